@@ -1,0 +1,11 @@
+"""Dynamic portfolio choice for a CRRA investor when returns are predictable.
+
+Each name is imported on first use, so that `import dynfolio` and the command's help are instant.
+`__init__.pyi` lists them.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

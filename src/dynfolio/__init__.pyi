@@ -1,0 +1,36 @@
+from .core.constraints import Constraints as Constraints
+from .core.errors import DynfolioError as DynfolioError
+from .core.errors import DynfolioWarning as DynfolioWarning
+from .core.errors import InputError as InputError
+from .core.errors import NumericalError as NumericalError
+from .core.model import Jumps as Jumps
+from .core.model import Model as Model
+from .core.paths import Paths as Paths
+from .core.policy import ConstantMix as ConstantMix
+from .core.problem import Problem as Problem
+from .evaluation.rivals import buy_and_hold as buy_and_hold
+from .evaluation.rivals import cash as cash
+from .evaluation.rivals import constant_mix as constant_mix
+from .evaluation.rivals import myopic as myopic
+from .evaluation.rivals import rivals as rivals
+from .evaluation.score import Score as Score
+from .evaluation.score import evaluate as evaluate
+from .files.model_file import load_model as load_model
+from .files.model_file import save_model as save_model
+from .files.policy_file import load_policy as load_policy
+from .files.policy_file import save_policy as save_policy
+from .methods.bgss import BGSS as BGSS
+from .methods.cos import COS as COS
+from .methods.quadrature import Quadrature as Quadrature
+from .methods.registry import make_method as make_method
+from .methods.sgbm import SGBM as SGBM
+from .methods.sgbm_lt import SGBMLT as SGBMLT
+from .methods.sgbm_lt_vfi import SGBMLTVFI as SGBMLTVFI
+from .methods.sgbm_tilt import SGBMTilt as SGBMTilt
+from .methods.sgbm_vfi import SGBMVFI as SGBMVFI
+from .methods.solve import Solution as Solution
+from .methods.solve import solve as solve
+from .methods.vbb import VBB as VBB
+from .numerics.simulation import simulate as simulate
+
+__version__: str

@@ -1,0 +1,68 @@
+"""Turn an argument into a clean value, or say what is wrong with it."""
+
+import math
+import reprlib
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+
+
+def number(name: str, value: object) -> float:
+    """A finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+        raise InputError(f"{name} must be a finite number, not {reprlib.repr(value)}")
+    return float(value) + 0.0  # no negative zero
+
+
+def positive(name: str, value: object) -> float:
+    """A finite float above zero."""
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be above 0, not {result:g}")
+    return result
+
+
+def integer(name: str, value: Any, least: int, most: int) -> int:
+    """A whole number from `least` to `most`."""
+    whole = isinstance(value, int) and not isinstance(value, bool)
+    if not whole and not number(name, value).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value}")
+    if value < least:
+        raise InputError(f"{name} must be at least {least}, not {value}")
+    if value > most:
+        raise InputError(f"{name} is {value}, above the limit of {most}")
+    return int(value)
+
+
+def array(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Floats:
+    """A read-only copy with the given shape. Axes of length one may be left out."""
+    try:
+        result = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers in shape {shape} ({meaning})") from None
+    long_axes = [length for length in shape if length != 1]
+    if result.ndim < len(shape) and [n for n in result.shape if n != 1] == long_axes:
+        result = result.reshape(shape)
+    if result.shape != shape:
+        raise InputError(f"{name} has shape {result.shape}, but needs {shape} ({meaning})")
+    if not np.isfinite(result).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity")
+    result.flags.writeable = False
+    return result
+
+
+def names(name: str, value: str | Sequence[str], most: int) -> tuple[str, ...]:
+    """Distinct one-line labels."""
+    labels = (value,) if isinstance(value, str) else tuple(value)
+    integer(f"the number of {name}", len(labels), 1, most)
+    for label in labels:
+        if not isinstance(label, str) or not label.strip() or not label.isprintable():
+            raise InputError(f"{name} needs one-line text names, not {label!r}")
+        if labels.count(label) > 1:
+            raise InputError(f"{name} names {label!r} twice")
+    return labels

@@ -1,0 +1,1 @@
+"""From users' tables to a fitted model and a back-test."""

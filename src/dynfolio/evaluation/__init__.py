@@ -1,0 +1,1 @@
+"""Scoring a policy: exactly, in and out of sample, and against simple rivals."""

@@ -1,0 +1,91 @@
+"""The three certainty equivalent rates of a policy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from dynfolio.core import checks, limits
+from dynfolio.core.errors import InputError
+from dynfolio.core.paths import Paths, checked_path_count
+from dynfolio.core.policy import Policy
+from dynfolio.core.problem import Problem
+from dynfolio.evaluation.exact import exact_value
+from dynfolio.evaluation.sampled import (
+    SCORING_PATHS,
+    Estimate,
+    fresh_estimate,
+    plain_estimate,
+    walk,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Score:
+    """Rates as fractions a year. Each is computed when first read, and then kept."""
+
+    problem: Problem
+    policy: Policy
+    paths: Paths | None
+    n_paths: int
+    seed: int
+    run: int
+
+    @property
+    def cer(self) -> float:
+        """The exact CER where there is one, else the out-of-sample one."""
+        return self.cer_out_of_sample if self.cer_exact is None else self.cer_exact
+
+    @cached_property
+    def cer_exact(self) -> float | None:
+        """By quadrature: for up to four assets, with one state or one decision."""
+        value = exact_value(self.problem, self.policy)
+        return None if value is None else self.problem.cer(value)
+
+    @property
+    def cer_out_of_sample(self) -> float:
+        """From fresh paths."""
+        return self.problem.cer(self._fresh.value)
+
+    @property
+    def cer_se(self) -> float:
+        """The standard error of `cer_out_of_sample`."""
+        return (1 + self.cer_out_of_sample) * self._fresh.error / self.problem.years
+
+    @cached_property
+    def cer_in_sample(self) -> float | None:
+        """From the paths given, if any. On those that the policy was fitted to, it is biased up."""
+        if self.paths is None:
+            return None
+        walked = walk(self.problem, self.policy, self.paths)
+        return self.problem.cer(plain_estimate(self.problem, walked).value)
+
+    @cached_property
+    def _fresh(self) -> Estimate:
+        return fresh_estimate(self.problem, self.policy, self.n_paths, self.seed, self.run)
+
+    def __repr__(self) -> str:
+        return f"Score(cer={self.cer:.7f}, exact={self.cer_exact is not None})"
+
+
+def evaluate(
+    problem: Problem,
+    policy: Policy,
+    *,
+    paths: Paths | None = None,
+    n_paths: int = SCORING_PATHS,
+    seed: int = 0,
+    run: int = 0,
+) -> Score:
+    """Score any callable `policy(t, states)` that keeps to the problem's constraints.
+
+    `paths` are for the in-sample CER. `n_paths`, `seed` and `run` are for the fresh paths, which
+    are independent of all that `simulate` and `solve` draw.
+    """
+    if not callable(policy):
+        raise InputError("policy must be callable as policy(t, states), such as solution.policy")
+    seed, run = (
+        checks.integer("seed", seed, 0, limits.SEED),
+        checks.integer("run", run, 0, limits.RUNS),
+    )
+    score = Score(problem, policy, paths, checked_path_count(problem, n_paths), seed, run)
+    _ = score.cer  # a faulty policy should fail here, not at some later read
+    return score

@@ -1,0 +1,67 @@
+"""Model files: YAML in the layout that docs/formats.md describes."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.model import Model
+from dynfolio.files.atomic import PathLike, write_text
+from dynfolio.files.schema import Integer, Many, Number, Section, Text, parse
+from dynfolio.files.versions import FORMAT_VERSIONS, check_version
+from dynfolio.files.yaml_file import read_yaml
+
+BUILT_IN = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("models/*.yaml"))}
+
+
+class _Jumps(Section):
+    per_year: Number
+    mean: Many[Number]
+    covariance: Many[Many[Number]]
+
+
+class _ModelFile(Section):
+    format_version: Integer = 1
+    periods_per_year: Number
+    risk_free_rate: Number
+    assets: Many[Text]
+    states: Many[Text]
+    return_intercept: Many[Number]
+    return_slope: Many[Many[Number]]
+    state_intercept: Many[Number]
+    state_slope: Many[Many[Number]]
+    covariance: Many[Many[Number]]
+    jumps: _Jumps | None = None
+    initial_state: Many[Number] | None = None
+    source: dict[str, Any] | None = None
+
+
+def load_model(name_or_file: PathLike) -> Model:
+    """A built-in model, such as "paper", or the one in a YAML file."""
+    path = (
+        BUILT_IN.get(name_or_file, Path(name_or_file))
+        if isinstance(name_or_file, str)
+        else Path(name_or_file)
+    )
+    if not path.exists():
+        raise InputError(
+            f"no file {path}, and {unknown('built-in model', str(name_or_file), BUILT_IN)}"
+        )
+    content = read_yaml(path)
+    check_version("model", content.get("format_version", 1), path)
+    plain = parse(_ModelFile, content, path).model_dump(exclude={"format_version"})
+    slope = plain["return_slope"]
+    if len(plain["assets"]) == 1 and not isinstance(content["return_slope"][0], list):
+        plain["return_slope"] = [[row[0] for row in slope]]  # one asset's row needs no outer list
+    try:
+        return Model.from_dict(plain)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    content = {"format_version": FORMAT_VERSIONS["model"], **model.to_dict()}
+    write_text(
+        path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    )

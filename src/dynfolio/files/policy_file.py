@@ -1,0 +1,80 @@
+"""Policy files: a NumPy .npz archive of plain arrays with a JSON header. Nothing is pickled."""
+
+import io
+import json
+import typing
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dynfolio.core import limits
+from dynfolio.core.errors import InputError
+from dynfolio.core.problem import Problem
+from dynfolio.files.atomic import PathLike, replacing
+from dynfolio.files.text import check_unpacked_size, read_bytes
+from dynfolio.files.versions import FORMAT_VERSIONS, check_version
+from dynfolio.methods.base import FittedPolicy
+from dynfolio.methods.registry import make_method
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError)
+
+
+def save_policy(policy: FittedPolicy, path: PathLike) -> None:
+    """Store a solution's policy, with its problem and method settings."""
+    if not isinstance(policy, FittedPolicy):
+        raise InputError("only the policy of a solution can be saved")
+    arrays = dict(entry for t, rule in enumerate(policy.rules) for entry in _flatten(str(t), rule))
+    header = {
+        "format_version": FORMAT_VERSIONS["policy"],
+        "method": policy.method.name,
+        "settings": asdict(policy.method),
+        "problem": policy.problem.to_dict(),
+        "shapes": {name: values.shape for name, values in arrays.items()},
+    }
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(
+            file, header=json.dumps(header, default=str), allow_pickle=False, **arrays
+        )
+
+
+def load_policy(path: PathLike) -> FittedPolicy:
+    """A saved policy. Its `problem` and `method` say what it solves, and how."""
+    content = io.BytesIO(read_bytes(path, limits.UNPACKED_BYTES))
+    try:
+        check_unpacked_size(zipfile.ZipFile(content), path)
+        content.seek(0)
+        archive = np.load(content, allow_pickle=False)
+        header = json.loads(str(archive["header"]))
+        check_version("policy", header["format_version"], path)
+        # Kernels check no bounds, so an array of another shape must not reach them.
+        arrays = {name: archive[name] for name in header["shapes"]}
+        for name, shape in header["shapes"].items():
+            if list(arrays[name].shape) != shape:
+                raise ValueError(f"{name} has changed shape")
+        problem = Problem.from_dict(header["problem"])
+        method = make_method(header["method"], **header["settings"])
+        rules = [_rebuild(str(t), method.rule_type, arrays) for t in range(problem.decisions)]
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged, or is not a dynfolio policy: {error}") from None
+    return FittedPolicy(problem, method, rules)
+
+
+def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+    if hasattr(value, "_asdict"):
+        for field, part in value._asdict().items():
+            yield from _flatten(f"{name}.{field}", part)
+    else:
+        yield name, np.array(value, order="C")
+
+
+def _rebuild(name: str, kind: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if hasattr(kind, "_fields"):
+        fields = typing.get_type_hints(kind).items()
+        return kind(*(_rebuild(f"{name}.{field}", part, arrays) for field, part in fields))
+    return kind(arrays[name]) if kind in (int, float) else arrays[name]

@@ -1,0 +1,93 @@
+"""Field types that accept what people type, and one-line messages when that fails."""
+
+import math
+import re
+import reprlib
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from dynfolio.core.errors import InputError, unknown
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
+_POWER_OF_TWO = re.compile(r"2\s*(\^|\*\*)\s*(\d\d?)")
+
+
+def _decimal(value: object) -> Decimal:
+    text = str(value).strip().replace("\u2212", "-").replace("_", "")
+    if power := _POWER_OF_TWO.fullmatch(text):
+        return Decimal(2 ** int(power[2]))
+    digits = text.removesuffix("%").strip()
+    if not _NUMBER.fullmatch(digits) or not math.isfinite(float(digits)):
+        hint = ": use a point for decimals, and [a, b] for a list" if "," in text else ""
+        raise InputError(f"must be a finite number, not {reprlib.repr(value)}{hint}")
+    return Decimal(digits) / (100 if text.endswith("%") else 1)
+
+
+def parse_number(value: object) -> float:
+    """From 0.06, "0.06", 6e-2 or 6%."""
+    return float(_decimal(value)) + 0.0
+
+
+def parse_integer(value: object) -> int:
+    """From 16384, "16384", 16384.0, 1e5 or 2^14."""
+    number = _decimal(value)
+    if number != number.to_integral_value():
+        raise InputError(f"must be a whole number, not {value}")
+    return int(number)
+
+
+def as_list(value: object) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | int | float) or not str(value).strip():
+        raise InputError(f"must be text, not {reprlib.repr(value)}")
+    return str(value).strip()
+
+
+Item = TypeVar("Item")
+Many = Annotated[list[Item], BeforeValidator(as_list)]  # a single value needs no list
+Number = Annotated[float, BeforeValidator(parse_number)]
+Integer = Annotated[int, BeforeValidator(parse_integer)]
+Text = Annotated[str, BeforeValidator(_text)]
+
+
+class Section(BaseModel):
+    """A mapping in a file. An unknown key is named with the nearest valid one."""
+
+    model_config = ConfigDict(frozen=True, populate_by_name=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, content: object) -> object:
+        if not isinstance(content, Mapping):
+            raise InputError(f"must hold `key: value` lines, not {reprlib.repr(content)}")
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in content:
+            if key not in keys:
+                raise unknown("key", key, keys)
+        return content
+
+
+Parsed = TypeVar("Parsed", bound=Section)
+
+
+def parse(kind: type[Parsed], content: object, source: object) -> Parsed:
+    """Validate a file's content. A fault is reported with the file, the key and the cause."""
+    try:
+        return kind.model_validate(content)
+    except ValidationError as faults:
+        fault = faults.errors()[0]
+    key = "".join(
+        f"[{part}]" if isinstance(part, int) else f".{part}"
+        for part in fault["loc"]
+        if part != "[key]"
+    )
+    cause = (
+        "is missing" if fault["type"] == "missing" else fault["msg"].removeprefix("Value error, ")
+    )
+    raise InputError(": ".join(filter(None, [str(source), key.lstrip("."), cause])))

@@ -1,0 +1,101 @@
+"""What every method is: frozen settings that can fit rules, and apply one at any state."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from dynfolio.core import limits
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.paths import Paths
+from dynfolio.core.policy import checked_arguments
+from dynfolio.core.problem import Problem
+from dynfolio.numerics.parallel import Mapper
+from dynfolio.numerics.simulation import DEFAULT_PATHS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """The fields of a subclass are its settings."""
+
+    name: ClassVar[str]
+    rule_type: ClassVar[
+        type
+    ]  # a named tuple of arrays, numbers and such tuples, so it can be saved
+
+    @abstractmethod
+    def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
+        """The weights (m, n) that one date's rule gives at states (m, k)."""
+
+    def refusal(self, reason: str) -> InputError:
+        """The error for a problem that this method cannot serve."""
+        return InputError(f"{self.name} cannot solve this problem: {reason}; use sgbm-tilt")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedPolicy:
+    """What a method found: `policy(t, states)` takes states (m, k) to weights (m, n)."""
+
+    problem: Problem
+    method: Method
+    rules: Sequence[Any]  # one for each decision
+
+    def __call__(self, t: int, states: ArrayLike) -> Floats:
+        date, checked = checked_arguments(self.problem, t, states)
+        return self.method.decide(self.problem, self.rules[date], checked)
+
+    def __repr__(self) -> str:
+        return f"<{self.method.name} policy over {len(self.rules)} dates>"
+
+
+class Fit(NamedTuple):
+    policy: FittedPolicy
+    diagnostics: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationMethod(Method):
+    """A method that learns from paths."""
+
+    def default_paths(self, problem: Problem) -> int:
+        return DEFAULT_PATHS
+
+    @abstractmethod
+    def check(self, problem: Problem, n_paths: int) -> None:
+        """Refuse, before any work, what this method cannot serve."""
+
+    @abstractmethod
+    def fit(self, problem: Problem, paths: Paths, each: Mapper) -> Fit:
+        """Run the recursion on paths that have one step for each decision."""
+
+    def check_regression(self, n_paths: int, bundles: int, basis: int, targets: int) -> None:
+        """Refuse regressions that have too few points, or would not fit in memory."""
+        if n_paths < 2 * basis * bundles:
+            raise InputError(
+                f"too few paths: {self.name} fits {basis} coefficients in each of {bundles} "
+                f"bundle(s), so it needs at least {2 * basis * bundles} paths, not {n_paths}; "
+                "raise n_paths or lower bundles"
+            )
+        if bundles * basis * (basis + targets) > limits.WORK_VALUES // 8:
+            raise InputError(
+                f"{self.name} would regress {targets} targets on {basis} functions in each of "
+                f"{bundles} bundle(s), which is too large; lower bundles, or use sgbm-tilt"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridMethod(Method):
+    """A deterministic method, on a grid over one state, for one asset."""
+
+    def check(self, problem: Problem) -> None:
+        """Refuse, before any work, what this method cannot serve."""
+        n, k = problem.model.n_assets, problem.model.n_states
+        if (n, k) != (1, 1):
+            raise self.refusal(f"it serves one asset and one state, and the model has {n} and {k}")
+
+    @abstractmethod
+    def fit(self, problem: Problem) -> Fit:
+        """Run the recursion."""

@@ -1,0 +1,144 @@
+"""The first choice of a regression method: how to take conditional expectations.
+
+Both ways regress on a polynomial and then take its expectation given today's state. BGSS and vBB
+regress on today's state itself, over all paths. SGBM regresses on next period's returns and
+states in each bundle, whose first two conditional moments are known in closed form.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.dynamics import Dynamics
+from dynfolio.core.problem import Problem
+from dynfolio.methods.blocks import Block
+from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.elementary import clip, exp
+from dynfolio.numerics.frames import Frames, framed_laws
+from dynfolio.numerics.growth import WILDEST_MEAN
+from dynfolio.numerics.linear import fill
+from dynfolio.numerics.monomials import monomials
+from dynfolio.numerics.regression import centred, take
+
+
+class Forecast(NamedTuple):
+    """The regressors' moments given today's whitened state u.
+
+    Their means are m = intercept + slope u, but exp(m) - 1 for the first `simple` of them, which
+    are simple returns. A simple return's row and column of the covariance scale with exp(m).
+    """
+
+    intercept: Floats  # (d,)
+    slope: Floats  # (d, k)
+    covariance: Floats  # (d, d)
+    simple: int
+
+
+class Expectation(Protocol):
+    @property
+    def bundles(self) -> int: ...
+
+    def n_regressors(self, problem: Problem) -> int: ...
+
+    def regressors(self, block: Block, tomorrow: Floats) -> Floats:
+        """Rows (d, m), given every path's next whitened state (k, N)."""
+
+    def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
+        """One for each decision."""
+
+
+class GlobalRegression:
+    bundles = 1
+
+    def n_regressors(self, problem: Problem) -> int:
+        return problem.model.n_states
+
+    def regressors(self, block: Block, tomorrow: Floats) -> Floats:
+        return block.today
+
+    def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
+        k = problem.model.n_states
+        return [Forecast(np.zeros(k), np.eye(k), np.zeros((k, k)), 0)] * problem.decisions
+
+
+@dataclass(frozen=True)
+class BundledRegression:
+    bundles: int
+    in_logs: bool  # whether the returns among the regressors are log returns
+
+    def n_regressors(self, problem: Problem) -> int:
+        return problem.model.n_assets + problem.model.n_states
+
+    def regressors(self, block: Block, tomorrow: Floats) -> Floats:
+        returns = block.log_returns if self.in_logs else block.returns
+        return np.concatenate([returns, take(tomorrow, block.span.points)])
+
+    def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
+        simple = 0 if self.in_logs else problem.model.n_assets
+        laws = framed_laws(problem.dynamics, frames.origins[1:], frames.axes[1:])
+        dates = zip(laws, frames.origins[:-1], frames.inverses[:-1], strict=True)
+        return [_forecast(law, origin, inverse, simple) for law, origin, inverse in dates]
+
+
+@kernel
+def _forecast(law: Dynamics, origin: Floats, inverse: Floats, simple: int) -> Forecast:
+    d, k = law.slope.shape
+    # Each term's mean of the shock, or for a simple return, of exp(shock).
+    means, mean = law.means.copy(), np.zeros(d)
+    for c, probability in enumerate(law.probabilities):
+        for i in range(d):
+            if i < simple:
+                means[c, i] = np.exp(means[c, i] + law.covariances[c, i, i] / 2)
+            mean[i] += probability * means[c, i]
+    out = Forecast(law.intercept.copy(), np.zeros((d, k)), np.zeros((d, d)), simple)
+    for i in range(d):
+        out.intercept[i] += np.log(mean[i]) if i < simple else mean[i]
+        for j in range(k):
+            out.intercept[i] += law.slope[i, j] * origin[j]
+            for m in range(k):
+                out.slope[i, m] += law.slope[i, j] * inverse[j, m]
+        for j in range(d):
+            for c, probability in enumerate(law.probabilities):
+                within = law.covariances[c, i, j]
+                within = np.expm1(within) if max(i, j) < simple else within
+                within *= (means[c, i] if i < simple else 1) * (means[c, j] if j < simple else 1)
+                between = (means[c, i] - mean[i]) * (means[c, j] - mean[j])
+                out.covariance[i, j] += probability * (within + between)
+            out.covariance[i, j] /= (mean[i] if i < simple else 1) * (mean[j] if j < simple else 1)
+    return out
+
+
+@kernel
+def expected_basis(
+    forecast: Forecast,
+    today: Floats,
+    limits: Floats,
+    centres: Floats,
+    starts: Integers,
+    recipe: Integers,
+) -> Floats:
+    """Each basis function's expectation (K, m), at states held within `limits` (2, k).
+
+    The covariance completes the quadratic terms. A higher degree needs it to be zero.
+    """
+    (d, k), m = forecast.slope.shape, today.shape[1]
+    means = np.empty((d, m))
+    for i in range(d):
+        mean = means[i]
+        fill(mean, forecast.intercept[i])
+        for j in range(k):
+            slope, low, high, state = forecast.slope[i, j], limits[0, j], limits[1, j], today[j]
+            for p in range(m):
+                mean[p] += slope * clip(state[p], low, high)
+        for p in range(m if i < forecast.simple else 0):
+            mean[p] = exp(clip(mean[p], -WILDEST_MEAN, WILDEST_MEAN)) - 1
+    out = monomials(centred(means, centres, starts), recipe, None)
+    for row in range(d + 1, min(len(recipe), (d + 1) * (d + 2) // 2)):
+        i, j = recipe[row, 0] - 1, recipe[row, 1]
+        covariance, term, left, right = forecast.covariance[i, j], out[row], means[i], means[j]
+        scale_left, scale_right = 1.0 * (i < forecast.simple), 1.0 * (j < forecast.simple)
+        for p in range(m if covariance != 0 else 0):
+            term[p] += covariance * (1 + scale_left * left[p]) * (1 + scale_right * right[p])
+    return out

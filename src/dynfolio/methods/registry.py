@@ -1,0 +1,50 @@
+"""Every method by name. A method's module is imported only when it is used."""
+
+import dataclasses
+import importlib
+import re
+from typing import TYPE_CHECKING, Any
+
+from dynfolio.core.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from dynfolio.methods.base import Method
+
+# name: (module in this package, class, label in tables)
+METHODS = {
+    "bgss": ("bgss", "BGSS", "BGSS"),
+    "vbb": ("vbb", "VBB", "vBB"),
+    "sgbm": ("sgbm", "SGBM", "SGBM"),
+    "sgbm-lt": ("sgbm_lt", "SGBMLT", "SGBM-LT"),
+    "sgbm-vfi": ("sgbm_vfi", "SGBMVFI", "SGBM-VFI"),
+    "sgbm-lt-vfi": ("sgbm_lt_vfi", "SGBMLTVFI", "SGBM-LT-VFI"),
+    "sgbm-tilt": ("sgbm_tilt", "SGBMTilt", "SGBM-tilt"),
+    "cos": ("cos", "COS", "COS"),
+    "quadrature": ("quadrature", "Quadrature", "Quadrature"),
+}
+DEFAULT_METHOD = "sgbm-tilt"
+
+
+def method_name(spelling: object) -> str:
+    """The registered name, in whatever case and with `_` or a space for `-`."""
+    name = re.sub(r"[\s_]+", "-", str(spelling).strip().lower())
+    if name not in METHODS:
+        raise unknown("method", spelling, METHODS)
+    return name
+
+
+def method_class(name: str) -> "type[Method]":
+    module, class_name, _ = METHODS[method_name(name)]
+    return getattr(importlib.import_module(f"dynfolio.methods.{module}"), class_name)
+
+
+def make_method(name: str, /, **settings: Any) -> "Method":
+    """A method's settings object. A setting that it does not have is an error."""
+    kind = method_class(name)
+    known = [field.name for field in dataclasses.fields(kind)]
+    for setting in settings:
+        if setting not in known:
+            raise InputError(
+                f"{setting} does not apply to {kind.name}: {unknown('setting', setting, known)}"
+            )
+    return kind(**settings)

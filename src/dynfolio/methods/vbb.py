@@ -1,0 +1,158 @@
+"""vBB (van Binsbergen and Brandt, 2007): global regression, and a search over a grid of weights.
+
+Each grid weight's realised utility is regressed on today's state, and each path takes the weight
+with the best fit. Utility is smooth in the weight and regression is linear, so for one asset a few
+Chebyshev weights are regressed and the coefficients interpolated to the grid. Enough are used to
+match utility to nine digits at the date's most extreme returns.
+"""
+
+import functools
+import itertools
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from dynfolio.core import checks
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.problem import Problem
+from dynfolio.methods.blocks import Block
+from dynfolio.methods.expectations import Expectation, GlobalRegression
+from dynfolio.methods.recursion import Optimiser, RegressionMethod
+from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.elementary import exp
+from dynfolio.numerics.growth import continuation, floored_log, shortfall
+from dynfolio.numerics.linear import add_scaled, fill
+from dynfolio.numerics.regression import TILE, combine
+
+_GRID_POINTS = {1: 101, 2: 41, 3: 21}  # an asset, by the number of assets
+_LARGEST_GRID = 2**15
+_CHEBYSHEV_COUNTS = (10, 12, 14, 17, 20, 25, 32, 48)
+_DIGITS = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class VBB(RegressionMethod):
+    """`grid_points` is for each asset: by default 101 for one, 41 for two and 21 for three."""
+
+    grid_points: int | None = None
+
+    name: ClassVar[str] = "vbb"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.grid_points is not None:
+            vars(self)["grid_points"] = checks.integer(
+                "grid_points", self.grid_points, 2, _LARGEST_GRID
+            )
+
+    def expectation(self) -> Expectation:
+        return GlobalRegression()
+
+    def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> Optimiser:
+        n = problem.model.n_assets
+        if n not in _GRID_POINTS:
+            raise self.refusal(f"a grid of weights serves up to 3 assets, and the model has {n}")
+        points = self.grid_points or _GRID_POINTS[n]
+        if points**n > _LARGEST_GRID:
+            raise self.refusal(
+                f"its grid has {points**n} weights, above the limit of {_LARGEST_GRID}"
+            )
+        grid = _feasible_grid(problem, points)
+        if n == 1 and log_returns is not None:
+            extremes = np.expm1([[log_returns.min(), log_returns.max()]])
+            return _GridSearch(problem, grid, *_fewest_nodes(problem, grid, extremes))
+        return _GridSearch(problem, grid, grid, None)
+
+
+@dataclass(frozen=True)
+class _GridSearch:
+    problem: Problem
+    grid: Floats  # (G, n)
+    regressed: Floats  # (M, n)
+    interpolation: Floats | None  # (G, M)
+
+    @property
+    def n_targets(self) -> int:
+        return len(self.regressed)
+
+    def targets(self, block: Block) -> Floats:
+        return _utilities(
+            self.regressed,
+            block.returns,
+            block.utility,
+            self.problem.power,
+            self.problem.region.floor,
+        )
+
+    def objective(self, coefficients: Floats) -> Floats:
+        return coefficients if self.interpolation is None else self.interpolation @ coefficients
+
+    def choose(self, objective: Floats, basis: Floats, starts: Integers) -> tuple[Floats, int]:
+        return self.grid[_best_rows(objective[0], basis)].T.copy(), 0
+
+
+@functools.lru_cache(maxsize=8)
+def _feasible_grid(problem: Problem, points: int) -> Floats:
+    region = problem.region
+    axes = np.linspace(region.lower, region.upper, points).T
+    grid = np.array(list(itertools.product(*axes)))
+    return grid[grid.sum(axis=1) <= region.cap + 1e-12]
+
+
+def _fewest_nodes(problem: Problem, grid: Floats, extremes: Floats) -> tuple[Floats, Floats | None]:
+    """The weights to regress and the matrix that takes them to the grid, or the grid itself."""
+    rest = extremes, np.ones(2), problem.power, problem.region.floor
+    exact = _utilities(grid, *rest)
+    for count in _CHEBYSHEV_COUNTS:
+        if count < len(grid):
+            places, interpolation = _chebyshev(count, len(grid))
+            nodes = grid[0] + (grid[-1] - grid[0]) * places[:, None]
+            error = np.abs(interpolation @ _utilities(nodes, *rest) - exact)
+            if (error < _DIGITS * (1 + np.abs(exact))).all():
+                return nodes, interpolation
+    return grid, None
+
+
+@functools.cache
+def _chebyshev(count: int, points: int) -> tuple[Floats, Floats]:
+    """Chebyshev places in [0, 1], and the matrix from values there to values on an even grid."""
+    nodes = chebpts1(count)
+    on_grid = chebvander(np.linspace(-1, 1, points), count - 1)
+    return (nodes + 1) / 2, on_grid @ np.linalg.inv(chebvander(nodes, count - 1))
+
+
+@kernel
+def _utilities(
+    weights: Floats, returns: Floats, ahead: Floats, power: float, floor: float
+) -> Floats:
+    """(W ** power - 1) / power times `ahead`, for each row of weights and each path."""
+    out = np.empty((len(weights), len(ahead)))
+    for g in range(len(weights)):
+        row = out[g]
+        fill(row, 1.0)
+        for i in range(len(returns)):
+            add_scaled(row, weights[g, i], returns[i])
+        for p in range(len(row)):
+            utility = exp(power * floored_log(row[p], floor))
+            utility *= continuation(shortfall(row[p], floor), power)
+            row[p] = (utility - 1) * (1 / power) * ahead[p]
+    return out
+
+
+@kernel
+def _best_rows(coefficients: Floats, basis: Floats) -> Integers:
+    """For each point, the row of coefficients (G, K) whose fitted value is highest."""
+    chosen = np.zeros(basis.shape[1], np.int64)
+    fitted, best = np.empty(TILE), np.empty(TILE)
+    for first in range(0, len(chosen), TILE):
+        rows = chosen[first : first + TILE]
+        fill(best, -np.inf)
+        for g in range(len(coefficients)):
+            combine(fitted[: len(rows)], coefficients[g], basis, first)
+            for p in range(len(rows)):
+                # Rows only rise, so `max` can do the choosing; a masked store is far slower.
+                rows[p] = max(rows[p], g * (fitted[p] > best[p]))
+                best[p] = max(best[p], fitted[p])
+    return chosen

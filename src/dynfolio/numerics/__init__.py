@@ -1,0 +1,1 @@
+"""Compiled building blocks that the methods and the scores share."""

@@ -1,0 +1,166 @@
+"""Equal bundles of paths, by recursive splits on whitened states.
+
+The paths split into counts[0] equal groups along axis 0, each of those into counts[1] along
+axis 1, and so on. Equal groups need a partition, not a sort.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.numerics.compiler import helper, inner, kernel
+from dynfolio.numerics.elementary import clip
+
+_MOST_BUCKETS = 2048
+
+
+class Bundles(NamedTuple):
+    """Where the bundles lie."""
+
+    counts: Integers  # (k,)
+    edges: Floats  # (bundles - 1,): axis by axis, and group by group within an axis
+
+
+class Members(NamedTuple):
+    """Bundle b holds the points order[starts[b] : starts[b + 1]]."""
+
+    order: Integers
+    starts: Integers
+
+
+@kernel
+def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Members]:
+    """Bundle points (k, m), cutting most often along the most relevant axes."""
+    counts = _share_out(bundles, relevance)
+    m = points.shape[1]
+    order, edges = np.arange(m), np.empty(bundles - 1)
+    groups = 1
+    for axis, count in enumerate(counts):
+        for group in range(groups if count > 1 else 0):
+            first = group * m // groups
+            ranks = np.empty(count - 1, np.int64)
+            for cut in range(count - 1):
+                ranks[cut] = (group * count + cut + 1) * m // (groups * count) - first
+            members = order[first : (group + 1) * m // groups]
+            _partition(points[axis], members, ranks, edges[groups - 1 + group * (count - 1) :])
+        groups *= count
+    starts = np.empty(bundles + 1, np.int64)
+    for b in range(bundles + 1):
+        starts[b] = b * m // bundles
+    return Bundles(counts, edges), Members(order, starts)
+
+
+@kernel
+def locate(bundles: Bundles, points: Floats) -> Members:
+    """Sort any points (k, m) into existing bundles."""
+    labels = np.zeros(points.shape[1], np.int64)
+    groups = 1
+    for axis, count in enumerate(bundles.counts):
+        for p in range(len(labels) if count > 1 else 0):
+            first = groups - 1 + labels[p] * (count - 1)
+            below, width = 0, count
+            while width > 1:
+                half = width // 2
+                below += half * (points[axis, p] >= bundles.edges[first + below + half - 1])
+                width -= half
+            labels[p] = labels[p] * count + below
+        groups *= count
+    return _counting_sort(labels, groups, np.arange(len(labels)))
+
+
+@kernel
+def tails(points: Floats, share: float) -> Floats:
+    """Each axis's quantiles at `share` and 1 - `share`, shape (2, k). The points are whitened."""
+    k, m = points.shape
+    rank = int(share * m)
+    out, candidates = np.empty((2, k)), np.empty(m + 1, np.int64)
+    for axis in range(k):
+        values = points[axis]
+        for side in range(2):
+            sign, threshold, found = 1 - 2 * side, -2.5, 0
+            while found <= rank:  # a first guess at the tail nearly always holds enough
+                found = 0
+                for p in range(m):
+                    if not sign * values[p] > threshold:
+                        candidates[found] = p
+                        found += 1
+                threshold += 1 + abs(threshold) / 2
+            place = found - 1 - rank if side else rank
+            _select(values, candidates, 0, found, place)
+            out[side, axis] = values[candidates[place]]
+    return out
+
+
+@helper
+def _share_out(bundles: int, relevance: Floats) -> Integers:
+    """Give each prime factor of `bundles` to the axis whose groups are still widest."""
+    counts = np.ones(len(relevance), np.int64)
+    factor = 2
+    while bundles > 1:
+        while bundles % factor:
+            factor += 1
+        widest = 0
+        for axis in range(len(counts)):
+            if relevance[axis] * counts[widest] > relevance[widest] * counts[axis]:
+                widest = axis
+        counts[widest] *= factor
+        bundles //= factor
+    return counts
+
+
+@helper
+def _counting_sort(labels: Integers, n_labels: int, items: Integers) -> Members:
+    starts = np.zeros(n_labels + 2, np.int64)
+    for label in labels:
+        starts[np.uint64(label + 2)] += 1
+    for label in range(n_labels):
+        starts[label + 2] += starts[label + 1]
+    order = np.empty(len(labels), np.int64)
+    for p in range(len(labels)):
+        cursor = np.uint64(labels[p] + 1)  # unsigned, or Numba checks for a negative index
+        order[np.uint64(starts[cursor])] = items[p]
+        starts[cursor] += 1
+    return Members(order, starts[:-1])
+
+
+@helper
+def _partition(values: Floats, members: Integers, ranks: Integers, edges: Floats) -> None:
+    """Reorder `members` so that each rank holds its order statistic, and note those as `edges`.
+
+    Whitened values fall into buckets in one pass. Only a bucket that holds a rank needs more.
+    """
+    buckets = min(len(members) // 4 + 1, _MOST_BUCKETS)
+    labels = np.empty(len(members), np.int64)
+    for p in range(len(members)):
+        place = (values[np.uint64(members[p])] + 3) * (buckets / 6)
+        labels[p] = int(clip(place, 0.0, buckets - 1.0)) if place == place else 0  # noqa: PLR0124
+    order, starts = _counting_sort(labels, buckets, members)
+    bucket = settled = 0
+    for cut, rank in enumerate(ranks):
+        while starts[bucket + 1] <= rank:
+            bucket += 1
+        _select(values, order, max(starts[bucket], settled), starts[bucket + 1], rank)
+        edges[cut] = values[order[rank]]
+        settled = rank
+    for p in range(len(members)):
+        members[p] = order[p]
+
+
+@inner
+def _select(values: Floats, order: Integers, first: int, end: int, rank: int) -> None:
+    """Hoare's selection: put at order[rank] what a sort of order[first:end] by value would."""
+    last = end - 1
+    while first < last:
+        pivot = values[order[rank]]
+        i, j = first, last
+        while i <= j:
+            while values[order[i]] < pivot:
+                i += 1
+            while pivot < values[order[j]]:
+                j -= 1
+            if i <= j:
+                order[i], order[j] = order[j], order[i]
+                i, j = i + 1, j - 1
+        first = i if j < rank else first
+        last = j if rank < i else last

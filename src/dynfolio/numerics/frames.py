@@ -1,0 +1,143 @@
+"""Well-scaled coordinates for the states at each date: u = axes (z - origin).
+
+Under the model, u has mean zero and unit covariance, and its axes are ranked by how much they say
+about returns to come. So regressions are well conditioned, bundles split where it matters, and
+nothing changes when the states are shifted, rescaled or mixed. A direction in which the states do
+not vary gets a zero axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.dynamics import Dynamics
+from dynfolio.core.problem import Problem
+from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.interpolation import Grid
+from dynfolio.numerics.linear import product
+
+_STILL = 1e-10  # the variance, on the scale of correlations, below which a direction is dropped
+_IDLE = 1e-12  # the share of all relevance below which an axis has none
+
+
+class Frames(NamedTuple):
+    """One frame for each of the D decision dates, and for the end."""
+
+    origins: Floats  # (D + 1, k)
+    axes: Floats  # (D + 1, k, k)
+    inverses: Floats  # (D + 1, k, k): z = origin + inverse u
+    relevance: Floats  # (D + 1, k), falling
+
+
+def state_moments(problem: Problem) -> tuple[Floats, Floats]:
+    """The states' means (D + 1, k) and covariances (D + 1, k, k), seen from t = 0."""
+    law, n = problem.dynamics, problem.model.n_assets
+    drift, noise = law.shock_moments()
+    intercept = (law.intercept + drift)[n:]
+    return _propagate(
+        problem.start, intercept, law.slope[n:], noise[n:, n:].copy(), problem.decisions
+    )
+
+
+def state_grids(problem: Problem, width: float, size: int) -> list[Grid]:
+    """For one state: a grid at each date, `width` standard deviations about its mean.
+
+    The first few are kept wider than that, so that a policy also serves away from the start.
+    """
+    means, variances = state_moments(problem)
+    spreads = np.sqrt(np.maximum(variances.ravel(), 9 * variances[1, 0, 0]))
+    return [
+        Grid.around(mean, width * spread, size)
+        for mean, spread in zip(means.ravel(), spreads, strict=True)
+    ]
+
+
+def frames(problem: Problem) -> Frames:
+    origins, covariances = state_moments(problem)
+    scales = np.sqrt(np.einsum("tii->ti", covariances))[:, :, None]
+    scales[scales == 0] = 1.0
+    variances, directions = np.linalg.eigh(covariances / (scales * scales.mT))
+    spreads = np.sqrt(np.where(variances > _STILL, variances, 0.0))[:, None, :]
+    inverses = scales * directions * spreads
+    axes = (directions / (scales * np.where(spreads > 0, spreads, np.inf))).mT
+
+    model = problem.model
+    risk = np.sqrt(model.covariance.diagonal()[: model.n_assets])[:, None]
+    signals = _forecast_loadings(
+        model.return_slope / risk, model.state_slope.copy(), problem.horizon
+    )
+    forecasts = signals @ inverses
+    squares = forecasts.mT @ forecasts
+    largest = np.einsum("tii->t", squares)[:, None, None]
+    # The small diagonal keeps zero axes apart from those that are merely idle.
+    squares += (spreads > 0) * np.eye(model.n_states) * (largest * _IDLE / 10 + 1e-300)
+    relevance, turns = np.linalg.eigh(-squares)
+    relevance = np.where(-relevance > _IDLE * largest[:, 0] + 1e-200, -relevance, 0.0)
+    return Frames(
+        origins, np.ascontiguousarray(turns.mT @ axes), inverses @ turns, np.sqrt(relevance)
+    )
+
+
+def framed_laws(law: Dynamics, origins: Floats, axes: Floats) -> list[Dynamics]:
+    """For each of several frames, the law of (r, u') given z."""
+    d, k = law.slope.shape
+    maps = np.tile(np.eye(d), (len(axes), 1, 1))
+    maps[:, d - k :, d - k :] = axes
+    intercepts = np.tile(law.intercept, (len(axes), 1))
+    intercepts[:, d - k :] -= origins
+    parts = zip(
+        (maps @ intercepts[:, :, None])[:, :, 0],
+        maps @ law.slope,
+        law.means @ maps.mT,
+        maps[:, None] @ law.covariances @ maps.mT[:, None],
+        strict=True,
+    )
+    return [Dynamics(a, b, law.probabilities, means, spreads) for a, b, means, spreads in parts]
+
+
+@kernel
+def whiten(states: Floats, origin: Floats, axes: Floats) -> Floats:
+    """States (m, k) in a frame, as rows (k, m)."""
+    m, k = states.shape
+    out = np.zeros((k, m))
+    for i in range(k):
+        for j in range(k):
+            scale, centre = axes[i, j], origin[j]
+            for p in range(m):
+                out[i, p] += scale * (states[p, j] - centre)
+    return out
+
+
+@kernel
+def _propagate(
+    start: Floats, intercept: Floats, slope: Floats, noise: Floats, steps: int
+) -> tuple[Floats, Floats]:
+    k = len(start)
+    means, covariances = np.zeros((steps + 1, k)), np.zeros((steps + 1, k, k))
+    for i in range(k):
+        means[0, i] = start[i]
+    transposed = slope.T.copy()
+    for t in range(steps):
+        carried = product(product(slope, covariances[t]), transposed)
+        for i in range(k):
+            means[t + 1, i] = intercept[i]
+            for j in range(k):
+                means[t + 1, i] += slope[i, j] * means[t, j]
+                covariances[t + 1, i, j] = carried[i, j] + noise[i, j]
+    return means, covariances
+
+
+@kernel
+def _forecast_loadings(return_slope: Floats, state_slope: Floats, horizon: int) -> Floats:
+    """Rows that load today's states into expected returns, near enough ahead to show them all."""
+    n, k = return_slope.shape
+    leads = min(horizon, 8 + k)
+    out = np.empty((leads * n, k))
+    loading = return_slope
+    for lead in range(leads):
+        for i in range(n):
+            for j in range(k):
+                out[lead * n + i, j] = loading[i, j]
+        loading = product(loading, state_slope)
+    return out

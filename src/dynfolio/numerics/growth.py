@@ -1,0 +1,73 @@
+"""Growth of wealth over cash, W = 1 + x'R, and its utility."""
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.numerics.compiler import inlined, kernel
+from dynfolio.numerics.elementary import clip, exp, log
+
+WILDEST_MEAN = 10.0  # conditional mean log returns are held within this, to stay finite
+
+
+@inlined
+def floored_log(growth: float, floor: float) -> float:
+    return log(floor if growth < floor else growth)
+
+
+@inlined
+def shortfall(growth: float, floor: float) -> float:
+    """How far growth is below the floor, as a negative share of it; zero above."""
+    return clip(growth - floor, -np.inf, 0.0) * (1 / floor)
+
+
+@inlined
+def continuation(gap: float, power: float) -> float:
+    """The factor that carries floor ** power on, as a parabola, over a `shortfall`.
+
+    Optimisers use it in place of a flat floor, which would reward gambling on ruin.
+    """
+    return 1 + power * gap * (1 + 0.5 * (power - 1) * gap)
+
+
+@kernel
+def simple_returns(log_returns: Floats) -> Floats:
+    """R = exp(r) - 1, for rows (n, m)."""
+    out = np.empty(log_returns.shape)
+    for i in range(len(out)):
+        for p in range(out.shape[1]):
+            out[i, p] = exp(log_returns[i, p]) - 1
+    return out
+
+
+@kernel
+def log_growth(weights: Floats, returns: Floats, floor: float) -> Floats:
+    """log(1 + x'R) for weights and simple returns (n, m)."""
+    out = np.ones(weights.shape[1])
+    for i in range(len(weights)):
+        for p in range(len(out)):
+            out[p] += weights[i, p] * returns[i, p]
+    for p in range(len(out)):
+        out[p] = floored_log(out[p], floor)
+    return out
+
+
+@kernel
+def scaled_exp(values: Floats, power: float, reference: float) -> Floats:
+    """exp(power (values - reference))."""
+    out = np.empty(len(values))
+    for p in range(len(out)):
+        out[p] = exp(power * (values[p] - reference))
+    return out
+
+
+def dominant(values: Floats, power: float) -> float:
+    """The value at which exp(power value) is largest: the reference that cannot overflow."""
+    return float(values.max() if power > 0 else values.min())
+
+
+def log_equivalent(log_growths: Floats, power: float) -> tuple[float, float]:
+    """The log certainty equivalent of a sample, and its standard error."""
+    reference = dominant(log_growths, power)
+    sample = np.expm1(power * (log_growths - reference))
+    error = sample.std(ddof=1) / np.sqrt(len(sample)) / abs(power * (1 + sample.mean()))
+    return reference + float(np.log1p(sample.mean())) / power, float(error)

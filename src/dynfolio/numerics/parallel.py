@@ -1,0 +1,23 @@
+"""Threads over fixed pieces of work. The pieces never depend on the thread count, nor do results."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+
+@contextmanager
+def mapper(threads: int) -> Iterator[Mapper]:
+    """`map`, or its equal over a pool of threads."""
+    if threads == 1:
+        yield map
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            yield pool.map
+
+
+def pieces(length: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover range(length)."""
+    return [slice(first, min(first + size, length)) for first in range(0, length, size)]

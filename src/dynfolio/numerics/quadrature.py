@@ -1,0 +1,63 @@
+"""Rules for expectations over a standard normal vector."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.problem import Problem
+
+# Hermite nodes an asset, by the number of assets. Past these, a product rule is too large.
+_NODES = {1: 7, 2: 5, 3: 4, 4: 3}
+_NODES_IF_VOLATILE = {1: 15, 2: 9, 3: 6, 4: 4, 5: 3}
+_NODES_FOR_ONE_DECISION = {1: 41, 2: 21, 3: 13, 4: 9, 5: 7, 6: 5}
+_VOLATILE = 0.02  # the variance of one step's log return
+
+
+class Rule(NamedTuple):
+    nodes: Floats  # (dimensions, Q)
+    weights: Floats  # (Q,), summing to one
+
+
+@functools.cache
+def hermite_rule(*orders: int) -> Rule:
+    """The product of Gauss-Hermite rules, one order for each dimension."""
+    rules = [hermegauss(order) for order in orders]
+    nodes = np.array(list(itertools.product(*(nodes for nodes, _ in rules)))).T.copy()
+    weights = np.prod(list(itertools.product(*(weights for _, weights in rules))), axis=1)
+    return Rule(nodes, weights / weights.sum())
+
+
+@functools.cache
+def sparse_rule(dimensions: int) -> Rule:
+    """Exact to degree five on 2 n^2 + 1 nodes: the centre, each axis and each pair of axes."""
+    n, axes = dimensions, np.sqrt(3) * np.eye(dimensions)
+    pairs = [a + sign * b for a, b in itertools.combinations(axes, 2) for sign in (1, -1)]
+    half = np.array([*axes, *pairs])
+    shares = np.repeat([(4 - n) / 18, 1 / 36], [n, len(pairs)])
+    nodes = np.concatenate([np.zeros((1, n)), half, -half]).T.copy()
+    return Rule(nodes, np.concatenate([[1 - 2 * shares.sum()], shares, shares]))
+
+
+@functools.cache
+def scattered_rule(dimensions: int, size: int) -> Rule:
+    """Fixed antithetic draws, corrected to have the right covariance."""
+    half = np.random.default_rng(0).standard_normal((dimensions, size // 2))
+    half = np.linalg.solve(np.linalg.cholesky(half @ half.T / half.shape[1]), half)
+    return Rule(np.concatenate([half, -half], axis=1), np.full(size, 1 / size))
+
+
+def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
+    """A rule for one step's returns: `nodes` an asset, or as many as their variance calls for."""
+    n = problem.model.n_assets
+    if nodes is not None:
+        return hermite_rule(*[nodes] * n)
+    volatile = problem.dynamics.covariances[0].diagonal()[:n].max() > _VOLATILE
+    if problem.decisions == 1 and volatile:  # one state to solve, so a large rule is cheap
+        orders = _NODES_FOR_ONE_DECISION
+        return hermite_rule(*[orders[n]] * n) if n in orders else scattered_rule(n, 2**14)
+    orders = _NODES_IF_VOLATILE if volatile or problem.region.allows_ruin else _NODES
+    return hermite_rule(*[orders[n]] * n) if n in orders else sparse_rule(n)

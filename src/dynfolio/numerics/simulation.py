@@ -1,0 +1,104 @@
+"""Seeded simulation of the market."""
+
+import enum
+import math
+
+import numpy as np
+
+from dynfolio.core import checks, limits
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import NumericalError
+from dynfolio.core.paths import Paths, checked_path_count, market_digest
+from dynfolio.core.problem import Problem
+from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.linear import root
+
+DEFAULT_PATHS = 2**14
+
+
+class Stream(enum.IntEnum):
+    """Independent streams of one seed, so that no policy is scored on what it was fitted to."""
+
+    FITTING = 0
+    PILOT = 1
+    SCORING = 2
+
+
+def simulate(
+    problem: Problem,
+    n_paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+    run: int = 0,
+    stream: Stream = Stream.FITTING,
+) -> Paths:
+    """Draw paths over the problem's horizon. Each `run` of a seed is independent of the others.
+
+    The draws go date by date, so a longer horizon extends the same paths.
+    """
+    count = checked_path_count(problem, n_paths)
+    key = int(stream), checks.integer("run", run, 0, limits.RUNS)
+    seeds = np.random.SeedSequence(checks.integer("seed", seed, 0, limits.SEED**2), spawn_key=key)
+    model, law = problem.model, problem.period
+    returns = np.empty((problem.horizon, count, model.n_assets))
+    states = np.empty((problem.horizon + 1, count, model.n_states))
+    states[0] = problem.start
+    jumps = model.jumps
+    _draw(
+        np.random.default_rng(seeds),
+        law.intercept,
+        law.slope,
+        law.covariances[0],
+        model.jump_rate,
+        jumps.mean.copy() if jumps else law.means[0],
+        jumps.covariance.copy() if jumps else law.covariances[0],
+        returns,
+        states,
+    )
+    if not np.abs(states[-1]).max() < 1e100:
+        raise NumericalError(f"the states explode within {problem.horizon} periods")
+    return Paths(returns, states, market_digest(problem))
+
+
+@kernel
+def _draw(
+    generator: np.random.Generator,
+    intercept: Floats,
+    slope: Floats,
+    covariance: Floats,
+    jump_rate: float,
+    jump_mean: Floats,
+    jump_covariance: Floats,
+    returns: Floats,
+    states: Floats,
+) -> None:
+    horizon, n_paths, n = returns.shape
+    d, k = slope.shape
+    loading, jump_loading = root(covariance), root(jump_covariance)
+    values = np.empty((d, n_paths))
+    normals = np.empty(n_paths)
+    for t in range(horizon):
+        for i in range(d):
+            for p in range(n_paths):
+                values[i, p] = intercept[i]
+            for j in range(k):
+                for p in range(n_paths):
+                    values[i, p] += slope[i, j] * states[t, p, j]
+        for j in range(d):
+            for p in range(n_paths):
+                normals[p] = generator.standard_normal()
+            for i in range(j, d):
+                for p in range(n_paths):
+                    values[i, p] += loading[i, j] * normals[p]
+        for p in range(n_paths if jump_rate > 0 else 0):
+            jumps = generator.poisson(jump_rate)
+            for j in range(d if jumps else 0):
+                values[j, p] += jumps * jump_mean[j]
+                normal = math.sqrt(jumps) * generator.standard_normal()
+                for i in range(j, d):
+                    values[i, p] += jump_loading[i, j] * normal
+        for i in range(n):
+            for p in range(n_paths):
+                returns[t, p, i] = values[i, p]
+        for j in range(k):
+            for p in range(n_paths):
+                states[t + 1, p, j] = values[n + j, p]

@@ -1,0 +1,1 @@
+"""From a study file to cells, jobs, the Parquet store and summaries."""
