@@ -20,13 +20,15 @@ from dynfolio.numerics.frames import state_moments
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log
 from dynfolio.numerics.interpolation import Grid, cubic
 from dynfolio.numerics.linear import add_scaled, fill
-from dynfolio.numerics.quadrature import Rule, hermite_rule
+from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule
 
 # By the number of assets: nodes along the state's shock, and along each other direction.
 _NODES = {1: (14, 0), 2: (12, 9), 3: (12, 7), 4: (10, 6)}
 _WIDTH, _POINTS, _RESIDUAL_NODES = 7.0, 801, 6
+_DENSE_NODES = 161
 _WIDENINGS = (1, 2, 4, 8)
 _STRAY = 1e-5  # the probability that may reach an edge
+_OUTER_NODE_DOUBT = 0.01  # a Gauss rule errs by far less than its outer nodes' share
 _LARGEST_RULE = 40_000
 
 
@@ -37,7 +39,7 @@ class _Nodes(NamedTuple):
     drift: Floats  # (Q,): the state shock's mean given that
     residual: float  # and its standard deviation
     masses: Floats  # (Q,)
-    outermost: Floats  # (Q,): 1 where the rule ends
+    outermost: Floats  # (Q,): above 0 where the rule ends
 
 
 def has_exact_value(problem: Problem) -> bool:
@@ -73,14 +75,15 @@ def _recurse(
     ]
     later = _terms(law, n, hermite_rule(*orders))
     # One state samples the next date's rough values alone, so it gets a denser rule.
-    first = _terms(law, n, hermite_rule(max(orders[0], 100), *orders[1:]))
-    residual_rule = hermite_rule(_RESIDUAL_NODES * widening)
+    dense = even_rule(_WIDTH * widening, _DENSE_NODES * widening)
+    first = _terms(law, n, product_rule(dense, *map(hermite_rule, orders[1:])))
 
     values, stray = np.zeros(size), np.zeros(size)
     for t in reversed(range(problem.decisions)):
         states = grids[t].states() if t else problem.start[None]
         weights = checked_weights(problem, policy, t, states)
         expected = law.intercept + states @ law.slope.T
+        residual_rule = hermite_rule(_RESIDUAL_NODES * widening) if t else dense
         ahead = grids[t + 1], values, stray, residual_rule
         parts = [
             _step(nodes, expected, weights, power, problem.region.floor, *ahead)
@@ -98,7 +101,7 @@ def _recurse(
 
 def _terms(law: Dynamics, n: int, rule: Rule) -> list[_Nodes]:
     reach = np.abs(rule.nodes)
-    outermost = (reach > 0.999 * reach.max(axis=1, keepdims=True)).any(axis=0).astype(float)
+    outermost = (reach > 0.999 * reach.max(axis=1, keepdims=True)).any(axis=0) * _OUTER_NODE_DOUBT
     terms = []
     for mean, covariance in zip(law.means, law.covariances, strict=True):
         factor = np.linalg.cholesky(covariance[:n, :n])

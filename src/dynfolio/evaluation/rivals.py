@@ -12,10 +12,10 @@ from dynfolio.core.policy import ConstantMix, Policy
 from dynfolio.core.problem import BUY_AND_HOLD, DYNAMIC, Problem
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.solve import solve
-from dynfolio.numerics.smooth_search import maximise_smooth
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, simulate
+from dynfolio.numerics.smooth_search import maximise_smooth
 from dynfolio.numerics.value_fit import Valuer, fit_values
 
 _MIX_BUNDLES = 4  # a constant mix's value is nearly one quadratic

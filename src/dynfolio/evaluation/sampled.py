@@ -19,7 +19,7 @@ from dynfolio.core.errors import NumericalError
 from dynfolio.core.paths import Paths
 from dynfolio.core.policy import Policy, checked_weights
 from dynfolio.core.problem import DYNAMIC, Problem
-from dynfolio.numerics.frames import whiten
+from dynfolio.numerics.frames import frames, whiten
 from dynfolio.numerics.growth import log_equivalent, log_growth, simple_returns
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
@@ -27,6 +27,7 @@ from dynfolio.numerics.simulation import Stream, simulate
 from dynfolio.numerics.value_fit import Valuer, bundles_for, fit_values, fitted_values
 
 SCORING_PATHS = 2**11
+_FAN = 3.5  # standard deviations of the most relevant state
 _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date to fit
 
 
@@ -62,7 +63,7 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
         return _buy_and_hold_estimate(problem, policy, n_paths, seed, run)
     valuer, power = Valuer(problem, return_rule(problem)), problem.power
     pilots = min(max(256 * monomial_count(problem.model.n_states, 2), 2**10), 2**13)
-    pilot = simulate(problem, pilots, seed, run, Stream.PILOT)
+    pilot = _fanned_out(problem, simulate(problem, pilots, seed, run, Stream.PILOT))
     fitted = fit_values(
         valuer, pilot, bundles_for(problem, pilots), partial(checked_weights, problem, policy)
     )
@@ -89,6 +90,19 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
         raise NumericalError("the policy's utility is too heavy-tailed to score from paths")
     error = sums.std(ddof=1) / np.sqrt(n_paths) / abs(power * mean)
     return Estimate(fitted.value + float(np.log1p(sums.mean())) / power, float(error))
+
+
+def _fanned_out(problem: Problem, paths: Paths) -> Paths:
+    """Give each path its own steady drift, so that the fit also covers rare states.
+
+    A risk-averse investor weighs those heavily, and a poor fit there makes the score heavy-tailed.
+    """
+    _, _, inverses, relevance = frames(problem)
+    shares = np.linspace(-_FAN, _FAN, paths.n_paths)[:, None]
+    direction = inverses[:, :, 0] * (relevance[:, :1] > 0)
+    for t in range(1, len(direction)):  # an axis has no sign of its own
+        direction[t] *= np.copysign(1.0, direction[t] @ direction[t - 1])
+    return Paths(paths.returns, paths.states + shares * direction[:, None], paths.market)
 
 
 def _buy_and_hold_estimate(

@@ -7,12 +7,12 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.monomials import monomials, recipes
+from dynfolio.numerics.monomials import recipes
 from dynfolio.numerics.parallel import Mapper, pieces
-from dynfolio.numerics.regression import centred, cross_products, solve_normal_equations
+from dynfolio.numerics.regression import cross_products, solve_normal_equations
 
 _BLOCK_VALUES = 2**20
-_LARGEST_BLOCK = 8192
+_LARGEST_BLOCK = 2**14
 
 
 class Span(NamedTuple):
@@ -47,12 +47,6 @@ def spans(members: Members, rows: int) -> list[Span]:
     return result
 
 
-def basis(variables: Floats, centres: Floats, span: Span, degree: int) -> Floats:
-    """The monomials of variables (d, m) about their bundles' centres (B, d)."""
-    apart = centred(variables, centres[span.bundles], span.starts)
-    return monomials(apart, recipes(len(variables), degree), None)
-
-
 def regress(
     blocks: Sequence[Block],
     regressors: Callable[[Block], Floats],
@@ -64,8 +58,9 @@ def regress(
     """Coefficients (B, M, K) of M targets on a polynomial in the regressors, in every bundle."""
 
     def products(block: Block) -> Floats:
-        functions = basis(regressors(block), centres, block.span, degree)
-        return cross_products(functions, targets(block), block.span.starts)
+        variables, (_, bundles, starts) = regressors(block), block.span
+        recipe = recipes(len(variables), degree)
+        return cross_products(variables, centres[bundles], recipe, targets(block), starts)
 
     total = None
     for block, part in zip(blocks, each(products, blocks), strict=True):

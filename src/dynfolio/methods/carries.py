@@ -7,11 +7,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.methods.blocks import Block, basis, regress
+from dynfolio.methods.blocks import Block, regress
 from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.growth import dominant, scaled_exp
+from dynfolio.numerics.growth import dominant, log_scaled, scaled_exp
+from dynfolio.numerics.monomials import recipes
 from dynfolio.numerics.parallel import Mapper
-from dynfolio.numerics.regression import predict
+from dynfolio.numerics.regression import predict, put, take
 
 
 class Outcome(NamedTuple):
@@ -50,18 +51,20 @@ class ValueIteration(NamedTuple):
         fit = regress(
             outcome.blocks,
             lambda block: block.today,
-            lambda block: utility[block.span.points][None],
+            lambda block: take(utility[None], block.span.points),
             centres,
             self.degree,
             each,
         )
         # A polynomial can dip below zero where utility cannot; the bundle's least stands in.
-        least = np.minimum.reduceat(utility[order], starts[:-1])
+        least = np.minimum.reduceat(take(utility[None], order)[0], starts[:-1])
         values = np.empty(len(order))
         for span, today, *_ in outcome.blocks:
-            functions = basis(today, centres, span, self.degree)
-            fitted = predict(fit[span.bundles], functions, span.starts)[0]
+            recipe = recipes(len(today), self.degree)
+            fitted = predict(
+                today, centres[span.bundles], recipe, fit[span.bundles, 0], span.starts
+            )
             counts["values_of_wrong_sign"] += int(np.count_nonzero(fitted <= 0))
             floor = np.repeat(least[span.bundles], np.diff(span.starts))
-            values[span.points] = np.log(np.maximum(fitted, floor)) / power + reference
+            put(values, span.points, log_scaled(np.maximum(fitted, floor), power, reference))
         return values

@@ -14,13 +14,13 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.problem import Problem
 from dynfolio.methods.blocks import Block
-from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.compiler import inner, kernel
 from dynfolio.numerics.elementary import clip, exp
 from dynfolio.numerics.frames import Frames, framed_laws
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.linear import fill
-from dynfolio.numerics.monomials import monomials
-from dynfolio.numerics.regression import centred, take
+from dynfolio.numerics.monomials import raise_degree
+from dynfolio.numerics.regression import TILE, combine, take
 
 
 class Forecast(NamedTuple):
@@ -34,6 +34,17 @@ class Forecast(NamedTuple):
     slope: Floats  # (d, k)
     covariance: Floats  # (d, d)
     simple: int
+
+
+class Conditioning(NamedTuple):
+    """States in bundle order, with all it takes to find the basis's expectation at each."""
+
+    today: Floats  # (k, m), whitened
+    starts: Integers
+    limits: Floats  # (2, k): states are held within these
+    forecast: Forecast
+    centres: Floats  # (b, d)
+    recipe: Integers
 
 
 class Expectation(Protocol):
@@ -111,34 +122,52 @@ def _forecast(law: Dynamics, origin: Floats, inverse: Floats, simple: int) -> Fo
 
 
 @kernel
-def expected_basis(
-    forecast: Forecast,
-    today: Floats,
-    limits: Floats,
-    centres: Floats,
-    starts: Integers,
-    recipe: Integers,
-) -> Floats:
-    """Each basis function's expectation (K, m), at states held within `limits` (2, k).
+def expected_values(coefficients: Floats, at: Conditioning) -> Floats:
+    """The conditional expectations (M, m) of fitted polynomials (b, M, K)."""
+    out, basis = (
+        np.empty((coefficients.shape[1], at.today.shape[1])),
+        np.empty((len(at.recipe), TILE)),
+    )
+    for b in range(len(at.starts) - 1):
+        for first in range(at.starts[b], at.starts[b + 1], TILE):
+            end = min(first + TILE, at.starts[b + 1])
+            expected_basis(basis, at, b, first, end)
+            for row in range(len(out)):
+                combine(out[row, first:end], coefficients[b, row], basis)
+    return out
+
+
+@inner
+def expected_basis(basis: Floats, at: Conditioning, b: int, first: int, end: int) -> None:
+    """Fill a tile with each basis function's expectation at states first:end, of bundle b.
 
     The covariance completes the quadratic terms. A higher degree needs it to be zero.
     """
-    (d, k), m = forecast.slope.shape, today.shape[1]
-    means = np.empty((d, m))
+    forecast, centre, m = at.forecast, at.centres[b], end - first
+    d, k = forecast.slope.shape
+    fill(basis[0, :m], 1.0)
     for i in range(d):
-        mean = means[i]
-        fill(mean, forecast.intercept[i])
+        mean, middle, simple = basis[i + 1, :m], centre[i], i < forecast.simple
+        fill(mean, forecast.intercept[i] - (0.0 if simple else middle))
         for j in range(k):
-            slope, low, high, state = forecast.slope[i, j], limits[0, j], limits[1, j], today[j]
+            slope, low, high = forecast.slope[i, j], at.limits[0, j], at.limits[1, j]
+            state = at.today[j, first:end]
             for p in range(m):
                 mean[p] += slope * clip(state[p], low, high)
-        for p in range(m if i < forecast.simple else 0):
-            mean[p] = exp(clip(mean[p], -WILDEST_MEAN, WILDEST_MEAN)) - 1
-    out = monomials(centred(means, centres, starts), recipe, None)
-    for row in range(d + 1, min(len(recipe), (d + 1) * (d + 2) // 2)):
-        i, j = recipe[row, 0] - 1, recipe[row, 1]
-        covariance, term, left, right = forecast.covariance[i, j], out[row], means[i], means[j]
-        scale_left, scale_right = 1.0 * (i < forecast.simple), 1.0 * (j < forecast.simple)
+        for p in range(m if simple else 0):
+            mean[p] = exp(clip(mean[p], -WILDEST_MEAN, WILDEST_MEAN)) - (1 + middle)
+    raise_degree(basis, at.recipe, d, m)
+    for row in range(d + 1, min(len(at.recipe), (d + 1) * (d + 2) // 2)):
+        i, j = at.recipe[row, 0] - 1, at.recipe[row, 1]
+        covariance, term, left, right = (
+            forecast.covariance[i, j],
+            basis[row],
+            basis[i + 1],
+            basis[j + 1],
+        )
+        on_left, on_right = 1.0 * (i < forecast.simple), 1.0 * (j < forecast.simple)
+        base_left, base_right = 1 + on_left * centre[i], 1 + on_right * centre[j]
         for p in range(m if covariance != 0 else 0):
-            term[p] += covariance * (1 + scale_left * left[p]) * (1 + scale_right * right[p])
-    return out
+            term[p] += (
+                covariance * (base_left + on_left * left[p]) * (base_right + on_right * right[p])
+            )

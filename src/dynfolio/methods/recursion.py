@@ -13,14 +13,14 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from dynfolio.core import checks
-from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.paths import Paths
 from dynfolio.core.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
 from dynfolio.methods.blocks import Block, Span, regress, spans
 from dynfolio.methods.carries import Carry, Outcome, weight_iteration
-from dynfolio.methods.expectations import Expectation, Forecast, expected_basis
+from dynfolio.methods.expectations import Conditioning, Expectation, Forecast
 from dynfolio.numerics.bundling import Bundles, locate, split, tails
 from dynfolio.numerics.frames import Frames, frames, whiten
 from dynfolio.numerics.growth import dominant, log_growth, scaled_exp, simple_returns
@@ -43,7 +43,7 @@ class Optimiser(Protocol):
     def objective(self, coefficients: Floats) -> Floats:
         """Regression coefficients (B, M, K) as those of what `choose` maximises."""
 
-    def choose(self, objective: Floats, basis: Floats, starts: Integers) -> tuple[Floats, int]:
+    def choose(self, objective: Floats, at: Conditioning) -> tuple[Floats, int]:
         """Weights (n, m), and the count of states whose objective had no concave maximum."""
 
 
@@ -102,9 +102,7 @@ class RegressionMethod(SimulationMethod):
         today = whiten(states, rule.origin, rule.axes).clip(*rule.limits[:, :, None])
         optimiser = self.optimiser(problem)
         weights = np.empty((len(states), problem.model.n_assets))
-        for span in spans(
-            locate(rule.bundles, today), rule.centres.shape[1] ** 2 + optimiser.n_targets
-        ):
+        for span in spans(locate(rule.bundles, today), optimiser.n_targets):
             weights[span.points] = self.choose(optimiser, rule, take(today, span.points), span)[0].T
         return weights
 
@@ -113,8 +111,8 @@ class RegressionMethod(SimulationMethod):
     ) -> tuple[Floats, int]:
         """Apply a rule to a span of whitened states."""
         centres, recipe = rule.centres[span.bundles], recipes(rule.centres.shape[1], self.degree)
-        basis = expected_basis(rule.forecast, today, rule.limits, centres, span.starts, recipe)
-        return optimiser.choose(rule.objective[span.bundles], basis, span.starts)
+        at = Conditioning(today, span.starts, rule.limits, rule.forecast, centres, recipe)
+        return optimiser.choose(rule.objective[span.bundles], at)
 
 
 @dataclass(frozen=True)
@@ -169,7 +167,7 @@ class _Recursion:
         # Any member of a bundle is near enough its middle to centre on.
         one_of_each = members.order[(members.starts[:-1] + members.starts[1:]) // 2]
         centres = regressors(gather(Span(one_of_each, slice(0), members.starts))).T.copy()
-        blocks = list(each(gather, spans(members, centres.shape[1] ** 2 + optimiser.n_targets)))
+        blocks = list(each(gather, spans(members, optimiser.n_targets)))
         fit = regress(blocks, regressors, optimiser.targets, centres, method.degree, each)
         if not np.isfinite(fit).all():
             raise NumericalError(f"{method.name} diverged: its regression at t = {t} is not finite")

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dynfolio.core import checks
-from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.problem import Problem
 from dynfolio.methods.blocks import Block
+from dynfolio.methods.expectations import Conditioning, expected_values
 from dynfolio.methods.recursion import Optimiser, RegressionMethod
 from dynfolio.numerics import taylor
-from dynfolio.numerics.monomials import monomial_count, monomials, recipes
-from dynfolio.numerics.regression import predict
+from dynfolio.numerics.monomials import monomial_count, recipes, weighted_monomials
 
 _MOST_MOMENTS = 1400  # eleven assets at order four
 
@@ -61,7 +61,7 @@ class _Taylor:
 
     def targets(self, block: Block) -> Floats:
         returns = block.log_returns if self.settings.in_logs else block.returns
-        return monomials(returns, recipes(*self._shape), block.utility)[1:]
+        return weighted_monomials(returns, recipes(*self._shape), block.utility)
 
     def objective(self, coefficients: Floats) -> Floats:
         matrix = taylor.moments_to_polynomial(
@@ -69,8 +69,8 @@ class _Taylor:
         )
         return matrix @ coefficients
 
-    def choose(self, objective: Floats, basis: Floats, starts: Integers) -> tuple[Floats, int]:
-        polynomials, region = predict(objective, basis, starts), self.problem.region
+    def choose(self, objective: Floats, at: Conditioning) -> tuple[Floats, int]:
+        polynomials, region = expected_values(objective, at), self.problem.region
         stop = self.settings.tolerance, self.settings.max_steps
         if self.problem.model.n_assets == 1:
             return taylor.maximise_quartics(polynomials, region.lower[0], region.upper[0], *stop)

@@ -3,7 +3,7 @@
 Each grid weight's realised utility is regressed on today's state, and each path takes the weight
 with the best fit. Utility is smooth in the weight and regression is linear, so for one asset a few
 Chebyshev weights are regressed and the coefficients interpolated to the grid. Enough are used to
-match utility to nine digits at the date's most extreme returns.
+match utility to seven digits at the date's most extreme returns.
 """
 
 import functools
@@ -18,18 +18,23 @@ from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.problem import Problem
 from dynfolio.methods.blocks import Block
-from dynfolio.methods.expectations import Expectation, GlobalRegression
+from dynfolio.methods.expectations import (
+    Conditioning,
+    Expectation,
+    GlobalRegression,
+    expected_basis,
+)
 from dynfolio.methods.recursion import Optimiser, RegressionMethod
 from dynfolio.numerics.compiler import kernel
-from dynfolio.numerics.elementary import exp
+from dynfolio.numerics.elementary import blend, exp
 from dynfolio.numerics.growth import continuation, floored_log, shortfall
 from dynfolio.numerics.linear import add_scaled, fill
-from dynfolio.numerics.regression import TILE, combine
+from dynfolio.numerics.regression import TILE, combine, take
 
 _GRID_POINTS = {1: 101, 2: 41, 3: 21}  # an asset, by the number of assets
 _LARGEST_GRID = 2**15
-_CHEBYSHEV_COUNTS = (10, 12, 14, 17, 20, 25, 32, 48)
-_DIGITS = 1e-9
+_CHEBYSHEV_COUNTS = (8, 10, 12, 14, 17, 20, 25, 32, 48)
+_DIGITS = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,8 +94,8 @@ class _GridSearch:
     def objective(self, coefficients: Floats) -> Floats:
         return coefficients if self.interpolation is None else self.interpolation @ coefficients
 
-    def choose(self, objective: Floats, basis: Floats, starts: Integers) -> tuple[Floats, int]:
-        return self.grid[_best_rows(objective[0], basis)].T.copy(), 0
+    def choose(self, objective: Floats, at: Conditioning) -> tuple[Floats, int]:
+        return take(self.grid.T, _best_rows(objective[0], at)), 0
 
 
 @functools.lru_cache(maxsize=8)
@@ -142,17 +147,18 @@ def _utilities(
 
 
 @kernel
-def _best_rows(coefficients: Floats, basis: Floats) -> Integers:
+def _best_rows(coefficients: Floats, at: Conditioning) -> Integers:
     """For each point, the row of coefficients (G, K) whose fitted value is highest."""
-    chosen = np.zeros(basis.shape[1], np.int64)
-    fitted, best = np.empty(TILE), np.empty(TILE)
+    chosen = np.zeros(at.today.shape[1])
+    basis, fitted, best = np.empty((len(at.recipe), TILE)), np.empty(TILE), np.empty(TILE)
     for first in range(0, len(chosen), TILE):
         rows = chosen[first : first + TILE]
-        fill(best, -np.inf)
-        for g in range(len(coefficients)):
-            combine(fitted[: len(rows)], coefficients[g], basis, first)
+        expected_basis(basis, at, 0, first, first + len(rows))
+        combine(best[: len(rows)], coefficients[0], basis)
+        for g in range(1, len(coefficients)):
+            combine(fitted[: len(rows)], coefficients[g], basis)
             for p in range(len(rows)):
-                # Rows only rise, so `max` can do the choosing; a masked store is far slower.
-                rows[p] = max(rows[p], g * (fitted[p] > best[p]))
-                best[p] = max(best[p], fitted[p])
-    return chosen
+                better = 1.0 if fitted[p] > best[p] else 0.0
+                rows[p] = blend(rows[p], g, better)
+                best[p] = blend(best[p], fitted[p], better)
+    return chosen.astype(np.int64)

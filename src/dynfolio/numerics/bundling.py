@@ -74,19 +74,17 @@ def tails(points: Floats, share: float) -> Floats:
     """Each axis's quantiles at `share` and 1 - `share`, shape (2, k). The points are whitened."""
     k, m = points.shape
     rank = int(share * m)
-    out, candidates = np.empty((2, k)), np.empty(m + 1, np.int64)
+    out, candidates = np.empty((2, k)), np.empty(m, np.int64)
     for axis in range(k):
-        values = points[axis]
-        for side in range(2):
-            sign, threshold, found = 1 - 2 * side, -2.5, 0
-            while found <= rank:  # a first guess at the tail nearly always holds enough
-                found = 0
-                for p in range(m):
-                    if not sign * values[p] > threshold:
-                        candidates[found] = p
-                        found += 1
-                threshold += 1 + abs(threshold) / 2
-            place = found - 1 - rank if side else rank
+        values, threshold, found, below = points[axis], 2.5, 0, 0
+        while min(below, found - below) <= rank and found < m:  # one pass nearly always does
+            found = below = 0
+            for p in range(m):
+                if not abs(values[p]) < threshold:
+                    candidates[found] = p
+                    found, below = found + 1, below + (values[p] < 0)
+            threshold -= 1.25
+        for side, place in enumerate((rank, found - 1 - rank)):
             _select(values, candidates, 0, found, place)
             out[side, axis] = values[candidates[place]]
     return out
@@ -134,7 +132,7 @@ def _partition(values: Floats, members: Integers, ranks: Integers, edges: Floats
     labels = np.empty(len(members), np.int64)
     for p in range(len(members)):
         place = (values[np.uint64(members[p])] + 3) * (buckets / 6)
-        labels[p] = int(clip(place, 0.0, buckets - 1.0)) if place == place else 0  # noqa: PLR0124
+        labels[p] = int(clip(place, 0.0, buckets - 1.0)) if place == place else 0
     order, starts = _counting_sort(labels, buckets, members)
     bucket = settled = 0
     for cut, rank in enumerate(ranks):

@@ -56,3 +56,9 @@ def clip(x: float, low: float, high: float) -> float:
     """x held between two bounds. NaN passes through."""
     x = low if x < low else x
     return high if x > high else x
+
+
+@inlined
+def blend(old: float, new: float, flag: float) -> float:
+    """`new` if `flag` is 1, `old` if 0. A branch would compile to a masked store, which is slow."""
+    return flag * new + (1 - flag) * old

@@ -60,6 +60,15 @@ def scaled_exp(values: Floats, power: float, reference: float) -> Floats:
     return out
 
 
+@kernel
+def log_scaled(utilities: Floats, power: float, reference: float) -> Floats:
+    """The inverse of `scaled_exp`."""
+    out = np.empty(len(utilities))
+    for p in range(len(out)):
+        out[p] = reference + log(utilities[p]) * (1 / power)
+    return out
+
+
 def dominant(values: Floats, power: float) -> float:
     """The value at which exp(power value) is largest: the reference that cannot overflow."""
     return float(values.max() if power > 0 else values.min())

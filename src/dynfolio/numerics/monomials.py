@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.compiler import kernel
-from dynfolio.numerics.linear import copy
+from dynfolio.numerics.compiler import inner, kernel
 
 
 def monomial_count(variables: int, degree: int) -> int:
@@ -30,17 +29,22 @@ def recipes(variables: int, degree: int) -> Integers:
     return np.array([(place[term[:-1]], term[-1]) if term else (0, 0) for term in place])
 
 
-@kernel
-def monomials(variables: Floats, recipe: Integers, weight: Floats | None) -> Floats:
-    """Every monomial of variables (d, m) as a row, times `weight` (m,) if given."""
-    m = variables.shape[1]
-    out = np.empty((len(recipe), m))
-    if weight is None:
-        out[0] = 1.0
-    else:
-        copy(out[0], weight)
-    for row in range(1, len(recipe)):
-        term, earlier, variable = out[row], out[recipe[row, 0]], variables[recipe[row, 1]]
+@inner
+def raise_degree(rows: Floats, recipe: Integers, variables: int, m: int) -> None:
+    """Given the variables in rows 1 to d, fill the first m columns of the higher monomials."""
+    for row in range(variables + 1, len(recipe)):
+        term, earlier, variable = rows[row], rows[recipe[row, 0]], rows[recipe[row, 1] + 1]
         for p in range(m):
+            term[p] = earlier[p] * variable[p]
+
+
+@kernel
+def weighted_monomials(variables: Floats, recipe: Integers, weight: Floats) -> Floats:
+    """Every monomial of variables (d, m) after the constant, times `weight` (m,)."""
+    out = np.empty((len(recipe) - 1, len(weight)))
+    for row in range(len(out)):
+        parent, factor = recipe[row + 1]
+        term, earlier, variable = out[row], out[parent - 1] if parent else weight, variables[factor]
+        for p in range(len(term)):
             term[p] = earlier[p] * variable[p]
     return out

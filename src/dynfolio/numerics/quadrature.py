@@ -22,13 +22,23 @@ class Rule(NamedTuple):
     weights: Floats  # (Q,), summing to one
 
 
+def product_rule(*rules: Rule) -> Rule:
+    """One-dimensional rules side by side."""
+    nodes = np.meshgrid(*(rule.nodes[0] for rule in rules), indexing="ij")
+    weights = functools.reduce(np.outer, (rule.weights for rule in rules)).ravel()
+    return Rule(np.reshape(nodes, (len(rules), -1)), weights / weights.sum())
+
+
 @functools.cache
 def hermite_rule(*orders: int) -> Rule:
     """The product of Gauss-Hermite rules, one order for each dimension."""
-    rules = [hermegauss(order) for order in orders]
-    nodes = np.array(list(itertools.product(*(nodes for nodes, _ in rules)))).T.copy()
-    weights = np.prod(list(itertools.product(*(weights for _, weights in rules))), axis=1)
-    return Rule(nodes, weights / weights.sum())
+    return product_rule(*(Rule(nodes[None], weights) for nodes, weights in map(hermegauss, orders)))
+
+
+def even_rule(reach: float, size: int) -> Rule:
+    """The trapezoid rule, which does better than Hermite's on a rough integrand."""
+    nodes = np.linspace(-reach, reach, size)
+    return product_rule(Rule(nodes[None], np.exp(-(nodes**2) / 2)))
 
 
 @functools.cache

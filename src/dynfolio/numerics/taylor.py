@@ -16,12 +16,11 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.constraints import Region
 from dynfolio.numerics.compiler import inner, kernel
 from dynfolio.numerics.constrained import Quadratic, climb, new_quadratic
-from dynfolio.numerics.elementary import clip
+from dynfolio.numerics.elementary import blend, clip
 from dynfolio.numerics.linear import cholesky, copy, fill
 from dynfolio.numerics.monomials import factors
 
 _TILE = 128  # states that take their Newton steps together
-_SETTLED, _MOVING, _CONVEX = range(3)
 
 
 @functools.lru_cache(maxsize=8)
@@ -77,8 +76,8 @@ def maximise_quartics(
     `maximise_polynomials` with the states side by side, so that the loops vectorise.
     """
     m = polynomials.shape[1]
-    weights, irregular = np.empty((1, m)), 0
-    second_order, status, zeros = np.empty(_TILE), np.empty(_TILE, np.int64), np.zeros(_TILE)
+    weights, irregular = np.empty((1, m)), 0.0
+    second_order, moving, zeros = np.empty(_TILE), np.empty(_TILE), np.zeros(_TILE)
     for first in range(0, m, _TILE):
         end = min(first + _TILE, m)
         x, c1, c2 = weights[0, first:end], polynomials[0, first:end], polynomials[1, first:end]
@@ -86,23 +85,45 @@ def maximise_quartics(
         c4 = polynomials[3, first:end] if len(polynomials) > 3 else zeros
         for p in range(len(x)):
             x[p] = second_order[p] = clip(c1[p] / (2 * abs(c2[p]) + 1e-300), low, high)
-            status[p] = _MOVING
+            moving[p] = 1.0
         for _ in range(max_steps):
-            moving = 0
-            for p in range(len(x)):
-                now, fallback, state = x[p], second_order[p], status[p]
-                slope = c1[p] + now * (2 * c2[p] + now * (3 * c3[p] + now * 4 * c4[p]))
-                bend = 2 * c2[p] + now * (6 * c3[p] + now * 12 * c4[p])
-                moved = clip(now - slope / bend, low, high)
-                outcome = _SETTLED if abs(moved - now) < tolerance else _MOVING
-                x[p] = (moved if bend < 0 else fallback) if state == _MOVING else now
-                status[p] = (outcome if bend < 0 else _CONVEX) if state == _MOVING else state
-                moving += status[p] == _MOVING
-            if moving == 0:
+            unsettled, convex = _newton_steps(
+                c1, c2, c3, c4, low, high, tolerance, second_order, x, moving
+            )
+            irregular += convex
+            if unsettled == 0:
                 break
-        for p in range(len(x)):
-            irregular += status[p] != _SETTLED
-    return weights, irregular
+        irregular += unsettled
+    return weights, int(irregular)
+
+
+@inner
+def _newton_steps(
+    c1: Floats,
+    c2: Floats,
+    c3: Floats,
+    c4: Floats,
+    low: float,
+    high: float,
+    tolerance: float,
+    fallback: Floats,
+    x: Floats,
+    moving: Floats,
+) -> tuple[float, float]:
+    """One step for each state still `moving` (1, else 0). Counts those left, and those convex."""
+    unsettled = convex = 0.0
+    for p in range(len(x)):
+        now, active, spare = x[p], moving[p], fallback[p]
+        slope = c1[p] + now * (2 * c2[p] + now * (3 * c3[p] + now * 4 * c4[p]))
+        bend = 2 * c2[p] + now * (6 * c3[p] + now * 12 * c4[p])
+        newton = clip(now + slope / (abs(bend) + 1e-300), low, high)
+        concave = 1.0 if bend < 0 else 0.0
+        x[p] = blend(now, blend(spare, newton, concave), active)
+        still = active * concave * (1.0 if abs(newton - now) >= tolerance else 0.0)
+        moving[p] = still
+        unsettled += still
+        convex += active * (1 - concave)
+    return unsettled, convex
 
 
 @kernel

@@ -16,13 +16,13 @@ from dynfolio.core.paths import Paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.bundling import Bundles, Members, locate, split
-from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.compiler import helper, kernel
 from dynfolio.numerics.frames import Frames, framed_laws, frames, whiten
-from dynfolio.numerics.linear import copy, fill
-from dynfolio.numerics.monomials import monomial_count, monomials, recipes
+from dynfolio.numerics.linear import add_scaled, copy
+from dynfolio.numerics.monomials import monomial_count, recipes
 from dynfolio.numerics.parallel import Mapper, pieces
 from dynfolio.numerics.quadrature import Rule
-from dynfolio.numerics.regression import centred, cross_products, solve_normal_equations, take
+from dynfolio.numerics.regression import cross_products, solve_normal_equations, take
 from dynfolio.numerics.tilting import Quadratics, is_proper, look_ahead, quadratic_at
 
 _PIECE = 1024  # states in one piece of work for a thread
@@ -130,8 +130,8 @@ def _fit(
     order, starts = members
     k, bundles = len(points), len(starts) - 1
     centres = take(points, order[starts[:-1]]).T.copy()
-    basis = monomials(centred(take(points, order), centres, starts), recipe, None)
-    fit = solve_normal_equations(cross_products(basis, take(values.reshape(1, -1), order), starts))
+    points, targets = take(points, order), take(values.reshape(1, -1), order)
+    fit = solve_normal_equations(cross_products(points, centres, recipe, targets, starts))
     out = Quadratics(centres, np.empty(bundles), np.empty((bundles, k)), np.empty((bundles, k, k)))
     flattened = 0
     for b in range(bundles):
@@ -142,27 +142,15 @@ def _fit(
             hessian[i, j] = hessian[j, i] = fit[b, 0, row] * (2 if i == j else 1)
         if not is_proper(law, hessian, power):
             flattened += 1
-            _flatten(out, b, law, power, basis, fit[b, 0], starts)
+            _flatten(hessian, law, power)
     return out, flattened
 
 
-@kernel
-def _flatten(
-    out: Quadratics,
-    b: int,
-    law: Dynamics,
-    power: float,
-    basis: Floats,
-    fit: Floats,
-    starts: Integers,
-) -> None:
-    """Halve a quadratic's curvature until its tilt is proper, keeping its mean over the bundle."""
-    entries, kept = out.hessians[b].reshape(-1), 1.0
-    while kept > 1e-6 and not is_proper(law, out.hessians[b], power):
-        kept /= 2
-        for i in range(len(entries)):
-            entries[i] /= 2
-    if kept <= 1e-6:
-        fill(entries, 0.0)
-    for row in range(out.centres.shape[1] + 1, len(fit)):
-        out.levels[b] += (1 - kept) * fit[row] * basis[row, starts[b] : starts[b + 1]].mean()
+@helper
+def _flatten(hessian: Floats, law: Dynamics, power: float) -> None:
+    """Halve a quadratic's curvature until its tilt is proper."""
+    for _ in range(60):
+        for row in hessian:
+            add_scaled(row, -0.5, row)
+        if is_proper(law, hessian, power):
+            return
