@@ -8,6 +8,12 @@ from .core.model import Model as Model
 from .core.paths import Paths as Paths
 from .core.policy import ConstantMix as ConstantMix
 from .core.problem import Problem as Problem
+from .data.backtesting import Backtest as Backtest
+from .data.backtesting import backtest as backtest
+from .data.fitting import FittedModel as FittedModel
+from .data.fitting import fit as fit
+from .evaluation.advice import Advice as Advice
+from .evaluation.advice import advise as advise
 from .evaluation.rivals import buy_and_hold as buy_and_hold
 from .evaluation.rivals import cash as cash
 from .evaluation.rivals import constant_mix as constant_mix

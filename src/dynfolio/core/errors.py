@@ -1,7 +1,8 @@
 """What dynfolio raises and warns, always with a one-line message that names the cause."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class DynfolioError(Exception):
@@ -18,6 +19,15 @@ class NumericalError(DynfolioError, ArithmeticError):
 
 class DynfolioWarning(UserWarning):
     """The result stands, but should be read with care."""
+
+
+@contextmanager
+def blaming(culprit: object) -> Iterator[None]:
+    """Put a file, key or flag in front of any `InputError` from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{culprit}: {error}") from None
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

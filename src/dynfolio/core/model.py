@@ -50,7 +50,7 @@ class Model:
     def __post_init__(self) -> None:
         clean = vars(self)
         clean["periods_per_year"] = checks.positive("periods_per_year", self.periods_per_year)
-        clean["risk_free_rate"] = _yearly_rate(self.risk_free_rate)
+        clean["risk_free_rate"] = yearly_rate(self.risk_free_rate)
         clean["assets"] = checks.names("assets", self.assets, limits.ASSETS)
         clean["states"] = checks.names("states", self.states, limits.STATES)
         n, k = self.n_assets, self.n_states
@@ -69,7 +69,10 @@ class Model:
             clean["jumps"] = _jumps(self.jumps, n + k, self.periods_per_year)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.to_dict() == other.to_dict()
+        """The same market, wherever it came from."""
+        return isinstance(other, Model) and (
+            self.to_dict() | {"source": None} == other.to_dict() | {"source": None}
+        )
 
     def __hash__(self) -> int:
         return hash((self.assets, self.states))
@@ -144,7 +147,7 @@ def _plain(record: Model | Jumps) -> dict[str, Any]:
     return plain
 
 
-def _yearly_rate(value: object) -> float:
+def yearly_rate(value: object) -> float:
     rate = checks.number("risk_free_rate", value)
     if abs(rate) >= 1:
         raise InputError(

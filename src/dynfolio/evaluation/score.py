@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dynfolio.core import checks, limits
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.paths import Paths, checked_path_count
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
@@ -12,6 +12,7 @@ from dynfolio.evaluation.exact import exact_value
 from dynfolio.evaluation.sampled import (
     SCORING_PATHS,
     Estimate,
+    Walk,
     fresh_estimate,
     plain_estimate,
     walk,
@@ -53,10 +54,20 @@ class Score:
     @cached_property
     def cer_in_sample(self) -> float | None:
         """From the paths given, if any. On those that the policy was fitted to, it is biased up."""
-        if self.paths is None:
-            return None
-        walked = walk(self.problem, self.policy, self.paths)
-        return self.problem.cer(plain_estimate(self.problem, walked).value)
+        return self.walked and self.problem.cer(plain_estimate(self.problem, self.walked).value)
+
+    @cached_property
+    def walked(self) -> Walk | None:
+        """The policy followed along the paths given, if any."""
+        return self.paths and walk(self.problem, self.policy, self.paths)
+
+    def to_dict(self) -> dict[str, float | None]:
+        """Every rate, with None for those that this policy does not have."""
+        rates = {"cer": self.cer, "cer_exact": self.cer_exact, "cer_in_sample": self.cer_in_sample}
+        try:
+            return {**rates, "cer_out_of_sample": self.cer_out_of_sample, "cer_se": self.cer_se}
+        except NumericalError:  # too heavy-tailed to sample, though the exact rate stands
+            return {**rates, "cer_out_of_sample": None, "cer_se": None}
 
     @cached_property
     def _fresh(self) -> Estimate:

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.model import Model
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.schema import Integer, Many, Number, Section, Text, parse
@@ -54,10 +54,8 @@ def load_model(name_or_file: PathLike) -> Model:
     slope = plain["return_slope"]
     if len(plain["assets"]) == 1 and not isinstance(content["return_slope"][0], list):
         plain["return_slope"] = [[row[0] for row in slope]]  # one asset's row needs no outer list
-    try:
+    with blaming(path):
         return Model.from_dict(plain)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def save_model(model: Model, path: PathLike) -> None:

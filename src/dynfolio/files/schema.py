@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.starts import DEFAULT_START, number_label
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _POWER_OF_TWO = re.compile(r"2\s*(\^|\*\*)\s*(\d\d?)")
@@ -37,6 +38,37 @@ def parse_integer(value: object) -> int:
     if number != number.to_integral_value():
         raise InputError(f"must be a whole number, not {value}")
     return int(number)
+
+
+def parse_word(value: object) -> str:
+    """A keyword, in whatever case and with `_` or a space for `-`."""
+    return re.sub(r"[\s_]+", "-", str(value).strip().lower())
+
+
+def parse_setting(value: object) -> float | None:
+    """A method's setting: a number, whole where it can be, or none."""
+    if value is None or str(value).strip().lower() in ("none", "null"):
+        return None
+    number = parse_number(value)
+    return int(number) if number.is_integer() else number
+
+
+def parse_start(value: object) -> str:
+    """The one label of an initial state, from mean, q25, -3.5, "-3.5,0.01" or [-3.5, 0.01]."""
+    word = str(value).strip().lower()
+    if word in (DEFAULT_START, "mean"):
+        return word
+    if quantile := re.fullmatch(r"q(\d\d?(\.\d+)?)", word):
+        if not float(quantile[1]):
+            raise InputError(f"{word} is no quantile: give one from q1 to q99")
+        return "mean" if float(quantile[1]) == 50 else f"q{number_label(float(quantile[1]))}"
+    parts = value if isinstance(value, list | tuple) else word.split(",")
+    try:
+        return ",".join(number_label(parse_number(part)) for part in parts or [""])
+    except InputError:
+        raise InputError(
+            f"must be mean, a quantile such as q25, or finite numbers, not {reprlib.repr(value)}"
+        ) from None
 
 
 def as_list(value: object) -> list[Any]:
@@ -68,7 +100,7 @@ class Section(BaseModel):
             raise InputError(f"must hold `key: value` lines, not {reprlib.repr(content)}")
         keys = [field.alias or name for name, field in cls.model_fields.items()]
         for key in content:
-            if key not in keys:
+            if key not in keys and key not in cls.model_fields:
                 raise unknown("key", key, keys)
         return content
 

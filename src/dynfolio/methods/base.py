@@ -22,9 +22,7 @@ class Method(ABC):
     """The fields of a subclass are its settings."""
 
     name: ClassVar[str]
-    rule_type: ClassVar[
-        type
-    ]  # a named tuple of arrays, numbers and such tuples, so it can be saved
+    rule_type: ClassVar[type]  # a named tuple of arrays, numbers and such tuples, for saving
 
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:

@@ -33,6 +33,10 @@ def method_name(spelling: object) -> str:
     return name
 
 
+def method_label(name: str) -> str:
+    return METHODS[name][2]
+
+
 def method_class(name: str) -> "type[Method]":
     module, class_name, _ = METHODS[method_name(name)]
     return getattr(importlib.import_module(f"dynfolio.methods.{module}"), class_name)

@@ -117,7 +117,7 @@ def _step_on_face(model: Quadratic, capped: bool) -> tuple[int, float]:
 def _first_obstacle(
     model: Quadratic, n_free: int, region: Region, x: Floats, capped: bool
 ) -> tuple[float, int]:
-    """The share of the step that is feasible, and what ends it: a free weight, n for the cap, -1."""
+    """The feasible share of the step, and what ends it: a free weight, n for the cap, or -1."""
     length, blocker, total = 1.0, -1, 0.0
     for a in range(n_free):
         i, step = model.free[a], model.step[a]

@@ -189,7 +189,7 @@ def _shift_to_peak(
 
 @inner
 def _assess(at: Scenarios, power: float, floor: float, continued: bool, x: Floats) -> float:
-    """The objective at x. Leaves each scenario's share of its first two derivatives in `at.rows`."""
+    """The objective at x. Leaves each scenario's part of two derivatives in `at.rows`."""
     growth, marginal, bending = at.rows[0], at.rows[1], at.rows[2]
     fill(growth, 1.0)
     for i in range(len(x)):

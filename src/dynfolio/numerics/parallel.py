@@ -1,4 +1,4 @@
-"""Threads over fixed pieces of work. The pieces never depend on the thread count, nor do results."""
+"""Threads over fixed pieces of work, so that results never depend on the thread count."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor

@@ -52,7 +52,7 @@ def expand(
 def cross_products(
     variables: Floats, centres: Floats, recipe: Integers, targets: Floats, starts: Integers
 ) -> Floats:
-    """Each bundle's normal equations, (b, K + M, K): the Gram matrix, then a row for each target."""
+    """Each bundle's normal equations (b, K + M, K): the Gram matrix, then a row a target."""
     size = len(recipe)
     out, basis = np.zeros((len(starts) - 1, size + len(targets), size)), np.empty((size, TILE))
     for b in range(len(starts) - 1):

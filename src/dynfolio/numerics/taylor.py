@@ -182,7 +182,7 @@ def _expand(
     powers: Floats,
     model: Quadratic,
 ) -> bool:
-    """Set the model to the polynomial's gradient and curvature at x. Returns whether it is concave."""
+    """Set the model to the gradient and curvature at x. Returns whether it is concave there."""
     n = len(x)
     powers[0] = 1.0
     for row in range(1, derivatives[-1, 3] + 1):

@@ -126,7 +126,7 @@ def fitted_values(ahead: Quadratics, members: Members, points: Floats) -> Floats
 def _fit(
     points: Floats, values: Floats, members: Members, recipe: Integers, law: Dynamics, power: float
 ) -> tuple[Quadratics, int]:
-    """Regress values on a quadratic in each bundle, and count those flattened to keep a tilt proper."""
+    """Regress values on a quadratic in each bundle. Counts those flattened for a proper tilt."""
     order, starts = members
     k, bundles = len(points), len(starts) - 1
     centres = take(points, order[starts[:-1]]).T.copy()

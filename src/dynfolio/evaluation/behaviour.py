@@ -1,0 +1,57 @@
+"""What a policy does: its weights against state and date, and where it takes wealth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.paths import Paths
+from dynfolio.core.policy import Policy
+from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.evaluation.sampled import walk
+from dynfolio.numerics.frames import state_moments
+
+_POINTS, _DATES, _REACH = 61, 5, 2.5
+_STRATA = 512
+
+
+class Profile(NamedTuple):
+    """The weights as each state moves alone, with the others held at the start."""
+
+    periods_left: Integers  # (D,)
+    states: Floats  # (k, P)
+    weights: Floats  # (D, k, P, n)
+
+
+def profile(problem: Problem, policy: Policy) -> Profile:
+    """Over the range that the states are likely to reach, at a few dates."""
+    k = problem.model.n_states
+    means, covariances = state_moments(problem)
+    spread = _REACH * np.sqrt(covariances[-1].diagonal())
+    states = np.linspace(means.min(axis=0) - spread, means.max(axis=0) + spread, _POINTS).T
+    points = np.where(np.eye(k, dtype=bool)[:, None], states[:, :, None], problem.start)
+    # Not t = 0 if there are others: a policy fitted to paths has seen only one state there.
+    last = problem.decisions - 1
+    dates = np.unique(np.linspace(min(max(last // 5, 1), last), last, _DATES).round().astype(int))
+    weights = [policy(t, points.reshape(-1, k)).reshape(k, _POINTS, -1) for t in dates]
+    return Profile(problem.horizon - dates, states, np.array(weights))
+
+
+def average_weights(problem: Problem, policy: Policy, paths: Paths) -> Floats:
+    """The mean weights (D, n) over paths. One state's quantiles stand in for all its values."""
+    if problem.model.n_states > 1:
+        return walk(problem, policy, paths).mean_weights
+    stride = max(paths.n_paths // _STRATA, 1)
+    strata = np.sort(paths.states[: problem.decisions], axis=1)[:, stride // 2 :: stride]
+    return np.array([policy(t, states).mean(axis=0) for t, states in enumerate(strata)])
+
+
+def wealth(problem: Problem, policy: Policy, paths: Paths) -> Floats:
+    """Wealth (T + 1, N) from one unit at t = 0."""
+    if problem.strategy == DYNAMIC:
+        over_cash = np.exp(walk(problem, policy, paths).log_growth.cumsum(axis=0))
+    else:
+        held = policy(0, problem.start[None])[0]
+        over_cash = 1 + np.expm1(paths.returns[: problem.horizon].cumsum(axis=0)) @ held
+    years = np.linspace(0, problem.years, problem.horizon + 1)[:, None]
+    return (1 + problem.model.risk_free_rate) ** years * np.insert(over_cash, 0, 1.0, axis=0)
