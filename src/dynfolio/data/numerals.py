@@ -1,0 +1,69 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+_MISSING_WORDS = frozenset(
+    {"", ".", "..", "...", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "n.a", "nan"}
+    | {"<na>", "nd", "null", "none", "nil", "missing", "#n/a", "#n/a n/a", "#na", "#nv", r"\n"}
+)
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+_DECORATION = re.compile(r"[$\u20ac\u00a3\u00a5%]|^(?:usd|eur|gbp|chf)\s*|\s*(?:usd|eur|gbp|chf)$")
+_GROUPING = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{2,3}})*{thousands}\d{{3}})"
+    return re.compile(rf"[-+]?(?:{whole}(?:{decimal}\d*)?|{decimal}\d+)(?:e[-+]?\d+)?")
+
+
+_FORMS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
+
+
+def _bare(cell: str) -> str:
+    """The digits and their marks, with any minus in front."""
+    text = cell.strip().lower().replace("\u2212", "-").replace("\u2013", "-")
+    text = _GROUPING.sub("", _DECORATION.sub("", text)).strip()
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1].strip()}"
+    return f"-{text[:-1]}" if text.endswith("-") else re.sub(r"^([-+])\s+", r"\1", text)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+
+
+def decimal_marks(cell: Any) -> set[str]:
+    """The marks under which a cell is a number: none, "point", "comma" or both."""
+    if not isinstance(cell, str):
+        return set(_FORMS) if _is_number(cell) else set()
+    text = _bare(cell)
+    return {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
+
+
+def evident_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark of most cells that allow only one."""
+    votes = [mark for marks in map(decimal_marks, cells) if len(marks) == 1 for mark in marks]
+    return max(_FORMS, key=votes.count) if votes else None
+
+
+def read_number(cell: Any, mark: str) -> float | None:
+    """NaN for a mark of missing data, and None for what cannot be read. 5% is 0.05."""
+    if _is_number(cell):
+        value = float(cell)
+    elif not isinstance(cell, str):
+        return None
+    elif cell.strip().lower() in _MISSING_WORDS:
+        return math.nan
+    elif _FORMS[mark].fullmatch(text := _bare(cell)):
+        plain = (
+            text.replace(",", "") if mark == "point" else text.replace(".", "").replace(",", ".")
+        )
+        value = float(plain) / (100 if "%" in cell else 1)
+    else:
+        return None
+    return math.nan if value in _MISSING_CODES else None if math.isinf(value) else value

@@ -1,0 +1,86 @@
+"""Tell percent from fractions, and yearly rates from periodic ones, or say which flag would."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from dynfolio.core.errors import InputError
+from dynfolio.data.blocks import folded
+from dynfolio.data.options import FREQUENCIES, DataOptions
+from dynfolio.data.table import Column
+
+_ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
+# Yearly volatilities, were the numbers fractions. Between the two, either reading could be right.
+_SURELY_FRACTION, _SURELY_PERCENT = 0.8, 2.5
+_HIGHEST_MEAN_RATE = 0.10
+_QUOTED_YEARLY = re.compile(r"yield|annual|year|p\.a|rate|bill|tbl|ibor|sofr|^d?tb\d|^d?gs\d")
+
+
+def return_units(columns: Sequence[Column], given: str | None) -> str:
+    """The units of one table's columns of returns."""
+    verdicts = {column: _evident_units(column) for column in columns}
+    if all(map(_has_percent_signs, columns)):
+        return "fraction"  # the signs have been applied
+    if given:
+        return given
+    if len(found := set(verdicts.values())) == 1 and (units := found.pop()):
+        return units
+    column = next((c for c, units in verdicts.items() if units != "percent"), columns[0])
+    raise InputError(
+        f"{column.where}: with a standard deviation of {column.values.std():.3g}, these returns "
+        "could be in percent or fractions: give --units percent or fraction"
+    )
+
+
+def _has_percent_signs(column: Column) -> bool:
+    signed = column.texts.str.contains("%")
+    if signed.any():
+        column.refuse(~signed & (column.values.abs() > 0), "has no % sign, though others do")
+    return bool(signed.any())
+
+
+def _evident_units(column: Column) -> str | None:
+    values = column.values.dropna()
+    if len(values) > 12 and values.min() > 0.4 and not _has_percent_signs(column):
+        raise InputError(
+            f"{column.where} is never near or below zero, so it does not hold net returns: "
+            "name price levels with --prices"
+        )
+    # The median, so that one wild cell does not decide.
+    volatility = 1.5 * (values - values.median()).abs().median()
+    volatility *= np.sqrt(_ROWS_A_YEAR[column.table.frequency])
+    if "%" in column.name or volatility > _SURELY_PERCENT or (values < -1).mean() > 0.02:
+        return "percent" if volatility > 0.5 else None
+    return "fraction" if not volatility > _SURELY_FRACTION else None
+
+
+def rate_units(column: Column, options: DataOptions, beside: str | None) -> tuple[str, str]:
+    """The units and basis of a risk-free column. `beside` are those of its table's returns."""
+    rows, mean = _ROWS_A_YEAR[column.table.frequency], column.values.abs().mean()
+    basis, units = options.risk_free_basis, options.risk_free_units
+    if _has_percent_signs(column):
+        units = "fraction"
+    if basis is None and _QUOTED_YEARLY.search(folded(column.name)):
+        raise InputError(
+            f"{column.where} could be a rate a year or a return for each row: give "
+            "--risk-free-basis annual or period"
+        )
+    as_fraction = mean * (1 if basis == "annual" else rows)
+    if units is None and beside == "percent" and basis != "annual":
+        units = "percent"
+    if units is None and basis and as_fraction > _HIGHEST_MEAN_RATE:
+        if as_fraction < 5 * _HIGHEST_MEAN_RATE:
+            raise InputError(
+                f"{column.where} averages {mean:.3g}, which could be in percent or a fraction: "
+                "give --risk-free-units percent or fraction"
+            )
+        units = "percent"
+    yearly = as_fraction / (100 if units == "percent" else 1)
+    if basis is None and yearly > _HIGHEST_MEAN_RATE:
+        raise InputError(
+            f"{column.where} averages {mean:.3g}, which as a return for each row is {yearly:.0%} "
+            "a year; it may be an annual rate, or in percent: give --risk-free-basis annual or "
+            "period, and --risk-free-units percent or fraction"
+        )
+    return units or "fraction", basis or "period"
