@@ -1,0 +1,5 @@
+"""`python -m dynfolio` is the `dynfolio` command."""
+
+from dynfolio.cli.app import main
+
+main()

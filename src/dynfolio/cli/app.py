@@ -1,0 +1,50 @@
+"""The entry point: commands, and how errors and warnings reach the terminal."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from dynfolio import __version__
+from dynfolio.cli import backtest, fit, init, solve
+from dynfolio.core.errors import DynfolioError, DynfolioWarning
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (solve.solve, fit.fit, backtest.backtest, init.init):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dynfolio {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _dynfolio(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """What a CRRA investor should hold, period by period, when returns are predictable."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits 2 with one line on standard error."""
+    seen: set[str] = set()
+
+    def warn_once(message: Warning | str, *_: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DynfolioWarning)
+        warnings.showwarning = warn_once  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="dynfolio")
+        except (DynfolioError, MemoryError) as error:
+            cause = "out of memory: use fewer paths" if isinstance(error, MemoryError) else error
+            print(f"error: {' '.join(str(cause).splitlines())}", file=sys.stderr)
+            sys.exit(2)

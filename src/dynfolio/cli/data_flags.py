@@ -1,0 +1,68 @@
+"""The flags that say how to read data, which `fit` and `backtest` share."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from dynfolio.cli.options import flag
+
+Files = Annotated[list[Path], Argument(help="CSV, TSV, xlsx, xls or Parquet, joined by date.")]
+
+_NAMES = "NAME[,NAME...]"
+_FLAGS = {
+    "Window": {
+        "from": ("DATE", "The first return, such as 1952Q1. By default, the first there is."),
+        "to": ("DATE", "The last return."),
+        "frequency": ("WORD", "Of rebalancing: monthly, quarterly (the default) or annual."),
+    },
+    "Columns, where the layout is not a known one": {
+        "assets": (_NAMES, "Total returns. `all` takes the first file's other columns."),
+        "excess_assets": (_NAMES, "Returns over cash."),
+        "prices": (_NAMES, "Price levels, with dividends reinvested."),
+        "predictors": (_NAMES, "Predictors, as they are."),
+        "log_predictors": (_NAMES, "Predictors to take the logarithm of."),
+        "risk_free": ("NAME", "What cash earns."),
+        "risk_free_rate": ("RATE", "The model's rate a year, such as 3%. By default, the last."),
+    },
+    "Where a file is ambiguous": {
+        "units": ("WORD", "Of returns: percent, fraction or log."),
+        "risk_free_units": ("WORD", "percent or fraction."),
+        "risk_free_basis": ("WORD", "annual for a quoted rate, period for a return each row."),
+        "date_column": ("NAME", "The column of dates."),
+        "date_order": ("WORD", "dmy, mdy or ymd."),
+        "decimal": ("WORD", "point or comma."),
+        "encoding": ("NAME", "A code page, such as cp1251."),
+        "sheet": ("NAME", "The workbook's sheet."),
+        "block": ("N", "Which of several stacked tables, from 1."),
+    },
+}
+
+
+def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command these flags. It receives those that were typed as `reading`."""
+    signature = inspect.signature(command)
+    own = [each for each in signature.parameters.values() if each.name != "reading"]
+    added = [
+        inspect.Parameter(
+            f"data_{key}",
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                list[str] | None if metavar == _NAMES else str | None,
+                flag(text, metavar, panel, f"--{key.replace('_', '-')}"),
+            ],
+        )
+        for panel, flags in _FLAGS.items()
+        for key, (metavar, text) in flags.items()
+    ]
+
+    def wrapper(**arguments: Any) -> None:
+        typed = {each.name.removeprefix("data_"): arguments.pop(each.name) for each in added}
+        command(**arguments, reading={k: value for k, value in typed.items() if value is not None})
+
+    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+    return wrapper

@@ -1,0 +1,62 @@
+"""`dynfolio fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from dynfolio.cli import options
+from dynfolio.cli.data_flags import Files, with_data_flags
+from dynfolio.cli.options import flag
+
+if TYPE_CHECKING:
+    from dynfolio.data.fitting import FittedModel
+
+
+@with_data_flags
+def fit(
+    files: Files,
+    reading: dict[str, Any],
+    out: Annotated[Path | None, flag("Write the model file.", "FILE")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a model to market data. Welch-Goyal and Shiller files need no flags."""
+    import dynfolio
+    from dynfolio.cli.terminal import show_json
+    from dynfolio.files.atomic import check_outputs
+
+    check_outputs([out], inputs=files)
+    fitted = dynfolio.fit(files, **reading)
+    if out:
+        dynfolio.save_model(fitted.model, out)
+    if as_json:
+        errors = fitted.standard_errors.tolist()
+        show_json(
+            {"model": fitted.model.to_dict(), "standard_errors": errors, "notes": fitted.notes}
+        )
+    else:
+        _show(fitted)
+        print(f"\nWrote {out}" if out else "\nNothing was saved: --out FILE writes the model")
+
+
+def _show(fitted: "FittedModel") -> None:
+    from dynfolio.cli.terminal import show_table
+
+    model = fitted.model
+    print(*fitted.notes, sep="\n")
+    rows = [
+        [
+            name,
+            *(f"{value:.6f} ({error:.6f})" for value, error in zip(values, errors, strict=True)),
+            f"{variance**0.5:.4f}",
+            f"{r_squared:.3f}",
+        ]
+        for name, values, errors, variance, r_squared in zip(
+            (*model.assets, *model.states),
+            fitted.coefficients,
+            fitted.standard_errors,
+            model.covariance.diagonal(),
+            fitted.r_squared,
+            strict=True,
+        )
+    ]
+    slopes = [f"{state} (se)" for state in model.states]
+    show_table(["Next period's", "intercept (se)", *slopes, "shock sd", "R2"], rows)

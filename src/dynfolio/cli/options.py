@@ -1,0 +1,70 @@
+"""Flags that several commands share. Numbers arrive as text, and are read as they are in files."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from typer import Option
+
+from dynfolio.core.errors import InputError, blaming
+from dynfolio.methods.registry import METHODS
+
+if TYPE_CHECKING:
+    from dynfolio.core.constraints import Constraints
+
+Parsed = TypeVar("Parsed")
+
+
+def flag(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+Gamma = Annotated[str, flag("Relative risk aversion, above 0. 1 is log utility.", "NUMBER")]
+Horizon = Annotated[str, flag("Periods until wealth is counted.", "PERIODS")]
+Json = Annotated[bool, flag("Print one JSON object, and nothing else.", None, None, "--json")]
+MethodName = Annotated[str, flag(f"{', '.join(METHODS)}.", "NAME", "Method")]
+PathCount = Annotated[str | None, flag("Paths to fit on.", "N", "Method")]
+Seed = Annotated[str, flag("Seeds all paths.", "S", "Method")]
+Lower = Annotated[
+    str, flag("The least weight: one for all assets, or one each.", "W[,W...]", "Constraints")
+]
+Upper = Annotated[str | None, flag("The most weight, likewise.", "W[,W...]", "Constraints")]
+MaxTotal = Annotated[str, flag("The cap on the weights' sum. Above 1 borrows.", "W", "Constraints")]
+
+
+def _parsed(name: str, text: str, parse: Callable[[object], Parsed]) -> Parsed:
+    with blaming(name):
+        return parse(text)
+
+
+def number(name: str, text: str) -> float:
+    from dynfolio.files.schema import parse_number
+
+    return _parsed(name, text, parse_number)
+
+
+def integer(name: str, text: str) -> int:
+    from dynfolio.files.schema import parse_integer
+
+    return _parsed(name, text, parse_integer)
+
+
+def constraints(lower: str, upper: str | None, max_total: str) -> "Constraints":
+    from dynfolio.core.constraints import Constraints
+
+    return Constraints(
+        [number("--lower", part) for part in lower.split(",")],
+        None if upper is None else [number("--upper", part) for part in upper.split(",")],
+        number("--max-total", max_total),
+    )
+
+
+def pairs(name: str, entries: list[str]) -> dict[str, str]:
+    """Repeated KEY=VALUE flags."""
+    result: dict[str, str] = {}
+    for entry in entries:
+        key, equals, value = entry.partition("=")
+        key = key.strip().replace("-", "_")
+        if not equals or key in result:
+            raise InputError(f"{name} takes KEY=VALUE, once for each key, not {entry!r}")
+        result[key] = value.strip()
+    return result

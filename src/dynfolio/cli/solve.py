@@ -1,0 +1,116 @@
+"""`dynfolio solve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from dynfolio.cli import options
+from dynfolio.cli.options import flag, integer, number
+from dynfolio.core.errors import InputError, blaming
+from dynfolio.methods.registry import DEFAULT_METHOD, make_method
+
+if TYPE_CHECKING:
+    from dynfolio.evaluation.advice import Advice
+    from dynfolio.methods.base import Method
+
+_METHOD, _OUTPUT = "Method", "Output"
+
+
+def solve(
+    gamma: options.Gamma,
+    horizon: options.Horizon,
+    model: Annotated[str, flag("A model file, or a built-in name.", "FILE")] = "paper",
+    multiplier: Annotated[str, flag("Scales the normal shocks.", "M")] = "1",
+    initial_state: Annotated[
+        str, flag("Numbers, mean, or a long-run quantile such as q25.", "Z[,Z...]")
+    ] = "default",
+    strategy: Annotated[str, flag("dynamic or buy-and-hold.", "NAME")] = "dynamic",
+    lower: options.Lower = "0",
+    upper: options.Upper = None,
+    max_total: options.MaxTotal = "1",
+    method: options.MethodName = DEFAULT_METHOD,
+    n_paths: options.PathCount = None,
+    bundles: Annotated[str | None, flag("Bundles, for the SGBM family.", "B", _METHOD)] = None,
+    order: Annotated[str | None, flag("The Taylor order, 2 or 4.", "ORDER", _METHOD)] = None,
+    settings: Annotated[
+        list[str] | None, flag("Any setting of the method.", "KEY=VALUE", _METHOD, "--set")
+    ] = None,
+    seed: options.Seed = "0",
+    threads: Annotated[str, flag("Cores to use, or all. No number changes.", "N", _METHOD)] = "1",
+    as_json: options.Json = False,
+    rivals: Annotated[bool, flag("Score the simple rivals too.", None, _OUTPUT)] = True,
+    report: Annotated[Path | None, flag("Write an HTML page.", "FILE", _OUTPUT)] = None,
+    save_policy: Annotated[Path | None, flag("Write the policy.", "FILE", _OUTPUT)] = None,
+) -> None:
+    """Find what to hold today, and how much that is worth."""
+    import dynfolio
+    from dynfolio.cli.terminal import show_json
+    from dynfolio.core.starts import labelled_state
+    from dynfolio.files.atomic import check_outputs
+    from dynfolio.files.schema import parse_start, parse_word
+
+    check_outputs([report, save_policy], inputs=[model])
+    market, scale = dynfolio.load_model(model), number("--multiplier", multiplier)
+    with blaming("--initial-state"):
+        start = labelled_state(market, parse_start(initial_state), scale)
+    problem = dynfolio.Problem(
+        market,
+        number("--gamma", gamma),
+        integer("--horizon", horizon),
+        scale,
+        start,
+        parse_word(strategy),
+        options.constraints(lower, upper, max_total),
+    )
+    solution = dynfolio.solve(
+        problem,
+        _method(method, settings or [], bundles=bundles, order=order),
+        seed=integer("--seed", seed),
+        n_paths=None if n_paths is None else integer("--n-paths", n_paths),
+        threads=_threads(threads),
+    )
+    if save_policy:
+        dynfolio.save_policy(solution.policy, save_policy)
+    advice = dynfolio.advise(solution, integer("--seed", seed), rivals)
+    if report:
+        from dynfolio.reporting.advice_page import write_advice_page
+
+        write_advice_page(advice, report)
+    if as_json:
+        show_json(advice.to_dict())
+    else:
+        _show(advice)
+
+
+def _method(name: str, entries: list[str], **flags: str | None) -> "Method":
+    from dynfolio.files.schema import parse_setting
+
+    typed = options.pairs("--set", entries)
+    for key, value in flags.items():
+        if value is not None:
+            if key in typed:
+                raise InputError(f"{key} is given both as --{key} and with --set")
+            typed[key] = value
+    settings = {}
+    for key, text in typed.items():
+        with blaming(key):
+            settings[key] = parse_setting(text)
+    return make_method(name, **settings)
+
+
+def _threads(text: str) -> int:
+    import os
+
+    return os.cpu_count() or 1 if text.strip().lower() == "all" else integer("--threads", text)
+
+
+def _show(advice: "Advice") -> None:
+    from dynfolio.cli.terminal import show_table
+    from dynfolio.reporting import advice_text
+
+    print(*advice_text.setting(advice), sep="\n")
+    for table in (advice_text.holdings, advice_text.rates, advice_text.gains):
+        header, *rows = table(advice)
+        if rows:
+            show_table(header, rows)
+    if safeguards := advice_text.safeguards(advice):
+        print(f"\n{safeguards}")

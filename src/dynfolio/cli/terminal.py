@@ -1,0 +1,34 @@
+"""Tables for people, and JSON for programs."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+from rich.text import Text
+
+from dynfolio.files.versions import FORMAT_VERSIONS
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first column holds names, and the rest numbers. No text is read as markup, or cut."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for place, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    print()
+    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+
+
+def progress_bar(steps: range) -> Iterable[int]:
+    """On standard error, so that it never mixes with results."""
+    return track(steps, "Fitting and solving", console=Console(stderr=True))
+
+
+def show_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps({"format_version": FORMAT_VERSIONS["results"], **content}, allow_nan=False))

@@ -1,0 +1,91 @@
+"""`dynfolio solve --report`: one solution on one page."""
+
+import numpy as np
+import yaml
+from matplotlib.figure import Figure
+
+from dynfolio.core import limits
+from dynfolio.core.constraints import RUIN_WARNING
+from dynfolio.evaluation import sensitivity
+from dynfolio.evaluation.advice import Advice
+from dynfolio.evaluation.behaviour import profile, wealth
+from dynfolio.evaluation.sensitivity import Variation
+from dynfolio.files.atomic import PathLike
+from dynfolio.numerics.simulation import Stream, simulate
+from dynfolio.reporting import advice_text
+from dynfolio.reporting.labels import GAMMA
+from dynfolio.reporting.page import write_page
+from dynfolio.reporting.policy_figure import policy_figure
+from dynfolio.reporting.style import MAIN, PLAIN, panels, png, series_style, shared_legend, styled
+
+_FAN_PATHS = 2**12
+_SLOPES = ("weaker", "as fitted", "stronger")
+
+
+def write_advice_page(advice: Advice, path: PathLike) -> None:
+    problem, model = advice.problem, advice.problem.model
+    gammas, slopes = sensitivity.by_gamma(advice), sensitivity.by_slope(advice)
+    gamma_labels = [f"{each.problem.gamma:.3g}" for each in gammas]
+    with styled():
+        figures = {
+            "policy": policy_figure(
+                model.assets, model.states, *profile(problem, advice.solution.policy)
+            ),
+            "wealth": _fan(advice),
+            "sensitivity": _moves(gamma_labels, gammas, slopes),
+        }
+        pictures = {name: png(figure) for name, figure in figures.items()}
+    write_page(
+        "advice.html",
+        path,
+        advice=advice,
+        text=advice_text,
+        pictures=pictures,
+        by_gamma=_rows(GAMMA, gamma_labels, gammas),
+        by_slope=_rows("Slope", list(_SLOPES), slopes),
+        assumed_years=None if sensitivity.records_errors(model) else sensitivity.ASSUMED_YEARS,
+        ruin=problem.region.allows_ruin and RUIN_WARNING,
+        problem=yaml.safe_dump(
+            problem.to_dict(), sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+    )
+
+
+def _rows(title: str, labels: list[str], variations: list[Variation]) -> advice_text.Rows:
+    assets = variations[0].problem.model.assets
+    rows = [[title, *assets, "CER", "CER of the policy above"]]
+    for label, (_, weights, *rates) in zip(labels, variations, strict=True):
+        cells = [*(f"{weight:z.1%}" for weight in weights), *(f"{rate:.3%}" for rate in rates)]
+        rows.append([label, *(cell.replace("nan%", "not solved") for cell in cells)])
+    return rows
+
+
+def _fan(advice: Advice) -> Figure:
+    problem = advice.problem
+    count = min(_FAN_PATHS, limits.PATH_VALUES // (problem.horizon * len(problem.period.intercept)))
+    paths = simulate(problem, count, advice.score.seed, stream=Stream.SCORING)
+    levels = np.percentile(
+        wealth(problem, advice.solution.policy, paths), [5, 25, 50, 75, 95], axis=1
+    )
+    years = np.linspace(0, problem.years, problem.horizon + 1)
+    figure, (axes,) = panels(1, height=2.0)
+    axes.fill_between(years, levels[0], levels[4], color=MAIN, alpha=0.15, lw=0, label="5% to 95%")
+    axes.fill_between(years, levels[1], levels[3], color=MAIN, alpha=0.35, lw=0, label="25% to 75%")
+    axes.plot(years, levels[2], color=MAIN, label="median")
+    axes.plot(years, (1 + problem.model.risk_free_rate) ** years, "--", color=PLAIN, label="cash")
+    axes.set(xlabel="years", ylabel="wealth, from 1")
+    axes.legend(loc="upper left")
+    return figure
+
+
+def _moves(gamma_labels: list[str], gammas: list[Variation], slopes: list[Variation]) -> Figure:
+    figure, (left, right) = panels(2)
+    right.sharey(left)
+    for axes, labels, variations in [(left, gamma_labels, gammas), (right, _SLOPES, slopes)]:
+        weights = np.array([each.weights for each in variations])
+        for place, asset in enumerate(variations[0].problem.model.assets):
+            axes.plot(labels, weights[:, place], marker="o", label=asset, **series_style(place))
+    left.set(xlabel=f"risk aversion {GAMMA}", ylabel="weight today")
+    right.set(xlabel="return slope, moved by one standard error")
+    shared_legend(figure)
+    return figure

@@ -1,0 +1,57 @@
+"""A solution in words and rows of text, for the terminal and the page alike."""
+
+from dynfolio.evaluation.advice import Advice
+from dynfolio.methods.registry import method_label
+
+Rows = list[list[str]]  # a header, then the body
+
+
+def setting(advice: Advice) -> list[str]:
+    problem, solution = advice.problem, advice.solution
+    paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
+    states = zip(problem.model.states, problem.start, strict=True)
+    return [
+        f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
+        f"gamma {problem.gamma:g}, {problem.horizon} periods ({problem.years:g} years)",
+        f"Starting from {', '.join(f'{name} = {value:.5g}' for name, value in states)}",
+    ]
+
+
+def holdings(advice: Advice) -> Rows:
+    names = [*advice.problem.model.assets, "cash"]
+    weights, hedges = advice.solution.weights, advice.hedging_demand
+    rows = zip(names, [*weights, 1 - weights.sum()], [*hedges, -hedges.sum()], strict=True)
+    return [
+        ["Hold today", "weight", "myopic", "hedging demand"],
+        *([name, f"{w:z.2%}", f"{w - hedge:z.2%}", f"{hedge:+z.2%}"] for name, w, hedge in rows),
+    ]
+
+
+def rates(advice: Advice) -> Rows:
+    rate = advice.score.to_dict()
+    error = "" if rate["cer_se"] is None else f"{1e4 * rate['cer_se']:.2f} bp"
+    rows = [
+        ("exact", rate["cer_exact"], ""),
+        ("out of sample", rate["cer_out_of_sample"], error),
+        ("in sample (biased up)", rate["cer_in_sample"], ""),
+    ]
+    return [
+        ["Certainty equivalent", "a year", "standard error"],
+        *([name, f"{value:.4%}", note] for name, value, note in rows if value is not None),
+    ]
+
+
+def gains(advice: Advice) -> Rows:
+    return [
+        ["Rival", "its CER", "gain over it"],
+        *(
+            [rival.name, f"{rival.score.cer:.4%}", f"{advice.gain_bp(rival):z.2f} bp"]
+            for rival in advice.rivals
+        ),
+    ]
+
+
+def safeguards(advice: Advice) -> str:
+    counts = advice.solution.diagnostics.items()
+    acted = [f"{name.replace('_', ' ')} {count:g}" for name, count in counts if count]
+    return f"Diagnostics: {', '.join(acted)}" if acted else ""

@@ -1,0 +1,187 @@
+"""A study's figures: one for each experiment, by its `exhibit`, and two overviews."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dynfolio.files.atomic import PathLike
+from dynfolio.reporting.contents import policy_experiment, timed_experiment
+from dynfolio.reporting.labels import GAMMA, cell_label, labelled, varying
+from dynfolio.reporting.policy_figure import policy_figure
+from dynfolio.reporting.style import line_style, panels, plain_ticks, save, shared_legend, styled
+from dynfolio.study.design import POLICY, TIME, Study
+from dynfolio.study.summary import CELL, read_results, summarise
+
+_MOST_PANELS = 24
+_LINEAR_BP = 0.01  # the loss axis is logarithmic beyond this, so one blow-up flattens nothing
+_AXES = {  # in the order in which they are chosen for the x axis
+    "horizon": "horizon T, periods",
+    "gamma": f"risk aversion {GAMMA}",
+    "multiplier": "multiplier M",
+    "n_paths": "paths",
+    "cpu_seconds": "CPU seconds for one solve",
+}
+
+
+def draw_figures(study: Study, runs_file: PathLike, outputs: Iterable[PathLike]) -> None:
+    """Each output is named for its figure, and its suffix gives the form."""
+    runs, models, profiles = read_results(runs_file)
+    by_experiment = dict(list(runs.groupby("experiment")))
+    draw = {"sweep": _losses, "allocation": _allocation, "dates": _dates, "errors": _ladder}
+    with styled():
+        figures = {e.name: draw[e.exhibit](by_experiment[e.name]) for e in study.experiments}
+        figures[TIME] = _ladder(by_experiment[timed_experiment(study).name], "cpu_seconds")
+        profile = profiles[policy_experiment(study).name]
+        model, arrays = models[profile["model"]], ("periods_left", "states", "weights")
+        figures[POLICY] = policy_figure(
+            model["assets"], model["states"], *(profile[name] for name in arrays)
+        )
+        figures[POLICY].suptitle(cell_label(profile, ["gamma", "horizon"]))
+        for output in outputs:
+            save(figures[Path(output).stem], output)
+
+
+def _facets(rows: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    """A titled group of rows for each panel."""
+    groups = [group for _, group in rows.groupby(keys, sort=False)] if keys else [rows]
+    facets = [(cell_label(group.iloc[0].to_dict(), keys), group) for group in groups]
+    if len(facets) > _MOST_PANELS:
+        title, group = facets[_MOST_PANELS - 1]
+        facets[_MOST_PANELS - 1 :] = [
+            (f"{title}\n(and {len(facets) - _MOST_PANELS} not shown)", group)
+        ]
+    return facets
+
+
+def _entrants(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """Each entrant's rows, and the style of its line."""
+    seen = Counter[str]()
+    for label, own in rows.groupby("label", sort=False):
+        method = own["method"].iloc[0]
+        yield own, {**line_style(method, seen[method]), "label": label}
+        seen[method] += 1
+
+
+def _x_axis(rows: pd.DataFrame) -> tuple[str | None, list[str]]:
+    """The numeric key with the most values, and the keys left for panels."""
+    counts = {key: rows[key].nunique() for key in _AXES if key in CELL}
+    x = max(counts, key=counts.__getitem__) if max(counts.values()) > 1 else None
+    return x, [key for key in varying(rows) if key != x]
+
+
+def _loss_axis(axes: Axes, losses: pd.Series, direction: str = "y") -> None:
+    low, high = np.nan_to_num([losses.min(), losses.max()])
+    getattr(axes, f"set_{direction}scale")("symlog", linthresh=_LINEAR_BP, linscale=0.5)
+    limits = min(1.8 * low, 0) - _LINEAR_BP / 4, max(1.8 * high, _LINEAR_BP)
+    axes.set(**{f"{direction}lim": limits, f"{direction}label": "loss, bp a year"})
+    plain_ticks(getattr(axes, f"{direction}axis"))
+
+
+def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, scale: float = 1) -> None:
+    for own, style in _entrants(rows):
+        ordered = own.sort_values(x)
+        if len(ordered) == 1 and not style["marker"]:
+            style["marker"] = "*"
+        axes.plot(ordered[x].astype(float), scale * ordered[y], **style)
+    axes.set_xlabel(_AXES[x])
+    if x in CELL and rows[x].nunique() <= 8:
+        plain_ticks(axes.xaxis, sorted(rows[x].unique()))
+
+
+def _losses(runs: pd.DataFrame) -> Figure:
+    rows = labelled(summarise(runs))
+    x, keys = _x_axis(rows)
+    if x is None:
+        return _run_by_run(labelled(runs), keys)
+    facets = _facets(rows, keys)
+    figure, axes = panels(len(facets))
+    for panel, (title, own) in zip(axes, facets, strict=True):
+        _lines(panel, own, x, "loss_bp")
+        _loss_axis(panel, rows["loss_bp"])
+        panel.set_title(title)
+    shared_legend(figure)
+    return figure
+
+
+def _run_by_run(runs: pd.DataFrame, keys: list[str]) -> Figure:
+    """With nothing to put on an axis: every run's loss, and the mean."""
+    facets = _facets(runs, keys)
+    figure, axes = panels(len(facets), height=0.7 + 0.22 * runs["label"].nunique())
+    for panel, (title, cell) in zip(axes, facets, strict=True):
+        for place, (own, style) in enumerate(_entrants(cell)):
+            losses, colour = own["loss_bp"], style["color"]
+            panel.plot(losses, np.full(len(own), place), "o", color=colour, alpha=0.4, mew=0)
+            panel.plot(losses.mean(), place, "|", color=colour, markersize=14, mew=1.8)
+        labels = cell["label"].unique()
+        panel.set_yticks(range(len(labels)), labels)
+        panel.set(title=title, ylim=(len(labels) - 0.4, -0.6))
+        _loss_axis(panel, runs["loss_bp"], "x")
+    return figure
+
+
+def _allocation(runs: pd.DataFrame) -> Figure:
+    rows = labelled(summarise(runs))
+    x, keys = _x_axis(rows)
+    facets = _facets(rows, keys)
+    figure, axes = panels(2 * len(facets), height=2.2 if len(facets) < 3 else 1.5)
+    for (title, own), left, right in zip(facets, axes[::2], axes[1::2], strict=True):
+        _lines(left, own, x or "horizon", "weight")
+        _lines(right, own, x or "horizon", "cer", 100)
+        left.set(title=title, ylabel="initial risky weight")
+        right.set(title=title, ylabel="CER, % a year")
+        if (sound := own.loc[own["diverged"] == 0, "cer"]).min() > own["cer"].min():
+            margin = 0.1 * max(np.ptp(sound), 1e-4)  # a blow-up leaves by the bottom
+            right.set_ylim(100 * (sound.min() - margin), 100 * (sound.max() + margin))
+    shared_legend(figure)
+    return figure
+
+
+def _dates(runs: pd.DataFrame) -> Figure:
+    """The average weight at each date, then its distance from the benchmark's with a band."""
+    facets = _facets(labelled(runs[runs["failure"].isna()]), varying(runs))
+    figure, axes = panels(2 * len(facets), height=2.0)
+    for (title, cell), left, right in zip(facets, axes[::2], axes[1::2], strict=True):
+        best = _risky_totals(cell[cell["is_benchmark"]])[0]
+        dates = np.arange(len(best))
+        for own, style in _entrants(cell):
+            totals = _risky_totals(own)
+            mean, spread = totals.mean(axis=0), totals.std(axis=0, ddof=min(len(own) - 1, 1))
+            style["markevery"] = max(len(dates) // 5, 1)
+            left.plot(dates, mean, **style)
+            right.plot(dates, mean - best, **style)
+            band = mean - best - spread, mean - best + spread
+            right.fill_between(dates, *band, color=style["color"], alpha=0.15, lw=0)
+        left.set(title=title, xlabel="date", ylabel="average risky weight")
+        right.set(title=title, xlabel="date", ylabel="less the optimum, \N{PLUS-MINUS SIGN} 1 sd")
+    for panel in axes:
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    shared_legend(figure)
+    return figure
+
+
+def _risky_totals(runs: pd.DataFrame) -> np.ndarray:
+    return np.array([[sum(date) for date in run] for run in runs["average_weights"]])
+
+
+def _ladder(runs: pd.DataFrame, x: str = "n_paths") -> Figure:
+    """Loss against paths or CPU time. A method's line joins its numbers of paths."""
+    rows = labelled(summarise(runs), with_paths=False)
+    facets = _facets(rows, varying(rows))
+    figure, axes = panels(len(facets), 2 if len(facets) < 7 else 4, 2.4 if len(facets) < 7 else 1.6)
+    for panel, (title, own) in zip(axes, facets, strict=True):
+        _lines(panel, own[own[x] > 0], x, "loss_bp")
+        _loss_axis(panel, rows["loss_bp"])
+        panel.set(title=title, xscale="log")
+        plain_ticks(panel.xaxis, sorted(own[x].dropna().unique()) if x == "n_paths" else None)
+        if x == "cpu_seconds":  # whole decades, so that there are ticks to read
+            times = np.log10(rows.loc[rows[x] > 0, x])
+            panel.set_xlim(10 ** np.floor(times.min()) / 1.1, 10 ** np.ceil(times.max()) * 1.1)
+    shared_legend(figure)
+    return figure

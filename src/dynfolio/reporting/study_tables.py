@@ -1,0 +1,145 @@
+"""A study's tables: one for each experiment, by its `exhibit`, and one for the paper's claims."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dynfolio.files.atomic import PathLike
+from dynfolio.reporting.claims import claims_table
+from dynfolio.reporting.contents import table_titles
+from dynfolio.reporting.labels import SYMBOLS, cell_label, labelled, value_label, varying
+from dynfolio.reporting.statistics import lasting_loss
+from dynfolio.reporting.table import Entry, Panel, Table
+from dynfolio.study.design import CLAIMS, Experiment, Study
+from dynfolio.study.summary import CELL, LARGE_TILT, read_results, summarise
+
+Record = Mapping[Any, Any]
+Measure = Callable[[Record], str | Entry]
+
+
+def write_tables(study: Study, runs_file: PathLike, outputs: Iterable[PathLike]) -> None:
+    """Each output is named for its table, and its suffix gives the form."""
+    tables = study_tables(study, read_results(runs_file).runs)
+    for output in outputs:
+        tables[Path(output).stem].save(output)
+
+
+def study_tables(study: Study, runs: pd.DataFrame) -> dict[str, Table]:
+    tables = {}
+    for experiment in study.experiments:
+        own = runs[runs["experiment"] == experiment.name]
+        ladder = own.loc[~own["is_benchmark"], "n_paths"].nunique() > 1
+        make = _errors if experiment.exhibit == "errors" and ladder else _by_cell
+        tables[experiment.name] = make(experiment, own)
+    if title := table_titles(study).get(CLAIMS):
+        tables[CLAIMS] = claims_table(title, runs)
+    return tables
+
+
+def _mark(row: Record) -> str:
+    return f"\N{DAGGER}{row['diverged']}" if row["diverged"] else ""
+
+
+def _scaled(column: str, scale: float, digits: int, spread: str | None = None) -> Measure:
+    def measure(row: Record) -> Entry:
+        deviation = row[spread] if spread and row["runs"] > 1 else math.nan
+        return Entry(scale * row[column], digits, scale * deviation, _mark(row))
+
+    return measure
+
+
+def _of_entrants(measure: Measure) -> Measure:
+    return lambda row: "" if row["is_benchmark"] else measure(row)
+
+
+def _measures(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
+    score = "exact" if rows["cer_exact"].notna().all() else "out of sample where not exact"
+    fine = exhibit == "allocation"
+    measures = {
+        f"CER in % a year, {score}": _scaled("cer", 100, 4 if fine else 3, "cer_sd"),
+        "Loss in bp a year": _of_entrants(_scaled("loss_bp", 1, 3 if fine else 2)),
+    }
+    if fine:
+        return {"Initial risky weight": _scaled("weight", 1, 4, "weight_sd"), **measures}
+    if rows["cer_in_sample"].notna().any():
+        in_sample = _scaled("cer_in_sample", 100, 3, "cer_in_sample_sd")
+        measures["CER in % a year, in sample"] = _of_entrants(in_sample)
+    if exhibit == "dates":
+        gap = "Average weight's distance from the benchmark's, root mean square over dates"
+        measures[gap] = _of_entrants(_scaled("weight_gap", 1, 4))
+    return measures
+
+
+def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> Table:
+    """A row for each cell and a column for each entrant."""
+    rows = labelled(summarise(runs))
+    keys, labels = varying(rows), list(dict.fromkeys(rows["label"]))
+    cells = [group.to_dict("records") for _, group in rows.groupby(CELL, sort=False)]
+    panels = []
+    for title, measure in _measures(experiment.exhibit, rows).items():
+        body: list[list[str | Entry]] = []
+        for records in cells:
+            entries = {record["label"]: measure(record) for record in records}
+            names = [value_label(records[0], key) for key in keys]
+            body.append([*names, *(entries.get(label, "") for label in labels)])
+        panels.append(Panel(title, body))
+    header = [*(SYMBOLS[key] for key in keys), *labels]
+    return Table(experiment.title, header, panels, _notes(rows, "standard deviation"))
+
+
+def _errors(experiment: Experiment, runs: pd.DataFrame) -> Table:
+    """For each method, its loss up a ladder of path counts, and the two parts of that loss."""
+    runs, panels = labelled(runs, with_paths=False), []
+    simulated = runs[~runs["is_benchmark"] & runs["n_paths"].notna()]
+    counts = sorted(simulated["n_paths"].unique())
+    for _, cell in simulated.groupby(CELL, sort=False):
+        body: list[list[str | Entry]] = []
+        for label, own in cell.groupby("label", sort=False):
+            rungs = [own[own["n_paths"] == count] for count in counts]
+            losses = [rung["loss_bp"].to_numpy(float) for rung in rungs]
+            lasting = lasting_loss((counts[-2], counts[-1]), (losses[-2], losses[-1]))
+            marks = [_mark({"diverged": rung["diverged"].sum()}) for rung in rungs]
+            entries = map(_mean, [*losses, lasting, losses[-2] - lasting], [*marks, "", ""])
+            body.append([str(label), *entries])
+        where = cell_label(cell.iloc[0].to_dict(), varying(runs))
+        panels.append(Panel(f"Loss in bp a year, {where}", body))
+    parts = ["remains", f"noise at {counts[-2]}"]
+    header = ["Method", *(f"{count} paths" for count in counts), *parts]
+    fit = "The last two columns fit loss = remains + noise / paths to the two largest counts."
+    return Table(
+        experiment.title, header, panels, [*_notes(summarise(runs), "standard error"), fit]
+    )
+
+
+def _mean(values: np.ndarray, mark: str) -> Entry:
+    sample = pd.Series(values)
+    return Entry(float(sample.mean()), 2, float(sample.sem()), mark)  # type: ignore[arg-type]
+
+
+def _notes(rows: pd.DataFrame, spread: str) -> list[str]:
+    first, notes = rows.iloc[0].to_dict(), []
+    if fixed := [key for key in CELL if key not in varying(rows)]:
+        notes.append(f"Throughout, {cell_label(first, fixed)}.")
+    simulated = rows[~rows["is_benchmark"] & rows["n_paths"].notna()]
+    if len(simulated):
+        counts = simulated["n_paths"].unique()
+        paths = f" of {counts[0]} paths" if len(counts) == 1 else ""
+        notes.append(f"Means over {rows['runs'].max()} runs{paths}, with the {spread} in brackets.")
+    large = rows[rows["method"] == LARGE_TILT]
+    notes.append(
+        f"Where COS cannot serve, the benchmark is SGBM-tilt on {large['n_paths'].max()} paths "
+        "(SGBM-tilt, large), itself an estimate."
+        if len(large)
+        else "The benchmark is COS."
+    )
+    if rows["diverged"].any():
+        failed = rows["failed"].sum()
+        left_out = f", but for {failed} that gave no number at all" if failed else ""
+        notes.append(
+            f"\N{DAGGER}n: n runs diverged, doing worse than cash. They are in the means{left_out}."
+        )
+    return notes

@@ -1,0 +1,101 @@
+"""A study as plain values: experiments, which cross cells with entrants, run in batches.
+
+Equal values are equal whatever was typed, so experiments that share a cell share its files.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from dynfolio.core.constraints import Constraints
+from dynfolio.core.model import Model
+from dynfolio.core.problem import Problem
+from dynfolio.core.starts import labelled_state
+
+EXHIBITS = ("sweep", "allocation", "dates", "errors")
+CLAIMS, POLICY, TIME = OVERVIEWS = ("paper_claims", "optimal_policy", "loss_against_time")
+
+
+class Market(NamedTuple):
+    """All that paths depend on."""
+
+    model: str  # a key of `Study.models`
+    multiplier: float
+    start: str  # a label of `core.starts`
+
+    def problem(self, model: Model, gamma: float, horizon: int, **rest: Any) -> Problem:
+        state = labelled_state(model, self.start, self.multiplier)
+        return Problem(model, gamma, horizon, self.multiplier, state, **rest)
+
+
+class Cell(NamedTuple):
+    """One problem."""
+
+    market: Market
+    gamma: float
+    horizon: int
+    strategy: str
+    constraints: Constraints
+
+    def problem(self, model: Model) -> Problem:
+        return self.market.problem(
+            model, self.gamma, self.horizon, strategy=self.strategy, constraints=self.constraints
+        )
+
+
+class Entrant(NamedTuple):
+    """One way to solve it."""
+
+    method: str
+    settings: tuple[tuple[str, Any], ...]  # those that differ from the method's defaults
+    n_paths: int | None  # None for a method that simulates nothing
+
+
+class Batch(NamedTuple):
+    """The runs of one job."""
+
+    seed: int
+    first: int
+    last: int
+
+    @property
+    def runs(self) -> range:
+        return range(self.first, self.last + 1)
+
+
+@dataclass(frozen=True)
+class DataModel:
+    """A model that is yet to be fitted."""
+
+    files: tuple[str, ...]
+    options: dict[str, Any]  # of `dynfolio.fit`
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    title: str
+    description: str
+    exhibit: str
+    runs: int
+    cells: tuple[Cell, ...]
+    entrants: tuple[Entrant, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    seed: int
+    batch_size: int | None
+    benchmark_paths: int
+    store_paths_up_to: int
+    models: dict[str, Model | DataModel]
+    experiments: tuple[Experiment, ...]
+    resolved: dict[str, Any]  # as a study file, with every default filled in
+
+    def batches(self, runs: int) -> list[Batch]:
+        """By default ten runs, then up to each hundred: so a longer study reuses a short one."""
+        size = self.batch_size
+        firsts = range(0, runs, size) if size else [0, 10, *range(100, runs, 100)]
+        edges = [*(first for first in firsts if first < runs), runs]
+        return [Batch(self.seed, first, end - 1) for first, end in pairwise(edges)]

@@ -1,0 +1,72 @@
+"""Where each result lives. A file's name says all that its numbers depend on, but for the code."""
+
+import hashlib
+import re
+
+from dynfolio.core.constraints import Constraints
+from dynfolio.core.starts import number_label
+from dynfolio.study.design import Batch, Cell, Entrant, Market
+
+_MARKET = "model={model}/M={multiplier}/start={start}"
+_CELL = _MARKET + "/{investor}/gamma={gamma}/horizon={horizon}"
+_BATCH = "seed={seed}_runs={runs}"
+
+MODEL = "results/models/{model}.json"
+FITTED_MODEL = "results/models/fitted/{model}.json"
+PATHS = f"results/paths/{_MARKET}/n_paths={{n_paths}}/periods={{periods}}/{_BATCH}.parquet"
+RUNS = f"results/cells/{_CELL}/{{entrant}}/{_BATCH}.parquet"
+BENCHMARK = f"results/cells/{_CELL}/benchmark_seed={{seed}}.parquet"
+BENCHMARK_POLICY = BENCHMARK.replace(".parquet", ".npz")
+
+_LONGEST_PART = 80
+
+
+def log_of(pattern: str) -> str:
+    return pattern.replace("results/", "results/logs/", 1).rpartition(".")[0] + ".log"
+
+
+def tagged(name: str, identity: object) -> str:
+    """Any text as part of a path: its safe characters, and a digest that keeps it distinct."""
+    safe = re.sub(r"[^A-Za-z0-9-]+", "_", name)[:40]
+    return f"{safe}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:8]}"
+
+
+def paths_file(market: Market, n_paths: int, periods: range, batch: Batch) -> str:
+    span = f"{periods.start}-{periods.stop}"
+    return PATHS.format(**_market(market), **_batch(batch), n_paths=n_paths, periods=span)
+
+
+def runs_file(cell: Cell, entrant: Entrant, batch: Batch) -> str:
+    options = [*entrant.settings, *([("n_paths", entrant.n_paths)] if entrant.n_paths else [])]
+    name = "_".join([entrant.method, *(f"{key}={value}" for key, value in options)])
+    return RUNS.format(**_cell(cell), **_batch(batch), entrant=_short(name))
+
+
+def benchmark_file(cell: Cell, seed: int) -> str:
+    return BENCHMARK.format(**_cell(cell), seed=seed)
+
+
+def _short(part: str) -> str:
+    return part if len(part) <= _LONGEST_PART else tagged(part, part)
+
+
+def _market(market: Market) -> dict[str, str]:
+    return {
+        "model": market.model,
+        "multiplier": number_label(market.multiplier),
+        "start": _short(market.start.replace(",", "_")),
+    }
+
+
+def _cell(cell: Cell) -> dict[str, str]:
+    usual = cell.constraints == Constraints()
+    return {
+        **_market(cell.market),
+        "investor": cell.strategy if usual else tagged(cell.strategy, cell.constraints),
+        "gamma": number_label(cell.gamma),
+        "horizon": str(cell.horizon),
+    }
+
+
+def _batch(batch: Batch) -> dict[str, str]:
+    return {"seed": str(batch.seed), "runs": f"{batch.first}-{batch.last}"}

@@ -1,0 +1,72 @@
+"""Paths in Parquet: a row group for each run, with a row for each period and path."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.model import Model
+from dynfolio.core.paths import Paths, market_digest
+from dynfolio.core.problem import Problem
+from dynfolio.files.atomic import PathLike
+from dynfolio.numerics.simulation import simulate
+from dynfolio.study.store import read_model, read_parquet, write_parquet
+from dynfolio.study.tasks import Simulation
+
+
+def simulate_paths(task: Simulation, model_file: PathLike, output: PathLike) -> None:
+    market, n_paths, periods, batch = task
+    model = read_model(model_file)
+    problem = market.problem(model, gamma=1, horizon=periods.stop)
+    names = [f"return_{i}" for i in range(model.n_assets)]
+    names += [f"state_{j}" for j in range(model.n_states)]
+
+    def table(run: int) -> pa.Table:
+        paths = simulate(problem, n_paths, batch.seed, run)
+        values = np.dstack([paths.returns[periods.start :], paths.states[periods.start + 1 :]])
+        period, path = np.indices(values.shape[:2]).reshape(2, -1)
+        keys = {"run": np.full_like(path, run), "period": period + periods.start + 1, "path": path}
+        columns = keys | dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
+        return pa.table({name: _to_arrow(column) for name, column in columns.items()})
+
+    about = {
+        "model": model.to_dict(),
+        "multiplier": market.multiplier,
+        "initial_state": problem.start.tolist(),
+        "seed": batch.seed,
+        "n_paths": n_paths,
+    }
+    encodings = dict.fromkeys(["run", "period", "path"], "DELTA_BINARY_PACKED")
+    encodings |= dict.fromkeys(names, "BYTE_STREAM_SPLIT")
+    tables = map(table, batch.runs)
+    write_parquet(output, "paths", tables, about, use_dictionary=False, column_encoding=encodings)
+
+
+def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths:
+    """The run at `place` in its batch, from files that hold consecutive periods."""
+    n, k = problem.model.n_assets, problem.model.n_states
+    returns, states = [], []
+    for file in files:
+        table, about = read_parquet(file, "paths", place)
+        if Model.from_dict(about["model"]) != problem.model:
+            raise InputError(f"{file} holds the paths of another model: delete it and run again")
+        columns = [
+            _from_arrow(column).reshape(-1, about["n_paths"]) for column in table.columns[3:]
+        ]
+        returns.append(np.dstack(columns[:n]))
+        states.append(np.dstack(columns[n:]))
+    start = np.broadcast_to(problem.start, (1, about["n_paths"], k))
+    return Paths(np.concatenate(returns), np.concatenate([start, *states]), market_digest(problem))
+
+
+# Arrow's own conversions import pandas, which would double a job's start-up.
+def _to_arrow(values: np.ndarray) -> pa.Array:
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+
+
+def _from_arrow(column: pa.ChunkedArray) -> Floats:
+    chunks = [np.frombuffer(c.buffers()[1], float, len(c), 8 * c.offset) for c in column.chunks]
+    return chunks[0] if len(chunks) == 1 else np.concatenate(chunks)

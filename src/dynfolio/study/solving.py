@@ -1,0 +1,134 @@
+"""The jobs that solve and score: a batch of runs of one method, and a cell's benchmark."""
+
+import io
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import json as arrow_json
+
+from dynfolio.core import limits
+from dynfolio.core.errors import NumericalError
+from dynfolio.core.paths import Paths
+from dynfolio.core.problem import Problem
+from dynfolio.evaluation.behaviour import average_weights, profile
+from dynfolio.evaluation.sampled import SCORING_PATHS
+from dynfolio.evaluation.score import evaluate
+from dynfolio.files.atomic import PathLike
+from dynfolio.files.policy_file import save_policy
+from dynfolio.methods.base import Method
+from dynfolio.methods.registry import make_method
+from dynfolio.methods.solve import Solution, solve
+from dynfolio.numerics.simulation import Stream, simulate
+from dynfolio.study.simulating import read_paths
+from dynfolio.study.store import read_model, write_parquet
+from dynfolio.study.tasks import Benchmarking, Solving
+
+RATES = ("cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se")
+_RECORD = pa.schema(
+    {
+        "run": pa.int64(),
+        "failure": pa.string(),
+        **dict.fromkeys(RATES, pa.float64()),
+        "weights": pa.list_(pa.float64()),
+        "average_weights": pa.list_(pa.list_(pa.float64())),
+        "diagnostics": pa.string(),
+        "cpu_seconds": pa.float64(),
+    }
+)
+_BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its own
+_AVERAGING_PATHS = 2**14
+
+
+def solve_batch(
+    task: Solving, model_file: PathLike, path_files: Sequence[PathLike], output: PathLike
+) -> None:
+    """A run that diverges is recorded with its cause, and the batch goes on."""
+    cell, entrant, batch = task
+    problem = cell.problem(read_model(model_file))
+    method, records = make_method(entrant.method, **dict(entrant.settings)), []
+    for place, run in enumerate(batch.runs):
+        try:
+            paths = None
+            if path_files:
+                paths = read_paths(path_files, place, problem)
+            elif entrant.n_paths:
+                paths = simulate(problem, entrant.n_paths, batch.seed, run)
+            solution, seconds = _timed(problem, method, paths, warm_up=place == 0)
+            records.append(_record(solution, seconds, batch.seed, run, SCORING_PATHS))
+        except NumericalError as error:
+            print(f"run {run}: {error}")
+            records.append({"run": run, "failure": str(error)})
+    _write(output, records, problem, method=entrant.method, n_paths=entrant.n_paths)
+
+
+def solve_benchmark(
+    task: Benchmarking, model_file: PathLike, output: PathLike, policy_file: PathLike
+) -> None:
+    """COS where it serves and vouches for its result, and else `sgbm-tilt` on many paths."""
+    cell, seed, n_paths = task
+    problem, solved = cell.problem(read_model(model_file)), None
+    width = len(problem.period.intercept)
+    if width == 2:
+        try:
+            solved = _timed(problem, make_method("cos"), None, warm_up=True)
+        except NumericalError as error:
+            print(error)
+    if solved is None:
+        count = min(n_paths, limits.PATH_VALUES // (width * problem.horizon))
+        paths = simulate(problem, count, seed, _BENCHMARK_RUN)
+        solved = _timed(problem, make_method("sgbm-tilt"), paths, warm_up=True)
+    solution, seconds = solved
+    record = _record(solution, seconds, seed, _BENCHMARK_RUN, 4 * SCORING_PATHS)
+    save_policy(solution.policy, policy_file)
+    surface = profile(problem, solution.policy)._asdict()
+    _write(
+        output,
+        [{**record, "run": 0, "cer_in_sample": None}],
+        problem,
+        method=solution.policy.method.name,
+        n_paths=solution.paths and solution.paths.n_paths,
+        profile={name: values.tolist() for name, values in surface.items()},
+    )
+
+
+def _timed(
+    problem: Problem, method: Method, paths: Paths | None, warm_up: bool
+) -> tuple[Solution, float]:
+    if warm_up:  # so that loading the kernels is not timed
+        solve(replace(problem, horizon=min(problem.horizon, 2)), method, paths=paths)
+    before = time.process_time()
+    solution = solve(problem, method, paths=paths)
+    return solution, time.process_time() - before
+
+
+def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int) -> dict[str, Any]:
+    policy, problem = solution.policy, solution.policy.problem
+    score = evaluate(problem, policy, paths=solution.paths, n_paths=fresh, seed=seed, run=run)
+    if score.walked:
+        averages = score.walked.mean_weights
+    else:
+        paths = simulate(problem, _AVERAGING_PATHS, seed, run, Stream.PILOT)
+        averages = average_weights(problem, policy, paths)
+    return {
+        "run": run,
+        **score.to_dict(),
+        "weights": solution.weights.tolist(),
+        "average_weights": averages.tolist(),
+        "diagnostics": json.dumps(dict(solution.diagnostics)),
+        "cpu_seconds": seconds,
+    }
+
+
+def _write(output: PathLike, records: list[dict[str, Any]], problem: Problem, **about: Any) -> None:
+    # By way of JSON, since building a table from Python objects would import pandas.
+    lines = "\n".join(map(json.dumps, records)).encode()
+    table = arrow_json.read_json(
+        io.BytesIO(lines),
+        arrow_json.ReadOptions(use_threads=False, block_size=len(lines) + 1),
+        arrow_json.ParseOptions(explicit_schema=_RECORD),
+    )
+    write_parquet(output, "results", [table], {"problem": problem.to_dict(), **about})

@@ -1,0 +1,77 @@
+"""The files that jobs hand on: models in JSON, and paths and results in Parquet."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dynfolio import __version__
+from dynfolio.core.errors import DynfolioError, InputError
+from dynfolio.core.model import Model
+from dynfolio.files.atomic import PathLike, replacing, write_text
+from dynfolio.files.versions import FORMAT_VERSIONS, check_version
+
+_STAMP = b"dynfolio"
+
+
+def write_model(content: Mapping[str, Any], path: PathLike) -> None:
+    """JSON is YAML, so this is a model file too; but a job can read it without loading pydantic."""
+    stamped = {"format_version": FORMAT_VERSIONS["model"], **content}
+    write_text(path, json.dumps(stamped, indent=1, ensure_ascii=False))
+
+
+def read_model(path: PathLike) -> Model:
+    with _reading(path):
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+        check_version("model", content.pop("format_version"), path)
+    return Model.from_dict(content)
+
+
+def write_parquet(
+    path: PathLike, kind: str, groups: Iterable[pa.Table], about: Mapping[str, Any], **options: Any
+) -> None:
+    """A row group for each table, stamped with the format's version and with `about`."""
+    stamp = {"kind": kind, "format_version": FORMAT_VERSIONS[kind], "dynfolio": __version__}
+    rest = iter(groups)
+    first = next(rest)
+    schema = first.schema.with_metadata({_STAMP: json.dumps({**stamp, **about})})
+    options |= {"compression": "zstd", "write_page_checksum": True}
+    with (
+        replacing(path, tidy=True) as draft,
+        draft.open("wb") as file,
+        pq.ParquetWriter(file, schema, **options) as writer,
+    ):
+        for table in chain([first], rest):
+            writer.write_table(table, row_group_size=len(table))
+
+
+def read_parquet(
+    path: PathLike, kind: str, group: int | None = None
+) -> tuple[pa.Table, dict[str, Any]]:
+    """One row group or all, and what the file says about itself."""
+    with _reading(path), Path(path).open("rb") as file:
+        parquet = pq.ParquetFile(file, page_checksum_verification=True)
+        about = json.loads((parquet.schema_arrow.metadata or {})[_STAMP])
+        if about["kind"] != kind:
+            raise InputError(f"{path} holds {about['kind']}, not {kind}")
+        check_version(kind, about["format_version"], path)
+        groups = range(parquet.num_row_groups) if group is None else [group]
+        return parquet.read_row_groups(groups, use_threads=False), about
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except DynfolioError:
+        raise
+    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(
+            f"{path} is missing, cut short or damaged ({cause}): delete it and run again"
+        ) from None

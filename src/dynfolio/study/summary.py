@@ -1,0 +1,160 @@
+"""Gather every job's file into one table of runs, and summarise that."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import yaml
+
+from dynfolio.core.starts import number_label
+from dynfolio.files.atomic import PathLike, write_text
+from dynfolio.files.csv_file import write_csv
+from dynfolio.files.versions import FORMAT_VERSIONS
+from dynfolio.study.plan import Plan
+from dynfolio.study.store import read_parquet, write_parquet
+from dynfolio.study.tasks import Solving
+
+LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
+CELL = ["model", "strategy", "multiplier", "start", "gamma", "horizon"]
+ENTRANT = ["method", "settings", "n_paths"]
+_ROW = ["experiment", *CELL, "initial_state", *ENTRANT, "benchmark", "is_benchmark"]
+_LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
+_LEAST_BLOW_UP_BP = 10.0
+
+
+class Results(NamedTuple):
+    """A finished study."""
+
+    runs: pd.DataFrame  # a row for each experiment, cell, entrant and run
+    models: dict[str, dict[str, Any]]
+    profiles: dict[str, dict[str, Any]]  # each experiment's longest cell, and its optimal policy
+
+
+def write_summary(
+    plan: Plan,
+    files: Sequence[PathLike],
+    runs: PathLike,
+    summary: PathLike,
+    timings: PathLike,
+    config: PathLike,
+) -> None:
+    """`files` are those of `plan.results`, wherever the workflow has put them."""
+    results = _gather(plan, dict(zip(plan.results, files, strict=True)))
+    table = pa.Table.from_pandas(results.runs, preserve_index=False)
+    write_parquet(
+        runs, "results", [table], {"models": results.models, "profiles": results.profiles}
+    )
+    rows = summarise(results.runs).assign(format_version=FORMAT_VERSIONS["results"])
+    # Times go apart, so that the summary is the same from one machine or day to the next.
+    for path, columns in [
+        (summary, rows.drop(columns="cpu_seconds")),
+        (timings, rows[["experiment", *CELL, *ENTRANT, "cpu_seconds", "format_version"]]),
+    ]:
+        write_csv(path, list(columns), columns.to_numpy(object, na_value=None).tolist())
+    write_text(config, resolved_text(plan.study.resolved))
+    if diverged := rows["diverged"].sum():
+        print(f"{diverged} runs diverged: see the columns `diverged` and `failed` of {summary}")
+
+
+def resolved_text(resolved: dict[str, Any]) -> str:
+    return yaml.safe_dump(resolved, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def read_results(path: PathLike = "results/runs.parquet") -> Results:
+    table, about = read_parquet(path, "results")
+    return Results(
+        table.to_pandas().astype({"n_paths": "Int64"}), about["models"], about["profiles"]
+    )
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each experiment, cell and entrant.
+
+    `failed` runs have no numbers, so the means are over the rest. `diverged` counts those and the
+    runs that did worse than cash, which stay in the means.
+    """
+    groups = runs.groupby(_ROW, sort=False, dropna=False)
+    rows = groups.agg(
+        runs=("run", "size"),
+        cer=("cer", "mean"),
+        cer_sd=("cer", "std"),
+        loss_bp=("loss_bp", "mean"),
+        median_loss_bp=("loss_bp", "median"),
+        diverged=("diverged", "sum"),
+        failed=("failure", "count"),
+        cer_exact=("cer_exact", lambda rates: rates.mean(skipna=False)),
+        cer_in_sample=("cer_in_sample", "mean"),
+        cer_in_sample_sd=("cer_in_sample", "std"),
+        cer_out_of_sample=("cer_out_of_sample", lambda rates: rates.mean(skipna=False)),
+        cer_se=("cer_se", "mean"),
+        weight=("weight", "mean"),
+        weight_sd=("weight", "std"),
+        weight_gap=("weight_gap", "mean"),
+        weights=("weights", _mean_weights),
+        cpu_seconds=("cpu_seconds", "median"),
+    ).reset_index()
+    rows.loc[rows["n_paths"].isna(), "cer_sd"] = 0.0  # nothing random went into them
+    first = [*_LEADING, "cer", "cer_sd", "loss_bp"]
+    return rows[[*first, *(column for column in rows if column not in first)]]
+
+
+def _mean_weights(runs: pd.Series) -> str:
+    found = runs.dropna().tolist()
+    return " ".join(f"{weight:z.6f}" for weight in np.mean(found, axis=0)) if found else ""
+
+
+def _gather(plan: Plan, files: dict[str, PathLike]) -> Results:
+    read = {name: read_parquet(file, "results") for name, file in files.items()}
+    rows, models, profiles = [], {}, dict[str, dict[str, Any]]()
+    for (experiment, cell), names in plan.sheets.items():
+        table, about = read[names[0]]
+        problem, (best,) = about["problem"], table.to_pylist()
+        benchmark = "cos" if about["method"] == "cos" else LARGE_TILT
+        models[cell.market.model] = problem["model"]
+        keys = {
+            "model": cell.market.model,
+            "strategy": cell.strategy,
+            "multiplier": cell.market.multiplier,
+            "start": cell.market.start,
+            "gamma": cell.gamma,
+            "horizon": cell.horizon,
+        }
+        if cell.horizon > profiles.get(experiment, {}).get("horizon", 0):
+            profiles[experiment] = {**keys, "benchmark": benchmark, **about["profile"]}
+        start = " ".join(map(number_label, problem["initial_state"]))
+        shared = {"experiment": experiment, **keys, "initial_state": start, "benchmark": benchmark}
+        for name in [*names[1:], names[0]]:
+            task, (table, about) = plan.jobs[name].task, read[name]
+            entrant = task.entrant if isinstance(task, Solving) else None
+            identity = {
+                "method": entrant.method if entrant else benchmark,
+                "settings": " ".join(f"{k}={v}" for k, v in (entrant.settings if entrant else ())),
+                "n_paths": about["n_paths"],
+                "is_benchmark": entrant is None,
+            }
+            cash = problem["model"]["risk_free_rate"]
+            rows += [shared | identity | run for run in _compared(table.to_pylist(), best, cash)]
+    numbers = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se", "cpu_seconds"]
+    runs = pd.DataFrame(rows).astype({"n_paths": "Int64", **dict.fromkeys(numbers, float)})
+    return Results(runs, models, profiles)
+
+
+def _compared(
+    records: list[dict[str, Any]], best: dict[str, Any], cash: float
+) -> Iterator[dict[str, Any]]:
+    """Each run, with how far it falls from the benchmark."""
+    for record in records:
+        if record["failure"]:
+            yield {**record, "diverged": True}
+            continue
+        loss = 1e4 * (best["cer"] - record["cer"])
+        apart = np.subtract(record["average_weights"], best["average_weights"])
+        yield {
+            **record,
+            "loss_bp": loss,
+            "diverged": record["cer"] < cash and loss > _LEAST_BLOW_UP_BP,
+            "weight": sum(record["weights"]),
+            "weight_gap": np.sqrt((apart**2).sum(axis=1).mean()),
+        }

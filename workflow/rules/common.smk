@@ -1,0 +1,45 @@
+# Read the study, check all of it, and plan its jobs.
+
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+from dynfolio import DynfolioError
+from dynfolio.study import layout
+from dynfolio.study.digests import code_digest, template_digest
+from dynfolio.study.expansion import load_study
+from dynfolio.study.plan import Plan
+
+
+def read_plan():
+    """dynfolio reads the files itself: `configfile:` would pass over a duplicate key."""
+    if workflow.modifier.is_main_snakefile():
+        files = [Path(workflow.basedir, "config/config.yaml"), *workflow.overwrite_configfiles]
+        overrides = workflow.config_settings.config
+    else:
+        files, overrides = [workflow.source_path("../../config/config.yaml")], config
+    try:
+        return Plan(load_study(files, overrides))
+    except DynfolioError as error:
+        message = str(error)
+    raise WorkflowError(message)
+
+
+plan = read_plan()
+study = plan.study
+
+ENVIRONMENT = "../../environment.yml"
+
+
+wildcard_constraints:
+    model=r"[\w-]+",
+    multiplier=r"[^/]+",
+    start=r"[^/]+",
+    investor=r"[\w-]+",
+    gamma=r"[^/]+",
+    horizon=r"\d+",
+    entrant=r"[^/]+",
+    n_paths=r"\d+",
+    periods=r"\d+-\d+",
+    seed=r"\d+",
+    runs=r"\d+-\d+",
