@@ -3,7 +3,7 @@
 In each bundle, next period's value h is regressed on a quadratic in next period's state. That
 target has no noise, and its exponential only tilts the normal law of returns, so each state is left
 with a one-period problem that quadrature and Newton's method solve to convergence. The work is in
-`numerics.value_fit`, `numerics.tilting` and `numerics.one_period`.
+`numerics.value_fit`, `numerics.tilting` and `numerics.look_ahead`.
 """
 
 from dataclasses import dataclass

@@ -17,16 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.constraints import Region
 from dynfolio.core.dynamics import Dynamics
-from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.compiler import helper, inner, kernel
-from dynfolio.numerics.constrained import new_quadratic
-from dynfolio.numerics.elementary import clip, exp, log
+from dynfolio.numerics.compiler import helper, inner
+from dynfolio.numerics.elementary import clip, log
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.linear import cholesky, cholesky_solve, copy, product, root
-from dynfolio.numerics.one_period import Returns, best_value, new_returns, new_scenarios, value_of
-from dynfolio.numerics.quadrature import Rule
+from dynfolio.numerics.linear import add_scaled, cholesky, cholesky_solve, dot, fill, product, root
 
 _LEAST_PIVOT = 0.3  # of the tilted precision's root: a tilt may widen the law about threefold
 _FARTHEST = 50.0  # standard deviations out to which a quadratic is trusted
@@ -41,12 +36,20 @@ class Quadratics(NamedTuple):
     hessians: Floats  # (b, k, k)
 
 
+class Tilted(NamedTuple):
+    """The law of r at m states, in c terms whose masses include the constants."""
+
+    log_masses: Floats  # (c, m)
+    means: Floats  # (c, n, m)
+    covariances: Floats  # (c, n, n)
+
+
 class Tilts(NamedTuple):
     """What a bundle's tilt does to each of c terms."""
 
     covariances: Floats  # (c, n, n), of r
     responses: Floats  # (c, n + k, k): power C K, then power S~ / 2
-    offsets: Floats  # (c,): the determinant's part of the level
+    offsets: Floats  # (c,): the determinant's part of log(constant)
 
 
 @helper
@@ -60,57 +63,50 @@ def is_proper(law: Dynamics, hessian: Floats, power: float) -> bool:
     return True
 
 
-@kernel
-def look_ahead(
-    law: Dynamics,
-    ahead: Quadratics,
-    rule: Rule,
-    power: float,
-    region: Region,
-    optimise: bool,
-    states: Floats,
-    members: Members,
-    first: int,
-    end: int,
-    weights: Floats,
-    values: Floats,
-) -> int:
-    """Fill `values` (m,) for members first:end of `states` (m, k), and count failures to converge.
-
-    If `optimise`, fill `weights` (m, n) with the best. Otherwise value the weights found there.
-    """
-    d, k = law.slope.shape
-    scenarios, model = new_scenarios(len(law.probabilities), rule), new_quadratic(d - k)
-    work, failures = np.empty((3, d)), 0
-    for b in range(len(ahead.levels)):
-        chosen = members.order[max(members.starts[b], first) : min(members.starts[b + 1], end)]
-        if len(chosen) == 0:
-            continue
-        tilts = _tilts(law, ahead.hessians[b], power)
-        returns = new_returns(tilts.covariances, rule)
-        for p in chosen:
-            values[p] = _tilt(law, ahead, b, tilts, power, states[p], returns, work)
-            if optimise:
-                value, converged = best_value(
-                    returns, rule, power, region, weights[p], scenarios, model
-                )
-                failures += not converged
-            else:
-                value = value_of(returns, rule, power, region.floor, weights[p], scenarios)
-            values[p] += value
-    return failures
+@helper
+def tilted(law: Dynamics, ahead: Quadratics, b: int, power: float, states: Floats) -> Tilted:
+    """The law of r at states (k, m), times the expectation of exp(power q) in bundle b."""
+    (d, k), m, terms = law.slope.shape, states.shape[1], len(law.probabilities)
+    n, tilts = d - k, _tilts(law, ahead.hessians[b], power)
+    out = Tilted(np.empty((terms, m)), np.empty((terms, n, m)), tilts.covariances)
+    expected, gradients, move = np.empty((d, m)), np.empty((k, m)), np.empty(m)
+    for c, response in enumerate(tilts.responses):
+        for i in range(d):
+            fill(expected[i], law.intercept[i] + law.means[c, i])
+            for j in range(k):
+                add_scaled(expected[i], law.slope[i, j], states[j])
+            for p in range(m if i >= n else 0):
+                expected[i, p] = clip(expected[i, p], -_FARTHEST, _FARTHEST)
+        level = out.log_masses[c]
+        quadratic_at(ahead, b, expected[n:], level, gradients)
+        for i in range(d):
+            fill(move, 0.0)
+            for j in range(k):
+                add_scaled(move, response[i, j], gradients[j])
+            for p in range(m if i < n else 0):
+                out.means[c, i, p] = clip(expected[i, p] + move[p], -WILDEST_MEAN, WILDEST_MEAN)
+            for p in range(m if i >= n else 0):
+                level[p] += gradients[i - n, p] * move[p]
+        constant = log(law.probabilities[c]) + tilts.offsets[c]
+        for p in range(m):
+            level[p] = constant + power * level[p]
+    return out
 
 
 @inner
-def quadratic_at(ahead: Quadratics, b: int, point: Floats, gradient: Floats) -> float:
-    """Bundle b's quadratic at a point. Sets `gradient` to its gradient there."""
-    value, k = ahead.levels[b], ahead.centres.shape[1]
-    for i in range(k):
-        gradient[i] = ahead.gradients[b, i]
-        for j in range(k):
-            gradient[i] += ahead.hessians[b, i, j] * (point[j] - ahead.centres[b, j])
-        value += 0.5 * (ahead.gradients[b, i] + gradient[i]) * (point[i] - ahead.centres[b, i])
-    return value
+def quadratic_at(
+    ahead: Quadratics, b: int, points: Floats, values: Floats, gradients: Floats
+) -> None:
+    """Set the values (m,) and gradients (k, m) of bundle b's quadratic at points (k, m)."""
+    fill(values, ahead.levels[b])
+    for i in range(len(points)):
+        gradient, slope, centre = gradients[i], ahead.gradients[b, i], ahead.centres[b]
+        fill(gradient, slope - dot(ahead.hessians[b, i], centre))
+        for j in range(len(points)):
+            add_scaled(gradient, ahead.hessians[b, i, j], points[j])
+        point, middle = points[i], centre[i]
+        for p in range(len(values)):
+            values[p] += 0.5 * (slope + gradient[p]) * (point[p] - middle)
 
 
 @helper
@@ -136,7 +132,7 @@ def _tilts(law: Dynamics, hessian: Floats, power: float) -> Tilts:
         solved = spread.copy()
         for i in range(k):
             cholesky_solve(precision, k, solved[i])
-            out.offsets[c] -= log(precision[i, i]) / power
+            out.offsets[c] -= log(precision[i, i])
         tilted = product(solved, spread.T.copy())
         cross = covariance[:n, n:].copy()
         correction, response = product(product(cross, hessian), tilted), out.responses[c]
@@ -150,50 +146,3 @@ def _tilts(law: Dynamics, hessian: Floats, power: float) -> Tilts:
             for j in range(n):
                 out.covariances[c, i, j] = covariance[i, j] + widening[i, j]
     return out
-
-
-@inner
-def _tilt(
-    law: Dynamics,
-    ahead: Quadratics,
-    b: int,
-    tilts: Tilts,
-    power: float,
-    state: Floats,
-    returns: Returns,
-    work: Floats,
-) -> float:
-    """Set the tilted means and probabilities of `returns`. Returns log(constant) / power."""
-    d, k = law.slope.shape
-    n = d - k
-    expected, point, gradient = work[0], work[1], work[2]
-    copy(expected, law.intercept)
-    for i in range(d):
-        for j in range(k):
-            expected[i] += law.slope[i, j] * state[j]
-    exponents, largest = returns.probabilities, -np.inf
-    for c, response in enumerate(tilts.responses):
-        for j in range(k):
-            point[j] = clip(expected[n + j] + law.means[c, n + j], -_FARTHEST, _FARTHEST)
-        level = quadratic_at(ahead, b, point, gradient) + tilts.offsets[c]
-        for i in range(d):
-            move = 0.0
-            for j in range(k):
-                move += response[i, j] * gradient[j]
-            if i < n:
-                mean = expected[i] + law.means[c, i] + move
-                returns.means[c, i] = clip(mean, -WILDEST_MEAN, WILDEST_MEAN)
-            else:
-                level += gradient[i - n] * move
-        exponents[c] = power * level
-        largest = max(largest, exponents[c])
-    if len(exponents) == 1:
-        returns.probabilities[0] = 1.0
-        return largest / power
-    total = 0.0
-    for c, probability in enumerate(law.probabilities):
-        returns.probabilities[c] = probability * exp(exponents[c] - largest)
-        total += returns.probabilities[c]
-    for c in range(len(exponents)):
-        returns.probabilities[c] /= total
-    return (largest + log(total)) / power

@@ -19,13 +19,14 @@ from dynfolio.numerics.bundling import Bundles, Members, locate, split
 from dynfolio.numerics.compiler import helper, kernel
 from dynfolio.numerics.frames import Frames, framed_laws, frames, whiten
 from dynfolio.numerics.linear import add_scaled, copy
+from dynfolio.numerics.look_ahead import Task, for_many_assets, for_one_asset
 from dynfolio.numerics.monomials import monomial_count, recipes
 from dynfolio.numerics.parallel import Mapper, pieces
 from dynfolio.numerics.quadrature import Rule
-from dynfolio.numerics.regression import cross_products, solve_normal_equations, take
-from dynfolio.numerics.tilting import Quadratics, is_proper, look_ahead, quadratic_at
+from dynfolio.numerics.regression import cross_products, put, solve_normal_equations, take
+from dynfolio.numerics.tilting import Quadratics, is_proper, quadratic_at
 
-_PIECE = 1024  # states in one piece of work for a thread
+_PIECE = 2048  # states in one piece of work for a thread
 
 
 class Outlook(NamedTuple):
@@ -62,10 +63,12 @@ class Valuer:
         """Weights (the best, or those `held`), their values, and the count of failures."""
         problem, values = self.problem, np.empty(len(states))
         weights = np.empty((len(states), problem.model.n_assets)) if held is None else held
-        task = outlook.law, outlook.ahead, self.rule, problem.power, problem.region, held is None
+        setting = outlook.law, outlook.ahead, self.rule, problem.power, problem.region
+        task = Task(*setting, held is None, states, members, weights, values)
+        look_ahead = for_one_asset if weights.shape[1] == 1 else for_many_assets
 
         def work(piece: slice) -> int:
-            return look_ahead(*task, states, members, piece.start, piece.stop, weights, values)
+            return look_ahead(task, piece.start, piece.stop)
 
         return weights, values, sum(self.each(work, pieces(len(states), _PIECE)))
 
@@ -112,13 +115,12 @@ def fit_values(
 @kernel
 def fitted_values(ahead: Quadratics, members: Members, points: Floats) -> Floats:
     """Each point's (k, m) value under the quadratic of the bundle that it came from."""
-    k, m = points.shape
-    out, point, gradient = np.empty(m), np.empty(k), np.empty(k)
+    out = np.empty(points.shape[1])
     for b in range(len(ahead.levels)):
-        for p in members.order[members.starts[b] : members.starts[b + 1]]:
-            for j in range(k):
-                point[j] = points[j, p]
-            out[p] = quadratic_at(ahead, b, point, gradient)
+        chosen = members.order[members.starts[b] : members.starts[b + 1]]
+        own, values = take(points, chosen), np.empty(len(chosen))
+        quadratic_at(ahead, b, own, values, np.empty_like(own))
+        put(out, chosen, values)
     return out
 
 

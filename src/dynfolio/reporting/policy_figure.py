@@ -19,7 +19,7 @@ def policy_figure(
     grids: ArrayLike,
     weights: ArrayLike,
 ) -> Figure:
-    """From the arrays of a `Profile`. Of many assets and states, it shows those that matter most."""
+    """From a `Profile`'s arrays. Of many assets and states, it shows those that matter most."""
     left, grid, held = np.asarray(periods_left), np.asarray(grids), np.asarray(weights)
     rows = np.sort(np.argsort(-np.abs(held).mean(axis=(0, 1, 2)))[:_MOST_ASSETS])
     columns = np.sort(np.argsort(-np.ptp(held, axis=2).sum(axis=(0, 2)))[:_MOST_STATES])
