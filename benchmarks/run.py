@@ -45,7 +45,12 @@ def against_numpy() -> str:
             assert abs(ours().weights[0] - plain()) < 0.02, "the two solve different problems"
             draw = functools.partial(np.random.default_rng(0).standard_normal, 2 * PATHS * HORIZON)
             times = 1e9 / (PATHS * HORIZON) * np.array(least_seconds([ours, plain, draw]))
-            yield [method, f"{gamma:g}", *(Entry(t, 0) for t in times), Entry(times[1] / times[0], 1)]
+            yield [
+                method,
+                f"{gamma:g}",
+                *(Entry(t, 0) for t in times),
+                Entry(times[1] / times[0], 1),
+            ]
 
     header = ["Method", "gamma", "dynfolio", "NumPy", "drawing the normals", "ratio"]
     return table("Against plain NumPy, in ns for one path and period", header, rows())
@@ -181,7 +186,12 @@ def large() -> str:
     return table("Large problems: gamma 5, 40 periods", header, rows)
 
 
-SECTIONS = {"numpy": against_numpy, "quantecon": against_quantecon, "scaling": scaling, "large": large}
+SECTIONS = {
+    "numpy": against_numpy,
+    "quantecon": against_quantecon,
+    "scaling": scaling,
+    "large": large,
+}
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

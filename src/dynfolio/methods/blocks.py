@@ -7,9 +7,12 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.bundling import Members
+from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.growth import log_growth, scaled_exp, simple_returns
+from dynfolio.numerics.linear import add_scaled
 from dynfolio.numerics.monomials import recipes
 from dynfolio.numerics.parallel import Mapper, pieces
-from dynfolio.numerics.regression import cross_products, solve_normal_equations
+from dynfolio.numerics.regression import Targets, cross_products, put, solve_normal_equations, take
 
 _BLOCK_VALUES = 2**20
 _LARGEST_BLOCK = 2**14
@@ -34,11 +37,38 @@ class Block(NamedTuple):
     utility: Floats  # (m,): exp(power h), rescaled
 
 
+@kernel
+def gathered(
+    points: Integers,
+    today: Floats,
+    log_returns: Floats,
+    values: Floats,
+    power: float,
+    reference: float,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """A block's arrays, from every path's states (k, N), log returns (N, n) and values (N,)."""
+    own, ahead = take(log_returns.T, points), take(values.reshape(1, -1), points)[0]
+    utility = scaled_exp(ahead, power, reference)
+    return take(today, points), own, simple_returns(own), ahead, utility
+
+
+@kernel
+def settle(
+    out: Floats, points: Integers, weights: Floats, returns: Floats, ahead: Floats, floor: float
+) -> None:
+    """Set each path's place in `out` to what its weights earn, plus its value ahead."""
+    earned = log_growth(weights, returns, floor)
+    add_scaled(earned, 1.0, ahead)
+    put(out, points, earned)
+
+
 def spans(members: Members, rows: int) -> list[Span]:
     """Spans narrow enough to hold `rows` values for each point."""
     order, starts = members
-    result = []
-    for piece in pieces(len(order), min(_LARGEST_BLOCK, _BLOCK_VALUES // rows + 1)):
+    width, result = min(_LARGEST_BLOCK, _BLOCK_VALUES // rows + 1), []
+    if len(order) <= width:
+        return [Span(order, slice(None), starts)]
+    for piece in pieces(len(order), width):
         first = int(starts.searchsorted(piece.start, "right")) - 1
         end = int(starts.searchsorted(piece.stop))
         local = starts[first : end + 1] - piece.start
@@ -50,7 +80,7 @@ def spans(members: Members, rows: int) -> list[Span]:
 def regress(
     blocks: Sequence[Block],
     regressors: Callable[[Block], Floats],
-    targets: Callable[[Block], Floats],
+    targets: Callable[[Block], Targets],
     centres: Floats,
     degree: int,
     each: Mapper,
@@ -62,6 +92,8 @@ def regress(
         recipe = recipes(len(variables), degree)
         return cross_products(variables, centres[bundles], recipe, targets(block), starts)
 
+    if len(blocks) == 1:
+        return solve_normal_equations(products(blocks[0]))
     total = None
     for block, part in zip(blocks, each(products, blocks), strict=True):
         if total is None:

@@ -12,7 +12,7 @@ from dynfolio.numerics.bundling import Members
 from dynfolio.numerics.growth import dominant, log_scaled, scaled_exp
 from dynfolio.numerics.monomials import recipes
 from dynfolio.numerics.parallel import Mapper
-from dynfolio.numerics.regression import predict, put, take
+from dynfolio.numerics.regression import as_target, predict, put, take
 
 
 class Outcome(NamedTuple):
@@ -51,7 +51,7 @@ class ValueIteration(NamedTuple):
         fit = regress(
             outcome.blocks,
             lambda block: block.today,
-            lambda block: take(utility[None], block.span.points),
+            lambda block: as_target(utility, block.span.points),
             centres,
             self.degree,
             each,

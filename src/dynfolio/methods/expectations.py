@@ -14,13 +14,13 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.problem import Problem
 from dynfolio.methods.blocks import Block
+from dynfolio.numerics.bundling import Members
 from dynfolio.numerics.compiler import inner, kernel
 from dynfolio.numerics.elementary import clip, exp
 from dynfolio.numerics.frames import Frames, framed_laws
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.linear import fill
+from dynfolio.numerics.linear import copy, fill
 from dynfolio.numerics.monomials import raise_degree
-from dynfolio.numerics.regression import TILE, combine, take
 
 
 class Forecast(NamedTuple):
@@ -56,6 +56,9 @@ class Expectation(Protocol):
     def regressors(self, block: Block, tomorrow: Floats) -> Floats:
         """Rows (d, m), given every path's next whitened state (k, N)."""
 
+    def centres(self, members: Members, log_returns: Floats, tomorrow: Floats) -> Floats:
+        """A point (b, d) among each bundle's regressors, to expand about."""
+
     def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
         """One for each decision."""
 
@@ -68,6 +71,9 @@ class GlobalRegression:
 
     def regressors(self, block: Block, tomorrow: Floats) -> Floats:
         return block.today
+
+    def centres(self, members: Members, log_returns: Floats, tomorrow: Floats) -> Floats:
+        return np.zeros((1, len(tomorrow)))  # whitened states are centred already
 
     def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
         k = problem.model.n_states
@@ -84,13 +90,44 @@ class BundledRegression:
 
     def regressors(self, block: Block, tomorrow: Floats) -> Floats:
         returns = block.log_returns if self.in_logs else block.returns
-        return np.concatenate([returns, take(tomorrow, block.span.points)])
+        return _beside(returns, tomorrow, block.span.points)
+
+    def centres(self, members: Members, log_returns: Floats, tomorrow: Floats) -> Floats:
+        return _one_of_each(*members, log_returns, tomorrow, self.in_logs)
 
     def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
         simple = 0 if self.in_logs else problem.model.n_assets
         laws = framed_laws(problem.dynamics, frames.origins[1:], frames.axes[1:])
         dates = zip(laws, frames.origins[:-1], frames.inverses[:-1], strict=True)
         return [_forecast(law, origin, inverse, simple) for law, origin, inverse in dates]
+
+
+@kernel
+def _beside(returns: Floats, tomorrow: Floats, points: Integers) -> Floats:
+    """The rows of `returns`, then those of tomorrow[:, points]."""
+    out = np.empty((len(returns) + len(tomorrow), len(points)))
+    for i in range(len(returns)):
+        copy(out[i], returns[i])
+    for j in range(len(tomorrow)):
+        target, source = out[len(returns) + j], tomorrow[j]
+        for p in range(len(points)):
+            target[p] = source[np.uint64(points[p])]
+    return out
+
+
+@kernel
+def _one_of_each(
+    order: Integers, starts: Integers, log_returns: Floats, tomorrow: Floats, in_logs: bool
+) -> Floats:
+    n = log_returns.shape[1]
+    out = np.empty((len(starts) - 1, n + len(tomorrow)))
+    for b in range(len(out)):
+        p = order[(starts[b] + starts[b + 1]) // 2]
+        for i in range(n):
+            out[b, i] = log_returns[p, i] if in_logs else exp(log_returns[p, i]) - 1
+        for j in range(len(tomorrow)):
+            out[b, n + j] = tomorrow[j, p]
+    return out
 
 
 @kernel
@@ -121,31 +158,14 @@ def _forecast(law: Dynamics, origin: Floats, inverse: Floats, simple: int) -> Fo
     return out
 
 
-@kernel
-def expected_values(coefficients: Floats, at: Conditioning) -> Floats:
-    """The conditional expectations (M, m) of fitted polynomials (b, M, K)."""
-    out, basis = (
-        np.empty((coefficients.shape[1], at.today.shape[1])),
-        np.empty((len(at.recipe), TILE)),
-    )
-    for b in range(len(at.starts) - 1):
-        for first in range(at.starts[b], at.starts[b + 1], TILE):
-            end = min(first + TILE, at.starts[b + 1])
-            expected_basis(basis, at, b, first, end)
-            for row in range(len(out)):
-                combine(out[row, first:end], coefficients[b, row], basis)
-    return out
-
-
 @inner
 def expected_basis(basis: Floats, at: Conditioning, b: int, first: int, end: int) -> None:
-    """Fill a tile with each basis function's expectation at states first:end, of bundle b.
+    """Fill a tile's rows after the constant with their expectations at states first:end.
 
     The covariance completes the quadratic terms. A higher degree needs it to be zero.
     """
     forecast, centre, m = at.forecast, at.centres[b], end - first
     d, k = forecast.slope.shape
-    fill(basis[0, :m], 1.0)
     for i in range(d):
         mean, middle, simple = basis[i + 1, :m], centre[i], i < forecast.simple
         fill(mean, forecast.intercept[i] - (0.0 if simple else middle))
@@ -156,18 +176,13 @@ def expected_basis(basis: Floats, at: Conditioning, b: int, first: int, end: int
                 mean[p] += slope * clip(state[p], low, high)
         for p in range(m if simple else 0):
             mean[p] = exp(clip(mean[p], -WILDEST_MEAN, WILDEST_MEAN)) - (1 + middle)
-    raise_degree(basis, at.recipe, d, m)
-    for row in range(d + 1, min(len(at.recipe), (d + 1) * (d + 2) // 2)):
+    for row in range(d + 1, len(at.recipe)):
         i, j = at.recipe[row, 0] - 1, at.recipe[row, 1]
-        covariance, term, left, right = (
-            forecast.covariance[i, j],
-            basis[row],
-            basis[i + 1],
-            basis[j + 1],
-        )
+        term, left, right = basis[row], basis[i + 1], basis[j + 1]
+        # The covariance scales with each simple return's gross mean, 1 + centre + its row.
+        covariance = forecast.covariance[i, j] if i < d else 0.0
         on_left, on_right = 1.0 * (i < forecast.simple), 1.0 * (j < forecast.simple)
-        base_left, base_right = 1 + on_left * centre[i], 1 + on_right * centre[j]
-        for p in range(m if covariance != 0 else 0):
-            term[p] += (
-                covariance * (base_left + on_left * left[p]) * (base_right + on_right * right[p])
-            )
+        base_left, base_right = 1 + on_left * centre[min(i, d - 1)], 1 + on_right * centre[j]
+        for p in range(m):
+            scale = (base_left + on_left * left[p]) * (base_right + on_right * right[p])
+            term[p] = left[p] * right[p] + covariance * scale

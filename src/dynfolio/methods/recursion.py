@@ -5,6 +5,7 @@ conditional expectations, and carry a value back. A method is a choice of `Expec
 `Optimiser` and of `Carry`.
 """
 
+import math
 from abc import abstractmethod
 from collections import Counter
 from dataclasses import dataclass
@@ -18,15 +19,15 @@ from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.paths import Paths
 from dynfolio.core.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
-from dynfolio.methods.blocks import Block, Span, regress, spans
+from dynfolio.methods.blocks import Block, Span, gathered, regress, settle, spans
 from dynfolio.methods.carries import Carry, Outcome, weight_iteration
 from dynfolio.methods.expectations import Conditioning, Expectation, Forecast
 from dynfolio.numerics.bundling import Bundles, locate, split, tails
 from dynfolio.numerics.frames import Frames, frames, whiten
-from dynfolio.numerics.growth import dominant, log_growth, scaled_exp, simple_returns
+from dynfolio.numerics.growth import dominant
 from dynfolio.numerics.monomials import monomial_count, recipes
 from dynfolio.numerics.parallel import Mapper
-from dynfolio.numerics.regression import put, take
+from dynfolio.numerics.regression import Targets, take
 
 _FARTHEST = 1e3  # standard deviations; with no clamp, this keeps the polynomials finite
 
@@ -37,8 +38,8 @@ class Optimiser(Protocol):
     @property
     def n_targets(self) -> int: ...
 
-    def targets(self, block: Block) -> Floats:
-        """The rows (M, m) whose conditional expectations it needs."""
+    def targets(self, block: Block) -> Targets:
+        """Those whose conditional expectations it needs."""
 
     def objective(self, coefficients: Floats) -> Floats:
         """Regression coefficients (B, M, K) as those of what `choose` maximises."""
@@ -149,27 +150,16 @@ class _Recursion:
         reference = dominant(values, problem.power)
 
         def gather(span: Span) -> Block:
-            log_returns = take(self.paths.returns[t].T, span.points)
-            ahead = take(values[None], span.points)[0]
-            utility = scaled_exp(ahead, problem.power, reference)
-            return Block(
-                span,
-                take(today, span.points),
-                log_returns,
-                simple_returns(log_returns),
-                ahead,
-                utility,
-            )
+            data = today, self.paths.returns[t], values, problem.power, reference
+            return Block(span, *gathered(span.points, *data))
 
         def regressors(block: Block) -> Floats:
             return expectation.regressors(block, tomorrow)
 
-        # Any member of a bundle is near enough its middle to centre on.
-        one_of_each = members.order[(members.starts[:-1] + members.starts[1:]) // 2]
-        centres = regressors(gather(Span(one_of_each, slice(0), members.starts))).T.copy()
+        centres = expectation.centres(members, self.paths.returns[t], tomorrow)
         blocks = list(each(gather, spans(members, optimiser.n_targets)))
         fit = regress(blocks, regressors, optimiser.targets, centres, method.degree, each)
-        if not np.isfinite(fit).all():
+        if not math.isfinite(fit.sum()):
             raise NumericalError(f"{method.name} diverged: its regression at t = {t} is not finite")
         frame = self.frames.origins[t], self.frames.axes[t]
         rule = RegressionRule(
@@ -184,8 +174,14 @@ class _Recursion:
 
         def invest(block: Block) -> int:
             weights, irregular = method.choose(optimiser, rule, block.today, block.span)
-            earned = log_growth(weights, block.returns, problem.region.floor)
-            put(realised, block.span.points, np.add(earned, block.ahead, out=earned))
+            settle(
+                realised,
+                block.span.points,
+                weights,
+                block.returns,
+                block.ahead,
+                problem.region.floor,
+            )
             return irregular
 
         if t > 0:

@@ -3,15 +3,25 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from dynfolio.core import checks
-from dynfolio.core.arrays import Floats
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.constraints import Region
 from dynfolio.core.errors import InputError
 from dynfolio.core.problem import Problem
 from dynfolio.methods.blocks import Block
-from dynfolio.methods.expectations import Conditioning, expected_values
+from dynfolio.methods.expectations import Conditioning, expected_basis
 from dynfolio.methods.recursion import Optimiser, RegressionMethod
-from dynfolio.numerics import taylor
-from dynfolio.numerics.monomials import monomial_count, recipes, weighted_monomials
+from dynfolio.numerics.compiler import inner, kernel
+from dynfolio.numerics.monomials import monomial_count, recipes
+from dynfolio.numerics.regression import TILE, Targets, combine, tiles
+from dynfolio.numerics.taylor import (
+    derivative_terms,
+    maximise_polynomials,
+    maximise_quartics,
+    moments_to_polynomial,
+)
 
 _MOST_MOMENTS = 1400  # eleven assets at order four
 
@@ -59,20 +69,62 @@ class _Taylor:
     def _shape(self) -> tuple[int, int]:
         return self.problem.model.n_assets, self.settings.order
 
-    def targets(self, block: Block) -> Floats:
+    def targets(self, block: Block) -> Targets:
         returns = block.log_returns if self.settings.in_logs else block.returns
-        return weighted_monomials(returns, recipes(*self._shape), block.utility)
+        return Targets(returns, recipes(*self._shape), block.utility)
 
     def objective(self, coefficients: Floats) -> Floats:
-        matrix = taylor.moments_to_polynomial(
-            *self._shape, self.problem.gamma, self.settings.in_logs
-        )
+        matrix = moments_to_polynomial(*self._shape, self.problem.gamma, self.settings.in_logs)
         return matrix @ coefficients
 
     def choose(self, objective: Floats, at: Conditioning) -> tuple[Floats, int]:
-        polynomials, region = expected_values(objective, at), self.problem.region
         stop = self.settings.tolerance, self.settings.max_steps
+        region = self.problem.region
         if self.problem.model.n_assets == 1:
-            return taylor.maximise_quartics(polynomials, region.lower[0], region.upper[0], *stop)
-        tables = recipes(*self._shape), taylor.derivative_terms(*self._shape)
-        return taylor.maximise_polynomials(polynomials, *tables, region, *stop)
+            return _one_weight(objective, at, region.lower[0], region.upper[0], *stop)
+        tables = recipes(*self._shape), derivative_terms(*self._shape)
+        return _many_weights(objective, at, *tables, region, *stop)
+
+
+@kernel
+def _one_weight(
+    objective: Floats, at: Conditioning, low: float, high: float, tolerance: float, max_steps: int
+) -> tuple[Floats, int]:
+    weights, irregular = np.empty((1, at.today.shape[1])), 0
+    basis, quartics = np.empty((len(at.recipe), TILE)), np.zeros((5, TILE))
+    for b, first, end in tiles(at.starts):
+        _expect(quartics, objective[b], basis, at, b, first, end)
+        irregular += maximise_quartics(
+            quartics, low, high, tolerance, max_steps, weights[0, first:end]
+        )
+    return weights, irregular
+
+
+@kernel
+def _many_weights(
+    objective: Floats,
+    at: Conditioning,
+    recipe: Integers,
+    derivatives: Integers,
+    region: Region,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[Floats, int]:
+    weights, irregular = np.empty((len(region.lower), at.today.shape[1])), 0
+    basis, polynomials = np.empty((len(at.recipe), TILE)), np.empty((objective.shape[1], TILE))
+    for b, first, end in tiles(at.starts):
+        _expect(polynomials, objective[b], basis, at, b, first, end)
+        irregular += maximise_polynomials(
+            polynomials, recipe, derivatives, region, tolerance, max_steps, weights[:, first:end]
+        )
+    return weights, irregular
+
+
+@inner
+def _expect(
+    out: Floats, objective: Floats, basis: Floats, at: Conditioning, b: int, first: int, end: int
+) -> None:
+    """Fill a tile with the polynomial's coefficients at states first:end, of bundle b."""
+    expected_basis(basis, at, b, first, end)
+    for row in range(len(objective)):
+        combine(out[row, : end - first], objective[row], basis)

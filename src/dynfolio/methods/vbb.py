@@ -29,7 +29,8 @@ from dynfolio.numerics.compiler import kernel
 from dynfolio.numerics.elementary import blend, exp
 from dynfolio.numerics.growth import continuation, floored_log, shortfall
 from dynfolio.numerics.linear import add_scaled, fill
-from dynfolio.numerics.regression import TILE, combine, take
+from dynfolio.numerics.monomials import recipes
+from dynfolio.numerics.regression import TILE, Targets, combine, take
 
 _GRID_POINTS = {1: 101, 2: 41, 3: 21}  # an asset, by the number of assets
 _LARGEST_GRID = 2**15
@@ -82,14 +83,10 @@ class _GridSearch:
     def n_targets(self) -> int:
         return len(self.regressed)
 
-    def targets(self, block: Block) -> Floats:
-        return _utilities(
-            self.regressed,
-            block.returns,
-            block.utility,
-            self.problem.power,
-            self.problem.region.floor,
-        )
+    def targets(self, block: Block) -> Targets:
+        power, floor = self.problem.power, self.problem.region.floor
+        utilities = _utilities(self.regressed, block.returns, power, floor)
+        return Targets(utilities, recipes(len(utilities), 1), block.utility)
 
     def objective(self, coefficients: Floats) -> Floats:
         return coefficients if self.interpolation is None else self.interpolation @ coefficients
@@ -108,7 +105,7 @@ def _feasible_grid(problem: Problem, points: int) -> Floats:
 
 def _fewest_nodes(problem: Problem, grid: Floats, extremes: Floats) -> tuple[Floats, Floats | None]:
     """The weights to regress and the matrix that takes them to the grid, or the grid itself."""
-    rest = extremes, np.ones(2), problem.power, problem.region.floor
+    rest = extremes, problem.power, problem.region.floor
     exact = _utilities(grid, *rest)
     for count in _CHEBYSHEV_COUNTS:
         if count < len(grid):
@@ -129,11 +126,9 @@ def _chebyshev(count: int, points: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _utilities(
-    weights: Floats, returns: Floats, ahead: Floats, power: float, floor: float
-) -> Floats:
-    """(W ** power - 1) / power times `ahead`, for each row of weights and each path."""
-    out = np.empty((len(weights), len(ahead)))
+def _utilities(weights: Floats, returns: Floats, power: float, floor: float) -> Floats:
+    """(W ** power - 1) / power, for each row of weights and each path."""
+    out = np.empty((len(weights), returns.shape[1]))
     for g in range(len(weights)):
         row = out[g]
         fill(row, 1.0)
@@ -142,7 +137,7 @@ def _utilities(
         for p in range(len(row)):
             utility = exp(power * floored_log(row[p], floor))
             utility *= continuation(shortfall(row[p], floor), power)
-            row[p] = (utility - 1) * (1 / power) * ahead[p]
+            row[p] = (utility - 1) * (1 / power)
     return out
 
 
@@ -158,7 +153,6 @@ def _best_rows(coefficients: Floats, at: Conditioning) -> Integers:
         for g in range(1, len(coefficients)):
             combine(fitted[: len(rows)], coefficients[g], basis)
             for p in range(len(rows)):
-                better = 1.0 if fitted[p] > best[p] else 0.0
-                rows[p] = blend(rows[p], g, better)
-                best[p] = blend(best[p], fitted[p], better)
+                rows[p] = blend(rows[p], g, 1.0 if fitted[p] > best[p] else 0.0)
+                best[p] = max(best[p], fitted[p])
     return chosen.astype(np.int64)

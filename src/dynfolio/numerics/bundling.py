@@ -11,8 +11,10 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.compiler import helper, inner, kernel
 from dynfolio.numerics.elementary import clip
+from dynfolio.numerics.regression import take
 
 _MOST_BUCKETS = 2048
+_STRIDE = 32  # values screened at once for any in the tails
 
 
 class Bundles(NamedTuple):
@@ -34,7 +36,7 @@ def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Mem
     """Bundle points (k, m), cutting most often along the most relevant axes."""
     counts = _share_out(bundles, relevance)
     m = points.shape[1]
-    order, edges = np.arange(m), np.empty(bundles - 1)
+    order, edges = np.arange(m if bundles == 1 else 0), np.empty(bundles - 1)
     groups = 1
     for axis, count in enumerate(counts):
         for group in range(groups if count > 1 else 0):
@@ -42,8 +44,13 @@ def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Mem
             ranks = np.empty(count - 1, np.int64)
             for cut in range(count - 1):
                 ranks[cut] = (group * count + cut + 1) * m // (groups * count) - first
-            members = order[first : (group + 1) * m // groups]
-            _partition(points[axis], members, ranks, edges[groups - 1 + group * (count - 1) :])
+            cuts = edges[groups - 1 + group * (count - 1) :]
+            if groups == 1:
+                order = _partition(points[axis], ranks, cuts)
+            else:
+                members = order[first : (group + 1) * m // groups]
+                own = take(points[axis : axis + 1], members)[0]
+                _reorder(members, _partition(own, ranks, cuts))
         groups *= count
     starts = np.empty(bundles + 1, np.int64)
     for b in range(bundles + 1):
@@ -54,7 +61,7 @@ def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Mem
 @kernel
 def locate(bundles: Bundles, points: Floats) -> Members:
     """Sort any points (k, m) into existing bundles."""
-    labels = np.zeros(points.shape[1], np.int64)
+    labels = np.zeros(points.shape[1], np.int32)
     groups = 1
     for axis, count in enumerate(bundles.counts):
         for p in range(len(labels) if count > 1 else 0):
@@ -66,7 +73,7 @@ def locate(bundles: Bundles, points: Floats) -> Members:
                 width -= half
             labels[p] = labels[p] * count + below
         groups *= count
-    return _counting_sort(labels, groups, np.arange(len(labels)))
+    return _counting_sort(labels, groups)
 
 
 @kernel
@@ -74,15 +81,20 @@ def tails(points: Floats, share: float) -> Floats:
     """Each axis's quantiles at `share` and 1 - `share`, shape (2, k). The points are whitened."""
     k, m = points.shape
     rank = int(share * m)
-    out, candidates = np.empty((2, k)), np.empty(m, np.int64)
+    out, candidates = np.empty((2, k)), np.empty(m + 1, np.int64)
     for axis in range(k):
-        values, threshold, found, below = points[axis], 2.5, 0, 0
+        values, threshold, found, below = points[axis], 2.7, 0, 0
         while min(below, found - below) <= rank and found < m:  # one pass nearly always does
             found = below = 0
-            for p in range(m):
-                if not abs(values[p]) < threshold:
-                    candidates[found] = p
-                    found, below = found + 1, below + (values[p] < 0)
+            for first in range(0, m, _STRIDE):
+                stride, near = values[first : first + _STRIDE], 0
+                for p in range(len(stride)):
+                    near += abs(stride[p]) < threshold
+                for p in range(len(stride) if near < len(stride) else 0):
+                    candidates[np.uint64(found)] = first + p
+                    found += not abs(stride[p]) < threshold
+            for p in candidates[:found]:
+                below += values[p] < 0
             threshold -= 1.25
         for side, place in enumerate((rank, found - 1 - rank)):
             _select(values, candidates, 0, found, place)
@@ -108,32 +120,32 @@ def _share_out(bundles: int, relevance: Floats) -> Integers:
 
 
 @helper
-def _counting_sort(labels: Integers, n_labels: int, items: Integers) -> Members:
+def _counting_sort(labels: np.ndarray, n_labels: int) -> Members:
     starts = np.zeros(n_labels + 2, np.int64)
     for label in labels:
-        starts[np.uint64(label + 2)] += 1
+        starts[np.uint64(label + 2)] += 1  # unsigned, or Numba checks for a negative index
     for label in range(n_labels):
         starts[label + 2] += starts[label + 1]
     order = np.empty(len(labels), np.int64)
     for p in range(len(labels)):
-        cursor = np.uint64(labels[p] + 1)  # unsigned, or Numba checks for a negative index
-        order[np.uint64(starts[cursor])] = items[p]
-        starts[cursor] += 1
+        cursor = np.uint64(labels[p] + 1)
+        place = starts[cursor]
+        order[np.uint64(place)], starts[cursor] = p, place + 1
     return Members(order, starts[:-1])
 
 
 @helper
-def _partition(values: Floats, members: Integers, ranks: Integers, edges: Floats) -> None:
-    """Reorder `members` so that each rank holds its order statistic, and note those as `edges`.
+def _partition(values: Floats, ranks: Integers, edges: Floats) -> Integers:
+    """An order in which each rank holds its order statistic. Those are noted as `edges`.
 
     Whitened values fall into buckets in one pass. Only a bucket that holds a rank needs more.
     """
-    buckets = min(len(members) // 4 + 1, _MOST_BUCKETS)
-    labels = np.empty(len(members), np.int64)
-    for p in range(len(members)):
-        place = (values[np.uint64(members[p])] + 3) * (buckets / 6)
-        labels[p] = int(clip(place, 0.0, buckets - 1.0)) if place == place else 0
-    order, starts = _counting_sort(labels, buckets, members)
+    buckets = min(len(values) // 4 + 1, _MOST_BUCKETS)
+    labels = np.empty(len(values), np.int32)
+    for p in range(len(values)):
+        place = (values[p] + 3) * (buckets / 6)
+        labels[p] = np.int32(clip(place, 0.0, buckets - 1.0) if place > 0 else 0.0)  # NaN too
+    order, starts = _counting_sort(labels, buckets)
     bucket = settled = 0
     for cut, rank in enumerate(ranks):
         while starts[bucket + 1] <= rank:
@@ -141,7 +153,15 @@ def _partition(values: Floats, members: Integers, ranks: Integers, edges: Floats
         _select(values, order, max(starts[bucket], settled), starts[bucket + 1], rank)
         edges[cut] = values[order[rank]]
         settled = rank
-    for p in range(len(members)):
+    return order
+
+
+@inner
+def _reorder(members: Integers, order: Integers) -> None:
+    """members[:] = members[order], with `order` as room."""
+    for p in range(len(order)):
+        order[p] = members[order[p]]
+    for p in range(len(order)):
         members[p] = order[p]
 
 

@@ -15,7 +15,7 @@ from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.compiler import kernel
 from dynfolio.numerics.interpolation import Grid
-from dynfolio.numerics.linear import product
+from dynfolio.numerics.linear import fill, product
 
 _STILL = 1e-10  # the variance, on the scale of correlations, below which a direction is dropped
 _IDLE = 1e-12  # the share of all relevance below which an axis has none
@@ -100,12 +100,18 @@ def framed_laws(law: Dynamics, origins: Floats, axes: Floats) -> list[Dynamics]:
 def whiten(states: Floats, origin: Floats, axes: Floats) -> Floats:
     """States (m, k) in a frame, as rows (k, m)."""
     m, k = states.shape
-    out = np.zeros((k, m))
+    out, flat = np.empty((k, m)), states.reshape(-1)
     for i in range(k):
+        row, scale, centre = out[i], axes[i, 0], origin[0]
+        if k == 1:  # adjacent values, which the compiler cannot know below
+            for p in range(m):
+                row[p] = scale * (flat[p] - centre)
+            break
+        fill(row, 0.0)
         for j in range(k):
             scale, centre = axes[i, j], origin[j]
             for p in range(m):
-                out[i, p] += scale * (states[p, j] - centre)
+                row[p] += scale * (states[p, j] - centre)
     return out
 
 

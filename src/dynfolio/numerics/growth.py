@@ -42,8 +42,10 @@ def simple_returns(log_returns: Floats) -> Floats:
 @kernel
 def log_growth(weights: Floats, returns: Floats, floor: float) -> Floats:
     """log(1 + x'R) for weights and simple returns (n, m)."""
-    out = np.ones(weights.shape[1])
-    for i in range(len(weights)):
+    out = np.empty(weights.shape[1])
+    for p in range(len(out)):
+        out[p] = 1 + weights[0, p] * returns[0, p]
+    for i in range(1, len(weights)):
         for p in range(len(out)):
             out[p] += weights[i, p] * returns[i, p]
     for p in range(len(out)):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.compiler import inner, kernel
+from dynfolio.numerics.compiler import inner
 
 
 def monomial_count(variables: int, degree: int) -> int:
@@ -36,15 +36,3 @@ def raise_degree(rows: Floats, recipe: Integers, variables: int, m: int) -> None
         term, earlier, variable = rows[row], rows[recipe[row, 0]], rows[recipe[row, 1] + 1]
         for p in range(m):
             term[p] = earlier[p] * variable[p]
-
-
-@kernel
-def weighted_monomials(variables: Floats, recipe: Integers, weight: Floats) -> Floats:
-    """Every monomial of variables (d, m) after the constant, times `weight` (m,)."""
-    out = np.empty((len(recipe) - 1, len(weight)))
-    for row in range(len(out)):
-        parent, factor = recipe[row + 1]
-        term, earlier, variable = out[row], out[parent - 1] if parent else weight, variables[factor]
-        for p in range(len(term)):
-            term[p] = earlier[p] * variable[p]
-    return out

@@ -5,7 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+
+# glibc hands freed memory back to the system until it has seen one large block freed. A recursion
+# would then fault the same pages in again at every date, which can double its time.
+np.empty(30 * 2**20, np.uint8)
 
 
 @contextmanager

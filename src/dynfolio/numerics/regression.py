@@ -4,14 +4,37 @@ Arrays hold a variable in each row and a point in each column, with each bundle'
 bundle b is columns starts[b] : starts[b + 1]. The inner loops then run over adjacent memory.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.compiler import inner, kernel
-from dynfolio.numerics.linear import cholesky, cholesky_solve, dot, fill
+from dynfolio.numerics.compiler import helper, inner, kernel
+from dynfolio.numerics.linear import add_scaled, cholesky, cholesky_solve, dot, fill
 from dynfolio.numerics.monomials import raise_degree
 
-TILE = 512  # points handled at a time, so that all their rows stay in the fastest cache
+# Points handled at a time, so that all their rows stay in the fastest cache. Not a power of two,
+# or the rows would compete for the same lines of it.
+TILE = 544
+
+
+class Targets(NamedTuple):
+    """What is regressed: each monomial of the variables after the constant, times the weight."""
+
+    variables: Floats  # (v, m)
+    recipe: Integers  # (M + 1, 2)
+    weight: Floats  # (m,)
+
+
+@helper
+def tiles(starts: Integers) -> Integers:
+    """Rows (bundle, first, end) that cover every bundle's points."""
+    out, count = np.empty((len(starts) + starts[-1] // TILE, 3), np.int64), 0
+    for b in range(len(starts) - 1):
+        for first in range(starts[b], starts[b + 1], TILE):
+            out[count, 0], out[count, 1], out[count, 2] = b, first, min(first + TILE, starts[b + 1])
+            count += 1
+    return out[:count]
 
 
 @kernel
@@ -23,6 +46,13 @@ def take(rows: Floats, chosen: Integers) -> Floats:
         for p in range(len(chosen)):
             target[p] = source[np.uint64(chosen[p])]  # unsigned skips the check for negatives
     return out
+
+
+@kernel
+def as_target(values: Floats, chosen: Integers) -> Targets:
+    """values[chosen], as the one target."""
+    itself = np.zeros((2, 2), np.int64)
+    return Targets(take(values.reshape(1, -1), chosen), itself, np.ones(len(chosen)))
 
 
 @kernel
@@ -50,19 +80,23 @@ def expand(
 
 @kernel
 def cross_products(
-    variables: Floats, centres: Floats, recipe: Integers, targets: Floats, starts: Integers
+    variables: Floats, centres: Floats, recipe: Integers, targets: Targets, starts: Integers
 ) -> Floats:
     """Each bundle's normal equations (b, K + M, K): the Gram matrix, then a row a target."""
-    size = len(recipe)
-    out, basis = np.zeros((len(starts) - 1, size + len(targets), size)), np.empty((size, TILE))
-    for b in range(len(starts) - 1):
-        for first in range(starts[b], starts[b + 1], TILE):
-            end = min(first + TILE, starts[b + 1])
-            expand(basis, variables, centres[b], recipe, first, end)
-            for i in range(size):
-                _add_dots(out[b, i, : i + 1], basis[i, : end - first], basis)
-            for i in range(len(targets)):
-                _add_dots(out[b, size + i], targets[i, first:end], basis)
+    size, count, width = len(recipe), len(targets.recipe) - 1, min(TILE, starts[-1])
+    out = np.zeros((len(starts) - 1, size + count, size))
+    basis, terms = np.empty((size, width)), np.empty((count, width))
+    for b, first, end in tiles(starts):
+        expand(basis, variables, centres[b], recipe, first, end)
+        for i in range(size):
+            _add_dots(out[b, i, : i + 1], basis[i, : end - first], basis)
+        for i in range(count):
+            parent, factor = targets.recipe[i + 1]
+            term, variable = terms[i, : end - first], targets.variables[factor, first:end]
+            earlier = terms[parent - 1] if parent else targets.weight[first:end]
+            for p in range(len(term)):
+                term[p] = earlier[p] * variable[p]
+            _add_dots(out[b, size + i], term, basis)
     return out
 
 
@@ -99,16 +133,22 @@ def solve_normal_equations(products: Floats) -> Floats:
 
 @inner
 def combine(out: Floats, coefficients: Floats, basis: Floats) -> None:
-    """Set `out` to coefficients @ basis, for a tile whose row 0 is the constant."""
-    constant, spare = coefficients[0], (len(coefficients) - 1) % 2
-    one, two = basis[1], basis[2 - spare]
-    for_one, for_two = coefficients[1], 0.0 if spare else coefficients[2]
+    """Set `out` to coefficients @ basis, for a tile whose row 0 is the constant.
+
+    Several rows go in each pass, to save loads and stores.
+    """
+    size, constant = len(coefficients), coefficients[0]
+    one, two = basis[1], basis[min(2, size - 1)]
+    for_one, for_two = coefficients[1], coefficients[2] if size > 2 else 0.0
     for p in range(len(out)):
         out[p] = constant + for_one * one[p] + for_two * two[p]
-    for j in range(3 - spare, len(coefficients), 2):
-        one, two, for_one, for_two = basis[j], basis[j + 1], coefficients[j], coefficients[j + 1]
+    for j in range(3, size - 2, 3):
+        one, two, three = basis[j], basis[j + 1], basis[j + 2]
+        for_one, for_two, for_three = coefficients[j], coefficients[j + 1], coefficients[j + 2]
         for p in range(len(out)):
-            out[p] += for_one * one[p] + for_two * two[p]
+            out[p] += for_one * one[p] + for_two * two[p] + for_three * three[p]
+    for j in range(max(size - size % 3, 3), size):
+        add_scaled(out, coefficients[j], basis[j])
 
 
 @kernel
@@ -117,9 +157,7 @@ def predict(
 ) -> Floats:
     """The fitted values (m,) of each bundle's coefficients (b, K)."""
     out, basis = np.empty(variables.shape[1]), np.empty((len(recipe), TILE))
-    for b in range(len(starts) - 1):
-        for first in range(starts[b], starts[b + 1], TILE):
-            end = min(first + TILE, starts[b + 1])
-            expand(basis, variables, centres[b], recipe, first, end)
-            combine(out[first:end], coefficients[b], basis)
+    for b, first, end in tiles(starts):
+        expand(basis, variables, centres[b], recipe, first, end)
+        combine(out[first:end], coefficients[b], basis)
     return out

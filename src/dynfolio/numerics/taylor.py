@@ -14,13 +14,14 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.constraints import Region
-from dynfolio.numerics.compiler import inner, kernel
+from dynfolio.numerics.compiler import helper, inlined, inner
 from dynfolio.numerics.constrained import Quadratic, climb, new_quadratic
 from dynfolio.numerics.elementary import blend, clip
 from dynfolio.numerics.linear import cholesky, copy, fill
 from dynfolio.numerics.monomials import factors
 
-_TILE = 128  # states that take their Newton steps together
+_TOGETHER = 64  # states that take their Newton steps together
+_SETTLED, _MOVING, _CONVEX = 0.0, 1.0, 2.0
 
 
 @functools.lru_cache(maxsize=8)
@@ -66,67 +67,68 @@ def _without(term: tuple[int, ...], variable: int) -> tuple[int, ...]:
     return term[:place] + term[place + 1 :]
 
 
-@kernel
+@inner
 def maximise_quartics(
-    polynomials: Floats, low: float, high: float, tolerance: float, max_steps: int
-) -> tuple[Floats, int]:
-    """For one asset: the weights (1, m), and the count of states with no concave maximum.
+    quartics: Floats, low: float, high: float, tolerance: float, max_steps: int, weights: Floats
+) -> int:
+    """For one asset: set the weights (m,), and count the states with no concave maximum.
 
     Newton's method starts from the second-order solution, and such states fall back on it. This is
-    `maximise_polynomials` with the states side by side, so that the loops vectorise.
+    `maximise_polynomials` with the states side by side, so that the loops vectorise. `quartics` has
+    four rows of coefficients and one of room.
     """
-    m = polynomials.shape[1]
-    weights, irregular = np.empty((1, m)), 0.0
-    second_order, moving, zeros = np.empty(_TILE), np.empty(_TILE), np.zeros(_TILE)
-    for first in range(0, m, _TILE):
-        end = min(first + _TILE, m)
-        x, c1, c2 = weights[0, first:end], polynomials[0, first:end], polynomials[1, first:end]
-        c3 = polynomials[2, first:end] if len(polynomials) > 2 else zeros
-        c4 = polynomials[3, first:end] if len(polynomials) > 3 else zeros
+    irregular = 0
+    for first in range(0, len(weights), _TOGETHER):
+        x = weights[first : first + _TOGETHER]
+        c1, c2, c3 = quartics[0, first:], quartics[1, first:], quartics[2, first:]
+        c4, states = quartics[3, first:], quartics[4, first:]
         for p in range(len(x)):
-            x[p] = second_order[p] = clip(c1[p] / (2 * abs(c2[p]) + 1e-300), low, high)
-            moving[p] = 1.0
+            x[p], states[p] = _second_order(c1[p], c2[p], low, high), _MOVING
         for _ in range(max_steps):
-            unsettled, convex = _newton_steps(
-                c1, c2, c3, c4, low, high, tolerance, second_order, x, moving
-            )
-            irregular += convex
-            if unsettled == 0:
+            moving = 0
+            for p in range(len(x)):
+                x[p], states[p] = _newton_step(
+                    c1[p], c2[p], c3[p], c4[p], low, high, tolerance, x[p], states[p]
+                )
+                moving += states[p] == _MOVING
+            if not moving:
                 break
-        irregular += unsettled
-    return weights, int(irregular)
+        before = irregular
+        for p in range(len(x)):
+            irregular += states[p] != _SETTLED
+        for p in range(len(x) if irregular > before else 0):
+            if states[p] == _CONVEX:
+                x[p] = _second_order(c1[p], c2[p], low, high)
+    return irregular
 
 
-@inner
-def _newton_steps(
-    c1: Floats,
-    c2: Floats,
-    c3: Floats,
-    c4: Floats,
+@inlined
+def _second_order(c1: float, c2: float, low: float, high: float) -> float:
+    return clip(c1 / (2 * abs(c2) + 1e-300), low, high)
+
+
+@inlined
+def _newton_step(
+    c1: float,
+    c2: float,
+    c3: float,
+    c4: float,
     low: float,
     high: float,
     tolerance: float,
-    fallback: Floats,
-    x: Floats,
-    moving: Floats,
+    x: float,
+    state: float,
 ) -> tuple[float, float]:
-    """One step for each state still `moving` (1, else 0). Counts those left, and those convex."""
-    unsettled = convex = 0.0
-    for p in range(len(x)):
-        now, active, spare = x[p], moving[p], fallback[p]
-        slope = c1[p] + now * (2 * c2[p] + now * (3 * c3[p] + now * 4 * c4[p]))
-        bend = 2 * c2[p] + now * (6 * c3[p] + now * 12 * c4[p])
-        newton = clip(now + slope / (abs(bend) + 1e-300), low, high)
-        concave = 1.0 if bend < 0 else 0.0
-        x[p] = blend(now, blend(spare, newton, concave), active)
-        still = active * concave * (1.0 if abs(newton - now) >= tolerance else 0.0)
-        moving[p] = still
-        unsettled += still
-        convex += active * (1 - concave)
-    return unsettled, convex
+    """The next weight and state of a search. One that has ended stays as it is."""
+    slope = c1 + x * (2 * c2 + x * (3 * c3 + x * 4 * c4))
+    bend = 2 * c2 + x * (6 * c3 + x * 12 * c4)
+    newton = clip(x + slope / (abs(bend) + 1e-300), low, high)
+    reached = _MOVING if abs(newton - x) >= tolerance else _SETTLED
+    active = 1.0 if state == _MOVING else 0.0
+    return blend(x, newton, active), blend(state, reached if bend < 0 else _CONVEX, active)
 
 
-@kernel
+@helper
 def maximise_polynomials(
     polynomials: Floats,
     recipe: Integers,
@@ -134,10 +136,11 @@ def maximise_polynomials(
     region: Region,
     tolerance: float,
     max_steps: int,
-) -> tuple[Floats, int]:
-    """For any number of assets: the weights (n, m), and the count with no concave maximum."""
-    n, m = len(region.lower), polynomials.shape[1]
-    weights, model, irregular = np.empty((n, m)), new_quadratic(n), 0
+    weights: Floats,
+) -> int:
+    """For any number of assets: set the weights (n, m), and count those with no concave maximum."""
+    n, m = weights.shape
+    model, irregular = new_quadratic(n), 0
     polynomial, powers = np.empty(len(polynomials)), np.empty(len(recipe))
     x, before, second_order = np.empty(n), np.empty(n), np.empty(n)
     for p in range(m):
@@ -170,7 +173,7 @@ def maximise_polynomials(
         irregular += not move < tolerance**2
         for i in range(n):
             weights[i, p] = x[i]
-    return weights, irregular
+    return irregular
 
 
 @inner

@@ -23,7 +23,13 @@ from dynfolio.numerics.look_ahead import Task, for_many_assets, for_one_asset
 from dynfolio.numerics.monomials import monomial_count, recipes
 from dynfolio.numerics.parallel import Mapper, pieces
 from dynfolio.numerics.quadrature import Rule
-from dynfolio.numerics.regression import cross_products, put, solve_normal_equations, take
+from dynfolio.numerics.regression import (
+    as_target,
+    cross_products,
+    put,
+    solve_normal_equations,
+    take,
+)
 from dynfolio.numerics.tilting import Quadratics, is_proper, quadratic_at
 
 _PIECE = 2048  # states in one piece of work for a thread
@@ -132,7 +138,7 @@ def _fit(
     order, starts = members
     k, bundles = len(points), len(starts) - 1
     centres = take(points, order[starts[:-1]]).T.copy()
-    points, targets = take(points, order), take(values.reshape(1, -1), order)
+    points, targets = take(points, order), as_target(values, order)
     fit = solve_normal_equations(cross_products(points, centres, recipe, targets, starts))
     out = Quadratics(centres, np.empty(bundles), np.empty((bundles, k)), np.empty((bundles, k, k)))
     flattened = 0
