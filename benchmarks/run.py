@@ -81,7 +81,10 @@ LADDERS: dict[str, tuple[Callable[..., Policy], dict[str, tuple[int, ...]]]] = {
         },
     ),
     "cos": (_cos, {"terms": (8, 12, 16), "width": (4, 5), "state_points": (7, 9, 11, 15, 21)}),
-    "sgbm-tilt": (_tilt, {"n_paths": (48, 64, 96, 128, 256), "bundles": (2, 4, 8), "nodes": (3,)}),
+    "sgbm-tilt": (
+        _tilt,
+        {"n_paths": (48, 64, 96, 128, 160, 192, 256), "bundles": (2, 3, 4, 6), "nodes": (2, 3)},
+    ),
 }
 
 

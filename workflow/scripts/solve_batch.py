@@ -1,5 +1,5 @@
-from dynfolio.study.solving import solve_batch
 from dynfolio.study.logs import logged
+from dynfolio.study.solving import solve_batch
 
 with logged(snakemake.log[0]):
     files = snakemake.input

@@ -1,5 +1,5 @@
-from dynfolio.study.solving import solve_benchmark
 from dynfolio.study.logs import logged
+from dynfolio.study.solving import solve_benchmark
 
 with logged(snakemake.log[0]):
     files = snakemake.output

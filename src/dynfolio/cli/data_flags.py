@@ -12,7 +12,7 @@ from dynfolio.cli.options import flag
 Files = Annotated[list[Path], Argument(help="CSV, TSV, xlsx, xls or Parquet, joined by date.")]
 
 _NAMES = "NAME[,NAME...]"
-_FLAGS = {
+FLAGS = {
     "Window": {
         "from": ("DATE", "The first return, such as 1952Q1. By default, the first there is."),
         "to": ("DATE", "The last return."),
@@ -55,7 +55,7 @@ def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
                 flag(text, metavar, panel, f"--{key.replace('_', '-')}"),
             ],
         )
-        for panel, flags in _FLAGS.items()
+        for panel, flags in FLAGS.items()
         for key, (metavar, text) in flags.items()
     ]
 

@@ -8,6 +8,7 @@ The shocks are jointly normal, plus an optional Poisson number of normal jumps.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Self
 
@@ -90,7 +91,7 @@ class Model:
         """The expected number of jumps in a period."""
         return self.jumps.per_year / self.periods_per_year if self.jumps else 0.0
 
-    @property
+    @cached_property
     def persistence(self) -> float:
         """The spectral radius of `state_slope`. From 1 up the states have no long-run law."""
         return float(np.abs(np.linalg.eigvals(self.state_slope)).max())
@@ -112,7 +113,7 @@ class Model:
             size, spread = self.jumps.mean[n:], self.jumps.covariance[n:, n:]
             drift = drift + self.jump_rate * size
             noise = noise + self.jump_rate * (spread + np.outer(size, size))
-        mean = np.linalg.solve(np.eye(k) - slope, drift)
+        mean: Any = np.linalg.solve(np.eye(k) - slope, drift)
         if quantile == 0.5:
             return mean
         variance = np.linalg.solve(np.eye(k * k) - np.kron(slope, slope), noise.ravel())[:: k + 1]

@@ -75,7 +75,7 @@ class Problem:
     def region(self) -> Region:
         return self.constraints.region(self.model.assets)
 
-    @property
+    @cached_property
     def power(self) -> float:
         """The exponent 1 - gamma of the utility, kept away from zero."""
         return 1 - self.gamma if abs(1 - self.gamma) >= _LEAST_POWER else -_LEAST_POWER

@@ -143,7 +143,7 @@ def _refuse_unreadable_edges(chosen: list[Series], start: Any, end: Any) -> None
 def _describe(table: Table, needs: list[Need], first: pd.Period, last: pd.Period) -> str:
     spans = [need.span(first, last) for need in needs if need.column.table is table]
     rows, block = table.row_numbers, table.block
-    used = rows[min(start for start, _ in spans) : max(end for _, end in spans)]  # type: ignore[misc]
+    used = rows[min(start for start, _ in spans) : max(end for _, end in spans)]
     layout = recognise(block).name
     facts = [
         block.sheet.form,

@@ -34,7 +34,7 @@ class Need(NamedTuple):
         start, end = self.span(first, last)
         self.column.require(start, end, every_row=self.is_return)
         cause = "is a loss of everything or more" if self.is_return else "must be above zero"
-        self.column.refuse(self.column.values[start:end] <= self.above, cause)  # type: ignore[misc]
+        self.column.refuse(self.column.values[start:end] <= self.above, cause)
 
 
 @dataclass(frozen=True, eq=False)

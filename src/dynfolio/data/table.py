@@ -112,7 +112,7 @@ class Column:
     def refuse(self, faults: pd.Series, cause: str) -> None:
         """Raise for the first date, if any, at which `faults` is true."""
         if faults.any():
-            date = faults.idxmax()
+            date = faults.index[faults.argmax()]
             raise InputError(
                 f"{self.where}, row {self.table.row_numbers[date]} ({date}): "
                 f"{self.texts[date]!r} {cause}"
@@ -120,8 +120,8 @@ class Column:
 
     def require(self, first: pd.Period, last: pd.Period, every_row: bool) -> None:
         """Refuse any gap from `first` to `last`. Unless `every_row`, a holiday may be blank."""
-        self.refuse(self.unreadable[first:last], "is not a number")  # type: ignore[misc]
-        values = self.values[first:last]  # type: ignore[misc]
+        self.refuse(self.unreadable[first:last], "is not a number")
+        values = self.values[first:last]
         if every_row or not self.is_dense:
             self.refuse(values.isna(), "leaves a gap inside the window")
         dates = [first - 1, *values.dropna().index, last + 1]

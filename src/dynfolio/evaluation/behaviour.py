@@ -1,18 +1,21 @@
 """What a policy does: its weights against state and date, and where it takes wealth."""
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from dynfolio.core import limits
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.paths import Paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.evaluation.sampled import walk
 from dynfolio.numerics.frames import state_moments
+from dynfolio.numerics.simulation import Stream, simulate
 
 _POINTS, _DATES, _REACH = 61, 5, 2.5
-_STRATA = 512
+_STRATA, _PATHS = 256, 2**13
 
 
 class Profile(NamedTuple):
@@ -37,17 +40,26 @@ def profile(problem: Problem, policy: Policy) -> Profile:
     return Profile(problem.horizon - dates, states, np.array(weights))
 
 
-def average_weights(problem: Problem, policy: Policy, paths: Paths) -> Floats:
-    """The mean weights (D, n) over paths. One state's quantiles stand in for all its values."""
-    if problem.model.n_states > 1:
-        return walk(problem, policy, paths).mean_weights
-    stride = max(paths.n_paths // _STRATA, 1)
-    strata = np.sort(paths.states[: problem.decisions], axis=1)[:, stride // 2 :: stride]
-    return np.array([policy(t, states).mean(axis=0) for t, states in enumerate(strata)])
+def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
+    """The mean weights (D, n): over the quantiles of one normal state, or else over fresh paths."""
+    if problem.model.n_states > 1 or problem.model.jumps:
+        return walk(problem, policy, _fresh_paths(problem, seed)).mean_weights
+    quantiles = np.array([[NormalDist().inv_cdf((i + 0.5) / _STRATA)] for i in range(_STRATA)])
+    means, variances = state_moments(problem)
+    dates = range(problem.decisions)
+    return np.array(
+        [policy(t, means[t] + np.sqrt(variances[t]) * quantiles).mean(axis=0) for t in dates]
+    )
 
 
-def wealth(problem: Problem, policy: Policy, paths: Paths) -> Floats:
-    """Wealth (T + 1, N) from one unit at t = 0."""
+def _fresh_paths(problem: Problem, seed: int) -> Paths:
+    most = limits.PATH_VALUES // (problem.horizon * len(problem.period.intercept))
+    return simulate(problem, min(_PATHS, most), seed, stream=Stream.SCORING)
+
+
+def wealth(problem: Problem, policy: Policy, seed: int) -> Floats:
+    """Wealth (T + 1, N) on fresh paths, from one unit at t = 0."""
+    paths = _fresh_paths(problem, seed)
     if problem.strategy == DYNAMIC:
         over_cash = np.exp(walk(problem, policy, paths).log_growth.cumsum(axis=0))
     else:

@@ -22,9 +22,10 @@ from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.numerics.frames import frames, whiten
 from dynfolio.numerics.growth import log_equivalent, log_growth, simple_returns
 from dynfolio.numerics.monomials import monomial_count
+from dynfolio.numerics.quadratics import fitted_values
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, simulate
-from dynfolio.numerics.value_fit import Valuer, bundles_for, fit_values, fitted_values
+from dynfolio.numerics.value_fit import Valuer, bundles_for, fit_values
 
 SCORING_PATHS = 2**11
 _FAN = 3.5  # standard deviations of the most relevant state

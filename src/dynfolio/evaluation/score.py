@@ -59,7 +59,7 @@ class Score:
     @cached_property
     def walked(self) -> Walk | None:
         """The policy followed along the paths given, if any."""
-        return self.paths and walk(self.problem, self.policy, self.paths)
+        return walk(self.problem, self.policy, self.paths) if self.paths else None
 
     def to_dict(self) -> dict[str, float | None]:
         """Every rate, with None for those that this policy does not have."""

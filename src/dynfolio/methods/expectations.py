@@ -17,10 +17,9 @@ from dynfolio.methods.blocks import Block
 from dynfolio.numerics.bundling import Members
 from dynfolio.numerics.compiler import inner, kernel
 from dynfolio.numerics.elementary import clip, exp
-from dynfolio.numerics.frames import Frames, framed_laws
+from dynfolio.numerics.frames import Frames, framed_laws, law_at
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.linear import copy, fill
-from dynfolio.numerics.monomials import raise_degree
 
 
 class Forecast(NamedTuple):
@@ -97,9 +96,11 @@ class BundledRegression:
 
     def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
         simple = 0 if self.in_logs else problem.model.n_assets
-        laws = framed_laws(problem.dynamics, frames.origins[1:], frames.axes[1:])
-        dates = zip(laws, frames.origins[:-1], frames.inverses[:-1], strict=True)
-        return [_forecast(law, origin, inverse, simple) for law, origin, inverse in dates]
+        laws = framed_laws(problem.dynamics, frames)
+        return [
+            _forecast(law_at(laws, t), frames.origins[t], frames.inverses[t], simple)
+            for t in range(problem.decisions)
+        ]
 
 
 @kernel

@@ -31,7 +31,7 @@ _OWN_IMPORT = re.compile(rb"^from dynfolio\.([\w.]+) import", re.MULTILINE)
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and releases the GIL."""
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if not numba.config.DISABLE_JIT:
         with contextlib.suppress(RuntimeError):  # no writable folder: compile on every start
             compiled._cache = _Cache(function)
     return cast(Function, compiled)

@@ -13,7 +13,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.problem import Problem
-from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.compiler import helper, kernel
 from dynfolio.numerics.interpolation import Grid
 from dynfolio.numerics.linear import fill, product
 
@@ -79,21 +79,35 @@ def frames(problem: Problem) -> Frames:
     )
 
 
-def framed_laws(law: Dynamics, origins: Floats, axes: Floats) -> list[Dynamics]:
-    """For each of several frames, the law of (r, u') given z."""
-    d, k = law.slope.shape
-    maps = np.tile(np.eye(d), (len(axes), 1, 1))
-    maps[:, d - k :, d - k :] = axes
-    intercepts = np.tile(law.intercept, (len(axes), 1))
-    intercepts[:, d - k :] -= origins
-    parts = zip(
+class FramedLaws(NamedTuple):
+    """The law of (r, u') given z at each date, with u' in the next date's frame."""
+
+    intercepts: Floats
+    slopes: Floats
+    probabilities: Floats
+    means: Floats
+    covariances: Floats
+
+
+def framed_laws(law: Dynamics, frames: Frames) -> FramedLaws:
+    (d, k), dates = law.slope.shape, len(frames.axes) - 1
+    maps, intercepts = np.empty((dates, d, d)), np.empty((dates, d))
+    maps[:], intercepts[:] = np.eye(d), law.intercept
+    maps[:, d - k :, d - k :] = frames.axes[1:]
+    intercepts[:, d - k :] -= frames.origins[1:]
+    return FramedLaws(
         (maps @ intercepts[:, :, None])[:, :, 0],
         maps @ law.slope,
+        law.probabilities,
         law.means @ maps.mT,
         maps[:, None] @ law.covariances @ maps.mT[:, None],
-        strict=True,
     )
-    return [Dynamics(a, b, law.probabilities, means, spreads) for a, b, means, spreads in parts]
+
+
+@helper
+def law_at(laws: FramedLaws, t: int) -> Dynamics:
+    intercepts, slopes, probabilities, means, covariances = laws
+    return Dynamics(intercepts[t], slopes[t], probabilities, means[t], covariances[t])
 
 
 @kernel

@@ -34,7 +34,7 @@ def simple_returns(log_returns: Floats) -> Floats:
     """R = exp(r) - 1, for rows (n, m)."""
     out = np.empty(log_returns.shape)
     for i in range(len(out)):
-        for p in range(out.shape[1]):
+        for p in range(log_returns.shape[1]):
             out[i, p] = exp(log_returns[i, p]) - 1
     return out
 

@@ -55,8 +55,8 @@ def sparse_rule(dimensions: int) -> Rule:
 @functools.cache
 def scattered_rule(dimensions: int, size: int) -> Rule:
     """Fixed antithetic draws, corrected to have the right covariance."""
-    half = np.random.default_rng(0).standard_normal((dimensions, size // 2))
-    half = np.linalg.solve(np.linalg.cholesky(half @ half.T / half.shape[1]), half)
+    draws = np.random.default_rng(0).standard_normal((dimensions, size // 2))
+    half = np.linalg.solve(np.linalg.cholesky(draws @ draws.T / draws.shape[1]), draws)
     return Rule(np.concatenate([half, -half], axis=1), np.full(size, 1 / size))
 
 

@@ -53,9 +53,9 @@ class Tilts(NamedTuple):
 
 
 @helper
-def is_proper(law: Dynamics, hessian: Floats, power: float) -> bool:
+def is_proper(covariances: Floats, hessian: Floats, power: float) -> bool:
     """Whether every term's tilted precision is safely positive definite."""
-    for covariance in law.covariances:
+    for covariance in covariances:
         _, precision = _precision_root(covariance, hessian, power)
         for j in range(len(hessian)):
             if not precision[j, j] > _LEAST_PIVOT:

@@ -3,36 +3,31 @@
 `sgbm-tilt` runs it with the best weights. Scoring runs it with the weights of a given policy.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.constraints import Region
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.paths import Paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.bundling import Bundles, Members, locate, split
-from dynfolio.numerics.compiler import helper, kernel
-from dynfolio.numerics.frames import Frames, framed_laws, frames, whiten
-from dynfolio.numerics.linear import add_scaled, copy
+from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.frames import FramedLaws, Frames, framed_laws, frames, law_at, whiten
 from dynfolio.numerics.look_ahead import Task, for_many_assets, for_one_asset
 from dynfolio.numerics.monomials import monomial_count, recipes
 from dynfolio.numerics.parallel import Mapper, pieces
+from dynfolio.numerics.quadratics import fit_quadratics
 from dynfolio.numerics.quadrature import Rule
-from dynfolio.numerics.regression import (
-    as_target,
-    cross_products,
-    put,
-    solve_normal_equations,
-    take,
-)
-from dynfolio.numerics.tilting import Quadratics, is_proper, quadratic_at
+from dynfolio.numerics.tilting import Quadratics
 
 _PIECE = 2048  # states in one piece of work for a thread
+_FEW_PATHS = 512
+_COUNTS = ("flattened_quadratics", "unconverged_weights")
 
 
 class Outlook(NamedTuple):
@@ -51,7 +46,7 @@ class Outlook(NamedTuple):
 class ValueFit(NamedTuple):
     outlooks: list[Outlook]
     value: float  # h at t = 0
-    diagnostics: Counter[str]
+    diagnostics: dict[str, int]
     frames: Frames
 
 
@@ -73,6 +68,9 @@ class Valuer:
         task = Task(*setting, held is None, states, members, weights, values)
         look_ahead = for_one_asset if weights.shape[1] == 1 else for_many_assets
 
+        if len(states) <= _PIECE:
+            return weights, values, look_ahead(task, 0, len(states))
+
         def work(piece: slice) -> int:
             return look_ahead(task, piece.start, piece.stop)
 
@@ -91,74 +89,76 @@ def fit_values(
 ) -> ValueFit:
     """Go backwards from h = 0 along paths that have one step for each decision."""
     problem = valuer.problem
-    origins, axes, _, relevance = all_frames = frames(problem)
+    origins, axes, _, relevance = layout = frames(problem)
     axes *= (relevance > 0)[:, :, None]  # what says nothing of returns cannot move the value
-    laws = framed_laws(problem.dynamics, origins[1:], axes[1:])
-    recipe = recipes(problem.model.n_states, 2)
-    outlooks, diagnostics = [], Counter(flattened_quadratics=0, unconverged_weights=0)
-
-    values = np.zeros(paths.n_paths)
-    tomorrow = whiten(paths.states[-1], origins[-1], axes[-1])
-    for t in reversed(range(problem.decisions)):
-        states = paths.states[t]
-        today = whiten(states, origins[t], axes[t])
-        layout, members = split(today, relevance[t], bundles if t else 1)
-        ahead, flattened = _fit(tomorrow, values, members, recipe, laws[t], problem.power)
-        outlook = Outlook(origins[t], axes[t], layout, laws[t], ahead)
-        if t == 0:  # every path is in the same state
-            states, members = states[:1], outlook.members(states[:1])
-        held = None if policy is None else policy(t, states)
-        _, values, failures = valuer(outlook, states, members, held)
-        diagnostics["flattened_quadratics"] += flattened
-        diagnostics["unconverged_weights"] += failures
-        outlooks.append(outlook)
-        tomorrow = today
-    if not np.isfinite(values[0]):
+    laws, recipe = framed_laws(problem.dynamics, layout), recipes(problem.model.n_states, 2)
+    setting = _Setting(paths.states, layout, laws, bundles, recipe, problem.power)
+    if policy is None and problem.model.n_assets == 1 and paths.n_paths <= _FEW_PATHS:
+        dates, value, *counts = _in_one_call(setting, valuer.rule, problem.region)
+    else:
+        dates, value, *counts = _date_by_date(setting, valuer, policy)
+    if not np.isfinite(value):
         raise NumericalError("the fitted value diverged: try more paths or a shorter horizon")
-    return ValueFit(outlooks[::-1], float(values[0]), diagnostics, all_frames)
+    outlooks = [
+        Outlook(origins[t], axes[t], edges, law_at(laws, t), ahead)
+        for t, (edges, ahead) in enumerate(dates[::-1])
+    ]
+    return ValueFit(outlooks, value, dict(zip(_COUNTS, counts, strict=True)), layout)
+
+
+class _Setting(NamedTuple):
+    states: Floats
+    frames: Frames
+    laws: FramedLaws
+    bundles: int
+    recipe: Integers
+    power: float
+
+
+_Recursion = tuple[list[tuple[Bundles, Quadratics]], float, int, int]
+
+
+def _date_by_date(setting: _Setting, valuer: Valuer, policy: Policy | None) -> _Recursion:
+    states, (origins, axes, _, _), laws, *_ = setting
+    dates, values, flattened, unconverged = [], np.zeros(states.shape[1]), 0, 0
+    tomorrow = whiten(states[-1], origins[-1], axes[-1])
+    for t in reversed(range(len(states) - 1)):
+        tomorrow, edges, members, ahead, flat = _bundle_and_fit(setting, t, tomorrow, values)
+        now = states[t, : len(members.order)]
+        outlook = Outlook(origins[t], axes[t], edges, law_at(laws, t), ahead)
+        _, values, failures = valuer(outlook, now, members, policy(t, now) if policy else None)
+        dates.append((edges, ahead))
+        flattened, unconverged = flattened + flat, unconverged + failures
+    return dates, float(values[0]), flattened, unconverged
 
 
 @kernel
-def fitted_values(ahead: Quadratics, members: Members, points: Floats) -> Floats:
-    """Each point's (k, m) value under the quadratic of the bundle that it came from."""
-    out = np.empty(points.shape[1])
-    for b in range(len(ahead.levels)):
-        chosen = members.order[members.starts[b] : members.starts[b + 1]]
-        own, values = take(points, chosen), np.empty(len(chosen))
-        quadratic_at(ahead, b, own, values, np.empty_like(own))
-        put(out, chosen, values)
-    return out
+def _in_one_call(setting: _Setting, rule: Rule, region: Region) -> _Recursion:
+    """The same for one asset's best weights. With few paths, calls cost more than their work."""
+    states, frames, laws, _, _, power = setting
+    dates = []
+    values, flattened, unconverged = np.zeros(states.shape[1]), 0, 0
+    tomorrow = whiten(states[-1], frames.origins[-1], frames.axes[-1])
+    weights = np.empty((len(values), 1))
+    for t in range(len(states) - 2, -1, -1):
+        tomorrow, edges, members, ahead, flat = _bundle_and_fit(setting, t, tomorrow, values)
+        law = law_at(laws, t)
+        task = Task(law, ahead, rule, power, region, True, states[t], members, weights, values)
+        dates.append((edges, ahead))
+        flattened += flat
+        unconverged += for_one_asset(task, 0, len(values))
+    return dates, values[0], flattened, unconverged
 
 
 @kernel
-def _fit(
-    points: Floats, values: Floats, members: Members, recipe: Integers, law: Dynamics, power: float
-) -> tuple[Quadratics, int]:
-    """Regress values on a quadratic in each bundle. Counts those flattened for a proper tilt."""
-    order, starts = members
-    k, bundles = len(points), len(starts) - 1
-    centres = take(points, order[starts[:-1]]).T.copy()
-    points, targets = take(points, order), as_target(values, order)
-    fit = solve_normal_equations(cross_products(points, centres, recipe, targets, starts))
-    out = Quadratics(centres, np.empty(bundles), np.empty((bundles, k)), np.empty((bundles, k, k)))
-    flattened = 0
-    for b in range(bundles):
-        out.levels[b], hessian = fit[b, 0, 0], out.hessians[b]
-        copy(out.gradients[b], fit[b, 0, 1:])
-        for row in range(k + 1, len(recipe)):
-            i, j = recipe[row, 0] - 1, recipe[row, 1]
-            hessian[i, j] = hessian[j, i] = fit[b, 0, row] * (2 if i == j else 1)
-        if not is_proper(law, hessian, power):
-            flattened += 1
-            _flatten(hessian, law, power)
-    return out, flattened
-
-
-@helper
-def _flatten(hessian: Floats, law: Dynamics, power: float) -> None:
-    """Halve a quadratic's curvature until its tilt is proper."""
-    for _ in range(60):
-        for row in hessian:
-            add_scaled(row, -0.5, row)
-        if is_proper(law, hessian, power):
-            return
+def _bundle_and_fit(
+    setting: _Setting, t: int, tomorrow: Floats, values: Floats
+) -> tuple[Floats, Bundles, Members, Quadratics, int]:
+    """Today's whitened states, their bundles, the paths to solve for, and the fit ahead."""
+    states, frames, laws, bundles, recipe, power = setting
+    today = whiten(states[t], frames.origins[t], frames.axes[t])
+    edges, members = split(today, frames.relevance[t], bundles if t else 1)
+    ahead, flattened = fit_quadratics(tomorrow, values, members, recipe, laws.covariances[t], power)
+    if t == 0:  # every path is in the same state
+        members = Members(np.zeros(1, np.int64), np.arange(2))
+    return today, edges, members, ahead, flattened

@@ -4,21 +4,18 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from dynfolio.core import limits
 from dynfolio.core.constraints import RUIN_WARNING
 from dynfolio.evaluation import sensitivity
 from dynfolio.evaluation.advice import Advice
 from dynfolio.evaluation.behaviour import profile, wealth
 from dynfolio.evaluation.sensitivity import Variation
 from dynfolio.files.atomic import PathLike
-from dynfolio.numerics.simulation import Stream, simulate
 from dynfolio.reporting import advice_text
 from dynfolio.reporting.labels import GAMMA
 from dynfolio.reporting.page import write_page
 from dynfolio.reporting.policy_figure import policy_figure
 from dynfolio.reporting.style import MAIN, PLAIN, panels, png, series_style, shared_legend, styled
 
-_FAN_PATHS = 2**12
 _SLOPES = ("weaker", "as fitted", "stronger")
 
 
@@ -62,11 +59,8 @@ def _rows(title: str, labels: list[str], variations: list[Variation]) -> advice_
 
 def _fan(advice: Advice) -> Figure:
     problem = advice.problem
-    count = min(_FAN_PATHS, limits.PATH_VALUES // (problem.horizon * len(problem.period.intercept)))
-    paths = simulate(problem, count, advice.score.seed, stream=Stream.SCORING)
-    levels = np.percentile(
-        wealth(problem, advice.solution.policy, paths), [5, 25, 50, 75, 95], axis=1
-    )
+    outcomes = wealth(problem, advice.solution.policy, advice.score.seed)
+    levels = np.percentile(outcomes, [5, 25, 50, 75, 95], axis=1)
     years = np.linspace(0, problem.years, problem.horizon + 1)
     figure, (axes,) = panels(1, height=2.0)
     axes.fill_between(years, levels[0], levels[4], color=MAIN, alpha=0.15, lw=0, label="5% to 95%")

@@ -19,8 +19,8 @@ from dynfolio.reporting.style import (
 def draw_backtest(result: Backtest, path: PathLike) -> None:
     history = result.history
     first = history.periods[0]
-    years = first.year + (first.start_time.month - 1) / 12
-    years += np.arange(len(history.periods) + 1) / history.periods_per_year
+    start = first.year + (first.start_time.month - 1) / 12
+    years = start + np.arange(len(history.periods) + 1) / history.periods_per_year
     with styled():
         figure, (wealth, weight, drawdown) = panels(3, columns=1, height=1.8)
         for place, (name, held) in enumerate(result.weights.items()):

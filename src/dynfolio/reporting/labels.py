@@ -46,7 +46,9 @@ def labelled(rows: pd.DataFrame, with_paths: bool = True) -> pd.DataFrame:
 
     def label(method: str, settings: str, n_paths: Any, is_benchmark: bool) -> str:
         counted = with_paths and not is_benchmark and not pd.isna(n_paths)
-        return ", ".join(filter(None, [name_of(method), settings, counted and f"{n_paths} paths"]))
+        return ", ".join(
+            filter(None, [name_of(method), settings, f"{n_paths} paths" if counted else ""])
+        )
 
     columns = rows["method"], rows["settings"], rows["n_paths"], rows["is_benchmark"]
     return rows.assign(label=list(map(label, *columns)))

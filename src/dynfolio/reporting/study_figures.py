@@ -86,7 +86,7 @@ def _loss_axis(axes: Axes, losses: pd.Series, direction: str = "y") -> None:
 
 def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, scale: float = 1) -> None:
     for own, style in _entrants(rows):
-        ordered = own.sort_values(x)
+        ordered = own.sort_values("n_paths" if x == "cpu_seconds" else x)
         if len(ordered) == 1 and not style["marker"]:
             style["marker"] = "*"
         axes.plot(ordered[x].astype(float), scale * ordered[y], **style)

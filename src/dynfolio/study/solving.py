@@ -22,7 +22,7 @@ from dynfolio.files.policy_file import save_policy
 from dynfolio.methods.base import Method
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import Solution, solve
-from dynfolio.numerics.simulation import Stream, simulate
+from dynfolio.numerics.simulation import simulate
 from dynfolio.study.simulating import read_paths
 from dynfolio.study.store import read_model, write_parquet
 from dynfolio.study.tasks import Benchmarking, Solving
@@ -40,7 +40,6 @@ _RECORD = pa.schema(
     }
 )
 _BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its own
-_AVERAGING_PATHS = 2**14
 
 
 def solve_batch(
@@ -108,11 +107,7 @@ def _timed(
 def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int) -> dict[str, Any]:
     policy, problem = solution.policy, solution.policy.problem
     score = evaluate(problem, policy, paths=solution.paths, n_paths=fresh, seed=seed, run=run)
-    if score.walked:
-        averages = score.walked.mean_weights
-    else:
-        paths = simulate(problem, _AVERAGING_PATHS, seed, run, Stream.PILOT)
-        averages = average_weights(problem, policy, paths)
+    averages = score.walked.mean_weights if score.walked else average_weights(problem, policy, seed)
     return {
         "run": run,
         **score.to_dict(),

@@ -74,7 +74,7 @@ Setting = Annotated[Any, BeforeValidator(parse_setting)]
 
 
 class ConstraintsSection(Section):
-    lower: Many[Number] = Field([0.0])
+    lower: Many[Number] = Field(default=[0.0])
     upper: Many[Number] | None = None
     max_total: Number = 1.0
 

@@ -52,7 +52,8 @@ def write_summary(
         (summary, rows.drop(columns="cpu_seconds")),
         (timings, rows[["experiment", *CELL, *ENTRANT, "cpu_seconds", "format_version"]]),
     ]:
-        write_csv(path, list(columns), columns.to_numpy(object, na_value=None).tolist())
+        cells = columns.astype(object).where(columns.notna(), None)
+        write_csv(path, list(cells.columns), cells.to_numpy().tolist())
     write_text(config, resolved_text(plan.study.resolved))
     if diverged := rows["diverged"].sum():
         print(f"{diverged} runs diverged: see the columns `diverged` and `failed` of {summary}")

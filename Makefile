@@ -1,0 +1,41 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+CORES ?= all
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+SNAKEMAKE := $(BIN)/python -m snakemake
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: run paper unlock test lint bench install
+
+run: install  # the paper's study with 10 runs, in results/
+	$(SNAKEMAKE) --cores $(CORES)
+
+paper: install  # with its 100 runs, reusing those 10
+	$(SNAKEMAKE) --cores $(CORES) --config runs=100
+
+unlock: install  # after a run was killed; the next one resumes
+	$(SNAKEMAKE) --unlock
+
+test: install
+	$(ONE_THREAD) $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(SNAKEMAKE) --lint
+
+bench: install
+	$(INSTALL) --editable '.[bench]'
+	$(ONE_THREAD) $(BIN)/python benchmarks/run.py
+
+# Every job imports the package, so its bytecode is written even where Python is told not to.
+install: .venv/installed
+	@$(BIN)/python -m compileall -q src
+
+.venv/installed: pyproject.toml constraints.txt
+	"$(PYTHON)" -m venv .venv
+	$(INSTALL) --editable '.[dev,slurm]'
+	touch $@

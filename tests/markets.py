@@ -1,0 +1,57 @@
+"""Models for the tests. All but the paper's are made up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dynfolio import Jumps, Model, load_model
+
+PAPER = load_model("paper")
+CRASHES = replace(
+    PAPER,
+    return_intercept=[0.232],
+    state_intercept=[-0.159],
+    jumps=Jumps(0.1, [-0.20, 0.16], [[0.0064, -0.005], [-0.005, 0.005]]),
+)
+TWO_ASSETS = replace(
+    PAPER,
+    assets=["stocks", "bonds"],
+    return_intercept=[0.227, 0.022],
+    return_slope=[[0.060], [0.005]],
+    covariance=[[0.006, 0.0006, -0.0051], [0.0006, 0.0012, -0.0005], [-0.0051, -0.0005, 0.0049]],
+)
+TWO_STATES = replace(
+    PAPER,
+    risk_free_rate=0.04,
+    states=["log_dividend_yield", "term_spread"],
+    return_intercept=[0.221],
+    return_slope=[[0.060, 0.5]],
+    state_intercept=[-0.152, 0.003],
+    state_slope=[[0.958, -0.2], [0.0, 0.8]],
+    covariance=[[0.006, -0.0051, 5e-5], [-0.0051, 0.0049, -4e-5], [5e-5, -4e-5, 5e-5]],
+)
+UNPREDICTABLE = replace(PAPER, return_intercept=[0.008], return_slope=[[0.0]])
+BY_NAME = {"paper": PAPER, "crashes": CRASHES, "two-assets": TWO_ASSETS, "two-states": TWO_STATES}
+
+BP = 1e-4
+PAPER_METHODS = ["bgss", "vbb", "sgbm", "sgbm-lt", "sgbm-vfi", "sgbm-lt-vfi"]
+
+
+def restated(model: Model, matrix, shift=0.0) -> Model:
+    """The same market, with matrix @ z + shift as its states."""
+    n, k = model.n_assets, model.n_states
+    matrix, shift = np.reshape(matrix, (k, k)), np.broadcast_to(shift, k)
+    inverse, joint = np.linalg.inv(matrix), np.eye(n + k)
+    joint[n:, n:] = matrix
+    slope = matrix @ model.state_slope @ inverse
+    jumps = model.jumps
+    return replace(
+        model,
+        return_intercept=model.return_intercept - model.return_slope @ inverse @ shift,
+        return_slope=model.return_slope @ inverse,
+        state_intercept=matrix @ model.state_intercept + shift - slope @ shift,
+        state_slope=slope,
+        covariance=joint @ model.covariance @ joint.T,
+        jumps=jumps
+        and Jumps(jumps.per_year, joint @ jumps.mean, joint @ jumps.covariance @ joint.T),
+    )

@@ -1,0 +1,66 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from dynfolio.numerics.bundling import locate, split, tails
+from dynfolio.numerics.growth import log_scaled, scaled_exp
+from dynfolio.numerics.monomials import recipes
+from dynfolio.numerics.quadrature import sparse_rule
+from dynfolio.numerics.regression import Targets, cross_products, solve_normal_equations
+
+RANDOM = np.random.default_rng(0)
+
+
+def test_exp_and_log_match_numpy():
+    x = np.r_[np.linspace(-699, 699, 5001), RANDOM.normal(size=5000)]
+    assert scaled_exp(x, 1.0, 0.0) == pytest.approx(np.exp(x), rel=1e-14, abs=0)
+    assert log_scaled(np.exp(x), 1.0, 0.0) == pytest.approx(x, rel=1e-14, abs=1e-15)
+
+
+@pytest.mark.parametrize(("k", "bundles"), [(1, 32), (1, 7), (3, 24)])
+def test_bundles_are_equal_and_their_edges_find_them_again(k, bundles):
+    points = RANDOM.standard_t(3, size=(k, 1001))
+    edges, (order, starts) = split(points, np.ones(k), bundles)
+    assert np.ptp(np.diff(starts)) <= 1
+    for own, found in zip(np.split(order, starts), np.split(*locate(edges, points)), strict=True):
+        assert set(own) == set(found)
+
+
+@pytest.mark.parametrize("share", [0.002, 0.1, 0.49])
+def test_tails_are_order_statistics(share):
+    points, rank = RANDOM.normal(size=(2, 3000)), int(share * 3000)
+    assert np.array_equal(tails(points, share).T, np.sort(points)[:, [rank, -1 - rank]])
+
+
+def test_regression_matches_least_squares():
+    x, y, weight = RANDOM.normal(size=(3, 1, 1500))
+    targets = Targets(y, recipes(1, 2), weight[0])
+    products = cross_products(x, np.zeros((1, 1)), recipes(1, 3), targets, np.array([0, 1500]))
+    expected = np.linalg.lstsq(np.vander(x[0], 4, True), (np.r_[y, y**2] * weight).T)[0].T
+    assert solve_normal_equations(products)[0] == pytest.approx(expected, abs=1e-10)
+
+
+def test_the_sparse_rule_is_exact_to_degree_five():
+    nodes, weights = sparse_rule(7)
+    mixed = np.full(7, 7**-0.5) @ nodes
+    assert [weights @ mixed**power for power in range(6)] == pytest.approx([1, 0, 1, 0, 3, 0])
+
+
+def test_processes_that_start_cold_together_leave_a_cache_that_works(tmp_path):
+    code = (
+        "import numpy as np; from dynfolio.numerics.growth import scaled_exp as f;"
+        "print(f(np.zeros(2), 1.0, 0.0).sum(), sum(f.stats.cache_hits.values()))"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+
+    def start():
+        return subprocess.Popen(
+            [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE
+        )
+
+    racing = [start() for _ in range(3)]
+    assert [process.communicate()[0].split()[0] for process in racing] == [b"2.0"] * 3
+    assert start().communicate()[0].split() == [b"2.0", b"1"]

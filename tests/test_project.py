@@ -1,0 +1,45 @@
+"""Lists that are kept in two places must agree."""
+
+import re
+import tomllib
+
+import yaml
+from conftest import ROOT
+
+from dynfolio import __version__
+from dynfolio.cli.data_flags import FLAGS
+from dynfolio.data.options import DataOptions
+from dynfolio.study.study_file import ExperimentSection, StudyFile
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+DATA_KEYS = {field.alias or name for name, field in DataOptions.model_fields.items()}
+
+
+def test_the_conda_environment_has_the_projects_dependencies():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    assert environment["dependencies"][-1]["pip"] == PROJECT["dependencies"]
+
+
+def test_every_dependency_is_pinned():
+    pinned = re.findall(
+        r"^([\w-]+)==", (ROOT / "constraints.txt").read_text().lower(), re.MULTILINE
+    )
+    needed = {re.match(r"[\w-]+", each)[0] for each in PROJECT["dependencies"]}
+    assert needed <= {name.replace("_", "-") for name in pinned}
+
+
+def test_the_citation_has_the_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+
+
+def test_every_data_option_has_a_flag():
+    assert {key for flags in FLAGS.values() for key in flags} == DATA_KEYS
+
+
+def test_every_key_is_documented():
+    formats, own_data = (
+        (ROOT / "docs" / page).read_text() for page in ("formats.md", "own-data.md")
+    )
+    keys = StudyFile.model_fields | ExperimentSection.model_fields
+    assert [key for key in keys if f"`{key}`" not in formats] == []
+    assert [key for key in DATA_KEYS if f"`--{key.replace('_', '-')}" not in own_data] == []
