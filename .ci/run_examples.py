@@ -1,4 +1,4 @@
-"""Run, in the current folder, each code block that follows `<!-- example -->` in the given pages."""
+"""Run, in this folder, each code block that follows `<!-- example -->` in the given pages."""
 
 import re
 import subprocess

@@ -16,7 +16,7 @@ from dynfolio.core.policy import Policy
 
 
 def solve_on_chain(problem: Problem, states: int, weights: int, nodes: int, reach: int) -> Policy:
-    """A chain over `reach` long-run deviations each way, with `nodes` for the return's own shock."""
+    """A chain `reach` long-run deviations each way, with `nodes` for the return's own shock."""
     model = problem.model
     (var_r, cov), (_, var_z) = model.covariance
     persistence, drift = model.state_slope[0, 0], model.state_intercept[0]

@@ -55,6 +55,8 @@ def workbook(**sheets):
     return content.getvalue()
 
 
+SPELLINGS = ["%Y%m", "%Y%m%d", "%Y-%m", "%YM%m", "%m/%Y", "%d/%m/%Y", "%m/%d/%y", "01.%m.%Y"]
+SPELLINGS += ["%m/01/%Y", "%b-%y", "%d %B %Y", "%b %d, %Y", "%Y-%m-%dT00:00Z", "%F 00:00:00-05:00"]
 ORDINARY = {
     "clean": CSV,
     "bom": CSV.encode("utf-8-sig"),
@@ -67,7 +69,7 @@ ORDINARY = {
     "sep line": f"sep=;\n{CSV.replace(',', ';')}",
     "thousands": TABLE.assign(level=TABLE["level"].map("{:,.2f}".format)).to_csv(index=False),
     "currency": TABLE.assign(level=TABLE["level"].map("${:,.2f}".format)).to_csv(index=False),
-    "title and footer": f"Monthly data\nExported,2005-03-01\n\n{CSV}\nMean,0.1,0.2,3\nCopyright 2005",
+    "title and footer": f"Data\nExported,2005-03-01\n\n{CSV}\nMean,0.1,0.2,3\nCopyright 2005",
     "stacked": f"{CSV}\n Annual\n{LINES[0]}\n1995,1,2,3\n1996,1,2,3\n",
     "repeated header": "\n".join([*LINES[:50], "", LINES[0], *LINES[50:]]),
     "row of units": "\n".join([LINES[0], ",fraction,fraction,points", *LINES[1:]]),
@@ -91,10 +93,7 @@ ORDINARY = {
     "serial dates": dated(lambda day: (day - pd.Timestamp("1899-12-30")).days),
     "october is .1": dated(lambda day: day.year + day.month / 100),
     "shares of a year": dated(lambda day: round(day.year + (day.month - 0.5) / 12, 4)),
-    **{
-        spelling: dated(spelling)
-        for spelling in ["%Y%m", "%Y%m%d", "%Y-%m", "%YM%m", "%m/%Y", "%d/%m/%Y", "%m/%d/%y", "01.%m.%Y", "%m/01/%Y", "%b-%y", "%d %B %Y", "%b %d, %Y", "%Y-%m-%dT00:00:00Z", "%Y-%m-%d 00:00:00-05:00"]
-    },
+    **{spelling: dated(spelling) for spelling in SPELLINGS},
 }
 
 

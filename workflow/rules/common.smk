@@ -1,5 +1,6 @@
 # Read the study, check all of it, and plan its jobs.
 
+from functools import partial
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -23,6 +24,16 @@ def read_plan():
     except DynfolioError as error:
         message = str(error)
     raise WorkflowError(message)
+
+
+def exhibits(titles, folder, suffix, category=None):
+    """A file for each title. Those with a category also go into `snakemake --report`."""
+    files = {name: f"results/{folder}/{name}.{suffix}" for name in titles}
+    if category is None:
+        return list(files.values())
+    caption = f"../captions/{folder}.rst"
+    flagged = partial(report, caption=caption, category=category)
+    return [flagged(file, labels={"name": name}) for name, file in files.items()]
 
 
 plan = read_plan()

@@ -14,7 +14,7 @@ rule resolve_model:
 
 rule fit_model:
     input:
-        lambda wildcards: list(study.models[wildcards.model].files),
+        lambda wildcards: local(list(study.models[wildcards.model].files)),
     output:
         layout.FITTED_MODEL,
     log:

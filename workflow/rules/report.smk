@@ -1,16 +1,4 @@
-from functools import partial
-
 from dynfolio.reporting.contents import figure_titles, table_titles
-
-
-def exhibits(titles, folder, suffix, category=None):
-    """A file for each title. Those with a category also go into `snakemake --report`."""
-    files = {name: f"results/{folder}/{name}.{suffix}" for name in titles}
-    if category is None:
-        return list(files.values())
-    caption = f"../captions/{folder}.rst"
-    flagged = partial(report, caption=caption, category=category)
-    return [flagged(file, labels={"name": name}) for name, file in files.items()]
 
 
 rule summarise_runs:
@@ -18,9 +6,7 @@ rule summarise_runs:
         plan.results,
     output:
         runs="results/runs.parquet",
-        summary=report(
-            "results/summary.csv", caption="../captions/summary.rst", category="Summary"
-        ),
+        summary=report("results/summary.csv", caption="../captions/summary.rst", category="Summary"),
         timings="results/timings.csv",
         config="results/study.yaml",
     log:

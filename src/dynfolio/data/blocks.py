@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import normalize
 
 from dynfolio.data.dates import date_text, looks_like_date
 from dynfolio.data.numerals import decimal_marks
@@ -14,8 +15,8 @@ _WITHIN_YEAR = {"month": "{}-{}", "quarter": "{}Q{}"}
 
 
 def folded(name: Any) -> str:
-    """A name without its case and padding."""
-    return " ".join(date_text(name).split()).casefold()
+    """A name without its case and padding, and with a space for `_`."""
+    return " ".join(normalize("NFKC", date_text(name)).replace("_", " ").split()).casefold()
 
 
 @dataclass

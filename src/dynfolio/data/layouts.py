@@ -46,7 +46,7 @@ def recognise(block: Block) -> Layout:
     def first(*choices: str) -> str | None:
         return next((choice for choice in choices if choice in names), None)
 
-    index, total = first("index", "price"), first("crsp_spvw", "ret")
+    index, total = first("index", "price"), first("crsp spvw", "ret")
     if index and total and {"d12", "rfree"} <= names.keys():
         derived: dict[str, Recipe] = {
             _STOCKS: partial(_goyal_return, total),

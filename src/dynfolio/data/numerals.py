@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 _MISSING_WORDS = frozenset(
     {"", ".", "..", "...", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "n.a", "nan"}
@@ -26,7 +27,7 @@ _FORMS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 
 def _bare(cell: str) -> str:
     """The digits and their marks, with any minus in front."""
-    text = cell.strip().lower().replace("\u2212", "-").replace("\u2013", "-")
+    text = normalize("NFKC", cell).strip().lower().replace("\u2212", "-").replace("\u2013", "-")
     text = _GROUPING.sub("", _DECORATION.sub("", text)).strip()
     if text.startswith("(") and text.endswith(")"):
         return f"-{text[1:-1].strip()}"

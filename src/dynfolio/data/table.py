@@ -59,7 +59,8 @@ class Table:
     def _no_doubt(self, cells: list[object]) -> str:
         """With no evidence in the table, any mark will do only if it changes no value."""
         for number, cell in zip(self.row_numbers, cells, strict=True):
-            if isinstance(cell, str) and ("," in cell or "." in cell.strip(".")):
+            readings = read_number(cell, "point"), read_number(cell, "comma")
+            if repr(readings[0]) != repr(readings[1]):  # as text, so that NaN equals NaN
                 raise InputError(
                     f"{self.source}, row {number}: {cell!r} could have a decimal mark or a "
                     "thousands mark: give --decimal point or comma"
@@ -112,7 +113,7 @@ class Column:
     def refuse(self, faults: pd.Series, cause: str) -> None:
         """Raise for the first date, if any, at which `faults` is true."""
         if faults.any():
-            date = faults.index[faults.argmax()]
+            date = faults.index[int(faults.argmax())]
             raise InputError(
                 f"{self.where}, row {self.table.row_numbers[date]} ({date}): "
                 f"{self.texts[date]!r} {cause}"

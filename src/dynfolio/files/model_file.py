@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from dynfolio.core.errors import InputError, blaming, unknown
+from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.model import Model
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.schema import Integer, Many, Number, Section, Text, parse
@@ -39,14 +39,11 @@ class _ModelFile(Section):
 
 def load_model(name_or_file: PathLike) -> Model:
     """A built-in model, such as "paper", or the one in a YAML file."""
-    path = (
-        BUILT_IN.get(name_or_file, Path(name_or_file))
-        if isinstance(name_or_file, str)
-        else Path(name_or_file)
-    )
+    name = name_or_file.lower() if isinstance(name_or_file, str) else ""
+    path = BUILT_IN.get(name, Path(name_or_file))
     if not path.exists():
         raise InputError(
-            f"no file {path}, and {unknown('built-in model', str(name_or_file), BUILT_IN)}"
+            f"no file {path}, nor a built-in model of that name ({', '.join(BUILT_IN)})"
         )
     content = read_yaml(path)
     check_version("model", content.get("format_version", 1), path)

@@ -17,6 +17,8 @@ _POWER_OF_TWO = re.compile(r"2\s*(\^|\*\*)\s*(\d\d?)")
 
 
 def _decimal(value: object) -> Decimal:
+    if value is None:
+        raise InputError("has no value")
     text = str(value).strip().replace("\u2212", "-").replace("_", "")
     if power := _POWER_OF_TWO.fullmatch(text):
         return Decimal(2 ** int(power[2]))

@@ -4,6 +4,7 @@ Every scalar is kept as text, for `schema` to convert by what its key needs. So 
 `010` is ten, and an asset named `NO` or `1990` keeps its name.
 """
 
+import re
 from typing import Any
 
 import yaml
@@ -18,6 +19,7 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
     """A file's top-level mapping, as nested dicts, lists, text and None."""
     text, _ = decode(read_bytes(path, limits.YAML_BYTES), path)
     text = text.replace("\u00a0", " ").expandtabs(2)  # from pasting, and from editors
+    text = re.sub("[\x80-\x9f]", "?", text)  # from a comment in some legacy code page
     try:
         _check_size(text)
         root = yaml.compose(text, Loader=yaml.SafeLoader)

@@ -27,7 +27,7 @@ _SIZES = {  # the least and the most of each
     "weight_steps": (2, 100_000),
     "state_points": (4, 20_000),
 }
-_MOST_REFINEMENTS = 3
+_MOST_REFINEMENTS = 4
 _WEIGHT_TOLERANCE = 1e-3
 
 

@@ -100,8 +100,8 @@ def _model(entry: Any, folders: list[Path]) -> tuple[str, Model | DataModel]:
         files = tuple(str(_locate(name, folders)) for name in entry.data)
         options = entry.model_dump(by_alias=True, exclude={"data"}, exclude_defaults=True)
         return tagged(Path(files[0]).stem, (files, options)), DataModel(files, options)
-    if entry in BUILT_IN:
-        return entry, load_model(entry)
+    if entry.lower() in BUILT_IN:
+        return entry.lower(), load_model(entry)
     with blaming("model"):
         file = _locate(entry, folders)
     return tagged(file.stem, str(file)), load_model(file)
