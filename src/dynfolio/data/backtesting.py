@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,18 @@ from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Constraints
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, blaming
+from dynfolio.core.model import Model
 from dynfolio.core.problem import Problem
 from dynfolio.data.fitting import fit_history, periods_needed
 from dynfolio.data.history import History, read_history
 from dynfolio.data.sheets import Source
-from dynfolio.evaluation.rivals import cash, constant_mix, myopic
+from dynfolio.evaluation.rivals import myopic
 from dynfolio.methods.base import Method
 from dynfolio.methods.registry import DEFAULT_METHOD
 from dynfolio.methods.solve import solve
 from dynfolio.numerics.growth import log_equivalent
 
-_RIVALS = {"myopic": myopic, "constant mix": constant_mix, "cash": cash}
+_STRATEGIES = ("dynamic", "myopic", "constant mix", "cash")
 _TRAINING_YEARS = 20
 
 
@@ -114,21 +115,30 @@ def backtest(
             f"the window has {count} periods, too few to test after training on {train}: "
             "lower --train"
         )
-    weights: dict[str, list[Floats]] = {name: [] for name in ("dynamic", *_RIVALS)}
+    weights: dict[str, list[Floats]] = {name: [] for name in _STRATEGIES}
     for t in progress(range(train, count)):
-        period = history.periods[t]
+        past, period = history.between(t - train if rolling else 0, t), history.periods[t]
         with blaming(f"deciding for {period}"):
-            model = fit_history(history.between(t - train if rolling else 0, t)).model
+            model = fit_history(past).model
             problem = Problem(model, gamma, horizon, constraints=constraints or Constraints())
-            for name, held in weights.items():
-                try:
-                    if name in _RIVALS:
-                        held.append(_RIVALS[name](problem)(0, problem.start[None])[0])
-                    else:
-                        held.append(solve(problem, method, seed=seed, n_paths=n_paths).weights)
-                except NumericalError as error:
-                    message = f"{period}: {name} keeps its weights, since {error}"
-                    warnings.warn(message, DynfolioWarning, stacklevel=2)
-                    held.append(held[-1] if held else problem.region.safest)
+            try:
+                dynamic = solve(problem, method, seed=seed, n_paths=n_paths).weights
+            except NumericalError as error:
+                message = f"{period}: the dynamic strategy keeps its weights, since {error}"
+                warnings.warn(message, DynfolioWarning, stacklevel=2)
+                dynamic = (weights["dynamic"] or [problem.region.safest])[-1]
+            untimed = replace(problem, model=_unpredictable(model, past))
+            rivals = (myopic(each)(0, problem.start[None])[0] for each in (problem, untimed))
+            for held, choice in zip(weights.values(), (dynamic, *rivals, 0 * dynamic), strict=True):
+                held.append(choice)
     arrays = {name: np.array(held) for name, held in weights.items()}
     return Backtest(history.between(train, count), problem.horizon, problem.power, arrays)
+
+
+def _unpredictable(model: Model, past: History) -> Model:
+    """Returns with the past's mean and covariance, for which a constant mix is the optimum."""
+    n = model.n_assets
+    covariance = np.eye(len(model.covariance))
+    covariance[:n, :n] = np.cov(past.returns.T)
+    mean, slope = past.returns.mean(axis=0), np.zeros_like(model.return_slope)
+    return replace(model, return_intercept=mean, return_slope=slope, covariance=covariance)

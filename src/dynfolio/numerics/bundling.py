@@ -61,17 +61,20 @@ def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Mem
 @kernel
 def locate(bundles: Bundles, points: Floats) -> Members:
     """Sort any points (k, m) into existing bundles."""
-    labels = np.zeros(points.shape[1], np.int32)
-    groups = 1
+    m, groups = points.shape[1], 1
+    labels, cursors = np.zeros(m, np.int32), np.empty(m, np.int64)
     for axis, count in enumerate(bundles.counts):
-        for p in range(len(labels) if count > 1 else 0):
-            first = groups - 1 + labels[p] * (count - 1)
-            below, width = 0, count
-            while width > 1:
-                half = width // 2
-                below += half * (points[axis, p] >= bundles.edges[first + below + half - 1])
-                width -= half
-            labels[p] = labels[p] * count + below
+        # A binary search of each point's own edges, all in step, so that none waits on a branch.
+        values, width = points[axis], count
+        for p in range(m):
+            cursors[p] = groups - 1 + labels[p] * (count - 1)
+        while width > 1:
+            half = width // 2
+            for p in range(m):
+                cursors[p] += half * (values[p] >= bundles.edges[np.uint64(cursors[p] + half - 1)])
+            width -= half
+        for p in range(m):
+            labels[p] += cursors[p] - (groups - 1)
         groups *= count
     return _counting_sort(labels, groups)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.problem import Problem
+from dynfolio.core.problem import BUY_AND_HOLD, Problem
 
 # Hermite nodes an asset, by the number of assets. Past these, a product rule is too large.
 _NODES = {1: 7, 2: 5, 3: 4, 4: 3}
@@ -66,7 +66,9 @@ def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
     if nodes is not None:
         return hermite_rule(*[nodes] * n)
     volatile = problem.dynamics.covariances[0].diagonal()[:n].max() > _VOLATILE
-    if problem.decisions == 1 and volatile:  # one state to solve, so a large rule is cheap
+    if (
+        problem.strategy == BUY_AND_HOLD and volatile
+    ):  # one state to solve, so a large rule is cheap
         orders = _NODES_FOR_ONE_DECISION
         return hermite_rule(*[orders[n]] * n) if n in orders else scattered_rule(n, 2**14)
     orders = _NODES_IF_VOLATILE if volatile or problem.region.allows_ruin else _NODES

@@ -29,7 +29,7 @@ def holdings(advice: Advice) -> Rows:
 
 def rates(advice: Advice) -> Rows:
     rate = advice.score.to_dict()
-    error = "" if rate["cer_se"] is None else f"{1e4 * rate['cer_se']:.2f} bp"
+    error = "" if rate["cer_se"] is None else f"{1e4 * rate['cer_se']:.3f} bp"
     rows = [
         ("exact", rate["cer_exact"], ""),
         ("out of sample", rate["cer_out_of_sample"], error),

@@ -80,7 +80,7 @@ def shared_legend(figure: Figure, title: str | None = None) -> None:
     lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     shown = {label: line for label, line in lines.items() if not str(label).startswith("_child")}
     longest = max((len(str(label)) for label in shown), default=1)
-    columns = max(min(len(shown), 130 // (longest + 6)), 1)
+    columns = max(min(len(shown), 100 // (longest + 10)), 1)
     # A leading space, since matplotlib hides a label that starts with an underscore.
     labels = [f" {label}" for label in shown]
     figure.legend(shown.values(), labels, loc="outside lower center", ncols=columns, title=title)
