@@ -14,6 +14,8 @@ from dynfolio import (
     simulate,
     solve,
 )
+from dynfolio.methods import blocks
+from dynfolio.numerics import value_fit
 
 
 @pytest.mark.parametrize(
@@ -97,6 +99,16 @@ def test_more_assets_and_states(method, model, optimum):
     problem = Problem(model, 4, 12)
     loss = (optimum - evaluate(problem, solve(problem, method).policy).cer) / BP
     assert -0.3 < loss < 6
+
+
+@pytest.mark.parametrize("method", ["bgss", "vbb", "sgbm-lt-vfi", "sgbm-tilt"])
+def test_cutting_the_paths_into_blocks_changes_only_rounding(method, monkeypatch):
+    problem = Problem(PAPER, 10, 3)
+    paths = simulate(problem, 40_000)
+    cut = solve(problem, method, paths=paths).weights
+    monkeypatch.setattr(blocks, "_LARGEST_BLOCK", 2**16)
+    monkeypatch.setattr(value_fit, "_PIECE", 2**16)
+    assert cut == pytest.approx(solve(problem, method, paths=paths).weights, abs=1e-9)
 
 
 @pytest.mark.parametrize("method", ["bgss", "vbb", "sgbm-lt-vfi", "sgbm-tilt"])

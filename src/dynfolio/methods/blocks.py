@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.bundling import Members
+from dynfolio.numerics.bundling import Members, by_window
 from dynfolio.numerics.compiler import kernel
 from dynfolio.numerics.growth import log_growth, scaled_exp, simple_returns
 from dynfolio.numerics.linear import add_scaled
@@ -15,11 +15,13 @@ from dynfolio.numerics.parallel import Mapper, pieces
 from dynfolio.numerics.regression import Targets, cross_products, put, solve_normal_equations, take
 
 _BLOCK_VALUES = 2**20
-_LARGEST_BLOCK = 2**14
+_LARGEST_BLOCK_BITS = 14
+_LARGEST_BLOCK = 2**_LARGEST_BLOCK_BITS
+_SHORTEST_RUN = 64  # of one bundle's paths in a block, for loops over it to pay
 
 
 class Span(NamedTuple):
-    """Some consecutive members of some consecutive bundles."""
+    """Some members of some consecutive bundles."""
 
     points: Integers
     bundles: slice
@@ -65,9 +67,15 @@ def settle(
 def spans(members: Members, rows: int) -> list[Span]:
     """Spans narrow enough to hold `rows` values for each point."""
     order, starts = members
-    width, result = min(_LARGEST_BLOCK, _BLOCK_VALUES // rows + 1), []
+    width = min(_LARGEST_BLOCK, _BLOCK_VALUES // rows + 1)
     if len(order) <= width:
         return [Span(order, slice(None), starts)]
+    if width == _LARGEST_BLOCK and 2 < len(starts) <= width // _SHORTEST_RUN + 1:
+        # Neighbouring paths together, or gathering them would range over all of memory.
+        order, windows = by_window(members, _LARGEST_BLOCK_BITS)
+        parts = zip(pieces(len(order), width), windows, strict=True)
+        return [Span(order[piece], slice(None), own) for piece, own in parts]
+    result = []
     for piece in pieces(len(order), width):
         first = int(starts.searchsorted(piece.start, "right")) - 1
         end = int(starts.searchsorted(piece.stop))

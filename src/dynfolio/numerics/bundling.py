@@ -80,6 +80,23 @@ def locate(bundles: Bundles, points: Floats) -> Members:
 
 
 @kernel
+def by_window(members: Members, bits: int) -> tuple[Integers, Integers]:
+    """The order within each window of 2 ** bits points, and where its bundles begin (w, b + 1)."""
+    order, starts = members
+    windows = ((len(order) - 1) >> bits) + 1
+    out, within = np.empty_like(order), np.zeros((windows, len(starts)), np.int64)
+    filled = np.zeros(windows, np.int64)
+    for b in range(len(starts) - 1):
+        for p in order[starts[b] : starts[b + 1]]:
+            window = np.uint64(p >> bits)
+            out[np.uint64((p >> bits << bits) + filled[window])] = p
+            filled[window] += 1
+        for w in range(windows):
+            within[w, b + 1] = filled[w]
+    return out, within
+
+
+@kernel
 def tails(points: Floats, share: float) -> Floats:
     """Each axis's quantiles at `share` and 1 - `share`, shape (2, k). The points are whitened."""
     k, m = points.shape

@@ -20,9 +20,25 @@ def mapper(threads: int) -> Iterator[Mapper]:
     """`map`, or its equal over a pool of threads."""
     if threads == 1:
         yield map
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            yield pool.map
+        return
+
+    def each(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        # A thread wakes once and then helps itself: a piece can be quicker than a waking.
+        numbered, results = list(enumerate(items)), {}
+        waiting = iter(numbered)
+
+        def work() -> None:
+            for place, item in waiting:
+                results[place] = function(item)
+
+        helpers = [pool.submit(work) for _ in range(min(threads, len(numbered)) - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+        return (results[place] for place, _ in numbered)
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        yield each
 
 
 def pieces(length: int, size: int) -> list[slice]:

@@ -25,7 +25,7 @@ from dynfolio.numerics.quadratics import fit_quadratics
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.numerics.tilting import Quadratics
 
-_PIECE = 2048  # states in one piece of work for a thread
+_PIECE, _LEAST_PIECE = 2**14, 256  # states in one piece of work for a thread, fewer with assets
 _FEW_PATHS = 512
 _COUNTS = ("flattened_quadratics", "unconverged_weights")
 
@@ -68,13 +68,14 @@ class Valuer:
         task = Task(*setting, held is None, states, members, weights, values)
         look_ahead = for_one_asset if weights.shape[1] == 1 else for_many_assets
 
-        if len(states) <= _PIECE:
+        size = _PIECE // weights.shape[1] ** 2 + _LEAST_PIECE
+        if len(states) <= size:
             return weights, values, look_ahead(task, 0, len(states))
 
         def work(piece: slice) -> int:
             return look_ahead(task, piece.start, piece.stop)
 
-        return weights, values, sum(self.each(work, pieces(len(states), _PIECE)))
+        return weights, values, sum(self.each(work, pieces(len(states), size)))
 
 
 def bundles_for(problem: Problem, n_paths: int) -> int:

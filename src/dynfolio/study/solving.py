@@ -27,12 +27,12 @@ from dynfolio.study.simulating import read_paths
 from dynfolio.study.store import read_model, write_parquet
 from dynfolio.study.tasks import Benchmarking, Solving
 
-RATES = ("cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se")
+_RATES = ("cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se")
 _RECORD = pa.schema(
     {
         "run": pa.int64(),
         "failure": pa.string(),
-        **dict.fromkeys(RATES, pa.float64()),
+        **dict.fromkeys(_RATES, pa.float64()),
         "weights": pa.list_(pa.float64()),
         "average_weights": pa.list_(pa.list_(pa.float64())),
         "diagnostics": pa.string(),
@@ -108,9 +108,11 @@ def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int)
     policy, problem = solution.policy, solution.policy.problem
     score = evaluate(problem, policy, paths=solution.paths, n_paths=fresh, seed=seed, run=run)
     averages = score.walked.mean_weights if score.walked else average_weights(problem, policy, seed)
+    # Fresh paths would add nothing to a grid method's exact rate, and take longer than all else.
+    exact_only = solution.paths is None and score.cer_exact is not None
     return {
         "run": run,
-        **score.to_dict(),
+        **(dict.fromkeys(["cer", "cer_exact"], score.cer) if exact_only else score.to_dict()),
         "weights": solution.weights.tolist(),
         "average_weights": averages.tolist(),
         "diagnostics": json.dumps(dict(solution.diagnostics)),
