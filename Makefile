@@ -5,13 +5,17 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 SNAKEMAKE := $(BIN)/python -m snakemake
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: run paper unlock test lint bench install
+.PHONY: run paper docs unlock test lint bench install
 
 run: install  # the paper's study with 10 runs, in results/
 	$(SNAKEMAKE) --cores $(CORES)
 
 paper: install  # with its 100 runs, reusing those 10
 	$(SNAKEMAKE) --cores $(CORES) --config runs=100
+
+docs: paper  # put its headline results in docs/
+	cp results/tables/table2.md results/tables/paper_claims.md docs/results/
+	cp results/figures/table2.png results/figures/loss_against_time.png docs/results/
 
 unlock: install  # after a run was killed; the next one resumes
 	$(SNAKEMAKE) --unlock

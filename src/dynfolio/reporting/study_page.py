@@ -38,6 +38,7 @@ def write_study_page(
         study=study,
         overview=_overview(runs),
         tables=tables,
+        findings={name: _finding(own) for name, own in runs.groupby("experiment")},
         claims=claims,
         verdicts=Counter(verdicts),
         pictures={Path(file).stem: Path(file).read_bytes() for file in figures},
@@ -70,6 +71,22 @@ def _overview(runs: pd.DataFrame) -> Table:
     header = ["Method", "cells", "median loss, bp", "worst loss, bp", "runs diverged", "CPU ms"]
     note = f"On {usual} paths. A cell's loss is its mean over runs. Methods may differ in cells."
     return Table("At a glance", header, [Panel("", body)], [note])
+
+
+def _finding(runs: pd.DataFrame) -> str:
+    """The entrants from the least loss to the most, in a sentence."""
+    rows = labelled(summarise(runs), with_paths=False)
+    rows = rows[
+        rows["n_paths"].isna()
+        | (rows["n_paths"] == rows.groupby("label")["n_paths"].transform("max"))
+    ]
+    losses = rows[~rows["is_benchmark"]].groupby("label")["loss_bp"].median().dropna().sort_values()
+    ranked = "; ".join(f"{label}, {loss:z.2f}" for label, loss in losses.items())
+    return (
+        f"The median loss over cells, in bp a year, with the most paths: {ranked}."
+        if ranked
+        else ""
+    )
 
 
 def _commit(folder: PathLike) -> str:

@@ -22,6 +22,7 @@ MAIN, PLAIN = "#0072B2", "#777777"
 _MARKERS = "os^vDPX"
 _DASHES = ("-", "--", ":", "-.")
 _WIDTH = 6.8  # inches: the text width of a page
+_LEGEND_WIDTH = 105
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -79,8 +80,8 @@ def panels(count: int, columns: int = 2, height: float = 2.2) -> tuple[Figure, l
 def shared_legend(figure: Figure, title: str | None = None) -> None:
     lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     shown = {label: line for label, line in lines.items() if not str(label).startswith("_child")}
-    longest = max((len(str(label)) for label in shown), default=1)
-    columns = max(min(len(shown), 100 // (longest + 10)), 1)
+    widths = [len(str(label)) + 10 for label in shown]  # in characters, with the line's sample
+    columns = len(shown) if sum(widths) <= _LEGEND_WIDTH else max(_LEGEND_WIDTH // max(widths), 1)
     # A leading space, since matplotlib hides a label that starts with an underscore.
     labels = [f" {label}" for label in shown]
     figure.legend(shown.values(), labels, loc="outside lower center", ncols=columns, title=title)

@@ -125,10 +125,14 @@ def latex(table: Table) -> str:
             return r"p{0.45\linewidth}"
         return "r" if numeric else "l"
 
+    caption = re.sub(
+        r"^(Table|Figure) \d+: (.)", lambda m: m[2].upper(), table.title
+    )  # LaTeX numbers it
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{_latex_text(table.title)}}}",
+        rf"\caption{{{_latex_text(caption)}}}",
+        r"\makebox[\linewidth]{%",  # so that a wide table stays centred
         rf"\begin{{tabular}}{{{''.join(map(alignment, table.columns, table.numeric))}}}",
         r"\toprule",
         line(table.header),
@@ -137,7 +141,7 @@ def latex(table: Table) -> str:
         heading = rf"\multicolumn{{{len(table.header)}}}{{l}}{{\itshape {_latex_text(title)}}} \\"
         lines += [r"\midrule", *([heading] if title else []), *map(line, rows)]
     notes = rf"\par\smallskip\raggedright {' '.join(map(_latex_text, table.notes))}"
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", notes, r"\end{table}", ""])
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", notes, r"\end{table}", ""])
 
 
 def _latex_text(text: str) -> str:
