@@ -23,7 +23,7 @@ TABLE = pd.DataFrame(
 NAMES = {"assets": "stock", "risk_free": "rf", "predictors": "level"}
 CSV = TABLE.to_csv(index=False)
 LINES = CSV.splitlines()
-PERCENT = TABLE.assign(stock=100 * TABLE["stock"], rf=100 * TABLE["rf"]).round(4)
+PERCENT = TABLE.assign(**(100 * TABLE[["stock", "rf"]]).round(4))
 
 
 def assert_is_the_table(history):

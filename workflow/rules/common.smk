@@ -1,5 +1,7 @@
 # Read the study, check all of it, and plan its jobs.
 
+import shlex
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -38,6 +40,10 @@ def exhibits(titles, folder, suffix, category=None):
 
 plan = read_plan()
 study = plan.study
+
+# Snakemake pastes this into shell commands as it is, which fails where it has a space.
+if Path(sys.executable).exists():
+    sys.executable = shlex.quote(sys.executable)
 
 ENVIRONMENT = "../../environment.yml"
 
