@@ -18,5 +18,6 @@ YAML_BYTES = 2**20
 YAML_DEPTH = 20
 YAML_VALUES = 200_000  # counted with every alias written out
 TABLE_BYTES = 100 * 2**20
-TABLE_CELLS = 20_000_000
+TABLE_ROWS = 200_000
+TABLE_CELLS = 10_000_000
 UNPACKED_BYTES = 2**30  # a workbook or a policy, which are zip archives

@@ -37,7 +37,7 @@ class Block:
 
 
 def find_blocks(sheet: Sheet, date_name: str | None) -> list[Block]:
-    rows = {number: row for number, row in enumerate(sheet.rows, 1) if _filled(row)}
+    rows = {number: row for number, row in enumerate(sheet.rows, 1) if any(map(date_text, row))}
     width = max(map(len, rows.values()), default=0)
     rows = _with_whole_dates({n: [*row, *[""] * (width - len(row))] for n, row in rows.items()})
     column = _date_column(list(rows.values())[:_SAMPLED_ROWS], date_name)
@@ -62,7 +62,7 @@ def find_blocks(sheet: Sheet, date_name: str | None) -> list[Block]:
 
 
 def _filled(row: Cells) -> Cells:
-    return [cell for cell in row if str(cell).strip()]
+    return [cell for cell in row if cell != "" and str(cell).strip()]
 
 
 def _numbers(row: Cells, date_column: int = -1) -> int:

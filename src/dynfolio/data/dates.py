@@ -28,6 +28,7 @@ _MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*"
 _DAY, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"[-/., ]+"
 _CLOCK = re.compile(r"[t, ]+\d\d?:\d\d.*$|z$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
+_SMALL_NUMBER = re.compile(r"-[\d.,]+|0?[.,]\d*|\d{1,3}([.,]\d\d?)?")
 _SPELLINGS = [
     re.compile(pattern)
     for pattern in (
@@ -59,6 +60,8 @@ def date_text(cell: Any) -> str:
 
 
 def _parts(cell: Any) -> Parts | None:
+    if _SMALL_NUMBER.fullmatch(date_text(cell)):  # most cells, so rule them out quickly
+        return None
     text = re.sub(r"\s+", " ", date_text(cell).lower().replace("\u2013", "-"))
     text = _WEEKDAY.sub("", _CLOCK.sub("", text))
     text = re.sub(r"^(\d{4,})[.,]0+$", r"\1", text)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
 from typing import Any
 from unicodedata import normalize
@@ -14,6 +15,8 @@ _MISSING_WORDS = frozenset(
 )
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _DECORATION = re.compile(r"[$\u20ac\u00a3\u00a5%]|^(?:usd|eur|gbp|chf)\s*|\s*(?:usd|eur|gbp|chf)$")
+_PLAIN = re.compile(r"-?[0-9.,]+")
+_VOTES = 500
 _GROUPING = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
 
 
@@ -27,6 +30,8 @@ _FORMS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 
 def _bare(cell: str) -> str:
     """The digits and their marks, with any minus in front."""
+    if _PLAIN.fullmatch(cell):  # nearly always, and then much the quicker
+        return cell
     text = normalize("NFKC", cell).strip().lower().replace("\u2212", "-").replace("\u2013", "-")
     text = _GROUPING.sub("", _DECORATION.sub("", text)).strip()
     if text.startswith("(") and text.endswith(")"):
@@ -35,7 +40,7 @@ def _bare(cell: str) -> str:
 
 
 def _is_number(cell: Any) -> bool:
-    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+    return not isinstance(cell, str | bool) and isinstance(cell, Real | Decimal)
 
 
 def decimal_marks(cell: Any) -> set[str]:
@@ -47,8 +52,9 @@ def decimal_marks(cell: Any) -> set[str]:
 
 
 def evident_mark(cells: Iterable[Any]) -> str | None:
-    """The decimal mark of most cells that allow only one."""
-    votes = [mark for marks in map(decimal_marks, cells) if len(marks) == 1 for mark in marks]
+    """The decimal mark of most of the first cells that allow only one."""
+    evident = (mark for marks in map(decimal_marks, cells) if len(marks) == 1 for mark in marks)
+    votes = list(islice(evident, _VOTES))
     return max(_FORMS, key=votes.count) if votes else None
 
 

@@ -24,7 +24,7 @@ Source = PathLike | pd.DataFrame
 Cells = list[Any]  # each is text, a number, a date, or "" when empty
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SNIFFED_LINES = 400
+_SNIFFED_LINES, _SNIFFED_WIDTH = 400, 20_000
 _REFERENCE = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*[^/]>')
 
 
@@ -51,13 +51,16 @@ def read_sheets(source: Source, encoding: str | None = None) -> list[Sheet]:
         raise InputError(f"{file} is damaged, or is not a table: {error}") from None
 
 
-def _check_cells(count: int, file: str) -> None:
-    if count > limits.TABLE_CELLS:
-        raise InputError(f"{file} has {count} cells, above the limit of {limits.TABLE_CELLS}")
+def _check_size(rows: int, columns: int, file: str) -> None:
+    if rows > limits.TABLE_ROWS or rows * columns > limits.TABLE_CELLS:
+        raise InputError(
+            f"{file} has {rows} rows of {columns} cells, above the limit of {limits.TABLE_ROWS} "
+            f"rows or {limits.TABLE_CELLS} cells"
+        )
 
 
 def _frame_rows(frame: pd.DataFrame, file: str) -> list[Cells]:
-    _check_cells(frame.size, file)
+    _check_size(*frame.shape, file)
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.start > 1000:  # years, perhaps
         frame = frame.reset_index(allow_duplicates=True)
     names = [
@@ -69,7 +72,7 @@ def _frame_rows(frame: pd.DataFrame, file: str) -> list[Cells]:
 
 def _parquet_rows(content: bytes, file: str) -> list[Cells]:
     parquet = pq.ParquetFile(io.BytesIO(content))
-    _check_cells(parquet.metadata.num_rows * parquet.metadata.num_columns, file)
+    _check_size(parquet.metadata.num_rows, parquet.metadata.num_columns, file)
     return _frame_rows(parquet.read().to_pandas(), file)
 
 
@@ -93,7 +96,7 @@ def _check_extent(archive: zipfile.ZipFile, file: str) -> None:
                 while chunk := stream.read(2**24):
                     for letters, row in _REFERENCE.findall(chunk):
                         height, width = max(height, int(row)), max(width, _column_number(letters))
-            _check_cells(height * width, file)
+            _check_size(height, width, file)
 
 
 def _column_number(letters: bytes) -> int:
@@ -102,8 +105,9 @@ def _column_number(letters: bytes) -> int:
 
 def _delimited(content: bytes, file: str, encoding: str | None) -> Sheet:
     text, encoding = decode(content, file, encoding)
-    _check_cells(max(map(text.count, "\t;|,\n")), file)
-    sample = "\n".join(text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES])
+    _check_size(text.count("\n"), 1, file)
+    lines = text.split("\n")
+    sample = "\n".join(line[:_SNIFFED_WIDTH] for line in lines[:_SNIFFED_LINES])
 
     def dated_rows(separator: str) -> int:
         rows = _split(sample, separator)
@@ -111,6 +115,7 @@ def _delimited(content: bytes, file: str, encoding: str | None) -> Sheet:
 
     counts = {separator: dated_rows(separator) for separator in _SEPARATORS}
     separator = next(s for s, count in counts.items() if count >= 0.9 * max(counts.values()))
+    _check_size(len(lines), max(line.count(separator) for line in lines) + 1, file)
     return Sheet(
         file, None, f"{encoding} text with {_SEPARATORS[separator]}", _split(text, separator)
     )

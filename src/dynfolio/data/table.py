@@ -23,6 +23,7 @@ class Table:
         sheet, numbers, rows = block.sheet, list(block.rows), list(block.rows.values())
         self.source = sheet.file + (f", sheet {sheet.name}" if sheet.name else "")
         self.names = block.names or [f"column{place + 1}" for place in range(len(rows[0]))]
+        self._columns: dict[str, Column] = {}
         self._refuse_broken_rows()
         periods, self.frequency = read_dates(
             [row[block.date_column] for row in rows],
@@ -36,6 +37,11 @@ class Table:
         return [n for place, n in enumerate(self.names) if n and place != self.block.date_column]
 
     def column(self, name: str) -> "Column":
+        if name not in self._columns:
+            self._columns[name] = self._read(name)
+        return self._columns[name]
+
+    def _read(self, name: str) -> "Column":
         places = [place for place, own in enumerate(self.names) if folded(own) == folded(name)]
         if len(places) > 1:
             raise InputError(f"{self.source} has {len(places)} columns named {name!r}: rename one")
@@ -125,10 +131,10 @@ class Column:
         values = self.values[first:last]
         if every_row or not self.is_dense:
             self.refuse(values.isna(), "leaves a gap inside the window")
-        dates = [first - 1, *values.dropna().index, last + 1]
-        steps = np.diff([date.ordinal for date in dates])
-        if (too_long := steps > _LONGEST_BREAK.get(self.table.frequency, 1)).any():
-            before, after = dates[too_long.argmax()], dates[too_long.argmax() + 1]
+        dates = values.dropna().index.insert(0, first - 1).append(pd.Index([last + 1]))
+        too_long = np.diff(dates.astype("int64")) > _LONGEST_BREAK.get(self.table.frequency, 1)
+        if too_long.any():
+            before, after = dates[int(too_long.argmax()) :][:2]
             span = f"{before + 1}" if after == before + 2 else f"{before + 1} to {after - 1}"
             row = self.table.row_numbers.get(before)
             raise InputError(
