@@ -110,3 +110,12 @@ def test_init_overwrites_nothing(cli, tmp_path):
     config.write_text("mine")
     code, _, err = cli("init", "my study")
     assert code == 2 and "exists already" in err and config.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("flag", "caution"),
+    [("--initial-state=0.03", "standard deviations"), ("--upper=20", "cannot bind")],
+)
+def test_likely_slips_get_one_warning(cli, flag, caution):
+    code, _, err = cli("solve", "--gamma=5", "--horizon=2", flag)
+    assert code == 0 and err.count(caution) == 1

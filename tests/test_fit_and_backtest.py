@@ -95,3 +95,15 @@ def test_realised_measures_by_hand():
     assert half["cer"] == pytest.approx(3 / (1 / 1.1 + 1 / 0.75 + 1 / 1.05) - 1)
     assert half["drawdown"] == pytest.approx(0.25)
     assert half["turnover"] == pytest.approx((0.6 / 1.1 - 0.25 / 0.75) / 2)
+
+
+@pytest.mark.parametrize(
+    ("change", "caution"),
+    [
+        (lambda f: f.assign(stocks=f["stocks"].mask(f.index == f.index[9], 4.5)), "extreme"),
+        (lambda f: f.assign(log_dividend_yield=f["stocks"].shift(-1)), "far more than markets"),
+    ],
+)
+def test_implausible_data_are_pointed_out_and_recorded(change, caution):
+    frame, options = sample(PAPER, 80)
+    assert caution in " ".join(dynfolio.fit(change(frame), **options).model.cautions)

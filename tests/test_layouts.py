@@ -90,3 +90,12 @@ def test_a_file_that_is_not_used_is_an_error(saved):
     other = saved(FRED.rename(columns={"TB3MS": "other"}).to_csv(index=False), "other.csv")
     with pytest.raises(InputError, match=r"nothing is used from .*other\.csv"):
         read_history([saved(GOYAL.to_csv(index=False)), other])
+
+
+def test_a_yahoo_file_for_each_ticker(saved):
+    def export(prices):
+        return pd.DataFrame({"Date": MONTHS, "Adj Close": prices, "Volume": 1}).to_csv(index=False)
+
+    files = saved(export(PRICE), "SPY.csv"), saved(export(PRICE[::-1]), "TLT.csv")
+    history = read_history([*files, saved(GOYAL.to_csv(index=False))])
+    assert history.assets == ("SPY Adj Close", "TLT Adj Close")

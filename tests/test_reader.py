@@ -191,3 +191,44 @@ def test_one_far_cell_cannot_take_all_memory(saved):
     book.save(content)
     with pytest.raises(InputError, match="above the limit"):
         read_history(saved(content.getvalue()), **NAMES)
+
+
+def test_a_predictor_may_be_filled_only_at_quarter_ends(saved):
+    sparse = TABLE.assign(level=TABLE["level"].where(DAYS.month % 3 == 0))
+    assert_is_the_table(read_history(saved(sparse.to_csv(index=False)), **NAMES))
+
+
+def test_german_and_french_months(saved):
+    months = "Jan f\xe9vr. Mrz avr. Mai juin juil. ao\xfbt Sep Okt Nov Dez".split()  # noqa: SIM905
+    assert_is_the_table(
+        read_history(saved(dated(lambda d: f"{months[d.month - 1]} {d.year}")), **NAMES)
+    )
+
+
+def test_percent_signs_are_applied_once(saved):
+    both = PERCENT.assign(signed=PERCENT["stock"].map("{}%".format)).to_csv(index=False)
+    history = read_history(saved(both), **NAMES | {"assets": "stock,signed"}, units="percent")
+    assert history.returns[:, 1] == pytest.approx(history.returns[:, 0])
+
+
+def test_fractions_of_cash_beside_returns_in_percent_are_questioned():
+    with pytest.raises(InputError, match="--risk-free-units"):
+        read_history(PERCENT.assign(rf=TABLE["rf"]), **NAMES)
+
+
+def test_blank_days_are_holidays_and_are_counted():
+    days = pd.date_range("2000-01-01", "2001-12-31")
+    daily = pd.DataFrame(RANDOM.normal(0, 0.01, (len(days), 2)), days, ["r", "z"])
+    daily[(days.dayofweek > 4) | (days == "2001-07-04")] = np.nan
+    options = {"assets": "r", "predictors": "z", "risk_free_rate": 0}
+    history = read_history(daily, **options)
+    assert np.array_equal(history.returns, read_history(daily.dropna(), **options).returns)
+    assert "taken as holidays" in history.notes[0]
+
+
+def test_series_join_and_dates_that_may_look_ahead_are_pointed_out():
+    table = TABLE.set_index("date")
+    early = table["level"].set_axis(DAYS.to_period("M").start_time)
+    history = read_history([table["stock"], table["rf"], early], **NAMES)
+    assert_is_the_table(history)
+    assert "DataFrame 3 dates its rows early" in history.cautions[0]

@@ -49,6 +49,10 @@ def solve(
     from dynfolio.files.schema import parse_start, parse_word
 
     check_outputs([report, save_policy], inputs=[model])
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report is a web page, so {report} must end in .html")
+    if Path(model).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".parquet"):
+        raise InputError(f"{model} holds data: make a model file from it with `dynfolio fit`")
     market, scale = dynfolio.load_model(model), number("--multiplier", multiplier)
     with blaming("--initial-state"):
         start = labelled_state(market, parse_start(initial_state), scale)

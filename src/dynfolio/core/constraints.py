@@ -93,5 +93,7 @@ def _bound(name: str, value: float | Sequence[float]) -> float | tuple[float, ..
 
 def _for_each(name: str, bound: float | Sequence[float], n_assets: int) -> Floats:
     if isinstance(bound, Sequence) and len(bound) != n_assets:
-        raise InputError(f"{name} has {len(bound)} bounds, but the model has {n_assets} assets")
+        raise InputError(
+            f"{name} has {len(bound)} bounds, but needs one, or one for each asset ({n_assets})"
+        )
     return np.full(n_assets, bound, dtype=float)

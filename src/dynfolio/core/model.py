@@ -51,7 +51,7 @@ class Model:
     def __post_init__(self) -> None:
         clean = vars(self)
         clean["periods_per_year"] = checks.positive("periods_per_year", self.periods_per_year)
-        clean["risk_free_rate"] = yearly_rate(self.risk_free_rate)
+        clean["risk_free_rate"] = yearly_rate("risk_free_rate", self.risk_free_rate)
         clean["assets"] = checks.names("assets", self.assets, limits.ASSETS)
         clean["states"] = checks.names("states", self.states, limits.STATES)
         n, k = self.n_assets, self.n_states
@@ -95,6 +95,12 @@ class Model:
     def persistence(self) -> float:
         """The spectral radius of `state_slope`. From 1 up the states have no long-run law."""
         return float(np.abs(np.linalg.eigvals(self.state_slope)).max())
+
+    @property
+    def cautions(self) -> list[str]:
+        """What its fit warned of."""
+        recorded = (self.source or {}).get("cautions")
+        return list(map(str, recorded)) if isinstance(recorded, list) else []
 
     def as_state(self, value: object) -> Floats:
         """`value` as a state of this model, shape (k,)."""
@@ -148,12 +154,11 @@ def _plain(record: Model | Jumps) -> dict[str, Any]:
     return plain
 
 
-def yearly_rate(value: object) -> float:
-    rate = checks.number("risk_free_rate", value)
+def yearly_rate(name: str, value: object) -> float:
+    rate = checks.number(name, value)
     if abs(rate) >= 1:
         raise InputError(
-            f"risk_free_rate is {rate:g}, which is {100 * rate:g}% a year: "
-            f"did you mean {rate / 100:g}?"
+            f"{name} is {rate:g}, which is {100 * rate:g}% a year: did you mean {rate / 100:g}?"
         )
     return rate
 

@@ -7,7 +7,7 @@ utility itself spans dozens of orders of magnitude.
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -28,6 +28,8 @@ DYNAMIC, BUY_AND_HOLD = STRATEGIES = ("dynamic", "buy-and-hold")
 # keeps ten digits in log(...) / power, and spares every formula a second branch.
 _LEAST_POWER = 1e-6
 _WILDEST_LOG_RETURN = 10.0
+_ONE_DEVIATION = 0.8413447  # the normal quantile
+_FAR_START = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,25 @@ class Problem:
         if self.strategy not in STRATEGIES:
             raise unknown("strategy", self.strategy, STRATEGIES)
         self._refuse_absurd_returns()
+        for caution in self.cautions():
+            warnings.warn(caution, DynfolioWarning, stacklevel=3)
+
+    def cautions(self) -> Iterator[str]:
+        """What is allowed, but should be known or may be a slip."""
+        model, upper = self.model, self.constraints.upper
         if self.region.allows_ruin:
-            warnings.warn(RUIN_WARNING, DynfolioWarning, stacklevel=3)
+            yield RUIN_WARNING
+        if upper is not None and (np.maximum(self.region.upper, 1) < upper).any():
+            yield f"an upper bound of {np.max(upper):g} times wealth cannot bind: see max_total"
+        if self.initial_state is not None and model.persistence < 0.9999:
+            mean = model.long_run_state()
+            spread = model.long_run_state(_ONE_DEVIATION, self.multiplier) - mean
+            for name, z, m, sd in zip(model.states, self.start, mean, spread, strict=True):
+                if abs(z - m) > _FAR_START * sd > 0:
+                    yield (
+                        f"{name} starts at {z:g}, which is {abs(z - m) / sd:.0f} standard "
+                        f"deviations from its long-run mean, {m:.4g}"
+                    )
 
     @cached_property
     def start(self) -> Floats:

@@ -14,6 +14,7 @@ from dynfolio.core.constraints import Constraints
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, blaming
 from dynfolio.core.model import Model
 from dynfolio.core.problem import Problem
+from dynfolio.data.cautions import about_data
 from dynfolio.data.fitting import fit_history, periods_needed
 from dynfolio.data.history import History, read_history
 from dynfolio.data.sheets import Source
@@ -115,6 +116,8 @@ def backtest(
             f"the window has {count} periods, too few to test after training on {train}: "
             "lower --train"
         )
+    for caution in about_data(history):
+        warnings.warn(caution, DynfolioWarning, stacklevel=2)
     weights: dict[str, list[Floats]] = {name: [] for name in _STRATEGIES}
     for t in progress(range(train, count)):
         past, period = history.between(t - train if rolling else 0, t), history.periods[t]

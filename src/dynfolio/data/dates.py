@@ -4,7 +4,8 @@ import calendar
 import datetime
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,22 @@ _SPACING = {
     "annual": (355, 375),
 }
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ELSEWHERE = {  # how German, French, Spanish, Italian and Dutch months begin, where they differ
+    "jan": "ene|gen",
+    "feb": "fev",
+    "mar": "mrz|maer|mrt|maart",
+    "apr": "avr|abr",
+    "may": "mai|mag|mei",
+    "jun": "juin|giu",
+    "jul": "juil|lug",
+    "aug": "aou|ago",
+    "sep": "set",
+    "oct": "okt|ott",
+    "dec": "dez|dic",
+}
+_FOREIGN = re.compile(
+    "|".join(rf"(?P<{name}>(?<![a-z])(?:{own}))" for name, own in _ELSEWHERE.items())
+)
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 _YEAR, _SHORT = r"(?P<y>(?:1[6-9]|2\d)\d\d)", r"(?P<y>(?:1[6-9]|2\d)?\d\d)"
@@ -52,6 +69,12 @@ _SPELLINGS = [
 Parts = dict[str, str]
 
 
+class Dates(NamedTuple):
+    periods: pd.PeriodIndex
+    frequency: str
+    early: bool  # whether they name days well before their periods end
+
+
 def date_text(cell: Any) -> str:
     """A cell as it would be typed."""
     if isinstance(cell, datetime.date):
@@ -63,6 +86,8 @@ def _parts(cell: Any) -> Parts | None:
     if _SMALL_NUMBER.fullmatch(date_text(cell)):  # most cells, so rule them out quickly
         return None
     text = re.sub(r"\s+", " ", date_text(cell).lower().replace("\u2013", "-"))
+    text = re.sub("[\u0300-\u036f]", "", normalize("NFKD", text))
+    text = _FOREIGN.sub(lambda found: found.lastgroup or "", text)
     text = _WEEKDAY.sub("", _CLOCK.sub("", text))
     text = re.sub(r"^(\d{4,})[.,]0+$", r"\1", text)
     if re.fullmatch(r"\d{1,3}[, '.]\d{3}", text):  # a thousands mark in 195,201
@@ -75,10 +100,8 @@ def looks_like_date(cell: Any) -> bool:
     return _parts(cell) is not None
 
 
-def read_dates(
-    cells: Sequence[Any], where: Callable[[int], str], order: str | None
-) -> tuple[pd.PeriodIndex, str]:
-    """Each cell's period, and the frequency. `where` names a cell by its place in `cells`."""
+def read_dates(cells: Sequence[Any], where: Callable[[int], str], order: str | None) -> Dates:
+    """`where` names a cell by its place in `cells`."""
     parts = _settle_numbers([_parts(cell) or {} for cell in cells])
     orders = [order] if order else ["dmy", "mdy"] if any("a" in part for part in parts) else [""]
     readings = {each: [_date(part, each) for part in parts] for each in orders}
@@ -87,7 +110,7 @@ def read_dates(
         place = min(readings.values(), key=lambda days: days.count(None)).index(None)
         raise InputError(f"{where(place)}: {date_text(cells[place])!r} is not a date")
     days = _one_reading(list(valid.values()), cells, where)
-    frequency = _frequency(days)
+    frequency = frequency_of(days)
     if frequency is None:
         raise InputError(
             f"{where(0)}: the dates from here on are not daily, weekly, monthly, quarterly or "
@@ -101,7 +124,11 @@ def read_dates(
             f"{where(second)}: duplicate date {date_text(cells[second])}; {periods[second]} is "
             f"also on {where(first).rpartition(', ')[2]}"
         )
-    return periods, frequency
+    elapsed = (pd.DatetimeIndex(days) - periods.start_time) / (
+        periods.end_time - periods.start_time
+    )
+    early = CODES[frequency] != "D" and float(np.median(elapsed)) < 0.8
+    return Dates(periods, frequency, early)
 
 
 def read_period(text: str, frequency: str, last: bool) -> pd.Period:
@@ -155,7 +182,7 @@ def _date(part: Parts, order: str) -> datetime.date | None:
         return None
 
 
-def _frequency(days: np.ndarray) -> str | None:
+def frequency_of(days: np.ndarray) -> str | None:
     gaps = np.diff(np.unique(days)).astype(int)
     typical = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) else 0
     return next((name for name, (low, high) in _SPACING.items() if low <= typical <= high), None)

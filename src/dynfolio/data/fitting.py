@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,10 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.model import Model
+from dynfolio.data.cautions import about_data, about_fit
 from dynfolio.data.history import History, read_history
 from dynfolio.data.sheets import Source
 
-_PERSISTENT = 0.9
-_SIGNIFICANT = 2.0  # standard errors
 _SPARE_PERIODS = 3
 
 
@@ -38,41 +37,21 @@ class FittedModel:
         rate = f"The model's risk-free rate: {self.model.risk_free_rate:.3%} a year, {origin}"
         return [*history.notes, rate]
 
-    def cautions(self) -> Iterator[str]:
-        model, n, count = self.model, self.model.n_assets, len(self.history.periods)
-        strongest = np.abs(model.return_slope / self.standard_errors[:n, 1:]).max()
-        if strongest < _SIGNIFICANT:
-            yield (
-                f"predictability is weak: no slope is more than {strongest:.2f} standard errors "
-                "from zero, so the gain from timing may be chance"
-            )
-        for j, state in enumerate(model.states):
-            if (persistence := model.state_slope[j, j]) > _PERSISTENT:
-                # Stambaugh (1999), taking each predictor by itself.
-                shocks = model.covariance[:n, n + j] / max(model.covariance[n + j, n + j], 1e-300)
-                biases = -shocks * (1 + 3 * persistence) / count
-                i = int(np.abs(biases / self.standard_errors[:n, 1 + j]).argmax())
-                yield (
-                    f"{state} is persistent ({persistence:.3f}), so over {count} periods the "
-                    f"small-sample bias of the slope of {model.assets[i]}, "
-                    f"{model.return_slope[i, j]:.4g}, is about {biases[i]:+.2g}; it is not removed"
-                )
-        if model.persistence >= 1:
-            yield (
-                f"the fitted state is explosive (persistence {model.persistence:.4f}): it has no "
-                "long-run mean, and long horizons extrapolate a trend"
-            )
-
 
 def fit(data: Source | Sequence[Source], **options: Any) -> FittedModel:
     """Fit a model to files or DataFrames, joined by date.
 
     `start` and `end` name the first and last return. docs/own-data.md lists the other options.
     """
-    fitted = fit_history(read_history(data, **options))
-    for caution in fitted.cautions():
+    fitted = fit_history(history := read_history(data, **options))
+    model, errors = fitted.model, fitted.standard_errors[: len(history.assets), 1:]
+    found = [
+        *about_data(history),
+        *about_fit(model, errors, fitted.r_squared, len(history.periods)),
+    ]
+    for caution in found:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
-    return fitted
+    return replace(fitted, model=replace(model, source={**(model.source or {}), "cautions": found}))
 
 
 def periods_needed(history: History) -> int:

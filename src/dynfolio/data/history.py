@@ -1,7 +1,7 @@
 """Users' files, joined by date into one checked window of returns and states."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.data.dates import read_period
+from dynfolio.data.dates import CODES, read_period
 from dynfolio.data.layouts import recognise
 from dynfolio.data.options import FREQUENCIES, DataOptions
 from dynfolio.data.reader import read_tables
@@ -19,6 +19,8 @@ from dynfolio.data.series import Need, Series
 from dynfolio.data.sheets import Source
 from dynfolio.data.table import Table
 from dynfolio.files.schema import parse
+
+_LONG_WEEKEND = 5  # days from one row to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class History:
     risk_free_rate: float | None  # the model's, if the user gave one
     files: tuple[str, ...]
     notes: tuple[str, ...]  # what was read
+    cautions: tuple[str, ...]  # what may have been misread
 
     def between(self, first: int, end: int) -> "History":
         """Periods first:end, with nothing that became known after them."""
@@ -83,6 +86,7 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
         chosen.risk_free_rate,
         tuple(table.block.sheet.file for table in tables),
         tuple(notes),
+        (*_misalignment(tables), *_breaks(needs, first, last)),
     )
 
 
@@ -123,7 +127,7 @@ def _window(selection: Selection, options: DataOptions) -> tuple[pd.Period, pd.P
         short = latest if start < first else earliest
         raise InputError(
             f"the window {start} to {end} goes past the data, which allow {first} to {last}: "
-            f"{short.name} ({short.how}) in {short.needs[0].column.table.source} has no more"
+            f"{short.name} ({short.how}) in {short.needs[0].column.source} has no more"
         )
     if start > end:
         raise InputError(
@@ -140,10 +144,40 @@ def _refuse_unreadable_edges(chosen: list[Series], start: Any, end: Any) -> None
         column.refuse(column.unreadable[since:until], "is not a number")
 
 
+def _misalignment(tables: list[Table]) -> Iterator[str]:
+    """Known layouts date a month by its first day, but hold its last. Other files may not."""
+    for table in tables:
+        if (
+            table.dated_early
+            and not recognise(table.block).name
+            and any(not t.dated_early for t in tables)
+        ):
+            yield (
+                f"{table.source} dates its rows early in each period, and another file does not. "
+                "Each row is taken as its period's end; if it is not, the fit looks ahead"
+            )
+
+
+def _breaks(needs: list[Need], first: pd.Period, last: pd.Period) -> Iterator[str]:
+    """Daily returns that are absent would be missed from their period."""
+    for need in needs:
+        if need.is_return and need.column.frequency == "daily":
+            start, end = need.span(first, last)
+            dates = need.column.values[start:end].index
+            if (days := np.diff(dates.astype("int64"))).max(initial=0) > _LONG_WEEKEND:
+                yield (
+                    f"{need.column.source} has no returns for {days.max() - 1} days after "
+                    f"{dates[int(days.argmax())]}, which is taken as a holiday"
+                )
+                return
+
+
 def _describe(table: Table, needs: list[Need], first: pd.Period, last: pd.Period) -> str:
-    spans = [need.span(first, last) for need in needs if need.column.table is table]
-    rows, block = table.row_numbers, table.block
-    used = rows[min(start for start, _ in spans) : max(end for _, end in spans)]
+    rows, block, code = table.row_numbers, table.block, CODES[table.frequency]
+    spans = [need.span(first, last) for need in needs if need.column.source == table.source]
+    start = min(start.asfreq(code, "start") for start, _ in spans)
+    used = rows[start : max(end.asfreq(code, "end") for _, end in spans)]
+    blank = int(used.isin(table.holidays).sum())
     layout = recognise(block).name
     facts = [
         block.sheet.form,
@@ -152,6 +186,7 @@ def _describe(table: Table, needs: list[Need], first: pd.Period, last: pd.Period
         f"{len(rows)} {table.frequency} rows, {rows.index[0]} to {rows.index[-1]}",
         "" if rows.is_monotonic_increasing else "sorted by date",
         f"used {len(used)}, rows {used.min()} to {used.max()}",
+        f"{blank} of those are blank days, taken as holidays" if blank else "",
         f"{len(rows) - len(used)} lie outside the window" if len(used) < len(rows) else "",
         f"passed over text on row {', '.join(map(str, block.skipped))}" if block.skipped else "",
     ]

@@ -7,8 +7,9 @@ from functools import partial
 
 from dynfolio.data import series
 from dynfolio.data.blocks import Block, folded
+from dynfolio.data.column import Column
 from dynfolio.data.series import Series
-from dynfolio.data.table import Column, Table
+from dynfolio.data.table import Table
 from dynfolio.data.units import return_units
 
 _STOCKS, _YIELD = "stocks", "log_dividend_yield"
@@ -28,7 +29,9 @@ class Layout:
     risk_free: tuple[str, ...] = ()
     name: str = ""
     units: str | None = None  # of its returns
-    rates: dict[str, tuple[str, str]] = field(default_factory=dict)  # units and basis, by column
+    rates: dict[str, tuple[str | None, str]] = field(
+        default_factory=dict
+    )  # units and basis, by column
     always_excess: tuple[str, ...] = ()
     derived: dict[str, Recipe] = field(default_factory=dict)
 
@@ -52,7 +55,10 @@ def recognise(block: Block) -> Layout:
             _STOCKS: partial(_goyal_return, total),
             _YIELD: partial(_dividend_yield, "d12", index),
         }
-        rates = {"rfree": ("fraction", "period"), "tbl": ("fraction", "annual")}
+        rates: dict[str, tuple[str | None, str]] = {
+            "rfree": ("fraction", "period"),
+            "tbl": ("fraction", "annual"),
+        }
         offers = Layout((_STOCKS,), predictors=(_YIELD,), risk_free=("rfree",), derived=derived)
         return replace(offers, name="Welch-Goyal", rates=rates)
     for price, dividend, earnings in [("sp500", "dividend", "earnings"), ("p", "d", "e")]:
@@ -74,14 +80,14 @@ def recognise(block: Block) -> Layout:
             return Layout(prices=closes, name="Yahoo Finance")
     quoted = {name: ("percent", "annual") for name in names if _FRED_RATE.fullmatch(name)}
     if len(quoted) == len(names) == 1:
-        return Layout(risk_free=tuple(quoted), name="FRED", rates=quoted)
-    return Layout(rates=quoted)
+        return Layout(risk_free=tuple(quoted), name="FRED", rates={**quoted})
+    return Layout(rates=dict.fromkeys(quoted, (None, "annual")))
 
 
 def _dividends(table: Table, name: str) -> Column:
     """Zero stands for a dividend that is not yet known."""
     column = table.column(name)
-    return replace(column, values=column.values.mask(column.values == 0))
+    return replace(column, rows=column.rows.assign(value=column.values.mask(column.values == 0)))
 
 
 def _dividend_yield(dividend: str, price: str, table: Table, frequency: str) -> Series:

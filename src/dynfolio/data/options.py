@@ -1,5 +1,6 @@
 """What a user may say about their data. Python, the command line and study files share these."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -37,7 +38,7 @@ class DataOptions(Section):
     predictors: Many[Text] = Field([])
     log_predictors: Many[Text] = Field([])
     risk_free: Text | None = None
-    risk_free_rate: Annotated[Number, AfterValidator(yearly_rate)] | None = None
+    risk_free_rate: Annotated[Number, AfterValidator(partial(yearly_rate, "it"))] | None = None
 
     units: Annotated[str, _one_of("percent", "fraction", "log")] | None = None
     risk_free_units: Annotated[str, _one_of("percent", "fraction")] | None = None

@@ -14,7 +14,7 @@ def read_tables(sources: Sequence[Source], options: DataOptions) -> list[Table]:
     """`sheet`, `block` and `date_column` apply to the files that have such a thing."""
     if not sources:
         raise InputError("give at least one data file")
-    books = [read_sheets(source, options.encoding) for source in sources]
+    books = [read_sheets(each, place, options.encoding) for place, each in enumerate(sources)]
     if options.sheet is not None:
         names = [sheet.name for book in books for sheet in book if sheet.name]
         if folded(options.sheet) not in map(folded, names):

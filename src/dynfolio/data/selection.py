@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,9 +43,9 @@ class Selector:
         units = self._return_units(assets)
         rate = self._cash(cash[0], units.get(cash[0].table)) if cash else None
         return Selection(
-            [self._asset(pick, units, rate) for pick in assets],
+            _distinct(assets, [self._asset(pick, units, rate) for pick in assets]),
             rate,
-            list(map(self._state, states)),
+            _distinct(states, list(map(self._state, states))),
         )
 
     def _picks(self, roles: tuple[str, ...], taken: Sequence[_Pick] = ()) -> list[_Pick]:
@@ -53,10 +54,14 @@ class Selector:
         if given:
             return [pick for role, name in given for pick in self._find(role, name, taken)]
         offers = [
-            [_Pick(role, table, name) for role in roles for name in getattr(layout, role, ())]
+            _Pick(role, table, name)
             for table, layout in sorted(self.layouts.items(), key=lambda item: item[1].breadth)
+            for role in roles
+            for name in getattr(layout, role, ())
         ]
-        return next(filter(None, offers), [])
+        # Files of one layout, such as one for each ticker, all give their assets.
+        source = (lambda pick: self.layouts[pick.table].name) if roles == _ASSETS else itemgetter(1)
+        return [pick for pick in offers if source(pick) == source(offers[0])]
 
     def _find(self, role: str, name: str, taken: Sequence[_Pick]) -> Iterator[_Pick]:
         """A name may be COLUMN, FILE:COLUMN, several with commas, or all."""
@@ -114,9 +119,9 @@ class Selector:
 
     def _cash(self, pick: _Pick, beside: str | None) -> Series:
         column, layout = pick.table.column(pick.name), self.layouts[pick.table]
-        if layout.always_excess:  # French's factors, whose units the market's return shows
-            beside = return_units([pick.table.column("mkt-rf")], None)
         units, basis = layout.rates.get(folded(pick.name), (None, None))
+        if layout.always_excess:  # French's factors, whose units the market's return shows
+            units, basis = return_units([pick.table.column("mkt-rf")], None), "period"
         known = {
             "risk_free_units": self.options.risk_free_units or units,
             "risk_free_basis": self.options.risk_free_basis or basis,
@@ -150,6 +155,16 @@ class Selector:
             return self.layouts[table].derived[name](table, self.frequency)
         make = series.logged if role == "log_predictors" else series.level
         return make(table.column(name), self.frequency)
+
+
+def _distinct(picks: list[_Pick], chosen: list[Series]) -> list[Series]:
+    """Columns of one name in several files are named after their files."""
+    names = [each.name for each in chosen]
+    stems = [Path(pick.table.block.sheet.file).stem for pick in picks]
+    return [
+        replace(each, name=f"{stem} {each.name}") if names.count(each.name) > 1 else each
+        for stem, each in zip(stems, chosen, strict=True)
+    ]
 
 
 def _spellings(pick: _Pick) -> set[str]:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
+from dynfolio.data.column import Column
 from dynfolio.data.dates import CODES
 from dynfolio.data.options import FREQUENCIES
-from dynfolio.data.table import Column
 
-_EDGE_DAYS = {"daily": 5, "weekly": 7}  # how near a period's edge its first and last rows lie
+_EDGE_DAYS = {"daily": 4, "weekly": 7}  # how near a period's edge its first and last rows lie
 
 
 class Need(NamedTuple):
@@ -24,7 +24,7 @@ class Need(NamedTuple):
 
     def span(self, first: pd.Period, last: pd.Period) -> tuple[pd.Period, pd.Period]:
         """The dates that a window of returns reads."""
-        code, dates = CODES[self.column.table.frequency], self.column.values.dropna().index
+        code, dates = CODES[self.column.frequency], self.column.values.dropna().index
         start = first.asfreq(code, "start")
         if not self.is_return:  # a level is also read just before the window
             start = dates[dates < start].max() if self.column.is_dense else start - 1
@@ -71,18 +71,20 @@ def price_returns(column: Column, frequency: str) -> Series:
 
 def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> Series:
     """A column of returns. `plus` is added to each, as a fraction, before they compound."""
+    if column.texts.str.contains("%").any():
+        units = "fraction"  # the signs have been applied
     scale = 100 if units == "percent" else 1
     simple = column.values.map(np.expm1) if units == "log" else column.values / scale
     values = _by_period(column, _log(1 + simple + plus).dropna(), frequency, "sum")
     needs = (Need(column, True, -np.inf if units == "log" else -scale),)
     words = {"percent": "in percent", "fraction": "as fractions", "log": "in logs"}[units]
-    how = f"{column.name}, {column.table.frequency} returns {words}"
+    how = f"{column.name}, {column.frequency} returns {words}"
     return Series(column.name, values, needs, how, rows=simple)
 
 
 def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -> Series:
     """The total return, from prices and dividends at a yearly rate."""
-    rows = FREQUENCIES.get(price.table.frequency, 0)
+    rows = FREQUENCIES.get(price.frequency, 0)
     if not rows:
         raise InputError(f"{dividend.where}: yearly dividends need monthly rows or coarser")
     before = price.values.set_axis(price.values.index + 1)
@@ -109,10 +111,10 @@ def _log(values: pd.Series) -> pd.Series:
 
 def _by_period(column: Column, values: pd.Series, frequency: str, how: str) -> pd.Series:
     """The "last" value in each period or the "sum" over it; NaN where the rows stop short."""
-    native, code = column.table.frequency, CODES[frequency]
+    native, code = column.frequency, CODES[frequency]
     if FREQUENCIES.get(native, 365) < FREQUENCIES[frequency]:
         raise InputError(
-            f"{column.table.source} is {native}, too coarse to rebalance {frequency}: "
+            f"{column.where} is {native}, too coarse to rebalance {frequency}: "
             f"give --frequency {native}"
         )
     if values.empty:

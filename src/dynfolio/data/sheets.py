@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 import shlex
 import zipfile
@@ -20,7 +21,7 @@ from dynfolio.data.dates import looks_like_date
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.text import check_unpacked_size, decode, read_bytes
 
-Source = PathLike | pd.DataFrame
+Source = PathLike | pd.DataFrame | pd.Series
 Cells = list[Any]  # each is text, a number, a date, or "" when empty
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -35,9 +36,13 @@ class Sheet(NamedTuple):
     rows: list[Cells]
 
 
-def read_sheets(source: Source, encoding: str | None = None) -> list[Sheet]:
-    if isinstance(source, pd.DataFrame):
-        return [Sheet("the DataFrame", None, "in memory", _frame_rows(source, "the DataFrame"))]
+def read_sheets(source: Source, place: int, encoding: str | None) -> list[Sheet]:
+    """`place` among the sources names one that is not a file."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        frame, name = pd.DataFrame(source), f"DataFrame {place + 1}"
+        return [Sheet(name, None, "in memory", _frame_rows(frame, name))]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"data must be files, DataFrames or Series, not {type(source).__name__}")
     content, file = read_bytes(source, limits.TABLE_BYTES), str(Path(source))
     try:
         if content.startswith(b"PAR1"):
@@ -54,8 +59,7 @@ def read_sheets(source: Source, encoding: str | None = None) -> list[Sheet]:
 def _check_size(rows: int, columns: int, file: str) -> None:
     if rows > limits.TABLE_ROWS or rows * columns > limits.TABLE_CELLS:
         raise InputError(
-            f"{file} has {rows} rows of {columns} cells, above the limit of {limits.TABLE_ROWS} "
-            f"rows or {limits.TABLE_CELLS} cells"
+            f"{file} is above the limit of {limits.TABLE_ROWS} rows or {limits.TABLE_CELLS} cells"
         )
 
 

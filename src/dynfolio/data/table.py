@@ -1,6 +1,5 @@
 """One table of a file, with its dates read, and its columns read as they are asked for."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +7,10 @@ import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.blocks import Block, folded
-from dynfolio.data.dates import date_text, read_dates
-from dynfolio.data.numerals import evident_mark, read_number
-from dynfolio.data.options import DataOptions
-
-# The most days between rows that holidays can explain.
-_LONGEST_BREAK = {"daily": 12, "weekly": 10}
+from dynfolio.data.column import Column
+from dynfolio.data.dates import CODES, date_text, frequency_of, read_dates
+from dynfolio.data.numerals import decimal_marks, evident_mark, read_number
+from dynfolio.data.options import FREQUENCIES, DataOptions
 
 
 class Table:
@@ -24,8 +21,9 @@ class Table:
         self.source = sheet.file + (f", sheet {sheet.name}" if sheet.name else "")
         self.names = block.names or [f"column{place + 1}" for place in range(len(rows[0]))]
         self._columns: dict[str, Column] = {}
+        self.holidays: set[int] = set()  # the numbers of daily rows that were passed over as blank
         self._refuse_broken_rows()
-        periods, self.frequency = read_dates(
+        periods, self.frequency, self.dated_early = read_dates(
             [row[block.date_column] for row in rows],
             lambda place: f"{self.source}, row {numbers[place]}",
             options.date_order,
@@ -36,26 +34,47 @@ class Table:
     def value_names(self) -> list[str]:
         return [n for place, n in enumerate(self.names) if n and place != self.block.date_column]
 
-    def column(self, name: str) -> "Column":
+    def column(self, name: str) -> Column:
         if name not in self._columns:
             self._columns[name] = self._read(name)
         return self._columns[name]
 
-    def _read(self, name: str) -> "Column":
+    def _read(self, name: str) -> Column:
         places = [place for place, own in enumerate(self.names) if folded(own) == folded(name)]
         if len(places) > 1:
             raise InputError(f"{self.source} has {len(places)} columns named {name!r}: rename one")
         cells = [self.block.rows[number][places[0]] for number in self.row_numbers]
         mark = self._decimal or evident_mark(cells) or self._mark or self._no_doubt(cells)
         values = [read_number(cell, mark) for cell in cells]
-        index = self.row_numbers.index
-        return Column(
-            self,
-            self.names[places[0]],
-            pd.Series(values, index, dtype=float),
-            pd.Series([date_text(cell) for cell in cells], index),
-            pd.Series([value is None for value in values], index),
+        rows = pd.DataFrame(
+            {
+                "number": self.row_numbers,
+                "value": np.array(values, float),
+                "text": [date_text(cell) for cell in cells],
+                "unreadable": [value is None for value in values],
+            }
         )
+        return Column(self.source, self.names[places[0]], *self._at_own_frequency(rows))
+
+    def _at_own_frequency(self, rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        """Without the rows that are blank by design: holidays, or all but each period's one."""
+        filled = rows[rows["value"].notna() | rows["unreadable"]]
+        own = frequency_of(pd.PeriodIndex(filled.index).end_time.to_numpy("M8[D]"))
+        if own in FREQUENCIES and own != self.frequency:
+            periods = pd.PeriodIndex(filled.index).asfreq(CODES[own])
+            if not periods.has_duplicates:
+                return own, filled.set_axis(periods)
+        if self.frequency == "daily":
+            blank = rows["number"][rows["value"].isna()]
+            weekend = pd.PeriodIndex(blank.index).dayofweek > 4
+            holidays = blank[weekend | blank.map(self._is_blank).to_numpy(bool)]
+            self.holidays.update(holidays)
+            rows = rows.drop(holidays.index.difference(filled.index))
+        return self.frequency, rows
+
+    def _is_blank(self, number: int) -> bool:
+        row, dates = self.block.rows[number], self.block.date_column
+        return not any(decimal_marks(cell) for place, cell in enumerate(row) if place != dates)
 
     @cached_property
     def _mark(self) -> str | None:
@@ -95,49 +114,3 @@ class Table:
                     f"{self.source}, row {number}: it has {len(row)} values, but the header names "
                     f"{named}; a number that holds the separator needs quotes"
                 )
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """Each series is by date, oldest first."""
-
-    table: Table
-    name: str
-    values: pd.Series
-    texts: pd.Series
-    unreadable: pd.Series
-
-    @property
-    def where(self) -> str:
-        return f"{self.table.source}, column {self.name!r}"
-
-    @property
-    def is_dense(self) -> bool:
-        """Whether it has rows for trading days or weeks, rather than for every period."""
-        return self.table.frequency in _LONGEST_BREAK
-
-    def refuse(self, faults: pd.Series, cause: str) -> None:
-        """Raise for the first date, if any, at which `faults` is true."""
-        if faults.any():
-            date = faults.index[int(faults.argmax())]
-            raise InputError(
-                f"{self.where}, row {self.table.row_numbers[date]} ({date}): "
-                f"{self.texts[date]!r} {cause}"
-            )
-
-    def require(self, first: pd.Period, last: pd.Period, every_row: bool) -> None:
-        """Refuse any gap from `first` to `last`. Unless `every_row`, a holiday may be blank."""
-        self.refuse(self.unreadable[first:last], "is not a number")
-        values = self.values[first:last]
-        if every_row or not self.is_dense:
-            self.refuse(values.isna(), "leaves a gap inside the window")
-        dates = values.dropna().index.insert(0, first - 1).append(pd.Index([last + 1]))
-        too_long = np.diff(dates.astype("int64")) > _LONGEST_BREAK.get(self.table.frequency, 1)
-        if too_long.any():
-            before, after = dates[int(too_long.argmax()) :][:2]
-            span = f"{before + 1}" if after == before + 2 else f"{before + 1} to {after - 1}"
-            row = self.table.row_numbers.get(before)
-            raise InputError(
-                f"{self.where}: a gap inside the window, with nothing for {span}"
-                + (f", next to row {row}" if row else "")
-            )

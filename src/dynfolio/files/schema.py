@@ -24,7 +24,7 @@ def _decimal(value: object) -> Decimal:
         return Decimal(2 ** int(power[2]))
     digits = text.removesuffix("%").strip()
     if not _NUMBER.fullmatch(digits) or not math.isfinite(float(digits)):
-        hint = ": use a point for decimals, and [a, b] for a list" if "," in text else ""
+        hint = ": decimals take a point, and a list in a file is [a, b]" if "," in text else ""
         raise InputError(f"must be a finite number, not {reprlib.repr(value)}{hint}")
     return Decimal(digits) / (100 if text.endswith("%") else 1)
 

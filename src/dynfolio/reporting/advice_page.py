@@ -4,7 +4,6 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from dynfolio.core.constraints import RUIN_WARNING
 from dynfolio.evaluation import sensitivity
 from dynfolio.evaluation.advice import Advice
 from dynfolio.evaluation.behaviour import profile, wealth
@@ -41,7 +40,7 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
         by_gamma=_rows(GAMMA, gamma_labels, gammas),
         by_slope=_rows("Slope", list(_SLOPES), slopes),
         assumed_years=None if sensitivity.records_errors(model) else sensitivity.ASSUMED_YEARS,
-        ruin=problem.region.allows_ruin and RUIN_WARNING,
+        cautions=[*problem.cautions(), *model.cautions],
         problem=yaml.safe_dump(
             problem.to_dict(), sort_keys=False, default_flow_style=None, allow_unicode=True
         ),

@@ -9,10 +9,11 @@ Rows = list[list[str]]  # a header, then the body
 def setting(advice: Advice) -> list[str]:
     problem, solution = advice.problem, advice.solution
     paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
+    years = f"{problem.years:.3g} year{'' if problem.years == 1 else 's'}"
     states = zip(problem.model.states, problem.start, strict=True)
     return [
         f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
-        f"gamma {problem.gamma:g}, {problem.horizon} periods ({problem.years:g} years)",
+        f"gamma {problem.gamma:g}, horizon {problem.horizon} ({years})",
         f"Starting from {', '.join(f'{name} = {value:.5g}' for name, value in states)}",
     ]
 

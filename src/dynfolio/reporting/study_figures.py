@@ -136,9 +136,11 @@ def _allocation(runs: pd.DataFrame) -> Figure:
         _lines(right, own, x or "horizon", "cer", 100)
         left.set(title=title, ylabel="initial risky weight")
         right.set(title=title, ylabel="CER, % a year")
-        if (sound := own.loc[own["diverged"] == 0, "cer"]).min() > own["cer"].min():
-            margin = 0.1 * max(np.ptp(sound), 1e-4)  # a blow-up leaves by the bottom
-            right.set_ylim(100 * (sound.min() - margin), 100 * (sound.max() + margin))
+        # A blow-up leaves by the edge, and rounding noise is not magnified.
+        sound = own[own["diverged"] == 0]
+        for panel, values in [(left, own["weight"]), (right, 100 * sound["cer"])]:
+            margin = max(0.08 * (values.max() - values.min()), 0.005)
+            panel.set_ylim(values.min() - margin, values.max() + margin)
     shared_legend(figure)
     return figure
 
@@ -154,6 +156,7 @@ def _dates(runs: pd.DataFrame) -> Figure:
             totals = _risky_totals(own)
             mean, spread = totals.mean(axis=0), totals.std(axis=0, ddof=min(len(own) - 1, 1))
             style["markevery"] = max(len(dates) // 5, 1)
+            style["marker"] = style["marker"] or ("*" if len(dates) == 1 else "")
             left.plot(dates, mean, **style)
             right.plot(dates, mean - best, **style)
             band = mean - best - spread, mean - best + spread
@@ -161,7 +164,7 @@ def _dates(runs: pd.DataFrame) -> Figure:
         left.set(title=title, xlabel="date", ylabel="average risky weight")
         right.set(title=title, xlabel="date", ylabel="less the optimum, \N{PLUS-MINUS SIGN} 1 sd")
     for panel in axes:
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     shared_legend(figure)
     return figure
 

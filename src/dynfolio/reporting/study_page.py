@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from dynfolio.core.model import Model
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.contents import figure_titles, policy_experiment, timed_experiment
 from dynfolio.reporting.labels import labelled
@@ -37,6 +39,7 @@ def write_study_page(
         output,
         study=study,
         overview=_overview(runs),
+        cautions=_cautions(study, models),
         tables=tables,
         findings={name: _finding(own) for name, own in runs.groupby("experiment")},
         claims=claims,
@@ -71,6 +74,14 @@ def _overview(runs: pd.DataFrame) -> Table:
     header = ["Method", "cells", "median loss, bp", "worst loss, bp", "runs diverged", "CPU ms"]
     note = f"On {usual} paths. A cell's loss is its mean over runs. Methods may differ in cells."
     return Table("At a glance", header, [Panel("", body)], [note])
+
+
+def _cautions(study: Study, contents: dict[str, dict[str, Any]]) -> list[str]:
+    models = {key: Model.from_dict(content) for key, content in contents.items()}
+    cells = [cell for experiment in study.experiments for cell in experiment.cells]
+    problems = [cell.problem(models[cell.market.model]) for cell in cells]
+    found = (text for p in problems for text in (*p.model.cautions, *p.cautions()))
+    return list(dict.fromkeys(found))
 
 
 def _finding(runs: pd.DataFrame) -> str:

@@ -86,7 +86,8 @@ def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> Table:
             entries = {record["label"]: measure(record) for record in records}
             names = [value_label(records[0], key) for key in keys]
             body.append([*names, *(entries.get(label, "") for label in labels)])
-        panels.append(Panel(title, body))
+        if any(isinstance(cell, Entry) for row in body for cell in row):
+            panels.append(Panel(title, body))
     header = [*(SYMBOLS[key] for key in keys), *labels]
     return Table(experiment.title, header, panels, _notes(rows, "standard deviation"))
 
@@ -128,7 +129,12 @@ def _notes(rows: pd.DataFrame, spread: str) -> list[str]:
     if len(simulated):
         counts = simulated["n_paths"].unique()
         paths = f" of {counts[0]} paths" if len(counts) == 1 else ""
-        notes.append(f"Means over {rows['runs'].max()} runs{paths}, with the {spread} in brackets.")
+        runs = rows["runs"].max()
+        notes.append(
+            f"Means over {runs} runs{paths}, with the {spread} in brackets."
+            if runs > 1
+            else f"One run{paths}."
+        )
     large = rows[rows["method"] == LARGE_TILT]
     notes.append(
         f"Where COS cannot serve, the benchmark is SGBM-tilt on {large['n_paths'].max()} paths "
