@@ -79,7 +79,7 @@ def test_names_stay_text_in_the_terminal_and_the_page(cli, tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert code == 0 and name in out
     assert "<script" not in page and "&lt;script&gt;$x_{ %[red]" in page
-    assert page.count("data:image/png") == 3 and "http" not in page.replace("base64", "")[:3000]
+    assert page.count("data:image/png") == 3 and "://" not in page
 
 
 def test_fit_says_what_it_read_and_its_model_solves(cli):

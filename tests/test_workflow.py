@@ -20,6 +20,7 @@ from dynfolio import Problem, evaluate, save_model, solve
 pytestmark = pytest.mark.xdist_group("workflow")
 
 STUDY = """\
+title: A {study} of 100% $HOME
 runs: 2
 n_paths: 512
 experiments:

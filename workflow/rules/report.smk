@@ -18,7 +18,7 @@ rule summarise_runs:
         runtime=20,
     params:
         plan=plan,
-        study=repr(study.resolved),
+        study=lambda wildcards: repr(study.resolved),  # a function, as a title may hold {braces}
         code=code_digest("study.summary"),
     script:
         "../scripts/summarise_runs.py"

@@ -1,5 +1,6 @@
 """`dynfolio solve`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -102,9 +103,7 @@ def _method(name: str, entries: list[str], **flags: str | None) -> "Method":
 
 
 def _threads(text: str) -> int:
-    import os
-
-    return os.cpu_count() or 1 if text.strip().lower() == "all" else integer("--threads", text)
+    return (os.cpu_count() or 1) if text.strip().lower() == "all" else integer("--threads", text)
 
 
 def _show(advice: "Advice") -> None:

@@ -71,12 +71,9 @@ def _numbers(row: Cells, date_column: int = -1) -> int:
 
 def _is_header(row: Cells) -> bool:
     """Mostly words, and one for most columns."""
-    words = len(_filled(row)) - _numbers(row)
-    return (
-        not _numbers(row) >= words
-        and len(_filled(row)) >= max(min(len(row) / 2, 3), 1)
-        and (len(_filled(row)) > 1 or not str(row[0]).strip())
-    )
+    filled = len(_filled(row))
+    is_title = filled == 1 and row[0] != ""  # one name over unnamed dates is no title
+    return 2 * _numbers(row) < filled and filled >= min(len(row) / 2, 3) and not is_title
 
 
 def _with_whole_dates(rows: dict[int, Cells]) -> dict[int, Cells]:

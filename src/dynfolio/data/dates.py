@@ -169,8 +169,7 @@ def _date(part: Parts, order: str) -> datetime.date | None:
     if "serial" in part:
         return _EXCEL_EPOCH + datetime.timedelta(int(part["serial"]))
     if "a" in part:
-        fields = zip(order, (part["a"], part["b"], part["y"]), strict=True)
-        part = dict(fields)
+        part = dict(zip(order, (part["a"], part["b"], part["y"]), strict=True))
     try:
         year = int(part["y"])
         if year < 100:  # the latest such year that has begun

@@ -105,8 +105,9 @@ class Selector:
                 "there is no risk-free rate: add a file that has one, such as FRED's TB3MS, name a "
                 "column with --risk-free, or give a constant with --risk-free-rate"
             )
-        for table in self.layouts.keys() - {pick.table for pick in (*assets, *states, *cash)}:
-            raise InputError(f"nothing is used from {table.source}: name a column, or leave it out")
+        used = {pick.table for pick in (*assets, *states, *cash)}
+        if idle := [table.source for table in self.layouts if table not in used]:
+            raise InputError(f"nothing is used from {idle[0]}: name a column, or leave it out")
 
     def _return_units(self, assets: list[_Pick]) -> dict[Table, str]:
         units = {}

@@ -93,7 +93,8 @@ class Table:
         return "point"
 
     def _refuse_broken_rows(self) -> None:
-        for number, row in self.block.undated.items():
+        if self.block.undated:
+            number, row = min(self.block.undated.items())
             label = date_text(row[self.block.date_column])
             cause = f"{label!r} is not a date" if label else "it has numbers but no date"
             raise InputError(f"{self.source}, row {number}: {cause}")
