@@ -67,6 +67,11 @@ def market_digest(problem: Problem) -> str:
     return hashlib.sha256(numbers.tobytes()).hexdigest()[:16]
 
 
+def most_paths(problem: Problem) -> int:
+    """How many paths of this problem fit within the limit on their size."""
+    return limits.PATH_VALUES // (problem.horizon * len(problem.period.intercept))
+
+
 def checked_path_count(problem: Problem, n_paths: object) -> int:
     """`n_paths`, if that many paths of this problem are within the limits."""
     count = checks.integer("n_paths", n_paths, 2, limits.PATHS)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core import limits
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.paths import Paths
+from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.evaluation.sampled import walk
@@ -53,8 +52,7 @@ def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
 
 
 def _fresh_paths(problem: Problem, seed: int) -> Paths:
-    most = limits.PATH_VALUES // (problem.horizon * len(problem.period.intercept))
-    return simulate(problem, min(_PATHS, most), seed, stream=Stream.SCORING)
+    return simulate(problem, min(_PATHS, most_paths(problem)), seed, stream=Stream.SCORING)
 
 
 def wealth(problem: Problem, policy: Policy, seed: int) -> Floats:

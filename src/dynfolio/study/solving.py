@@ -12,7 +12,7 @@ from pyarrow import json as arrow_json
 
 from dynfolio.core import limits
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.paths import Paths
+from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.behaviour import average_weights, profile
 from dynfolio.evaluation.sampled import SCORING_PATHS
@@ -70,14 +70,13 @@ def solve_benchmark(
     """COS where it serves and vouches for its result, and else `sgbm-tilt` on many paths."""
     cell, seed, n_paths = task
     problem, solved = cell.problem(read_model(model_file)), None
-    width = len(problem.period.intercept)
-    if width == 2:
+    if problem.model.n_assets == problem.model.n_states == 1:
         try:
             solved = _timed(problem, make_method("cos"), None, warm_up=True)
         except NumericalError as error:
             print(error)
     if solved is None:
-        count = min(n_paths, limits.PATH_VALUES // (width * problem.horizon))
+        count = min(n_paths, most_paths(problem))
         paths = simulate(problem, count, seed, _BENCHMARK_RUN)
         solved = _timed(problem, make_method("sgbm-tilt"), paths, warm_up=True)
     solution, seconds = solved
