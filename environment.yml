@@ -19,5 +19,6 @@ dependencies:
       - python-calamine>=0.4
       - pyyaml>=6
       - rich>=13
+      - scipy>=1.14
       - snakemake[reports]>=9.27,<10
       - typer>=0.15

@@ -1,13 +1,8 @@
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from dynfolio.cli.app import main
-
-ROOT = Path(__file__).parents[1]
-SAMPLE = ROOT / "examples/simulated_quarterly.csv"
-SAMPLE_FLAGS = ["--assets", "stocks", "--risk-free", "rf", "--log-predictors", "dividend_yield"]
 
 
 class Outcome(NamedTuple):

@@ -4,7 +4,7 @@ import re
 import tomllib
 
 import yaml
-from conftest import ROOT
+from samples import ROOT
 
 from dynfolio import __version__
 from dynfolio.cli.data_flags import FLAGS

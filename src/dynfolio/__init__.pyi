@@ -8,10 +8,10 @@ from .core.model import Model as Model
 from .core.paths import Paths as Paths
 from .core.policy import ConstantMix as ConstantMix
 from .core.problem import Problem as Problem
-from .data.backtesting import Backtest as Backtest
-from .data.backtesting import backtest as backtest
-from .data.fitting import FittedModel as FittedModel
-from .data.fitting import fit as fit
+from .estimation.backtesting import Backtest as Backtest
+from .estimation.backtesting import backtest as backtest
+from .estimation.fitting import FittedModel as FittedModel
+from .estimation.fitting import fit as fit
 from .evaluation.advice import Advice as Advice
 from .evaluation.advice import advise as advise
 from .evaluation.rivals import buy_and_hold as buy_and_hold

@@ -55,7 +55,7 @@ wildcard_constraints:
     investor=r"[\w-]+",
     gamma=r"[^/]+",
     horizon=r"\d+",
-    entrant=r"[^/]+",
+    solver=r"[^/]+",
     n_paths=r"\d+",
     periods=r"\d+-\d+",
     seed=r"\d+",

@@ -26,6 +26,6 @@ rule fit_model:
         runtime=10,
     params:
         options=lambda wildcards: plan.model_text(wildcards.model),
-        code=lambda wildcards: code_digest("data.fitting"),
+        code=lambda wildcards: code_digest("estimation.fitting"),
     script:
         "../scripts/fit_model.py"

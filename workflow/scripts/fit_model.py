@@ -1,6 +1,6 @@
 import json
 
-from dynfolio.data.fitting import fit
+from dynfolio.estimation.fitting import fit
 from dynfolio.study.logs import logged
 from dynfolio.study.store import write_model
 

@@ -9,7 +9,7 @@ from dynfolio.cli.options import flag, integer, number
 from dynfolio.methods.registry import DEFAULT_METHOD
 
 if TYPE_CHECKING:
-    from dynfolio.data.backtesting import Backtest
+    from dynfolio.estimation.backtesting import Backtest
 
 
 @with_data_flags

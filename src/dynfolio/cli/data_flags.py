@@ -44,7 +44,7 @@ FLAGS = {
 def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command these flags. It receives those that were typed as `reading`."""
     signature = inspect.signature(command)
-    own = [each for each in signature.parameters.values() if each.name != "reading"]
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
     added = [
         inspect.Parameter(
             f"data_{key}",
@@ -60,7 +60,10 @@ def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     def wrapper(**arguments: Any) -> None:
-        typed = {each.name.removeprefix("data_"): arguments.pop(each.name) for each in added}
+        typed = {
+            parameter.name.removeprefix("data_"): arguments.pop(parameter.name)
+            for parameter in added
+        }
         command(**arguments, reading={k: value for k, value in typed.items() if value is not None})
 
     wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__

@@ -8,7 +8,7 @@ from dynfolio.cli.data_flags import Files, with_data_flags
 from dynfolio.cli.options import flag
 
 if TYPE_CHECKING:
-    from dynfolio.data.fitting import FittedModel
+    from dynfolio.estimation.fitting import FittedModel
 
 
 @with_data_flags

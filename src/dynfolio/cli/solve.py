@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from dynfolio.cli import options
 from dynfolio.cli.options import flag, integer, number
 from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.spelling import keyword
 from dynfolio.methods.registry import DEFAULT_METHOD, make_method
 
 if TYPE_CHECKING:
@@ -45,9 +46,10 @@ def solve(
     """Find what to hold today, and how much that is worth."""
     import dynfolio
     from dynfolio.cli.terminal import show_json
+    from dynfolio.core.problem import STRATEGIES
     from dynfolio.core.starts import labelled_state
     from dynfolio.files.atomic import check_outputs
-    from dynfolio.files.schema import parse_start, parse_word
+    from dynfolio.files.schema import parse_start
 
     check_outputs([report, save_policy], inputs=[model])
     if report and report.suffix.lower() not in (".html", ".htm"):
@@ -63,7 +65,7 @@ def solve(
         integer("--horizon", horizon),
         scale,
         start,
-        parse_word(strategy),
+        keyword("strategy", strategy, STRATEGIES),
         options.constraints(lower, upper, max_total),
     )
     solution = dynfolio.solve(

@@ -57,7 +57,7 @@ class Constraints:
 
     def region(self, assets: Sequence[str]) -> Region:
         """The feasible weights for these assets."""
-        lower = _for_each("lower", self.lower, len(assets))
+        lower = _per_asset("lower", self.lower, len(assets))
         room = self.max_total - lower.sum()
         if room < -1e-12:
             raise InputError(
@@ -66,7 +66,7 @@ class Constraints:
             )
         upper = lower + max(room, 0.0)
         if self.upper is not None:
-            upper = np.minimum(upper, _for_each("upper", self.upper, len(assets)))
+            upper = np.minimum(upper, _per_asset("upper", self.upper, len(assets)))
         for asset, low, high in zip(assets, lower, upper, strict=True):
             if low > high:
                 raise InputError(f"{asset!r} has lower bound {low:g}, above its upper {high:g}")
@@ -87,11 +87,11 @@ def _weight(name: str, value: object) -> float:
 
 
 def _bound(name: str, value: float | Sequence[float]) -> float | tuple[float, ...]:
-    weights = tuple(_weight(name, each) for each in np.ravel(np.array(value, dtype=object)))
+    weights = tuple(_weight(name, entry) for entry in np.ravel(np.array(value, dtype=object)))
     return weights[0] if len(weights) == 1 else weights
 
 
-def _for_each(name: str, bound: float | Sequence[float], n_assets: int) -> Floats:
+def _per_asset(name: str, bound: float | Sequence[float], n_assets: int) -> Floats:
     if isinstance(bound, Sequence) and len(bound) != n_assets:
         raise InputError(
             f"{name} has {len(bound)} bounds, but needs one, or one for each asset ({n_assets})"

@@ -4,7 +4,6 @@ The shock is a mixture of normals, with a term for each number of jumps. A buy-a
 has one decision, so its law is that of the summed returns and the last state.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.model import Model
 
 _NEGLIGIBLE = 1e-11  # the probability below which a term is left out
+_MOST_JUMPS = 50  # in a period: far past what `limits.JUMPS_PER_PERIOD` makes likely
 _TERMS_PER_JUMP_COUNT = 6
 
 
@@ -74,10 +74,15 @@ def compounded(period: Dynamics, horizon: int) -> Dynamics:
 
 
 def _poisson(rate: float) -> Floats:
-    terms = [math.exp(-rate)]
-    while (following := terms[-1] * rate / len(terms)) > _NEGLIGIBLE:
-        terms.append(following)
-    return np.array(terms) / sum(terms)
+    """The probabilities of 0, 1, 2, ... jumps, as far as they matter."""
+    if rate == 0:
+        return np.ones(1)
+    from scipy.special import factorial  # slow to import, and only jumps need it
+
+    counts = np.arange(_MOST_JUMPS)
+    masses = np.exp(-rate) * rate**counts / factorial(counts)
+    masses = masses[masses > _NEGLIGIBLE]
+    return masses / masses.sum()
 
 
 def _merge(masses: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:

@@ -36,7 +36,7 @@ class Model:
     """A market of n risky assets and k states. Lists are accepted for every array."""
 
     periods_per_year: float
-    risk_free_rate: float  # a fraction a year
+    risk_free_rate: float  # an annualised fraction
     assets: tuple[str, ...]
     states: tuple[str, ...]
     return_intercept: Floats  # (n,)
@@ -122,7 +122,9 @@ class Model:
         mean: Any = np.linalg.solve(np.eye(k) - slope, drift)
         if quantile == 0.5:
             return mean
-        variance = np.linalg.solve(np.eye(k * k) - np.kron(slope, slope), noise.ravel())[:: k + 1]
+        from scipy.linalg import solve_discrete_lyapunov  # slow to import, and seldom needed
+
+        variance = solve_discrete_lyapunov(slope, noise).diagonal()
         return mean + NormalDist().inv_cdf(quantile) * np.sqrt(np.maximum(variance, 0))
 
     def to_dict(self) -> dict[str, Any]:

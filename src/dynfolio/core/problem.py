@@ -119,7 +119,7 @@ class Problem:
         return self.horizon / self.model.periods_per_year
 
     def cer(self, log_equivalent: float) -> float:
-        """The certainty equivalent rate, a fraction a year, of a value h at t = 0."""
+        """The certainty equivalent rate, an annualised fraction, of a value h at t = 0."""
         return (1 + self.model.risk_free_rate) * math.exp(min(log_equivalent / self.years, 700)) - 1
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""From users' tables to a fitted model and a back-test."""
+"""From columns to a market history: what each source means, units and windows."""

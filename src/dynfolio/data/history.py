@@ -10,14 +10,16 @@ import pandas as pd
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.data.account import breaks, describe, misalignment
-from dynfolio.data.options import FREQUENCIES, DataOptions
-from dynfolio.data.reader import read_tables
+from dynfolio.data.notes import breaks, describe, misalignment
+from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selector
 from dynfolio.data.series import Series
-from dynfolio.data.sheets import Source
+from dynfolio.data.sources import recognise
 from dynfolio.data.window import choose_window
 from dynfolio.files.schema import parse
+from dynfolio.tables.options import FREQUENCIES
+from dynfolio.tables.reader import Wanted, read_tables
+from dynfolio.tables.sheets import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,45 +53,55 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
     """The options are those of `fit`."""
     chosen = parse(DataOptions, options, "")
     sources = list(data) if isinstance(data, list | tuple) else [data]
-    tables = read_tables(sources, chosen)  # type: ignore[arg-type]
+    wanted = Wanted(chosen.column_names, chosen.frequency, lambda block: recognise(block).name)
+    tables = read_tables(sources, chosen, wanted)  # type: ignore[arg-type]
     assets, cash, states = selection = Selector(tables, chosen).select()
     first, last = choose_window(selection, chosen)
-    needs = [need for each in (*assets, *states, cash) if each for need in each.needs]
-    for need in needs:
-        need.check(first, last)
+    requirements = [
+        requirement
+        for series in (*assets, *states, cash)
+        if series
+        for requirement in series.requirements
+    ]
+    for requirement in requirements:
+        requirement.check(first, last)
 
     periods, per_year = pd.period_range(first, last), FREQUENCIES[chosen.frequency]
     if cash:
         earned = _columns([cash], periods)[:, 0]
     else:
         earned = np.full(len(periods), math.log1p(chosen.risk_free_rate or 0) / per_year)
-    returns = _columns(assets, periods) - np.outer(earned, [not each.is_excess for each in assets])
+    returns = _columns(assets, periods) - np.outer(
+        earned, [not series.is_excess for series in assets]
+    )
     yearly = math.expm1(per_year * earned.mean())
     notes = [
-        *(describe(table, needs, first, last) for table in tables),
-        *(f"Asset {each.name}: {each.how}" for each in assets),
-        *(f"Predictor {each.name}: {each.how}" for each in states),
+        *(describe(table, requirements, first, last) for table in tables),
+        *(f"Asset {series.name}: {series.how}" for series in assets),
+        *(f"Predictor {series.name}: {series.how}" for series in states),
         f"Cash: {cash.how if cash else 'the constant given'}; {yearly:.2%} a year on average",
         f"Window: {len(periods)} {chosen.frequency} returns, {first} to {last}",
     ]
     return History(
         periods,
         per_year,
-        tuple(each.name for each in assets),
-        tuple(each.name for each in states),
+        tuple(series.name for series in assets),
+        tuple(series.name for series in states),
         returns,
         earned,
         _columns(states, pd.period_range(first - 1, last)),
         chosen.risk_free_rate,
         tuple(table.block.sheet.file for table in tables),
         tuple(notes),
-        (*misalignment(tables), *breaks(needs, first, last)),
+        (*misalignment(tables), *breaks(requirements, first, last)),
     )
 
 
 def _columns(chosen: list[Series], periods: pd.PeriodIndex) -> Floats:
-    values = np.column_stack([each.values.reindex(periods) for each in chosen])
+    values = np.column_stack([series.values.reindex(periods) for series in chosen])
     if np.isnan(values).any():
-        place, series = np.argwhere(np.isnan(values))[0]
-        raise InputError(f"{chosen[series].needs[0].column.where}: nothing for {periods[place]}")
+        place, column = np.argwhere(np.isnan(values))[0]
+        raise InputError(
+            f"{chosen[column].requirements[0].column.where}: nothing for {periods[place]}"
+        )
     return values

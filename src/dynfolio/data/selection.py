@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data import series
-from dynfolio.data.blocks import folded
-from dynfolio.data.layouts import recognise
 from dynfolio.data.options import DataOptions
 from dynfolio.data.series import Series
-from dynfolio.data.table import Table
+from dynfolio.data.sources import recognise
 from dynfolio.data.units import rate_units, return_units
+from dynfolio.tables.blocks import folded
+from dynfolio.tables.table import Table
 
 _ASSETS, _STATES = ("assets", "excess_assets", "prices"), ("predictors", "log_predictors")
 _CASH = ("risk_free",)
@@ -160,11 +160,11 @@ class Selector:
 
 def _distinct(picks: list[_Pick], chosen: list[Series]) -> list[Series]:
     """Columns of one name in several files are named after their files."""
-    names = [each.name for each in chosen]
+    names = [one.name for one in chosen]
     stems = [Path(pick.table.block.sheet.file).stem for pick in picks]
     return [
-        replace(each, name=f"{stem} {each.name}") if names.count(each.name) > 1 else each
-        for stem, each in zip(stems, chosen, strict=True)
+        replace(one, name=f"{stem} {one.name}") if names.count(one.name) > 1 else one
+        for stem, one in zip(stems, chosen, strict=True)
     ]
 
 

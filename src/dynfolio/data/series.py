@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
-from dynfolio.data.column import Column
-from dynfolio.data.dates import CODES
-from dynfolio.data.options import FREQUENCIES
+from dynfolio.tables.column import Column
+from dynfolio.tables.dates import CODES
+from dynfolio.tables.options import FREQUENCIES
 
 _EDGE_DAYS = {"daily": 4, "weekly": 7}  # how near a period's edge its first and last rows lie
 
 
-class Need(NamedTuple):
+class Requirement(NamedTuple):
     """What a series takes from a column, so that a fault can be traced to its row."""
 
     column: Column
@@ -41,7 +41,7 @@ class Need(NamedTuple):
 class Series:
     name: str
     values: pd.Series  # by period; returns are log returns
-    needs: tuple[Need, ...]
+    requirements: tuple[Requirement, ...]
     how: str  # where it came from, in words
     is_excess: bool = False
     rows: pd.Series | None = None  # simple returns, before they are compounded
@@ -49,19 +49,21 @@ class Series:
 
 def level(column: Column, frequency: str, name: str | None = None) -> Series:
     values = _by_period(column, column.values.dropna(), frequency, "last")
-    return Series(name or column.name, values, (Need(column, False),), f"{column.name} as given")
+    return Series(
+        name or column.name, values, (Requirement(column, False),), f"{column.name} as given"
+    )
 
 
 def logged(column: Column, frequency: str, name: str | None = None) -> Series:
     values = _log(level(column, frequency).values)
-    needs = (Need(column, False, 0.0),)
-    return Series(name or f"log_{column.name}", values, needs, f"log({column.name})")
+    requirements = (Requirement(column, False, 0.0),)
+    return Series(name or f"log_{column.name}", values, requirements, f"log({column.name})")
 
 
 def log_ratio(name: str, above: Column, below: Column, frequency: str) -> Series:
     top, bottom = logged(above, frequency), logged(below, frequency)
     how = f"log({above.name} / {below.name})"
-    return Series(name, top.values - bottom.values, top.needs + bottom.needs, how)
+    return Series(name, top.values - bottom.values, top.requirements + bottom.requirements, how)
 
 
 def price_returns(column: Column, frequency: str) -> Series:
@@ -76,10 +78,10 @@ def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> S
     scale = 100 if units == "percent" else 1
     simple = column.values.map(np.expm1) if units == "log" else column.values / scale
     values = _by_period(column, _log(1 + simple + plus).dropna(), frequency, "sum")
-    needs = (Need(column, True, -np.inf if units == "log" else -scale),)
+    requirements = (Requirement(column, True, -np.inf if units == "log" else -scale),)
     words = {"percent": "in percent", "fraction": "as fractions", "log": "in logs"}[units]
     how = f"{column.name}, {column.frequency} returns {words}"
-    return Series(column.name, values, needs, how, rows=simple)
+    return Series(column.name, values, requirements, how, rows=simple)
 
 
 def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -> Series:
@@ -90,9 +92,9 @@ def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -
     before = price.values.set_axis(price.values.index + 1)
     growth = (price.values + dividend.values / rows) / before
     values = _by_period(price, _log(growth).dropna(), frequency, "sum")
-    needs = Need(price, False, 0.0), Need(dividend, False, 0.0)
+    requirements = Requirement(price, False, 0.0), Requirement(dividend, False, 0.0)
     how = f"({price.name} + {dividend.name} / {rows}) over the {price.name} before, compounded"
-    return Series(name, values, needs, how)
+    return Series(name, values, requirements, how)
 
 
 def yearly_rate_returns(column: Column, frequency: str, units: str) -> Series:
@@ -101,7 +103,7 @@ def yearly_rate_returns(column: Column, frequency: str, units: str) -> Series:
     rates = level(column, frequency).values
     values = _log(1 + rates / share).set_axis(rates.index + 1)
     how = f"{column.name}, in {units} a year, as quoted at the end of the period before"
-    return Series(column.name, values, (Need(column, False, lag=1),), how)
+    return Series(column.name, values, (Requirement(column, False, lag=1),), how)
 
 
 def _log(values: pd.Series) -> pd.Series:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dynfolio.core.errors import InputError
-from dynfolio.data.blocks import folded
-from dynfolio.data.column import Column
-from dynfolio.data.options import FREQUENCIES, DataOptions
+from dynfolio.data.options import DataOptions
+from dynfolio.tables.blocks import folded
+from dynfolio.tables.column import Column
+from dynfolio.tables.options import FREQUENCIES
 
 _ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
 # Yearly volatilities, were the numbers fractions. Between the two, either reading could be right.

@@ -5,21 +5,21 @@ from typing import Any
 import pandas as pd
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.data.dates import read_period
 from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selection
 from dynfolio.data.series import Series
+from dynfolio.tables.dates import read_period
 
 
 def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period, pd.Period]:
     """The window asked for, or else from the first to the last period that has everything."""
     assets, cash, states = selection
     reach = {}
-    for each in filter(None, (*assets, cash, *states)):
-        known = each.values.dropna().index
+    for series in filter(None, (*assets, cash, *states)):
+        known = series.values.dropna().index
         if known.empty:
-            raise InputError(f"{each.needs[0].column.where} covers no whole period")
-        reach[each] = known[0] + int(each in states), known[-1]
+            raise InputError(f"{series.requirements[0].column.where} covers no whole period")
+        reach[series] = known[0] + int(series in states), known[-1]
     latest, earliest = max(reach, key=lambda s: reach[s][0]), min(reach, key=lambda s: reach[s][1])
     first, last = reach[latest][0], reach[earliest][1]
     if first > last:
@@ -41,7 +41,7 @@ def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period
         short = latest if start < first else earliest
         raise InputError(
             f"the window {start} to {end} goes past the data, which allow {first} to {last}: "
-            f"{short.name} ({short.how}) in {short.needs[0].column.source} has no more"
+            f"{short.name} ({short.how}) in {short.requirements[0].column.source} has no more"
         )
     if start > end:
         raise InputError(
@@ -52,7 +52,7 @@ def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period
 
 def _refuse_unreadable_edges(chosen: list[Series], start: Any, end: Any) -> None:
     """A typing error in the first or last row must not just shorten the window."""
-    for column in (need.column for each in chosen for need in each.needs):
+    for column in (requirement.column for series in chosen for requirement in series.requirements):
         code = pd.PeriodIndex(column.unreadable.index).freqstr
         since, until = start and start.asfreq(code, "start"), end and end.asfreq(code, "end")
         column.refuse(column.unreadable[since:until], "is not a number")

@@ -27,7 +27,7 @@ class Advice:
         return 1e4 * (self.score.cer - rival.score.cer)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, with rates as fractions a year."""
+        """Plain values, with rates as annualised fractions."""
         problem, solution = self.problem.to_dict(), self.solution
         model = problem.pop("model")
         return {

@@ -9,7 +9,7 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import DYNAMIC, Problem
-from dynfolio.evaluation.sampled import walk
+from dynfolio.evaluation.sampled import roll_out
 from dynfolio.numerics.frames import state_moments
 from dynfolio.numerics.simulation import Stream, simulate
 
@@ -42,7 +42,7 @@ def profile(problem: Problem, policy: Policy) -> Profile:
 def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
     """The mean weights (D, n): over the quantiles of one normal state, or else over fresh paths."""
     if problem.model.n_states > 1 or problem.model.jumps:
-        return walk(problem, policy, _fresh_paths(problem, seed)).mean_weights
+        return roll_out(problem, policy, _fresh_paths(problem, seed)).mean_weights
     quantiles = np.array([[NormalDist().inv_cdf((i + 0.5) / _STRATA)] for i in range(_STRATA)])
     means, variances = state_moments(problem)
     dates = range(problem.decisions)
@@ -59,7 +59,7 @@ def wealth(problem: Problem, policy: Policy, seed: int) -> Floats:
     """Wealth (T + 1, N) on fresh paths, from one unit at t = 0."""
     paths = _fresh_paths(problem, seed)
     if problem.strategy == DYNAMIC:
-        over_cash = np.exp(walk(problem, policy, paths).log_growth.cumsum(axis=0))
+        over_cash = np.exp(roll_out(problem, policy, paths).log_growth.cumsum(axis=0))
     else:
         held = policy(0, problem.start[None])[0]
         over_cash = 1 + np.expm1(paths.returns[: problem.horizon].cumsum(axis=0)) @ held

@@ -27,7 +27,7 @@ _NODES = {1: (14, 0), 2: (12, 9), 3: (12, 7), 4: (10, 6)}
 _WIDTH, _POINTS, _RESIDUAL_NODES = 7.0, 801, 6
 _DENSE_NODES = 161
 _WIDENINGS = (1, 2, 4, 8)
-_STRAY = 1e-5  # the probability that may reach an edge
+_MOST_EDGE_MASS = 1e-5  # the probability that may reach an edge
 _OUTER_NODE_DOUBT = 0.01  # a Gauss rule errs by far less than its outer nodes' share
 _LARGEST_RULE = 40_000
 
@@ -56,8 +56,8 @@ def exact_value(problem: Problem, policy: Policy) -> float | None:
         along, across = (count * widening for count in _NODES[n])
         if along * across ** (n - 1) > _LARGEST_RULE:
             break
-        value, stray = _recurse(problem, policy, widening, [along, *[across] * (n - 1)])
-        if stray < _STRAY and np.isfinite(value):
+        value, edge_mass = _recurse(problem, policy, widening, [along, *[across] * (n - 1)])
+        if edge_mass < _MOST_EDGE_MASS and np.isfinite(value):
             return value
     return None
 
@@ -78,25 +78,28 @@ def _recurse(
     dense = even_rule(_WIDTH * widening, _DENSE_NODES * widening)
     first = _terms(law, n, product_rule(dense, *map(hermite_rule, orders[1:])))
 
-    values, stray = np.zeros(size), np.zeros(size)
+    values, edge_mass = np.zeros(size), np.zeros(size)
     for t in reversed(range(problem.decisions)):
         states = grids[t].states() if t else problem.start[None]
         weights = checked_weights(problem, policy, t, states)
         expected = law.intercept + states @ law.slope.T
         residual_rule = hermite_rule(_RESIDUAL_NODES * widening) if t else dense
-        ahead = grids[t + 1], values, stray, residual_rule
+        next_date = grids[t + 1], values, edge_mass, residual_rule
         parts = [
-            _step(nodes, expected, weights, power, problem.region.floor, *ahead)
+            _step(nodes, expected, weights, power, problem.region.floor, *next_date)
             for nodes in (later if t else first)
         ]
-        exponents, strays = np.array(parts).transpose(1, 0, 2)
+        exponents, edge_masses = np.array(parts).transpose(1, 0, 2)
         largest = exponents.max(axis=0)
         shares = law.probabilities[:, None] * np.exp(exponents - largest)
         total = shares.sum(axis=0)
-        values, stray = (largest + np.log(total)) / power, (shares * strays).sum(axis=0) / total
+        values, edge_mass = (
+            (largest + np.log(total)) / power,
+            (shares * edge_masses).sum(axis=0) / total,
+        )
         if t:
-            stray[0] = stray[-1] = 1.0
-    return float(values[0]), float(stray[0])
+            edge_mass[0] = edge_mass[-1] = 1.0
+    return float(values[0]), float(edge_mass[0])
 
 
 def _terms(law: Dynamics, n: int, rule: Rule) -> list[_Nodes]:
@@ -124,10 +127,10 @@ def _step(
     floor: float,
     grid: Grid,
     values: Floats,
-    stray: Floats,
+    edge_mass: Floats,
     residual_rule: Rule,
 ) -> tuple[Floats, Floats]:
-    """For one term, at each state: log E[W ** power exp(power h)], and the share that strays."""
+    """For one term, at each state: log E[W ** power exp(power h)], and the share at an edge."""
     (m, n), size = weights.shape, len(nodes.masses)
     smooth = _smoothed(values, power, nodes.residual / grid.spacing, residual_rule)
     centres, places = np.empty((n, m)), np.empty(m)
@@ -135,7 +138,7 @@ def _step(
         places[p] = (expected[p, n] - grid.first) / grid.spacing
         for i in range(n):
             centres[i, p] = exp(clip(expected[p, i], -WILDEST_MEAN, WILDEST_MEAN))
-    held, exponents, strays = weights.T.copy(), np.empty((size, m)), np.empty((size, m))
+    held, exponents, edge_masses = weights.T.copy(), np.empty((size, m)), np.empty((size, m))
     for q in range(size):
         row, move = exponents[q], nodes.drift[q] / grid.spacing
         fill(row, 1.0)
@@ -148,8 +151,8 @@ def _step(
         for p in range(m):
             row[p] += cubic(smooth, places[p] + move)
             nearest = np.uint64(clip(places[p] + move + 0.5, 0.0, grid.size - 1.0))
-            strays[q, p] = max(nodes.outermost[q], stray[nearest])
-    return _log_mean_exp(exponents, nodes.masses), _weighted_mean(strays, exponents)
+            edge_masses[q, p] = max(nodes.outermost[q], edge_mass[nearest])
+    return _log_mean_exp(exponents, nodes.masses), _weighted_mean(edge_masses, exponents)
 
 
 @kernel

@@ -16,7 +16,8 @@ from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, simulate
 from dynfolio.numerics.smooth_search import maximise_smooth
-from dynfolio.numerics.value_fit import Valuer, fit_values
+from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.value_fit import fit_value_function
 
 _MIX_BUNDLES = 4  # a constant mix's value is nearly one quadratic
 
@@ -56,11 +57,11 @@ def constant_mix(problem: Problem) -> Policy:
     """The best weights to rebalance to at every date, whatever the state."""
     problem = replace(problem, strategy=DYNAMIC)
     n, k = problem.model.n_assets, problem.model.n_states
-    valuer = Valuer(problem, return_rule(problem))
+    bellman = BellmanOperator(problem, return_rule(problem))
     pilot = simulate(problem, 16 * _MIX_BUNDLES * monomial_count(k, 2), stream=Stream.PILOT)
 
     def value(weights: Floats) -> float:
-        return fit_values(valuer, pilot, _MIX_BUNDLES, ConstantMix(weights)).value
+        return fit_value_function(bellman, pilot, _MIX_BUNDLES, ConstantMix(weights)).value
 
     # The curvature if the portfolio's log return were normal; the search corrects it.
     model = replace(problem.model, jumps=None)

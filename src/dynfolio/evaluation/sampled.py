@@ -22,10 +22,11 @@ from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.numerics.frames import frames, whiten
 from dynfolio.numerics.growth import log_equivalent, log_growth, simple_returns
 from dynfolio.numerics.monomials import monomial_count
-from dynfolio.numerics.quadratics import fitted_values
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, simulate
-from dynfolio.numerics.value_fit import Valuer, bundles_for, fit_values
+from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.quadratics import fitted_values
+from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 SCORING_PATHS = 2**11
 _FAN = 3.5  # standard deviations of the most relevant state
@@ -37,55 +38,58 @@ class Estimate(NamedTuple):
     error: float  # its standard error
 
 
-class Walk(NamedTuple):
+class Rollout(NamedTuple):
     """A policy followed along paths."""
 
     log_growth: Floats  # (D, N), over cash, at each decision
     mean_weights: Floats  # (D, n)
 
 
-def walk(problem: Problem, policy: Policy, paths: Paths) -> Walk:
+def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
     steps = paths.between_decisions(problem)
     growths, means = [], []
     for t in range(problem.decisions):
         weights = _held(problem, policy, t, steps)
         growths.append(_earned(problem, weights, steps.returns[t]))
         means.append(weights.mean(axis=0))
-    return Walk(np.array(growths), np.array(means))
+    return Rollout(np.array(growths), np.array(means))
 
 
-def plain_estimate(problem: Problem, walked: Walk) -> Estimate:
-    return Estimate(*log_equivalent(walked.log_growth.sum(axis=0), problem.power))
+def plain_estimate(problem: Problem, rollout: Rollout) -> Estimate:
+    return Estimate(*log_equivalent(rollout.log_growth.sum(axis=0), problem.power))
 
 
 def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, run: int) -> Estimate:
     """The value on paths that no method was fitted to."""
     if problem.strategy != DYNAMIC:
         return _buy_and_hold_estimate(problem, policy, n_paths, seed, run)
-    valuer, power = Valuer(problem, return_rule(problem)), problem.power
+    bellman, power = BellmanOperator(problem, return_rule(problem)), problem.power
     pilots = min(max(256 * monomial_count(problem.model.n_states, 2), 2**10), 2**13)
     pilot = _fanned_out(problem, simulate(problem, pilots, seed, run, Stream.PILOT))
-    fitted = fit_values(
-        valuer, pilot, bundles_for(problem, pilots), partial(checked_weights, problem, policy)
+    fitted = fit_value_function(
+        bellman, pilot, bundles_for(problem, pilots), partial(checked_weights, problem, policy)
     )
     paths = simulate(problem, n_paths, seed, run, Stream.SCORING)
 
     earned, sums = np.zeros(n_paths), np.zeros(n_paths)
-    promised = np.full(n_paths, fitted.value)  # q at the state just reached
-    for t, outlook in enumerate([*fitted.outlooks, None]):
+    predicted = np.full(n_paths, fitted.value)  # q at the state just reached
+    for t, continuation in enumerate([*fitted.continuations, None]):
         values = np.zeros(n_paths)
-        if outlook:
-            weights, members = _held(problem, policy, t, paths), outlook.members(paths.states[t])
-            _, values, _ = valuer(outlook, paths.states[t], members, weights)
+        if continuation:
+            weights, members = (
+                _held(problem, policy, t, paths),
+                continuation.members(paths.states[t]),
+            )
+            _, values, _ = bellman(continuation, paths.states[t], members, weights)
         with np.errstate(over="ignore", invalid="ignore"):
-            scale = np.exp(power * (earned + promised - fitted.value))
-            sums += scale * np.expm1(power * (values - promised))
-        if outlook:
+            scale = np.exp(power * (earned + predicted - fitted.value))
+            sums += scale * np.expm1(power * (values - predicted))
+        if continuation:
             earned += _earned(problem, weights, paths.returns[t])
             following = whiten(
                 paths.states[t + 1], fitted.frames.origins[t + 1], fitted.frames.axes[t + 1]
             )
-            promised = fitted_values(outlook.ahead, members, following)
+            predicted = fitted_values(continuation.quadratics, members, following)
     mean = 1 + sums.mean()
     if not (np.isfinite(sums).all() and mean > 0):
         raise NumericalError("the policy's utility is too heavy-tailed to score from paths")
@@ -110,7 +114,7 @@ def _buy_and_hold_estimate(
     problem: Problem, policy: Policy, n_paths: int, seed: int, run: int
 ) -> Estimate:
     samples = [
-        walk(
+        roll_out(
             problem,
             policy,
             simulate(problem, n_paths, seed * _BUY_AND_HOLD_REPEATS + i, run, Stream.SCORING),

@@ -12,16 +12,16 @@ from dynfolio.evaluation.exact import exact_value
 from dynfolio.evaluation.sampled import (
     SCORING_PATHS,
     Estimate,
-    Walk,
+    Rollout,
     fresh_estimate,
     plain_estimate,
-    walk,
+    roll_out,
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """Rates as fractions a year. Each is computed when first read, and then kept."""
+    """Rates as annualised fractions. Each is computed when first read, and then kept."""
 
     problem: Problem
     policy: Policy
@@ -54,12 +54,17 @@ class Score:
     @cached_property
     def cer_in_sample(self) -> float | None:
         """From the paths given, if any. On those that the policy was fitted to, it is biased up."""
-        return self.walked and self.problem.cer(plain_estimate(self.problem, self.walked).value)
+        return self.rollout and self.problem.cer(plain_estimate(self.problem, self.rollout).value)
 
     @cached_property
-    def walked(self) -> Walk | None:
+    def rollout(self) -> Rollout | None:
         """The policy followed along the paths given, if any."""
-        return walk(self.problem, self.policy, self.paths) if self.paths else None
+        return roll_out(self.problem, self.policy, self.paths) if self.paths else None
+
+    @property
+    def walked(self) -> Rollout | None:
+        """Another name for `rollout`."""
+        return self.rollout
 
     def to_dict(self) -> dict[str, float | None]:
         """Every rate, with None for those that this policy does not have."""

@@ -80,7 +80,7 @@ def _vary(advice: Advice, problem: Problem) -> Variation:
     try:
         n_paths = solution.paths.n_paths if solution.paths else None
         own = solve(problem, solution.policy.method, seed=seed, n_paths=n_paths)
-        rates = (evaluate(problem, each.policy, seed=seed).cer for each in (own, solution))
+        rates = (evaluate(problem, solved.policy, seed=seed).cer for solved in (own, solution))
         return Variation(problem, own.weights, *rates)
     except (NumericalError, InputError):
         return Variation(problem, np.full_like(solution.weights, np.nan), np.nan, np.nan)

@@ -21,6 +21,7 @@ from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.registry import make_method
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError)
+_STORED_NAMES = {"quadratics": "ahead"}  # fields whose names in the format differ from the code's
 
 
 def save_policy(policy: FittedPolicy, path: PathLike) -> None:
@@ -65,10 +66,14 @@ def load_policy(path: PathLike) -> FittedPolicy:
     return FittedPolicy(problem, method, rules)
 
 
+def _stored_name(parent: str, field: str) -> str:
+    return f"{parent}.{_STORED_NAMES.get(field, field)}"
+
+
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
     if hasattr(value, "_asdict"):
         for field, part in value._asdict().items():
-            yield from _flatten(f"{name}.{field}", part)
+            yield from _flatten(_stored_name(name, field), part)
     else:
         yield name, np.array(value, order="C")
 
@@ -76,5 +81,5 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 def _rebuild(name: str, kind: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     if hasattr(kind, "_fields"):
         fields = typing.get_type_hints(kind).items()
-        return kind(*(_rebuild(f"{name}.{field}", part, arrays) for field, part in fields))
+        return kind(*(_rebuild(_stored_name(name, field), part, arrays) for field, part in fields))
     return kind(arrays[name]) if kind in (int, float) else arrays[name]

@@ -3,13 +3,14 @@
 import math
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.spelling import keyword
 from dynfolio.core.starts import DEFAULT_START, number_label
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
@@ -40,11 +41,6 @@ def parse_integer(value: object) -> int:
     if number != number.to_integral_value():
         raise InputError(f"must be a whole number, not {value}")
     return int(number)
-
-
-def parse_word(value: object) -> str:
-    """A keyword, in whatever case and with `_` or a space for `-`."""
-    return re.sub(r"[\s_]+", "-", str(value).strip().lower())
 
 
 def parse_setting(value: object) -> float | None:
@@ -81,6 +77,15 @@ def _text(value: object) -> str:
     if not isinstance(value, str | int | float) or not str(value).strip():
         raise InputError(f"must be text, not {reprlib.repr(value)}")
     return str(value).strip()
+
+
+def one_of(kind: str, choices: Collection[str], **synonyms: str) -> BeforeValidator:
+    """For a field that takes a keyword."""
+
+    def choose(typed: object) -> str:
+        return keyword(kind, synonyms.get(str(typed).strip().lower(), typed), choices)
+
+    return BeforeValidator(choose)
 
 
 Item = TypeVar("Item")

@@ -1,1 +1,1 @@
-"""One file a method, over shared backward recursions."""
+"""One file per method. `regression` and `cosine` hold the machinery behind them."""

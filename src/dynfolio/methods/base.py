@@ -13,7 +13,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.paths import Paths
 from dynfolio.core.policy import checked_arguments
 from dynfolio.core.problem import Problem
-from dynfolio.numerics.parallel import Mapper
+from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.simulation import DEFAULT_PATHS
 
 
@@ -66,7 +66,7 @@ class SimulationMethod(Method):
         """Refuse, before any work, what this method cannot serve."""
 
     @abstractmethod
-    def fit(self, problem: Problem, paths: Paths, each: Mapper) -> Fit:
+    def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         """Run the recursion on paths that have one step for each decision."""
 
     def check_regression(self, n_paths: int, bundles: int, basis: int, targets: int) -> None:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dynfolio.methods.expectations import Expectation, GlobalRegression
-from dynfolio.methods.taylor_method import TaylorMethod
+from dynfolio.methods.regression.expectations import Expectation
+from dynfolio.methods.regression.global_regression import GlobalRegression
+from dynfolio.methods.regression.taylor_method import TaylorMethod
 
 
 @dataclass(frozen=True, kw_only=True)

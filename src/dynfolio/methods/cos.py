@@ -1,7 +1,7 @@
 """COS (section 4.1): expectations from the characteristic function, and a grid search.
 
 The value h is kept on a grid of states at each date. The policy at any state is the same search
-that filled the grid, so it has no interpolation error of its own. See `numerics.cosine`.
+that filled the grid, so it has no interpolation error of its own. See `methods.cosine`.
 """
 
 import functools
@@ -16,7 +16,8 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
-from dynfolio.numerics import cosine
+from dynfolio.methods.cosine.search import search
+from dynfolio.methods.cosine.series import Series, cosine_series
 from dynfolio.numerics.frames import state_grids
 from dynfolio.numerics.interpolation import Grid
 
@@ -31,8 +32,8 @@ _MOST_REFINEMENTS = 4
 _WEIGHT_TOLERANCE = 1e-3
 
 
-class ValueAhead(NamedTuple):
-    """One date's rule: the value h at the next date."""
+class ContinuationGrid(NamedTuple):
+    """One date's rule: the continuation value h, on a grid of next period's states."""
 
     grid: Grid
     values: Floats
@@ -61,7 +62,7 @@ class COS(GridMethod):
     tolerance_bp: float | None = 0.02
 
     name: ClassVar[str] = "cos"
-    rule_type: ClassVar[type] = ValueAhead
+    rule_type: ClassVar[type] = ContinuationGrid
 
     def __post_init__(self) -> None:
         clean = vars(self)
@@ -97,23 +98,31 @@ class COS(GridMethod):
             f"{abs(current.weight - previous.weight):.2g}; use sgbm-tilt"
         )
 
-    def decide(self, problem: Problem, rule: ValueAhead, states: Floats) -> Floats:
+    def decide(self, problem: Problem, rule: ContinuationGrid, states: Floats) -> Floats:
         return self._search(problem, rule, states)[0]
 
     def _attempt(self, problem: Problem) -> _Attempt:
         grids = state_grids(problem, self.width, self.state_points)
-        rules = [ValueAhead(grids[-1], np.zeros(self.state_points))]
+        rules = [ContinuationGrid(grids[-1], np.zeros(self.state_points))]
         for grid in grids[-2:0:-1]:
             _, values = self._search(problem, rules[-1], grid.states())
-            rules.append(ValueAhead(grid, values))
+            rules.append(ContinuationGrid(grid, values))
         weights, values = self._search(problem, rules[-1], problem.start[None])
         cer = problem.cer(values[0]) if math.isfinite(values[0]) else math.nan
         return _Attempt(FittedPolicy(problem, self, rules[::-1]), weights[0, 0], cer)
 
-    def _search(self, problem: Problem, ahead: ValueAhead, states: Floats) -> tuple[Floats, Floats]:
+    def _search(
+        self, problem: Problem, continuation: ContinuationGrid, states: Floats
+    ) -> tuple[Floats, Floats]:
         sums = _series(problem, self.return_terms, self.state_terms, self.width, self.midpoints)
-        return cosine.search(
-            problem.dynamics, sums, *ahead, problem.power, problem.region, self.weight_steps, states
+        return search(
+            problem.dynamics,
+            sums,
+            *continuation,
+            problem.power,
+            problem.region,
+            self.weight_steps,
+            states,
         )
 
     def _scaled(self, factor: float) -> Self:
@@ -126,5 +135,5 @@ class COS(GridMethod):
 
 
 @functools.lru_cache(maxsize=4)
-def _series(problem: Problem, *sizes: float) -> cosine.Series:
-    return cosine.series(problem.dynamics, *sizes)  # type: ignore[arg-type]
+def _series(problem: Problem, *sizes: float) -> Series:
+    return cosine_series(problem.dynamics, *sizes)  # type: ignore[arg-type]

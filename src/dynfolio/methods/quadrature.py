@@ -23,7 +23,7 @@ _BISECTIONS = 24
 
 
 class Tabulated(NamedTuple):
-    """One date's rule: the value h at the next date, and its second differences."""
+    """One date's rule: the continuation value h, and its second differences."""
 
     states: Floats
     values: Floats
@@ -66,7 +66,9 @@ class Quadrature(GridMethod):
     def decide(self, problem: Problem, rule: Tabulated, states: Floats) -> Floats:
         return self._step(problem, rule, states)[0][:, None]
 
-    def _step(self, problem: Problem, ahead: Tabulated, states: Floats) -> tuple[Floats, Floats]:
+    def _step(
+        self, problem: Problem, continuation: Tabulated, states: Floats
+    ) -> tuple[Floats, Floats]:
         """The best weights (m,) and their values, by bisection on the first-order condition."""
         law, power = problem.dynamics, problem.power
         (outer,), outer_mass = hermite_rule(self.nodes)
@@ -79,7 +81,7 @@ class Quadrature(GridMethod):
         means = (law.intercept + states @ law.slope.T)[:, None] + law.means
         returns = np.expm1(means[..., :1].clip(-WILDEST_MEAN, WILDEST_MEAN) + risk * outer)
         following = (means[..., 1:] + loading * outer)[..., None] + (residual * inner)[:, None]
-        exponents = power * ahead.at(following)
+        exponents = power * continuation.at(following)
         largest = exponents.max(axis=(1, 2, 3), keepdims=True)
         mass = np.exp(exponents - largest) @ inner_mass * np.outer(law.probabilities, outer_mass)
 

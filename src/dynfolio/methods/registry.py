@@ -2,10 +2,10 @@
 
 import dataclasses
 import importlib
-import re
 from typing import TYPE_CHECKING, Any
 
 from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.spelling import keyword
 
 if TYPE_CHECKING:
     from dynfolio.methods.base import Method
@@ -25,20 +25,12 @@ METHODS = {
 DEFAULT_METHOD = "sgbm-tilt"
 
 
-def method_name(spelling: object) -> str:
-    """The registered name, in whatever case and with `_` or a space for `-`."""
-    name = re.sub(r"[\s_]+", "-", str(spelling).strip().lower())
-    if name not in METHODS:
-        raise unknown("method", spelling, METHODS)
-    return name
-
-
 def method_label(name: str) -> str:
     return METHODS[name][2]
 
 
 def method_class(name: str) -> "type[Method]":
-    module, class_name, _ = METHODS[method_name(name)]
+    module, class_name, _ = METHODS[keyword("method", name, METHODS)]
     return getattr(importlib.import_module(f"dynfolio.methods.{module}"), class_name)
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dynfolio.core import checks, limits
-from dynfolio.methods.expectations import BundledRegression, Expectation
-from dynfolio.methods.taylor_method import TaylorMethod
+from dynfolio.methods.regression.bundled_regression import BundledRegression
+from dynfolio.methods.regression.expectations import Expectation
+from dynfolio.methods.regression.taylor_method import TaylorMethod
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dynfolio.methods.carries import Carry, ValueIteration
+from dynfolio.methods.regression.iteration import Carry, ValueIteration
 from dynfolio.methods.sgbm import SGBM
 
 

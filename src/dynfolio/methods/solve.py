@@ -12,7 +12,7 @@ from dynfolio.core.paths import Paths, checked_path_count
 from dynfolio.core.problem import Problem
 from dynfolio.methods.base import FittedPolicy, GridMethod, Method, SimulationMethod
 from dynfolio.methods.registry import DEFAULT_METHOD, make_method
-from dynfolio.numerics.parallel import mapper
+from dynfolio.numerics.parallel import thread_pool
 from dynfolio.numerics.simulation import simulate
 
 
@@ -49,8 +49,10 @@ def solve(
 
     if isinstance(settings, SimulationMethod):
         paths = paths or simulate(problem, n_paths or 0, seed or 0)
-        with mapper(threads) as each:
-            policy, diagnostics = settings.fit(problem, paths.between_decisions(problem), each)
+        with thread_pool(threads) as parallel_map:
+            policy, diagnostics = settings.fit(
+                problem, paths.between_decisions(problem), parallel_map
+            )
     elif isinstance(settings, GridMethod):
         policy, diagnostics = settings.fit(problem)
     weights = policy(0, problem.start[None])[0]

@@ -17,22 +17,18 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.problem import Problem
-from dynfolio.methods.blocks import Block
-from dynfolio.methods.expectations import (
-    Conditioning,
-    Expectation,
-    GlobalRegression,
-    expected_basis,
-)
-from dynfolio.methods.recursion import Optimiser, RegressionMethod
+from dynfolio.methods.regression.blocks import Block
+from dynfolio.methods.regression.expectations import Conditioning, Expectation, expected_basis
+from dynfolio.methods.regression.global_regression import GlobalRegression
+from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
 from dynfolio.numerics.compiler import kernel
 from dynfolio.numerics.elementary import blend, exp
-from dynfolio.numerics.growth import continuation, floored_log, shortfall
+from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
 from dynfolio.numerics.linear import add_scaled, fill
 from dynfolio.numerics.monomials import recipes
 from dynfolio.numerics.regression import TILE, Targets, combine, take
 
-_GRID_POINTS = {1: 101, 2: 41, 3: 21}  # an asset, by the number of assets
+_GRID_POINTS = {1: 101, 2: 41, 3: 21}  # per asset, by the number of assets
 _LARGEST_GRID = 2**15
 _CHEBYSHEV_COUNTS = (8, 10, 12, 14, 17, 20, 25, 32, 48)
 _DIGITS = 1e-7
@@ -40,7 +36,7 @@ _DIGITS = 1e-7
 
 @dataclass(frozen=True, kw_only=True)
 class VBB(RegressionMethod):
-    """`grid_points` is for each asset: by default 101 for one, 41 for two and 21 for three."""
+    """`grid_points` is per asset: by default 101 for one, 41 for two and 21 for three."""
 
     grid_points: int | None = None
 
@@ -136,7 +132,7 @@ def _utilities(weights: Floats, returns: Floats, power: float, floor: float) -> 
             add_scaled(row, weights[g, i], returns[i])
         for p in range(len(row)):
             utility = exp(power * floored_log(row[p], floor))
-            utility *= continuation(shortfall(row[p], floor), power)
+            utility *= ruin_extension(shortfall(row[p], floor), power)
             row[p] = (utility - 1) * (1 / power)
     return out
 

@@ -1,1 +1,1 @@
-"""Compiled building blocks that the methods and the scores share."""
+"""General building blocks, mostly compiled. None of them knows a method."""

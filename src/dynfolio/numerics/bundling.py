@@ -34,7 +34,7 @@ class Members(NamedTuple):
 @kernel
 def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Members]:
     """Bundle points (k, m), cutting most often along the most relevant axes."""
-    counts = _share_out(bundles, relevance)
+    counts = _cuts_per_axis(bundles, relevance)
     m = points.shape[1]
     order, edges = np.arange(m if bundles == 1 else 0), np.empty(bundles - 1)
     groups = 1
@@ -123,7 +123,7 @@ def tails(points: Floats, share: float) -> Floats:
 
 
 @helper
-def _share_out(bundles: int, relevance: Floats) -> Integers:
+def _cuts_per_axis(bundles: int, relevance: Floats) -> Integers:
     """Give each prime factor of `bundles` to the axis whose groups are still widest."""
     counts = np.ones(len(relevance), np.int64)
     factor = 2

@@ -43,10 +43,10 @@ def new_quadratic(n: int) -> Quadratic:
 
 
 @inner
-def climb(model: Quadratic, region: Region, x: Floats) -> float:
+def maximise_quadratic(model: Quadratic, region: Region, x: Floats) -> float:
     """Move feasible weights x to the model's constrained maximum, and return the gain."""
     if len(x) > 1:
-        return _climb_faces(model, region, x)
+        return _active_set(model, region, x)
     slope, curvature = model.gradient[0], model.curvature[0, 0]
     before = x[0]
     x[0] = clip(before + slope / max(curvature, 1e-300), region.lower[0], region.upper[0])
@@ -54,7 +54,7 @@ def climb(model: Quadratic, region: Region, x: Floats) -> float:
 
 
 @inner
-def _climb_faces(model: Quadratic, region: Region, x: Floats) -> float:
+def _active_set(model: Quadratic, region: Region, x: Floats) -> float:
     n, status, slope = len(x), model.status, model.slope
     copy(slope, model.gradient)
     for i in range(n):

@@ -21,8 +21,8 @@ def shortfall(growth: float, floor: float) -> float:
 
 
 @inlined
-def continuation(gap: float, power: float) -> float:
-    """The factor that carries floor ** power on, as a parabola, over a `shortfall`.
+def ruin_extension(gap: float, power: float) -> float:
+    """The factor that extends floor ** power as a parabola over a `shortfall`.
 
     Optimisers use it in place of a flat floor, which would reward gambling on ruin.
     """

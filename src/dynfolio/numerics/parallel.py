@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 # glibc hands freed memory back to the system until it has seen one large block freed. A recursion
@@ -16,13 +16,13 @@ np.empty(30 * 2**20, np.uint8)
 
 
 @contextmanager
-def mapper(threads: int) -> Iterator[Mapper]:
+def thread_pool(threads: int) -> Iterator[ParallelMap]:
     """`map`, or its equal over a pool of threads."""
     if threads == 1:
         yield map
         return
 
-    def each(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def parallel_map(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         # A thread wakes once and then helps itself: a piece can be quicker than a waking.
         numbered, results = list(enumerate(items)), {}
         waiting = iter(numbered)
@@ -38,7 +38,7 @@ def mapper(threads: int) -> Iterator[Mapper]:
         return (results[place] for place, _ in numbered)
 
     with ThreadPoolExecutor(threads - 1) as pool:
-        yield each
+        yield parallel_map
 
 
 def pieces(length: int, size: int) -> list[slice]:

@@ -10,7 +10,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from dynfolio.core.arrays import Floats
 from dynfolio.core.problem import BUY_AND_HOLD, Problem
 
-# Hermite nodes an asset, by the number of assets. Past these, a product rule is too large.
+# Hermite nodes per asset, by the number of assets. Past these, a product rule is too large.
 _NODES = {1: 7, 2: 5, 3: 4, 4: 3}
 _NODES_IF_VOLATILE = {1: 15, 2: 9, 3: 6, 4: 4, 5: 3}
 _NODES_FOR_ONE_DECISION = {1: 41, 2: 21, 3: 13, 4: 9, 5: 7, 6: 5}
@@ -61,14 +61,13 @@ def scattered_rule(dimensions: int, size: int) -> Rule:
 
 
 def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
-    """A rule for one step's returns: `nodes` an asset, or as many as their variance calls for."""
+    """A rule for one step's returns: `nodes` per asset, or as many as their variance calls for."""
     n = problem.model.n_assets
     if nodes is not None:
         return hermite_rule(*[nodes] * n)
     volatile = problem.dynamics.covariances[0].diagonal()[:n].max() > _VOLATILE
-    if (
-        problem.strategy == BUY_AND_HOLD and volatile
-    ):  # one state to solve, so a large rule is cheap
+    if problem.strategy == BUY_AND_HOLD and volatile:
+        # There is one state to solve, so a large rule is cheap.
         orders = _NODES_FOR_ONE_DECISION
         return hermite_rule(*[orders[n]] * n) if n in orders else scattered_rule(n, 2**14)
     orders = _NODES_IF_VOLATILE if volatile or problem.region.allows_ruin else _NODES

@@ -21,7 +21,7 @@ _SLOPES = ("weaker", "as fitted", "stronger")
 def write_advice_page(advice: Advice, path: PathLike) -> None:
     problem, model = advice.problem, advice.problem.model
     gammas, slopes = sensitivity.by_gamma(advice), sensitivity.by_slope(advice)
-    gamma_labels = [f"{each.problem.gamma:.3g}" for each in gammas]
+    gamma_labels = [f"{variation.problem.gamma:.3g}" for variation in gammas]
     with styled():
         figures = {
             "policy": policy_figure(
@@ -75,7 +75,7 @@ def _moves(gamma_labels: list[str], gammas: list[Variation], slopes: list[Variat
     figure, (left, right) = panels(2)
     right.sharey(left)
     for axes, labels, variations in [(left, gamma_labels, gammas), (right, _SLOPES, slopes)]:
-        weights = np.array([each.weights for each in variations])
+        weights = np.array([variation.weights for variation in variations])
         for place, asset in enumerate(variations[0].problem.model.assets):
             axes.plot(labels, weights[:, place], marker="o", label=asset, **series_style(place))
     left.set(xlabel=f"risk aversion {GAMMA}", ylabel="weight today")

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import AutoLocator, LogLocator
 
-from dynfolio.data.backtesting import Backtest
+from dynfolio.estimation.backtesting import Backtest
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.style import (
     PLAIN,

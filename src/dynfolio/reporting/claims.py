@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.arrays import Floats
-from dynfolio.reporting.statistics import jackknife, lasting_loss
+from dynfolio.reporting.statistics import asymptotic_loss, jackknife
 from dynfolio.reporting.table import Panel, Table
 from dynfolio.study.summary import CELL
 
@@ -28,7 +28,7 @@ class _MissingError(LookupError):
 
 
 class _Sample:
-    """An experiment's runs, as arrays (cells, runs) for each entrant."""
+    """An experiment's runs, as arrays (cells, runs) for each solver."""
 
     def __init__(self, runs: pd.DataFrame, rate: str) -> None:
         plain = runs[runs["settings"] == ""].fillna(_FAILED)
@@ -74,12 +74,12 @@ class _View:
     def weight_error(self, method: str) -> Floats:
         return np.abs(self.mean(method, "weight") - self.cell("weight"))
 
-    def lasting(self, method: str) -> Floats:
+    def asymptotic(self, method: str) -> Floats:
         losses = replace(self, rung=-2).loss(method), self.loss(method)
-        return lasting_loss((self.sample.paths[-2], self.sample.paths[-1]), losses)
+        return asymptotic_loss((self.sample.paths[-2], self.sample.paths[-1]), losses)
 
     def noise(self, method: str) -> Floats:
-        return replace(self, rung=-2).loss(method) - self.lasting(method)
+        return replace(self, rung=-2).loss(method) - self.asymptotic(method)
 
     def largest(self, *keys: str) -> np.ndarray:
         return np.all([self.cell(key) == self.cell(key).max() for key in keys], axis=0)
@@ -221,13 +221,13 @@ _CLAIMS = [
         "5.6",
         "table5",
         "As paths grow, less loss remains for SGBM-LT than for BGSS and SGBM",
-        lambda v: [v.lasting(m) - v.lasting(_LT) for m in ("bgss", "sgbm")],
+        lambda v: [v.asymptotic(m) - v.asymptotic(_LT) for m in ("bgss", "sgbm")],
     ),
     _Claim(
         "5.6",
         "table5",
         "vBB's loss is mainly the part that remains, its projection error",
-        lambda v: [v.lasting("vbb") - abs(v.noise("vbb"))],
+        lambda v: [v.asymptotic("vbb") - abs(v.noise("vbb"))],
     ),
     _Claim(
         "5.6",

@@ -21,7 +21,7 @@ def figure_titles(study: Study) -> dict[str, str]:
 
 def timed_experiment(study: Study) -> Experiment:
     """The one to show against CPU time: that with the most ways to solve each cell."""
-    return max(study.experiments, key=lambda experiment: len(experiment.entrants))
+    return max(study.experiments, key=lambda experiment: len(experiment.solvers))
 
 
 def policy_experiment(study: Study) -> Experiment:

@@ -1,4 +1,4 @@
-"""Short names for the cells and entrants of an experiment, which say only what varies."""
+"""Short names for the cells and solvers of an experiment, which say only what varies."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -41,7 +41,7 @@ def name_of(method: str) -> str:
 
 
 def labelled(rows: pd.DataFrame, with_paths: bool = True) -> pd.DataFrame:
-    """The rows with a `label` for each entrant."""
+    """The rows with a `label` for each solver."""
     with_paths = with_paths and rows.loc[~rows["is_benchmark"], "n_paths"].nunique() > 1
 
     def label(method: str, settings: str, n_paths: Any, is_benchmark: bool) -> str:

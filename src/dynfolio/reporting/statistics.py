@@ -18,7 +18,7 @@ def jackknife(statistic: Callable[[np.ndarray], Floats], runs: int) -> tuple[Flo
     return value, np.sqrt((runs - 1) * partial.var(axis=0))
 
 
-def lasting_loss(paths: tuple[int, int], losses: tuple[Floats, Floats]) -> Floats:
+def asymptotic_loss(paths: tuple[int, int], losses: tuple[Floats, Floats]) -> Floats:
     """The a of loss = a + b / paths, from the losses at two numbers of paths."""
     (few, many), (with_few, with_many) = paths, losses
     return (many * with_many - few * with_few) / (many - few)

@@ -60,8 +60,8 @@ def _facets(rows: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame
     return facets
 
 
-def _entrants(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """Each entrant's rows, and the style of its line."""
+def _solvers(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """Each solver's rows, and the style of its line."""
     seen = Counter[str]()
     for label, own in rows.groupby("label", sort=False):
         method = own["method"].iloc[0]
@@ -85,7 +85,7 @@ def _loss_axis(axes: Axes, losses: pd.Series, direction: str = "y") -> None:
 
 
 def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, scale: float = 1) -> None:
-    for own, style in _entrants(rows):
+    for own, style in _solvers(rows):
         ordered = own.sort_values("n_paths" if x == "cpu_seconds" else x)
         if len(ordered) == 1 and not style["marker"]:
             style["marker"] = "*"
@@ -115,7 +115,7 @@ def _run_by_run(runs: pd.DataFrame, keys: list[str]) -> Figure:
     facets = _facets(runs, keys)
     figure, axes = panels(len(facets), height=0.7 + 0.22 * runs["label"].nunique())
     for panel, (title, cell) in zip(axes, facets, strict=True):
-        for place, (own, style) in enumerate(_entrants(cell)):
+        for place, (own, style) in enumerate(_solvers(cell)):
             losses, colour = own["loss_bp"], style["color"]
             panel.plot(losses, np.full(len(own), place), "o", color=colour, alpha=0.4, mew=0)
             panel.plot(losses.mean(), place, "|", color=colour, markersize=14, mew=1.8)
@@ -152,7 +152,7 @@ def _dates(runs: pd.DataFrame) -> Figure:
     for (title, cell), left, right in zip(facets, axes[::2], axes[1::2], strict=True):
         best = _risky_totals(cell[cell["is_benchmark"]])[0]
         dates = np.arange(len(best))
-        for own, style in _entrants(cell):
+        for own, style in _solvers(cell):
             totals = _risky_totals(own)
             mean, spread = totals.mean(axis=0), totals.std(axis=0, ddof=min(len(own) - 1, 1))
             style["markevery"] = max(len(dates) // 5, 1)

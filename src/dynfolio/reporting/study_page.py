@@ -55,7 +55,7 @@ def write_study_page(
 
 
 def _overview(runs: pd.DataFrame) -> Table:
-    """Each entrant over the distinct cells that it solved at the study's commonest size."""
+    """Each solver over the distinct cells that it solved at the study's commonest size."""
     rows = summarise(runs).drop_duplicates([*CELL, "method", "settings", "n_paths"])
     rows = rows[~rows["is_benchmark"] & rows["n_paths"].notna()]
     usual = rows["n_paths"].mode().max()
@@ -85,7 +85,7 @@ def _cautions(study: Study, contents: dict[str, dict[str, Any]]) -> list[str]:
 
 
 def _finding(runs: pd.DataFrame) -> str:
-    """The entrants from the least loss to the most, in a sentence."""
+    """The solvers from the least loss to the most, in a sentence."""
     rows = labelled(summarise(runs), with_paths=False)
     rows = rows[
         rows["n_paths"].isna()

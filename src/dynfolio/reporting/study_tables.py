@@ -12,7 +12,7 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.claims import claims_table
 from dynfolio.reporting.contents import table_titles
 from dynfolio.reporting.labels import SYMBOLS, cell_label, labelled, value_label, varying
-from dynfolio.reporting.statistics import lasting_loss
+from dynfolio.reporting.statistics import asymptotic_loss
 from dynfolio.reporting.table import Entry, Panel, Table
 from dynfolio.study.design import CLAIMS, Experiment, Study
 from dynfolio.study.summary import CELL, LARGE_TILT, read_results, summarise
@@ -52,7 +52,7 @@ def _scaled(column: str, scale: float, digits: int, spread: str | None = None) -
     return measure
 
 
-def _of_entrants(measure: Measure) -> Measure:
+def _of_solvers(measure: Measure) -> Measure:
     return lambda row: "" if row["is_benchmark"] else measure(row)
 
 
@@ -61,21 +61,21 @@ def _measures(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
     fine = exhibit == "allocation"
     measures = {
         f"CER in % a year, {score}": _scaled("cer", 100, 4 if fine else 3, "cer_sd"),
-        "Loss in bp a year": _of_entrants(_scaled("loss_bp", 1, 3 if fine else 2)),
+        "Loss in bp a year": _of_solvers(_scaled("loss_bp", 1, 3 if fine else 2)),
     }
     if fine:
         return {"Initial risky weight": _scaled("weight", 1, 4, "weight_sd"), **measures}
     if rows["cer_in_sample"].notna().any():
         in_sample = _scaled("cer_in_sample", 100, 3, "cer_in_sample_sd")
-        measures["CER in % a year, in sample"] = _of_entrants(in_sample)
+        measures["CER in % a year, in sample"] = _of_solvers(in_sample)
     if exhibit == "dates":
         gap = "Average weight's distance from the benchmark's, root mean square over dates"
-        measures[gap] = _of_entrants(_scaled("weight_gap", 1, 4))
+        measures[gap] = _of_solvers(_scaled("weight_gap", 1, 4))
     return measures
 
 
 def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> Table:
-    """A row for each cell and a column for each entrant."""
+    """A row for each cell and a column for each solver."""
     rows = labelled(summarise(runs))
     keys, labels = varying(rows), list(dict.fromkeys(rows["label"]))
     cells = [group.to_dict("records") for _, group in rows.groupby(CELL, sort=False)]
@@ -102,9 +102,9 @@ def _errors(experiment: Experiment, runs: pd.DataFrame) -> Table:
         for label, own in cell.groupby("label", sort=False):
             rungs = [own[own["n_paths"] == count] for count in counts]
             losses = [rung["loss_bp"].to_numpy(float) for rung in rungs]
-            lasting = lasting_loss((counts[-2], counts[-1]), (losses[-2], losses[-1]))
+            asymptotic = asymptotic_loss((counts[-2], counts[-1]), (losses[-2], losses[-1]))
             marks = [_mark({"diverged": rung["diverged"].sum()}) for rung in rungs]
-            entries = map(_mean, [*losses, lasting, losses[-2] - lasting], [*marks, "", ""])
+            entries = map(_mean, [*losses, asymptotic, losses[-2] - asymptotic], [*marks, "", ""])
             body.append([str(label), *entries])
         where = cell_label(cell.iloc[0].to_dict(), varying(runs))
         panels.append(Panel(f"Loss in bp a year, {where}", body))

@@ -49,7 +49,7 @@ def styled() -> Iterator[None]:
 
 
 def line_style(method: str, variant: int = 0) -> dict[str, Any]:
-    """`variant` tells apart one method's entrants with different settings."""
+    """`variant` tells apart one method's solvers with different settings."""
     if method == "quadrature":
         return {"color": PLAIN, "marker": "o", "markerfacecolor": "none", "markersize": 7, "ls": ""}
     if method == "cos" or method not in METHODS:

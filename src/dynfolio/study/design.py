@@ -1,4 +1,4 @@
-"""A study as plain values: experiments, which cross cells with entrants, run in batches.
+"""A study as plain values: experiments, which cross cells with solvers, run in batches.
 
 Equal values are equal whatever was typed, so experiments that share a cell share its files.
 """
@@ -43,8 +43,8 @@ class Cell(NamedTuple):
         )
 
 
-class Entrant(NamedTuple):
-    """One way to solve it."""
+class Solver(NamedTuple):
+    """A method with its settings and its number of paths."""
 
     method: str
     settings: tuple[tuple[str, Any], ...]  # those that differ from the method's defaults
@@ -79,7 +79,7 @@ class Experiment:
     exhibit: str
     runs: int
     cells: tuple[Cell, ...]
-    entrants: tuple[Entrant, ...]
+    solvers: tuple[Solver, ...]
 
 
 @dataclass(frozen=True)

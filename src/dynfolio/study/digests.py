@@ -10,6 +10,7 @@ import hashlib
 from pathlib import Path
 
 from dynfolio.methods.registry import METHODS
+from dynfolio.moved import MOVED
 
 _PACKAGE = Path(__file__).parents[1]
 _REGISTRY = "methods.registry"  # a new method's line in it must not re-run the others
@@ -18,8 +19,8 @@ _DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 
 @functools.cache
 def code_digest(*modules: str) -> str:
-    """Of modules named within the package, such as "study.jobs"."""
-    seen, waiting = set[str](), set(modules)
+    """Of modules named within the package, such as "study.solving"."""
+    seen, waiting = set[str](), {MOVED.get(module, module) for module in modules}
     while waiting:
         module = waiting.pop()
         seen.add(module)

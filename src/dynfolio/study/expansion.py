@@ -20,7 +20,7 @@ from dynfolio.methods.base import SimulationMethod
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import check_solvable
 from dynfolio.numerics.simulation import DEFAULT_PATHS
-from dynfolio.study.design import Cell, DataModel, Entrant, Experiment, Market, Study
+from dynfolio.study.design import Cell, DataModel, Experiment, Market, Solver, Study
 from dynfolio.study.layout import tagged
 from dynfolio.study.study_file import (
     ConstraintsSection,
@@ -134,13 +134,13 @@ def _experiment(
             *(lists[swept] for swept in _SWEPT)
         )
     )
-    entrants = _entrants(section)
+    solvers = _solvers(section)
     if isinstance(model, Model):  # a fitted model's cells are checked by their jobs
-        _check(list(cells), entrants, model)
+        _check(list(cells), solvers, model)
     # COS at its defaults is the benchmark, which every experiment has already.
-    entrants = [entrant for entrant in entrants if entrant != Entrant("cos", (), None)]
+    solvers = [solver for solver in solvers if solver != Solver("cos", (), None)]
     words = section.title or name, section.description or ""
-    return Experiment(name, *words, section.exhibit, section.runs, tuple(cells), tuple(entrants))
+    return Experiment(name, *words, section.exhibit, section.runs, tuple(cells), tuple(solvers))
 
 
 def _starts(labels: list[str], model: Model | DataModel) -> list[str]:
@@ -154,8 +154,8 @@ def _starts(labels: list[str], model: Model | DataModel) -> list[str]:
     return [",".join(labels)] if single_numbers and len(labels) == k else labels
 
 
-def _entrants(section: ExperimentSection) -> list[Entrant]:
-    entrants = []
+def _solvers(section: ExperimentSection) -> list[Solver]:
+    solvers = []
     for name in section.methods:
         lists = section.settings.get(name, {})
         defaults = dataclasses.asdict(make_method(name))
@@ -166,12 +166,12 @@ def _entrants(section: ExperimentSection) -> list[Entrant]:
                 item for item in dataclasses.asdict(method).items() if item not in defaults.items()
             )
             counts: Any = section.n_paths if isinstance(method, SimulationMethod) else [None]
-            entrants += [Entrant(name, changed, count) for count in counts]
-    return list(dict.fromkeys(entrants))
+            solvers += [Solver(name, changed, count) for count in counts]
+    return list(dict.fromkeys(solvers))
 
 
-def _check(cells: list[Cell], entrants: list[Entrant], model: Model) -> None:
-    methods = [(make_method(name, **dict(settings)), count) for name, settings, count in entrants]
+def _check(cells: list[Cell], solvers: list[Solver], model: Model) -> None:
+    methods = [(make_method(name, **dict(settings)), count) for name, settings, count in solvers]
     with warnings.catch_warnings(record=True) as caught:
         for cell in cells:
             problem = cell.problem(model)

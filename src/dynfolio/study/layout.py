@@ -5,7 +5,7 @@ import re
 
 from dynfolio.core.constraints import Constraints
 from dynfolio.core.starts import number_label
-from dynfolio.study.design import Batch, Cell, Entrant, Market
+from dynfolio.study.design import Batch, Cell, Market, Solver
 
 _MARKET = "model={model}/M={multiplier}/start={start}"
 _CELL = _MARKET + "/{investor}/gamma={gamma}/horizon={horizon}"
@@ -14,7 +14,7 @@ _BATCH = "seed={seed}_runs={runs}"
 MODEL = "results/models/{model}.json"
 FITTED_MODEL = "results/models/fitted/{model}.json"
 PATHS = f"results/paths/{_MARKET}/n_paths={{n_paths}}/periods={{periods}}/{_BATCH}.parquet"
-RUNS = f"results/cells/{_CELL}/{{entrant}}/{_BATCH}.parquet"
+RUNS = f"results/cells/{_CELL}/{{solver}}/{_BATCH}.parquet"
 BENCHMARK = f"results/cells/{_CELL}/benchmark_seed={{seed}}.parquet"
 BENCHMARK_POLICY = BENCHMARK.replace(".parquet", ".npz")
 
@@ -36,10 +36,10 @@ def paths_file(market: Market, n_paths: int, periods: range, batch: Batch) -> st
     return PATHS.format(**_market(market), **_batch(batch), n_paths=n_paths, periods=span)
 
 
-def runs_file(cell: Cell, entrant: Entrant, batch: Batch) -> str:
-    options = [*entrant.settings, *([("n_paths", entrant.n_paths)] if entrant.n_paths else [])]
-    name = "_".join([entrant.method, *(f"{key}={value}" for key, value in options)])
-    return RUNS.format(**_cell(cell), **_batch(batch), entrant=_short(name))
+def runs_file(cell: Cell, solver: Solver, batch: Batch) -> str:
+    options = [*solver.settings, *([("n_paths", solver.n_paths)] if solver.n_paths else [])]
+    name = "_".join([solver.method, *(f"{key}={value}" for key, value in options)])
+    return RUNS.format(**_cell(cell), **_batch(batch), solver=_short(name))
 
 
 def benchmark_file(cell: Cell, seed: int) -> str:

@@ -10,7 +10,7 @@ from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.model import Model
 from dynfolio.study import layout
-from dynfolio.study.design import Batch, Cell, DataModel, Entrant, Experiment, Study
+from dynfolio.study.design import Batch, Cell, DataModel, Experiment, Solver, Study
 from dynfolio.study.digests import code_digest, solver_digest
 from dynfolio.study.tasks import Benchmarking, Simulation, Solving
 
@@ -34,13 +34,13 @@ class Plan:
         self.study = study
         self.jobs: dict[str, Job] = {}
         size = sum(
-            len(experiment.cells) * len(experiment.entrants) * len(study.batches(experiment.runs))
+            len(experiment.cells) * len(experiment.solvers) * len(study.batches(experiment.runs))
             for experiment in study.experiments
         )
         if size > limits.STUDY_JOBS:
             raise InputError(f"the study has {size} jobs, above the limit of {limits.STUDY_JOBS}")
-        # For each experiment and cell: the benchmark's file, then every entrant's.
-        self.sheets = {
+        # For each experiment and cell: the benchmark's file, then every solver's.
+        self.cell_files = {
             (experiment.name, cell): self._add_cell(experiment, cell)
             for experiment in study.experiments
             for cell in experiment.cells
@@ -49,7 +49,7 @@ class Plan:
     @property
     def results(self) -> list[str]:
         """The files that the summary reads."""
-        return list(dict.fromkeys(file for files in self.sheets.values() for file in files))
+        return list(dict.fromkeys(file for files in self.cell_files.values() for file in files))
 
     def ask(self, pattern: str, field: str) -> Callable[[Mapping[str, str]], Any]:
         """A function for a rule, from its wildcards to a field of the job that they name."""
@@ -71,17 +71,17 @@ class Plan:
         files = [layout.benchmark_file(cell, seed)]
         code = f"{solver_digest('cos', 'sgbm-tilt')}-{n_paths}"
         self._add(files[0], Benchmarking(cell, seed, n_paths), cell, n_paths, 4, code)
-        for entrant in experiment.entrants:
-            for batch in self.study.batches(experiment.runs if entrant.n_paths else 1):
-                files.append(layout.runs_file(cell, entrant, batch))
-                task, code = Solving(cell, entrant, batch), solver_digest(entrant.method)
-                paths = self._add_paths(cell, entrant, batch)
-                self._add(files[-1], task, cell, entrant.n_paths, len(batch.runs), code, paths)
+        for solver in experiment.solvers:
+            for batch in self.study.batches(experiment.runs if solver.n_paths else 1):
+                files.append(layout.runs_file(cell, solver, batch))
+                task, code = Solving(cell, solver, batch), solver_digest(solver.method)
+                paths = self._add_paths(cell, solver, batch)
+                self._add(files[-1], task, cell, solver.n_paths, len(batch.runs), code, paths)
         return files
 
-    def _add_paths(self, cell: Cell, entrant: Entrant, batch: Batch) -> tuple[str, ...]:
+    def _add_paths(self, cell: Cell, solver: Solver, batch: Batch) -> tuple[str, ...]:
         """Sets too large to keep are drawn again, to the same bits, by each job that uses them."""
-        n_paths, files = entrant.n_paths, []
+        n_paths, files = solver.n_paths, []
         end = math.ceil(cell.horizon / _BLOCK) * _BLOCK
         if not n_paths or n_paths > self.study.store_paths_up_to:
             return ()

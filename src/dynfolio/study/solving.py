@@ -46,22 +46,22 @@ def solve_batch(
     task: Solving, model_file: PathLike, path_files: Sequence[PathLike], output: PathLike
 ) -> None:
     """A run that diverges is recorded with its cause, and the batch goes on."""
-    cell, entrant, batch = task
+    cell, solver, batch = task
     problem = cell.problem(read_model(model_file))
-    method, records = make_method(entrant.method, **dict(entrant.settings)), []
+    method, records = make_method(solver.method, **dict(solver.settings)), []
     for place, run in enumerate(batch.runs):
         try:
             paths = None
             if path_files:
                 paths = read_paths(path_files, place, problem)
-            elif entrant.n_paths:
-                paths = simulate(problem, entrant.n_paths, batch.seed, run)
+            elif solver.n_paths:
+                paths = simulate(problem, solver.n_paths, batch.seed, run)
             solution, seconds = _timed(problem, method, paths, warm_up=place == 0)
             records.append(_record(solution, seconds, batch.seed, run, SCORING_PATHS))
         except NumericalError as error:
             print(f"run {run}: {error}")
             records.append({"run": run, "failure": str(error)})
-    _write(output, records, problem, method=entrant.method, n_paths=entrant.n_paths)
+    _write(output, records, problem, method=solver.method, n_paths=solver.n_paths)
 
 
 def solve_benchmark(
@@ -106,7 +106,9 @@ def _timed(
 def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int) -> dict[str, Any]:
     policy, problem = solution.policy, solution.policy.problem
     score = evaluate(problem, policy, paths=solution.paths, n_paths=fresh, seed=seed, run=run)
-    averages = score.walked.mean_weights if score.walked else average_weights(problem, policy, seed)
+    averages = (
+        score.rollout.mean_weights if score.rollout else average_weights(problem, policy, seed)
+    )
     # Fresh paths would add nothing to a grid method's exact rate, and take longer than all else.
     exact_only = solution.paths is None and score.cer_exact is not None
     return {

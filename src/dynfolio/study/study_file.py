@@ -8,8 +8,8 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from dynfolio.core import checks, limits
-from dynfolio.core.errors import InputError, unknown
-from dynfolio.core.problem import DYNAMIC
+from dynfolio.core.errors import InputError
+from dynfolio.core.problem import DYNAMIC, STRATEGIES
 from dynfolio.core.starts import DEFAULT_START
 from dynfolio.data.options import DataOptions
 from dynfolio.files.atomic import PathLike
@@ -20,14 +20,14 @@ from dynfolio.files.schema import (
     Section,
     Text,
     as_list,
+    one_of,
     parse,
     parse_setting,
     parse_start,
-    parse_word,
 )
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.methods.registry import DEFAULT_METHOD, method_name
+from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
 from dynfolio.study.design import EXHIBITS, OVERVIEWS
 
 _COMMAND_LINE = "--config"
@@ -41,12 +41,6 @@ def _experiment_name(name: str) -> str:
         )
     if name.lower() in OVERVIEWS:
         raise InputError(f"the name {name!r} is taken by a part of every report")
-    return name
-
-
-def _exhibit(name: str) -> str:
-    if name not in EXHIBITS:
-        raise unknown("exhibit", name, EXHIBITS)
     return name
 
 
@@ -66,7 +60,7 @@ def _model(value: object) -> object:
     return value.strip()
 
 
-MethodName = Annotated[str, BeforeValidator(method_name)]
+MethodName = Annotated[str, one_of("method", METHODS)]
 ModelEntry = Annotated[Any, BeforeValidator(_model)]
 Runs = Annotated[Integer, _between("runs", 1, limits.RUNS)]
 PathCount = Annotated[Integer, _between("n_paths", 2, limits.PATHS)]
@@ -91,12 +85,12 @@ class Inherited(Section):
 class ExperimentSection(Inherited):
     title: Text | None = None
     description: Text | None = None
-    exhibit: Annotated[str, BeforeValidator(parse_word), AfterValidator(_exhibit)] = "sweep"
+    exhibit: Annotated[str, one_of("exhibit", EXHIBITS)] = "sweep"
     gamma: Many[Number]
     horizon: Many[Integer]
     multiplier: Many[Number] = Field([1.0])
     initial_state: Many[Annotated[str, BeforeValidator(parse_start)]] = Field([DEFAULT_START])
-    strategy: Many[Annotated[str, BeforeValidator(parse_word)]] = Field([DYNAMIC])
+    strategy: Many[Annotated[str, one_of("strategy", STRATEGIES)]] = Field([DYNAMIC])
     methods: Many[MethodName] = Field([DEFAULT_METHOD])
     settings: dict[MethodName, dict[str, Many[Setting]]] = Field({})
 

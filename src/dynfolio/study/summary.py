@@ -18,8 +18,8 @@ from dynfolio.study.tasks import Solving
 
 LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
 CELL = ["model", "strategy", "multiplier", "start", "gamma", "horizon"]
-ENTRANT = ["method", "settings", "n_paths"]
-_ROW = ["experiment", *CELL, "initial_state", *ENTRANT, "benchmark", "is_benchmark"]
+SOLVER = ["method", "settings", "n_paths"]
+_ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmark"]
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
 _LEAST_BLOW_UP_BP = 10.0
 
@@ -27,7 +27,7 @@ _LEAST_BLOW_UP_BP = 10.0
 class Results(NamedTuple):
     """A finished study."""
 
-    runs: pd.DataFrame  # a row for each experiment, cell, entrant and run
+    runs: pd.DataFrame  # a row for each experiment, cell, solver and run
     models: dict[str, dict[str, Any]]
     profiles: dict[str, dict[str, Any]]  # each experiment's longest cell, and its optimal policy
 
@@ -50,7 +50,7 @@ def write_summary(
     # Times go apart, so that the summary is the same from one machine or day to the next.
     for path, columns in [
         (summary, rows.drop(columns="cpu_seconds")),
-        (timings, rows[["experiment", *CELL, *ENTRANT, "cpu_seconds", "format_version"]]),
+        (timings, rows[["experiment", *CELL, *SOLVER, "cpu_seconds", "format_version"]]),
     ]:
         cells = columns.astype(object).where(columns.notna(), None)
         write_csv(path, list(cells.columns), cells.to_numpy().tolist())
@@ -71,7 +71,7 @@ def read_results(path: PathLike = "results/runs.parquet") -> Results:
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each experiment, cell and entrant.
+    """A row for each experiment, cell and solver.
 
     `failed` runs have no numbers, so the means are over the rest. `diverged` counts those and the
     runs that did worse than cash, which stay in the means.
@@ -109,7 +109,7 @@ def _mean_weights(runs: pd.Series) -> str:
 def _gather(plan: Plan, files: dict[str, PathLike]) -> Results:
     read = {name: read_parquet(file, "results") for name, file in files.items()}
     rows, models, profiles = [], {}, dict[str, dict[str, Any]]()
-    for (experiment, cell), names in plan.sheets.items():
+    for (experiment, cell), names in plan.cell_files.items():
         table, about = read[names[0]]
         problem, (best,) = about["problem"], table.to_pylist()
         benchmark = "cos" if about["method"] == "cos" else LARGE_TILT
@@ -128,12 +128,12 @@ def _gather(plan: Plan, files: dict[str, PathLike]) -> Results:
         shared = {"experiment": experiment, **keys, "initial_state": start, "benchmark": benchmark}
         for name in [*names[1:], names[0]]:
             task, (table, about) = plan.jobs[name].task, read[name]
-            entrant = task.entrant if isinstance(task, Solving) else None
+            solver = task.solver if isinstance(task, Solving) else None
             identity = {
-                "method": entrant.method if entrant else benchmark,
-                "settings": " ".join(f"{k}={v}" for k, v in (entrant.settings if entrant else ())),
+                "method": solver.method if solver else benchmark,
+                "settings": " ".join(f"{k}={v}" for k, v in (solver.settings if solver else ())),
                 "n_paths": about["n_paths"],
-                "is_benchmark": entrant is None,
+                "is_benchmark": solver is None,
             }
             cash = problem["model"]["risk_free_rate"]
             rows += [shared | identity | run for run in _compared(table.to_pylist(), best, cash)]

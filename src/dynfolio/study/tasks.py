@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dynfolio.study.design import Batch, Cell, Entrant, Market
+from dynfolio.study.design import Batch, Cell, Market, Solver
 
 
 class Simulation(NamedTuple):
@@ -14,7 +14,7 @@ class Simulation(NamedTuple):
 
 class Solving(NamedTuple):
     cell: Cell
-    entrant: Entrant
+    solver: Solver
     batch: Batch
 
 

@@ -1,0 +1,14 @@
+"""Keywords as people type them: in any case, and with `_` or a space for `-`."""
+
+import re
+from collections.abc import Collection
+
+from dynfolio.core.errors import unknown
+
+
+def keyword(kind: str, typed: object, choices: Collection[str]) -> str:
+    """The choice that was typed, or an error that names the nearest."""
+    word = re.sub(r"[\s_]+", "-", str(typed).strip().lower())
+    if word not in choices:
+        raise unknown(kind, typed, choices)
+    return word

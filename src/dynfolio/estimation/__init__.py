@@ -1,0 +1,1 @@
+"""From a market history to a fitted model and a back-test."""

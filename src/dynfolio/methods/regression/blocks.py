@@ -1,0 +1,116 @@
+"""One date's paths in bundle order, cut into blocks that fit in cache and can go to any thread."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.numerics.bundling import Members, by_window
+from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.growth import log_growth, scaled_exp, simple_returns
+from dynfolio.numerics.linear import add_scaled
+from dynfolio.numerics.monomials import recipes
+from dynfolio.numerics.parallel import ParallelMap, pieces
+from dynfolio.numerics.regression import Targets, cross_products, put, solve_normal_equations, take
+
+_BLOCK_VALUES = 2**20
+_LARGEST_BLOCK_BITS = 14
+_LARGEST_BLOCK = 2**_LARGEST_BLOCK_BITS
+_SHORTEST_RUN = 64  # of one bundle's paths in a block, for loops over it to pay
+
+
+class Span(NamedTuple):
+    """Some members of some consecutive bundles."""
+
+    points: Integers
+    bundles: slice
+    starts: Integers  # where each of those bundles begins among `points`
+
+
+class Block(NamedTuple):
+    """The data of a span, a variable in each row."""
+
+    span: Span
+    today: Floats  # (k, m), whitened
+    log_returns: Floats  # (n, m)
+    returns: Floats  # (n, m), simple
+    continuation: Floats  # (m,): the continuation value h
+    utility: Floats  # (m,): exp(power h), rescaled
+
+
+@kernel
+def gathered(
+    points: Integers,
+    today: Floats,
+    log_returns: Floats,
+    values: Floats,
+    power: float,
+    reference: float,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """A block's arrays, from every path's states (k, N), log returns (N, n) and values (N,)."""
+    own, continuation = take(log_returns.T, points), take(values.reshape(1, -1), points)[0]
+    utility = scaled_exp(continuation, power, reference)
+    return take(today, points), own, simple_returns(own), continuation, utility
+
+
+@kernel
+def store_realised_values(
+    out: Floats,
+    points: Integers,
+    weights: Floats,
+    returns: Floats,
+    continuation: Floats,
+    floor: float,
+) -> None:
+    """Set each path's place in `out` to what its weights earn, plus its continuation value."""
+    earned = log_growth(weights, returns, floor)
+    add_scaled(earned, 1.0, continuation)
+    put(out, points, earned)
+
+
+def spans(members: Members, rows: int) -> list[Span]:
+    """Spans narrow enough to hold `rows` values for each point."""
+    order, starts = members
+    width = min(_LARGEST_BLOCK, _BLOCK_VALUES // rows + 1)
+    if len(order) <= width:
+        return [Span(order, slice(None), starts)]
+    if width == _LARGEST_BLOCK and 2 < len(starts) <= width // _SHORTEST_RUN + 1:
+        # Neighbouring paths together, or gathering them would range over all of memory.
+        order, windows = by_window(members, _LARGEST_BLOCK_BITS)
+        parts = zip(pieces(len(order), width), windows, strict=True)
+        return [Span(order[piece], slice(None), own) for piece, own in parts]
+    result = []
+    for piece in pieces(len(order), width):
+        first = int(starts.searchsorted(piece.start, "right")) - 1
+        end = int(starts.searchsorted(piece.stop))
+        local = starts[first : end + 1] - piece.start
+        local[0], local[-1] = 0, piece.stop - piece.start
+        result.append(Span(order[piece], slice(first, end), local))
+    return result
+
+
+def regress(
+    blocks: Sequence[Block],
+    regressors: Callable[[Block], Floats],
+    targets: Callable[[Block], Targets],
+    centres: Floats,
+    degree: int,
+    parallel_map: ParallelMap,
+) -> Floats:
+    """Coefficients (B, M, K) of M targets on a polynomial in the regressors, in every bundle."""
+
+    def products(block: Block) -> Floats:
+        variables, (_, bundles, starts) = regressors(block), block.span
+        recipe = recipes(len(variables), degree)
+        return cross_products(variables, centres[bundles], recipe, targets(block), starts)
+
+    if len(blocks) == 1:
+        return solve_normal_equations(products(blocks[0]))
+    total = None
+    for block, part in zip(blocks, parallel_map(products, blocks), strict=True):
+        if total is None:
+            total = np.zeros((len(centres), *part.shape[1:]))
+        total[block.span.bundles] += part
+    assert total is not None
+    return solve_normal_equations(total)

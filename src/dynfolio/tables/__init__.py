@@ -1,0 +1,1 @@
+"""From any file to dated columns of numbers. It knows no finance."""

@@ -1,0 +1,19 @@
+"""What a user may say about how a file is laid out."""
+
+from typing import Annotated
+
+from dynfolio.files.schema import Integer, Section, Text, one_of
+
+FREQUENCIES = {"monthly": 12, "quarterly": 4, "annual": 1}  # periods per year
+_MARKS = {".": "point", ",": "comma"}
+
+
+class TableOptions(Section):
+    """docs/own-data.md describes each."""
+
+    date_column: Text | None = None
+    date_order: Annotated[str, one_of("order", ("dmy", "mdy", "ymd"))] | None = None
+    decimal: Annotated[str, one_of("mark", _MARKS.values(), **_MARKS)] | None = None
+    encoding: Text | None = None
+    sheet: Text | None = None
+    block: Integer | None = None

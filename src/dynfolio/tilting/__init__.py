@@ -1,0 +1,1 @@
+"""Exponential tilting: the value fit, the tilted law, and the one-period problem under it."""

@@ -1,0 +1,168 @@
+"""The problem of `one_period` for one asset, with many states side by side so that loops vectorise.
+
+The nodes are placed in the same way. With one weight, a bracket keeps Newton's method safe.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.constraints import Region
+from dynfolio.numerics.compiler import helper, inner
+from dynfolio.numerics.elementary import blend, clip, exp, log
+from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
+from dynfolio.numerics.linear import fill
+from dynfolio.numerics.quadrature import Rule
+
+_CONVERGED = 1e-7  # a Newton step that gains less is taken and not checked
+_MOST_STEPS = 100
+_TINY = 1e-100
+
+
+class Laws(NamedTuple):
+    """The law of r at each of m states, in c terms, up to a factor."""
+
+    log_masses: Floats  # (c, m)
+    means: Floats  # (c, m)
+    variances: Floats  # (c,)
+
+
+class _Nodes(NamedTuple):
+    """Those laws on Q nodes for each term. A node's mass is its weight times exp(its exponent)."""
+
+    rule: Rule
+    shocks: Floats  # (c, Q): exp of the node's part of r
+    centres: Floats  # (c, m): exp of the rest
+    shifts: Floats  # (c, m): the exponent falls by this times the node
+    exponents: Floats  # (c, m), at node 0 and net of `peak`
+    peak: Floats  # (m,)
+
+
+@helper
+def held_values(laws: Laws, rule: Rule, power: float, floor: float, x: Floats) -> Floats:
+    """The values of holding x, as scores count them: with growth floored."""
+    nodes, sums = _place_nodes(laws, rule, power, x), np.empty((3, len(x)))
+    _add_up(nodes, power, floor, 0.0, x, sums)
+    values = sums[0]
+    for p in range(len(x)):
+        values[p] = (nodes.peak[p] + floored_log(values[p], _TINY)) * (1 / power)
+    return values
+
+
+@helper
+def best_values(
+    laws: Laws, rule: Rule, power: float, region: Region, x: Floats
+) -> tuple[Floats, int]:
+    """Set x to the best weights. Returns their values, and the count that did not converge."""
+    m, least, most = len(x), region.lower[0], region.upper[0]
+    sums, search = np.empty((3, m)), np.empty((4, m))
+    _mean_variance(laws, power, least, most, x, sums)
+    nodes = _place_nodes(laws, rule, power, x)
+    for row, start in enumerate((least - 1e-9, most + 1e-9, 1.0, 0.0)):
+        fill(search[row], start)
+    for _ in range(_MOST_STEPS):
+        _add_up(nodes, power, region.floor, 1.0, x, sums)
+        unsettled = _newton_steps(sums, nodes.peak, power, least, most, x, search)
+        if unsettled == 0:
+            break
+    return search[3], int(unsettled)
+
+
+@inner
+def _mean_variance(
+    laws: Laws, power: float, least: float, most: float, x: Floats, sums: Floats
+) -> None:
+    """Set x to the best weights if the portfolio's log return were normal."""
+    total, first, second = sums[0], sums[1], sums[2]
+    for p in range(len(x)):
+        total[p], first[p] = 1.0, laws.means[0, p]
+        second[p] = laws.variances[0] + first[p] ** 2
+    for c in range(1, len(laws.variances)):
+        for p in range(len(x)):
+            mass = exp(min(laws.log_masses[c, p] - laws.log_masses[0, p], 300.0))
+            total[p] += mass
+            first[p] += mass * laws.means[c, p]
+            second[p] += mass * (laws.variances[c] + laws.means[c, p] ** 2)
+    for p in range(len(x)):
+        mean = first[p] / total[p]
+        variance = clip(second[p] / total[p] - mean**2, _TINY, np.inf)
+        x[p] = clip((mean + 0.5 * variance) / ((1 - power) * variance), least, most)
+
+
+@helper
+def _place_nodes(laws: Laws, rule: Rule, power: float, x: Floats) -> _Nodes:
+    """Move each term's nodes a Newton step toward where its integrand peaks, for weights near x."""
+    (terms, m), size = laws.means.shape, len(rule.weights)
+    rows, shocks, peak = np.empty((3, terms, m)), np.empty((terms, size)), np.full(m, -np.inf)
+    for c, variance in enumerate(laws.variances):
+        risk, means, log_masses = math.sqrt(variance), laws.means[c], laws.log_masses[c]
+        centres, shifts, exponents = rows[0, c], rows[1, c], rows[2, c]
+        for q in range(size):
+            shocks[c, q] = exp(risk * rule.nodes[0, q])
+        for p in range(m):
+            holding = x[p] * exp(means[p])
+            growth = clip(1 + holding - x[p], clip(0.5 * holding, 1e-6, np.inf), np.inf)
+            share = holding / growth
+            damping = 1 + clip(-power * variance * share * (1 - share), 0.0, np.inf)
+            shifts[p] = power * share * risk / damping
+            peak[p] = clip(peak[p], log_masses[p] + power * log(growth), np.inf)
+        for p in range(m):
+            centres[p] = exp(means[p] + risk * shifts[p])
+            exponents[p] = log_masses[p] - 0.5 * shifts[p] ** 2
+    for c in range(terms):
+        for p in range(m):
+            rows[2, c, p] -= peak[p]
+    return _Nodes(rule, shocks, rows[0], rows[1], rows[2], peak)
+
+
+@inner
+def _add_up(
+    nodes: _Nodes, power: float, floor: float, extended: float, x: Floats, sums: Floats
+) -> None:
+    """Set the rows of `sums` to E[W ** power], and to that with one and two factors of R / W."""
+    total, first, second = sums[0], sums[1], sums[2]
+    for row in sums:
+        fill(row, 0.0)
+    for c in range(len(nodes.shocks)):
+        centres, shifts, exponents = nodes.centres[c], nodes.shifts[c], nodes.exponents[c]
+        for q, weight in enumerate(nodes.rule.weights):
+            node, shock = nodes.rule.nodes[0, q], nodes.shocks[c, q]
+            for p in range(len(x)):
+                excess = centres[p] * shock - 1
+                growth = 1 + x[p] * excess
+                gap, ratio = (
+                    shortfall(growth, floor) * extended,
+                    excess / clip(growth, floor, np.inf),
+                )
+                exponent = power * floored_log(growth, floor) + exponents[p] - shifts[p] * node
+                mass = weight * exp(exponent)
+                total[p] += mass * ruin_extension(gap, power)
+                first[p] += mass * ratio * (1 + (power - 1) * gap)
+                second[p] += mass * ratio * ratio
+
+
+@inner
+def _newton_steps(
+    sums: Floats, peak: Floats, power: float, least: float, most: float, x: Floats, search: Floats
+) -> float:
+    """One step for each state that is still moving. Returns how many are left."""
+    totals, firsts, seconds, unsettled = sums[0], sums[1], sums[2], 0.0
+    lows, highs, moving, values = search[0], search[1], search[2], search[3]
+    for p in range(len(x)):
+        now, total, active = x[p], clip(totals[p], _TINY, np.inf), moving[p]
+        slope = firsts[p] / total
+        curvature = (1 - power) * seconds[p] / total + power * slope * slope
+        newton = clip(now + slope / clip(curvature, _TINY, np.inf), least, most)
+        gain = (newton - now) * (slope - 0.5 * curvature * (newton - now))
+        rising = 1.0 if slope > 0 else 0.0
+        low, high = blend(lows[p], now, rising), blend(now, highs[p], rising)
+        settled = 1.0 if gain < _CONVERGED else 0.0
+        sound = 1.0 if (low < newton) & (newton < high) & (total > _TINY) else settled
+        x[p] = blend(now, blend(clip(0.5 * (low + high), least, most), newton, sound), active)
+        value = (peak[p] + log(total)) * (1 / power) + (gain if gain < _CONVERGED else 0.0)
+        values[p], lows[p], highs[p] = blend(values[p], value, active), low, high
+        moving[p] = active * (1 - settled)
+        unsettled += moving[p]
+    return unsettled

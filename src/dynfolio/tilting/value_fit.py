@@ -1,0 +1,64 @@
+"""The backward recursion that fits a quadratic to the continuation value h in every bundle.
+
+`sgbm-tilt` runs it with the best weights. Scoring runs it with the weights of a given policy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.errors import NumericalError
+from dynfolio.core.paths import Paths
+from dynfolio.core.policy import Policy
+from dynfolio.core.problem import Problem
+from dynfolio.numerics.bundling import Members, split
+from dynfolio.numerics.frames import Frames, framed_laws, frames, law_at, whiten
+from dynfolio.numerics.monomials import monomial_count, recipes
+from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
+from dynfolio.tilting.quadratics import fit_quadratics
+
+
+class ValueFit(NamedTuple):
+    continuations: list[ContinuationValue]  # one for each decision
+    value: float  # h at t = 0
+    diagnostics: dict[str, int]
+    frames: Frames
+
+
+def bundles_for(problem: Problem, n_paths: int) -> int:
+    """As many bundles as leave each a dozen paths for every coefficient, in a power of two."""
+    k = problem.model.n_states
+    most = min(max(n_paths // (12 * monomial_count(k, 2)), 1), 64 if k == 1 else 256)
+    return 1 << (most.bit_length() - 1)
+
+
+def fit_value_function(
+    bellman: BellmanOperator, paths: Paths, bundles: int, policy: Policy | None = None
+) -> ValueFit:
+    """Go backwards from h = 0 along paths that have one step for each decision."""
+    problem, states = bellman.problem, paths.states
+    origins, axes, _, relevance = layout = frames(problem)
+    axes *= (relevance > 0)[:, :, None]  # what says nothing of returns cannot move the value
+    laws, recipe = framed_laws(problem.dynamics, layout), recipes(problem.model.n_states, 2)
+
+    continuations, values, flattened, unconverged = [], np.zeros(paths.n_paths), 0, 0
+    tomorrow = whiten(states[-1], origins[-1], axes[-1])
+    for t in reversed(range(paths.horizon)):
+        law, today = law_at(laws, t), whiten(states[t], origins[t], axes[t])
+        edges, members = split(today, relevance[t], bundles if t else 1)
+        quadratics, improper = fit_quadratics(
+            tomorrow, values, members, recipe, law.covariances, problem.power
+        )
+        continuation = ContinuationValue(origins[t], axes[t], edges, law, quadratics)
+        if t == 0:  # every path is in the same state
+            members = Members(np.zeros(1, np.int64), np.arange(2))
+        now = states[t, : len(members.order)]
+        _, values, failures = bellman(
+            continuation, now, members, policy(t, now) if policy else None
+        )
+        continuations.append(continuation)
+        tomorrow, flattened, unconverged = today, flattened + improper, unconverged + failures
+    if not np.isfinite(values[0]):
+        raise NumericalError("the fitted value diverged: try more paths or a shorter horizon")
+    diagnostics = {"flattened_quadratics": flattened, "unconverged_weights": unconverged}
+    return ValueFit(continuations[::-1], float(values[0]), diagnostics, layout)

@@ -1,0 +1,17 @@
+# A small study to start from. Run it with: snakemake --cores 2
+# dynfolio's docs/formats.md lists every key.
+format_version: 1
+title: My study
+
+model: paper # or a model file, such as examples/five-assets.yaml
+runs: 10
+seed: 0
+n_paths: 16384
+
+experiments:
+  my_sweep: # the product of its lists
+    gamma: [5, 10]
+    horizon: [10, 20]
+    methods: [bgss, sgbm-lt, sgbm-tilt] # the benchmark is always added
+
+build: [my_sweep]

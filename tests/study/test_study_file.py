@@ -1,0 +1,112 @@
+import pytest
+import yaml
+from markets import TWO_STATES
+from samples import ROOT
+
+from dynfolio import InputError, save_model
+from dynfolio.study.expansion import load_study
+from dynfolio.study.plan import Plan
+
+BASE = ROOT / "config/config.yaml"
+MINE = """\
+runs: 3
+experiments:
+  mine:
+    gamma: [5, 10]
+    horizon: 10
+    methods: [sgbm-lt]
+"""
+
+
+@pytest.fixture
+def load(saved):
+    return lambda content, **overrides: load_study([BASE, saved(content, "mine.yaml")], overrides)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        MINE.encode("utf-16"),
+        MINE.replace("\n", "\r\n").encode("utf-8-sig"),
+        MINE.replace("[5, 10]", '["5", 1e1, 10.0]'),
+        MINE.replace("[sgbm-lt]", "SGBM_LT"),
+        MINE.replace("[sgbm-lt]", "[sgbm-lt, cos]"),
+        MINE + "    initial_state: [mean, q50]\n    settings: {SGBM-LT: {bundles: 32}}\n",
+        MINE + "n_paths: 2^14\nbuild: mine\n",
+    ],
+)
+def test_other_spellings_plan_the_same_jobs(load, content):
+    assert Plan(load(content)).jobs == Plan(load(MINE)).jobs
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (
+            MINE.replace("gamma", "gama"),
+            "experiments.mine: unknown key 'gama': did you mean 'gamma'",
+        ),
+        (MINE + "runs: 4\n", "duplicate key 'runs'"),
+        (MINE.replace("sgbm-lt", "sgbm-tl"), "unknown method 'sgbm-tl'"),
+        (MINE.replace("[5, 10]", "[5, 0]"), "gamma must be above 0"),
+        (MINE.replace("[5, 10]", "[]"), "gamma is an empty list"),
+        (MINE.replace("    horizon: 10\n", ""), "horizon: is missing"),
+        (MINE + "build: [mien]\n", "did you mean 'mine'"),
+        (MINE + "n_paths: 100\n", "too few paths"),
+        (MINE + "model: nowhere.yaml\n", "no file 'nowhere.yaml'"),
+        (MINE + "model: {data: a.csv, form: 1952}\n", "did you mean 'from'"),
+        (MINE + "    settings: {sgbm-lt: {bundle: 4}}\n", "did you mean 'bundles'"),
+        (MINE + "    settings: {vbb: {degree: 3}}\n", "not among the methods"),
+        (MINE + "    initial_state: low\n", "must be mean, a quantile"),
+        (MINE + "format_version: 7\n", "study format_version 7"),
+        (
+            MINE.replace("[5, 10]", str([*range(1, 300)])).replace(
+                " 10\n", f" {[*range(1, 300)]}\n"
+            ),
+            "limit",
+        ),
+        *(
+            (MINE.replace("mine:", f"'{name}':"), "part of file names")
+            for name in ["../up", "a b", "<script>", "$(x)", "=1+1"]
+        ),
+    ],
+    ids=range(20),
+)
+def test_faults_name_the_file_the_key_and_the_cause(load, content, cause):
+    with pytest.raises(InputError, match=cause) as fault:
+        load(content)
+    assert "mine.yaml" in str(fault.value)
+
+
+def test_a_file_builds_its_own_experiments_and_may_adjust_the_papers(load):
+    assert [experiment.name for experiment in load(MINE).experiments] == ["mine"]
+    (table,) = load("experiments: {table2: {gamma: 7}}", build="table2", runs="1e2").experiments
+    assert ({cell.gamma for cell in table.cells}, len(table.cells), table.runs) == ({7}, 4, 100)
+
+
+def test_settings_and_paths_are_swept(load):
+    study = load(MINE + "    n_paths: [4096, 8192]\n    settings: {sgbm-lt: {bundles: [8, 32]}}\n")
+    assert len(study.experiments[0].solvers) == 4
+
+
+def test_a_model_is_found_beside_its_study_and_a_flat_list_can_be_its_one_state(load, tmp_path):
+    save_model(TWO_STATES, tmp_path / "a $(model).yaml")
+    study = load(MINE + "    model: a $(model).yaml\n    initial_state: [-3.5, 0.01]\n")
+    (market,) = {cell.market for cell in study.experiments[0].cells}
+    assert market.start == "-3.5,0.01" and market.model.startswith("a_model_-")
+
+
+def test_the_papers_100_runs_reuse_the_first_10_and_experiments_share_cells():
+    ten, hundred = (Plan(load_study([BASE], {"runs": runs})) for runs in (10, 100))
+    assert ten.jobs.items() < hundred.jobs.items()
+    assert len(ten.results) < sum(map(len, ten.cell_files.values()))
+
+
+def test_the_resolved_study_is_itself_a_study_file(saved):
+    study = load_study([BASE])
+    assert load_study([saved(yaml.safe_dump(study.resolved))]).experiments == study.experiments
+
+
+def test_the_examples_are_valid():
+    for name, jobs in [("starter.yaml", 4 * 4), ("five-assets-study.yaml", 4 * 4)]:
+        assert len(Plan(load_study([BASE, ROOT / "examples" / name])).results) == jobs
