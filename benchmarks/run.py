@@ -5,7 +5,6 @@ Name sections to run only those: python benchmarks/run.py numpy quantecon scalin
 
 import functools
 import itertools
-import os
 import platform
 import resource
 import sys
@@ -24,6 +23,7 @@ from timing import least_seconds
 import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
 from dynfolio.core.policy import Policy
+from dynfolio.numerics.parallel import available_cores
 from dynfolio.reporting.table import Entry, Panel, Row, Table, markdown
 
 PAPER = dynfolio.load_model("paper")
@@ -175,7 +175,7 @@ def _large(model: Model, method: str, n_paths: int | None, threads: int) -> list
 
 
 def large() -> str:
-    big, cores = made_up_model(10, 5), os.cpu_count() or 1
+    big, cores = made_up_model(10, 5), available_cores()
     cases = {
         "10 assets, 5 states, sgbm-tilt": (big, "sgbm-tilt", None, 1),
         f"the same on {cores} threads": (big, "sgbm-tilt", None, cores),
@@ -197,6 +197,6 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print(f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}\n")
     for section in sys.argv[1:] or SECTIONS:
         print(SECTIONS[section](), flush=True)

@@ -17,7 +17,8 @@ DATA_KEYS = {field.alias or name for name, field in DataOptions.model_fields.ite
 
 def test_the_conda_environment_has_the_projects_dependencies():
     environment = yaml.safe_load((ROOT / "environment.yml").read_text())
-    assert environment["dependencies"][-1]["pip"] == PROJECT["dependencies"]
+    without_extras = [re.sub(r"\[.*\]", "", package) for package in PROJECT["dependencies"]]
+    assert environment["dependencies"] == ["python=3.11", "pip", *without_extras]
 
 
 def test_every_dependency_is_pinned():

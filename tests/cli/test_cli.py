@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -119,3 +120,15 @@ def test_init_overwrites_nothing(cli, tmp_path):
 def test_likely_slips_get_one_warning(cli, flag, caution):
     code, _, err = cli("solve", "--gamma=5", "--horizon=2", flag)
     assert code == 0 and err.count(caution) == 1
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_all_threads_are_those_that_the_process_may_use(cli, monkeypatch):
+    allowed, solve, asked = os.sched_getaffinity(0), dynfolio.solve, []
+    monkeypatch.setattr(dynfolio, "solve", lambda *a, **k: asked.append(k) or solve(*a, **k))
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        cli("solve", "--gamma=5", "--horizon=2", "--threads=all", "--no-rivals")
+    finally:
+        os.sched_setaffinity(0, allowed)
+    assert asked[0]["threads"] == 1

@@ -222,7 +222,7 @@ def test_fractions_of_cash_beside_returns_in_percent_are_questioned():
 def test_blank_days_are_holidays_and_are_counted():
     days = pd.date_range("2000-01-01", "2001-12-31")
     daily = pd.DataFrame(RANDOM.normal(0, 0.01, (len(days), 2)), days, ["r", "z"])
-    daily[(days.dayofweek > 4) | (days == "2001-07-04")] = np.nan
+    daily[(days.day_of_week > 4) | (days == "2001-07-04")] = np.nan
     options = {"assets": "r", "predictors": "z", "risk_free_rate": 0}
     history = read_history(daily, **options)
     assert np.array_equal(history.returns, read_history(daily.dropna(), **options).returns)

@@ -1,6 +1,5 @@
 """`dynfolio solve`."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -105,7 +104,9 @@ def _method(name: str, entries: list[str], **flags: str | None) -> "Method":
 
 
 def _threads(text: str) -> int:
-    return (os.cpu_count() or 1) if text.strip().lower() == "all" else integer("--threads", text)
+    from dynfolio.numerics.parallel import available_cores
+
+    return available_cores() if text.strip().lower() == "all" else integer("--threads", text)
 
 
 def _show(advice: "Advice") -> None:

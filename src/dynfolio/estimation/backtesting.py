@@ -49,7 +49,7 @@ class Backtest:
         return 1 - wealth / np.maximum.accumulate(wealth)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each strategy, in annualised fractions. Drawdown is the deepest, from a peak."""
+        """A row for each strategy, in annualised fractions. Drawdown is the deepest fall."""
         return pd.DataFrame({name: self._measures(name) for name in self.weights}).T
 
     def decisions(self) -> pd.DataFrame:

@@ -22,7 +22,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, which lets LLVM vectorise them. NaN and infinity keep their meaning.
+# Sums may be reordered, which lets LLVM vectorise them. Comparisons still respect NaN and infinity,
+# but x - x may become 0, and `np.isfinite` is built on that: use `elementary.is_finite`.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^from dynfolio\.([\w.]+) import", re.MULTILINE)

@@ -59,6 +59,12 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 @inlined
+def is_finite(x: float) -> bool:
+    """By a comparison, which reordered arithmetic cannot remove."""
+    return abs(x) < np.inf
+
+
+@inlined
 def blend(old: float, new: float, flag: float) -> float:
     """`new` if `flag` is 1, `old` if 0. A branch would compile to a masked store, which is slow."""
     return flag * new + (1 - flag) * old

@@ -31,7 +31,7 @@ class Grid(NamedTuple):
 def cubic(values: Floats, place: float) -> float:
     """The cubic through the four values nearest a fractional index. Past the ends, a line."""
     inside = clip(place, 0.0, len(values) - 1.0)
-    left = clip(np.floor(inside), 1.0, len(values) - 3.0)
+    left = clip(np.floor(inside) if inside > 1 else 1.0, 1.0, len(values) - 3.0)  # NaN is no index
     i, s = np.uint64(left), inside - left
     one = np.uint64(1)
     before, at, after, last = values[i - one], values[i], values[i + one], values[i + one + one]

@@ -1,5 +1,6 @@
 """Threads over fixed pieces of work, so that results never depend on the thread count."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -13,6 +14,13 @@ ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 # glibc hands freed memory back to the system until it has seen one large block freed. A recursion
 # would then fault the same pages in again at every date, which can double its time.
 np.empty(30 * 2**20, np.uint8)
+
+
+def available_cores() -> int:
+    """Those that this process may use, which a queue or `taskset` can limit."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager

@@ -66,7 +66,7 @@ class Table:
                 return own, filled.set_axis(periods)
         if self.frequency == "daily":
             blank = rows["number"][rows["value"].isna()]
-            weekend = pd.PeriodIndex(blank.index).dayofweek > 4
+            weekend = pd.PeriodIndex(blank.index).day_of_week > 4
             holidays = blank[weekend | blank.map(self._is_blank).to_numpy(bool)]
             self.holidays.update(holidays)
             rows = rows.drop(holidays.index.difference(filled.index))

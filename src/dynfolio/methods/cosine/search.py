@@ -16,7 +16,7 @@ from dynfolio.core.constraints import Region
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.methods.cosine.series import Series
 from dynfolio.numerics.compiler import inner, kernel
-from dynfolio.numerics.elementary import clip, exp, log
+from dynfolio.numerics.elementary import clip, exp, is_finite, log
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log, ruin_extension, shortfall
 from dynfolio.numerics.interpolation import Grid, cubic
 from dynfolio.numerics.linear import dot
@@ -177,8 +177,8 @@ def _search_grid(
         i += 1
         left, middle, right = middle, right, _value(at, power, floor, low + (i + 1) * step)
     slope, bend = (right - left) / 2, left - 2 * middle + right
-    if not np.isfinite(bend):
-        return low + i * step, middle
+    if not is_finite(bend):  # the series gave no value for one of the three
+        return low + i * step if is_finite(middle) else np.nan, middle
     move = clip(-slope / bend, -1.0, 1.0) if bend < 0 else math.copysign(1.0, slope)
     x = clip(low + (i + move) * step, low, region.upper[0])
     return x, middle + move * (slope + move * bend / 2)
