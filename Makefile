@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 SNAKEMAKE := $(BIN)/python -m snakemake
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: run paper docs unlock test lint bench install
+.PHONY: run paper docs schemas unlock test lint bench install
 
 run: install  # the paper's study with 10 runs, in results/
 	$(SNAKEMAKE) --cores $(CORES)
@@ -16,6 +16,10 @@ paper: install  # with its 100 runs, reusing those 10
 docs: paper  # put its headline results in docs/
 	cp results/tables/table2.md results/tables/paper_claims.md docs/results/
 	cp results/figures/table2.png results/figures/loss_against_time.png docs/results/
+
+schemas: install  # after a change to the keys of a study file or a model file
+	$(BIN)/dynfolio schema study > workflow/schemas/study.schema.json
+	$(BIN)/dynfolio schema model > workflow/schemas/model.schema.json
 
 unlock: install  # after a run was killed; the next one resumes
 	$(SNAKEMAKE) --unlock
@@ -29,7 +33,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow/rules
-	$(SNAKEMAKE) --lint
+	$(BIN)/python .ci/lint_workflow.py
 
 bench: install
 	$(INSTALL) --editable '.[bench]'

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/study.schema.json
 # A made-up market that no grid can solve: 5 assets and 3 states.
 #   snakemake --cores 2 --configfile examples/five-assets-study.yaml
 format_version: 1

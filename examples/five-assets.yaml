@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/model.schema.json
 # Made-up numbers, which describe no real market: 5 assets and 3 states, quarterly.
 format_version: 1
 periods_per_year: 4

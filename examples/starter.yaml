@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/study.schema.json
 # A small study to start from. Run it with: snakemake --cores 2
 # dynfolio's docs/formats.md lists every key.
 format_version: 1

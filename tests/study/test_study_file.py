@@ -3,7 +3,7 @@ import yaml
 from markets import TWO_STATES
 from samples import ROOT
 
-from dynfolio import InputError, save_model
+from dynfolio import DynfolioWarning, InputError, save_model
 from dynfolio.study.expansion import load_study
 from dynfolio.study.plan import Plan
 
@@ -80,7 +80,8 @@ def test_faults_name_the_file_the_key_and_the_cause(load, content, cause):
 
 def test_a_file_builds_its_own_experiments_and_may_adjust_the_papers(load):
     assert [experiment.name for experiment in load(MINE).experiments] == ["mine"]
-    (table,) = load("experiments: {table2: {gamma: 7}}", build="table2", runs="1e2").experiments
+    with pytest.warns(DynfolioWarning, match=r"table2 .* inherits from it: .*horizon \[10, 20"):
+        (table,) = load("experiments: {table2: {gamma: 7}}", build="table2", runs="1e2").experiments
     assert ({cell.gamma for cell in table.cells}, len(table.cells), table.runs) == ({7}, 4, 100)
 
 

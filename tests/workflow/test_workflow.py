@@ -4,93 +4,19 @@ import os
 import re
 import shutil
 import signal
-import subprocess
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from markets import CRASHES, PAPER
 from samples import ROOT, SAMPLE
+from workspace import ASSEMBLY, STUDY, SUMMARY, Workspace, edited
 
-from dynfolio import Problem, evaluate, save_model, solve
+from dynfolio import Problem, evaluate, solve
 
 pytestmark = pytest.mark.xdist_group("workflow")
-
-STUDY = """\
-title: A {study} of 100% $HOME
-runs: 2
-n_paths: 512
-experiments:
-  main:
-    gamma: [10]
-    horizon: [4]
-    multiplier: [1]
-    initial_state: [mean]
-    methods: [bgss, vbb]
-  shared: {gamma: 10, horizon: 4, methods: bgss}
-  own: {gamma: 10, horizon: 4, methods: bgss, model: crashes.yaml}
-"""
-SUMMARY = "results/summary.csv"
-ASSEMBLY = {"summarise_runs", "write_tables", "draw_figures", "write_report", "all"}
-
-
-class Workspace:
-    def __init__(self, folder, package):
-        self.folder, self.package = folder, package
-        folder.mkdir(exist_ok=True)
-        (folder / "study.yaml").write_text(STUDY)
-        save_model(CRASHES, folder / "crashes.yaml")
-
-    def start(self, *arguments, cores=2, snakefile=ROOT / "Snakefile"):
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            "-s",
-            snakefile,
-            "-d",
-            self.folder,
-            *arguments,
-        ]
-        return subprocess.Popen(
-            [*command, "--cores", str(cores), "--configfile", self.folder / "study.yaml"],
-            env={**os.environ, "PYTHONPATH": str(self.package.parent)},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            start_new_session=True,
-        )
-
-    def run(self, *arguments, **options):
-        process = self.start(*arguments, **options)
-        output = process.communicate()[0]
-        assert process.returncode == 0, output
-        return output
-
-    def pending(self):
-        """The files that would be made before the assembly, and the rules of the assembly."""
-        jobs = re.findall(
-            r"rule (\w+):\n(?:    input: .*\n)?(?:    output: ([^,\n]*))?", self.run("-n")
-        )
-        files = sorted(file for rule, file in jobs if rule not in ASSEMBLY)
-        return files, {rule for rule, _ in jobs} & ASSEMBLY
-
-    def summary(self):
-        return (self.folder / SUMMARY).read_text()
-
-
-@contextmanager
-def edited(file, old, new):
-    text = file.read_text()
-    assert old in text
-    file.write_text(text.replace(old, new, 1))
-    try:
-        yield
-    finally:
-        file.write_text(text)
 
 
 @pytest.fixture(scope="module")
@@ -159,6 +85,64 @@ def test_editing_a_model_runs_what_uses_it(built):
     assert len(files) == 4 and all("crashes" in file for file in files)
 
 
+@pytest.fixture
+def copied(built, tmp_path):
+    """The results as if fetched from a cluster: without Snakemake's records of them."""
+    ignore = shutil.ignore_patterns(".snakemake")
+    return Workspace(shutil.copytree(built.folder, tmp_path / "copy", ignore=ignore), built.package)
+
+
+def test_copied_results_show_by_themselves_whether_they_are_stale(copied):
+    assert copied.pending() == ([], set())
+    with edited(copied.package / "methods/vbb.py", "_DIGITS = 1e-7", "_DIGITS = 1e-8"):
+        (file,), assembly = copied.pending("--rerun-triggers", "mtime")
+    assert "/vbb_" in file and assembly == ASSEMBLY
+
+
+def test_a_stale_result_from_a_clock_that_is_ahead_is_made_again(copied):
+    later = time.time() + 3600
+    for file in (copied.folder / "results").rglob("*"):
+        os.utime(file, (later, later))
+    with edited(copied.folder / "crashes.yaml", "risk_free_rate: 0.06", "risk_free_rate: 0.03"):
+        files, _ = copied.pending()
+    assert len(files) == 4 and all("crashes" in file for file in files)
+
+
+def test_a_new_title_reaches_the_report_after_a_partial_build(copied):
+    with edited(copied.folder / "study.yaml", "title: A", "title: Another"):
+        copied.run(SUMMARY)
+        assert "3 with changed study" in copied.run()
+    assert "Another {study}" in (copied.folder / "results/report.html").read_text()
+
+
+def test_an_experiment_with_a_taken_name_is_told_what_it_inherits(tmp_path):
+    mine = Workspace(tmp_path)
+    (tmp_path / "study.yaml").write_text("experiments: {figure1: {gamma: 5, horizon: 2}}")
+    merged, replaced = mine.run("-n", "--quiet"), mine.run("-n", "--replace-workflow-config")
+    assert re.search("warning: .*figure1.*strategy buy-and-hold; methods .bgss", merged)
+    assert "/dynamic/" in replaced and not re.search("buy-and-hold|bgss|inherits", replaced)
+
+
+def test_a_waiting_job_does_the_study_that_was_submitted(copied, tmp_path):
+    """The job is started as a cluster executor starts it, with the folder of the main process."""
+    cache = ["--runtime-source-cache-path", tmp_path]
+    copied.run("-n", *cache)
+    (cell,) = copied.folder.glob("results/cells/**/vbb*/*.parquet")
+    cell.unlink()
+    job = [cell.relative_to(copied.folder), "--mode", "remote", "--allowed-rules", "solve_batch"]
+    with edited(copied.folder / "study.yaml", "gamma: [10]", "gamma: [3]"):
+        assert "if the study was edited during this run" in copied.start(*job).communicate()[0]
+        copied.run(*job, *cache)
+    assert cell.exists()
+
+
+def test_the_slurm_profile_submits_the_default_study_in_a_few_dozen_jobs(tmp_path):
+    space = Workspace(tmp_path)
+    (tmp_path / "study.yaml").write_text("runs: 10")
+    output = space.run("-n", "--profile", ROOT / "profiles/slurm", cores=1)
+    assert re.search(r"total +293", output) and 24 <= output.count("Group job") <= 36
+
+
 def test_a_killed_run_resumes_to_the_same_numbers_on_one_core_in_other_batches(built, tmp_path):
     other = Workspace(tmp_path / "other", built.package)
     (other.folder / "study.yaml").write_text(STUDY + "batch_size: 1\n")
@@ -183,12 +167,15 @@ def test_a_longer_horizon_leaves_the_old_numbers(built, tmp_path):
 
 def test_another_workflow_imports_it_and_a_model_is_fitted_from_data(built, tmp_path):
     outer = Workspace(tmp_path / "outer", built.package)
-    data = shutil.copy(SAMPLE, outer.folder / "my data.csv")
-    (outer.folder / "study.yaml").write_text(f"""\
+    shutil.copy(SAMPLE, outer.folder / "my data.csv")
+    home = tmp_path / "jörg's place"
+    home.symlink_to(sys.prefix)
+    python = home / Path(sys.executable).relative_to(sys.prefix)
+    (outer.folder / "study.yaml").write_text("""\
 unrelated: 1
 portfolio:
-  model: {{data: {data}, to: 2009Q4, assets: stocks, risk_free: rf, log_predictors: dividend_yield}}
-  experiments: {{fitted: {{gamma: 5, horizon: 2, methods: bgss, runs: 1}}}}
+  model: {data: my data.csv, assets: stocks, risk_free: rf, log_predictors: dividend_yield}
+  experiments: {fitted: {gamma: 5, horizon: 2, methods: bgss, runs: 1}}
 """)
     snakefile = outer.folder / "Snakefile"
     snakefile.write_text(f"""\
@@ -198,8 +185,11 @@ module dynfolio:
     prefix: "portfolio"
 
 use rule * from dynfolio as dynfolio_*
+
+import subprocess, sys
+subprocess.run([sys.executable, "-c", "pass"], check=True)
 """)
-    outer.run(f"portfolio/{SUMMARY}", snakefile=snakefile)
+    outer.run(f"portfolio/{SUMMARY}", snakefile=snakefile, python=python)
     assert list(pd.read_csv(outer.folder / "portfolio" / SUMMARY)["method"]) == ["bgss", "cos"]
     assert "Nothing to be done" in outer.run(f"portfolio/{SUMMARY}", snakefile=snakefile)
 
@@ -217,7 +207,7 @@ def test_a_bad_study_file_stops_before_any_job(built, tmp_path):
 def test_slurm_gives_the_same_numbers(built, tmp_path):
     cluster = Workspace(tmp_path / "cluster", built.package)
     output = cluster.run(
-        "--profile", ROOT / "profiles/slurm", "--slurm-init-seconds-before-status-checks=5"
+        "--profile", ROOT / "profiles/slurm", "--slurm-init-seconds-before-status-checks=5", cores=1
     )
-    assert "submitted with SLURM jobid" in output
+    assert output.count("submitted with SLURM jobid") == 3  # the paths, the cells and the rest
     assert cluster.summary() == built.summary()

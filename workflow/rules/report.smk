@@ -1,85 +1,98 @@
-from dynfolio.reporting.contents import figure_titles, table_titles
-
-
 rule summarise_runs:
     input:
-        plan.results,
+        cells=plan.results,
+        stale=if_stale(layout.ALL_RUNS),
     output:
-        runs="results/runs.parquet",
-        summary=report("results/summary.csv", caption="../captions/summary.rst", category="Summary"),
-        timings="results/timings.csv",
-        config="results/study.yaml",
+        runs=layout.ALL_RUNS,
+        summary=report(layout.SUMMARY, caption="../captions/summary.rst", category="Summary"),
+        timings=layout.TIMINGS,
+        config=layout.RESOLVED,
     log:
         "results/logs/summarise_runs.log",
-    conda:
-        ENVIRONMENT
+    group:
+        if_grouped("assembly")
     resources:
         mem_mb=4000,
         runtime=20,
     params:
-        plan=plan,
-        study=lambda wildcards: repr(study.resolved),  # a function, as a title may hold {braces}
+        command=command("summarise_runs"),
+        snapshot=untracked(SNAPSHOT),
+        study=digest(study.resolved),
         code=code_digest("study.summary"),
-    script:
-        "../scripts/summarise_runs.py"
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {output:q}"
 
 
 rule write_tables:
     input:
         runs=rules.summarise_runs.output.runs,
+        stale=if_stale(layout.provenance_of("write_tables")),
     output:
-        exhibits(table_titles(study), "tables", "csv", "Tables"),
-        exhibits(table_titles(study), "tables", "md"),
-        exhibits(table_titles(study), "tables", "tex"),
+        stamp=layout.provenance_of("write_tables"),
+        csv=exhibits(table_titles(study), "tables", "csv", "Tables"),
+        markdown=exhibits(table_titles(study), "tables", "md"),
+        latex=exhibits(table_titles(study), "tables", "tex"),
     log:
         "results/logs/write_tables.log",
-    conda:
-        ENVIRONMENT
+    group:
+        if_grouped("assembly")
     resources:
         mem_mb=2000,
         runtime=10,
     params:
-        study=study,
-        code=code_digest("reporting.study_tables"),
-    script:
-        "../scripts/write_tables.py"
+        command=command("write_tables"),
+        snapshot=untracked(SNAPSHOT),
+        study=digest(study.resolved),
+        code=exhibit_code("write_tables"),
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
 
 
 rule draw_figures:
     input:
         runs=rules.summarise_runs.output.runs,
+        stale=if_stale(layout.provenance_of("draw_figures")),
     output:
+        stamp=layout.provenance_of("draw_figures"),
         png=exhibits(figure_titles(study), "figures", "png", "Figures"),
         pdf=exhibits(figure_titles(study), "figures", "pdf"),
     log:
         "results/logs/draw_figures.log",
-    conda:
-        ENVIRONMENT
+    group:
+        if_grouped("assembly")
     resources:
         mem_mb=2000,
         runtime=20,
     params:
-        study=study,
-        code=code_digest("reporting.study_figures"),
-    script:
-        "../scripts/draw_figures.py"
+        command=command("draw_figures"),
+        snapshot=untracked(SNAPSHOT),
+        study=digest(study.resolved),
+        code=exhibit_code("draw_figures"),
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
 
 
 rule write_report:
     input:
         runs=rules.summarise_runs.output.runs,
         figures=rules.draw_figures.output.png,
+        stale=if_stale(layout.provenance_of("write_report")),
     output:
-        report("results/report.html", caption="../captions/page.rst", category="Summary"),
+        stamp=layout.provenance_of("write_report"),
+        page=report(layout.REPORT, caption="../captions/page.rst", category="Summary"),
     log:
         "results/logs/write_report.log",
-    conda:
-        ENVIRONMENT
+    group:
+        if_grouped("assembly")
     resources:
         mem_mb=2000,
         runtime=10,
     params:
-        study=study,
-        code=code_digest("reporting.study_page") + template_digest(),
-    script:
-        "../scripts/write_report.py"
+        command=command("write_report"),
+        snapshot=untracked(SNAPSHOT),
+        folder=untracked(RULES_FOLDER),
+        study=digest(study.resolved),
+        code=exhibit_code("write_report"),
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
+        " {params.folder:q} {input.figures:q}"

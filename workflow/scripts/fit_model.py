@@ -1,10 +1,9 @@
-import json
+import sys
 
-from dynfolio.estimation.fitting import fit
+from dynfolio.study.fitting import fit_model
 from dynfolio.study.logs import logged
-from dynfolio.study.store import write_model
+from dynfolio.study.snapshot import read_snapshot
 
-with logged(snakemake.log[0]):
-    fitted = fit(list(snakemake.input), **json.loads(snakemake.params.options))
-    print(*fitted.notes, sep="\n")
-    write_model(fitted.model.to_dict(), snakemake.output[0])
+log, snapshot, key, output = sys.argv[1:]
+with logged(log):
+    fit_model(read_snapshot(snapshot).models[key], output, script=__file__)

@@ -1,7 +1,9 @@
-import json
+import sys
 
 from dynfolio.study.logs import logged
+from dynfolio.study.snapshot import read_snapshot
 from dynfolio.study.store import write_model
 
-with logged(snakemake.log[0]):
-    write_model(json.loads(snakemake.params.model), snakemake.output[0])
+log, snapshot, key, output = sys.argv[1:]
+with logged(log):
+    write_model(read_snapshot(snapshot).models[key].to_dict(), output)

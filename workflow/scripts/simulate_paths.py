@@ -1,5 +1,9 @@
+import sys
+
 from dynfolio.study.logs import logged
 from dynfolio.study.simulating import simulate_paths
+from dynfolio.study.tasks import Simulation, from_json
 
-with logged(snakemake.log[0]):
-    simulate_paths(snakemake.params.task, snakemake.input.model, snakemake.output[0])
+log, task, model, output = sys.argv[1:]
+with logged(log):
+    simulate_paths(from_json(Simulation, task), model, output, script=__file__)

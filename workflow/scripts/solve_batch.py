@@ -1,6 +1,9 @@
+import sys
+
 from dynfolio.study.logs import logged
 from dynfolio.study.solving import solve_batch
+from dynfolio.study.tasks import Solving, from_json
 
-with logged(snakemake.log[0]):
-    files = snakemake.input
-    solve_batch(snakemake.params.task, files.model, files.paths, snakemake.output[0])
+log, task, model, output, *paths = sys.argv[1:]
+with logged(log):
+    solve_batch(from_json(Solving, task), model, paths, output, script=__file__)

@@ -1,6 +1,9 @@
+import sys
+
 from dynfolio.study.logs import logged
 from dynfolio.study.solving import solve_benchmark
+from dynfolio.study.tasks import Benchmarking, from_json
 
-with logged(snakemake.log[0]):
-    files = snakemake.output
-    solve_benchmark(snakemake.params.task, snakemake.input.model, files.result, files.policy)
+log, task, model, result, policy = sys.argv[1:]
+with logged(log):
+    solve_benchmark(from_json(Benchmarking, task), model, result, policy, script=__file__)

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from dynfolio import __version__
-from dynfolio.cli import backtest, fit, init, solve
+from dynfolio.cli import backtest, fit, init, schema, solve
 from dynfolio.core.errors import DynfolioError, DynfolioWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (solve.solve, fit.fit, backtest.backtest, init.init):
+for command in (solve.solve, fit.fit, backtest.backtest, init.init, schema.schema):
     app.command()(command)
 
 

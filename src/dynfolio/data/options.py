@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from dynfolio.core.model import yearly_rate
 from dynfolio.files.schema import Many, Number, Text, as_list, one_of
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 
-Date = Annotated[str, BeforeValidator(str)]
+Date = Annotated[str, BeforeValidator(str), WithJsonSchema({"type": ["string", "number"]})]
 
 
 class DataOptions(TableOptions):

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import Field
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.model import Model
@@ -15,26 +16,34 @@ from dynfolio.files.yaml_file import read_yaml
 BUILT_IN = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("models/*.yaml"))}
 
 
-class _Jumps(Section):
-    per_year: Number
-    mean: Many[Number]
-    covariance: Many[Many[Number]]
+class JumpsSection(Section):
+    per_year: Number = Field(description="The expected number of jumps in a year.")
+    mean: Many[Number] = Field(description="Of a jump: the returns, then the states.")
+    covariance: Many[Many[Number]] = Field(description="Of a jump, in the same order.")
 
 
-class _ModelFile(Section):
+class ModelFile(Section):
+    """A dynfolio model: a vector autoregression of log excess returns and states."""
+
     format_version: Integer = 1
-    periods_per_year: Number
-    risk_free_rate: Number
-    assets: Many[Text]
-    states: Many[Text]
-    return_intercept: Many[Number]
-    return_slope: Many[Many[Number]]
-    state_intercept: Many[Number]
-    state_slope: Many[Many[Number]]
-    covariance: Many[Many[Number]]
-    jumps: _Jumps | None = None
-    initial_state: Many[Number] | None = None
-    source: dict[str, Any] | None = None
+    periods_per_year: Number = Field(description="4 for a quarterly model.")
+    risk_free_rate: Number = Field(description="Annualised, such as 0.06 or 6%.")
+    assets: Many[Text] = Field(description="The names of the risky assets.")
+    states: Many[Text] = Field(description="The names of the predictors.")
+    return_intercept: Many[Number] = Field(description="One for each asset.")
+    return_slope: Many[Many[Number]] = Field(
+        description="A row for each asset, and a column for each state."
+    )
+    state_intercept: Many[Number] = Field(description="One for each state.")
+    state_slope: Many[Many[Number]] = Field(description="A row and a column for each state.")
+    covariance: Many[Many[Number]] = Field(
+        description="Of the shocks: the returns, then the states."
+    )
+    jumps: JumpsSection | None = Field(None, description="Normal jumps, which are not compensated.")
+    initial_state: Many[Number] | None = Field(
+        None, description="The default start. Without it, that is the long-run mean."
+    )
+    source: dict[str, Any] | None = Field(None, description="Where a fitted model came from.")
 
 
 def load_model(name_or_file: PathLike) -> Model:
@@ -47,7 +56,7 @@ def load_model(name_or_file: PathLike) -> Model:
         )
     content = read_yaml(path)
     check_version("model", content.get("format_version", 1), path)
-    plain = parse(_ModelFile, content, path).model_dump(exclude={"format_version"})
+    plain = parse(ModelFile, content, path).model_dump(exclude={"format_version"})
     slope = plain["return_slope"]
     if len(plain["assets"]) == 1 and not isinstance(content["return_slope"][0], list):
         plain["return_slope"] = [[row[0] for row in slope]]  # one asset's row needs no outer list

@@ -1,20 +1,33 @@
-"""Field types that accept what people type, and one-line messages when that fails."""
+"""Field types that accept what people type, and one-line messages when that fails.
+
+Each type also says in JSON Schema what it accepts, for editors.
+"""
 
 import math
 import re
 import reprlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    GetPydanticSchema,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
 
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.core.spelling import keyword
+from dynfolio.core.spelling import keyword, spellings
 from dynfolio.core.starts import DEFAULT_START, number_label
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _POWER_OF_TWO = re.compile(r"2\s*(\^|\*\*)\s*(\d\d?)")
+_NUMBER_TEXT = r"^\s*([-+\u2212]?[\d_.]+([eE][-+\u2212]?\d+)?\s*%?|2\s*(\^|\*\*)\s*\d\d?)\s*$"
+_ANY_TEXT = {"type": ["string", "number", "boolean"]}
 
 
 def _decimal(value: object) -> Decimal:
@@ -79,26 +92,53 @@ def _text(value: object) -> str:
     return str(value).strip()
 
 
-def one_of(kind: str, choices: Collection[str], **synonyms: str) -> BeforeValidator:
+def one_of(kind: str, choices: Collection[str], **synonyms: str) -> GetPydanticSchema:
     """For a field that takes a keyword."""
 
     def choose(typed: object) -> str:
         return keyword(kind, synonyms.get(str(typed).strip().lower(), typed), choices)
 
-    return BeforeValidator(choose)
+    others = {"type": "string", "pattern": spellings([*choices, *synonyms])}
+    return GetPydanticSchema(
+        BeforeValidator(choose).__get_pydantic_core_schema__,
+        lambda *_: {"anyOf": [{"enum": list(choices)}, others]},
+    )
+
+
+def described(change: Callable[[dict[str, Any]], dict[str, Any]]) -> GetPydanticSchema:
+    """For a field whose JSON Schema is a change to that of its type."""
+    return GetPydanticSchema(get_pydantic_json_schema=lambda core, inner: change(inner(core)))
 
 
 Item = TypeVar("Item")
-Many = Annotated[list[Item], BeforeValidator(as_list)]  # a single value needs no list
-Number = Annotated[float, BeforeValidator(parse_number)]
-Integer = Annotated[int, BeforeValidator(parse_integer)]
-Text = Annotated[str, BeforeValidator(_text)]
+Many = Annotated[  # a single value needs no list
+    list[Item], BeforeValidator(as_list), described(lambda many: {"anyOf": [many["items"], many]})
+]
+Number = Annotated[
+    float,
+    BeforeValidator(parse_number),
+    WithJsonSchema({"type": ["number", "string"], "pattern": _NUMBER_TEXT}),
+]
+Integer = Annotated[
+    int,
+    BeforeValidator(parse_integer),
+    WithJsonSchema({"type": ["integer", "string"], "pattern": _NUMBER_TEXT}),
+]
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_ANY_TEXT)]
+Start = Annotated[
+    str,
+    BeforeValidator(parse_start),
+    WithJsonSchema({"type": ["string", "number", "array"], "examples": ["mean", "q25", "q75"]}),
+]
+Setting = Annotated[
+    Any, BeforeValidator(parse_setting), WithJsonSchema({"type": ["number", "string", "null"]})
+]
 
 
 class Section(BaseModel):
     """A mapping in a file. An unknown key is named with the nearest valid one."""
 
-    model_config = ConfigDict(frozen=True, populate_by_name=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, populate_by_name=True, defer_build=True, extra="forbid")
 
     @model_validator(mode="before")
     @classmethod

@@ -70,6 +70,10 @@ class DataModel:
     files: tuple[str, ...]
     options: dict[str, Any]  # of `dynfolio.fit`
 
+    def count(self, *roles: str) -> int:
+        """How many columns the options name for these roles."""
+        return sum(len(self.options.get(role, ())) for role in roles)
+
 
 @dataclass(frozen=True)
 class Experiment:

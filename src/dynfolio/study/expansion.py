@@ -149,7 +149,7 @@ def _starts(labels: list[str], model: Model | DataModel) -> list[str]:
         if model.initial_state is None:
             labels = [DEFAULT_START if label == "mean" else label for label in labels]
     else:
-        k = sum(len(model.options.get(key, ())) for key in ("predictors", "log_predictors"))
+        k = model.count("predictors", "log_predictors")
     single_numbers = all(label[0] in "-0123456789" and "," not in label for label in labels)
     return [",".join(labels)] if single_numbers and len(labels) == k else labels
 

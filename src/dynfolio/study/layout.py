@@ -1,10 +1,12 @@
-"""Where each result lives. A file's name says all that its numbers depend on, but for the code."""
+"""Where each result lives. A file's name says what it is, and its provenance what made it."""
 
 import hashlib
 import re
+from pathlib import Path
 
 from dynfolio.core.constraints import Constraints
 from dynfolio.core.starts import number_label
+from dynfolio.files.atomic import PathLike
 from dynfolio.study.design import Batch, Cell, Market, Solver
 
 _MARKET = "model={model}/M={multiplier}/start={start}"
@@ -17,12 +19,39 @@ PATHS = f"results/paths/{_MARKET}/n_paths={{n_paths}}/periods={{periods}}/{_BATC
 RUNS = f"results/cells/{_CELL}/{{solver}}/{_BATCH}.parquet"
 BENCHMARK = f"results/cells/{_CELL}/benchmark_seed={{seed}}.parquet"
 BENCHMARK_POLICY = BENCHMARK.replace(".parquet", ".npz")
+ALL_RUNS = "results/runs.parquet"
+SUMMARY, TIMINGS, RESOLVED = SUMMARIES = (
+    "results/summary.csv",
+    "results/timings.csv",
+    "results/study.yaml",
+)
+REPORT = "results/report.html"
+# What each of the last rules writes, within the results folder.
+EXHIBITS = {"write_tables": "tables/*", "draw_figures": "figures/*", "write_report": "report.html"}
 
 _LONGEST_PART = 80
 
 
 def log_of(pattern: str) -> str:
     return pattern.replace("results/", "results/logs/", 1).rpartition(".")[0] + ".log"
+
+
+def policy_of(benchmark: str) -> str:
+    return benchmark.removesuffix(".parquet") + ".npz"
+
+
+def provenance_of(rule: str) -> str:
+    """For a rule whose files have no place for a stamp."""
+    return f"results/provenance/{rule}.json"
+
+
+def is_model(file: str) -> bool:
+    return file.startswith("results/models/")
+
+
+def under(results: PathLike, file: str) -> Path:
+    """A file's place when the results folder is elsewhere, as under a module's prefix."""
+    return Path(results, file.removeprefix("results/"))
 
 
 def tagged(name: str, identity: object) -> str:

@@ -11,22 +11,34 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.model import Model
 from dynfolio.study import layout
 from dynfolio.study.design import Batch, Cell, DataModel, Experiment, Solver, Study
-from dynfolio.study.digests import code_digest, solver_digest
-from dynfolio.study.tasks import Benchmarking, Simulation, Solving
+from dynfolio.study.provenance import task_code
+from dynfolio.study.tasks import Benchmarking, Simulation, Solving, Task, to_json
 
 # Paths are stored in blocks of periods, so that a longer horizon adds files and changes none.
 _BLOCK = 20
-_UNFITTED_WIDTH = 12  # assets and states to reserve memory for, before a fit says how many
+_UNFITTED_ASSETS = 11  # to reserve memory and time for, when a fit is to choose the assets
+_START_MINUTES = 5  # for a cold start, which compiles the kernels
 
 
 @dataclass(frozen=True)
 class Job:
-    task: Simulation | Solving | Benchmarking
+    task: Task
     model: str  # the files that it reads
     paths: tuple[str, ...]
     code: str  # a digest
     mem_mb: int
     minutes: int
+
+    @property
+    def task_json(self) -> str:
+        return to_json(self.task)
+
+    @property
+    def group(self) -> str | None:
+        """Short jobs share a submission to a cluster. Paths go apart, or they would join all."""
+        if self.minutes >= 2 * _START_MINUTES:
+            return None
+        return "paths" if isinstance(self.task, Simulation) else "cells"
 
 
 class Plan:
@@ -55,7 +67,13 @@ class Plan:
         """A function for a rule, from its wildcards to a field of the job that they name."""
 
         def answer(wildcards: Mapping[str, str]) -> Any:
-            value = getattr(self.jobs[pattern.format(**wildcards)], field)
+            file = pattern.format(**wildcards)
+            if file not in self.jobs:
+                raise InputError(
+                    f"the study has no job for {file}: if the study was edited during this run, "
+                    "run it again"
+                )
+            value = getattr(self.jobs[file], field)
             return list(value) if field == "paths" else value
 
         return answer
@@ -69,14 +87,12 @@ class Plan:
     def _add_cell(self, experiment: Experiment, cell: Cell) -> list[str]:
         seed, n_paths = self.study.seed, self.study.benchmark_paths
         files = [layout.benchmark_file(cell, seed)]
-        code = f"{solver_digest('cos', 'sgbm-tilt')}-{n_paths}"
-        self._add(files[0], Benchmarking(cell, seed, n_paths), cell, n_paths, 4, code)
+        self._add(files[0], Benchmarking(cell, seed, n_paths), cell, n_paths, 4)
         for solver in experiment.solvers:
             for batch in self.study.batches(experiment.runs if solver.n_paths else 1):
                 files.append(layout.runs_file(cell, solver, batch))
-                task, code = Solving(cell, solver, batch), solver_digest(solver.method)
-                paths = self._add_paths(cell, solver, batch)
-                self._add(files[-1], task, cell, solver.n_paths, len(batch.runs), code, paths)
+                task, paths = Solving(cell, solver, batch), self._add_paths(cell, solver, batch)
+                self._add(files[-1], task, cell, solver.n_paths, len(batch.runs), paths)
         return files
 
     def _add_paths(self, cell: Cell, solver: Solver, batch: Batch) -> tuple[str, ...]:
@@ -85,35 +101,38 @@ class Plan:
         end = math.ceil(cell.horizon / _BLOCK) * _BLOCK
         if not n_paths or n_paths > self.study.store_paths_up_to:
             return ()
-        if n_paths * end * self._width(cell) > limits.PATH_VALUES:
+        if n_paths * end * self._size(cell)[1] > limits.PATH_VALUES:
             return ()
         for first in range(0, end, _BLOCK):
             task = Simulation(cell.market, n_paths, range(first, first + _BLOCK), batch)
             files.append(layout.paths_file(*task))
             longest = cell._replace(horizon=first + _BLOCK)
-            code = code_digest("study.simulating")
-            self._add(files[-1], task, longest, n_paths, len(batch.runs), code)
+            self._add(files[-1], task, longest, n_paths, len(batch.runs))
         return tuple(files)
 
     def _add(
         self,
         file: str,
-        task: Simulation | Solving | Benchmarking,
+        task: Task,
         cell: Cell,
         n_paths: int | None,
         runs: int,
-        code: str,
         paths: tuple[str, ...] = (),
     ) -> None:
-        key, width = cell.market.model, self._width(cell)
+        key, (n_assets, width) = cell.market.model, self._size(cell)
         fitted = isinstance(self.study.models[key], DataModel)
         model = (layout.FITTED_MODEL if fitted else layout.MODEL).format(model=key)
         # Several times what was measured, plus the compiler's needs on a cold start.
         steps = (n_paths or 2**14) * cell.horizon
         mem_mb = 1200 + steps * (width + 2) * 24 // 2**20
-        minutes = 10 + int(runs * steps * width**2 * 3e-6 / 60)
-        self.jobs[file] = Job(task, model, paths, code, mem_mb, minutes)
+        seconds_a_step = width**2 * (5e-7 if n_assets == 1 else 3e-6)
+        minutes = _START_MINUTES + int(runs * steps * seconds_a_step / 60)
+        self.jobs[file] = Job(task, model, paths, task_code(task), mem_mb, minutes)
 
-    def _width(self, cell: Cell) -> int:
+    def _size(self, cell: Cell) -> tuple[int, int]:
+        """The number of assets, and of assets and states together."""
         model = self.study.models[cell.market.model]
-        return model.n_assets + model.n_states if isinstance(model, Model) else _UNFITTED_WIDTH
+        if isinstance(model, Model):
+            return model.n_assets, model.n_assets + model.n_states
+        n = model.count("assets", "excess_assets", "prices") or _UNFITTED_ASSETS
+        return n, n + (model.count("predictors", "log_predictors") or 1)

@@ -12,11 +12,14 @@ from dynfolio.core.paths import Paths, market_digest
 from dynfolio.core.problem import Problem
 from dynfolio.files.atomic import PathLike
 from dynfolio.numerics.simulation import simulate
+from dynfolio.study.provenance import model_digest, of_task
 from dynfolio.study.store import read_model, read_parquet, write_parquet
 from dynfolio.study.tasks import Simulation
 
 
-def simulate_paths(task: Simulation, model_file: PathLike, output: PathLike) -> None:
+def simulate_paths(
+    task: Simulation, model_file: PathLike, output: PathLike, script: PathLike | None = None
+) -> None:
     market, n_paths, periods, batch = task
     model = read_model(model_file)
     problem = market.problem(model, gamma=1, horizon=periods.stop)
@@ -37,6 +40,7 @@ def simulate_paths(task: Simulation, model_file: PathLike, output: PathLike) -> 
         "initial_state": problem.start.tolist(),
         "seed": batch.seed,
         "n_paths": n_paths,
+        "provenance": of_task(task, model_digest(model), script),
     }
     encodings = dict.fromkeys(["run", "period", "path"], "DELTA_BINARY_PACKED")
     encodings |= dict.fromkeys(names, "BYTE_STREAM_SPLIT")

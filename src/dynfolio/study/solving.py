@@ -23,6 +23,7 @@ from dynfolio.methods.base import Method
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.numerics.simulation import simulate
+from dynfolio.study.provenance import model_digest, of_task
 from dynfolio.study.simulating import read_paths
 from dynfolio.study.store import read_model, write_parquet
 from dynfolio.study.tasks import Benchmarking, Solving
@@ -43,11 +44,16 @@ _BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its o
 
 
 def solve_batch(
-    task: Solving, model_file: PathLike, path_files: Sequence[PathLike], output: PathLike
+    task: Solving,
+    model_file: PathLike,
+    path_files: Sequence[PathLike],
+    output: PathLike,
+    script: PathLike | None = None,
 ) -> None:
     """A run that diverges is recorded with its cause, and the batch goes on."""
     cell, solver, batch = task
     problem = cell.problem(read_model(model_file))
+    provenance = of_task(task, model_digest(problem.model), script)
     method, records = make_method(solver.method, **dict(solver.settings)), []
     for place, run in enumerate(batch.runs):
         try:
@@ -61,15 +67,27 @@ def solve_batch(
         except NumericalError as error:
             print(f"run {run}: {error}")
             records.append({"run": run, "failure": str(error)})
-    _write(output, records, problem, method=solver.method, n_paths=solver.n_paths)
+    _write(
+        output,
+        records,
+        problem,
+        method=solver.method,
+        n_paths=solver.n_paths,
+        provenance=provenance,
+    )
 
 
 def solve_benchmark(
-    task: Benchmarking, model_file: PathLike, output: PathLike, policy_file: PathLike
+    task: Benchmarking,
+    model_file: PathLike,
+    output: PathLike,
+    policy_file: PathLike,
+    script: PathLike | None = None,
 ) -> None:
     """COS where it serves and vouches for its result, and else `sgbm-tilt` on many paths."""
     cell, seed, n_paths = task
     problem, solved = cell.problem(read_model(model_file)), None
+    provenance = of_task(task, model_digest(problem.model), script)
     if problem.model.n_assets == problem.model.n_states == 1:
         try:
             solved = _timed(problem, make_method("cos"), None, warm_up=True)
@@ -90,6 +108,7 @@ def solve_benchmark(
         method=solution.policy.method.name,
         n_paths=solution.paths and solution.paths.n_paths,
         profile={name: values.tolist() for name, values in surface.items()},
+        provenance=provenance,
     )
 
 

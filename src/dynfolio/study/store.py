@@ -1,4 +1,4 @@
-"""The files that jobs hand on: models in JSON, and paths and results in Parquet."""
+"""The files that jobs hand on: models and provenance in JSON, and paths and results in Parquet."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -29,7 +29,7 @@ def read_model(path: PathLike) -> Model:
     with _reading(path):
         content = json.loads(Path(path).read_text(encoding="utf-8"))
         check_version("model", content.pop("format_version"), path)
-    return Model.from_dict(content)
+        return Model.from_dict(content)
 
 
 def write_parquet(
@@ -64,13 +64,27 @@ def read_parquet(
         return parquet.read_row_groups(groups, use_threads=False), about
 
 
+def write_provenance(provenance: Mapping[str, str], path: PathLike) -> None:
+    stamp = {"kind": "results", "format_version": FORMAT_VERSIONS["results"]}
+    write_text(path, json.dumps({**stamp, "provenance": provenance}, indent=1))
+
+
+def read_provenance(path: PathLike) -> dict[str, str]:
+    """From a Parquet file or a file of its own. It is empty for results of the first release."""
+    with _reading(path), Path(path).open("rb") as file:
+        is_parquet = Path(path).suffix == ".parquet"
+        about = json.loads(pq.read_metadata(file).metadata[_STAMP] if is_parquet else file.read())
+        check_version(about["kind"], about["format_version"], path)
+        return dict(about.get("provenance", {}))
+
+
 @contextmanager
 def _reading(path: PathLike) -> Iterator[None]:
     try:
         yield
     except DynfolioError:
         raise
-    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
         cause = " ".join(str(error).split())
         raise InputError(
             f"{path} is missing, cut short or damaged ({cause}): delete it and run again"

@@ -1,14 +1,16 @@
 """The keys of a study file, and how several files and the command line combine into one."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema
 
 from dynfolio.core import checks, limits
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.problem import DYNAMIC, STRATEGIES
 from dynfolio.core.starts import DEFAULT_START
 from dynfolio.data.options import DataOptions
@@ -18,16 +20,17 @@ from dynfolio.files.schema import (
     Many,
     Number,
     Section,
+    Setting,
+    Start,
     Text,
     as_list,
+    described,
     one_of,
     parse,
-    parse_setting,
-    parse_start,
 )
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
+from dynfolio.methods.registry import DEFAULT_METHOD, METHODS, method_class
 from dynfolio.study.design import EXHIBITS, OVERVIEWS
 
 _COMMAND_LINE = "--config"
@@ -44,12 +47,18 @@ def _experiment_name(name: str) -> str:
     return name
 
 
-def _between(name: str, least: int, most: int) -> AfterValidator:
-    return AfterValidator(lambda value: checks.integer(name, value, least, most))
+def _between(name: str, least: int, most: int) -> GetPydanticSchema:
+    check = AfterValidator(lambda value: checks.integer(name, value, least, most))
+    return GetPydanticSchema(
+        check.__get_pydantic_core_schema__,
+        lambda core, inner: {**inner(core), "minimum": least, "maximum": most},
+    )
 
 
 class DataSection(DataOptions):
-    data: Many[Text]
+    """A model to be fitted to data."""
+
+    data: Many[Text] = Field(description="The files, which are joined by date.")
 
 
 def _model(value: object) -> object:
@@ -60,50 +69,75 @@ def _model(value: object) -> object:
     return value.strip()
 
 
+def _with_settings(schema: dict[str, Any]) -> dict[str, Any]:
+    """Name each method's settings, for an editor to offer."""
+    methods = {
+        name: {
+            "type": "object",
+            "properties": {
+                key.name: {"default": key.default} for key in fields(method_class(name))
+            },
+            "additionalProperties": False,
+        }
+        for name in METHODS
+    }
+    return {**schema, "properties": methods}
+
+
 MethodName = Annotated[str, one_of("method", METHODS)]
-ModelEntry = Annotated[Any, BeforeValidator(_model)]
+ModelEntry = Annotated[Any, BeforeValidator(_model, json_schema_input_type=str | DataSection)]
 Runs = Annotated[Integer, _between("runs", 1, limits.RUNS)]
 PathCount = Annotated[Integer, _between("n_paths", 2, limits.PATHS)]
-Setting = Annotated[Any, BeforeValidator(parse_setting)]
+Settings = Annotated[dict[MethodName, dict[str, Many[Setting]]], described(_with_settings)]
 
 
 class ConstraintsSection(Section):
-    lower: Many[Number] = Field(default=[0.0])
-    upper: Many[Number] | None = None
-    max_total: Number = 1.0
+    lower: Many[Number] = Field(
+        default=[0.0], description="The least weight: one, or one for each asset."
+    )
+    upper: Many[Number] | None = Field(default=None, description="The most weight, likewise.")
+    max_total: Number = Field(default=1.0, description="The cap on the weights' sum.")
 
 
 class Inherited(Section):
     """What the top of the file gives every experiment, unless it has its own."""
 
-    model: ModelEntry | None = None
-    runs: Runs | None = None
-    n_paths: Many[PathCount] | None = None
-    constraints: ConstraintsSection | None = None
+    model: ModelEntry | None = Field(None, description="`paper`, a model file, or data to fit.")
+    runs: Runs | None = Field(None, description="Independent sets of paths.")
+    n_paths: Many[PathCount] | None = Field(None, description="Paths in each run.")
+    constraints: ConstraintsSection | None = Field(None, description="Long only by default.")
 
 
 class ExperimentSection(Inherited):
+    """The product of its lists."""
+
     title: Text | None = None
     description: Text | None = None
-    exhibit: Annotated[str, one_of("exhibit", EXHIBITS)] = "sweep"
-    gamma: Many[Number]
-    horizon: Many[Integer]
-    multiplier: Many[Number] = Field([1.0])
-    initial_state: Many[Annotated[str, BeforeValidator(parse_start)]] = Field([DEFAULT_START])
+    exhibit: Annotated[str, one_of("exhibit", EXHIBITS)] = Field(
+        "sweep", description="The kind of table and figure."
+    )
+    gamma: Many[Number] = Field(description="Relative risk aversion.")
+    horizon: Many[Integer] = Field(description="In the model's periods.")
+    multiplier: Many[Number] = Field([1.0], description="Scales the normal shocks.")
+    initial_state: Many[Start] = Field(
+        [DEFAULT_START], description="`mean`, a long-run quantile such as `q25`, or numbers."
+    )
     strategy: Many[Annotated[str, one_of("strategy", STRATEGIES)]] = Field([DYNAMIC])
-    methods: Many[MethodName] = Field([DEFAULT_METHOD])
-    settings: dict[MethodName, dict[str, Many[Setting]]] = Field({})
+    methods: Many[MethodName] = Field([DEFAULT_METHOD], description="The benchmark is added.")
+    settings: Settings = Field({}, description="By method: a value or a list for each setting.")
 
 
 class StudyFile(Inherited):
+    """A dynfolio study."""
+
     format_version: Integer = 1
     title: Text | None = None
     seed: Annotated[Integer, _between("seed", 0, limits.SEED)] = 0
-    batch_size: Runs | None = None
-    benchmark_paths: PathCount = 2**16
-    store_paths_up_to: Integer = 2**15
+    batch_size: Runs | None = Field(None, description="Runs in one job.")
+    benchmark_paths: PathCount = Field(2**16, description="For a benchmark that COS cannot give.")
+    store_paths_up_to: Integer = Field(2**15, description="Larger sets of paths are not kept.")
     experiments: dict[Annotated[Text, AfterValidator(_experiment_name)], ExperimentSection]
-    build: Many[Text] | None = None
+    build: Many[Text] | None = Field(None, description="The experiments to run; by default all.")
 
 
 class Layer(NamedTuple):
@@ -126,6 +160,7 @@ def combine(layers: Sequence[Layer]) -> StudyFile:
     is added, so that a fault is blamed on the file that has it.
     """
     merged: dict[str, Any] = {"experiments": {}}
+    homes: dict[str, str] = {}  # the layer that first had each experiment
     for source, content in layers:
         check_version("study", content.get("format_version", 1), source)
         known, given = merged["experiments"], content.get("experiments", {})
@@ -138,4 +173,32 @@ def combine(layers: Sequence[Layer]) -> StudyFile:
             }
         merged = {**merged, **content, "experiments": given}
         study = parse(StudyFile, merged, source)
+        _tell_inheritance(source, content, merged, homes)
+        homes = dict.fromkeys(merged["experiments"], source) | homes
     return study
+
+
+def _tell_inheritance(
+    source: str, content: Mapping[str, Any], merged: Mapping[str, Any], homes: Mapping[str, str]
+) -> None:
+    """A user who takes an experiment's name by chance must learn what came with it."""
+    given = content.get("experiments", {})
+    for name in [name for name in given if name in homes]:
+        inherited = [
+            key if key in ("title", "description") else f"{key} {_flow(value)}"
+            for key, value in merged["experiments"][name].items()
+            if key not in given[name]
+        ]
+        if "build" not in content and merged.get("build") not in (None, list(given)):
+            inherited.append(f"build {_flow(merged['build'])}")
+        if inherited:
+            message = (
+                f"{source}: the experiment {name} is also in {homes[name]}, and inherits from it: "
+                f"{'; '.join(inherited)}. To start afresh, rename it or pass "
+                "--replace-workflow-config"
+            )
+            warnings.warn(message, DynfolioWarning, stacklevel=2)
+
+
+def _flow(value: object) -> str:
+    return str(value).replace("'", "")

@@ -8,13 +8,16 @@ import pandas as pd
 import pyarrow as pa
 import yaml
 
+from dynfolio.core.errors import InputError
+from dynfolio.core.model import Model
 from dynfolio.core.starts import number_label
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import write_csv
 from dynfolio.files.versions import FORMAT_VERSIONS
 from dynfolio.study.plan import Plan
+from dynfolio.study.provenance import model_digest, of_summary, of_task, what_changed
 from dynfolio.study.store import read_parquet, write_parquet
-from dynfolio.study.tasks import Solving
+from dynfolio.study.tasks import Simulation, Solving
 
 LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
 CELL = ["model", "strategy", "multiplier", "start", "gamma", "horizon"]
@@ -39,13 +42,19 @@ def write_summary(
     summary: PathLike,
     timings: PathLike,
     config: PathLike,
+    script: PathLike | None = None,
 ) -> None:
     """`files` are those of `plan.results`, wherever the workflow has put them."""
-    results = _gather(plan, dict(zip(plan.results, files, strict=True)))
+    read = {
+        name: _read_current(plan, name, file)
+        for name, file in zip(plan.results, files, strict=True)
+    }
+    stamps = [about.get("provenance", {}) for _, about in read.values()]
+    results = _gather(plan, read)
     table = pa.Table.from_pandas(results.runs, preserve_index=False)
-    write_parquet(
-        runs, "results", [table], {"models": results.models, "profiles": results.profiles}
-    )
+    about: dict[str, Any] = {"models": results.models, "profiles": results.profiles}
+    about["provenance"] = of_summary(plan.study, stamps, script)
+    write_parquet(runs, "results", [table], about)
     rows = summarise(results.runs).assign(format_version=FORMAT_VERSIONS["results"])
     # Times go apart, so that the summary is the same from one machine or day to the next.
     for path, columns in [
@@ -106,8 +115,26 @@ def _mean_weights(runs: pd.Series) -> str:
     return " ".join(f"{weight:z.6f}" for weight in np.mean(found, axis=0)) if found else ""
 
 
-def _gather(plan: Plan, files: dict[str, PathLike]) -> Results:
-    read = {name: read_parquet(file, "results") for name, file in files.items()}
+def _read_current(plan: Plan, name: str, file: PathLike) -> tuple[pa.Table, dict[str, Any]]:
+    """The last guard against a stale cell, such as one that ran before an edit to the code."""
+    table, about = read_parquet(file, "results")
+    task, used = plan.jobs[name].task, Model.from_dict(about["problem"]["model"])
+    assert not isinstance(task, Simulation)
+    model = plan.study.models[task.cell.market.model]
+    cause = None
+    if isinstance(model, Model) and model != used:
+        cause = "model"
+    elif "provenance" in about:
+        cause = what_changed(about["provenance"], of_task(task, model_digest(used), None))
+    if cause:
+        raise InputError(
+            f"{file} is stale, since its {cause} changed after it was made: run again, and delete "
+            "it if this persists"
+        )
+    return table, about
+
+
+def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Results:
     rows, models, profiles = [], {}, dict[str, dict[str, Any]]()
     for (experiment, cell), names in plan.cell_files.items():
         table, about = read[names[0]]
