@@ -141,6 +141,7 @@ def test_the_slurm_profile_submits_the_default_study_in_a_few_dozen_jobs(tmp_pat
     (tmp_path / "study.yaml").write_text("runs: 10")
     output = space.run("-n", "--profile", ROOT / "profiles/slurm", cores=1)
     assert re.search(r"total +293", output) and 24 <= output.count("Group job") <= 36
+    assert "Group job assembly" in output
 
 
 def test_a_killed_run_resumes_to_the_same_numbers_on_one_core_in_other_batches(built, tmp_path):

@@ -79,12 +79,15 @@ def if_stale(pattern):
 
 
 def if_grouped(name):
-    """Jobs are grouped only where a profile gives the group's size, as the one for SLURM does."""
-    return name if name in workflow.group_settings.group_components else None
+    """Jobs are grouped only where a profile gives the group's size, as the one for SLURM does.
+
+    Snakemake learns those sizes after it has read the rules, so this gives a function.
+    """
+    return lambda _: name if name in workflow.group_settings.group_components else None
 
 
 def group_of(pattern):
-    return lambda wildcards: if_grouped(plan.ask(pattern, "group")(wildcards))
+    return lambda wildcards: if_grouped(plan.ask(pattern, "group")(wildcards))(wildcards)
 
 
 @cache
