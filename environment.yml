@@ -23,3 +23,4 @@ dependencies:
   - scipy>=1.14
   - snakemake>=9.27,<10
   - typer>=0.16
+  - xlrd>=2

@@ -36,7 +36,14 @@ def assert_stocks_and_yield(history, cash):
     assert history.states[:, 0] == pytest.approx(np.log(DIVIDEND / PRICE)[2::3])
 
 
-@pytest.mark.parametrize("names", [{}, {"Index": "price", "D12": "d12", "CRSP_SPvw": "ret"}])
+@pytest.mark.parametrize(
+    "names",
+    [
+        {},
+        {"Index": "price", "D12": "d12", "CRSP_SPvw": "ret"},
+        {"CRSP_SPvw": "crsp_s_pvw", "Rfree": "rfree"},
+    ],
+)
 def test_welch_goyal(saved, names):
     history = read_history(saved(GOYAL.rename(columns=names).to_csv(index=False)))
     assert_stocks_and_yield(history, quarterly(BILL / 1200))
@@ -54,7 +61,7 @@ def test_shiller_with_a_bill_rate(saved):
     table = pd.DataFrame({"Date": dates, "P": PRICE, "D": DIVIDEND, "E": 1.0})
     table.loc[72] = [1996.01, 1000, 0, 0]  # a dividend of zero is not yet known
     files = saved(workbook(Data=table), "ie_data.xlsx"), saved(FRED.to_csv(index=False), "fred.csv")
-    assert_stocks_and_yield(read_history(files), np.log1p(BILL[2:-1:3] / 400))
+    assert_stocks_and_yield(read_history(files), -np.log(1 - 91 * BILL[2:-1:3] / 36000))
     with pytest.raises(InputError, match="no risk-free rate"):
         read_history(files[0])
 
@@ -99,3 +106,88 @@ def test_a_yahoo_file_for_each_ticker(saved):
     files = saved(export(PRICE), "SPY.csv"), saved(export(PRICE[::-1]), "TLT.csv")
     history = read_history([*files, saved(GOYAL.to_csv(index=False))])
     assert history.assets == ("SPY Adj Close", "TLT Adj Close")
+
+
+def said(data, **options):
+    return " ".join(read_history(data, **options).cautions)
+
+
+def test_averaged_prices_are_warned_of_and_most_beside_month_ends():
+    shiller = pd.DataFrame({"Date": MONTHS, "P": PRICE, "D": DIVIDEND, "E": 1.0})
+    alone = said([shiller, FRED])
+    assert "averages" in alone and "do not trust" not in alone
+    mixed = said([shiller, GOYAL], assets="DataFrame 1:stocks", predictors="D12")
+    assert "do not trust" in mixed and "look ahead" in mixed
+    assert "mixes averages" in said([GOYAL, FRED], predictors="TB3MS")
+    assert said(GOYAL) == said([GOYAL, FRED]) == ""
+
+
+def test_averages_are_told_by_their_header_or_their_autocorrelation(saved):
+    days = pd.bdate_range("1950", "2010")
+    walk = pd.Series(np.exp(RANDOM.normal(0, 0.01, len(days)).cumsum()), days, name="fund")
+    names = {"prices": "fund", "risk_free_rate": 0}
+    assert "autocorrelation" in said(walk.resample("ME").mean(), **names)
+    assert said(walk.resample("ME").last(), **names) == ""
+    text = ",Monthly average\n" + walk.resample("ME").mean()[:24].rename_axis("Date").to_csv()
+    assert "are averages" in said(saved(text), **names)
+
+
+@pytest.mark.parametrize(
+    ("columns", "warned"),
+    [
+        ({"Close": PRICE}, True),
+        ({"Close": PRICE, "Adj Close": PRICE}, True),
+        ({"Close": PRICE, "Adj Close": PRICE * np.linspace(0.8, 1, 72)}, False),
+        ({"close": PRICE, "adjusted": PRICE * np.linspace(0.8, 1, 72)}, False),
+        ({"Close ^SP500TR": PRICE}, False),
+    ],
+)
+def test_a_price_index_is_not_taken_for_a_total_return_in_silence(columns, warned):
+    quotes = pd.DataFrame({"Date": MONTHS, **columns, "Volume": 0})
+    assert ("price index" in said([quotes, GOYAL])) == warned
+
+
+@pytest.mark.parametrize("rate", ["GS10", "DGS5", "GS1", "TB3MS"])
+def test_a_rate_that_is_brought_in_as_a_predictor_does_not_become_cash(rate):
+    history = read_history([GOYAL, FRED.rename(columns={"TB3MS": rate})], predictors=rate)
+    assert history.cash == pytest.approx(quarterly(BILL / 1200))
+
+
+def test_a_long_rate_is_cash_only_when_asked():
+    data = [GOYAL.drop(columns="Rfree"), FRED.rename(columns={"TB3MS": "GS10"})]
+    with pytest.raises(InputError, match="no risk-free rate"):
+        read_history(data, assets="CRSP_SPvw", predictors="GS10")
+    history = read_history(data, assets="CRSP_SPvw", predictors="GS10", risk_free="GS10")
+    assert history.cash == pytest.approx(np.log1p(BILL[2:-1:3] / 400))
+
+
+@pytest.mark.parametrize(("rate", "days"), [("TB3MS", 91), ("DTB3", 91), ("TB6MS", 182)])
+def test_discount_rates_give_the_bills_return(rate, days):
+    history = read_history([GOYAL, FRED.rename(columns={"TB3MS": rate})], frequency="monthly")
+    price = 1 - days * BILL[:-1] / 36000
+    assert np.exp(history.cash * days / 91 * 3) == pytest.approx(1 / price)
+
+
+def test_an_rfree_that_leads_is_taken_as_given_and_pointed_out():
+    leading = GOYAL.assign(tbl=BILL / 100)
+    assert "next period's return" in said(leading)
+    assert read_history(leading).cash == pytest.approx(quarterly(BILL / 1200))
+    assert said(leading.assign(Rfree=leading["Rfree"].shift())) == ""
+
+
+def test_predictors_from_the_full_sample_are_warned_of(saved):
+    notes = pd.DataFrame({"Name": ["gap", "x"], "Notes": ["Only the full-sample version", ""]})
+    file = saved(workbook(ReadMe=notes, Monthly=GOYAL.assign(gap=BILL, x=TOTAL, cay=PRICE)))
+    assert "gap is built from the full sample" in said(file, predictors="gap")
+    assert "cay is built" in said(file, predictors="x-cay")
+    assert said(file, predictors="x") == ""
+
+
+def test_a_predictor_may_be_a_difference():
+    table = GOYAL.assign(lty=DIVIDEND / 500, **{"t-bill": BILL / 100})
+    history = read_history(table, predictors="lty - t-bill,log_dividend_yield")
+    assert history.state_names == ("lty-t-bill", "log_dividend_yield")
+    assert history.states[:, 0] == pytest.approx((DIVIDEND / 500 - BILL / 100)[2::3])
+    assert "percent and the other a fraction" in said([table, FRED], predictors="lty-TB3MS")
+    with pytest.raises(InputError, match="unknown column 'ltx': did you mean 'lty'"):
+        read_history(table, predictors="ltx-Rfree")

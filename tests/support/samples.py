@@ -1,6 +1,7 @@
-"""Where the project's sample files are, and how to make a workbook."""
+"""Where the project's sample files are, and how to make a workbook or an archive."""
 
 import io
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -8,6 +9,7 @@ import openpyxl
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "examples/simulated_quarterly.csv"
 SAMPLE_FLAGS = ["--assets", "stocks", "--risk-free", "rf", "--log-predictors", "dividend_yield"]
+FAULTS = ROOT / "tests/faults"
 VERSION_1 = ROOT / "tests/format_1"
 
 
@@ -19,4 +21,11 @@ def workbook(**sheets):
         for row in [["My export"], [], list(table), *table.to_numpy().tolist()]:
             sheet.append(row)
     book.save(content)
+    return content.getvalue()
+
+
+def zipped(files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
     return content.getvalue()

@@ -1,12 +1,15 @@
 """One made-up table, saved in the ways that people save tables, must read the same."""
 
+import bz2
+import gzip
 import io
+import lzma
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from samples import workbook
+from samples import workbook, zipped
 
 from dynfolio import InputError
 from dynfolio.data.history import read_history
@@ -45,6 +48,15 @@ def changed(row, column, value):
     return table.to_csv(index=False)
 
 
+def stata(table, **options):
+    table.to_stata(content := io.BytesIO(), write_index=False, **options)
+    return content.getvalue()
+
+
+def in_utc(zone):
+    return dated(lambda day: day.replace(day=1).tz_localize(zone).tz_convert("UTC").isoformat())
+
+
 SPELLINGS = ["%Y%m", "%Y%m%d", "%Y-%m", "%YM%m", "%m/%Y", "%d/%m/%Y", "%m/%d/%y", "01.%m.%Y"]
 SPELLINGS += ["%m/01/%Y", "%b-%y", "%d %B %Y", "%b %d, %Y", "%Y-%m-%dT00:00Z", "%F 00:00:00-05:00"]
 ORDINARY = {
@@ -80,6 +92,27 @@ ORDINARY = {
     .to_csv(index=False),
     "xlsx": workbook(data=TABLE),
     "parquet": TABLE.set_index("date").to_parquet(),
+    "zip": zipped({"folder/data.CSV": CSV, "__MACOSX/._data.CSV": b"\0\1"}),
+    "zip with notes": zipped({"read me.txt": "Words", "guide.pdf": b"%PDF\0", "data.csv": CSV}),
+    "zipped workbook": zipped({"data.xlsx": workbook(data=TABLE)}),
+    "gzip": gzip.compress(CSV.encode()),
+    "bzip2": bz2.compress(CSV.encode()),
+    "xz": lzma.compress(CSV.encode()),
+    "stata 10": stata(TABLE, convert_dates={"date": "tm"}, version=114),
+    "stata 14": stata(
+        TABLE.astype({"stock": "float32"}), convert_dates={"date": "td"}, version=118
+    ),
+    "names, then words": "\n".join(
+        [",stock,rf,level", ",Return on,Bill,Index", ",stocks,return,points", *LINES[1:]]
+    ),
+    "codes above names": "\n".join(["Code,stock,rf,level", "Date,Equity,Cash,Index", *LINES[1:]]),
+    "averages below": f"{CSV}\nAverages\n1995-2004,1,2,3\n2001-04,1,2,3\n10 years,1,2,3\n",
+    "an average with no label": f"{CSV}\n,0.01,0.002,1500\n",
+    "an average inside": "\n".join([*LINES[:13], "Average,0.01,0.002,1500", *LINES[13:]]),
+    "dates twice": TABLE.assign(yyyymm=DAYS.strftime("%Y%m")).iloc[:, [0, 1, 4, 2, 3]].to_csv(),
+    "one security": TABLE.assign(ticker="AAA").to_csv(index=False),
+    "tidy": TABLE.melt("date").to_csv(index=False),
+    **{zone: in_utc(zone) for zone in ("Europe/Berlin", "Europe/London", "Asia/Tokyo", "EST5EDT")},
     "serial dates": dated(lambda day: (day - pd.Timestamp("1899-12-30")).days),
     "october is .1": dated(lambda day: day.year + day.month / 100),
     "shares of a year": dated(lambda day: round(day.year + (day.month - 0.5) / 12, 4)),
@@ -137,21 +170,43 @@ def test_daily_rows_aggregate_and_a_part_of_a_quarter_is_not_used():
         (workbook(one=TABLE, two=TABLE), "--sheet"),
         (workbook(data=TABLE)[:3000], "damaged"),
         (ORDINARY["parquet"][:-20], "damaged"),
+        (ORDINARY["zip"][:-30], "damaged"),
+        (ORDINARY["gzip"][:-30], "damaged"),
+        (ORDINARY["stata 14"][:900], "damaged"),
+        (gzip.compress(ORDINARY["zip"]), "another archive"),
+        (zipped({}), "no file in it"),
+        (zipped({"a.csv": CSV, "b.csv": CSV}), "'a.csv', 'b.csv': choose one with --sheet"),
+        (TABLE.assign(stock=-99.99).to_csv(index=False), "'stock' .* missing throughout"),
+        (pd.concat([TABLE, TABLE]).to_csv(index=False), "need a column that names them"),
+        (TABLE.iloc[[0, 1, 9, 30, 32, 70, 119]].to_csv(index=False), "only when it changes"),
         ("just words\n", "no table"),
         (b"\x00\x01\x02binary", "not .*text|no table"),
     ],
-    ids=range(18),
+    ids=range(27),
 )
 def test_faults_name_the_row_or_the_flag(saved, content, cause):
     with pytest.raises(InputError, match=cause):
         read_history(saved(content), **NAMES)
 
 
-def test_a_zero_price_is_refused(saved):
-    with pytest.raises(InputError, match=r"'level', row 32 .* must be above zero"):
-        read_history(
-            saved(changed(30, "level", 0)), prices="level", predictors="rf", risk_free_rate=0
-        )
+@pytest.mark.parametrize(("cell", "cause"), [(0, "must be above zero"), ("C", "is not a number")])
+def test_a_bad_price_is_refused_only_where_it_is_used(saved, cell, cause):
+    names = {"prices": "level", "predictors": "rf", "risk_free_rate": 0}
+    with pytest.raises(InputError, match=rf"'level', row 34 .* {cause}"):
+        read_history(saved(changed(32, "level", cell)), **names)
+    history = read_history(saved(changed(30, "level", cell)), **names)
+    assert np.array_equal(history.returns, read_history(saved(CSV), **names).returns)
+    assert any("row 32" in caution for caution in history.cautions)
+
+
+@pytest.mark.parametrize("code", ["C", "#DIV/0!", "B", "#VALUE!"])
+def test_a_code_in_the_first_return_is_passed_over(saved, code):
+    file, monthly = saved(changed(0, "stock", code)), {"frequency": "monthly"}
+    assert_is_the_table(read_history(file, **NAMES))
+    history = read_history(file, assets="stock", risk_free="rf", **monthly)
+    assert str(history.periods[0]) == "1995-02" and "row 2 has a cell" in history.notes[0]
+    with pytest.raises(InputError, match=r"row 2 .* is not a number"):
+        read_history(file, assets="stock", risk_free="rf", start="1995", **monthly)
 
 
 def test_day_or_month_first_is_asked_when_both_could_be(saved):
@@ -235,3 +290,20 @@ def test_series_join_and_dates_that_may_look_ahead_are_pointed_out():
     history = read_history([table["stock"], table["rf"], early], **NAMES)
     assert_is_the_table(history)
     assert "DataFrame 3 dates its rows early" in history.cautions[0]
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped({"data.csv": content})])
+def test_an_archive_keeps_to_the_limit_on_size(saved, monkeypatch, pack):
+    monkeypatch.setattr("dynfolio.core.limits.TABLE_BYTES", 2**20)
+    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
+        read_history(saved(pack(b"0" * 2**21)), **NAMES)
+
+
+def test_three_decimals_between_commas_are_no_thousands(saved):
+    prices = pd.DataFrame({"observation_date": DAYS, "CPIAUCSL": np.linspace(21.48, 300, 120)})
+    text = prices.to_csv(index=False, float_format="%.3f")
+    names = NAMES | {"predictors": "CPIAUCSL"}
+    history = read_history([saved(CSV), saved(text, "fred.csv")], **names)
+    assert history.states[:, 0] == pytest.approx(prices["CPIAUCSL"][2::3].to_numpy(), abs=1e-3)
+    with pytest.raises(InputError, match="--decimal"):
+        read_history([saved(CSV), saved(text.replace(",", ";"), "other.csv")], **names)

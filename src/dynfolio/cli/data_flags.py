@@ -9,7 +9,9 @@ from typer import Argument
 
 from dynfolio.cli.options import flag
 
-Files = Annotated[list[Path], Argument(help="CSV, TSV, xlsx, xls or Parquet, joined by date.")]
+Files = Annotated[
+    list[Path], Argument(help="Text, Excel, Parquet or Stata, perhaps zipped. Joined by date.")
+]
 
 _NAMES = "NAME[,NAME...]"
 FLAGS = {
@@ -22,7 +24,7 @@ FLAGS = {
         "assets": (_NAMES, "Total returns. `all` takes the first file's other columns."),
         "excess_assets": (_NAMES, "Returns over cash."),
         "prices": (_NAMES, "Price levels, with dividends reinvested."),
-        "predictors": (_NAMES, "Predictors, as they are."),
+        "predictors": (_NAMES, "Predictors as they are, a difference such as lty-tbl, or `none`."),
         "log_predictors": (_NAMES, "Predictors to take the logarithm of."),
         "risk_free": ("NAME", "What cash earns."),
         "risk_free_rate": ("RATE", "The model's rate a year, such as 3%. By default, the last."),
@@ -33,6 +35,7 @@ FLAGS = {
         "risk_free_basis": ("WORD", "annual for a quoted rate, period for a return each row."),
         "date_column": ("NAME", "The column of dates."),
         "date_order": ("WORD", "dmy, mdy or ymd."),
+        "weeks_dated": ("WORD", "start or end: which day of its week a weekly row names."),
         "decimal": ("WORD", "point or comma."),
         "encoding": ("NAME", "A code page, such as cp1251."),
         "sheet": ("NAME", "The workbook's sheet."),

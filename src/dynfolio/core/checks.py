@@ -46,7 +46,8 @@ def array(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Flo
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers in shape {shape} ({meaning})") from None
     long_axes = [length for length in shape if length != 1]
-    if result.ndim < len(shape) and [n for n in result.shape if n != 1] == long_axes:
+    is_squeezed = result.ndim < len(shape) and [n for n in result.shape if n != 1] == long_axes
+    if is_squeezed or (result.size == 0 and 0 in shape):
         result = result.reshape(shape)
     if result.shape != shape:
         raise InputError(f"{name} has shape {result.shape}, but needs {shape} ({meaning})")
@@ -56,10 +57,10 @@ def array(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Flo
     return result
 
 
-def names(name: str, value: str | Sequence[str], most: int) -> tuple[str, ...]:
+def names(name: str, value: str | Sequence[str], most: int, least: int = 1) -> tuple[str, ...]:
     """Distinct one-line labels."""
     labels = (value,) if isinstance(value, str) else tuple(value)
-    integer(f"the number of {name}", len(labels), 1, most)
+    integer(f"the number of {name}", len(labels), least, most)
     for label in labels:
         if not isinstance(label, str) or not label.strip() or not label.isprintable():
             raise InputError(f"{name} needs one-line text names, not {label!r}")

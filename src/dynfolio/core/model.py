@@ -7,7 +7,7 @@ The shocks are jointly normal, plus an optional Poisson number of normal jumps.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Self
@@ -33,7 +33,10 @@ class Jumps:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A market of n risky assets and k states. Lists are accepted for every array."""
+    """A market of n risky assets and k states. Lists are accepted for every array.
+
+    With no states, and empty slopes, returns are independent.
+    """
 
     periods_per_year: float
     risk_free_rate: float  # an annualised fraction
@@ -53,7 +56,7 @@ class Model:
         clean["periods_per_year"] = checks.positive("periods_per_year", self.periods_per_year)
         clean["risk_free_rate"] = yearly_rate("risk_free_rate", self.risk_free_rate)
         clean["assets"] = checks.names("assets", self.assets, limits.ASSETS)
-        clean["states"] = checks.names("states", self.states, limits.STATES)
+        clean["states"] = checks.names("states", self.states, limits.STATES, least=0)
         n, k = self.n_assets, self.n_states
         for name, shape, meaning in [
             ("return_intercept", (n,), "one for each asset"),
@@ -94,7 +97,7 @@ class Model:
     @cached_property
     def persistence(self) -> float:
         """The spectral radius of `state_slope`. From 1 up the states have no long-run law."""
-        return float(np.abs(np.linalg.eigvals(self.state_slope)).max())
+        return float(np.abs(np.linalg.eigvals(self.state_slope)).max(initial=0))
 
     @property
     def cautions(self) -> list[str]:
@@ -120,12 +123,29 @@ class Model:
             drift = drift + self.jump_rate * size
             noise = noise + self.jump_rate * (spread + np.outer(size, size))
         mean: Any = np.linalg.solve(np.eye(k) - slope, drift)
-        if quantile == 0.5:
+        if quantile == 0.5 or k == 0:
             return mean
         from scipy.linalg import solve_discrete_lyapunov  # slow to import, and seldom needed
 
         variance = solve_discrete_lyapunov(slope, noise).diagonal()
         return mean + NormalDist().inv_cdf(quantile) * np.sqrt(np.maximum(variance, 0))
+
+    def with_idle_state(self) -> Self:
+        """A model with no states, given one that is pure noise, for what works on a grid."""
+        size, jumps = self.n_assets, self.jumps
+        covariance = np.pad(self.covariance, (0, 1))
+        covariance[size, size] = 1.0
+        return replace(
+            self,
+            states=("idle",),
+            return_slope=np.zeros((size, 1)),
+            state_intercept=np.zeros(1),
+            state_slope=np.zeros((1, 1)),
+            covariance=covariance,
+            jumps=jumps
+            and Jumps(jumps.per_year, np.pad(jumps.mean, (0, 1)), np.pad(jumps.covariance, (0, 1))),
+            initial_state=None,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and numbers, laid out as in a model file."""

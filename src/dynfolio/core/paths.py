@@ -22,7 +22,7 @@ class Paths:
     def __post_init__(self) -> None:
         for name in ("returns", "states"):
             values = vars(self)[name] = np.require(getattr(self, name), float, ["C", "W"])
-            if values.ndim != 3 or values.size == 0:
+            if values.ndim != 3 or (values.size == 0 and name == "returns"):
                 raise InputError(f"paths' {name} need 3 axes, but have shape {values.shape}")
             if self.market is None and not np.isfinite(values).all():
                 raise InputError(f"paths' {name} hold NaN or infinity")

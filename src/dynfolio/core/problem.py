@@ -8,7 +8,7 @@ utility itself spans dozens of orders of magnitude.
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -113,6 +113,13 @@ class Problem:
     def dynamics(self) -> Dynamics:
         """The law from one decision to the next."""
         return self.period if self.strategy == DYNAMIC else compounded(self.period, self.horizon)
+
+    @cached_property
+    def with_a_state(self) -> "Problem":
+        """The same problem, with a state that predicts nothing if it had none."""
+        if self.model.n_states:
+            return self
+        return replace(self, model=self.model.with_idle_state(), initial_state=None)
 
     @property
     def years(self) -> float:

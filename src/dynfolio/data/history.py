@@ -10,6 +10,9 @@ import pandas as pd
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.data.averages import about_averages
+from dynfolio.data.dividends import about_dividends
+from dynfolio.data.hindsight import about_hindsight
 from dynfolio.data.notes import breaks, describe, misalignment
 from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selector
@@ -20,6 +23,8 @@ from dynfolio.files.schema import parse
 from dynfolio.tables.options import FREQUENCIES
 from dynfolio.tables.reader import Wanted, read_tables
 from dynfolio.tables.sheets import Source
+
+_NO_PREDICTOR = "No predictor, so returns are independent; --predictors names some"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +60,21 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
     sources = list(data) if isinstance(data, list | tuple) else [data]
     wanted = Wanted(chosen.column_names, chosen.frequency, lambda block: recognise(block).name)
     tables = read_tables(sources, chosen, wanted)  # type: ignore[arg-type]
-    assets, cash, states = selection = Selector(tables, chosen).select()
+    assets, cash, states, left_out = selection = Selector(tables, chosen).select()
     first, last = choose_window(selection, chosen)
-    requirements = [
-        requirement
-        for series in (*assets, *states, cash)
-        if series
-        for requirement in series.requirements
+    requirements = selection.requirements
+    bad_cells = [requirement.check(first, last) for requirement in requirements]
+    by_source = {table.source: table for table in tables}
+    cautions = [
+        *about_averages(selection, by_source, first, last),
+        *about_dividends(assets, by_source),
+        *about_hindsight(selection, by_source),
+        *(caution for requirement in requirements for caution in requirement.column.cautions),
+        *(caution for series in states for caution in series.cautions),
+        *filter(None, bad_cells),
+        *misalignment(tables, requirements),
+        *breaks(requirements, first, last),
     ]
-    for requirement in requirements:
-        requirement.check(first, last)
 
     periods, per_year = pd.period_range(first, last), FREQUENCIES[chosen.frequency]
     if cash:
@@ -78,7 +88,8 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
     notes = [
         *(describe(table, requirements, first, last) for table in tables),
         *(f"Asset {series.name}: {series.how}" for series in assets),
-        *(f"Predictor {series.name}: {series.how}" for series in states),
+        *left_out,
+        *([f"Predictor {series.name}: {series.how}" for series in states] or [_NO_PREDICTOR]),
         f"Cash: {cash.how if cash else 'the constant given'}; {yearly:.2%} a year on average",
         f"Window: {len(periods)} {chosen.frequency} returns, {first} to {last}",
     ]
@@ -93,15 +104,14 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
         chosen.risk_free_rate,
         tuple(table.block.sheet.file for table in tables),
         tuple(notes),
-        (*misalignment(tables), *breaks(requirements, first, last)),
+        tuple(dict.fromkeys(cautions)),
     )
 
 
 def _columns(chosen: list[Series], periods: pd.PeriodIndex) -> Floats:
-    values = np.column_stack([series.values.reindex(periods) for series in chosen])
+    rows = [series.values.reindex(periods) for series in chosen]
+    values = np.column_stack(rows) if rows else np.empty((len(periods), 0))
     if np.isnan(values).any():
         place, column = np.argwhere(np.isnan(values))[0]
-        raise InputError(
-            f"{chosen[column].requirements[0].column.where}: nothing for {periods[place]}"
-        )
+        raise InputError(f"{chosen[column].columns[0].where}: nothing for {periods[place]}")
     return values

@@ -9,6 +9,8 @@ from dynfolio.core.model import yearly_rate
 from dynfolio.files.schema import Many, Number, Text, as_list, one_of
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 
+NO_PREDICTOR = "none"
+
 Date = Annotated[str, BeforeValidator(str), WithJsonSchema({"type": ["string", "number"]})]
 
 

@@ -1,40 +1,19 @@
 """Columns as series at the rebalancing frequency: levels at each period's end, returns over it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
+from dynfolio.data.requirement import Requirement
 from dynfolio.tables.column import Column
 from dynfolio.tables.dates import CODES
 from dynfolio.tables.options import FREQUENCIES
 
 _EDGE_DAYS = {"daily": 4, "weekly": 7}  # how near a period's edge its first and last rows lie
-
-
-class Requirement(NamedTuple):
-    """What a series takes from a column, so that a fault can be traced to its row."""
-
-    column: Column
-    is_return: bool
-    above: float = -np.inf  # what its values must exceed
-    lag: int = 0  # periods at the window's end that are not read
-
-    def span(self, first: pd.Period, last: pd.Period) -> tuple[pd.Period, pd.Period]:
-        """The dates that a window of returns reads."""
-        code, dates = CODES[self.column.frequency], self.column.values.dropna().index
-        start = first.asfreq(code, "start")
-        if not self.is_return:  # a level is also read just before the window
-            start = dates[dates < start].max() if self.column.is_dense else start - 1
-        return start, (last - self.lag).asfreq(code, "end")
-
-    def check(self, first: pd.Period, last: pd.Period) -> None:
-        start, end = self.span(first, last)
-        self.column.require(start, end, every_row=self.is_return)
-        cause = "is a loss of everything or more" if self.is_return else "must be above zero"
-        self.column.refuse(self.column.values[start:end] <= self.above, cause)
+_UNLIKE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +24,11 @@ class Series:
     how: str  # where it came from, in words
     is_excess: bool = False
     rows: pd.Series | None = None  # simple returns, before they are compounded
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> list[Column]:
+        return [requirement.column for requirement in self.requirements]
 
 
 def level(column: Column, frequency: str, name: str | None = None) -> Series:
@@ -66,6 +50,20 @@ def log_ratio(name: str, above: Column, below: Column, frequency: str) -> Series
     return Series(name, top.values - bottom.values, top.requirements + bottom.requirements, how)
 
 
+def difference(first: Series, second: Series) -> Series:
+    """Of two predictors."""
+    name, how = f"{first.name}-{second.name}", f"{first.how}, minus {second.how}"
+    values = first.values - second.values
+    small, large = sorted((first, second), key=lambda side: side.values.abs().median())
+    is_unlike = large.values.abs().median() > _UNLIKE * small.values.abs().median()
+    caution = (
+        f"in {name}, {large.name} is over {_UNLIKE} times the size of {small.name}: check that "
+        "one is not in percent and the other a fraction"
+    )
+    requirements = first.requirements + second.requirements
+    return Series(name, values, requirements, how, cautions=(caution,) if is_unlike else ())
+
+
 def price_returns(column: Column, frequency: str) -> Series:
     prices = logged(column, frequency, column.name)
     return replace(prices, values=prices.values.diff(), how=f"{column.name} as a price level")
@@ -78,7 +76,7 @@ def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> S
     scale = 100 if units == "percent" else 1
     simple = column.values.map(np.expm1) if units == "log" else column.values / scale
     values = _by_period(column, _log(1 + simple + plus).dropna(), frequency, "sum")
-    requirements = (Requirement(column, True, -np.inf if units == "log" else -scale),)
+    requirements = (Requirement(column, True, -np.inf if units == "log" else -scale, True),)
     words = {"percent": "in percent", "fraction": "as fractions", "log": "in logs"}[units]
     how = f"{column.name}, {column.frequency} returns {words}"
     return Series(column.name, values, requirements, how, rows=simple)
@@ -92,7 +90,7 @@ def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -
     before = price.values.set_axis(price.values.index + 1)
     growth = (price.values + dividend.values / rows) / before
     values = _by_period(price, _log(growth).dropna(), frequency, "sum")
-    requirements = Requirement(price, False, 0.0), Requirement(dividend, False, 0.0)
+    requirements = tuple(Requirement(own, False, 0.0, every_row=True) for own in (price, dividend))
     how = f"({price.name} + {dividend.name} / {rows}) over the {price.name} before, compounded"
     return Series(name, values, requirements, how)
 
@@ -106,8 +104,21 @@ def yearly_rate_returns(column: Column, frequency: str, units: str) -> Series:
     return Series(column.name, values, (Requirement(column, False, lag=1),), how)
 
 
+def discount_rate_returns(column: Column, frequency: str, units: str, days: int) -> Series:
+    """A bill costs 1 - days * rate / 360 and repays 1. Cash earns that, for 364 days a year."""
+    scale = 100 if units == "percent" else 1
+    rates = level(column, frequency).values
+    bills = 364 / days / FREQUENCIES[frequency]  # held in turn in a period
+    values = -bills * _log(1 - days * rates / scale / 360).set_axis(rates.index + 1)
+    how = (
+        f"{column.name}, the discount rate of a {days}-day bill in {units}, as the return of "
+        "that bill at the end of the period before"
+    )
+    return Series(column.name, values, (Requirement(column, False, lag=1),), how)
+
+
 def _log(values: pd.Series) -> pd.Series:
-    """Finite even where it has no meaning, so that `Need.check` gets to name that row."""
+    """Finite even where it has no meaning, so that `Requirement.check` gets to name that row."""
     return pd.Series(np.log(values.clip(1e-300, 1e300)), values.index)
 
 
@@ -120,8 +131,8 @@ def _by_period(column: Column, values: pd.Series, frequency: str, how: str) -> p
             f"give --frequency {native}"
         )
     if values.empty:
-        column.refuse(column.unreadable, "is not a number")
-        raise InputError(f"{column.where} holds no numbers")
+        column.refuse_if_empty()
+        raise InputError(f"{column.where} covers no whole period")
     dates = pd.PeriodIndex(values.index)
     periods = pd.period_range(dates[0].asfreq(code), dates[-1].asfreq(code))
     result = values.groupby(dates.asfreq(code)).agg(how).reindex(periods)

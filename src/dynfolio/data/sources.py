@@ -6,16 +6,20 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from dynfolio.data import series
+from dynfolio.data.rates import known_rate
 from dynfolio.data.series import Series
 from dynfolio.data.units import return_units
-from dynfolio.tables.blocks import Block, folded
+from dynfolio.tables.blocks import Block
+from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.table import Table
 
+GOYAL, SHILLER, FRED = "Welch-Goyal", "Shiller", "FRED"
+ADJUSTED_CLOSE = r"adj(usted)?[ .]?(close)?"
 _STOCKS, _YIELD = "stocks", "log_dividend_yield"
-_FRED_RATE = re.compile(r"d?tb\d+(ms|wk|yr)?|d?gs\d+(mo?)?|fedfunds|dff|sofr")
 
 Recipe = Callable[[Table, str], Series]  # from a table and a frequency
+Names = dict[str, str]  # a table's own, by their letters and digits alone
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,7 @@ class Layout:
     risk_free: tuple[str, ...] = ()
     name: str = ""
     units: str | None = None  # of its returns
-    rates: dict[str, tuple[str | None, str]] = field(
-        default_factory=dict
-    )  # units and basis, by column
+    rates: dict[str, tuple[str, str]] = field(default_factory=dict)  # units and basis, by column
     always_excess: tuple[str, ...] = ()
     derived: dict[str, Recipe] = field(default_factory=dict)
 
@@ -43,45 +45,75 @@ class Layout:
 
 
 def recognise(block: Block) -> Layout:
-    own = [name for place, name in enumerate(block.names) if name and place != block.date_column]
-    names = {folded(name): name for name in own}
+    """Marks and case do not count, so `crsp_s_pvw`, as R cleans it, is still `CRSP_SPvw`."""
+    own = block.value_names
+    names = {squeezed(name): name for name in own[::-1]}
+    known = _goyal(names) or _shiller(names) or _french(block, names) or _yahoo(own) or _fred(own)
+    return known or Layout()
 
-    def first(*choices: str) -> str | None:
-        return next((choice for choice in choices if choice in names), None)
 
-    index, total = first("index", "price"), first("crsp spvw", "ret")
-    if index and total and {"d12", "rfree"} <= names.keys():
-        derived: dict[str, Recipe] = {
+def _goyal(names: Names) -> Layout | None:
+    index, total = (
+        names.get("index") or names.get("price"),
+        names.get("crspspvw") or names.get("ret"),
+    )
+    if not (index and total and {"d12", "rfree"} <= names.keys()):
+        return None
+    return Layout(
+        assets=(_STOCKS,),
+        predictors=(_YIELD,),
+        risk_free=(names["rfree"],),
+        name=GOYAL,
+        rates={"rfree": ("fraction", "period"), "tbl": ("fraction", "annual")},
+        derived={
             _STOCKS: partial(_goyal_return, total),
-            _YIELD: partial(_dividend_yield, "d12", index),
-        }
-        rates: dict[str, tuple[str | None, str]] = {
-            "rfree": ("fraction", "period"),
-            "tbl": ("fraction", "annual"),
-        }
-        offers = Layout((_STOCKS,), predictors=(_YIELD,), risk_free=("rfree",), derived=derived)
-        return replace(offers, name="Welch-Goyal", rates=rates)
+            _YIELD: partial(_dividend_yield, names["d12"], index),
+        },
+    )
+
+
+def _shiller(names: Names) -> Layout | None:
     for price, dividend, earnings in [("sp500", "dividend", "earnings"), ("p", "d", "e")]:
         if {price, dividend, earnings} <= names.keys():
-            derived = {
-                _STOCKS: partial(_shiller_return, price, dividend),
-                _YIELD: partial(_dividend_yield, dividend, price),
+            derived: dict[str, Recipe] = {
+                _STOCKS: partial(_shiller_return, names[price], names[dividend]),
+                _YIELD: partial(_dividend_yield, names[dividend], names[price]),
             }
-            return Layout((_STOCKS,), predictors=(_YIELD,), name="Shiller", derived=derived)
-    if {"mkt-rf", "rf"} <= names.keys():
-        factors = tuple(name for name in names if name != "rf")
-        offers = Layout(excess_assets=("mkt-rf",), risk_free=("rf",), always_excess=factors)
-        return replace(offers, name="French's factors")
+            return Layout((_STOCKS,), predictors=(_YIELD,), name=SHILLER, derived=derived)
+    return None
+
+
+def _french(block: Block, names: Names) -> Layout | None:
+    if {"mktrf", "rf"} <= names.keys():
+        return Layout(
+            excess_assets=(names["mktrf"],),
+            risk_free=(names["rf"],),
+            name="French's factors",
+            always_excess=tuple(name for name in names if name != "rf"),
+        )
     if "crsp database" in folded(block.sheet.rows[0]) and "returns" in folded(block.title):
-        return Layout(tuple(own), name="French's portfolios", units="percent")
-    for field_name in ("adj close", "close"):
-        closes = tuple(name for name in names if re.fullmatch(rf"{field_name}( \S+)?", name))
-        if closes and any(name.startswith("volume") for name in names):
-            return Layout(prices=closes, name="Yahoo Finance")
-    quoted = {name: ("percent", "annual") for name in names if _FRED_RATE.fullmatch(name)}
-    if len(quoted) == len(names) == 1:
-        return Layout(risk_free=tuple(quoted), name="FRED", rates={**quoted})
-    return Layout(rates=dict.fromkeys(quoted, (None, "annual")))
+        return Layout(tuple(block.value_names), name="French's portfolios", units="percent")
+    return None
+
+
+def _yahoo(own: list[str]) -> Layout | None:
+    """A ticker may follow the field, or as quantmod has it, lead it."""
+
+    def named(field: str) -> tuple[str, ...]:
+        return tuple(
+            name for name in own if re.fullmatch(rf"(\S+\.)?({field})( \S+)?", folded(name))
+        )
+
+    closes = named(ADJUSTED_CLOSE) or named("close")
+    return Layout(prices=closes, name="Yahoo Finance") if closes and named("volume.*") else None
+
+
+def _fred(own: list[str]) -> Layout | None:
+    """A file of one rate, which serves as cash only if it is short."""
+    if len(own) != 1 or not (quote := known_rate(own)):
+        return None
+    rates = {squeezed(own[0]): ("percent", "annual")}
+    return Layout(risk_free=tuple(own) if quote.is_short else (), name=FRED, rates=rates)
 
 
 def _dividends(table: Table, name: str) -> Column:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.options import DataOptions
-from dynfolio.tables.blocks import folded
+from dynfolio.tables.cells import folded
 from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
 

@@ -1,7 +1,5 @@
 """Which periods a fit uses."""
 
-from typing import Any
-
 import pandas as pd
 
 from dynfolio.core.errors import InputError, blaming
@@ -13,20 +11,11 @@ from dynfolio.tables.dates import read_period
 
 def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period, pd.Period]:
     """The window asked for, or else from the first to the last period that has everything."""
-    assets, cash, states = selection
-    reach = {}
-    for series in filter(None, (*assets, cash, *states)):
-        known = series.values.dropna().index
-        if known.empty:
-            raise InputError(f"{series.requirements[0].column.where} covers no whole period")
-        reach[series] = known[0] + int(series in states), known[-1]
+    reach = {series: _reach(series, series in selection.states) for series in selection.every}
     latest, earliest = max(reach, key=lambda s: reach[s][0]), min(reach, key=lambda s: reach[s][1])
     first, last = reach[latest][0], reach[earliest][1]
     if first > last:
-        raise InputError(
-            f"the data do not overlap: {earliest.name} ends in {last}, and {latest.name} serves "
-            f"from {first}"
-        )
+        raise InputError(f"the data do not overlap: {_ends(earliest)}, and {_starts(latest)}")
     start, end = first, last
     if options.start is not None:
         with blaming("--from"):
@@ -34,14 +23,15 @@ def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period
     if options.end is not None:
         with blaming("--to"):
             end = read_period(options.end, options.frequency, last=True)
-    _refuse_unreadable_edges(
-        list(reach), start if options.start else None, end if options.end else None
-    )
+    if start <= end:
+        for requirement in selection.requirements:
+            unreadable = requirement.column.unreadable
+            used = requirement.used(start, end)
+            requirement.column.refuse(unreadable.loc[used.index] & used, "is not a number")
     if start < first or end > last:
-        short = latest if start < first else earliest
         raise InputError(
             f"the window {start} to {end} goes past the data, which allow {first} to {last}: "
-            f"{short.name} ({short.how}) in {short.requirements[0].column.source} has no more"
+            f"{_starts(latest) if start < first else _ends(earliest)}"
         )
     if start > end:
         raise InputError(
@@ -50,9 +40,29 @@ def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period
     return start, end
 
 
-def _refuse_unreadable_edges(chosen: list[Series], start: Any, end: Any) -> None:
-    """A typing error in the first or last row must not just shorten the window."""
-    for column in (requirement.column for series in chosen for requirement in series.requirements):
-        code = pd.PeriodIndex(column.unreadable.index).freqstr
-        since, until = start and start.asfreq(code, "start"), end and end.asfreq(code, "end")
-        column.refuse(column.unreadable[since:until], "is not a number")
+def _reach(series: Series, is_state: bool) -> tuple[pd.Period, pd.Period]:
+    """The first and last return that a series can serve.
+
+    A mistyped number counts, so that one at either end is refused and does not shorten the window.
+    """
+    known = pd.PeriodIndex(series.values.dropna().index)
+    if known.empty:
+        raise InputError(f"{series.columns[0].where} covers no whole period")
+    first, last = known[0] + int(is_state), known[-1]
+    for requirement in series.requirements:
+        mistyped = requirement.column.mistyped
+        if len(dates := mistyped.index[mistyped]):
+            before = dates[0] - 1 if requirement.is_return else dates[0]
+            first = min(first, before.asfreq(known.freqstr) + 1)
+            last = max(last, (dates[-1] + 1).asfreq(known.freqstr) - 1 + requirement.lag)
+    return first, last
+
+
+def _starts(series: Series) -> str:
+    column = max(series.columns, key=lambda own: own.values.dropna().index[0].start_time)
+    return f"{column.name} starts in {column.values.dropna().index[0]} ({column.source})"
+
+
+def _ends(series: Series) -> str:
+    column = min(series.columns, key=lambda own: own.values.dropna().index[-1].end_time)
+    return f"{column.name} ends in {column.values.dropna().index[-1]} ({column.source})"

@@ -13,6 +13,8 @@ _SIGNIFICANT = 2.0  # standard errors
 
 def about_fit(model: Model, slope_errors: Floats, r_squared: Floats, count: int) -> Iterator[str]:
     n, k = model.return_slope.shape
+    if k == 0:
+        return
     strongest = np.abs(model.return_slope / slope_errors).max()
     if strongest < _SIGNIFICANT:
         yield (

@@ -90,7 +90,7 @@ def fit_history(history: History) -> FittedModel:
         intercepts[n:],
         slopes[n:],
         covariance,
-        initial_state=history.states[-1],
+        initial_state=history.states[-1] if history.state_names else None,
         source={
             "files": [Path(file).name for file in history.files],
             "from": str(history.periods[0]),
@@ -114,7 +114,7 @@ def _standardised(history: History, centred: Floats, spread: Floats) -> Floats:
             raise InputError(f"the predictor {name!r} is constant {window}: leave it out")
     scaled = centred / spread
     _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
-    if singular[-1] < 1e-7 * singular[0]:
+    if len(singular) and singular[-1] < 1e-7 * singular[0]:
         parts = zip(history.state_names, directions[-1], strict=True)
         names = " and ".join(repr(name) for name, part in parts if abs(part) > 1e-4)
         raise InputError(f"the predictors {names} are collinear {window}: leave one out")

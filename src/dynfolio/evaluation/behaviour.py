@@ -22,7 +22,7 @@ class Profile(NamedTuple):
 
     periods_left: Integers  # (D,)
     states: Floats  # (k, P)
-    weights: Floats  # (D, k, P, n)
+    weights: Floats  # (D, k, P, n), or with no states (D, 1, 1, n)
 
 
 def profile(problem: Problem, policy: Policy) -> Profile:
@@ -35,13 +35,15 @@ def profile(problem: Problem, policy: Policy) -> Profile:
     # Not t = 0 if there are others: a policy fitted to paths has seen only one state there.
     last = problem.decisions - 1
     dates = np.unique(np.linspace(min(max(last // 5, 1), last), last, _DATES).round().astype(int))
-    weights = [policy(t, points.reshape(-1, k)).reshape(k, _POINTS, -1) for t in dates]
+    shape = (k, _POINTS) if k else (1, 1)
+    points = points.reshape(-1, k) if k else np.empty((1, 0))
+    weights = [policy(t, points).reshape(*shape, -1) for t in dates]
     return Profile(problem.horizon - dates, states, np.array(weights))
 
 
 def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
     """The mean weights (D, n): over the quantiles of one normal state, or else over fresh paths."""
-    if problem.model.n_states > 1 or problem.model.jumps:
+    if problem.model.n_states != 1 or problem.model.jumps:
         return roll_out(problem, policy, _fresh_paths(problem, seed)).mean_weights
     quantiles = np.array([[NormalDist().inv_cdf((i + 0.5) / _STRATA)] for i in range(_STRATA)])
     means, variances = state_moments(problem)

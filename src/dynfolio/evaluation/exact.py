@@ -44,13 +44,15 @@ class _Nodes(NamedTuple):
 
 def has_exact_value(problem: Problem) -> bool:
     model = problem.model
-    return model.n_assets in _NODES and (model.n_states == 1 or problem.decisions == 1)
+    return model.n_assets in _NODES and (model.n_states <= 1 or problem.decisions == 1)
 
 
 def exact_value(problem: Problem, policy: Policy) -> float | None:
     """The policy's value h at t = 0, or None where quadrature cannot vouch for one."""
     if not has_exact_value(problem):
         return None
+    if problem.model.n_states == 0:
+        return exact_value(problem.with_a_state, lambda t, states: policy(t, states[:, :0]))
     n = problem.model.n_assets
     for widening in _WIDENINGS:
         along, across = (count * widening for count in _NODES[n])

@@ -102,6 +102,8 @@ def _fanned_out(problem: Problem, paths: Paths) -> Paths:
 
     A risk-averse investor weighs those heavily, and a poor fit there makes the score heavy-tailed.
     """
+    if problem.model.n_states == 0:
+        return paths
     _, _, inverses, relevance = frames(problem)
     shares = np.linspace(-_FAN, _FAN, paths.n_paths)[:, None]
     direction = inverses[:, :, 0] * (relevance[:, :1] > 0)

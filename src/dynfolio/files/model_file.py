@@ -1,10 +1,10 @@
 """Model files: YAML in the layout that docs/formats.md describes."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import yaml
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.model import Model
@@ -29,13 +29,15 @@ class ModelFile(Section):
     periods_per_year: Number = Field(description="4 for a quarterly model.")
     risk_free_rate: Number = Field(description="Annualised, such as 0.06 or 6%.")
     assets: Many[Text] = Field(description="The names of the risky assets.")
-    states: Many[Text] = Field(description="The names of the predictors.")
+    states: Many[Text] = Field(
+        [], description="The names of the predictors. With none, returns are independent."
+    )
     return_intercept: Many[Number] = Field(description="One for each asset.")
     return_slope: Many[Many[Number]] = Field(
-        description="A row for each asset, and a column for each state."
+        [], description="A row for each asset, and a column for each state."
     )
-    state_intercept: Many[Number] = Field(description="One for each state.")
-    state_slope: Many[Many[Number]] = Field(description="A row and a column for each state.")
+    state_intercept: Many[Number] = Field([], description="One for each state.")
+    state_slope: Many[Many[Number]] = Field([], description="A row and a column for each state.")
     covariance: Many[Many[Number]] = Field(
         description="Of the shocks: the returns, then the states."
     )
@@ -44,6 +46,15 @@ class ModelFile(Section):
         None, description="The default start. Without it, that is the long-run mean."
     )
     source: dict[str, Any] | None = Field(None, description="Where a fitted model came from.")
+
+    @model_validator(mode="after")
+    def _states_come_with_their_law(self) -> Self:
+        for key in ("return_slope", "state_intercept", "state_slope"):
+            if self.states and key not in self.model_fields_set:
+                raise InputError(f"{key}: is missing")
+            if not self.states and any(part != [] for part in getattr(self, key)):
+                raise InputError(f"states: is missing or empty, but {key} has values for some")
+        return self
 
 
 def load_model(name_or_file: PathLike) -> Model:
@@ -58,7 +69,7 @@ def load_model(name_or_file: PathLike) -> Model:
     check_version("model", content.get("format_version", 1), path)
     plain = parse(ModelFile, content, path).model_dump(exclude={"format_version"})
     slope = plain["return_slope"]
-    if len(plain["assets"]) == 1 and not isinstance(content["return_slope"][0], list):
+    if slope and len(plain["assets"]) == 1 and not isinstance(content["return_slope"][0], list):
         plain["return_slope"] = [[row[0] for row in slope]]  # one asset's row needs no outer list
     with blaming(path):
         return Model.from_dict(plain)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dynfolio.core import limits
@@ -43,6 +44,9 @@ class FittedPolicy:
 
     def __call__(self, t: int, states: ArrayLike) -> Floats:
         date, checked = checked_arguments(self.problem, t, states)
+        if isinstance(self.method, GridMethod) and not self.problem.model.n_states:
+            idle = np.zeros((len(checked), 1))
+            return self.method.decide(self.problem.with_a_state, self.rules[date], idle)
         return self.method.decide(self.problem, self.rules[date], checked)
 
     def __repr__(self) -> str:
@@ -91,8 +95,10 @@ class GridMethod(Method):
     def check(self, problem: Problem) -> None:
         """Refuse, before any work, what this method cannot serve."""
         n, k = problem.model.n_assets, problem.model.n_states
-        if (n, k) != (1, 1):
-            raise self.refusal(f"it serves one asset and one state, and the model has {n} and {k}")
+        if n != 1 or k > 1:
+            raise self.refusal(
+                f"it serves one asset and up to one state, and the model has {n} and {k}"
+            )
 
     @abstractmethod
     def fit(self, problem: Problem) -> Fit:

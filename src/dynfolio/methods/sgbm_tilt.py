@@ -41,7 +41,7 @@ class SGBMTilt(SimulationMethod):
             vars(self)["nodes"] = checks.integer("nodes", self.nodes, 2, 100)
 
     def default_paths(self, problem: Problem) -> int:
-        return 2**12 if problem.model.n_states == 1 else 2**14
+        return 2**12 if problem.model.n_states <= 1 else 2**14
 
     def check(self, problem: Problem, n_paths: int) -> None:
         n, k = problem.model.n_assets, problem.model.n_states

@@ -1,7 +1,7 @@
 """Solve a problem by any method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -54,7 +54,8 @@ def solve(
                 problem, paths.between_decisions(problem), parallel_map
             )
     elif isinstance(settings, GridMethod):
-        policy, diagnostics = settings.fit(problem)
+        policy, diagnostics = settings.fit(problem.with_a_state)
+        policy = replace(policy, problem=problem)
     weights = policy(0, problem.start[None])[0]
     if not np.isfinite(weights).all():
         raise NumericalError(f"{settings.name} diverged: its initial weights are not finite")

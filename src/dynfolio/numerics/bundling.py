@@ -34,6 +34,8 @@ class Members(NamedTuple):
 @kernel
 def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Members]:
     """Bundle points (k, m), cutting most often along the most relevant axes."""
+    if len(points) == 0:  # with no states, all paths are alike
+        bundles = 1
     counts = _cuts_per_axis(bundles, relevance)
     m = points.shape[1]
     order, edges = np.arange(m if bundles == 1 else 0), np.empty(bundles - 1)

@@ -138,6 +138,9 @@ def combine(out: Floats, coefficients: Floats, basis: Floats) -> None:
     Several rows go in each pass, to save loads and stores.
     """
     size, constant = len(coefficients), coefficients[0]
+    if size == 1:  # a model with no states
+        fill(out, constant)
+        return
     one, two = basis[1], basis[min(2, size - 1)]
     for_one, for_two = coefficients[1], coefficients[2] if size > 2 else 0.0
     for p in range(len(out)):

@@ -54,7 +54,7 @@ def simulate(
         returns,
         states,
     )
-    if not np.abs(states[-1]).max() < 1e100:
+    if not np.abs(states[-1]).max(initial=0) < 1e100:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
     return Paths(returns, states, market_digest(problem))
 

@@ -20,7 +20,8 @@ _SLOPES = ("weaker", "as fitted", "stronger")
 
 def write_advice_page(advice: Advice, path: PathLike) -> None:
     problem, model = advice.problem, advice.problem.model
-    gammas, slopes = sensitivity.by_gamma(advice), sensitivity.by_slope(advice)
+    gammas = sensitivity.by_gamma(advice)
+    slopes = sensitivity.by_slope(advice) if model.states else []
     gamma_labels = [f"{variation.problem.gamma:.3g}" for variation in gammas]
     with styled():
         figures = {
@@ -38,7 +39,7 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
         text=advice_text,
         pictures=pictures,
         by_gamma=_rows(GAMMA, gamma_labels, gammas),
-        by_slope=_rows("Slope", list(_SLOPES), slopes),
+        by_slope=slopes and _rows("Slope", list(_SLOPES), slopes),
         assumed_years=None if sensitivity.records_errors(model) else sensitivity.ASSUMED_YEARS,
         cautions=[*problem.cautions(), *model.cautions],
         problem=yaml.safe_dump(
@@ -72,13 +73,19 @@ def _fan(advice: Advice) -> Figure:
 
 
 def _moves(gamma_labels: list[str], gammas: list[Variation], slopes: list[Variation]) -> Figure:
-    figure, (left, right) = panels(2)
-    right.sharey(left)
-    for axes, labels, variations in [(left, gamma_labels, gammas), (right, _SLOPES, slopes)]:
+    cases = [
+        (f"risk aversion {GAMMA}", gamma_labels, gammas),
+        ("return slope, moved by one standard error", list(_SLOPES), slopes),
+    ]
+    figure, sides = panels(2) if slopes else panels(1, height=2.0)
+    for axes, (title, labels, variations) in zip(sides, cases, strict=False):
         weights = np.array([variation.weights for variation in variations])
         for place, asset in enumerate(variations[0].problem.model.assets):
             axes.plot(labels, weights[:, place], marker="o", label=asset, **series_style(place))
-    left.set(xlabel=f"risk aversion {GAMMA}", ylabel="weight today")
-    right.set(xlabel="return slope, moved by one standard error")
+        axes.set(xlabel=title)
+    sides[0].set(ylabel="weight today")
+    if slopes:
+        sides[1].sharey(sides[0])
+        sides[1].autoscale(axis="y")
     shared_legend(figure)
     return figure

@@ -11,10 +11,11 @@ def setting(advice: Advice) -> list[str]:
     paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
     years = f"{problem.years:.3g} year{'' if problem.years == 1 else 's'}"
     states = zip(problem.model.states, problem.start, strict=True)
+    start = ", ".join(f"{name} = {value:.5g}" for name, value in states)
     return [
         f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
         f"gamma {problem.gamma:g}, horizon {problem.horizon} ({years})",
-        f"Starting from {', '.join(f'{name} = {value:.5g}' for name, value in states)}",
+        f"Starting from {start}" if start else "No predictor, so returns are independent",
     ]
 
 

@@ -27,7 +27,7 @@ def varying(rows: pd.DataFrame) -> list[str]:
 def value_label(row: Mapping[Any, Any], key: str) -> str:
     if key != "start":
         return row[key] if isinstance(row[key], str) else f"{row[key]:g}"
-    if "initial_state" in row and " " not in row["initial_state"]:
+    if "initial_state" in row and len(row["initial_state"].split()) == 1:
         return f"{float(row['initial_state']):.5g}"
     return row[key] if len(row[key]) < 24 else f"{row[key][:20]}..."
 

@@ -60,7 +60,7 @@ def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths
             _from_arrow(column).reshape(-1, about["n_paths"]) for column in table.columns[3:]
         ]
         returns.append(np.dstack(columns[:n]))
-        states.append(np.dstack(columns[n:]))
+        states.append(np.dstack(columns[n:]) if k else returns[-1][:, :, :0])
     start = np.broadcast_to(problem.start, (1, about["n_paths"], k))
     return Paths(np.concatenate(returns), np.concatenate([start, *states]), market_digest(problem))
 

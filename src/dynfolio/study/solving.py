@@ -88,7 +88,7 @@ def solve_benchmark(
     cell, seed, n_paths = task
     problem, solved = cell.problem(read_model(model_file)), None
     provenance = of_task(task, model_digest(problem.model), script)
-    if problem.model.n_assets == problem.model.n_states == 1:
+    if problem.model.n_assets == 1 and problem.model.n_states <= 1:
         try:
             solved = _timed(problem, make_method("cos"), None, warm_up=True)
         except NumericalError as error:

@@ -4,13 +4,14 @@ import calendar
 import datetime
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
+from dynfolio.tables.cells import cell_text
 
 # pandas' code for each frequency, and the typical days between its dates.
 CODES = {"daily": "D", "weekly": "D", "monthly": "M", "quarterly": "Q", "annual": "Y"}
@@ -69,23 +70,10 @@ _SPELLINGS = [
 Parts = dict[str, str]
 
 
-class Dates(NamedTuple):
-    periods: pd.PeriodIndex
-    frequency: str
-    early: bool  # whether they name days well before their periods end
-
-
-def date_text(cell: Any) -> str:
-    """A cell as it would be typed."""
-    if isinstance(cell, datetime.date):
-        return f"{cell.year:04}-{cell.month:02}-{cell.day:02}"
-    return (f"{cell:.12g}" if isinstance(cell, float) else str(cell)).strip()
-
-
 def _parts(cell: Any) -> Parts | None:
-    if _SMALL_NUMBER.fullmatch(date_text(cell)):  # most cells, so rule them out quickly
+    if _SMALL_NUMBER.fullmatch(cell_text(cell)):  # most cells, so rule them out quickly
         return None
-    text = re.sub(r"\s+", " ", date_text(cell).lower().replace("\u2013", "-"))
+    text = re.sub(r"\s+", " ", cell_text(cell).lower().replace("\u2013", "-"))
     text = re.sub("[\u0300-\u036f]", "", normalize("NFKD", text))
     text = _FOREIGN.sub(lambda found: found.lastgroup or "", text)
     text = _WEEKDAY.sub("", _CLOCK.sub("", text))
@@ -100,8 +88,8 @@ def looks_like_date(cell: Any) -> bool:
     return _parts(cell) is not None
 
 
-def read_dates(cells: Sequence[Any], where: Callable[[int], str], order: str | None) -> Dates:
-    """`where` names a cell by its place in `cells`."""
+def read_days(cells: Sequence[Any], where: Callable[[int], str], order: str | None) -> np.ndarray:
+    """The day that each cell names, or its period's last. `where` names a cell by its place."""
     parts = _settle_numbers([_parts(cell) or {} for cell in cells])
     orders = [order] if order else ["dmy", "mdy"] if any("a" in part for part in parts) else [""]
     readings = {candidate: [_date(part, candidate) for part in parts] for candidate in orders}
@@ -110,27 +98,8 @@ def read_dates(cells: Sequence[Any], where: Callable[[int], str], order: str | N
     }
     if not valid:
         place = min(readings.values(), key=lambda days: days.count(None)).index(None)
-        raise InputError(f"{where(place)}: {date_text(cells[place])!r} is not a date")
-    days = _one_reading(list(valid.values()), cells, where)
-    frequency = frequency_of(days)
-    if frequency is None:
-        raise InputError(
-            f"{where(0)}: the dates from here on are not daily, weekly, monthly, quarterly or "
-            "annual, or there is only one"
-        )
-    periods = pd.DatetimeIndex(days).to_period(CODES[frequency])
-    if periods.has_duplicates:
-        second = int(periods.duplicated().argmax())
-        first = int((periods == periods[second]).argmax())
-        raise InputError(
-            f"{where(second)}: duplicate date {date_text(cells[second])}; {periods[second]} is "
-            f"also on {where(first).rpartition(', ')[2]}"
-        )
-    elapsed = (pd.DatetimeIndex(days) - periods.start_time) / (
-        periods.end_time - periods.start_time
-    )
-    early = CODES[frequency] != "D" and float(np.median(elapsed)) < 0.8
-    return Dates(periods, frequency, early)
+        raise InputError(f"{where(place)}: {cell_text(cells[place])!r} is not a date")
+    return _one_reading(list(valid.values()), cells, where)
 
 
 def read_period(text: str, frequency: str, last: bool) -> pd.Period:
@@ -184,9 +153,13 @@ def _date(part: Parts, order: str) -> datetime.date | None:
 
 
 def frequency_of(days: np.ndarray) -> str | None:
+    """That of the median gap, if a fair share of the gaps are like it."""
     gaps = np.diff(np.unique(days)).astype(int)
     typical = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) else 0
-    return next((name for name, (low, high) in _SPACING.items() if low <= typical <= high), None)
+    for name, (low, high) in _SPACING.items():
+        if low <= typical <= high and np.mean((low <= gaps) & (gaps <= high)) >= 0.4:
+            return name
+    return None
 
 
 def _one_reading(
@@ -196,11 +169,15 @@ def _one_reading(
     if len(readings) == 1 or (readings[0] == readings[1]).all():
         return readings[0]
     gaps = [np.diff(np.unique(days)).astype(int) for days in readings]
-    even = [days for days, gap in zip(readings, gaps, strict=True) if gap.max() < 3 * gap.min()]
+    even = [
+        days
+        for days, gap in zip(readings, gaps, strict=True)
+        if len(gap) and gap.max() < 3 * gap.min()
+    ]
     if len(even) == 1:
         return even[0]
     place = int((readings[0] != readings[1]).argmax())
     raise InputError(
-        f"{where(place)}: {date_text(cells[place])!r} could have the day or the month first: "
+        f"{where(place)}: {cell_text(cells[place])!r} could have the day or the month first: "
         "give --date-order dmy or mdy"
     )

@@ -51,6 +51,10 @@ def decimal_marks(cell: Any) -> set[str]:
     return {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
 
 
+def count_numbers(cells: Iterable[Any]) -> int:
+    return sum(bool(decimal_marks(cell)) for cell in cells)
+
+
 def evident_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark of most of the first cells that allow only one."""
     evident = (mark for marks in map(decimal_marks, cells) if len(marks) == 1 for mark in marks)

@@ -13,6 +13,7 @@ class TableOptions(Section):
 
     date_column: Text | None = None
     date_order: Annotated[str, one_of("order", ("dmy", "mdy", "ymd"))] | None = None
+    weeks_dated: Annotated[str, one_of("side", ("start", "end"))] | None = None
     decimal: Annotated[str, one_of("mark", _MARKS.values(), **_MARKS)] | None = None
     encoding: Text | None = None
     sheet: Text | None = None

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, blaming, unknown
-from dynfolio.tables.blocks import Block, find_blocks, folded
+from dynfolio.tables.blocks import Block, find_blocks
+from dynfolio.tables.cells import Sheet, folded
 from dynfolio.tables.options import FREQUENCIES, TableOptions
-from dynfolio.tables.sheets import Sheet, Source, read_sheets
+from dynfolio.tables.sheets import Source, read_sheets
 from dynfolio.tables.table import Table
 
 
@@ -32,14 +33,15 @@ def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted
         raise InputError(f"there is no block {options.block}: each file has one table")
     if options.date_column is not None:
         names = [name for table in tables for name in table.names]
-        if folded(options.date_column) not in map(folded, names):
+        labels = set(map(folded, names)).union(*(_labels(table.block) for table in tables))
+        if folded(options.date_column) not in labels:
             raise unknown("date column", options.date_column, filter(None, names))
     return tables
 
 
 def _table(book: list[Sheet], options: TableOptions, wanted: Wanted) -> Table:
     if not book:
-        raise InputError("a workbook has no sheet of cells")
+        raise InputError("a workbook or an archive has no sheet of cells")
     asked = [sheet for sheet in book if sheet.name and folded(sheet.name) == folded(options.sheet)]
     found = [chosen for sheet in asked or book if (chosen := _block(sheet, options))]
     if not found:
@@ -50,11 +52,16 @@ def _table(book: list[Sheet], options: TableOptions, wanted: Wanted) -> Table:
     names = set(map(folded, wanted.names))
     found = (
         [(block, choice) for block, choice in found if names & set(map(folded, block.names))]
+        or [(block, choice) for block, choice in found if names & _labels(block)]
         or [(block, choice) for block, choice in found if wanted.is_known(block)]
         or found
     )
-    tables = [Table(block, options, choice) for block, choice in found]
+    tables = [Table(block, options, choice, tuple(book)) for block, choice in found]
     return tables[0] if len(tables) == 1 else _by_frequency(tables, wanted.frequency)
+
+
+def _labels(block: Block) -> set[str]:
+    return {folded(label) for heading in block.headings for label in heading.labels}
 
 
 def _block(sheet: Sheet, options: TableOptions) -> tuple[Block, str] | None:

@@ -1,0 +1,88 @@
+"""Cautions for data that are averaged over each period, where a fit needs its last day."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from dynfolio.data.rates import known_rate
+from dynfolio.data.requirement import Requirement
+from dynfolio.data.selection import Selection
+from dynfolio.data.series import Series
+from dynfolio.data.sources import SHILLER, recognise
+from dynfolio.tables.cells import folded, squeezed
+from dynfolio.tables.column import Column
+from dynfolio.tables.table import Table
+
+_AVERAGE = re.compile(
+    r"(week|month|quarter|year)(ly)?[ -]?(average|avg|mean)|(annual|period) average"
+    r"|averages? (of|over|for) (the )?(daily|business|month|period|observations)"
+    r"|(monats|quartals|jahres)(durchschnitt|mittel)|moyenne (mensuelle|annuelle)"
+    r"|^spastt01\w+$"  # the OECD's share prices, on FRED
+)
+# Averaging a random walk gives its steps an autocorrelation of a quarter (Working, 1960).
+_SMOOTH, _SIGNIFICANT = 0.19, 3.3
+
+
+def about_averages(
+    selection: Selection, tables: Mapping[str, Table], first: pd.Period, last: pd.Period
+) -> Iterator[str]:
+    """Cash is left out, as it is earned after its quote, however that was made."""
+
+    def is_averaged(series: Series) -> bool:
+        return any(_is_average(column, tables[column.source]) for column in series.columns)
+
+    assets, states = (
+        list(filter(is_averaged, own)) for own in (selection.assets, selection.states)
+    )
+    exact_assets = [series for series in selection.assets if series not in assets]
+    exact_states = [series for series in selection.states if series not in states]
+    if assets and exact_states:
+        yield (
+            "do not trust this fit, or a back-test of it: it mixes returns on averaged prices "
+            f"({_names(assets)}) with month-end predictors ({_names(exact_states)}), which have "
+            "seen part of the next return, and so look ahead. Use month-end prices"
+        )
+    elif assets:
+        yield (
+            f"the prices of {_names(assets)} are averages over each period, so returns look calmer "
+            "than they were, and the weights come out too high. Prefer each period's last price"
+        )
+    if exact_assets and (assets or states):
+        yield (
+            f"this fit mixes averages over each period ({_names(assets + states)}) with month-end "
+            f"returns ({_names(exact_assets)}), which blurs how they move together, and the hedge"
+        )
+    for asset in exact_assets:
+        if correlation := _smoothness(asset.requirements[0], first, last):
+            yield (
+                f"the returns of {asset.name} have an autocorrelation of {correlation:.2f}, as "
+                "averaged or stale prices give. If they are such, risk is understated, and "
+                "month-end predictors look ahead"
+            )
+
+
+def _names(chosen: list[Series]) -> str:
+    return ", ".join(series.name for series in chosen)
+
+
+def _is_average(column: Column, table: Table) -> bool:
+    if recognise(table.block).name == SHILLER:
+        return True
+    if any(_AVERAGE.search(folded(label)) for label in (*column.labels, table.block.title)):
+        return True
+    # FRED's monthly rates are averages. Its daily ones begin with D, and may be sampled either way.
+    rates = [label for label in column.labels if known_rate([label])]
+    return not column.is_dense and any(not squeezed(rate).startswith("d") for rate in rates)
+
+
+def _smoothness(requirement: Requirement, first: pd.Period, last: pd.Period) -> float | None:
+    """The autocorrelation of a column's returns, if it is too high for traded prices."""
+    start, end = requirement.span(first, last)
+    values = requirement.column.values[start:end]
+    returns = values if requirement.is_return else values.where(values > 0).map(np.log).diff()
+    if requirement.column.is_dense or returns.count() < 24 or returns.nunique() < 12:
+        return None
+    correlation = returns.autocorr()
+    return correlation if correlation > max(_SMOOTH, _SIGNIFICANT / len(returns) ** 0.5) else None

@@ -1,0 +1,67 @@
+"""The series that a table holds, and the names that they answer to."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+from dynfolio.tables.blocks import Block
+from dynfolio.tables.cells import cell_text, folded
+from dynfolio.tables.headers import Heading
+from dynfolio.tables.securities import Securities
+
+Spelling = Callable[[object], str]  # what two names must agree in
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column's cells, or in long format those of one security. It is equal under any name."""
+
+    place: int
+    security: str = ""
+    name: str = field(default="", compare=False)
+    labels: tuple[str, ...] = field(default=(), compare=False)
+    shared: str = field(default="", compare=False)  # the name of this field of every security
+
+    def called(self, name: str, spelling: Spelling) -> "Field | None":
+        """Under one of its labels, two of them, or all of them from the top."""
+        wanted = spelling(name)
+        for label in (*self.labels, *self._pairs(), " ".join(self.labels)):
+            if spelling(label) == wanted:
+                return replace(self, name=label)
+        return None
+
+    def _pairs(self) -> Iterator[str]:
+        return (f"{one} {other}" for one in self.labels for other in self.labels if one != other)
+
+
+def list_fields(block: Block, headings: list[Heading], long: Securities | None) -> list[Field]:
+    taken = {*block.date_columns, *([long.place] if long else [])}
+    columns = [
+        Field(place, "", name or " ".join(labels), labels or (name,), shared)
+        for place, (name, labels, shared) in enumerate(headings)
+        if place not in taken and (name or labels)
+    ]
+    if long is None:
+        return columns
+    fields = []
+    for column in columns:
+        whole = not long.at_once or _is_common(block, column.place)
+        fields += [column] * whole
+        if not (whole and long.at_once):
+            fields += [
+                Field(
+                    column.place,
+                    security,
+                    f"{security} {column.name}",
+                    tuple(dict.fromkeys((*labels, *column.labels))),
+                    column.name,
+                )
+                for security, labels in long.labels.items()
+            ]
+    return fields
+
+
+def _is_common(block: Block, place: int) -> bool:
+    """Whether every security repeats the same value, as for a market's rate."""
+    dates = block.date_columns[0]
+    pairs = {(cell_text(row[dates]), folded(row[place])) for row in block.rows.values()}
+    return len(pairs) == len({date for date, _ in pairs}) < len(block.rows)

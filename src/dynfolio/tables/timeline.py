@@ -1,0 +1,119 @@
+"""The period that each row of a table belongs to."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dynfolio.core.errors import InputError
+from dynfolio.tables.cells import cell_text
+from dynfolio.tables.dates import CODES, frequency_of, read_days
+from dynfolio.tables.midnights import local_days
+from dynfolio.tables.options import TableOptions
+
+_MONDAY, _SUNDAY = 0, 6
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    rows: pd.Series  # their numbers in the file, by period, oldest first
+    frequency: str
+    early: bool  # whether the dates name days well before their periods end
+    notes: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+
+def read_timeline(
+    dates: Mapping[int, Any], source: str, options: TableOptions, has_closes: bool
+) -> Timeline:
+    """`dates` are cells by row number. `has_closes` says that the table holds closing prices."""
+    numbers, cells = list(dates), list(dates.values())
+
+    def where(place: int) -> str:
+        return f"{source}, row {numbers[place]}"
+
+    days = read_days(cells, where, options.date_order)
+    frequency = frequency_of(days) or _refuse_uneven(days, where)
+    days, note, caution = local_days(cells, days, dense=CODES[frequency] == "D")
+    notes, cautions = [note], [caution]
+    if frequency == "weekly":
+        days, note, caution = _week_ends(days, options.weeks_dated, has_closes)
+        notes, cautions = [*notes, note], [*cautions, caution]
+    periods = pd.DatetimeIndex(days).to_period(CODES[frequency])
+    elapsed = (pd.DatetimeIndex(days) - periods.start_time) / (
+        periods.end_time - periods.start_time
+    )
+    early = CODES[frequency] != "D" and float(np.median(elapsed)) < 0.8
+    kept = np.ones(len(days), bool)
+    if (early or note) and (extra := _extra_row(cells, days, periods, frequency)) is not None:
+        kept[extra] = False
+        notes.append(
+            f"passed over row {numbers[extra]}, an extra quote of {cell_text(cells[extra])}; "
+            f"{periods[extra]} may be unfinished, and --to leaves it out"
+        )
+    if (repeated := periods.duplicated() & kept).any() and periods[kept].has_duplicates:
+        second = int(repeated.argmax())
+        first = int((periods == periods[second]).argmax())
+        hint = "; several series need a column that names them" if repeated.mean() > 0.3 else ""
+        raise InputError(
+            f"{where(second)}: duplicate date {cell_text(cells[second])}; {periods[second]} is "
+            f"also on row {numbers[first]}{hint}"
+        )
+    return Timeline(
+        pd.Series(numbers, periods)[kept].sort_index(),
+        frequency,
+        early,
+        tuple(filter(None, notes)),
+        tuple(f"{source} {caution}" for caution in cautions if caution),
+    )
+
+
+def _refuse_uneven(days: np.ndarray, where: Callable[[int], str]) -> str:
+    gaps = np.diff(np.unique(days)).astype(int)
+    if not len(gaps):
+        raise InputError(f"{where(0)}: there is only one date")
+    if gaps.max() > 3 * gaps.min():
+        raise InputError(
+            f"{where(0)}: the dates from here on are from {gaps.min()} to {gaps.max()} days apart, "
+            "as for a rate that is listed only when it changes: give a row for every period"
+        )
+    raise InputError(
+        f"{where(0)}: the dates from here on are about {np.median(gaps):.0f} days apart, so not "
+        "daily, weekly, monthly, quarterly or annual"
+    )
+
+
+def _week_ends(
+    days: np.ndarray, dated: str | None, has_closes: bool
+) -> tuple[np.ndarray, str, str]:
+    """A week's closing price is Friday's, though quote sites date it Monday.
+
+    Returns the days, a note and a caution.
+    """
+    usual = np.bincount(pd.DatetimeIndex(days).day_of_week).argmax()
+    if dated == "start" or (dated is None and usual == _MONDAY and has_closes):
+        fridays = np.busday_offset(days, 0, roll="forward", weekmask="Fri")
+        return fridays, "weeks are dated by their start, and taken as of Friday", ""
+    if dated is None and (usual == _MONDAY or (usual == _SUNDAY and has_closes)):
+        day = "Monday" if usual == _MONDAY else "Sunday"
+        caution = (
+            f"dates its weeks {day}, and each row is taken as known that day. If it holds the "
+            "coming week's end, its dates are wrong: give --weeks-dated start or end"
+        )
+        return days, "", caution
+    return days, "", ""
+
+
+def _extra_row(
+    cells: list[Any], days: np.ndarray, periods: pd.PeriodIndex, frequency: str
+) -> int | None:
+    """Where rows are dated by their period's start, a download may end with today's quote too."""
+    if len(last := np.flatnonzero(periods == periods.max())) != 2:
+        return None
+    if cell_text(cells[last[0]]) == cell_text(cells[last[1]]):
+        return None
+    if frequency == "weekly":  # both have become Friday, so go by the file's order
+        return int(last[1] if days[0] < days[-1] else last[0])
+    return int(last[days[last].argmax()])

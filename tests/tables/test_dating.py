@@ -1,0 +1,126 @@
+"""Every value must be joined to its own date, or the doubt be told."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dynfolio import InputError
+from dynfolio.data.history import read_history
+
+RANDOM = np.random.default_rng(3)
+MONTHS = pd.date_range("2000-01-31", periods=60, freq="ME")
+WIDE = pd.DataFrame(RANDOM.normal(0, 0.04, (60, 3)).round(4), MONTHS, ["a", "b", "z"])
+DAYS = pd.bdate_range("2000-01-03", "2002-12-31")
+CLOSE = pd.Series(100 * np.exp(RANDOM.normal(0, 0.01, len(DAYS)).cumsum()), DAYS, name="Close")
+PLAIN = {"risk_free_rate": 0, "frequency": "monthly"}
+
+
+def read(data, **names):
+    return read_history(data, **PLAIN, **names)
+
+
+def assert_same(history, expected):
+    assert history.periods.equals(expected.periods)
+    assert history.returns == pytest.approx(expected.returns)
+    assert history.states == pytest.approx(expected.states)
+
+
+def side_by_side(parts, names=("Date",) * 3, dates_last=False):
+    frames = [part.rename_axis(n).reset_index() for part, n in zip(parts, names, strict=False)]
+    frames = [frame.iloc[:, ::-1] for frame in frames] if dates_last else frames
+    return pd.concat(frames, axis=1).to_csv(index=False)
+
+
+@pytest.mark.parametrize("dates_last", [False, True])
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [WIDE["a"], WIDE["z"][3:], WIDE["b"]],
+        [WIDE["a"][30:], WIDE["z"], WIDE["b"][5:]],
+        [WIDE["a"], WIDE["z"][::-1], WIDE["b"][:-7]],
+        [WIDE["a"], CLOSE.rename("z"), WIDE["b"]],
+    ],
+    ids=["late", "first is shortest", "reversed", "daily"],
+)
+def test_series_side_by_side_follow_their_own_dates(saved, parts, dates_last):
+    names = {"assets": "a,b", "predictors": "z"}
+    history = read(saved(side_by_side(parts, dates_last=dates_last)), **names)
+    assert_same(history, read(parts, **names))
+    assert not history.cautions
+
+
+def test_tickers_above_dates_tell_fields_apart(saved):
+    parts = [CLOSE.rename("PX_LAST"), CLOSE[40:].rename("PX_LAST") ** 2]
+    file = saved("AAA,,BBB,\n" + side_by_side(parts))
+    history = read(file, prices="AAA,BBB PX_LAST")
+    assert history.returns[:, 1] == pytest.approx(2 * history.returns[:, 0])
+    with pytest.raises(InputError, match="name one of AAA PX_LAST, BBB PX_LAST"):
+        read(file, prices="PX_LAST")
+
+
+def test_a_value_beside_no_date_of_its_own_is_refused(saved):
+    text = side_by_side([WIDE["a"], WIDE["z"][3:]]).replace(",2001-05-31,", ",,")
+    with pytest.raises(InputError, match="row 15: it has numbers but no date"):
+        read(saved(text), assets="a", predictors="z")
+
+
+@pytest.mark.parametrize("place", [0, 1, 2, 3])
+def test_a_second_date_of_another_name_is_pointed_out(saved, place):
+    table = WIDE[["a", "z"]].rename_axis("date").reset_index()
+    table.insert(place, "published", MONTHS + pd.Timedelta(days=15))
+    file, names = saved(table.to_csv(index=False)), {"assets": "a", "predictors": "z"}
+    assert "date columns that disagree" in read(file, **names).cautions[0]
+    settled = read(file, **names, date_column="date")
+    assert_same(settled, read(WIDE, **names))
+    assert not settled.cautions
+
+
+@pytest.mark.parametrize("zone", ["Europe/Paris", "Asia/Tokyo", "Australia/Sydney"])
+@pytest.mark.parametrize("marked", [True, False])
+def test_daily_midnights_in_utc(zone, marked):
+    stamped = CLOSE.tz_localize(zone).tz_convert("UTC" if marked else None)
+    assert_same(read(stamped, prices="Close"), read(CLOSE, prices="Close"))
+
+
+def test_closing_times_stay_on_their_day():
+    closing = CLOSE.shift(freq="16h").tz_localize("America/New_York").tz_convert("UTC")
+    assert_same(read(closing, prices="Close"), read(CLOSE, prices="Close"))
+    history = read(WIDE.shift(freq="21h").tz_localize("UTC"), assets="a")
+    assert_same(history, read(WIDE, assets="a"))
+    assert "midnight of the next day" in history.cautions[0]
+
+
+def test_weeks_dated_monday_hold_fridays_close():
+    fridays = CLOSE[DAYS.day_of_week == 4]
+    mondays, expected = fridays.shift(freq="-4D"), read(fridays, prices="Close")
+    assert_same(read(mondays, prices="Close"), expected)
+    unknown = mondays.rename("fund")
+    assert "--weeks-dated" in read(unknown, prices="fund").cautions[0]
+    assert_same(read(unknown, prices="fund", weeks_dated="start"), expected)
+    assert not read(unknown, prices="fund", weeks_dated="end").cautions
+
+
+def test_a_week_may_end_on_its_monday_but_not_be_missing():
+    returns = CLOSE[DAYS.day_of_week == 4].pct_change().dropna().rename("r")
+    short = returns.rename({pd.Timestamp("2001-09-14"): pd.Timestamp("2001-09-10")})
+    assert_same(read(short, assets="r"), read(returns, assets="r"))
+    with pytest.raises(InputError, match="a gap inside the window"):
+        read(returns.drop("2001-06-15"), assets="r")
+
+
+@pytest.mark.parametrize("order", ["permno", "date"])
+def test_securities_at_once_are_read_apart(order):
+    long = WIDE.rename_axis("date").reset_index().melt(["date", "z"], None, "ticker", "ret")
+    long["permno"] = np.where(long["ticker"] == "a", 10107, 14593)
+    long = long.sort_values(order, kind="stable", ignore_index=True)
+    history = read(long, assets="ret", predictors="z")
+    assert history.assets == ("10107", "14593")
+    assert_same(history, read(WIDE, assets="a,b", predictors="z"))
+    assert_same(read(long, assets="b ret"), read(WIDE, assets="b"))
+
+
+def test_securities_in_turn_are_pointed_out_unless_only_renamed():
+    table = WIDE.assign(symbol=["AAA"] * 25 + ["BBB"] * 35)
+    assert "changes from AAA to BBB on row 27" in read(table, assets="a").cautions[0]
+    assert_same(read(table, assets="BBB a"), read(WIDE[25:], assets="a"))
+    assert not read(table.assign(PERMNO=13407), assets="a").cautions
