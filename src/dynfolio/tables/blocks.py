@@ -99,7 +99,7 @@ def _set_aside(block: Block, rows: dict[int, Cells], inside: bool) -> None:
     for number, row in rows.items():
         label = cell_text(row[block.date_columns[0]])
         has_numbers = 2 * count_numbers(block.values(row)) >= max(len(filled(row)) - 1, 1)
-        is_note = label.startswith("#") or is_summary(label)
+        is_note = label.startswith("#") or is_summary(label or filled(row)[0])
         if not inside:
             after_a_blank = not label and bool(block.rows) and number > max(block.rows) + 1
             is_note = is_note or in_footer or after_a_blank or not (label[:1] or "0").isdigit()

@@ -1,12 +1,12 @@
 """Long format, where one column says which security or series each row is about."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
 from dynfolio.tables.blocks import Block
-from dynfolio.tables.cells import carried_on, cell_text, squeezed
+from dynfolio.tables.cells import carried_on, cell_text, folded, squeezed
 from dynfolio.tables.dates import looks_like_date
 from dynfolio.tables.numerals import decimal_marks, read_number
 
@@ -54,8 +54,11 @@ def find_securities(block: Block) -> Securities | None:
 
 
 def _keys(block: Block, place: int, may_be_numbers: bool) -> list[str] | None:
-    """A column's cells, if they could name securities."""
-    keys = carried_on(cell_text(row[place]) for row in block.rows.values())
+    """A column's cells, if they could name securities, each in its usual spelling."""
+    cells = carried_on(cell_text(row[place]) for row in block.rows.values())
+    usual = {folded(cell): cell for cell, _ in Counter(cells).most_common()[::-1]}
+    spelling = {cell: usual[folded(cell)] for cell in set(cells)}
+    keys = [spelling[cell] for cell in cells]
     distinct = set(keys)
     if "" in distinct or len(distinct) > len(keys) / 2:
         return None

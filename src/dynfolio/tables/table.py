@@ -1,13 +1,14 @@
 """One table of a file, whose columns are found by name and read as they are asked for."""
 
 from collections.abc import Collection
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.tables.blocks import Block
 from dynfolio.tables.cells import Cells, Sheet, cell_text, folded, squeezed
 from dynfolio.tables.column import Column
@@ -97,7 +98,8 @@ class Table:
         else:
             dates = self._dating.dates_of(field.place)
             cautions = self._dating.cautions(dates)
-        timeline = self._dating.timeline(dates, self._numbers(field))
+        with blaming(f"for {field.security!r}") if field.security else nullcontext():
+            timeline = self._dating.timeline(dates, self._numbers(field))
         cells = [self.block.rows[number][field.place] for number in timeline.rows]
         mark = self._decimal or evident_mark(cells) or self._mark or self._no_doubt(cells, timeline)
         values = [read_number(cell, mark) for cell in cells]
