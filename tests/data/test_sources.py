@@ -191,3 +191,18 @@ def test_a_predictor_may_be_a_difference():
     assert "percent and the other a fraction" in said([table, FRED], predictors="lty-TB3MS")
     with pytest.raises(InputError, match="unknown column 'ltx': did you mean 'lty'"):
         read_history(table, predictors="ltx-Rfree")
+    with pytest.raises(InputError, match="unknown column '-lty'"):
+        read_history(table, predictors="-lty")
+
+
+@pytest.mark.parametrize(
+    "bills",
+    [
+        FRED.rename(columns={"TB3MS": "value"}).assign(series_id="TB3MS"),
+        FRED.rename(columns={"TB3MS": "TB3MS_20240105"}),
+        FRED.rename(columns={"TB3MS": "3-month Treasury bill rate discount basis"}),
+    ],
+)
+def test_a_bill_rate_is_known_under_its_other_names(bills):
+    history = read_history([GOYAL, bills], risk_free=bills.columns[1])
+    assert history.cash == pytest.approx(read_history([GOYAL, FRED]).cash)

@@ -124,3 +124,46 @@ def test_securities_in_turn_are_pointed_out_unless_only_renamed():
     assert "changes from AAA to BBB on row 27" in read(table, assets="a").cautions[0]
     assert_same(read(table, assets="BBB a"), read(WIDE[25:], assets="a"))
     assert not read(table.assign(PERMNO=13407), assets="a").cautions
+
+
+@pytest.mark.parametrize(("zone", "close"), [("Europe/London", "990min"), ("EST5EDT", "17h")])
+def test_month_end_closes_in_utc_are_no_midnights(zone, close):
+    history = read(WIDE.shift(freq=close).tz_localize(zone).tz_convert("UTC"), assets="a")
+    assert_same(history, read(WIDE, assets="a"))
+    assert bool(history.cautions) == (zone == "EST5EDT")  # 17:00 there was midnight in the Levant
+
+
+def test_a_time_that_never_changes_is_in_doubt():
+    tokyo = WIDE.set_axis(MONTHS.to_period("M").start_time).tz_localize("Asia/Tokyo")
+    assert "If they are closing times" in read(tokyo.tz_convert("UTC"), assets="a").cautions[0]
+    assert "taken as its close" in read(tokyo.tz_convert(None), assets="a").cautions[0]
+
+
+def test_other_dates_and_categories_change_nothing():
+    paid = pd.Series(MONTHS + pd.Timedelta(days=10), MONTHS).where(MONTHS.month % 3 == 0)
+    table = WIDE[["z"]].assign(paydate=paid, code=np.arange(60) % 3, a=WIDE["a"])
+    history = read(table, assets="a", predictors="z")
+    assert_same(history, read(WIDE, assets="a", predictors="z"))
+    assert not history.cautions
+
+
+def test_long_format_by_two_keys_or_by_a_number():
+    tidy = WIDE.rename_axis("date").reset_index().melt("date", var_name="field")
+    both = pd.concat([tidy.assign(decile=1), tidy.assign(decile=2, value=-tidy["value"])])
+    history = read(both.reset_index(drop=True), assets="a 1", predictors="z 2")
+    assert_same(history, read(WIDE.assign(z=-WIDE["z"]), assets="a", predictors="z"))
+
+
+@pytest.mark.parametrize("by_ticker", [False, True])
+@pytest.mark.parametrize("form", ["frame", "csv", "xlsx"])
+def test_quotes_of_several_tickers(tmp_path, form, by_ticker):
+    prices = pd.DataFrame({"SPY": CLOSE, "TLT": CLOSE**2}).rename_axis("Date")
+    data = pd.concat({"Adj Close": prices, "Close": 2 * prices, "Volume": 0 * prices}, axis=1)
+    data = data.swaplevel(axis=1).sort_index(axis=1) if by_ticker else data
+    if form != "frame":
+        write, data = data.to_csv if form == "csv" else data.to_excel, tmp_path / f"quotes.{form}"
+        write(data)
+    for names in ({}, {"prices": "Adj Close"}):
+        history = read(data, **names)
+        assert history.assets == ("Adj Close SPY", "Adj Close TLT")
+        assert_same(history, read(prices, prices="SPY,TLT"))

@@ -108,6 +108,10 @@ ORDINARY = {
     "codes above names": "\n".join(["Code,stock,rf,level", "Date,Equity,Cash,Index", *LINES[1:]]),
     "averages below": f"{CSV}\nAverages\n1995-2004,1,2,3\n2001-04,1,2,3\n10 years,1,2,3\n",
     "an average with no label": f"{CSV}\n,0.01,0.002,1500\n",
+    "a decade below": f"{CSV}1995-99,1,2,3\n5Y,1,2,3\n",
+    "two files in a zip": zipped(
+        {"a.csv": TABLE.iloc[:, :3].to_csv(), "b.csv": TABLE.iloc[2::3, [0, 3]].to_csv()}
+    ),
     "an average inside": "\n".join([*LINES[:13], "Average,0.01,0.002,1500", *LINES[13:]]),
     "dates twice": TABLE.assign(yyyymm=DAYS.strftime("%Y%m")).iloc[:, [0, 1, 4, 2, 3]].to_csv(),
     "one security": TABLE.assign(ticker="AAA").to_csv(index=False),

@@ -16,11 +16,14 @@ from dynfolio.tables.column import Column
 from dynfolio.tables.table import Table
 
 _AVERAGE = re.compile(
-    r"(week|month|quarter|year)(ly)?[ -]?(average|avg|mean)|(annual|period) average"
+    r"(?<!\d[- ])\b(week|month|quarter|year)(ly)?[ -]?(average|avg|mean)|(annual|period) average"
+    r"|^(average|avg)( price| close)?$"
     r"|averages? (of|over|for) (the )?(daily|business|month|period|observations)"
     r"|(monats|quartals|jahres)(durchschnitt|mittel)|moyenne (mensuelle|annuelle)"
     r"|^spastt01\w+$"  # the OECD's share prices, on FRED
 )
+_END = re.compile(r"\bend\b")
+_SHILLERS = re.compile(r"p|sp500|.*(price|cape|pe10|gs10|interest).*")  # those built on averages
 # Averaging a random walk gives its steps an autocorrelation of a quarter (Working, 1960).
 _SMOOTH, _SIGNIFICANT = 0.19, 3.3
 
@@ -69,8 +72,10 @@ def _names(chosen: list[Series]) -> str:
 
 def _is_average(column: Column, table: Table) -> bool:
     if recognise(table.block).name == SHILLER:
-        return True
-    if any(_AVERAGE.search(folded(label)) for label in (*column.labels, table.block.title)):
+        return any(_SHILLERS.fullmatch(squeezed(label)) for label in column.labels)
+    notes = map(folded, (*column.notes, table.block.title))
+    texts = [*map(folded, column.labels), *(note for note in notes if not _END.search(note))]
+    if any(map(_AVERAGE.search, texts)):
         return True
     # FRED's monthly rates are averages. Its daily ones begin with D, and may be sampled either way.
     rates = [label for label in column.labels if known_rate([label])]

@@ -16,8 +16,10 @@ from dynfolio.tables.table import Table
 
 _TOTAL_RETURN = re.compile(r"tot(al)?[ .]?ret|return index|\^\w+tr\b|\dtr\b|\b(tri?|ri)\b")
 _ADJUSTED = re.compile(r"\badj(usted|close)?\b")
-_CLOSE = re.compile(r"\b(close|closing|last|prc|pi|price index|schluss\w*|cl[o\xf4]ture)\b")
-_PRICE_INDICES = re.compile(r"sp500|spx|gspc|djia|nasdaq(com|100)|nikkei225")
+_CLOSE = re.compile(
+    r"close|\b(closing|last|(mth|dly)?prc(c[dmq])?|pi|price index|schluss\w*|cl[o\xf4]ture)\b"
+)
+_PRICE_INDICES = re.compile(r"sp500|spindx|spx(index)?|gspc|djia|nasdaq(com|100)|nikkei225")
 _WITHOUT_DIVIDENDS = re.compile(r"([ve]w)?retx|crspspvwx|sprtrn")
 
 
@@ -39,9 +41,9 @@ def _doubt(requirement: Requirement, table: Table) -> str | None:
     names, text = list(map(squeezed, column.labels)), folded(" ".join(column.labels))
     if requirement.is_return:
         return "this is a price return" if any(map(_WITHOUT_DIVIDENDS.fullmatch, names)) else None
-    if _TOTAL_RETURN.search(
-        folded(f"{text} {table.block.title} {Path(table.block.sheet.file).stem}")
-    ):
+    stem = Path(table.block.sheet.file).stem
+    context = "" if "price index" in text else f"{table.block.title} {stem}"
+    if _TOTAL_RETURN.search(folded(f"{text} {context}")):
         return None
     if _ADJUSTED.search(text):
         return (

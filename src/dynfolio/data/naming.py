@@ -16,6 +16,7 @@ from dynfolio.tables.table import Table
 ASSETS, STATES = ("assets", "excess_assets", "prices"), ("predictors", "log_predictors")
 CASH = ("risk_free",)
 _MINUS = re.compile(r"[-\u2212\u2013]")
+_OPERATOR = re.compile(r"[-+*/\u2212\u2013]")
 
 
 class Pick(NamedTuple):
@@ -63,7 +64,7 @@ class Names:
     def _find(self, role: str, name: str, taken: Sequence[Pick]) -> list[Pick]:
         """A name may be COLUMN, FILE:COLUMN, several with commas, A-B, all or none."""
         if found := self._matches(role, name, folded):
-            return found
+            return found if len(found) == 1 else self._with_numbers(found) or found
         if "," in name:
             parts = filter(str.strip, name.split(","))
             return [pick for part in parts for pick in self._find(role, part, taken)]
@@ -71,7 +72,7 @@ class Names:
             return self._with_numbers([p for p in self._all(role) if not _is_among(p, taken)])
         if role in STATES and folded(name) == NO_PREDICTOR:
             return []
-        if found := self._difference(role, name) or self._matches(role, name, squeezed):
+        if found := self._difference(role, name) or self._cleaned(role, name):
             return found
         names = [
             n for table, own in self.layouts.items() for n in (*table.value_names, *own.derived)
@@ -102,6 +103,12 @@ class Names:
             raise InputError(f"{name!r} is in several files: write it as {file.name}:{name}")
         return found
 
+    def _cleaned(self, role: str, name: str) -> list[Pick]:
+        """The column whose name lost its marks to another program, unless they are arithmetic."""
+        terms = [term.strip() for term in _OPERATOR.split(name)]
+        is_formula = len(terms) > 1 and all(not t or self._matches(role, t, folded) for t in terms)
+        return [] if is_formula else self._matches(role, name, squeezed)
+
     def _in_table(self, role: str, table: Table, name: str, spelling: Spelling) -> list[Pick]:
         for derived in self.layouts[table].derived:
             if spelling(derived) == spelling(name):
@@ -113,8 +120,7 @@ class Names:
         for sign in _MINUS.finditer(name):
             sides = name[: sign.start()], name[sign.end() :]
             left, right = (
-                self._matches(role, side, folded) or self._matches(role, side, squeezed)
-                for side in sides
+                self._matches(role, side, folded) or self._cleaned(role, side) for side in sides
             )
             if len(left) == len(right) == 1:
                 if role != "predictors":

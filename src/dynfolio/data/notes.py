@@ -15,7 +15,7 @@ _LONG_WEEKEND = 5  # days from one row to the next
 
 def misalignment(tables: list[Table], requirements: list[Requirement]) -> Iterator[str]:
     """Known layouts date a month by its first day, but hold its last. Other files may not."""
-    columns = [requirement.column for requirement in requirements]
+    columns = [requirement.column for requirement in requirements if not requirement.lag]
     early = {column.source for column in columns if column.timeline.early}
     if any(not column.timeline.early for column in columns):
         for table in tables:
@@ -61,7 +61,7 @@ def describe(
         block.sheet.form,
         layout and f"{layout} layout",
         table.choice,
-        f"long format, with {len(long.rows)} series by {table.names[long.place]}" if long else "",
+        f"long format, with {len(long.rows)} series by {long.by}" if long else "",
         "series side by side, each by its own dates" if len(timelines) > 1 and not long else "",
         f"{len(read)} {frequencies} rows, {dates[0]} to {dates[-1]}",
         "" if all(one.rows.is_monotonic_increasing for one in timelines) else "sorted by date",

@@ -65,8 +65,8 @@ class Selector:
             raise InputError(f"--risk-free takes one column: choose among {choices}")
         if not cash and self.options.risk_free_rate is None:
             raise InputError(
-                "there is no risk-free rate: add a file that has a short rate, such as FRED's "
-                "TB3MS, name a column with --risk-free, or give a constant with --risk-free-rate"
+                "there is no risk-free rate: name a column with --risk-free, add a file of one "
+                "short rate, such as FRED's TB3MS, or give a constant with --risk-free-rate"
             )
         picks = [part for pick in (*assets, *states, *cash) for part in pick.parts]
         if idle := [table for table in self.layouts if all(p.table is not table for p in picks)]:
@@ -89,7 +89,7 @@ class Selector:
 
     def _cash(self, pick: Pick, beside: str | None) -> Series:
         column, layout = pick.column, self.layouts[pick.table]
-        quote = known_rate(column.labels)
+        quote = known_rate([*column.labels, *column.notes])
         units, basis = layout.rates.get(squeezed(pick.name), (None, "annual" if quote else None))
         if layout.always_excess:  # French's factors, whose units the market's return shows
             market = pick.table.column(layout.excess_assets[0])

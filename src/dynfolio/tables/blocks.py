@@ -11,7 +11,7 @@ from dynfolio.tables.numerals import count_numbers
 
 _SUMMARY = re.compile(
     r"\b(averages?|avg|mean|median|total|summary|std|stdev|years?|yrs?)\b"
-    r"|^\d{4} ?(-|\u2013|to) ?\d{4}$"
+    r"|^\d{4} ?(-|\u2013|to) ?(\d{4}|1[3-9]|[2-9]\d)$|^\d\d? ?y$"
 )
 _AVERAGES = re.compile(r"(\w+ )?(averages?|means?)\b.*")
 
@@ -60,7 +60,8 @@ def find_blocks(sheet: Sheet, date_name: str | None) -> list[Block]:
     for number, row in rows.items() if empty.date_columns else ():
         # A dated title has no numbers, and no header above it.
         begun = blocks or count_numbers(empty.values(row)) or any(map(is_header, waiting.values()))
-        if not (begun and any(looks_like_date(row[place]) for place in empty.date_columns)):
+        is_dated = any(looks_like_date(row[place]) for place in empty.date_columns)
+        if not (begun and is_dated) or (blocks and _is_span(row, blocks[-1])):
             waiting[number] = row
             continue
         if not blocks or any(map(_interrupts, waiting.values())):
@@ -71,6 +72,13 @@ def find_blocks(sheet: Sheet, date_name: str | None) -> list[Block]:
     if blocks:
         _set_aside(blocks[-1], waiting, inside=False)
     return _rejoined(blocks)
+
+
+def _is_span(row: Cells, block: Block) -> bool:
+    """Whether its label is years, as in 2010-19. Among dates of that shape, it is a slip."""
+    place = block.date_columns[0]
+    label, first = cell_text(row[place]), cell_text(next(iter(block.rows.values()))[place])
+    return len(label) == len("2010-19") != len(first) and is_summary(label)
 
 
 def _interrupts(row: Cells) -> bool:

@@ -21,6 +21,7 @@ class Column:
     rows: pd.DataFrame  # by date, oldest first: number, value, text and unreadable
     timeline: Timeline
     labels: tuple[str, ...]  # all that its table calls it
+    notes: tuple[str, ...]  # what else its file says of it
     cautions: tuple[str, ...]
 
     @property

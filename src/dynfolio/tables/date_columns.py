@@ -44,7 +44,9 @@ def find_date_columns(rows: list[Cells], wanted: str | None) -> list[int]:
         if len(dates[place]) >= 2
         and any(DATE_NAME.search(folded(cell)) for cell in cells[:_HEADER_ROWS])
     ]
-    main = next((place for place in likely if place in named), likely[0])
+    variety = [len(set(own)) for own in dates]  # a year beside the date has little
+    ranked = [place for place in likely if place in named] or likely[:1]
+    main = next(p for p in ranked if variety[p] >= 0.5 * max(variety[q] for q in ranked))
 
     def dates_a_series(place: int) -> bool:
         """Prices and volumes can look like dates, so bare numbers need a name like the main one."""
@@ -54,7 +56,7 @@ def find_date_columns(rows: list[Cells], wanted: str | None) -> list[int]:
             len(own) >= 3
             and count_numbers(words) == 0
             and len(own) >= 0.5 * len(cells)
-            and len(set(own)) >= 0.9 * len(own)
+            and variety[place] >= 0.9 * min(len(own), variety[main])
             and (place in named or count_numbers(own) == 0 or (not words and _counts_on(own)))
         )
 

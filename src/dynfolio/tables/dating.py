@@ -5,13 +5,16 @@ from functools import cached_property
 
 from dynfolio.core.errors import InputError
 from dynfolio.tables.blocks import Block, is_summary
-from dynfolio.tables.cells import cell_text, folded, squeezed
+from dynfolio.tables.cells import cell_text, squeezed
 from dynfolio.tables.dates import CODES, looks_like_date
 from dynfolio.tables.numerals import count_numbers, decimal_marks
 from dynfolio.tables.options import TableOptions
 from dynfolio.tables.timeline import Timeline, read_timeline
 
-_CLOSE = re.compile(r"close|last|price\b.*\bopen\b|schluss")
+_PLAIN = re.compile(  # what dates are called when they are of nothing in particular
+    r"(obs(ervation)?|trade|trading|end|month|period)?(date|datum|fecha|time(stamp)?|period|month"
+    r"|quarter|year|day|yyyy[mdq]*|caldt|unnamed)s?\d*|"
+)
 
 
 class Dating:
@@ -28,8 +31,7 @@ class Dating:
             cells = {n: self.block.rows[n][dates] for n in numbers or self.block.rows}
             if len(self.block.date_columns) > 1:
                 cells = {n: cell for n, cell in cells.items() if looks_like_date(cell)}
-            has_closes = bool(_CLOSE.search(folded(" ".join(self.block.names))))
-            self._timelines[key] = read_timeline(cells, self.source, self.options, has_closes)
+            self._timelines[key] = read_timeline(cells, self.source, self.options, self.block.names)
         return self._timelines[key]
 
     def dates_of(self, place: int) -> int:
@@ -43,50 +45,73 @@ class Dating:
                 raise undated(self.source, number, label)
         return self.main if self._agrees(dates) else dates
 
-    def cautions(self, dates: int) -> list[str]:
-        """For values that are dated by the column at `dates`."""
-        idle = set(self.block.date_columns) - set(self._owners.values()) - {self.main}
-        rivals = [column for column in sorted(idle) if not self._agrees(column)]
-        if dates != self.main:
-            rivals = [] if self._is_twin(dates) else [self.main]
-        if not rivals or self.options.date_column is not None:
+    def cautions(self, place: int, is_long: bool) -> list[str]:
+        """For the values at `place`, if a date column that dates nothing says otherwise."""
+        idle = set(self.block.date_columns[1:])
+        if is_long:
+            rows = self.block.rows.values()
+            rivals = [c for c in idle & self._leaders if any(r[c] != r[self.main] for r in rows)]
+        else:
+            idle -= set(self._owners.values())
+            rivals = [column for column in idle if self._contradicts(column)]
+        is_main = is_long or self._owners.get(place, self.main) == self.main
+        if not rivals or not is_main or self.options.date_column is not None:
             return []
         return [
             f"{self.source} has date columns that disagree: values are dated by "
-            f"{self._name(dates)}, not {self._name(rivals[0])}; --date-column chooses one for all"
+            f"{self._name(self.main)}, not {self._name(min(rivals))}; --date-column chooses"
         ]
 
     @cached_property
+    def _leaders(self) -> set[int]:
+        """The date columns that head a series, unlike a pay date or an expiry.
+
+        Each is plainly named, or named for its neighbour as in date_dy, and not next to another.
+        """
+        dates, names = self.block.date_columns, [*map(squeezed, self.block.names), ""]
+
+        def leads(column: int) -> bool:
+            labels = self.block.headings[column].labels if self.block.headings else ()
+            name = squeezed("".join(labels[-1:]))
+            spellings = [
+                name.replace(other, "") for other in names[max(column - 1, 0) : column + 2]
+            ]
+            is_plain = any(_PLAIN.fullmatch(own) for own in (name, *filter(None, spellings)))
+            is_asked = self.options.date_column is not None
+            return (is_plain or is_asked) and not {column - 1, column + 1} & set(dates)
+
+        return {self.main, *filter(leads, dates[1:])}
+
+    @cached_property
     def _owners(self) -> dict[int, int]:
-        """For each column of numbers, the nearest date column on its left.
+        """For each column of numbers, the nearest leading date column on its left.
 
         It is the one on its right in a table that ends with a second, and begins with none.
         """
-        rows, dates = self.block.rows.values(), sorted(self.block.date_columns)
-        width = len(next(iter(rows)))
+        rows, leaders = self.block.rows.values(), sorted(self._leaders)
         places = [
             place
-            for place in range(width)
-            if place not in dates and any(decimal_marks(row[place]) for row in rows)
+            for place in range(len(next(iter(rows))))
+            if place not in self.block.date_columns and any(decimal_marks(r[place]) for r in rows)
         ]
-        ends_with_dates = dates[0] > 0 and dates[-1] > max(places, default=0)
-        dates_follow = ends_with_dates and all(map(self._is_twin, dates))
-        owners, owner, after_dates = {}, self.main, False
-        for place in sorted([*places, *dates], reverse=dates_follow):
-            if place in places:
-                owners[place], after_dates = owner, False
-                continue
-            # Of several date columns in a row, the main one or else the first dates what follows.
-            stands_alone = self._is_twin(place) and not {place - 1, place + 1} & set(dates)
-            if place == self.main or stands_alone or (not after_dates and self._reads(place)):
-                owner, after_dates = place, True
-        return owners
+        if leaders[0] > 0 and leaders[-1] > max(places, default=0):
+            return {place: next(c for c in leaders if c > place) for place in places}
+        return {p: max((c for c in leaders if c < p), default=leaders[0]) for p in places}
 
     def _agrees(self, column: int) -> bool:
         if not (self._reads(column) and self._reads(self.main)):
             return False
         main, other = self.timeline(self.main), self.timeline(column)
         return CODES[main.frequency] == CODES[other.frequency] and main.rows.equals(other.rows)
+
+    def _contradicts(self, column: int) -> bool:
+        """Whether it is as regular as the main one, and puts some row in another period."""
+        if not (self._reads(column) and self._reads(self.main)):
+            return False
+        main, other = self.timeline(self.main), self.timeline(column)
+        period_of = dict(zip(main.rows, main.rows.index, strict=True))
+        moved = (period_of.get(number, period) != period for period, number in other.rows.items())
+        return main.frequency == other.frequency and any(moved)
 
     def _reads(self, column: int) -> bool:
         if column not in self._readable:
@@ -95,14 +120,6 @@ class Dating:
             except InputError:
                 self._readable[column] = False
         return self._readable[column]
-
-    def _is_twin(self, column: int) -> bool:
-        """Whether it is headed as the main one is, as in Date and Date.1, or not at all."""
-        labels = [h.labels[-1:] for h in self.block.headings] or [()] * (max(column, self.main) + 1)
-        own, main = (
-            squeezed("".join(labels[p])).rstrip("0123456789s") for p in (column, self.main)
-        )
-        return own in ("", "unnamed", main)
 
     def _name(self, column: int) -> str:
         name = self.block.names[column] if self.block.names else ""

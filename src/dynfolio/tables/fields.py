@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from dynfolio.tables.blocks import Block
-from dynfolio.tables.cells import cell_text, folded
+from dynfolio.tables.cells import cell_text, filled, folded
+from dynfolio.tables.dates import looks_like_date
 from dynfolio.tables.headers import Heading
+from dynfolio.tables.numerals import count_numbers
 from dynfolio.tables.securities import Securities
 
 Spelling = Callable[[object], str]  # what two names must agree in
@@ -20,6 +22,7 @@ class Field:
     name: str = field(default="", compare=False)
     labels: tuple[str, ...] = field(default=(), compare=False)
     shared: str = field(default="", compare=False)  # the name of this field of every security
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what the file says of it besides
 
     def called(self, name: str, spelling: Spelling) -> "Field | None":
         """Under one of its labels, two of them, or all of them from the top."""
@@ -34,14 +37,14 @@ class Field:
 
 
 def list_fields(block: Block, headings: list[Heading], long: Securities | None) -> list[Field]:
-    taken = {*block.date_columns, *([long.place] if long else [])}
+    taken = {*block.date_columns, *(long.places if long else ())}
     columns = [
         Field(place, "", name or " ".join(labels), labels or (name,), shared)
         for place, (name, labels, shared) in enumerate(headings)
         if place not in taken and (name or labels)
     ]
     if long is None:
-        return columns
+        return _with_context(block, columns)
     fields = []
     for column in columns:
         whole = not long.at_once or _is_common(block, column.place)
@@ -58,6 +61,21 @@ def list_fields(block: Block, headings: list[Heading], long: Securities | None) 
                 for security, labels in long.labels.items()
             ]
     return fields
+
+
+def _with_context(block: Block, columns: list[Field]) -> list[Field]:
+    """All the text around a table's only series is about it, and a repeated word names it."""
+    rows = list(block.rows.values())
+    numeric = [own for own in columns if count_numbers(row[own.place] for row in rows[-200:])]
+    if len(numeric) != 1:
+        return columns
+    (only,) = numeric
+    texts = ({cell_text(row[own.place]) for row in rows} for own in columns if own != only)
+    words = [text for own in texts if len(own) == 1 for text in own if not looks_like_date(text)]
+    around = [*block.above, *(block.sheet.rows[number - 1] for number in block.skipped)]
+    notes = [" ".join(map(cell_text, filled(row))) for row in around]
+    known = replace(only, labels=(*only.labels, *filter(None, words)), notes=tuple(notes))
+    return [known if own == only else own for own in columns]
 
 
 def _is_common(block: Block, place: int) -> bool:

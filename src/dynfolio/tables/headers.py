@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import permutations
 from typing import NamedTuple
 
 from dynfolio.tables.cells import Cells, carried_on, cell_text, filled, folded
@@ -10,6 +11,8 @@ from dynfolio.tables.numerals import count_numbers, decimal_marks
 
 DATE_NAME = re.compile(r"date|datum|fecha|^(time(stamp)?|period|month|quarter|year|day)$|^yyyy")
 _MOST_ROWS = 30
+_QUOTE_FIELDS = {"open", "high", "low", "close", "adj close", "volume"}
+_QUOTE_FIELDS |= {"dividends", "stock splits", "capital gains", "repaired?"}
 
 
 class Heading(NamedTuple):
@@ -51,10 +54,9 @@ def read_headings(names: Cells, above: list[Cells]) -> list[Heading]:
     headings = [
         Heading(name, tuple(_words([row[place] for row in rows]))) for place, name in enumerate(own)
     ]
-    by_key = {folded(row[0]): row for row in rows}
-    if {"ticker", "price"} <= by_key.keys():
-        return _by_ticker(headings, by_key["price"], by_key["ticker"])
     spread = [carried_on(row) for row in rows[::-1]]
+    if quotes := _quotes(rows):
+        return _by_ticker(headings, *quotes)
     for name, count in Counter(map(folded, own)).items():
         if name and count > 1:
             places = [place for place, other in enumerate(own) if folded(other) == name]
@@ -66,17 +68,25 @@ def read_headings(names: Cells, above: list[Cells]) -> list[Heading]:
     return headings
 
 
+def _quotes(rows: list[list[str]]) -> tuple[list[str], list[str]] | None:
+    """The row of fields and the row of tickers, if the header has both, as yfinance's does."""
+    named = [row for row in rows[-3:] if any(row[1:])]
+    for fields, tickers in permutations(named[:2], 2):
+        own = list(map(folded, carried_on(fields[1:])))
+        repeats = len(set(own)) < len(own) or folded(tickers[0]) == "ticker"
+        if repeats and set(own) <= _QUOTE_FIELDS and tickers[1]:
+            return carried_on(fields), carried_on(tickers)
+    return None
+
+
 def _by_ticker(headings: list[Heading], fields: list[str], tickers: list[str]) -> list[Heading]:
-    """yfinance gives each column a field and a ticker, which is needed if there are several."""
-    several = len(set(filled(tickers[1:]))) > 1
-    columns = list(zip(headings, fields, tickers, strict=True))[1:]
-    return [
-        Heading("Date"),
-        *(
-            Heading(f"{field} {ticker}" if several else field, heading.labels, field * several)
-            for heading, field, ticker in columns
-        ),
-    ]
+    """A column is named for its ticker too if there are several."""
+    several = len(set(tickers[1:])) > 1
+    result = [Heading("Date")]
+    for heading, field, ticker in list(zip(headings, fields, tickers, strict=True))[1:]:
+        name = f"{field} {ticker}" if several or heading.name not in (field, ticker) else field
+        result.append(Heading(name, (field, ticker), field * several))
+    return result
 
 
 def _tidy(cell: object) -> str:

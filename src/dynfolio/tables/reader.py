@@ -1,4 +1,4 @@
-"""The one table that each file contributes."""
+"""The table that each file contributes."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -28,7 +28,7 @@ def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted
         names = [sheet.name for book in books for sheet in book if sheet.name]
         if folded(options.sheet) not in map(folded, names):
             raise unknown("sheet", options.sheet, names)
-    tables = [_table(book, options, wanted) for book in books]
+    tables = [table for book in books for table in _tables(book, options, wanted)]
     if options.block not in (None, 1) and not any(table.choice for table in tables):
         raise InputError(f"there is no block {options.block}: each file has one table")
     if options.date_column is not None:
@@ -39,7 +39,8 @@ def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted
     return tables
 
 
-def _table(book: list[Sheet], options: TableOptions, wanted: Wanted) -> Table:
+def _tables(book: list[Sheet], options: TableOptions, wanted: Wanted) -> list[Table]:
+    """One, unless the columns that are named lie on different sheets."""
     if not book:
         raise InputError("a workbook or an archive has no sheet of cells")
     asked = [sheet for sheet in book if sheet.name and folded(sheet.name) == folded(options.sheet)]
@@ -57,7 +58,10 @@ def _table(book: list[Sheet], options: TableOptions, wanted: Wanted) -> Table:
         or found
     )
     tables = [Table(block, options, choice, tuple(book)) for block, choice in found]
-    return tables[0] if len(tables) == 1 else _by_frequency(tables, wanted.frequency)
+    held = [names & set(map(folded, table.names)) for table in tables]
+    if len(tables) == 1 or (all(held) and sum(map(len, held)) == len(set().union(*held))):
+        return tables
+    return [_by_frequency(tables, wanted.frequency)]
 
 
 def _labels(block: Block) -> set[str]:

@@ -3,67 +3,93 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from dynfolio.tables.blocks import Block
 from dynfolio.tables.cells import carried_on, cell_text, folded, squeezed
 from dynfolio.tables.dates import looks_like_date
 from dynfolio.tables.numerals import decimal_marks, read_number
 
-_PERMANENT = re.compile(r"l?permno|gvkey|isin|secid")  # they outlast a change of ticker
-_THINGS = "series|fund|security|asset|stock|company|instrument|index|portfolio"
-_CODE = re.compile(rf"{_PERMANENT.pattern}|n?cusip|sedol|tic(ker)?|symbol|({_THINGS})?(id|code)")
-_NAME = re.compile(rf"({_THINGS})(name)?|name|variable|ric|comnam")
+_PERMANENT = re.compile(r"l?permno|gvkey|isin|secid|(crsp)?fundno")  # they outlast a new ticker
+_TICKER = re.compile(rf"{_PERMANENT.pattern}|l?permco|n?cusip|sedol|ric|tic|.*(ticker|symbol)")
+_THING = "series|fund|etf|security|asset|stock|company|instrument|contract|index|portfolio"
+_NAME = re.compile(rf"({_THING})?(name|id|code)|{_THING}|identifier|variable|comnam|conm")
+
+Keys = list[str]  # one for each row
 
 
 @dataclass(frozen=True)
 class Securities:
-    place: int  # of the column that tells them apart
+    places: tuple[int, ...]  # of the columns that tell them apart
+    by: str  # the names of those
     rows: dict[str, tuple[int, ...]]  # the row numbers of each
     labels: dict[str, tuple[str, ...]]  # all that each is called
     at_once: bool  # whether they share dates, rather than follow each other
 
 
 def find_securities(block: Block) -> Securities | None:
-    """By the column that best tells apart rows of one date, or else one that is named for that."""
+    """By the column or two that best tell apart rows of one date, or else one named for that."""
     dates = [cell_text(row[block.date_columns[0]]) for row in block.rows.values()]
-    repeats = len(dates) - len(set(dates))
-    columns = {}
-    for place, name in enumerate(map(squeezed, block.names)):
-        is_named = _CODE.fullmatch(name) or _NAME.fullmatch(name)
-        is_likely = place not in block.date_columns and (is_named or repeats > 0.1 * len(dates))
-        if is_likely and (keys := _keys(block, place, bool(_CODE.fullmatch(name)))):
-            columns[place] = keys
+    names, repeats = list(map(squeezed, block.names)), len(dates) - len(set(dates))
+    columns = _key_columns(block, names, has_repeats=repeats > 0.1 * len(dates))
 
-    def rank(place: int) -> tuple[int, bool, bool, int]:
-        clashes = len(dates) - len(set(zip(columns[place], dates, strict=True)))
-        name, count = squeezed(block.names[place]), len(set(columns[place]))
-        return clashes, not _PERMANENT.fullmatch(name), count == 1, count
+    def keys_of(places: tuple[int, ...]) -> Keys:
+        return list(map(" ".join, zip(*(columns[place] for place in places), strict=True)))
 
-    best = min(columns, key=rank, default=None)
-    if best is None or len(set(columns[best])) == 1 or rank(best)[0] > max(repeats / 2, 2):
+    def clashes(places: tuple[int, ...]) -> int:
+        return len(dates) - len(set(zip(keys_of(places), dates, strict=True)))
+
+    def rank(places: tuple[int, ...]) -> tuple[int, bool, bool, bool, int]:
+        name, count = names[places[0]], len(set(keys_of(places)))
+        is_named = _TICKER.fullmatch(name) or _NAME.fullmatch(name)
+        return clashes(places), not _PERMANENT.fullmatch(name), count == 1, not is_named, count
+
+    best: tuple[int, ...] = min(((place,) for place in columns), key=rank, default=())
+    if best and clashes(best) > 0.1 * len(dates):  # a ticker and a field, perhaps
+        best = min([best, *combinations(list(columns)[:6], 2)], key=rank)
+    if not best or len(set(keys := keys_of(best))) == 1 or clashes(best) > max(repeats / 10, 2):
         return None
     rows, last = defaultdict(list), {}
-    for position, (number, key) in enumerate(zip(block.rows, columns[best], strict=True)):
+    for position, (number, key) in enumerate(zip(block.rows, keys, strict=True)):
         rows[key].append(number)
         last[key] = position
-    labels = {key: (key, *(keys[at] for keys in columns.values())) for key, at in last.items()}
-    turns = sum(a != b for a, b in pairwise(columns[best])) + 1
-    at_once = repeats > rank(best)[0] or turns > 2 * len(rows)
-    return Securities(best, {key: tuple(own) for key, own in rows.items()}, labels, at_once)
+    at_once = repeats > clashes(best)
+    if not at_once and sum(a != b for a, b in pairwise(keys)) >= 2 * len(rows):
+        if not _TICKER.fullmatch(names[best[0]]):  # a category, which comes and goes
+            return None
+        at_once = True
+    return Securities(
+        best,
+        " and ".join(block.names[place] for place in best),
+        {key: tuple(own) for key, own in rows.items()},
+        {key: (key, *(own[at] for own in columns.values())) for key, at in last.items()},
+        at_once,
+    )
 
 
-def _keys(block: Block, place: int, may_be_numbers: bool) -> list[str] | None:
-    """A column's cells, if they could name securities, each in its usual spelling."""
+def _key_columns(block: Block, names: list[str], has_repeats: bool) -> dict[int, Keys]:
+    """Those that could name securities: text, or whole numbers that are codes."""
+    columns = {}
+    for place, name in enumerate(names):
+        is_code = _TICKER.fullmatch(name) or name.endswith(("id", "code"))
+        is_named = _TICKER.fullmatch(name) or _NAME.fullmatch(name)
+        if place in block.date_columns or not (is_named or has_repeats):
+            continue
+        keys = _keys(block, place)
+        distinct = set(keys)
+        if "" in distinct or len(distinct) > len(keys) / 2:
+            continue
+        is_whole = has_repeats and all(key.isdecimal() for key in distinct)
+        is_text = not any(decimal_marks(key) or looks_like_date(key) for key in distinct)
+        is_missing = all(read_number(key, "point") is not None for key in distinct)
+        if is_code or is_whole or (is_text and not is_missing):
+            columns[place] = keys
+    return columns
+
+
+def _keys(block: Block, place: int) -> Keys:
+    """A column's cells, each in its most usual spelling."""
     cells = carried_on(cell_text(row[place]) for row in block.rows.values())
     usual = {folded(cell): cell for cell, _ in Counter(cells).most_common()[::-1]}
     spelling = {cell: usual[folded(cell)] for cell in set(cells)}
-    keys = [spelling[cell] for cell in cells]
-    distinct = set(keys)
-    if "" in distinct or len(distinct) > len(keys) / 2:
-        return None
-    if may_be_numbers:
-        return keys
-    is_data = (decimal_marks(key) or looks_like_date(key) for key in distinct)
-    all_missing = all(read_number(key, "point") is not None for key in distinct)
-    return None if any(is_data) or all_missing else keys
+    return [spelling[cell] for cell in cells]

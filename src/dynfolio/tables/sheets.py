@@ -80,7 +80,12 @@ def _frame_rows(frame: pd.DataFrame, file: str) -> list[Cells]:
         " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame
     ]
     columns = [_frame_cells(column) for _, column in frame.items()]
-    return [names, *map(list, zip(*columns, strict=True))]
+    levels = (
+        [list(map(str, level)) for level in zip(*frame, strict=True)]
+        if frame.columns.nlevels > 1
+        else []
+    )
+    return [*levels, names, *map(list, zip(*columns, strict=True))]
 
 
 def _frame_cells(column: pd.Series) -> Cells:
@@ -101,7 +106,9 @@ def _stata_rows(content: bytes, file: str) -> list[Cells]:
         with warnings.catch_warnings(), pd.read_stata(io.BytesIO(content), iterator=True) as stata:
             warnings.simplefilter("ignore")  # of labels and code pages, which change no number
             most = min(limits.TABLE_ROWS, limits.TABLE_CELLS // len(stata.variable_labels()))
-            frame = stata.read(most + 1, convert_categoricals=False)  # type: ignore[attr-defined]
+            labels = [list(own.values()) for own in stata.value_labels().values()]
+            are_distinct = all(len(set(own)) == len(own) for own in labels)
+            frame = stata.read(most + 1, convert_categoricals=are_distinct)  # type: ignore[attr-defined]
     except (ValueError, struct.error, LookupError, ArithmeticError, StopIteration) as error:
         raise InputError(f"{file} is a damaged or empty Stata file: {error}") from None
     return _frame_rows(frame, file)

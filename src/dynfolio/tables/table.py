@@ -1,7 +1,6 @@
 """One table of a file, whose columns are found by name and read as they are asked for."""
 
 from collections.abc import Collection
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 
@@ -81,25 +80,29 @@ class Table:
         return replace(self._columns[field], name=field.name)
 
     def row_numbers(self, field: Field) -> Collection[int]:
-        return self._numbers(field) or self.block.rows
+        long = self.securities
+        return long.rows[field.security] if long and field.security else self.block.rows
 
-    def _numbers(self, field: Field) -> tuple[int, ...] | None:
-        """Those of a field's rows, in long format."""
-        if self.securities and field.security:
-            return self.securities.rows[field.security]
-        if self.securities and self.securities.at_once:
-            dates = self._dating.main
-            return tuple({cell_text(row[dates]): n for n, row in self.block.rows.items()}.values())
-        return None
+    def _timeline(self, field: Field) -> Timeline:
+        dating, long = self._dating, self.securities
+        if long is None:
+            return dating.timeline(dating.dates_of(field.place))
+        if field.security:
+            with blaming(f"for {field.security!r}"):
+                return dating.timeline(dating.main, long.rows[field.security])
+        if not long.at_once:
+            return dating.timeline(dating.main)
+        # What every security repeats is read from the longest that has a row for each period.
+        longest = sorted(long.rows.values(), key=len, reverse=True)
+        first, *others = (
+            dating.timeline(dating.main, rows)
+            for rows in longest[:1] + [own for own in longest[1:] if len(own) > 2]
+        )
+        rows = pd.concat([one.rows for one in (first, *others) if one.frequency == first.frequency])
+        return replace(first, rows=rows[~rows.index.duplicated()].sort_index())
 
     def _read(self, field: Field) -> Column:
-        if self.securities:
-            dates, cautions = self._dating.main, self._about_turns(field)
-        else:
-            dates = self._dating.dates_of(field.place)
-            cautions = self._dating.cautions(dates)
-        with blaming(f"for {field.security!r}") if field.security else nullcontext():
-            timeline = self._dating.timeline(dates, self._numbers(field))
+        timeline = self._timeline(field)
         cells = [self.block.rows[number][field.place] for number in timeline.rows]
         mark = self._decimal or evident_mark(cells) or self._mark or self._no_doubt(cells, timeline)
         values = [read_number(cell, mark) for cell in cells]
@@ -113,8 +116,14 @@ class Table:
         )
         frequency, rows = self._at_own_frequency(rows, timeline.frequency)
         labels = tuple(dict.fromkeys((field.name, *field.labels)))
-        cautions += timeline.cautions
-        return Column(self.source, field.name, frequency, rows, timeline, labels, tuple(cautions))
+        cautions = (
+            *self._about_turns(field),
+            *self._dating.cautions(field.place, is_long=self.securities is not None),
+            *timeline.cautions,
+        )
+        return Column(
+            self.source, field.name, frequency, rows, timeline, labels, field.notes, cautions
+        )
 
     def _about_turns(self, field: Field) -> list[str]:
         if not self.securities or self.securities.at_once or field.security:
@@ -122,7 +131,7 @@ class Table:
         (first, _), (second, rows) = list(self.securities.rows.items())[:2]
         return [
             f"{self.source} holds several securities in turn, which are read as one: "
-            f"{self.names[self.securities.place]} changes from {first} to {second} on row "
+            f"{self.securities.by} changes from {first} to {second} on row "
             f"{rows[0]}. Unless it was only renamed, choose one, as in '{first} COLUMN'"
         ]
 

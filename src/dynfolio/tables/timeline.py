@@ -1,6 +1,7 @@
 """The period that each row of a table belongs to."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,11 @@ import pandas as pd
 from dynfolio.core.errors import InputError
 from dynfolio.tables.cells import cell_text
 from dynfolio.tables.dates import CODES, frequency_of, read_days
-from dynfolio.tables.midnights import local_days
+from dynfolio.tables.midnights import Redated, local_days
 from dynfolio.tables.options import TableOptions
 
-_MONDAY, _SUNDAY = 0, 6
+_MONDAY = 0
+_FIRST_DAYS = {_MONDAY: "Monday", 6: "Sunday"}  # of a week
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +28,9 @@ class Timeline:
 
 
 def read_timeline(
-    dates: Mapping[int, Any], source: str, options: TableOptions, has_closes: bool
+    dates: Mapping[int, Any], source: str, options: TableOptions, names: Collection[str]
 ) -> Timeline:
-    """`dates` are cells by row number. `has_closes` says that the table holds closing prices."""
+    """`dates` are cells by row number. `names` are those of the table's columns."""
     numbers, cells = list(dates), list(dates.values())
 
     def where(place: int) -> str:
@@ -39,7 +41,7 @@ def read_timeline(
     days, note, caution = local_days(cells, days, dense=CODES[frequency] == "D")
     notes, cautions = [note], [caution]
     if frequency == "weekly":
-        days, note, caution = _week_ends(days, options.weeks_dated, has_closes)
+        days, note, caution = _week_ends(days, options.weeks_dated, names)
         notes, cautions = [*notes, note], [*cautions, caution]
     periods = pd.DatetimeIndex(days).to_period(CODES[frequency])
     elapsed = (pd.DatetimeIndex(days) - periods.start_time) / (
@@ -47,7 +49,8 @@ def read_timeline(
     )
     early = CODES[frequency] != "D" and float(np.median(elapsed)) < 0.8
     kept = np.ones(len(days), bool)
-    if (early or note) and (extra := _extra_row(cells, days, periods, frequency)) is not None:
+    by_start = early or (frequency == "weekly" and bool(note))
+    if by_start and (extra := _extra_row(cells, days, periods, frequency)) is not None:
         kept[extra] = False
         notes.append(
             f"passed over row {numbers[extra]}, an extra quote of {cell_text(cells[extra])}; "
@@ -85,25 +88,23 @@ def _refuse_uneven(days: np.ndarray, where: Callable[[int], str]) -> str:
     )
 
 
-def _week_ends(
-    days: np.ndarray, dated: str | None, has_closes: bool
-) -> tuple[np.ndarray, str, str]:
-    """A week's closing price is Friday's, though quote sites date it Monday.
-
-    Returns the days, a note and a caution.
-    """
+def _week_ends(days: np.ndarray, dated: str | None, names: Collection[str]) -> Redated:
+    """A week's closing price is Friday's, though quote sites date it Monday."""
     usual = np.bincount(pd.DatetimeIndex(days).day_of_week).argmax()
-    if dated == "start" or (dated is None and usual == _MONDAY and has_closes):
-        fridays = np.busday_offset(days, 0, roll="forward", weekmask="Fri")
-        return fridays, "weeks are dated by their start, and taken as of Friday", ""
-    if dated is None and (usual == _MONDAY or (usual == _SUNDAY and has_closes)):
-        day = "Monday" if usual == _MONDAY else "Sunday"
-        caution = (
-            f"dates its weeks {day}, and each row is taken as known that day. If it holds the "
-            "coming week's end, its dates are wrong: give --weeks-dated start or end"
-        )
-        return days, "", caution
-    return days, "", ""
+    if dated == "end" or (dated is None and usual not in _FIRST_DAYS):
+        return Redated(days)
+    words = {word for name in names for word in re.findall(r"[a-z]+", name.lower())}
+    cure = "give --weeks-dated start if each holds the coming Friday's value, or else end"
+    if dated is None and not (usual == _MONDAY and "close" in words):
+        day = _FIRST_DAYS[int(usual)]
+        return Redated(days, caution=f"dates its weeks {day}, which is taken as given: {cure}")
+    fridays = np.busday_offset(days, 0, roll="forward", weekmask="Fri")
+    is_sure = dated or words & {"open", "adj", "volume"}
+    return Redated(
+        fridays,
+        "weeks are dated by their start, and taken as of Friday",
+        "" if is_sure else f"dates its weeks Monday, which are taken as of Friday: {cure}",
+    )
 
 
 def _extra_row(
