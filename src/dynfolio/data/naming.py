@@ -74,26 +74,26 @@ class Names:
             return []
         if found := self._difference(role, name) or self._cleaned(role, name):
             return found
+        raise self._unknown(role, name.strip())
+
+    def _unknown(self, role: str, name: str) -> InputError:
+        """For a difference, the error names the side that is at fault."""
         names = [
             n for table, own in self.layouts.items() for n in (*table.value_names, *own.derived)
         ]
-        for part in _MINUS.split(name) if role in STATES else ():
-            if (
-                part.strip() != name.strip()
-                and part.strip()
-                and not self._matches(role, part, folded)
-            ):
-                raise InputError(f"{name.strip()!r}: {unknown('column', part.strip(), names)}")
-        raise unknown("column", name.strip(), names)
+        sides = [side.strip() for side in _MINUS.split(name)] if role in STATES else []
+        absent = [side for side in sides if side and not self._matches(role, side, folded)]
+        if len(sides) > 1 and absent:
+            return InputError(f"{name!r}: {unknown('column', absent[0], names)}")
+        return unknown("column", name, names)
 
     def _matches(self, role: str, name: str, spelling: Spelling) -> list[Pick]:
         found = []
         for table in self.layouts:
             file = Path(table.block.sheet.file)
             prefix, _, rest = name.partition(":")
-            is_meant = folded(prefix) in map(
-                folded, (file.name, file.stem, file.name.split(".")[0])
-            )
+            prefixes = file.name, file.stem, file.name.split(".")[0]
+            is_meant = folded(prefix) in map(folded, prefixes)
             own = self._in_table(role, table, rest, spelling) if is_meant and rest else []
             found += own or (self._in_table(role, table, name, spelling) if spelling(name) else [])
         # A column's own name comes before what another file's header says in passing.

@@ -92,12 +92,10 @@ class Table:
                 return dating.timeline(dating.main, long.rows[field.security])
         if not long.at_once:
             return dating.timeline(dating.main)
-        # What every security repeats is read from the longest that has a row for each period.
-        longest = sorted(long.rows.values(), key=len, reverse=True)
-        first, *others = (
-            dating.timeline(dating.main, rows)
-            for rows in longest[:1] + [own for own in longest[1:] if len(own) > 2]
-        )
+        # What every security repeats is read, in each period, from the longest that has a row.
+        longest, *rest = sorted(long.rows.values(), key=len, reverse=True)
+        first = dating.timeline(dating.main, longest)
+        others = [dating.timeline(dating.main, rows) for rows in rest if len(rows) > 2]
         rows = pd.concat([one.rows for one in (first, *others) if one.frequency == first.frequency])
         return replace(first, rows=rows[~rows.index.duplicated()].sort_index())
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -48,32 +48,30 @@ def read_timeline(
         periods.end_time - periods.start_time
     )
     early = CODES[frequency] != "D" and float(np.median(elapsed)) < 0.8
-    kept = np.ones(len(days), bool)
+    rows = pd.Series(numbers, periods)
     by_start = early or (frequency == "weekly" and bool(note))
     if by_start and (extra := _extra_row(cells, days, periods, frequency)) is not None:
-        kept[extra] = False
+        rows = rows[rows != numbers[extra]]
         notes.append(
             f"passed over row {numbers[extra]}, an extra quote of {cell_text(cells[extra])}; "
             f"{periods[extra]} may be unfinished, and --to leaves it out"
         )
-    if (repeated := periods.duplicated() & kept).any() and periods[kept].has_duplicates:
-        second = int(repeated.argmax())
-        first = int((periods == periods[second]).argmax())
+    _refuse_duplicates(rows, dates, source)
+    told = tuple(f"{source} {caution}" for caution in cautions if caution)
+    return Timeline(rows.sort_index(), frequency, early, tuple(filter(None, notes)), told)
+
+
+def _refuse_duplicates(rows: pd.Series, dates: Mapping[int, Any], source: str) -> None:
+    if (repeated := rows.index.duplicated()).any():
+        period, number = rows.index[repeated][0], rows[repeated].iloc[0]
         hint = "; several series need a column that names them" if repeated.mean() > 0.3 else ""
         raise InputError(
-            f"{where(second)}: duplicate date {cell_text(cells[second])}; {periods[second]} is "
-            f"also on row {numbers[first]}{hint}"
+            f"{source}, row {number}: duplicate date {cell_text(dates[number])}; {period} is "
+            f"also on row {rows[rows.index == period].iloc[0]}{hint}"
         )
-    return Timeline(
-        pd.Series(numbers, periods)[kept].sort_index(),
-        frequency,
-        early,
-        tuple(filter(None, notes)),
-        tuple(f"{source} {caution}" for caution in cautions if caution),
-    )
 
 
-def _refuse_uneven(days: np.ndarray, where: Callable[[int], str]) -> str:
+def _refuse_uneven(days: np.ndarray, where: Callable[[int], str]) -> NoReturn:
     gaps = np.diff(np.unique(days)).astype(int)
     if not len(gaps):
         raise InputError(f"{where(0)}: there is only one date")
