@@ -179,6 +179,7 @@ def test_daily_rows_aggregate_and_a_part_of_a_quarter_is_not_used():
         (ORDINARY["stata 14"][:900], "damaged"),
         (gzip.compress(ORDINARY["zip"]), "another archive"),
         (zipped({}), "no file in it"),
+        (zipped({f"{i}.csv": "" for i in range(101)}), "limit of 100 files"),
         (zipped({"a.csv": CSV, "b.csv": CSV}), "'a.csv', 'b.csv': choose one with --sheet"),
         (TABLE.assign(stock=-99.99).to_csv(index=False), "'stock' .* missing throughout"),
         (pd.concat([TABLE, TABLE]).to_csv(index=False), "need a column that names them"),
@@ -186,7 +187,7 @@ def test_daily_rows_aggregate_and_a_part_of_a_quarter_is_not_used():
         ("just words\n", "no table"),
         (b"\x00\x01\x02binary", "not .*text|no table"),
     ],
-    ids=range(27),
+    ids=range(28),
 )
 def test_faults_name_the_row_or_the_flag(saved, content, cause):
     with pytest.raises(InputError, match=cause):
