@@ -84,10 +84,12 @@ def _is_average(column: Column, table: Table) -> bool:
 
 def _smoothness(requirement: Requirement, first: pd.Period, last: pd.Period) -> float | None:
     """The autocorrelation of a column's returns, if it is too high for traded prices."""
+    if requirement.column.is_dense:
+        return None
     start, end = requirement.span(first, last)
     values = requirement.column.values[start:end]
     returns = values if requirement.is_return else values.where(values > 0).map(np.log).diff()
-    if requirement.column.is_dense or returns.count() < 24 or returns.nunique() < 12:
+    if returns.count() < 24 or returns.nunique() < 12:
         return None
     correlation = returns.autocorr()
     return correlation if correlation > max(_SMOOTH, _SIGNIFICANT / len(returns) ** 0.5) else None

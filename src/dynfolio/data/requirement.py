@@ -25,11 +25,17 @@ class Requirement(NamedTuple):
             start = before.max() if self.column.is_dense and len(before) else start - 1
         return start, (last - self.lag).asfreq(code, "end")
 
+    def refuse_unreadable(self, first: pd.Period, last: pd.Period) -> None:
+        used = self._used(first, last)
+        self.column.refuse(self.column.unreadable.loc[used.index] & used, "is not a number")
+
     def check(self, first: pd.Period, last: pd.Period) -> str | None:
-        """Refuse a fault in a cell that the window uses. Return a caution for any other in it."""
-        column, used = self.column, self.used(first, last)
+        """Once `refuse_unreadable` has passed, refuse any other fault in a cell that is used.
+
+        Returns a caution for the faults that the window passes over.
+        """
+        column, used = self.column, self._used(first, last)
         rows = column.rows.loc[used.index]
-        column.refuse(rows["unreadable"] & used, "is not a number")
         column.refuse(rows["value"].isna() & used, "leaves a gap inside the window")
         column.refuse_gaps(*self.span(first, last))
         cause = "is a loss of everything or more" if self.is_return else "must be above zero"
@@ -40,7 +46,7 @@ class Requirement(NamedTuple):
         more = f" and {unused.sum() - 1} more cells are" if unused.sum() > 1 else " is"
         return f"{column.first_fault(unused)}{more} not valid, but only each period's last is used"
 
-    def used(self, first: pd.Period, last: pd.Period) -> pd.Series:
+    def _used(self, first: pd.Period, last: pd.Period) -> pd.Series:
         """Whether the window reads each row of its span."""
         start, end = self.span(first, last)
         dates = pd.PeriodIndex(self.column.rows[start:end].index)

@@ -34,11 +34,8 @@ class Selection(NamedTuple):
 
 class Selector:
     def __init__(self, tables: Sequence[Table], options: DataOptions) -> None:
-        self.names, self.options, self.frequency = (
-            Names(tables, options),
-            options,
-            options.frequency,
-        )
+        self.options, self.frequency = options, options.frequency
+        self.names = Names(tables, options)
         self.layouts = self.names.layouts
 
     def select(self) -> Selection:

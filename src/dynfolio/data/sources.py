@@ -14,8 +14,8 @@ from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.table import Table
 
-GOYAL, SHILLER, FRED = "Welch-Goyal", "Shiller", "FRED"
-ADJUSTED_CLOSE = r"adj(usted)?[ .]?(close)?"
+GOYAL, SHILLER = "Welch-Goyal", "Shiller"
+_ADJUSTED_CLOSE = r"adj(usted)?[ .]?(close)?"
 _STOCKS, _YIELD = "stocks", "log_dividend_yield"
 
 Recipe = Callable[[Table, str], Series]  # from a table and a frequency
@@ -104,7 +104,7 @@ def _yahoo(own: list[str]) -> Layout | None:
             name for name in own if re.fullmatch(rf"(\S+\.)?({field})( \S+)?", folded(name))
         )
 
-    closes = named(ADJUSTED_CLOSE) or named("close")
+    closes = named(_ADJUSTED_CLOSE) or named("close")
     return Layout(prices=closes, name="Yahoo Finance") if closes and named("volume.*") else None
 
 
@@ -113,7 +113,7 @@ def _fred(own: list[str]) -> Layout | None:
     if len(own) != 1 or not (quote := known_rate(own)):
         return None
     rates = {squeezed(own[0]): ("percent", "annual")}
-    return Layout(risk_free=tuple(own) if quote.is_short else (), name=FRED, rates=rates)
+    return Layout(risk_free=tuple(own) if quote.is_short else (), name="FRED", rates=rates)
 
 
 def _dividends(table: Table, name: str) -> Column:

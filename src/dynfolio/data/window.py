@@ -23,11 +23,9 @@ def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period
     if options.end is not None:
         with blaming("--to"):
             end = read_period(options.end, options.frequency, last=True)
-    if start <= end:
+    if start <= end:  # a cell that is no number may be why the data fall short, so it goes first
         for requirement in selection.requirements:
-            unreadable = requirement.column.unreadable
-            used = requirement.used(start, end)
-            requirement.column.refuse(unreadable.loc[used.index] & used, "is not a number")
+            requirement.refuse_unreadable(start, end)
     if start < first or end > last:
         raise InputError(
             f"the window {start} to {end} goes past the data, which allow {first} to {last}: "

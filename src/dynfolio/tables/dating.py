@@ -1,6 +1,7 @@
 """Which of a table's date columns dates each column of values."""
 
 import re
+from contextlib import suppress
 from functools import cached_property
 
 from dynfolio.core.errors import InputError
@@ -23,7 +24,6 @@ class Dating:
     def __init__(self, block: Block, source: str, options: TableOptions) -> None:
         self.block, self.source, self.options = block, source, options
         self.main, self._timelines = block.date_columns[0], dict[object, Timeline]()
-        self._readable: dict[int, bool] = {}
 
     def timeline(self, dates: int, numbers: tuple[int, ...] | None = None) -> Timeline:
         """By the date column at `dates`, for some rows or for all that it dates."""
@@ -99,27 +99,28 @@ class Dating:
         return {p: max((c for c in leaders if c < p), default=leaders[0]) for p in places}
 
     def _agrees(self, column: int) -> bool:
-        if not (self._reads(column) and self._reads(self.main)):
+        main, other = self._regular.get(self.main), self._regular.get(column)
+        if main is None or other is None:
             return False
-        main, other = self.timeline(self.main), self.timeline(column)
         return CODES[main.frequency] == CODES[other.frequency] and main.rows.equals(other.rows)
 
     def _contradicts(self, column: int) -> bool:
         """Whether it is as regular as the main one, and puts some row in another period."""
-        if not (self._reads(column) and self._reads(self.main)):
+        main, other = self._regular.get(self.main), self._regular.get(column)
+        if main is None or other is None:
             return False
-        main, other = self.timeline(self.main), self.timeline(column)
         period_of = dict(zip(main.rows, main.rows.index, strict=True))
         moved = (period_of.get(number, period) != period for period, number in other.rows.items())
         return main.frequency == other.frequency and any(moved)
 
-    def _reads(self, column: int) -> bool:
-        if column not in self._readable:
-            try:
-                self._readable[column] = bool(self.timeline(column))
-            except InputError:
-                self._readable[column] = False
-        return self._readable[column]
+    @cached_property
+    def _regular(self) -> dict[int, Timeline]:
+        """The date columns that could date a series."""
+        found = {}
+        for column in self.block.date_columns:
+            with suppress(InputError):
+                found[column] = self.timeline(column)
+        return found
 
     def _name(self, column: int) -> str:
         name = self.block.names[column] if self.block.names else ""

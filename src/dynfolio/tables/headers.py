@@ -42,7 +42,7 @@ def names_row(above: dict[int, Cells], date_column: int) -> int:
     if dated := [number for number in full if DATE_NAME.search(key[number])]:
         return dated[-1]
     keyless = [number for number in headers if not key[number]]
-    width = {n: len(set(map(folded, _words(row)))) - bool(key[n]) for n, row in headers.items()}
+    width = {number: variety[number] - bool(key[number]) for number in headers}
     widest = [number for number in keyless if width[number] == max(width.values())]
     return widest[0] if widest else max(full, default=0)
 
@@ -54,9 +54,9 @@ def read_headings(names: Cells, above: list[Cells]) -> list[Heading]:
     headings = [
         Heading(name, tuple(_words([row[place] for row in rows]))) for place, name in enumerate(own)
     ]
-    spread = [carried_on(row) for row in rows[::-1]]
     if quotes := _quotes(rows):
         return _by_ticker(headings, *quotes)
+    spread = [carried_on(row) for row in rows[::-1]]
     for name, count in Counter(map(folded, own)).items():
         if name and count > 1:
             places = [place for place, other in enumerate(own) if folded(other) == name]

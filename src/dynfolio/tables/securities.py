@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations, pairwise
 
 from dynfolio.tables.blocks import Block
@@ -33,16 +34,18 @@ def find_securities(block: Block) -> Securities | None:
     names, repeats = list(map(squeezed, block.names)), len(dates) - len(set(dates))
     columns = _key_columns(block, names, has_repeats=repeats > 0.1 * len(dates))
 
+    @cache
     def keys_of(places: tuple[int, ...]) -> Keys:
         return list(map(" ".join, zip(*(columns[place] for place in places), strict=True)))
 
+    @cache
     def clashes(places: tuple[int, ...]) -> int:
         return len(dates) - len(set(zip(keys_of(places), dates, strict=True)))
 
     def rank(places: tuple[int, ...]) -> tuple[int, bool, bool, bool, int]:
         name, count = names[places[0]], len(set(keys_of(places)))
-        is_named = _TICKER.fullmatch(name) or _NAME.fullmatch(name)
-        return clashes(places), not _PERMANENT.fullmatch(name), count == 1, not is_named, count
+        is_permanent = bool(_PERMANENT.fullmatch(name))
+        return clashes(places), not is_permanent, count == 1, not _is_key_name(name), count
 
     best: tuple[int, ...] = min(((place,) for place in columns), key=rank, default=())
     if best and clashes(best) > 0.1 * len(dates):  # a ticker and a field, perhaps
@@ -72,8 +75,7 @@ def _key_columns(block: Block, names: list[str], has_repeats: bool) -> dict[int,
     columns = {}
     for place, name in enumerate(names):
         is_code = _TICKER.fullmatch(name) or name.endswith(("id", "code"))
-        is_named = _TICKER.fullmatch(name) or _NAME.fullmatch(name)
-        if place in block.date_columns or not (is_named or has_repeats):
+        if place in block.date_columns or not (_is_key_name(name) or has_repeats):
             continue
         keys = _keys(block, place)
         distinct = set(keys)
@@ -85,6 +87,10 @@ def _key_columns(block: Block, names: list[str], has_repeats: bool) -> dict[int,
         if is_code or is_whole or (is_text and not is_missing):
             columns[place] = keys
     return columns
+
+
+def _is_key_name(name: str) -> bool:
+    return bool(_TICKER.fullmatch(name) or _NAME.fullmatch(name))
 
 
 def _keys(block: Block, place: int) -> Keys:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.tables.blocks import Block
-from dynfolio.tables.cells import Cells, Sheet, cell_text, folded, squeezed
+from dynfolio.tables.cells import Cells, Sheet, cell_text, folded
 from dynfolio.tables.column import Column
 from dynfolio.tables.dates import CODES, frequency_of
 from dynfolio.tables.dating import Dating, undated
@@ -71,7 +71,7 @@ class Table:
 
     def column(self, field: Field | str) -> Column:
         if isinstance(field, str):
-            found = self.find(field) or self.find(field, squeezed)
+            found = self.find(field)
             if len(found) != 1:
                 raise unknown("column", field, [one.name for one in self.fields])
             field = found[0]
