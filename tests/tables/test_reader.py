@@ -312,3 +312,8 @@ def test_three_decimals_between_commas_are_no_thousands(saved):
     assert history.states[:, 0] == pytest.approx(prices["CPIAUCSL"][2::3].to_numpy(), abs=1e-3)
     with pytest.raises(InputError, match="--decimal"):
         read_history([saved(CSV), saved(text.replace(",", ";"), "other.csv")], **names)
+
+
+def test_all_leaves_out_an_unnamed_counter_under_a_title(saved):
+    file = saved(f"My export\n{TABLE.to_csv()}")
+    assert_is_the_table(read_history(file, **NAMES | {"assets": "all"}))

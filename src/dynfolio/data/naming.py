@@ -134,7 +134,8 @@ class Names:
         table = next(iter(self.layouts))
         split = {field.place for field in table.fields if field.security}
         for field in table.fields:
-            if field.security or field.place not in split:
+            # A column that the names leave out, such as a row counter, is no asset.
+            if table.names[field.place] and (field.security or field.place not in split):
                 yield Pick(role, table, field.name, field)
         yield from (Pick(role, table, name, None) for name in self.layouts[table].derived)
 
