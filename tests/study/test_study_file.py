@@ -111,3 +111,13 @@ def test_the_resolved_study_is_itself_a_study_file(saved):
 def test_the_examples_are_valid():
     for name, jobs in [("starter.yaml", 4 * 4), ("five-assets-study.yaml", 4 * 4)]:
         assert len(Plan(load_study([BASE, ROOT / "examples" / name])).results) == jobs
+
+
+def test_a_fitted_model_reserves_memory_for_all_its_assets(load, saved):
+    saved("", "data.csv")
+
+    def memory(assets):
+        study = load(MINE + f"model: {{data: data.csv, assets: {assets}}}")
+        return max(job.mem_mb for job in Plan(study).jobs.values())
+
+    assert memory("a") < memory("[a, b, c]") == memory("'a,b,c'") < memory("all")

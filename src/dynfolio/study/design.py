@@ -71,8 +71,10 @@ class DataModel:
     options: dict[str, Any]  # of `dynfolio.fit`
 
     def count(self, *roles: str) -> int:
-        """How many columns the options name for these roles."""
-        return sum(len(self.options.get(role, ())) for role in roles)
+        """How many columns the options name for these roles, or 0 if that is left to the data."""
+        given = [name for role in roles for name in self.options.get(role, ())]
+        names = [part.strip().lower() for name in given for part in name.split(",")]
+        return 0 if "all" in names else len(names)
 
 
 @dataclass(frozen=True)
