@@ -14,6 +14,8 @@ from .estimation.fitting import FittedModel as FittedModel
 from .estimation.fitting import fit as fit
 from .evaluation.advice import Advice as Advice
 from .evaluation.advice import advise as advise
+from .evaluation.bound import Certificate as Certificate
+from .evaluation.bound import certify as certify
 from .evaluation.rivals import buy_and_hold as buy_and_hold
 from .evaluation.rivals import cash as cash
 from .evaluation.rivals import constant_mix as constant_mix

@@ -27,6 +27,15 @@ def test_the_table_is_in_percent(cli):
     assert "7.0565%" in out and "hedging demand" in out and "17.96 bp" in out
 
 
+def test_the_answer_says_how_much_better_any_policy_could_be(cli):
+    result = json.loads(cli(*SOLVE, "--tolerance-bp", 0.05, "--no-rivals", "--json").out)
+    assert 0 < result["gap_bp"] < 0.05 and 0.0705646 < result["cer_upper_bound"] < 0.0705697
+    assert "no policy can beat this one by more than 0.0" in cli(*SOLVE, "--no-rivals").out
+    levered = [*SOLVE, "--max-total", 2, "--no-rivals"]
+    assert json.loads(cli(*levered, "--json").out)["gap_bp"] is None
+    assert "is not known: borrowing" in cli(*levered).out
+
+
 def test_flags_reach_the_method_and_the_problem(cli):
     dynfolio.save_model(TWO_ASSETS, "two.yaml")
     flags = "--method sgbm_lt --bundles 8 --set order=2 --n-paths 2^12 --seed 4 --upper 20%,0.1"

@@ -53,6 +53,23 @@ def test_fresh_paths_agree_with_quadrature_within_their_standard_error(model):
     assert max(score.cer_se for score in scores) < 0.5 * BP
 
 
+@pytest.mark.parametrize("method", ["sgbm-tilt", "bgss"])
+def test_the_intervals_cover_the_exact_rate_as_often_as_they_should(method):
+    problem = Problem(PAPER, 10, 20)
+    policy = solve(problem, method).policy
+    scores = [evaluate(problem, policy, seed=seed) for seed in range(100)]
+    covered = [abs(s.cer_out_of_sample - s.cer_exact) < 1.96 * s.cer_se for s in scores]
+    assert 90 <= sum(covered) <= 99
+
+
+@pytest.mark.parametrize("model", [PAPER, CRASHES, TWO_ASSETS])
+def test_buy_and_hold_on_fresh_paths_agrees_with_quadrature(model):
+    problem = Problem(model, 5, 12, strategy="buy-and-hold")
+    score = evaluate(problem, solve(problem).policy)
+    assert 0 < abs(score.cer_out_of_sample - score.cer_exact) < 4 * score.cer_se
+    assert score.cer_se < (2 if model.jumps else 0.1) * BP
+
+
 def test_in_sample_is_the_plain_average_over_the_paths():
     problem = Problem(PAPER, 3, 4)
     paths = simulate(problem, 100)

@@ -1,34 +1,17 @@
-"""The benchmark and the default method against optima.csv.
-
-Its values come from a separate Gauss-Hermite solver, and move by under 0.001 bp on finer grids.
-"""
-
-import csv
-from pathlib import Path
+"""The benchmark and the default method against the reference optima."""
 
 import numpy as np
 import pytest
-from markets import BP, BY_NAME, PAPER
+from markets import BP, PAPER
+from optima import ROWS, name, posed
 
 from dynfolio import COS, NumericalError, Problem, evaluate, solve
 
-ROWS = list(csv.DictReader(Path(__file__).with_name("optima.csv").read_text().splitlines()))
 ONE_BY_ONE = [row for row in ROWS if row["model"] in ("paper", "crashes")]
 
 
-def name(row):
-    return "-".join(list(row.values())[:6])
-
-
 def errors(row, method):
-    problem = Problem(
-        BY_NAME[row["model"]],
-        float(row["gamma"]),
-        int(row["horizon"]),
-        float(row["multiplier"]),
-        float(row["initial_state"]) if row["initial_state"] else None,
-        row["strategy"],
-    )
+    problem = posed(row)
     solution = solve(problem, method)
     weights = np.array(row["weights"].split(), float)
     cer = evaluate(problem, solution.policy).cer

@@ -85,6 +85,9 @@ def test_where_cos_cannot_serve_the_table_says_what_does(run):
     assert set(summary["benchmark"]) == {"sgbm-tilt-large"}
     text = markdown(study_tables(study, read_results("runs.parquet").runs)["e"])
     assert "the benchmark is SGBM-tilt on 4096 paths" in text
+    gaps = summary["gap_bp"].dropna()
+    assert list(gaps.index) == [("e", "sgbm-tilt-large")] and 0 < gaps.iloc[0] < 0.1
+    assert "The benchmark's gap" in text and f"{gaps.iloc[0]:.3f}" in text
 
 
 def test_every_exhibit_is_drawn_and_names_stay_text(run, tmp_path):

@@ -55,3 +55,19 @@ def restated(model: Model, matrix, shift=0.0) -> Model:
         jumps=jumps
         and Jumps(jumps.per_year, joint @ jumps.mean, joint @ jumps.covariance @ joint.T),
     )
+
+
+def random_market(random: np.random.Generator, jumps: bool = False) -> Model:
+    """One asset and one state."""
+    risk, noise = random.uniform(0.04, 0.12), random.uniform(0.03, 0.1)
+    persistence, shared = random.uniform(0.7, 0.98), random.uniform(-0.95, 0.5) * risk * noise
+    slope = random.uniform(0.02, 0.25) * risk / noise * np.sqrt(1 - persistence**2)
+    return replace(
+        PAPER,
+        return_intercept=[random.uniform(0, 0.02)],
+        return_slope=[[slope]],
+        state_intercept=[0],
+        state_slope=[[persistence]],
+        covariance=[[risk**2, shared], [shared, noise**2]],
+        jumps=Jumps(0.2, [-0.15, 0.1], np.diag([0.004, 0.002])) if jumps else None,
+    )

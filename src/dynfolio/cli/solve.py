@@ -32,6 +32,9 @@ def solve(
     n_paths: options.PathCount = None,
     bundles: Annotated[str | None, flag("Bundles, for the SGBM family.", "B", _METHOD)] = None,
     order: Annotated[str | None, flag("The Taylor order, 2 or 4.", "ORDER", _METHOD)] = None,
+    tolerance_bp: Annotated[
+        str | None, flag("sgbm-tilt adds paths until its gap is below this.", "BP", _METHOD)
+    ] = None,
     settings: Annotated[
         list[str] | None, flag("Any setting of the method.", "KEY=VALUE", _METHOD, "--set")
     ] = None,
@@ -69,7 +72,7 @@ def solve(
     )
     solution = dynfolio.solve(
         problem,
-        _method(method, settings or [], bundles=bundles, order=order),
+        _method(method, settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp),
         seed=integer("--seed", seed),
         n_paths=None if n_paths is None else integer("--n-paths", n_paths),
         threads=_threads(threads),
@@ -94,7 +97,7 @@ def _method(name: str, entries: list[str], **flags: str | None) -> "Method":
     for key, value in flags.items():
         if value is not None:
             if key in typed:
-                raise InputError(f"{key} is given both as --{key} and with --set")
+                raise InputError(f"{key} is given both as --{key.replace('_', '-')} and with --set")
             typed[key] = value
     settings = {}
     for key, text in typed.items():
@@ -118,5 +121,6 @@ def _show(advice: "Advice") -> None:
         header, *rows = table(advice)
         if rows:
             show_table(header, rows)
+    print(f"\n{advice_text.optimality(advice)}")
     if safeguards := advice_text.safeguards(advice):
-        print(f"\n{safeguards}")
+        print(safeguards)

@@ -1,12 +1,14 @@
-"""A solution with all that it takes to judge it: its scores, its rivals and its hedging demand."""
+"""A solution with all that it takes to judge it: its scores, bound, rivals and hedging demand."""
 
 import warnings
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.problem import Problem
+from dynfolio.evaluation.bound import Certificate, certificate
 from dynfolio.evaluation.rivals import Rival, myopic, rivals
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.solve import Solution
@@ -22,6 +24,10 @@ class Advice:
     @property
     def problem(self) -> Problem:
         return self.score.problem
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        return certificate(self.solution, self.score)
 
     def gain_bp(self, rival: Rival) -> float:
         return 1e4 * (self.score.cer - rival.score.cer)
@@ -41,6 +47,9 @@ class Advice:
             "weights": solution.weights.tolist(),
             "hedging_demand": self.hedging_demand.tolist(),
             **self.score.to_dict(),
+            "cer_upper_bound": self.certificate.cer_upper_bound,
+            "gap_bp": self.certificate.gap_bp,
+            "no_bound_reason": self.certificate.reason,
             "rivals": {
                 rival.name: {
                     "weights": rival.weights.tolist(),

@@ -1,12 +1,8 @@
 """A policy's value from paths: the plain average, and a nearly noiseless one for fresh paths.
 
-For the second, quadratics q_t are fitted to the policy's own value on pilot paths. With
-G = W ** power, w = exp(power q_t(z')) and e_t = E_t[G w], which tilting gives in closed form,
-
-    L_T = 1,    L_t = G (L_(t+1) - w) + e_t
-
-has the mean of the product of the G's, however poor the fit. The sum telescopes to
-e_0 + sum over t of G_0 ... G_t (e_(t+1) - w_t), whose terms are small when the fit is good.
+For the second, quadratics are fitted to the policy's own value on pilot paths. Fresh paths are then
+drawn from the tilted law, and only the fit's errors are averaged: see `tilting.residuals`. A poor
+fit adds noise, but the estimate still converges to the policy's value.
 """
 
 from functools import partial
@@ -15,27 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import NumericalError
-from dynfolio.core.paths import Paths
+from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.policy import Policy, checked_weights
 from dynfolio.core.problem import DYNAMIC, Problem
-from dynfolio.numerics.frames import frames, whiten
+from dynfolio.evaluation.exact import has_exact_value
+from dynfolio.numerics.frames import frames
 from dynfolio.numerics.growth import log_equivalent, log_growth, simple_returns
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
-from dynfolio.numerics.simulation import Stream, simulate
+from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator
-from dynfolio.tilting.quadratics import fitted_values
+from dynfolio.tilting.residuals import Estimate, Residuals
+from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 SCORING_PATHS = 2**11
+_SOLE_SCORING_PATHS, _MOST_PILOTS = 2**15, 2**15
 _FAN = 3.5  # standard deviations of the most relevant state
 _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date to fit
-
-
-class Estimate(NamedTuple):
-    value: float  # h at t = 0
-    error: float  # its standard error
 
 
 class Rollout(NamedTuple):
@@ -43,6 +36,14 @@ class Rollout(NamedTuple):
 
     log_growth: Floats  # (D, N), over cash, at each decision
     mean_weights: Floats  # (D, n)
+
+
+def scoring_paths(problem: Problem) -> int:
+    """More where no exact score can stand in, and as each asset adds work, fewer."""
+    if has_exact_value(problem) or problem.decisions == 1:
+        return SCORING_PATHS
+    wanted = _SOLE_SCORING_PATHS // problem.model.n_assets**2
+    return max(min(wanted, most_paths(problem)), SCORING_PATHS)
 
 
 def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
@@ -61,40 +62,22 @@ def plain_estimate(problem: Problem, rollout: Rollout) -> Estimate:
 
 def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, run: int) -> Estimate:
     """The value on paths that no method was fitted to."""
-    if problem.strategy != DYNAMIC:
+    # Over a whole horizon, the tilted law merges histories of jumps, and can miss ruin.
+    if problem.strategy != DYNAMIC and (problem.model.jumps or problem.region.allows_ruin):
         return _buy_and_hold_estimate(problem, policy, n_paths, seed, run)
-    bellman, power = BellmanOperator(problem, return_rule(problem)), problem.power
-    pilots = min(max(256 * monomial_count(problem.model.n_states, 2), 2**10), 2**13)
-    pilot = _fanned_out(problem, simulate(problem, pilots, seed, run, Stream.PILOT))
+    bellman = BellmanOperator(problem, return_rule(problem))
+    checked = partial(checked_weights, problem, policy)
+    least = min(max(256 * monomial_count(problem.model.n_states, 2), 2**10), 2**13)
+    pilots = max(least, min(n_paths // 2, _MOST_PILOTS))
+    pilot = simulate(problem, pilots, seed, run, Stream.PILOT).between_decisions(problem)
     fitted = fit_value_function(
-        bellman, pilot, bundles_for(problem, pilots), partial(checked_weights, problem, policy)
+        bellman, _fanned_out(problem, pilot), bundles_for(problem, pilots), checked
     )
-    paths = simulate(problem, n_paths, seed, run, Stream.SCORING)
-
-    earned, sums = np.zeros(n_paths), np.zeros(n_paths)
-    predicted = np.full(n_paths, fitted.value)  # q at the state just reached
-    for t, continuation in enumerate([*fitted.continuations, None]):
-        values = np.zeros(n_paths)
-        if continuation:
-            weights, members = (
-                _held(problem, policy, t, paths),
-                continuation.members(paths.states[t]),
-            )
-            _, values, _ = bellman(continuation, paths.states[t], members, weights)
-        with np.errstate(over="ignore", invalid="ignore"):
-            scale = np.exp(power * (earned + predicted - fitted.value))
-            sums += scale * np.expm1(power * (values - predicted))
-        if continuation:
-            earned += _earned(problem, weights, paths.returns[t])
-            following = whiten(
-                paths.states[t + 1], fitted.frames.origins[t + 1], fitted.frames.axes[t + 1]
-            )
-            predicted = fitted_values(continuation.quadratics, members, following)
-    mean = 1 + sums.mean()
-    if not (np.isfinite(sums).all() and mean > 0):
-        raise NumericalError("the policy's utility is too heavy-tailed to score from paths")
-    error = sums.std(ddof=1) / np.sqrt(n_paths) / abs(power * mean)
-    return Estimate(fitted.value + float(np.log1p(sums.mean())) / power, float(error))
+    generator = seeded_generator(seed, run, Stream.SCORING)
+    steps = sample(bellman, fitted.continuations, n_paths, generator, checked)
+    residuals = Residuals.along(problem, steps)
+    residuals.warn_of_trouble()
+    return residuals.value()
 
 
 def _fanned_out(problem: Problem, paths: Paths) -> Paths:

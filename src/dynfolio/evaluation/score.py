@@ -10,13 +10,13 @@ from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.exact import exact_value
 from dynfolio.evaluation.sampled import (
-    SCORING_PATHS,
-    Estimate,
     Rollout,
     fresh_estimate,
     plain_estimate,
     roll_out,
+    scoring_paths,
 )
+from dynfolio.tilting.residuals import Estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +87,7 @@ def evaluate(
     policy: Policy,
     *,
     paths: Paths | None = None,
-    n_paths: int = SCORING_PATHS,
+    n_paths: int | None = None,
     seed: int = 0,
     run: int = 0,
 ) -> Score:
@@ -102,6 +102,7 @@ def evaluate(
         checks.integer("seed", seed, 0, limits.SEED),
         checks.integer("run", run, 0, limits.RUNS),
     )
-    score = Score(problem, policy, paths, checked_path_count(problem, n_paths), seed, run)
+    count = checked_path_count(problem, scoring_paths(problem) if n_paths is None else n_paths)
+    score = Score(problem, policy, paths, count, seed, run)
     _ = score.cer  # a faulty policy should fail here, not at some later read
     return score

@@ -1,5 +1,6 @@
 """What every method is: frozen settings that can fit rules, and apply one at any state."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,11 @@ from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.simulation import DEFAULT_PATHS
 
 
+class Gap(NamedTuple):
+    bp: float  # infinite where there is no bound
+    reason: str | None = None  # why there is none
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method(ABC):
     """The fields of a subclass are its settings."""
@@ -28,6 +34,10 @@ class Method(ABC):
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
         """The weights (m, n) that one date's rule gives at states (m, k)."""
+
+    def gap(self, policy: "FittedPolicy") -> Gap:
+        """How much any policy could gain over this method's, as far as its own rules prove."""
+        return Gap(math.inf, f"{self.name} gives no bound of its own")
 
     def refusal(self, reason: str) -> InputError:
         """The error for a problem that this method cannot serve."""
@@ -72,6 +82,10 @@ class SimulationMethod(Method):
     @abstractmethod
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         """Run the recursion on paths that have one step for each decision."""
+
+    def refined(self, fit: Fit, paths: Paths, parallel_map: ParallelMap) -> tuple[Fit, Paths]:
+        """The fit on `paths`, or one on more of them if the settings ask for more accuracy."""
+        return fit, paths
 
     def check_regression(self, n_paths: int, bundles: int, basis: int, targets: int) -> None:
         """Refuse regressions that have too few points, or would not fit in memory."""

@@ -6,30 +6,41 @@ with a one-period problem that quadrature and Newton's method solve to convergen
 `dynfolio.tilting`.
 """
 
+import math
+import warnings
 from dataclasses import dataclass
 from typing import ClassVar
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError
-from dynfolio.core.paths import Paths
+from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
+from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.problem import Problem
-from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
+from dynfolio.methods.base import Fit, FittedPolicy, Gap, SimulationMethod
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.quadrature import return_rule
+from dynfolio.numerics.simulation import Stream, extended, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
+from dynfolio.tilting.residuals import Residuals
+from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 _LARGEST_RULE = 2**17
+_BOUNDING_PATHS, _MOST_REFINED_PATHS = 2**13, 2**20
+_RUIN = "borrowing or short sales can take all wealth, and the bound then does not hold"
 
 
 @dataclass(frozen=True, kw_only=True)
 class SGBMTilt(SimulationMethod):
-    """By default `bundles` follows the paths and states, and `nodes` (per asset) the variance."""
+    """By default `bundles` follows the paths and states, and `nodes` (per asset) the variance.
+
+    With `tolerance_bp`, the paths are doubled until no policy can be better by that much.
+    """
 
     bundles: int | None = None
     nodes: int | None = None
+    tolerance_bp: float | None = None
 
     name: ClassVar[str] = "sgbm-tilt"
     rule_type: ClassVar[type] = ContinuationValue
@@ -39,6 +50,8 @@ class SGBMTilt(SimulationMethod):
             vars(self)["bundles"] = checks.integer("bundles", self.bundles, 1, limits.PATHS)
         if self.nodes is not None:
             vars(self)["nodes"] = checks.integer("nodes", self.nodes, 2, 100)
+        if self.tolerance_bp is not None:
+            vars(self)["tolerance_bp"] = checks.positive("tolerance_bp", self.tolerance_bp)
 
     def default_paths(self, problem: Problem) -> int:
         return 2**12 if problem.model.n_states <= 1 else 2**14
@@ -50,6 +63,8 @@ class SGBMTilt(SimulationMethod):
                 f"{self.nodes} nodes for each of {n} assets is too large a rule: leave nodes out "
                 "to get a sparse one"
             )
+        if self.tolerance_bp and problem.region.allows_ruin:
+            raise InputError(f"tolerance_bp needs a bound on the optimum, but {_RUIN}")
         self.check_regression(n_paths, self._bundles(problem, n_paths), monomial_count(k, 2), 1)
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
@@ -61,5 +76,53 @@ class SGBMTilt(SimulationMethod):
         bellman = BellmanOperator(problem, return_rule(problem, self.nodes))
         return bellman(rule, states, rule.members(states))[0]
 
+    def refined(self, fit: Fit, paths: Paths, parallel_map: ParallelMap) -> tuple[Fit, Paths]:
+        if self.tolerance_bp is None:
+            return fit, paths
+        problem, gaps = fit.policy.problem, list[float]()
+        most = min(most_paths(problem), _MOST_REFINED_PATHS)
+        while True:
+            gaps.append(self.gap(fit.policy, quiet=True).bp)
+            if gaps[-1] <= min(gaps):
+                best = fit, paths
+            stalled = paths.n_paths > 4 * self.default_paths(problem) and _has_stalled(gaps)
+            if gaps[-1] < self.tolerance_bp or stalled or 2 * paths.n_paths > most:
+                break
+            paths = extended(problem, paths, 2 * paths.n_paths)
+            fit = self.fit(problem, paths.between_decisions(problem), parallel_map)
+        if min(gaps) >= self.tolerance_bp:
+            cause = "more paths have stopped helping" if stalled else "it takes no more"
+            warnings.warn(
+                f"sgbm-tilt missed tolerance_bp {self.tolerance_bp:g}: its gap is {min(gaps):.2g} "
+                f"bp after trying {paths.n_paths:,} paths, and {cause}",
+                DynfolioWarning,
+                stacklevel=3,
+            )
+        return best
+
+    def gap(self, policy: FittedPolicy, quiet: bool = False) -> Gap:
+        """The draws are always the same, so a gap that met its tolerance is the one reported."""
+        problem, generator = policy.problem, seeded_generator(0, 0, Stream.BOUNDING)
+        if problem.region.allows_ruin:
+            return Gap(math.inf, _RUIN)
+        bellman = BellmanOperator(problem, return_rule(problem, self.nodes))
+        count = _BOUNDING_PATHS // min(problem.model.n_assets, 4)
+        try:
+            residuals = Residuals.along(problem, sample(bellman, policy.rules, count, generator))
+        except NumericalError as error:
+            return Gap(math.inf, str(error))
+        if residuals.unconverged:
+            return Gap(math.inf, "the best weights were not found in some rare states")
+        if not quiet:
+            residuals.warn_of_trouble()
+        return Gap(residuals.gap_bp)
+
     def _bundles(self, problem: Problem, n_paths: int) -> int:
-        return self.bundles or bundles_for(problem, n_paths)
+        # Past the default paths, it takes more bundles to fit the rare states that set the gap.
+        more = max(n_paths // self.default_paths(problem), 1) if self.tolerance_bp else 1
+        return self.bundles or more * bundles_for(problem, n_paths // more)
+
+
+def _has_stalled(gaps: list[float]) -> bool:
+    """Whether three doublings have gained under a fifth: a quadratic can only fit so well."""
+    return len(gaps) > 3 and min(gaps[-3:]) > 0.8 * min(gaps[:-3])

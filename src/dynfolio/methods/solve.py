@@ -50,9 +50,8 @@ def solve(
     if isinstance(settings, SimulationMethod):
         paths = paths or simulate(problem, n_paths or 0, seed or 0)
         with thread_pool(threads) as parallel_map:
-            policy, diagnostics = settings.fit(
-                problem, paths.between_decisions(problem), parallel_map
-            )
+            fit = settings.fit(problem, paths.between_decisions(problem), parallel_map)
+            (policy, diagnostics), paths = settings.refined(fit, paths, parallel_map)
     elif isinstance(settings, GridMethod):
         policy, diagnostics = settings.fit(problem.with_a_state)
         policy = replace(policy, problem=problem)

@@ -1,6 +1,7 @@
 """Seeded simulation of the market."""
 
 import enum
+import hashlib
 import math
 
 import numpy as np
@@ -22,6 +23,13 @@ class Stream(enum.IntEnum):
     FITTING = 0
     PILOT = 1
     SCORING = 2
+    BOUNDING = 3
+
+
+def seeded_generator(seed: int, run: int, stream: Stream) -> np.random.Generator:
+    key = int(stream), checks.integer("run", run, 0, limits.RUNS)
+    entropy = checks.integer("seed", seed, 0, limits.SEED**2)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
 
 
 def simulate(
@@ -35,16 +43,14 @@ def simulate(
 
     The draws go date by date, so a longer horizon extends the same paths.
     """
-    count = checked_path_count(problem, n_paths)
-    key = int(stream), checks.integer("run", run, 0, limits.RUNS)
-    seeds = np.random.SeedSequence(checks.integer("seed", seed, 0, limits.SEED**2), spawn_key=key)
+    count, source = checked_path_count(problem, n_paths), seeded_generator(seed, run, stream)
     model, law = problem.model, problem.period
     returns = np.empty((problem.horizon, count, model.n_assets))
     states = np.empty((problem.horizon + 1, count, model.n_states))
     states[0] = problem.start
     jumps = model.jumps
     _draw(
-        np.random.default_rng(seeds),
+        source,
         law.intercept,
         law.slope,
         law.covariances[0],
@@ -57,6 +63,17 @@ def simulate(
     if not np.abs(states[-1]).max(initial=0) < 1e100:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
     return Paths(returns, states, market_digest(problem))
+
+
+def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
+    """`paths` and then fresh ones, up to `n_paths`. The former seed the latter."""
+    seed = int.from_bytes(hashlib.sha256(paths.returns[0].tobytes()).digest()[:8])
+    more, end = simulate(problem, n_paths - paths.n_paths, seed), problem.horizon
+    return Paths(
+        np.hstack([paths.returns[:end], more.returns]),
+        np.hstack([paths.states[: end + 1], more.states]),
+        paths.market,
+    )
 
 
 @kernel

@@ -1,5 +1,8 @@
 """A solution in words and rows of text, for the terminal and the page alike."""
 
+import math
+
+from dynfolio.core.problem import DYNAMIC
 from dynfolio.evaluation.advice import Advice
 from dynfolio.methods.registry import method_label
 
@@ -41,6 +44,19 @@ def rates(advice: Advice) -> Rows:
         ["Certainty equivalent", "a year", "standard error"],
         *([name, f"{value:.4%}", note] for name, value, note in rows if value is not None),
     ]
+
+
+def optimality(advice: Advice) -> str:
+    """How much better any policy could be, or why that is not known."""
+    found = advice.certificate
+    if found.gap_bp is None:
+        return f"How much better any policy could be is not known: {found.reason}"
+    kind = "policy" if advice.problem.strategy == DYNAMIC else "buy-and-hold portfolio"
+    gap = math.ceil(1e3 * found.gap_bp) / 1e3 or 0.001  # rounded up, so that it stays a bound
+    return (
+        f"In this model, no {kind} can beat this one by more than {gap:.3f} bp a year: "
+        f"the best possible CER is at most {found.cer_upper_bound:.4%}"
+    )
 
 
 def gains(advice: Advice) -> Rows:

@@ -56,6 +56,10 @@ def _of_solvers(measure: Measure) -> Measure:
     return lambda row: "" if row["is_benchmark"] else measure(row)
 
 
+def _gap(row: Record) -> str | Entry:
+    return Entry(row["gap_bp"], 3) if row["method"] == LARGE_TILT else ""
+
+
 def _measures(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
     score = "exact" if rows["cer_exact"].notna().all() else "out of sample where not exact"
     fine = exhibit == "allocation"
@@ -63,6 +67,8 @@ def _measures(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
         f"CER in % a year, {score}": _scaled("cer", 100, 4 if fine else 3, "cer_sd"),
         "Loss in bp a year": _of_solvers(_scaled("loss_bp", 1, 3 if fine else 2)),
     }
+    if (rows["method"] == LARGE_TILT).any():
+        measures["The benchmark's gap: the most that any policy could gain, bp a year"] = _gap
     if fine:
         return {"Initial risky weight": _scaled("weight", 1, 4, "weight_sd"), **measures}
     if rows["cer_in_sample"].notna().any():
@@ -121,6 +127,12 @@ def _mean(values: np.ndarray, mark: str) -> Entry:
     return Entry(float(sample.mean()), 2, float(sample.sem()), mark)  # type: ignore[arg-type]
 
 
+def _largest_gap(gaps: pd.Series) -> str:
+    if gaps.isna().any():
+        return "In some cells it has no gap, as with borrowing or short sales."
+    return f"No policy can beat it by more than {math.ceil(1e3 * gaps.max()) / 1e3:.3f} bp."
+
+
 def _notes(rows: pd.DataFrame, spread: str) -> list[str]:
     first, notes = rows.iloc[0].to_dict(), []
     if fixed := [key for key in CELL if key not in varying(rows)]:
@@ -138,7 +150,7 @@ def _notes(rows: pd.DataFrame, spread: str) -> list[str]:
     large = rows[rows["method"] == LARGE_TILT]
     notes.append(
         f"Where COS cannot serve, the benchmark is SGBM-tilt on {large['n_paths'].max()} paths "
-        "(SGBM-tilt, large), itself an estimate."
+        f"(SGBM-tilt, large), itself an estimate. {_largest_gap(large['gap_bp'])}"
         if len(large)
         else "The benchmark is COS."
     )

@@ -15,7 +15,7 @@ from dynfolio.core.errors import NumericalError
 from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.behaviour import average_weights, profile
-from dynfolio.evaluation.sampled import SCORING_PATHS
+from dynfolio.evaluation.sampled import SCORING_PATHS, scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
@@ -34,6 +34,7 @@ _RECORD = pa.schema(
         "run": pa.int64(),
         "failure": pa.string(),
         **dict.fromkeys(_RATES, pa.float64()),
+        "gap_bp": pa.float64(),
         "weights": pa.list_(pa.float64()),
         "average_weights": pa.list_(pa.list_(pa.float64())),
         "diagnostics": pa.string(),
@@ -98,12 +99,15 @@ def solve_benchmark(
         paths = simulate(problem, count, seed, _BENCHMARK_RUN)
         solved = _timed(problem, make_method("sgbm-tilt"), paths, warm_up=True)
     solution, seconds = solved
-    record = _record(solution, seconds, seed, _BENCHMARK_RUN, 4 * SCORING_PATHS)
+    record = _record(
+        solution, seconds, seed, _BENCHMARK_RUN, max(4 * SCORING_PATHS, scoring_paths(problem))
+    )
+    gap = solution.policy.method.gap(solution.policy)
     save_policy(solution.policy, policy_file)
     surface = profile(problem, solution.policy)._asdict()
     _write(
         output,
-        [{**record, "run": 0, "cer_in_sample": None}],
+        [{**record, "run": 0, "cer_in_sample": None, "gap_bp": None if gap.reason else gap.bp}],
         problem,
         method=solution.policy.method.name,
         n_paths=solution.paths and solution.paths.n_paths,

@@ -24,6 +24,8 @@ CELL = ["model", "strategy", "multiplier", "start", "gamma", "horizon"]
 SOLVER = ["method", "settings", "n_paths"]
 _ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmark"]
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
+_RATES = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se"]
+_NUMBERS = [*_RATES, "gap_bp", "cpu_seconds"]
 _LEAST_BLOW_UP_BP = 10.0
 
 
@@ -74,9 +76,7 @@ def resolved_text(resolved: dict[str, Any]) -> str:
 
 def read_results(path: PathLike = "results/runs.parquet") -> Results:
     table, about = read_parquet(path, "results")
-    return Results(
-        table.to_pandas().astype({"n_paths": "Int64"}), about["models"], about["profiles"]
-    )
+    return Results(_typed(table.to_pandas()), about["models"], about["profiles"])
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
@@ -103,6 +103,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         weight_sd=("weight", "std"),
         weight_gap=("weight_gap", "mean"),
         weights=("weights", _mean_weights),
+        gap_bp=("gap_bp", "mean"),
         cpu_seconds=("cpu_seconds", "median"),
     ).reset_index()
     rows.loc[rows["n_paths"].isna(), "cer_sd"] = 0.0  # nothing random went into them
@@ -164,9 +165,13 @@ def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Res
             }
             cash = problem["model"]["risk_free_rate"]
             rows += [shared | identity | run for run in _compared(table.to_pylist(), best, cash)]
-    numbers = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se", "cpu_seconds"]
-    runs = pd.DataFrame(rows).astype({"n_paths": "Int64", **dict.fromkeys(numbers, float)})
-    return Results(runs, models, profiles)
+    return Results(_typed(pd.DataFrame(rows)), models, profiles)
+
+
+def _typed(runs: pd.DataFrame) -> pd.DataFrame:
+    """With every numeric column, those that an older release did not write included."""
+    absent = dict.fromkeys([column for column in _NUMBERS if column not in runs], np.nan)
+    return runs.assign(**absent).astype({"n_paths": "Int64", **dict.fromkeys(_NUMBERS, float)})
 
 
 def _compared(

@@ -22,7 +22,6 @@ class ValueFit(NamedTuple):
     continuations: list[ContinuationValue]  # one for each decision
     value: float  # h at t = 0
     diagnostics: dict[str, int]
-    frames: Frames
 
 
 def bundles_for(problem: Problem, n_paths: int) -> int:
@@ -32,13 +31,18 @@ def bundles_for(problem: Problem, n_paths: int) -> int:
     return 1 << (most.bit_length() - 1)
 
 
+def value_frames(problem: Problem) -> Frames:
+    """Frames without the axes that say nothing of returns, and so cannot move the value."""
+    layout = frames(problem)
+    return layout._replace(axes=layout.axes * (layout.relevance > 0)[:, :, None])
+
+
 def fit_value_function(
     bellman: BellmanOperator, paths: Paths, bundles: int, policy: Policy | None = None
 ) -> ValueFit:
     """Go backwards from h = 0 along paths that have one step for each decision."""
     problem, states = bellman.problem, paths.states
-    origins, axes, _, relevance = layout = frames(problem)
-    axes *= (relevance > 0)[:, :, None]  # what says nothing of returns cannot move the value
+    origins, axes, _, relevance = layout = value_frames(problem)
     laws, recipe = framed_laws(problem.dynamics, layout), recipes(problem.model.n_states, 2)
 
     continuations, values, flattened, unconverged = [], np.zeros(paths.n_paths), 0, 0
@@ -61,4 +65,4 @@ def fit_value_function(
     if not np.isfinite(values[0]):
         raise NumericalError("the fitted value diverged: try more paths or a shorter horizon")
     diagnostics = {"flattened_quadratics": flattened, "unconverged_weights": unconverged}
-    return ValueFit(continuations[::-1], float(values[0]), diagnostics, layout)
+    return ValueFit(continuations[::-1], float(values[0]), diagnostics)

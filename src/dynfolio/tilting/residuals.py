@@ -1,0 +1,152 @@
+"""What a value fit's errors say about a policy's true value, and about the best there can be.
+
+Along a path drawn from the tilted law Q, let D be the sum of the errors h(z') - q(z'). Exactly,
+
+    the policy's value     =  h_0 + log E_Q[exp(power D)] / power
+    any policy's value    <=  h_0 + log E_Q[exp(power D / gamma)] / (power / gamma)
+
+The second needs weights that are the best against q. Their marginal utility is then a discount
+factor for every policy's wealth, and Hoelder's inequality gives the bound, however poor q is.
+"""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import DynfolioWarning, NumericalError
+from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.tilting.sampler import Step
+
+MARGIN = 2.0  # standard errors that are added to a gap
+
+_SIGNIFICANT = 4.0  # standard errors
+_NOTABLE_BP = 0.05
+_DOUBTFUL_SHARE, _HOPELESS_SHARE = 0.25, 0.005  # of the paths, as an effective sample
+
+
+class Estimate(NamedTuple):
+    value: float  # h at t = 0
+    error: float  # its standard error
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    problem: Problem
+    fitted: float  # h_0
+    errors: Floats  # (D, N)
+    log_weights: Floats  # (D, N), of each draw
+    unconverged: int
+
+    @classmethod
+    def along(cls, problem: Problem, steps: Iterable[Step]) -> Self:
+        values, predicted, log_weights, unconverged = [], [], [], 0
+        for step in steps:
+            values.append(step.values)
+            predicted.append(step.predicted)
+            log_weights.append(step.log_weights)
+            unconverged += step.unconverged
+        errors = np.array([*values[1:], np.zeros_like(values[0])]) - predicted
+        found = cls(problem, float(values[0][0]), errors, np.array(log_weights), unconverged)
+        if not found.effective_share > _HOPELESS_SHARE:
+            raise NumericalError("the policy's utility is too heavy-tailed to score from paths")
+        return found
+
+    def value(self) -> Estimate:
+        """The policy's own.
+
+        Normalised weights shed their own noise, but take the quadrature on trust. Where it fails
+        its check, or would be the whole estimate of a long period, they count as errors instead.
+        """
+        problem, power, errors, shares = self.problem, self.problem.power, self.errors, self._shares
+        if not problem.region.allows_ruin and (self._is_off or problem.strategy != DYNAMIC):
+            errors, shares = (
+                errors + self.log_weights / power,
+                np.full_like(shares, 1 / len(shares)),
+            )
+        level, influence = _log_mean(errors.sum(axis=0), power, shares)
+        return Estimate(self.fitted + level, _standard_error(influence))
+
+    @cached_property
+    def gap_bp(self) -> float:
+        """The bound less the policy's CER. Taken on the same paths, it has little noise."""
+        power, total = self.problem.power, self.errors.sum(axis=0)
+        upper, upper_influence = _log_mean(total, power / (1 - power), self._shares)
+        lower, lower_influence = _log_mean(total, power, self._shares)
+        margin = MARGIN * _standard_error(upper_influence - lower_influence)
+        return self._in_bp(max(upper - lower, 0.0) + margin)
+
+    @cached_property
+    def effective_share(self) -> float:
+        """The effective sample as a share of the paths: of the weights, or of the terms if less."""
+        weights = self.log_weights.sum(axis=0)
+        terms = weights + self.problem.power * self.errors.sum(axis=0)
+        if not np.isfinite(terms).all():
+            return 0.0
+        return min(1 / float(s @ s) for s in map(_normalised, (weights, terms))) / len(terms)
+
+    def warn_of_trouble(self) -> None:
+        if self.effective_share < _DOUBTFUL_SHARE:
+            trouble = (
+                f"the importance weights leave an effective sample of {self.effective_share:.0%} "
+                "of the paths, so a standard error or a gap from them may be too small"
+            )
+        elif self._is_off:
+            mean = math.exp(min(self.problem.power * self._drift, 700))
+            cure = (
+                "the chance of ruin matters here"
+                if self.problem.region.allows_ruin
+                else "the weights and the gap may be too, and more `nodes` would help sgbm-tilt"
+            )
+            trouble = (
+                f"the importance weights average {mean:.6g} and not 1, so the quadrature of "
+                f"returns is off by about {abs(self._in_bp(self._drift)):.2g} bp: {cure}"
+            )
+        else:
+            return
+        warnings.warn(trouble, DynfolioWarning, stacklevel=2)
+
+    def _in_bp(self, difference: float) -> float:
+        """A small rise in the value, as one in the CER."""
+        return 1e4 * (self.problem.cer(self.fitted + difference) - self.problem.cer(self.fitted))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each path's importance weight, normalised."""
+        return _normalised(self.log_weights.sum(axis=0))
+
+    @property
+    def _is_off(self) -> bool:
+        return abs(self._in_bp(self._drift)) > _NOTABLE_BP
+
+    @cached_property
+    def _drift(self) -> float:
+        """The quadrature's error in h_0, by the weights' mean, or 0 if that is within its noise."""
+        power, count = self.problem.power, len(self._shares)
+        totals = self.log_weights.sum(axis=0) / power
+        drift, influence = _log_mean(totals, power, np.full(count, 1 / count))
+        return drift if abs(drift) > _SIGNIFICANT * _standard_error(influence) else 0.0
+
+
+def _normalised(logs: Floats) -> Floats:
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def _log_mean(values: Floats, exponent: float, shares: Floats) -> tuple[float, Floats]:
+    """log E[exp(exponent values)] / exponent, and each path's part in its error."""
+    reference = float(shares @ values)
+    terms = np.expm1(np.minimum(exponent * (values - reference), 700))
+    mean = float(shares @ terms)
+    return reference + math.log1p(mean) / exponent, shares * (terms - mean) / (
+        exponent * (1 + mean)
+    )
+
+
+def _standard_error(influence: Floats) -> float:
+    return math.sqrt(influence @ influence / (1 - 1 / len(influence)))

@@ -1,0 +1,162 @@
+"""Paths under the tilted law Q, which weighs each outcome as the investor's utility does.
+
+With G = (1 + x'R) ** power, q the fitted continuation value and h the value of x against it,
+G exp(power q) / exp(power h) has conditional mean 1, and so is the density of a law. The factor
+in q turns each normal term of the model into another (`tilted_law`). Expanding log G to second
+order turns that into a third (`laplace`), from which the draws come. Importance weights make up
+for the expansion, and have mean 1 only if the quadrature behind h is right.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.dynamics import Dynamics
+from dynfolio.core.policy import Policy
+from dynfolio.numerics.bundling import Members
+from dynfolio.numerics.compiler import inner, kernel
+from dynfolio.numerics.elementary import exp, log
+from dynfolio.numerics.frames import FramedLaws, Frames, framed_laws, law_at, whiten
+from dynfolio.numerics.linear import add_scaled, root
+from dynfolio.numerics.regression import take
+from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
+from dynfolio.tilting.laplace import draw_from, laplace
+from dynfolio.tilting.quadratics import fitted_values
+from dynfolio.tilting.tilted_law import Quadratics, tilted
+from dynfolio.tilting.value_fit import value_frames
+
+_SHOCK_UNIT = 1e3  # standard deviations, so that the limit on mean returns cannot bind a state
+
+
+class Step(NamedTuple):
+    """One decision on m paths, and the draw that follows it."""
+
+    states: Floats  # (m, k)
+    weights: Floats  # (m, n)
+    values: Floats  # (m,): h, of those weights against q
+    unconverged: int  # how many of the weights are not quite the best
+    returns: Floats  # (m, n), log excess returns
+    next_states: Floats  # (m, k)
+    predicted: Floats  # (m,): q at the next states
+    log_weights: Floats  # (m,): this draw's importance weights
+
+
+def sample(
+    bellman: BellmanOperator,
+    continuations: Sequence[ContinuationValue],
+    n_paths: int,
+    generator: np.random.Generator,
+    policy: Policy | None = None,
+) -> Iterator[Step]:
+    """Follow `policy`, or else the best weights against each continuation value, date by date."""
+    problem, frames = bellman.problem, value_frames(bellman.problem)
+    law, n = problem.dynamics, problem.model.n_assets
+    units = _SHOCK_UNIT * np.sqrt(np.einsum("cii->ci", law.covariances).max(axis=0)[n:])
+    units[units == 0] = 1.0
+    laws = _with_state_shocks(law, frames, units)
+    states = problem.start[None]  # all paths share it, so it is solved once
+    for t, continuation in enumerate(continuations):
+        members = continuation.members(states)
+        weights, values, unconverged = bellman(
+            continuation, states, members, policy(t, states) if policy else None
+        )
+        if t == 0:
+            states, weights, values = (x.repeat(n_paths, axis=0) for x in (states, weights, values))
+            members = continuation.members(states)
+        draws = generator.standard_normal((len(law.intercept), n_paths))
+        terms, log_ratios = _draw(
+            law_at(laws, t),
+            continuation.quadratics,
+            problem.power,
+            problem.region.floor,
+            states,
+            members,
+            weights,
+            generator.random(n_paths),
+            draws,
+        )
+        centres = np.take(law.intercept[n:] + law.means[:, n:], terms, axis=0)
+        next_states = centres + np.dot(states, law.slope[n:].T) + draws[n:].T * units
+        whitened = whiten(next_states, frames.origins[t + 1], frames.axes[t + 1])
+        predicted = fitted_values(continuation.quadratics, members, whitened)
+        log_weights = log_ratios - problem.power * values
+        yield Step(
+            states, weights, values, unconverged, draws[:n].T, next_states, predicted, log_weights
+        )
+        states = next_states
+
+
+def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLaws:
+    """The laws of (r, the states' shocks in `units`, u'), so that a tilt moves those shocks too.
+
+    u' will not do in their place, since a frame leaves out the states that cannot move the value.
+    """
+    d, k = law.slope.shape
+    apart = np.insert(np.eye(d), [d - k] * k, 0.0, axis=0)  # makes room for the shocks
+    doubled = apart.copy()
+    doubled[d - k : d, d - k :] = np.diag(1 / units)
+    widened = Dynamics(
+        apart @ law.intercept,
+        apart @ law.slope,
+        law.probabilities,
+        law.means @ apart.T,
+        doubled @ law.covariances @ doubled.T,
+    )
+    return framed_laws(widened, frames)
+
+
+@kernel
+def _draw(
+    law: Dynamics,
+    quadratics: Quadratics,
+    power: float,
+    floor: float,
+    states: Floats,
+    members: Members,
+    weights: Floats,
+    uniforms: Floats,
+    draws: Floats,
+) -> tuple[Integers, Floats]:
+    """Turn standard normal `draws` (n + k, m) into returns and state shocks.
+
+    Returns the term of each, and the log of G exp(power q) times the model's density over theirs.
+    """
+    terms, log_ratios = np.zeros(len(states), np.int64), np.empty(len(states))
+    for b in range(len(quadratics.levels)):
+        chosen = members.order[members.starts[b] : members.starts[b + 1]]
+        if len(chosen) == 0:
+            continue
+        log_masses, means, covariances = tilted(law, quadratics, b, power, take(states.T, chosen))
+        x, normals = take(weights.T, chosen), take(draws, chosen)
+        # Every term is drawn from at every state, so that loops vectorise, and one draw is kept.
+        outcomes = np.empty((len(means), *normals.shape))
+        chances, ratios = log_masses.copy(), log_masses
+        for c in range(len(means)):
+            factor = root(covariances[c])
+            normal = laplace(means[c], factor, x, power)
+            add_scaled(chances[c], 1.0, normal.log_means)
+            ratio = draw_from(normal, means[c], factor, x, power, floor, normals, outcomes[c])
+            add_scaled(ratios[c], 1.0, ratio)
+        for place, p in enumerate(chosen):
+            c, log_chance = _choose(chances, place, uniforms[p]) if len(means) > 1 else (0, 0.0)
+            terms[p], log_ratios[p] = c, ratios[c, place] - log_chance
+            for i in range(len(draws)):
+                draws[i, p] = outcomes[c, i, place]
+    return terms, log_ratios
+
+
+@inner
+def _choose(log_masses: Floats, place: int, uniform: float) -> tuple[int, float]:
+    """A term in proportion to its mass in one column, and the log of its chance."""
+    largest, total = -np.inf, 0.0
+    for c in range(len(log_masses)):
+        largest = max(largest, log_masses[c, place])
+    for c in range(len(log_masses)):
+        total += exp(log_masses[c, place] - largest)
+    c, left = 0, uniform * total - exp(log_masses[0, place] - largest)
+    while left > 0 and c < len(log_masses) - 1:
+        c += 1
+        left -= exp(log_masses[c, place] - largest)
+    return c, log_masses[c, place] - largest - log(total)
