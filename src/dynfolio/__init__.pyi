@@ -3,11 +3,13 @@ from .core.errors import DynfolioError as DynfolioError
 from .core.errors import DynfolioWarning as DynfolioWarning
 from .core.errors import InputError as InputError
 from .core.errors import NumericalError as NumericalError
+from .core.model import Cash as Cash
 from .core.model import Jumps as Jumps
 from .core.model import Model as Model
 from .core.paths import Paths as Paths
 from .core.policy import ConstantMix as ConstantMix
 from .core.problem import Problem as Problem
+from .core.spending import Spending as Spending
 from .estimation.backtesting import Backtest as Backtest
 from .estimation.backtesting import backtest as backtest
 from .estimation.fitting import FittedModel as FittedModel

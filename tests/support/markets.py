@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynfolio import Jumps, Model, load_model
+from dynfolio import Cash, Jumps, Model, load_model
 
 PAPER = load_model("paper")
 CRASHES = replace(
@@ -31,7 +31,48 @@ TWO_STATES = replace(
     covariance=[[0.006, -0.0051, 5e-5], [-0.0051, 0.0049, -4e-5], [5e-5, -4e-5, 5e-5]],
 )
 UNPREDICTABLE = replace(PAPER, return_intercept=[0.008], return_slope=[[0.0]])
-BY_NAME = {"paper": PAPER, "crashes": CRASHES, "two-assets": TWO_ASSETS, "two-states": TWO_STATES}
+RATES = Model(
+    periods_per_year=4,
+    risk_free_rate=0,
+    assets=["stocks", "bonds"],
+    states=["short_rate"],
+    return_intercept=[0.012, 0.001],
+    return_slope=[[-0.3], [0.05]],
+    state_intercept=[0.0005],
+    state_slope=[[0.95]],
+    covariance=[[0.0064, 0.0005, -2e-5], [0.0005, 0.0016, -7e-5], [-2e-5, -7e-5, 5e-6]],
+    cash=Cash(slope=[1]),
+)
+INFLATION = replace(
+    RATES,
+    states=["short_rate", "inflation"],
+    return_intercept=[0.014, 0.002],
+    return_slope=[[0.0, -0.7], [0.2, -0.25]],
+    state_intercept=[0.0004, 0.002],
+    state_slope=[[0.92, 0.06], [0.15, 0.55]],
+    covariance=[
+        [0.0064, 0.0005, -2e-5, -8e-5],
+        [0.0005, 0.0016, -6e-5, -7e-5],
+        [-2e-5, -6e-5, 5e-6, 3e-6],
+        [-8e-5, -7e-5, 3e-6, 4e-5],
+    ],
+    cash=Cash(slope=[1, 0], next_slope=[0, -1]),
+)
+BONDS = replace(
+    RATES,
+    assets=["bonds"],
+    return_intercept=[0.002],
+    return_slope=[[0.05]],
+    covariance=RATES.covariance[1:, 1:],
+)
+BY_NAME = {
+    "paper": PAPER,
+    "crashes": CRASHES,
+    "two-assets": TWO_ASSETS,
+    "two-states": TWO_STATES,
+    "rates": RATES,
+    "inflation": INFLATION,
+}
 
 BP = 1e-4
 PAPER_METHODS = ["bgss", "vbb", "sgbm", "sgbm-lt", "sgbm-vfi", "sgbm-lt-vfi"]
@@ -44,7 +85,7 @@ def restated(model: Model, matrix, shift=0.0) -> Model:
     inverse, joint = np.linalg.inv(matrix), np.eye(n + k)
     joint[n:, n:] = matrix
     slope = matrix @ model.state_slope @ inverse
-    jumps = model.jumps
+    jumps, moved = model.jumps, model.cash_slopes.sum(axis=0) @ inverse @ shift
     return replace(
         model,
         return_intercept=model.return_intercept - model.return_slope @ inverse @ shift,
@@ -54,6 +95,8 @@ def restated(model: Model, matrix, shift=0.0) -> Model:
         covariance=joint @ model.covariance @ joint.T,
         jumps=jumps
         and Jumps(jumps.per_year, joint @ jumps.mean, joint @ jumps.covariance @ joint.T),
+        cash=model.cash and Cash(*model.cash_slopes @ inverse),
+        risk_free_rate=(1 + model.risk_free_rate) / np.exp(model.periods_per_year * moved) - 1,
     )
 
 

@@ -29,6 +29,14 @@ class Dynamics(NamedTuple):
         """The mean and covariance of the whole mixture."""
         return _merge(self.probabilities, self.means, self.covariances)
 
+    def transformed(self, matrix: Floats) -> "Dynamics":
+        """The law of matrix @ (r, z')."""
+        intercept, slope, probabilities, means, covariances = self
+        covariances = matrix @ covariances @ matrix.T
+        return Dynamics(
+            matrix @ intercept, matrix @ slope, probabilities, means @ matrix.T, covariances
+        )
+
 
 def one_period(model: Model, multiplier: float) -> Dynamics:
     """The law of one period. The multiplier scales the normal shock and not the jumps."""
@@ -71,6 +79,19 @@ def compounded(period: Dynamics, horizon: int) -> Dynamics:
             np.array([covariance for _, covariance in merged]),
         )
     return law
+
+
+def with_summed_cash(period: Dynamics, cash_slopes: Floats, horizon: int) -> Dynamics:
+    """As `compounded`, with the sum of cash's moving returns in place of the first state.
+
+    After a single decision the states no longer matter, so one of them can carry that sum.
+    """
+    d, k = period.slope.shape
+    n, (slope, next_slope) = d - k, cash_slopes
+    extend = np.insert(np.eye(d), n, np.r_[np.zeros(n), next_slope], axis=0)
+    extended = period.transformed(extend)
+    extended.slope[n] += slope
+    return compounded(extended, horizon).transformed(np.delete(np.eye(d + 1), n + 1, axis=0))
 
 
 def _poisson(rate: float) -> Floats:

@@ -8,6 +8,7 @@ PATH_VALUES = 2**29  # paths x periods x (assets + states): 4 GiB
 WORK_VALUES = 2**27  # any one table that a method builds: 1 GiB
 JUMPS_PER_PERIOD = 5
 LEVERAGE = 100
+EIS = 100  # and its inverse
 THREADS = 1024
 SEED = 2**64
 

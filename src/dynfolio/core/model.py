@@ -3,7 +3,10 @@
     r[t+1] = return_intercept + return_slope z[t] + shock
     z[t+1] = state_intercept  + state_slope  z[t] + shock
 
-The shocks are jointly normal, plus an optional Poisson number of normal jumps.
+The shocks are jointly normal, plus an optional Poisson number of normal jumps. Over a period, cash
+earns the log return
+
+    log(1 + risk_free_rate) / periods_per_year + cash.slope z[t] + cash.next_slope z[t+1]
 """
 
 from collections.abc import Mapping
@@ -32,6 +35,14 @@ class Jumps:
 
 
 @dataclass(frozen=True, eq=False)
+class Cash:
+    """How the log return on cash moves with the states. A slope that is left out is zero."""
+
+    slope: Floats | None = None  # (k,), on the states as a period begins: a bill's rate
+    next_slope: Floats | None = None  # (k,), on those as it ends: inflation
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """A market of n risky assets and k states. Lists are accepted for every array.
 
@@ -50,6 +61,7 @@ class Model:
     jumps: Jumps | None = None
     initial_state: Floats | None = None  # (k,)
     source: Mapping[str, Any] | None = None  # where a fitted model came from
+    cash: Cash | None = None  # None if cash earns `risk_free_rate` in every state
 
     def __post_init__(self) -> None:
         clean = vars(self)
@@ -71,6 +83,8 @@ class Model:
             clean["initial_state"] = self.as_state(self.initial_state)
         if self.jumps is not None:
             clean["jumps"] = _jumps(self.jumps, n + k, self.periods_per_year)
+        if self.cash is not None:
+            clean["cash"] = _cash(self.cash, k)
 
     def __eq__(self, other: object) -> bool:
         """The same market, wherever it came from."""
@@ -104,6 +118,23 @@ class Model:
         """What its fit warned of."""
         recorded = (self.source or {}).get("cautions")
         return list(map(str, recorded)) if isinstance(recorded, list) else []
+
+    @property
+    def terms(self) -> str | None:
+        """Whether its rates are "real" or "nominal", if its source says."""
+        source = self.source or {}
+        recorded = str(source.get("terms", "nominal" if "files" in source else "")).lower()
+        return recorded if recorded in ("real", "nominal") else None
+
+    @cached_property
+    def cash_slopes(self) -> Floats:
+        """`cash.slope` and `cash.next_slope` as rows (2, k), which are zero for constant cash."""
+        cash = self.cash
+        return np.array([cash.slope, cash.next_slope]) if cash else np.zeros((2, self.n_states))
+
+    def moving_cash(self, states: Floats) -> Floats:
+        """Cash's log returns (T, N) beyond the constant rate, along states (T + 1, N, k)."""
+        return states[:-1] @ self.cash_slopes[0] + states[1:] @ self.cash_slopes[1]
 
     def as_state(self, value: object) -> Floats:
         """`value` as a state of this model, shape (k,)."""
@@ -154,18 +185,19 @@ class Model:
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
-        jumps = plain.get("jumps")
-        return cls(**{**plain, "jumps": Jumps(**jumps) if jumps else None})
+        parts = {"jumps": Jumps, "cash": Cash}
+        built = {key: kind(**plain[key]) if plain.get(key) else None for key, kind in parts.items()}
+        return cls(**{**plain, **built})
 
 
-def _plain(record: Model | Jumps) -> dict[str, Any]:
+def _plain(record: Model | Jumps | Cash) -> dict[str, Any]:
     plain = {}
     for field in fields(record):
         match getattr(record, field.name):
             case None:
                 continue
-            case Jumps() as jumps:
-                value: Any = _plain(jumps)
+            case Jumps() | Cash() as part:
+                value: Any = _plain(part)
             case np.ndarray() as numbers:
                 value = numbers.tolist()
             case tuple() as labels:
@@ -192,6 +224,20 @@ def _jumps(jumps: Jumps, size: int, periods_per_year: float) -> Jumps:
         raise InputError(f"jumps.per_year must be from 0 to {most:g}, not {per_year:g}")
     mean = checks.array("jumps.mean", jumps.mean, (size,), _JOINT)
     return Jumps(per_year, mean, _covariance("jumps.covariance", jumps.covariance, size))
+
+
+def _cash(cash: Cash, k: int) -> Cash | None:
+    if not isinstance(cash, Cash):
+        raise InputError(
+            "cash must be a Cash(slope, next_slope), each with a number for each state"
+        )
+    slopes = [
+        checks.array(
+            f"cash.{name}", np.zeros(k) if own is None else own, (k,), "one for each state"
+        )
+        for name, own in vars(cash).items()
+    ]
+    return Cash(*slopes) if np.any(slopes) else None
 
 
 def _correlation(covariance: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.core.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,12 @@ class Paths:
         if self.market not in (None, market_digest(problem)):
             raise InputError("the paths are of another model, multiplier or initial state")
         end = problem.horizon
-        if problem.strategy == DYNAMIC:
+        if problem.decisions > 1:
             return Paths(self.returns[:end], self.states[: end + 1], self.market)
-        total = self.returns[:end].sum(axis=0, keepdims=True)
-        return Paths(total, self.states[[0, end]], self.market)
+        total, states = self.returns[:end].sum(axis=0, keepdims=True), self.states[[0, end]]
+        if problem.sums_cash:
+            states[1, :, 0] = problem.model.moving_cash(self.states[: end + 1]).sum(axis=0)
+        return Paths(total, states, self.market)
 
 
 def market_digest(problem: Problem) -> str:

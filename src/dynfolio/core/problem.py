@@ -3,6 +3,9 @@
 Wealth grows by Rf (1 + x'R) a period, with R = exp(r) - 1. Values are kept as the log certainty
 equivalent of growth over cash, h = log(E[growth ** power]) / power with power = 1 - gamma, since
 utility itself spans dozens of orders of magnitude.
+
+Where cash moves, h is net of its constant part alone. Moving cash and spending enter every
+recursion through `Problem.continuation` and `Problem.value`.
 """
 
 import math
@@ -18,9 +21,10 @@ from numpy.typing import ArrayLike
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import RUIN_WARNING, Constraints, Region
-from dynfolio.core.dynamics import Dynamics, compounded, one_period
+from dynfolio.core.dynamics import Dynamics, compounded, one_period, with_summed_cash
 from dynfolio.core.errors import DynfolioWarning, InputError, unknown
 from dynfolio.core.model import Model
+from dynfolio.core.spending import Schedule, Spending
 
 DYNAMIC, BUY_AND_HOLD = STRATEGIES = ("dynamic", "buy-and-hold")
 
@@ -30,6 +34,7 @@ _LEAST_POWER = 1e-6
 _WILDEST_LOG_RETURN = 10.0
 _ONE_DEVIATION = 0.8413447  # the normal quantile
 _FAR_START = 6.0
+_IMPATIENT, _HIGH_CASH_RATE = 0.5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,7 @@ class Problem:
     """A model, an investor and a starting point.
 
     `horizon` counts periods. `multiplier` scales the normal shocks. `initial_state` defaults to
-    the model's, and then to the long-run mean.
+    the model's, and then to the long-run mean. With no `spending`, only final wealth counts.
     """
 
     model: Model
@@ -47,6 +52,7 @@ class Problem:
     initial_state: ArrayLike | None = None
     strategy: str = DYNAMIC
     constraints: Constraints = field(default_factory=Constraints)
+    spending: Spending | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -62,6 +68,7 @@ class Problem:
         if self.strategy not in STRATEGIES:
             raise unknown("strategy", self.strategy, STRATEGIES)
         self._refuse_absurd_returns()
+        self._check_spending()
         for caution in self.cautions():
             warnings.warn(caution, DynfolioWarning, stacklevel=3)
 
@@ -72,6 +79,16 @@ class Problem:
             yield RUIN_WARNING
         if upper is not None and (np.maximum(self.region.upper, 1) < upper).any():
             yield f"an upper bound of {np.max(upper):g} times wealth cannot bind: see max_total"
+        if self.spending and self.spending.discount < _IMPATIENT:
+            yield (
+                f"a discount of {self.spending.discount:g} is very impatient: it is a factor per "
+                "year, so a rate of 4% is 0.96"
+            )
+        if abs(self.cash_rate) > _HIGH_CASH_RATE and model.cash:
+            yield (
+                f"cash starts by earning {self.cash_rate:.0%} a year: its slopes give a log return "
+                "per period, as a fraction"
+            )
         if self.initial_state is not None and model.persistence < 0.9999:
             mean = model.long_run_state()
             spread = model.long_run_state(_ONE_DEVIATION, self.multiplier) - mean
@@ -112,7 +129,54 @@ class Problem:
     @cached_property
     def dynamics(self) -> Dynamics:
         """The law from one decision to the next."""
+        if self.sums_cash:
+            return with_summed_cash(self.period, self.model.cash_slopes, self.horizon)
         return self.period if self.strategy == DYNAMIC else compounded(self.period, self.horizon)
+
+    @property
+    def sums_cash(self) -> bool:
+        """Whether, after the only decision, the first state holds what moving cash has earned."""
+        return self.model.cash is not None and self.decisions == 1
+
+    @cached_property
+    def cash_slopes(self) -> Floats:
+        """As the model's, but from one decision to the next."""
+        if self.sums_cash:
+            return np.outer([0, 1], np.eye(self.model.n_states)[0])
+        return self.model.cash_slopes
+
+    @property
+    def cash_rate(self) -> float:
+        """What cash is expected to earn in the first period, annualised from its log return."""
+        model, law = self.model, self.period
+        following = (law.intercept + law.slope @ self.start + law.shock_moments()[0])[
+            model.n_assets :
+        ]
+        moving = model.moving_cash(np.array([self.start, following]))[0]
+        return _annualised(model, float(moving) * model.periods_per_year)
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        """How spending is valued at each date."""
+        model = self.model
+        setting = 1 - self.power, self.horizon, model.periods_per_year, model.risk_free_rate
+        return self.spending.schedule(*setting) if self.spending else None
+
+    def continuation(self, next_states: Floats, values: Floats) -> Floats:
+        """Values h at the next date, plus the return on cash that its states (m, k) reveal."""
+        return values + np.dot(next_states, self.cash_slopes[1]) if self.model.cash else values
+
+    def invested(self, states: Floats, gains: Floats) -> Floats:
+        """The value of a unit invested: one-period `gains`, plus the return on cash that is known.
+
+        `gains` are log certainty equivalents of growth over cash times the `continuation`.
+        """
+        return gains + np.dot(states, self.cash_slopes[0]) if self.model.cash else gains
+
+    def value(self, t: int, states: Floats, gains: Floats) -> Floats:
+        """The value h of a unit of wealth at date t, when the best share of it is spent."""
+        invested = self.invested(states, gains)
+        return self.schedule.value(t, invested) if self.schedule else invested
 
     @cached_property
     def with_a_state(self) -> "Problem":
@@ -127,7 +191,10 @@ class Problem:
 
     def cer(self, log_equivalent: float) -> float:
         """The certainty equivalent rate, an annualised fraction, of a value h at t = 0."""
-        return (1 + self.model.risk_free_rate) * math.exp(min(log_equivalent / self.years, 700)) - 1
+        if self.schedule:
+            sure = self.schedule.sure_return(log_equivalent)
+            return _annualised(self.model, sure * self.model.periods_per_year)
+        return _annualised(self.model, log_equivalent / self.years)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and numbers."""
@@ -139,6 +206,7 @@ class Problem:
             "initial_state": self.start.tolist(),
             "strategy": self.strategy,
             "constraints": asdict(self.constraints),
+            **({"spending": asdict(self.spending)} if self.spending else {}),
         }
 
     @classmethod
@@ -146,7 +214,21 @@ class Problem:
         """The inverse of `to_dict`."""
         model, constraints = Model.from_dict(plain["model"]), Constraints(**plain["constraints"])
         arguments: dict[str, Any] = {**plain, "model": model, "constraints": constraints}
+        if plain.get("spending"):
+            arguments["spending"] = Spending(**plain["spending"])
         return cls(**arguments)
+
+    def _check_spending(self) -> None:
+        if self.spending is None:
+            return
+        if not isinstance(self.spending, Spending):
+            raise InputError("spending must be a Spending(discount, eis, bequest)")
+        if self.strategy != DYNAMIC:
+            raise InputError(
+                "an investor who spends sells every period, so spending needs the dynamic strategy"
+            )
+        if self.horizon == 1 and self.spending.bequest == 0:
+            raise InputError("with horizon 1 and bequest 0, all is spent at once and none invested")
 
     def _refuse_absurd_returns(self) -> None:
         """Past e^10 a period the kernels would overflow, and the input is surely in error."""
@@ -159,3 +241,8 @@ class Problem:
                 f"{spread:.3g}: check initial_state and multiplier, and that the model is in "
                 "fractions, not percent"
             )
+
+
+def _annualised(model: Model, log_excess: float) -> float:
+    """The rate that earns `log_excess` a year over the model's constant one."""
+    return (1 + model.risk_free_rate) * math.exp(min(log_excess, 700)) - 1

@@ -20,11 +20,11 @@ from dynfolio.numerics.frames import state_moments
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log
 from dynfolio.numerics.interpolation import Grid, cubic
 from dynfolio.numerics.linear import add_scaled, fill
-from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule
+from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule, residual_nodes
 
 # By the number of assets: nodes along the state's shock, and along each other direction.
 _NODES = {1: (14, 0), 2: (12, 9), 3: (12, 7), 4: (10, 6)}
-_WIDTH, _POINTS, _RESIDUAL_NODES = 7.0, 801, 6
+_WIDTH, _POINTS = 7.0, 801
 _DENSE_NODES = 161
 _WIDENINGS = (1, 2, 4, 8)
 _MOST_EDGE_MASS = 1e-5  # the probability that may reach an edge
@@ -85,8 +85,15 @@ def _recurse(
         states = grids[t].states() if t else problem.start[None]
         weights = checked_weights(problem, policy, t, states)
         expected = law.intercept + states @ law.slope.T
-        residual_rule = hermite_rule(_RESIDUAL_NODES * widening) if t else dense
-        next_date = grids[t + 1], values, edge_mass, residual_rule
+        residual_rule = hermite_rule(residual_nodes(problem) * widening) if t else dense
+        # With one decision and several states, only the first can matter at the end.
+        next_states = grids[t + 1].states() * np.eye(1, len(problem.start))
+        next_date = (
+            grids[t + 1],
+            problem.continuation(next_states, values),
+            edge_mass,
+            residual_rule,
+        )
         parts = [
             _step(nodes, expected, weights, power, problem.region.floor, *next_date)
             for nodes in (later if t else first)
@@ -95,10 +102,8 @@ def _recurse(
         largest = exponents.max(axis=0)
         shares = law.probabilities[:, None] * np.exp(exponents - largest)
         total = shares.sum(axis=0)
-        values, edge_mass = (
-            (largest + np.log(total)) / power,
-            (shares * edge_masses).sum(axis=0) / total,
-        )
+        values = problem.value(t, states, (largest + np.log(total)) / power)
+        edge_mass = (shares * edge_masses).sum(axis=0) / total
         if t:
             edge_mass[0] = edge_mass[-1] = 1.0
     return float(values[0]), float(edge_mass[0])

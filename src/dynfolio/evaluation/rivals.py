@@ -45,7 +45,7 @@ def cash(problem: Problem) -> Policy:
 
 def myopic(problem: Problem) -> Policy:
     """At each date, the best weights for the next period alone."""
-    return Stationary(solve(replace(problem, horizon=1, strategy=DYNAMIC)).policy)
+    return Stationary(solve(replace(problem, horizon=1, strategy=DYNAMIC, spending=None)).policy)
 
 
 def buy_and_hold(problem: Problem) -> Policy:
@@ -73,14 +73,18 @@ def constant_mix(problem: Problem) -> Policy:
 
 
 def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
-    """Cash, the best constant mix, myopic and buy-and-hold, each scored on the same fresh paths."""
+    """Cash, the best constant mix, myopic and buy-and-hold, scored with the same random draws.
+
+    Each spends what is best for its weights. One who spends cannot buy and hold.
+    """
     dynamic = replace(problem, strategy=DYNAMIC)
     entries = [
         ("cash", replace(dynamic, constraints=Constraints()), cash),
         ("constant mix", dynamic, constant_mix),
         ("myopic", dynamic, myopic),
-        ("buy-and-hold", replace(problem, strategy=BUY_AND_HOLD), buy_and_hold),
     ]
+    if not problem.spending:
+        entries.append(("buy-and-hold", replace(problem, strategy=BUY_AND_HOLD), buy_and_hold))
     result = []
     for name, setting, make in entries:
         policy = make(setting)

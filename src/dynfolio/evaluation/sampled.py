@@ -34,7 +34,7 @@ _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date t
 class Rollout(NamedTuple):
     """A policy followed along paths."""
 
-    log_growth: Floats  # (D, N), over cash, at each decision
+    log_growth: Floats  # (D, N): of what is invested, over cash's constant part
     mean_weights: Floats  # (D, n)
 
 
@@ -51,7 +51,9 @@ def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
     growths, means = [], []
     for t in range(problem.decisions):
         weights = _held(problem, policy, t, steps)
-        growths.append(_earned(problem, weights, steps.returns[t]))
+        earned = _earned(problem, weights, steps.returns[t])
+        earned = problem.continuation(steps.states[t + 1], earned)
+        growths.append(problem.invested(steps.states[t], earned))
         means.append(weights.mean(axis=0))
     return Rollout(np.array(growths), np.array(means))
 

@@ -49,12 +49,18 @@ class Score:
     @property
     def cer_se(self) -> float:
         """The standard error of `cer_out_of_sample`."""
-        return (1 + self.cer_out_of_sample) * self._fresh.error / self.problem.years
+        value, error = self._fresh
+        return (self.problem.cer(value + error) - self.problem.cer(value - error)) / 2
 
     @cached_property
     def cer_in_sample(self) -> float | None:
-        """From the paths given, if any. On those that the policy was fitted to, it is biased up."""
-        return self.rollout and self.problem.cer(plain_estimate(self.problem, self.rollout).value)
+        """From the paths given, if any. On those that the policy was fitted to, it is biased up.
+
+        There is none with spending, whose utility is in general no average over paths.
+        """
+        if self.problem.spending or self.rollout is None:
+            return None
+        return self.problem.cer(plain_estimate(self.problem, self.rollout).value)
 
     @cached_property
     def rollout(self) -> Rollout | None:
@@ -93,6 +99,7 @@ def evaluate(
 ) -> Score:
     """Score any callable `policy(t, states)` that keeps to the problem's constraints.
 
+    With spending, the policy sets the weights, and spending is the best for those weights.
     `paths` are for the in-sample CER. `n_paths`, `seed` and `run` are for the fresh paths, which
     are independent of all that `simulate` and `solve` draw.
     """

@@ -10,7 +10,7 @@ from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.model import Model
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.schema import Integer, Many, Number, Section, Text, parse
-from dynfolio.files.versions import FORMAT_VERSIONS, check_version
+from dynfolio.files.versions import check_version, version_for
 from dynfolio.files.yaml_file import read_yaml
 
 BUILT_IN = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("models/*.yaml"))}
@@ -20,6 +20,11 @@ class JumpsSection(Section):
     per_year: Number = Field(description="The expected number of jumps in a year.")
     mean: Many[Number] = Field(description="Of a jump: the returns, then the states.")
     covariance: Many[Many[Number]] = Field(description="Of a jump, in the same order.")
+
+
+class CashSection(Section):
+    slope: Many[Number] | None = Field(None, description="On each state as a period begins.")
+    next_slope: Many[Number] | None = Field(None, description="On each state as it ends.")
 
 
 class ModelFile(Section):
@@ -42,6 +47,7 @@ class ModelFile(Section):
         description="Of the shocks: the returns, then the states."
     )
     jumps: JumpsSection | None = Field(None, description="Normal jumps, which are not compensated.")
+    cash: CashSection | None = Field(None, description="How cash's log return moves with states.")
     initial_state: Many[Number] | None = Field(
         None, description="The default start. Without it, that is the long-run mean."
     )
@@ -76,7 +82,8 @@ def load_model(name_or_file: PathLike) -> Model:
 
 
 def save_model(model: Model, path: PathLike) -> None:
-    content = {"format_version": FORMAT_VERSIONS["model"], **model.to_dict()}
+    plain = model.to_dict()
+    content = {"format_version": version_for(plain), **plain}
     write_text(
         path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
     )

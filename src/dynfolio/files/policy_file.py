@@ -16,12 +16,13 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.problem import Problem
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.files.text import check_unpacked_size, read_bytes
-from dynfolio.files.versions import FORMAT_VERSIONS, check_version
+from dynfolio.files.versions import check_version, version_for
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.registry import make_method
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError)
 _STORED_NAMES = {"quadratics": "ahead"}  # fields whose names in the format differ from the code's
+_ADDED_SETTINGS = {"sgbm-tilt": "tolerance_bp"}  # in version 2
 
 
 def save_policy(policy: FittedPolicy, path: PathLike) -> None:
@@ -29,11 +30,18 @@ def save_policy(policy: FittedPolicy, path: PathLike) -> None:
     if not isinstance(policy, FittedPolicy):
         raise InputError("only the policy of a solution can be saved")
     arrays = dict(entry for t, rule in enumerate(policy.rules) for entry in _flatten(str(t), rule))
+    problem, settings = policy.problem.to_dict(), asdict(policy.method)
+    version = version_for(problem)
+    if setting := _ADDED_SETTINGS.get(policy.method.name):
+        if settings[setting] is None:
+            del settings[setting]
+        else:
+            version = 2
     header = {
-        "format_version": FORMAT_VERSIONS["policy"],
+        "format_version": version,
         "method": policy.method.name,
-        "settings": asdict(policy.method),
-        "problem": policy.problem.to_dict(),
+        "settings": settings,
+        "problem": problem,
         "shapes": {name: values.shape for name, values in arrays.items()},
     }
     with replacing(path) as draft, draft.open("wb") as file:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -18,6 +18,8 @@ from dynfolio.core.problem import Problem
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.simulation import DEFAULT_PATHS
 
+NO_SPENDING = "it does not serve an investor who spends"
+
 
 class Gap(NamedTuple):
     bp: float  # infinite where there is no bound
@@ -30,10 +32,15 @@ class Method(ABC):
 
     name: ClassVar[str]
     rule_type: ClassVar[type]  # a named tuple of arrays, numbers and such tuples, for saving
+    serves_spending: ClassVar[bool] = False  # if so, it has `gains`
 
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
         """The weights (m, n) that one date's rule gives at states (m, k)."""
+
+    def gains(self, problem: Problem, rule: Any, states: Floats) -> Floats:
+        """The one-period values (m,) of those weights, from which spending follows."""
+        raise self.refusal(NO_SPENDING)
 
     def gap(self, policy: "FittedPolicy") -> Gap:
         """How much any policy could gain over this method's, as far as its own rules prove."""
@@ -53,11 +60,23 @@ class FittedPolicy:
     rules: Sequence[Any]  # one for each decision
 
     def __call__(self, t: int, states: ArrayLike) -> Floats:
-        date, checked = checked_arguments(self.problem, t, states)
+        return self._apply(self.method.decide, *checked_arguments(self.problem, t, states))
+
+    def spending(self, t: int, states: ArrayLike) -> Floats:
+        """The shares of wealth (m,) to spend at states (m, k). The weights apply to the rest."""
+        problem = self.problem
+        if problem.schedule is None:
+            raise InputError("this policy's problem has no spending")
+        date, checked = checked_arguments(problem, t, states)
+        gains = self._apply(self.method.gains, date, checked)
+        return problem.schedule.share(date, problem.invested(checked, gains))
+
+    def _apply(
+        self, step: Callable[[Problem, Any, Floats], Floats], t: int, states: Floats
+    ) -> Floats:
         if isinstance(self.method, GridMethod) and not self.problem.model.n_states:
-            idle = np.zeros((len(checked), 1))
-            return self.method.decide(self.problem.with_a_state, self.rules[date], idle)
-        return self.method.decide(self.problem, self.rules[date], checked)
+            return step(self.problem.with_a_state, self.rules[t], np.zeros((len(states), 1)))
+        return step(self.problem, self.rules[t], states)
 
     def __repr__(self) -> str:
         return f"<{self.method.name} policy over {len(self.rules)} dates>"

@@ -63,6 +63,7 @@ class COS(GridMethod):
 
     name: ClassVar[str] = "cos"
     rule_type: ClassVar[type] = ContinuationGrid
+    serves_spending: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         clean = vars(self)
@@ -101,13 +102,17 @@ class COS(GridMethod):
     def decide(self, problem: Problem, rule: ContinuationGrid, states: Floats) -> Floats:
         return self._search(problem, rule, states)[0]
 
+    def gains(self, problem: Problem, rule: ContinuationGrid, states: Floats) -> Floats:
+        return self._search(problem, rule, states)[1]
+
     def _attempt(self, problem: Problem) -> _Attempt:
         grids = state_grids(problem, self.width, self.state_points)
-        rules = [ContinuationGrid(grids[-1], np.zeros(self.state_points))]
-        for grid in grids[-2:0:-1]:
-            _, values = self._search(problem, rules[-1], grid.states())
-            rules.append(ContinuationGrid(grid, values))
-        weights, values = self._search(problem, rules[-1], problem.start[None])
+        rules, values, following = [], np.zeros(self.state_points), grids[-1].states()
+        for t in reversed(range(problem.decisions)):
+            rules.append(ContinuationGrid(grids[t + 1], problem.continuation(following, values)))
+            states = grids[t].states() if t else problem.start[None]
+            weights, gains = self._search(problem, rules[-1], states)
+            values, following = problem.value(t, states, gains), states
         cer = problem.cer(values[0]) if math.isfinite(values[0]) else math.nan
         return _Attempt(FittedPolicy(problem, self, rules[::-1]), weights[0, 0], cer)
 

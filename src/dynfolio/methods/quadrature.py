@@ -15,10 +15,9 @@ from dynfolio.core.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
 from dynfolio.numerics.frames import state_grids
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.quadrature import hermite_rule
+from dynfolio.numerics.quadrature import hermite_rule, residual_nodes
 
 _WIDTH = 9.0
-_STATE_NODES = 6
 _BISECTIONS = 24
 
 
@@ -30,10 +29,17 @@ class Tabulated(NamedTuple):
     bends: Floats
 
     def at(self, points: Floats) -> Floats:
-        """Linear interpolation, less its leading error."""
-        part = ((points - self.states[0]) / (self.states[1] - self.states[0])) % 1
+        """Linear interpolation, less its leading error. Past the ends, a line."""
+        place, steps = (
+            (points - self.states[0]) / (self.states[1] - self.states[0]),
+            np.diff(self.values),
+        )
+        part, beyond = place % 1, place - place.clip(0, len(steps))
         bend = np.interp(points, self.states, self.bends, left=0, right=0)
-        return np.interp(points, self.states, self.values) - part * (1 - part) / 2 * bend
+        line = np.interp(points, self.states, self.values)
+        return (
+            line + beyond * np.where(beyond < 0, steps[0], steps[-1]) - part * (1 - part) / 2 * bend
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +51,7 @@ class Quadrature(GridMethod):
 
     name: ClassVar[str] = "quadrature"
     rule_type: ClassVar[type] = Tabulated
+    serves_spending: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         vars(self)["nodes"] = checks.integer("nodes", self.nodes, 2, 150)
@@ -57,14 +64,20 @@ class Quadrature(GridMethod):
 
     def fit(self, problem: Problem) -> Fit:
         rules: list[Tabulated] = []
-        for grid in state_grids(problem, _WIDTH, self.state_points)[:0:-1]:
-            states = grid.states()
-            values = self._step(problem, rules[-1], states)[1] if rules else np.zeros(grid.size)
+        grids = state_grids(problem, _WIDTH, self.state_points)
+        for t in range(problem.decisions, 0, -1):
+            states, values = grids[t].states(), np.zeros(self.state_points)
+            if rules:
+                values = problem.value(t, states, self.gains(problem, rules[-1], states))
+            values = problem.continuation(states, values)
             rules.append(Tabulated(states[:, 0], values, np.pad(np.diff(values, 2), 1)))
         return Fit(FittedPolicy(problem, self, rules[::-1]), {})
 
     def decide(self, problem: Problem, rule: Tabulated, states: Floats) -> Floats:
         return self._step(problem, rule, states)[0][:, None]
+
+    def gains(self, problem: Problem, rule: Tabulated, states: Floats) -> Floats:
+        return self._step(problem, rule, states)[1]
 
     def _step(
         self, problem: Problem, continuation: Tabulated, states: Floats
@@ -72,7 +85,7 @@ class Quadrature(GridMethod):
         """The best weights (m,) and their values, by bisection on the first-order condition."""
         law, power = problem.dynamics, problem.power
         (outer,), outer_mass = hermite_rule(self.nodes)
-        (inner,), inner_mass = hermite_rule(_STATE_NODES)
+        (inner,), inner_mass = hermite_rule(residual_nodes(problem))
         risk = np.sqrt(law.covariances[:, 0, :1])
         loading = law.covariances[:, 1, :1] / risk
         residual = np.sqrt(np.maximum(law.covariances[:, 1, 1:] - loading**2, 0))

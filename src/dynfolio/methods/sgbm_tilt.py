@@ -44,6 +44,7 @@ class SGBMTilt(SimulationMethod):
 
     name: ClassVar[str] = "sgbm-tilt"
     rule_type: ClassVar[type] = ContinuationValue
+    serves_spending: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.bundles is not None:
@@ -68,13 +69,15 @@ class SGBMTilt(SimulationMethod):
         self.check_regression(n_paths, self._bundles(problem, n_paths), monomial_count(k, 2), 1)
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
-        bellman = BellmanOperator(problem, return_rule(problem, self.nodes), parallel_map)
+        bellman = self._bellman(problem, parallel_map)
         fitted = fit_value_function(bellman, paths, self._bundles(problem, paths.n_paths))
         return Fit(FittedPolicy(problem, self, fitted.continuations), fitted.diagnostics)
 
     def decide(self, problem: Problem, rule: ContinuationValue, states: Floats) -> Floats:
-        bellman = BellmanOperator(problem, return_rule(problem, self.nodes))
-        return bellman(rule, states, rule.members(states))[0]
+        return self._bellman(problem)(rule, states, rule.members(states))[0]
+
+    def gains(self, problem: Problem, rule: ContinuationValue, states: Floats) -> Floats:
+        return self._bellman(problem)(rule, states, rule.members(states))[1]
 
     def refined(self, fit: Fit, paths: Paths, parallel_map: ParallelMap) -> tuple[Fit, Paths]:
         if self.tolerance_bp is None:
@@ -105,7 +108,7 @@ class SGBMTilt(SimulationMethod):
         problem, generator = policy.problem, seeded_generator(0, 0, Stream.BOUNDING)
         if problem.region.allows_ruin:
             return Gap(math.inf, _RUIN)
-        bellman = BellmanOperator(problem, return_rule(problem, self.nodes))
+        bellman = self._bellman(problem)
         count = _BOUNDING_PATHS // min(problem.model.n_assets, 4)
         try:
             residuals = Residuals.along(problem, sample(bellman, policy.rules, count, generator))
@@ -116,6 +119,9 @@ class SGBMTilt(SimulationMethod):
         if not quiet:
             residuals.warn_of_trouble()
         return Gap(residuals.gap_bp)
+
+    def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
+        return BellmanOperator(problem, return_rule(problem, self.nodes), parallel_map)
 
     def _bundles(self, problem: Problem, n_paths: int) -> int:
         # Past the default paths, it takes more bundles to fit the rare states that set the gap.

@@ -10,7 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.paths import Paths, checked_path_count
 from dynfolio.core.problem import Problem
-from dynfolio.methods.base import FittedPolicy, GridMethod, Method, SimulationMethod
+from dynfolio.methods.base import NO_SPENDING, FittedPolicy, GridMethod, Method, SimulationMethod
 from dynfolio.methods.registry import DEFAULT_METHOD, make_method
 from dynfolio.numerics.parallel import thread_pool
 from dynfolio.numerics.simulation import simulate
@@ -22,6 +22,7 @@ class Solution:
     policy: FittedPolicy
     diagnostics: Mapping[str, float]  # how often each safeguard acted
     paths: Paths | None = field(repr=False)  # those it was fitted on
+    spending: float | None = None  # the share of wealth spent at t = 0; `weights` are of the rest
 
 
 def solve(
@@ -58,11 +59,14 @@ def solve(
     weights = policy(0, problem.start[None])[0]
     if not np.isfinite(weights).all():
         raise NumericalError(f"{settings.name} diverged: its initial weights are not finite")
-    return Solution(weights, policy, dict(diagnostics), paths)
+    spending = float(policy.spending(0, problem.start[None])[0]) if problem.spending else None
+    return Solution(weights, policy, dict(diagnostics), paths, spending)
 
 
 def check_solvable(problem: Problem, method: Method, n_paths: int | None) -> int | None:
     """Refuse at once what the method cannot serve. Returns the number of paths it would use."""
+    if problem.spending and not method.serves_spending:
+        raise method.refusal(NO_SPENDING)
     if isinstance(method, SimulationMethod):
         wanted = method.default_paths(problem) if n_paths is None else n_paths
         count = checked_path_count(problem, wanted)

@@ -1,7 +1,7 @@
 """Well-scaled coordinates for the states at each date: u = axes (z - origin).
 
 Under the model, u has mean zero and unit covariance, and its axes are ranked by how much they say
-about returns to come. So regressions are well conditioned, bundles split where it matters, and
+about returns to come, those of cash included. So regressions are well conditioned, bundles split where it matters, and
 nothing changes when the states are shifted, rescaled or mixed. A direction in which the states do
 not vary gets a zero axis.
 """
@@ -19,6 +19,7 @@ from dynfolio.numerics.linear import fill, product
 
 _STILL = 1e-10  # the variance, on the scale of correlations, below which a direction is dropped
 _IDLE = 1e-12  # the share of all relevance below which an axis has none
+_FAINT = 0.03
 
 
 class Frames(NamedTuple):
@@ -62,21 +63,30 @@ def frames(problem: Problem) -> Frames:
     inverses = scales * directions * spreads
     axes = (directions / (scales * np.where(spreads > 0, spreads, np.inf))).mT
 
-    model = problem.model
-    risk = np.sqrt(model.covariance.diagonal()[: model.n_assets])[:, None]
-    signals = _forecast_loadings(
-        model.return_slope / risk, model.state_slope.copy(), problem.horizon
-    )
-    forecasts = signals @ inverses
+    forecasts = _signals(problem) @ inverses
     squares = forecasts.mT @ forecasts
     largest = np.einsum("tii->t", squares)[:, None, None]
     # The small diagonal keeps zero axes apart from those that are merely idle.
-    squares += (spreads > 0) * np.eye(model.n_states) * (largest * _IDLE / 10 + 1e-300)
+    squares += (spreads > 0) * np.eye(len(problem.start)) * (largest * _IDLE / 10 + 1e-300)
     relevance, turns = np.linalg.eigh(-squares)
     relevance = np.where(-relevance > _IDLE * largest[:, 0] + 1e-200, -relevance, 0.0)
     return Frames(
         origins, np.ascontiguousarray(turns.mT @ axes), inverses @ turns, np.sqrt(relevance)
     )
+
+
+def _signals(problem: Problem) -> Floats:
+    """Rows that load the states into returns, cash's included, in units of the assets' risk."""
+    model, (slope, next_slope) = problem.model, problem.cash_slopes
+    risk = np.sqrt(model.covariance.diagonal()[: model.n_assets])[:, None]
+    if problem.sums_cash:
+        return next_slope[None]
+    loadings = model.return_slope / risk
+    if model.cash:
+        loadings = np.vstack([loadings, (slope + next_slope @ model.state_slope) / risk.max()])
+    signals = _forecast_loadings(loadings, model.state_slope.copy(), problem.horizon)
+    # What cash has just earned needs an axis. The value is linear in it, so it needs no bundles.
+    return np.vstack([signals, _FAINT * next_slope / risk.max()]) if model.cash else signals
 
 
 class FramedLaws(NamedTuple):

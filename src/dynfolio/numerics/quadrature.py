@@ -72,3 +72,11 @@ def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
         return hermite_rule(*[orders[n]] * n) if n in orders else scattered_rule(n, 2**14)
     orders = _NODES_IF_VOLATILE if volatile or problem.region.allows_ruin else _NODES
     return hermite_rule(*[orders[n]] * n) if n in orders else sparse_rule(n)
+
+
+def residual_nodes(problem: Problem) -> int:
+    """Hermite nodes for the part of one state's shock that returns leave unexplained.
+
+    A state that moves cash moves the value by far more than one that only predicts returns.
+    """
+    return 20 if problem.model.cash else 6

@@ -7,6 +7,11 @@ Along a path drawn from the tilted law Q, let D be the sum of the errors h(z') -
 
 The second needs weights that are the best against q. Their marginal utility is then a discount
 factor for every policy's wealth, and Hoelder's inequality gives the bound, however poor q is.
+
+With spending, an error counts only for the share of wealth that is saved until then, so D is built
+backwards with the aggregator of `core.spending`. That is exact for CRRA utility. Otherwise utility
+is no average over paths, and the aggregator's exponent is chosen to err on the safe side: the value
+is then too low and the bound too high, each by a term in the square of the errors.
 """
 
 import math
@@ -21,6 +26,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.core.spending import aggregate
 from dynfolio.tilting.sampler import Step
 
 MARGIN = 2.0  # standard errors that are added to a gap
@@ -41,18 +47,22 @@ class Residuals:
     fitted: float  # h_0
     errors: Floats  # (D, N)
     log_weights: Floats  # (D, N), of each draw
+    saving_odds: list[Floats]  # at each date, if the investor spends
     unconverged: int
 
     @classmethod
     def along(cls, problem: Problem, steps: Iterable[Step]) -> Self:
-        values, predicted, log_weights, unconverged = [], [], [], 0
-        for step in steps:
-            values.append(step.values)
-            predicted.append(step.predicted)
+        values, remainders, log_weights, odds, unconverged = [], [], [], [], 0
+        for t, step in enumerate(steps):
+            values.append(problem.value(t, step.states, step.gains))
+            remainders.append(problem.continuation(step.next_states, -step.predicted))
             log_weights.append(step.log_weights)
             unconverged += step.unconverged
-        errors = np.array([*values[1:], np.zeros_like(values[0])]) - predicted
-        found = cls(problem, float(values[0][0]), errors, np.array(log_weights), unconverged)
+            if problem.schedule:
+                invested = problem.invested(step.states, step.gains)
+                odds.append(problem.schedule.saving_odds(t, invested))
+        errors = np.array([*values[1:], np.zeros_like(values[0])]) + remainders
+        found = cls(problem, float(values[0][0]), errors, np.array(log_weights), odds, unconverged)
         if not found.effective_share > _HOPELESS_SHARE:
             raise NumericalError("the policy's utility is too heavy-tailed to score from paths")
         return found
@@ -69,15 +79,17 @@ class Residuals:
                 errors + self.log_weights / power,
                 np.full_like(shares, 1 / len(shares)),
             )
-        level, influence = _log_mean(errors.sum(axis=0), power, shares)
+        level, influence = _log_mean(self._lower_total(errors), power, shares)
         return Estimate(self.fitted + level, _standard_error(influence))
 
     @cached_property
     def gap_bp(self) -> float:
         """The bound less the policy's CER. Taken on the same paths, it has little noise."""
-        power, total = self.problem.power, self.errors.sum(axis=0)
-        upper, upper_influence = _log_mean(total, power / (1 - power), self._shares)
-        lower, lower_influence = _log_mean(total, power, self._shares)
+        power, schedule = self.problem.power, self.problem.schedule
+        dual = power / (1 - power)
+        total = self._total(self.errors, max(dual, schedule.eis - 1) if schedule else dual)
+        upper, upper_influence = _log_mean(total, dual, self._shares)
+        lower, lower_influence = _log_mean(self._lower_total(self.errors), power, self._shares)
         margin = MARGIN * _standard_error(upper_influence - lower_influence)
         return self._in_bp(max(upper - lower, 0.0) + margin)
 
@@ -85,7 +97,7 @@ class Residuals:
     def effective_share(self) -> float:
         """The effective sample as a share of the paths: of the weights, or of the terms if less."""
         weights = self.log_weights.sum(axis=0)
-        terms = weights + self.problem.power * self.errors.sum(axis=0)
+        terms = weights + self.problem.power * self._lower_total(self.errors)
         if not np.isfinite(terms).all():
             return 0.0
         return min(1 / float(s @ s) for s in map(_normalised, (weights, terms))) / len(terms)
@@ -111,6 +123,19 @@ class Residuals:
             return
         warnings.warn(trouble, DynfolioWarning, stacklevel=2)
 
+    def _total(self, errors: Floats, exponent: float) -> Floats:
+        """D on each path. `exponent` is the aggregator's."""
+        if not self.saving_odds:
+            return errors.sum(axis=0)
+        total = np.zeros(errors.shape[1])
+        for odds, error in zip(self.saving_odds[::-1], errors[::-1], strict=True):
+            total = aggregate(odds, error + total, exponent)
+        return total
+
+    def _lower_total(self, errors: Floats) -> Floats:
+        power, schedule = self.problem.power, self.problem.schedule
+        return self._total(errors, min(power, 1 - 1 / schedule.eis) if schedule else power)
+
     def _in_bp(self, difference: float) -> float:
         """A small rise in the value, as one in the CER."""
         return 1e4 * (self.problem.cer(self.fitted + difference) - self.problem.cer(self.fitted))
@@ -128,7 +153,7 @@ class Residuals:
     def _drift(self) -> float:
         """The quadrature's error in h_0, by the weights' mean, or 0 if that is within its noise."""
         power, count = self.problem.power, len(self._shares)
-        totals = self.log_weights.sum(axis=0) / power
+        totals = self._total(self.log_weights / power, power)
         drift, influence = _log_mean(totals, power, np.full(count, 1 / count))
         return drift if abs(drift) > _SIGNIFICANT * _standard_error(influence) else 0.0
 

@@ -1,10 +1,10 @@
 """Paths under the tilted law Q, which weighs each outcome as the investor's utility does.
 
-With G = (1 + x'R) ** power, q the fitted continuation value and h the value of x against it,
-G exp(power q) / exp(power h) has conditional mean 1, and so is the density of a law. The factor
+With G = (1 + x'R) ** power, q the fitted continuation value and g the value of x against it,
+G exp(power q) / exp(power g) has conditional mean 1, and so is the density of a law. The factor
 in q turns each normal term of the model into another (`tilted_law`). Expanding log G to second
 order turns that into a third (`laplace`), from which the draws come. Importance weights make up
-for the expansion, and have mean 1 only if the quadrature behind h is right.
+for the expansion, and have mean 1 only if the quadrature behind g is right.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,7 +35,7 @@ class Step(NamedTuple):
 
     states: Floats  # (m, k)
     weights: Floats  # (m, n)
-    values: Floats  # (m,): h, of those weights against q
+    gains: Floats  # (m,): the one-period value g of those weights against q
     unconverged: int  # how many of the weights are not quite the best
     returns: Floats  # (m, n), log excess returns
     next_states: Floats  # (m, k)
@@ -59,11 +59,11 @@ def sample(
     states = problem.start[None]  # all paths share it, so it is solved once
     for t, continuation in enumerate(continuations):
         members = continuation.members(states)
-        weights, values, unconverged = bellman(
+        weights, gains, unconverged = bellman(
             continuation, states, members, policy(t, states) if policy else None
         )
         if t == 0:
-            states, weights, values = (x.repeat(n_paths, axis=0) for x in (states, weights, values))
+            states, weights, gains = (x.repeat(n_paths, axis=0) for x in (states, weights, gains))
             members = continuation.members(states)
         draws = generator.standard_normal((len(law.intercept), n_paths))
         terms, log_ratios = _draw(
@@ -81,9 +81,9 @@ def sample(
         next_states = centres + np.dot(states, law.slope[n:].T) + draws[n:].T * units
         whitened = whiten(next_states, frames.origins[t + 1], frames.axes[t + 1])
         predicted = fitted_values(continuation.quadratics, members, whitened)
-        log_weights = log_ratios - problem.power * values
+        log_weights = log_ratios - problem.power * gains
         yield Step(
-            states, weights, values, unconverged, draws[:n].T, next_states, predicted, log_weights
+            states, weights, gains, unconverged, draws[:n].T, next_states, predicted, log_weights
         )
         states = next_states
 
@@ -97,14 +97,8 @@ def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLa
     apart = np.insert(np.eye(d), [d - k] * k, 0.0, axis=0)  # makes room for the shocks
     doubled = apart.copy()
     doubled[d - k : d, d - k :] = np.diag(1 / units)
-    widened = Dynamics(
-        apart @ law.intercept,
-        apart @ law.slope,
-        law.probabilities,
-        law.means @ apart.T,
-        doubled @ law.covariances @ doubled.T,
-    )
-    return framed_laws(widened, frames)
+    covariances = law.transformed(doubled).covariances
+    return framed_laws(law.transformed(apart)._replace(covariances=covariances), frames)
 
 
 @kernel

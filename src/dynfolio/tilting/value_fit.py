@@ -32,7 +32,7 @@ def bundles_for(problem: Problem, n_paths: int) -> int:
 
 
 def value_frames(problem: Problem) -> Frames:
-    """Frames without the axes that say nothing of returns, and so cannot move the value."""
+    """Frames without the axes that say nothing of returns or cash, and so cannot move the value."""
     layout = frames(problem)
     return layout._replace(axes=layout.axes * (layout.relevance > 0)[:, :, None])
 
@@ -50,16 +50,16 @@ def fit_value_function(
     for t in reversed(range(paths.horizon)):
         law, today = law_at(laws, t), whiten(states[t], origins[t], axes[t])
         edges, members = split(today, relevance[t], bundles if t else 1)
+        targets = problem.continuation(states[t + 1], values)
         quadratics, improper = fit_quadratics(
-            tomorrow, values, members, recipe, law.covariances, problem.power
+            tomorrow, targets, members, recipe, law.covariances, problem.power
         )
         continuation = ContinuationValue(origins[t], axes[t], edges, law, quadratics)
         if t == 0:  # every path is in the same state
             members = Members(np.zeros(1, np.int64), np.arange(2))
         now = states[t, : len(members.order)]
-        _, values, failures = bellman(
-            continuation, now, members, policy(t, now) if policy else None
-        )
+        _, gains, failures = bellman(continuation, now, members, policy(t, now) if policy else None)
+        values = problem.value(t, now, gains)
         continuations.append(continuation)
         tomorrow, flattened, unconverged = today, flattened + improper, unconverged + failures
     if not np.isfinite(values[0]):

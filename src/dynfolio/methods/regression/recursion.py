@@ -134,17 +134,16 @@ class _Recursion:
     counts: Counter[str]
 
     def run(self) -> Fit:
-        carry, rules = self.method.carry(), []
+        problem, states, carry, rules = self.problem, self.paths.states, self.method.carry(), []
         values = np.zeros(self.paths.n_paths)
         tomorrow = self._whitened(self.problem.decisions)
         for t in reversed(range(self.problem.decisions)):
+            values = problem.continuation(states[t + 1], values)
             rule, outcome = self._step(t, values, tomorrow)
             rules.append(rule)
             if t > 0:
-                values, tomorrow = (
-                    carry(outcome, self.problem.power, self.parallel_map, self.counts),
-                    outcome.today,
-                )
+                gains = carry(outcome, problem.power, self.parallel_map, self.counts)
+                values, tomorrow = problem.value(t, states[t], gains), outcome.today
         return Fit(FittedPolicy(self.problem, self.method, rules[::-1]), self.counts)
 
     def _step(self, t: int, values: Floats, tomorrow: Floats) -> tuple[RegressionRule, Outcome]:
