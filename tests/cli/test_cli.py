@@ -5,7 +5,7 @@ import sys
 from dataclasses import replace
 
 import pytest
-from markets import PAPER, TWO_ASSETS
+from markets import PAPER, RATES, TWO_ASSETS
 from samples import SAMPLE, SAMPLE_FLAGS
 
 import dynfolio
@@ -36,6 +36,23 @@ def test_the_answer_says_how_much_better_any_policy_could_be(cli):
     assert "is not known: borrowing" in cli(*levered).out
 
 
+def test_a_spender_is_told_what_to_spend(cli, tmp_path):
+    dynfolio.save_model(replace(RATES, source={"terms": "real"}), "rates.yaml")
+    flags = [*SOLVE, "--model", "rates.yaml", "--horizon", 8, "--discount", "96%", "--eis", 1]
+    result = json.loads(cli(*flags, "--json", "--save-policy", "p.npz").out)
+    share = 1 / sum(0.96 ** (t / 4) for t in range(9))
+    assert [result["spending"], result["spending_per_year"]] == pytest.approx([share, 4 * share])
+    assert (result["terms"], result["discount"], result["format_version"]) == ("real", 0.96, 2)
+    assert dynfolio.load_policy("p.npz").spending(0, [[0.01]]) == pytest.approx([share])
+    out = cli(*flags, "--report", "page.html").out
+    page = (tmp_path / "page.html").read_text()
+    for text in (out, page):
+        assert f"Spend {share:.3%} of wealth" in text and "Rates are real" in text
+    assert "<h2>Spending</h2>" in page and "The weights over the years" in page
+    plain = json.loads(cli(*SOLVE, "--no-rivals", "--json").out)
+    assert (plain["spending"], plain["format_version"]) == (None, 1)
+
+
 def test_flags_reach_the_method_and_the_problem(cli):
     dynfolio.save_model(TWO_ASSETS, "two.yaml")
     flags = "--method sgbm_lt --bundles 8 --set order=2 --n-paths 2^12 --seed 4 --upper 20%,0.1"
@@ -53,6 +70,10 @@ def test_flags_reach_the_method_and_the_problem(cli):
     ("flags", "cause"),
     [
         ("--gamma 0", "gamma must be above 0"),
+        ("--discount 96", "did you mean 0.96?"),
+        ("--discount 0.96 --eis -1", "eis must be above 0"),
+        ("--discount 0.96 --bequest -1", "bequest counts periods"),
+        ("--eis 0.5", "give --discount too"),
         ("--gamma -2", "gamma must be above 0"),
         ("--gamma nan", "--gamma: must be a finite number"),
         ("--horizon 0", "horizon must be at least 1"),
@@ -89,7 +110,7 @@ def test_names_stay_text_in_the_terminal_and_the_page(cli, tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert code == 0 and name in out
     assert "<script" not in page and "&lt;script&gt;$x_{ %[red]" in page
-    assert page.count("data:image/png") == 3 and "://" not in page
+    assert page.count("data:image/png") == 4 and "://" not in page
 
 
 def test_fit_says_what_it_read_and_its_model_solves(cli):

@@ -47,7 +47,7 @@ def test_the_ways_people_type_and_save_a_model(saved, content):
         (TYPED.replace("0.0049", "0.001"), "not positive definite"),
         (TYPED.replace("[-0.0051,", "[-0.005,"), "not symmetric"),
         (TYPED.replace("state_slope: [[0.958]]\n", ""), "state_slope: is missing"),
-        (TYPED + "format_version: 2\nnew_key: 1\n", "format_version 2.*upgrade"),
+        (TYPED + "format_version: 99\nnew_key: 1\n", "format_version 99.*upgrade"),
         ("assets: [stocks\n", "not valid YAML"),
         ("", "is empty"),
         (ALIASES, "limit of 200000 values"),

@@ -9,7 +9,6 @@ from dynfolio import (
     save_policy,
     solve,
 )
-from dynfolio.files.versions import FORMAT_VERSIONS
 from dynfolio.methods.registry import METHODS
 
 STATES = np.linspace(-4.2, -3.2, 11)[:, None]
@@ -29,7 +28,7 @@ def test_a_saved_policy_gives_the_same_weights(tmp_path, model, method):
 def test_a_cut_policy_and_a_newer_one_are_refused(tmp_path, monkeypatch):
     file, policy = tmp_path / "policy.npz", solve(Problem(PAPER, 5, 2)).policy
     with monkeypatch.context() as later:
-        later.setitem(FORMAT_VERSIONS, "policy", 99)
+        later.setattr("dynfolio.files.policy_file.version_for", lambda *_: 99)
         save_policy(policy, file)
     with pytest.raises(InputError, match=r"policy\.npz has policy format_version 99"):
         load_policy(file)

@@ -9,10 +9,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from markets import TWO_STATES
+from markets import BONDS, TWO_STATES
 from samples import ROOT
 
-from dynfolio import NumericalError, Problem, evaluate, load_model, save_model, simulate, solve
+from dynfolio import (
+    NumericalError,
+    Problem,
+    Spending,
+    evaluate,
+    load_model,
+    save_model,
+    simulate,
+    solve,
+)
 from dynfolio.reporting.claims import claims_table
 from dynfolio.reporting.contents import figure_titles
 from dynfolio.reporting.study_figures import draw_figures
@@ -88,6 +97,21 @@ def test_where_cos_cannot_serve_the_table_says_what_does(run):
     gaps = summary["gap_bp"].dropna()
     assert list(gaps.index) == [("e", "sgbm-tilt-large")] and 0 < gaps.iloc[0] < 0.1
     assert "The benchmark's gap" in text and f"{gaps.iloc[0]:.3f}" in text
+
+
+def test_preferences_are_swept_and_shown(run, tmp_path):
+    save_model(BONDS, "bonds.yaml")
+    sweep = {"discount": ["none", 0.9], "eis": ["none", 2], "bequest": 4, "methods": "sgbm-tilt"}
+    study, summary = run({"e": {**SMALL, **sweep}}, model="bonds.yaml")
+    best = summary.loc[("e", "cos")].fillna({"discount": 0, "eis": 0})
+    assert best[["discount", "eis"]].to_numpy().tolist() == [[0, 0], [0.9, 0], [0.9, 2]]
+    solution = solve(Problem(BONDS, 5, 3, spending=Spending(0.9, 2, 4)), "cos")
+    assert best["spending"].iloc[2] == pytest.approx(solution.spending)
+    assert (summary["loss_bp"].abs() < 0.01).all() and set(summary["format_version"]) == {2}
+    text = markdown(study_tables(study, read_results("runs.parquet").runs)["e"])
+    assert "| discount | EIS | bequest |" in text and f"{100 * solution.spending:.3f}" in text
+    draw_figures(study, "runs.parquet", [tmp_path / f"{name}.png" for name in figure_titles(study)])
+    assert load_study(["study.yaml"]).experiments == study.experiments
 
 
 def test_every_exhibit_is_drawn_and_names_stay_text(run, tmp_path):

@@ -7,7 +7,6 @@ import pytest
 from markets import PAPER
 
 from dynfolio import InputError, Problem, simulate
-from dynfolio.files.versions import FORMAT_VERSIONS
 from dynfolio.study.design import Batch, Market
 from dynfolio.study.simulating import read_paths, simulate_paths
 from dynfolio.study.store import write_model
@@ -46,9 +45,9 @@ def test_a_damaged_parquet_file_is_named(write_paths, damage):
 
 def test_newer_paths_are_refused(write_paths, monkeypatch):
     with monkeypatch.context() as later:
-        later.setitem(FORMAT_VERSIONS, "paths", 2)
+        later.setattr("dynfolio.study.store.version_for", lambda *what: 99 if what[1:] else 1)
         file = write_paths()
-    with pytest.raises(InputError, match="paths format_version 2"):
+    with pytest.raises(InputError, match="paths format_version 99"):
         read_paths([file], 0, Problem(PAPER, 5, 3))
 
 

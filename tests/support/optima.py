@@ -1,6 +1,6 @@
-"""The rows of optima.csv.
+"""The rows of optima.csv and optima_cash_and_spending.csv.
 
-Its values come from a separate Gauss-Hermite solver, and move by under 0.001 bp on finer grids.
+Their values come from a separate Gauss-Hermite solver, and move by under 0.001 bp on finer grids.
 """
 
 import csv
@@ -8,9 +8,14 @@ from pathlib import Path
 
 from markets import BY_NAME
 
-from dynfolio import Problem
+from dynfolio import Problem, Spending
 
-ROWS = list(csv.DictReader(Path(__file__).with_name("optima.csv").read_text().splitlines()))
+
+def _read(name):
+    return list(csv.DictReader(Path(__file__).with_name(name).read_text().splitlines()))
+
+
+ROWS, CASH_AND_SPENDING_ROWS = _read("optima.csv"), _read("optima_cash_and_spending.csv")
 DYNAMIC_ROWS = [row for row in ROWS if row["strategy"] == "dynamic"]
 
 
@@ -19,11 +24,13 @@ def name(row):
 
 
 def posed(row):
+    preferences = {key: float(row[key]) for key in ("discount", "eis", "bequest") if row.get(key)}
     return Problem(
         BY_NAME[row["model"]],
         float(row["gamma"]),
         int(row["horizon"]),
-        float(row["multiplier"]),
-        float(row["initial_state"]) if row["initial_state"] else None,
-        row["strategy"],
+        float(row.get("multiplier", 1)),
+        float(row["initial_state"]) if row.get("initial_state") else None,
+        row.get("strategy", "dynamic"),
+        spending=Spending(**preferences) if preferences else None,
     )

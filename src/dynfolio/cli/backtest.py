@@ -63,6 +63,7 @@ def backtest(
             {
                 "periods": list(map(str, result.history.periods)),
                 "assets": result.history.assets,
+                "terms": result.history.terms,
                 "strategies": summary.where(summary.notna(), None).to_dict("index"),
                 "weights": {name: held.tolist() for name, held in result.weights.items()},
             }

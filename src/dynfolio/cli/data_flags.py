@@ -20,6 +20,10 @@ FLAGS = {
         "to": ("DATE", "The last return."),
         "frequency": ("WORD", "Of rebalancing: monthly, quarterly (the default) or annual."),
     },
+    "Cash": {
+        "cash": ("WORD", "constant (the default), or moving to model what cash earns."),
+        "inflation": ("NAME", "A price index or a rate, to work in real terms. Cash then moves."),
+    },
     "Columns, where the layout is not a known one": {
         "assets": (_NAMES, "Total returns. `all` takes the first file's other columns."),
         "excess_assets": (_NAMES, "Returns over cash."),
@@ -33,6 +37,8 @@ FLAGS = {
         "units": ("WORD", "Of returns: percent, fraction or log."),
         "risk_free_units": ("WORD", "percent or fraction."),
         "risk_free_basis": ("WORD", "annual for a quoted rate, period for a return each row."),
+        "inflation_units": ("WORD", "index, or for a rate, percent or fraction."),
+        "inflation_basis": ("WORD", "annual for a rate per year, period for one per row."),
         "date_column": ("NAME", "The column of dates."),
         "date_order": ("WORD", "dmy, mdy or ymd."),
         "weeks_dated": ("WORD", "start or end: which day of its week a weekly row names."),

@@ -10,10 +10,11 @@ from dynfolio.core.spelling import keyword
 from dynfolio.methods.registry import DEFAULT_METHOD, make_method
 
 if TYPE_CHECKING:
+    from dynfolio.core.spending import Spending
     from dynfolio.evaluation.advice import Advice
     from dynfolio.methods.base import Method
 
-_METHOD, _OUTPUT = "Method", "Output"
+_SPENDING, _METHOD, _OUTPUT = "Spending", "Method", "Output"
 
 
 def solve(
@@ -28,6 +29,17 @@ def solve(
     lower: options.Lower = "0",
     upper: options.Upper = None,
     max_total: options.MaxTotal = "1",
+    discount: Annotated[
+        str | None, flag("Spend each period, with this discount factor per year.", "D", _SPENDING)
+    ] = None,
+    eis: Annotated[
+        str | None,
+        flag("Elasticity of intertemporal substitution. By default 1/gamma.", "PSI", _SPENDING),
+    ] = None,
+    bequest: Annotated[
+        str | None,
+        flag("Periods of spending that final wealth counts as. By default 1.", "B", _SPENDING),
+    ] = None,
     method: options.MethodName = DEFAULT_METHOD,
     n_paths: options.PathCount = None,
     bundles: Annotated[str | None, flag("Bundles, for the SGBM family.", "B", _METHOD)] = None,
@@ -69,6 +81,7 @@ def solve(
         start,
         keyword("strategy", strategy, STRATEGIES),
         options.constraints(lower, upper, max_total),
+        _spending(discount=discount, eis=eis, bequest=bequest),
     )
     solution = dynfolio.solve(
         problem,
@@ -88,6 +101,18 @@ def solve(
         show_json(advice.to_dict())
     else:
         _show(advice)
+
+
+def _spending(**flags: str | None) -> "Spending | None":
+    from dynfolio.core.spending import Spending
+
+    given = {key: number(f"--{key}", text) for key, text in flags.items() if text is not None}
+    spending = Spending(**given)
+    if given and "discount" not in given:
+        raise InputError(
+            f"--{next(iter(given))} is for an investor who spends: give --discount too"
+        )
+    return spending if given else None
 
 
 def _method(name: str, entries: list[str], **flags: str | None) -> "Method":
@@ -117,6 +142,8 @@ def _show(advice: "Advice") -> None:
     from dynfolio.reporting import advice_text
 
     print(*advice_text.setting(advice), sep="\n")
+    if spending := advice_text.spending(advice):
+        print(f"\n{spending}")
     for table in (advice_text.holdings, advice_text.rates, advice_text.gains):
         header, *rows = table(advice)
         if rows:

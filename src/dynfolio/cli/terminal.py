@@ -11,7 +11,7 @@ from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
-from dynfolio.files.versions import FORMAT_VERSIONS
+from dynfolio.files.versions import version_for
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -31,4 +31,4 @@ def progress_bar(steps: range) -> Iterable[int]:
 
 
 def show_json(content: Mapping[str, Any]) -> None:
-    print(json.dumps({"format_version": FORMAT_VERSIONS["results"], **content}, allow_nan=False))
+    print(json.dumps({"format_version": version_for(content), **content}, allow_nan=False))

@@ -84,7 +84,7 @@ class Problem:
                 f"a discount of {self.spending.discount:g} is very impatient: it is a factor per "
                 "year, so a rate of 4% is 0.96"
             )
-        if abs(self.cash_rate) > _HIGH_CASH_RATE and model.cash:
+        if model.cash and abs(self.cash_rate) > _HIGH_CASH_RATE:
             yield (
                 f"cash starts by earning {self.cash_rate:.0%} a year: its slopes give a log return "
                 "per period, as a fraction"

@@ -112,7 +112,7 @@ def aggregate(odds: ArrayLike, values: ArrayLike, exponent: float) -> Floats:
     """log(c + (1 - c) exp(exponent values)) / exponent, where `odds` is log((1 - c) / c)."""
     spent, saved = -np.logaddexp(0, odds), -np.logaddexp(0, np.negative(odds))
     if exponent == 0:
-        return np.exp(saved) * values
+        return np.multiply(np.exp(saved), values)
     scaled = np.multiply(exponent, values)
     near = np.log1p(np.exp(saved) * np.expm1(scaled.clip(-1, 1)))  # keeps its digits near eis = 1
     return np.where(np.abs(scaled) < 1, near, np.logaddexp(spent, saved + scaled)) / exponent

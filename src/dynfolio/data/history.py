@@ -13,6 +13,8 @@ from dynfolio.core.errors import InputError
 from dynfolio.data.averages import about_averages
 from dynfolio.data.dividends import about_dividends
 from dynfolio.data.hindsight import about_hindsight
+from dynfolio.data.inflation import check_inflation
+from dynfolio.data.moving_cash import about_constant_cash
 from dynfolio.data.notes import breaks, describe, misalignment
 from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selector
@@ -42,6 +44,8 @@ class History:
     files: tuple[str, ...]
     notes: tuple[str, ...]  # what was read
     cautions: tuple[str, ...]  # what may have been misread
+    cash_moves: bool = False  # if so, the last state is what cash has just earned
+    terms: str = "nominal"  # or "real", if `cash` is net of inflation
 
     def between(self, first: int, end: int) -> "History":
         """Periods first:end, with nothing that became known after them."""
@@ -60,7 +64,9 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
     sources = list(data) if isinstance(data, list | tuple) else [data]
     wanted = Wanted(chosen.column_names, chosen.frequency, lambda block: recognise(block).name)
     tables = read_tables(sources, chosen, wanted)  # type: ignore[arg-type]
-    assets, cash, states, left_out = selection = Selector(tables, chosen).select()
+    selection = Selector(tables, chosen).select()
+    assets, cash, predictors, left_out, inflation, cash_state = selection
+    states = selection.all_states
     first, last = choose_window(selection, chosen)
     requirements = selection.requirements
     bad_cells = [requirement.check(first, last) for requirement in requirements]
@@ -84,13 +90,26 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
     returns = _columns(assets, periods) - np.outer(
         earned, [not series.is_excess for series in assets]
     )
-    yearly = math.expm1(per_year * earned.mean())
+    values = _columns(states, pd.period_range(first - 1, last))
+    if inflation:
+        check_inflation(inflation, periods, earned, chosen)
+    if not cash_state:
+        cautions += about_constant_cash(predictors, values, earned)
+
+    def on_average(logs: Floats) -> str:
+        return f"{math.expm1(per_year * logs.mean()):.2%} a year on average"
+
+    terms = "Rates are nominal; --inflation makes them real"
+    if inflation:
+        rises = _columns([inflation], periods)
+        terms = f"Rates are real, net of inflation: {inflation.how}; {on_average(rises)}"
     notes = [
         *(describe(table, requirements, first, last) for table in tables),
         *(f"Asset {series.name}: {series.how}" for series in assets),
         *left_out,
         *([f"Predictor {series.name}: {series.how}" for series in states] or [_NO_PREDICTOR]),
-        f"Cash: {cash.how if cash else 'the constant given'}; {yearly:.2%} a year on average",
+        f"Cash: {cash.how if cash else 'the constant given'}; {on_average(earned)}",
+        terms,
         f"Window: {len(periods)} {chosen.frequency} returns, {first} to {last}",
     ]
     return History(
@@ -99,12 +118,14 @@ def read_history(data: Source | Sequence[Source], **options: Any) -> History:
         tuple(series.name for series in assets),
         tuple(series.name for series in states),
         returns,
-        earned,
-        _columns(states, pd.period_range(first - 1, last)),
+        values[1:, -1] if cash_state else earned,
+        values,
         chosen.risk_free_rate,
         tuple(table.block.sheet.file for table in tables),
         tuple(notes),
         tuple(dict.fromkeys(cautions)),
+        cash_state is not None,
+        "real" if inflation else "nominal",
     )
 
 

@@ -14,7 +14,7 @@ from dynfolio.tables.fields import Field, Spelling
 from dynfolio.tables.table import Table
 
 ASSETS, STATES = ("assets", "excess_assets", "prices"), ("predictors", "log_predictors")
-CASH = ("risk_free",)
+CASH, INFLATION = ("risk_free",), ("inflation",)
 _MINUS = re.compile(r"[-\u2212\u2013]")
 _OPERATOR = re.compile(r"[-+*/\u2212\u2013]")
 

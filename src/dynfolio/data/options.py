@@ -12,6 +12,7 @@ from dynfolio.tables.options import FREQUENCIES, TableOptions
 NO_PREDICTOR = "none"
 
 Date = Annotated[str, BeforeValidator(str), WithJsonSchema({"type": ["string", "number"]})]
+Basis = Annotated[str, one_of("basis", ("annual", "period"), yearly="annual")]
 
 
 class DataOptions(TableOptions):
@@ -28,12 +29,14 @@ class DataOptions(TableOptions):
     log_predictors: Many[Text] = Field([])
     risk_free: Text | None = None
     risk_free_rate: Annotated[Number, AfterValidator(partial(yearly_rate, "it"))] | None = None
+    cash: Annotated[str, one_of("cash", ("constant", "moving"))] | None = None
+    inflation: Text | None = None
 
     units: Annotated[str, one_of("units", ("percent", "fraction", "log"))] | None = None
     risk_free_units: Annotated[str, one_of("units", ("percent", "fraction"))] | None = None
-    risk_free_basis: (
-        Annotated[str, one_of("basis", ("annual", "period"), yearly="annual")] | None
-    ) = None
+    risk_free_basis: Basis | None = None
+    inflation_units: Annotated[str, one_of("units", ("index", "percent", "fraction"))] | None = None
+    inflation_basis: Basis | None = None
 
     def named(self, role: str) -> list[str]:
         """The names given for one of the options that take columns."""
@@ -42,4 +45,5 @@ class DataOptions(TableOptions):
     @property
     def column_names(self) -> list[str]:
         roles = ("assets", "excess_assets", "prices", "predictors", "log_predictors", "risk_free")
-        return [part for role in roles for name in self.named(role) for part in name.split(",")]
+        names = [name for role in (*roles, "inflation") for name in self.named(role)]
+        return [part for name in names for part in name.split(",")]

@@ -15,11 +15,12 @@ class Requirement(NamedTuple):
     above: float = -np.inf  # what its values must exceed
     every_row: bool = False  # rather than only the last of each period
     lag: int = 0  # periods at the window's end that are not read
+    lead: int = 0  # periods before the window that are
 
     def span(self, first: pd.Period, last: pd.Period) -> tuple[pd.Period, pd.Period]:
         """The dates that a window of returns reads."""
         code, dates = CODES[self.column.frequency], self._filled.index
-        start = first.asfreq(code, "start")
+        start = (first - self.lead).asfreq(code, "start")
         if not self.is_return:  # a level is also read just before the window
             before = dates[dates < start]
             start = before.max() if self.column.is_dense and len(before) else start - 1

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.data import series
-from dynfolio.data.naming import ASSETS, CASH, STATES, Names, Pick
+from dynfolio.data.inflation import inflation_series
+from dynfolio.data.moving_cash import cash_state
+from dynfolio.data.naming import ASSETS, CASH, INFLATION, STATES, Names, Pick
 from dynfolio.data.options import DataOptions
 from dynfolio.data.rates import known_rate
 from dynfolio.data.requirement import Requirement
@@ -22,10 +24,16 @@ class Selection(NamedTuple):
     cash: Series | None
     states: list[Series]
     notes: list[str]
+    inflation: Series | None = None
+    cash_state: Series | None = None  # if cash moves
+
+    @property
+    def all_states(self) -> list[Series]:
+        return list(filter(None, (*self.states, self.cash_state)))
 
     @property
     def every(self) -> list[Series]:
-        return list(filter(None, (*self.assets, *self.states, self.cash)))
+        return list(filter(None, (*self.assets, *self.all_states, self.cash)))
 
     @property
     def requirements(self) -> list[Requirement]:
@@ -41,31 +49,42 @@ class Selector:
     def select(self) -> Selection:
         states = self.names.picks(STATES)
         cash = self.names.picks(CASH, taken=states)
-        assets = self.names.picks(ASSETS, taken=[*states, *cash])
-        self._refuse_what_is_missing(assets, states, cash)
+        prices = self.names.picks(INFLATION)
+        assets = self.names.picks(ASSETS, taken=[*states, *cash, *prices])
+        self._refuse_what_is_missing(assets, states, cash, prices)
         units = self._return_units(assets)
         rate = self._cash(cash[0], units.get(cash[0].table)) if cash else None
         returns = _by_security(assets, [self._asset(pick, units, rate) for pick in assets])
         predictors = list(map(self._state, states))
+        inflation = None
+        if prices:
+            beside = units.get(prices[0].table)
+            inflation = inflation_series(prices[0].column, self.options, beside)
         return Selection(
-            _distinct(assets, returns), rate, _distinct(states, predictors), self.names.notes
+            _distinct(assets, returns),
+            rate,
+            _distinct(states, predictors),
+            self.names.notes,
+            inflation,
+            cash_state(rate, inflation, self.options),
         )
 
     def _refuse_what_is_missing(
-        self, assets: list[Pick], states: list[Pick], cash: list[Pick]
+        self, assets: list[Pick], states: list[Pick], cash: list[Pick], inflation: list[Pick]
     ) -> None:
         names = ", ".join(name for table in self.layouts for name in table.value_names)
         if not assets:
             raise InputError(f"name the assets with --assets or --prices (the columns: {names})")
-        if len(cash) > 1:
-            choices = ", ".join(pick.name for pick in cash)
-            raise InputError(f"--risk-free takes one column: choose among {choices}")
+        for flag, found in [("--risk-free", cash), ("--inflation", inflation)]:
+            if len(found) > 1:
+                choices = ", ".join(pick.name for pick in found)
+                raise InputError(f"{flag} takes one column: choose among {choices}")
         if not cash and self.options.risk_free_rate is None:
             raise InputError(
                 "there is no risk-free rate: name a column with --risk-free, add a file of one "
                 "short rate, such as FRED's TB3MS, or give a constant with --risk-free-rate"
             )
-        picks = [part for pick in (*assets, *states, *cash) for part in pick.parts]
+        picks = [part for pick in (*assets, *states, *cash, *inflation) for part in pick.parts]
         if idle := [table for table in self.layouts if all(p.table is not table for p in picks)]:
             raise InputError(
                 f"nothing is used from {idle[0].source}: name a column, or leave it out"

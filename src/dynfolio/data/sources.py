@@ -16,6 +16,7 @@ from dynfolio.tables.table import Table
 
 GOYAL, SHILLER = "Welch-Goyal", "Shiller"
 _ADJUSTED_CLOSE = r"adj(usted)?[ .]?(close)?"
+_PRICE_INDEX = re.compile(r"(cpi(auc|lfe)(sl|ns)|pcepi(lfe)?)(pc[h1a])?")
 _STOCKS, _YIELD = "stocks", "log_dividend_yield"
 
 Recipe = Callable[[Table, str], Series]  # from a table and a frequency
@@ -109,7 +110,9 @@ def _yahoo(own: list[str]) -> Layout | None:
 
 
 def _fred(own: list[str]) -> Layout | None:
-    """A file of one rate, which serves as cash only if it is short."""
+    """A file of one price index, or of one rate, which serves as cash only if it is short."""
+    if len(own) == 1 and _PRICE_INDEX.fullmatch(squeezed(own[0])):
+        return Layout(name="FRED")
     if len(own) != 1 or not (quote := known_rate(own)):
         return None
     rates = {squeezed(own[0]): ("percent", "annual")}

@@ -11,7 +11,7 @@ from dynfolio.tables.cells import folded
 from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
 
-_ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
+ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
 # Yearly volatilities, were the numbers fractions. Between the two, either reading could be right.
 _SURELY_FRACTION, _SURELY_PERCENT = 0.8, 2.5
 _HIGHEST_MEAN_RATE = 0.10
@@ -22,7 +22,7 @@ _QUOTED_YEARLY = re.compile(
 
 def return_units(columns: Sequence[Column], given: str | None) -> str:
     """The units of one table's columns of returns."""
-    columns = [column for column in columns if not _has_percent_signs(column)]
+    columns = [column for column in columns if not has_percent_signs(column)]
     verdicts = {column: _evident_units(column) for column in columns}
     if not columns:
         return "fraction"  # the signs have been applied
@@ -37,7 +37,7 @@ def return_units(columns: Sequence[Column], given: str | None) -> str:
     )
 
 
-def _has_percent_signs(column: Column) -> bool:
+def has_percent_signs(column: Column) -> bool:
     signed = column.texts.str.contains("%")
     if signed.any():
         column.refuse(~signed & (column.values.abs() > 0), "has no % sign, though others do")
@@ -52,18 +52,18 @@ def _evident_units(column: Column) -> str | None:
         raise InputError(f"{column.where} is never near or below zero, so it is no return: {cure}")
     # The median, so that one wild cell does not decide.
     volatility = 1.5 * (values - values.median()).abs().median()
-    volatility *= np.sqrt(_ROWS_A_YEAR[column.frequency])
+    volatility *= np.sqrt(ROWS_A_YEAR[column.frequency])
     if "%" in column.name or volatility > _SURELY_PERCENT or (values < -1).mean() > 0.02:
         return "percent" if volatility > 0.5 or "%" in column.name else None
-    mean = abs(values.median()) * _ROWS_A_YEAR[column.frequency]
+    mean = abs(values.median()) * ROWS_A_YEAR[column.frequency]
     return None if volatility > _SURELY_FRACTION or mean > _SURELY_PERCENT else "fraction"
 
 
 def rate_units(column: Column, options: DataOptions, beside: str | None) -> tuple[str, str]:
     """The units and basis of a risk-free column. `beside` are those of its table's returns."""
-    rows, mean = _ROWS_A_YEAR[column.frequency], column.values.abs().mean()
+    rows, mean = ROWS_A_YEAR[column.frequency], column.values.abs().mean()
     basis, units = options.risk_free_basis, options.risk_free_units
-    if _has_percent_signs(column):
+    if has_percent_signs(column):
         units = "fraction"
     elif units is None and "%" in column.name:
         units = "percent"

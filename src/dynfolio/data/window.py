@@ -11,7 +11,7 @@ from dynfolio.tables.dates import read_period
 
 def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period, pd.Period]:
     """The window asked for, or else from the first to the last period that has everything."""
-    reach = {series: _reach(series, series in selection.states) for series in selection.every}
+    reach = {series: _reach(series, series in selection.all_states) for series in selection.every}
     latest, earliest = max(reach, key=lambda s: reach[s][0]), min(reach, key=lambda s: reach[s][1])
     first, last = reach[latest][0], reach[earliest][1]
     if first > last:
@@ -51,7 +51,7 @@ def _reach(series: Series, is_state: bool) -> tuple[pd.Period, pd.Period]:
         mistyped = requirement.column.mistyped
         if len(dates := mistyped.index[mistyped]):
             before = dates[0] - 1 if requirement.is_return else dates[0]
-            first = min(first, before.asfreq(known.freqstr) + 1)
+            first = min(first, before.asfreq(known.freqstr) + 1 + requirement.lead)
             last = max(last, (dates[-1] + 1).asfreq(known.freqstr) - 1 + requirement.lag)
     return first, last
 

@@ -146,4 +146,6 @@ def _unpredictable(model: Model, past: History) -> Model:
     covariance = np.eye(len(model.covariance))
     covariance[:n, :n] = np.cov(past.returns.T)
     mean, slope = past.returns.mean(axis=0), np.zeros_like(model.return_slope)
-    return replace(model, return_intercept=mean, return_slope=slope, covariance=covariance)
+    return replace(
+        model, return_intercept=mean, return_slope=slope, covariance=covariance, cash=None
+    )

@@ -28,7 +28,8 @@ def about_fit(model: Model, slope_errors: Floats, r_squared: Floats, count: int)
             "markets allow: check that each row holds only what was known at its period's end"
         )
     for j, state in enumerate(model.states):
-        if (persistence := model.state_slope[j, j]) > _PERSISTENT:
+        is_cash = model.cash_slopes[1, j] != 0  # it may have no shock of its own to divide by
+        if (persistence := model.state_slope[j, j]) > _PERSISTENT and not is_cash:
             # Stambaugh's first-order bias, taking each predictor by itself.
             shocks = model.covariance[:n, n + j] / max(model.covariance[n + j, n + j], 1e-300)
             biases = -shocks * (1 + 3 * persistence) / count

@@ -11,7 +11,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.model import Model
+from dynfolio.core.model import Cash, Model
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.cautions import about_fit
@@ -31,8 +31,10 @@ class FittedModel:
 
     @property
     def notes(self) -> list[str]:
-        """What was read, and which risk-free rate the model has."""
+        """What was read, and what cash earns in the model."""
         history = self.history
+        if history.cash_moves:
+            return [*history.notes, f"In the model, cash moves: it earns {history.state_names[-1]}"]
         given = history.risk_free_rate is not None
         origin = "as given" if given else f"the window's last ({history.periods[-1]})"
         rate = f"The model's risk-free rate: {self.model.risk_free_rate:.3%} a year, {origin}"
@@ -79,10 +81,14 @@ def fit_history(history: History) -> FittedModel:
     precision = np.linalg.inv(scaled.T @ scaled) / np.outer(spread, spread)
     leverage = np.r_[1 / count + mean @ precision @ mean, precision.diagonal()]
     errors = np.sqrt(np.outer(covariance.diagonal(), leverage))
-    last_rate = math.expm1(history.periods_per_year * history.cash[-1])
+    rate, cash = history.risk_free_rate, None
+    if history.cash_moves:
+        rate, cash = 0.0, Cash(next_slope=np.eye(len(mean))[-1])
+    elif rate is None:
+        rate = math.expm1(history.periods_per_year * history.cash[-1])
     model = Model(
         history.periods_per_year,
-        last_rate if history.risk_free_rate is None else history.risk_free_rate,
+        rate,
         history.assets,
         history.state_names,
         intercepts[:n],
@@ -96,10 +102,12 @@ def fit_history(history: History) -> FittedModel:
             "from": str(history.periods[0]),
             "to": str(history.periods[-1]),
             "periods": count,
+            "terms": history.terms,
             "read": list(history.notes[len(history.files) :]),
             "state_mean": mean.tolist(),
             "return_slope_se": errors[:n, 1:].tolist(),
         },
+        cash=cash,
     )
     r_squared = 1 - (residuals**2).sum(axis=0) / (centred**2).sum(axis=0).clip(1e-300)
     return FittedModel(model, history, np.column_stack([intercepts, slopes]), errors, r_squared)

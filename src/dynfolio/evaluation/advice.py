@@ -1,13 +1,14 @@
 """A solution with all that it takes to judge it: its scores, bound, rivals and hedging demand."""
 
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import Any
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.problem import Problem
+from dynfolio.core.spending import Spending
 from dynfolio.evaluation.bound import Certificate, certificate
 from dynfolio.evaluation.rivals import Rival, myopic, rivals
 from dynfolio.evaluation.score import Score, evaluate
@@ -29,22 +30,33 @@ class Advice:
     def certificate(self) -> Certificate:
         return certificate(self.solution, self.score)
 
+    @property
+    def spending_per_year(self) -> float | None:
+        """This period's spending, kept up for a year, as a share of today's wealth."""
+        share = self.solution.spending
+        return None if share is None else share * self.problem.model.periods_per_year
+
     def gain_bp(self, rival: Rival) -> float:
         return 1e4 * (self.score.cer - rival.score.cer)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with rates as annualised fractions."""
         problem, solution = self.problem.to_dict(), self.solution
-        model = problem.pop("model")
+        model, preferences = problem.pop("model"), problem.pop("spending", {})
         return {
             "method": solution.policy.method.name,
             "settings": asdict(solution.policy.method),
             "n_paths": solution.paths.n_paths if solution.paths else None,
             "seed": self.score.seed,
             **problem,
+            **{key.name: preferences.get(key.name) for key in fields(Spending)},
+            "cash": model.get("cash"),
+            "terms": self.problem.model.terms,
             "assets": model["assets"],
             "states": model["states"],
             "weights": solution.weights.tolist(),
+            "spending": solution.spending,
+            "spending_per_year": self.spending_per_year,
             "hedging_demand": self.hedging_demand.tolist(),
             **self.score.to_dict(),
             "cer_upper_bound": self.certificate.cer_upper_bound,

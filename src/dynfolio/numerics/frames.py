@@ -1,9 +1,9 @@
 """Well-scaled coordinates for the states at each date: u = axes (z - origin).
 
 Under the model, u has mean zero and unit covariance, and its axes are ranked by how much they say
-about returns to come, those of cash included. So regressions are well conditioned, bundles split where it matters, and
-nothing changes when the states are shifted, rescaled or mixed. A direction in which the states do
-not vary gets a zero axis.
+about returns to come, those of cash included. So regressions are well conditioned, bundles split
+where it matters, and nothing changes when the states are shifted, rescaled or mixed. A direction in
+which the states do not vary gets a zero axis.
 """
 
 from typing import NamedTuple

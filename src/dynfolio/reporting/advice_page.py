@@ -6,14 +6,16 @@ from matplotlib.figure import Figure
 
 from dynfolio.evaluation import sensitivity
 from dynfolio.evaluation.advice import Advice
-from dynfolio.evaluation.behaviour import profile, wealth
+from dynfolio.evaluation.behaviour import outcomes, profile
 from dynfolio.evaluation.sensitivity import Variation
 from dynfolio.files.atomic import PathLike
+from dynfolio.files.versions import version_for
 from dynfolio.reporting import advice_text
 from dynfolio.reporting.labels import GAMMA
+from dynfolio.reporting.outcome_figures import spending_figure, wealth_figure, weights_figure
 from dynfolio.reporting.page import write_page
 from dynfolio.reporting.policy_figure import policy_figure
-from dynfolio.reporting.style import MAIN, PLAIN, panels, png, series_style, shared_legend, styled
+from dynfolio.reporting.style import panels, png, series_style, shared_legend, styled
 
 _SLOPES = ("weaker", "as fitted", "stronger")
 
@@ -23,19 +25,25 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
     gammas = sensitivity.by_gamma(advice)
     slopes = sensitivity.by_slope(advice) if model.states else []
     gamma_labels = [f"{variation.problem.gamma:.3g}" for variation in gammas]
+    futures = outcomes(problem, advice.solution.policy, advice.score.seed)
     with styled():
         figures = {
             "policy": policy_figure(
                 model.assets, model.states, *profile(problem, advice.solution.policy)
             ),
-            "wealth": _fan(advice),
+            "wealth": wealth_figure(problem, futures),
             "sensitivity": _moves(gamma_labels, gammas, slopes),
         }
+        if problem.spending:
+            figures["spending"] = spending_figure(problem, futures)
+        if problem.decisions > 1:
+            figures["weights"] = weights_figure(problem, futures)
         pictures = {name: png(figure) for name, figure in figures.items()}
     write_page(
         "advice.html",
         path,
         advice=advice,
+        format_version=version_for(problem.to_dict()),
         text=advice_text,
         pictures=pictures,
         by_gamma=_rows(GAMMA, gamma_labels, gammas),
@@ -55,21 +63,6 @@ def _rows(title: str, labels: list[str], variations: list[Variation]) -> advice_
         cells = [*(f"{weight:z.1%}" for weight in weights), *(f"{rate:.3%}" for rate in rates)]
         rows.append([label, *(cell.replace("nan%", "not solved") for cell in cells)])
     return rows
-
-
-def _fan(advice: Advice) -> Figure:
-    problem = advice.problem
-    outcomes = wealth(problem, advice.solution.policy, advice.score.seed)
-    levels = np.percentile(outcomes, [5, 25, 50, 75, 95], axis=1)
-    years = np.linspace(0, problem.years, problem.horizon + 1)
-    figure, (axes,) = panels(1, height=2.0)
-    axes.fill_between(years, levels[0], levels[4], color=MAIN, alpha=0.15, lw=0, label="5% to 95%")
-    axes.fill_between(years, levels[1], levels[3], color=MAIN, alpha=0.35, lw=0, label="25% to 75%")
-    axes.plot(years, levels[2], color=MAIN, label="median")
-    axes.plot(years, (1 + problem.model.risk_free_rate) ** years, "--", color=PLAIN, label="cash")
-    axes.set(xlabel="years", ylabel="wealth, from 1")
-    axes.legend(loc="upper left")
-    return figure
 
 
 def _moves(gamma_labels: list[str], gammas: list[Variation], slopes: list[Variation]) -> Figure:

@@ -7,6 +7,7 @@ from dynfolio.evaluation.advice import Advice
 from dynfolio.methods.registry import method_label
 
 Rows = list[list[str]]  # a header, then the body
+_TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
 
 
 def setting(advice: Advice) -> list[str]:
@@ -15,11 +16,34 @@ def setting(advice: Advice) -> list[str]:
     years = f"{problem.years:.3g} year{'' if problem.years == 1 else 's'}"
     states = zip(problem.model.states, problem.start, strict=True)
     start = ", ".join(f"{name} = {value:.5g}" for name, value in states)
-    return [
+    lines = [
         f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
         f"gamma {problem.gamma:g}, horizon {problem.horizon} ({years})",
         f"Starting from {start}" if start else "No predictor, so returns are independent",
     ]
+    model = problem.model
+    if model.cash:
+        lines.append(f"Cash moves, and is expected to earn {problem.cash_rate:z.2%} a year now")
+    if model.terms:
+        lines.append(f"Rates are {_TERMS[model.terms]}")
+    elif model.cash:
+        lines.append("Rates are real or nominal as the model's are; its file does not say")
+    if preferences := problem.spending:
+        eis = f"{preferences.eis:g}" if preferences.eis else "1/gamma (CRRA)"
+        lines.append(
+            f"The investor spends, with discount {preferences.discount:g} a year, eis {eis} and "
+            f"bequest {preferences.bequest:g}"
+        )
+    return lines
+
+
+def spending(advice: Advice) -> str:
+    if advice.solution.spending is None:
+        return ""
+    return (
+        f"Spend {advice.solution.spending:.3%} of wealth this period, a rate of "
+        f"{advice.spending_per_year:.2%} a year. The weights are shares of what is left"
+    )
 
 
 def holdings(advice: Advice) -> Rows:
@@ -35,9 +59,11 @@ def holdings(advice: Advice) -> Rows:
 def rates(advice: Advice) -> Rows:
     rate = advice.score.to_dict()
     error = "" if rate["cer_se"] is None else f"{1e4 * rate['cer_se']:.3f} bp"
+    spends = advice.problem.spending
+    sampled = "out of sample (errs low, if at all)" if spends and spends.eis else "out of sample"
     rows = [
         ("exact", rate["cer_exact"], ""),
-        ("out of sample", rate["cer_out_of_sample"], error),
+        (sampled, rate["cer_out_of_sample"], error),
         ("in sample (biased up)", rate["cer_in_sample"], ""),
     ]
     return [

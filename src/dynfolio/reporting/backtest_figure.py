@@ -29,7 +29,7 @@ def draw_backtest(result: Backtest, path: PathLike) -> None:
             wealth.plot(years, result.wealth(name), **style)
             weight.step(years, [*totals, totals[-1]], where="post", **style)
             drawdown.plot(years, -100 * result.drawdown(name), **style)
-        wealth.set(yscale="log", ylabel="wealth, from 1")
+        wealth.set(yscale="log", ylabel=f"{history.terms} wealth, from 1")
         low, high = wealth.get_ylim()
         wealth.yaxis.set_major_locator(
             LogLocator(subs=(1, 2, 5)) if high > 4 * low else AutoLocator()

@@ -40,7 +40,7 @@ class _Sample:
     def array(self, method: str, column: str, n_paths: int) -> Floats:
         if (key := (method, column, n_paths)) not in self._arrays:
             rows = self.rest[(self.rest["method"] == method) & (self.rest["n_paths"] == n_paths)]
-            if rows.empty or len(rows[CELL].drop_duplicates()) != len(self.best):
+            if rows.empty or len(rows.filter(CELL).drop_duplicates()) != len(self.best):
                 raise _MissingError
             self._arrays[key] = rows[column].to_numpy(float).reshape(len(self.best), -1)
         return self._arrays[key]

@@ -14,6 +14,9 @@ SYMBOLS = {
     "strategy": "strategy",
     "multiplier": "M",
     "start": "start",
+    "discount": "discount",
+    "eis": "EIS",
+    "bequest": "bequest",
     "gamma": GAMMA,
     "horizon": "T",
 }
@@ -21,10 +24,12 @@ SYMBOLS = {
 
 def varying(rows: pd.DataFrame) -> list[str]:
     """The keys of a cell that take several values, or else gamma and the horizon."""
-    return [key for key in CELL if rows[key].nunique() > 1] or ["gamma", "horizon"]
+    return [key for key in CELL if rows[key].nunique(dropna=False) > 1] or ["gamma", "horizon"]
 
 
 def value_label(row: Mapping[Any, Any], key: str) -> str:
+    if pd.isna(row[key]):
+        return f"1/{GAMMA}" if key == "eis" and not pd.isna(row["discount"]) else "none"
     if key != "start":
         return row[key] if isinstance(row[key], str) else f"{row[key]:g}"
     if "initial_state" in row and len(row["initial_state"].split()) == 1:

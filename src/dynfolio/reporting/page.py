@@ -7,10 +7,9 @@ import jinja2
 
 from dynfolio import __version__
 from dynfolio.files.atomic import PathLike, write_text
-from dynfolio.files.versions import FORMAT_VERSIONS
 
 
-def write_page(template: str, path: PathLike, **content: Any) -> None:
+def write_page(template: str, path: PathLike, format_version: int = 1, **content: Any) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dynfolio.reporting"),
         autoescape=True,
@@ -19,7 +18,7 @@ def write_page(template: str, path: PathLike, **content: Any) -> None:
         lstrip_blocks=True,
     )
     environment.filters["embedded"] = _embedded
-    stamp = {"version": __version__, "format_version": FORMAT_VERSIONS["results"]}
+    stamp = {"version": __version__, "format_version": format_version}
     write_text(path, environment.get_template(template).render(**stamp, **content))
 
 

@@ -17,7 +17,7 @@ from dynfolio.reporting.labels import GAMMA, cell_label, labelled, varying
 from dynfolio.reporting.policy_figure import policy_figure
 from dynfolio.reporting.style import line_style, panels, plain_ticks, save, shared_legend, styled
 from dynfolio.study.design import POLICY, TIME, Study
-from dynfolio.study.summary import CELL, read_results, summarise
+from dynfolio.study.summary import CELL, by_keys, read_results, summarise
 
 _MOST_PANELS = 24
 _LINEAR_BP = 0.01  # the loss axis is logarithmic beyond this, so one blow-up flattens nothing
@@ -25,6 +25,9 @@ _AXES = {  # in the order in which they are chosen for the x axis
     "horizon": "horizon T, periods",
     "gamma": f"risk aversion {GAMMA}",
     "multiplier": "multiplier M",
+    "discount": "discount factor per year",
+    "eis": "elasticity of intertemporal substitution",
+    "bequest": "bequest, periods of spending",
     "n_paths": "paths",
     "cpu_seconds": "CPU seconds for one solve",
 }
@@ -50,7 +53,7 @@ def draw_figures(study: Study, runs_file: PathLike, outputs: Iterable[PathLike])
 
 def _facets(rows: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
     """A titled group of rows for each panel."""
-    groups = [group for _, group in rows.groupby(keys, sort=False)] if keys else [rows]
+    groups = by_keys(rows, keys) if keys else [rows]
     facets = [(cell_label(group.iloc[0].to_dict(), keys), group) for group in groups]
     if len(facets) > _MOST_PANELS:
         title, group = facets[_MOST_PANELS - 1]
@@ -71,7 +74,7 @@ def _solvers(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]
 
 def _x_axis(rows: pd.DataFrame) -> tuple[str | None, list[str]]:
     """The numeric key with the most values, and the keys left for panels."""
-    counts = {key: rows[key].nunique() for key in _AXES if key in CELL}
+    counts = {key: rows[key].nunique() for key in _AXES if key in CELL and rows[key].notna().all()}
     x = max(counts, key=counts.__getitem__) if max(counts.values()) > 1 else None
     return x, [key for key in varying(rows) if key != x]
 

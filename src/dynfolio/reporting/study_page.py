@@ -37,6 +37,7 @@ def write_study_page(
     write_page(
         "study.html",
         output,
+        study.format_version,
         study=study,
         overview=_overview(runs),
         cautions=_cautions(study, models),

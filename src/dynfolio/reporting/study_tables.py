@@ -15,7 +15,7 @@ from dynfolio.reporting.labels import SYMBOLS, cell_label, labelled, value_label
 from dynfolio.reporting.statistics import asymptotic_loss
 from dynfolio.reporting.table import Entry, Panel, Table
 from dynfolio.study.design import CLAIMS, Experiment, Study
-from dynfolio.study.summary import CELL, LARGE_TILT, read_results, summarise
+from dynfolio.study.summary import CELL, LARGE_TILT, PREFERENCES, by_keys, read_results, summarise
 
 Record = Mapping[Any, Any]
 Measure = Callable[[Record], str | Entry]
@@ -56,6 +56,10 @@ def _of_solvers(measure: Measure) -> Measure:
     return lambda row: "" if row["is_benchmark"] else measure(row)
 
 
+def _spending(row: Record) -> str | Entry:
+    return "" if math.isnan(row["discount"]) else Entry(100 * row["spending"], 3)
+
+
 def _gap(row: Record) -> str | Entry:
     return Entry(row["gap_bp"], 3) if row["method"] == LARGE_TILT else ""
 
@@ -67,6 +71,8 @@ def _measures(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
         f"CER in % a year, {score}": _scaled("cer", 100, 4 if fine else 3, "cer_sd"),
         "Loss in bp a year": _of_solvers(_scaled("loss_bp", 1, 3 if fine else 2)),
     }
+    if rows["spending"].notna().any():
+        measures["Spending in the first period, % of wealth"] = _spending
     if (rows["method"] == LARGE_TILT).any():
         measures["The benchmark's gap: the most that any policy could gain, bp a year"] = _gap
     if fine:
@@ -84,7 +90,7 @@ def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> Table:
     """A row for each cell and a column for each solver."""
     rows = labelled(summarise(runs))
     keys, labels = varying(rows), list(dict.fromkeys(rows["label"]))
-    cells = [group.to_dict("records") for _, group in rows.groupby(CELL, sort=False)]
+    cells = [group.to_dict("records") for group in by_keys(rows, CELL)]
     panels = []
     for title, measure in _measures(experiment.exhibit, rows).items():
         body: list[list[str | Entry]] = []
@@ -103,7 +109,7 @@ def _errors(experiment: Experiment, runs: pd.DataFrame) -> Table:
     runs, panels = labelled(runs, with_paths=False), []
     simulated = runs[~runs["is_benchmark"] & runs["n_paths"].notna()]
     counts = sorted(simulated["n_paths"].unique())
-    for _, cell in simulated.groupby(CELL, sort=False):
+    for cell in by_keys(simulated, CELL):
         body: list[list[str | Entry]] = []
         for label, own in cell.groupby("label", sort=False):
             rungs = [own[own["n_paths"] == count] for count in counts]
@@ -135,7 +141,8 @@ def _largest_gap(gaps: pd.Series) -> str:
 
 def _notes(rows: pd.DataFrame, spread: str) -> list[str]:
     first, notes = rows.iloc[0].to_dict(), []
-    if fixed := [key for key in CELL if key not in varying(rows)]:
+    idle = PREFERENCES if rows["discount"].isna().all() else []
+    if fixed := [key for key in CELL if key not in (*varying(rows), *idle)]:
         notes.append(f"Throughout, {cell_label(first, fixed)}.")
     simulated = rows[~rows["is_benchmark"] & rows["n_paths"].notna()]
     if len(simulated):

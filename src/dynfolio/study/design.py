@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from dynfolio.core.constraints import Constraints
 from dynfolio.core.model import Model
 from dynfolio.core.problem import Problem
+from dynfolio.core.spending import Spending
 from dynfolio.core.starts import labelled_state
+from dynfolio.files.versions import version_for
 
 EXHIBITS = ("sweep", "allocation", "dates", "errors")
 CLAIMS, POLICY, TIME = OVERVIEWS = ("paper_claims", "optimal_policy", "loss_against_time")
@@ -36,11 +38,11 @@ class Cell(NamedTuple):
     horizon: int
     strategy: str
     constraints: Constraints
+    spending: Spending | None = None
 
     def problem(self, model: Model) -> Problem:
-        return self.market.problem(
-            model, self.gamma, self.horizon, strategy=self.strategy, constraints=self.constraints
-        )
+        investor = {key: getattr(self, key) for key in ("strategy", "constraints", "spending")}
+        return self.market.problem(model, self.gamma, self.horizon, **investor)
 
 
 class Solver(NamedTuple):
@@ -76,6 +78,13 @@ class DataModel:
         names = [part.strip().lower() for name in given for part in name.split(",")]
         return 0 if "all" in names else len(names)
 
+    @property
+    def n_states(self) -> int:
+        """As far as the options say: a known layout may bring a predictor of its own."""
+        moves = "inflation" in self.options or self.options.get("cash") == "moving"
+        predictors = self.count("predictors", "log_predictors")
+        return predictors + moves if predictors else 0
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -98,6 +107,12 @@ class Study:
     models: dict[str, Model | DataModel]
     experiments: tuple[Experiment, ...]
     resolved: dict[str, Any]  # as a study file, with every default filled in
+
+    @property
+    def format_version(self) -> int:
+        """Of its file, and of its results."""
+        models = [model.to_dict() for model in self.models.values() if isinstance(model, Model)]
+        return version_for(*self.resolved["experiments"].values(), *models)
 
     def batches(self, runs: int) -> list[Batch]:
         """By default ten runs, then up to each hundred: so a longer study reuses a short one."""

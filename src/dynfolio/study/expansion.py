@@ -13,9 +13,11 @@ from dynfolio.core import limits
 from dynfolio.core.constraints import Constraints
 from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.model import Model
+from dynfolio.core.spending import Spending
 from dynfolio.core.starts import DEFAULT_START
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.model_file import BUILT_IN, load_model
+from dynfolio.files.versions import version_for
 from dynfolio.methods.base import SimulationMethod
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import check_solvable
@@ -37,6 +39,7 @@ _DEFAULTS = {
     "constraints": ConstraintsSection(),
 }
 _SWEPT = ("strategy", "multiplier", "initial_state", "gamma", "horizon")
+_PREFERENCES = ("discount", "eis", "bequest")
 
 
 def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -59,7 +62,10 @@ def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = 
                 key, model = _model(section.model, folders)
                 models[key] = model
                 experiments.append(_experiment(name, section, key, model))
-    resolved = top.model_copy(update={"experiments": sections, "build": list(sections)})
+    version = version_for(*(section.model_dump() for section in sections.values()))
+    resolved = top.model_copy(
+        update={"format_version": version, "experiments": sections, "build": list(sections)}
+    )
     return Study(
         top.title or "A dynfolio study",
         top.seed,
@@ -111,6 +117,8 @@ def _experiment(
     name: str, section: ExperimentSection, key: str, model: Model | DataModel
 ) -> Experiment:
     lists = {swept: getattr(section, swept) for swept in (*_SWEPT, "methods", "n_paths")}
+    preferences = section.model_dump(include=set(_PREFERENCES), exclude_none=True)
+    lists |= preferences
     for method, settings in section.settings.items():
         if method not in section.methods:
             raise InputError(f"settings.{method}: {method} is not among the methods")
@@ -121,7 +129,7 @@ def _experiment(
     variants = sum(
         math.prod(map(len, section.settings.get(method, {}).values())) for method in section.methods
     )
-    size = variants * math.prod(len(lists[swept]) for swept in (*_SWEPT, "n_paths"))
+    size = variants * math.prod(len(lists[swept]) for swept in (*_SWEPT, *preferences, "n_paths"))
     if size > limits.STUDY_JOBS:
         raise InputError(f"the sweep has {size} jobs, above the limit of {limits.STUDY_JOBS}")
 
@@ -129,7 +137,8 @@ def _experiment(
     constraints = Constraints(**section.constraints.model_dump())
     lists["initial_state"] = _starts(section.initial_state, model)
     cells = dict.fromkeys(
-        Cell(Market(key, multiplier, start), gamma, horizon, strategy, constraints)
+        Cell(Market(key, multiplier, start), gamma, horizon, strategy, constraints, spending)
+        for spending in _spendings(preferences)
         for strategy, multiplier, start, gamma, horizon in itertools.product(
             *(lists[swept] for swept in _SWEPT)
         )
@@ -143,15 +152,24 @@ def _experiment(
     return Experiment(name, *words, section.exhibit, section.runs, tuple(cells), tuple(solvers))
 
 
+def _spendings(lists: dict[str, list[Any]]) -> list[Spending | None]:
+    if not lists:
+        return [None]
+    if all(discount is None for discount in lists.get("discount", [])) and set(lists) != {
+        "discount"
+    }:
+        raise InputError("eis and bequest are for an investor who spends: give a discount too")
+    choices = (
+        dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())
+    )
+    return [None if keys["discount"] is None else Spending(**keys) for keys in choices]
+
+
 def _starts(labels: list[str], model: Model | DataModel) -> list[str]:
-    if isinstance(model, Model):
-        k = model.n_states
-        if model.initial_state is None:
-            labels = [DEFAULT_START if label == "mean" else label for label in labels]
-    else:
-        k = model.count("predictors", "log_predictors")
+    if isinstance(model, Model) and model.initial_state is None:
+        labels = [DEFAULT_START if label == "mean" else label for label in labels]
     single_numbers = all(label[0] in "-0123456789" and "," not in label for label in labels)
-    return [",".join(labels)] if single_numbers and len(labels) == k else labels
+    return [",".join(labels)] if single_numbers and len(labels) == model.n_states else labels
 
 
 def _solvers(section: ExperimentSection) -> list[Solver]:

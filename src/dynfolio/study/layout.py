@@ -88,10 +88,14 @@ def _market(market: Market) -> dict[str, str]:
 
 
 def _cell(cell: Cell) -> dict[str, str]:
-    usual = cell.constraints == Constraints()
+    investor = cell.strategy
+    if cell.spending:
+        investor = tagged("spending", (cell.constraints, cell.spending))
+    elif cell.constraints != Constraints():
+        investor = tagged(cell.strategy, cell.constraints)
     return {
         **_market(cell.market),
-        "investor": cell.strategy if usual else tagged(cell.strategy, cell.constraints),
+        "investor": investor,
         "gamma": number_label(cell.gamma),
         "horizon": str(cell.horizon),
     }

@@ -135,4 +135,4 @@ class Plan:
         if isinstance(model, Model):
             return model.n_assets, model.n_assets + model.n_states
         n = model.count("assets", "excess_assets", "prices") or _UNFITTED_ASSETS
-        return n, n + (model.count("predictors", "log_predictors") or 1)
+        return n, n + (model.n_states or 1)

@@ -11,8 +11,10 @@ import pyarrow as pa
 from pyarrow import json as arrow_json
 
 from dynfolio.core import limits
+from dynfolio.core.constraints import Constraints
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.paths import Paths, most_paths
+from dynfolio.core.policy import ConstantMix
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.behaviour import average_weights, profile
 from dynfolio.evaluation.sampled import SCORING_PATHS, scoring_paths
@@ -35,6 +37,7 @@ _RECORD = pa.schema(
         "failure": pa.string(),
         **dict.fromkeys(_RATES, pa.float64()),
         "gap_bp": pa.float64(),
+        "spending": pa.float64(),
         "weights": pa.list_(pa.float64()),
         "average_weights": pa.list_(pa.list_(pa.float64())),
         "diagnostics": pa.string(),
@@ -111,9 +114,17 @@ def solve_benchmark(
         problem,
         method=solution.policy.method.name,
         n_paths=solution.paths and solution.paths.n_paths,
+        cash_cer=_cash_cer(problem),
         profile={name: values.tolist() for name, values in surface.items()},
         provenance=provenance,
     )
+
+
+def _cash_cer(problem: Problem) -> float:
+    if not problem.model.cash:
+        return problem.model.risk_free_rate
+    nothing = ConstantMix([0.0] * problem.model.n_assets)
+    return evaluate(replace(problem, constraints=Constraints()), nothing).cer
 
 
 def _timed(
@@ -138,6 +149,7 @@ def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int)
         "run": run,
         **(dict.fromkeys(["cer", "cer_exact"], score.cer) if exact_only else score.to_dict()),
         "weights": solution.weights.tolist(),
+        "spending": solution.spending,
         "average_weights": averages.tolist(),
         "diagnostics": json.dumps(dict(solution.diagnostics)),
         "cpu_seconds": seconds,

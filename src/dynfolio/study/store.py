@@ -14,14 +14,14 @@ from dynfolio import __version__
 from dynfolio.core.errors import DynfolioError, InputError
 from dynfolio.core.model import Model
 from dynfolio.files.atomic import PathLike, replacing, write_text
-from dynfolio.files.versions import FORMAT_VERSIONS, check_version
+from dynfolio.files.versions import check_version, version_for
 
 _STAMP = b"dynfolio"
 
 
 def write_model(content: Mapping[str, Any], path: PathLike) -> None:
     """JSON is YAML, so this is a model file too; but a job can read it without loading pydantic."""
-    stamped = {"format_version": FORMAT_VERSIONS["model"], **content}
+    stamped = {"format_version": version_for(content), **content}
     write_text(path, json.dumps(stamped, indent=1, ensure_ascii=False))
 
 
@@ -36,7 +36,8 @@ def write_parquet(
     path: PathLike, kind: str, groups: Iterable[pa.Table], about: Mapping[str, Any], **options: Any
 ) -> None:
     """A row group for each table, stamped with the format's version and with `about`."""
-    stamp = {"kind": kind, "format_version": FORMAT_VERSIONS[kind], "dynfolio": __version__}
+    version = version_for(about, about.get("problem", {}))
+    stamp = {"kind": kind, "format_version": version, "dynfolio": __version__}
     rest = iter(groups)
     first = next(rest)
     schema = first.schema.with_metadata({_STAMP: json.dumps({**stamp, **about})})
@@ -65,7 +66,7 @@ def read_parquet(
 
 
 def write_provenance(provenance: Mapping[str, str], path: PathLike) -> None:
-    stamp = {"kind": "results", "format_version": FORMAT_VERSIONS["results"]}
+    stamp = {"kind": "results", "format_version": version_for()}
     write_text(path, json.dumps({**stamp, "provenance": provenance}, indent=1))
 
 

@@ -123,6 +123,16 @@ class ExperimentSection(Inherited):
         [DEFAULT_START], description="`mean`, a long-run quantile such as `q25`, or numbers."
     )
     strategy: Many[Annotated[str, one_of("strategy", STRATEGIES)]] = Field([DYNAMIC])
+    discount: Many[Setting] | None = Field(
+        None,
+        description="A factor per year, for an investor who spends; `none` for one who does not.",
+    )
+    eis: Many[Setting] | None = Field(
+        None, description="The elasticity of intertemporal substitution; `none` is 1 / gamma."
+    )
+    bequest: Many[Number] | None = Field(
+        None, description="Periods of spending that final wealth counts as; 1 by default."
+    )
     methods: Many[MethodName] = Field([DEFAULT_METHOD], description="The benchmark is added.")
     settings: Settings = Field({}, description="By method: a value or a list for each setting.")
 

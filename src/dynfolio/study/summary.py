@@ -1,6 +1,7 @@
 """Gather every job's file into one table of runs, and summarise that."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,19 +14,19 @@ from dynfolio.core.model import Model
 from dynfolio.core.starts import number_label
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import write_csv
-from dynfolio.files.versions import FORMAT_VERSIONS
 from dynfolio.study.plan import Plan
 from dynfolio.study.provenance import model_digest, of_summary, of_task, what_changed
 from dynfolio.study.store import read_parquet, write_parquet
 from dynfolio.study.tasks import Simulation, Solving
 
 LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
-CELL = ["model", "strategy", "multiplier", "start", "gamma", "horizon"]
+PREFERENCES = ["discount", "eis", "bequest"]  # NaN with no spending, and eis also for CRRA
+CELL = ["model", "strategy", "multiplier", "start", *PREFERENCES, "gamma", "horizon"]
 SOLVER = ["method", "settings", "n_paths"]
 _ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmark"]
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
 _RATES = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se"]
-_NUMBERS = [*_RATES, "gap_bp", "cpu_seconds"]
+_NUMBERS = [*_RATES, *PREFERENCES, "spending", "gap_bp", "cpu_seconds"]
 _LEAST_BLOW_UP_BP = 10.0
 
 
@@ -56,8 +57,9 @@ def write_summary(
     table = pa.Table.from_pandas(results.runs, preserve_index=False)
     about: dict[str, Any] = {"models": results.models, "profiles": results.profiles}
     about["provenance"] = of_summary(plan.study, stamps, script)
+    version = about["format_version"] = plan.study.format_version
     write_parquet(runs, "results", [table], about)
-    rows = summarise(results.runs).assign(format_version=FORMAT_VERSIONS["results"])
+    rows = summarise(results.runs).assign(format_version=version)
     # Times go apart, so that the summary is the same from one machine or day to the next.
     for path, columns in [
         (summary, rows.drop(columns="cpu_seconds")),
@@ -104,11 +106,19 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         weight_gap=("weight_gap", "mean"),
         weights=("weights", _mean_weights),
         gap_bp=("gap_bp", "mean"),
+        spending=("spending", "mean"),
         cpu_seconds=("cpu_seconds", "median"),
     ).reset_index()
     rows.loc[rows["n_paths"].isna(), "cer_sd"] = 0.0  # nothing random went into them
     first = [*_LEADING, "cer", "cer_sd", "loss_bp"]
-    return rows[[*first, *(column for column in rows if column not in first)]]
+    # Columns that format 1 lacks come last, so that its own keep their places.
+    last = [*PREFERENCES, "spending", "gap_bp"]
+    return rows[[*first, *(column for column in rows if column not in first + last), *last]]
+
+
+def by_keys(rows: pd.DataFrame, keys: list[str]) -> list[pd.DataFrame]:
+    """The rows in groups, in order. A key that is not set makes a group of its own."""
+    return [group for _, group in rows.groupby(keys, sort=False, dropna=False)]
 
 
 def _mean_weights(runs: pd.Series) -> str:
@@ -140,6 +150,7 @@ def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Res
     for (experiment, cell), names in plan.cell_files.items():
         table, about = read[names[0]]
         problem, (best,) = about["problem"], table.to_pylist()
+        cash = about.get("cash_cer", problem["model"]["risk_free_rate"])
         benchmark = "cos" if about["method"] == "cos" else LARGE_TILT
         models[cell.market.model] = problem["model"]
         keys = {
@@ -149,6 +160,7 @@ def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Res
             "start": cell.market.start,
             "gamma": cell.gamma,
             "horizon": cell.horizon,
+            **(asdict(cell.spending) if cell.spending else {}),
         }
         if cell.horizon > profiles.get(experiment, {}).get("horizon", 0):
             profiles[experiment] = {**keys, "benchmark": benchmark, **about["profile"]}
@@ -163,7 +175,6 @@ def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Res
                 "n_paths": about["n_paths"],
                 "is_benchmark": solver is None,
             }
-            cash = problem["model"]["risk_free_rate"]
             rows += [shared | identity | run for run in _compared(table.to_pylist(), best, cash)]
     return Results(_typed(pd.DataFrame(rows)), models, profiles)
 
