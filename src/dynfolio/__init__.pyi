@@ -1,4 +1,5 @@
 from .core.constraints import Constraints as Constraints
+from .core.costs import Costs as Costs
 from .core.errors import DynfolioError as DynfolioError
 from .core.errors import DynfolioWarning as DynfolioWarning
 from .core.errors import InputError as InputError
@@ -21,7 +22,9 @@ from .evaluation.bound import certify as certify
 from .evaluation.rivals import buy_and_hold as buy_and_hold
 from .evaluation.rivals import cash as cash
 from .evaluation.rivals import constant_mix as constant_mix
+from .evaluation.rivals import ignoring_costs as ignoring_costs
 from .evaluation.rivals import myopic as myopic
+from .evaluation.rivals import one_period as one_period
 from .evaluation.rivals import rivals as rivals
 from .evaluation.score import Score as Score
 from .evaluation.score import evaluate as evaluate

@@ -1,5 +1,9 @@
-"""A policy is any callable from a date and states (m, k) to weights (m, n)."""
+"""A policy is any callable from a date and states (m, k) to weights (m, n).
 
+With trading costs it may also take the holdings (m, n), as a third argument.
+"""
+
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,9 +15,10 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.problem import DYNAMIC, Problem
 
-Policy = Callable[[int, Floats], Floats]
+Policy = Callable[..., Floats]
 
 _FARTHEST_STATE = 1e100  # so that products of states cannot overflow
+_LARGEST_HOLDING = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +27,7 @@ class ConstantMix:
 
     weights: ArrayLike
 
-    def __call__(self, t: int, states: Floats) -> Floats:
+    def __call__(self, t: int, states: Floats, holdings: Floats | None = None) -> Floats:
         return np.tile(np.asarray(self.weights, dtype=float), (len(states), 1))
 
 
@@ -40,9 +45,40 @@ def checked_arguments(problem: Problem, t: int, states: ArrayLike) -> tuple[int,
     return date, np.ascontiguousarray(values.clip(-_FARTHEST_STATE, _FARTHEST_STATE))
 
 
-def checked_weights(problem: Problem, policy: Policy, t: int, states: Floats) -> Floats:
+def checked_holdings(problem: Problem, holdings: ArrayLike, m: int) -> Floats:
+    """Finite holdings for m states, in the layout that kernels take."""
+    shape = m, problem.model.n_assets
+    values = checks.array("holdings", holdings, shape, "a row per state, a column per asset")
+    if np.abs(values).max(initial=0) > _LARGEST_HOLDING:
+        raise InputError(f"holdings are shares of wealth, so none can be {np.abs(values).max():g}")
+    return values.copy()
+
+
+def first_weights(problem: Problem, policy: Policy) -> Floats:
+    """What a policy holds (n,) after the trade at t = 0."""
+    holdings = problem.holdings[None] if problem.costs else None
+    return checked_weights(problem, policy, 0, problem.start[None], holdings)[0]
+
+
+def takes_holdings(policy: Policy) -> bool:
+    """Whether there is a third argument, and not one that only binds a value of its own."""
+    try:
+        parameters = list(inspect.signature(policy).parameters.values())
+    except ValueError:  # a compiled function may not say
+        return True
+    positional = [p for p in parameters if p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD)]
+    if len(positional) < 3:
+        return any(p.kind == p.VAR_POSITIONAL for p in positional)
+    third = positional[2]
+    return third.name == "holdings" or third.default is None or third.default is third.empty
+
+
+def checked_weights(
+    problem: Problem, policy: Policy, t: int, states: Floats, holdings: Floats | None = None
+) -> Floats:
     """What a policy of unknown make holds, once seen to be feasible."""
-    weights = np.array(policy(t, states.copy()), dtype=float, order="C")
+    held = [holdings.copy()] if holdings is not None and takes_holdings(policy) else []
+    weights = np.array(policy(t, states.copy(), *held), dtype=float, order="C")
     shape = len(states), problem.model.n_assets
     if weights.shape != shape:
         raise InputError(f"the policy returned shape {weights.shape} at t = {t}, not {shape}")

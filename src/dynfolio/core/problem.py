@@ -5,7 +5,8 @@ equivalent of growth over cash, h = log(E[growth ** power]) / power with power =
 utility itself spans dozens of orders of magnitude.
 
 Where cash moves, h is net of its constant part alone. Moving cash and spending enter every
-recursion through `Problem.continuation` and `Problem.value`.
+recursion through `Problem.continuation` and `Problem.value`. Trading costs also need the holdings,
+so a `holdings.Ledger` then takes the place of `value`.
 """
 
 import math
@@ -13,7 +14,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ from numpy.typing import ArrayLike
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import RUIN_WARNING, Constraints, Region
+from dynfolio.core.costs import Costs
 from dynfolio.core.dynamics import Dynamics, compounded, one_period, with_summed_cash
 from dynfolio.core.errors import DynfolioWarning, InputError, unknown
 from dynfolio.core.model import Model
@@ -43,6 +45,7 @@ class Problem:
 
     `horizon` counts periods. `multiplier` scales the normal shocks. `initial_state` defaults to
     the model's, and then to the long-run mean. With no `spending`, only final wealth counts.
+    With no `costs`, trading is free.
     """
 
     model: Model
@@ -53,6 +56,9 @@ class Problem:
     strategy: str = DYNAMIC
     constraints: Constraints = field(default_factory=Constraints)
     spending: Spending | None = None
+    costs: Costs | None = None
+
+    final_value: ClassVar[float] = 0.0  # h at the horizon
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -69,6 +75,10 @@ class Problem:
             raise unknown("strategy", self.strategy, STRATEGIES)
         self._refuse_absurd_returns()
         self._check_spending()
+        if self.costs is not None:
+            if not isinstance(self.costs, Costs):
+                raise InputError("costs must be a Costs(rate, holdings, sell_at_horizon)")
+            self.costs.check(self.region)
         for caution in self.cautions():
             warnings.warn(caution, DynfolioWarning, stacklevel=3)
 
@@ -84,6 +94,8 @@ class Problem:
                 f"a discount of {self.spending.discount:g} is very impatient: it is a factor per "
                 "year, so a rate of 4% is 0.96"
             )
+        if self.costs:
+            yield from self.costs.cautions()
         if model.cash and abs(self.cash_rate) > _HIGH_CASH_RATE:
             yield (
                 f"cash starts by earning {self.cash_rate:.0%} a year: its slopes give a log return "
@@ -110,6 +122,21 @@ class Problem:
     @cached_property
     def region(self) -> Region:
         return self.constraints.region(self.model.assets)
+
+    @cached_property
+    def cost_rates(self) -> Floats:
+        """The cost of trading each asset, shape (n,)."""
+        return np.full(self.model.n_assets, self.costs.rate if self.costs else 0.0)
+
+    @cached_property
+    def holdings(self) -> Floats:
+        """The shares of wealth held before the first trade, shape (n,)."""
+        return np.full(self.model.n_assets, self.costs.holdings if self.costs else 0.0)
+
+    def with_costs_times(self, factor: float) -> "Problem":
+        """The same problem with cheaper trading."""
+        rates = (factor * self.cost_rates).tolist()
+        return replace(self, costs=replace(self.costs or Costs(), rate=rates))
 
     @cached_property
     def power(self) -> float:
@@ -178,6 +205,12 @@ class Problem:
         invested = self.invested(states, gains)
         return self.schedule.value(t, invested) if self.schedule else invested
 
+    def saving_odds(self, t: int, states: Floats, gains: Floats) -> Floats:
+        """The log odds of the share of wealth that is saved at date t."""
+        if self.schedule is None:
+            return np.full_like(gains, np.inf)
+        return self.schedule.saving_odds(t, self.invested(states, gains))
+
     @cached_property
     def with_a_state(self) -> "Problem":
         """The same problem, with a state that predicts nothing if it had none."""
@@ -207,6 +240,7 @@ class Problem:
             "strategy": self.strategy,
             "constraints": asdict(self.constraints),
             **({"spending": asdict(self.spending)} if self.spending else {}),
+            **({"costs": asdict(self.costs)} if self.costs else {}),
         }
 
     @classmethod
@@ -216,6 +250,8 @@ class Problem:
         arguments: dict[str, Any] = {**plain, "model": model, "constraints": constraints}
         if plain.get("spending"):
             arguments["spending"] = Spending(**plain["spending"])
+        if plain.get("costs"):
+            arguments["costs"] = Costs(**plain["costs"])
         return cls(**arguments)
 
     def _check_spending(self) -> None:

@@ -15,6 +15,7 @@ So spending adds one scalar map to each date of a recursion, and h is still 0 at
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 
 _WILDEST_RATE = 50.0  # in logs, per period
+_LEAST_SHARE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,37 @@ class Schedule(NamedTuple):
     def share(self, t: int, invested: Floats) -> Floats:
         """The best share of wealth to spend."""
         return np.exp(-np.logaddexp(0, self.saving_odds(t, invested)))
+
+    def spends_all(self, t: int) -> bool:
+        """Whether nothing is to be left after date t."""
+        return bool(self.odds[t] == -math.inf)
+
+    def value_of(self, t: int, spent: Floats, invested: Floats) -> tuple[Floats, Floats]:
+        """The value h of spending any share, and the log odds of the part of it owed to saving."""
+        rho = 1 - 1 / self.eis
+        later = np.log1p(-spent) - np.log(spent) - self.odds[t] + invested
+        now = np.log(spent) + np.logaddexp(0, self.odds[t])
+        return now + aggregate(self.odds[t], later, rho), self.odds[t] + rho * later
+
+    def best_share(
+        self, t: int, worth: Callable[[Floats], tuple[Floats, Floats]], first: Floats, steps: int
+    ) -> Floats:
+        """The best share to spend, where spending changes what a unit invested is worth.
+
+        `worth(spent)` gives that value, and its derivative in the log of the holdings. What is
+        saved is worth a concave function of the amount, so the best share for a tangent to that
+        lies on the far side of the answer.
+        """
+        spent, low, high = first.clip(_LEAST_SHARE, 1 - _LEAST_SHARE), 0.0 * first, 1.0 + 0 * first
+        for _ in range(steps):
+            invested, elasticity = worth(spent)
+            marginal = (1 - elasticity).clip(1e-3)
+            wealth = 1 + elasticity * (1 - spent) / marginal
+            aim = wealth * self.share(t, invested + np.log(marginal))
+            low, high = np.where(aim > spent, spent, low), np.where(aim < spent, spent, high)
+            inside = (low < aim) & (aim < high) | (np.abs(aim - spent) < _LEAST_SHARE)
+            spent = np.where(inside, aim, (low + high) / 2).clip(_LEAST_SHARE**20, 1 - _LEAST_SHARE)
+        return spent
 
     def sure_return(self, value: float) -> float:
         """The sure log return per period, over the risk-free rate, that has this value at t = 0."""

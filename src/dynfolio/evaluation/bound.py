@@ -1,11 +1,12 @@
 """An upper bound on the CER of every policy, and so on how much a solution can be losing.
 
 `sgbm-tilt`'s own value fit bounds the optimum: see `tilting.residuals`. For another method, or a
-coarse fit, the bound comes from `sgbm-tilt` at its defaults.
+coarse fit, the bound comes from `sgbm-tilt` at its defaults. With trading costs, it is the bound
+on the same problem without them, which is valid but loose.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.evaluation.score import Score, evaluate
@@ -27,6 +28,7 @@ class Certificate:
     gap_bp: float | None = None  # the bound less `cer`: the most that any policy could gain
     cer_se: float | None = None  # the bound's standard error
     reason: str | None = None
+    loose: bool = False  # the bound ignores trading costs, so no policy comes near it
 
 
 def certify(solution: Solution, seed: int = 0) -> Certificate:
@@ -38,6 +40,9 @@ def certify(solution: Solution, seed: int = 0) -> Certificate:
 
 def certificate(solution: Solution, score: Score) -> Certificate:
     """As `certify`, for a solution that has been scored."""
+    if score.problem.costs:
+        free = without_costs(solution)
+        return loosened(certify(free, score.seed), score)
     gap, error = solution.policy.method.gap(solution.policy), _error(score)
     if gap.bp > _TIGHT_BP and _is_coarse(solution):
         other, other_error = _from_default_fit(score)
@@ -46,6 +51,20 @@ def certificate(solution: Solution, score: Score) -> Certificate:
     if gap.reason:
         return Certificate(score.cer, reason=gap.reason)
     return Certificate(score.cer, score.cer + gap.bp / 1e4, gap.bp, error)
+
+
+def without_costs(solution: Solution) -> Solution:
+    """The solution, on the same paths, if trading were free."""
+    problem = replace(solution.policy.problem, costs=None)
+    return solve(problem, solution.policy.method, paths=solution.paths)
+
+
+def loosened(free: Certificate, score: Score) -> Certificate:
+    """The certificate for a score net of costs, from that of the cost-free solution."""
+    if free.cer_upper_bound is None:
+        return replace(free, cer=score.cer)
+    bound = max(free.cer_upper_bound, score.cer)
+    return Certificate(score.cer, bound, 1e4 * (bound - score.cer), free.cer_se, loose=True)
 
 
 def _from_default_fit(score: Score) -> tuple[Gap, float]:

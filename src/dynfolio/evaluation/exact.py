@@ -44,7 +44,11 @@ class _Nodes(NamedTuple):
 
 def has_exact_value(problem: Problem) -> bool:
     model = problem.model
-    return model.n_assets in _NODES and (model.n_states <= 1 or problem.decisions == 1)
+    return (
+        not problem.costs
+        and model.n_assets in _NODES
+        and (model.n_states <= 1 or problem.decisions == 1)
+    )
 
 
 def exact_value(problem: Problem, policy: Policy) -> float | None:

@@ -1,22 +1,30 @@
 """The simple policies that a dynamic one has to beat."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from dynfolio.core import checks, dynamics
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Constraints
-from dynfolio.core.dynamics import compounded, one_period
-from dynfolio.core.policy import ConstantMix, Policy
+from dynfolio.core.dynamics import compounded
+from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
+from dynfolio.core.holdings import Ledger
+from dynfolio.core.policy import ConstantMix, Policy, first_weights
 from dynfolio.core.problem import BUY_AND_HOLD, DYNAMIC, Problem
 from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.solve import solve
+from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, simulate
-from dynfolio.numerics.smooth_search import maximise_smooth
+from dynfolio.numerics.smooth_search import maximise_net_of_costs, maximise_smooth
 from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.trading import without_holding_value
 from dynfolio.tilting.value_fit import fit_value_function
 
 _MIX_BUNDLES = 4  # a constant mix's value is nearly one quadratic
@@ -34,7 +42,7 @@ class Stationary:
 
     one_period: Policy
 
-    def __call__(self, t: int, states: Floats) -> Floats:
+    def __call__(self, t: int, states: Floats, holdings: Floats | None = None) -> Floats:
         return self.one_period(0, states)
 
 
@@ -44,8 +52,9 @@ def cash(problem: Problem) -> Policy:
 
 
 def myopic(problem: Problem) -> Policy:
-    """At each date, the best weights for the next period alone."""
-    return Stationary(solve(replace(problem, horizon=1, strategy=DYNAMIC, spending=None)).policy)
+    """At each date, the best weights for the next period alone, whatever they cost to reach."""
+    short = replace(problem, horizon=1, strategy=DYNAMIC, spending=None, costs=None)
+    return Stationary(solve(short).policy)
 
 
 def buy_and_hold(problem: Problem) -> Policy:
@@ -54,40 +63,87 @@ def buy_and_hold(problem: Problem) -> Policy:
 
 
 def constant_mix(problem: Problem) -> Policy:
-    """The best weights to rebalance to at every date, whatever the state."""
+    """The best weights to rebalance to at every date, whatever the state, net of any costs."""
     problem = replace(problem, strategy=DYNAMIC)
     n, k = problem.model.n_assets, problem.model.n_states
     bellman = BellmanOperator(problem, return_rule(problem))
     pilot = simulate(problem, 16 * _MIX_BUNDLES * monomial_count(k, 2), stream=Stream.PILOT)
 
     def value(weights: Floats) -> float:
-        return fit_value_function(bellman, pilot, _MIX_BUNDLES, ConstantMix(weights)).value
+        if problem.costs is None:
+            return fit_value_function(bellman, pilot, _MIX_BUNDLES, ConstantMix(weights)).value
+        # The first trade is left to the search, since it has a kink at today's holdings.
+        ledger = Ledger(problem, weights)
+        for returns in pilot.returns:
+            ledger.weights.append(weights[None])
+            ledger.drift(returns)
+        return fit_value_function(bellman, pilot, _MIX_BUNDLES, ConstantMix(weights), ledger).value
 
     # The curvature if the portfolio's log return were normal; the search corrects it.
-    model = replace(problem.model, jumps=None)
-    summed = compounded(one_period(model, problem.multiplier), problem.horizon).covariances[0]
+    normal = dynamics.one_period(replace(problem.model, jumps=None), problem.multiplier)
+    summed = compounded(normal, problem.horizon).covariances[0]
     curvature = (
         problem.horizon * problem.period.shock_moments()[1] + max(-problem.power, 0) * summed
     )
-    return ConstantMix(maximise_smooth(value, curvature[:n, :n], problem.region))
+    best = maximise_smooth(value, curvature[:n, :n], problem.region)
+    if problem.costs:
+        best = maximise_net_of_costs(value, curvature[:n, :n], problem, best)
+    return ConstantMix(best)
+
+
+def ignoring_costs(problem: Problem) -> FittedPolicy:
+    """The policy that would be the best if trading were free."""
+    return solve(replace(problem, costs=None)).policy
+
+
+def one_period(problem: Problem, periods: float = 1, free: FittedPolicy | None = None) -> Policy:
+    """Trade when one period's gain repays the cost, as in Brown and Smith (2011).
+
+    With `periods`, the cost is spread over that many, or over those that are left if fewer.
+    `free` is the policy that ignores costs, if it is at hand.
+    """
+    if problem.costs is None:
+        raise InputError("the one-period policy weighs trading costs, and the problem has none")
+    if checks.number("periods", periods) < 1:
+        raise InputError(f"periods must be at least 1, not {periods:g}")
+    free = free or ignoring_costs(problem)
+    rules = [without_holding_value(rule, problem.model.n_assets) for rule in free.rules]
+
+    def policy(t: int, states: Floats, holdings: Floats) -> Floats:
+        cheaper = problem.with_costs_times(1 / min(periods, problem.decisions - t))
+        return TradingPolicy(cheaper, free.method, rules)(t, states, holdings)
+
+    return policy
 
 
 def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
     """Cash, the best constant mix, myopic and buy-and-hold, scored with the same random draws.
 
-    Each spends what is best for its weights. One who spends cannot buy and hold.
+    Each spends what is best for its weights. One who spends cannot buy and hold. With trading
+    costs all pay them, and two more join: the policy that ignores costs, and the one-period one.
     """
     dynamic = replace(problem, strategy=DYNAMIC)
-    entries = [
+    entries: list[tuple[str, Problem, Callable[[Problem], Policy]]] = [
         ("cash", replace(dynamic, constraints=Constraints()), cash),
         ("constant mix", dynamic, constant_mix),
         ("myopic", dynamic, myopic),
     ]
     if not problem.spending:
         entries.append(("buy-and-hold", replace(problem, strategy=BUY_AND_HOLD), buy_and_hold))
+    if problem.costs:
+        free = ignoring_costs(dynamic)
+        entries.append(("ignores costs", dynamic, lambda _: free))
+        entries.append(("one-period", dynamic, lambda setting: one_period(setting, free=free)))
     result = []
     for name, setting, make in entries:
-        policy = make(setting)
-        weights = policy(0, problem.start[None])[0]
-        result.append(Rival(name, weights, evaluate(setting, policy, seed=seed)))
+        try:
+            policy = make(setting)
+            score = evaluate(setting, policy, seed=seed)
+        except NumericalError as error:
+            if problem.costs is None:
+                raise
+            # High costs can all but ruin a rival that trades freely, and the others still stand.
+            warnings.warn(f"the rival {name!r} is left out: {error}", DynfolioWarning, stacklevel=2)
+            continue
+        result.append(Rival(name, first_weights(setting, policy), score))
     return result

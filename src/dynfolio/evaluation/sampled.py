@@ -2,19 +2,23 @@
 
 For the second, quadratics are fitted to the policy's own value on pilot paths. Fresh paths are then
 drawn from the tilted law, and only the fit's errors are averaged: see `tilting.residuals`. A poor
-fit adds noise, but the estimate still converges to the policy's value.
+fit adds noise, but the estimate still converges to the policy's value. With trading costs the
+fit knows the states and not the holdings, so it takes more paths.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.holdings import Ledger
 from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.policy import Policy, checked_weights
 from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.evaluation.exact import has_exact_value
+from dynfolio.evaluation.turnover import decide, follow, log_kept
 from dynfolio.numerics.frames import frames
 from dynfolio.numerics.growth import log_equivalent, log_growth, simple_returns
 from dynfolio.numerics.monomials import monomial_count
@@ -22,11 +26,12 @@ from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator
 from dynfolio.tilting.residuals import Estimate, Residuals
-from dynfolio.tilting.sampler import sample
-from dynfolio.tilting.value_fit import bundles_for, fit_value_function
+from dynfolio.tilting.sampler import Step, sample
+from dynfolio.tilting.value_fit import ValueFit, bundles_for, fit_value_function
 
 SCORING_PATHS = 2**11
 _SOLE_SCORING_PATHS, _MOST_PILOTS = 2**15, 2**15
+_PATHS_WITH_COSTS, _LEAST_WITH_COSTS = 2**16, 2**13
 _FAN = 3.5  # standard deviations of the most relevant state
 _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date to fit
 
@@ -34,12 +39,15 @@ _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date t
 class Rollout(NamedTuple):
     """A policy followed along paths."""
 
-    log_growth: Floats  # (D, N): of what is invested, over cash's constant part
+    log_growth: Floats  # (D, N): of what is invested, net of costs, over cash's constant part
     mean_weights: Floats  # (D, n)
 
 
 def scoring_paths(problem: Problem) -> int:
     """More where no exact score can stand in, and as each asset adds work, fewer."""
+    if problem.costs:
+        wanted = max(_PATHS_WITH_COSTS // problem.model.n_assets, _LEAST_WITH_COSTS)
+        return min(wanted, most_paths(problem) // 4)
     if has_exact_value(problem) or problem.decisions == 1:
         return SCORING_PATHS
     wanted = _SOLE_SCORING_PATHS // problem.model.n_assets**2
@@ -48,14 +56,18 @@ def scoring_paths(problem: Problem) -> int:
 
 def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
     steps = paths.between_decisions(problem)
+    ledger = follow(problem, policy, steps) if problem.costs else None
     growths, means = [], []
     for t in range(problem.decisions):
-        weights = _held(problem, policy, t, steps)
+        weights = ledger.weights[t] if ledger else _held(problem, policy, t, steps)
+        weights = np.broadcast_to(weights, steps.returns[t].shape)
         earned = _earned(problem, weights, steps.returns[t])
         earned = problem.continuation(steps.states[t + 1], earned)
         growths.append(problem.invested(steps.states[t], earned))
         means.append(weights.mean(axis=0))
-    return Rollout(np.array(growths), np.array(means))
+    return Rollout(
+        np.array(growths) + (log_kept(ledger, policy, steps) if ledger else 0), np.array(means)
+    )
 
 
 def plain_estimate(problem: Problem, rollout: Rollout) -> Estimate:
@@ -68,18 +80,45 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
     if problem.strategy != DYNAMIC and (problem.model.jumps or problem.region.allows_ruin):
         return _buy_and_hold_estimate(problem, policy, n_paths, seed, run)
     bellman = BellmanOperator(problem, return_rule(problem))
-    checked = partial(checked_weights, problem, policy)
     least = min(max(256 * monomial_count(problem.model.n_states, 2), 2**10), 2**13)
     pilots = max(least, min(n_paths // 2, _MOST_PILOTS))
     pilot = simulate(problem, pilots, seed, run, Stream.PILOT).between_decisions(problem)
-    fitted = fit_value_function(
-        bellman, _fanned_out(problem, pilot), bundles_for(problem, pilots), checked
+    fitted = fit_policy_value(
+        bellman,
+        policy,
+        _fanned_out(problem, pilot),
+        bundles_for(problem, pilots // (4 if problem.costs else 1)),
     )
-    generator = seeded_generator(seed, run, Stream.SCORING)
-    steps = sample(bellman, fitted.continuations, n_paths, generator, checked)
-    residuals = Residuals.along(problem, steps)
+    draw = partial(
+        sample, bellman, fitted.continuations, n_paths, seeded_generator(seed, run, Stream.SCORING)
+    )
+    if problem.costs:
+        ledger = Ledger(problem)
+        steps = _carrying(ledger, draw(partial(decide, ledger, policy)))
+        residuals = Residuals.along(problem, steps, ledger)
+    else:
+        residuals = Residuals.along(problem, draw(partial(checked_weights, problem, policy)))
     residuals.warn_of_trouble()
     return residuals.value()
+
+
+def fit_policy_value(
+    bellman: BellmanOperator, policy: Policy, paths: Paths, bundles: int
+) -> ValueFit:
+    """Fit quadratics in the states to a policy's own value, net of any costs."""
+    problem = bellman.problem
+    if problem.costs is None:
+        return fit_value_function(
+            bellman, paths, bundles, partial(checked_weights, problem, policy)
+        )
+    ledger = follow(problem, policy, paths)
+    return fit_value_function(bellman, paths, bundles, lambda t, _: ledger.weights[t], ledger)
+
+
+def _carrying(ledger: Ledger, steps: Iterator[Step]) -> Iterator[Step]:
+    for step in steps:
+        ledger.drift(step.returns)
+        yield step
 
 
 def _fanned_out(problem: Problem, paths: Paths) -> Paths:
@@ -113,9 +152,7 @@ def _buy_and_hold_estimate(
 
 
 def _held(problem: Problem, policy: Policy, t: int, paths: Paths) -> Floats:
-    if t > 0:
-        return checked_weights(problem, policy, t, paths.states[t])
-    return checked_weights(problem, policy, 0, paths.states[0, :1]).repeat(paths.n_paths, axis=0)
+    return checked_weights(problem, policy, t, paths.states[t, : None if t else 1])
 
 
 def _earned(problem: Problem, weights: Floats, log_returns: Floats) -> Floats:

@@ -37,7 +37,7 @@ class Score:
 
     @cached_property
     def cer_exact(self) -> float | None:
-        """By quadrature: for up to four assets, with one state or one decision."""
+        """By quadrature: for up to four assets, with one state or one decision, and no costs."""
         value = exact_value(self.problem, self.policy)
         return None if value is None else self.problem.cer(value)
 
@@ -99,7 +99,9 @@ def evaluate(
 ) -> Score:
     """Score any callable `policy(t, states)` that keeps to the problem's constraints.
 
-    With spending, the policy sets the weights, and spending is the best for those weights.
+    With trading costs the score is net of them, and the callable may take the holdings too, as
+    `policy(t, states, holdings)`. With spending, the policy sets the weights, and spending is the
+    best for those weights.
     `paths` are for the in-sample CER. `n_paths`, `seed` and `run` are for the fresh paths, which
     are independent of all that `simulate` and `solve` draw.
     """

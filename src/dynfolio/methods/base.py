@@ -19,6 +19,8 @@ from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.simulation import DEFAULT_PATHS
 
 NO_SPENDING = "it does not serve an investor who spends"
+NO_COSTS = "it does not serve an investor who pays trading costs"
+NO_SHARE_TO_SPEND = "this policy's problem has no spending"
 
 
 class Gap(NamedTuple):
@@ -33,6 +35,7 @@ class Method(ABC):
     name: ClassVar[str]
     rule_type: ClassVar[type]  # a named tuple of arrays, numbers and such tuples, for saving
     serves_spending: ClassVar[bool] = False  # if so, it has `gains`
+    serves_costs: ClassVar[bool] = False  # if so, it fits a `TradingPolicy`
 
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
@@ -53,20 +56,23 @@ class Method(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedPolicy:
-    """What a method found: `policy(t, states)` takes states (m, k) to weights (m, n)."""
+    """What a method found: `policy(t, states)` takes states (m, k) to weights (m, n).
+
+    Trading is free, so any `holdings` make no difference.
+    """
 
     problem: Problem
     method: Method
     rules: Sequence[Any]  # one for each decision
 
-    def __call__(self, t: int, states: ArrayLike) -> Floats:
+    def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
         return self._apply(self.method.decide, *checked_arguments(self.problem, t, states))
 
-    def spending(self, t: int, states: ArrayLike) -> Floats:
+    def spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
         """The shares of wealth (m,) to spend at states (m, k). The weights apply to the rest."""
         problem = self.problem
         if problem.schedule is None:
-            raise InputError("this policy's problem has no spending")
+            raise InputError(NO_SHARE_TO_SPEND)
         date, checked = checked_arguments(problem, t, states)
         gains = self._apply(self.method.gains, date, checked)
         return problem.schedule.share(date, problem.invested(checked, gains))

@@ -17,17 +17,20 @@ from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, Gap, SimulationMethod
+from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.quadrature import return_rule
-from dynfolio.numerics.simulation import Stream, extended, seeded_generator
+from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
+from dynfolio.tilting.holding_value import fit_trading_rules
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 _LARGEST_RULE = 2**17
 _BOUNDING_PATHS, _MOST_REFINED_PATHS = 2**13, 2**20
+_TRADING_PATHS = 2**14  # for the holding value, at the default paths
 _RUIN = "borrowing or short sales can take all wealth, and the bound then does not hold"
 
 
@@ -45,6 +48,7 @@ class SGBMTilt(SimulationMethod):
     name: ClassVar[str] = "sgbm-tilt"
     rule_type: ClassVar[type] = ContinuationValue
     serves_spending: ClassVar[bool] = True
+    serves_costs: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.bundles is not None:
@@ -66,12 +70,21 @@ class SGBMTilt(SimulationMethod):
             )
         if self.tolerance_bp and problem.region.allows_ruin:
             raise InputError(f"tolerance_bp needs a bound on the optimum, but {_RUIN}")
+        if self.tolerance_bp and problem.costs:
+            raise InputError(
+                "tolerance_bp needs a close bound, and with trading costs there is none"
+            )
         self.check_regression(n_paths, self._bundles(problem, n_paths), monomial_count(k, 2), 1)
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         bellman = self._bellman(problem, parallel_map)
         fitted = fit_value_function(bellman, paths, self._bundles(problem, paths.n_paths))
-        return Fit(FittedPolicy(problem, self, fitted.continuations), fitted.diagnostics)
+        if problem.costs is None:
+            return Fit(FittedPolicy(problem, self, fitted.continuations), fitted.diagnostics)
+        generator = seeded_generator(seed_from(paths), 0, Stream.TRADING)
+        count = paths.n_paths * _TRADING_PATHS // self.default_paths(problem)
+        rules = fit_trading_rules(bellman, fitted.continuations, count, generator)
+        return Fit(TradingPolicy(problem, self, rules), fitted.diagnostics)
 
     def decide(self, problem: Problem, rule: ContinuationValue, states: Floats) -> Floats:
         return self._bellman(problem)(rule, states, rule.members(states))[0]

@@ -10,7 +10,14 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.paths import Paths, checked_path_count
 from dynfolio.core.problem import Problem
-from dynfolio.methods.base import NO_SPENDING, FittedPolicy, GridMethod, Method, SimulationMethod
+from dynfolio.methods.base import (
+    NO_COSTS,
+    NO_SPENDING,
+    FittedPolicy,
+    GridMethod,
+    Method,
+    SimulationMethod,
+)
 from dynfolio.methods.registry import DEFAULT_METHOD, make_method
 from dynfolio.numerics.parallel import thread_pool
 from dynfolio.numerics.simulation import simulate
@@ -56,10 +63,11 @@ def solve(
     elif isinstance(settings, GridMethod):
         policy, diagnostics = settings.fit(problem.with_a_state)
         policy = replace(policy, problem=problem)
-    weights = policy(0, problem.start[None])[0]
+    today = 0, problem.start[None], problem.holdings[None]
+    weights = policy(*today)[0]
     if not np.isfinite(weights).all():
         raise NumericalError(f"{settings.name} diverged: its initial weights are not finite")
-    spending = float(policy.spending(0, problem.start[None])[0]) if problem.spending else None
+    spending = float(policy.spending(*today)[0]) if problem.spending else None
     return Solution(weights, policy, dict(diagnostics), paths, spending)
 
 
@@ -67,6 +75,8 @@ def check_solvable(problem: Problem, method: Method, n_paths: int | None) -> int
     """Refuse at once what the method cannot serve. Returns the number of paths it would use."""
     if problem.spending and not method.serves_spending:
         raise method.refusal(NO_SPENDING)
+    if problem.costs and not method.serves_costs:
+        raise method.refusal(NO_COSTS)
     if isinstance(method, SimulationMethod):
         wanted = method.default_paths(problem) if n_paths is None else n_paths
         count = checked_path_count(problem, wanted)

@@ -24,6 +24,7 @@ class Stream(enum.IntEnum):
     PILOT = 1
     SCORING = 2
     BOUNDING = 3
+    TRADING = 4
 
 
 def seeded_generator(seed: int, run: int, stream: Stream) -> np.random.Generator:
@@ -65,10 +66,14 @@ def simulate(
     return Paths(returns, states, market_digest(problem))
 
 
+def seed_from(paths: Paths) -> int:
+    """A seed for further draws, which differs as the paths do."""
+    return int.from_bytes(hashlib.sha256(paths.returns[0].tobytes()).digest()[:8])
+
+
 def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
     """`paths` and then fresh ones, up to `n_paths`. The former seed the latter."""
-    seed = int.from_bytes(hashlib.sha256(paths.returns[0].tobytes()).digest()[:8])
-    more, end = simulate(problem, n_paths - paths.n_paths, seed), problem.horizon
+    more, end = simulate(problem, n_paths - paths.n_paths, seed_from(paths)), problem.horizon
     return Paths(
         np.hstack([paths.returns[:end], more.returns]),
         np.hstack([paths.states[: end + 1], more.states]),

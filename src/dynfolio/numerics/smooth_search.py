@@ -7,9 +7,11 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Region
 from dynfolio.core.errors import NumericalError
+from dynfolio.core.problem import Problem
+from dynfolio.numerics.kinked import best_trades
 
 _DIFFERENCE_STEP = 1e-6
-_CONVERGED = 1e-8
+_CONVERGED, _MOST_STEPS = 1e-8, 30
 
 
 def maximise_smooth(value: Callable[[Floats], float], curvature: Floats, region: Region) -> Floats:
@@ -40,3 +42,33 @@ def maximise_smooth(value: Callable[[Floats], float], curvature: Floats, region:
     if not (found.success and region.holds(weights[None])):
         raise NumericalError(f"the search for the best constant weights failed: {found.message}")
     return weights.clip(region.lower, region.upper)
+
+
+def maximise_net_of_costs(
+    value: Callable[[Floats], float], curvature: Floats, problem: Problem, start: Floats
+) -> Floats:
+    """As `maximise_smooth`, less the cost of trading there from the problem's holdings.
+
+    From feasible weights `start`, each step is the best trade under the guessed curvature, which
+    is stiffened whenever the step fails.
+    """
+    holdings, rates = problem.holdings[None], problem.cost_rates[None]
+    weights, here = start, value(start)
+
+    def cost(x: Floats) -> float:
+        return float(np.abs(x - holdings[0]) @ rates[0])
+
+    for _ in range(_MOST_STEPS):
+        nudged = weights + _DIFFERENCE_STEP * np.eye(len(weights))
+        slope = (np.array([value(x) for x in nudged]) - here) / _DIFFERENCE_STEP
+        while True:
+            model = weights[None], slope[None], np.array([curvature])
+            (trial,), (gain,), _ = best_trades(*model, holdings, rates, problem.region)
+            if not gain + cost(weights) - cost(trial) > 100 * _CONVERGED:
+                return trial
+            there = value(trial)
+            if there - cost(trial) > here - cost(weights):
+                break
+            curvature = 2 * curvature
+        weights, here = trial, there
+    return weights

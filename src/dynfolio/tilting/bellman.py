@@ -4,7 +4,9 @@ Each state's bundle has a quadratic continuation value. That tilts the law of re
 one-period problem.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +20,19 @@ from dynfolio.numerics.compiler import helper, inner, kernel
 from dynfolio.numerics.constrained import new_quadratic
 from dynfolio.numerics.elementary import exp, log
 from dynfolio.numerics.frames import whiten
+from dynfolio.numerics.linear import copy
 from dynfolio.numerics.parallel import ParallelMap, pieces
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.numerics.regression import put, take
 from dynfolio.tilting.one_asset import Laws, best_values, held_values
-from dynfolio.tilting.one_period import Returns, best_value, new_returns, new_scenarios, value_of
+from dynfolio.tilting.one_period import (
+    Returns,
+    best_value,
+    expansion_at,
+    new_returns,
+    new_scenarios,
+    value_of,
+)
 from dynfolio.tilting.tilted_law import Quadratics, Tilted, tilted
 
 _PIECE, _LEAST_PIECE = 2**14, 256  # states in one piece of work for a thread, fewer with assets
@@ -41,6 +51,15 @@ class ContinuationValue(NamedTuple):
         return locate(self.bundles, whiten(states, self.origin, self.axes))
 
 
+class Expansion(NamedTuple):
+    """A concave function of the weights, to second order, at each of m states."""
+
+    weights: Floats  # (m, n): where it is expanded
+    values: Floats  # (m,)
+    slopes: Floats  # (m, n)
+    curvatures: Floats  # minus the Hessians: (m, n, n), or (1, n, n) for all alike
+
+
 @dataclass(frozen=True)
 class BellmanOperator:
     """Solves the one-period problems of a date, or values given weights in them."""
@@ -57,20 +76,41 @@ class BellmanOperator:
         held: Floats | None = None,
     ) -> tuple[Floats, Floats, int]:
         """Weights (the best, or those `held`), their values, and how many did not converge."""
-        problem, values = self.problem, np.empty(len(states))
-        weights = np.empty((len(states), problem.model.n_assets)) if held is None else held
-        shared = continuation.law, continuation.quadratics, self.rule, problem.power, problem.region
-        batch = _Batch(*shared, held is None, states, members, weights, values)
+        weights = np.empty((len(states), self.problem.model.n_assets)) if held is None else held
+        batch = self._batch(continuation, states, members, weights, held is None)
         apply = _for_one_asset if weights.shape[1] == 1 else _for_many_assets
+        return weights, batch.values, self._run(apply, batch)
 
-        size = _PIECE // weights.shape[1] ** 2 + _LEAST_PIECE
-        if len(states) <= size:
-            return weights, values, apply(batch, 0, len(states))
+    def expand(self, continuation: ContinuationValue, states: Floats, weights: Floats) -> Expansion:
+        """The one-period value about the given weights."""
+        (m, n), members = weights.shape, continuation.members(states)
+        batch = self._batch(continuation, states, members, weights, False)
+        slopes, curvatures = np.empty((m, n)), np.empty((m, n, n))
+        self._run(partial(_expand, slopes, curvatures), batch)
+        return Expansion(weights, batch.values, slopes, curvatures)
+
+    def _batch(
+        self,
+        continuation: ContinuationValue,
+        states: Floats,
+        members: Members,
+        weights: Floats,
+        optimise: bool,
+    ) -> "_Batch":
+        problem = self.problem
+        shared = continuation.law, continuation.quadratics, self.rule, problem.power, problem.region
+        return _Batch(*shared, optimise, states, members, weights, np.empty(len(states)))
+
+    def _run(self, apply: Callable[["_Batch", int, int], int], batch: "_Batch") -> int:
+        m, n = batch.weights.shape
+        size = _PIECE // n**2 + _LEAST_PIECE
+        if m <= size:
+            return apply(batch, 0, m)
 
         def work(piece: slice) -> int:
             return apply(batch, piece.start, piece.stop)
 
-        return weights, values, sum(self.parallel_map(work, pieces(len(states), size)))
+        return sum(self.parallel_map(work, pieces(m, size)))
 
 
 class _Batch(NamedTuple):
@@ -131,6 +171,26 @@ def _for_many_assets(batch: _Batch, first: int, end: int) -> int:
                 value = value_of(returns, rule, power, region.floor, weights[p], scenarios)
             values[p] += value
     return failures
+
+
+@kernel
+def _expand(slopes: Floats, curvatures: Floats, batch: _Batch, first: int, end: int) -> int:
+    law, quadratics, rule, power, region, _, states, members, weights, values = batch
+    scenarios, model = new_scenarios(len(law.probabilities), rule), new_quadratic(len(rule.nodes))
+    for b in range(len(quadratics.levels)):
+        chosen = _within(members, b, first, end)
+        if len(chosen) == 0:
+            continue
+        laws = tilted(law, quadratics, b, power, take(states.T, chosen))
+        returns = new_returns(laws.covariances, rule)
+        for place, p in enumerate(chosen):
+            values[p] = _normalise(laws, place, returns) / power
+            x = weights[p]
+            values[p] += expansion_at(returns, rule, power, region.floor, x, scenarios, model)
+            copy(slopes[p], model.gradient)
+            for i in range(len(x)):
+                copy(curvatures[p, i], model.curvature[i])
+    return 0
 
 
 @helper

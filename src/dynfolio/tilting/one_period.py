@@ -108,6 +108,16 @@ def value_of(
 
 
 @inner
+def expansion_at(
+    law: Returns, rule: Rule, power: float, floor: float, x: Floats, at: Scenarios, model: Quadratic
+) -> float:
+    """The value of holding x, as `best_value` counts it. Leaves its derivatives in `model`."""
+    value = _place_nodes(law, rule, power, x, at) + _assess(at, power, floor, True, x)
+    _differentiate(at, power, model)
+    return value
+
+
+@inner
 def _mean_variance(
     law: Returns, power: float, region: Region, x: Floats, mean: Floats, model: Quadratic
 ) -> None:

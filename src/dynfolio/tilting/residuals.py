@@ -25,6 +25,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
+from dynfolio.core.holdings import Accounts
 from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.core.spending import aggregate
 from dynfolio.tilting.sampler import Step
@@ -51,17 +52,21 @@ class Residuals:
     unconverged: int
 
     @classmethod
-    def along(cls, problem: Problem, steps: Iterable[Step]) -> Self:
+    def along(
+        cls, problem: Problem, steps: Iterable[Step], accounts: Accounts | None = None
+    ) -> Self:
+        accounts = accounts or problem
         values, remainders, log_weights, odds, unconverged = [], [], [], [], 0
         for t, step in enumerate(steps):
-            values.append(problem.value(t, step.states, step.gains))
+            values.append(accounts.value(t, step.states, step.gains))
             remainders.append(problem.continuation(step.next_states, -step.predicted))
             log_weights.append(step.log_weights)
             unconverged += step.unconverged
             if problem.schedule:
-                invested = problem.invested(step.states, step.gains)
-                odds.append(problem.schedule.saving_odds(t, invested))
-        errors = np.array([*values[1:], np.zeros_like(values[0])]) + remainders
+                odds.append(accounts.saving_odds(t, step.states, step.gains))
+        errors = (
+            np.array([*values[1:], accounts.final_value + np.zeros_like(values[0])]) + remainders
+        )
         found = cls(problem, float(values[0][0]), errors, np.array(log_weights), odds, unconverged)
         if not found.effective_share > _HOPELESS_SHARE:
             raise NumericalError("the policy's utility is too heavy-tailed to score from paths")

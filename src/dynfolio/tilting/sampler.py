@@ -15,6 +15,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.policy import Policy
+from dynfolio.core.problem import Problem
 from dynfolio.numerics.bundling import Members
 from dynfolio.numerics.compiler import inner, kernel
 from dynfolio.numerics.elementary import exp, log
@@ -36,11 +37,12 @@ class Step(NamedTuple):
     states: Floats  # (m, k)
     weights: Floats  # (m, n)
     gains: Floats  # (m,): the one-period value g of those weights against q
-    unconverged: int  # how many of the weights are not quite the best
+    shocks: Floats  # (m, n + k): the standard normals behind the draw
     returns: Floats  # (m, n), log excess returns
     next_states: Floats  # (m, k)
     predicted: Floats  # (m,): q at the next states
     log_weights: Floats  # (m,): this draw's importance weights
+    unconverged: int = 0  # how many of the weights are not quite the best
 
 
 def sample(
@@ -51,12 +53,8 @@ def sample(
     policy: Policy | None = None,
 ) -> Iterator[Step]:
     """Follow `policy`, or else the best weights against each continuation value, date by date."""
-    problem, frames = bellman.problem, value_frames(bellman.problem)
-    law, n = problem.dynamics, problem.model.n_assets
-    units = _SHOCK_UNIT * np.sqrt(np.einsum("cii->ci", law.covariances).max(axis=0)[n:])
-    units[units == 0] = 1.0
-    laws = _with_state_shocks(law, frames, units)
-    states = problem.start[None]  # all paths share it, so it is solved once
+    sampler = Sampler(bellman.problem, generator)
+    states = bellman.problem.start[None]  # all paths share it, so it is solved once
     for t, continuation in enumerate(continuations):
         members = continuation.members(states)
         weights, gains, unconverged = bellman(
@@ -65,27 +63,52 @@ def sample(
         if t == 0:
             states, weights, gains = (x.repeat(n_paths, axis=0) for x in (states, weights, gains))
             members = continuation.members(states)
-        draws = generator.standard_normal((len(law.intercept), n_paths))
+        step = sampler.step(t, continuation, states, members, weights, gains)
+        yield step._replace(unconverged=unconverged)
+        states = step.next_states
+
+
+class Sampler:
+    """Draws what follows a date's decisions."""
+
+    def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
+        self.problem, self.generator, self.frames = problem, generator, value_frames(problem)
+        law, n = problem.dynamics, problem.model.n_assets
+        self.units = _SHOCK_UNIT * np.sqrt(np.einsum("cii->ci", law.covariances).max(axis=0)[n:])
+        self.units[self.units == 0] = 1.0
+        self.laws = _with_state_shocks(law, self.frames, self.units)
+
+    def step(
+        self,
+        t: int,
+        continuation: ContinuationValue,
+        states: Floats,
+        members: Members,
+        weights: Floats,
+        gains: Floats,
+    ) -> Step:
+        problem, law, (m, n) = self.problem, self.problem.dynamics, weights.shape
+        shocks = self.generator.standard_normal((len(law.intercept), m))
+        draws = shocks.copy()
         terms, log_ratios = _draw(
-            law_at(laws, t),
+            law_at(self.laws, t),
             continuation.quadratics,
             problem.power,
             problem.region.floor,
             states,
             members,
             weights,
-            generator.random(n_paths),
+            self.generator.random(len(states)),
             draws,
         )
         centres = np.take(law.intercept[n:] + law.means[:, n:], terms, axis=0)
-        next_states = centres + np.dot(states, law.slope[n:].T) + draws[n:].T * units
-        whitened = whiten(next_states, frames.origins[t + 1], frames.axes[t + 1])
+        following = centres + np.dot(states, law.slope[n:].T) + draws[n:].T * self.units
+        whitened = whiten(following, self.frames.origins[t + 1], self.frames.axes[t + 1])
         predicted = fitted_values(continuation.quadratics, members, whitened)
         log_weights = log_ratios - problem.power * gains
-        yield Step(
-            states, weights, gains, unconverged, draws[:n].T, next_states, predicted, log_weights
+        return Step(
+            states, weights, gains, shocks.T, draws[:n].T, following, predicted, log_weights
         )
-        states = next_states
 
 
 def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLaws:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.errors import NumericalError
+from dynfolio.core.holdings import Accounts
 from dynfolio.core.paths import Paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
@@ -38,14 +39,19 @@ def value_frames(problem: Problem) -> Frames:
 
 
 def fit_value_function(
-    bellman: BellmanOperator, paths: Paths, bundles: int, policy: Policy | None = None
+    bellman: BellmanOperator,
+    paths: Paths,
+    bundles: int,
+    policy: Policy | None = None,
+    accounts: Accounts | None = None,
 ) -> ValueFit:
-    """Go backwards from h = 0 along paths that have one step for each decision."""
-    problem, states = bellman.problem, paths.states
+    """Go backwards from the horizon along paths that have one step for each decision."""
+    problem, states, accounts = bellman.problem, paths.states, accounts or bellman.problem
     origins, axes, _, relevance = layout = value_frames(problem)
     laws, recipe = framed_laws(problem.dynamics, layout), recipes(problem.model.n_states, 2)
 
-    continuations, values, flattened, unconverged = [], np.zeros(paths.n_paths), 0, 0
+    continuations, flattened, unconverged = [], 0, 0
+    values = accounts.final_value + np.zeros(paths.n_paths)
     tomorrow = whiten(states[-1], origins[-1], axes[-1])
     for t in reversed(range(paths.horizon)):
         law, today = law_at(laws, t), whiten(states[t], origins[t], axes[t])
@@ -59,7 +65,7 @@ def fit_value_function(
             members = Members(np.zeros(1, np.int64), np.arange(2))
         now = states[t, : len(members.order)]
         _, gains, failures = bellman(continuation, now, members, policy(t, now) if policy else None)
-        values = problem.value(t, now, gains)
+        values = accounts.value(t, now, gains)
         continuations.append(continuation)
         tomorrow, flattened, unconverged = today, flattened + improper, unconverged + failures
     if not np.isfinite(values[0]):

@@ -1,0 +1,40 @@
+"""The policy of an investor who pays to trade, which depends on what is held."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.policy import checked_arguments, checked_holdings
+from dynfolio.methods.base import NO_SHARE_TO_SPEND, FittedPolicy
+from dynfolio.numerics.quadrature import return_rule
+from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.trading import Trade, Trader
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TradingPolicy(FittedPolicy):
+    """`policy(t, states, holdings)` takes states (m, k) and holdings (m, n) to weights (m, n).
+
+    Holdings are shares of wealth before any spending.
+    """
+
+    def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
+        return self._trade(t, states, holdings).weights
+
+    def spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
+        if self.problem.schedule is None:
+            raise InputError(NO_SHARE_TO_SPEND)
+        return self._trade(t, states, holdings).spent
+
+    def _trade(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Trade:
+        if holdings is None:
+            raise InputError(
+                "with trading costs, a policy needs the holdings too: policy(t, states, holdings)"
+            )
+        problem = self.problem
+        date, checked = checked_arguments(problem, t, states)
+        held = checked_holdings(problem, holdings, len(checked))
+        bellman = BellmanOperator(problem, return_rule(problem, getattr(self.method, "nodes", None)))
+        return Trader(bellman)(date, self.rules[date], checked, held)[0]
