@@ -31,7 +31,7 @@ from dynfolio.tilting.value_fit import ValueFit, bundles_for, fit_value_function
 
 SCORING_PATHS = 2**11
 _SOLE_SCORING_PATHS, _MOST_PILOTS = 2**15, 2**15
-_PATHS_WITH_COSTS, _LEAST_WITH_COSTS = 2**16, 2**13
+_PATHS_WITH_COSTS, _LEAST_WITH_COSTS = 2**16, 2**14
 _FAN = 3.5  # standard deviations of the most relevant state
 _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date to fit
 

@@ -30,7 +30,7 @@ from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 _LARGEST_RULE = 2**17
 _BOUNDING_PATHS, _MOST_REFINED_PATHS = 2**13, 2**20
-_TRADING_PATHS = 2**14  # for the holding value, at the default paths
+_TRADING_PATHS = 2**12  # for the holding value, at the default paths
 _RUIN = "borrowing or short sales can take all wealth, and the bound then does not hold"
 
 

@@ -36,5 +36,7 @@ class TradingPolicy(FittedPolicy):
         problem = self.problem
         date, checked = checked_arguments(problem, t, states)
         held = checked_holdings(problem, holdings, len(checked))
-        bellman = BellmanOperator(problem, return_rule(problem, getattr(self.method, "nodes", None)))
+        bellman = BellmanOperator(
+            problem, return_rule(problem, getattr(self.method, "nodes", None))
+        )
         return Trader(bellman)(date, self.rules[date], checked, held)[0]

@@ -59,6 +59,13 @@ class Expansion(NamedTuple):
     slopes: Floats  # (m, n)
     curvatures: Floats  # minus the Hessians: (m, n, n), or (1, n, n) for all alike
 
+    def moved_to(self, weights: Floats) -> "Expansion":
+        """The same quadratic, about other weights."""
+        move = weights - self.weights
+        slopes = self.slopes - np.einsum("...ij,...j->...i", self.curvatures, move)
+        values = self.values + np.einsum("pi,pi->p", move, self.slopes + slopes) / 2
+        return Expansion(weights, values, slopes, self.curvatures)
+
 
 @dataclass(frozen=True)
 class BellmanOperator:

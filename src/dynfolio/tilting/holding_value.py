@@ -3,17 +3,22 @@
 A round follows the last round's policy along paths of the tilted law, which shows what is held
 where. It then goes backwards. The best trade at the next date gives a value and shadow prices on
 each path, the drift of the holdings carries those back to today's weights, and `shadow_prices`
-regresses them. The first policy is the one-period one, at a quarter of the costs.
+regresses them.
+
+A shadow price is flat outside the no-trade band, so a fit made there overshoots. Hence the first
+round holds weights near the cost-free ones, inside the band, and each later round also keeps the
+paths of the one before. Many small rounds find the band, and a few large ones remove the noise.
 """
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import NumericalError
+from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.holdings import drifted, final_value
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.bundling import split
@@ -32,19 +37,28 @@ from dynfolio.tilting.trading import (
 )
 from dynfolio.tilting.value_fit import value_frames
 
-_ROUNDS = (8, 8, 4, 1)  # each has the paths divided by this
-_MOST_BUNDLES, _PATHS_PER_COEFFICIENT = 16, 30
-_FIRST_COSTS = 0.25
-_SPREAD = 0.1  # of the holdings at t = 0
+_ROUNDS = (8, 8, 8, 8, 8, 4, 2, 1)  # each draws the paths divided by this
+_EXTRA_ROUNDS, _SETTLED_BP = 8, 0.5
+_MOST_BUNDLES, _PATHS_PER_COEFFICIENT = 16, 16
+_JITTER = 0.05  # on the first round's weights
+_NEAR, _FAR, _FAR_SHARE = 0.03, 0.3, 0.3  # spreads of the holdings at t = 0
 _NEARLY_WORTH_IT, _FAINT = 1.5, 0.01
 
 
 class _Date(NamedTuple):
-    """A date of the forward pass."""
+    """A date of a forward pass."""
 
     step: Step
     gains: Expansion  # about the weights
-    relevance: Floats
+    relevance: Floats  # (m, n): see `Sample`
+
+    def joined(self, other: "_Date") -> "_Date":
+        def both(mine: tuple[Any, ...], theirs: tuple[Any, ...]) -> Iterator[Any]:
+            return (np.concatenate(pair) for pair in zip(mine[:-1], theirs[:-1], strict=True))
+
+        gains = Expansion._make([*both(self.gains, other.gains), self.gains.curvatures])
+        relevance = np.concatenate([self.relevance, other.relevance])
+        return _Date(Step(*both(self.step, other.step)), gains, relevance)
 
 
 def fit_trading_rules(
@@ -53,76 +67,100 @@ def fit_trading_rules(
     n_paths: int,
     generator: np.random.Generator,
 ) -> list[TradingRule]:
-    """From the cost-free continuation values."""
+    """From the cost-free continuation values. The last round draws `n_paths`."""
     problem = bellman.problem
     rules = [without_holding_value(c, problem.model.n_assets) for c in continuations]
     if not problem.cost_rates.any():
         return rules
-    trader = Trader(replace(bellman, problem=problem.with_costs_times(_FIRST_COSTS)), ROUGH)
-    for divisor in _ROUNDS:
-        count, bundles = _sizes(problem, n_paths // divisor)
-        rules = _backwards(problem, rules, _forwards(trader, rules, count, generator), bundles)
-        trader = Trader(bellman, ROUGH)
-    if not all(np.isfinite(part).all() for rule in rules for part in rule.holding_value):
-        raise NumericalError("the fitted value of the holdings diverged: try more paths")
+    dates = list[_Date]()
+    for count, divisor in enumerate(_ROUNDS + _ROUNDS[-1:] * _EXTRA_ROUNDS, start=1):
+        size = -(-max(n_paths // divisor, _least_paths(problem)) // _MOST_BUNDLES) * _MOST_BUNDLES
+        earlier, dates = dates, list(_forwards(bellman, rules, size, generator, not dates))
+        before, rules = rules, _backwards(problem, rules, dates, earlier)
+        if count >= len(_ROUNDS) and _change_bp(bellman, before[0], rules[0]) < _SETTLED_BP:
+            return rules
+    warnings.warn(
+        "the trades had not settled when the fit stopped, so a better policy may exist: "
+        "more paths may help",
+        DynfolioWarning,
+        stacklevel=2,
+    )
     return rules
 
 
-def _sizes(problem: Problem, n_paths: int) -> tuple[int, int]:
-    """Paths, in a number of equal bundles."""
-    least = _PATHS_PER_COEFFICIENT * (1 + 2 * len(problem.period.intercept))
-    most = min(max(n_paths // least, 1), _MOST_BUNDLES if problem.model.n_states else 1)
-    bundles = 1 << (most.bit_length() - 1)
-    return max(n_paths // bundles, least) * bundles, bundles
+def _least_paths(problem: Problem) -> int:
+    """For one bundle."""
+    return _PATHS_PER_COEFFICIENT * (1 + 2 * len(problem.period.intercept))
+
+
+def _change_bp(bellman: BellmanOperator, before: TradingRule, after: TradingRule) -> float:
+    """How far today's trade has moved, as what an error of that size would cost in a year."""
+    problem, trader = bellman.problem, Trader(bellman)
+    today = problem.start[None], problem.holdings[None]
+    (old, _), (new, gains) = (trader(0, rule, *today) for rule in (before, after))
+    move = (new.weights - old.weights)[0]
+    return float(5e3 * move @ gains.curvatures[0] @ move * problem.decisions / problem.years)
 
 
 def _forwards(
-    trader: Trader, rules: list[TradingRule], n_paths: int, generator: np.random.Generator
-) -> list[_Date]:
-    problem, dates = trader.bellman.problem, []
-    sampler = Sampler(problem, generator)
+    bellman: BellmanOperator,
+    rules: list[TradingRule],
+    n_paths: int,
+    generator: np.random.Generator,
+    is_first: bool,
+) -> Iterator[_Date]:
+    problem, sampler = bellman.problem, Sampler(bellman.problem, generator)
+    trader = Trader(
+        replace(bellman, problem=problem.with_costs_times(0)) if is_first else bellman, ROUGH
+    )
+
+    def scattered(weights: Floats, spreads: Floats | float) -> Floats:
+        noise = generator.standard_normal((n_paths, problem.model.n_assets))
+        return nearby_feasible(weights + spreads * noise, problem.region)
+
+    # Paths that all held the same would show no slope. Those far off find the band's other edge.
+    spreads = np.where(generator.random((n_paths, 1)) < _FAR_SHARE, _FAR, _NEAR)
+    holdings = scattered(
+        trader(0, rules[0], problem.start[None], problem.holdings[None])[0].weights, spreads
+    )
     states = np.tile(problem.start, (n_paths, 1))
-    holdings = _spread_holdings(trader, rules[0], n_paths, generator)
     for t, rule in enumerate(rules):
         trade, gains = trader(t, rule, states, holdings)
+        if is_first:
+            gains = gains.moved_to(scattered(gains.weights, _JITTER / len(problem.holdings) ** 0.5))
         members = rule.continuation.members(states)
-        step = sampler.step(t, rule.continuation, states, members, trade.weights, gains.values)
+        step = sampler.step(t, rule.continuation, states, members, gains.weights, gains.values)
         # Far from worth buying, an asset's price is flat, and would bend the fit elsewhere.
         near = np.abs(trade.slopes) <= _NEARLY_WORTH_IT * problem.cost_rates + 1e-9
-        dates.append(_Date(step, gains, np.where(near, 1.0, _FAINT)))
-        states, holdings = step.next_states, drifted(problem, step.weights, step.returns)
-    return dates
-
-
-def _spread_holdings(
-    trader: Trader, rule: TradingRule, n_paths: int, generator: np.random.Generator
-) -> Floats:
-    """Holdings about today's best weights: paths that all held the same would show no slope."""
-    problem = trader.bellman.problem
-    centre = trader(0, rule, problem.start[None], problem.holdings[None])[0].weights
-    noise = _SPREAD * generator.standard_normal((n_paths, centre.shape[1]))
-    return nearby_feasible(centre + noise, problem.region)
+        yield _Date(step, gains, np.where(near, 1.0, _FAINT))
+        states, holdings = step.next_states, drifted(problem, trade.weights, step.returns)
 
 
 def _backwards(
-    problem: Problem, rules: list[TradingRule], dates: list[_Date], bundles: int
+    problem: Problem, rules: list[TradingRule], dates: list[_Date], earlier: list[_Date]
 ) -> list[TradingRule]:
-    relevance, fitted = value_frames(problem).relevance, list[TradingRule]()
+    """New rules from this round's paths, and any `earlier` ones."""
+    relevance, fitted, following = value_frames(problem).relevance, list[TradingRule](), None
     for t in reversed(range(len(dates))):
-        step, continuation = dates[t].step, rules[t].continuation
+        date = dates[t].joined(earlier.pop()) if earlier else dates[t]
+        step, continuation = date.step, rules[t].continuation
         holdings = drifted(problem, step.weights, step.returns)
-        if fitted:
-            invested = invested_value(problem, fitted[-1], step.next_states, dates.pop().gains)
+        if following:
+            invested = invested_value(problem, fitted[-1], step.next_states, following.gains)
             trade = best_trade(problem, t + 1, invested, holdings, ROUGH.spending_steps)
             values, prices = trade.values, trade.prices
         else:
             values, prices = final_value(problem, holdings)
+        most = min(len(holdings) // (2 * _least_paths(problem)), _MOST_BUNDLES)
+        count = 1 << max(most.bit_length() - 1, 0) if relevance[t].any() else 1
         framed = whiten(step.states, continuation.origin, continuation.axes)
-        count = bundles if relevance[t].any() else 1
-        edges, members = split(framed, relevance[t], count)
-        sample = _sample(problem, dates[t], framed.T, holdings, values, prices)
+        bundles, members = split(framed, relevance[t], count)
+        sample = _sample(problem, date, framed.T, holdings, values, prices)
         bundled = Sample(*(part[members.order.reshape(count, -1)] for part in sample))
-        fitted.append(TradingRule(continuation, edges, fit_holding_value(bundled, problem.power)))
+        if not all(np.isfinite(part).all() for part in bundled):
+            raise NumericalError("the fitted value of the holdings diverged: try more paths")
+        fitted.append(TradingRule(continuation, bundles, fit_holding_value(bundled, problem.power)))
+        following = date
     return fitted[::-1]
 
 

@@ -69,7 +69,7 @@ def _conditional_mean(known: Floats, shocks: Floats, values: Floats) -> tuple[Fl
     """The coefficients of what is `known` today, and the part of the values that they leave."""
     design = np.concatenate([known, shocks], axis=2)
     gram = design.mT @ design + _RIDGE * np.eye(design.shape[2])
-    fit: Floats = np.linalg.solve(gram, design.mT @ values[..., None])[:, : known.shape[2]]
+    fit = np.linalg.solve(gram, design.mT @ values[..., None])[:, : known.shape[2]].astype(float)
     return fit[..., 0], values - (known @ fit)[..., 0]
 
 

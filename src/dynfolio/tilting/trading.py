@@ -30,7 +30,7 @@ class Accuracy(NamedTuple):
     spending_steps: int
 
 
-EXACT, ROUGH = Accuracy(1e-7, 6), Accuracy(2e-4, 1)
+EXACT, ROUGH = Accuracy(1e-7, 6), Accuracy(2e-3, 1)
 
 
 class TradingRule(NamedTuple):
@@ -153,12 +153,11 @@ class Trader:
             gains = self.bellman.expand(rule.continuation, here, x)
             invested = invested_value(problem, rule, here, gains)
             trade = best_trade(problem, t, invested, holdings[left], self.accuracy.spending_steps)
-            move = trade.weights - x
-            bending = np.einsum("pij,pj->pi", gains.curvatures, move)
-            lost = np.einsum("pi,pi->p", move, bending) / 2
-            values = gains.values + np.einsum("pi,pi->p", move, gains.slopes) - lost
-            _put(left, (*out, *found[1:3]), (*trade, values, gains.slopes - bending))
-            again = lost > self.accuracy.gain
+            move, there = trade.weights - x, gains.moved_to(trade.weights)
+            _put(left, (*out, found.values, found.slopes), (*trade, there.values, there.slopes))
+            again = (
+                np.einsum("pi,pi->p", move, gains.slopes - there.slopes) > 2 * self.accuracy.gain
+            )
             found.curvatures[0] += np.tensordot(~again, gains.curvatures, 1)
             if not again.any():
                 break
