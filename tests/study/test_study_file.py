@@ -109,7 +109,11 @@ def test_the_resolved_study_is_itself_a_study_file(saved):
 
 
 def test_the_examples_are_valid():
-    for name, jobs in [("starter.yaml", 4 * 4), ("five-assets-study.yaml", 4 * 4)]:
+    for name, jobs in [
+        ("starter.yaml", 4 * 4),
+        ("five-assets-study.yaml", 4 * 4),
+        ("costs-study.yaml", 12 * 2),
+    ]:
         assert len(Plan(load_study([BASE, ROOT / "examples" / name])).results) == jobs
 
 

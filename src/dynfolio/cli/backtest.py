@@ -25,6 +25,8 @@ def backtest(
     lower: options.Lower = "0",
     upper: options.Upper = None,
     max_total: options.MaxTotal = "1",
+    costs: options.CostRates = None,
+    holdings: options.Holdings = None,
     method: options.MethodName = DEFAULT_METHOD,
     n_paths: options.PathCount = None,
     seed: options.Seed = "0",
@@ -51,6 +53,7 @@ def backtest(
         train=None if train is None else integer("--train", train),
         rolling=rolling,
         constraints=options.constraints(lower, upper, max_total),
+        costs=options.costs(costs, holdings),
         method=method,
         n_paths=None if n_paths is None else integer("--n-paths", n_paths),
         seed=integer("--seed", seed),
@@ -64,6 +67,7 @@ def backtest(
                 "periods": list(map(str, result.history.periods)),
                 "assets": result.history.assets,
                 "terms": result.history.terms,
+                "costs": result.cost_rates.tolist() if result.costs else None,
                 "strategies": summary.where(summary.notna(), None).to_dict("index"),
                 "weights": {name: held.tolist() for name, held in result.weights.items()},
             }
@@ -84,7 +88,8 @@ def _show(result: "Backtest") -> None:
 
     periods, summary = result.history.periods, result.summary()
     print(*result.history.notes, sep="\n")
-    print(f"Tested: {len(periods)} periods, {periods[0]} to {periods[-1]}, with no trading costs")
+    charged = "net of trading costs" if result.costs else "with no trading costs"
+    print(f"Tested: {len(periods)} periods, {periods[0]} to {periods[-1]}, {charged}")
     header = ["A year", "CER", f"CER, {result.horizon} periods", *summary.columns[2:]]
     rows = [
         [str(name), *(f"{value:.2%}".replace("nan%", "n/a") for value in values)]

@@ -10,6 +10,7 @@ from dynfolio.methods.registry import METHODS
 
 if TYPE_CHECKING:
     from dynfolio.core.constraints import Constraints
+    from dynfolio.core.costs import Costs
 
 Parsed = TypeVar("Parsed")
 
@@ -29,6 +30,14 @@ Lower = Annotated[
 ]
 Upper = Annotated[str | None, flag("The most weight, likewise.", "W[,W...]", "Constraints")]
 MaxTotal = Annotated[str, flag("The cap on the weights' sum. Above 1 borrows.", "W", "Constraints")]
+COSTS = "Trading costs"
+CostRates = Annotated[
+    str | None,
+    flag("The cost of trading, such as 0.5%: one for all assets, or one each.", "K[,K...]", COSTS),
+]
+Holdings = Annotated[
+    str | None, flag("The shares of wealth held at the start. By default 0.", "Y[,Y...]", COSTS)
+]
 
 
 def _parsed(name: str, text: str, parse: Callable[[object], Parsed]) -> Parsed:
@@ -56,6 +65,19 @@ def constraints(lower: str, upper: str | None, max_total: str) -> "Constraints":
         None if upper is None else [number("--upper", part) for part in upper.split(",")],
         number("--max-total", max_total),
     )
+
+
+def costs(rates: str | None, holdings: str | None, sell_at_horizon: bool = False) -> "Costs | None":
+    from dynfolio.core.costs import Costs
+    from dynfolio.files.schema import parse_per_asset
+
+    if rates is None:
+        if holdings is not None or sell_at_horizon:
+            name = "--sell-at-horizon" if holdings is None else "--holdings"
+            raise InputError(f"{name} makes no difference while trading is free: give --costs too")
+        return None
+    held = 0.0 if holdings is None else _parsed("--holdings", holdings, parse_per_asset)
+    return Costs(_parsed("--costs", rates, parse_per_asset), held, sell_at_horizon)
 
 
 def pairs(name: str, entries: list[str]) -> dict[str, str]:

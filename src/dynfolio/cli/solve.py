@@ -40,6 +40,11 @@ def solve(
         str | None,
         flag("Periods of spending that final wealth counts as. By default 1.", "B", _SPENDING),
     ] = None,
+    costs: options.CostRates = None,
+    holdings: options.Holdings = None,
+    sell_at_horizon: Annotated[
+        bool, flag("Pay to sell everything at the end.", None, options.COSTS, "--sell-at-horizon")
+    ] = False,
     method: options.MethodName = DEFAULT_METHOD,
     n_paths: options.PathCount = None,
     bundles: Annotated[str | None, flag("Bundles, for the SGBM family.", "B", _METHOD)] = None,
@@ -82,6 +87,7 @@ def solve(
         keyword("strategy", strategy, STRATEGIES),
         options.constraints(lower, upper, max_total),
         _spending(discount=discount, eis=eis, bequest=bequest),
+        options.costs(costs, holdings, sell_at_horizon),
     )
     solution = dynfolio.solve(
         problem,
@@ -144,6 +150,10 @@ def _show(advice: "Advice") -> None:
     print(*advice_text.setting(advice), sep="\n")
     if spending := advice_text.spending(advice):
         print(f"\n{spending}")
+    if advice.without_costs:
+        header, *rows = advice_text.trades(advice)
+        show_table(header, rows)
+        print("", *advice_text.costs(advice), sep="\n")
     for table in (advice_text.holdings, advice_text.rates, advice_text.gains):
         header, *rows = table(advice)
         if rows:

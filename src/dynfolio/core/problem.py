@@ -9,6 +9,7 @@ recursion through `Problem.continuation` and `Problem.value`. Trading costs also
 so a `holdings.Ledger` then takes the place of `value`.
 """
 
+import copy
 import math
 import warnings
 from collections.abc import Iterator, Mapping
@@ -134,9 +135,11 @@ class Problem:
         return np.full(self.model.n_assets, self.costs.holdings if self.costs else 0.0)
 
     def with_costs_times(self, factor: float) -> "Problem":
-        """The same problem with cheaper trading."""
-        rates = (factor * self.cost_rates).tolist()
-        return replace(self, costs=replace(self.costs or Costs(), rate=rates))
+        """The same problem with cheaper trading. It is not checked again, so it warns no more."""
+        cheaper, rates = copy.copy(self), factor * self.cost_rates
+        costs = replace(self.costs or Costs(), rate=rates.tolist())
+        vars(cheaper).update(costs=costs, cost_rates=rates)
+        return cheaper
 
     @cached_property
     def power(self) -> float:

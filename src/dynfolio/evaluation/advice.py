@@ -1,17 +1,21 @@
 """A solution with all that it takes to judge it: its scores, bound, rivals and hedging demand."""
 
+import math
 import warnings
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.problem import Problem
 from dynfolio.core.spending import Spending
-from dynfolio.evaluation.bound import Certificate, certificate
+from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs
 from dynfolio.evaluation.rivals import Rival, myopic, rivals
 from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.evaluation.turnover import Turnover, expected_turnover
 from dynfolio.methods.solve import Solution
 
 
@@ -20,7 +24,8 @@ class Advice:
     solution: Solution
     score: Score
     rivals: list[Rival]
-    hedging_demand: Floats  # (n,): the weights less the myopic investor's
+    hedging_demand: Floats  # (n,): the cost-free weights less the myopic investor's
+    without_costs: "Advice | None" = None  # for a problem with trading costs: if there were none
 
     @property
     def problem(self) -> Problem:
@@ -28,7 +33,30 @@ class Advice:
 
     @cached_property
     def certificate(self) -> Certificate:
+        if self.without_costs:
+            return loosened(self.without_costs.certificate, self.score)
         return certificate(self.solution, self.score)
+
+    @property
+    def trades(self) -> Floats:
+        """What to buy (n,), or if negative to sell, as shares of the wealth left after spending."""
+        saved = 1 - (self.solution.spending or 0.0)
+        return self.solution.weights - self.problem.holdings / saved
+
+    @property
+    def cost_now(self) -> float:
+        """What today's trades cost, as a share of today's wealth."""
+        saved = 1 - (self.solution.spending or 0.0)
+        return float(saved * np.abs(self.trades) @ self.problem.cost_rates)
+
+    @cached_property
+    def turnover(self) -> Turnover:
+        return expected_turnover(self.problem, self.solution.policy, self.score.seed)
+
+    @property
+    def drag_bp(self) -> float:
+        """What costs take from the CER: those paid, and the gains of trades not made."""
+        return 1e4 * (self.without_costs.score.cer - self.score.cer) if self.without_costs else 0.0
 
     @property
     def spending_per_year(self) -> float | None:
@@ -43,6 +71,7 @@ class Advice:
         """Plain values, with rates as annualised fractions."""
         problem, solution = self.problem.to_dict(), self.solution
         model, preferences = problem.pop("model"), problem.pop("spending", {})
+        problem.pop("costs", None)
         return {
             "method": solution.policy.method.name,
             "settings": asdict(solution.policy.method),
@@ -58,10 +87,12 @@ class Advice:
             "spending": solution.spending,
             "spending_per_year": self.spending_per_year,
             "hedging_demand": self.hedging_demand.tolist(),
+            **self._trading(),
             **self.score.to_dict(),
             "cer_upper_bound": self.certificate.cer_upper_bound,
             "gap_bp": self.certificate.gap_bp,
             "no_bound_reason": self.certificate.reason,
+            "bound_is_loose": self.certificate.loose,
             "rivals": {
                 rival.name: {
                     "weights": rival.weights.tolist(),
@@ -71,6 +102,23 @@ class Advice:
                 for rival in self.rivals
             },
             "diagnostics": dict(solution.diagnostics),
+        }
+
+    def _trading(self) -> dict[str, Any]:
+        problem, free = self.problem, self.without_costs
+        if not (free and problem.costs):
+            return {"costs": None}
+        return {
+            "costs": problem.cost_rates.tolist(),
+            "holdings": problem.holdings.tolist(),
+            "sell_at_horizon": problem.costs.sell_at_horizon,
+            "trades": self.trades.tolist(),
+            "cost_now": self.cost_now,
+            "turnover": self.turnover.traded,
+            "costs_per_year": self.turnover.paid,
+            "drag_bp": self.drag_bp,
+            "weights_without_costs": free.solution.weights.tolist(),
+            "cer_without_costs": free.score.cer,
         }
 
 
@@ -83,12 +131,16 @@ def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advic
     except NumericalError as error:
         warnings.warn(f"the rivals are left out: {error}", DynfolioWarning, stacklevel=2)
         others = []
-    advice = Advice(
-        solution, score, others, solution.weights - myopic(problem)(0, problem.start[None])[0]
-    )
+    if problem.costs:
+        free = advise(without_costs(solution), seed, with_rivals=False)
+        advice = Advice(solution, score, others, free.hedging_demand, free)
+    else:
+        hedges = solution.weights - myopic(problem)(0, problem.start[None])[0]
+        advice = Advice(solution, score, others, hedges)
     comparable = [rival for rival in others if rival.score.problem.strategy == problem.strategy]
     for rival in comparable:
-        if advice.gain_bp(rival) < -1 and problem.region.holds(rival.weights[None]):
+        noise = 3e4 * math.hypot(score.cer_se, rival.score.cer_se) if problem.costs else 0.0
+        if advice.gain_bp(rival) < -1 - noise and problem.region.holds(rival.weights[None]):
             warnings.warn(
                 f"{rival.name} beats this policy by {-advice.gain_bp(rival):.1f} bp, so it is not "
                 "the optimum: try more paths, or another method",

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.holdings import kept
 from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.evaluation.sampled import roll_out
+from dynfolio.evaluation.turnover import follow, spending_along
 from dynfolio.methods.base import FittedPolicy
+from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.frames import state_moments
 from dynfolio.numerics.simulation import Stream, simulate
 
@@ -28,7 +31,43 @@ class Profile(NamedTuple):
 
 
 def profile(problem: Problem, policy: Policy) -> Profile:
-    """Over the range that the states are likely to reach, at a few dates."""
+    """Over the range that the states are likely to reach, at a few dates.
+
+    With trading costs, these are the weights to trade to from today's holdings.
+    """
+    dates, states, points = _slices(problem)
+    held = [np.tile(problem.holdings, (len(points), 1))] if problem.costs else []
+    weights = np.array([policy(t, points, *held) for t in dates])
+    return Profile(problem.horizon - dates, states, _by_state(weights, states))
+
+
+class Band(NamedTuple):
+    """The range of each weight within which nothing is traded, laid out as a `Profile`."""
+
+    periods_left: Integers
+    states: Floats
+    lower: Floats
+    upper: Floats
+    target: Floats  # the weights if trading were free
+
+
+def no_trade_band(policy: TradingPolicy) -> Band:
+    """Trades from extreme holdings end on the edge of the no-trade region, and so outline it."""
+    problem, region = policy.problem, policy.problem.region
+    dates, states, points = _slices(problem)
+    n, room = len(region.lower), region.cap - region.lower.sum()
+    shares = np.vstack([np.zeros(n), np.eye(n), (1 - np.eye(n)) / max(n - 1, 1)])
+    corners = np.unique(np.minimum(region.lower + room * shares, region.upper), axis=0)
+    pairs = np.tile(points, (len(corners), 1)), corners.repeat(len(points), axis=0)
+    ends = np.array([policy(t, *pairs).reshape(len(corners), len(points), n) for t in dates])
+    free = policy.ignoring_costs()
+    targets = np.array([free(t, points) for t in dates])
+    lower, upper = _by_state(ends.min(axis=1), states), _by_state(ends.max(axis=1), states)
+    return Band(problem.horizon - dates, states, lower, upper, _by_state(targets, states))
+
+
+def _slices(problem: Problem) -> tuple[Integers, Floats, Floats]:
+    """The dates, each state's values (k, P), and all the points (k P, k) that those make."""
     k = problem.model.n_states
     # With moving cash, a single decision's last state would hold the sum of its returns.
     market = (
@@ -40,16 +79,19 @@ def profile(problem: Problem, policy: Policy) -> Profile:
     points = np.where(np.eye(k, dtype=bool)[:, None], states[:, :, None], problem.start)
     # Not t = 0 if there are others: a policy fitted to paths has seen only one state there.
     last = problem.decisions - 1
+    if last and problem.costs and problem.schedule and problem.schedule.spends_all(last):
+        last -= 1
     dates = np.unique(np.linspace(min(max(last // 5, 1), last), last, _DATES).round().astype(int))
-    shape = (k, _POINTS) if k else (1, 1)
-    points = points.reshape(-1, k) if k else np.empty((1, 0))
-    weights = [policy(t, points).reshape(*shape, -1) for t in dates]
-    return Profile(problem.horizon - dates, states, np.array(weights))
+    return dates, states, points.reshape(-1, k) if k else np.empty((1, 0))
+
+
+def _by_state(weights: Floats, states: Floats) -> Floats:
+    return weights.reshape(len(weights), *(states.shape if len(states) else (1, 1)), -1)
 
 
 def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
     """The mean weights (D, n): over the quantiles of one normal state, or else over fresh paths."""
-    if problem.model.n_states != 1 or problem.model.jumps:
+    if problem.model.n_states != 1 or problem.model.jumps or problem.costs:
         return roll_out(problem, policy, _fresh_paths(problem, seed)).mean_weights
     quantiles = np.array([[NormalDist().inv_cdf((i + 0.5) / _STRATA)] for i in range(_STRATA)])
     means, variances = state_moments(problem)
@@ -79,7 +121,9 @@ def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
     constant = np.log1p(model.risk_free_rate) / model.periods_per_year
     cash = _from_one(np.exp(constant + model.moving_cash(paths.states)))
     shares = np.zeros((problem.horizon, paths.n_paths))
-    if problem.spending:
+    if problem.spending and problem.costs:
+        shares = spending_along(follow(problem, policy, paths), policy, paths)
+    elif problem.spending:
         assert isinstance(policy, FittedPolicy)
         shares[:] = [policy.spending(t, states) for t, states in enumerate(paths.states[:-1])]
     if problem.strategy == DYNAMIC:
@@ -87,6 +131,9 @@ def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
     else:
         gains = np.expm1(paths.returns.cumsum(axis=0)) @ rollout.mean_weights[0]
         held = cash * np.insert(1 + gains, 0, 1.0, axis=0)
+        if problem.costs:
+            held[1:] *= kept(problem, rollout.mean_weights - problem.holdings)
+            held[-1] = np.exp(constant * problem.horizon + rollout.log_growth[0])
     return Outcomes(held, shares * held[:-1], cash, rollout.mean_weights)
 
 

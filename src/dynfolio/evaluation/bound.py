@@ -12,7 +12,8 @@ from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import Gap
 from dynfolio.methods.sgbm_tilt import SGBMTilt
-from dynfolio.methods.solve import Solution, solve
+from dynfolio.methods.solve import Solution, solution_of, solve
+from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.tilting.residuals import MARGIN
 
 _TIGHT_BP = 0.05  # a gap below this is not worth a second solve
@@ -41,8 +42,7 @@ def certify(solution: Solution, seed: int = 0) -> Certificate:
 def certificate(solution: Solution, score: Score) -> Certificate:
     """As `certify`, for a solution that has been scored."""
     if score.problem.costs:
-        free = without_costs(solution)
-        return loosened(certify(free, score.seed), score)
+        return loosened(certify(without_costs(solution), score.seed), score)
     gap, error = solution.policy.method.gap(solution.policy), _error(score)
     if gap.bp > _TIGHT_BP and _is_coarse(solution):
         other, other_error = _from_default_fit(score)
@@ -55,8 +55,8 @@ def certificate(solution: Solution, score: Score) -> Certificate:
 
 def without_costs(solution: Solution) -> Solution:
     """The solution, on the same paths, if trading were free."""
-    problem = replace(solution.policy.problem, costs=None)
-    return solve(problem, solution.policy.method, paths=solution.paths)
+    assert isinstance(solution.policy, TradingPolicy)
+    return solution_of(solution.policy.ignoring_costs(), solution.diagnostics, solution.paths)
 
 
 def loosened(free: Certificate, score: Score) -> Certificate:

@@ -15,6 +15,7 @@ from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.holdings import Ledger
 from dynfolio.core.policy import ConstantMix, Policy, first_weights
 from dynfolio.core.problem import BUY_AND_HOLD, DYNAMIC, Problem
+from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.solve import solve
@@ -124,7 +125,7 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
     """
     dynamic = replace(problem, strategy=DYNAMIC)
     entries: list[tuple[str, Problem, Callable[[Problem], Policy]]] = [
-        ("cash", replace(dynamic, constraints=Constraints()), cash),
+        ("cash", _allowing_cash(dynamic), cash),
         ("constant mix", dynamic, constant_mix),
         ("myopic", dynamic, myopic),
     ]
@@ -138,7 +139,7 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
     for name, setting, make in entries:
         try:
             policy = make(setting)
-            score = evaluate(setting, policy, seed=seed)
+            score = evaluate(setting, policy, n_paths=rough_scoring_paths(setting), seed=seed)
         except NumericalError as error:
             if problem.costs is None:
                 raise
@@ -147,3 +148,11 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
             continue
         result.append(Rival(name, first_weights(setting, policy), score))
     return result
+
+
+def _allowing_cash(problem: Problem) -> Problem:
+    if problem.costs is None:
+        return replace(problem, constraints=Constraints())
+    # Widened and not dropped, since holdings far outside the constraints are refused.
+    lower, cap = problem.region.lower.clip(max=0).tolist(), max(problem.region.cap, 1)
+    return replace(problem, constraints=Constraints(lower, None, cap))

@@ -54,6 +54,11 @@ def scoring_paths(problem: Problem) -> int:
     return max(min(wanted, most_paths(problem)), SCORING_PATHS)
 
 
+def rough_scoring_paths(problem: Problem) -> int:
+    """For one of many scores. Those net of costs are slow, so they take twice the error."""
+    return max(scoring_paths(problem) // 4, 2) if problem.costs else scoring_paths(problem)
+
+
 def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
     steps = paths.between_decisions(problem)
     ledger = follow(problem, policy, steps) if problem.costs else None

@@ -1,6 +1,7 @@
 """How the answer moves with risk aversion, and with an error in the return's slope."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.model import Model
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.advice import Advice
+from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.methods.solve import solve
 from dynfolio.numerics.frames import state_moments
@@ -80,7 +82,8 @@ def _vary(advice: Advice, problem: Problem) -> Variation:
     try:
         n_paths = solution.paths.n_paths if solution.paths else None
         own = solve(problem, solution.policy.method, seed=seed, n_paths=n_paths)
-        rates = (evaluate(problem, solved.policy, seed=seed).cer for solved in (own, solution))
+        score = partial(evaluate, problem, n_paths=rough_scoring_paths(problem), seed=seed)
+        rates = (score(solved.policy).cer for solved in (own, solution))
         return Variation(problem, own.weights, *rates)
     except (NumericalError, InputError):
         return Variation(problem, np.full_like(solution.weights, np.nan), np.nan, np.nan)

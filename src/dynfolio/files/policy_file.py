@@ -19,6 +19,8 @@ from dynfolio.files.text import check_unpacked_size, read_bytes
 from dynfolio.files.versions import check_version, version_for
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.registry import make_method
+from dynfolio.methods.trading_policy import TradingPolicy
+from dynfolio.tilting.trading import TradingRule
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError)
 _STORED_NAMES = {"quadratics": "ahead"}  # fields whose names in the format differ from the code's
@@ -66,12 +68,15 @@ def load_policy(path: PathLike) -> FittedPolicy:
                 raise ValueError(f"{name} has changed shape")
         problem = Problem.from_dict(header["problem"])
         method = make_method(header["method"], **header["settings"])
-        rules = [_rebuild(str(t), method.rule_type, arrays) for t in range(problem.decisions)]
+        if problem.costs and not method.serves_costs:
+            raise ValueError(f"{method.name} makes no policy with trading costs")
+        rule_type = TradingRule if problem.costs else method.rule_type
+        rules = [_rebuild(str(t), rule_type, arrays) for t in range(problem.decisions)]
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a dynfolio policy: {error}") from None
-    return FittedPolicy(problem, method, rules)
+    return (TradingPolicy if problem.costs else FittedPolicy)(problem, method, rules)
 
 
 def _stored_name(parent: str, field: str) -> str:

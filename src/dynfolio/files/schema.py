@@ -58,7 +58,7 @@ def parse_integer(value: object) -> int:
 
 def parse_setting(value: object) -> float | None:
     """A method's setting: a number, whole where it can be, or none."""
-    if value is None or str(value).strip().lower() in ("none", "null"):
+    if _is_none(value):
         return None
     number = parse_number(value)
     return int(number) if number.is_integer() else number
@@ -80,6 +80,29 @@ def parse_start(value: object) -> str:
         raise InputError(
             f"must be mean, a quantile such as q25, or finite numbers, not {reprlib.repr(value)}"
         ) from None
+
+
+def parse_per_asset(value: object) -> float | tuple[float, ...]:
+    """One number or several, from 0.005, 0.5%, 50bp, "0.005,0.001" or [0.005, 0.001]."""
+
+    def one(part: object) -> float:
+        if points := re.fullmatch(r"(.*\d)\s*bps?", str(part).strip(), re.IGNORECASE):
+            return float(_decimal(points[1]) / 10_000) + 0.0
+        return parse_number(part)
+
+    if isinstance(value, list | tuple):
+        return tuple(map(one, value))
+    parts = value.split(",") if isinstance(value, str) else [value]
+    return tuple(map(one, parts)) if len(parts) > 1 else one(value)
+
+
+def parse_costs(value: object) -> float | tuple[float, ...] | None:
+    """As `parse_per_asset`, or none."""
+    return None if _is_none(value) else parse_per_asset(value)
+
+
+def _is_none(value: object) -> bool:
+    return value is None or str(value).strip().lower() in ("none", "null")
 
 
 def as_list(value: object) -> list[Any]:
@@ -129,6 +152,14 @@ Start = Annotated[
     str,
     BeforeValidator(parse_start),
     WithJsonSchema({"type": ["string", "number", "array"], "examples": ["mean", "q25", "q75"]}),
+]
+PerAsset = Annotated[
+    Any, BeforeValidator(parse_per_asset), WithJsonSchema({"type": ["number", "string", "array"]})
+]
+CostRates = Annotated[
+    Any,
+    BeforeValidator(parse_costs),
+    WithJsonSchema({"type": ["number", "string", "array", "null"]}),
 ]
 Setting = Annotated[
     Any, BeforeValidator(parse_setting), WithJsonSchema({"type": ["number", "string", "null"]})

@@ -119,6 +119,8 @@ class SGBMTilt(SimulationMethod):
     def gap(self, policy: FittedPolicy, quiet: bool = False) -> Gap:
         """The draws are always the same, so a gap that met its tolerance is the one reported."""
         problem, generator = policy.problem, seeded_generator(0, 0, Stream.BOUNDING)
+        if problem.costs:
+            return Gap(math.inf, "with trading costs, only the cost-free optimum is a bound")
         if problem.region.allows_ruin:
             return Gap(math.inf, _RUIN)
         bellman = self._bellman(problem)

@@ -63,10 +63,18 @@ def solve(
     elif isinstance(settings, GridMethod):
         policy, diagnostics = settings.fit(problem.with_a_state)
         policy = replace(policy, problem=problem)
+    return solution_of(policy, diagnostics, paths)
+
+
+def solution_of(
+    policy: FittedPolicy, diagnostics: Mapping[str, float], paths: Paths | None
+) -> Solution:
+    """A fitted policy, with what it does today."""
+    problem = policy.problem
     today = 0, problem.start[None], problem.holdings[None]
     weights = policy(*today)[0]
     if not np.isfinite(weights).all():
-        raise NumericalError(f"{settings.name} diverged: its initial weights are not finite")
+        raise NumericalError(f"{policy.method.name} diverged: its initial weights are not finite")
     spending = float(policy.spending(*today)[0]) if problem.spending else None
     return Solution(weights, policy, dict(diagnostics), paths, spending)
 

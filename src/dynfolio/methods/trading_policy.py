@@ -1,6 +1,6 @@
 """The policy of an investor who pays to trade, which depends on what is held."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
@@ -27,6 +27,11 @@ class TradingPolicy(FittedPolicy):
         if self.problem.schedule is None:
             raise InputError(NO_SHARE_TO_SPEND)
         return self._trade(t, states, holdings).spent
+
+    def ignoring_costs(self) -> FittedPolicy:
+        """The policy that this one was built on, which is the best if trading is free."""
+        rules = [rule.continuation for rule in self.rules]
+        return FittedPolicy(replace(self.problem, costs=None), self.method, rules)
 
     def _trade(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Trade:
         if holdings is None:

@@ -6,31 +6,32 @@ from matplotlib.figure import Figure
 
 from dynfolio.evaluation import sensitivity
 from dynfolio.evaluation.advice import Advice
-from dynfolio.evaluation.behaviour import outcomes, profile
+from dynfolio.evaluation.behaviour import no_trade_band, outcomes, profile
 from dynfolio.evaluation.sensitivity import Variation
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
+from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.reporting import advice_text
 from dynfolio.reporting.labels import GAMMA
 from dynfolio.reporting.outcome_figures import spending_figure, wealth_figure, weights_figure
 from dynfolio.reporting.page import write_page
-from dynfolio.reporting.policy_figure import policy_figure
+from dynfolio.reporting.policy_figure import band_figure, policy_figure
 from dynfolio.reporting.style import panels, png, series_style, shared_legend, styled
 
 _SLOPES = ("weaker", "as fitted", "stronger")
 
 
 def write_advice_page(advice: Advice, path: PathLike) -> None:
-    problem, model = advice.problem, advice.problem.model
+    problem, model, policy = advice.problem, advice.problem.model, advice.solution.policy
     gammas = sensitivity.by_gamma(advice)
     slopes = sensitivity.by_slope(advice) if model.states else []
     gamma_labels = [f"{variation.problem.gamma:.3g}" for variation in gammas]
-    futures = outcomes(problem, advice.solution.policy, advice.score.seed)
+    futures = outcomes(problem, policy, advice.score.seed)
     with styled():
         figures = {
-            "policy": policy_figure(
-                model.assets, model.states, *profile(problem, advice.solution.policy)
-            ),
+            "policy": band_figure(model.assets, model.states, *no_trade_band(policy))
+            if isinstance(policy, TradingPolicy)
+            else policy_figure(model.assets, model.states, *profile(problem, policy)),
             "wealth": wealth_figure(problem, futures),
             "sensitivity": _moves(gamma_labels, gammas, slopes),
         }

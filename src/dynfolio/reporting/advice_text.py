@@ -2,12 +2,15 @@
 
 import math
 
+import numpy as np
+
 from dynfolio.core.problem import DYNAMIC
 from dynfolio.evaluation.advice import Advice
 from dynfolio.methods.registry import method_label
 
 Rows = list[list[str]]  # a header, then the body
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
+_NO_TRADE = 1e-9
 
 
 def setting(advice: Advice) -> list[str]:
@@ -34,6 +37,12 @@ def setting(advice: Advice) -> list[str]:
             f"The investor spends, with discount {preferences.discount:g} a year, eis {eis} and "
             f"bequest {preferences.bequest:g}"
         )
+    if problem.costs:
+        low, high = (f"{100 * rate:.3g}%" for rate in np.sort(problem.cost_rates)[[0, -1]])
+        sale = ", and all is sold at the horizon" if problem.costs.sell_at_horizon else ""
+        lines.append(
+            f"Trading costs {low if low == high else f'{low} to {high}'} of the amount{sale}"
+        )
     return lines
 
 
@@ -46,12 +55,43 @@ def spending(advice: Advice) -> str:
     )
 
 
+def trades(advice: Advice) -> Rows:
+    """With trading costs: what is held, what to trade, and what results."""
+    header = ["Trade today", "held after spending" if advice.problem.spending else "held"]
+    rows = [[*header, "trade", "result"]]
+    if advice.without_costs:
+        weights, moves = advice.solution.weights, advice.trades
+        names = [*advice.problem.model.assets, "cash"]
+        columns = [*weights, 1 - weights.sum()], [*moves, -moves.sum()]
+        for name, weight, move in zip(names, *columns, strict=True):
+            trade = f"{move:+z.2%}" if abs(move) > _NO_TRADE else "none"
+            rows.append([name, f"{weight - move:z.2%}", trade, f"{weight:z.2%}"])
+    return rows
+
+
+def costs(advice: Advice) -> list[str]:
+    if advice.without_costs is None:
+        return []
+    traded, paid = advice.turnover
+    return [
+        f"These trades cost {advice.cost_now:.3%} of wealth now",
+        f"Expected turnover, purchases plus sales, is {traded:.1%} of wealth a year, which costs "
+        f"{1e4 * paid:.1f} bp a year",
+        f"In all, trading costs lower the CER by {advice.drag_bp:z.1f} bp a year: this is the drag",
+    ]
+
+
 def holdings(advice: Advice) -> Rows:
     names = [*advice.problem.model.assets, "cash"]
-    weights, hedges = advice.solution.weights, advice.hedging_demand
+    weights, hedges = (advice.without_costs or advice).solution.weights, advice.hedging_demand
     rows = zip(names, [*weights, 1 - weights.sum()], [*hedges, -hedges.sum()], strict=True)
     return [
-        ["Hold today", "weight", "myopic", "hedging demand"],
+        [
+            "If trading were free" if advice.without_costs else "Hold today",
+            "weight",
+            "myopic",
+            "hedging demand",
+        ],
         *([name, f"{w:z.2%}", f"{w - hedge:z.2%}", f"{hedge:+z.2%}"] for name, w, hedge in rows),
     ]
 
@@ -67,7 +107,11 @@ def rates(advice: Advice) -> Rows:
         ("in sample (biased up)", rate["cer_in_sample"], ""),
     ]
     return [
-        ["Certainty equivalent", "a year", "standard error"],
+        [
+            "Certainty equivalent" + (", net of costs" if advice.without_costs else ""),
+            "a year",
+            "standard error",
+        ],
         *([name, f"{value:.4%}", note] for name, value, note in rows if value is not None),
     ]
 
@@ -77,6 +121,12 @@ def optimality(advice: Advice) -> str:
     found = advice.certificate
     if found.gap_bp is None:
         return f"How much better any policy could be is not known: {found.reason}"
+    if found.loose:
+        return (
+            f"No policy can beat the optimum without trading costs, {found.cer_upper_bound:.4%}, "
+            f"which is {found.gap_bp:.1f} bp higher. That bound is loose: every policy loses "
+            "something to costs"
+        )
     kind = "policy" if advice.problem.strategy == DYNAMIC else "buy-and-hold portfolio"
     gap = math.ceil(1e3 * found.gap_bp) / 1e3 or 0.001  # rounded up, so that it stays a bound
     return (

@@ -17,6 +17,8 @@ SYMBOLS = {
     "discount": "discount",
     "eis": "EIS",
     "bequest": "bequest",
+    "costs": "costs",
+    "holdings": "holdings",
     "gamma": GAMMA,
     "horizon": "T",
 }
@@ -30,6 +32,8 @@ def varying(rows: pd.DataFrame) -> list[str]:
 def value_label(row: Mapping[Any, Any], key: str) -> str:
     if pd.isna(row[key]):
         return f"1/{GAMMA}" if key == "eis" and not pd.isna(row["discount"]) else "none"
+    if key == "costs":
+        return " ".join(f"{100 * float(rate):.4g}%" for rate in row[key].split())
     if key != "start":
         return row[key] if isinstance(row[key], str) else f"{row[key]:g}"
     if "initial_state" in row and len(row["initial_state"].split()) == 1:

@@ -14,8 +14,16 @@ from matplotlib.ticker import MaxNLocator
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.contents import policy_experiment, timed_experiment
 from dynfolio.reporting.labels import GAMMA, cell_label, labelled, varying
-from dynfolio.reporting.policy_figure import policy_figure
-from dynfolio.reporting.style import line_style, panels, plain_ticks, save, shared_legend, styled
+from dynfolio.reporting.policy_figure import band_figure, policy_figure
+from dynfolio.reporting.style import (
+    line_style,
+    panels,
+    plain_ticks,
+    save,
+    series_style,
+    shared_legend,
+    styled,
+)
 from dynfolio.study.design import POLICY, TIME, Study
 from dynfolio.study.summary import CELL, by_keys, read_results, summarise
 
@@ -37,18 +45,32 @@ def draw_figures(study: Study, runs_file: PathLike, outputs: Iterable[PathLike])
     """Each output is named for its figure, and its suffix gives the form."""
     runs, models, profiles = read_results(runs_file)
     by_experiment = dict(list(runs.groupby("experiment")))
-    draw = {"sweep": _losses, "allocation": _allocation, "dates": _dates, "errors": _ladder}
+    draw = {
+        "sweep": _losses,
+        "allocation": _allocation,
+        "dates": _dates,
+        "errors": _ladder,
+        "drag": _drag,
+    }
     with styled():
         figures = {e.name: draw[e.exhibit](by_experiment[e.name]) for e in study.experiments}
         figures[TIME] = _ladder(by_experiment[timed_experiment(study).name], "cpu_seconds")
         profile = profiles[policy_experiment(study).name]
-        model, arrays = models[profile["model"]], ("periods_left", "states", "weights")
-        figures[POLICY] = policy_figure(
-            model["assets"], model["states"], *(profile[name] for name in arrays)
-        )
-        figures[POLICY].suptitle(cell_label(profile, ["gamma", "horizon"]))
+        figures[POLICY] = _policy(models[profile["model"]], profile)
         for output in outputs:
             save(figures[Path(output).stem], output)
+
+
+def _policy(model: dict[str, Any], profile: dict[str, Any]) -> Figure:
+    shared = model["assets"], model["states"], profile["periods_left"], profile["states"]
+    if "costs" in profile:
+        figure = band_figure(*shared, *(profile[name] for name in ("lower", "upper", "target")))
+    else:
+        figure = policy_figure(*shared, profile["weights"])
+    figure.suptitle(
+        cell_label(profile, [key for key in ("gamma", "horizon", "costs") if key in profile])
+    )
+    return figure
 
 
 def _facets(rows: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
@@ -144,6 +166,27 @@ def _allocation(runs: pd.DataFrame) -> Figure:
         for panel, values in [(left, own["weight"]), (right, 100 * sound["cer"])]:
             margin = max(0.08 * (values.max() - values.min()), 0.005)
             panel.set_ylim(values.min() - margin, values.max() + margin)
+    shared_legend(figure)
+    return figure
+
+
+def _drag(runs: pd.DataFrame) -> Figure:
+    """The benchmark's drag and turnover against the cost, with a line for each gamma."""
+    rows = summarise(runs[runs["is_benchmark"] & runs["costs"].notna()])
+    rows["rate"] = [100 * np.mean(list(map(float, rates.split()))) for rates in rows["costs"]]
+    keys = [
+        key for key in CELL if key not in ("gamma", "costs") and rows[key].nunique(dropna=False) > 1
+    ]
+    facets = _facets(rows, keys)
+    figure, axes = panels(2 * len(facets))
+    mean = "mean " if rows["costs"].str.contains(" ").any() else ""
+    for (title, own), left, right in zip(facets, axes[::2], axes[1::2], strict=True):
+        for place, (gamma, line) in enumerate(own.sort_values("rate").groupby("gamma")):
+            style = {**series_style(place), "marker": "o", "label": f"{GAMMA} = {gamma:g}"}
+            left.plot(line["rate"], line["drag_bp"], **style)
+            right.plot(line["rate"], 100 * line["turnover"], **style)
+        for panel, label in [(left, "drag, bp a year"), (right, "turnover, % of wealth a year")]:
+            panel.set(title=title, xlabel=f"{mean}trading cost, %", ylabel=label, ylim=(0, None))
     shared_legend(figure)
     return figure
 

@@ -15,7 +15,15 @@ from dynfolio.reporting.labels import SYMBOLS, cell_label, labelled, value_label
 from dynfolio.reporting.statistics import asymptotic_loss
 from dynfolio.reporting.table import Entry, Panel, Table
 from dynfolio.study.design import CLAIMS, Experiment, Study
-from dynfolio.study.summary import CELL, LARGE_TILT, PREFERENCES, by_keys, read_results, summarise
+from dynfolio.study.summary import (
+    CELL,
+    LARGE_TILT,
+    PREFERENCES,
+    TRADING,
+    by_keys,
+    read_results,
+    summarise,
+)
 
 Record = Mapping[Any, Any]
 Measure = Callable[[Record], str | Entry]
@@ -56,8 +64,9 @@ def _of_solvers(measure: Measure) -> Measure:
     return lambda row: "" if row["is_benchmark"] else measure(row)
 
 
-def _spending(row: Record) -> str | Entry:
-    return "" if math.isnan(row["discount"]) else Entry(100 * row["spending"], 3)
+def _where(key: str, column: str, scale: float, digits: int) -> Measure:
+    """For a measure that only the cells with this key have."""
+    return lambda row: "" if pd.isna(row[key]) else Entry(scale * row[column], digits)
 
 
 def _gap(row: Record) -> str | Entry:
@@ -72,7 +81,19 @@ def _measures(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
         "Loss in bp a year": _of_solvers(_scaled("loss_bp", 1, 3 if fine else 2)),
     }
     if rows["spending"].notna().any():
-        measures["Spending in the first period, % of wealth"] = _spending
+        measures["Spending in the first period, % of wealth"] = _where(
+            "discount", "spending", 100, 3
+        )
+    if rows["costs"].notna().any():
+        trading = {
+            "Drag: the CER lost to trading costs, bp a year": _where("costs", "drag_bp", 1, 1),
+            "Turnover: purchases plus sales, % of wealth a year": _where(
+                "costs", "turnover", 100, 1
+            ),
+        }
+        if exhibit == "drag":
+            return {**trading, "Initial risky weight": _scaled("weight", 1, 3), **measures}
+        measures |= trading
     if (rows["method"] == LARGE_TILT).any():
         measures["The benchmark's gap: the most that any policy could gain, bp a year"] = _gap
     if fine:
@@ -141,7 +162,7 @@ def _largest_gap(gaps: pd.Series) -> str:
 
 def _notes(rows: pd.DataFrame, spread: str) -> list[str]:
     first, notes = rows.iloc[0].to_dict(), []
-    idle = PREFERENCES if rows["discount"].isna().all() else []
+    idle = [key for keys in (PREFERENCES, TRADING) if rows[keys[0]].isna().all() for key in keys]
     if fixed := [key for key in CELL if key not in (*varying(rows), *idle)]:
         notes.append(f"Throughout, {cell_label(first, fixed)}.")
     simulated = rows[~rows["is_benchmark"] & rows["n_paths"].notna()]
@@ -161,6 +182,11 @@ def _notes(rows: pd.DataFrame, spread: str) -> list[str]:
         if len(large)
         else "The benchmark is COS."
     )
+    if rows["costs"].notna().any():
+        notes.append(
+            "CERs are net of trading costs. The gap is then to the optimum without costs, so it "
+            "is loose."
+        )
     if rows["diverged"].any():
         failed = rows["failed"].sum()
         left_out = f", but for {failed} that gave no number at all" if failed else ""

@@ -8,13 +8,14 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from dynfolio.core.constraints import Constraints
+from dynfolio.core.costs import Costs
 from dynfolio.core.model import Model
 from dynfolio.core.problem import Problem
 from dynfolio.core.spending import Spending
 from dynfolio.core.starts import labelled_state
 from dynfolio.files.versions import version_for
 
-EXHIBITS = ("sweep", "allocation", "dates", "errors")
+EXHIBITS = ("sweep", "allocation", "dates", "errors", "drag")
 CLAIMS, POLICY, TIME = OVERVIEWS = ("paper_claims", "optimal_policy", "loss_against_time")
 
 
@@ -39,9 +40,11 @@ class Cell(NamedTuple):
     strategy: str
     constraints: Constraints
     spending: Spending | None = None
+    costs: Costs | None = None
 
     def problem(self, model: Model) -> Problem:
-        investor = {key: getattr(self, key) for key in ("strategy", "constraints", "spending")}
+        keys = "strategy", "constraints", "spending", "costs"
+        investor = {key: getattr(self, key) for key in keys}
         return self.market.problem(model, self.gamma, self.horizon, **investor)
 
 
@@ -77,6 +80,11 @@ class DataModel:
         given = [name for role in roles for name in self.options.get(role, ())]
         names = [part.strip().lower() for name in given for part in name.split(",")]
         return 0 if "all" in names else len(names)
+
+    @property
+    def n_assets(self) -> int:
+        """As far as the options say."""
+        return self.count("assets", "excess_assets", "prices")
 
     @property
     def n_states(self) -> int:

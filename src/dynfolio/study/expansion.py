@@ -11,6 +11,7 @@ from typing import Any
 
 from dynfolio.core import limits
 from dynfolio.core.constraints import Constraints
+from dynfolio.core.costs import Costs
 from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.model import Model
 from dynfolio.core.spending import Spending
@@ -40,6 +41,7 @@ _DEFAULTS = {
 }
 _SWEPT = ("strategy", "multiplier", "initial_state", "gamma", "horizon")
 _PREFERENCES = ("discount", "eis", "bequest")
+_TRADING = ("costs", "holdings")
 
 
 def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -118,7 +120,8 @@ def _experiment(
 ) -> Experiment:
     lists = {swept: getattr(section, swept) for swept in (*_SWEPT, "methods", "n_paths")}
     preferences = section.model_dump(include=set(_PREFERENCES), exclude_none=True)
-    lists |= preferences
+    trading = {key: given for key in _TRADING if (given := getattr(section, key)) is not None}
+    lists |= preferences | trading
     for method, settings in section.settings.items():
         if method not in section.methods:
             raise InputError(f"settings.{method}: {method} is not among the methods")
@@ -129,7 +132,9 @@ def _experiment(
     variants = sum(
         math.prod(map(len, section.settings.get(method, {}).values())) for method in section.methods
     )
-    size = variants * math.prod(len(lists[swept]) for swept in (*_SWEPT, *preferences, "n_paths"))
+    size = variants * math.prod(
+        len(lists[swept]) for swept in (*_SWEPT, *preferences, *trading, "n_paths")
+    )
     if size > limits.STUDY_JOBS:
         raise InputError(f"the sweep has {size} jobs, above the limit of {limits.STUDY_JOBS}")
 
@@ -137,8 +142,9 @@ def _experiment(
     constraints = Constraints(**section.constraints.model_dump())
     lists["initial_state"] = _starts(section.initial_state, model)
     cells = dict.fromkeys(
-        Cell(Market(key, multiplier, start), gamma, horizon, strategy, constraints, spending)
+        Cell(Market(key, multiplier, start), gamma, horizon, strategy, constraints, spending, costs)
         for spending in _spendings(preferences)
+        for costs in _costs(section, model.n_assets)
         for strategy, multiplier, start, gamma, horizon in itertools.product(
             *(lists[swept] for swept in _SWEPT)
         )
@@ -163,6 +169,22 @@ def _spendings(lists: dict[str, list[Any]]) -> list[Spending | None]:
         dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())
     )
     return [None if keys["discount"] is None else Spending(**keys) for keys in choices]
+
+
+def _costs(section: ExperimentSection, n_assets: int) -> list[Costs | None]:
+    rates, holdings = section.costs or [None], section.holdings or [0.0]
+    if all(rate is None for rate in rates):
+        if section.holdings or section.sell_at_horizon:
+            raise InputError("holdings and sell_at_horizon need trading costs: give costs too")
+        if section.exhibit == "drag":
+            raise InputError("the exhibit drag shows what trading costs take: give costs too")
+    # As with an initial state, a flat list of the right length is one portfolio.
+    if len(holdings) == n_assets > 1 and all(isinstance(entry, float) for entry in holdings):
+        holdings = [tuple(holdings)]
+    return [
+        None if rate is None else Costs(rate, held, bool(section.sell_at_horizon))
+        for rate, held in itertools.product(rates, holdings)
+    ]
 
 
 def _starts(labels: list[str], model: Model | DataModel) -> list[str]:

@@ -89,7 +89,9 @@ def _market(market: Market) -> dict[str, str]:
 
 def _cell(cell: Cell) -> dict[str, str]:
     investor = cell.strategy
-    if cell.spending:
+    if cell.costs:
+        investor = tagged("costs", (cell.strategy, cell.constraints, cell.spending, cell.costs))
+    elif cell.spending:
         investor = tagged("spending", (cell.constraints, cell.spending))
     elif cell.constraints != Constraints():
         investor = tagged(cell.strategy, cell.constraints)

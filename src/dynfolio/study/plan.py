@@ -17,6 +17,7 @@ from dynfolio.study.tasks import Benchmarking, Simulation, Solving, Task, to_jso
 # Paths are stored in blocks of periods, so that a longer horizon adds files and changes none.
 _BLOCK = 20
 _UNFITTED_ASSETS = 11  # to reserve memory and time for, when a fit is to choose the assets
+_WORK_WITH_COSTS = 8  # times that without them, since the rounds and the score take more
 _START_MINUTES = 5  # for a cold start, which compiles the kernels
 
 
@@ -124,6 +125,8 @@ class Plan:
         model = (layout.FITTED_MODEL if fitted else layout.MODEL).format(model=key)
         # Several times what was measured, plus the compiler's needs on a cold start.
         steps = (n_paths or 2**14) * cell.horizon
+        if cell.costs and not isinstance(task, Simulation):
+            steps = _WORK_WITH_COSTS * max(steps, 2**14 * cell.horizon)
         mem_mb = 1200 + steps * (width + 2) * 24 // 2**20
         seconds_a_step = width**2 * (5e-7 if n_assets == 1 else 3e-6)
         minutes = _START_MINUTES + int(runs * steps * seconds_a_step / 60)
@@ -134,5 +137,5 @@ class Plan:
         model = self.study.models[cell.market.model]
         if isinstance(model, Model):
             return model.n_assets, model.n_assets + model.n_states
-        n = model.count("assets", "excess_assets", "prices") or _UNFITTED_ASSETS
+        n = model.n_assets or _UNFITTED_ASSETS
         return n, n + (model.n_states or 1)

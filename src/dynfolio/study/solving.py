@@ -16,14 +16,16 @@ from dynfolio.core.errors import NumericalError
 from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.policy import ConstantMix
 from dynfolio.core.problem import Problem
-from dynfolio.evaluation.behaviour import average_weights, profile
-from dynfolio.evaluation.sampled import SCORING_PATHS, scoring_paths
-from dynfolio.evaluation.score import evaluate
+from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile
+from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
+from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.evaluation.turnover import expected_turnover
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
 from dynfolio.methods.base import Method
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import Solution, solve
+from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.simulation import simulate
 from dynfolio.study.provenance import model_digest, of_task
 from dynfolio.study.simulating import read_paths
@@ -38,6 +40,8 @@ _RECORD = pa.schema(
         **dict.fromkeys(_RATES, pa.float64()),
         "gap_bp": pa.float64(),
         "spending": pa.float64(),
+        "turnover": pa.float64(),
+        "drag_bp": pa.float64(),
         "weights": pa.list_(pa.float64()),
         "average_weights": pa.list_(pa.list_(pa.float64())),
         "diagnostics": pa.string(),
@@ -67,7 +71,8 @@ def solve_batch(
             elif solver.n_paths:
                 paths = simulate(problem, solver.n_paths, batch.seed, run)
             solution, seconds = _timed(problem, method, paths, warm_up=place == 0)
-            records.append(_record(solution, seconds, batch.seed, run, SCORING_PATHS))
+            fresh = rough_scoring_paths(problem) if problem.costs else SCORING_PATHS
+            records.append(_record(solution, seconds, batch.seed, run, fresh))
         except NumericalError as error:
             print(f"run {run}: {error}")
             records.append({"run": run, "failure": str(error)})
@@ -92,7 +97,7 @@ def solve_benchmark(
     cell, seed, n_paths = task
     problem, solved = cell.problem(read_model(model_file)), None
     provenance = of_task(task, model_digest(problem.model), script)
-    if problem.model.n_assets == 1 and problem.model.n_states <= 1:
+    if problem.model.n_assets == 1 and problem.model.n_states <= 1 and not problem.costs:
         try:
             solved = _timed(problem, make_method("cos"), None, warm_up=True)
         except NumericalError as error:
@@ -105,9 +110,13 @@ def solve_benchmark(
     record = _record(
         solution, seconds, seed, _BENCHMARK_RUN, max(4 * SCORING_PATHS, scoring_paths(problem))
     )
-    gap = solution.policy.method.gap(solution.policy)
-    save_policy(solution.policy, policy_file)
-    surface = profile(problem, solution.policy)._asdict()
+    policy = solution.policy
+    save_policy(policy, policy_file)
+    if isinstance(policy, TradingPolicy):
+        gap, surface = policy.method.gap(policy.ignoring_costs()), no_trade_band(policy)._asdict()
+        gap = gap._replace(bp=max(gap.bp + record["drag_bp"], 0.0))
+    else:
+        gap, surface = policy.method.gap(policy), profile(problem, policy)._asdict()
     _write(
         output,
         [{**record, "run": 0, "cer_in_sample": None, "gap_bp": None if gap.reason else gap.bp}],
@@ -121,10 +130,11 @@ def solve_benchmark(
 
 
 def _cash_cer(problem: Problem) -> float:
+    """What staying in cash earns, had nothing to be sold."""
     if not problem.model.cash:
         return problem.model.risk_free_rate
     nothing = ConstantMix([0.0] * problem.model.n_assets)
-    return evaluate(replace(problem, constraints=Constraints()), nothing).cer
+    return evaluate(replace(problem, constraints=Constraints(), costs=None), nothing).cer
 
 
 def _timed(
@@ -153,7 +163,15 @@ def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int)
         "average_weights": averages.tolist(),
         "diagnostics": json.dumps(dict(solution.diagnostics)),
         "cpu_seconds": seconds,
+        **(_trading(policy, score) if isinstance(policy, TradingPolicy) else {}),
     }
+
+
+def _trading(policy: TradingPolicy, score: Score) -> dict[str, float]:
+    free, seed, run = policy.ignoring_costs(), score.seed, score.run
+    drag = evaluate(free.problem, free, seed=seed, run=run).cer - score.cer
+    turnover = expected_turnover(policy.problem, policy, seed, run)
+    return {"turnover": turnover.traded, "drag_bp": 1e4 * drag}
 
 
 def _write(output: PathLike, records: list[dict[str, Any]], problem: Problem, **about: Any) -> None:

@@ -16,9 +16,11 @@ from dynfolio.core.starts import DEFAULT_START
 from dynfolio.data.options import DataOptions
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import (
+    CostRates,
     Integer,
     Many,
     Number,
+    PerAsset,
     Section,
     Setting,
     Start,
@@ -133,6 +135,13 @@ class ExperimentSection(Inherited):
     bequest: Many[Number] | None = Field(
         None, description="Periods of spending that final wealth counts as; 1 by default."
     )
+    costs: Many[CostRates] | None = Field(
+        None, description="Each is a rate for all assets, a list of one per asset, or `none`."
+    )
+    holdings: Many[PerAsset] | None = Field(
+        None, description="Shares of wealth at the start, with costs; all cash by default."
+    )
+    sell_at_horizon: bool | None = Field(None, description="Pay to sell everything at the end.")
     methods: Many[MethodName] = Field([DEFAULT_METHOD], description="The benchmark is added.")
     settings: Settings = Field({}, description="By method: a value or a list for each setting.")
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import yaml
 
+from dynfolio.core.costs import Costs
 from dynfolio.core.errors import InputError
 from dynfolio.core.model import Model
 from dynfolio.core.starts import number_label
@@ -21,12 +22,13 @@ from dynfolio.study.tasks import Simulation, Solving
 
 LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
 PREFERENCES = ["discount", "eis", "bequest"]  # NaN with no spending, and eis also for CRRA
-CELL = ["model", "strategy", "multiplier", "start", *PREFERENCES, "gamma", "horizon"]
+TRADING = ["costs", "holdings"]  # as text, since each may have a number per asset; NaN if free
+CELL = ["model", "strategy", "multiplier", "start", *PREFERENCES, *TRADING, "gamma", "horizon"]
 SOLVER = ["method", "settings", "n_paths"]
 _ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmark"]
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
 _RATES = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se"]
-_NUMBERS = [*_RATES, *PREFERENCES, "spending", "gap_bp", "cpu_seconds"]
+_NUMBERS = [*_RATES, *PREFERENCES, "spending", "gap_bp", "turnover", "drag_bp", "cpu_seconds"]
 _LEAST_BLOW_UP_BP = 10.0
 
 
@@ -107,12 +109,14 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         weights=("weights", _mean_weights),
         gap_bp=("gap_bp", "mean"),
         spending=("spending", "mean"),
+        turnover=("turnover", "mean"),
+        drag_bp=("drag_bp", "mean"),
         cpu_seconds=("cpu_seconds", "median"),
     ).reset_index()
     rows.loc[rows["n_paths"].isna(), "cer_sd"] = 0.0  # nothing random went into them
     first = [*_LEADING, "cer", "cer_sd", "loss_bp"]
     # Columns that format 1 lacks come last, so that its own keep their places.
-    last = [*PREFERENCES, "spending", "gap_bp"]
+    last = [*PREFERENCES, "spending", "gap_bp", *TRADING, "turnover", "drag_bp"]
     return rows[[*first, *(column for column in rows if column not in first + last), *last]]
 
 
@@ -147,6 +151,7 @@ def _read_current(plan: Plan, name: str, file: PathLike) -> tuple[pa.Table, dict
 
 def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Results:
     rows, models, profiles = [], {}, dict[str, dict[str, Any]]()
+    ranks: dict[str, tuple[int, float]] = {}  # of the cell whose policy is shown
     for (experiment, cell), names in plan.cell_files.items():
         table, about = read[names[0]]
         problem, (best,) = about["problem"], table.to_pylist()
@@ -161,8 +166,11 @@ def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Res
             "gamma": cell.gamma,
             "horizon": cell.horizon,
             **(asdict(cell.spending) if cell.spending else {}),
+            **(_trading(cell.costs) if cell.costs else {}),
         }
-        if cell.horizon > profiles.get(experiment, {}).get("horizon", 0):
+        rank = cell.horizon, float(np.max(cell.costs.rate)) if cell.costs else 0.0
+        if rank > ranks.get(experiment, (0, 0)):
+            ranks[experiment] = rank
             profiles[experiment] = {**keys, "benchmark": benchmark, **about["profile"]}
         start = " ".join(map(number_label, problem["initial_state"]))
         shared = {"experiment": experiment, **keys, "initial_state": start, "benchmark": benchmark}
@@ -179,9 +187,16 @@ def _gather(plan: Plan, read: dict[str, tuple[pa.Table, dict[str, Any]]]) -> Res
     return Results(_typed(pd.DataFrame(rows)), models, profiles)
 
 
+def _trading(costs: Costs) -> dict[str, str]:
+    values = zip(TRADING, (costs.rate, costs.holdings), strict=True)
+    return {key: " ".join(map(number_label, np.ravel(value).tolist())) for key, value in values}
+
+
 def _typed(runs: pd.DataFrame) -> pd.DataFrame:
-    """With every numeric column, those that an older release did not write included."""
-    absent = dict.fromkeys([column for column in _NUMBERS if column not in runs], np.nan)
+    """With every column, those that an older release did not write included."""
+    absent = dict.fromkeys(
+        [column for column in (*_NUMBERS, *TRADING) if column not in runs], np.nan
+    )
     return runs.assign(**absent).astype({"n_paths": "Int64", **dict.fromkeys(_NUMBERS, float)})
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple, TypeVar, get_type_hints
 
 from dynfolio.core.constraints import Constraints
+from dynfolio.core.costs import Costs
 from dynfolio.core.spending import Spending
 from dynfolio.study.design import Batch, Cell, Market, Solver
 
@@ -44,7 +45,7 @@ def from_json(kind: type[Kind], text: str) -> Kind:
 def _plain(value: Any) -> Any:
     if hasattr(value, "_asdict"):
         return {name: _plain(part) for name, part in value._asdict().items()}
-    if isinstance(value, Constraints | Spending):
+    if isinstance(value, Constraints | Spending | Costs):
         return asdict(value)
     return [value.start, value.stop] if isinstance(value, range) else value
 
@@ -56,6 +57,8 @@ def _rebuilt(kind: Any, plain: Any) -> Any:
         return Constraints(**plain)
     if kind == Spending | None:
         return plain and Spending(**plain)
+    if kind == Costs | None:
+        return plain and Costs(**plain)
     if kind is range:
         return range(*plain)
     return tuple(map(tuple, plain)) if isinstance(plain, list) else plain
