@@ -1,6 +1,6 @@
 """`make bench`: speed as ratios within one run, and how it scales. Prints Markdown.
 
-Name sections to run only those: python benchmarks/run.py numpy quantecon scaling large
+Name sections to run only those: python benchmarks/run.py numpy quantecon scaling large costs
 """
 
 import functools
@@ -19,6 +19,7 @@ import numpy as np
 from discrete_dp import solve_on_chain
 from plain_numpy import initial_weight
 from timing import least_seconds
+from trading_costs import ROOT, against_first_release, against_rivals
 
 import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
@@ -189,11 +190,18 @@ def large() -> str:
     return table("Large problems: gamma 5, 40 periods", header, rows)
 
 
+def costs() -> str:
+    big, five = made_up_model(10, 5), dynfolio.load_model(ROOT / "examples/five-assets.yaml")
+    scores = against_rivals({"five-assets.yaml": five, "10 assets, 5 states": big})
+    return f"{scores}\n{against_first_release(big)}"
+
+
 SECTIONS = {
     "numpy": against_numpy,
     "quantecon": against_quantecon,
     "scaling": scaling,
     "large": large,
+    "costs": costs,
 }
 
 if __name__ == "__main__":

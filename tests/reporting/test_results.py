@@ -114,6 +114,23 @@ def test_preferences_are_swept_and_shown(run, tmp_path):
     assert load_study(["study.yaml"]).experiments == study.experiments
 
 
+def test_costs_and_holdings_are_swept_and_shown(run, tmp_path):
+    sweep = {"costs": ["none", "1%"], "holdings": [0, 0.9], "methods": "sgbm-tilt", "horizon": 2}
+    study, summary = run(
+        {"e": {**SMALL, **sweep, "exhibit": "drag", "runs": 1}}, benchmark_paths=512
+    )
+    best = summary.loc[("e", "sgbm-tilt-large")]
+    assert best[["costs", "holdings"]].to_numpy().tolist() == [[0.01, 0], [0.01, 0.9]]
+    free = summary.loc[("e", "cos"), "cer"].item()
+    assert best["drag_bp"].to_numpy() == pytest.approx(1e4 * (free - best["cer"]), abs=0.01)
+    assert best["gap_bp"].to_numpy() == pytest.approx(best["drag_bp"], abs=0.05)
+    assert best["turnover"].iloc[1] == pytest.approx(2 * (0.9 - best["weight"].iloc[1]), rel=0.05)
+    text = markdown(study_tables(study, read_results("runs.parquet").runs)["e"])
+    assert "| costs | holdings |" in text and f"| {best['drag_bp'].iloc[0]:.1f} |" in text
+    draw_figures(study, "runs.parquet", [tmp_path / f"{name}.png" for name in figure_titles(study)])
+    assert load_study(["study.yaml"]).experiments == study.experiments
+
+
 def test_every_exhibit_is_drawn_and_names_stay_text(run, tmp_path):
     save_model(replace(load_model("paper"), assets=[HOSTILE], states=["$^^$"]), "model.yaml")
     experiments = {

@@ -1,9 +1,9 @@
 import pytest
 import yaml
-from markets import TWO_STATES
+from markets import TWO_ASSETS, TWO_STATES
 from samples import ROOT
 
-from dynfolio import DynfolioWarning, InputError, save_model
+from dynfolio import Costs, DynfolioWarning, InputError, save_model
 from dynfolio.study.expansion import load_study
 from dynfolio.study.plan import Plan
 
@@ -106,6 +106,32 @@ def test_the_papers_100_runs_reuse_the_first_10_and_experiments_share_cells():
 def test_the_resolved_study_is_itself_a_study_file(saved):
     study = load_study([BASE])
     assert load_study([saved(yaml.safe_dump(study.resolved))]).experiments == study.experiments
+
+
+def test_costs_and_holdings_may_have_a_number_per_asset(saved, tmp_path):
+    save_model(TWO_ASSETS, tmp_path / "two.yaml")
+    text = "model: two.yaml\nexperiments: {e: {gamma: 5, horizon: 4, %s}}"
+
+    def costs(keys):
+        return [cell.costs for cell in load_study([saved(text % keys)]).experiments[0].cells]
+
+    assert costs("costs: [1%, [20bp, 0]], holdings: [0.6, 0.4]") == [
+        Costs(0.01, (0.6, 0.4)),
+        Costs((0.002, 0), (0.6, 0.4)),
+    ]
+    assert costs("costs: 0, holdings: [0, [1, 0]], sell_at_horizon: yes") == [
+        Costs(0, 0, True),
+        Costs(0, (1, 0), True),
+    ]
+    for keys, cause in [
+        ("holdings: 0.5", "give costs too"),
+        ("exhibit: drag", "give costs too"),
+        ("costs: []", "costs is an empty list"),
+        ("costs: 1%, holdings: [60, 40]", "not percent"),
+        ("costs: 1%, methods: bgss", "use sgbm-tilt"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            costs(keys)
 
 
 def test_the_examples_are_valid():

@@ -100,6 +100,31 @@ def restated(model: Model, matrix, shift=0.0) -> Model:
     )
 
 
+def independent(mean, variance, periods_per_year=4, risk_free_rate=0.04, jumps=None) -> Model:
+    """One asset and no state."""
+    stateless = np.zeros((1, 0)), [], np.zeros((0, 0))
+    return Model(
+        periods_per_year,
+        risk_free_rate,
+        ["stocks"],
+        [],
+        [mean],
+        *stateless,
+        [[variance]],
+        jumps=jumps,
+    )
+
+
+def random_assets(random: np.random.Generator, n: int, k: int) -> Model:
+    """Correlated assets that every state predicts."""
+    loadings = 0.02 * random.standard_normal((n + k, n + k + 2))
+    loadings[:, 0] = np.r_[random.uniform(0, 0.07, n), -random.uniform(0, 0.05, k)]
+    names = [f"asset{i}" for i in range(n)], [f"state{j}" for j in range(k)]
+    returns = random.uniform(0.002, 0.018, n), 0.04 * random.standard_normal((n, k))
+    states = np.zeros(k), np.diag(random.uniform(0.5, 0.97, k))
+    return Model(4, 0.03, *names, *returns, *states, loadings @ loadings.T)
+
+
 def random_market(random: np.random.Generator, jumps: bool = False) -> Model:
     """One asset and one state."""
     risk, noise = random.uniform(0.04, 0.12), random.uniform(0.03, 0.1)

@@ -1,6 +1,7 @@
-"""The rows of optima.csv and optima_cash_and_spending.csv.
+"""The rows of optima.csv, optima_cash_and_spending.csv and optima_costs.csv.
 
 Their values come from a separate Gauss-Hermite solver, and move by under 0.001 bp on finer grids.
+With costs it also has a grid over the holdings, whose step is 0.005, or 0.0125 for two assets.
 """
 
 import csv
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from markets import BY_NAME
 
-from dynfolio import Problem, Spending
+from dynfolio import Costs, Problem, Spending
 
 
 def _read(name):
@@ -16,11 +17,16 @@ def _read(name):
 
 
 ROWS, CASH_AND_SPENDING_ROWS = _read("optima.csv"), _read("optima_cash_and_spending.csv")
+COSTS_ROWS = _read("optima_costs.csv")
 DYNAMIC_ROWS = [row for row in ROWS if row["strategy"] == "dynamic"]
 
 
 def name(row):
     return "-".join(list(row.values())[:6])
+
+
+def numbers(text):
+    return [float(part) for part in text.split()]
 
 
 def posed(row):
@@ -33,4 +39,5 @@ def posed(row):
         float(row["initial_state"]) if row.get("initial_state") else None,
         row.get("strategy", "dynamic"),
         spending=Spending(**preferences) if preferences else None,
+        costs=Costs(numbers(row["costs"]), numbers(row["holdings"])) if "costs" in row else None,
     )

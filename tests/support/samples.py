@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "examples/simulated_quarterly.csv"
 SAMPLE_FLAGS = ["--assets", "stocks", "--risk-free", "rf", "--log-predictors", "dividend_yield"]
 FAULTS = ROOT / "tests/faults"
-VERSION_1 = ROOT / "tests/format_1"
+VERSION_1, VERSION_2 = ROOT / "tests/format_1", ROOT / "tests/format_2"
 
 
 def workbook(**sheets):

@@ -27,7 +27,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 
 _WILDEST_RATE = 50.0  # in logs, per period
-_LEAST_SHARE = 1e-12
+_SHARES, _SETTLED_SHARE = (1e-300, 1 - 1e-12), 1e-7
 
 
 @dataclass(frozen=True)
@@ -107,15 +107,17 @@ class Schedule(NamedTuple):
         saved is worth a concave function of the amount, so the best share for a tangent to that
         lies on the far side of the answer.
         """
-        spent, low, high = first.clip(_LEAST_SHARE, 1 - _LEAST_SHARE), 0.0 * first, 1.0 + 0 * first
+        spent, low, high = first.clip(*_SHARES), np.zeros_like(first), np.ones_like(first)
         for _ in range(steps):
             invested, elasticity = worth(spent)
             marginal = (1 - elasticity).clip(1e-3)
             wealth = 1 + elasticity * (1 - spent) / marginal
             aim = wealth * self.share(t, invested + np.log(marginal))
+            if np.abs(aim - spent).max(initial=0) < _SETTLED_SHARE:
+                break
             low, high = np.where(aim > spent, spent, low), np.where(aim < spent, spent, high)
-            inside = (low < aim) & (aim < high) | (np.abs(aim - spent) < _LEAST_SHARE)
-            spent = np.where(inside, aim, (low + high) / 2).clip(_LEAST_SHARE**20, 1 - _LEAST_SHARE)
+            inside = (low < aim) & (aim < high) | (np.abs(aim - spent) < _SETTLED_SHARE)
+            spent = np.where(inside, aim, (low + high) / 2).clip(*_SHARES)
         return spent
 
     def sure_return(self, value: float) -> float:

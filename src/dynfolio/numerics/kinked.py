@@ -40,7 +40,7 @@ def best_trades(
         for i in range(n):
             copy(model.curvature[i], curvature[i])
             add_scaled(net[p], centres[p, i] - x[i], curvature[i])
-        price = _trade(model, region, orthant, sides, holdings[p], rates[p], x, net[p])
+        price = _trade(model, region, orthant, sides, holdings[p], rates, x, net[p])
         for i in range(n):
             gains[p] += 0.5 * (slopes[p, i] + net[p, i]) * (x[i] - centres[p, i])
             net[p, i] -= price
@@ -78,7 +78,7 @@ def _trade(
     for attempt in range(10 + 2 * n):
         price, crossed = _price_of_cap(region, y, rates, x, slope), attempt == 0
         for i in range(n):
-            side = 1.0 if (slope[i] > price if x[i] == y[i] else x[i] > y[i]) else -1.0
+            side = 1.0 if (slope[i] > price - _ROUNDING if x[i] == y[i] else x[i] > y[i]) else -1.0
             crossed |= side != sides[i] and side * (slope[i] - price) > rates[i] - _ROUNDING
             kink, sides[i] = clip(y[i], region.lower[i], region.upper[i]), side
             orthant.lower[i] = kink if side > 0 else region.lower[i]
@@ -90,6 +90,7 @@ def _trade(
             add_scaled(slope, x[i], model.curvature[i])
         maximise_quadratic(model, orthant, x)
         for i in range(n):
+            x[i] = y[i] if abs(x[i] - y[i]) < _ROUNDING else x[i]  # two can reach kinks at once
             add_scaled(slope, -x[i], model.curvature[i])
     return price
 

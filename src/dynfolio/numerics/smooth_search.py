@@ -52,11 +52,11 @@ def maximise_net_of_costs(
     From feasible weights `start`, each step is the best trade under the guessed curvature, which
     is stiffened whenever the step fails.
     """
-    holdings, rates = problem.holdings[None], problem.cost_rates[None]
+    holdings, rates = problem.holdings[None], problem.cost_rates
     weights, here = start, value(start)
 
     def cost(x: Floats) -> float:
-        return float(np.abs(x - holdings[0]) @ rates[0])
+        return float(np.abs(x - holdings[0]) @ rates)
 
     for _ in range(_MOST_STEPS):
         nudged = weights + _DIFFERENCE_STEP * np.eye(len(weights))

@@ -86,12 +86,13 @@ def best_trade(
 
     def after(spent: Floats) -> Trade:
         scaled = holdings / (1 - spent[:, None])
-        # The log of what is kept is nearly linear in the cost, so its slope is taken at the centre.
-        rates = problem.cost_rates / kept(problem, invested.weights - scaled)[:, None]
-        centres, values, slopes, curvatures = invested
+        # The cost stands in for -log(1 - cost), so that every trade ends on the same band's edge.
+        rates, (centres, values, slopes, curvatures) = problem.cost_rates, invested
         x, gains, slopes = best_trades(centres, slopes, curvatures, scaled, rates, problem.region)
-        prices = np.where(x == scaled, slopes.clip(-rates, rates), np.copysign(rates, x - scaled))
-        return Trade(x, spent, values + gains + np.log(kept(problem, x - scaled)), prices, slopes)
+        left = kept(problem, x - scaled)
+        traded = np.copysign(rates, x - scaled) / left[:, None]
+        prices = np.where(x == scaled, slopes.clip(-rates, rates), traded)
+        return Trade(x, spent, values + gains + np.log(left), prices, slopes)
 
     if schedule is None:
         return after(nothing)
