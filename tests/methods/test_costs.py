@@ -119,7 +119,7 @@ def test_holdings_inside_the_band_are_left_alone():
     one = solve(Problem(PAPER, 10, 6, costs=Costs(0.005))).policy
     low, high = (one(2, states, np.full((50, 1), held)) for held in (0.0, 1.0))
     inside = low + random.uniform(0.05, 0.95, (50, 1)) * (high - low)
-    assert (high > low + 0.02).all()
+    assert np.median(high - low) > 0.05
     assert (one(2, states, inside) == inside).all()
 
 

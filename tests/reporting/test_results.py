@@ -127,7 +127,9 @@ def test_costs_and_holdings_are_swept_and_shown(run, tmp_path):
     assert best["turnover"].iloc[1] == pytest.approx(2 * (0.9 - best["weight"].iloc[1]), rel=0.05)
     text = markdown(study_tables(study, read_results("runs.parquet").runs)["e"])
     assert "| costs | holdings |" in text and f"| {best['drag_bp'].iloc[0]:.1f} |" in text
-    draw_figures(study, "runs.parquet", [tmp_path / f"{name}.png" for name in figure_titles(study)])
+    draw_figures(study, "runs.parquet", figures := [f"{name}.png" for name in figure_titles(study)])
+    write_study_page(study, "runs.parquet", figures, "report.html", ROOT)
+    assert "no-trade band" in (tmp_path / "report.html").read_text()
     assert load_study(["study.yaml"]).experiments == study.experiments
 
 

@@ -41,7 +41,7 @@ def setting(advice: Advice) -> list[str]:
         low, high = (f"{100 * rate:.3g}%" for rate in np.sort(problem.cost_rates)[[0, -1]])
         sale = ", and all is sold at the horizon" if problem.costs.sell_at_horizon else ""
         lines.append(
-            f"Trading costs {low if low == high else f'{low} to {high}'} of the amount{sale}"
+            f"Trading costs {low if low == high else f'{low} to {high}'} of the amount traded{sale}"
         )
     return lines
 
@@ -121,13 +121,13 @@ def optimality(advice: Advice) -> str:
     found = advice.certificate
     if found.gap_bp is None:
         return f"How much better any policy could be is not known: {found.reason}"
+    kind = "policy" if advice.problem.strategy == DYNAMIC else "buy-and-hold portfolio"
     if found.loose:
         return (
-            f"No policy can beat the optimum without trading costs, {found.cer_upper_bound:.4%}, "
+            f"No {kind} can beat the optimum without trading costs, {found.cer_upper_bound:.4%}, "
             f"which is {found.gap_bp:.1f} bp higher. That bound is loose: every policy loses "
             "something to costs"
         )
-    kind = "policy" if advice.problem.strategy == DYNAMIC else "buy-and-hold portfolio"
     gap = math.ceil(1e3 * found.gap_bp) / 1e3 or 0.001  # rounded up, so that it stays a bound
     return (
         f"In this model, no {kind} can beat this one by more than {gap:.3f} bp a year: "

@@ -25,6 +25,7 @@ def draw_backtest(result: Backtest, path: PathLike) -> None:
         figure, (wealth, weight, drawdown) = panels(3, columns=1, height=1.8)
         for place, (name, held) in enumerate(result.weights.items()):
             style = {**({"color": PLAIN} if name == "cash" else series_style(place)), "label": name}
+            style["zorder"] = 3 if name == "dynamic" else 2
             totals = held.sum(axis=1)
             wealth.plot(years, result.wealth(name), **style)
             weight.step(years, [*totals, totals[-1]], where="post", **style)

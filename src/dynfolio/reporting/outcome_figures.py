@@ -39,6 +39,8 @@ def weights_figure(problem: Problem, outcomes: Outcomes) -> Figure:
     """Of many assets, it shows those that are held most."""
     figure, (axes,) = panels(1, height=2.0)
     years, weights = _years(problem)[:-1], outcomes.mean_weights
+    if problem.schedule and problem.schedule.spends_all(problem.horizon - 1):
+        years, weights = years[:-1], weights[:-1]  # nothing is left to invest
     shown = np.sort(np.argsort(-np.abs(weights).mean(axis=0))[:_MOST_ASSETS])
     for i in shown:
         axes.plot(years, weights[:, i], label=problem.model.assets[i], **series_style(i))

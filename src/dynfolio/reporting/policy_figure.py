@@ -58,9 +58,9 @@ def band_figure(
     for panel, i, j in places:
         low, high, best = (values[0, j, :, i] for values in (lower, upper, target))
         panel.fill_between(grid[j], low, high, color=MAIN, alpha=0.2, lw=0)
-        panel.plot(grid[j], high, color=COLOURS[1], marker=marker, label="sell down to here")
+        panel.plot(grid[j], high, color=COLOURS[1], marker=marker, label="top of the band")
         panel.plot(grid[j], best, "--", color=PLAIN, marker=marker, label="if trading were free")
-        panel.plot(grid[j], low, color=MAIN, marker=marker, label="buy up to here")
+        panel.plot(grid[j], low, color=MAIN, marker=marker, label="bottom of the band")
         if not states:
             plain_ticks(panel.xaxis, list(left))
     shared_legend(figure, f"periods left: {left[0]}" if states else None)
@@ -82,8 +82,11 @@ def _panels_for(
     margin = 0.04 * max(np.ptp(held), 0.1)
     places = [(panel, *pair) for panel, pair in zip(axes, product(rows, columns), strict=True)]
     for panel, i, j in places:
-        panel.set(xlabel=states[j], ylabel=f"{assets[i]} weight")
+        panel.set(xlabel=states[j], ylabel=f"{assets[i]} weight" if len(rows) < 3 else assets[i])
+        panel.locator_params(axis="x", nbins="auto" if len(places) == 1 else 4)
         panel.set_ylim(min(held.min(), 0) - margin, held.max() + margin)
+    if len(rows) >= 3:  # low panels have room for a name alone
+        figure.supylabel("weight")
     return figure, places
 
 

@@ -30,7 +30,7 @@ def write_study_page(
     output: PathLike,
     workflow_folder: PathLike,
 ) -> None:
-    runs, models, _ = read_results(runs_file)
+    runs, models, profiles = read_results(runs_file)
     tables = study_tables(study, runs)
     claims = tables.get(CLAIMS)
     verdicts = [str(row[-1]).split(" (")[0] for row in claims.panels[0].rows] if claims else []
@@ -48,6 +48,7 @@ def write_study_page(
         pictures={Path(file).stem: Path(file).read_bytes() for file in figures},
         titles=figure_titles(study),
         overviews={TIME: timed_experiment(study), POLICY: policy_experiment(study)},
+        banded=POLICY if "costs" in profiles[policy_experiment(study).name] else None,
         config=resolved_text(study.resolved),
         models=resolved_text(models),
         versions={"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
