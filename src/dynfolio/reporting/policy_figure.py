@@ -83,10 +83,10 @@ def _panels_for(
     places = [(panel, *pair) for panel, pair in zip(axes, product(rows, columns), strict=True)]
     for panel, i, j in places:
         panel.set(xlabel=states[j], ylabel=f"{assets[i]} weight" if len(rows) < 3 else assets[i])
-        panel.locator_params(axis="x", nbins="auto" if len(places) == 1 else 4)
+        panel.locator_params(axis="x", nbins="auto" if len(places) == 1 else 7 - across)
         panel.set_ylim(min(held.min(), 0) - margin, held.max() + margin)
     if len(rows) >= 3:  # low panels have room for a name alone
-        figure.supylabel("weight")
+        figure.supylabel("weight", fontsize="medium")
     return figure, places
 
 

@@ -230,6 +230,8 @@ def _ladder(runs: pd.DataFrame, x: str = "n_paths") -> Figure:
         panel.set(title=title, xscale="log")
         plain_ticks(panel.xaxis, sorted(own[x].dropna().unique()) if x == "n_paths" else None)
         if x == "cpu_seconds":  # whole decades, so that there are ticks to read
+            if len(facets) >= 7:
+                panel.set_xlabel("CPU seconds")
             times = np.log10(rows.loc[rows[x] > 0, x])
             panel.set_xlim(10 ** np.floor(times.min()) / 1.1, 10 ** np.ceil(times.max()) * 1.1)
     shared_legend(figure)
