@@ -29,7 +29,8 @@ class Ledger:
     """The accounts of an investor who pays to trade, along m paths. Fill it date by date."""
 
     def __init__(self, problem: Problem, holdings: Floats | None = None) -> None:
-        self.problem, first = problem, problem.holdings if holdings is None else holdings
+        self.problem = problem
+        first = problem.holdings if holdings is None else holdings
         self.holdings = [first[None]]  # (m, n) before each date's trade, or (1, n) if all alike
         self.weights: list[Floats] = []  # and after it
 
@@ -84,7 +85,7 @@ def sale(problem: Problem, holdings: Floats) -> tuple[Floats, Floats]:
     """The log of what selling everything leaves (m,), and its derivatives in the holdings."""
     left = kept(problem, holdings)
     # An asset that cannot be shorted has only the one derivative at 0.
-    sides = np.where(problem.region.lower >= 0, np.copysign(1.0, holdings), np.sign(holdings))
+    sides = np.where(holdings == 0, problem.region.lower >= 0, np.sign(holdings))
     return np.log(left), -sides * problem.cost_rates / left[:, None]
 
 

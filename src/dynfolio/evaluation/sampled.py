@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.holdings import Ledger
@@ -27,7 +28,7 @@ from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator
 from dynfolio.tilting.residuals import Estimate, Residuals
 from dynfolio.tilting.sampler import Step, sample
-from dynfolio.tilting.value_fit import ValueFit, bundles_for, fit_value_function
+from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 SCORING_PATHS = 2**11
 _SOLE_SCORING_PATHS, _MOST_PILOTS = 2**15, 2**15
@@ -70,9 +71,8 @@ def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
         earned = problem.continuation(steps.states[t + 1], earned)
         growths.append(problem.invested(steps.states[t], earned))
         means.append(weights.mean(axis=0))
-    return Rollout(
-        np.array(growths) + (log_kept(ledger, policy, steps) if ledger else 0), np.array(means)
-    )
+    net = log_kept(ledger, policy, steps) if ledger else 0.0
+    return Rollout(np.array(growths) + net, np.array(means))
 
 
 def plain_estimate(problem: Problem, rollout: Rollout) -> Estimate:
@@ -88,42 +88,37 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
     least = min(max(256 * monomial_count(problem.model.n_states, 2), 2**10), 2**13)
     pilots = max(least, min(n_paths // 2, _MOST_PILOTS))
     pilot = simulate(problem, pilots, seed, run, Stream.PILOT).between_decisions(problem)
-    fitted = fit_policy_value(
-        bellman,
-        policy,
-        _fanned_out(problem, pilot),
-        bundles_for(problem, pilots // (4 if problem.costs else 1)),
-    )
-    draw = partial(
-        sample, bellman, fitted.continuations, n_paths, seeded_generator(seed, run, Stream.SCORING)
-    )
-    if problem.costs:
-        ledger = Ledger(problem)
-        steps = _carrying(ledger, draw(partial(decide, ledger, policy)))
-        residuals = Residuals.along(problem, steps, ledger)
-    else:
-        residuals = Residuals.along(problem, draw(partial(checked_weights, problem, policy)))
+    generator = seeded_generator(seed, run, Stream.SCORING)
+    find = _residuals_net_of_costs if problem.costs else _residuals
+    residuals = find(bellman, policy, _fanned_out(problem, pilot), n_paths, generator)
     residuals.warn_of_trouble()
     return residuals.value()
 
 
-def fit_policy_value(
-    bellman: BellmanOperator, policy: Policy, paths: Paths, bundles: int
-) -> ValueFit:
-    """Fit quadratics in the states to a policy's own value, net of any costs."""
+def _residuals(
+    bellman: BellmanOperator, policy: Policy, pilot: Paths, n_paths: int, generator: Generator
+) -> Residuals:
+    problem, checked = bellman.problem, partial(checked_weights, bellman.problem, policy)
+    fitted = fit_value_function(bellman, pilot, bundles_for(problem, pilot.n_paths), checked)
+    steps = sample(bellman, fitted.continuations, n_paths, generator, checked)
+    return Residuals.along(problem, steps)
+
+
+def _residuals_net_of_costs(
+    bellman: BellmanOperator, policy: Policy, pilot: Paths, n_paths: int, generator: Generator
+) -> Residuals:
     problem = bellman.problem
-    if problem.costs is None:
-        return fit_value_function(
-            bellman, paths, bundles, partial(checked_weights, problem, policy)
-        )
-    ledger = follow(problem, policy, paths)
-    return fit_value_function(bellman, paths, bundles, lambda t, _: ledger.weights[t], ledger)
+    seen, fresh = follow(problem, policy, pilot), Ledger(problem)
+    bundles = bundles_for(problem, pilot.n_paths // 4)  # larger, since the holdings add noise
+    fitted = fit_value_function(bellman, pilot, bundles, lambda t, _: seen.weights[t], seen)
 
+    def steps() -> Iterator[Step]:
+        deciding = partial(decide, fresh, policy)
+        for step in sample(bellman, fitted.continuations, n_paths, generator, deciding):
+            fresh.drift(step.returns)
+            yield step
 
-def _carrying(ledger: Ledger, steps: Iterator[Step]) -> Iterator[Step]:
-    for step in steps:
-        ledger.drift(step.returns)
-        yield step
+    return Residuals.along(problem, steps(), fresh)
 
 
 def _fanned_out(problem: Problem, paths: Paths) -> Paths:

@@ -35,7 +35,7 @@ class Method(ABC):
     name: ClassVar[str]
     rule_type: ClassVar[type]  # a named tuple of arrays, numbers and such tuples, for saving
     serves_spending: ClassVar[bool] = False  # if so, it has `gains`
-    serves_costs: ClassVar[bool] = False  # if so, it fits a `TradingPolicy`
+    serves_costs: ClassVar[bool] = False  # if so, it has `trade`, and fits a `TradingPolicy`
 
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
@@ -44,6 +44,10 @@ class Method(ABC):
     def gains(self, problem: Problem, rule: Any, states: Floats) -> Floats:
         """The one-period values (m,) of those weights, from which spending follows."""
         raise self.refusal(NO_SPENDING)
+
+    def trade(self, problem: Problem, t: int, rule: Any, states: Floats, holdings: Floats) -> Any:
+        """With trading costs: the `weights` (m, n) to trade to, and the shares `spent` (m,)."""
+        raise self.refusal(NO_COSTS)
 
     def gap(self, policy: "FittedPolicy") -> Gap:
         """How much any policy could gain over this method's, as far as its own rules prove."""

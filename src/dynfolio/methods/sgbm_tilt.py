@@ -26,6 +26,7 @@ from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.holding_value import fit_trading_rules
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
+from dynfolio.tilting.trading import Trade, Trader, TradingRule
 from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 _LARGEST_RULE = 2**17
@@ -91,6 +92,11 @@ class SGBMTilt(SimulationMethod):
 
     def gains(self, problem: Problem, rule: ContinuationValue, states: Floats) -> Floats:
         return self._bellman(problem)(rule, states, rule.members(states))[1]
+
+    def trade(
+        self, problem: Problem, t: int, rule: TradingRule, states: Floats, holdings: Floats
+    ) -> Trade:
+        return Trader(self._bellman(problem))(t, rule, states, holdings)[0]
 
     def refined(self, fit: Fit, paths: Paths, parallel_map: ParallelMap) -> tuple[Fit, Paths]:
         if self.tolerance_bp is None:

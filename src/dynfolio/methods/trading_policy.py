@@ -8,9 +8,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.policy import checked_arguments, checked_holdings
 from dynfolio.methods.base import NO_SHARE_TO_SPEND, FittedPolicy
-from dynfolio.numerics.quadrature import return_rule
-from dynfolio.tilting.bellman import BellmanOperator
-from dynfolio.tilting.trading import Trade, Trader
+from dynfolio.tilting.trading import Trade
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +19,7 @@ class TradingPolicy(FittedPolicy):
     """
 
     def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
-        return self._trade(t, states, holdings).weights
+        return self._trade(t, states, holdings).weights + 0.0  # no negative zero
 
     def spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
         if self.problem.schedule is None:
@@ -38,10 +36,6 @@ class TradingPolicy(FittedPolicy):
             raise InputError(
                 "with trading costs, a policy needs the holdings too: policy(t, states, holdings)"
             )
-        problem = self.problem
-        date, checked = checked_arguments(problem, t, states)
-        held = checked_holdings(problem, holdings, len(checked))
-        bellman = BellmanOperator(
-            problem, return_rule(problem, getattr(self.method, "nodes", None))
-        )
-        return Trader(bellman)(date, self.rules[date], checked, held)[0]
+        date, checked = checked_arguments(self.problem, t, states)
+        held = checked_holdings(self.problem, holdings, len(checked))
+        return self.method.trade(self.problem, date, self.rules[date], checked, held)

@@ -4,9 +4,7 @@ Each state's bundle has a quadratic continuation value. That tilts the law of re
 one-period problem.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -83,33 +81,31 @@ class BellmanOperator:
         held: Floats | None = None,
     ) -> tuple[Floats, Floats, int]:
         """Weights (the best, or those `held`), their values, and how many did not converge."""
-        weights = np.empty((len(states), self.problem.model.n_assets)) if held is None else held
-        batch = self._batch(continuation, states, members, weights, held is None)
-        apply = _for_one_asset if weights.shape[1] == 1 else _for_many_assets
-        return weights, batch.values, self._run(apply, batch)
+        m, n = len(states), self.problem.model.n_assets
+        weights, values = np.empty((m, n)) if held is None else held, np.empty(m)
+        out = Expansion(weights, values, np.empty((0, n)), np.empty((0, n, n)))
+        return weights, values, self._fill(out, continuation, states, members, held is None)
 
     def expand(self, continuation: ContinuationValue, states: Floats, weights: Floats) -> Expansion:
         """The one-period value about the given weights."""
-        (m, n), members = weights.shape, continuation.members(states)
-        batch = self._batch(continuation, states, members, weights, False)
-        slopes, curvatures = np.empty((m, n)), np.empty((m, n, n))
-        self._run(partial(_expand, slopes, curvatures), batch)
-        return Expansion(weights, batch.values, slopes, curvatures)
+        m, n = weights.shape
+        out = Expansion(weights, np.empty(m), np.empty((m, n)), np.empty((m, n, n)))
+        self._fill(out, continuation, states, continuation.members(states), False)
+        return out
 
-    def _batch(
+    def _fill(
         self,
+        out: Expansion,
         continuation: ContinuationValue,
         states: Floats,
         members: Members,
-        weights: Floats,
         optimise: bool,
-    ) -> "_Batch":
-        problem = self.problem
+    ) -> int:
+        problem, (m, n) = self.problem, out.weights.shape
         shared = continuation.law, continuation.quadratics, self.rule, problem.power, problem.region
-        return _Batch(*shared, optimise, states, members, weights, np.empty(len(states)))
+        batch = _Batch(*shared, optimise, states, members, out)
+        apply = _for_one_asset if n == 1 and len(out.slopes) == 0 else _for_many_assets
 
-    def _run(self, apply: Callable[["_Batch", int, int], int], batch: "_Batch") -> int:
-        m, n = batch.weights.shape
         size = _PIECE // n**2 + _LEAST_PIECE
         if m <= size:
             return apply(batch, 0, m)
@@ -121,7 +117,10 @@ class BellmanOperator:
 
 
 class _Batch(NamedTuple):
-    """A kernel fills `values` for members first:end, and `weights` too if it is to `optimise`."""
+    """A kernel fills the values of members first:end, and their weights if it is to `optimise`.
+
+    It fills their derivatives where `out` has room for them.
+    """
 
     law: Dynamics
     quadratics: Quadratics
@@ -131,14 +130,13 @@ class _Batch(NamedTuple):
     optimise: bool
     states: Floats
     members: Members
-    weights: Floats
-    values: Floats
+    out: Expansion
 
 
 @kernel
 def _for_one_asset(batch: _Batch, first: int, end: int) -> int:
-    law, quadratics, rule, power, region, optimise, states, members, weights, values = batch
-    failures, column = 0, weights.reshape(1, -1)
+    law, quadratics, rule, power, region, optimise, states, members, out = batch
+    failures, column, values = 0, out.weights.reshape(1, -1), out.values
     for b in range(len(quadratics.levels)):
         chosen = _within(members, b, first, end)
         if len(chosen) == 0:
@@ -158,7 +156,8 @@ def _for_one_asset(batch: _Batch, first: int, end: int) -> int:
 
 @kernel
 def _for_many_assets(batch: _Batch, first: int, end: int) -> int:
-    law, quadratics, rule, power, region, optimise, states, members, weights, values = batch
+    law, quadratics, rule, power, region, optimise, states, members, out = batch
+    weights, values, slopes, curvatures = out
     scenarios, model = new_scenarios(len(law.probabilities), rule), new_quadratic(len(rule.nodes))
     failures = 0
     for b in range(len(quadratics.levels)):
@@ -174,30 +173,16 @@ def _for_many_assets(batch: _Batch, first: int, end: int) -> int:
                     returns, rule, power, region, weights[p], scenarios, model
                 )
                 failures += not converged
+            elif len(slopes):
+                x = weights[p]
+                value = expansion_at(returns, rule, power, region.floor, x, scenarios, model)
+                copy(slopes[p], model.gradient)
+                for i in range(len(x)):
+                    copy(curvatures[p, i], model.curvature[i])
             else:
                 value = value_of(returns, rule, power, region.floor, weights[p], scenarios)
             values[p] += value
     return failures
-
-
-@kernel
-def _expand(slopes: Floats, curvatures: Floats, batch: _Batch, first: int, end: int) -> int:
-    law, quadratics, rule, power, region, _, states, members, weights, values = batch
-    scenarios, model = new_scenarios(len(law.probabilities), rule), new_quadratic(len(rule.nodes))
-    for b in range(len(quadratics.levels)):
-        chosen = _within(members, b, first, end)
-        if len(chosen) == 0:
-            continue
-        laws = tilted(law, quadratics, b, power, take(states.T, chosen))
-        returns = new_returns(laws.covariances, rule)
-        for place, p in enumerate(chosen):
-            values[p] = _normalise(laws, place, returns) / power
-            x = weights[p]
-            values[p] += expansion_at(returns, rule, power, region.floor, x, scenarios, model)
-            copy(slopes[p], model.gradient)
-            for i in range(len(x)):
-                copy(curvatures[p, i], model.curvature[i])
-    return 0
 
 
 @helper

@@ -10,6 +10,7 @@ round holds weights near the cost-free ones, inside the band, and each later rou
 paths of the one before. Many small rounds find the band, and a few large ones remove the noise.
 """
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -53,6 +54,8 @@ class _Date(NamedTuple):
     relevance: Floats  # (m, n): see `Sample`
 
     def joined(self, other: "_Date") -> "_Date":
+        """With another round's paths. The last field of each part is not per path."""
+
         def both(mine: tuple[Any, ...], theirs: tuple[Any, ...]) -> Iterator[Any]:
             return (np.concatenate(pair) for pair in zip(mine[:-1], theirs[:-1], strict=True))
 
@@ -74,7 +77,8 @@ def fit_trading_rules(
         return rules
     dates = list[_Date]()
     for count, divisor in enumerate(_ROUNDS + _ROUNDS[-1:] * _EXTRA_ROUNDS, start=1):
-        size = -(-max(n_paths // divisor, _least_paths(problem)) // _MOST_BUNDLES) * _MOST_BUNDLES
+        wanted = max(n_paths // divisor, _least_paths(problem))
+        size = math.ceil(wanted / _MOST_BUNDLES) * _MOST_BUNDLES  # so that bundles are equal
         earlier, dates = dates, list(_forwards(bellman, rules, size, generator, not dates))
         before, rules = rules, _backwards(problem, rules, dates, earlier)
         if count >= len(_ROUNDS) and _change_bp(bellman, before[0], rules[0]) < _SETTLED_BP:
@@ -110,9 +114,8 @@ def _forwards(
     is_first: bool,
 ) -> Iterator[_Date]:
     problem, sampler = bellman.problem, Sampler(bellman.problem, generator)
-    trader = Trader(
-        replace(bellman, problem=problem.with_costs_times(0)) if is_first else bellman, ROUGH
-    )
+    weighed = problem.with_costs_times(0) if is_first else problem
+    trader = Trader(replace(bellman, problem=weighed), ROUGH)
 
     def scattered(weights: Floats, spreads: Floats | float) -> Floats:
         noise = generator.standard_normal((n_paths, problem.model.n_assets))
@@ -120,10 +123,8 @@ def _forwards(
 
     # Paths that all held the same would show no slope. Those far off find the band's other edge.
     spreads = np.where(generator.random((n_paths, 1)) < _FAR_SHARE, _FAR, _NEAR)
-    holdings = scattered(
-        trader(0, rules[0], problem.start[None], problem.holdings[None])[0].weights, spreads
-    )
-    states = np.tile(problem.start, (n_paths, 1))
+    today, _ = trader(0, rules[0], problem.start[None], problem.holdings[None])
+    states, holdings = np.tile(problem.start, (n_paths, 1)), scattered(today.weights, spreads)
     for t, rule in enumerate(rules):
         trade, gains = trader(t, rule, states, holdings)
         if is_first:

@@ -45,9 +45,8 @@ class TradingRule(NamedTuple):
         order, starts = locate(self.bundles, framed)
         points, (m, k) = np.hstack([framed.T, weights]), states.shape
         values, slopes, labels = np.empty(m), np.empty_like(weights), np.empty(m, np.int64)
-        for b, (centre, level, gradient, hessian) in enumerate(
-            zip(*self.holding_value, strict=True)
-        ):
+        quadratics = zip(*self.holding_value, strict=True)
+        for b, (centre, level, gradient, hessian) in enumerate(quadratics):
             if len(chosen := order[starts[b] : starts[b + 1]]):
                 apart = points[chosen] - centre
                 here = gradient + apart @ hessian
@@ -132,9 +131,8 @@ class Trader:
         """The trades, and the cost-free gains about their weights, with the mean curvature."""
         size = _MOST_CURVATURES // holdings.shape[1] ** 2
         parts = pieces(len(states), size) or [slice(0)]
-        trades, gains = zip(
-            *(self._solve(t, rule, states[p], holdings[p]) for p in parts), strict=True
-        )
+        solved = (self._solve(t, rule, states[part], holdings[part]) for part in parts)
+        trades, gains = zip(*solved, strict=True)
         found = Expansion(*map(np.concatenate, zip(*gains, strict=True)))
         trade = Trade(*map(np.concatenate, zip(*trades, strict=True)))
         mean = found.curvatures.sum(axis=0, keepdims=True) / max(len(states), 1)
@@ -156,9 +154,8 @@ class Trader:
             trade = best_trade(problem, t, invested, holdings[left], self.accuracy.spending_steps)
             move, there = trade.weights - x, gains.moved_to(trade.weights)
             _put(left, (*out, found.values, found.slopes), (*trade, there.values, there.slopes))
-            again = (
-                np.einsum("pi,pi->p", move, gains.slopes - there.slopes) > 2 * self.accuracy.gain
-            )
+            gained = np.einsum("pi,pi->p", move, gains.slopes - there.slopes) / 2
+            again = gained > self.accuracy.gain
             found.curvatures[0] += np.tensordot(~again, gains.curvatures, 1)
             if not again.any():
                 break
