@@ -6,7 +6,7 @@ import pytest
 from markets import TWO_ASSETS
 from samples import SAMPLE, SAMPLE_FLAGS
 
-from dynfolio import Constraints, Costs, InputError, backtest, save_model
+from dynfolio import Constraints, Costs, DynfolioWarning, InputError, Problem, backtest, save_model
 
 SOLVE = ["solve", "--gamma", 5, "--horizon", 2]
 COLUMNS = {"assets": "stocks", "risk_free": "rf", "log_predictors": "dividend_yield"}
@@ -18,7 +18,7 @@ COLUMNS = {"assets": "stocks", "risk_free": "rf", "log_predictors": "dividend_yi
         (["--costs", "-0.5%"], "cannot be negative"),
         (["--costs", 50], "50 basis points is 0.005"),
         (["--costs", "lots"], "--costs: must be a finite number"),
-        (["--costs", "1%,1%"], "there are 2 for 1 asset"),
+        (["--costs", "1%,1%"], "the list has 2 for 1 asset"),
         (["--costs", "1%", "--holdings", "0.2,0.3"], "holdings need one number per asset"),
         (["--costs", "1%", "--holdings", 60], "not percent"),
         (["--holdings", 0.5], "give --costs too"),
@@ -31,6 +31,11 @@ def test_a_slip_gets_one_line_with_its_cause(cli, flags, cause):
     code, out, err = cli(*SOLVE, *flags)
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+def test_one_holding_that_is_too_much_for_every_asset_gets_a_warning():
+    with pytest.warns(DynfolioWarning, match="add up to 120% of wealth"):
+        Problem(TWO_ASSETS, 5, 2, costs=Costs(0.01, 0.6))
 
 
 def test_the_answer_has_the_trades_and_their_costs(cli):
@@ -80,6 +85,8 @@ def test_a_backtest_carries_holdings_and_charges_every_strategy(cli):
     assert steps["ignores costs: weight of stocks"].to_numpy() == pytest.approx(
         free.weights["dynamic"][:, 0]
     )
+    row = next(line.split() for line in out.splitlines() if line.startswith("cash  "))
+    assert row[-2:] == ["33.33%", "0.33%"]  # the opening sale, over a year and a half
     assert steps["dynamic: cost"].sum() < steps["ignores costs: cost"].sum()
     assert steps["dynamic: cost"].min() < 1e-15 < steps["ignores costs: cost"].min()
 

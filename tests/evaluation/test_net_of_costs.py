@@ -66,9 +66,12 @@ def test_a_callable_gets_the_holdings_only_if_it_asks():
         lambda t, states: 0 * states + 0.4,
         lambda t, states, weight=0.4: 0 * states + weight,
         lambda t, states, y: 0 * y + 0.4,
+        lambda t, states, *, holdings: 0 * holdings + 0.4,
         lambda *given: 0 * given[2] + 0.4,
     ]
     assert len({evaluate(problem, policy, n_paths=64).cer for policy in policies}) == 1
+    with pytest.raises(dynfolio.InputError, match="the problem has no trading costs"):
+        evaluate(replace(problem, costs=None), policies[3])
 
 
 @pytest.fixture(scope="module")

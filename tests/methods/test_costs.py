@@ -53,6 +53,7 @@ def test_valentins_solution_is_met(held, weight, spending, cer):
     "problem",
     [
         lambda: Problem(STOCKS, 5, 20, costs=Costs(0.05, 0, True)),  # plain iteration cycles here
+        lambda: Problem(STOCKS, 5, 4, costs=Costs(0.09, 1, True)),  # log(1 - cost) is not -cost
         lambda: Problem(JUMPY, 10, 8, costs=Costs(0.01, 0.8)),
         lambda: Problem(
             STOCKS, 1.5, 8, constraints=Constraints(-0.5, 1.5, 1.5), costs=Costs(0.005, -0.4, True)
@@ -164,6 +165,8 @@ def test_threads_and_saving_change_no_number(tmp_path):
         loaded(1, [[-3.8]])
     with pytest.raises(dynfolio.InputError, match=r"holdings has shape \(1, 3\)"):
         loaded(1, [[-3.8]], [[0.1, 0.1, 0.1]])
+    with pytest.raises(dynfolio.InputError, match="not percent"):
+        loaded(1, [[-3.8]], [[60, 40]])
 
 
 @pytest.mark.parametrize("method", ["bgss", "vbb", "sgbm-lt", "cos", "quadrature"])

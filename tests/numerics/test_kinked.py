@@ -17,7 +17,7 @@ def test_no_feasible_trade_is_better(n, limits):
     rates = np.resize([0.1, 0, 1.0], n)
     holdings = random.dirichlet(np.ones(n), m) * random.choice([0, 0.6, 1, 1, 1.5], (m, 1))
     centres = random.uniform(0, 0.3, (m, n))
-    weights, gains, _ = best_trades(centres, slopes, curvatures, holdings, rates, region)
+    weights, gains, _ = best_trades(centres, slopes, curvatures, holdings, rates[None], region)
     assert region.holds(weights, 1e-11)
 
     moves = weights - centres

@@ -19,8 +19,9 @@ _BEYOND_THE_CONSTRAINTS = 2.0  # times wealth: holdings further out than this ar
 class Costs:
     """Trading from holdings y to weights x costs the sum of rate |x - y|, as a share of wealth.
 
-    `rate` and `holdings` are each one number for all assets, or one per asset. `holdings` are
-    today's shares of wealth. Nothing is paid at the horizon, unless `sell_at_horizon` is set.
+    `rate` and `holdings` are each one number for all assets, or one per asset in the model's
+    order. `holdings` are today's shares of wealth. Nothing is paid at the horizon, unless
+    `sell_at_horizon` is set.
     """
 
     rate: PerAsset = 0.005
@@ -49,8 +50,8 @@ class Costs:
         for name, given in (("trading costs", self.rate), ("holdings", self.holdings)):
             if isinstance(given, Sequence) and len(given) != n:
                 raise InputError(
-                    f"{name} need one number per asset, or a single one for all, but there are "
-                    f"{len(given)} for {n} asset{'s' * (n > 1)}"
+                    f"{name} need one number per asset, but the list has {len(given)} for {n} "
+                    f"asset{'s' * (n > 1)}; a bare number would stand for every asset"
                 )
         held = np.abs(np.broadcast_to(self.holdings, n))
         allowed = max(region.cap, 1) - 2 * region.lower.clip(max=0).sum()
@@ -60,7 +61,17 @@ class Costs:
                 f"{held.sum():g} times wealth: {held.max():g}% is {held.max() / 100:g}"
             )
 
-    def cautions(self) -> Iterator[str]:
+    def cautions(self, region: Region) -> Iterator[str]:
+        n = len(region.lower)
+        if (
+            isinstance(self.holdings, float)
+            and n > 1
+            and n * self.holdings > max(region.cap, 1) + 1e-9
+        ):
+            yield (
+                f"holdings of {self.holdings:g} stand for each of the {n} assets, and so add up to "
+                f"{n * self.holdings:.0%} of wealth: give one number per asset"
+            )
         if (highest := float(np.max(self.rate))) >= _HIGH_RATE:
             yield (
                 f"a trading cost of {highest:g} takes {highest:.0%} of every trade: "
@@ -72,4 +83,6 @@ def _numbers(name: str, value: object) -> float | tuple[float, ...]:
     entries = np.array(value, dtype=object)
     if entries.ndim == 0:
         return checks.number(name, entries.item())
+    if entries.ndim > 1:
+        raise InputError(f"{name} must be a number, but the list is nested: give a flat one")
     return tuple(checks.number(name, entry) for entry in entries)

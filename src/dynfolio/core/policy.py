@@ -18,7 +18,7 @@ from dynfolio.core.problem import DYNAMIC, Problem
 Policy = Callable[..., Floats]
 
 _FARTHEST_STATE = 1e100  # so that products of states cannot overflow
-_LARGEST_HOLDING = 1e6
+_LARGEST_HOLDING, _LARGEST_NEAR_RUIN = 4.0, 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +49,9 @@ def checked_holdings(problem: Problem, holdings: ArrayLike, m: int) -> Floats:
     """Finite holdings for m states, in the layout that kernels take."""
     shape = m, problem.model.n_assets
     values = checks.array("holdings", holdings, shape, "a row per state, a column per asset")
-    if np.abs(values).max(initial=0) > _LARGEST_HOLDING:
-        raise InputError(f"holdings are shares of wealth, so none can be {np.abs(values).max():g}")
+    largest = np.abs(values).max(initial=0)
+    if largest > (_LARGEST_NEAR_RUIN if problem.region.allows_ruin else _LARGEST_HOLDING):
+        raise InputError(f"holdings are fractions of wealth, not percent, but one is {largest:g}")
     return values.copy()
 
 
@@ -60,25 +61,31 @@ def first_weights(problem: Problem, policy: Policy) -> Floats:
     return checked_weights(problem, policy, 0, problem.start[None], holdings)[0]
 
 
-def takes_holdings(policy: Policy) -> bool:
-    """Whether there is a third argument, and not one that only binds a value of its own."""
+def _ask(policy: Policy, t: int, states: Floats, holdings: Floats | None) -> Floats:
+    """Pass the holdings to an argument of that name, or to a third with no value of its own."""
     try:
-        parameters = list(inspect.signature(policy).parameters.values())
+        parameters = inspect.signature(policy).parameters
     except ValueError:  # a compiled function may not say
-        return True
-    positional = [p for p in parameters if p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD)]
-    if len(positional) < 3:
-        return any(p.kind == p.VAR_POSITIONAL for p in positional)
-    third = positional[2]
-    return third.name == "holdings" or third.default is None or third.default is third.empty
+        return policy(t, states) if holdings is None else policy(t, states, holdings.copy())
+    positional = [p for p in parameters.values() if p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD)]
+    taker = parameters.get("holdings") or next(iter(positional[2:]), None)
+    takes_any = any(p.kind == p.VAR_POSITIONAL for p in positional)
+    if holdings is None:
+        if taker and taker.default is taker.empty and not takes_any:
+            raise InputError("the policy takes holdings, but the problem has no trading costs")
+        return policy(t, states)
+    if taker and taker.name == "holdings" and taker.kind != taker.POSITIONAL_ONLY:
+        return policy(t, states, holdings=holdings.copy())
+    if (taker.default is None or taker.default is taker.empty) if taker else takes_any:
+        return policy(t, states, holdings.copy())
+    return policy(t, states)
 
 
 def checked_weights(
     problem: Problem, policy: Policy, t: int, states: Floats, holdings: Floats | None = None
 ) -> Floats:
     """What a policy of unknown make holds, once seen to be feasible."""
-    held = [holdings.copy()] if holdings is not None and takes_holdings(policy) else []
-    weights = np.array(policy(t, states.copy(), *held), dtype=float, order="C")
+    weights = np.array(_ask(policy, t, states.copy(), holdings), dtype=float, order="C")
     shape = len(states), problem.model.n_assets
     if weights.shape != shape:
         raise InputError(f"the policy returned shape {weights.shape} at t = {t}, not {shape}")

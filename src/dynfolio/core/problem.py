@@ -96,7 +96,7 @@ class Problem:
                 "year, so a rate of 4% is 0.96"
             )
         if self.costs:
-            yield from self.costs.cautions()
+            yield from self.costs.cautions(self.region)
         if model.cash and abs(self.cash_rate) > _HIGH_CASH_RATE:
             yield (
                 f"cash starts by earning {self.cash_rate:.0%} a year: its slopes give a log return "

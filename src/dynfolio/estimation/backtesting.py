@@ -93,7 +93,7 @@ class Backtest:
             sums = np.convolve(logs, np.ones(span), "valid")
             return float(np.expm1(log_equivalent(sums, self.power)[0] * per_year / span))
 
-        traded = np.abs(self.trades(strategy)[1:])
+        traded = np.abs(self.trades(strategy)[0 if self.costs else 1 :])
         return {
             "cer": cer(1),
             "cer_over_horizon": cer(self.horizon),

@@ -143,7 +143,7 @@ def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advic
         if advice.gain_bp(rival) < -1 - noise and problem.region.holds(rival.weights[None]):
             warnings.warn(
                 f"{rival.name} beats this policy by {-advice.gain_bp(rival):.1f} bp, so it is not "
-                "the optimum: try more paths, or another method",
+                f"the optimum: try more paths{'' if problem.costs else ', or another method'}",
                 DynfolioWarning,
                 stacklevel=2,
             )

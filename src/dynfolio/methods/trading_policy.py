@@ -34,7 +34,8 @@ class TradingPolicy(FittedPolicy):
     def _trade(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Trade:
         if holdings is None:
             raise InputError(
-                "with trading costs, a policy needs the holdings too: policy(t, states, holdings)"
+                "this policy was solved with trading costs, so it needs the holdings too: call "
+                "policy(t, states, holdings), and score it on a problem that has costs"
             )
         date, checked = checked_arguments(self.problem, t, states)
         held = checked_holdings(self.problem, holdings, len(checked))

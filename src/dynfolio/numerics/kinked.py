@@ -28,19 +28,19 @@ def best_trades(
 ) -> tuple[Floats, Floats, Floats]:
     """For each row, maximise slope'd - d' curvature d / 2 - rates'|x - holdings|, d = x - centre.
 
-    `curvatures` is (m, n, n), or (1, n, n) for all rows alike. Returns the weights x, the
-    quadratic's gain, and its slopes there net of the cap's shadow price.
+    `curvatures` is (m, n, n) and `rates` (m, n), but either may have one row for all. Returns the
+    weights x, the quadratic's gain, and its slopes there net of the cap's shadow price.
     """
     m, n = holdings.shape
     weights, gains, net = nearby_feasible(holdings, region), np.zeros(m), slopes.copy()
     model, sides = new_quadratic(n), np.zeros(n)
     orthant = Region(np.empty(n), np.empty(n), region.cap, region.safest, region.floor)
     for p in range(m):
-        curvature, x = curvatures[p % len(curvatures)], weights[p]
+        curvature, rate, x = curvatures[p % len(curvatures)], rates[p % len(rates)], weights[p]
         for i in range(n):
             copy(model.curvature[i], curvature[i])
             add_scaled(net[p], centres[p, i] - x[i], curvature[i])
-        price = _trade(model, region, orthant, sides, holdings[p], rates, x, net[p])
+        price = _trade(model, region, orthant, sides, holdings[p], rate, x, net[p])
         for i in range(n):
             gains[p] += 0.5 * (slopes[p, i] + net[p, i]) * (x[i] - centres[p, i])
             net[p, i] -= price

@@ -7,6 +7,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Region
 from dynfolio.core.errors import NumericalError
+from dynfolio.core.holdings import kept
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.kinked import best_trades
 
@@ -52,19 +53,20 @@ def maximise_net_of_costs(
     From feasible weights `start`, each step is the best trade under the guessed curvature, which
     is stiffened whenever the step fails.
     """
-    holdings, rates = problem.holdings[None], problem.cost_rates
-    weights, here = start, value(start)
+    holdings, weights, here = problem.holdings[None], start, value(start)
 
     def cost(x: Floats) -> float:
-        return float(np.abs(x - holdings[0]) @ rates)
+        return -float(np.log(kept(problem, x - holdings))[0])
 
     for _ in range(_MOST_STEPS):
         nudged = weights + _DIFFERENCE_STEP * np.eye(len(weights))
         slope = (np.array([value(x) for x in nudged]) - here) / _DIFFERENCE_STEP
+        rates = problem.cost_rates[None] / kept(problem, weights - holdings)
         while True:
             model = weights[None], slope[None], np.array([curvature])
             (trial,), (gain,), _ = best_trades(*model, holdings, rates, problem.region)
-            if not gain + cost(weights) - cost(trial) > 100 * _CONVERGED:
+            saved = rates[0] @ (np.abs(weights - holdings) - np.abs(trial - holdings))[0]
+            if not gain + saved > 100 * _CONVERGED:
                 return trial
             there = value(trial)
             if there - cost(trial) > here - cost(weights):

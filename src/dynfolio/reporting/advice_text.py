@@ -125,8 +125,8 @@ def optimality(advice: Advice) -> str:
     if found.loose:
         return (
             f"No {kind} can beat the optimum without trading costs, {found.cer_upper_bound:.4%}, "
-            f"which is {found.gap_bp:.1f} bp higher. That bound is loose: every policy loses "
-            "something to costs"
+            f"which is {found.gap_bp:.1f} bp higher. That bound is loose, since it leaves "
+            "out the costs"
         )
     gap = math.ceil(1e3 * found.gap_bp) / 1e3 or 0.001  # rounded up, so that it stays a bound
     return (

@@ -122,7 +122,8 @@ def _forwards(
         return nearby_feasible(weights + spreads * noise, problem.region)
 
     # Paths that all held the same would show no slope. Those far off find the band's other edge.
-    spreads = np.where(generator.random((n_paths, 1)) < _FAR_SHARE, _FAR, _NEAR)
+    far = _FAR * (problem.region.upper - problem.region.lower).clip(1, 4)
+    spreads = np.where(generator.random((n_paths, 1)) < _FAR_SHARE, far, _NEAR)
     today, _ = trader(0, rules[0], problem.start[None], problem.holdings[None])
     states, holdings = np.tile(problem.start, (n_paths, 1)), scattered(today.weights, spreads)
     for t, rule in enumerate(rules):

@@ -22,6 +22,7 @@ from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansi
 from dynfolio.tilting.tilted_law import Quadratics
 
 _FULL_STEPS, _MOST_STEPS = 5, 60
+_SLIGHT_MARK_UP, _HALVINGS = 1e-4, 10
 _MOST_CURVATURES = 2**22  # numbers held at once
 
 
@@ -85,13 +86,11 @@ def best_trade(
 
     def after(spent: Floats) -> Trade:
         scaled = holdings / (1 - spent[:, None])
-        # The cost stands in for -log(1 - cost), so that every trade ends on the same band's edge.
-        rates, (centres, values, slopes, curvatures) = problem.cost_rates, invested
-        x, gains, slopes = best_trades(centres, slopes, curvatures, scaled, rates, problem.region)
+        x, gains, slopes = _maximise(problem, invested, scaled)
         left = kept(problem, x - scaled)
-        traded = np.copysign(rates, x - scaled) / left[:, None]
-        prices = np.where(x == scaled, slopes.clip(-rates, rates), traded)
-        return Trade(x, spent, values + gains + np.log(left), prices, slopes)
+        rates = problem.cost_rates / left[:, None]
+        prices = np.where(x == scaled, slopes.clip(-rates, rates), np.copysign(rates, x - scaled))
+        return Trade(x, spent, invested.values + gains + np.log(left), prices, slopes)
 
     if schedule is None:
         return after(nothing)
@@ -105,6 +104,29 @@ def best_trade(
     values, odds = schedule.value_of(t, trade.spent, trade.values)
     scale = np.exp(-np.logaddexp(0, -odds)) / (1 - trade.spent)
     return trade._replace(values=values, prices=scale[:, None] * trade.prices)
+
+
+def _maximise(
+    problem: Problem, invested: Expansion, holdings: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """As `best_trades`, for log(1 - cost), whose slopes are the rates over what is kept.
+
+    That mark-up is left out where it is slight, so that ordinary trades all end on the band's edge.
+    """
+    rates, (centres, _, slopes, curvatures) = problem.cost_rates[None], invested
+    found = best_trades(centres, slopes, curvatures, holdings, rates, problem.region)
+    most = 1 / kept(problem, found[0] - holdings)
+    rows = np.flatnonzero((most - 1) * rates.max() > _SLIGHT_MARK_UP)
+    if len(rows):
+        own = centres[rows], slopes[rows], curvatures[rows % len(curvatures)], holdings[rows]
+        low, high = np.ones(len(rows)), most[rows]
+        for _ in range(_HALVINGS):
+            middle = np.sqrt(low * high)
+            dearer = best_trades(*own, middle[:, None] * rates, problem.region)
+            too_cheap = middle * kept(problem, dearer[0] - own[-1]) < 1
+            low, high = np.where(too_cheap, middle, low), np.where(too_cheap, high, middle)
+        _put(rows, found, dearer)
+    return found
 
 
 def invested_value(
