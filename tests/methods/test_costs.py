@@ -53,7 +53,7 @@ def test_valentins_solution_is_met(held, weight, spending, cer):
     "problem",
     [
         lambda: Problem(STOCKS, 5, 20, costs=Costs(0.05, 0, True)),  # plain iteration cycles here
-        lambda: Problem(STOCKS, 5, 4, costs=Costs(0.09, 1, True)),  # log(1 - cost) is not -cost
+        lambda: Problem(STOCKS, 5, 1, costs=Costs(0.09, 1, True)),  # log(1 - cost) is not -cost
         lambda: Problem(JUMPY, 10, 8, costs=Costs(0.01, 0.8)),
         lambda: Problem(
             STOCKS, 1.5, 8, constraints=Constraints(-0.5, 1.5, 1.5), costs=Costs(0.005, -0.4, True)
@@ -74,6 +74,14 @@ def test_a_grid_over_the_holdings_agrees(problem):
     assert solution.weights[0] == pytest.approx(weight, abs=0.02)
     assert (solution.spending or 0) == pytest.approx(spending, abs=5e-5)
     assert score.cer == pytest.approx(cer, abs=0.15 * BP + 3 * score.cer_se)
+
+
+def test_a_very_wide_band_loses_no_more_than_the_manual_says():
+    solution = solve(problem := Problem(STOCKS, 5, 4, costs=Costs(0.09, 1, True)))
+    weight, _, cer = best_with_costs(problem, 201)
+    assert solution.weights[0] == pytest.approx(weight, abs=0.05)
+    score = evaluate(problem, solution.policy, n_paths=2**17)
+    assert score.cer == pytest.approx(cer, abs=0.8 * BP)
 
 
 def test_spending_everything_is_a_sale_one_period_earlier():

@@ -23,12 +23,12 @@ def best_with_costs(problem, points=401):
         # Costs are linear on each side of the holding, so each side has one best weight.
         scan = np.linspace(low, high, 20 * points)
         spline = CubicSpline(weights, worth)
+        slope = spline(scan, 1) / spline(scan)
 
         def invested(held):
             x = np.broadcast_to(held.clip(low, high), held.shape)
-            for _ in range(3):
+            for _ in range(8):
                 left = 1 - rate * abs(x - held)
-                slope = spline(scan, 1) / spline(scan)
                 x = held.clip(*(np.interp(-side * rate / left, -slope, scan) for side in (1, -1)))
             return spline(x) * (1 - rate * abs(x - held)).clip(1e-9), x
 
