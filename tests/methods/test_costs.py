@@ -76,7 +76,7 @@ def test_a_grid_over_the_holdings_agrees(problem):
     assert score.cer == pytest.approx(cer, abs=0.15 * BP + 3 * score.cer_se)
 
 
-def test_a_very_wide_band_loses_no_more_than_the_manual_says():
+def test_a_very_wide_band_loses_little():
     solution = solve(problem := Problem(STOCKS, 5, 4, costs=Costs(0.09, 1, True)))
     weight, _, cer = best_with_costs(problem, 201)
     assert solution.weights[0] == pytest.approx(weight, abs=0.05)
