@@ -14,12 +14,14 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/benchmark.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/backtest.smk"
 
 
 rule all:
     default_target: True
     input:
-        rules.summarise_runs.output,
-        rules.write_tables.output,
-        rules.draw_figures.output,
-        rules.write_report.output,
+        rules.summarise_runs.output if study.experiments else [],
+        rules.write_tables.output if study.experiments else [],
+        rules.draw_figures.output if study.experiments else [],
+        rules.write_report.output if study.experiments else [],
+        rules.report_backtests.output if study.backtests else [],

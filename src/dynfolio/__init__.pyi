@@ -1,3 +1,5 @@
+from .advising.advice import Advice as Advice
+from .advising.advice import advise as advise
 from .core.constraints import Constraints as Constraints
 from .core.costs import Costs as Costs
 from .core.errors import DynfolioError as DynfolioError
@@ -11,12 +13,10 @@ from .core.paths import Paths as Paths
 from .core.policy import ConstantMix as ConstantMix
 from .core.problem import Problem as Problem
 from .core.spending import Spending as Spending
-from .estimation.backtesting import Backtest as Backtest
 from .estimation.backtesting import backtest as backtest
 from .estimation.fitting import FittedModel as FittedModel
 from .estimation.fitting import fit as fit
-from .evaluation.advice import Advice as Advice
-from .evaluation.advice import advise as advise
+from .estimation.track_record import Backtest as Backtest
 from .evaluation.bound import Certificate as Certificate
 from .evaluation.bound import certify as certify
 from .evaluation.rivals import buy_and_hold as buy_and_hold

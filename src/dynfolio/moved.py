@@ -20,6 +20,8 @@ MOVED = {
     "data.reader": "tables.reader",
     "data.sheets": "tables.sheets",
     "data.table": "tables.table",
+    "evaluation.advice": "advising.advice",
+    "evaluation.sensitivity": "advising.sensitivity",
     "methods.blocks": "methods.regression.blocks",
     "methods.carries": "methods.regression.iteration",
     "methods.expectations": "methods.regression.expectations",

@@ -86,7 +86,7 @@ def test_a_backtest_carries_holdings_and_charges_every_strategy(cli):
         free.weights["dynamic"][:, 0]
     )
     row = next(line.split() for line in out.splitlines() if line.startswith("cash  "))
-    assert row[-2:] == ["33.33%", "0.33%"]  # the opening sale, over a year and a half
+    assert row[-3:-1] == ["33%", "0.33%"]  # the opening sale, over a year and a half
     assert steps["dynamic: cost"].sum() < steps["ignores costs: cost"].sum()
     assert steps["dynamic: cost"].min() < 1e-15 < steps["ignores costs: cost"].min()
 

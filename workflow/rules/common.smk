@@ -14,7 +14,7 @@ from dynfolio.study import layout
 from dynfolio.study.digests import code_digest, digest
 from dynfolio.study.expansion import load_study
 from dynfolio.study.plan import Plan
-from dynfolio.study.provenance import exhibit_code
+from dynfolio.study.provenance import backtests_digest, exhibit_code, trial_code
 from dynfolio.study.snapshot import read_snapshot, write_snapshot
 from dynfolio.study.staleness import Audit, leftovers
 
@@ -47,7 +47,7 @@ def study_sources():
     if not workflow.modifier.is_main_snakefile():
         return [workflow.source_path("../../config/config.yaml")], config
     files, overrides = list(workflow.overwrite_configfiles), workflow.config_settings.config
-    has_own_study = files or {"study", "experiments"} & set(overrides)
+    has_own_study = files or {"study", "experiments", "backtests"} & set(overrides)
     if workflow.config_settings.replace_workflow_config and has_own_study:
         return files, overrides
     return [Path(workflow.basedir, "config/config.yaml"), *files], overrides
@@ -123,6 +123,8 @@ with plain_messages():
 
 wildcard_constraints:
     model=r"[\w-]+",
+    data=r"[\w-]+",
+    variant=r"[\w-]+",
     multiplier=r"[^/]+",
     start=r"[^/]+",
     investor=r"[\w-]+",

@@ -9,7 +9,7 @@ from dynfolio.cli.options import flag, integer, number
 from dynfolio.methods.registry import DEFAULT_METHOD
 
 if TYPE_CHECKING:
-    from dynfolio.estimation.backtesting import Backtest
+    from dynfolio.estimation.track_record import Backtest
 
 
 @with_data_flags
@@ -22,6 +22,15 @@ def backtest(
         str | None, flag("Periods in the first fit. 20 years by default.", "N")
     ] = None,
     rolling: Annotated[bool, flag("Fit on only the last --train periods.")] = False,
+    shrink: options.Shrink = False,
+    debias: options.Debias = False,
+    benchmark: Annotated[
+        str | None,
+        flag(
+            "A fixed mix to beat. By default 60/40 for one asset, or else equal weights.",
+            "W[,W...]",
+        ),
+    ] = None,
     lower: options.Lower = "0",
     upper: options.Upper = None,
     max_total: options.MaxTotal = "1",
@@ -34,17 +43,19 @@ def backtest(
         "backtest.png"
     ),
     out: Annotated[Path | None, flag("Write every decision as CSV.", "FILE")] = None,
+    report: Annotated[Path | None, flag("Write an HTML page.", "FILE")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Walk forward through the data, fitting only on the past, beside the simple rivals."""
     import dynfolio
-    from dynfolio.cli.terminal import progress_bar, show_json
+    from dynfolio.cli.terminal import progress_bar, show_json, show_written
     from dynfolio.files.atomic import check_outputs
-    from dynfolio.files.csv_file import write_csv
     from dynfolio.reporting.backtest_figure import draw_backtest
+    from dynfolio.reporting.backtest_page import write_backtest_page, write_decisions
     from dynfolio.reporting.style import picture_format
 
-    check_outputs([plot, out], inputs=files)
+    check_outputs([plot, out, report], inputs=files)
+    options.check_report(report)
     picture_format(plot)
     result = dynfolio.backtest(
         files,
@@ -57,46 +68,30 @@ def backtest(
         method=method,
         n_paths=None if n_paths is None else integer("--n-paths", n_paths),
         seed=integer("--seed", seed),
+        shrink=shrink,
+        debias=debias,
+        benchmark=None if benchmark is None else options.mix("--benchmark", benchmark),
         progress=progress_bar,
         **reading,
     )
     if as_json:
-        summary = result.summary().astype(object)
-        show_json(
-            {
-                "periods": list(map(str, result.history.periods)),
-                "assets": result.history.assets,
-                "terms": result.history.terms,
-                "costs": result.cost_rates.tolist() if result.costs else None,
-                "strategies": summary.where(summary.notna(), None).to_dict("index"),
-                "weights": {name: held.tolist() for name, held in result.weights.items()},
-            }
-        )
+        show_json(result.to_dict())
     else:
         _show(result)
     if out:
-        decisions = result.decisions()
-        rows = ([str(period), *values] for period, *values in decisions.itertuples())
-        write_csv(out, ["period", *decisions.columns], rows)
+        write_decisions(result, out)
+    if report:
+        write_backtest_page(result, report)
     draw_backtest(result, plot)
     if not as_json:
-        print(f"Wrote {plot}" + (f" and {out}" if out else ""))
+        show_written(report, plot, out)
 
 
 def _show(result: "Backtest") -> None:
-    from dynfolio.cli.terminal import show_table
+    from dynfolio.cli.terminal import show_rows
+    from dynfolio.reporting import backtest_text as text
 
-    periods, summary = result.history.periods, result.summary()
-    print(*result.history.notes, sep="\n")
-    charged = "net of trading costs" if result.costs else "with no trading costs"
-    print(f"Tested: {len(periods)} periods, {periods[0]} to {periods[-1]}, {charged}")
-    header = ["A year", "CER", f"CER, {result.horizon} periods", *summary.columns[2:]]
-    rows = [
-        [str(name), *(f"{value:.2%}".replace("nan%", "n/a") for value in values)]
-        for name, *values in summary.itertuples()
-    ]
-    show_table(header, rows)
-    best = summary["cer"].idxmax()
-    behind = 1e4 * (summary["cer"].max() - summary["cer"]["dynamic"])
-    verdict = f", {behind:.0f} bp ahead of dynamic" if best != "dynamic" else ""
-    print(f"\nBy realised CER, {best} did best{verdict}. One history is one noisy draw.")
+    print(*result.history.notes, *text.setting(result), sep="\n")
+    for table in (text.measures, text.sub_periods, text.forecasts, text.differences):
+        show_rows(table(result))
+    print(f"\n{text.verdict(result)}")

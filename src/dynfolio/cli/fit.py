@@ -16,6 +16,8 @@ def fit(
     files: Files,
     reading: dict[str, Any],
     out: Annotated[Path | None, flag("Write the model file.", "FILE")] = None,
+    shrink: options.Shrink = False,
+    debias: options.Debias = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model to market data. Welch-Goyal and Shiller files need no flags."""
@@ -24,7 +26,7 @@ def fit(
     from dynfolio.files.atomic import check_outputs
 
     check_outputs([out], inputs=files)
-    fitted = dynfolio.fit(files, **reading)
+    fitted = dynfolio.fit(files, shrink=shrink, debias=debias, **reading)
     if out:
         dynfolio.save_model(fitted.model, out)
     if as_json:

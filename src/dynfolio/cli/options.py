@@ -1,6 +1,7 @@
 """Flags that several commands share. Numbers arrive as text, and are read as they are in files."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
@@ -30,6 +31,14 @@ Lower = Annotated[
 ]
 Upper = Annotated[str | None, flag("The most weight, likewise.", "W[,W...]", "Constraints")]
 MaxTotal = Annotated[str, flag("The cap on the weights' sum. Above 1 borrows.", "W", "Constraints")]
+_ESTIMATION = "Estimation error"
+Shrink = Annotated[
+    bool,
+    flag("Shrink the return slopes as far as the data suggest.", None, _ESTIMATION, "--shrink"),
+]
+Debias = Annotated[
+    bool, flag("Remove the slopes' small-sample bias.", None, _ESTIMATION, "--debias")
+]
 COSTS = "Trading costs"
 CostRates = Annotated[
     str | None,
@@ -55,6 +64,17 @@ def integer(name: str, text: str) -> int:
     from dynfolio.files.schema import parse_integer
 
     return _parsed(name, text, parse_integer)
+
+
+def mix(name: str, text: str) -> float | tuple[float, ...]:
+    from dynfolio.files.schema import parse_benchmark
+
+    return _parsed(name, text, parse_benchmark)
+
+
+def check_report(report: Path | None) -> None:
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report is a web page, so {report} must end in .html")
 
 
 def constraints(lower: str, upper: str | None, max_total: str) -> "Constraints":

@@ -28,7 +28,8 @@ def json_schema(kind: str) -> dict[str, Any]:
     found = file.model_json_schema(schema_generator=Untitled)
     if kind == "study":
         # A file that is laid over another may leave these to it.
-        del found["required"], found["$defs"]["ExperimentSection"]["required"]
+        for section in (found, *map(found["$defs"].get, ("ExperimentSection", "BacktestSection"))):
+            del section["required"]
         data_keys = found["$defs"]["DataSection"]["properties"]
         for flags in FLAGS.values():
             for key, (_, text) in flags.items():

@@ -1,17 +1,18 @@
 """`dynfolio solve`."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from dynfolio.cli import options
 from dynfolio.cli.options import flag, integer, number
-from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.spelling import keyword
 from dynfolio.methods.registry import DEFAULT_METHOD, make_method
 
 if TYPE_CHECKING:
+    from dynfolio.advising.advice import Advice
     from dynfolio.core.spending import Spending
-    from dynfolio.evaluation.advice import Advice
     from dynfolio.methods.base import Method
 
 _SPENDING, _METHOD, _OUTPUT = "Spending", "Method", "Output"
@@ -64,15 +65,14 @@ def solve(
 ) -> None:
     """Find what to hold today, and how much that is worth."""
     import dynfolio
-    from dynfolio.cli.terminal import show_json
+    from dynfolio.cli.terminal import show_json, show_written
     from dynfolio.core.problem import STRATEGIES
     from dynfolio.core.starts import labelled_state
     from dynfolio.files.atomic import check_outputs
     from dynfolio.files.schema import parse_start
 
     check_outputs([report, save_policy], inputs=[model])
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"the report is a web page, so {report} must end in .html")
+    options.check_report(report)
     if Path(model).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".parquet"):
         raise InputError(f"{model} holds data: make a model file from it with `dynfolio fit`")
     market, scale = dynfolio.load_model(model), number("--multiplier", multiplier)
@@ -89,6 +89,8 @@ def solve(
         _spending(discount=discount, eis=eis, bequest=bequest),
         options.costs(costs, holdings, sell_at_horizon),
     )
+    for caution in market.cautions:
+        warnings.warn(f"from the fit: {caution}", DynfolioWarning, stacklevel=1)
     solution = dynfolio.solve(
         problem,
         _method(method, settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp),
@@ -107,6 +109,7 @@ def solve(
         show_json(advice.to_dict())
     else:
         _show(advice)
+        show_written(report, save_policy)
 
 
 def _spending(**flags: str | None) -> "Spending | None":
@@ -144,20 +147,25 @@ def _threads(text: str) -> int:
 
 
 def _show(advice: "Advice") -> None:
-    from dynfolio.cli.terminal import show_table
-    from dynfolio.reporting import advice_text
+    from dynfolio.cli.terminal import show_rows
+    from dynfolio.reporting import advice_text, worth_text
 
     print(*advice_text.setting(advice), sep="\n")
+    show_rows(advice_text.states(advice))
+    show_rows(advice_text.returns(advice))
     if spending := advice_text.spending(advice):
         print(f"\n{spending}")
     if advice.without_costs:
-        header, *rows = advice_text.trades(advice)
-        show_table(header, rows)
+        show_rows(advice_text.trades(advice))
         print("", *advice_text.costs(advice), sep="\n")
-    for table in (advice_text.holdings, advice_text.rates, advice_text.gains):
-        header, *rows = table(advice)
-        if rows:
-            show_table(header, rows)
-    print(f"\n{advice_text.optimality(advice)}")
+    show_rows(advice_text.holdings(advice))
+    if expected := worth_text.expected(advice):
+        print(f"\n{expected}")
+    show_rows(worth_text.expected_gains(advice))
+    if plug_in := worth_text.plug_in(advice):
+        print(f"\n{plug_in}")
+    show_rows(worth_text.rates(advice))
+    show_rows(worth_text.gains(advice))
+    print(f"\n{worth_text.optimality(advice)}")
     if safeguards := advice_text.safeguards(advice):
         print(safeguards)

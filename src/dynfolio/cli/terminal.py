@@ -25,6 +25,18 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     Console(width=None if sys.stdout.isatty() else 1000).print(table)
 
 
+def show_rows(rows: Sequence[Sequence[str]]) -> None:
+    """A header and its rows, if there are any."""
+    if len(rows) > 1:
+        show_table(rows[0], rows[1:])
+
+
+def show_written(*paths: object) -> None:
+    if written := [str(path) for path in paths if path]:
+        *others, last = written
+        print(f"\nWrote {', '.join(others)}{' and ' if others else ''}{last}")
+
+
 def progress_bar(steps: range) -> Iterable[int]:
     """On standard error, so that it never mixes with results."""
     return track(steps, "Fitting and solving", console=Console(stderr=True))

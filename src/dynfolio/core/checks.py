@@ -39,6 +39,12 @@ def integer(name: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
+def switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {reprlib.repr(value)}")
+    return bool(value)
+
+
 def array(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Floats:
     """A read-only copy with the given shape. Axes of length one may be left out."""
     try:

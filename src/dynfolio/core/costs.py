@@ -40,9 +40,7 @@ class Costs:
                     f"trading costs are fractions of the amount traded, below 1, not {rate:g}: "
                     f"{rate:g} basis points is {rate / 1e4:g}, and {rate:g}% is {rate / 100:g}"
                 )
-        if not isinstance(self.sell_at_horizon, bool | np.bool_):
-            raise InputError(f"sell_at_horizon must be true or false, not {self.sell_at_horizon!r}")
-        clean["sell_at_horizon"] = bool(self.sell_at_horizon)
+        clean["sell_at_horizon"] = checks.switch("sell_at_horizon", self.sell_at_horizon)
 
     def check(self, region: Region) -> None:
         """Refuse what cannot be meant for these assets and constraints."""

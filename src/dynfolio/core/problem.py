@@ -134,6 +134,12 @@ class Problem:
         """The shares of wealth held before the first trade, shape (n,)."""
         return np.full(self.model.n_assets, self.costs.holdings if self.costs else 0.0)
 
+    def quietly(self, **changes: Any) -> "Problem":
+        """A problem that differs from this one, and does not warn of what the user never asked."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DynfolioWarning)
+            return replace(self, **changes)
+
     def with_costs_times(self, factor: float) -> "Problem":
         """The same problem with cheaper trading. It is not checked again, so it warns no more."""
         cheaper, rates = copy.copy(self), factor * self.cost_rates
@@ -184,6 +190,13 @@ class Problem:
         ]
         moving = model.moving_cash(np.array([self.start, following]))[0]
         return _annualised(model, float(moving) * model.periods_per_year)
+
+    def expected_returns(self, state: Floats) -> Floats:
+        """Each asset's mean return (n,) over cash in the period after a state, annualised."""
+        law, n = self.period, self.model.n_assets
+        logs = (law.intercept + law.slope @ state + law.means)[:, :n]
+        gross = law.probabilities @ np.exp(logs + np.einsum("cii->ci", law.covariances)[:, :n] / 2)
+        return gross**self.model.periods_per_year - 1
 
     @cached_property
     def schedule(self) -> Schedule | None:

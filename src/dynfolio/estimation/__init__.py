@@ -1,1 +1,1 @@
-"""From a market history to a fitted model and a back-test."""
+"""From a market history to a fitted model, its posterior and a back-test."""

@@ -2,17 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Constraints
-from dynfolio.core.costs import Costs
+from dynfolio.core.costs import Costs, PerAsset
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, blaming
 from dynfolio.core.model import Model
 from dynfolio.core.policy import Policy
@@ -20,89 +19,18 @@ from dynfolio.core.problem import Problem
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.fitting import fit_history, periods_needed
+from dynfolio.estimation.track_record import Backtest, Forecasts, drifted
 from dynfolio.evaluation.rivals import myopic, one_period
 from dynfolio.methods.base import Method
 from dynfolio.methods.registry import DEFAULT_METHOD
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.growth import log_equivalent
 from dynfolio.numerics.kinked import nearby_feasible
 from dynfolio.tables.sheets import Source
 
 _COSTLY = ("ignores costs", "one-period")  # strategies that join when trading has a cost
 _TRAINING_YEARS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    history: History  # the m periods that were tested
-    horizon: int
-    power: float  # 1 - gamma
-    weights: dict[str, Floats]  # (m, n) for each strategy, as held through each period
-    costs: Costs | None = None
-
-    @property
-    def cost_rates(self) -> Floats:
-        return np.full(len(self.history.assets), self.costs.rate if self.costs else 0.0)
-
-    def trades(self, strategy: str) -> Floats:
-        """What is bought (m, n), or if negative sold, as each period begins."""
-        weights = self.weights[strategy]
-        first = np.full(weights.shape[1], self.costs.holdings if self.costs else 0.0)
-        return weights - np.vstack([first, _drifted(weights, self.history.returns)[:-1]])
-
-    def paid(self, strategy: str) -> Floats:
-        """Each period's trading costs, as a share of wealth."""
-        return np.minimum(np.abs(self.trades(strategy)) @ self.cost_rates, 1)
-
-    def growth(self, strategy: str) -> Floats:
-        """Each period's gross return after costs. Leverage can take it to zero, but no further."""
-        over_cash = 1 + (self.weights[strategy] * np.expm1(self.history.returns)).sum(axis=1)
-        return (1 - self.paid(strategy)) * np.maximum(over_cash, 0) * np.exp(self.history.cash)
-
-    def wealth(self, strategy: str) -> Floats:
-        """From 1 at the start, shape (m + 1,)."""
-        return np.r_[1.0, self.growth(strategy).cumprod()]
-
-    def drawdown(self, strategy: str) -> Floats:
-        wealth = self.wealth(strategy)
-        return 1 - wealth / np.maximum.accumulate(wealth)
-
-    def summary(self) -> pd.DataFrame:
-        """A row for each strategy, in annualised fractions. Drawdown is the deepest fall."""
-        return pd.DataFrame({name: self._measures(name) for name in self.weights}).T
-
-    def decisions(self) -> pd.DataFrame:
-        """A row for each period: every strategy's weights, and its wealth at the period's end."""
-        columns = {}
-        for name, weights in self.weights.items():
-            for asset, held in zip(self.history.assets, weights.T, strict=True):
-                columns[f"{name}: weight of {asset}"] = held
-            if self.costs:
-                columns[f"{name}: cost"] = self.paid(name)
-            columns[f"{name}: wealth"] = self.wealth(name)[1:]
-        return pd.DataFrame(columns, self.history.periods)
-
-    def _measures(self, strategy: str) -> dict[str, float]:
-        per_year, growth = self.history.periods_per_year, np.maximum(self.growth(strategy), 1e-300)
-        logs = np.log(growth)
-
-        def cer(span: int) -> float:
-            if len(logs) <= span:
-                return np.nan
-            sums = np.convolve(logs, np.ones(span), "valid")
-            return float(np.expm1(log_equivalent(sums, self.power)[0] * per_year / span))
-
-        traded = np.abs(self.trades(strategy)[0 if self.costs else 1 :])
-        return {
-            "cer": cer(1),
-            "cer_over_horizon": cer(self.horizon),
-            "growth": float(np.expm1(per_year * logs.mean())),
-            "volatility": float(growth.std(ddof=1) * np.sqrt(per_year)),
-            "drawdown": float(self.drawdown(strategy).max()),
-            "turnover": float(per_year * traded.sum(axis=1).mean()),
-            **({"costs": float(per_year * self.paid(strategy).mean())} if self.costs else {}),
-        }
+_IN_STOCKS, _MOST_IN_BENCHMARK = 0.6, 3.0
 
 
 def backtest(
@@ -117,6 +45,9 @@ def backtest(
     method: str | Method = DEFAULT_METHOD,
     n_paths: int | None = None,
     seed: int = 0,
+    shrink: bool = False,
+    debias: bool = False,
+    benchmark: PerAsset | None = None,
     progress: Callable[[range], Iterable[int]] = iter,
     **options: Any,
 ) -> Backtest:
@@ -124,7 +55,8 @@ def backtest(
 
     The first fit has `train` periods, 20 years' worth by default. Later ones have all the past, or
     if `rolling`, only as much. With `costs`, every strategy carries its holdings forward and
-    pays for its trades. `options` are those of `fit`.
+    pays for its trades. `benchmark` is a fixed mix: by default 60 % in one asset and the rest in
+    cash, or equal weights in several. `shrink`, `debias` and `options` are those of `fit`.
     """
     if isinstance(costs, Costs) and costs.sell_at_horizon:
         raise InputError("a back-test's horizon rolls forward, so sell_at_horizon does not apply")
@@ -141,34 +73,64 @@ def backtest(
             f"the window has {count} periods, too few to test after training on {train}: "
             "lower --train"
         )
-    for caution in about_data(history):
+    fixed = {"cash": np.zeros(len(history.assets))}
+    fixed["benchmark"] = benchmark_weights(benchmark, len(history.assets))
+    for caution in (cautions := list(about_data(history))):
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
     weights: dict[str, list[Floats]] = {}
+    forecasts, past_means = [], []
     solver = partial(solve, method=method, seed=seed, n_paths=n_paths)
     for t in progress(range(train, count)):
         past, period = history.between(t - train if rolling else 0, t), history.periods[t]
         with blaming(f"deciding for {period}"):
-            limits = constraints or Constraints()
-            problem = Problem(
-                fit_history(past).model, gamma, horizon, constraints=limits, costs=costs
-            )
-            holdings = {
-                name: _drifted(held[-1], past.returns[-1]) for name, held in weights.items()
-            }
+            model, limits = fit_history(past, shrink, debias).model, constraints or Constraints()
+            problem = Problem(model, gamma, horizon, constraints=limits, costs=costs)
+            forecasts.append(model.return_intercept + model.return_slope @ problem.start)
+            past_means.append(past.returns.mean(axis=0))
+            holdings = {name: drifted(held[-1], past.returns[-1]) for name, held in weights.items()}
             try:
                 choices = _solved(problem, solver, holdings)
             except NumericalError as error:
-                message = f"{period}: the dynamic strategy keeps its weights, since {error}"
-                warnings.warn(message, DynfolioWarning, stacklevel=2)
+                cautions.append(f"{period}: the dynamic strategy keeps its weights, since {error}")
+                warnings.warn(cautions[-1], DynfolioWarning, stacklevel=2)
                 names = ["dynamic", *(_COSTLY if costs else ())]
                 choices = {name: weights.get(name, [problem.region.safest])[-1] for name in names}
             untimed = replace(problem, model=_unpredictable(problem.model, past))
             for name, investor in (("myopic", problem), ("constant mix", untimed)):
                 choices[name] = myopic(investor)(0, problem.start[None])[0]
-            for name, choice in {**choices, "cash": np.zeros(len(history.assets))}.items():
+            for name, choice in (choices | fixed).items():
                 weights.setdefault(name, []).append(choice)
-    arrays = {name: np.array(held) for name, held in weights.items()}
-    return Backtest(history.between(train, count), problem.horizon, problem.power, arrays, costs)
+    settings = {"gamma": problem.gamma, "horizon": problem.horizon, "train": train, "seed": seed}
+    switches = {"rolling": rolling, "shrink": shrink, "debias": debias}
+    return Backtest(
+        history.between(train, count),
+        problem.horizon,
+        problem.power,
+        {name: np.array(held) for name, held in weights.items()},
+        costs,
+        Forecasts(np.array(forecasts), np.array(past_means)),
+        settings | {name: bool(chosen) for name, chosen in switches.items()},
+        tuple(cautions),
+    )
+
+
+def benchmark_weights(given: PerAsset | None, n: int) -> Floats:
+    if given is None:
+        return np.full(n, _IN_STOCKS if n == 1 else 1 / n)
+    if np.ndim(given) == 0 and n > 1:
+        raise InputError(f"the benchmark needs one weight for each of the {n} assets")
+    parts = np.ravel(np.array(given, dtype=object))
+    if len(parts) == n + 1 and np.isclose(sum(checks.number("the benchmark", x) for x in parts), 1):
+        given = parts[:n].tolist()  # the last is cash
+    weights = checks.array(
+        "the benchmark", given, (n,), "a weight for each asset; the rest is cash"
+    )
+    if (total := np.abs(weights).sum()) > _MOST_IN_BENCHMARK:
+        raise InputError(
+            f"the benchmark's weights are fractions of wealth, but these add up to {total:g}: "
+            f"{weights.max():g}% is {weights.max() / 100:g}"
+        )
+    return weights
 
 
 def _solved(
@@ -187,13 +149,6 @@ def _solved(
         name: decide(0, problem.start[None], holdings.get(name, problem.holdings)[None])[0]
         for name, decide in zip(("dynamic", *_COSTLY), policies, strict=True)
     }
-
-
-def _drifted(weights: Floats, returns: Floats) -> Floats:
-    """What weights become over log excess returns. After ruin, nothing is held."""
-    grown = weights * np.exp(returns)
-    growth = 1 + (grown - weights).sum(axis=-1, keepdims=True)
-    return np.divide(grown, growth, out=np.zeros_like(grown), where=growth > 0)
 
 
 def _unpredictable(model: Model, past: History) -> Model:

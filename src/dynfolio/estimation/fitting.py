@@ -1,20 +1,23 @@
-"""Fit the model to a history by least squares."""
+"""Fit the model to a history by least squares, and if asked, debias and shrink its slopes."""
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.model import Cash, Model
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.cautions import about_fit
+from dynfolio.estimation.posterior import Posterior
+from dynfolio.estimation.source import QUANTILES, adjustments
 from dynfolio.tables.sheets import Source
 
 _SPARE_PERIODS = 3
@@ -26,32 +29,47 @@ class FittedModel:
     history: History
     # (n + k, 1 + k): a row for each asset and then each state; the intercept, then the slopes
     coefficients: Floats
-    standard_errors: Floats
+    standard_errors: Floats  # these and R squared are those of least squares
     r_squared: Floats  # (n + k,)
+    posterior: Posterior | None = None
 
     @property
     def notes(self) -> list[str]:
-        """What was read, and what cash earns in the model."""
+        """What was read, how the slopes were adjusted, and what cash earns in the model."""
+        return [*self.history.notes, *self._about_slopes(), self._about_cash()]
+
+    def _about_slopes(self) -> Iterator[str]:
+        made, posterior = adjustments(self.model), self.posterior
+        if not (posterior and self.model.states):
+            return
+        if "debias" in made:
+            yield f"Debiased: {posterior.removable_bias:.0%} of the small-sample bias is removed"
+            posterior = posterior.debiased()
+        if "shrink" in made:
+            yield f"Shrunk: the return slopes keep {posterior.shrinkage:.0%} of their size"
+
+    def _about_cash(self) -> str:
         history = self.history
         if history.cash_moves:
-            return [*history.notes, f"In the model, cash moves: it earns {history.state_names[-1]}"]
+            return f"In the model, cash moves: it earns {history.state_names[-1]}"
         given = history.risk_free_rate is not None
         origin = "as given" if given else f"the window's last ({history.periods[-1]})"
-        rate = f"The model's risk-free rate: {self.model.risk_free_rate:.3%} a year, {origin}"
-        return [*history.notes, rate]
+        return f"The model's risk-free rate: {self.model.risk_free_rate:.3%} a year, {origin}"
 
 
-def fit(data: Source | Sequence[Source], **options: Any) -> FittedModel:
+def fit(
+    data: Source | Sequence[Source], *, shrink: bool = False, debias: bool = False, **options: Any
+) -> FittedModel:
     """Fit a model to files or DataFrames, joined by date.
 
-    `start` and `end` name the first and last return. docs/own-data.md lists the other options.
+    `debias` removes the slopes' small-sample bias, and `shrink` keeps only as much of the return
+    slopes as a sceptic would believe. `start` and `end` name the first and last return.
+    docs/own-data.md lists the other options.
     """
-    fitted = fit_history(history := read_history(data, **options))
+    fitted = fit_history(history := read_history(data, **options), shrink, debias)
     model, errors = fitted.model, fitted.standard_errors[: len(history.assets), 1:]
-    found = [
-        *about_data(history),
-        *about_fit(model, errors, fitted.r_squared, len(history.periods)),
-    ]
+    assert fitted.posterior
+    found = [*about_data(history), *about_fit(model, fitted.posterior, errors, fitted.r_squared)]
     for caution in found:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
     return replace(fitted, model=replace(model, source={**(model.source or {}), "cautions": found}))
@@ -62,7 +80,8 @@ def periods_needed(history: History) -> int:
     return len(history.assets) + len(history.state_names) + _SPARE_PERIODS
 
 
-def fit_history(history: History) -> FittedModel:
+def fit_history(history: History, shrink: bool = False, debias: bool = False) -> FittedModel:
+    chosen = {"debias": checks.switch("debias", debias), "shrink": checks.switch("shrink", shrink)}
     (count, n), today = history.returns.shape, history.states[:-1]
     if count < periods_needed(history):
         raise InputError(
@@ -76,8 +95,9 @@ def fit_history(history: History) -> FittedModel:
     residuals = centred - scaled @ slopes
     covariance = residuals.T @ residuals / (count - 1 - len(mean))
 
-    slopes = slopes.T / spread
-    intercepts = targets.mean(axis=0) - slopes @ mean
+    moments = mean, (today - mean).T @ (today - mean) / count, targets.mean(axis=0)
+    posterior = Posterior(count, *moments, slopes.T / spread, covariance)
+    intercepts, slopes = posterior.estimate(**chosen)
     precision = np.linalg.inv(scaled.T @ scaled) / np.outer(spread, spread)
     leverage = np.r_[1 / count + mean @ precision @ mean, precision.diagonal()]
     errors = np.sqrt(np.outer(covariance.diagonal(), leverage))
@@ -106,11 +126,16 @@ def fit_history(history: History) -> FittedModel:
             "read": list(history.notes[len(history.files) :]),
             "state_mean": mean.tolist(),
             "return_slope_se": errors[:n, 1:].tolist(),
+            "adjustments": [name for name, wanted in chosen.items() if wanted],
+            "last_state": history.states[-1].tolist(),
+            "state_quantiles": np.quantile(history.states, QUANTILES, axis=0).T.tolist(),
+            "posterior": posterior.to_dict(),
         },
         cash=cash,
     )
     r_squared = 1 - (residuals**2).sum(axis=0) / (centred**2).sum(axis=0).clip(1e-300)
-    return FittedModel(model, history, np.column_stack([intercepts, slopes]), errors, r_squared)
+    coefficients = np.column_stack([intercepts, slopes])
+    return FittedModel(model, history, coefficients, errors, r_squared, posterior)
 
 
 def _standardised(history: History, centred: Floats, spread: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""Scoring a policy: exactly, in and out of sample, and against simple rivals."""
+"""Scoring a policy: exactly, on simulated paths, and against simple rivals."""

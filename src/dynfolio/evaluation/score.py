@@ -32,7 +32,7 @@ class Score:
 
     @property
     def cer(self) -> float:
-        """The exact CER where there is one, else the out-of-sample one."""
+        """The exact CER where there is one, else the one from fresh paths."""
         return self.cer_out_of_sample if self.cer_exact is None else self.cer_exact
 
     @cached_property

@@ -96,6 +96,16 @@ def parse_per_asset(value: object) -> float | tuple[float, ...]:
     return tuple(map(one, parts)) if len(parts) > 1 else one(value)
 
 
+def parse_benchmark(value: object) -> float | tuple[float, ...]:
+    """As `parse_per_asset`, or in percent as a mix is spoken of: 60/40."""
+    if not isinstance(value, str) or "/" not in value:
+        return parse_per_asset(value)
+    weights = tuple(parse_number(part.strip().removesuffix("%")) / 100 for part in value.split("/"))
+    if abs(sum(weights) - 1) > 0.011:
+        raise InputError(f"a mix such as 60/40 must add up to 100, but {value} does not")
+    return weights
+
+
 def parse_costs(value: object) -> float | tuple[float, ...] | None:
     """As `parse_per_asset`, or none."""
     return None if _is_none(value) else parse_per_asset(value)
@@ -155,6 +165,9 @@ Start = Annotated[
 ]
 PerAsset = Annotated[
     Any, BeforeValidator(parse_per_asset), WithJsonSchema({"type": ["number", "string", "array"]})
+]
+Mix = Annotated[
+    Any, BeforeValidator(parse_benchmark), WithJsonSchema({"type": ["number", "string", "array"]})
 ]
 CostRates = Annotated[
     Any,

@@ -10,7 +10,8 @@ from dynfolio.core.errors import InputError
 
 FORMAT_VERSIONS = {"model": 2, "study": 2, "policy": 2, "paths": 2, "results": 2}
 # The keys of models, problems and studies that version 2 added.
-_ADDED = ("cash", "inflation", "spending", "discount", "eis", "bequest", "costs")
+_ADDED: tuple[str, ...] = ("cash", "inflation", "spending", "discount", "eis", "bequest", "costs")
+_ADDED += ("shrink", "debias", "backtests", "backtest")
 
 
 class NewerFormatError(InputError):

@@ -25,6 +25,8 @@ class Stream(enum.IntEnum):
     SCORING = 2
     BOUNDING = 3
     TRADING = 4
+    POSTERIOR = 5
+    BOOTSTRAP = 6
 
 
 def seeded_generator(seed: int, run: int, stream: Stream) -> np.random.Generator:

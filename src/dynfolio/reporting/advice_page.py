@@ -4,19 +4,24 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from dynfolio.evaluation import sensitivity
-from dynfolio.evaluation.advice import Advice
+from dynfolio.advising import sensitivity
+from dynfolio.advising.advice import Advice
+from dynfolio.advising.sensitivity import Variation
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import DynfolioError
+from dynfolio.estimation.expectations import weight_range
+from dynfolio.estimation.source import is_fitted, posterior_of
 from dynfolio.evaluation.behaviour import no_trade_band, outcomes, profile
-from dynfolio.evaluation.sensitivity import Variation
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.reporting import advice_text
+from dynfolio.reporting import advice_text, worth_text
 from dynfolio.reporting.labels import GAMMA
 from dynfolio.reporting.outcome_figures import spending_figure, wealth_figure, weights_figure
 from dynfolio.reporting.page import write_page
 from dynfolio.reporting.policy_figure import band_figure, policy_figure
 from dynfolio.reporting.style import panels, png, series_style, shared_legend, styled
+from dynfolio.reporting.table import Rows
 
 _SLOPES = ("weaker", "as fitted", "stronger")
 
@@ -46,6 +51,9 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
         advice=advice,
         format_version=version_for(problem.to_dict()),
         text=advice_text,
+        worth=worth_text,
+        is_fitted=is_fitted(model),
+        ranges=_ranges(advice),
         pictures=pictures,
         by_gamma=_rows(GAMMA, gamma_labels, gammas),
         by_slope=slopes and _rows("Slope", list(_SLOPES), slopes),
@@ -57,11 +65,27 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
     )
 
 
-def _rows(title: str, labels: list[str], variations: list[Variation]) -> advice_text.Rows:
-    assets = variations[0].problem.model.assets
-    rows = [[title, *assets, "CER", "CER of the policy above"]]
+def _ranges(advice: Advice) -> Rows | str:
+    """The weights that other markets, as likely as the fitted one, would call for; or why not."""
+    problem, weights = advice.problem, (advice.without_costs or advice).solution.weights
+    try:
+        ends: Floats = weight_range(posterior_of(problem.model), problem, advice.score.seed)
+    except DynfolioError as error:
+        return str(error)
+    rows = zip(problem.model.assets, weights, *ends.round(2), strict=True)
+    return [
+        ["Asset", "weight", "range"],
+        *([name, f"{x:z.0%}", f"{low:z.0%} to {high:z.0%}"] for name, x, low, high in rows),
+    ]
+
+
+def _rows(title: str, labels: list[str], variations: list[Variation]) -> Rows:
+    model = variations[0].problem.model
+    rows = [[title, *model.assets, "CER", "CER of the policy above"]]
+    digits = 0 if is_fitted(model) else 1
     for label, (_, weights, *rates) in zip(labels, variations, strict=True):
-        cells = [*(f"{weight:z.1%}" for weight in weights), *(f"{rate:.3%}" for rate in rates)]
+        cells = [f"{weight:z.{digits}%}" for weight in weights]
+        cells += [f"{rate:.{digits + 2}%}" for rate in rates]
         rows.append([label, *(cell.replace("nan%", "not solved") for cell in cells)])
     return rows
 

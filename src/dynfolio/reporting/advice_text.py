@@ -1,15 +1,17 @@
-"""A solution in words and rows of text, for the terminal and the page alike."""
+"""What to do today, in words and rows of text, for the terminal and the page alike."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from dynfolio.core.problem import DYNAMIC
-from dynfolio.evaluation.advice import Advice
+from dynfolio.advising.advice import Advice
+from dynfolio.core.arrays import Floats
+from dynfolio.estimation.source import adjustments, is_fitted
 from dynfolio.methods.registry import method_label
+from dynfolio.reporting.table import Rows
 
-Rows = list[list[str]]  # a header, then the body
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
+_ADJUSTED = {"debias": "debiased", "shrink": "shrunk"}
 _NO_TRADE = 1e-9
 
 
@@ -17,12 +19,10 @@ def setting(advice: Advice) -> list[str]:
     problem, solution = advice.problem, advice.solution
     paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
     years = f"{problem.years:.3g} year{'' if problem.years == 1 else 's'}"
-    states = zip(problem.model.states, problem.start, strict=True)
-    start = ", ".join(f"{name} = {value:.5g}" for name, value in states)
     lines = [
         f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
         f"gamma {problem.gamma:g}, horizon {problem.horizon} ({years})",
-        f"Starting from {start}" if start else "No predictor, so returns are independent",
+        *_origin(advice),
     ]
     model = problem.model
     if model.cash:
@@ -46,12 +46,42 @@ def setting(advice: Advice) -> list[str]:
     return lines
 
 
+def _origin(advice: Advice) -> Iterator[str]:
+    model, source = advice.problem.model, advice.problem.model.source or {}
+    if is_fitted(model):
+        words = " and ".join(_ADJUSTED[name] for name in adjustments(model))
+        window = f", {source['from']} to {source['to']}" if {"from", "to"} <= set(source) else ""
+        yield f"Fitted to {source['periods']} periods{window}" + (
+            words and f", with {words} slopes"
+        )
+    if advice.today.date:
+        yield f"Today is the end of {advice.today.date}"
+    if not model.states:
+        yield "No predictor, so returns are independent"
+    elif advice.today.percentiles is None:
+        values = zip(model.states, advice.problem.start, strict=True)
+        yield f"Starting from {', '.join(f'{name} = {value:.5g}' for name, value in values)}"
+
+
+def states(advice: Advice) -> Rows:
+    """For a fitted model: where each state sits in its history."""
+    _, percentiles, usual = advice.today
+    rows = [["State", "today", "its mean", "higher than"]]
+    if percentiles is not None and usual is not None:
+        columns = advice.problem.model.states, advice.problem.start, usual, percentiles
+        for name, now, mean, share in zip(*columns, strict=True):
+            place = f"{min(max(share, 0.01), 0.99):.0%}" if 0 < share < 1 else f"{share:.0%}"
+            rows.append([name, f"{now:.4g}", f"{mean:.4g}", f"{place} of its history"])
+    return rows
+
+
 def spending(advice: Advice) -> str:
     if advice.solution.spending is None:
         return ""
+    digits = 1 if is_fitted(advice.problem.model) else 2
     return (
-        f"Spend {advice.solution.spending:.3%} of wealth this period, a rate of "
-        f"{advice.spending_per_year:.2%} a year. The weights are shares of what is left"
+        f"Spend {advice.solution.spending:.{digits + 1}%} of wealth this period, a rate of "
+        f"{advice.spending_per_year:.{digits}%} a year. The weights are shares of what is left"
     )
 
 
@@ -62,10 +92,12 @@ def trades(advice: Advice) -> Rows:
     if advice.without_costs:
         weights, moves = advice.solution.weights, advice.trades
         names = [*advice.problem.model.assets, "cash"]
-        columns = [*weights, 1 - weights.sum()], [*moves, -moves.sum()]
-        for name, weight, move in zip(names, *columns, strict=True):
-            trade = f"{move:+z.2%}" if abs(move) > _NO_TRADE else "none"
-            rows.append([name, f"{weight - move:z.2%}", trade, f"{weight:z.2%}"])
+        form = ".1%" if is_fitted(advice.problem.model) else ".2%"
+        for name, weight, move in zip(
+            names, _with_cash(weights, 1), _with_cash(moves, 0), strict=True
+        ):
+            trade = f"{move:+z{form}}" if abs(move) > _NO_TRADE else "none"
+            rows.append([name, f"{weight - move:z{form}}", trade, f"{weight:z{form}}"])
     return rows
 
 
@@ -82,67 +114,39 @@ def costs(advice: Advice) -> list[str]:
 
 
 def holdings(advice: Advice) -> Rows:
-    names = [*advice.problem.model.assets, "cash"]
+    problem, form = advice.problem, _share_format(advice)
     weights, hedges = (advice.without_costs or advice).solution.weights, advice.hedging_demand
-    rows = zip(names, [*weights, 1 - weights.sum()], [*hedges, -hedges.sum()], strict=True)
+    title = "If trading were free" if advice.without_costs else "Hold today"
+    columns = {
+        title: [*problem.model.assets, "cash"],
+        "weight": [f"{weight:z{form}}" for weight in _with_cash(weights, 1)],
+        "myopic": [f"{weight:z{form}}" for weight in _with_cash(weights - hedges, 1)],
+        "hedging demand": [f"{hedge:+z{form}}" for hedge in _with_cash(hedges, 0)],
+    }
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def returns(advice: Advice) -> Rows:
+    """What each asset is expected to earn, now and at the history's mean state."""
+    problem, usual = advice.problem, advice.today.usual_states
+    cases = {"now": problem.start}
+    if usual is not None and len(usual):
+        cases["on average"] = usual
+    rates = np.transpose([problem.expected_returns(state) for state in cases.values()])
+    rows = zip(problem.model.assets, rates, strict=True)
     return [
-        [
-            "If trading were free" if advice.without_costs else "Hold today",
-            "weight",
-            "myopic",
-            "hedging demand",
-        ],
-        *([name, f"{w:z.2%}", f"{w - hedge:z.2%}", f"{hedge:+z.2%}"] for name, w, hedge in rows),
+        ["Expected return over cash, annualised", *cases],
+        *([name, *(f"{rate:z.1%}" for rate in own)] for name, own in rows),
     ]
 
 
-def rates(advice: Advice) -> Rows:
-    rate = advice.score.to_dict()
-    error = "" if rate["cer_se"] is None else f"{1e4 * rate['cer_se']:.3f} bp"
-    spends = advice.problem.spending
-    sampled = "out of sample (errs low, if at all)" if spends and spends.eis else "out of sample"
-    rows = [
-        ("exact", rate["cer_exact"], ""),
-        (sampled, rate["cer_out_of_sample"], error),
-        ("in sample (biased up)", rate["cer_in_sample"], ""),
-    ]
-    return [
-        [
-            "Certainty equivalent" + (", net of costs" if advice.without_costs else ""),
-            "a year",
-            "standard error",
-        ],
-        *([name, f"{value:.4%}", note] for name, value, note in rows if value is not None),
-    ]
+def _with_cash(weights: Floats, total: float) -> list[float]:
+    return [*weights, total - weights.sum()]
 
 
-def optimality(advice: Advice) -> str:
-    """How much better any policy could be, or why that is not known."""
-    found = advice.certificate
-    if found.gap_bp is None:
-        return f"How much better any policy could be is not known: {found.reason}"
-    kind = "policy" if advice.problem.strategy == DYNAMIC else "buy-and-hold portfolio"
-    if found.loose:
-        return (
-            f"No {kind} can beat the optimum without trading costs, {found.cer_upper_bound:.4%}, "
-            f"which is {found.gap_bp:.1f} bp higher. That bound is loose, since it leaves "
-            "out the costs"
-        )
-    gap = math.ceil(1e3 * found.gap_bp) / 1e3 or 0.001  # rounded up, so that it stays a bound
-    return (
-        f"In this model, no {kind} can beat this one by more than {gap:.3f} bp a year: "
-        f"the best possible CER is at most {found.cer_upper_bound:.4%}"
-    )
-
-
-def gains(advice: Advice) -> Rows:
-    return [
-        ["Rival", "its CER", "gain over it"],
-        *(
-            [rival.name, f"{rival.score.cer:.4%}", f"{advice.gain_bp(rival):z.2f} bp"]
-            for rival in advice.rivals
-        ),
-    ]
+def _share_format(advice: Advice) -> str:
+    """A fit leaves a weight uncertain by many percent."""
+    return ".0%" if is_fitted(advice.problem.model) else ".2%"
 
 
 def safeguards(advice: Advice) -> str:

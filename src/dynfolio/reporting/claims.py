@@ -249,7 +249,7 @@ def claims_table(title: str, runs: pd.DataFrame) -> Table:
         "Each claim is a set of comparisons, paired by run. In brackets: how many are clearly for "
         f"it, clearly against it, and within {_CLEAR:g} standard errors. One against is enough to "
         "fail a claim. The wording and the tolerances are ours.",
-        "The paper does not say whether its CERs are in or out of sample. Claims about weights "
+        "The paper does not say if its CERs are from the fitting paths. Claims about weights "
         "do not depend on that.",
     ]
     return Table(title, ["Section", "Claim", "In sample", "Exactly"], [Panel("", rows)], notes)

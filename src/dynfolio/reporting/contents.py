@@ -16,7 +16,7 @@ def table_titles(study: Study) -> dict[str, str]:
 
 def figure_titles(study: Study) -> dict[str, str]:
     titles = {experiment.name: experiment.title for experiment in study.experiments}
-    return {**titles, TIME: "Loss against CPU time", POLICY: "The optimal policy"}
+    return titles and {**titles, TIME: "Loss against CPU time", POLICY: "The optimal policy"}
 
 
 def timed_experiment(study: Study) -> Experiment:

@@ -74,7 +74,7 @@ def _gap(row: Record) -> str | Entry:
 
 
 def _measures(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
-    score = "exact" if rows["cer_exact"].notna().all() else "out of sample where not exact"
+    score = "exact" if rows["cer_exact"].notna().all() else "on fresh paths where not exact"
     fine = exhibit == "allocation"
     measures = {
         f"CER in % a year, {score}": _scaled("cer", 100, 4 if fine else 3, "cer_sd"),

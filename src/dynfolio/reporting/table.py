@@ -45,6 +45,7 @@ class Entry(NamedTuple):
 
 
 Row = Sequence[str | Entry]
+Rows = list[list[str]]  # of plain text: a header, then the body
 
 
 class Panel(NamedTuple):

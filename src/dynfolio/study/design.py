@@ -3,7 +3,7 @@
 Equal values are equal whatever was typed, so experiments that share a cell share its files.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -105,6 +105,32 @@ class Experiment:
     solvers: tuple[Solver, ...]
 
 
+class Trial(NamedTuple):
+    """One back-test."""
+
+    data: str  # a key of `Study.histories`
+    gamma: float
+    horizon: int
+    costs: Costs | None
+    shrink: bool
+    debias: bool
+    train: int | None
+    rolling: bool
+    constraints: Constraints
+    benchmark: float | tuple[float, ...] | None
+    method: str
+    n_paths: int | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class BacktestSweep:
+    name: str
+    title: str
+    description: str
+    trials: tuple[Trial, ...]
+
+
 @dataclass(frozen=True)
 class Study:
     title: str
@@ -115,12 +141,14 @@ class Study:
     models: dict[str, Model | DataModel]
     experiments: tuple[Experiment, ...]
     resolved: dict[str, Any]  # as a study file, with every default filled in
+    histories: dict[str, DataModel] = field(default_factory=dict)  # the data of the back-tests
+    backtests: tuple[BacktestSweep, ...] = ()
 
     @property
     def format_version(self) -> int:
         """Of its file, and of its results."""
         models = [model.to_dict() for model in self.models.values() if isinstance(model, Model)]
-        return version_for(*self.resolved["experiments"].values(), *models)
+        return version_for(self.resolved, *self.resolved["experiments"].values(), *models)
 
     def batches(self, runs: int) -> list[Batch]:
         """By default ten runs, then up to each hundred: so a longer study reuses a short one."""

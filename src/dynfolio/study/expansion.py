@@ -3,9 +3,8 @@
 import dataclasses
 import itertools
 import math
-import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +16,17 @@ from dynfolio.core.model import Model
 from dynfolio.core.spending import Spending
 from dynfolio.core.starts import DEFAULT_START
 from dynfolio.files.atomic import PathLike
-from dynfolio.files.model_file import BUILT_IN, load_model
+from dynfolio.files.schema import Section
 from dynfolio.files.versions import version_for
 from dynfolio.methods.base import SimulationMethod
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import check_solvable
 from dynfolio.numerics.simulation import DEFAULT_PATHS
+from dynfolio.study.backtest_sweeps import backtest_sweep
 from dynfolio.study.design import Cell, DataModel, Experiment, Market, Solver, Study
-from dynfolio.study.layout import tagged
+from dynfolio.study.models import named_models
 from dynfolio.study.study_file import (
     ConstraintsSection,
-    DataSection,
     ExperimentSection,
     combine,
     read_layers,
@@ -39,6 +38,7 @@ _DEFAULTS = {
     "n_paths": [DEFAULT_PATHS],
     "constraints": ConstraintsSection(),
 }
+_FOR_TESTS = ("model", "constraints")
 _SWEPT = ("strategy", "multiplier", "initial_state", "gamma", "horizon")
 _PREFERENCES = ("discount", "eis", "bequest")
 _TRADING = ("costs", "holdings")
@@ -51,22 +51,33 @@ def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = 
     sources = [layer.source for layer in layers]
     folders = [Path(source).parent for source in sources[::-1] if Path(source).is_file()]
     models: dict[str, Model | DataModel] = {}
-    experiments, sections = [], {}
+    histories: dict[str, DataModel] = {}
+    experiments, sections, sweeps, tests = [], {}, [], dict(top.backtests or {})
     with blaming(", ".join(sources[1:] or sources)):
-        for name in _built(top.build, list(top.experiments)):
+        built = _built(top.build, [*top.experiments, *tests])
+        for name in [name for name in built if name in tests]:
+            with blaming(f"backtests.{name}"):
+                tests[name] = tests[name].model_copy(
+                    update=_inherited(tests[name], top, _FOR_TESTS)
+                )
+                sweeps.append(backtest_sweep(name, tests[name], top.seed, folders, histories))
+        for name in [name for name in built if name not in tests]:
             own = top.experiments[name]
-            inherited = {
-                key: getattr(own, key) or getattr(top, key) or default
-                for key, default in _DEFAULTS.items()
-            }
-            section = sections[name] = own.model_copy(update=inherited)
+            section = sections[name] = own.model_copy(update=_inherited(own, top, _DEFAULTS))
             with blaming(f"experiments.{name}"):
-                key, model = _model(section.model, folders)
-                models[key] = model
-                experiments.append(_experiment(name, section, key, model))
-    version = version_for(*(section.model_dump() for section in sections.values()))
+                models |= (own_models := named_models(section.model or "", folders))
+                experiments.append(_experiment(name, section, own_models))
+    tests = {sweep.name: tests[sweep.name] for sweep in sweeps}
+    version = version_for(
+        {"backtests": tests}, *(section.model_dump() for section in sections.values())
+    )
     resolved = top.model_copy(
-        update={"format_version": version, "experiments": sections, "build": list(sections)}
+        update={
+            "format_version": version,
+            "experiments": sections,
+            "backtests": tests or None,
+            "build": built,
+        }
     )
     return Study(
         top.title or "A dynfolio study",
@@ -77,7 +88,13 @@ def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = 
         models,
         tuple(experiments),
         resolved.model_dump(by_alias=True, exclude=set(_DEFAULTS), exclude_none=True),
+        histories,
+        tuple(sweeps),
     )
+
+
+def _inherited(own: Section, top: Section, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: getattr(own, key) or getattr(top, key) or _DEFAULTS[key] for key in keys}
 
 
 def _built(build: list[str] | None, known: list[str]) -> list[str]:
@@ -87,37 +104,17 @@ def _built(build: list[str] | None, known: list[str]) -> list[str]:
     if len({name.lower() for name in names}) < len(names):
         raise InputError("build: two experiments' names differ only in case, so their files clash")
     for name in names:
+        if known.count(name) > 1:
+            raise InputError(f"{name!r} names both an experiment and a back-test: rename one")
         if name not in known:
             raise InputError(f"build: {unknown('experiment', name, known)}")
     return names
 
 
-def _locate(name: str, folders: list[Path]) -> Path:
-    """A file beside the study files, the last given first, or else in the working directory."""
-    places = [folder / Path(name).expanduser() for folder in [*folders, Path()]]
-    found = next((place for place in places if place.is_file()), None)
-    if found is None:
-        raise InputError(f"no file {name!r} beside the study file or in the working directory")
-    relative = Path(os.path.relpath(found))
-    return found.resolve() if relative.parts[0] == ".." else relative
-
-
-def _model(entry: Any, folders: list[Path]) -> tuple[str, Model | DataModel]:
-    """The model, and a key for it that is safe in a path and survives edits to its file."""
-    if isinstance(entry, DataSection):
-        files = tuple(str(_locate(name, folders)) for name in entry.data)
-        options = entry.model_dump(by_alias=True, exclude={"data"}, exclude_defaults=True)
-        return tagged(Path(files[0]).stem, (files, options)), DataModel(files, options)
-    if entry.lower() in BUILT_IN:
-        return entry.lower(), load_model(entry)
-    with blaming("model"):
-        file = _locate(entry, folders)
-    return tagged(file.stem, str(file)), load_model(file)
-
-
 def _experiment(
-    name: str, section: ExperimentSection, key: str, model: Model | DataModel
+    name: str, section: ExperimentSection, models: dict[str, Model | DataModel]
 ) -> Experiment:
+    model = next(iter(models.values()))  # any others are other fits to the same data
     lists = {swept: getattr(section, swept) for swept in (*_SWEPT, "methods", "n_paths")}
     preferences = section.model_dump(include=set(_PREFERENCES), exclude_none=True)
     trading = {key: given for key in _TRADING if (given := getattr(section, key)) is not None}
@@ -143,6 +140,7 @@ def _experiment(
     lists["initial_state"] = _starts(section.initial_state, model)
     cells = dict.fromkeys(
         Cell(Market(key, multiplier, start), gamma, horizon, strategy, constraints, spending, costs)
+        for key in models
         for spending in _spendings(preferences)
         for costs in _costs(section, model.n_assets)
         for strategy, multiplier, start, gamma, horizon in itertools.product(

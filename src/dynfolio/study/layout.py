@@ -7,7 +7,7 @@ from pathlib import Path
 from dynfolio.core.constraints import Constraints
 from dynfolio.core.starts import number_label
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.design import Batch, Cell, Market, Solver
+from dynfolio.study.design import Batch, Cell, Market, Solver, Trial
 
 _MARKET = "model={model}/M={multiplier}/start={start}"
 _CELL = _MARKET + "/{investor}/gamma={gamma}/horizon={horizon}"
@@ -26,6 +26,8 @@ SUMMARY, TIMINGS, RESOLVED = SUMMARIES = (
     "results/study.yaml",
 )
 REPORT = "results/report.html"
+TRIAL = "results/backtests/data={data}/gamma={gamma}/horizon={horizon}/{variant}.json"
+BACKTEST_SUMMARY, BACKTEST_REPORT = "results/backtests.csv", "results/backtests.html"
 # What each of the last rules writes, within the results folder.
 EXHIBITS = {"write_tables": "tables/*", "draw_figures": "figures/*", "write_report": "report.html"}
 
@@ -73,6 +75,13 @@ def runs_file(cell: Cell, solver: Solver, batch: Batch) -> str:
 
 def benchmark_file(cell: Cell, seed: int) -> str:
     return BENCHMARK.format(**_cell(cell), seed=seed)
+
+
+def trial_file(trial: Trial) -> str:
+    switches = [name for name in ("costs", "shrink", "debias", "rolling") if getattr(trial, name)]
+    variant = tagged("-".join(switches) or "plain", tuple(trial[3:]))
+    gamma = number_label(trial.gamma)
+    return TRIAL.format(data=trial.data, gamma=gamma, horizon=trial.horizon, variant=variant)
 
 
 def _short(part: str) -> str:

@@ -4,13 +4,13 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.model import Model
 from dynfolio.study import layout
-from dynfolio.study.design import Batch, Cell, DataModel, Experiment, Solver, Study
+from dynfolio.study.design import Batch, Cell, DataModel, Experiment, Solver, Study, Trial
 from dynfolio.study.provenance import task_code
 from dynfolio.study.tasks import Benchmarking, Simulation, Solving, Task, to_json
 
@@ -19,6 +19,9 @@ _BLOCK = 20
 _UNFITTED_ASSETS = 11  # to reserve memory and time for, when a fit is to choose the assets
 _WORK_WITH_COSTS = 8  # times that without them, since the rounds and the score take more
 _START_MINUTES = 5  # for a cold start, which compiles the kernels
+
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,9 @@ class Plan:
             for experiment in study.experiments
             for cell in experiment.cells
         }
+        self.trials = {
+            layout.trial_file(trial): trial for sweep in study.backtests for trial in sweep.trials
+        }
 
     @property
     def results(self) -> list[str]:
@@ -66,18 +72,31 @@ class Plan:
 
     def ask(self, pattern: str, field: str) -> Callable[[Mapping[str, str]], Any]:
         """A function for a rule, from its wildcards to a field of the job that they name."""
+        if field == "task" and self.trials:  # only the first release's rules ask for that
+            raise InputError(
+                "this folder's workflow is too old for `backtests`: run `dynfolio init NEW`, and "
+                "take Snakefile, workflow/ and profiles/ from there"
+            )
 
         def answer(wildcards: Mapping[str, str]) -> Any:
-            file = pattern.format(**wildcards)
-            if file not in self.jobs:
-                raise InputError(
-                    f"the study has no job for {file}: if the study was edited during this run, "
-                    "run it again"
-                )
-            value = getattr(self.jobs[file], field)
+            value = getattr(_looked_up(self.jobs, pattern.format(**wildcards)), field)
             return list(value) if field == "paths" else value
 
         return answer
+
+    def trial(self, wildcards: Mapping[str, str]) -> Trial:
+        """The back-test that a rule's wildcards name."""
+        return _looked_up(self.trials, layout.TRIAL.format(**wildcards))
+
+    def trial_minutes(self, wildcards: Mapping[str, str]) -> int:
+        """Several times what 60 years of its decisions were measured to take."""
+        trial = self.trial(wildcards)
+        data = self.study.histories[trial.data]
+        decisions = 60 * (12 if data.options.get("frequency") == "monthly" else 4)
+        steps = (trial.n_paths or 2**14) * trial.horizon * (_WORK_WITH_COSTS if trial.costs else 1)
+        return 2 * _START_MINUTES + int(
+            decisions * steps * (data.n_assets or _UNFITTED_ASSETS) * 2e-8
+        )
 
     def model_text(self, key: str) -> str:
         """A model's values alone, so that a comment or a number's spelling re-runs nothing."""
@@ -139,3 +158,12 @@ class Plan:
             return model.n_assets, model.n_assets + model.n_states
         n = model.n_assets or _UNFITTED_ASSETS
         return n, n + (model.n_states or 1)
+
+
+def _looked_up(jobs: Mapping[str, Found], file: str) -> Found:
+    if file not in jobs:
+        raise InputError(
+            f"the study has no job for {file}: if the study was edited during this run, "
+            "run it again"
+        )
+    return jobs[file]

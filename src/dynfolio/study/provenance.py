@@ -12,8 +12,8 @@ from dynfolio import __version__
 from dynfolio.core.errors import InputError
 from dynfolio.core.model import Model
 from dynfolio.files.atomic import PathLike
-from dynfolio.methods.registry import METHODS
-from dynfolio.study.design import DataModel, Study
+from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
+from dynfolio.study.design import DataModel, Study, Trial
 from dynfolio.study.digests import (
     code_digest,
     digest,
@@ -30,8 +30,9 @@ _EXHIBIT_MODULES = {
     "write_tables": ["reporting.study_tables"],
     "draw_figures": ["reporting.study_figures"],
     "write_report": ["reporting.study_page", "reporting.study_figures"],
+    "report_backtests": ["reporting.backtest_sweeps"],
 }
-EXHIBIT_RULES = tuple(_EXHIBIT_MODULES)
+EXHIBIT_RULES = ("write_tables", "draw_figures", "write_report")
 
 
 def model_digest(model: Model) -> str:
@@ -47,18 +48,37 @@ def task_code(task: Task) -> str:
     return f"{solver_digest('cos', 'sgbm-tilt')}-{task.n_paths}"
 
 
+def trial_code(trial: Trial) -> str:
+    methods = {f"methods.{METHODS[name][0]}" for name in (trial.method, DEFAULT_METHOD)}
+    return code_digest("study.backtesting", *sorted(methods))
+
+
+def backtests_digest(study: Study) -> str:
+    return digest([study.title, study.resolved.get("backtests")])
+
+
 def exhibit_code(rule: str) -> str:
-    page = [template_digest(), __version__] if rule == "write_report" else []
+    page = [template_digest(), __version__] if "report" in rule else []
     return digest([code_digest(*_EXHIBIT_MODULES[rule]), METHODS, *page])
 
 
 def of_fit(model: DataModel, script: PathLike) -> Provenance:
     return {
-        "data": digest([_file_digest(file) for file in model.files]),
+        "data": _data_digest(model),
         "settings": digest(model.options),
         "code": code_digest("study.fitting"),
         **_script(script),
     }
+
+
+def of_trial(trial: Trial, data: DataModel, script: PathLike | None) -> Provenance:
+    used = {"data": _data_digest(data), "settings": digest([trial, data.options])}
+    return used | {"code": trial_code(trial)} | _script(script)
+
+
+def of_backtests(study: Study, trials: Iterable[Provenance], script: PathLike) -> Provenance:
+    used = {"study": backtests_digest(study), "inputs": digest(list(trials))}
+    return used | {"code": exhibit_code("report_backtests")} | _script(script)
 
 
 def of_task(task: Task, model: str, script: PathLike | None) -> Provenance:
@@ -83,6 +103,10 @@ def what_changed(stamped: Provenance, expected: Provenance) -> str | None:
 
 def _script(script: PathLike | None) -> Provenance:
     return {"script": script_digest(str(script))} if script else {}
+
+
+def _data_digest(model: DataModel) -> str:
+    return digest([_file_digest(file) for file in model.files])
 
 
 def _file_digest(path: PathLike) -> str:

@@ -42,7 +42,23 @@ class Audit:
             policies = [layout.policy_of(file)] if isinstance(task, Benchmarking) else []
             self._check(file, expected[file], self._existing(policies))
 
-        cells = [expected[file] for file in plan.results]
+        if plan.study.experiments:
+            self._check_assembly(plan, [expected[file] for file in plan.results])
+        if plan.trials:
+            self._check_backtests(plan)
+
+    def _check_backtests(self, plan: Plan) -> None:
+        study, stamps = plan.study, []
+        for file, trial in plan.trials.items():
+            script = self._script("run_backtest")
+            stamps.append(provenance.of_trial(trial, study.histories[trial.data], script))
+            self._check(file, stamps[-1])
+        expected = provenance.of_backtests(study, stamps, self._script("report_backtests"))
+        files = self._existing([layout.BACKTEST_SUMMARY, layout.BACKTEST_REPORT])
+        self._check(layout.provenance_of("report_backtests"), expected, files)
+
+    def _check_assembly(self, plan: Plan, cells: list[Provenance]) -> None:
+        script, results = self._script, self._results
         summary = provenance.of_summary(plan.study, cells, script("summarise_runs"))
         self._check(layout.ALL_RUNS, summary, self._existing(layout.SUMMARIES))
         for rule in provenance.EXHIBIT_RULES:

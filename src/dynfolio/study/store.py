@@ -1,11 +1,11 @@
 """The files that jobs hand on: models and provenance in JSON, and paths and results in Parquet."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,6 +17,8 @@ from dynfolio.files.atomic import PathLike, replacing, write_text
 from dynfolio.files.versions import check_version, version_for
 
 _STAMP = b"dynfolio"
+
+Built = TypeVar("Built")
 
 
 def write_model(content: Mapping[str, Any], path: PathLike) -> None:
@@ -66,8 +68,19 @@ def read_parquet(
 
 
 def write_provenance(provenance: Mapping[str, str], path: PathLike) -> None:
-    stamp = {"kind": "results", "format_version": version_for()}
-    write_text(path, json.dumps({**stamp, "provenance": provenance}, indent=1))
+    write_record({"provenance": provenance}, path)
+
+
+def write_record(content: Mapping[str, Any], path: PathLike) -> None:
+    stamp = {"kind": "results", "format_version": version_for(content)}
+    write_text(path, json.dumps({**stamp, **content}))
+
+
+def read_record(path: PathLike, build: Callable[[dict[str, Any]], Built]) -> Built:
+    with _reading(path):
+        content = json.loads(Path(path).read_bytes())
+        check_version("results", content["format_version"], path)
+        return build(content)
 
 
 def read_provenance(path: PathLike) -> dict[str, str]:

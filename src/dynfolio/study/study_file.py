@@ -19,6 +19,7 @@ from dynfolio.files.schema import (
     CostRates,
     Integer,
     Many,
+    Mix,
     Number,
     PerAsset,
     Section,
@@ -36,6 +37,7 @@ from dynfolio.methods.registry import DEFAULT_METHOD, METHODS, method_class
 from dynfolio.study.design import EXHIBITS, OVERVIEWS
 
 _COMMAND_LINE = "--config"
+_KINDS = ("experiments", "backtests")
 
 
 def _experiment_name(name: str) -> str:
@@ -61,6 +63,8 @@ class DataSection(DataOptions):
     """A model to be fitted to data."""
 
     data: Many[Text] = Field(description="The files, which are joined by date.")
+    shrink: Many[bool] | None = Field(None, description="Shrink the slopes. A list sweeps it.")
+    debias: Many[bool] | None = Field(None, description="Remove their bias, likewise.")
 
 
 def _model(value: object) -> object:
@@ -146,6 +150,29 @@ class ExperimentSection(Inherited):
     settings: Settings = Field({}, description="By method: a value or a list for each setting.")
 
 
+class BacktestSection(Section):
+    """A back-test for each entry in the product of its lists."""
+
+    title: Text | None = None
+    description: Text | None = None
+    model: ModelEntry | None = Field(None, description="The data; by default the study's.")
+    gamma: Many[Number] = Field(description="The risk aversions to test.")
+    horizon: Many[Integer] = Field(description="How far ahead each decision looks, in periods.")
+    costs: Many[CostRates] = Field([None], description="As in an experiment.")
+    shrink: Many[bool] | None = Field(None, description="By default, as the model has it.")
+    debias: Many[bool] | None = Field(None, description="Likewise.")
+    train: Many[Integer | None] = Field([None], description="Periods in the first fit.")
+    rolling: Many[bool] = Field([False], description="Fit on only the last `train` periods.")
+    holdings: PerAsset | None = Field(None, description="Shares of wealth at the start.")
+    benchmark: Mix | None = Field(None, description="A fixed mix to beat, such as 60/40.")
+    constraints: ConstraintsSection | None = Field(None, description="By default the study's.")
+    method: MethodName = DEFAULT_METHOD
+    n_paths: PathCount | None = Field(None, description="For each solve; by default the method's.")
+
+
+Name = Annotated[Text, AfterValidator(_experiment_name)]
+
+
 class StudyFile(Inherited):
     """A dynfolio study."""
 
@@ -155,8 +182,9 @@ class StudyFile(Inherited):
     batch_size: Runs | None = Field(None, description="Runs in one job.")
     benchmark_paths: PathCount = Field(2**16, description="For a benchmark that COS cannot give.")
     store_paths_up_to: Integer = Field(2**15, description="Larger sets of paths are not kept.")
-    experiments: dict[Annotated[Text, AfterValidator(_experiment_name)], ExperimentSection]
-    build: Many[Text] | None = Field(None, description="The experiments to run; by default all.")
+    experiments: dict[Name, ExperimentSection]
+    backtests: dict[Name, BacktestSection] | None = None
+    build: Many[Text] | None = Field(None, description="Which of those to run; by default all.")
 
 
 class Layer(NamedTuple):
@@ -175,22 +203,23 @@ def read_layers(files: Sequence[PathLike], overrides: Mapping[str, Any]) -> list
 def combine(layers: Sequence[Layer]) -> StudyFile:
     """Later keys replace earlier ones, and experiments of one name merge key by key.
 
-    A layer that adds experiments and has no `build` builds its own. Each layer is checked as it
-    is added, so that a fault is blamed on the file that has it.
+    A layer that adds experiments or back-tests and has no `build` builds its own. Each layer is
+    checked as it is added, so that a fault is blamed on the file that has it.
     """
     merged: dict[str, Any] = {"experiments": {}}
     homes: dict[str, str] = {}  # the layer that first had each experiment
     for source, content in layers:
         check_version("study", content.get("format_version", 1), source)
-        known, given = merged["experiments"], content.get("experiments", {})
-        if isinstance(given, Mapping):
-            if any(name not in known for name in given):
-                merged.update(build=list(given), title=None)
-            given = known | {
-                name: {**known.get(name, {}), **keys} if isinstance(keys, Mapping) else keys
+        named = {kind: content[kind] for kind in _KINDS if isinstance(content.get(kind), Mapping)}
+        known = {kind: merged.get(kind) or {} for kind in named}
+        if any(name not in known[kind] for kind in named for name in named[kind]):
+            merged.update(build=[name for given in named.values() for name in given], title=None)
+        merged = {**merged, **content}
+        for kind, given in named.items():
+            merged[kind] = known[kind] | {
+                name: {**known[kind].get(name, {}), **keys} if isinstance(keys, Mapping) else keys
                 for name, keys in given.items()
             }
-        merged = {**merged, **content, "experiments": given}
         study = parse(StudyFile, merged, source)
         _tell_inheritance(source, content, merged, homes)
         homes = dict.fromkeys(merged["experiments"], source) | homes

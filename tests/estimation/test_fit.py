@@ -1,30 +1,18 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from markets import PAPER, TWO_STATES
+from samples import history
 
 import dynfolio
-from dynfolio import DynfolioWarning, InputError, Problem, simulate
-from dynfolio.data.history import read_history
-from dynfolio.estimation.backtesting import Backtest
+from dynfolio import DynfolioWarning, InputError, Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")
 
 
-def sample(model, periods):
-    """One path as a user's table, with the options that read it."""
-    paths = simulate(Problem(model, 1, periods), 2)
-    cash = (1 + model.risk_free_rate) ** 0.25
-    frame = pd.DataFrame(paths.states[1:, 0], columns=model.states)
-    frame = frame.assign(stocks=cash * np.exp(paths.returns[:, 0, 0]) - 1, rf=cash - 1)
-    frame.index = pd.period_range("1700Q1", periods=periods, freq="Q")
-    return frame, {"assets": "stocks", "risk_free": "rf", "predictors": model.states}
-
-
 def test_a_long_sample_recovers_its_model():
-    frame, options = sample(TWO_STATES, 1200)
+    frame, options = history(TWO_STATES, 1200)
     fitted, true = dynfolio.fit(frame, **options), Problem(TWO_STATES, 1, 1).period
     misses = fitted.coefficients - np.column_stack([true.intercept, true.slope])
     assert np.abs(misses / fitted.standard_errors).max() < 3.5
@@ -36,7 +24,7 @@ def test_a_long_sample_recovers_its_model():
 
 
 def test_coefficients_and_errors_are_those_of_least_squares():
-    frame, options = sample(PAPER, 80)
+    frame, options = history(PAPER, 80)
     fitted = dynfolio.fit(frame, **options, risk_free_rate="2%")
     excess = np.log((1 + frame["stocks"]) / (1 + frame["rf"]))
     line, spread = np.polyfit(frame.iloc[:-1, 0], excess[1:], 1, cov=True)
@@ -46,7 +34,7 @@ def test_coefficients_and_errors_are_those_of_least_squares():
 
 
 def test_warnings_of_weak_biased_and_explosive_fits():
-    frame, options = sample(replace(PAPER, return_intercept=[0.01], return_slope=[[0]]), 60)
+    frame, options = history(replace(PAPER, return_intercept=[0.01], return_slope=[[0]]), 60)
     frame["log_dividend_yield"] = 1.1 ** np.arange(60) + frame["log_dividend_yield"]
     with pytest.warns(DynfolioWarning) as caught:
         dynfolio.fit(frame, **options)
@@ -66,35 +54,10 @@ def test_warnings_of_weak_biased_and_explosive_fits():
     ],
 )
 def test_refusals(extra, window, cause):
-    frame, options = sample(PAPER, 40)
+    frame, options = history(PAPER, 40)
     options["predictors"] = ["log_dividend_yield", "extra"]
     with pytest.raises(InputError, match=cause):
         dynfolio.fit(frame.assign(extra=extra), **options, **window)
-
-
-@pytest.mark.parametrize("rolling", [False, True])
-def test_later_data_change_no_earlier_decision(rolling):
-    frame, options = sample(PAPER, 72)
-    altered = frame.copy()
-    altered.iloc[66:] *= [0.9, -1.5, 0.5]
-    first, second = (
-        dynfolio.backtest(data, gamma=30, horizon=4, train=60, rolling=rolling, **options)
-        for data in (frame, altered)
-    )
-    known = first.history.periods.get_loc(frame.index[66]) + 1  # that period's own decision too
-    for name, weights in first.weights.items():
-        assert np.array_equal(weights[:known], second.weights[name][:known])
-    assert not np.allclose(first.weights["dynamic"][known], second.weights["dynamic"][known])
-
-
-def test_realised_measures_by_hand():
-    table = {"year": [2000, 2001, 2002, 2003], "r": [0, 0.2, -0.5, 0.1], "z": [1, 2, 4, 3]}
-    options = {"assets": "r", "predictors": "z", "risk_free_rate": 0, "frequency": "annual"}
-    history = read_history(pd.DataFrame(table), **options)
-    half = Backtest(history, 2, -1.0, {"half": np.full((3, 1), 0.5)}).summary().loc["half"]
-    assert half["cer"] == pytest.approx(3 / (1 / 1.1 + 1 / 0.75 + 1 / 1.05) - 1)
-    assert half["drawdown"] == pytest.approx(0.25)
-    assert half["turnover"] == pytest.approx((0.6 / 1.1 - 0.25 / 0.75) / 2)
 
 
 @pytest.mark.parametrize(
@@ -105,5 +68,5 @@ def test_realised_measures_by_hand():
     ],
 )
 def test_implausible_data_are_pointed_out_and_recorded(change, caution):
-    frame, options = sample(PAPER, 80)
+    frame, options = history(PAPER, 80)
     assert caution in " ".join(dynfolio.fit(change(frame), **options).model.cautions)

@@ -1,4 +1,4 @@
-"""A solution with all that it takes to judge it: its scores, bound, rivals and hedging demand."""
+"""A solution with its scores, bound, rivals and hedging demand, and what it can expect."""
 
 import math
 import warnings
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import DynfolioWarning, NumericalError
+from dynfolio.core.errors import DynfolioError, DynfolioWarning, NumericalError
 from dynfolio.core.problem import Problem
 from dynfolio.core.spending import Spending
+from dynfolio.estimation.expectations import Expectations, expectations
+from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs
 from dynfolio.evaluation.rivals import Rival, myopic, rivals
 from dynfolio.evaluation.score import Score, evaluate
@@ -64,7 +66,33 @@ class Advice:
         share = self.solution.spending
         return None if share is None else share * self.problem.model.periods_per_year
 
+    @cached_property
+    def today(self) -> Today:
+        return today(self.problem.model, self.problem.start)
+
+    @property
+    def expected(self) -> Expectations | None:
+        """For a fitted model: the CER and the gains once estimation error is allowed for."""
+        return self._expectations[0]
+
+    @property
+    def no_expectations_reason(self) -> str | None:
+        """Why a fitted model has no such figures, if it has none."""
+        return self._expectations[1] if is_fitted(self.problem.model) else None
+
+    @cached_property
+    def _expectations(self) -> tuple[Expectations | None, str | None]:
+        own = self.problem, self.solution.policy
+        others = {rival.name: (rival.score.problem, rival.score.policy) for rival in self.rivals}
+        try:
+            return expectations(
+                posterior_of(self.problem.model), own, others, self.score.seed
+            ), None
+        except DynfolioError as error:
+            return None, str(error)
+
     def gain_bp(self, rival: Rival) -> float:
+        """In the model, which for a fitted one takes the fit for the truth."""
         return 1e4 * (self.score.cer - rival.score.cer)
 
     def to_dict(self) -> dict[str, Any]:
@@ -72,6 +100,7 @@ class Advice:
         problem, solution = self.problem.to_dict(), self.solution
         model, preferences = problem.pop("model"), problem.pop("spending", {})
         problem.pop("costs", None)
+        percentiles = self.today.percentiles
         return {
             "method": solution.policy.method.name,
             "settings": asdict(solution.policy.method),
@@ -98,11 +127,24 @@ class Advice:
                     "weights": rival.weights.tolist(),
                     "cer": rival.score.cer,
                     "gain_bp": self.gain_bp(rival),
+                    **self._expected_gain(rival),
                 }
                 for rival in self.rivals
             },
+            "expected_cer": self.expected and self.expected.cer,
+            "no_expectations_reason": self.no_expectations_reason,
+            "date": self.today.date,
+            "state_percentiles": None if percentiles is None else percentiles.tolist(),
+            "expected_returns": self.problem.expected_returns(self.problem.start).tolist(),
+            "cautions": self.problem.model.cautions,
             "diagnostics": dict(solution.diagnostics),
         }
+
+    def _expected_gain(self, rival: Rival) -> dict[str, Any]:
+        keys = "expected_gain_bp", "expected_gain_se_bp", "chance_of_gain", "gain_range_bp"
+        if self.expected is None:
+            return dict.fromkeys(keys)
+        return dict(zip(keys, self.expected.gains[rival.name], strict=True))
 
     def _trading(self) -> dict[str, Any]:
         problem, free = self.problem, self.without_costs

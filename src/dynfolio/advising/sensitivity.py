@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynfolio.advising.advice import Advice
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.model import Model
 from dynfolio.core.problem import Problem
-from dynfolio.evaluation.advice import Advice
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.methods.solve import solve
