@@ -8,10 +8,10 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 .PHONY: run paper docs schemas unlock test lint bench install
 
 run: install  # the paper's study with 10 runs, in results/
-	$(SNAKEMAKE) --cores $(CORES)
+	@$(BIN)/dynfolio run --cores $(CORES)
 
 paper: install  # with its 100 runs, reusing those 10
-	$(SNAKEMAKE) --cores $(CORES) --config runs=100
+	@$(BIN)/dynfolio run --cores $(CORES) --config runs=100
 
 docs: paper  # put its headline results in docs/
 	cp results/tables/table2.md results/tables/paper_claims.md docs/results/
@@ -44,6 +44,7 @@ install: .venv/installed
 	@$(BIN)/python -m compileall -q src
 
 .venv/installed: pyproject.toml constraints.txt
-	"$(PYTHON)" -m venv .venv
-	$(INSTALL) --editable '.[dev,slurm]'
-	touch $@
+	@printf 'Installing into .venv, which takes about a minute '
+	@while sleep 1; do printf .; done & trap "kill $$!; echo" EXIT INT; \
+	"$(PYTHON)" -m venv .venv && $(INSTALL) --editable '.[dev,slurm]'
+	@touch $@

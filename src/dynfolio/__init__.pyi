@@ -45,5 +45,6 @@ from .methods.solve import Solution as Solution
 from .methods.solve import solve as solve
 from .methods.vbb import VBB as VBB
 from .numerics.simulation import simulate as simulate
+from .reporting.progress_line import show_progress as show_progress
 
 __version__: str

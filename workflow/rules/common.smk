@@ -17,6 +17,7 @@ from dynfolio.study.plan import Plan
 from dynfolio.study.provenance import backtests_digest, exhibit_code, trial_code
 from dynfolio.study.snapshot import read_snapshot, write_snapshot
 from dynfolio.study.staleness import Audit, leftovers
+from dynfolio.study.workers import launcher
 
 RESULTS = workflow.modifier.path_modifier.replace_prefix("results/")
 SNAPSHOT = Path(workflow.sourcecache.runtime_cache_path, f"dynfolio-{digest(RESULTS)}.pickle")
@@ -68,6 +69,10 @@ def find_stale():
     exhibit_names = table_titles(study) | figure_titles(study)
     for notice in [*audit.notices(), *leftovers(RESULTS, exhibit_names)]:
         tell(f"note: {notice}")
+    pages = {layout.BACKTEST_REPORT: study.backtests, layout.REPORT: study.experiments}
+    for page in filter(pages.get, pages):
+        place = layout.under(RESULTS, page)
+        tell(f"report: {place.resolve() if workflow.overwrite_workdir else place}")
     return audit.stale
 
 
@@ -102,7 +107,7 @@ def untracked(value):
 
 def command(rule):
     """For `shell:`, since `script:` cannot start a Python whose path has a space."""
-    return untracked([sys.executable, script_file(rule)])
+    return untracked([*launcher(), script_file(rule)])
 
 
 def exhibits(titles, folder, suffix, category=None):

@@ -16,7 +16,7 @@ from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs
 from dynfolio.evaluation.rivals import Rival, myopic, rivals
-from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.evaluation.score import Score, score_of
 from dynfolio.evaluation.turnover import Turnover, expected_turnover
 from dynfolio.methods.solve import Solution
 
@@ -167,7 +167,7 @@ class Advice:
 def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advice:
     """Score a solution, and its rivals on the same fresh paths."""
     problem = solution.policy.problem
-    score = evaluate(problem, solution.policy, paths=solution.paths, seed=seed)
+    score = score_of(solution, seed=seed)
     try:
         others = rivals(problem, seed) if with_rivals else []
     except NumericalError as error:

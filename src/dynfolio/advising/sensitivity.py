@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.advising.advice import Advice
-from dynfolio.core import checks
+from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.model import Model
@@ -32,7 +32,8 @@ class Variation(NamedTuple):
 
 def by_gamma(advice: Advice) -> list[Variation]:
     problem = advice.problem
-    return [_vary(advice, replace(problem, gamma=f * problem.gamma)) for f in _GAMMA_FACTORS]
+    factors = progress.steps("Varying gamma", _GAMMA_FACTORS)
+    return [_vary(advice, replace(problem, gamma=factor * problem.gamma)) for factor in factors]
 
 
 def by_slope(advice: Advice) -> list[Variation]:
@@ -43,7 +44,7 @@ def by_slope(advice: Advice) -> list[Variation]:
     problem, model = advice.problem, advice.problem.model
     errors, centre = _uncertainty(problem)
     variations = []
-    for direction in (-1, 0, 1):
+    for direction in progress.steps("Varying the slopes", (-1, 0, 1)):
         move = direction * np.copysign(errors, model.return_slope)
         moved = replace(
             model,

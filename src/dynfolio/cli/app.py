@@ -1,5 +1,6 @@
 """The entry point: commands, and how errors and warnings reach the terminal."""
 
+import os
 import sys
 import warnings
 from typing import Annotated, Any
@@ -7,12 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from dynfolio import __version__
-from dynfolio.cli import backtest, fit, init, schema, solve
+from dynfolio.cli import backtest, fit, init, run, schema, solve
 from dynfolio.core.errors import DynfolioError, DynfolioWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (solve.solve, fit.fit, backtest.backtest, init.init, schema.schema):
     app.command()(command)
+app.command(context_settings=run.PASSES_ON)(run.run)
 
 
 def _show_version(wanted: bool) -> None:
@@ -32,6 +34,8 @@ def _dynfolio(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with one line on standard error."""
+    # The matrices are small, so a library's threads would only spin. `--threads` has its own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     seen: set[str] = set()
 
     def warn_once(message: Warning | str, *_: Any) -> None:

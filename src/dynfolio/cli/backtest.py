@@ -48,41 +48,43 @@ def backtest(
 ) -> None:
     """Walk forward through the data, fitting only on the past, beside the simple rivals."""
     import dynfolio
-    from dynfolio.cli.terminal import progress_bar, show_json, show_written
+    from dynfolio.cli.terminal import show_json, show_written
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.backtest_figure import draw_backtest
     from dynfolio.reporting.backtest_page import write_backtest_page, write_decisions
+    from dynfolio.reporting.progress_line import show_progress
     from dynfolio.reporting.style import picture_format
 
     check_outputs([plot, out, report], inputs=files)
     options.check_report(report)
     picture_format(plot)
-    result = dynfolio.backtest(
-        files,
-        gamma=number("--gamma", gamma),
-        horizon=integer("--horizon", horizon),
-        train=None if train is None else integer("--train", train),
-        rolling=rolling,
-        constraints=options.constraints(lower, upper, max_total),
-        costs=options.costs(costs, holdings),
-        method=method,
-        n_paths=None if n_paths is None else integer("--n-paths", n_paths),
-        seed=integer("--seed", seed),
-        shrink=shrink,
-        debias=debias,
-        benchmark=None if benchmark is None else options.mix("--benchmark", benchmark),
-        progress=progress_bar,
-        **reading,
-    )
+    with show_progress("Reading the data"):
+        result = dynfolio.backtest(
+            files,
+            gamma=number("--gamma", gamma),
+            horizon=integer("--horizon", horizon),
+            train=None if train is None else integer("--train", train),
+            rolling=rolling,
+            constraints=options.constraints(lower, upper, max_total),
+            costs=options.costs(costs, holdings),
+            method=method,
+            n_paths=None if n_paths is None else integer("--n-paths", n_paths),
+            seed=integer("--seed", seed),
+            shrink=shrink,
+            debias=debias,
+            benchmark=None if benchmark is None else options.mix("--benchmark", benchmark),
+            **reading,
+        )
     if as_json:
         show_json(result.to_dict())
     else:
         _show(result)
-    if out:
-        write_decisions(result, out)
-    if report:
-        write_backtest_page(result, report)
-    draw_backtest(result, plot)
+    with show_progress("Drawing"):
+        if out:
+            write_decisions(result, out)
+        if report:
+            write_backtest_page(result, report)
+        draw_backtest(result, plot)
     if not as_json:
         show_written(report, plot, out)
 

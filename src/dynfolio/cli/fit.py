@@ -24,9 +24,11 @@ def fit(
     import dynfolio
     from dynfolio.cli.terminal import show_json
     from dynfolio.files.atomic import check_outputs
+    from dynfolio.reporting.progress_line import show_progress
 
     check_outputs([out], inputs=files)
-    fitted = dynfolio.fit(files, shrink=shrink, debias=debias, **reading)
+    with show_progress("Reading and fitting"):
+        fitted = dynfolio.fit(files, shrink=shrink, debias=debias, **reading)
     if out:
         dynfolio.save_model(fitted.model, out)
     if as_json:

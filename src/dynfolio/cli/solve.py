@@ -70,6 +70,7 @@ def solve(
     from dynfolio.core.starts import labelled_state
     from dynfolio.files.atomic import check_outputs
     from dynfolio.files.schema import parse_start
+    from dynfolio.reporting.progress_line import show_progress
 
     check_outputs([report, save_policy], inputs=[model])
     options.check_report(report)
@@ -91,22 +92,26 @@ def solve(
     )
     for caution in market.cautions:
         warnings.warn(f"from the fit: {caution}", DynfolioWarning, stacklevel=1)
-    solution = dynfolio.solve(
-        problem,
-        _method(method, settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp),
-        seed=integer("--seed", seed),
-        n_paths=None if n_paths is None else integer("--n-paths", n_paths),
-        threads=_threads(threads),
-    )
-    if save_policy:
-        dynfolio.save_policy(solution.policy, save_policy)
-    advice = dynfolio.advise(solution, integer("--seed", seed), rivals)
-    if report:
-        from dynfolio.reporting.advice_page import write_advice_page
+    with show_progress("Solving"):
+        solution = dynfolio.solve(
+            problem,
+            _method(
+                method, settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp
+            ),
+            seed=integer("--seed", seed),
+            n_paths=None if n_paths is None else integer("--n-paths", n_paths),
+            threads=_threads(threads),
+        )
+        if save_policy:
+            dynfolio.save_policy(solution.policy, save_policy)
+        advice = dynfolio.advise(solution, integer("--seed", seed), rivals)
+        content = advice.to_dict()  # which finds every figure that is shown
+        if report:
+            from dynfolio.reporting.advice_page import write_advice_page
 
-        write_advice_page(advice, report)
+            write_advice_page(advice, report)
     if as_json:
-        show_json(advice.to_dict())
+        show_json(content)
     else:
         _show(advice)
         show_written(report, save_policy)

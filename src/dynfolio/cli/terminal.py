@@ -7,7 +7,6 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
@@ -35,11 +34,6 @@ def show_written(*paths: object) -> None:
     if written := [str(path) for path in paths if path]:
         *others, last = written
         print(f"\nWrote {', '.join(others)}{' and ' if others else ''}{last}")
-
-
-def progress_bar(steps: range) -> Iterable[int]:
-    """On standard error, so that it never mixes with results."""
-    return track(steps, "Fitting and solving", console=Console(stderr=True))
 
 
 def show_json(content: Mapping[str, Any]) -> None:

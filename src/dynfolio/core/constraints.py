@@ -33,8 +33,11 @@ class Region(NamedTuple):
 
     def holds(self, weights: Floats, slack: float = 1e-6) -> bool:
         """Whether every row of `weights` (m, n) is feasible."""
+        if len(self.lower) == 1:  # its upper bound is within the cap
+            least, most = weights.min(initial=np.inf), weights.max(initial=-np.inf)
+            return bool(least >= self.lower[0] - slack and most <= self.upper[0] + slack)
         within = (weights >= self.lower - slack).all() and (weights <= self.upper + slack).all()
-        return bool(within and (weights.sum(axis=1) <= self.cap + slack).all())
+        return bool(within and (np.einsum("pi->p", weights) <= self.cap + slack).all())
 
 
 @dataclass(frozen=True)

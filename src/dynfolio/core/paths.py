@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,13 @@ class Paths:
         if problem.sums_cash:
             states[1, :, 0] = problem.model.moving_cash(self.states[: end + 1]).sum(axis=0)
         return Paths(total, states, self.market)
+
+
+class InSample(NamedTuple):
+    """What a policy did along paths."""
+
+    log_growth: Floats  # (N,): of what is invested, over the horizon and over cash's constant part
+    mean_weights: Floats  # (D, n)
 
 
 def market_digest(problem: Problem) -> str:

@@ -63,6 +63,8 @@ def first_weights(problem: Problem, policy: Policy) -> Floats:
 
 def _ask(policy: Policy, t: int, states: Floats, holdings: Floats | None) -> Floats:
     """Pass the holdings to an argument of that name, or to a third with no value of its own."""
+    if holdings is None and getattr(policy, "ignores_holdings", False):  # spares a slow look
+        return policy(t, states)
     try:
         parameters = inspect.signature(policy).parameters
     except ValueError:  # a compiled function may not say

@@ -16,6 +16,7 @@ from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, bl
 from dynfolio.core.model import Model
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
+from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.fitting import fit_history, periods_needed
@@ -78,9 +79,9 @@ def backtest(
     for caution in (cautions := list(about_data(history))):
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
     weights: dict[str, list[Floats]] = {}
-    forecasts, past_means = [], []
+    forecasts, past_means, tested = [], [], range(train, count)
     solver = partial(solve, method=method, seed=seed, n_paths=n_paths)
-    for t in progress(range(train, count)):
+    for t, _ in zip(progress(tested), steps("Fitting and solving", tested), strict=True):
         past, period = history.between(t - train if rolling else 0, t), history.periods[t]
         with blaming(f"deciding for {period}"):
             model, limits = fit_history(past, shrink, debias).model, constraints or Constraints()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.paths import most_paths
@@ -77,7 +78,7 @@ def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Float
     """Quantiles (2, n) of the weights that would be best today in each market, with free trade."""
     draws = posterior.draw(_SOLVED_DRAWS, seeded_generator(seed, 0, Stream.POSTERIOR))
     n_paths, found = 48 * monomial_count(problem.model.n_states, 2), []
-    for draw in zip(*draws, strict=True):
+    for draw in progress.steps("Solving other markets", list(zip(*draws, strict=True))):
         try:
             market = Coefficients(*draw).into(problem.model)
             nearby = problem.quietly(model=market, initial_state=problem.start, costs=None)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.holdings import Accounts, Ledger
 from dynfolio.core.paths import Paths
@@ -42,7 +43,10 @@ def paired_values(
     first = entries[0][0]
     half = generator.standard_normal((first.horizon, len(markets.slopes), pairs, len(markets.root)))
     pseudo_values = np.array(
-        [_jackknife(_path_values(*entry, markets, half), first.power) for entry in entries]
+        [
+            _jackknife(_path_values(*entry, markets, half), first.power)
+            for entry in progress.steps("Allowing for estimation error", entries)
+        ]
     )
     return PairedValues(pseudo_values.mean(axis=2), pseudo_values)
 

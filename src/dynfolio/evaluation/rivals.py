@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core import checks, dynamics
+from dynfolio.core import checks, dynamics, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Constraints
 from dynfolio.core.dynamics import compounded
@@ -136,7 +136,7 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
         entries.append(("ignores costs", dynamic, lambda _: free))
         entries.append(("one-period", dynamic, lambda setting: one_period(setting, free=free)))
     result = []
-    for name, setting, make in entries:
+    for name, setting, make in progress.steps("Scoring the rivals", entries):
         try:
             policy = make(setting)
             score = evaluate(setting, policy, n_paths=rough_scoring_paths(setting), seed=seed)

@@ -21,7 +21,7 @@ from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.evaluation.exact import has_exact_value
 from dynfolio.evaluation.turnover import decide, follow, log_kept
 from dynfolio.numerics.frames import frames
-from dynfolio.numerics.growth import log_equivalent, log_growth, simple_returns
+from dynfolio.numerics.growth import log_equivalent, log_growth_from
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
@@ -73,10 +73,6 @@ def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
         means.append(weights.mean(axis=0))
     net = log_kept(ledger, policy, steps) if ledger else 0.0
     return Rollout(np.array(growths) + net, np.array(means))
-
-
-def plain_estimate(problem: Problem, rollout: Rollout) -> Estimate:
-    return Estimate(*log_equivalent(rollout.log_growth.sum(axis=0), problem.power))
 
 
 def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, run: int) -> Estimate:
@@ -156,4 +152,4 @@ def _held(problem: Problem, policy: Policy, t: int, paths: Paths) -> Floats:
 
 
 def _earned(problem: Problem, weights: Floats, log_returns: Floats) -> Floats:
-    return log_growth(weights.T.copy(), simple_returns(log_returns.T.copy()), problem.region.floor)
+    return log_growth_from(np.array(weights, order="C"), log_returns, problem.region.floor)

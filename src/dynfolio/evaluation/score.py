@@ -5,17 +5,19 @@ from functools import cached_property
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.paths import Paths, checked_path_count
+from dynfolio.core.paths import InSample, Paths, checked_path_count
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
-from dynfolio.evaluation.exact import exact_value
+from dynfolio.evaluation.exact import ValueGrids, value_grids
+from dynfolio.evaluation.guided import can_guide, guided_estimate
 from dynfolio.evaluation.sampled import (
     Rollout,
     fresh_estimate,
-    plain_estimate,
     roll_out,
     scoring_paths,
 )
+from dynfolio.methods.solve import Solution
+from dynfolio.numerics.growth import log_equivalent
 from dynfolio.tilting.residuals import Estimate
 
 
@@ -29,6 +31,9 @@ class Score:
     n_paths: int
     seed: int
     run: int
+    known_in_sample: InSample | None = (
+        None  # along `paths`, from the recursion that made the policy
+    )
 
     @property
     def cer(self) -> float:
@@ -38,8 +43,7 @@ class Score:
     @cached_property
     def cer_exact(self) -> float | None:
         """By quadrature: for up to four assets, with one state or one decision, and no costs."""
-        value = exact_value(self.problem, self.policy)
-        return None if value is None else self.problem.cer(value)
+        return self._exact and self.problem.cer(self._exact.value)
 
     @property
     def cer_out_of_sample(self) -> float:
@@ -58,9 +62,16 @@ class Score:
 
         There is none with spending, whose utility is in general no average over paths.
         """
-        if self.problem.spending or self.rollout is None:
+        if self.problem.spending or self.in_sample is None:
             return None
-        return self.problem.cer(plain_estimate(self.problem, self.rollout).value)
+        return self.problem.cer(log_equivalent(self.in_sample.log_growth, self.problem.power)[0])
+
+    @cached_property
+    def in_sample(self) -> InSample | None:
+        """What the policy did along the paths given, if any."""
+        if self.known_in_sample or self.rollout is None:
+            return self.known_in_sample
+        return InSample(self.rollout.log_growth.sum(axis=0), self.rollout.mean_weights)
 
     @cached_property
     def rollout(self) -> Rollout | None:
@@ -81,11 +92,28 @@ class Score:
             return {**rates, "cer_out_of_sample": None, "cer_se": None}
 
     @cached_property
+    def _exact(self) -> ValueGrids | None:
+        return value_grids(self.problem, self.policy)
+
+    @cached_property
     def _fresh(self) -> Estimate:
-        return fresh_estimate(self.problem, self.policy, self.n_paths, self.seed, self.run)
+        sampling = self.problem, self.policy, self.n_paths, self.seed, self.run
+        if can_guide(self.problem) and self._exact:
+            return guided_estimate(self._exact, *sampling)
+        return fresh_estimate(*sampling)
 
     def __repr__(self) -> str:
         return f"Score(cer={self.cer:.7f}, exact={self.cer_exact is not None})"
+
+
+def score_of(solution: Solution, n_paths: int | None = None, seed: int = 0, run: int = 0) -> Score:
+    """As `evaluate` on the solution's own paths, without following the policy along them again."""
+    policy = solution.policy
+    score = evaluate(
+        policy.problem, policy, paths=solution.paths, n_paths=n_paths, seed=seed, run=run
+    )
+    vars(score)["known_in_sample"] = solution.in_sample
+    return score
 
 
 def evaluate(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.paths import Paths
+from dynfolio.core.paths import InSample, Paths
 from dynfolio.core.policy import checked_arguments
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.parallel import ParallelMap
@@ -69,6 +69,8 @@ class FittedPolicy:
     method: Method
     rules: Sequence[Any]  # one for each decision
 
+    ignores_holdings: ClassVar[bool] = True
+
     def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
         return self._apply(self.method.decide, *checked_arguments(self.problem, t, states))
 
@@ -95,6 +97,7 @@ class FittedPolicy:
 class Fit(NamedTuple):
     policy: FittedPolicy
     diagnostics: Mapping[str, float]
+    in_sample: InSample | None = None  # if the recursion came by it on the way
 
 
 @dataclass(frozen=True, kw_only=True)

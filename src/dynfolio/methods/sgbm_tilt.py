@@ -11,7 +11,7 @@ import warnings
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dynfolio.core import checks, limits
+from dynfolio.core import checks, limits, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.paths import Paths, most_paths
@@ -81,7 +81,8 @@ class SGBMTilt(SimulationMethod):
         bellman = self._bellman(problem, parallel_map)
         fitted = fit_value_function(bellman, paths, self._bundles(problem, paths.n_paths))
         if problem.costs is None:
-            return Fit(FittedPolicy(problem, self, fitted.continuations), fitted.diagnostics)
+            policy = FittedPolicy(problem, self, fitted.continuations)
+            return Fit(policy, fitted.diagnostics, fitted.in_sample)
         generator = seeded_generator(seed_from(paths), 0, Stream.TRADING)
         count = paths.n_paths * _TRADING_PATHS // self.default_paths(problem)
         rules = fit_trading_rules(bellman, fitted.continuations, count, generator)
@@ -132,7 +133,10 @@ class SGBMTilt(SimulationMethod):
         bellman = self._bellman(problem)
         count = _BOUNDING_PATHS // min(problem.model.n_assets, 4)
         try:
-            residuals = Residuals.along(problem, sample(bellman, policy.rules, count, generator))
+            with progress.task("Bounding the optimum"):
+                residuals = Residuals.along(
+                    problem, sample(bellman, policy.rules, count, generator)
+                )
         except NumericalError as error:
             return Gap(math.inf, str(error))
         if residuals.unconverged:

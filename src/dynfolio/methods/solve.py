@@ -8,7 +8,7 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.paths import Paths, checked_path_count
+from dynfolio.core.paths import InSample, Paths, checked_path_count
 from dynfolio.core.problem import Problem
 from dynfolio.methods.base import (
     NO_COSTS,
@@ -30,6 +30,7 @@ class Solution:
     diagnostics: Mapping[str, float]  # how often each safeguard acted
     paths: Paths | None = field(repr=False)  # those it was fitted on
     spending: float | None = None  # the share of wealth spent at t = 0; `weights` are of the rest
+    in_sample: InSample | None = field(default=None, repr=False)
 
 
 def solve(
@@ -59,11 +60,11 @@ def solve(
         paths = paths or simulate(problem, n_paths or 0, seed or 0)
         with thread_pool(threads) as parallel_map:
             fit = settings.fit(problem, paths.between_decisions(problem), parallel_map)
-            (policy, diagnostics), paths = settings.refined(fit, paths, parallel_map)
+            fit, paths = settings.refined(fit, paths, parallel_map)
     elif isinstance(settings, GridMethod):
-        policy, diagnostics = settings.fit(problem.with_a_state)
-        policy = replace(policy, problem=problem)
-    return solution_of(policy, diagnostics, paths)
+        fit = settings.fit(problem.with_a_state)
+        fit = fit._replace(policy=replace(fit.policy, problem=problem))
+    return replace(solution_of(fit.policy, fit.diagnostics, paths), in_sample=fit.in_sample)
 
 
 def solution_of(

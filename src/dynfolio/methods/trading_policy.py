@@ -1,6 +1,7 @@
 """The policy of an investor who pays to trade, which depends on what is held."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +18,8 @@ class TradingPolicy(FittedPolicy):
 
     Holdings are shares of wealth before any spending.
     """
+
+    ignores_holdings: ClassVar[bool] = False
 
     def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
         return self._trade(t, states, holdings).weights + 0.0  # no negative zero

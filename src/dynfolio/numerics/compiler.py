@@ -1,98 +1,109 @@
-"""The decorators that compile the hot loops, and their cache on disk.
-
-Numba's own cache has two faults for a workflow. It watches only the file that defines a kernel,
-so an edit to a helper elsewhere goes unseen. And jobs that start cold together race on its index
-file. Here each entry is one file, named for all the source it came from and renamed into place.
-"""
+"""The decorators that compile the hot loops."""
 
 import contextlib
 import functools
-import hashlib
-import pickle
-import re
-import uuid
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
-from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+from numba.core import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import infer_global
+
+from dynfolio.core import progress
+from dynfolio.numerics.kernel_cache import KernelCache
+from dynfolio.numerics.linking import optimising_once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets LLVM vectorise them. Comparisons still respect NaN and infinity,
 # but x - x may become 0, and `np.isfinite` is built on that: use `elementary.is_finite`.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-_PACKAGE = Path(__file__).parents[1]
-_OWN_IMPORT = re.compile(rb"^from dynfolio\.([\w.]+) import", re.MULTILINE)
+_OPTIONS: dict[str, Any] = {
+    "nopython": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "forceinline": False,
+    "_nrt": True,
+}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, inlines: bool = True) -> Function:
     """Compile a function that Python calls. It is cached, and releases the GIL."""
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError):  # no writable folder: compile on every start
-            compiled._cache = _Cache(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = _Kernel(function, targetoptions={**_OPTIONS, "nogil": True})
+    compiled.inlines = inlines
+    with contextlib.suppress(RuntimeError):  # no writable folder: compile on every start
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def row_kernel(function: Function) -> Function:
+    """A kernel whose parts loop over long rows. They stay calls, which compiles much sooner."""
+    return kernel(function, inlines=False)
 
 
 def helper(function: Function) -> Function:
     """Let kernels call a function that allocates arrays."""
-    return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))
+    return _callable_from_kernels(function)
 
 
 def inner(function: Function) -> Function:
     """Let kernels call a function that allocates nothing, free of reference counting."""
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return _callable_from_kernels(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """Paste a scalar function into the loops that call it, with its arithmetic in written order."""
-    options = {**_OPTIONS, "fastmath": {"contract"}}
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **options)(function))
+    return _callable_from_kernels(function, _nrt=False, forceinline=True, fastmath={"contract"})
 
 
-@functools.cache
-def _source_stamp(file: Path) -> str:
-    """A digest of a file and of all that it imports from this package."""
-    source = file.read_bytes()
-    digest = hashlib.sha256(source + numba.__version__.encode())
-    for module in _OWN_IMPORT.findall(source):
-        imported = _PACKAGE.joinpath(*module.decode().split(".")).with_suffix(".py")
-        if imported.exists():
-            digest.update(_source_stamp(imported).encode())
-    return digest.hexdigest()[:12]
+def _callable_from_kernels(function: Function, **options: Any) -> Function:
+    """As `register_jitable`, but compiled once and not once for each kind of caller."""
+    _PARTS.append(_Part(function, **options))  # Numba holds it only weakly
+    infer_global(function, types.Dispatcher(_PARTS[-1]))
+    return function
 
 
-class _Cache(caching.FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            entry = pickle.loads(self._entry(sig, target_context.codegen()).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        # Finished code needs Numba's runtime but not its compiler, which is slow to start.
-        rtsys.initialize(target_context)
-        return self._impl.rebuild(target_context, entry)
+class _Part(CPUDispatcher):
+    """A function that only kernels call."""
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        if not self._impl.check_cachable(data):
-            return
-        entry = self._entry(sig, data.codegen)
-        name, stamp, *_ = entry.name.split("-")
-        draft = entry.with_name(f"{name}-{stamp}-{uuid.uuid4().hex}.tmp")
-        with contextlib.suppress(OSError):  # a full disk costs only the next start's time
-            self._impl.locator.ensure_cache_path()
-            draft.write_bytes(serialize.dumps(self._impl.reduce(data)))
-            draft.replace(entry)
-            for stale in entry.parent.glob(f"{name}-*"):
-                if stamp not in stale.name:
-                    stale.unlink(missing_ok=True)
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True} | options)
 
-    def _entry(self, sig: Any, codegen: Any) -> Path:
-        function = self._py_func
-        file = Path(function.__code__.co_filename)
-        variant = repr((sig, codegen.magic_tuple(), self._impl.filename_base)).encode()
-        name = f"{file.stem}.{function.__name__}-{_source_stamp(file)}"
-        return Path(self.cache_path, f"{name}-{hashlib.sha256(variant).hexdigest()[:12]}.nbc")
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile a function again for each constant that it is given."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
+class _Kernel(CPUDispatcher):
+    """Within another kernel, it is one of that kernel's parts."""
+
+    inlines = True
+
+    @functools.cached_property
+    def _as_part(self) -> _Part:
+        return _Part(self.py_func)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return self._as_part.get_call_template(args, kws)
+
+    def get_overload(self, sig: Any) -> Any:
+        return self._as_part.get_overload(sig)
+
+    def compile(self, sig: Any) -> Any:
+        codegen, cache = self.targetctx.codegen(), self._cache
+        is_cached = isinstance(cache, KernelCache)
+        with global_compiler_lock, contextlib.ExitStack() as stack:
+            if not (is_cached and cache.has(sig, codegen)):
+                stack.enter_context(progress.task("Compiling, which is needed only once"))
+                if is_cached:
+                    stack.enter_context(cache.reserved(sig, codegen))
+                stack.enter_context(optimising_once(codegen, self.inlines))
+            return super().compile(sig)
+
+
+_PARTS: list[_Part] = []

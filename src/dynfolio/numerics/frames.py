@@ -6,6 +6,7 @@ where it matters, and nothing changes when the states are shifted, rescaled or m
 which the states do not vary gets a zero axis.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,9 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.problem import Problem
-from dynfolio.numerics.compiler import helper, kernel
+from dynfolio.numerics.compiler import kernel
 from dynfolio.numerics.interpolation import Grid
-from dynfolio.numerics.linear import fill, product
+from dynfolio.numerics.linear import fill
 
 _STILL = 1e-10  # the variance, on the scale of correlations, below which a direction is dropped
 _IDLE = 1e-12  # the share of all relevance below which an axis has none
@@ -35,10 +36,12 @@ def state_moments(problem: Problem) -> tuple[Floats, Floats]:
     """The states' means (D + 1, k) and covariances (D + 1, k, k), seen from t = 0."""
     law, n = problem.dynamics, problem.model.n_assets
     drift, noise = law.shock_moments()
-    intercept = (law.intercept + drift)[n:]
-    return _propagate(
-        problem.start, intercept, law.slope[n:], noise[n:, n:].copy(), problem.decisions
-    )
+    with np.errstate(over="ignore", invalid="ignore"):  # explosive states are refused elsewhere
+        powers = _powers(law.slope[n:], problem.decisions + 1)
+        means, covariances = powers @ problem.start, np.zeros_like(powers)
+        means[1:] += (powers[:-1] @ (law.intercept + drift)[n:]).cumsum(axis=0)
+        covariances[1:] = (powers[:-1] @ noise[n:, n:] @ powers[:-1].mT).cumsum(axis=0)
+    return means, covariances
 
 
 def state_grids(problem: Problem, width: float, size: int) -> list[Grid]:
@@ -54,6 +57,7 @@ def state_grids(problem: Problem, width: float, size: int) -> list[Grid]:
     ]
 
 
+@functools.lru_cache(maxsize=8)
 def frames(problem: Problem) -> Frames:
     origins, covariances = state_moments(problem)
     scales = np.sqrt(np.einsum("tii->ti", covariances))[:, :, None]
@@ -84,7 +88,9 @@ def _signals(problem: Problem) -> Floats:
     loadings = model.return_slope / risk
     if model.cash:
         loadings = np.vstack([loadings, (slope + next_slope @ model.state_slope) / risk.max()])
-    signals = _forecast_loadings(loadings, model.state_slope.copy(), problem.horizon)
+    # Expected returns, far enough ahead to show every state that moves them.
+    leads = _powers(model.state_slope, min(problem.horizon, 8 + model.n_states))
+    signals = np.concatenate(loadings @ leads)
     # What cash has just earned needs an axis. The value is linear in it, so it needs no bundles.
     return np.vstack([signals, _FAINT * next_slope / risk.max()]) if model.cash else signals
 
@@ -114,7 +120,6 @@ def framed_laws(law: Dynamics, frames: Frames) -> FramedLaws:
     )
 
 
-@helper
 def law_at(laws: FramedLaws, t: int) -> Dynamics:
     intercepts, slopes, probabilities, means, covariances = laws
     return Dynamics(intercepts[t], slopes[t], probabilities, means[t], covariances[t])
@@ -139,35 +144,9 @@ def whiten(states: Floats, origin: Floats, axes: Floats) -> Floats:
     return out
 
 
-@kernel
-def _propagate(
-    start: Floats, intercept: Floats, slope: Floats, noise: Floats, steps: int
-) -> tuple[Floats, Floats]:
-    k = len(start)
-    means, covariances = np.zeros((steps + 1, k)), np.zeros((steps + 1, k, k))
-    for i in range(k):
-        means[0, i] = start[i]
-    transposed = slope.T.copy()
-    for t in range(steps):
-        carried = product(product(slope, covariances[t]), transposed)
-        for i in range(k):
-            means[t + 1, i] = intercept[i]
-            for j in range(k):
-                means[t + 1, i] += slope[i, j] * means[t, j]
-                covariances[t + 1, i, j] = carried[i, j] + noise[i, j]
-    return means, covariances
-
-
-@kernel
-def _forecast_loadings(return_slope: Floats, state_slope: Floats, horizon: int) -> Floats:
-    """Rows that load today's states into expected returns, near enough ahead to show them all."""
-    n, k = return_slope.shape
-    leads = min(horizon, 8 + k)
-    out = np.empty((leads * n, k))
-    loading = return_slope
-    for lead in range(leads):
-        for i in range(n):
-            for j in range(k):
-                out[lead * n + i, j] = loading[i, j]
-        loading = product(loading, state_slope)
-    return out
+def _powers(matrix: Floats, count: int) -> Floats:
+    """Its first `count` powers, from the identity."""
+    powers = np.eye(len(matrix))[None]
+    while len(powers) < count:
+        powers = np.concatenate([powers, powers @ (powers[-1] @ matrix)])
+    return powers[:count]

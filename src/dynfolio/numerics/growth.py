@@ -54,6 +54,22 @@ def log_growth(weights: Floats, returns: Floats, floor: float) -> Floats:
 
 
 @kernel
+def log_growth_from(weights: Floats, log_returns: Floats, floor: float) -> Floats:
+    """log(1 + x'R) for weights and log returns (m, n)."""
+    (m, n), held, earned = weights.shape, weights.reshape(-1), log_returns.reshape(-1)
+    out, parts = np.empty(m), np.empty(m * n)
+    for s in range(m * n):
+        parts[s] = held[s] * (exp(earned[s]) - 1)
+    for p in range(m):
+        out[p] = 1.0
+        for i in range(n):
+            out[p] += parts[p * n + i]
+    for p in range(m):
+        out[p] = floored_log(out[p], floor)
+    return out
+
+
+@kernel
 def scaled_exp(values: Floats, power: float, reference: float) -> Floats:
     """exp(power (values - reference))."""
     out = np.empty(len(values))

@@ -4,28 +4,63 @@ import math
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats
-from dynfolio.numerics.compiler import helper, inlined, inner
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.numerics.compiler import helper, inner
 
 _COLLINEAR = 1e-11  # the share of a variable's square that must be its own
 
 
-@inlined
+def rows(points: Floats, order: Integers) -> Floats:
+    """Some points (m, k), laid out for a kernel: a variable in each row."""
+    return np.ascontiguousarray(np.take(points, order, axis=0).T)
+
+
+@inner
 def fill(out: Floats, value: float) -> None:
     for i in range(len(out)):
         out[i] = value
 
 
-@inlined
+@inner
 def copy(out: Floats, source: Floats) -> None:
     for i in range(len(out)):
         out[i] = source[i]
 
 
-@inlined
+@inner
 def add_scaled(out: Floats, scale: float, source: Floats) -> None:
     for i in range(len(out)):
         out[i] += scale * source[i]
+
+
+@inner
+def add_product(out: Floats, scale: float, left: Floats, right: Floats) -> None:
+    for i in range(len(out)):
+        out[i] += scale * left[i] * right[i]
+
+
+@inner
+def divide(out: Floats, divisors: Floats) -> None:
+    for i in range(len(out)):
+        out[i] /= divisors[i]
+
+
+@helper
+def columns(rows: Floats, first: int, end: int) -> Floats:
+    """rows[:, first:end], contiguous."""
+    out = np.empty((len(rows), end - first))
+    for i in range(len(rows)):
+        copy(out[i], rows[i, first:end])
+    return out
+
+
+@helper
+def transposed(matrix: Floats) -> Floats:
+    out = np.empty((matrix.shape[1], matrix.shape[0]))
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            out[j, i] = matrix[i, j]
+    return out
 
 
 @inner
@@ -39,11 +74,13 @@ def dot(left: Floats, right: Floats) -> float:
 @helper
 def product(left: Floats, right: Floats) -> Floats:
     """left @ right."""
-    out = np.zeros((left.shape[0], right.shape[1]))
+    out = np.empty((left.shape[0], right.shape[1]))
     for i in range(left.shape[0]):
-        for j in range(left.shape[1]):
-            for m in range(right.shape[1]):
-                out[i, m] += left[i, j] * right[j, m]
+        for m in range(right.shape[1]):
+            total = 0.0
+            for j in range(left.shape[1]):
+                total += left[i, j] * right[j, m]
+            out[i, m] = total
     return out
 
 
@@ -86,6 +123,6 @@ def cholesky_solve(factor: Floats, size: int, vector: Floats) -> None:
 @helper
 def root(covariance: Floats) -> Floats:
     """A lower triangular L with L L' = covariance, which may be singular."""
-    factor = covariance.copy()
+    factor = columns(covariance, 0, len(covariance))
     cholesky(factor, len(factor))
     return factor

@@ -14,7 +14,7 @@ from dynfolio.core.problem import BUY_AND_HOLD, Problem
 _NODES = {1: 7, 2: 5, 3: 4, 4: 3}
 _NODES_IF_VOLATILE = {1: 15, 2: 9, 3: 6, 4: 4, 5: 3}
 _NODES_FOR_ONE_DECISION = {1: 41, 2: 21, 3: 13, 4: 9, 5: 7, 6: 5}
-_VOLATILE = 0.02  # the variance of one step's log return
+VOLATILE = 0.02  # the variance of one step's log return
 
 
 class Rule(NamedTuple):
@@ -65,7 +65,7 @@ def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
     n = problem.model.n_assets
     if nodes is not None:
         return hermite_rule(*[nodes] * n)
-    volatile = problem.dynamics.covariances[0].diagonal()[:n].max() > _VOLATILE
+    volatile = problem.dynamics.covariances[0].diagonal()[:n].max() > VOLATILE
     if problem.strategy == BUY_AND_HOLD and volatile:
         # There is one state to solve, so a large rule is cheap.
         orders = _NODES_FOR_ONE_DECISION

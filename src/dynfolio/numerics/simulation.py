@@ -11,8 +11,8 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.paths import Paths, checked_path_count, market_digest
 from dynfolio.core.problem import Problem
-from dynfolio.numerics.compiler import kernel
-from dynfolio.numerics.linear import root
+from dynfolio.numerics.compiler import kernel, row_kernel
+from dynfolio.numerics.linear import add_scaled, fill, root
 
 DEFAULT_PATHS = 2**14
 
@@ -51,18 +51,15 @@ def simulate(
     returns = np.empty((problem.horizon, count, model.n_assets))
     states = np.empty((problem.horizon + 1, count, model.n_states))
     states[0] = problem.start
-    jumps = model.jumps
-    _draw(
-        source,
-        law.intercept,
-        law.slope,
-        law.covariances[0],
-        model.jump_rate,
-        jumps.mean.copy() if jumps else law.means[0],
-        jumps.covariance.copy() if jumps else law.covariances[0],
-        returns,
-        states,
-    )
+    loading, jumps = _root(law.covariances[0]), model.jumps
+    values = np.empty((len(law.intercept), count))
+    for t in range(problem.horizon):
+        _draw(source, law.intercept, law.slope, loading, states[t], values)
+        if jumps and model.jump_rate > 0:
+            _add_jumps(
+                source, model.jump_rate, jumps.mean.copy(), _root(jumps.covariance.copy()), values
+            )
+        returns[t].T[:], states[t + 1].T[:] = values[: model.n_assets], values[model.n_assets :]
     if not np.abs(states[-1]).max(initial=0) < 1e100:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
     return Paths(returns, states, market_digest(problem))
@@ -83,46 +80,43 @@ def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
     )
 
 
-@kernel
+_root = kernel(root)
+
+
+@row_kernel
 def _draw(
     generator: np.random.Generator,
     intercept: Floats,
     slope: Floats,
-    covariance: Floats,
-    jump_rate: float,
-    jump_mean: Floats,
-    jump_covariance: Floats,
-    returns: Floats,
+    loading: Floats,
     states: Floats,
+    values: Floats,
 ) -> None:
-    horizon, n_paths, n = returns.shape
-    d, k = slope.shape
-    loading, jump_loading = root(covariance), root(jump_covariance)
-    values = np.empty((d, n_paths))
-    normals = np.empty(n_paths)
-    for t in range(horizon):
+    """Set `values` (n + k, N) to the returns and next states that follow `states` (N, k)."""
+    (d, k), row = slope.shape, np.empty(len(states))
+    for i in range(d):
+        fill(values[i], intercept[i])
+    for j in range(k):
+        for p in range(len(row)):
+            row[p] = states[p, j]
         for i in range(d):
-            for p in range(n_paths):
-                values[i, p] = intercept[i]
-            for j in range(k):
-                for p in range(n_paths):
-                    values[i, p] += slope[i, j] * states[t, p, j]
-        for j in range(d):
-            for p in range(n_paths):
-                normals[p] = generator.standard_normal()
+            add_scaled(values[i], slope[i, j], row)
+    for j in range(d):
+        for p in range(len(row)):
+            row[p] = generator.standard_normal()
+        for i in range(j, d):
+            add_scaled(values[i], loading[i, j], row)
+
+
+@kernel
+def _add_jumps(
+    generator: np.random.Generator, rate: float, mean: Floats, loading: Floats, values: Floats
+) -> None:
+    d, n_paths = values.shape
+    for p in range(n_paths):
+        jumps = generator.poisson(rate)
+        for j in range(d if jumps else 0):
+            values[j, p] += jumps * mean[j]
+            normal = math.sqrt(jumps) * generator.standard_normal()
             for i in range(j, d):
-                for p in range(n_paths):
-                    values[i, p] += loading[i, j] * normals[p]
-        for p in range(n_paths if jump_rate > 0 else 0):
-            jumps = generator.poisson(jump_rate)
-            for j in range(d if jumps else 0):
-                values[j, p] += jumps * jump_mean[j]
-                normal = math.sqrt(jumps) * generator.standard_normal()
-                for i in range(j, d):
-                    values[i, p] += jump_loading[i, j] * normal
-        for i in range(n):
-            for p in range(n_paths):
-                returns[t, p, i] = values[i, p]
-        for j in range(k):
-            for p in range(n_paths):
-                states[t + 1, p, j] = values[n + j, p]
+                values[i, p] += loading[i, j] * normal

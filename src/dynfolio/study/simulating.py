@@ -23,8 +23,7 @@ def simulate_paths(
     market, n_paths, periods, batch = task
     model = read_model(model_file)
     problem = market.problem(model, gamma=1, horizon=periods.stop)
-    names = [f"return_{i}" for i in range(model.n_assets)]
-    names += [f"state_{j}" for j in range(model.n_states)]
+    names = _value_columns(model)
 
     def table(run: int) -> pa.Table:
         paths = simulate(problem, n_paths, batch.seed, run)
@@ -42,27 +41,37 @@ def simulate_paths(
         "n_paths": n_paths,
         "provenance": of_task(task, model_digest(model), script),
     }
+    # Random numbers hardly compress, and many jobs read them, so they are stored as they are.
     encodings = dict.fromkeys(["run", "period", "path"], "DELTA_BINARY_PACKED")
-    encodings |= dict.fromkeys(names, "BYTE_STREAM_SPLIT")
+    options = {"compression": "none", "use_dictionary": False, "write_statistics": ["run"]}
     tables = map(table, batch.runs)
-    write_parquet(output, "paths", tables, about, use_dictionary=False, column_encoding=encodings)
+    write_parquet(output, "paths", tables, about, column_encoding=encodings, **options)
 
 
 def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths:
     """The run at `place` in its batch, from files that hold consecutive periods."""
     n, k = problem.model.n_assets, problem.model.n_states
-    returns, states = [], []
+    returns, states = np.empty((0, 0, n)), np.empty((0, 0, k))
+    first = 0
     for file in files:
-        table, about = read_parquet(file, "paths", place)
+        table, about = read_parquet(file, "paths", place, _value_columns(problem.model))
         if Model.from_dict(about["model"]) != problem.model:
             raise InputError(f"{file} holds the paths of another model: delete it and run again")
-        columns = [
-            _from_arrow(column).reshape(-1, about["n_paths"]) for column in table.columns[3:]
-        ]
-        returns.append(np.dstack(columns[:n]))
-        states.append(np.dstack(columns[n:]) if k else returns[-1][:, :, :0])
-    start = np.broadcast_to(problem.start, (1, about["n_paths"], k))
-    return Paths(np.concatenate(returns), np.concatenate([start, *states]), market_digest(problem))
+        if first == 0:
+            returns = np.empty((problem.horizon, about["n_paths"], n))
+            states = np.empty((problem.horizon + 1, about["n_paths"], k))
+            states[0] = problem.start
+        targets = [*returns[first:].transpose(2, 0, 1), *states[first + 1 :].transpose(2, 0, 1)]
+        for target, column in zip(targets, table.columns, strict=True):
+            values = _from_arrow(column).reshape(-1, about["n_paths"])
+            target[: len(values)] = values[: len(target)]
+        first += len(values)
+    return Paths(returns[:first], states[: first + 1], market_digest(problem))
+
+
+def _value_columns(model: Model) -> list[str]:
+    returns = [f"return_{i}" for i in range(model.n_assets)]
+    return returns + [f"state_{j}" for j in range(model.n_states)]
 
 
 # Arrow's own conversions import pandas, which would double a job's start-up.

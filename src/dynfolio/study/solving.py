@@ -18,7 +18,7 @@ from dynfolio.core.policy import ConstantMix
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile
 from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
-from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.evaluation.score import Score, evaluate, score_of
 from dynfolio.evaluation.turnover import expected_turnover
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
@@ -149,10 +149,9 @@ def _timed(
 
 def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int) -> dict[str, Any]:
     policy, problem = solution.policy, solution.policy.problem
-    score = evaluate(problem, policy, paths=solution.paths, n_paths=fresh, seed=seed, run=run)
-    averages = (
-        score.rollout.mean_weights if score.rollout else average_weights(problem, policy, seed)
-    )
+    score = score_of(solution, fresh, seed, run)
+    seen = score.in_sample
+    averages = seen.mean_weights if seen else average_weights(problem, policy, seed)
     # Fresh paths would add nothing to a grid method's exact rate, and take longer than all else.
     exact_only = solution.paths is None and score.cer_exact is not None
     return {

@@ -43,7 +43,7 @@ def write_parquet(
     rest = iter(groups)
     first = next(rest)
     schema = first.schema.with_metadata({_STAMP: json.dumps({**stamp, **about})})
-    options |= {"compression": "zstd", "write_page_checksum": True}
+    options = {"compression": "zstd", "write_page_checksum": True, **options}
     with (
         replacing(path, tidy=True) as draft,
         draft.open("wb") as file,
@@ -54,7 +54,7 @@ def write_parquet(
 
 
 def read_parquet(
-    path: PathLike, kind: str, group: int | None = None
+    path: PathLike, kind: str, group: int | None = None, columns: list[str] | None = None
 ) -> tuple[pa.Table, dict[str, Any]]:
     """One row group or all, and what the file says about itself."""
     with _reading(path), Path(path).open("rb") as file:
@@ -64,7 +64,7 @@ def read_parquet(
             raise InputError(f"{path} holds {about['kind']}, not {kind}")
         check_version(kind, about["format_version"], path)
         groups = range(parquet.num_row_groups) if group is None else [group]
-        return parquet.read_row_groups(groups, use_threads=False), about
+        return parquet.read_row_groups(groups, columns, use_threads=False), about
 
 
 def write_provenance(provenance: Mapping[str, str], path: PathLike) -> None:

@@ -14,10 +14,12 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.holdings import drifted, final_value
@@ -76,7 +78,8 @@ def fit_trading_rules(
     if not problem.cost_rates.any():
         return rules
     dates = list[_Date]()
-    for count, divisor in enumerate(_ROUNDS + _ROUNDS[-1:] * _EXTRA_ROUNDS, start=1):
+    rounds = chain(progress.steps("Weighing the costs", _ROUNDS), _ROUNDS[-1:] * _EXTRA_ROUNDS)
+    for count, divisor in enumerate(rounds, start=1):
         wanted = max(n_paths // divisor, _least_paths(problem))
         size = math.ceil(wanted / _MOST_BUNDLES) * _MOST_BUNDLES  # so that bundles are equal
         earlier, dates = dates, list(_forwards(bellman, rules, size, generator, not dates))
@@ -126,7 +129,7 @@ def _forwards(
     spreads = np.where(generator.random((n_paths, 1)) < _FAR_SHARE, far, _NEAR)
     today, _ = trader(0, rules[0], problem.start[None], problem.holdings[None])
     states, holdings = np.tile(problem.start, (n_paths, 1)), scattered(today.weights, spreads)
-    for t, rule in enumerate(rules):
+    for t, rule in enumerate(progress.steps("Simulating", rules)):
         trade, gains = trader(t, rule, states, holdings)
         if is_first:
             gains = gains.moved_to(scattered(gains.weights, _JITTER / len(problem.holdings) ** 0.5))

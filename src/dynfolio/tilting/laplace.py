@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.compiler import helper, inlined, inner
+from dynfolio.numerics.compiler import helper, inner
 from dynfolio.numerics.elementary import clip, exp, log
 from dynfolio.numerics.growth import floored_log
-from dynfolio.numerics.linear import add_scaled, copy, fill
+from dynfolio.numerics.linear import add_product, add_scaled, columns, copy, divide, fill
 
 _MOST_CURVATURE = 0.5  # from 1 up, importance weights could have infinite variance
 _NEAR_THE_PEAK, _MOST_STEPS = 0.5, 20  # a step's squared length, in standard deviations
@@ -32,8 +32,10 @@ class Normal(NamedTuple):
 def laplace(means: Floats, root: Floats, x: Floats, power: float) -> Normal:
     """Newton's method for the peak of log G - |v|^2 / 2."""
     n, m = x.shape
-    out = Normal(np.zeros((n, m)), np.empty((n, n, m)), np.empty(m), np.empty(m))
+    out = Normal(np.empty((n, m)), np.empty((n, n, m)), np.empty(m), np.empty(m))
     shares, steps, lengths = np.empty((n, m)), np.empty((n, m)), np.empty(m)
+    for i in range(n):
+        fill(out.peaks[i], 0.0)
     for _ in range(_MOST_STEPS):
         _transform(means, root, out.peaks, shares)
         _to_shares(shares, x, power, out.log_means, lengths)
@@ -45,10 +47,10 @@ def laplace(means: Floats, root: Floats, x: Floats, power: float) -> Normal:
             for p in range(m):
                 step[p] = power * step[p] - peak[p]
             for j in range(i):
-                _add_product(step, -1.0, out.factors[i, j], steps[j])
-            _divide(step, out.factors[i, i])
-            _add_product(lengths, 1.0, step, step)
-            _add_product(out.log_means, -0.5, peak, peak)
+                add_product(step, -1.0, out.factors[i, j], steps[j])
+            divide(step, out.factors[i, i])
+            add_product(lengths, 1.0, step, step)
+            add_product(out.log_means, -0.5, peak, peak)
         _solve_transposed(out.factors, steps)
         for i in range(n):
             add_scaled(out.peaks[i], 1.0, steps[i])
@@ -77,12 +79,14 @@ def draw_from(
     Returns the log of G times their density before the tilt, over that which they are drawn from.
     """
     n, m = x.shape
-    v, log_ratios, growth = standard.copy(), np.zeros(m), np.ones(m)
+    v, log_ratios, growth = columns(standard, 0, m), np.empty(m), np.empty(m)
+    fill(log_ratios, 0.0)
+    fill(growth, 1.0)
     _solve_transposed(normal.factors, v)
     for i in range(n):
         add_scaled(v[i], 1.0, normal.peaks[i])
-        _add_product(log_ratios, 0.5, standard[i], standard[i])
-        _add_product(log_ratios, -0.5, v[i], v[i])
+        add_product(log_ratios, 0.5, standard[i], standard[i])
+        add_product(log_ratios, -0.5, v[i], v[i])
     _transform(means, root, v, out)
     for i in range(n):
         weights, log_returns = x[i], out[i]
@@ -116,7 +120,7 @@ def _to_shares(rows: Floats, x: Floats, power: float, log_g: Floats, growth: Flo
         growth[p] = clip(growth[p], clip(0.5 * log_g[p], 1e-6, np.inf), np.inf)  # only near ruin
         log_g[p] = power * log(growth[p])
     for row in rows:
-        _divide(row, growth)
+        divide(row, growth)
 
 
 @inner
@@ -131,7 +135,7 @@ def _differentiate(
             add_scaled(gradients[j], root[i, j], shares[i])
         for k in range(j + 1):
             fill(curvatures[j, k], 0.0)
-            _add_product(curvatures[j, k], power, gradients[j], gradients[k])
+            add_product(curvatures[j, k], power, gradients[j], gradients[k])
             for i in range(j, n):
                 add_scaled(curvatures[j, k], -power * root[i, j] * root[i, k], shares[i])
 
@@ -143,7 +147,7 @@ def _factorise(factors: Floats, log_volumes: Floats, scales: Floats) -> None:
     fill(scales, 0.0)
     for j in range(n):
         for k in range(j + 1):
-            _add_product(scales, 2.0 - (j == k), factors[j, k], factors[j, k])
+            add_product(scales, 2.0 - (j == k), factors[j, k], factors[j, k])
     for p in range(m):
         scales[p] = _MOST_CURVATURE / clip(math.sqrt(scales[p]), _MOST_CURVATURE, np.inf)
     fill(log_volumes, 0.0)
@@ -153,9 +157,9 @@ def _factorise(factors: Floats, log_volumes: Floats, scales: Floats) -> None:
             for p in range(m):
                 entry[p] = (j == k) + scales[p] * entry[p]
             for i in range(k):
-                _add_product(entry, -1.0, factors[j, i], factors[k, i])
+                add_product(entry, -1.0, factors[j, i], factors[k, i])
             if k < j:
-                _divide(entry, factors[k, k])
+                divide(entry, factors[k, k])
         for p in range(m):
             entry[p] = math.sqrt(entry[p])
             log_volumes[p] += log(entry[p])
@@ -166,17 +170,5 @@ def _solve_transposed(factors: Floats, rows: Floats) -> None:
     """Overwrite the leading rows with the solutions of factor' y = column."""
     for i in range(len(factors) - 1, -1, -1):
         for j in range(i + 1, len(factors)):
-            _add_product(rows[i], -1.0, factors[j, i], rows[j])
-        _divide(rows[i], factors[i, i])
-
-
-@inlined
-def _add_product(out: Floats, scale: float, left: Floats, right: Floats) -> None:
-    for p in range(len(out)):
-        out[p] += scale * left[p] * right[p]
-
-
-@inlined
-def _divide(out: Floats, divisors: Floats) -> None:
-    for p in range(len(out)):
-        out[p] /= divisors[p]
+            add_product(rows[i], -1.0, factors[j, i], rows[j])
+        divide(rows[i], factors[i, i])

@@ -1,6 +1,6 @@
-"""The problem of `one_period` for one asset, with many states side by side so that loops vectorise.
+"""The problem of `one_period` for one asset, where a bracket keeps Newton's method safe.
 
-The nodes are placed in the same way. With one weight, a bracket keeps Newton's method safe.
+It needs no matrices, and so is several times quicker both to run and to compile.
 """
 
 import math
@@ -10,11 +10,12 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Region
-from dynfolio.numerics.compiler import helper, inner
+from dynfolio.numerics.compiler import helper, inner, row_kernel
 from dynfolio.numerics.elementary import blend, clip, exp, log
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
-from dynfolio.numerics.linear import fill
+from dynfolio.numerics.linear import add_scaled, columns, copy, fill
 from dynfolio.numerics.quadrature import Rule
+from dynfolio.tilting.tilted_law import Tilted
 
 _CONVERGED = 1e-7  # a Newton step that gains less is taken and not checked
 _MOST_STEPS = 100
@@ -40,26 +41,41 @@ class _Nodes(NamedTuple):
     peak: Floats  # (m,)
 
 
-@helper
-def held_values(laws: Laws, rule: Rule, power: float, floor: float, x: Floats) -> Floats:
-    """The values of holding x, as scores count them: with growth floored."""
-    nodes, sums = _place_nodes(laws, rule, power, x), np.empty((3, len(x)))
-    _add_up(nodes, power, floor, 0.0, x, sums)
-    values = sums[0]
-    for p in range(len(x)):
-        values[p] = (nodes.peak[p] + floored_log(values[p], _TINY)) * (1 / power)
-    return values
-
-
-@helper
-def best_values(
-    laws: Laws, rule: Rule, power: float, region: Region, x: Floats
+@row_kernel
+def solve(
+    tilted: Tilted, rule: Rule, power: float, region: Region, weights: Floats, optimise: bool
 ) -> tuple[Floats, int]:
-    """Set x to the best weights. Returns their values, and the count that did not converge."""
-    m, least, most = len(x), region.lower[0], region.upper[0]
-    sums, search = np.empty((3, m)), np.empty((4, m))
-    _mean_variance(laws, power, least, most, x, sums)
-    nodes = _place_nodes(laws, rule, power, x)
+    """As `one_period.solve`."""
+    (terms, m), unsettled = tilted.log_masses.shape, 0.0
+    values, least, most = np.empty(m), region.lower[0], region.upper[0]
+    for b in range(len(tilted.starts) - 1):
+        first, end = tilted.starts[b], tilted.starts[b + 1]
+        if first == end:
+            continue
+        laws = Laws(
+            columns(tilted.log_masses, first, end), np.empty((terms, end - first)), np.empty(terms)
+        )
+        for c in range(terms):
+            copy(laws.means[c], tilted.means[c, 0, first:end])
+            laws.variances[c] = tilted.covariances[b, c, 0, 0]
+        x, sums = weights[0, first:end], np.empty((4, end - first))
+        if optimise:
+            _mean_variance(laws, power, least, most, x, sums)
+        nodes = _place_nodes(laws, rule, power, x)
+        if optimise:
+            unsettled += _search(nodes, power, region, x, sums, values[first:end])
+        else:
+            _add_up(nodes, power, region.floor, 0.0, x, sums)
+            _to_values(sums[0], nodes.peak, power, values[first:end])
+    return values, int(unsettled)
+
+
+@helper
+def _search(
+    nodes: _Nodes, power: float, region: Region, x: Floats, sums: Floats, values: Floats
+) -> float:
+    """Move x to the best weights and set their values. Returns how many did not converge."""
+    least, most, search = region.lower[0], region.upper[0], np.empty((4, len(x)))
     for row, start in enumerate((least - 1e-9, most + 1e-9, 1.0, 0.0)):
         fill(search[row], start)
     for _ in range(_MOST_STEPS):
@@ -67,7 +83,14 @@ def best_values(
         unsettled = _newton_steps(sums, nodes.peak, power, least, most, x, search)
         if unsettled == 0:
             break
-    return search[3], int(unsettled)
+    copy(values, search[3])
+    return unsettled
+
+
+@inner
+def _to_values(totals: Floats, peak: Floats, power: float, values: Floats) -> None:
+    for p in range(len(values)):
+        values[p] = (peak[p] + floored_log(totals[p], _TINY)) * (1 / power)
 
 
 @inner
@@ -95,7 +118,8 @@ def _mean_variance(
 def _place_nodes(laws: Laws, rule: Rule, power: float, x: Floats) -> _Nodes:
     """Move each term's nodes a Newton step toward where its integrand peaks, for weights near x."""
     (terms, m), size = laws.means.shape, len(rule.weights)
-    rows, shocks, peak = np.empty((3, terms, m)), np.empty((terms, size)), np.full(m, -np.inf)
+    rows, shocks, peak = np.empty((3, terms, m)), np.empty((terms, size)), np.empty(m)
+    fill(peak, -np.inf)
     for c, variance in enumerate(laws.variances):
         risk, means, log_masses = math.sqrt(variance), laws.means[c], laws.log_masses[c]
         centres, shifts, exponents = rows[0, c], rows[1, c], rows[2, c]
@@ -112,8 +136,7 @@ def _place_nodes(laws: Laws, rule: Rule, power: float, x: Floats) -> _Nodes:
             centres[p] = exp(means[p] + risk * shifts[p])
             exponents[p] = log_masses[p] - 0.5 * shifts[p] ** 2
     for c in range(terms):
-        for p in range(m):
-            rows[2, c, p] -= peak[p]
+        add_scaled(rows[2, c], -1.0, peak)
     return _Nodes(rule, shocks, rows[0], rows[1], rows[2], peak)
 
 
@@ -122,13 +145,18 @@ def _add_up(
     nodes: _Nodes, power: float, floor: float, extended: float, x: Floats, sums: Floats
 ) -> None:
     """Set the rows of `sums` to E[W ** power], and to that with one and two factors of R / W."""
-    total, first, second = sums[0], sums[1], sums[2]
-    for row in sums:
-        fill(row, 0.0)
+    total, first, second, masses = sums[0], sums[1], sums[2], sums[3]
+    for row in range(3):
+        fill(sums[row], 0.0)
     for c in range(len(nodes.shocks)):
         centres, shifts, exponents = nodes.centres[c], nodes.shifts[c], nodes.exponents[c]
         for q, weight in enumerate(nodes.rule.weights):
             node, shock = nodes.rule.nodes[0, q], nodes.shocks[c, q]
+            for p in range(len(x)):  # three short loops overlap better than a long one
+                logs = floored_log(1 + x[p] * (centres[p] * shock - 1), floor)
+                masses[p] = power * logs + exponents[p] - shifts[p] * node
+            for p in range(len(x)):
+                masses[p] = weight * exp(masses[p])
             for p in range(len(x)):
                 excess = centres[p] * shock - 1
                 growth = 1 + x[p] * excess
@@ -136,8 +164,7 @@ def _add_up(
                     shortfall(growth, floor) * extended,
                     excess / clip(growth, floor, np.inf),
                 )
-                exponent = power * floored_log(growth, floor) + exponents[p] - shifts[p] * node
-                mass = weight * exp(exponent)
+                mass = masses[p]
                 total[p] += mass * ruin_extension(gap, power)
                 first[p] += mass * ratio * (1 + (power - 1) * gap)
                 second[p] += mass * ratio * ratio

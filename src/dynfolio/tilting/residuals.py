@@ -68,9 +68,12 @@ class Residuals:
             np.array([*values[1:], accounts.final_value + np.zeros_like(values[0])]) + remainders
         )
         found = cls(problem, float(values[0][0]), errors, np.array(log_weights), odds, unconverged)
-        if not found.effective_share > _HOPELESS_SHARE:
+        return found.checked()
+
+    def checked(self) -> Self:
+        if not self.effective_share > _HOPELESS_SHARE:
             raise NumericalError("the policy's utility is too heavy-tailed to score from paths")
-        return found
+        return self
 
     def value(self) -> Estimate:
         """The policy's own.

@@ -12,20 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynfolio.core import progress
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.compiler import inner, kernel
-from dynfolio.numerics.elementary import exp, log
+from dynfolio.numerics.compiler import row_kernel
 from dynfolio.numerics.frames import FramedLaws, Frames, framed_laws, law_at, whiten
-from dynfolio.numerics.linear import add_scaled, root
-from dynfolio.numerics.regression import take
+from dynfolio.numerics.linear import add_scaled, columns, copy, root, rows
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.laplace import draw_from, laplace
-from dynfolio.tilting.quadratics import fitted_values
-from dynfolio.tilting.tilted_law import Quadratics, tilted
+from dynfolio.tilting.tilted_law import Tilted, tilted
 from dynfolio.tilting.value_fit import value_frames
 
 _SHOCK_UNIT = 1e3  # standard deviations, so that the limit on mean returns cannot bind a state
@@ -55,7 +53,7 @@ def sample(
     """Follow `policy`, or else the best weights against each continuation value, date by date."""
     sampler = Sampler(bellman.problem, generator)
     states = bellman.problem.start[None]  # all paths share it, so it is solved once
-    for t, continuation in enumerate(continuations):
+    for t, continuation in enumerate(progress.steps("Simulating", continuations)):
         members = continuation.members(states)
         weights, gains, unconverged = bellman(
             continuation, states, members, policy(t, states) if policy else None
@@ -89,22 +87,23 @@ class Sampler:
     ) -> Step:
         problem, law, (m, n) = self.problem, self.problem.dynamics, weights.shape
         shocks = self.generator.standard_normal((len(law.intercept), m))
-        draws = shocks.copy()
-        terms, log_ratios = _draw(
+        (order, starts), places = members, np.empty(m, np.int64)
+        places[order] = np.arange(m)
+        laws = tilted(
             law_at(self.laws, t),
             continuation.quadratics,
             problem.power,
-            problem.region.floor,
-            states,
-            members,
-            weights,
-            self.generator.random(len(states)),
-            draws,
+            rows(states, order),
+            starts,
         )
+        draws, uniforms = np.take(shocks, order, axis=1), self.generator.random(m)[order]
+        found = _draw(laws, problem.power, problem.region.floor, rows(weights, order), draws)
+        terms, draws, log_ratios = (np.take(x, places, axis=-1) for x in _chosen(*found, uniforms))
         centres = np.take(law.intercept[n:] + law.means[:, n:], terms, axis=0)
         following = centres + np.dot(states, law.slope[n:].T) + draws[n:].T * self.units
         whitened = whiten(following, self.frames.origins[t + 1], self.frames.axes[t + 1])
-        predicted = fitted_values(continuation.quadratics, members, whitened)
+        labels = np.arange(len(starts) - 1).repeat(np.diff(starts))[places]
+        predicted = continuation.quadratics.at(whitened.T, labels)
         log_weights = log_ratios - problem.power * gains
         return Step(
             states, weights, gains, shocks.T, draws[:n].T, following, predicted, log_weights
@@ -124,56 +123,42 @@ def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLa
     return framed_laws(law.transformed(apart)._replace(covariances=covariances), frames)
 
 
-@kernel
+@row_kernel
 def _draw(
-    law: Dynamics,
-    quadratics: Quadratics,
-    power: float,
-    floor: float,
-    states: Floats,
-    members: Members,
-    weights: Floats,
-    uniforms: Floats,
-    draws: Floats,
-) -> tuple[Integers, Floats]:
-    """Turn standard normal `draws` (n + k, m) into returns and state shocks.
+    laws: Tilted, power: float, floor: float, weights: Floats, normals: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Turn standard normals (n + k, m) into returns and state shocks (c, n + k, m) for every term.
 
-    Returns the term of each, and the log of G exp(power q) times the model's density over theirs.
+    Also returns the log of each term's tilted mass (c, m), and that of G exp(power q) times the
+    model's density over the draw's. Drawing from every term keeps the loops vectorised.
     """
-    terms, log_ratios = np.zeros(len(states), np.int64), np.empty(len(states))
-    for b in range(len(quadratics.levels)):
-        chosen = members.order[members.starts[b] : members.starts[b + 1]]
-        if len(chosen) == 0:
-            continue
-        log_masses, means, covariances = tilted(law, quadratics, b, power, take(states.T, chosen))
-        x, normals = take(weights.T, chosen), take(draws, chosen)
-        # Every term is drawn from at every state, so that loops vectorise, and one draw is kept.
-        outcomes = np.empty((len(means), *normals.shape))
-        chances, ratios = log_masses.copy(), log_masses
-        for c in range(len(means)):
-            factor = root(covariances[c])
-            normal = laplace(means[c], factor, x, power)
-            add_scaled(chances[c], 1.0, normal.log_means)
-            ratio = draw_from(normal, means[c], factor, x, power, floor, normals, outcomes[c])
-            add_scaled(ratios[c], 1.0, ratio)
-        for place, p in enumerate(chosen):
-            c, log_chance = _choose(chances, place, uniforms[p]) if len(means) > 1 else (0, 0.0)
-            terms[p], log_ratios[p] = c, ratios[c, place] - log_chance
-            for i in range(len(draws)):
-                draws[i, p] = outcomes[c, i, place]
-    return terms, log_ratios
+    (terms, m), d = laws.log_masses.shape, len(normals)
+    draws, masses, ratios = np.empty((terms, d, m)), np.empty((terms, m)), np.empty((terms, m))
+    for b in range(len(laws.starts) - 1):
+        first, end = laws.starts[b], laws.starts[b + 1]
+        for c in range(terms if end > first else 0):
+            x, means = columns(weights, first, end), columns(laws.means[c], first, end)
+            factor, own = root(laws.covariances[b, c]), np.empty((d, end - first))
+            normal, standard = laplace(means, factor, x, power), columns(normals, first, end)
+            ratio = draw_from(normal, means, factor, x, power, floor, standard, own)
+            copy(masses[c, first:end], normal.log_means)
+            copy(ratios[c, first:end], ratio)
+            for i in range(d):
+                copy(draws[c, i, first:end], own[i])
+        for c in range(terms):
+            add_scaled(masses[c, first:end], 1.0, laws.log_masses[c, first:end])
+            add_scaled(ratios[c, first:end], 1.0, laws.log_masses[c, first:end])
+    return draws, masses, ratios
 
 
-@inner
-def _choose(log_masses: Floats, place: int, uniform: float) -> tuple[int, float]:
-    """A term in proportion to its mass in one column, and the log of its chance."""
-    largest, total = -np.inf, 0.0
-    for c in range(len(log_masses)):
-        largest = max(largest, log_masses[c, place])
-    for c in range(len(log_masses)):
-        total += exp(log_masses[c, place] - largest)
-    c, left = 0, uniform * total - exp(log_masses[0, place] - largest)
-    while left > 0 and c < len(log_masses) - 1:
-        c += 1
-        left -= exp(log_masses[c, place] - largest)
-    return c, log_masses[c, place] - largest - log(total)
+def _chosen(
+    draws: Floats, log_masses: Floats, log_ratios: Floats, uniforms: Floats
+) -> tuple[Integers, Floats, Floats]:
+    """Keep one term at each state, in proportion to its mass."""
+    if len(draws) == 1:
+        return np.zeros(len(uniforms), np.int64), draws[0], log_ratios[0]
+    masses, states = np.exp(log_masses - log_masses.max(axis=0)), np.arange(len(uniforms))
+    totals = masses.cumsum(axis=0)
+    terms = (totals[:-1] < uniforms * totals[-1]).sum(axis=0)
+    chances = masses[terms, states] / totals[-1]
+    return terms, draws[terms, :, states].T, log_ratios[terms, states] - np.log(chances)

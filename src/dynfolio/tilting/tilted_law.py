@@ -16,12 +16,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats
+from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.dynamics import Dynamics
-from dynfolio.numerics.compiler import helper, inner
+from dynfolio.numerics.compiler import helper, inner, kernel, row_kernel
 from dynfolio.numerics.elementary import clip, log
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.linear import add_scaled, cholesky, cholesky_solve, dot, fill, product, root
+from dynfolio.numerics.linear import (
+    add_product,
+    add_scaled,
+    cholesky,
+    cholesky_solve,
+    copy,
+    dot,
+    fill,
+    product,
+    transposed,
+)
 
 _LEAST_PIVOT = 0.3  # of the tilted precision's root: a tilt may widen the law about threefold
 _FARTHEST = 50.0  # standard deviations out to which a quadratic is trusted
@@ -35,66 +45,79 @@ class Quadratics(NamedTuple):
     gradients: Floats  # (b, k)
     hessians: Floats  # (b, k, k)
 
+    def at(self, points: Floats, labels: Integers) -> Floats:
+        """The values at points (m, k), each under the quadratic of the bundle that it names."""
+        centres, levels, gradients, hessians = (np.take(part, labels, axis=0) for part in self)
+        apart = points - centres
+        slopes = gradients + np.einsum("pij,pj->pi", hessians, apart) / 2
+        return levels + np.einsum("pi,pi->p", slopes, apart)
+
 
 class Tilted(NamedTuple):
-    """The law of r at m states, in c terms whose masses include the constants."""
+    """The law of r at m states, in c terms whose masses include the constants.
 
+    The states are in bundle order: bundle b has those from starts[b] to starts[b + 1].
+    """
+
+    starts: Integers
     log_masses: Floats  # (c, m)
     means: Floats  # (c, n, m)
-    covariances: Floats  # (c, n, n)
+    covariances: Floats  # (b, c, n, n)
+
+    def at(self, places: Integers) -> "Tilted":
+        """At some of the states, in order."""
+        parts = (np.take(part, places, axis=-1) for part in (self.log_masses, self.means))
+        return Tilted(places.searchsorted(self.starts), *parts, self.covariances)
 
 
-class Tilts(NamedTuple):
-    """What a bundle's tilt does to each of c terms."""
-
-    covariances: Floats  # (c, n, n), of r
-    responses: Floats  # (c, n + k, k): power C K, then power S~ / 2
-    offsets: Floats  # (c,): the determinant's part of log(constant)
-
-
-@helper
-def is_proper(covariances: Floats, hessian: Floats, power: float) -> bool:
-    """Whether every term's tilted precision is safely positive definite."""
-    for covariance in covariances:
-        _, precision = _precision_root(covariance, hessian, power)
-        for j in range(len(hessian)):
-            if not precision[j, j] > _LEAST_PIVOT:
-                return False
-    return True
-
-
-@helper
-def tilted(law: Dynamics, quadratics: Quadratics, b: int, power: float, states: Floats) -> Tilted:
-    """The law of r at states (k, m), times the expectation of exp(power q) in bundle b."""
+@row_kernel
+def tilted(
+    law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
+) -> Tilted:
+    """The law of r at states (k, m) in bundle order, times the expectation of exp(power q)."""
     (d, k), m, terms = law.slope.shape, states.shape[1], len(law.probabilities)
-    n, tilts = d - k, _tilts(law, quadratics.hessians[b], power)
-    out = Tilted(np.empty((terms, m)), np.empty((terms, n, m)), tilts.covariances)
-    expected, gradients, move = np.empty((d, m)), np.empty((k, m)), np.empty(m)
-    for c, response in enumerate(tilts.responses):
-        for i in range(d):
-            fill(expected[i], law.intercept[i] + law.means[c, i])
-            for j in range(k):
-                add_scaled(expected[i], law.slope[i, j], states[j])
-            for p in range(m if i >= n else 0):
-                expected[i, p] = clip(expected[i, p], -_FARTHEST, _FARTHEST)
-        level = out.log_masses[c]
-        quadratic_at(quadratics, b, expected[n:], level, gradients)
-        for i in range(d):
-            fill(move, 0.0)
-            for j in range(k):
-                add_scaled(move, response[i, j], gradients[j])
-            for p in range(m if i < n else 0):
-                out.means[c, i, p] = clip(expected[i, p] + move[p], -WILDEST_MEAN, WILDEST_MEAN)
-            for p in range(m if i >= n else 0):
-                level[p] += gradients[i - n, p] * move[p]
-        constant = log(law.probabilities[c]) + tilts.offsets[c]
-        for p in range(m):
-            level[p] = constant + power * level[p]
+    n, bundles = d - k, len(starts) - 1
+    out = Tilted(
+        starts, np.empty((terms, m)), np.empty((terms, n, m)), np.empty((bundles, terms, n, n))
+    )
+    for b in range(bundles):
+        first, end = starts[b], starts[b + 1]
+        for c in range(terms if end > first else 0):
+            response, offset = _tilt(
+                law.covariances[c], quadratics.hessians[b], power, out.covariances[b, c]
+            )
+            expected, gradients = np.empty((d, end - first)), np.empty((k, end - first))
+            for i in range(d):
+                fill(expected[i], law.intercept[i] + law.means[c, i])
+                for j in range(k):
+                    add_scaled(expected[i], law.slope[i, j], states[j, first:end])
+                if i >= n:
+                    _hold_within(expected[i], expected[i], _FARTHEST)
+            level = out.log_masses[c, first:end]
+            _quadratic_at(quadratics, b, expected[n:], level, gradients)
+            for i in range(d):
+                if i >= n:
+                    fill(expected[i], 0.0)
+                for j in range(k):
+                    add_scaled(expected[i], response[i, j], gradients[j])
+                if i < n:
+                    _hold_within(out.means[c, i, first:end], expected[i], WILDEST_MEAN)
+                else:
+                    add_product(level, 1.0, gradients[i - n], expected[i])
+            constant = log(law.probabilities[c]) + offset
+            for p in range(len(level)):
+                level[p] = constant + power * level[p]
     return out
 
 
 @inner
-def quadratic_at(
+def _hold_within(out: Floats, values: Floats, limit: float) -> None:
+    for p in range(len(out)):
+        out[p] = clip(values[p], -limit, limit)
+
+
+@inner
+def _quadratic_at(
     quadratics: Quadratics, b: int, points: Floats, values: Floats, gradients: Floats
 ) -> None:
     """Set the values (m,) and gradients (k, m) of bundle b's quadratic at points (k, m)."""
@@ -109,12 +132,40 @@ def quadratic_at(
             values[p] += 0.5 * (slope + gradient[p]) * (point[p] - middle)
 
 
+@kernel
+def flatten(hessians: Floats, covariances: Floats, power: float) -> int:
+    """Halve each curvature until every term's tilt is safely proper. Counts those that were not."""
+    flattened = 0
+    for b in range(len(hessians)):
+        hessian, halvings = hessians[b], 0
+        for c in range(len(covariances)):
+            while halvings < 60 and not _is_proper(covariances[c], hessian, power):
+                halvings += 1
+                for i in range(len(hessian)):
+                    for j in range(len(hessian)):
+                        hessian[i, j] *= 0.5
+        flattened += halvings > 0
+    return flattened
+
+
+@helper
+def _is_proper(covariance: Floats, hessian: Floats, power: float) -> bool:
+    _, precision = _precision_root(covariance, hessian, power)
+    proper = True
+    for j in range(len(hessian)):
+        proper &= precision[j, j] > _LEAST_PIVOT
+    return proper
+
+
 @helper
 def _precision_root(covariance: Floats, hessian: Floats, power: float) -> tuple[Floats, Floats]:
     """F with F F' = S, and the Cholesky factor of I - power F'HF."""
-    k = len(hessian)
-    spread = root(covariance[-k:, -k:].copy())
-    precision = product(product(spread.T.copy(), hessian), spread)
+    k, n = len(hessian), len(covariance) - len(hessian)
+    spread = np.empty((k, k))
+    for i in range(k):
+        copy(spread[i], covariance[n + i, n:])
+    cholesky(spread, k)
+    precision = product(product(transposed(spread), hessian), spread)
     for i in range(k):
         for j in range(k):
             precision[i, j] = (i == j) - power * precision[i, j]
@@ -123,26 +174,29 @@ def _precision_root(covariance: Floats, hessian: Floats, power: float) -> tuple[
 
 
 @helper
-def _tilts(law: Dynamics, hessian: Floats, power: float) -> Tilts:
-    terms, (d, k) = len(law.probabilities), law.slope.shape
-    n = d - k
-    out = Tilts(np.empty((terms, n, n)), np.empty((terms, d, k)), np.zeros(terms))
-    for c, covariance in enumerate(law.covariances):
-        spread, precision = _precision_root(covariance, hessian, power)
-        solved = spread.copy()
-        for i in range(k):
-            cholesky_solve(precision, k, solved[i])
-            out.offsets[c] -= log(precision[i, i])
-        tilted = product(solved, spread.T.copy())
-        cross = covariance[:n, n:].copy()
-        correction, response = product(product(cross, hessian), tilted), out.responses[c]
-        for j in range(k):
-            for i in range(n):
-                response[i, j] = power * (cross[i, j] + power * correction[i, j])
-            for i in range(k):
-                response[n + i, j] = 0.5 * power * tilted[i, j]
-        widening = product(product(response[:n], hessian), cross.T.copy())
+def _tilt(covariance: Floats, hessian: Floats, power: float, out: Floats) -> tuple[Floats, float]:
+    """Set `out` to r's tilted covariance in one term.
+
+    Returns the responses (n + k, k), which are power C K and then power S~ / 2, and the
+    determinant's part of log(constant).
+    """
+    n, k = len(out), len(hessian)
+    spread, precision = _precision_root(covariance, hessian, power)
+    across, cross, offset = transposed(spread), np.empty((n, k)), 0.0
+    for i in range(k):
+        cholesky_solve(precision, k, spread[i])
+        offset -= log(precision[i, i])
+    for i in range(n):
+        copy(cross[i], covariance[i, n:])
+    narrowed, response = product(spread, across), np.empty((n + k, k))
+    correction = product(product(cross, hessian), narrowed)
+    for j in range(k):
         for i in range(n):
-            for j in range(n):
-                out.covariances[c, i, j] = covariance[i, j] + widening[i, j]
-    return out
+            response[i, j] = power * (cross[i, j] + power * correction[i, j])
+        for i in range(k):
+            response[n + i, j] = 0.5 * power * narrowed[i, j]
+    widening = product(product(response[:n], hessian), transposed(cross))
+    for i in range(n):
+        for j in range(n):
+            out[i, j] = covariance[i, j] + widening[i, j]
+    return response, offset

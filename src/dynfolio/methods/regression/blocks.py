@@ -62,11 +62,21 @@ def store_realised_values(
     returns: Floats,
     continuation: Floats,
     floor: float,
-) -> None:
-    """Set each path's place in `out` to what its weights earn, plus its continuation value."""
+) -> Floats:
+    """Set each path's place in `out` to what its weights earn, plus its continuation value.
+
+    Returns each asset's sum of weights.
+    """
     earned = log_growth(weights, returns, floor)
     add_scaled(earned, 1.0, continuation)
     put(out, points, earned)
+    totals = np.zeros(len(weights))
+    for i in range(len(weights)):
+        row, total = weights[i], 0.0
+        for p in range(len(row)):
+            total += row[p]
+        totals[i] = total
+    return totals
 
 
 def spans(members: Members, rows: int) -> list[Span]:

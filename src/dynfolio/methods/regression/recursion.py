@@ -13,10 +13,10 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from dynfolio.core import checks
+from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.paths import Paths
+from dynfolio.core.paths import InSample, Paths
 from dynfolio.core.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
 from dynfolio.methods.regression.blocks import (
@@ -135,18 +135,28 @@ class _Recursion:
 
     def run(self) -> Fit:
         problem, states, carry, rules = self.problem, self.paths.states, self.method.carry(), []
-        values = np.zeros(self.paths.n_paths)
-        tomorrow = self._whitened(self.problem.decisions)
-        for t in reversed(range(self.problem.decisions)):
+        values, tomorrow = np.zeros(self.paths.n_paths), self._whitened(problem.decisions)
+        means, unfitted = [], np.zeros_like(values)
+        for t in progress.steps("Solving", range(problem.decisions)[::-1]):
             values = problem.continuation(states[t + 1], values)
-            rule, outcome = self._step(t, values, tomorrow)
+            rule, outcome, mean = self._step(t, values, tomorrow)
             rules.append(rule)
-            if t > 0:
-                gains = carry(outcome, problem.power, self.parallel_map, self.counts)
-                values, tomorrow = problem.value(t, states[t], gains), outcome.today
-        return Fit(FittedPolicy(self.problem, self.method, rules[::-1]), self.counts)
+            means.append(mean)
+            gains = (
+                carry(outcome, problem.power, self.parallel_map, self.counts)
+                if t
+                else outcome.realised
+            )
+            if gains is not outcome.realised:  # value iteration leaves out a part of what is earned
+                unfitted += outcome.realised - gains
+            values, tomorrow = problem.value(t, states[t], gains), outcome.today
+        policy = FittedPolicy(problem, self.method, rules[::-1])
+        return Fit(policy, self.counts, InSample(values + unfitted, np.array(means[::-1])))
 
-    def _step(self, t: int, values: Floats, tomorrow: Floats) -> tuple[RegressionRule, Outcome]:
+    def _step(
+        self, t: int, values: Floats, tomorrow: Floats
+    ) -> tuple[RegressionRule, Outcome, Floats]:
+        """One date's rule, what it earns, and its mean weights."""
         method, problem, parallel_map = self.method, self.problem, self.parallel_map
         expectation = method.expectation()
         optimiser = method.optimiser(problem, self.paths.returns[t])
@@ -178,24 +188,21 @@ class _Recursion:
         )
         realised = np.empty(len(values))
 
-        def invest(block: Block) -> int:
-            weights, irregular = method.choose(optimiser, rule, block.today, block.span)
-            store_realised_values(
-                realised,
-                block.span.points,
-                weights,
-                block.returns,
-                block.continuation,
-                problem.region.floor,
-            )
-            return irregular
+        def choose(block: Block) -> tuple[Floats, int]:
+            return method.choose(optimiser, rule, block.today, block.span)
 
-        if t > 0:
-            self.counts["non_concave_objectives"] += sum(parallel_map(invest, blocks))
-        else:
-            start = Span(members.order[:1], slice(0, 1), np.arange(2))
-            self.counts["non_concave_objectives"] += invest(gather(start))
-        return rule, Outcome(blocks, members, today, realised)
+        # At t = 0 one path's weights are those of all.
+        first = None if t else choose(gather(Span(members.order[:1], slice(0, 1), np.arange(2))))
+
+        def invest(block: Block) -> tuple[Floats, int]:
+            points = block.span.points
+            weights, irregular = (first[0].repeat(len(points), 1), 0) if first else choose(block)
+            data = block.returns, block.continuation, problem.region.floor
+            return store_realised_values(realised, points, weights, *data), irregular
+
+        totals, irregular = zip(*parallel_map(invest, blocks), strict=True)
+        self.counts["non_concave_objectives"] += first[1] if first else sum(irregular)
+        return rule, Outcome(blocks, members, today, realised), sum(totals) / len(values)
 
     def _whitened(self, t: int) -> Floats:
         return whiten(self.paths.states[t], self.frames.origins[t], self.frames.axes[t])

@@ -1,0 +1,31 @@
+"""python client.py ADDRESS SCRIPT ARGUMENT...: have one of the `workers` run a script.
+
+It imports nothing of dynfolio, and so starts at once.
+"""
+
+import json
+import os
+import socket
+import sys
+
+
+def main(address: str, *command: str) -> int:
+    with socket.socket(socket.AF_UNIX) as pool:
+        try:
+            pool.connect(address)
+        except OSError:  # the job runs away from the pool, as in a container
+            os.execv(sys.executable, [sys.executable, *command])
+        request = {
+            "command": command,
+            "folder": os.path.realpath("."),
+            "environment": {**os.environ},
+        }
+        pool.sendall(json.dumps(request).encode() + b"\n")
+        line = pool.makefile("rb").readline()
+    reply = json.loads(line) if line else {"code": 1, "errors": "error: no worker took the job\n"}
+    sys.stderr.write(reply["errors"])
+    return int(reply["code"])
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,47 @@
+"""One of the processes of `workers`. It runs a script for each line of its input."""
+
+import contextlib
+import gc
+import io
+import json
+import os
+import runpy
+import signal
+import sys
+import traceback
+
+
+def run(script: str, *arguments: str) -> int:
+    """As `python script arguments` would, to its exit code."""
+    sys.argv = [script, *arguments]
+    try:
+        runpy.run_path(script, run_name="__main__")
+    except SystemExit as ending:
+        if isinstance(ending.code, int | None):
+            return ending.code or 0
+        print(ending.code, file=sys.stderr)
+        return 1
+    except Exception:
+        traceback.print_exc()
+        return 1
+    return 0
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Snakemake reports an interrupt
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # so that nothing else that is printed can pass for a reply
+    for count, request in enumerate(map(json.loads, sys.stdin)):
+        os.chdir(request["folder"])
+        with contextlib.redirect_stderr(io.StringIO()) as errors:
+            code = run(*request["command"])
+        print(json.dumps({"code": code, "errors": errors.getvalue()}), file=replies, flush=True)
+        if (
+            count & (count + 1) == 0
+        ):  # libraries and kernels stay, so stop searching them for litter
+            gc.collect()
+            gc.freeze()
+
+
+if __name__ == "__main__":
+    main()
