@@ -14,8 +14,9 @@ from dynfolio.numerics.compiler import kernel
 from dynfolio.numerics.elementary import clip, exp, is_finite, log
 from dynfolio.numerics.interpolation import cubic
 from dynfolio.numerics.linear import cholesky
-from dynfolio.tilting.one_period import Scenarios, _assess
-from dynfolio.tilting.tilted_law import is_proper
+from dynfolio.numerics.quadrature import hermite_rule
+from dynfolio.tilting.integration import integrate
+from dynfolio.tilting.tilted_law import Tilted, _is_proper
 
 NAN = np.nan
 
@@ -36,11 +37,9 @@ def verdicts(x):
     """Whether each guard accepts input that holds x."""
     matrix, quartics = np.full((1, 1), x), np.zeros((5, 1))
     quartics[0, 0], quartics[1, 0] = 1.0, -x
-    at = Scenarios(matrix, np.ones(1), np.zeros(1), np.empty((3, 1)), np.empty((4, 1)))
     return (
         cholesky(matrix.copy(), 1),
-        is_proper(np.ones((1, 2, 2)), matrix, -1.0),
-        _assess(at, -1.0, 1e-12, True, np.ones(1)) > -np.inf,
+        _is_proper(np.ones((2, 2)), matrix, -1.0),
         maximise_quartics(quartics, 0.0, 1.0, 1e-4, 30, np.empty(1)) == 0,
     )
 
@@ -61,6 +60,13 @@ def test_nan_passes_through_the_elementary_functions():
 
 def test_guards_refuse_nan():
     assert all(verdicts(1.0)) and not any(verdicts(NAN))
+
+
+def test_a_law_with_nan_has_no_value():
+    means, x = np.array([[[0.01, NAN], [0.0, 0.0]]]), np.full((2, 2), 0.3)
+    laws = Tilted(np.array([0, 2]), np.zeros((1, 2)), means, 0.01 * np.eye(2)[None, None])
+    values, _, _ = integrate(laws, hermite_rule(3, 3), -1.0, 1e-12, x, x, True)
+    assert list(values > -np.inf) == [True, False]
 
 
 def test_bundling_keeps_every_path_when_one_is_nan():
@@ -85,7 +91,7 @@ def test_no_compiled_function_relies_on_numbas_tests_for_nan():
         for file in (ROOT / "src").rglob("*.py")
         for function in ast.walk(ast.parse(file.read_text()))
         if isinstance(function, ast.FunctionDef)
-        and {"kernel", "helper", "inner", "inlined"}
+        and {"kernel", "row_kernel", "helper", "inner", "inlined"}
         & set(map(ast.unparse, function.decorator_list))
     ]
     used = {node.attr for f in compiled for node in ast.walk(f) if isinstance(node, ast.Attribute)}

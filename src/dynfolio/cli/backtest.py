@@ -48,7 +48,7 @@ def backtest(
 ) -> None:
     """Walk forward through the data, fitting only on the past, beside the simple rivals."""
     import dynfolio
-    from dynfolio.cli.terminal import show_json, show_written
+    from dynfolio.cli.terminal import in_tenths, show_json, show_written
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.backtest_figure import draw_backtest
     from dynfolio.reporting.backtest_page import write_backtest_page, write_decisions
@@ -73,6 +73,7 @@ def backtest(
             shrink=shrink,
             debias=debias,
             benchmark=None if benchmark is None else options.mix("--benchmark", benchmark),
+            progress=in_tenths,
             **reading,
         )
     if as_json:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -34,6 +34,14 @@ def show_written(*paths: object) -> None:
     if written := [str(path) for path in paths if path]:
         *others, last = written
         print(f"\nWrote {', '.join(others)}{' and ' if others else ''}{last}")
+
+
+def in_tenths(steps: range) -> Iterator[int]:
+    """For a log, which cannot show a bar: a line on standard error for each tenth of the steps."""
+    for done, step in enumerate(steps, start=1):
+        yield step
+        if not sys.stderr.isatty() and 10 * done // len(steps) > 10 * (done - 1) // len(steps):
+            print(f"{done / len(steps):.0%} of the periods are done", file=sys.stderr)
 
 
 def show_json(content: Mapping[str, Any]) -> None:

@@ -40,6 +40,8 @@ def checked_arguments(problem: Problem, t: int, states: ArrayLike) -> tuple[int,
     k = problem.model.n_states
     if values.ndim != 2 or values.shape[1] != k:
         raise InputError(f"states must have shape (m, {k}), not {values.shape}")
+    if np.abs(values).max(initial=0) < _FARTHEST_STATE:
+        return date, values.copy()
     if not np.isfinite(values).all():
         raise InputError("states must be finite, but hold NaN or infinity")
     return date, np.ascontiguousarray(values.clip(-_FARTHEST_STATE, _FARTHEST_STATE))

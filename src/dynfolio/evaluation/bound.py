@@ -43,7 +43,8 @@ def certificate(solution: Solution, score: Score) -> Certificate:
     """As `certify`, for a solution that has been scored."""
     if score.problem.costs:
         return loosened(certify(without_costs(solution), score.seed), score)
-    gap, error = solution.policy.method.gap(solution.policy), _error(score)
+    gap = solution.policy.method.gap(solution.policy, residuals=score.own_residuals)
+    error = _error(score)
     if gap.bp > _TIGHT_BP and _is_coarse(solution):
         other, other_error = _from_default_fit(score)
         if other.bp < gap.bp or gap.reason:

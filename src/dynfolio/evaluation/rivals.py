@@ -26,9 +26,7 @@ from dynfolio.numerics.simulation import Stream, simulate
 from dynfolio.numerics.smooth_search import maximise_net_of_costs, maximise_smooth
 from dynfolio.tilting.bellman import BellmanOperator
 from dynfolio.tilting.trading import without_holding_value
-from dynfolio.tilting.value_fit import fit_value_function
-
-_MIX_BUNDLES = 4  # a constant mix's value is nearly one quadratic
+from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
 
 
 class Rival(NamedTuple):
@@ -68,17 +66,20 @@ def constant_mix(problem: Problem) -> Policy:
     problem = replace(problem, strategy=DYNAMIC)
     n, k = problem.model.n_assets, problem.model.n_states
     bellman = BellmanOperator(problem, return_rule(problem))
-    pilot = simulate(problem, 16 * _MIX_BUNDLES * monomial_count(k, 2), stream=Stream.PILOT)
+    # A constant mix's value is nearly one quadratic, so it needs few paths. With many assets, each
+    # step of the search values many mixes.
+    bundles, each = (1, 4) if n >= MANY_ASSETS and not problem.costs else (4, 16)
+    pilot = simulate(problem, each * bundles * monomial_count(k, 2), stream=Stream.PILOT)
 
     def value(weights: Floats) -> float:
         if problem.costs is None:
-            return fit_value_function(bellman, pilot, _MIX_BUNDLES, ConstantMix(weights)).value
+            return fit_value_function(bellman, pilot, bundles, ConstantMix(weights)).value
         # The first trade is left to the search, since it has a kink at today's holdings.
         ledger = Ledger(problem, weights)
         for returns in pilot.returns:
             ledger.weights.append(weights[None])
             ledger.drift(returns)
-        return fit_value_function(bellman, pilot, _MIX_BUNDLES, ConstantMix(weights), ledger).value
+        return fit_value_function(bellman, pilot, bundles, ConstantMix(weights), ledger).value
 
     # The curvature if the portfolio's log return were normal; the search corrects it.
     normal = dynamics.one_period(replace(problem.model, jumps=None), problem.multiplier)

@@ -16,19 +16,20 @@ from numpy.random import Generator
 from dynfolio.core.arrays import Floats
 from dynfolio.core.holdings import Ledger
 from dynfolio.core.paths import Paths, most_paths
-from dynfolio.core.policy import Policy, checked_weights
+from dynfolio.core.policy import ConstantMix, Policy, checked_weights, first_weights
 from dynfolio.core.problem import DYNAMIC, Problem
 from dynfolio.evaluation.exact import has_exact_value
 from dynfolio.evaluation.turnover import decide, follow, log_kept
+from dynfolio.methods.base import FittedPolicy
 from dynfolio.numerics.frames import frames
 from dynfolio.numerics.growth import log_equivalent, log_growth_from
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
-from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.residuals import Estimate, Residuals
 from dynfolio.tilting.sampler import Step, sample
-from dynfolio.tilting.value_fit import bundles_for, fit_value_function
+from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 
 SCORING_PATHS = 2**11
 _SOLE_SCORING_PATHS, _MOST_PILOTS = 2**15, 2**15
@@ -56,8 +57,9 @@ def scoring_paths(problem: Problem) -> int:
 
 
 def rough_scoring_paths(problem: Problem) -> int:
-    """For one of many scores. Those net of costs are slow, so they take twice the error."""
-    return max(scoring_paths(problem) // 4, 2) if problem.costs else scoring_paths(problem)
+    """For one of many scores. Where those are slow, they take up to twice the error."""
+    fewer = 4 if problem.costs else 2 if problem.model.n_assets >= MANY_ASSETS else 1
+    return max(scoring_paths(problem) // fewer, 2)
 
 
 def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
@@ -77,18 +79,52 @@ def roll_out(problem: Problem, policy: Policy, paths: Paths) -> Rollout:
 
 def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, run: int) -> Estimate:
     """The value on paths that no method was fitted to."""
+    is_cash = isinstance(policy, ConstantMix) and not first_weights(problem, policy).any()
+    if is_cash and not (problem.model.cash or problem.costs):
+        return Estimate(0.0, 0.0)
     # Over a whole horizon, the tilted law merges histories of jumps, and can miss ruin.
     if problem.strategy != DYNAMIC and (problem.model.jumps or problem.region.allows_ruin):
         return _buy_and_hold_estimate(problem, policy, n_paths, seed, run)
     bellman = BellmanOperator(problem, return_rule(problem))
-    least = min(max(256 * monomial_count(problem.model.n_states, 2), 2**10), 2**13)
-    pilots = max(least, min(n_paths // 2, _MOST_PILOTS))
-    pilot = simulate(problem, pilots, seed, run, Stream.PILOT).between_decisions(problem)
-    generator = seeded_generator(seed, run, Stream.SCORING)
+    pilot = simulate(problem, _pilot_paths(problem, n_paths), seed, run, Stream.PILOT)
+    fanned = _fanned_out(problem, pilot.between_decisions(problem))
     find = _residuals_net_of_costs if problem.costs else _residuals
-    residuals = find(bellman, policy, _fanned_out(problem, pilot), n_paths, generator)
+    residuals = find(bellman, policy, fanned, n_paths, seeded_generator(seed, run, Stream.SCORING))
     residuals.warn_of_trouble()
     return residuals.value()
+
+
+def own_residuals(
+    problem: Problem, policy: Policy, n_paths: int, seed: int, run: int
+) -> Residuals | None:
+    """With many assets: those of the fit that made this very policy, if it is as fine as a pilot's.
+
+    They give the policy's score and its bound at once.
+    """
+    if not (isinstance(policy, FittedPolicy) and policy.problem is problem):
+        return None
+    if problem.model.n_assets < MANY_ASSETS or problem.decisions == 1:
+        return None
+    last, enough = policy.rules[-1], bundles_for(problem, _pilot_paths(problem, SCORING_PATHS))
+    if not isinstance(last, ContinuationValue) or len(last.quadratics.levels) < enough:
+        return None
+    if getattr(policy.method, "nodes", None):  # the score does not take a method's rule on trust
+        return None
+    bellman, generator = (
+        BellmanOperator(problem, return_rule(problem)),
+        seeded_generator(seed, run, Stream.SCORING),
+    )
+    residuals = Residuals.along(problem, sample(bellman, policy.rules, n_paths, generator))
+    residuals.warn_of_trouble()
+    return residuals
+
+
+def _pilot_paths(problem: Problem, n_paths: int) -> int:
+    coefficients = monomial_count(problem.model.n_states, 2)
+    if problem.decisions == 1:  # the value at the horizon is known
+        return 16 * coefficients
+    each = 64 if problem.model.n_assets >= MANY_ASSETS else 256
+    return max(min(max(each * coefficients, 2**10), 2**13), min(n_paths // 2, _MOST_PILOTS))
 
 
 def _residuals(

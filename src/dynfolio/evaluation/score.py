@@ -13,12 +13,13 @@ from dynfolio.evaluation.guided import can_guide, guided_estimate
 from dynfolio.evaluation.sampled import (
     Rollout,
     fresh_estimate,
+    own_residuals,
     roll_out,
     scoring_paths,
 )
 from dynfolio.methods.solve import Solution
 from dynfolio.numerics.growth import log_equivalent
-from dynfolio.tilting.residuals import Estimate
+from dynfolio.tilting.residuals import Estimate, Residuals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +93,11 @@ class Score:
             return {**rates, "cer_out_of_sample": None, "cer_se": None}
 
     @cached_property
+    def own_residuals(self) -> Residuals | None:
+        """The errors of the policy's own value fit on fresh paths, where the score uses them."""
+        return own_residuals(self.problem, self.policy, self.n_paths, self.seed, self.run)
+
+    @cached_property
     def _exact(self) -> ValueGrids | None:
         return value_grids(self.problem, self.policy)
 
@@ -100,7 +106,7 @@ class Score:
         sampling = self.problem, self.policy, self.n_paths, self.seed, self.run
         if can_guide(self.problem) and self._exact:
             return guided_estimate(self._exact, *sampling)
-        return fresh_estimate(*sampling)
+        return self.own_residuals.value() if self.own_residuals else fresh_estimate(*sampling)
 
     def __repr__(self) -> str:
         return f"Score(cer={self.cer:.7f}, exact={self.cer_exact is not None})"

@@ -49,8 +49,11 @@ class Method(ABC):
         """With trading costs: the `weights` (m, n) to trade to, and the shares `spent` (m,)."""
         raise self.refusal(NO_COSTS)
 
-    def gap(self, policy: "FittedPolicy") -> Gap:
-        """How much any policy could gain over this method's, as far as its own rules prove."""
+    def gap(self, policy: "FittedPolicy", *, residuals: Any = None) -> Gap:
+        """How much any policy could gain over this method's, as far as its own rules prove.
+
+        `residuals` are those of its rules on fresh paths, if a score has found them.
+        """
         return Gap(math.inf, f"{self.name} gives no bound of its own")
 
     def refusal(self, reason: str) -> InputError:

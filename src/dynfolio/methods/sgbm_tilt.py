@@ -27,8 +27,9 @@ from dynfolio.tilting.holding_value import fit_trading_rules
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trading import Trade, Trader, TradingRule
-from dynfolio.tilting.value_fit import bundles_for, fit_value_function
+from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 
+_FEW_STATES = 5  # for which 16 bundles lose about 0.1 bp
 _LARGEST_RULE = 2**17
 _BOUNDING_PATHS, _MOST_REFINED_PATHS = 2**13, 2**20
 _TRADING_PATHS = 2**12  # for the holding value, at the default paths
@@ -60,7 +61,8 @@ class SGBMTilt(SimulationMethod):
             vars(self)["tolerance_bp"] = checks.positive("tolerance_bp", self.tolerance_bp)
 
     def default_paths(self, problem: Problem) -> int:
-        return 2**12 if problem.model.n_states <= 1 else 2**14
+        n, k = problem.model.n_assets, problem.model.n_states
+        return 2**12 if k <= 1 or (n >= MANY_ASSETS and k <= _FEW_STATES) else 2**14
 
     def check(self, problem: Problem, n_paths: int) -> None:
         n, k = problem.model.n_assets, problem.model.n_states
@@ -123,8 +125,10 @@ class SGBMTilt(SimulationMethod):
             )
         return best
 
-    def gap(self, policy: FittedPolicy, quiet: bool = False) -> Gap:
-        """The draws are always the same, so a gap that met its tolerance is the one reported."""
+    def gap(
+        self, policy: FittedPolicy, quiet: bool = False, *, residuals: Residuals | None = None
+    ) -> Gap:
+        """Its own draws never change, so a gap that met its tolerance is the one reported."""
         problem, generator = policy.problem, seeded_generator(0, 0, Stream.BOUNDING)
         if problem.costs:
             return Gap(math.inf, "with trading costs, only the cost-free optimum is a bound")
@@ -133,10 +137,10 @@ class SGBMTilt(SimulationMethod):
         bellman = self._bellman(problem)
         count = _BOUNDING_PATHS // min(problem.model.n_assets, 4)
         try:
-            with progress.task("Bounding the optimum"):
-                residuals = Residuals.along(
-                    problem, sample(bellman, policy.rules, count, generator)
-                )
+            if residuals is None or self.tolerance_bp:
+                with progress.task("Bounding the optimum"):
+                    steps = sample(bellman, policy.rules, count, generator)
+                    residuals = Residuals.along(problem, steps)
         except NumericalError as error:
             return Gap(math.inf, str(error))
         if residuals.unconverged:

@@ -21,8 +21,8 @@ from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, expected_basis
 from dynfolio.methods.regression.global_regression import GlobalRegression
 from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
-from dynfolio.numerics.compiler import kernel
-from dynfolio.numerics.elementary import blend, exp
+from dynfolio.numerics.compiler import inlined, inner, kernel
+from dynfolio.numerics.elementary import blend, clip, exp
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
 from dynfolio.numerics.linear import add_scaled, fill
 from dynfolio.numerics.monomials import recipes
@@ -32,6 +32,7 @@ _GRID_POINTS = {1: 101, 2: 41, 3: 21}  # per asset, by the number of assets
 _LARGEST_GRID = 2**15
 _CHEBYSHEV_COUNTS = (8, 10, 12, 14, 17, 20, 25, 32, 48)
 _DIGITS = 1e-7
+_GROUP = 4  # grid weights that one pass compares
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,15 +125,16 @@ def _chebyshev(count: int, points: int) -> tuple[Floats, Floats]:
 @kernel
 def _utilities(weights: Floats, returns: Floats, power: float, floor: float) -> Floats:
     """(W ** power - 1) / power, for each row of weights and each path."""
-    out = np.empty((len(weights), returns.shape[1]))
+    out, exponents = np.empty((len(weights), returns.shape[1])), np.empty(returns.shape[1])
     for g in range(len(weights)):
         row = out[g]
         fill(row, 1.0)
         for i in range(len(returns)):
             add_scaled(row, weights[g, i], returns[i])
+        for p in range(len(row)):  # two short loops overlap better than a long one
+            exponents[p] = power * floored_log(row[p], floor)
         for p in range(len(row)):
-            utility = exp(power * floored_log(row[p], floor))
-            utility *= ruin_extension(shortfall(row[p], floor), power)
+            utility = exp(exponents[p]) * ruin_extension(shortfall(row[p], floor), power)
             row[p] = (utility - 1) * (1 / power)
     return out
 
@@ -145,6 +147,9 @@ def _best_rows(coefficients: Floats, at: Conditioning) -> Integers:
     for first in range(0, len(chosen), TILE):
         rows = chosen[first : first + TILE]
         expected_basis(basis, at, 0, first, first + len(rows))
+        if len(at.recipe) == 3 and len(coefficients) > _GROUP:
+            _best_parabolas(rows, best, coefficients, basis[1], basis[2])
+            continue
         combine(best[: len(rows)], coefficients[0], basis)
         for g in range(1, len(coefficients)):
             combine(fitted[: len(rows)], coefficients[g], basis)
@@ -152,3 +157,34 @@ def _best_rows(coefficients: Floats, at: Conditioning) -> Integers:
                 rows[p] = blend(rows[p], g, 1.0 if fitted[p] > best[p] else 0.0)
                 best[p] = max(best[p], fitted[p])
     return chosen.astype(np.int64)
+
+
+@inner
+def _best_parabolas(
+    rows: Floats, best: Floats, coefficients: Floats, linear: Floats, square: Floats
+) -> None:
+    """For the paper's basis of three terms: the best group of rows, and then the best row in it."""
+    fill(best, -np.inf)
+    last = len(coefficients) - _GROUP
+    for start in range(0, len(coefficients), _GROUP):
+        g = min(start, last)
+        a, b = _three(coefficients[g]), _three(coefficients[g + 1])
+        c, d = _three(coefficients[g + 2]), _three(coefficients[g + 3])
+        for p in range(len(rows)):
+            u, v = linear[p], square[p]
+            one = clip(a[0] + a[1] * u + a[2] * v, b[0] + b[1] * u + b[2] * v, np.inf)
+            two = clip(c[0] + c[1] * u + c[2] * v, d[0] + d[1] * u + d[2] * v, np.inf)
+            highest = clip(one, two, np.inf)
+            rows[p] = blend(rows[p], g, 1.0 if highest > best[p] else 0.0)
+            best[p] = clip(highest, best[p], np.inf)
+    for p in range(len(rows)):
+        g, highest = int(rows[p]), -np.inf
+        for row in range(g, g + _GROUP):
+            a = _three(coefficients[np.uint64(row)])
+            fitted = a[0] + a[1] * linear[p] + a[2] * square[p]
+            rows[p], highest = row if fitted > highest else rows[p], max(fitted, highest)
+
+
+@inlined
+def _three(row: Floats) -> tuple[float, float, float]:
+    return row[0], row[1], row[2]

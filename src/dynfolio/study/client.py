@@ -22,9 +22,11 @@ def main(address: str, *command: str) -> int:
         }
         pool.sendall(json.dumps(request).encode() + b"\n")
         line = pool.makefile("rb").readline()
-    reply = json.loads(line) if line else {"code": 1, "errors": "error: no worker took the job\n"}
+    reply: dict = (
+        json.loads(line) if line else {"code": 1, "errors": "error: no worker took the job\n"}
+    )
     sys.stderr.write(reply["errors"])
-    return int(reply["code"])
+    return reply["code"]
 
 
 if __name__ == "__main__":

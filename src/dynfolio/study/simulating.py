@@ -31,7 +31,8 @@ def simulate_paths(
         period, path = np.indices(values.shape[:2]).reshape(2, -1)
         keys = {"run": np.full_like(path, run), "period": period + periods.start + 1, "path": path}
         columns = keys | dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
-        return pa.table({name: _to_arrow(column) for name, column in columns.items()})
+        arrays = {name: _to_arrow(column) for name, column in columns.items()}
+        return pa.table(arrays, pa.schema((name, a.type, False) for name, a in arrays.items()))
 
     about = {
         "model": model.to_dict(),

@@ -1,6 +1,7 @@
 """The files that jobs hand on: models and provenance in JSON, and paths and results in Parquet."""
 
 import json
+import mmap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
@@ -57,8 +58,8 @@ def read_parquet(
     path: PathLike, kind: str, group: int | None = None, columns: list[str] | None = None
 ) -> tuple[pa.Table, dict[str, Any]]:
     """One row group or all, and what the file says about itself."""
-    with _reading(path), Path(path).open("rb") as file:
-        parquet = pq.ParquetFile(file, page_checksum_verification=True)
+    with _reading(path), _mapped(path) as file:
+        parquet = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
         about = json.loads((parquet.schema_arrow.metadata or {})[_STAMP])
         if about["kind"] != kind:
             raise InputError(f"{path} holds {about['kind']}, not {kind}")
@@ -90,6 +91,12 @@ def read_provenance(path: PathLike) -> dict[str, str]:
         about = json.loads(pq.read_metadata(file).metadata[_STAMP] if is_parquet else file.read())
         check_version(about["kind"], about["format_version"], path)
         return dict(about.get("provenance", {}))
+
+
+def _mapped(path: PathLike) -> pa.BufferReader:
+    """Read in place. Python opens it, since Arrow takes some names for addresses."""
+    with Path(path).open("rb") as file:
+        return pa.BufferReader(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """Warm Python processes that run a workflow's scripts, one after another.
 
 A job takes a second to import its libraries and load its kernels, and most then work for less. So
-Snakemake's process keeps workers, and a job's command is only `client.py`, which hands its script to
-one of them. Each job is still Snakemake's own, with its log, its exit code and its reasons to run.
+Snakemake's process keeps workers, and a job's command is only `client.py`, which hands its script
+to one of them. Each job is still Snakemake's own, with its log, exit code and reasons to run.
 """
 
 import atexit

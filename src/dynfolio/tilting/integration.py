@@ -2,8 +2,8 @@
 
 Each term's nodes are first moved to where its integrand peaks, by an exact change of measure. What
 is left to integrate is nearly flat, which is why a few nodes serve at gamma 50 and a sparse rule
-serves many assets. At a node, asset i returns R = centre (1 + D) - 1, where the centre belongs to the
-state and D to the node. So the sums over nodes are matrix products, for all of a bundle's states.
+serves many assets. At a node, asset i returns R = centre (1 + D) - 1, where the centre belongs to
+the state and D to the node. So a bundle's sums over nodes are matrix products.
 """
 
 from typing import NamedTuple

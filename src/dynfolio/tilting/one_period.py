@@ -1,7 +1,7 @@
 """The one-period problem: maximise log E[(1 + x'R) ** power] / power, for r a mixture of normals.
 
 The objective is concave, and nearly quadratic at any risk aversion, so Newton's method needs one
-or two steps from the mean-variance weights. Many states are solved side by side, one in each column.
+or two steps from the mean-variance weights. States are solved side by side, one in each column.
 """
 
 import numpy as np

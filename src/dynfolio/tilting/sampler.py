@@ -96,9 +96,10 @@ class Sampler:
             rows(states, order),
             starts,
         )
-        draws, uniforms = np.take(shocks, order, axis=1), self.generator.random(m)[order]
-        found = _draw(laws, problem.power, problem.region.floor, rows(weights, order), draws)
-        terms, draws, log_ratios = (np.take(x, places, axis=-1) for x in _chosen(*found, uniforms))
+        normals, uniforms = shocks.take(order, axis=1), self.generator.random((m,)).take(order)
+        found = _draw(laws, problem.power, problem.region.floor, rows(weights, order), normals)
+        terms, draws, log_ratios = _chosen(*found, uniforms)
+        terms, draws, log_ratios = terms[places], draws.take(places, axis=1), log_ratios[places]
         centres = np.take(law.intercept[n:] + law.means[:, n:], terms, axis=0)
         following = centres + np.dot(states, law.slope[n:].T) + draws[n:].T * self.units
         whitened = whiten(following, self.frames.origins[t + 1], self.frames.axes[t + 1])

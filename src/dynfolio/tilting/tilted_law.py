@@ -66,8 +66,8 @@ class Tilted(NamedTuple):
 
     def at(self, places: Integers) -> "Tilted":
         """At some of the states, in order."""
-        parts = (np.take(part, places, axis=-1) for part in (self.log_masses, self.means))
-        return Tilted(places.searchsorted(self.starts), *parts, self.covariances)
+        log_masses, means = self.log_masses.take(places, axis=1), self.means.take(places, axis=2)
+        return Tilted(places.searchsorted(self.starts), log_masses, means, self.covariances)
 
 
 @row_kernel

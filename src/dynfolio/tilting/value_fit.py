@@ -20,6 +20,8 @@ from dynfolio.numerics.monomials import monomial_count
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.quadratics import fit_quadratics
 
+MANY_ASSETS = 6  # from here up each path costs so much that fits take fewer
+
 
 class ValueFit(NamedTuple):
     continuations: list[ContinuationValue]  # one for each decision

@@ -107,11 +107,14 @@ class RegressionMethod(SimulationMethod):
         return recursion.run()
 
     def decide(self, problem: Problem, rule: RegressionRule, states: Floats) -> Floats:
-        today = whiten(states, rule.origin, rule.axes).clip(*rule.limits[:, :, None])
+        low, high = rule.limits[:, :, None]
+        today = np.minimum(np.maximum(whiten(states, rule.origin, rule.axes), low), high)
         optimiser = self.optimiser(problem)
         weights = np.empty((len(states), problem.model.n_assets))
         for span in spans(locate(rule.bundles, today), optimiser.n_targets):
-            weights[span.points] = self.choose(optimiser, rule, take(today, span.points), span)[0].T
+            chosen, _ = self.choose(optimiser, rule, take(today, span.points), span)
+            for asset, row in zip(weights.T, chosen, strict=True):
+                asset[span.points] = row
         return weights
 
     def choose(
@@ -202,7 +205,7 @@ class _Recursion:
 
         totals, irregular = zip(*parallel_map(invest, blocks), strict=True)
         self.counts["non_concave_objectives"] += first[1] if first else sum(irregular)
-        return rule, Outcome(blocks, members, today, realised), sum(totals) / len(values)
+        return rule, Outcome(blocks, members, today, realised), np.sum(totals, axis=0) / len(values)
 
     def _whitened(self, t: int) -> Floats:
         return whiten(self.paths.states[t], self.frames.origins[t], self.frames.axes[t])
