@@ -35,9 +35,13 @@ lint: install
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/python .ci/lint_workflow.py
 
-bench: install
+bench: install  # with COMMIT=d48228b: what users wait for, against that commit; ROWS chooses rows
+ifdef COMMIT
+	$(ONE_THREAD) $(BIN)/python benchmarks/against_commit.py "$(COMMIT)" $(ROWS)
+else
 	$(INSTALL) --editable '.[bench]'
 	$(ONE_THREAD) $(BIN)/python benchmarks/run.py
+endif
 
 # Every job imports the package, so its bytecode is written even where Python is told not to.
 install: .venv/installed

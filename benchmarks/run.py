@@ -17,9 +17,10 @@ from typing import Any
 
 import numpy as np
 from discrete_dp import solve_on_chain
+from markets import INDUSTRIES, ROOT, made_up_model
 from plain_numpy import initial_weight
 from timing import least_seconds
-from trading_costs import ROOT, against_first_release, against_rivals
+from trading_costs import against_rivals, time_and_memory
 
 import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
@@ -116,17 +117,6 @@ def against_quantecon() -> str:
     return table("Against QuantEcon, set-up included", header, rows())
 
 
-def made_up_model(n: int, k: int) -> Model:
-    """Correlated assets, with every one predictable from every state."""
-    random = np.random.default_rng(0)
-    loadings = 0.012 * random.standard_normal((n + k, n + k))
-    loadings[:, 0] = [0.05] * n + [-0.03] * k
-    names = [f"asset{i}" for i in range(n)], [f"state{j}" for j in range(k)]
-    returns = np.full(n, 0.01), 0.02 * random.standard_normal((n, k))
-    states = np.zeros(k), np.diag(np.linspace(0.95, 0.6, k))
-    return Model(4, 0.03, *names, *returns, *states, loadings @ loadings.T)  # type: ignore[arg-type]
-
-
 def _peak_bytes(call: Callable[[], object]) -> int:
     tracemalloc.start()
     call()
@@ -192,8 +182,9 @@ def large() -> str:
 
 def costs() -> str:
     big, five = made_up_model(10, 5), dynfolio.load_model(ROOT / "examples/five-assets.yaml")
-    scores = against_rivals({"five-assets.yaml": five, "10 assets, 5 states": big})
-    return f"{scores}\n{against_first_release(big)}"
+    models = {"five-assets.yaml": five, "10 assets, 5 states": big}
+    scores = against_rivals(models | {"industries.yaml": dynfolio.load_model(INDUSTRIES)})
+    return f"{scores}\n{time_and_memory(big)}"
 
 
 SECTIONS = {

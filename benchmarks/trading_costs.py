@@ -1,9 +1,8 @@
-"""With trading costs: the policy against its rivals, and its time against the first release's.
+"""With trading costs: the policy against its rivals, and what they add to the time.
 
 To score the rivals on models of your own: python benchmarks/trading_costs.py MODEL...
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,8 +13,6 @@ import dynfolio
 from dynfolio import Costs, Model, Problem, evaluate, one_period, solve
 from dynfolio.reporting.table import Entry, Panel, Row, Table, markdown
 
-ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "d48228b"
 GAMMA, HORIZON, RATE = 5, 20, 0.005
 DIVISORS, TURNS = (1, 1.5, 2, 2.5, 3, 4, 6), 3
 
@@ -50,18 +47,12 @@ def against_rivals(models: Mapping[str, Model]) -> str:
     return markdown(Table(title, header, [Panel("", list(rows()))]))
 
 
-def against_first_release(model: Model) -> str:
+def time_and_memory(model: Model) -> str:
     """Each solve has a process of its own. They take turns, and each keeps its least CPU time."""
     with tempfile.TemporaryDirectory() as folder:
         dynfolio.save_model(model, file := Path(folder, "model.yaml"))
-        cases = {"without costs": (ROOT, "free"), "with costs": (ROOT, "costs")}
-        archive = subprocess.run(
-            ["git", "archive", FIRST_RELEASE, "src"], cwd=ROOT, capture_output=True, check=False
-        )
-        if archive.returncode == 0:  # a shallow clone lacks it
-            subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-            cases = {f"{FIRST_RELEASE}, without costs": (Path(folder), "free"), **cases}
-        turns = [[_timed(file, *case) for case in cases.values()] for _ in range(TURNS)]
+        cases = {"without costs": "free", "with costs": "costs"}
+        turns = [[_timed(file, case) for case in cases.values()] for _ in range(TURNS)]
     least = [min(results) for results in zip(*turns, strict=True)]
     rows: list[Row] = [
         [name, Entry(seconds, 1), Entry(seconds / least[0][0], 1), Entry(megabytes, 0)]
@@ -71,10 +62,9 @@ def against_first_release(model: Model) -> str:
     return markdown(Table(title, ["Case", "CPU s", "ratio", "peak MB"], [Panel("", rows)]))
 
 
-def _timed(model: Path, checkout: Path, kind: str) -> tuple[float, ...]:
-    environment = {**os.environ, "PYTHONPATH": str(checkout / "src")}
+def _timed(model: Path, kind: str) -> tuple[float, ...]:
     command = [sys.executable, "-c", _TIMED, str(model), kind]
-    return tuple(map(float, subprocess.check_output(command, env=environment).split()))
+    return tuple(map(float, subprocess.check_output(command).split()))
 
 
 if __name__ == "__main__":

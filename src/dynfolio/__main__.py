@@ -1,5 +1,5 @@
 """`python -m dynfolio` is the `dynfolio` command."""
 
-from dynfolio.cli.app import main
+from dynfolio.cli.app import start
 
-main()
+start()

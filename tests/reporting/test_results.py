@@ -22,6 +22,7 @@ from dynfolio import (
     simulate,
     solve,
 )
+from dynfolio.evaluation.score import score_of
 from dynfolio.reporting.claims import claims_table
 from dynfolio.reporting.contents import figure_titles
 from dynfolio.reporting.study_figures import draw_figures
@@ -74,12 +75,12 @@ def test_the_summary_is_the_librarys_numbers(run):
 
 
 def test_runs_that_diverge_are_counted_and_shown(run, monkeypatch):
-    def fail_once(problem, policy, **options):
-        if policy.method.name == "bgss" and options["run"] == 1:
+    def fail_once(solution, n_paths, seed, index):
+        if solution.policy.method.name == "bgss" and index == 1:
             raise NumericalError("made to fail")
-        return evaluate(problem, policy, **options)
+        return score_of(solution, n_paths, seed, index)
 
-    monkeypatch.setattr(solving, "evaluate", fail_once)
+    monkeypatch.setattr(solving, "score_of", fail_once)
     wild = {"gamma": 20, "horizon": 20, "multiplier": 4, "methods": ["vbb"]}
     study, summary = run({"e": SMALL, "wild": wild})
     assert list(summary.loc["e", "bgss"][["runs", "diverged", "failed"]]) == [3, 1, 1]

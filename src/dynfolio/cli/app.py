@@ -1,5 +1,6 @@
 """The entry point: commands, and how errors and warnings reach the terminal."""
 
+import gc
 import os
 import sys
 import warnings
@@ -32,10 +33,20 @@ def _dynfolio(
     """What a CRRA investor should hold, period by period, when returns are predictable."""
 
 
-def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Bad input exits 2 with one line on standard error."""
+def start() -> None:
+    """The program: `main`, in a process that is tuned for it."""
     # The matrices are small, so a library's threads would only spin. `--threads` has its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and the compiler make millions of objects that last, and searching them is slow.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits 2 with one line on standard error."""
     seen: set[str] = set()
 
     def warn_once(message: Warning | str, *_: Any) -> None:

@@ -17,7 +17,7 @@ from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.policy import Policy, checked_weights
 from dynfolio.core.problem import Problem
 from dynfolio.numerics.compiler import helper, row_kernel
-from dynfolio.numerics.elementary import clip, exp
+from dynfolio.numerics.elementary import clip, exp, larger
 from dynfolio.numerics.frames import state_moments
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log
 from dynfolio.numerics.interpolation import Grid, add_interpolated, cubic_pieces, shifted
@@ -217,7 +217,7 @@ def _log_mean_exp(exponents: Floats, masses: Floats) -> Floats:
     for q in range(1, size):
         row = exponents[q]
         for p in range(m):
-            largest[p] = clip(row[p], largest[p], np.inf)
+            largest[p] = larger(row[p], largest[p])
     for q in range(size):
         row, mass = exponents[q], masses[q]
         for p in range(m):

@@ -22,7 +22,7 @@ from dynfolio.methods.regression.expectations import Conditioning, Expectation, 
 from dynfolio.methods.regression.global_regression import GlobalRegression
 from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
 from dynfolio.numerics.compiler import inlined, inner, kernel
-from dynfolio.numerics.elementary import blend, clip, exp
+from dynfolio.numerics.elementary import blend, exp, larger
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
 from dynfolio.numerics.linear import add_scaled, fill
 from dynfolio.numerics.monomials import recipes
@@ -155,7 +155,7 @@ def _best_rows(coefficients: Floats, at: Conditioning) -> Integers:
             combine(fitted[: len(rows)], coefficients[g], basis)
             for p in range(len(rows)):
                 rows[p] = blend(rows[p], g, 1.0 if fitted[p] > best[p] else 0.0)
-                best[p] = max(best[p], fitted[p])
+                best[p] = larger(best[p], fitted[p])
     return chosen.astype(np.int64)
 
 
@@ -172,11 +172,11 @@ def _best_parabolas(
         c, d = _three(coefficients[g + 2]), _three(coefficients[g + 3])
         for p in range(len(rows)):
             u, v = linear[p], square[p]
-            one = clip(a[0] + a[1] * u + a[2] * v, b[0] + b[1] * u + b[2] * v, np.inf)
-            two = clip(c[0] + c[1] * u + c[2] * v, d[0] + d[1] * u + d[2] * v, np.inf)
-            highest = clip(one, two, np.inf)
+            one = max(a[0] + a[1] * u + a[2] * v, b[0] + b[1] * u + b[2] * v)
+            two = max(c[0] + c[1] * u + c[2] * v, d[0] + d[1] * u + d[2] * v)
+            highest = max(one, two)
             rows[p] = blend(rows[p], g, 1.0 if highest > best[p] else 0.0)
-            best[p] = clip(highest, best[p], np.inf)
+            best[p] = larger(highest, best[p])
     for p in range(len(rows)):
         g, highest = int(rows[p]), -np.inf
         for row in range(g, g + _GROUP):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.compiler import helper, inner, kernel
+from dynfolio.numerics.compiler import helper, inner, kernel, row_kernel
 from dynfolio.numerics.elementary import clip
 from dynfolio.numerics.regression import take
 
@@ -31,7 +31,7 @@ class Members(NamedTuple):
     starts: Integers
 
 
-@kernel
+@row_kernel
 def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Members]:
     """Bundle points (k, m), cutting most often along the most relevant axes."""
     if len(points) == 0:  # with no states, all paths are alike
@@ -60,7 +60,7 @@ def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Mem
     return Bundles(counts, edges), Members(order, starts)
 
 
-@kernel
+@row_kernel
 def locate(bundles: Bundles, points: Floats) -> Members:
     """Sort any points (k, m) into existing bundles."""
     m, groups = points.shape[1], 1

@@ -59,6 +59,12 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 @inlined
+def larger(x: float, y: float) -> float:
+    """For a running maximum. Without the sum it would compile to a masked store, which is slow."""
+    return (y if x < y else x) + 0.0
+
+
+@inlined
 def is_finite(x: float) -> bool:
     """By a comparison, which reordered arithmetic cannot remove."""
     return abs(x) < np.inf

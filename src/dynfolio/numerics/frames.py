@@ -14,7 +14,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.dynamics import Dynamics
 from dynfolio.core.problem import Problem
-from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.compiler import row_kernel
 from dynfolio.numerics.interpolation import Grid
 from dynfolio.numerics.linear import fill
 
@@ -125,7 +125,7 @@ def law_at(laws: FramedLaws, t: int) -> Dynamics:
     return Dynamics(intercepts[t], slopes[t], probabilities, means[t], covariances[t])
 
 
-@kernel
+@row_kernel
 def whiten(states: Floats, origin: Floats, axes: Floats) -> Floats:
     """States (m, k) in a frame, as rows (k, m)."""
     m, k = states.shape

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.compiler import inlined, kernel
+from dynfolio.numerics.compiler import inlined, kernel, row_kernel
 from dynfolio.numerics.elementary import clip, exp, log
 
 WILDEST_MEAN = 10.0  # conditional mean log returns are held within this, to stay finite
@@ -53,20 +53,21 @@ def log_growth(weights: Floats, returns: Floats, floor: float) -> Floats:
     return out
 
 
-@kernel
+@row_kernel
 def log_growth_from(weights: Floats, log_returns: Floats, floor: float) -> Floats:
     """log(1 + x'R) for weights and log returns (m, n)."""
     (m, n), held, earned = weights.shape, weights.reshape(-1), log_returns.reshape(-1)
-    out, parts = np.empty(m), np.empty(m * n)
+    gains = np.empty(m * n)
     for s in range(m * n):
-        parts[s] = held[s] * (exp(earned[s]) - 1)
-    for p in range(m):
-        out[p] = 1.0
+        gains[s] = held[s] * (exp(earned[s]) - 1)
+    for p in range(m if n > 1 else 0):  # each path's sum goes to the front
+        total = 0.0
         for i in range(n):
-            out[p] += parts[p * n + i]
+            total += gains[p * n + i]
+        gains[p] = total
     for p in range(m):
-        out[p] = floored_log(out[p], floor)
-    return out
+        gains[p] = floored_log(1 + gains[p], floor)
+    return gains[:m]
 
 
 @kernel

@@ -42,7 +42,12 @@ class _Library(JITCodeLibrary):
                 part.linkage = "internal"  # so that unused arguments can go
                 if not self.inlines and b"alwaysinline" not in b" ".join(part.attributes):
                     part.add_function_attribute("noinline")
-        passes, builder = self._codegen._module_pass_manager()
+        tuning = llvm.create_pipeline_tuning_options(3)
+        tuning.loop_vectorization, tuning.loop_unrolling = True, self.inlines
+        tuning.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
         passes.run(self._final_module, builder)
 
     def _finalize_final_module(self) -> None:

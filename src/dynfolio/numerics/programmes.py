@@ -11,7 +11,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import Region
 from dynfolio.numerics.compiler import helper, inner, row_kernel
 from dynfolio.numerics.constrained import Quadratic, maximise_quadratic, new_quadratic
-from dynfolio.numerics.elementary import clip
+from dynfolio.numerics.elementary import clip, larger
 from dynfolio.numerics.linear import add_product, add_scaled, columns, copy, fill
 
 _TILE, _MOST_ROUNDS = 144, 8
@@ -111,7 +111,7 @@ def _solve_on_faces(
         add_product(gains, 0.5, steps[0, i], slopes[i])
         weights, high = x[i], region.upper[i]
         for p in range(m):
-            weights[p] = clip(weights[p], -np.inf, high)  # against rounding
+            weights[p] = -larger(-weights[p], -high)  # against rounding
     return wrong
 
 
@@ -146,7 +146,7 @@ def _factorise(hessians: Floats, free: Floats, factors: Floats, wrong: Floats) -
             else:
                 for p in range(m):
                     is_sound = entry[p] > _DEGENERATE * abs(own[p])
-                    wrong[p] += 0.0 if is_sound else flags[p]
+                    wrong[p] += flags[p] * (1 - is_sound)
                     entry[p] = flags[p] / (entry[p] if is_sound else 1.0)
 
 

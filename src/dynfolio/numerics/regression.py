@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.compiler import helper, inner, kernel
-from dynfolio.numerics.linear import add_scaled, cholesky, cholesky_solve, dot, fill
+from dynfolio.numerics.compiler import helper, inner, kernel, row_kernel
+from dynfolio.numerics.linear import add_scaled, cholesky_solve, copy, dot, fill, root
 from dynfolio.numerics.monomials import raise_degree
 
 # Points handled at a time, so that all their rows stay in the fastest cache. Not a power of two,
@@ -78,7 +78,7 @@ def expand(
     raise_degree(basis, recipe, len(variables), end - first)
 
 
-@kernel
+@row_kernel
 def cross_products(
     variables: Floats, centres: Floats, recipe: Integers, targets: Targets, starts: Integers
 ) -> Floats:
@@ -118,15 +118,15 @@ def _add_dots(out: Floats, row: Floats, basis: Floats) -> None:
         out[j + 2] += with_three
 
 
-@kernel
+@row_kernel
 def solve_normal_equations(products: Floats) -> Floats:
     """Coefficients (b, M, K). A basis function that those before it explain gets zero."""
     size = products.shape[2]
-    coefficients = products[:, size:].copy()
+    coefficients = np.empty((len(products), products.shape[1] - size, size))
     for b in range(len(products)):
-        factor = products[b, :size].copy()
-        cholesky(factor, size)
+        factor = root(products[b, :size])
         for row in range(coefficients.shape[1]):
+            copy(coefficients[b, row], products[b, size + row])
             cholesky_solve(factor, size, coefficients[b, row])
     return coefficients
 

@@ -11,7 +11,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.paths import Paths, checked_path_count, market_digest
 from dynfolio.core.problem import Problem
-from dynfolio.numerics.compiler import kernel, row_kernel
+from dynfolio.numerics.compiler import kernel
 from dynfolio.numerics.linear import add_scaled, fill, root
 
 DEFAULT_PATHS = 2**14
@@ -51,14 +51,13 @@ def simulate(
     returns = np.empty((problem.horizon, count, model.n_assets))
     states = np.empty((problem.horizon + 1, count, model.n_states))
     states[0] = problem.start
-    loading, jumps = _root(law.covariances[0]), model.jumps
+    loading, jumps = root(law.covariances[0]), model.jumps
+    jump_loading = root(jumps.covariance) if jumps else loading
     values = np.empty((len(law.intercept), count))
     for t in range(problem.horizon):
         _draw(source, law.intercept, law.slope, loading, states[t], values)
         if jumps and model.jump_rate > 0:
-            _add_jumps(
-                source, model.jump_rate, jumps.mean.copy(), _root(jumps.covariance.copy()), values
-            )
+            _add_jumps(source, model.jump_rate, jumps.mean.copy(), jump_loading, values)
         returns[t].T[:], states[t + 1].T[:] = values[: model.n_assets], values[model.n_assets :]
     if not np.abs(states[-1]).max(initial=0) < 1e100:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
@@ -80,10 +79,7 @@ def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
     )
 
 
-_root = kernel(root)
-
-
-@row_kernel
+@kernel
 def _draw(
     generator: np.random.Generator,
     intercept: Floats,

@@ -22,7 +22,7 @@ from dynfolio.tilting import one_asset, one_period
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.tilted_law import Quadratics, Tilted, tilted
 
-_PIECE, _LEAST_PIECE = 2**13, 128  # states in one piece of work for a thread, fewer with assets
+_PIECE, _LEAST_PIECE = 2**14, 128  # states in one piece of work for a thread, fewer with assets
 
 
 class ContinuationValue(NamedTuple):
@@ -79,7 +79,8 @@ class BellmanOperator:
             solver = one_asset.solve if n == 1 else one_period.solve
             values[chosen], unconverged = solver(laws, *setting, x, held is None)
             if held is None:
-                weights[chosen] = x.T
+                for asset, row in zip(weights.T, x, strict=True):
+                    asset[chosen] = row
             return unconverged
 
         return weights, values, sum(self._in_pieces(work, continuation, states, members))
@@ -115,5 +116,5 @@ class BellmanOperator:
             laws = tilted(law, quadratics, self.problem.power, rows(states, chosen), starts)
             return work(chosen, laws)
 
-        parts = pieces(len(states), _PIECE // self.problem.model.n_assets + _LEAST_PIECE)
+        parts = pieces(len(states), _PIECE // (2 * self.problem.model.n_assets - 1) + _LEAST_PIECE)
         return list((self.parallel_map if parts[1:] else map)(on, parts))

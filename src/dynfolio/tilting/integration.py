@@ -12,7 +12,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.numerics.compiler import helper, inner, row_kernel
-from dynfolio.numerics.elementary import clip, exp, log
+from dynfolio.numerics.elementary import clip, exp, larger, log
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
 from dynfolio.numerics.linear import add_product, add_scaled, copy, fill, root
 from dynfolio.numerics.quadrature import Rule
@@ -124,7 +124,7 @@ def _place(
     for p in range(size):
         least = clip(0.5 * risky[p], 1e-6, np.inf)  # binds only near ruin
         growth[p] = 1 / clip(1 + growth[p] + risky[p], least, np.inf)
-        peaks[p] = clip(log_masses[p] - power * log(growth[p]), peaks[p], np.inf)
+        peaks[p] = larger(log_masses[p] - power * log(growth[p]), peaks[p])
     shifts, moves = np.zeros((n, size)), np.zeros((n, size))
     for i in range(n):
         _multiply(shares[i], growth)

@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.constraints import Region
+from dynfolio.core.constraints import RUIN_FLOOR, Region
 from dynfolio.numerics.compiler import helper, inner, row_kernel
-from dynfolio.numerics.elementary import blend, clip, exp, log
+from dynfolio.numerics.elementary import blend, clip, exp, larger, log
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
-from dynfolio.numerics.linear import add_scaled, columns, copy, fill
+from dynfolio.numerics.linear import add_product, add_scaled, columns, copy, fill
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.tilted_law import Tilted
 
-_CONVERGED = 1e-7  # a Newton step that gains less is taken and not checked
 _MOST_STEPS = 100
 _TINY = 1e-100
 
@@ -39,6 +38,15 @@ class _Nodes(NamedTuple):
     shifts: Floats  # (c, m): the exponent falls by this times the node
     exponents: Floats  # (c, m), at node 0 and net of `peak`
     peak: Floats  # (m,)
+
+
+@inner
+def last_gain(region: Region) -> float:
+    """A Newton step that gains less is taken unchecked, which errs by about 1e-9.
+
+    Near ruin the objective's curvature jumps, so that takes more care.
+    """
+    return 1e-7 if region.floor == RUIN_FLOOR else 1e-6
 
 
 @row_kernel
@@ -80,7 +88,7 @@ def _search(
         fill(search[row], start)
     for _ in range(_MOST_STEPS):
         _add_up(nodes, power, region.floor, 1.0, x, sums)
-        unsettled = _newton_steps(sums, nodes.peak, power, least, most, x, search)
+        unsettled = _newton_steps(sums, nodes.peak, power, region, x, search)
         if unsettled == 0:
             break
     copy(values, search[3])
@@ -98,16 +106,20 @@ def _mean_variance(
     laws: Laws, power: float, least: float, most: float, x: Floats, sums: Floats
 ) -> None:
     """Set x to the best weights if the portfolio's log return were normal."""
-    total, first, second = sums[0], sums[1], sums[2]
-    for p in range(len(x)):
-        total[p], first[p] = 1.0, laws.means[0, p]
-        second[p] = laws.variances[0] + first[p] ** 2
-    for c in range(1, len(laws.variances)):
+    total, first, second, masses = sums[0], sums[1], sums[2], sums[3]
+    for row in range(3):
+        fill(sums[row], 0.0)
+    fill(masses, 1.0)
+    for c in range(len(laws.variances)):
+        means, own, reference = laws.means[c], laws.log_masses[c], laws.log_masses[0]
+        for p in range(len(x) if c else 0):
+            masses[p] = exp(min(own[p] - reference[p], 300.0))
+        add_scaled(total, 1.0, masses)
+        add_scaled(second, laws.variances[c], masses)
         for p in range(len(x)):
-            mass = exp(min(laws.log_masses[c, p] - laws.log_masses[0, p], 300.0))
-            total[p] += mass
-            first[p] += mass * laws.means[c, p]
-            second[p] += mass * (laws.variances[c] + laws.means[c, p] ** 2)
+            masses[p] *= means[p]
+        add_scaled(first, 1.0, masses)
+        add_product(second, 1.0, masses, means)
     for p in range(len(x)):
         mean = first[p] / total[p]
         variance = clip(second[p] / total[p] - mean**2, _TINY, np.inf)
@@ -131,7 +143,7 @@ def _place_nodes(laws: Laws, rule: Rule, power: float, x: Floats) -> _Nodes:
             share = holding / growth
             damping = 1 + clip(-power * variance * share * (1 - share), 0.0, np.inf)
             shifts[p] = power * share * risk / damping
-            peak[p] = clip(peak[p], log_masses[p] + power * log(growth), np.inf)
+            peak[p] = larger(peak[p], log_masses[p] + power * log(growth))
         for p in range(m):
             centres[p] = exp(means[p] + risk * shifts[p])
             exponents[p] = log_masses[p] - 0.5 * shifts[p] ** 2
@@ -172,10 +184,11 @@ def _add_up(
 
 @inner
 def _newton_steps(
-    sums: Floats, peak: Floats, power: float, least: float, most: float, x: Floats, search: Floats
+    sums: Floats, peak: Floats, power: float, region: Region, x: Floats, search: Floats
 ) -> float:
     """One step for each state that is still moving. Returns how many are left."""
     totals, firsts, seconds, unsettled = sums[0], sums[1], sums[2], 0.0
+    least, most, small = region.lower[0], region.upper[0], last_gain(region)
     lows, highs, moving, values = search[0], search[1], search[2], search[3]
     for p in range(len(x)):
         now, total, active = x[p], clip(totals[p], _TINY, np.inf), moving[p]
@@ -185,10 +198,10 @@ def _newton_steps(
         gain = (newton - now) * (slope - 0.5 * curvature * (newton - now))
         rising = 1.0 if slope > 0 else 0.0
         low, high = blend(lows[p], now, rising), blend(now, highs[p], rising)
-        settled = 1.0 if gain < _CONVERGED else 0.0
+        settled = 1.0 if gain < small else 0.0
         sound = 1.0 if (low < newton) & (newton < high) & (total > _TINY) else settled
         x[p] = blend(now, blend(clip(0.5 * (low + high), least, most), newton, sound), active)
-        value = (peak[p] + log(total)) * (1 / power) + (gain if gain < _CONVERGED else 0.0)
+        value = (peak[p] + log(total)) * (1 / power) + (gain if gain < small else 0.0)
         values[p], lows[p], highs[p] = blend(values[p], value, active), low, high
         moving[p] = active * (1 - settled)
         unsettled += moving[p]

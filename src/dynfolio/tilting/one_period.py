@@ -14,10 +14,9 @@ from dynfolio.numerics.linear import add_product, add_scaled, columns, divide, f
 from dynfolio.numerics.programmes import maximise_quadratics
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.integration import integrate
+from dynfolio.tilting.one_asset import last_gain
 from dynfolio.tilting.tilted_law import Tilted
 
-_CONVERGED = 1e-6  # a Newton step that gains less is taken unchecked, and errs by about 1e-9
-_CONVERGED_NEAR_RUIN = 1e-7  # where the objective has a kink in its curvature
 _ROUNDING = 1e-9
 _MOST_STEPS = 300
 
@@ -34,7 +33,6 @@ def solve(
         return integrate(laws, rule, power, region.floor, weights, weights, False)[0], 0
     weights[:] = region.safest[:, None]
     maximise_quadratics(*_mean_variance(laws, power, region.safest), region, weights)
-    tolerance = _CONVERGED_NEAR_RUIN if region.allows_ruin else _CONVERGED
     values, left = np.empty(weights.shape[1]), np.arange(weights.shape[1])
     x, start, best = weights, weights.copy(), np.full(len(left), -np.inf)
     accepted = start
@@ -47,7 +45,7 @@ def solve(
         if len(worse):
             x[:, worse], tried[:, worse] = halfway, accepted[:, worse]
             here[worse], gains[worse] = best[worse], np.inf
-        settled = gains < tolerance
+        settled = gains < last_gain(region)
         values[left] = np.where(settled, here + gains, here)
         if x is not weights:
             weights[:, left] = x

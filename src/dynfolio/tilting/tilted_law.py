@@ -132,9 +132,18 @@ def _quadratic_at(
             values[p] += 0.5 * (slope + gradient[p]) * (point[p] - middle)
 
 
-@kernel
 def flatten(hessians: Floats, covariances: Floats, power: float) -> int:
     """Halve each curvature until every term's tilt is safely proper. Counts those that were not."""
+    k = hessians.shape[1]
+    # Usually a crude bound on the eigenvalues of power F'HF settles it, with nothing to compile.
+    spread = np.einsum("cii->c", covariances[:, -k:, -k:]).max()
+    if abs(power) * k * np.abs(hessians).max(initial=0) * spread < 1 - _LEAST_PIVOT**2:
+        return 0
+    return _flatten(hessians, covariances, power)
+
+
+@kernel
+def _flatten(hessians: Floats, covariances: Floats, power: float) -> int:
     flattened = 0
     for b in range(len(hessians)):
         hessian, halvings = hessians[b], 0
