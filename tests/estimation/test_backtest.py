@@ -139,3 +139,12 @@ def test_the_command_writes_one_offline_page_and_plain_json(cli, tmp_path):
     assert against["difference"] == rates["dynamic"]["cer"] - rates["benchmark"]["cer"]
     assert against["low"] < against["difference"] < against["high"]
     assert rates["cash"]["sharpe"] is None and found["shrink"]
+
+
+def test_ruin_is_named_and_is_never_undone():
+    frame, options = history(PAPER, 81)
+    frame.loc[frame.index[30], "stocks"] = -0.4
+    weights = {"dynamic": np.full((80, 1), 3.0), "cash": np.zeros((80, 1))}
+    result = Backtest(read_history(frame, **options), 1, 0.5, weights)
+    assert verdict(result).startswith(f"Dynamic lost all its wealth in {frame.index[30]}.")
+    assert result.winner == "cash" and result.sub_periods().iloc[0, 1] == -1

@@ -41,7 +41,7 @@ def test_paired_values_are_the_scores_in_a_market_that_the_policy_was_not_made_f
     law = (truth := replace(problem, model=other)).period
     copies = (np.repeat([part], 400, axis=0) for part in (law.intercept, law.slope))
     markets = Markets(*copies, np.linalg.cholesky(law.covariances[0]))
-    (values,), _ = paired_values([(problem, policy)], markets, 12, np.random.default_rng(0))
+    (values,), *_ = paired_values([(problem, policy)], markets, 12, np.random.default_rng(0))
     error = problem.cer(values.mean() + values.std() / 20) - problem.cer(values.mean())
     score = evaluate(truth, policy, n_paths=2**13)
     assert error < 2 * BP
@@ -117,3 +117,17 @@ def test_a_model_from_the_first_release_solves_and_asks_to_be_refitted(cli):
     found = json.loads(cli(*command, "--json").out)
     assert "refitting" in found["no_expectations_reason"]
     assert found["rivals"]["myopic"]["expected_gain_bp"] is None
+
+
+def test_worst_cases_that_the_paths_miss_are_owned_up_to():
+    result = fitted(replace(PAPER, state_intercept=[-0.0369], state_slope=[[0.99]]), 100)
+    problem = Problem(result.model, 50, 120)
+    with pytest.warns(dynfolio.DynfolioWarning, match="miss the worst"):
+        found = expectations(result.posterior, (problem, solve(problem, n_paths=512).policy), {})
+    assert found.errs_high
+
+
+def test_a_rival_that_is_past_computing_is_left_out():
+    explosive = replace(PAPER, state_intercept=[0.2], state_slope=[[1.04]], initial_state=[-3.6])
+    with pytest.warns(dynfolio.DynfolioWarning, match="'buy-and-hold' is left out: held for 70"):
+        assert len(dynfolio.rivals(Problem(explosive, 5, 70))) == 3

@@ -34,7 +34,8 @@ def test_shrinking_is_by_the_posterior_mean_and_keeps_the_sample_means(model, pe
     )
     assert shrunk.model.return_slope == pytest.approx(first / mass * plain.model.return_slope, 1e-3)
     centre = np.r_[1, states.mean(axis=0)]
-    assert shrunk.coefficients @ centre == pytest.approx(plain.coefficients @ centre)
+    assert shrunk.coefficients[:n] @ centre == pytest.approx(plain.coefficients[:n] @ centre)
+    assert shrunk.model.long_run_state() == pytest.approx(states.mean(axis=0))
     assert "shrinking would matter" not in " ".join(shrunk.model.cautions)
     assert ("shrinking would matter" in " ".join(plain.model.cautions)) == (first / mass < 0.8)
 

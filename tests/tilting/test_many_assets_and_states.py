@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from markets import BP, PAPER, TWO_ASSETS, restated
+from markets import BP, PAPER, TWO_ASSETS, random_assets, restated
 
 import dynfolio
 from dynfolio import Constraints, DynfolioWarning, InputError, Model, Problem, evaluate, solve
@@ -87,3 +87,12 @@ def test_leverage_warns_of_ruin_and_two_methods_agree():
     tilt, cos = solve(problem), solve(problem, "cos")
     assert tilt.weights[0] > 1.2 and tilt.policy(5, [[-4.2]])[0, 0] < 0
     assert tilt.weights == pytest.approx(cos.weights, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore:with borrowing")
+def test_a_wild_mean_variance_start_is_recovered_from():
+    limits = Constraints(-3, None, 4)
+    for seed in range(12):
+        model = random_assets(np.random.default_rng(seed), 6, 1)
+        solution = solve(Problem(model, 0.3, 2, 4, constraints=limits), n_paths=256)
+        assert solution.diagnostics["unconverged_weights"] == 0

@@ -132,6 +132,7 @@ class Advice:
                 for rival in self.rivals
             },
             "expected_cer": self.expected and self.expected.cer,
+            "expectations_err_high": self.expected and self.expected.errs_high,
             "no_expectations_reason": self.no_expectations_reason,
             "date": self.today.date,
             "state_percentiles": None if percentiles is None else percentiles.tolist(),

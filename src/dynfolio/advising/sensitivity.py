@@ -14,10 +14,12 @@ from dynfolio.core.model import Model
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
+from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import solve
 from dynfolio.numerics.frames import state_moments
 
 ASSUMED_YEARS = 50  # of data, for a model that does not record its standard errors
+_LEAST_PATHS = 2**11
 _GAMMA_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
 
 
@@ -82,8 +84,12 @@ def _vary(advice: Advice, problem: Problem) -> Variation:
         return Variation(problem, solution.weights, advice.score.cer, advice.score.cer)
     try:
         n_paths = solution.paths.n_paths if solution.paths else None
+        fresh = rough_scoring_paths(problem)
+        # With costs, six more solves at full size would take minutes.
+        if problem.costs and n_paths and solution.policy.method == SGBMTilt():
+            n_paths, fresh = max(n_paths // 4, min(n_paths, _LEAST_PATHS)), max(fresh // 4, 2)
         own = solve(problem, solution.policy.method, seed=seed, n_paths=n_paths)
-        score = partial(evaluate, problem, n_paths=rough_scoring_paths(problem), seed=seed)
+        score = partial(evaluate, problem, n_paths=fresh, seed=seed)
         rates = (score(solved.policy).cer for solved in (own, solution))
         return Variation(problem, own.weights, *rates)
     except (NumericalError, InputError):

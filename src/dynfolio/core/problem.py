@@ -25,7 +25,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.constraints import RUIN_WARNING, Constraints, Region
 from dynfolio.core.costs import Costs
 from dynfolio.core.dynamics import Dynamics, compounded, one_period, with_summed_cash
-from dynfolio.core.errors import DynfolioWarning, InputError, unknown
+from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, unknown
 from dynfolio.core.model import Model
 from dynfolio.core.spending import Schedule, Spending
 
@@ -166,8 +166,16 @@ class Problem:
     def dynamics(self) -> Dynamics:
         """The law from one decision to the next."""
         if self.sums_cash:
-            return with_summed_cash(self.period, self.model.cash_slopes, self.horizon)
-        return self.period if self.strategy == DYNAMIC else compounded(self.period, self.horizon)
+            law = with_summed_cash(self.period, self.model.cash_slopes, self.horizon)
+        else:
+            law = self.period if self.strategy == DYNAMIC else compounded(self.period, self.horizon)
+        mean = np.abs(law.intercept + law.slope @ self.start)[: self.model.n_assets].max()
+        if not mean < _WILDEST_LOG_RETURN:
+            raise NumericalError(
+                f"held for {self.horizon} periods, an asset's log return has mean {mean:.3g} in "
+                "size, which is past what can be computed: check if the states are explosive"
+            )
+        return law
 
     @property
     def sums_cash(self) -> bool:

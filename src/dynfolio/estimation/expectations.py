@@ -4,6 +4,7 @@ Each draw from the posterior is a market that may be the true one. The policy an
 as the fitted model made them, and are scored in each such market on paired paths.
 """
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.paths import most_paths
 from dynfolio.core.policy import Policy
 from dynfolio.core.problem import Problem
@@ -24,10 +25,11 @@ from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.simulation import Stream, seeded_generator
 
 RANGE = (0.05, 0.95)  # the quantiles that a range spans
-TIE_BP = 0.01  # a smaller gain is none
+TIE_BP = 0.05  # a smaller gain is none
 
 _DRAWS, _FEWER_DRAWS, _PAIRS = 512, 256, 12
 _SOLVED_DRAWS = 100
+_FEW = 0.05  # of the markets, in which one pair of paths may outweigh the rest
 
 
 class Gain(NamedTuple):
@@ -47,6 +49,7 @@ class Expectations:
     cer_se: float
     cer_range: tuple[float, float]
     gains: dict[str, Gain]  # over each rival
+    errs_high: bool = False  # the policy's worst outcomes were missed, so all is an upper estimate
 
 
 def expectations(
@@ -60,9 +63,22 @@ def expectations(
     count = min(_DRAWS if is_cheap else _FEWER_DRAWS, max(most_paths(problem) // (64 * _PAIRS), 8))
     root = problem.multiplier * lower_root(problem.model.covariance)
     markets = Markets(*posterior.draw(count, generator), root)
-    values, pseudo_values = paired_values([own, *rivals.values()], markets, _PAIRS, generator)
+    values, pseudo_values, dominated = paired_values(
+        [own, *rivals.values()], markets, _PAIRS, generator
+    )
     if not np.isfinite(values).all():
         raise NumericalError("the policy's utility diverges in some markets that the data support")
+    missed = [
+        name for name, share in zip(["the policy", *rivals], dominated, strict=True) if share > _FEW
+    ]
+    if missed:
+        warnings.warn(
+            f"in many of the markets that the data support, {' and '.join(missed)} can do so badly "
+            "that the paths miss the worst: the expected CERs behind the gains are too high, "
+            "perhaps by far",
+            DynfolioWarning,
+            stacklevel=2,
+        )
     rates, per_value = _rates(problem, values)
     gains = {}
     for place, name in enumerate(rivals, start=1):
@@ -71,7 +87,9 @@ def expectations(
         gains[name] = Gain(
             float(drawn.mean()), _error(drawn), float((drawn > TIE_BP).mean()), _range(drawn)
         )
-    return Expectations(float(rates[0].mean()), _error(rates[0]), _range(rates[0]), gains)
+    return Expectations(
+        float(rates[0].mean()), _error(rates[0]), _range(rates[0]), gains, bool(dominated[0] > _FEW)
+    )
 
 
 def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Floats:

@@ -86,10 +86,14 @@ class Posterior:
         return float(self._shrinkage_at(_midpoints(_GRID)).mean())
 
     def estimate(self, shrink: bool = False, debias: bool = False) -> Coefficients:
-        """Least squares, less its small-sample bias, and then shrunk. Sample means are kept."""
+        """Least squares, less its small-sample bias, and then shrunk. Mean returns are kept."""
         adjusted = self.debiased() if debias else self
         adjusted = adjusted.shrunk() if shrink else adjusted
-        return self._through(self.means, adjusted.slopes)
+        n, means = self.n_assets, self.means
+        if adjusted is not self and adjusted.is_stationary:
+            # Near a unit root, the sample's slight drift would carry the long-run mean far away.
+            means = np.r_[means[:n], self.state_mean]
+        return self._through(means, adjusted.slopes)
 
     def shrunk(self) -> Self:
         """With the slopes at their posterior mean."""

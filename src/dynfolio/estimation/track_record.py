@@ -69,6 +69,13 @@ class Backtest:
         wealth = self.wealth(strategy)
         return 1 - wealth / np.maximum.accumulate(wealth)
 
+    def ruins(self) -> dict[str, pd.Period]:
+        """The strategies that lost all their wealth, each with the period in which it did."""
+        lost = {name: self.growth(name) <= 0 for name in self.weights}
+        return {
+            name: self.history.periods[int(at.argmax())] for name, at in lost.items() if at.any()
+        }
+
     def summary(self) -> pd.DataFrame:
         """A row for each strategy, with annualised measures. Drawdown is the deepest fall."""
         return pd.DataFrame({name: self._measures(name) for name in self.weights}).T
@@ -151,7 +158,9 @@ class Backtest:
         return cer_intervals(logs, self.power, self.history.periods_per_year, seed)
 
     def _log_growth(self, strategy: str) -> Floats:
-        return np.log(np.maximum(self.growth(strategy), 1e-300))
+        """After ruin, every period is one more of having nothing."""
+        growth = self.growth(strategy)
+        return np.log(np.where(np.minimum.accumulate(growth) > 0, growth, 1e-300))
 
     def _cer(self, logs: Floats, span: int = 1) -> float:
         """From overlapping spans of periods."""
@@ -160,9 +169,11 @@ class Backtest:
 
     def _measures(self, strategy: str) -> dict[str, float]:
         per_year, logs = self.history.periods_per_year, self._log_growth(strategy)
-        growth = np.exp(logs)
+        growth = self.growth(strategy)
         excess = growth - np.exp(self.history.cash)
-        is_risky = self.weights[strategy].any() and excess.std() > 0
+        is_risky = (
+            self.weights[strategy].any() and excess.std() > 0 and strategy not in self.ruins()
+        )
         traded = np.abs(self.trades(strategy)[0 if self.costs else 1 :])
         return {
             "cer": self._cer(logs),

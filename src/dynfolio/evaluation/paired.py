@@ -17,6 +17,8 @@ from dynfolio.core.paths import Paths
 from dynfolio.core.policy import Policy, checked_weights
 from dynfolio.core.problem import DYNAMIC, Problem
 
+_DOMINANT = 0.75  # of the sum of utilities
+
 
 class Markets(NamedTuple):
     """J markets without jumps, which differ from a problem's own in their coefficients."""
@@ -31,6 +33,7 @@ class PairedValues(NamedTuple):
 
     values: Floats  # (P, J): h at t = 0
     pseudo_values: Floats  # (P, J, pairs): the jackknife's, whose spread shows the noise
+    dominated: Floats  # (P,): the share of markets in which one pair outweighs all the rest
 
 
 def paired_values(
@@ -42,13 +45,12 @@ def paired_values(
     """On `pairs` antithetic pairs of paths in each market."""
     first = entries[0][0]
     half = generator.standard_normal((first.horizon, len(markets.slopes), pairs, len(markets.root)))
-    pseudo_values = np.array(
-        [
-            _jackknife(_path_values(*entry, markets, half), first.power)
-            for entry in progress.steps("Allowing for estimation error", entries)
-        ]
-    )
-    return PairedValues(pseudo_values.mean(axis=2), pseudo_values)
+    found = [
+        _jackknife(_path_values(*entry, markets, half), first.power)
+        for entry in progress.steps("Allowing for estimation error", entries)
+    ]
+    pseudo_values, dominated = map(np.array, zip(*found, strict=True))
+    return PairedValues(pseudo_values.mean(axis=2), pseudo_values, dominated)
 
 
 def _path_values(problem: Problem, policy: Policy, markets: Markets, half: Floats) -> Floats:
@@ -102,12 +104,16 @@ def _sensitivities(problem: Problem, markets: Markets) -> list[Floats]:
     return found[::-1]
 
 
-def _jackknife(values: Floats, power: float) -> Floats:
-    """Pseudo-values of each row's log certainty equivalent. Their mean has less of its bias."""
+def _jackknife(values: Floats, power: float) -> tuple[Floats, float]:
+    """Pseudo-values of each row's log certainty equivalent, whose mean has less of its bias.
+
+    Also returns the share of rows that one pair dominates.
+    """
     count, pairs = len(values), values.shape[1] // 2
     reference = (values.max if power > 0 else values.min)(axis=1, keepdims=True)
     utilities = np.exp(power * (values - reference)).reshape(count, 2, pairs).mean(axis=1)
     total = utilities.sum(axis=1, keepdims=True)
     # One pair can outweigh all the rest, and leaving it out would then overcorrect.
-    without = np.log((total - utilities).clip(total / 4) / (pairs - 1))
-    return reference + (pairs * np.log(total / pairs) - (pairs - 1) * without) / power
+    without = np.log((total - utilities).clip((1 - _DOMINANT) * total) / (pairs - 1))
+    pseudo_values = reference + (pairs * np.log(total / pairs) - (pairs - 1) * without) / power
+    return pseudo_values, float((utilities > _DOMINANT * total).any(axis=1).mean())

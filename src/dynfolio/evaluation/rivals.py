@@ -142,9 +142,9 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
             policy = make(setting)
             score = evaluate(setting, policy, n_paths=rough_scoring_paths(setting), seed=seed)
         except NumericalError as error:
-            if problem.costs is None:
+            if problem.costs is None and setting.strategy == DYNAMIC:
                 raise
-            # High costs can all but ruin a rival that trades freely, and the others still stand.
+            # Costs or a long wait can take one rival out of reach, and the others still stand.
             warnings.warn(f"the rival {name!r} is left out: {error}", DynfolioWarning, stacklevel=2)
             continue
         result.append(Rival(name, first_weights(setting, policy), score))

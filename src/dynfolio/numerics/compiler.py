@@ -100,7 +100,7 @@ class _Kernel(CPUDispatcher):
         is_cached = isinstance(cache, KernelCache)
         with global_compiler_lock, contextlib.ExitStack() as stack:
             if not (is_cached and cache.has(sig, codegen)):
-                stack.enter_context(progress.task("Compiling, which is needed only once"))
+                stack.enter_context(progress.task("Compiling (once)"))
                 if is_cached:
                     stack.enter_context(cache.reserved(sig, codegen))
                 stack.enter_context(optimising_once(codegen, self.inlines))

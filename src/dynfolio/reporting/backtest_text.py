@@ -80,14 +80,20 @@ def in_bp(difference: Difference) -> list[str]:
 def verdict(result: Backtest) -> str:
     """It claims only what the intervals support."""
     groups = defaultdict(list)
+    ruins = "".join(
+        f"{name.capitalize()} lost all its wealth in {period}. "
+        for name, period in result.ruins().items()
+    )
     for name, (_, low, high) in result.differences().items():
         if math.isnan(low):
-            return f"With under {LEAST_PERIODS} periods there are no intervals, and so no winner."
+            return (
+                f"{ruins}With under {LEAST_PERIODS} periods there are no intervals, and no winner."
+            )
         worse = "did worse than" if high < 0 else "cannot be told apart from"
         groups["did better than" if low > 0 else worse].append(name)
     parts = [f"{words} {_listed(names)}" for words, names in sorted(groups.items(), reverse=True)]
     winner = f"{result.winner} beat every other strategy" if result.winner else "there is no winner"
-    return f"By the {_LEVEL}s, {winner}. Dynamic {'; it '.join(parts)}."
+    return f"{ruins}By the {_LEVEL}s, {winner}. Dynamic {'; it '.join(parts)}."
 
 
 def _listed(names: list[str]) -> str:

@@ -89,5 +89,7 @@ class _Line:
         if tasks[1:] and tasks[-1].total is None:
             cells.append(Text(tasks[-1].title, style="dim"))
         line = Table.grid(padding=(0, 1))
+        for _ in cells:
+            line.add_column(no_wrap=True)
         line.add_row(*cells)
         return line

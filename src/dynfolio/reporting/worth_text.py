@@ -4,12 +4,13 @@ import math
 
 from dynfolio.advising.advice import Advice
 from dynfolio.core.problem import DYNAMIC
-from dynfolio.estimation.expectations import TIE_BP, Gain
+from dynfolio.estimation.expectations import Gain
 from dynfolio.estimation.source import is_fitted
 from dynfolio.evaluation.score import Score
 from dynfolio.reporting.table import Rows
 
 _FINEST_BP, _FINEST_FITTED_BP = 0.01, 1.0
+_NO_GAIN_BP = 0.5
 
 
 def expected(advice: Advice) -> str:
@@ -19,10 +20,19 @@ def expected(advice: Advice) -> str:
         return f"There are no figures that allow for estimation error: {reason}" if reason else ""
     found, net = advice.expected, " net of costs" if advice.without_costs else ""
     low, high = (f"{rate:z.1%}" for rate in found.cer_range)
-    return (
-        f"Allowing for estimation error, expect a CER of {found.cer:z.1%} a year{net}, and "
-        f"nine times in ten from {low} to {high}"
+    better = [
+        name
+        for name, gain in found.gains.items()
+        if gain.expected_bp < -max(2 * gain.error_bp, _NO_GAIN_BP)
+    ]
+    rate = f"{found.cer:z.1%} a year{net}"
+    outlook = (
+        f"at most {rate}. The worst cases are too bad to measure, so the gains below err high too"
+        if found.errs_high
+        else f"{rate}, and nine times in ten from {low} to {high}"
     )
+    rivals = f". These rivals can expect more: {', '.join(better)}" if better else ""
+    return f"Allowing for estimation error, expect a CER of {outlook}{rivals}"
 
 
 def expected_gains(advice: Advice) -> Rows:
@@ -34,9 +44,7 @@ def expected_gains(advice: Advice) -> Rows:
 def plug_in(advice: Advice) -> str:
     if not is_fitted(advice.problem.model):
         return ""
-    return (
-        "The plug-in figures below take the fit for the truth, so they tend to overstate the gains"
-    )
+    return "The plug-in figures below take the fit for the truth, and leave out its error"
 
 
 def rates(advice: Advice) -> Rows:
@@ -90,11 +98,11 @@ def optimality(advice: Advice) -> str:
 
 
 def _gain_cells(gain: Gain) -> list[str]:
-    if max(map(abs, gain.range_bp)) < TIE_BP:
-        return ["none", "", ""]
+    if max(map(abs, (gain.expected_bp, *gain.range_bp))) < _NO_GAIN_BP:
+        return [f"under {_NO_GAIN_BP:g} bp either way", "", ""]
     place = max(math.floor(math.log10(2 * gain.error_bp + 1e-300)), -1)
-    coarser = max(math.floor(math.log10(6 * gain.error_bp + 1e-300)), -1)
-    low, high = (_in_bp(end, coarser, "+") for end in gain.range_bp)
+    ends = ((end, max(math.floor(math.log10(abs(end) + 1e-300)) - 1, -1)) for end in gain.range_bp)
+    low, high = (_in_bp(end, max(own, min(place, own + 1)), "+") for end, own in ends)
     twentieths = round(20 * gain.chance)
     chance = {0: "under 5%", 20: "over 95%"}.get(twentieths, f"{5 * twentieths}%")
     return [f"{_in_bp(gain.expected_bp, place, '+')} bp", f"{low} to {high} bp", chance]

@@ -39,12 +39,17 @@ def solve(
     for _ in range(_MOST_STEPS):
         here, slopes, curvatures = integrate(laws, rule, power, region.floor, start, x, True)
         # A step that made things worse is halved.
-        worse = np.flatnonzero(here < best - _ROUNDING)
+        worse = np.flatnonzero(~(here >= best - _ROUNDING) & (best > -np.inf))
         halfway, tried = (x[:, worse] + accepted[:, worse]) / 2, x.copy()
         gains = maximise_quadratics(slopes, curvatures, region, x)
         if len(worse):
             x[:, worse], tried[:, worse] = halfway, accepted[:, worse]
             here[worse], gains[worse] = best[worse], np.inf
+        # A start so wild that it has no value moves toward safety, and takes its nodes along.
+        lost = np.flatnonzero(~(here > -np.inf))
+        if len(lost):
+            x[:, lost] = start[:, lost] = (start[:, lost] + region.safest[:, None]) / 2
+            here[lost], gains[lost] = -np.inf, np.inf
         settled = gains < last_gain(region)
         values[left] = np.where(settled, here + gains, here)
         if x is not weights:
