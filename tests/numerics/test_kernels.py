@@ -64,3 +64,22 @@ def test_processes_that_start_cold_together_leave_a_cache_that_works(tmp_path):
     racing = [start() for _ in range(3)]
     assert [process.communicate()[0].split()[0] for process in racing] == [b"2.0"] * 3
     assert start().communicate()[0].split() == [b"2.0", b"1"]
+
+
+USERS_CODE = """
+import gc, numba, numpy as np
+from dynfolio.numerics.growth import scaled_exp
+scaled_exp(np.zeros(2), 1.0, 0.0)
+
+@numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+def halves(n):
+    return 0.0 if n == 0 else np.ones(len(np.empty(n))).sum() + halves(n // 2)
+
+print(halves(4), gc.isenabled())
+"""
+
+
+def test_compiling_a_kernel_leaves_numba_as_it_was_for_users_code(tmp_path):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", USERS_CODE], env=environment)
+    assert printed.split() == [b"7.0", b"True"]

@@ -156,6 +156,9 @@ def _show(advice: "Advice") -> None:
     from dynfolio.reporting import advice_text, worth_text
 
     print(*advice_text.setting(advice), sep="\n")
+    if expected := worth_text.expected(advice):
+        print(f"\n{expected}")
+    show_rows(worth_text.expected_gains(advice))
     show_rows(advice_text.states(advice))
     show_rows(advice_text.returns(advice))
     if spending := advice_text.spending(advice):
@@ -164,9 +167,6 @@ def _show(advice: "Advice") -> None:
         show_rows(advice_text.trades(advice))
         print("", *advice_text.costs(advice), sep="\n")
     show_rows(advice_text.holdings(advice))
-    if expected := worth_text.expected(advice):
-        print(f"\n{expected}")
-    show_rows(worth_text.expected_gains(advice))
     if plug_in := worth_text.plug_in(advice):
         print(f"\n{plug_in}")
     show_rows(worth_text.rates(advice))

@@ -9,6 +9,7 @@ import numba
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 from numba.core.typing.templates import infer_global
 
@@ -103,6 +104,7 @@ class _Kernel(CPUDispatcher):
                 stack.enter_context(progress.task("Compiling (once)"))
                 if is_cached:
                     stack.enter_context(cache.reserved(sig, codegen))
+                rtsys.initialize(self.targetctx)  # users' code shares it, so it is built as usual
                 stack.enter_context(optimising_once(codegen, self.inlines))
             return super().compile(sig)
 
