@@ -23,11 +23,11 @@ from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import solve
 from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.simulation import Stream, seeded_generator
+from dynfolio.tilting.value_fit import MANY_ASSETS
 
 RANGE = (0.05, 0.95)  # the quantiles that a range spans
 TIE_BP = 0.05  # a smaller gain is none
 
-_DRAWS, _FEWER_DRAWS, _PAIRS = 512, 256, 12
 _SOLVED_DRAWS = 100
 _FEW = 0.05  # of the markets, in which one pair of paths may outweigh the rest
 
@@ -59,12 +59,11 @@ def expectations(
     seed: int = 0,
 ) -> Expectations:
     problem, generator = own[0], seeded_generator(seed, 0, Stream.POSTERIOR)
-    is_cheap = problem.model.n_assets == 1 and not problem.costs
-    count = min(_DRAWS if is_cheap else _FEWER_DRAWS, max(most_paths(problem) // (64 * _PAIRS), 8))
+    count, pairs = _sizes(problem)
     root = problem.multiplier * lower_root(problem.model.covariance)
     markets = Markets(*posterior.draw(count, generator), root)
     values, pseudo_values, dominated = paired_values(
-        [own, *rivals.values()], markets, _PAIRS, generator
+        [own, *rivals.values()], markets, pairs, generator
     )
     if not np.isfinite(values).all():
         raise NumericalError("the policy's utility diverges in some markets that the data support")
@@ -82,7 +81,7 @@ def expectations(
     rates, per_value = _rates(problem, values)
     gains = {}
     for place, name in enumerate(rivals, start=1):
-        noise = (pseudo_values[0] - pseudo_values[place]).var(axis=1, ddof=1) / _PAIRS
+        noise = (pseudo_values[0] - pseudo_values[place]).var(axis=1, ddof=1) / pairs
         drawn = _without_noise(1e4 * (rates[0] - rates[place]), (1e4 * per_value) ** 2 * noise)
         gains[name] = Gain(
             float(drawn.mean()), _error(drawn), float((drawn > TIE_BP).mean()), _range(drawn)
@@ -106,6 +105,13 @@ def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Float
     if len(found) < _SOLVED_DRAWS * RANGE[1]:
         raise NumericalError("too many markets that the data support could not be solved")
     return np.quantile(found, RANGE, axis=0)
+
+
+def _sizes(problem: Problem) -> tuple[int, int]:
+    """The markets and the pairs of paths in each that take less time than a solve and its scores."""
+    n = problem.model.n_assets
+    count, pairs = (192, 8) if n >= MANY_ASSETS else (256 if n > 1 or problem.costs else 512, 12)
+    return min(count, max(most_paths(problem) // (64 * pairs), 8)), pairs
 
 
 def _rates(problem: Problem, values: Floats) -> tuple[Floats, float]:
