@@ -53,10 +53,10 @@ def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths
     """The run at `place` in its batch, from files that hold consecutive periods."""
     n, k = problem.model.n_assets, problem.model.n_states
     returns, states = np.empty((0, 0, n)), np.empty((0, 0, k))
-    first = 0
+    first, plain = 0, problem.model.to_dict()
     for file in files:
         table, about = read_parquet(file, "paths", place, _value_columns(problem.model))
-        if Model.from_dict(about["model"]) != problem.model:
+        if about["model"] != plain and Model.from_dict(about["model"]) != problem.model:
             raise InputError(f"{file} holds the paths of another model: delete it and run again")
         if first == 0:
             returns = np.empty((problem.horizon, about["n_paths"], n))

@@ -17,6 +17,7 @@ from dynfolio.core.paths import Paths, most_paths
 from dynfolio.core.policy import ConstantMix
 from dynfolio.core.problem import Problem
 from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile
+from dynfolio.evaluation.guided import can_guide
 from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
 from dynfolio.evaluation.score import Score, evaluate, score_of
 from dynfolio.evaluation.turnover import expected_turnover
@@ -71,8 +72,7 @@ def solve_batch(
             elif solver.n_paths:
                 paths = simulate(problem, solver.n_paths, batch.seed, run)
             solution, seconds = _timed(problem, method, paths, warm_up=place == 0)
-            fresh = rough_scoring_paths(problem) if problem.costs else SCORING_PATHS
-            records.append(_record(solution, seconds, batch.seed, run, fresh))
+            records.append(_record(solution, seconds, batch.seed, run, _fresh_paths(problem)))
         except NumericalError as error:
             print(f"run {run}: {error}")
             records.append({"run": run, "failure": str(error)})
@@ -127,6 +127,13 @@ def solve_benchmark(
         profile={name: values.tolist() for name, values in surface.items()},
         provenance=provenance,
     )
+
+
+def _fresh_paths(problem: Problem) -> int:
+    """For one of many runs. Beside an exact score, guided paths have little noise and few serve."""
+    if problem.costs:
+        return rough_scoring_paths(problem)
+    return SCORING_PATHS // 2 if can_guide(problem) else SCORING_PATHS
 
 
 def _cash_cer(problem: Problem) -> float:
