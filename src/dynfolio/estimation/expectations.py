@@ -108,7 +108,7 @@ def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Float
 
 
 def _sizes(problem: Problem) -> tuple[int, int]:
-    """The markets and the pairs of paths in each that take less time than a solve and its scores."""
+    """How many markets, and pairs of paths in each, take less time than the rest of a solve."""
     n = problem.model.n_assets
     count, pairs = (192, 8) if n >= MANY_ASSETS else (256 if n > 1 or problem.costs else 512, 12)
     return min(count, max(most_paths(problem) // (64 * pairs), 8)), pairs
