@@ -20,7 +20,7 @@ from pathlib import Path
 from markets import INDUSTRIES, ROOT, made_up_model
 
 import dynfolio
-from dynfolio.reporting.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
 PARTS = ("src", "Snakefile", "workflow", "profiles", "config", "environment.yml")
 TURNS = 3

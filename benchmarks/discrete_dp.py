@@ -12,7 +12,7 @@ from quantecon.markov import DiscreteDP, backward_induction, tauchen
 
 from dynfolio import Problem
 from dynfolio.core.arrays import Floats
-from dynfolio.core.policy import Policy
+from dynfolio.core.investor.policy import Policy
 
 
 def solve_on_chain(problem: Problem, states: int, weights: int, nodes: int, reach: int) -> Policy:

@@ -16,7 +16,7 @@ import dynfolio
 from dynfolio import Model, Problem, evaluate, solve
 from dynfolio.core.arrays import Floats
 from dynfolio.estimation.expectations import expectations
-from dynfolio.reporting.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
 QUARTERS, GAMMA, HORIZON = 260, 5, 20
 PAPER = dynfolio.load_model("paper")

@@ -24,9 +24,9 @@ from trading_costs import against_rivals, time_and_memory
 
 import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
-from dynfolio.core.policy import Policy
+from dynfolio.core.investor.policy import Policy
 from dynfolio.numerics.parallel import available_cores
-from dynfolio.reporting.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
 PAPER = dynfolio.load_model("paper")
 GAMMAS, HORIZON, PATHS = (10, 7.5), 20, 2**14

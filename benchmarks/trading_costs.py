@@ -11,7 +11,7 @@ from pathlib import Path
 
 import dynfolio
 from dynfolio import Costs, Model, Problem, evaluate, one_period, solve
-from dynfolio.reporting.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
 GAMMA, HORIZON, RATE = 5, 20, 0.005
 DIVISORS, TURNS = (1, 1.5, 2, 2.5, 3, 4, 6), 3

@@ -9,7 +9,7 @@ from samples import ROOT
 from dynfolio import __version__
 from dynfolio.cli.data_flags import FLAGS
 from dynfolio.data.options import DataOptions
-from dynfolio.study.study_file import ExperimentSection, StudyFile
+from dynfolio.study.config.study_file import ExperimentSection, StudyFile
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DATA_KEYS = {field.alias or name for name, field in DataOptions.model_fields.items()}

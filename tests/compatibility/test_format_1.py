@@ -16,9 +16,9 @@ from samples import SAMPLE, VERSION_1
 import dynfolio
 from dynfolio import Problem, load_model, load_policy, save_policy
 from dynfolio.moved import MOVED
-from dynfolio.study.expansion import load_study
-from dynfolio.study.simulating import read_paths
-from dynfolio.study.summary import read_results, summarise
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.jobs.simulating import read_paths
+from dynfolio.study.jobs.summary import read_results, summarise
 
 INIT = VERSION_1 / "init"
 COPIED = sorted([*INIT.glob("workflow/scripts/*.py"), *INIT.glob("workflow/rules/*.smk")])

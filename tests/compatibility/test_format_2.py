@@ -5,9 +5,9 @@ from markets import BONDS
 from samples import VERSION_2
 
 from dynfolio import Costs, Problem, Spending, load_model, load_policy
-from dynfolio.study.expansion import load_study
-from dynfolio.study.simulating import read_paths
-from dynfolio.study.summary import read_results, summarise
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.jobs.simulating import read_paths
+from dynfolio.study.jobs.summary import read_results, summarise
 
 SPENDING, COSTS = Spending(0.9, 2, 4), Costs(0.001, 0.2, True)
 

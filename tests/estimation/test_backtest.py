@@ -13,7 +13,7 @@ from dynfolio.data.history import read_history
 from dynfolio.estimation.backtesting import Backtest, benchmark_weights
 from dynfolio.estimation.bootstrap import cer_intervals
 from dynfolio.files.schema import parse_benchmark
-from dynfolio.reporting.backtest_text import verdict
+from dynfolio.reporting.backtest.text import verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")
 EVERY_OPTION = {"shrink": True, "debias": True, "benchmark": 0.3, "costs": Costs(0.002, 0.1)}

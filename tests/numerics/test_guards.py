@@ -9,11 +9,11 @@ from samples import ROOT
 from dynfolio import Constraints
 from dynfolio.methods.cosine.search import Payoffs, _search_grid
 from dynfolio.methods.regression.taylor_polynomials import maximise_quartics
-from dynfolio.numerics.bundling import split
-from dynfolio.numerics.compiler import kernel
-from dynfolio.numerics.elementary import clip, exp, is_finite, log
-from dynfolio.numerics.interpolation import cubic
-from dynfolio.numerics.linear import cholesky
+from dynfolio.numerics.fitting.bundling import split
+from dynfolio.numerics.fitting.interpolation import cubic
+from dynfolio.numerics.jit.compiler import kernel
+from dynfolio.numerics.jit.elementary import clip, exp, is_finite, log
+from dynfolio.numerics.jit.linear import cholesky
 from dynfolio.numerics.quadrature import hermite_rule
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.tilted_law import Tilted, _is_proper

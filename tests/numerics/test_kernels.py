@@ -5,11 +5,11 @@ import sys
 import numpy as np
 import pytest
 
-from dynfolio.numerics.bundling import locate, split, tails
+from dynfolio.numerics.fitting.bundling import locate, split, tails
+from dynfolio.numerics.fitting.monomials import recipes
+from dynfolio.numerics.fitting.regression import Targets, cross_products, solve_normal_equations
 from dynfolio.numerics.growth import log_scaled, scaled_exp
-from dynfolio.numerics.monomials import recipes
 from dynfolio.numerics.quadrature import sparse_rule
-from dynfolio.numerics.regression import Targets, cross_products, solve_normal_equations
 
 RANDOM = np.random.default_rng(0)
 

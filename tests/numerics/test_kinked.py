@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 from dynfolio import Constraints
-from dynfolio.numerics.kinked import best_trades
+from dynfolio.numerics.maximising.kinked import best_trades
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dynfolio import Constraints
-from dynfolio.numerics.programmes import maximise_quadratics
+from dynfolio.numerics.maximising.programmes import maximise_quadratics
 
 
 @pytest.mark.parametrize("n", [2, 5, 12])

@@ -23,18 +23,18 @@ from dynfolio import (
     solve,
 )
 from dynfolio.evaluation.score import score_of
-from dynfolio.reporting.claims import claims_table
-from dynfolio.reporting.contents import figure_titles
-from dynfolio.reporting.study_figures import draw_figures
-from dynfolio.reporting.study_page import write_study_page
-from dynfolio.reporting.study_tables import study_tables
-from dynfolio.reporting.table import Entry, Panel, Table, latex, markdown
-from dynfolio.study import solving
-from dynfolio.study.expansion import load_study
-from dynfolio.study.plan import Plan
-from dynfolio.study.store import write_model
-from dynfolio.study.summary import read_results, write_summary
-from dynfolio.study.tasks import Solving
+from dynfolio.reporting.render.table import Entry, Panel, Table, latex, markdown
+from dynfolio.reporting.study.claims import claims_table
+from dynfolio.reporting.study.contents import figure_titles
+from dynfolio.reporting.study.figures import draw_figures
+from dynfolio.reporting.study.page import write_study_page
+from dynfolio.reporting.study.tables import study_tables
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.jobs import solving
+from dynfolio.study.jobs.summary import read_results, write_summary
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.planning.tasks import Solving
+from dynfolio.study.storage.store import write_model
 
 HOSTILE = r"=1+1 <script>alert('$x_1 & 5% {\input|#~^})</script> " + '"q" \xe9\u4e2d'
 SMALL = {"gamma": 5, "horizon": 3, "methods": ["bgss", "sgbm-tilt"]}

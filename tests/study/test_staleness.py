@@ -11,14 +11,14 @@ from markets import PAPER
 from samples import ROOT, VERSION_1
 
 from dynfolio import InputError, save_model
-from dynfolio.study import layout
-from dynfolio.study.expansion import load_study
-from dynfolio.study.plan import Plan
-from dynfolio.study.solving import solve_benchmark
-from dynfolio.study.staleness import Audit, leftovers
-from dynfolio.study.store import write_model
-from dynfolio.study.summary import write_summary
-from dynfolio.study.tasks import from_json, to_json
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.jobs.solving import solve_benchmark
+from dynfolio.study.jobs.summary import write_summary
+from dynfolio.study.planning import layout
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.planning.tasks import from_json, to_json
+from dynfolio.study.storage.staleness import Audit, leftovers
+from dynfolio.study.storage.store import write_model
 
 CELL = {"gamma": 5, "horizon": 2, "methods": "cos", "model": "model.yaml"}
 
@@ -113,7 +113,9 @@ def test_a_digest_follows_every_form_of_import(tmp_path, line):
     ignore = shutil.ignore_patterns("*.nb?")
     package = shutil.copytree(ROOT / "src/dynfolio", tmp_path / "dynfolio", ignore=ignore)
     (package / "methods/mine.py").write_text(line)
-    code = "from dynfolio.study.digests import code_digest; print(code_digest('methods.mine'))"
+    code = (
+        "from dynfolio.study.storage.digests import code_digest; print(code_digest('methods.mine'))"
+    )
     before = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
     with (package / "evaluation/rivals.py").open("a") as file:
         file.write("CHANGED = True\n")

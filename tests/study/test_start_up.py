@@ -3,14 +3,14 @@ import sys
 
 from markets import PAPER
 
-from dynfolio.study.store import write_model
+from dynfolio.study.storage.store import write_model
 
 JOB = """\
 import sys
 from dynfolio import Constraints
-from dynfolio.study.design import Batch, Cell, Market, Solver
-from dynfolio.study.solving import solve_batch
-from dynfolio.study.tasks import Solving
+from dynfolio.study.planning.design import Batch, Cell, Market, Solver
+from dynfolio.study.jobs.solving import solve_batch
+from dynfolio.study.planning.tasks import Solving
 
 cell = Cell(Market("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints())
 solve_batch(Solving(cell, Solver("bgss", (), 256), Batch(0, 0, 0)), "model.json", [], "out.parquet")

@@ -7,10 +7,10 @@ import pytest
 from markets import PAPER
 
 from dynfolio import InputError, Problem, simulate
-from dynfolio.study.design import Batch, Market
-from dynfolio.study.simulating import read_paths, simulate_paths
-from dynfolio.study.store import write_model
-from dynfolio.study.tasks import Simulation
+from dynfolio.study.jobs.simulating import read_paths, simulate_paths
+from dynfolio.study.planning.design import Batch, Market
+from dynfolio.study.planning.tasks import Simulation
+from dynfolio.study.storage.store import write_model
 
 
 @pytest.fixture
@@ -45,7 +45,9 @@ def test_a_damaged_parquet_file_is_named(write_paths, damage):
 
 def test_newer_paths_are_refused(write_paths, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("dynfolio.study.store.version_for", lambda *what: 99 if what[1:] else 1)
+        later.setattr(
+            "dynfolio.study.storage.store.version_for", lambda *what: 99 if what[1:] else 1
+        )
         file = write_paths()
     with pytest.raises(InputError, match="paths format_version 99"):
         read_paths([file], 0, Problem(PAPER, 5, 3))

@@ -4,8 +4,8 @@ from markets import TWO_ASSETS, TWO_STATES
 from samples import ROOT
 
 from dynfolio import Costs, DynfolioWarning, InputError, save_model
-from dynfolio.study.expansion import load_study
-from dynfolio.study.plan import Plan
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.planning.plan import Plan
 
 BASE = ROOT / "config/config.yaml"
 MINE = """\

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from dynfolio.study.workers import launcher
+from dynfolio.study.runner.workers import launcher
 
 SCRIPT = """\
 import os, sys, time

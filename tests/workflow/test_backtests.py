@@ -9,8 +9,8 @@ from workspace import Workspace, edited
 
 import dynfolio
 from dynfolio import InputError
-from dynfolio.study.expansion import load_study
-from dynfolio.study.plan import Plan
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.planning.plan import Plan
 
 COLUMNS = {"assets": "stocks", "risk_free": "rf", "log_predictors": "dividend_yield"}
 STUDY = f"""\

@@ -13,14 +13,14 @@ from samples import SAMPLE
 from workspace import SUMMARY, Workspace
 
 from dynfolio import fit
-from dynfolio.reporting.study_tables import write_tables
-from dynfolio.study.design import DataModel
-from dynfolio.study.expansion import load_study
-from dynfolio.study.plan import Plan
-from dynfolio.study.solving import solve_batch, solve_benchmark
-from dynfolio.study.store import write_model
-from dynfolio.study.summary import write_summary
-from dynfolio.study.tasks import Solving
+from dynfolio.reporting.study.tables import write_tables
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.jobs.solving import solve_batch, solve_benchmark
+from dynfolio.study.jobs.summary import write_summary
+from dynfolio.study.planning.design import DataModel
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.planning.tasks import Solving
+from dynfolio.study.storage.store import write_model
 
 TABLE = "results/tables/typed.md"
 STUDY = """\

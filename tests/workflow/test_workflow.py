@@ -66,7 +66,7 @@ def test_editing_vbb_runs_only_vbb(built):
 
 
 def test_editing_a_plot_runs_no_solver(built):
-    with edited(built.package / "reporting/study_figures.py", "alpha=0.4", "alpha=0.5"):
+    with edited(built.package / "reporting/study/figures.py", "alpha=0.4", "alpha=0.5"):
         assert built.pending() == ([], {"draw_figures", "write_report", "all"})
 
 
@@ -74,7 +74,9 @@ def test_comments_and_spellings_run_nothing(built):
     with (
         edited(built.folder / "study.yaml", "gamma: [10]", "gamma: [10.0] # a comment"),
         edited(built.folder / "crashes.yaml", "risk_free_rate: 0.06", "risk_free_rate: 6% # same"),
-        edited(built.package / "core/problem.py", '"""The', '# A comment\n"""Reworded: the'),
+        edited(
+            built.package / "core/investor/problem.py", '"""The', '# A comment\n"""Reworded: the'
+        ),
     ):
         assert built.pending() == ([], set())
 

@@ -9,15 +9,15 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 
 from dynfolio import DynfolioError
-from dynfolio.reporting.contents import figure_titles, table_titles
-from dynfolio.study import layout
-from dynfolio.study.digests import code_digest, digest
-from dynfolio.study.expansion import load_study
-from dynfolio.study.plan import Plan
-from dynfolio.study.provenance import backtests_digest, exhibit_code, trial_code
-from dynfolio.study.snapshot import read_snapshot, write_snapshot
-from dynfolio.study.staleness import Audit, leftovers
-from dynfolio.study.workers import launcher
+from dynfolio.reporting.study.contents import figure_titles, table_titles
+from dynfolio.study.planning import layout
+from dynfolio.study.storage.digests import code_digest, digest
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.storage.provenance import backtests_digest, exhibit_code, trial_code
+from dynfolio.study.storage.snapshot import read_snapshot, write_snapshot
+from dynfolio.study.storage.staleness import Audit, leftovers
+from dynfolio.study.runner.workers import launcher
 
 RESULTS = workflow.modifier.path_modifier.replace_prefix("results/")
 SNAPSHOT = Path(workflow.sourcecache.runtime_cache_path, f"dynfolio-{digest(RESULTS)}.pickle")

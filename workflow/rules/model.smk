@@ -28,6 +28,6 @@ rule fit_model:
     params:
         command=command("fit_model"),
         snapshot=untracked(SNAPSHOT),
-        code=lambda wildcards: code_digest("study.fitting"),
+        code=lambda wildcards: code_digest("study.jobs.fitting"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {wildcards.model:q} {output:q}"

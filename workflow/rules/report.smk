@@ -18,7 +18,7 @@ rule summarise_runs:
         command=command("summarise_runs"),
         snapshot=untracked(SNAPSHOT),
         study=digest(study.resolved),
-        code=code_digest("study.summary"),
+        code=code_digest("study.jobs.summary"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {output:q}"
 

@@ -1,8 +1,8 @@
 import sys
 
-from dynfolio.reporting.backtest_sweeps import report_backtests
-from dynfolio.study.logs import logged
-from dynfolio.study.snapshot import read_snapshot
+from dynfolio.reporting.backtest.sweeps import report_backtests
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.storage.snapshot import read_snapshot
 
 log, snapshot, stamp, summary, page = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,8 @@
 import sys
 
-from dynfolio.study.logs import logged
-from dynfolio.study.snapshot import read_snapshot
-from dynfolio.study.store import write_model
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.storage.snapshot import read_snapshot
+from dynfolio.study.storage.store import write_model
 
 log, snapshot, key, output = sys.argv[1:]
 with logged(log):

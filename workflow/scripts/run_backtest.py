@@ -1,9 +1,9 @@
 import sys
 
-from dynfolio.study.backtesting import run_backtest
-from dynfolio.study.logs import logged
-from dynfolio.study.plan import Plan
-from dynfolio.study.snapshot import read_snapshot
+from dynfolio.study.jobs.backtesting import run_backtest
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.storage.snapshot import read_snapshot
 
 log, snapshot, name, output = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,8 @@
 import sys
 
-from dynfolio.study.logs import logged
-from dynfolio.study.simulating import simulate_paths
-from dynfolio.study.tasks import Simulation, from_json
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.jobs.simulating import simulate_paths
+from dynfolio.study.planning.tasks import Simulation, from_json
 
 log, task, model, output = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,8 @@
 import sys
 
-from dynfolio.study.logs import logged
-from dynfolio.study.solving import solve_batch
-from dynfolio.study.tasks import Solving, from_json
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.jobs.solving import solve_batch
+from dynfolio.study.planning.tasks import Solving, from_json
 
 log, task, model, output, *paths = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,8 @@
 import sys
 
-from dynfolio.study.logs import logged
-from dynfolio.study.solving import solve_benchmark
-from dynfolio.study.tasks import Benchmarking, from_json
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.jobs.solving import solve_benchmark
+from dynfolio.study.planning.tasks import Benchmarking, from_json
 
 log, task, model, result, policy = sys.argv[1:]
 with logged(log):

@@ -1,11 +1,11 @@
 import sys
 from pathlib import Path
 
-from dynfolio.study.layout import under
-from dynfolio.study.logs import logged
-from dynfolio.study.plan import Plan
-from dynfolio.study.snapshot import read_snapshot
-from dynfolio.study.summary import write_summary
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.jobs.summary import write_summary
+from dynfolio.study.planning.layout import under
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.storage.snapshot import read_snapshot
 
 log, snapshot, runs, summary, timings, config = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,8 @@
 import sys
 
-from dynfolio.reporting.study_page import write_study_page
-from dynfolio.study.exhibits import stamping
-from dynfolio.study.logs import logged
+from dynfolio.reporting.study.page import write_study_page
+from dynfolio.study.jobs.exhibits import stamping
+from dynfolio.study.jobs.logs import logged
 
 log, snapshot, runs, stamp, page, workflow_folder, *figures = sys.argv[1:]
 with logged(log), stamping(snapshot, runs, stamp, script=__file__) as study:

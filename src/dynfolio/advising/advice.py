@@ -10,8 +10,8 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError, DynfolioWarning, NumericalError
-from dynfolio.core.problem import Problem
-from dynfolio.core.spending import Spending
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.spending import Spending
 from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs

@@ -10,13 +10,13 @@ from dynfolio.advising.advice import Advice
 from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.model import Model
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.model import Model
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import solve
-from dynfolio.numerics.frames import state_moments
+from dynfolio.numerics.fitting.frames import state_moments
 
 ASSUMED_YEARS = 50  # of data, for a model that does not record its standard errors
 _LEAST_PATHS = 2**11

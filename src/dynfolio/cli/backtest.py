@@ -50,10 +50,10 @@ def backtest(
     import dynfolio
     from dynfolio.cli.terminal import in_tenths, show_json, show_written
     from dynfolio.files.atomic import check_outputs
-    from dynfolio.reporting.backtest_figure import draw_backtest
-    from dynfolio.reporting.backtest_page import write_backtest_page, write_decisions
+    from dynfolio.reporting.backtest.figures import draw_backtest
+    from dynfolio.reporting.backtest.page import write_backtest_page, write_decisions
     from dynfolio.reporting.progress_line import show_progress
-    from dynfolio.reporting.style import picture_format
+    from dynfolio.reporting.render.style import picture_format
 
     check_outputs([plot, out, report], inputs=files)
     options.check_report(report)
@@ -92,7 +92,7 @@ def backtest(
 
 def _show(result: "Backtest") -> None:
     from dynfolio.cli.terminal import show_rows
-    from dynfolio.reporting import backtest_text as text
+    from dynfolio.reporting.backtest import text
 
     print(*result.history.notes, *text.setting(result), sep="\n")
     for table in (text.measures, text.sub_periods, text.forecasts, text.differences):

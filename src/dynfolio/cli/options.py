@@ -10,8 +10,8 @@ from dynfolio.core.errors import InputError, blaming
 from dynfolio.methods.registry import METHODS
 
 if TYPE_CHECKING:
-    from dynfolio.core.constraints import Constraints
-    from dynfolio.core.costs import Costs
+    from dynfolio.core.investor.constraints import Constraints
+    from dynfolio.core.investor.costs import Costs
 
 Parsed = TypeVar("Parsed")
 
@@ -78,7 +78,7 @@ def check_report(report: Path | None) -> None:
 
 
 def constraints(lower: str, upper: str | None, max_total: str) -> "Constraints":
-    from dynfolio.core.constraints import Constraints
+    from dynfolio.core.investor.constraints import Constraints
 
     return Constraints(
         [number("--lower", part) for part in lower.split(",")],
@@ -88,7 +88,7 @@ def constraints(lower: str, upper: str | None, max_total: str) -> "Constraints":
 
 
 def costs(rates: str | None, holdings: str | None, sell_at_horizon: bool = False) -> "Costs | None":
-    from dynfolio.core.costs import Costs
+    from dynfolio.core.investor.costs import Costs
     from dynfolio.files.schema import parse_per_asset
 
     if rates is None:

@@ -18,7 +18,7 @@ def json_schema(kind: str) -> dict[str, Any]:
     from pydantic.json_schema import GenerateJsonSchema
 
     from dynfolio.files.model_file import ModelFile
-    from dynfolio.study.study_file import StudyFile
+    from dynfolio.study.config.study_file import StudyFile
 
     class Untitled(GenerateJsonSchema):
         def field_title_should_be_set(self, schema: Any) -> bool:

@@ -12,7 +12,7 @@ from dynfolio.methods.registry import DEFAULT_METHOD, make_method
 
 if TYPE_CHECKING:
     from dynfolio.advising.advice import Advice
-    from dynfolio.core.spending import Spending
+    from dynfolio.core.investor.spending import Spending
     from dynfolio.methods.base import Method
 
 _SPENDING, _METHOD, _OUTPUT = "Spending", "Method", "Output"
@@ -66,8 +66,8 @@ def solve(
     """Find what to hold today, and how much that is worth."""
     import dynfolio
     from dynfolio.cli.terminal import show_json, show_written
-    from dynfolio.core.problem import STRATEGIES
-    from dynfolio.core.starts import labelled_state
+    from dynfolio.core.investor.problem import STRATEGIES
+    from dynfolio.core.market.starts import labelled_state
     from dynfolio.files.atomic import check_outputs
     from dynfolio.files.schema import parse_start
     from dynfolio.reporting.progress_line import show_progress
@@ -107,7 +107,7 @@ def solve(
         advice = dynfolio.advise(solution, integer("--seed", seed), rivals)
         content = advice.to_dict()  # which finds every figure that is shown
         if report:
-            from dynfolio.reporting.advice_page import write_advice_page
+            from dynfolio.reporting.advice.page import write_advice_page
 
             write_advice_page(advice, report)
     if as_json:
@@ -118,7 +118,7 @@ def solve(
 
 
 def _spending(**flags: str | None) -> "Spending | None":
-    from dynfolio.core.spending import Spending
+    from dynfolio.core.investor.spending import Spending
 
     given = {key: number(f"--{key}", text) for key, text in flags.items() if text is not None}
     spending = Spending(**given)
@@ -153,7 +153,8 @@ def _threads(text: str) -> int:
 
 def _show(advice: "Advice") -> None:
     from dynfolio.cli.terminal import show_rows
-    from dynfolio.reporting import advice_text, worth_text
+    from dynfolio.reporting.advice import text as advice_text
+    from dynfolio.reporting.advice import worth as worth_text
 
     print(*advice_text.setting(advice), sep="\n")
     if expected := worth_text.expected(advice):

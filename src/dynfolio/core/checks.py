@@ -12,6 +12,11 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 
 
+def keep(record: object, **cleaned: object) -> None:
+    """Replace a frozen dataclass's fields with their clean values. Only its `__post_init__` may."""
+    vars(record).update(cleaned)
+
+
 def number(name: str, value: object) -> float:
     """A finite float."""
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:

@@ -22,9 +22,9 @@ from dynfolio.data.series import Series
 from dynfolio.data.sources import recognise
 from dynfolio.data.window import choose_window
 from dynfolio.files.schema import parse
+from dynfolio.tables.formats.sheets import Source
 from dynfolio.tables.options import FREQUENCIES
 from dynfolio.tables.reader import Wanted, read_tables
-from dynfolio.tables.sheets import Source
 
 _NO_PREDICTOR = "No predictor, so returns are independent; --predictors names some"
 

@@ -10,7 +10,7 @@ from dynfolio.data.options import NO_PREDICTOR, DataOptions
 from dynfolio.data.sources import recognise
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
-from dynfolio.tables.fields import Field, Spelling
+from dynfolio.tables.layout.fields import Field, Spelling
 from dynfolio.tables.table import Table
 
 ASSETS, STATES = ("assets", "excess_assets", "prices"), ("predictors", "log_predictors")

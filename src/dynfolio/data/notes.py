@@ -7,7 +7,7 @@ import pandas as pd
 
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.sources import recognise
-from dynfolio.tables.dates import CODES
+from dynfolio.tables.periods.dates import CODES
 from dynfolio.tables.table import Table
 
 _LONG_WEEKEND = 5  # days from one row to the next

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from dynfolio.core.model import yearly_rate
+from dynfolio.core.market.model import yearly_rate
 from dynfolio.files.schema import Many, Number, Text, as_list, one_of
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 

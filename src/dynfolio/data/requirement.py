@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.tables.column import Column
-from dynfolio.tables.dates import CODES
+from dynfolio.tables.periods.dates import CODES
 
 
 class Requirement(NamedTuple):

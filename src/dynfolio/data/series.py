@@ -9,8 +9,8 @@ import pandas as pd
 from dynfolio.core.errors import InputError
 from dynfolio.data.requirement import Requirement
 from dynfolio.tables.column import Column
-from dynfolio.tables.dates import CODES
 from dynfolio.tables.options import FREQUENCIES
+from dynfolio.tables.periods.dates import CODES
 
 _EDGE_DAYS = {"daily": 4, "weekly": 7}  # how near a period's edge its first and last rows lie
 _UNLIKE = 30

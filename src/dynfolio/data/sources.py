@@ -9,9 +9,9 @@ from dynfolio.data import series
 from dynfolio.data.rates import known_rate
 from dynfolio.data.series import Series
 from dynfolio.data.units import return_units
-from dynfolio.tables.blocks import Block
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
+from dynfolio.tables.layout.blocks import Block
 from dynfolio.tables.table import Table
 
 GOYAL, SHILLER = "Welch-Goyal", "Shiller"

@@ -6,7 +6,7 @@ from dynfolio.core.errors import InputError, blaming
 from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selection
 from dynfolio.data.series import Series
-from dynfolio.tables.dates import read_period
+from dynfolio.tables.periods.dates import read_period
 
 
 def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period, pd.Period]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
-from dynfolio.core.constraints import Constraints
-from dynfolio.core.costs import Costs, PerAsset
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, blaming
-from dynfolio.core.model import Model
-from dynfolio.core.policy import Policy
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.investor.costs import Costs, PerAsset
+from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.model import Model
 from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
@@ -26,8 +26,8 @@ from dynfolio.methods.base import Method
 from dynfolio.methods.registry import DEFAULT_METHOD
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.kinked import nearby_feasible
-from dynfolio.tables.sheets import Source
+from dynfolio.numerics.maximising.kinked import nearby_feasible
+from dynfolio.tables.formats.sheets import Source
 
 _COSTLY = ("ignores costs", "one-period")  # strategies that join when trading has a cost
 _TRAINING_YEARS = 20

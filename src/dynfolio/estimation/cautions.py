@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.model import Model
+from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
 from dynfolio.estimation.source import adjustments
 

@@ -14,14 +14,14 @@ import numpy as np
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.paths import most_paths
-from dynfolio.core.policy import Policy
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import most_paths
 from dynfolio.estimation.posterior import Coefficients, Posterior, lower_root
 from dynfolio.evaluation.paired import Markets, paired_values
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import solve
-from dynfolio.numerics.monomials import monomial_count
+from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.simulation import Stream, seeded_generator
 from dynfolio.tilting.value_fit import MANY_ASSETS
 

@@ -12,13 +12,13 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.model import Cash, Model
+from dynfolio.core.market.model import Cash, Model
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.cautions import about_fit
 from dynfolio.estimation.posterior import Posterior
 from dynfolio.estimation.source import QUANTILES, adjustments
-from dynfolio.tables.sheets import Source
+from dynfolio.tables.formats.sheets import Source
 
 _SPARE_PERIODS = 3
 

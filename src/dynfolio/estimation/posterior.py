@@ -20,7 +20,7 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.model import Model
+from dynfolio.core.market.model import Model
 
 _MOST_PERSISTENT = 0.999  # that an adjustment may leave the states
 _GRID, _MOST_ROUNDS = 4096, 200

@@ -7,7 +7,7 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.model import Model
+from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
 
 QUANTILES = np.linspace(0, 1, 21)  # of each state over the history

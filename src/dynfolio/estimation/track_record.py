@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.costs import Costs
+from dynfolio.core.investor.costs import Costs
 from dynfolio.data.history import History
 from dynfolio.estimation.bootstrap import cer_intervals, realised_cer
 

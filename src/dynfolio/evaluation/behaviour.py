@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.holdings import kept
-from dynfolio.core.paths import Paths, most_paths
-from dynfolio.core.policy import Policy
-from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.core.investor.holdings import kept
+from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.problem import DYNAMIC, Problem
+from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.sampled import roll_out
 from dynfolio.evaluation.turnover import follow, spending_along
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.frames import state_moments
+from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.simulation import Stream, simulate
 
 _POINTS, _DATES, _REACH = 61, 5, 2.5

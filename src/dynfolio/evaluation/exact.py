@@ -13,15 +13,15 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.dynamics import Dynamics
-from dynfolio.core.policy import Policy, checked_weights
-from dynfolio.core.problem import Problem
-from dynfolio.numerics.compiler import helper, row_kernel
-from dynfolio.numerics.elementary import clip, exp, larger
-from dynfolio.numerics.frames import state_moments
+from dynfolio.core.investor.policy import Policy, checked_weights
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.dynamics import Dynamics
+from dynfolio.numerics.fitting.frames import state_moments
+from dynfolio.numerics.fitting.interpolation import Grid, add_interpolated, cubic_pieces, shifted
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log
-from dynfolio.numerics.interpolation import Grid, add_interpolated, cubic_pieces, shifted
-from dynfolio.numerics.linear import add_product, add_scaled, copy, divide, fill
+from dynfolio.numerics.jit.compiler import helper, row_kernel
+from dynfolio.numerics.jit.elementary import clip, exp, larger
+from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, divide, fill
 from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule, residual_nodes
 
 # By the number of assets: nodes along the state's shock, and along each other direction.

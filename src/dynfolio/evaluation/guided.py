@@ -10,13 +10,13 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.policy import Policy, checked_weights
-from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.core.investor.policy import Policy, checked_weights
+from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.evaluation.exact import ValueGrids
-from dynfolio.numerics.compiler import helper, row_kernel
-from dynfolio.numerics.elementary import clip, exp, log
+from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log
-from dynfolio.numerics.interpolation import Grid
+from dynfolio.numerics.jit.compiler import helper, row_kernel
+from dynfolio.numerics.jit.elementary import clip, exp, log
 from dynfolio.numerics.quadrature import VOLATILE
 from dynfolio.numerics.simulation import Stream, seeded_generator
 from dynfolio.tilting.residuals import Estimate, Residuals

@@ -12,10 +12,10 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.holdings import Accounts, Ledger
-from dynfolio.core.paths import Paths
-from dynfolio.core.policy import Policy, checked_weights
-from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.core.investor.holdings import Accounts, Ledger
+from dynfolio.core.investor.policy import Policy, checked_weights
+from dynfolio.core.investor.problem import DYNAMIC, Problem
+from dynfolio.core.market.paths import Paths
 
 _DOMINANT = 0.75  # of the sum of utilities
 

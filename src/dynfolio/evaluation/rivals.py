@@ -7,25 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core import checks, dynamics, progress
+from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.constraints import Constraints
-from dynfolio.core.dynamics import compounded
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.holdings import Ledger
-from dynfolio.core.policy import ConstantMix, Policy, first_weights
-from dynfolio.core.problem import BUY_AND_HOLD, DYNAMIC, Problem
+from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.investor.holdings import Ledger
+from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights
+from dynfolio.core.investor.problem import BUY_AND_HOLD, DYNAMIC, Problem
+from dynfolio.core.market import dynamics
+from dynfolio.core.market.dynamics import compounded
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.solve import solve
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.monomials import monomial_count
+from dynfolio.numerics.fitting.monomials import monomial_count
+from dynfolio.numerics.maximising.smooth_search import maximise_net_of_costs, maximise_smooth
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, simulate
-from dynfolio.numerics.smooth_search import maximise_net_of_costs, maximise_smooth
 from dynfolio.tilting.bellman import BellmanOperator
-from dynfolio.tilting.trading import without_holding_value
+from dynfolio.tilting.trades.trading import without_holding_value
 from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
 
 

@@ -14,16 +14,16 @@ import numpy as np
 from numpy.random import Generator
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.holdings import Ledger
-from dynfolio.core.paths import Paths, most_paths
-from dynfolio.core.policy import ConstantMix, Policy, checked_weights, first_weights
-from dynfolio.core.problem import DYNAMIC, Problem
+from dynfolio.core.investor.holdings import Ledger
+from dynfolio.core.investor.policy import ConstantMix, Policy, checked_weights, first_weights
+from dynfolio.core.investor.problem import DYNAMIC, Problem
+from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.exact import has_exact_value
 from dynfolio.evaluation.turnover import decide, follow, log_kept
 from dynfolio.methods.base import FittedPolicy
-from dynfolio.numerics.frames import frames
+from dynfolio.numerics.fitting.frames import frames
+from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.growth import log_equivalent, log_growth_from
-from dynfolio.numerics.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue

@@ -5,9 +5,9 @@ from functools import cached_property
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.paths import InSample, Paths, checked_path_count
-from dynfolio.core.policy import Policy
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import InSample, Paths, checked_path_count
 from dynfolio.evaluation.exact import ValueGrids, value_grids
 from dynfolio.evaluation.guided import can_guide, guided_estimate
 from dynfolio.evaluation.sampled import (

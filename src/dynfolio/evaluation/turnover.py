@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.holdings import Ledger, kept
-from dynfolio.core.paths import Paths, most_paths
-from dynfolio.core.policy import Policy, checked_weights
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.holdings import Ledger, kept
+from dynfolio.core.investor.policy import Policy, checked_weights
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.numerics.simulation import Stream, simulate
 

@@ -7,7 +7,7 @@ import yaml
 from pydantic import Field, model_validator
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.core.model import Model
+from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.schema import Integer, Many, Number, Section, Text, parse
 from dynfolio.files.versions import check_version, version_for
@@ -78,7 +78,7 @@ def load_model(name_or_file: PathLike) -> Model:
     if slope and len(plain["assets"]) == 1 and not isinstance(content["return_slope"][0], list):
         plain["return_slope"] = [[row[0] for row in slope]]  # one asset's row needs no outer list
     with blaming(path):
-        return Model.from_dict(plain)
+        return Model.from_dict({**plain, "read_from": name if name in BUILT_IN else str(path)})
 
 
 def save_model(model: Model, path: PathLike) -> None:

@@ -13,14 +13,14 @@ import numpy as np
 
 from dynfolio.core import limits
 from dynfolio.core.errors import InputError
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.files.text import check_unpacked_size, read_bytes
 from dynfolio.files.versions import check_version, version_for
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.tilting.trading import TradingRule
+from dynfolio.tilting.trades.trading import TradingRule
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError)
 _STORED_NAMES = {"quadratics": "ahead"}  # fields whose names in the format differ from the code's

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.paths import InSample, Paths
-from dynfolio.core.policy import checked_arguments
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.policy import checked_arguments
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import InSample, Paths
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.simulation import DEFAULT_PATHS
 

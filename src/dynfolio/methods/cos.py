@@ -14,12 +14,12 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
 from dynfolio.methods.cosine.search import search
 from dynfolio.methods.cosine.series import Series, cosine_series
-from dynfolio.numerics.frames import state_grids
-from dynfolio.numerics.interpolation import Grid
+from dynfolio.numerics.fitting.frames import state_grids
+from dynfolio.numerics.fitting.interpolation import Grid
 
 _SIZES = {  # the least and the most of each
     "return_terms": (2, 1000),

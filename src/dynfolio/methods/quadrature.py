@@ -11,9 +11,9 @@ import numpy as np
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
-from dynfolio.numerics.frames import state_grids
+from dynfolio.numerics.fitting.frames import state_grids
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.quadrature import hermite_rule, residual_nodes
 

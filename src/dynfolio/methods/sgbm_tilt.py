@@ -14,19 +14,19 @@ from typing import ClassVar
 from dynfolio.core import checks, limits, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.paths import Paths, most_paths
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.methods.base import Fit, FittedPolicy, Gap, SimulationMethod
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.monomials import monomial_count
+from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
-from dynfolio.tilting.holding_value import fit_trading_rules
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
-from dynfolio.tilting.trading import Trade, Trader, TradingRule
+from dynfolio.tilting.trades.holding_value import fit_trading_rules
+from dynfolio.tilting.trades.trading import Trade, Trader, TradingRule
 from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 
 _FEW_STATES = 5  # for which 16 bundles lose about 0.1 bp

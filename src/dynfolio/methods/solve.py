@@ -8,8 +8,8 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.paths import InSample, Paths, checked_path_count
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import InSample, Paths, checked_path_count
 from dynfolio.methods.base import (
     NO_COSTS,
     NO_SPENDING,

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.policy import checked_arguments, checked_holdings
+from dynfolio.core.investor.policy import checked_arguments, checked_holdings
 from dynfolio.methods.base import NO_SHARE_TO_SPEND, FittedPolicy
-from dynfolio.tilting.trading import Trade
+from dynfolio.tilting.trades.trading import Trade
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,17 +16,17 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, expected_basis
 from dynfolio.methods.regression.global_regression import GlobalRegression
 from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
-from dynfolio.numerics.compiler import inlined, inner, kernel
-from dynfolio.numerics.elementary import blend, exp, larger
+from dynfolio.numerics.fitting.monomials import recipes
+from dynfolio.numerics.fitting.regression import TILE, Targets, combine, take
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
-from dynfolio.numerics.linear import add_scaled, fill
-from dynfolio.numerics.monomials import recipes
-from dynfolio.numerics.regression import TILE, Targets, combine, take
+from dynfolio.numerics.jit.compiler import inlined, inner, kernel
+from dynfolio.numerics.jit.elementary import blend, exp, larger
+from dynfolio.numerics.jit.linear import add_scaled, fill
 
 _GRID_POINTS = {1: 101, 2: 41, 3: 21}  # per asset, by the number of assets
 _LARGEST_GRID = 2**15

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.compiler import inlined, kernel, row_kernel
-from dynfolio.numerics.elementary import clip, exp, log
+from dynfolio.numerics.jit.compiler import inlined, kernel, row_kernel
+from dynfolio.numerics.jit.elementary import clip, exp, log
 
 WILDEST_MEAN = 10.0  # conditional mean log returns are held within this, to stay finite
 

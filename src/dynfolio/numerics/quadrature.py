@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.problem import BUY_AND_HOLD, Problem
+from dynfolio.core.investor.problem import BUY_AND_HOLD, Problem
 
 # Hermite nodes per asset, by the number of assets. Past these, a product rule is too large.
 _NODES = {1: 7, 2: 5, 3: 4, 4: 3}

@@ -9,10 +9,10 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.paths import Paths, checked_path_count, market_digest
-from dynfolio.core.problem import Problem
-from dynfolio.numerics.compiler import kernel
-from dynfolio.numerics.linear import add_scaled, fill, root
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import Paths, checked_path_count, market_digest
+from dynfolio.numerics.jit.compiler import kernel
+from dynfolio.numerics.jit.linear import add_scaled, fill, root
 
 DEFAULT_PATHS = 2**14
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
-from dynfolio.tables.timeline import Timeline
+from dynfolio.tables.periods.timeline import Timeline
 
 # The most days between rows that holidays can explain.
 _LONGEST_BREAK = {"daily": 12, "weekly": 10}

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, blaming, unknown
-from dynfolio.tables.blocks import Block, find_blocks
 from dynfolio.tables.cells import Sheet, folded
+from dynfolio.tables.formats.sheets import Source, read_sheets
+from dynfolio.tables.layout.blocks import Block, find_blocks
 from dynfolio.tables.options import FREQUENCIES, TableOptions
-from dynfolio.tables.sheets import Source, read_sheets
 from dynfolio.tables.table import Table
 
 

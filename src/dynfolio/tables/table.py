@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError, blaming, unknown
-from dynfolio.tables.blocks import Block
 from dynfolio.tables.cells import Cells, Sheet, cell_text, folded
 from dynfolio.tables.column import Column
-from dynfolio.tables.dates import CODES, frequency_of
-from dynfolio.tables.dating import Dating, undated
-from dynfolio.tables.fields import Field, Spelling, list_fields
-from dynfolio.tables.headers import Heading
+from dynfolio.tables.layout.blocks import Block
+from dynfolio.tables.layout.dating import Dating, undated
+from dynfolio.tables.layout.fields import Field, Spelling, list_fields
+from dynfolio.tables.layout.headers import Heading
+from dynfolio.tables.layout.securities import find_securities
 from dynfolio.tables.numerals import count_numbers, decimal_marks, evident_mark, read_number
 from dynfolio.tables.options import FREQUENCIES, TableOptions
-from dynfolio.tables.securities import find_securities
-from dynfolio.tables.timeline import Timeline
+from dynfolio.tables.periods.dates import CODES, frequency_of
+from dynfolio.tables.periods.timeline import Timeline
 
 
 class Table:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.dynamics import Dynamics
-from dynfolio.core.problem import Problem
-from dynfolio.numerics.bundling import Bundles, Members, locate
-from dynfolio.numerics.frames import whiten
-from dynfolio.numerics.linear import rows
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.dynamics import Dynamics
+from dynfolio.numerics.fitting.bundling import Bundles, Members, locate
+from dynfolio.numerics.fitting.frames import whiten
+from dynfolio.numerics.jit.linear import rows
 from dynfolio.numerics.parallel import ParallelMap, pieces
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting import one_asset, one_period

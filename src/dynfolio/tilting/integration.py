@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.compiler import helper, inner, row_kernel
-from dynfolio.numerics.elementary import clip, exp, larger, log
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
-from dynfolio.numerics.linear import add_product, add_scaled, copy, fill, root
+from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
+from dynfolio.numerics.jit.elementary import clip, exp, larger, log
+from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, fill, root
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.tilted_law import Tilted
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.compiler import helper, inner
-from dynfolio.numerics.elementary import clip, exp, log
 from dynfolio.numerics.growth import floored_log
-from dynfolio.numerics.linear import add_product, add_scaled, columns, copy, divide, fill
+from dynfolio.numerics.jit.compiler import helper, inner
+from dynfolio.numerics.jit.elementary import clip, exp, log
+from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, divide, fill
 
 _MOST_CURVATURE = 0.5  # from 1 up, importance weights could have infinite variance
 _NEAR_THE_PEAK, _MOST_STEPS = 0.5, 20  # a step's squared length, in standard deviations

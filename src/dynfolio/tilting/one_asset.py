@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.constraints import RUIN_FLOOR, Region
-from dynfolio.numerics.compiler import helper, inner, row_kernel
-from dynfolio.numerics.elementary import blend, clip, exp, larger, log
+from dynfolio.core.investor.constraints import RUIN_FLOOR, Region
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
-from dynfolio.numerics.linear import add_product, add_scaled, columns, copy, fill
+from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
+from dynfolio.numerics.jit.elementary import blend, clip, exp, larger, log
+from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, fill
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.tilted_law import Tilted
 

@@ -7,11 +7,11 @@ or two steps from the mean-variance weights. States are solved side by side, one
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.constraints import Region
-from dynfolio.numerics.compiler import helper, row_kernel
-from dynfolio.numerics.elementary import exp
-from dynfolio.numerics.linear import add_product, add_scaled, columns, divide, fill
-from dynfolio.numerics.programmes import maximise_quadratics
+from dynfolio.core.investor.constraints import Region
+from dynfolio.numerics.jit.compiler import helper, row_kernel
+from dynfolio.numerics.jit.elementary import exp
+from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, fill
+from dynfolio.numerics.maximising.programmes import maximise_quadratics
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.one_asset import last_gain

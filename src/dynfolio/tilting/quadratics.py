@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.monomials import factors, recipes
-from dynfolio.numerics.regression import Targets, cross_products, solve_normal_equations
+from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.numerics.fitting.monomials import factors, recipes
+from dynfolio.numerics.fitting.regression import Targets, cross_products, solve_normal_equations
 from dynfolio.tilting.tilted_law import Quadratics, flatten
 
 

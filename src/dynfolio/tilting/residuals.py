@@ -9,7 +9,7 @@ The second needs weights that are the best against q. Their marginal utility is 
 factor for every policy's wealth, and Hoelder's inequality gives the bound, however poor q is.
 
 With spending, an error counts only for the share of wealth that is saved until then, so D is built
-backwards with the aggregator of `core.spending`. That is exact for CRRA utility. Otherwise utility
+backwards with the aggregator of `spending`. That is exact for CRRA utility. Otherwise utility
 is no average over paths, and the aggregator's exponent is chosen to err on the safe side: the value
 is then too low and the bound too high, each by a term in the square of the errors.
 """
@@ -25,9 +25,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
-from dynfolio.core.holdings import Accounts
-from dynfolio.core.problem import DYNAMIC, Problem
-from dynfolio.core.spending import aggregate
+from dynfolio.core.investor.holdings import Accounts
+from dynfolio.core.investor.problem import DYNAMIC, Problem
+from dynfolio.core.investor.spending import aggregate
 from dynfolio.tilting.sampler import Step
 
 MARGIN = 2.0  # standard errors that are added to a gap

@@ -14,13 +14,13 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.dynamics import Dynamics
-from dynfolio.core.policy import Policy
-from dynfolio.core.problem import Problem
-from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.compiler import row_kernel
-from dynfolio.numerics.frames import FramedLaws, Frames, framed_laws, law_at, whiten
-from dynfolio.numerics.linear import add_scaled, columns, copy, root, rows
+from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.dynamics import Dynamics
+from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.numerics.fitting.frames import FramedLaws, Frames, framed_laws, law_at, whiten
+from dynfolio.numerics.jit.compiler import row_kernel
+from dynfolio.numerics.jit.linear import add_scaled, columns, copy, root, rows
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.laplace import draw_from, laplace
 from dynfolio.tilting.tilted_law import Tilted, tilted

@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.dynamics import Dynamics
-from dynfolio.numerics.compiler import helper, inner, kernel, row_kernel
-from dynfolio.numerics.elementary import clip, log
+from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.linear import (
+from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
+from dynfolio.numerics.jit.elementary import clip, log
+from dynfolio.numerics.jit.linear import (
     add_product,
     add_scaled,
     cholesky,

@@ -9,14 +9,14 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.holdings import Accounts
-from dynfolio.core.paths import InSample, Paths
-from dynfolio.core.policy import Policy
-from dynfolio.core.problem import Problem
-from dynfolio.numerics.bundling import Members, split
-from dynfolio.numerics.frames import Frames, framed_laws, frames, law_at, whiten
+from dynfolio.core.investor.holdings import Accounts
+from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import InSample, Paths
+from dynfolio.numerics.fitting.bundling import Members, split
+from dynfolio.numerics.fitting.frames import Frames, framed_laws, frames, law_at, whiten
+from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.growth import log_growth_from
-from dynfolio.numerics.monomials import monomial_count
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.quadratics import fit_quadratics
 

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.constraints import Region
-from dynfolio.core.dynamics import Dynamics
+from dynfolio.core.investor.constraints import Region
+from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.methods.cosine.series import Series
-from dynfolio.numerics.compiler import inner, kernel
-from dynfolio.numerics.elementary import clip, exp, is_finite, log
+from dynfolio.numerics.fitting.interpolation import Grid, cubic
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log, ruin_extension, shortfall
-from dynfolio.numerics.interpolation import Grid, cubic
-from dynfolio.numerics.linear import dot
+from dynfolio.numerics.jit.compiler import inner, kernel
+from dynfolio.numerics.jit.elementary import clip, exp, is_finite, log
+from dynfolio.numerics.jit.linear import dot
 
 _MOST_PASSES = 8
 

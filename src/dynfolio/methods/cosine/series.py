@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.dynamics import Dynamics
+from dynfolio.core.market.dynamics import Dynamics
 
 
 class Series(NamedTuple):

@@ -6,13 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.bundling import Members, by_window
-from dynfolio.numerics.compiler import kernel
+from dynfolio.numerics.fitting.bundling import Members, by_window
+from dynfolio.numerics.fitting.monomials import recipes
+from dynfolio.numerics.fitting.regression import (
+    Targets,
+    cross_products,
+    put,
+    solve_normal_equations,
+    take,
+)
 from dynfolio.numerics.growth import log_growth, scaled_exp, simple_returns
-from dynfolio.numerics.linear import add_scaled
-from dynfolio.numerics.monomials import recipes
+from dynfolio.numerics.jit.compiler import kernel
+from dynfolio.numerics.jit.linear import add_scaled
 from dynfolio.numerics.parallel import ParallelMap, pieces
-from dynfolio.numerics.regression import Targets, cross_products, put, solve_normal_equations, take
 
 _BLOCK_VALUES = 2**20
 _LARGEST_BLOCK_BITS = 14

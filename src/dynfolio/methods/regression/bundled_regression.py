@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.dynamics import Dynamics
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Forecast
-from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.compiler import kernel
-from dynfolio.numerics.elementary import exp
-from dynfolio.numerics.frames import Frames, framed_laws, law_at
-from dynfolio.numerics.linear import copy
+from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.numerics.fitting.frames import Frames, framed_laws, law_at
+from dynfolio.numerics.jit.compiler import kernel
+from dynfolio.numerics.jit.elementary import exp
+from dynfolio.numerics.jit.linear import copy
 
 
 @dataclass(frozen=True)

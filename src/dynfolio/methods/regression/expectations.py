@@ -7,14 +7,14 @@ expectation given today's state.
 from typing import NamedTuple, Protocol
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.regression.blocks import Block
-from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.compiler import inner
-from dynfolio.numerics.elementary import clip, exp
-from dynfolio.numerics.frames import Frames
+from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.numerics.fitting.frames import Frames
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.linear import fill
+from dynfolio.numerics.jit.compiler import inner
+from dynfolio.numerics.jit.elementary import clip, exp
+from dynfolio.numerics.jit.linear import fill
 
 
 class Forecast(NamedTuple):

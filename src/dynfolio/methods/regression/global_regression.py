@@ -3,11 +3,11 @@
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Forecast
-from dynfolio.numerics.bundling import Members
-from dynfolio.numerics.frames import Frames
+from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.numerics.fitting.frames import Frames
 
 
 class GlobalRegression:

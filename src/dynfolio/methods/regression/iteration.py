@@ -8,11 +8,11 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.methods.regression.blocks import Block, regress
-from dynfolio.numerics.bundling import Members
+from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.numerics.fitting.monomials import recipes
+from dynfolio.numerics.fitting.regression import as_target, predict, put, take
 from dynfolio.numerics.growth import dominant, log_scaled, scaled_exp
-from dynfolio.numerics.monomials import recipes
 from dynfolio.numerics.parallel import ParallelMap
-from dynfolio.numerics.regression import as_target, predict, put, take
 
 
 class Outcome(NamedTuple):

@@ -16,8 +16,8 @@ import numpy as np
 from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.paths import InSample, Paths
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import InSample, Paths
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
 from dynfolio.methods.regression.blocks import (
     Block,
@@ -29,12 +29,12 @@ from dynfolio.methods.regression.blocks import (
 )
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, Forecast
 from dynfolio.methods.regression.iteration import Carry, Outcome, weight_iteration
-from dynfolio.numerics.bundling import Bundles, locate, split, tails
-from dynfolio.numerics.frames import Frames, frames, whiten
+from dynfolio.numerics.fitting.bundling import Bundles, locate, split, tails
+from dynfolio.numerics.fitting.frames import Frames, frames, whiten
+from dynfolio.numerics.fitting.monomials import monomial_count, recipes
+from dynfolio.numerics.fitting.regression import Targets, take
 from dynfolio.numerics.growth import dominant
-from dynfolio.numerics.monomials import monomial_count, recipes
 from dynfolio.numerics.parallel import ParallelMap
-from dynfolio.numerics.regression import Targets, take
 
 _FARTHEST = 1e3  # standard deviations; with no clamp, this keeps the polynomials finite
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.constraints import Region
 from dynfolio.core.errors import InputError
-from dynfolio.core.problem import Problem
+from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, expected_basis
 from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
@@ -19,9 +19,9 @@ from dynfolio.methods.regression.taylor_polynomials import (
     maximise_quartics,
     moments_to_polynomial,
 )
-from dynfolio.numerics.compiler import inner, kernel
-from dynfolio.numerics.monomials import monomial_count, recipes
-from dynfolio.numerics.regression import TILE, Targets, combine, tiles
+from dynfolio.numerics.fitting.monomials import monomial_count, recipes
+from dynfolio.numerics.fitting.regression import TILE, Targets, combine, tiles
+from dynfolio.numerics.jit.compiler import inner, kernel
 
 _MOST_MOMENTS = 1400  # eleven assets at order four
 

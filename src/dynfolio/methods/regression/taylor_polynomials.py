@@ -13,12 +13,12 @@ from collections import Counter
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.constraints import Region
-from dynfolio.numerics.compiler import helper, inlined, inner
-from dynfolio.numerics.constrained import Quadratic, maximise_quadratic, new_quadratic
-from dynfolio.numerics.elementary import blend, clip
-from dynfolio.numerics.linear import cholesky, copy, fill
-from dynfolio.numerics.monomials import factors
+from dynfolio.core.investor.constraints import Region
+from dynfolio.numerics.fitting.monomials import factors
+from dynfolio.numerics.jit.compiler import helper, inlined, inner
+from dynfolio.numerics.jit.elementary import blend, clip
+from dynfolio.numerics.jit.linear import cholesky, copy, fill
+from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
 
 _TOGETHER = 64  # states that take their Newton steps together
 _SETTLED, _MOVING, _CONVEX = 0.0, 1.0, 2.0

@@ -1,0 +1,1 @@
+"""The market: its model, the law of one period, and paths drawn from that."""

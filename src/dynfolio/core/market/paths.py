@@ -1,0 +1,94 @@
+"""Simulated futures of a market."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core import checks, limits
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.investor.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """N paths over T periods. `returns[t]` is earned between `states[t]` and `states[t + 1]`."""
+
+    returns: Floats  # (T, N, n), log excess returns
+    states: Floats  # (T + 1, N, k)
+    market: str | None = None  # `market_digest` of what was simulated, if known
+
+    def __post_init__(self) -> None:
+        for name in ("returns", "states"):
+            values = vars(self)[name] = np.require(getattr(self, name), float, ["C", "W"])
+            if values.ndim != 3 or (values.size == 0 and name == "returns"):
+                raise InputError(f"paths' {name} need 3 axes, but have shape {values.shape}")
+            if self.market is None and not np.isfinite(values).all():
+                raise InputError(f"paths' {name} hold NaN or infinity")
+        if self.states.shape[:2] != (self.horizon + 1, self.n_paths):
+            raise InputError(
+                f"paths' returns have shape {self.returns.shape}, so their states need "
+                f"({self.horizon + 1}, {self.n_paths}, k), not {self.states.shape}"
+            )
+
+    @property
+    def horizon(self) -> int:
+        return self.returns.shape[0]
+
+    @property
+    def n_paths(self) -> int:
+        return self.returns.shape[1]
+
+    def between_decisions(self, problem: Problem) -> "Paths":
+        """These paths with one step for each decision of `problem`, once seen to be its own."""
+        shape = self.returns.shape[2], self.states.shape[2]
+        needed = problem.model.n_assets, problem.model.n_states
+        if shape != needed:
+            raise InputError(f"the paths have (assets, states) {shape}, but the model {needed}")
+        if self.horizon < problem.horizon:
+            raise InputError(
+                f"the paths cover {self.horizon} periods, but the horizon is {problem.horizon}"
+            )
+        if self.market is None and not np.allclose(self.states[0], problem.start):
+            raise InputError(f"the paths must all begin at the initial state {problem.start}")
+        if self.market not in (None, market_digest(problem)):
+            raise InputError("the paths are of another model, multiplier or initial state")
+        end = problem.horizon
+        if problem.decisions > 1:
+            return Paths(self.returns[:end], self.states[: end + 1], self.market)
+        total, states = self.returns[:end].sum(axis=0, keepdims=True), self.states[[0, end]]
+        if problem.sums_cash:
+            states[1, :, 0] = problem.model.moving_cash(self.states[: end + 1]).sum(axis=0)
+        return Paths(total, states, self.market)
+
+
+class InSample(NamedTuple):
+    """What a policy did along paths."""
+
+    log_growth: Floats  # (N,): of what is invested, over the horizon and over cash's constant part
+    mean_weights: Floats  # (D, n)
+
+
+def market_digest(problem: Problem) -> str:
+    """Equal for two problems just when the same paths serve both."""
+    numbers = np.concatenate([part.ravel() for part in (*problem.period, problem.start)])
+    return hashlib.sha256(numbers.tobytes()).hexdigest()[:16]
+
+
+def most_paths(problem: Problem) -> int:
+    """How many paths of this problem fit within the limit on their size."""
+    return limits.PATH_VALUES // (problem.horizon * len(problem.period.intercept))
+
+
+def checked_path_count(problem: Problem, n_paths: object) -> int:
+    """`n_paths`, if that many paths of this problem are within the limits."""
+    count = checks.integer("n_paths", n_paths, 2, limits.PATHS)
+    values = count * problem.horizon * len(problem.period.intercept)
+    if values > limits.PATH_VALUES:
+        raise InputError(
+            f"{count} paths over horizon {problem.horizon} take {values / 2**27:.1f} GiB, above "
+            f"the limit of {limits.PATH_VALUES / 2**27:g} GiB: lower n_paths"
+        )
+    return count

@@ -1,0 +1,1 @@
+"""Functions of the states: their coordinates, bundles, regression and interpolation."""

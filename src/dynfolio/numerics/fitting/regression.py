@@ -1,0 +1,166 @@
+"""Least squares in each bundle at once.
+
+Arrays hold a variable in each row and a point in each column, with each bundle's points together:
+bundle b is columns starts[b] : starts[b + 1]. The inner loops then run over adjacent memory.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats, Integers
+from dynfolio.numerics.fitting.monomials import raise_degree
+from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
+from dynfolio.numerics.jit.linear import add_scaled, cholesky_solve, copy, dot, fill, root
+
+# Points handled at a time, so that all their rows stay in the fastest cache. Not a power of two,
+# or the rows would compete for the same lines of it.
+TILE = 544
+
+
+class Targets(NamedTuple):
+    """What is regressed: each monomial of the variables after the constant, times the weight."""
+
+    variables: Floats  # (v, m)
+    recipe: Integers  # (M + 1, 2)
+    weight: Floats  # (m,)
+
+
+@helper
+def tiles(starts: Integers) -> Integers:
+    """Rows (bundle, first, end) that cover every bundle's points."""
+    out, count = np.empty((len(starts) + starts[-1] // TILE, 3), np.int64), 0
+    for b in range(len(starts) - 1):
+        for first in range(starts[b], starts[b + 1], TILE):
+            out[count, 0], out[count, 1], out[count, 2] = b, first, min(first + TILE, starts[b + 1])
+            count += 1
+    return out[:count]
+
+
+@kernel
+def take(rows: Floats, chosen: Integers) -> Floats:
+    """rows[:, chosen], contiguous."""
+    out = np.empty((rows.shape[0], len(chosen)))
+    for i in range(rows.shape[0]):
+        source, target = rows[i], out[i]
+        for p in range(len(chosen)):
+            target[p] = source[np.uint64(chosen[p])]  # unsigned skips the check for negatives
+    return out
+
+
+@kernel
+def as_target(values: Floats, chosen: Integers) -> Targets:
+    """values[chosen], as the one target."""
+    itself = np.zeros((2, 2), np.int64)
+    return Targets(take(values.reshape(1, -1), chosen), itself, np.ones(len(chosen)))
+
+
+@kernel
+def put(out: Floats, chosen: Integers, values: Floats) -> None:
+    """out[chosen] = values."""
+    for p in range(len(chosen)):
+        out[np.uint64(chosen[p])] = values[p]
+
+
+@inner
+def expand(
+    basis: Floats, variables: Floats, centre: Floats, recipe: Integers, first: int, end: int
+) -> None:
+    """Fill a tile with the monomials of columns first:end about a centre.
+
+    Raw powers of a state far from zero would be ill conditioned.
+    """
+    fill(basis[0, : end - first], 1.0)
+    for i in range(len(variables)):
+        source, target, middle = variables[i, first:end], basis[i + 1], centre[i]
+        for p in range(len(source)):
+            target[p] = source[p] - middle
+    raise_degree(basis, recipe, len(variables), end - first)
+
+
+@row_kernel
+def cross_products(
+    variables: Floats, centres: Floats, recipe: Integers, targets: Targets, starts: Integers
+) -> Floats:
+    """Each bundle's normal equations (b, K + M, K): the Gram matrix, then a row a target."""
+    size, count, width = len(recipe), len(targets.recipe) - 1, min(TILE, starts[-1])
+    out = np.zeros((len(starts) - 1, size + count, size))
+    basis, terms = np.empty((size, width)), np.empty((count, width))
+    for b, first, end in tiles(starts):
+        expand(basis, variables, centres[b], recipe, first, end)
+        for i in range(size):
+            _add_dots(out[b, i, : i + 1], basis[i, : end - first], basis)
+        for i in range(count):
+            parent, factor = targets.recipe[i + 1]
+            term, variable = terms[i, : end - first], targets.variables[factor, first:end]
+            earlier = terms[parent - 1] if parent else targets.weight[first:end]
+            for p in range(len(term)):
+                term[p] = earlier[p] * variable[p]
+            _add_dots(out[b, size + i], term, basis)
+    return out
+
+
+@inner
+def _add_dots(out: Floats, row: Floats, basis: Floats) -> None:
+    """Add the products of `row` with the leading rows of `basis`, three at a time to save loads."""
+    spare = len(out) % 3
+    for j in range(spare):
+        out[j] += dot(row, basis[j])
+    for j in range(spare, len(out), 3):
+        one, two, three = basis[j], basis[j + 1], basis[j + 2]
+        with_one = with_two = with_three = 0.0
+        for p in range(len(row)):
+            with_one += row[p] * one[p]
+            with_two += row[p] * two[p]
+            with_three += row[p] * three[p]
+        out[j] += with_one
+        out[j + 1] += with_two
+        out[j + 2] += with_three
+
+
+@row_kernel
+def solve_normal_equations(products: Floats) -> Floats:
+    """Coefficients (b, M, K). A basis function that those before it explain gets zero."""
+    size = products.shape[2]
+    coefficients = np.empty((len(products), products.shape[1] - size, size))
+    for b in range(len(products)):
+        factor = root(products[b, :size])
+        for row in range(coefficients.shape[1]):
+            copy(coefficients[b, row], products[b, size + row])
+            cholesky_solve(factor, size, coefficients[b, row])
+    return coefficients
+
+
+@inner
+def combine(out: Floats, coefficients: Floats, basis: Floats) -> None:
+    """Set `out` to coefficients @ basis, for a tile whose row 0 is the constant.
+
+    Several rows go in each pass, to save loads and stores.
+    """
+    size, constant = len(coefficients), coefficients[0]
+    if size == 1:  # a model with no states
+        fill(out, constant)
+        return
+    one, two = basis[1], basis[min(2, size - 1)]
+    for_one, for_two = coefficients[1], coefficients[2] if size > 2 else 0.0
+    for p in range(len(out)):
+        out[p] = constant + for_one * one[p] + for_two * two[p]
+    for j in range(3, size - 2, 3):
+        one, two, three = basis[j], basis[j + 1], basis[j + 2]
+        for_one, for_two, for_three = coefficients[j], coefficients[j + 1], coefficients[j + 2]
+        for p in range(len(out)):
+            out[p] += for_one * one[p] + for_two * two[p] + for_three * three[p]
+    for j in range(max(size - size % 3, 3), size):
+        add_scaled(out, coefficients[j], basis[j])
+
+
+@kernel
+def predict(
+    variables: Floats, centres: Floats, recipe: Integers, coefficients: Floats, starts: Integers
+) -> Floats:
+    """The fitted values (m,) of each bundle's coefficients (b, K)."""
+    out, basis = np.empty(variables.shape[1]), np.empty((len(recipe), TILE))
+    for b, first, end in tiles(starts):
+        expand(basis, variables, centres[b], recipe, first, end)
+        combine(out[first:end], coefficients[b], basis)
+    return out

@@ -1,0 +1,1 @@
+"""What kernels are made of: the compiler, its cache, and arithmetic that vectorises."""

@@ -1,0 +1,76 @@
+"""exp and log as plain arithmetic, good to a few units in the last place.
+
+A call into the C library stops LLVM from vectorising a loop; these do not.
+"""
+
+import numpy as np
+
+from dynfolio.numerics.jit.compiler import inlined
+
+_LOG_2 = 0.6931471805599453
+_LOG_2_HEAD, _LOG_2_TAIL = 0.6931471803691238, 1.9082149292705877e-10
+_TWO_TO_52 = 2.0**52  # adding it leaves a small whole number in a float's last bits
+_TWO_TO_52_BITS = 0x4330000000000000
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_BIAS = 1023
+
+
+@inlined
+def exp(x: float) -> float:
+    """e ** x, with x held within +-700 so that the result is finite and positive."""
+    x = -700.0 if x < -700.0 else x
+    x = 700.0 if x > 700.0 else x
+    halvings = np.floor(x * (1 / _LOG_2) + 0.5)
+    r = (x - halvings * _LOG_2_HEAD) - halvings * _LOG_2_TAIL
+    r2 = r * r
+    r4 = r2 * r2
+    # Taylor's series to r ** 12, in three parts that the processor can overlap.
+    low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    series = low + r4 * (middle + r4 * (high + r4 * (1 / 479001600)))
+    exponent = np.float64(halvings + (_TWO_TO_52 + _BIAS)).view(np.int64)
+    return series * np.int64(exponent << 52).view(np.float64)
+
+
+@inlined
+def log(x: float) -> float:
+    """The natural logarithm of a positive, finite x. NaN passes through."""
+    bits = np.float64(x).view(np.int64)
+    exponent = ((bits + ((_BIAS << 52) - _SQRT_HALF_BITS)) >> 52) & 0x7FF
+    mantissa = np.int64(bits - ((exponent - _BIAS) << 52)).view(np.float64)
+    doublings = np.int64(exponent | _TWO_TO_52_BITS).view(np.float64) - (_TWO_TO_52 + _BIAS)
+    # log m = 2 atanh(s), with m between sqrt(1/2) and sqrt(2).
+    s = (mantissa - 1) / (mantissa + 1)
+    s2 = s * s
+    s4 = s2 * s2
+    s8 = s4 * s4
+    low = (2 + s2 * (2 / 3)) + s4 * (2 / 5 + s2 * (2 / 7))
+    middle = (2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13 + s2 * (2 / 15))
+    series = low + s8 * (middle + s8 * (2 / 17 + s2 * (2 / 19)))
+    return doublings * _LOG_2 + s * series + (x - x)
+
+
+@inlined
+def clip(x: float, low: float, high: float) -> float:
+    """x held between two bounds. NaN passes through."""
+    x = low if x < low else x
+    return high if x > high else x
+
+
+@inlined
+def larger(x: float, y: float) -> float:
+    """For a running maximum. Without the sum it would compile to a masked store, which is slow."""
+    return (y if x < y else x) + 0.0
+
+
+@inlined
+def is_finite(x: float) -> bool:
+    """By a comparison, which reordered arithmetic cannot remove."""
+    return abs(x) < np.inf
+
+
+@inlined
+def blend(old: float, new: float, flag: float) -> float:
+    """`new` if `flag` is 1, `old` if 0. A branch would compile to a masked store, which is slow."""
+    return flag * new + (1 - flag) * old

@@ -1,0 +1,1 @@
+"""The best weights within the constraints, mostly by small quadratic programmes."""

@@ -1,0 +1,76 @@
+"""Maximise a smooth concave function of the weights, known only by its values."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import NumericalError
+from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.holdings import kept
+from dynfolio.core.investor.problem import Problem
+from dynfolio.numerics.maximising.kinked import best_trades
+
+_DIFFERENCE_STEP = 1e-6
+_CONVERGED, _MOST_STEPS = 1e-8, 30
+
+
+def maximise_smooth(value: Callable[[Floats], float], curvature: Floats, region: Region) -> Floats:
+    """SLSQP within the constraints, from a first guess at the curvature.
+
+    `value` must accept weights a little outside the region.
+    """
+    from scipy import linalg, optimize  # slow to import, and most jobs never get here
+
+    # SLSQP first takes the curvature to be the identity, so it moves in coordinates where that is
+    # nearly true. Each value costs a whole recursion, and this saves most of them.
+    n, start = len(curvature), region.safest
+    steps = linalg.solve_triangular(linalg.cholesky(curvature), np.eye(n))
+    limits = np.vstack([steps, -steps, -steps.sum(axis=0)])
+    room = np.r_[start - region.lower, region.upper - start, region.cap - start.sum()]
+
+    def loss(y: Floats) -> float:
+        return -value(start + steps @ y)
+
+    found = optimize.minimize(
+        loss,
+        np.zeros(n),
+        method="SLSQP",
+        constraints=optimize.LinearConstraint(limits, -room),
+        options={"ftol": _CONVERGED, "eps": _DIFFERENCE_STEP},
+    )
+    weights = start + steps @ found.x
+    if not (found.success and region.holds(weights[None])):
+        raise NumericalError(f"the search for the best constant weights failed: {found.message}")
+    return weights.clip(region.lower, region.upper)
+
+
+def maximise_net_of_costs(
+    value: Callable[[Floats], float], curvature: Floats, problem: Problem, start: Floats
+) -> Floats:
+    """As `maximise_smooth`, less the cost of trading there from the problem's holdings.
+
+    From feasible weights `start`, each step is the best trade under the guessed curvature, which
+    is stiffened whenever the step fails.
+    """
+    holdings, weights, here = problem.holdings[None], start, value(start)
+
+    def cost(x: Floats) -> float:
+        return -float(np.log(kept(problem, x - holdings))[0])
+
+    for _ in range(_MOST_STEPS):
+        nudged = weights + _DIFFERENCE_STEP * np.eye(len(weights))
+        slope = (np.array([value(x) for x in nudged]) - here) / _DIFFERENCE_STEP
+        rates = problem.cost_rates[None] / kept(problem, weights - holdings)
+        while True:
+            model = weights[None], slope[None], np.array([curvature])
+            (trial,), (gain,), _ = best_trades(*model, holdings, rates, problem.region)
+            saved = rates[0] @ (np.abs(weights - holdings) - np.abs(trial - holdings))[0]
+            if not gain + saved > 100 * _CONVERGED:
+                return trial
+            there = value(trial)
+            if there - cost(trial) > here - cost(weights):
+                break
+            curvature = 2 * curvature
+        weights, here = trial, there
+    return weights

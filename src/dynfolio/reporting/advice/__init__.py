@@ -1,0 +1,1 @@
+"""One solution, in the terminal and on a page."""

@@ -1,0 +1,252 @@
+"""The keys of a study file, and how several files and the command line combine into one."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema
+
+from dynfolio.core import checks, limits
+from dynfolio.core.errors import DynfolioWarning, InputError
+from dynfolio.core.investor.problem import DYNAMIC, STRATEGIES
+from dynfolio.core.market.starts import DEFAULT_START
+from dynfolio.data.options import DataOptions
+from dynfolio.files.atomic import PathLike
+from dynfolio.files.schema import (
+    CostRates,
+    Integer,
+    Many,
+    Mix,
+    Number,
+    PerAsset,
+    Section,
+    Setting,
+    Start,
+    Text,
+    as_list,
+    described,
+    one_of,
+    parse,
+)
+from dynfolio.files.versions import check_version
+from dynfolio.files.yaml_file import read_yaml
+from dynfolio.methods.registry import DEFAULT_METHOD, METHODS, method_class
+from dynfolio.study.planning.design import EXHIBITS, OVERVIEWS
+
+_COMMAND_LINE = "--config"
+_KINDS = ("experiments", "backtests")
+
+
+def _experiment_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}", name):
+        raise InputError(
+            f"the name {name!r} is part of file names, so it takes up to 60 letters, digits, "
+            "_ and -: put other text under title"
+        )
+    if name.lower() in OVERVIEWS:
+        raise InputError(f"the name {name!r} is taken by a part of every report")
+    return name
+
+
+def _between(name: str, least: int, most: int) -> GetPydanticSchema:
+    check = AfterValidator(lambda value: checks.integer(name, value, least, most))
+    return GetPydanticSchema(
+        check.__get_pydantic_core_schema__,
+        lambda core, inner: {**inner(core), "minimum": least, "maximum": most},
+    )
+
+
+class DataSection(DataOptions):
+    """A model to be fitted to data."""
+
+    data: Many[Text] = Field(description="The files, which are joined by date.")
+    shrink: Many[bool] | None = Field(None, description="Shrink the slopes. A list sweeps it.")
+    debias: Many[bool] | None = Field(None, description="Remove their bias, likewise.")
+
+
+def _model(value: object) -> object:
+    if isinstance(value, Mapping):
+        return DataSection.model_validate(value)
+    if not isinstance(value, str) or not value.strip():
+        raise InputError("must be one built-in name, one model file, or `data:` with a window")
+    return value.strip()
+
+
+def _with_settings(schema: dict[str, Any]) -> dict[str, Any]:
+    """Name each method's settings, for an editor to offer."""
+    methods = {
+        name: {
+            "type": "object",
+            "properties": {
+                key.name: {"default": key.default} for key in fields(method_class(name))
+            },
+            "additionalProperties": False,
+        }
+        for name in METHODS
+    }
+    return {**schema, "properties": methods}
+
+
+MethodName = Annotated[str, one_of("method", METHODS)]
+ModelEntry = Annotated[Any, BeforeValidator(_model, json_schema_input_type=str | DataSection)]
+Runs = Annotated[Integer, _between("runs", 1, limits.RUNS)]
+PathCount = Annotated[Integer, _between("n_paths", 2, limits.PATHS)]
+Settings = Annotated[dict[MethodName, dict[str, Many[Setting]]], described(_with_settings)]
+
+
+class ConstraintsSection(Section):
+    lower: Many[Number] = Field(
+        default=[0.0], description="The least weight: one, or one for each asset."
+    )
+    upper: Many[Number] | None = Field(default=None, description="The most weight, likewise.")
+    max_total: Number = Field(default=1.0, description="The cap on the weights' sum.")
+
+
+class Inherited(Section):
+    """What the top of the file gives every experiment, unless it has its own."""
+
+    model: ModelEntry | None = Field(None, description="`paper`, a model file, or data to fit.")
+    runs: Runs | None = Field(None, description="Independent sets of paths.")
+    n_paths: Many[PathCount] | None = Field(None, description="Paths in each run.")
+    constraints: ConstraintsSection | None = Field(None, description="Long only by default.")
+
+
+class ExperimentSection(Inherited):
+    """The product of its lists."""
+
+    title: Text | None = None
+    description: Text | None = None
+    exhibit: Annotated[str, one_of("exhibit", EXHIBITS)] = Field(
+        "sweep", description="The kind of table and figure."
+    )
+    gamma: Many[Number] = Field(description="Relative risk aversion.")
+    horizon: Many[Integer] = Field(description="In the model's periods.")
+    multiplier: Many[Number] = Field([1.0], description="Scales the normal shocks.")
+    initial_state: Many[Start] = Field(
+        [DEFAULT_START], description="`mean`, a long-run quantile such as `q25`, or numbers."
+    )
+    strategy: Many[Annotated[str, one_of("strategy", STRATEGIES)]] = Field([DYNAMIC])
+    discount: Many[Setting] | None = Field(
+        None,
+        description="A factor per year, for an investor who spends; `none` for one who does not.",
+    )
+    eis: Many[Setting] | None = Field(
+        None, description="The elasticity of intertemporal substitution; `none` is 1 / gamma."
+    )
+    bequest: Many[Number] | None = Field(
+        None, description="Periods of spending that final wealth counts as; 1 by default."
+    )
+    costs: Many[CostRates] | None = Field(
+        None, description="Each is a rate for all assets, a list of one per asset, or `none`."
+    )
+    holdings: Many[PerAsset] | None = Field(
+        None, description="Shares of wealth at the start, with costs; all cash by default."
+    )
+    sell_at_horizon: bool | None = Field(None, description="Pay to sell everything at the end.")
+    methods: Many[MethodName] = Field([DEFAULT_METHOD], description="The benchmark is added.")
+    settings: Settings = Field({}, description="By method: a value or a list for each setting.")
+
+
+class BacktestSection(Section):
+    """A back-test for each entry in the product of its lists."""
+
+    title: Text | None = None
+    description: Text | None = None
+    model: ModelEntry | None = Field(None, description="The data; by default the study's.")
+    gamma: Many[Number] = Field(description="The risk aversions to test.")
+    horizon: Many[Integer] = Field(description="How far ahead each decision looks, in periods.")
+    costs: Many[CostRates] = Field([None], description="As in an experiment.")
+    shrink: Many[bool] | None = Field(None, description="By default, as the model has it.")
+    debias: Many[bool] | None = Field(None, description="Likewise.")
+    train: Many[Integer | None] = Field([None], description="Periods in the first fit.")
+    rolling: Many[bool] = Field([False], description="Fit on only the last `train` periods.")
+    holdings: PerAsset | None = Field(None, description="Shares of wealth at the start.")
+    benchmark: Mix | None = Field(None, description="A fixed mix to beat, such as 60/40.")
+    constraints: ConstraintsSection | None = Field(None, description="By default the study's.")
+    method: MethodName = DEFAULT_METHOD
+    n_paths: PathCount | None = Field(None, description="For each solve; by default the method's.")
+
+
+Name = Annotated[Text, AfterValidator(_experiment_name)]
+
+
+class StudyFile(Inherited):
+    """A dynfolio study."""
+
+    format_version: Integer = 1
+    title: Text | None = None
+    seed: Annotated[Integer, _between("seed", 0, limits.SEED)] = 0
+    batch_size: Runs | None = Field(None, description="Runs in one job.")
+    benchmark_paths: PathCount = Field(2**16, description="For a benchmark that COS cannot give.")
+    store_paths_up_to: Integer = Field(2**15, description="Larger sets of paths are not kept.")
+    experiments: dict[Name, ExperimentSection]
+    backtests: dict[Name, BacktestSection] | None = None
+    build: Many[Text] | None = Field(None, description="Which of those to run; by default all.")
+
+
+class Layer(NamedTuple):
+    source: str
+    content: Mapping[str, Any]
+
+
+def read_layers(files: Sequence[PathLike], overrides: Mapping[str, Any]) -> list[Layer]:
+    """Files in order, then any that `study=FILE` names, then the other overrides."""
+    rest = dict(overrides)
+    paths = [Path(file) for file in [*files, *map(str, as_list(rest.pop("study", [])))]]
+    layers = [Layer(str(path), read_yaml(path)) for path in paths]
+    return [*layers, Layer(_COMMAND_LINE, rest)] if rest else layers
+
+
+def combine(layers: Sequence[Layer]) -> StudyFile:
+    """Later keys replace earlier ones, and experiments of one name merge key by key.
+
+    A layer that adds experiments or back-tests and has no `build` builds its own. Each layer is
+    checked as it is added, so that a fault is blamed on the file that has it.
+    """
+    merged: dict[str, Any] = {"experiments": {}}
+    homes: dict[str, str] = {}  # the layer that first had each experiment
+    for source, content in layers:
+        check_version("study", content.get("format_version", 1), source)
+        named = {kind: content[kind] for kind in _KINDS if isinstance(content.get(kind), Mapping)}
+        known = {kind: merged.get(kind) or {} for kind in named}
+        if any(name not in known[kind] for kind in named for name in named[kind]):
+            merged.update(build=[name for given in named.values() for name in given], title=None)
+        merged = {**merged, **content}
+        for kind, given in named.items():
+            merged[kind] = known[kind] | {
+                name: {**known[kind].get(name, {}), **keys} if isinstance(keys, Mapping) else keys
+                for name, keys in given.items()
+            }
+        study = parse(StudyFile, merged, source)
+        _tell_inheritance(source, content, merged, homes)
+        homes = dict.fromkeys(merged["experiments"], source) | homes
+    return study
+
+
+def _tell_inheritance(
+    source: str, content: Mapping[str, Any], merged: Mapping[str, Any], homes: Mapping[str, str]
+) -> None:
+    """A user who takes an experiment's name by chance must learn what came with it."""
+    given = content.get("experiments", {})
+    for name in [name for name in given if name in homes]:
+        inherited = [
+            key if key in ("title", "description") else f"{key} {_flow(value)}"
+            for key, value in merged["experiments"][name].items()
+            if key not in given[name]
+        ]
+        if "build" not in content and merged.get("build") not in (None, list(given)):
+            inherited.append(f"build {_flow(merged['build'])}")
+        if inherited:
+            message = (
+                f"{source}: the experiment {name} is also in {homes[name]}, and inherits from it: "
+                f"{'; '.join(inherited)}. To start afresh, rename it or pass "
+                "--replace-workflow-config"
+            )
+            warnings.warn(message, DynfolioWarning, stacklevel=2)
+
+
+def _flow(value: object) -> str:
+    return str(value).replace("'", "")

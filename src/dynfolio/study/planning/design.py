@@ -1,0 +1,158 @@
+"""A study as plain values: experiments, which cross cells with solvers, run in batches.
+
+Equal values are equal whatever was typed, so experiments that share a cell share its files.
+"""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.investor.costs import Costs
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.spending import Spending
+from dynfolio.core.market.model import Model
+from dynfolio.core.market.starts import labelled_state
+from dynfolio.files.versions import version_for
+
+EXHIBITS = ("sweep", "allocation", "dates", "errors", "drag")
+CLAIMS, POLICY, TIME = OVERVIEWS = ("paper_claims", "optimal_policy", "loss_against_time")
+
+
+class Market(NamedTuple):
+    """All that paths depend on."""
+
+    model: str  # a key of `Study.models`
+    multiplier: float
+    start: str  # a label of `core.market.starts`
+
+    def problem(self, model: Model, gamma: float, horizon: int, **rest: Any) -> Problem:
+        state = labelled_state(model, self.start, self.multiplier)
+        return Problem(model, gamma, horizon, self.multiplier, state, **rest)
+
+
+class Cell(NamedTuple):
+    """One problem."""
+
+    market: Market
+    gamma: float
+    horizon: int
+    strategy: str
+    constraints: Constraints
+    spending: Spending | None = None
+    costs: Costs | None = None
+
+    def problem(self, model: Model) -> Problem:
+        keys = "strategy", "constraints", "spending", "costs"
+        investor = {key: getattr(self, key) for key in keys}
+        return self.market.problem(model, self.gamma, self.horizon, **investor)
+
+
+class Solver(NamedTuple):
+    """A method with its settings and its number of paths."""
+
+    method: str
+    settings: tuple[tuple[str, Any], ...]  # those that differ from the method's defaults
+    n_paths: int | None  # None for a method that simulates nothing
+
+
+class Batch(NamedTuple):
+    """The runs of one job."""
+
+    seed: int
+    first: int
+    last: int
+
+    @property
+    def runs(self) -> range:
+        return range(self.first, self.last + 1)
+
+
+@dataclass(frozen=True)
+class DataModel:
+    """A model that is yet to be fitted."""
+
+    files: tuple[str, ...]
+    options: dict[str, Any]  # of `dynfolio.fit`
+
+    def count(self, *roles: str) -> int:
+        """How many columns the options name for these roles, or 0 if that is left to the data."""
+        given = [name for role in roles for name in self.options.get(role, ())]
+        names = [part.strip().lower() for name in given for part in name.split(",")]
+        return 0 if "all" in names else len(names)
+
+    @property
+    def n_assets(self) -> int:
+        """As far as the options say."""
+        return self.count("assets", "excess_assets", "prices")
+
+    @property
+    def n_states(self) -> int:
+        """As far as the options say: a known layout may bring a predictor of its own."""
+        moves = "inflation" in self.options or self.options.get("cash") == "moving"
+        predictors = self.count("predictors", "log_predictors")
+        return predictors + moves if predictors else 0
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    title: str
+    description: str
+    exhibit: str
+    runs: int
+    cells: tuple[Cell, ...]
+    solvers: tuple[Solver, ...]
+
+
+class Trial(NamedTuple):
+    """One back-test."""
+
+    data: str  # a key of `Study.histories`
+    gamma: float
+    horizon: int
+    costs: Costs | None
+    shrink: bool
+    debias: bool
+    train: int | None
+    rolling: bool
+    constraints: Constraints
+    benchmark: float | tuple[float, ...] | None
+    method: str
+    n_paths: int | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class BacktestSweep:
+    name: str
+    title: str
+    description: str
+    trials: tuple[Trial, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    seed: int
+    batch_size: int | None
+    benchmark_paths: int
+    store_paths_up_to: int
+    models: dict[str, Model | DataModel]
+    experiments: tuple[Experiment, ...]
+    resolved: dict[str, Any]  # as a study file, with every default filled in
+    histories: dict[str, DataModel] = field(default_factory=dict)  # the data of the back-tests
+    backtests: tuple[BacktestSweep, ...] = ()
+
+    @property
+    def format_version(self) -> int:
+        """Of its file, and of its results."""
+        models = [model.to_dict() for model in self.models.values() if isinstance(model, Model)]
+        return version_for(self.resolved, *self.resolved["experiments"].values(), *models)
+
+    def batches(self, runs: int) -> list[Batch]:
+        """By default ten runs, then up to each hundred: so a longer study reuses a short one."""
+        size = self.batch_size
+        firsts = range(0, runs, size) if size else [0, 10, *range(100, runs, 100)]
+        edges = [*(first for first in firsts if first < runs), runs]
+        return [Batch(self.seed, first, end - 1) for first, end in pairwise(edges)]

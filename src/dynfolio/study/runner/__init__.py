@@ -1,0 +1,1 @@
+"""Warm Python processes that run the jobs of a local study."""

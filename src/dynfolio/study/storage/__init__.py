@@ -1,0 +1,1 @@
+"""The files that jobs hand on, what each was made from, and which are stale."""

@@ -1,0 +1,112 @@
+"""The files that jobs hand on: models and provenance in JSON, and paths and results in Parquet."""
+
+import json
+import mmap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dynfolio import __version__
+from dynfolio.core.errors import DynfolioError, InputError
+from dynfolio.core.market.model import Model
+from dynfolio.files.atomic import PathLike, replacing, write_text
+from dynfolio.files.versions import check_version, version_for
+
+_STAMP = b"dynfolio"
+
+Built = TypeVar("Built")
+
+
+def write_model(content: Mapping[str, Any], path: PathLike) -> None:
+    """JSON is YAML, so this is a model file too; but a job can read it without loading pydantic."""
+    stamped = {"format_version": version_for(content), **content}
+    write_text(path, json.dumps(stamped, indent=1, ensure_ascii=False))
+
+
+def read_model(path: PathLike) -> Model:
+    with _reading(path):
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+        check_version("model", content.pop("format_version"), path)
+        return Model.from_dict(content)
+
+
+def write_parquet(
+    path: PathLike, kind: str, groups: Iterable[pa.Table], about: Mapping[str, Any], **options: Any
+) -> None:
+    """A row group for each table, stamped with the format's version and with `about`."""
+    version = version_for(about, about.get("problem", {}))
+    stamp = {"kind": kind, "format_version": version, "dynfolio": __version__}
+    rest = iter(groups)
+    first = next(rest)
+    schema = first.schema.with_metadata({_STAMP: json.dumps({**stamp, **about})})
+    options = {"compression": "zstd", "write_page_checksum": True, **options}
+    with (
+        replacing(path, tidy=True) as draft,
+        draft.open("wb") as file,
+        pq.ParquetWriter(file, schema, **options) as writer,
+    ):
+        for table in chain([first], rest):
+            writer.write_table(table, row_group_size=len(table))
+
+
+def read_parquet(
+    path: PathLike, kind: str, group: int | None = None, columns: list[str] | None = None
+) -> tuple[pa.Table, dict[str, Any]]:
+    """One row group or all, and what the file says about itself."""
+    with _reading(path), _mapped(path) as file:
+        parquet = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+        about = json.loads((parquet.schema_arrow.metadata or {})[_STAMP])
+        if about["kind"] != kind:
+            raise InputError(f"{path} holds {about['kind']}, not {kind}")
+        check_version(kind, about["format_version"], path)
+        groups = range(parquet.num_row_groups) if group is None else [group]
+        return parquet.read_row_groups(groups, columns, use_threads=False), about
+
+
+def write_provenance(provenance: Mapping[str, str], path: PathLike) -> None:
+    write_record({"provenance": provenance}, path)
+
+
+def write_record(content: Mapping[str, Any], path: PathLike) -> None:
+    stamp = {"kind": "results", "format_version": version_for(content)}
+    write_text(path, json.dumps({**stamp, **content}))
+
+
+def read_record(path: PathLike, build: Callable[[dict[str, Any]], Built]) -> Built:
+    with _reading(path):
+        content = json.loads(Path(path).read_bytes())
+        check_version("results", content["format_version"], path)
+        return build(content)
+
+
+def read_provenance(path: PathLike) -> dict[str, str]:
+    """From a Parquet file or a file of its own. It is empty for results of the first release."""
+    with _reading(path), Path(path).open("rb") as file:
+        is_parquet = Path(path).suffix == ".parquet"
+        about = json.loads(pq.read_metadata(file).metadata[_STAMP] if is_parquet else file.read())
+        check_version(about["kind"], about["format_version"], path)
+        return dict(about.get("provenance", {}))
+
+
+def _mapped(path: PathLike) -> pa.BufferReader:
+    """Read in place. Python opens it, since Arrow takes some names for addresses."""
+    with Path(path).open("rb") as file:
+        return pa.BufferReader(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except DynfolioError:
+        raise
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(
+            f"{path} is missing, cut short or damaged ({cause}): delete it and run again"
+        ) from None

@@ -1,0 +1,1 @@
+"""From the bytes of any kind of file to sheets of raw cells."""

@@ -1,0 +1,1 @@
+"""From dates as they are spelled to the period of each row."""
