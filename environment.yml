@@ -12,7 +12,7 @@ dependencies:
   - jinja2>=3.1
   - lazy-loader>=0.4
   - matplotlib>=3.9
-  - numba>=0.68,<0.69
+  - numba>=0.68
   - numpy>=2.2
   - pandas>=2.2
   - pyarrow>=17

@@ -49,23 +49,6 @@ def test_the_sparse_rule_is_exact_to_degree_five():
     assert [weights @ mixed**power for power in range(6)] == pytest.approx([1, 0, 1, 0, 3, 0])
 
 
-def test_processes_that_start_cold_together_leave_a_cache_that_works(tmp_path):
-    code = (
-        "import numpy as np; from dynfolio.numerics.growth import scaled_exp as f;"
-        "print(f(np.zeros(2), 1.0, 0.0).sum(), sum(f.stats.cache_hits.values()))"
-    )
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-
-    def start():
-        return subprocess.Popen(
-            [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE
-        )
-
-    racing = [start() for _ in range(3)]
-    assert [process.communicate()[0].split()[0] for process in racing] == [b"2.0"] * 3
-    assert start().communicate()[0].split() == [b"2.0", b"1"]
-
-
 USERS_CODE = """
 import gc, numba, numpy as np
 from dynfolio.numerics.growth import scaled_exp

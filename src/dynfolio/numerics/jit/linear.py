@@ -7,7 +7,9 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.jit.compiler import helper, inner
 
-_COLLINEAR = 1e-11  # the share of a variable's square that must be its own
+# The share of a variable's square that must be its own. Below it, what the others leave unexplained
+# has fewer than five good digits, which is too few to divide by.
+_COLLINEAR = 1e-11
 
 
 def rows(points: Floats, order: Integers) -> Floats:
@@ -17,30 +19,35 @@ def rows(points: Floats, order: Integers) -> Floats:
 
 @inner
 def fill(out: Floats, value: float) -> None:
+    """out[:] = value. Numba's own slice assignment is much slower to compile."""
     for i in range(len(out)):
         out[i] = value
 
 
 @inner
 def copy(out: Floats, source: Floats) -> None:
+    """out[:] = source, which may be longer."""
     for i in range(len(out)):
         out[i] = source[i]
 
 
 @inner
 def add_scaled(out: Floats, scale: float, source: Floats) -> None:
+    """out += scale * source."""
     for i in range(len(out)):
         out[i] += scale * source[i]
 
 
 @inner
 def add_product(out: Floats, scale: float, left: Floats, right: Floats) -> None:
+    """out += scale * left * right."""
     for i in range(len(out)):
         out[i] += scale * left[i] * right[i]
 
 
 @inner
 def divide(out: Floats, divisors: Floats) -> None:
+    """out /= divisors."""
     for i in range(len(out)):
         out[i] /= divisors[i]
 
@@ -56,6 +63,7 @@ def columns(rows: Floats, first: int, end: int) -> Floats:
 
 @helper
 def transposed(matrix: Floats) -> Floats:
+    """matrix.T, contiguous."""
     out = np.empty((matrix.shape[1], matrix.shape[0]))
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
@@ -65,6 +73,7 @@ def transposed(matrix: Floats) -> Floats:
 
 @inner
 def dot(left: Floats, right: Floats) -> float:
+    """left @ right, over the length of `left`."""
     total = 0.0
     for i in range(len(left)):
         total += left[i] * right[i]

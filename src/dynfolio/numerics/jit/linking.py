@@ -7,21 +7,29 @@ time to compile.
 
 import contextlib
 import gc
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 
-_OWN_SYMBOL, _WRAPPER_SYMBOL = "_ZN8dynfolio", "_ZN7cpython"
+MODULE_CODE = sys._getframe().f_code  # as it was imported, for the stamps of cached kernels
+
+_OWN_SYMBOL = "_ZN8dynfolio"  # how the mangled name of each of this package's functions begins
+_WRAPPER_SYMBOL = "_ZN7cpython"  # and that of a wrapper for Python, which only a kernel has
+_OPTIMISATION_LEVEL = 3  # as Numba's own
 
 
 class _Library(JITCodeLibrary):
+    """The code of one function, which is a kernel or a part of one."""
+
     is_kernel = False
     inlines = True
 
     def add_ir_module(self, ir_module: Any) -> None:
-        self.is_kernel |= any(part.name.startswith(_WRAPPER_SYMBOL) for part in ir_module.functions)
+        if any(function.name.startswith(_WRAPPER_SYMBOL) for function in ir_module.functions):
+            self.is_kernel = True
         self.add_llvm_module(llvm.parse_assembly(str(ir_module)))
 
     def _optimize_functions(self, module: Any) -> None:
@@ -37,44 +45,55 @@ class _Library(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         if not self.is_kernel:
             return
-        for part in self._final_module.functions:
-            if part.name.startswith(_OWN_SYMBOL) and part.linkage == llvm.Linkage.linkonce_odr:
-                part.linkage = "internal"  # so that unused arguments can go
-                if not self.inlines and b"alwaysinline" not in b" ".join(part.attributes):
-                    part.add_function_attribute("noinline")
-        tuning = llvm.create_pipeline_tuning_options(3)
-        tuning.loop_vectorization, tuning.loop_unrolling = True, self.inlines
+        self._mark_parts()
+        tuning = llvm.create_pipeline_tuning_options(_OPTIMISATION_LEVEL)
+        tuning.loop_vectorization = True
+        tuning.loop_unrolling = self.inlines
         tuning.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
         passes.run(self._final_module, builder)
 
+    def _mark_parts(self) -> None:
+        """Tell LLVM that only this kernel calls its parts, and whether they must stay calls."""
+        for part in self._final_module.functions:
+            if part.name.startswith(_OWN_SYMBOL) and part.linkage == llvm.Linkage.linkonce_odr:
+                part.linkage = "internal"  # so that unused arguments can go
+                if not self.inlines and b"alwaysinline" not in b" ".join(part.attributes):
+                    part.add_function_attribute("noinline")
+
     def _finalize_final_module(self) -> None:
-        if self.is_kernel or self._shared_module is not None:  # or if it came from the cache
+        is_from_the_cache = self._shared_module is not None
+        if self.is_kernel or is_from_the_cache:
             super()._finalize_final_module()
         self._finalized = True
 
 
 class _OutlinedLibrary(_Library):
+    """For a `row_kernel`."""
+
     inlines = False
 
 
 @contextlib.contextmanager
 def optimising_once(codegen: Any, inlines: bool) -> Iterator[None]:
     """For the compilation of one kernel, which holds Numba's lock. Users' code is not affected."""
-    set_env, was_collecting = codegen.set_env, gc.isenabled()
+    set_env = codegen.set_env
+    was_collecting = gc.isenabled()
 
     def set_env_if_loaded(name: str, env: Any) -> None:
+        """A part has no machine code of its own, and so no place for its environment."""
         if codegen._engine.is_symbol_defined(name):
             set_env(name, env)
 
-    library = _Library if inlines else _OutlinedLibrary
-    vars(codegen).update(_library_class=library, set_env=set_env_if_loaded)
+    codegen._library_class = _Library if inlines else _OutlinedLibrary
+    codegen.set_env = set_env_if_loaded
     gc.disable()  # the compiler makes millions of objects, and keeps them
     try:
         yield
     finally:
-        del codegen._library_class, codegen.set_env
+        del codegen._library_class
+        del codegen.set_env
         if was_collecting:
             gc.enable()
