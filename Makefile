@@ -4,8 +4,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SNAKEMAKE := $(BIN)/python -m snakemake
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: run paper docs schemas unlock test lint bench install
+.PHONY: run paper docs schemas unlock test test-workflow lint bench install
 
 run: install  # the paper's study with 10 runs, in results/
 	@$(BIN)/dynfolio run --cores $(CORES)
@@ -25,8 +26,11 @@ schemas: install  # after a change to the keys of a study file or a model file
 unlock: install  # after a run was killed; the next one resumes
 	$(SNAKEMAKE) --unlock
 
-test: install
-	$(ONE_THREAD) $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadgroup
+test: install  # the library, its doctests, and one study from end to end
+	$(PYTEST) -m "not workflow"
+
+test-workflow: install  # Snakemake itself: edits, copies, crashes and older folders
+	$(PYTEST) -m workflow
 
 lint: install
 	$(BIN)/ruff check

@@ -2,6 +2,7 @@ import io
 import sys
 import time
 
+import pytest
 from samples import ROOT
 
 import dynfolio
@@ -28,6 +29,7 @@ def test_slow_work_shows_on_a_terminal_and_nowhere_else(monkeypatch):
         assert shown if screen.isatty() else not screen.getvalue()
 
 
+@pytest.mark.workflow
 def test_run_keeps_the_log_and_ends_by_naming_the_report(cli, tmp_path):
     study = tmp_path / "study.yaml"
     study.write_text("{runs: 1, experiments: {one: {gamma: 5, horizon: 2}}}")

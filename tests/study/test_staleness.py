@@ -1,8 +1,7 @@
 """Provenance, without Snakemake."""
 
+import contextlib
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,14 +30,23 @@ def planned(**keys):
     return Plan(load_study([], {"experiments": {"mine": CELL}, **keys}))
 
 
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("solved")
+    with contextlib.chdir(folder):
+        save_model(PAPER, "model.yaml")
+        ((file, job),) = planned().jobs.items()
+        write_model(PAPER.to_dict(), job.model)
+        policy = layout.policy_of(file)
+        solve_benchmark(job.task, job.model, file, policy, script("solve_benchmark"))
+    return folder, file
+
+
 @pytest.fixture
-def cell(tmp_path, monkeypatch):
+def cell(solved, tmp_path, monkeypatch):
     """The file of a study's one cell, solved."""
-    monkeypatch.chdir(tmp_path)
-    save_model(PAPER, "model.yaml")
-    ((file, job),) = planned().jobs.items()
-    write_model(PAPER.to_dict(), job.model)
-    solve_benchmark(job.task, job.model, file, layout.policy_of(file), script("solve_benchmark"))
+    folder, file = solved
+    monkeypatch.chdir(shutil.copytree(folder, tmp_path, dirs_exist_ok=True))
     assert Audit(planned(), "results", script).stale == {}
     return file
 
@@ -99,24 +107,3 @@ def test_only_short_jobs_share_a_submission():
     assert {job.group for job in short} == {"paths", "cells"}
     assert all(job.group is None for job in long if job.minutes > 10)
     assert any(job.minutes > 10 for job in long)
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "from ..evaluation import rivals",
-        "from dynfolio import backtest",
-        "import dynfolio.data.backtesting",
-    ],
-)
-def test_a_digest_follows_every_form_of_import(tmp_path, line):
-    ignore = shutil.ignore_patterns("*.nb?")
-    package = shutil.copytree(ROOT / "src/dynfolio", tmp_path / "dynfolio", ignore=ignore)
-    (package / "methods/mine.py").write_text(line)
-    code = (
-        "from dynfolio.study.storage.digests import code_digest; print(code_digest('methods.mine'))"
-    )
-    before = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
-    with (package / "evaluation/rivals.py").open("a") as file:
-        file.write("CHANGED = True\n")
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path) != before

@@ -9,8 +9,7 @@ JOB = """\
 import sys
 from dynfolio import Constraints
 from dynfolio.study.planning.design import Batch, Cell, Market, Solver
-from dynfolio.study.jobs.solving import solve_batch
-from dynfolio.study.planning.tasks import Solving
+from dynfolio.workflow import Solving, logged, solve_batch
 
 cell = Cell(Market("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints())
 solve_batch(Solving(cell, Solver("bgss", (), 256), Batch(0, 0, 0)), "model.json", [], "out.parquet")

@@ -54,6 +54,8 @@ def test_other_spellings_plan_the_same_jobs(load, content):
         (MINE + "build: [mien]\n", "did you mean 'mine'"),
         (MINE + "n_paths: 100\n", "too few paths"),
         (MINE + "model: nowhere.yaml\n", "no file 'nowhere.yaml'"),
+        (MINE + "model: ~nobody-at-all/m.yaml\n", "no file '~nobody"),
+        (MINE + f"model: {'m' * 300}\n", "no file 'mmm"),
         (MINE + "model: {data: a.csv, form: 1952}\n", "did you mean 'from'"),
         (MINE + "    settings: {sgbm-lt: {bundle: 4}}\n", "did you mean 'bundles'"),
         (MINE + "    settings: {vbb: {degree: 3}}\n", "not among the methods"),
@@ -70,7 +72,7 @@ def test_other_spellings_plan_the_same_jobs(load, content):
             for name in ["../up", "a b", "<script>", "$(x)", "=1+1"]
         ),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_faults_name_the_file_the_key_and_the_cause(load, content, cause):
     with pytest.raises(InputError, match=cause) as fault:

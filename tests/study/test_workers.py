@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -27,6 +28,13 @@ def job(tmp_path):
     return start
 
 
+def wait_for_pid(folder):
+    file = folder / "pid"
+    while not (file.exists() and file.read_text()):
+        time.sleep(0.01)
+    return int(file.read_text())
+
+
 def test_jobs_share_a_worker_and_keep_their_own_endings(job, tmp_path):
     def run(code):
         process = job(code)
@@ -42,15 +50,28 @@ def test_jobs_share_a_worker_and_keep_their_own_endings(job, tmp_path):
 
 
 def test_stopping_a_job_stops_its_work(job, tmp_path):
-    process, pid = job("time.sleep(600)"), tmp_path / "pid"
-    while not (pid.exists() and pid.read_text()):
-        time.sleep(0.01)
+    process = job("time.sleep(600)")
+    pid = wait_for_pid(tmp_path)
     process.send_signal(signal.SIGKILL)
     process.communicate()
     with pytest.raises(ProcessLookupError):
         for _ in range(3000):
-            os.kill(int(pid.read_text()), 0)
+            os.kill(pid, 0)
             time.sleep(0.01)
+
+
+def test_killing_the_pools_process_ends_a_busy_worker_and_removes_the_folder(job, tmp_path):
+    code = "from dynfolio.study.workers import launcher; print(*launcher()[-4:], sep='|')"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    pool = subprocess.Popen([sys.executable, "-u", "-c", f"{code}; input()"], text=True, **pipes)
+    command = pool.stdout.readline().strip().split("|")
+    # Like a kernel, this sum holds the interpreter's lock, so no thread of the worker can act.
+    client = job("sum(range(10**10))", [sys.executable, *command])
+    wait_for_pid(tmp_path)
+    pool.kill()
+    pool.communicate(timeout=30)  # the worker shares this pipe, so it closes only once both end
+    client.communicate()
+    assert client.returncode == 1 and not Path(command[-1]).parent.exists()
 
 
 def test_a_job_that_cannot_reach_the_pool_runs_by_itself(job, tmp_path):

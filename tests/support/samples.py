@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "examples/simulated_quarterly.csv"
 SAMPLE_FLAGS = ["--assets", "stocks", "--risk-free", "rf", "--log-predictors", "dividend_yield"]
 FAULTS = ROOT / "tests/faults"
-VERSION_1, VERSION_2 = ROOT / "tests/format_1", ROOT / "tests/format_2"
+VERSION_1, VERSION_2, VERSION_3 = (ROOT / f"tests/format_{n}" for n in (1, 2, 3))
 
 
 def workbook(**sheets):

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 from markets import CRASHES
@@ -37,16 +38,7 @@ class Workspace:
         save_model(CRASHES, folder / "crashes.yaml")
 
     def start(self, *arguments, cores=2, snakefile=ROOT / "Snakefile", python=sys.executable):
-        command = [
-            python,
-            "-m",
-            "snakemake",
-            "-s",
-            snakefile,
-            "-d",
-            self.folder,
-            *arguments,
-        ]
+        command = [python, "-m", "snakemake", "-s", snakefile, "-d", self.folder, *arguments]
         return subprocess.Popen(
             [*command, "--cores", str(cores), "--configfile", self.folder / "study.yaml"],
             env={**os.environ, "PYTHONPATH": str(self.package.parent)},
@@ -73,6 +65,23 @@ class Workspace:
 
     def summary(self):
         return (self.folder / SUMMARY).read_text()
+
+
+def date_backwards(folder):
+    """Make every input newer than what was made from it: the worst that a copy can do."""
+    files = [file for file in folder.rglob("*") if file.is_file()]
+    files.sort(key=lambda file: file.stat().st_mtime_ns)
+    now = time.time()
+    for age, file in enumerate(files):
+        os.utime(file, (now - age, now - age))
+
+
+def snakemake_in(folder, *arguments):
+    """Run a folder's own workflow, and return what it prints."""
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """Back-tests as a stage of a study."""
 
+import json
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from samples import SAMPLE
-from workspace import Workspace, edited
+from workspace import Workspace, date_backwards, edited
 
 import dynfolio
 from dynfolio import InputError
@@ -20,6 +22,7 @@ backtests:
 """
 
 
+@pytest.mark.workflow
 def test_a_sweep_gives_the_librarys_numbers_and_runs_only_what_changed(tmp_path):
     space = Workspace(tmp_path)
     shutil.copy(SAMPLE, tmp_path / "data.csv")
@@ -33,6 +36,11 @@ def test_a_sweep_gives_the_librarys_numbers_and_runs_only_what_changed(tmp_path)
     low = own.differences()["benchmark"].low
     assert rows["gain_over_benchmark_low"]["dynamic"] == pytest.approx(low)
     assert "&lt;i&gt;" in (tmp_path / "results/backtests.html").read_text()
+    stored = next(tmp_path.glob("results/backtests/**/*.json"))
+    assert json.loads(stored.read_text())["versions"]["numpy"] == np.__version__
+    shutil.rmtree(tmp_path / ".snakemake")
+    date_backwards(tmp_path)
+    assert space.pending() == ([], set())
     with edited(tmp_path / "study.yaml", "[5]", "[5, 7]"):
         files = [file for file in space.pending()[0] if "backtests/" in file]
     assert len(files) == 2 and all("gamma=7/" in file for file in files)

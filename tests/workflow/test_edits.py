@@ -109,6 +109,7 @@ def from_nothing(folder):
         return Path(SUMMARY).read_text(), Path(TABLE).read_text()
 
 
+@pytest.mark.workflow
 @pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("DYNFOLIO_TEST_SERIES", "1"))))
 def test_no_series_of_edits_leaves_a_stale_result(tmp_path, monkeypatch, seed):

@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 from markets import CRASHES, PAPER
 from samples import ROOT, SAMPLE
-from workspace import ASSEMBLY, STUDY, SUMMARY, Workspace, edited
+from workspace import ASSEMBLY, STUDY, SUMMARY, Workspace, date_backwards, edited
 
 from dynfolio import Problem, evaluate, solve
 
-pytestmark = pytest.mark.xdist_group("workflow")
+pytestmark = [pytest.mark.workflow, pytest.mark.xdist_group("workflow")]
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +99,20 @@ def test_copied_results_show_by_themselves_whether_they_are_stale(copied):
     with edited(copied.package / "methods/vbb.py", "_DIGITS = 1e-7", "_DIGITS = 1e-8"):
         (file,), assembly = copied.pending("--rerun-triggers", "mtime")
     assert "/vbb_" in file and assembly == ASSEMBLY
+
+
+def test_time_stamps_make_nothing_stale_but_a_forced_job_still_passes_its_result_on(copied):
+    date_backwards(copied.folder)
+    shutil.rmtree(copied.folder / "results/paths")  # as a clone may leave them out
+    assert copied.pending() == ([], set())
+    assert copied.pending("--forcerun", "solve_benchmark")[1] == ASSEMBLY
+
+
+def test_a_run_on_results_that_are_in_order_touches_none(built):
+    files = list((built.folder / "results").rglob("*.*"))
+    before = [file.stat().st_mtime_ns for file in files]
+    assert "Nothing to be done" in built.run()
+    assert [file.stat().st_mtime_ns for file in files] == before
 
 
 def test_a_stale_result_from_a_clock_that_is_ahead_is_made_again(copied):
@@ -201,7 +215,8 @@ def test_a_bad_study_file_stops_before_any_job(built, tmp_path):
     bad = Workspace(tmp_path / "bad", built.package)
     with edited(bad.folder / "study.yaml", "runs: 2", "runs: 2\nruns: 3"):
         output = bad.start().communicate()[0]
-    assert "duplicate key 'runs'" in output and "Traceback" not in output
+    assert re.fullmatch(r"error: .*study.yaml: duplicate key 'runs'.*", output.splitlines()[-1])
+    assert "Traceback" not in output and 'File "' not in output
     assert not Path(bad.folder, "results").exists()
 
 

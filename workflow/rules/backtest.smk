@@ -1,6 +1,9 @@
+# Run each back-test, then put them all in one table and on one page.
+
+
 rule run_backtest:
     input:
-        data=lambda wildcards: local(list(study.histories[wildcards.data].files)),
+        data=lambda wildcards: local(study.histories[wildcards.data].files_inside),
         stale=if_stale(layout.TRIAL),
     output:
         layout.TRIAL,
@@ -13,7 +16,6 @@ rule run_backtest:
         command=command("run_backtest"),
         snapshot=untracked(SNAPSHOT),
         file=lambda wildcards: layout.TRIAL.format(**wildcards),
-        code=lambda wildcards: trial_code(plan.trial(wildcards)),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {params.file:q} {output:q}"
 
@@ -34,7 +36,5 @@ rule report_backtests:
     params:
         command=command("report_backtests"),
         snapshot=untracked(SNAPSHOT),
-        study=backtests_digest(study),
-        code=exhibit_code("report_backtests"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {output:q}"

@@ -1,3 +1,6 @@
+# Find the policy that each cell's losses are measured from.
+
+
 rule solve_benchmark:
     input:
         model=plan.ask(layout.BENCHMARK, "model"),
@@ -15,6 +18,5 @@ rule solve_benchmark:
     params:
         command=command("solve_benchmark"),
         task=plan.ask(layout.BENCHMARK, "task_json"),
-        code=plan.ask(layout.BENCHMARK, "code"),
     shell:
         "{params.command:q} {log:q} {params.task:q} {input.model:q} {output:q}"

@@ -1,23 +1,25 @@
 # Read the study, check all of it, plan its jobs, and find which results are stale.
+#
+# The results' own digests decide what is stale, so no rule lists its code or study as a param.
 
 import sys
-import warnings
-from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
-
-from dynfolio import DynfolioError
-from dynfolio.reporting.study.contents import figure_titles, table_titles
-from dynfolio.study.planning import layout
-from dynfolio.study.storage.digests import code_digest, digest
-from dynfolio.study.config.expansion import load_study
-from dynfolio.study.planning.plan import Plan
-from dynfolio.study.storage.provenance import backtests_digest, exhibit_code, trial_code
-from dynfolio.study.storage.snapshot import read_snapshot, write_snapshot
-from dynfolio.study.storage.staleness import Audit, leftovers
-from dynfolio.study.runner.workers import launcher
+from dynfolio.workflow import (
+    Audit,
+    Plan,
+    digest,
+    figure_titles,
+    launcher,
+    layout,
+    leftovers,
+    load_study,
+    plain_messages,
+    read_snapshot,
+    table_titles,
+    write_snapshot,
+)
 
 RESULTS = workflow.modifier.path_modifier.replace_prefix("results/")
 SNAPSHOT = Path(workflow.sourcecache.runtime_cache_path, f"dynfolio-{digest(RESULTS)}.pickle")
@@ -25,43 +27,33 @@ MARKER = f".snakemake/dynfolio/stale-{digest(RESULTS)}"
 RULES_FOLDER = str(workflow.current_basedir.get_path_or_uri(secret_free=True))
 
 
-@contextmanager
-def plain_messages():
-    """dynfolio's errors and warnings in one line each, without a traceback."""
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: tell(f"warning: {message}")
-            yield
-        return
-    except DynfolioError as error:
-        message = str(error)
-    raise WorkflowError(message) from None
-
-
 def tell(message):
+    """Print it once, although every job on a cluster reads this file again."""
     if workflow.is_main_process:
         print(message, file=sys.stderr)
 
 
-def study_sources():
+def read_study():
     """dynfolio reads the files itself: `configfile:` would pass over a duplicate key."""
     if not workflow.modifier.is_main_snakefile():
-        return [workflow.source_path("../../config/config.yaml")], config
-    files, overrides = list(workflow.overwrite_configfiles), workflow.config_settings.config
+        return load_study([workflow.source_path("../../config/config.yaml")], config)
+    files = list(workflow.overwrite_configfiles)
+    overrides = workflow.config_settings.config
     has_own_study = files or {"study", "experiments", "backtests"} & set(overrides)
     if workflow.config_settings.replace_workflow_config and has_own_study:
-        return files, overrides
-    return [Path(workflow.basedir, "config/config.yaml"), *files], overrides
+        return load_study(files, overrides)
+    return load_study([Path(workflow.basedir, "config/config.yaml"), *files], overrides)
 
 
 def read_plan():
     """A cluster job reads this file again, perhaps hours later, and must see the same study."""
     if workflow.is_main_process or not SNAPSHOT.exists():
-        write_snapshot(load_study(*study_sources()), SNAPSHOT)
+        write_snapshot(read_study(), SNAPSHOT)
     return Plan(read_snapshot(SNAPSHOT))
 
 
 def find_stale():
+    """The files whose jobs must run again."""
     if not workflow.is_main_process:
         return {}
     audit = Audit(plan, RESULTS, script_file)
@@ -69,18 +61,25 @@ def find_stale():
     exhibit_names = table_titles(study) | figure_titles(study)
     for notice in [*audit.notices(), *leftovers(RESULTS, exhibit_names)]:
         tell(f"note: {notice}")
-    pages = {layout.BACKTEST_REPORT: study.backtests, layout.REPORT: study.experiments}
-    for page in filter(pages.get, pages):
-        place = layout.under(RESULTS, page)
-        tell(f"report: {place.resolve() if workflow.overwrite_workdir else place}")
     return audit.stale
+
+
+def name_page(page):
+    """`dynfolio run` looks for this line."""
+    place = layout.under(RESULTS, page)
+    if workflow.overwrite_workdir:
+        place = place.resolve()
+    tell(f"report: {place}")
 
 
 def if_stale(pattern):
     """An input that Snakemake takes for newly changed just when the job's result is stale."""
-    return lambda wildcards: local(
-        MARKER if pattern.format(**wildcards) in stale else ancient(MARKER)
-    )
+
+    def marker(wildcards):
+        is_stale = pattern.format(**wildcards) in stale
+        return local(MARKER if is_stale else ancient(MARKER))
+
+    return marker
 
 
 def if_grouped(name):
@@ -92,7 +91,13 @@ def if_grouped(name):
 
 
 def group_of(pattern):
-    return lambda wildcards: if_grouped(plan.ask(pattern, "group")(wildcards))(wildcards)
+    """Like `if_grouped`, for a rule whose jobs the plan puts in groups."""
+
+    def group(wildcards):
+        name = plan.ask(pattern, "group")(wildcards)
+        return if_grouped(name)(wildcards)
+
+    return group
 
 
 @cache
@@ -120,10 +125,14 @@ def exhibits(titles, folder, suffix, category=None):
     return [flagged(file, labels={"name": name}) for name, file in files.items()]
 
 
-with plain_messages():
+with plain_messages(tell):
     plan = read_plan()
     study = plan.study
     stale = find_stale()
+if study.backtests:
+    name_page(layout.BACKTEST_REPORT)
+if study.experiments:
+    name_page(layout.REPORT)
 
 
 wildcard_constraints:

@@ -1,3 +1,6 @@
+# Store each model where the jobs can read it: as it was given, or fitted to data.
+
+
 rule resolve_model:
     input:
         stale=if_stale(layout.MODEL),
@@ -9,14 +12,13 @@ rule resolve_model:
     params:
         command=command("resolve_model"),
         snapshot=untracked(SNAPSHOT),
-        model=lambda wildcards: digest(plan.model_text(wildcards.model)),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {wildcards.model:q} {output:q}"
 
 
 rule fit_model:
     input:
-        data=lambda wildcards: local(list(study.models[wildcards.model].files)),
+        data=lambda wildcards: local(study.models[wildcards.model].files_inside),
         stale=if_stale(layout.FITTED_MODEL),
     output:
         layout.FITTED_MODEL,
@@ -28,6 +30,5 @@ rule fit_model:
     params:
         command=command("fit_model"),
         snapshot=untracked(SNAPSHOT),
-        code=lambda wildcards: code_digest("study.jobs.fitting"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {wildcards.model:q} {output:q}"

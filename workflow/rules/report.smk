@@ -1,3 +1,6 @@
+# Gather the runs, and make the summary, the tables, the figures and the page.
+
+
 rule summarise_runs:
     input:
         cells=plan.results,
@@ -17,8 +20,6 @@ rule summarise_runs:
     params:
         command=command("summarise_runs"),
         snapshot=untracked(SNAPSHOT),
-        study=digest(study.resolved),
-        code=code_digest("study.jobs.summary"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {output:q}"
 
@@ -42,8 +43,6 @@ rule write_tables:
     params:
         command=command("write_tables"),
         snapshot=untracked(SNAPSHOT),
-        study=digest(study.resolved),
-        code=exhibit_code("write_tables"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
 
@@ -66,8 +65,6 @@ rule draw_figures:
     params:
         command=command("draw_figures"),
         snapshot=untracked(SNAPSHOT),
-        study=digest(study.resolved),
-        code=exhibit_code("draw_figures"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
 
@@ -91,8 +88,6 @@ rule write_report:
         command=command("write_report"),
         snapshot=untracked(SNAPSHOT),
         folder=untracked(RULES_FOLDER),
-        study=digest(study.resolved),
-        code=exhibit_code("write_report"),
     shell:
         "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
         " {params.folder:q} {input.figures:q}"

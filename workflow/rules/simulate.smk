@@ -1,3 +1,6 @@
+# Draw the paths, which all the methods of a run share.
+
+
 rule simulate_paths:
     input:
         model=plan.ask(layout.PATHS, "model"),
@@ -14,6 +17,5 @@ rule simulate_paths:
     params:
         command=command("simulate_paths"),
         task=plan.ask(layout.PATHS, "task_json"),
-        code=plan.ask(layout.PATHS, "code"),
     shell:
         "{params.command:q} {log:q} {params.task:q} {input.model:q} {output:q}"

@@ -1,3 +1,6 @@
+# Solve and score a batch of runs of one method on one cell.
+
+
 rule solve_batch:
     input:
         model=plan.ask(layout.RUNS, "model"),
@@ -15,6 +18,5 @@ rule solve_batch:
     params:
         command=command("solve_batch"),
         task=plan.ask(layout.RUNS, "task_json"),
-        code=plan.ask(layout.RUNS, "code"),
     shell:
         "{params.command:q} {log:q} {params.task:q} {input.model:q} {output:q} {input.paths:q}"

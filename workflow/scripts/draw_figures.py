@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.reporting.study.figures import draw_figures
-from dynfolio.study.jobs.exhibits import stamping
-from dynfolio.study.jobs.logs import logged
+from dynfolio.workflow import draw_figures, logged, stamping
 
 log, snapshot, runs, stamp, *figures = sys.argv[1:]
 with logged(log), stamping(snapshot, runs, stamp, script=__file__) as study:

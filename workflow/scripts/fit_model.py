@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.study.jobs.fitting import fit_model
-from dynfolio.study.jobs.logs import logged
-from dynfolio.study.storage.snapshot import read_snapshot
+from dynfolio.workflow import fit_model, logged, read_snapshot
 
 log, snapshot, key, output = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.reporting.backtest.sweeps import report_backtests
-from dynfolio.study.jobs.logs import logged
-from dynfolio.study.storage.snapshot import read_snapshot
+from dynfolio.workflow import logged, read_snapshot, report_backtests
 
 log, snapshot, stamp, summary, page = sys.argv[1:]
 with logged(log):

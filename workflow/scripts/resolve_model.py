@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.study.jobs.logs import logged
-from dynfolio.study.storage.snapshot import read_snapshot
-from dynfolio.study.storage.store import write_model
+from dynfolio.workflow import logged, read_snapshot, write_model
 
 log, snapshot, key, output = sys.argv[1:]
 with logged(log):

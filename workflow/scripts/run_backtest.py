@@ -1,9 +1,6 @@
 import sys
 
-from dynfolio.study.jobs.backtesting import run_backtest
-from dynfolio.study.jobs.logs import logged
-from dynfolio.study.planning.plan import Plan
-from dynfolio.study.storage.snapshot import read_snapshot
+from dynfolio.workflow import Plan, logged, read_snapshot, run_backtest
 
 log, snapshot, name, output = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.study.jobs.logs import logged
-from dynfolio.study.jobs.simulating import simulate_paths
-from dynfolio.study.planning.tasks import Simulation, from_json
+from dynfolio.workflow import Simulation, from_json, logged, simulate_paths
 
 log, task, model, output = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.study.jobs.logs import logged
-from dynfolio.study.jobs.solving import solve_batch
-from dynfolio.study.planning.tasks import Solving, from_json
+from dynfolio.workflow import Solving, from_json, logged, solve_batch
 
 log, task, model, output, *paths = sys.argv[1:]
 with logged(log):

@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.study.jobs.logs import logged
-from dynfolio.study.jobs.solving import solve_benchmark
-from dynfolio.study.planning.tasks import Benchmarking, from_json
+from dynfolio.workflow import Benchmarking, from_json, logged, solve_benchmark
 
 log, task, model, result, policy = sys.argv[1:]
 with logged(log):

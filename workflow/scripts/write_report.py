@@ -1,8 +1,6 @@
 import sys
 
-from dynfolio.reporting.study.page import write_study_page
-from dynfolio.study.jobs.exhibits import stamping
-from dynfolio.study.jobs.logs import logged
+from dynfolio.workflow import logged, stamping, write_study_page
 
 log, snapshot, runs, stamp, page, workflow_folder, *figures = sys.argv[1:]
 with logged(log), stamping(snapshot, runs, stamp, script=__file__) as study:

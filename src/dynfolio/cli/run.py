@@ -1,13 +1,15 @@
 """`dynfolio run`."""
 
+import contextlib
+import io
+import os
 import re
 import signal
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -17,72 +19,126 @@ from dynfolio.core.errors import InputError
 
 PASSES_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 
+_DEFAULT_LOG = Path("results/logs/snakemake.log")
+_DRY_RUN = {"-n", "--dry-run", "--dryrun"}
+_TOTAL = re.compile(r"total +(\d+)\s*")
 _STEPS = re.compile(r"(\d+) of (\d+) steps")
+_TRACEBACK = re.compile(r'  File ".*", line \d+')
 _FOR_THE_USER = ("warning: ", "note: ", "error: ", "Nothing to be done")
 _REPORT = "report: "  # the workflow names each page in such a line
-_LAST_LINES = 15
+_LAST_LINES = 15  # enough for Snakemake's last error, and within one screen
 
 
 def run(
     context: typer.Context,
-    cores: Annotated[str, flag("Jobs at once, or all.", "N")] = "all",
-    log: Annotated[Path, flag("Where Snakemake's own output goes.", "FILE")] = Path(
-        "results/logs/snakemake.log"
-    ),
+    cores: Annotated[
+        str | None, flag("Jobs at once, or all. By default the profile's, or else all.", "N")
+    ] = None,
+    log: Annotated[Path, flag("Where Snakemake's own output goes.", "FILE")] = _DEFAULT_LOG,
 ) -> None:
     """Run this folder's study, showing only its progress. Other arguments go to Snakemake."""
-    from dynfolio.reporting.progress_line import show_progress
-
-    command = [sys.executable, "-m", "snakemake", "--cores", cores, *context.args]
-    if {"-n", "--dry-run", "--dryrun"} & set(context.args):  # its output is all that is wanted
+    command = [sys.executable, "-m", "snakemake", *_cores_flag(cores, context.args), *context.args]
+    if _DRY_RUN & set(context.args):  # its output is all that is wanted
         raise typer.Exit(subprocess.call(command))
-    try:
-        log.parent.mkdir(parents=True, exist_ok=True)
-        kept = log.open("w", encoding="utf-8", buffering=1)
-    except OSError as error:
-        raise InputError(f"cannot write {log}: {error.strerror}") from None
-    lines = []
-    with kept, show_progress("Planning the jobs"), ExitStack() as stack:
-        snakemake = stack.enter_context(
-            subprocess.Popen(
-                command,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                text=True,
-                errors="replace",
-            )
-        )
-        # Snakemake gets an interrupt too, and needs time to tidy up.
-        stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
-        stop = signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())
-        stack.callback(signal.signal, signal.SIGTERM, stop)
-        for line in _counting_steps(snakemake.stdout or []):
-            kept.write(line)
-            lines.append(line.rstrip())
-            if line.startswith(_FOR_THE_USER):
-                print(lines[-1], file=sys.stderr)
-    if snakemake.returncode:
-        if not any(line.startswith("error: ") for line in lines):
-            print(*lines[-_LAST_LINES:], sep="\n", file=sys.stderr)
-        print(f"The study did not finish. The full log is {log}", file=sys.stderr)
+    with _opened(log) as file:
+        code, lines = _follow(command, file)
+    if code:
+        _explain_failure(lines, log)
         raise typer.Exit(1)
     print(f"The full log is {log}")
-    for page in [line.removeprefix(_REPORT) for line in lines if line.startswith(_REPORT)]:
+    pages = [line.removeprefix(_REPORT) for line in lines if line.startswith(_REPORT)]
+    for page in pages:
         if Path(page).exists():
             print(f"The report is {page}")
 
 
+def _cores_flag(cores: str | None, arguments: list[str]) -> list[str]:
+    """A flag overrides a profile, so the default is passed only where no profile has its own."""
+    if cores is None and _may_have_profile(arguments) and _is_told_cores(arguments):
+        return []
+    return ["--cores", cores or "all"]
+
+
+def _may_have_profile(arguments: list[str]) -> bool:
+    """A quick test, which spares the usual run from loading Snakemake twice."""
+    flags = ("--prof", "--workflow-prof", "--snakefile", "-s")
+    if "SNAKEMAKE_PROFILE" in os.environ or any(word.startswith(flags) for word in arguments):
+        return True
+    return any(b"cores" in file.read_bytes() for file in Path("profiles/default").glob("*.yaml"))
+
+
+def _is_told_cores(arguments: list[str]) -> bool:
+    """Whether Snakemake finds a number of cores or jobs in these arguments and their profiles."""
+    from snakemake.cli import parse_args
+
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            _, settings = parse_args(arguments)
+    except (Exception, SystemExit):
+        return False  # the run itself will say what is wrong
+    return settings.cores is not None or settings.jobs is not None
+
+
+def _opened(log: Path) -> TextIO:
+    try:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        return log.open("w", encoding="utf-8", buffering=1)
+    except OSError as error:
+        raise InputError(f"cannot write {log}: {error.strerror}") from None
+
+
+def _follow(command: list[str], log: TextIO) -> tuple[int, list[str]]:
+    """Run Snakemake to its end. Return its exit code, and the lines that it printed."""
+    from dynfolio.reporting.progress_line import show_progress
+
+    lines = []
+    snakemake = subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    )
+    with show_progress("Planning the jobs"), snakemake, _leaving_signals_to(snakemake):
+        for line in _counting_steps(snakemake.stdout or []):
+            log.write(line)
+            lines.append(line.rstrip())
+            if line.startswith(_FOR_THE_USER):
+                print(line.rstrip(), file=sys.stderr)
+    return snakemake.returncode, lines
+
+
+@contextlib.contextmanager
+def _leaving_signals_to(snakemake: subprocess.Popen[str]) -> Iterator[None]:
+    """Snakemake gets an interrupt too, and needs time to tidy up."""
+    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    on_terminate = signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, on_interrupt)
+        signal.signal(signal.SIGTERM, on_terminate)
+
+
 def _counting_steps(lines: Iterable[str]) -> Iterator[str]:
     """Pass the lines on, with a bar on a terminal and otherwise a line for each tenth."""
-    steps, tenths = None, 0
+    bar = None
+    tenths_shown = 0
     for line in lines:
-        if not steps and (counts := re.fullmatch(r"total +(\d+)\s*", line)):
-            steps = progress.steps("Running the jobs", range(int(counts[1])))
-            next(steps, None)
-        elif (found := _STEPS.match(line)) and steps:
-            next(steps, None)
-            done, total = map(int, found.groups())
-            if 10 * done // total > tenths and not sys.stderr.isatty():
+        planned = _TOTAL.fullmatch(line)
+        finished = _STEPS.match(line)
+        if planned and bar is None:
+            bar = progress.steps("Running the jobs", range(int(planned[1])))
+            next(bar, None)
+        elif finished and bar is not None:
+            next(bar, None)
+            done, total = map(int, finished.groups())
+            tenths = 10 * done // total
+            if tenths > tenths_shown and not sys.stderr.isatty():
                 print(f"{done} of {total} jobs are done", file=sys.stderr)
-                tenths = 10 * done // total
+                tenths_shown = tenths
         yield line
+
+
+def _explain_failure(lines: list[str], log: Path) -> None:
+    is_explained = any(line.startswith("error: ") for line in lines)
+    if not is_explained:
+        messages = [line for line in lines if not _TRACEBACK.match(line)]
+        print(*messages[-_LAST_LINES:], sep="\n", file=sys.stderr)
+    print(f"The study did not finish. The full log is {log}", file=sys.stderr)

@@ -11,10 +11,12 @@ from dynfolio.core.spelling import keyword
 
 def schema(kind: Annotated[str, Argument(help="study or model.")]) -> None:
     """Print the JSON Schema of a study file or a model file, for an editor."""
-    print(json.dumps(json_schema(keyword("kind of file", kind, ("study", "model"))), indent=1))
+    kind = keyword("kind of file", kind, ("study", "model"))
+    print(json.dumps(json_schema(kind), indent=1))
 
 
 def json_schema(kind: str) -> dict[str, Any]:
+    """The JSON Schema of a "study" or a "model" file, made from its validator."""
     from pydantic.json_schema import GenerateJsonSchema
 
     from dynfolio.files.model_file import ModelFile
@@ -27,12 +29,22 @@ def json_schema(kind: str) -> dict[str, Any]:
     file = StudyFile if kind == "study" else ModelFile
     found = file.model_json_schema(schema_generator=Untitled)
     if kind == "study":
-        # A file that is laid over another may leave these to it.
-        for section in (found, *map(found["$defs"].get, ("ExperimentSection", "BacktestSection"))):
-            del section["required"]
-        data_keys = found["$defs"]["DataSection"]["properties"]
-        for flags in FLAGS.values():
-            for key, (_, text) in flags.items():
-                data_keys[key]["description"] = text
-        data_keys |= {"start": data_keys["from"], "end": data_keys["to"]}
+        _require_nothing(found)
+        _describe_data_keys(found["$defs"]["DataSection"]["properties"])
     return {"$schema": Untitled.schema_dialect, **found}
+
+
+def _require_nothing(study: dict[str, Any]) -> None:
+    """A file that is laid over another may leave any key to it."""
+    del study["required"]
+    del study["$defs"]["ExperimentSection"]["required"]
+    del study["$defs"]["BacktestSection"]["required"]
+
+
+def _describe_data_keys(keys: dict[str, Any]) -> None:
+    """Give each the help of its flag, and add the names that Python uses for the window."""
+    for flags in FLAGS.values():
+        for key, (_, text) in flags.items():
+            keys[key]["description"] = text
+    keys["start"] = keys["from"]
+    keys["end"] = keys["to"]

@@ -1,17 +1,25 @@
 """The version of each stored format. A release opens every version up to its own.
 
-A file is stamped with the oldest version that can hold it, so older releases open what they can.
+A file is stamped with the oldest version whose schema can hold it, so older releases open what they
+can. `released.py` has those schemas.
 """
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 from dynfolio.core.errors import InputError
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.model import Model
+from dynfolio.files.released import RELEASED, Format, fits
 
-FORMAT_VERSIONS = {"model": 2, "study": 2, "policy": 2, "paths": 2, "results": 2}
-# The keys of models, problems and studies that version 2 added.
-_ADDED: tuple[str, ...] = ("cash", "inflation", "spending", "discount", "eis", "bequest", "costs")
-_ADDED += ("shrink", "debias", "backtests", "backtest")
+NEWEST = max(RELEASED) + 1
+FORMAT_VERSIONS = dict.fromkeys(("model", "study", "policy", "paths", "results"), NEWEST)
+
+# Every key of a model or a problem, those that are added later included.
+_INPUT_KEYS = {field.name for kind in (Model, Problem) for field in fields(kind)}
+# Results of version 2 also quote these inputs, outside the sections that they belong to.
+_LOOSE_KEYS_OF_2 = {"discount", "eis", "bequest", "inflation", "shrink", "debias", "backtest"}
 
 
 class NewerFormatError(InputError):
@@ -19,17 +27,16 @@ class NewerFormatError(InputError):
 
 
 def version_for(*contents: Mapping[str, Any]) -> int:
-    """For a file that holds these models, problems or experiments, as plain values."""
+    """The version of a file that holds these plain values.
 
-    def is_new(content: Any) -> bool:
-        if not isinstance(content, Mapping):
-            return False
-        return any(content.get(key) for key in _ADDED) or is_new(content.get("model"))
-
-    return 2 if any(map(is_new, contents)) else 1
+    Each is a study, a model, a problem, or a result that quotes some keys of those. A result's own
+    keys, such as `cer`, need no new version, since a reader passes over any that it does not know.
+    """
+    return max(map(_oldest_version, contents), default=1)
 
 
 def check_version(kind: str, found: object, source: object) -> None:
+    """Refuse a file whose `format_version` is no version, or is that of a later release."""
     newest = FORMAT_VERSIONS[kind]
     text = str(found).strip().removesuffix(".0")
     if not text.isdecimal() or int(text) < 1:
@@ -39,3 +46,22 @@ def check_version(kind: str, found: object, source: object) -> None:
             f"{source} has {kind} format_version {text}, but this dynfolio reads up to {newest}: "
             "upgrade dynfolio"
         )
+
+
+def _oldest_version(content: Mapping[str, Any]) -> int:
+    least = 2 if any(content.get(key) for key in _LOOSE_KEYS_OF_2) else 1
+    for version, schema in RELEASED.items():
+        if version >= least and _holds(schema, content):
+            return version
+    return NEWEST
+
+
+def _holds(schema: Format, content: Mapping[str, Any]) -> bool:
+    if "experiments" in content or "backtests" in content:
+        return fits(content, schema.study)
+    outline = schema.model | schema.problem
+    model = content.get("model")
+    if isinstance(model, Mapping) and "data" in model:
+        outline["model"] = schema.data
+    inputs = {key: value for key, value in content.items() if key in _INPUT_KEYS}
+    return fits(inputs, outline)

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import DynfolioWarning, InputError
+from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.problem import DYNAMIC, STRATEGIES
 from dynfolio.core.market.starts import DEFAULT_START
 from dynfolio.data.options import DataOptions
@@ -52,6 +53,7 @@ def _experiment_name(name: str) -> str:
 
 
 def _between(name: str, least: int, most: int) -> GetPydanticSchema:
+    """For a whole number with limits, which an editor then knows too."""
     check = AfterValidator(lambda value: checks.integer(name, value, least, most))
     return GetPydanticSchema(
         check.__get_pydantic_core_schema__,
@@ -77,16 +79,10 @@ def _model(value: object) -> object:
 
 def _with_settings(schema: dict[str, Any]) -> dict[str, Any]:
     """Name each method's settings, for an editor to offer."""
-    methods = {
-        name: {
-            "type": "object",
-            "properties": {
-                key.name: {"default": key.default} for key in fields(method_class(name))
-            },
-            "additionalProperties": False,
-        }
-        for name in METHODS
-    }
+    methods = {}
+    for name in METHODS:
+        settings = {field.name: {"default": field.default} for field in fields(method_class(name))}
+        methods[name] = {"type": "object", "properties": settings, "additionalProperties": False}
     return {**schema, "properties": methods}
 
 
@@ -103,6 +99,9 @@ class ConstraintsSection(Section):
     )
     upper: Many[Number] | None = Field(default=None, description="The most weight, likewise.")
     max_total: Number = Field(default=1.0, description="The cap on the weights' sum.")
+
+    def built(self) -> Constraints:
+        return Constraints(**dict(self))
 
 
 class Inherited(Section):
@@ -188,6 +187,8 @@ class StudyFile(Inherited):
 
 
 class Layer(NamedTuple):
+    """One of the files that make up a study, or the command line's overrides."""
+
     source: str
     content: Mapping[str, Any]
 
@@ -195,9 +196,11 @@ class Layer(NamedTuple):
 def read_layers(files: Sequence[PathLike], overrides: Mapping[str, Any]) -> list[Layer]:
     """Files in order, then any that `study=FILE` names, then the other overrides."""
     rest = dict(overrides)
-    paths = [Path(file) for file in [*files, *map(str, as_list(rest.pop("study", [])))]]
-    layers = [Layer(str(path), read_yaml(path)) for path in paths]
-    return [*layers, Layer(_COMMAND_LINE, rest)] if rest else layers
+    named = [str(file) for file in as_list(rest.pop("study", []))]
+    layers = [Layer(str(Path(file)), read_yaml(Path(file))) for file in [*files, *named]]
+    if rest:
+        layers.append(Layer(_COMMAND_LINE, rest))
+    return layers
 
 
 def combine(layers: Sequence[Layer]) -> StudyFile:
@@ -208,45 +211,57 @@ def combine(layers: Sequence[Layer]) -> StudyFile:
     """
     merged: dict[str, Any] = {"experiments": {}}
     homes: dict[str, str] = {}  # the layer that first had each experiment
-    for source, content in layers:
-        check_version("study", content.get("format_version", 1), source)
-        named = {kind: content[kind] for kind in _KINDS if isinstance(content.get(kind), Mapping)}
-        known = {kind: merged.get(kind) or {} for kind in named}
-        if any(name not in known[kind] for kind in named for name in named[kind]):
-            merged.update(build=[name for given in named.values() for name in given], title=None)
-        merged = {**merged, **content}
-        for kind, given in named.items():
-            merged[kind] = known[kind] | {
-                name: {**known[kind].get(name, {}), **keys} if isinstance(keys, Mapping) else keys
-                for name, keys in given.items()
-            }
-        study = parse(StudyFile, merged, source)
-        _tell_inheritance(source, content, merged, homes)
-        homes = dict.fromkeys(merged["experiments"], source) | homes
+    for layer in layers:
+        check_version("study", layer.content.get("format_version", 1), layer.source)
+        merged = _laid_over(merged, layer.content)
+        study = parse(StudyFile, merged, layer.source)
+        _tell_inheritance(layer, merged, homes)
+        for name in merged["experiments"]:
+            homes.setdefault(name, layer.source)
     return study
 
 
-def _tell_inheritance(
-    source: str, content: Mapping[str, Any], merged: Mapping[str, Any], homes: Mapping[str, str]
-) -> None:
+def _laid_over(earlier: dict[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    kinds = [kind for kind in _KINDS if isinstance(later.get(kind), Mapping)]
+    known = {kind: earlier.get(kind) or {} for kind in kinds}
+    merged = dict(earlier)
+    if any(later[kind].keys() - known[kind].keys() for kind in kinds):
+        merged["build"] = [name for kind in kinds for name in later[kind]]
+        merged["title"] = None
+    merged |= later
+    for kind in kinds:
+        merged[kind] = _merged_sections(known[kind], later[kind])
+    return merged
+
+
+def _merged_sections(known: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(known)
+    for name, keys in given.items():
+        merged[name] = {**known.get(name, {}), **keys} if isinstance(keys, Mapping) else keys
+    return merged
+
+
+def _tell_inheritance(layer: Layer, merged: Mapping[str, Any], homes: Mapping[str, str]) -> None:
     """A user who takes an experiment's name by chance must learn what came with it."""
-    given = content.get("experiments", {})
-    for name in [name for name in given if name in homes]:
-        inherited = [
-            key if key in ("title", "description") else f"{key} {_flow(value)}"
-            for key, value in merged["experiments"][name].items()
-            if key not in given[name]
-        ]
-        if "build" not in content and merged.get("build") not in (None, list(given)):
-            inherited.append(f"build {_flow(merged['build'])}")
+    given = layer.content.get("experiments", {})
+    inherits_build = "build" not in layer.content and merged.get("build") not in (None, list(given))
+    for name in given:
+        if name not in homes:
+            continue
+        keys = merged["experiments"][name]
+        inherited = [_in_brief(key, keys[key]) for key in keys if key not in given[name]]
+        if inherits_build:
+            inherited.append(_in_brief("build", merged["build"]))
         if inherited:
             message = (
-                f"{source}: the experiment {name} is also in {homes[name]}, and inherits from it: "
-                f"{'; '.join(inherited)}. To start afresh, rename it or pass "
+                f"{layer.source}: the experiment {name} is also in {homes[name]}, and inherits "
+                f"from it: {'; '.join(inherited)}. To start afresh, rename it or pass "
                 "--replace-workflow-config"
             )
             warnings.warn(message, DynfolioWarning, stacklevel=2)
 
 
-def _flow(value: object) -> str:
-    return str(value).replace("'", "")
+def _in_brief(key: str, value: object) -> str:
+    if key in ("title", "description"):
+        return key
+    return f"{key} {value}".replace("'", "")

@@ -1,6 +1,6 @@
 """The job that runs one back-test, and the file in which its track record is kept."""
 
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,46 +12,68 @@ from dynfolio.estimation.backtesting import backtest
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.files.atomic import PathLike
 from dynfolio.study.planning.design import DataModel, Trial
+from dynfolio.study.planning.identity import telling_fields
 from dynfolio.study.storage.provenance import of_trial
+from dynfolio.study.storage.software import versions_in_use
 from dynfolio.study.storage.store import read_record, write_record
 
 _ARRAYS = ("returns", "cash", "states")
 
 
 def run_backtest(trial: Trial, data: DataModel, output: PathLike, script: PathLike) -> None:
-    provenance, arguments = of_trial(trial, data, script), trial._asdict()
+    provenance = of_trial(trial, data, script)
+    arguments = trial._asdict()
     del arguments["data"]
     result = backtest(list(data.files), **arguments, **data.options)
-    history = result.history
-    print(*history.notes, sep="\n")
-    assert result.forecasts
-    record = {
-        "history": vars(history)
-        | {name: getattr(history, name).tolist() for name in _ARRAYS}
-        | {"periods": [list(map(str, history.periods)), history.periods.freqstr]},
-        "horizon": result.horizon,
-        "power": result.power,
-        "weights": {name: held.tolist() for name, held in result.weights.items()},
-        "costs": result.costs and asdict(result.costs),
-        "forecasts": [made.tolist() for made in result.forecasts],
-        "settings": result.settings,
-        "cautions": result.cautions,
-    }
-    write_record({"backtest": record, "provenance": provenance}, output)
+    print(*result.history.notes, sep="\n")
+    record = {"backtest": _plain(result), "provenance": provenance, "versions": versions_in_use()}
+    write_record(record, output)
 
 
 def read_backtest(path: PathLike) -> Backtest:
     """The track record that a study has stored."""
-    return read_record(path, lambda content: _rebuilt(**content["backtest"]))
+    return read_record(path, lambda content: _rebuilt(content["backtest"]))
 
 
-def _rebuilt(history: dict[str, Any], **record: Any) -> Backtest:
-    labels, frequency = history["periods"]
-    history |= {key: tuple(value) for key, value in history.items() if isinstance(value, list)}
-    history |= {name: np.array(history[name]) for name in _ARRAYS}
-    history["periods"] = pd.PeriodIndex(labels, freq=frequency)
-    record["weights"] = {name: np.array(held) for name, held in record["weights"].items()}
-    record["costs"] = record["costs"] and Costs(**record["costs"])
-    record["forecasts"] = Forecasts(*map(np.array, record["forecasts"]))
-    record["cautions"] = tuple(record["cautions"])
-    return Backtest(History(**history), **record)
+def _plain(result: Backtest) -> dict[str, Any]:
+    assert result.forecasts
+    return {
+        "history": _plain_history(result.history),
+        "horizon": result.horizon,
+        "power": result.power,
+        "weights": {name: held.tolist() for name, held in result.weights.items()},
+        "costs": telling_fields(result.costs) if result.costs else None,
+        "forecasts": [made.tolist() for made in result.forecasts],
+        "settings": result.settings,
+        "cautions": result.cautions,
+    }
+
+
+def _rebuilt(plain: dict[str, Any]) -> Backtest:
+    built: dict[str, Any] = {
+        "history": _rebuilt_history(plain["history"]),
+        "weights": {name: np.array(held) for name, held in plain["weights"].items()},
+        "costs": Costs(**plain["costs"]) if plain["costs"] else None,
+        "forecasts": Forecasts(*map(np.array, plain["forecasts"])),
+        "cautions": tuple(plain["cautions"]),
+    }
+    return Backtest(**(plain | built))
+
+
+def _plain_history(history: History) -> dict[str, Any]:
+    plain = {field.name: getattr(history, field.name) for field in fields(history)}
+    for name in _ARRAYS:
+        plain[name] = plain[name].tolist()
+    plain["periods"] = [list(map(str, history.periods)), history.periods.freqstr]
+    return plain
+
+
+def _rebuilt_history(plain: dict[str, Any]) -> History:
+    labels, frequency = plain["periods"]
+    built: dict[str, Any] = {"periods": pd.PeriodIndex(labels, freq=frequency)}
+    for name, value in plain.items():
+        if name in _ARRAYS:
+            built[name] = np.array(value)
+        elif name != "periods":
+            built[name] = tuple(value) if isinstance(value, list) else value
+    return History(**built)

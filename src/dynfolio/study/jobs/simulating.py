@@ -1,6 +1,7 @@
 """Paths in Parquet: a row group for each run, with a row for each period and path."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,58 +17,75 @@ from dynfolio.study.planning.tasks import Simulation
 from dynfolio.study.storage.provenance import model_digest, of_task
 from dynfolio.study.storage.store import read_model, read_parquet, write_parquet
 
+_KEY_COLUMNS = ("run", "period", "path")
+# Random numbers hardly compress, and many jobs read them, so they are stored as they are.
+_PARQUET_OPTIONS = {
+    "compression": "none",
+    "use_dictionary": False,
+    "write_statistics": ["run"],
+    "column_encoding": dict.fromkeys(_KEY_COLUMNS, "DELTA_BINARY_PACKED"),
+}
+_FLOAT_BYTES = 8
+
 
 def simulate_paths(
     task: Simulation, model_file: PathLike, output: PathLike, script: PathLike | None = None
 ) -> None:
-    market, n_paths, periods, batch = task
+    """Draw a batch of runs, and store one block of their periods."""
     model = read_model(model_file)
-    problem = market.problem(model, gamma=1, horizon=periods.stop)
-    names = _value_columns(model)
-
-    def table(run: int) -> pa.Table:
-        paths = simulate(problem, n_paths, batch.seed, run)
-        values = np.dstack([paths.returns[periods.start :], paths.states[periods.start + 1 :]])
-        period, path = np.indices(values.shape[:2]).reshape(2, -1)
-        keys = {"run": np.full_like(path, run), "period": period + periods.start + 1, "path": path}
-        columns = keys | dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
-        arrays = {name: _to_arrow(column) for name, column in columns.items()}
-        return pa.table(arrays, pa.schema((name, a.type, False) for name, a in arrays.items()))
-
+    problem = task.market.problem(model, gamma=1, horizon=task.periods.stop)  # any gamma will do
     about = {
         "model": model.to_dict(),
-        "multiplier": market.multiplier,
+        "multiplier": task.market.multiplier,
         "initial_state": problem.start.tolist(),
-        "seed": batch.seed,
-        "n_paths": n_paths,
+        "seed": task.batch.seed,
+        "n_paths": task.n_paths,
         "provenance": of_task(task, model_digest(model), script),
     }
-    # Random numbers hardly compress, and many jobs read them, so they are stored as they are.
-    encodings = dict.fromkeys(["run", "period", "path"], "DELTA_BINARY_PACKED")
-    options = {"compression": "none", "use_dictionary": False, "write_statistics": ["run"]}
-    tables = map(table, batch.runs)
-    write_parquet(output, "paths", tables, about, column_encoding=encodings, **options)
+    tables = (_table_of_run(task, problem, run) for run in task.batch.runs)
+    write_parquet(output, "paths", tables, about, **_PARQUET_OPTIONS)
 
 
 def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths:
     """The run at `place` in its batch, from files that hold consecutive periods."""
-    n, k = problem.model.n_assets, problem.model.n_states
-    returns, states = np.empty((0, 0, n)), np.empty((0, 0, k))
-    first, plain = 0, problem.model.to_dict()
+    model = problem.model
+    returns = np.empty((0, 0, model.n_assets))
+    states = np.empty((0, 0, model.n_states))
+    n_read = 0  # periods
     for file in files:
-        table, about = read_parquet(file, "paths", place, _value_columns(problem.model))
-        if about["model"] != plain and Model.from_dict(about["model"]) != problem.model:
-            raise InputError(f"{file} holds the paths of another model: delete it and run again")
-        if first == 0:
-            returns = np.empty((problem.horizon, about["n_paths"], n))
-            states = np.empty((problem.horizon + 1, about["n_paths"], k))
+        table, about = read_parquet(file, "paths", place, _value_columns(model))
+        _check_model(file, about["model"], model)
+        n_paths = about["n_paths"]
+        if n_read == 0:
+            returns = np.empty((problem.horizon, n_paths, model.n_assets))
+            states = np.empty((problem.horizon + 1, n_paths, model.n_states))
             states[0] = problem.start
-        targets = [*returns[first:].transpose(2, 0, 1), *states[first + 1 :].transpose(2, 0, 1)]
+        # For each column, a view (periods, paths) of the place where it belongs.
+        targets = [*returns[n_read:].transpose(2, 0, 1), *states[n_read + 1 :].transpose(2, 0, 1)]
         for target, column in zip(targets, table.columns, strict=True):
-            values = _from_arrow(column).reshape(-1, about["n_paths"])
+            values = _from_arrow(column).reshape(-1, n_paths)
             target[: len(values)] = values[: len(target)]
-        first += len(values)
-    return Paths(returns[:first], states[: first + 1], market_digest(problem))
+        n_read += len(table) // n_paths
+    return Paths(returns[:n_read], states[: n_read + 1], market_digest(problem))
+
+
+def _table_of_run(task: Simulation, problem: Problem, run: int) -> pa.Table:
+    paths = simulate(problem, task.n_paths, task.batch.seed, run)
+    first = task.periods.start
+    values = np.dstack([paths.returns[first:], paths.states[first + 1 :]])
+    n_periods, n_paths, width = values.shape
+    period, path = np.indices((n_periods, n_paths)).reshape(2, -1)
+
+    columns = {"run": np.full_like(path, run), "period": period + first + 1, "path": path}
+    columns |= zip(_value_columns(problem.model), values.reshape(-1, width).T, strict=True)
+    arrays = {name: _to_arrow(column) for name, column in columns.items()}
+    fields = [pa.field(name, array.type, nullable=False) for name, array in arrays.items()]
+    return pa.table(arrays, pa.schema(fields))
+
+
+def _check_model(file: PathLike, stored: dict[str, Any], model: Model) -> None:
+    if stored != model.to_dict() and Model.from_dict(stored) != model:  # the first test is quicker
+        raise InputError(f"{file} holds the paths of another model: delete it and run again")
 
 
 def _value_columns(model: Model) -> list[str]:
@@ -82,5 +100,8 @@ def _to_arrow(values: np.ndarray) -> pa.Array:
 
 
 def _from_arrow(column: pa.ChunkedArray) -> Floats:
-    chunks = [np.frombuffer(c.buffers()[1], float, len(c), 8 * c.offset) for c in column.chunks]
+    chunks = []
+    for chunk in column.chunks:
+        _, data = chunk.buffers()
+        chunks.append(np.frombuffer(data, float, len(chunk), _FLOAT_BYTES * chunk.offset))
     return chunks[0] if len(chunks) == 1 else np.concatenate(chunks)

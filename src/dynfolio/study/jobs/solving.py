@@ -1,4 +1,7 @@
-"""The jobs that solve and score: a batch of runs of one method, and a cell's benchmark."""
+"""The jobs that solve and score: a batch of runs of one method, and a cell's benchmark.
+
+Most jobs of a study are these, so they import neither pandas, pydantic nor matplotlib.
+"""
 
 import io
 import json
@@ -23,22 +26,28 @@ from dynfolio.evaluation.score import Score, evaluate, score_of
 from dynfolio.evaluation.turnover import expected_turnover
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
-from dynfolio.methods.base import Method
+from dynfolio.methods.base import FittedPolicy, Method
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.simulation import simulate
 from dynfolio.study.jobs.simulating import read_paths
 from dynfolio.study.planning.tasks import Benchmarking, Solving
+from dynfolio.study.storage import software
 from dynfolio.study.storage.provenance import model_digest, of_task
-from dynfolio.study.storage.store import read_model, write_parquet
+from dynfolio.study.storage.store import read_about, read_model, write_parquet
 
-_RATES = ("cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se")
+Record = dict[str, Any]  # one run's row
+
 _RECORD = pa.schema(
     {
         "run": pa.int64(),
         "failure": pa.string(),
-        **dict.fromkeys(_RATES, pa.float64()),
+        "cer": pa.float64(),
+        "cer_exact": pa.float64(),
+        "cer_in_sample": pa.float64(),
+        "cer_out_of_sample": pa.float64(),
+        "cer_se": pa.float64(),
         "gap_bp": pa.float64(),
         "spending": pa.float64(),
         "turnover": pa.float64(),
@@ -50,6 +59,8 @@ _RECORD = pa.schema(
     }
 )
 _BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its own
+_BENCHMARK_SCORING_PATHS = 4 * SCORING_PATHS  # its error is in every loss, so it is halved
+_WARM_UP_HORIZON = 2  # the shortest with both a last date and an earlier one
 
 
 def solve_batch(
@@ -60,30 +71,27 @@ def solve_batch(
     script: PathLike | None = None,
 ) -> None:
     """A run that diverges is recorded with its cause, and the batch goes on."""
-    cell, solver, batch = task
-    problem = cell.problem(read_model(model_file))
+    solver = task.solver
+    problem = task.cell.problem(read_model(model_file))
     provenance = of_task(task, model_digest(problem.model), script)
-    method, records = make_method(solver.method, **dict(solver.settings)), []
-    for place, run in enumerate(batch.runs):
+    method = make_method(solver.method, **dict(solver.settings))
+    records = []
+    for run in task.batch.runs:
         try:
-            paths = None
-            if path_files:
-                paths = read_paths(path_files, place, problem)
-            elif solver.n_paths:
-                paths = simulate(problem, solver.n_paths, batch.seed, run)
-            solution, seconds = _timed(problem, method, paths, warm_up=place == 0)
-            records.append(_record(solution, seconds, batch.seed, run, _fresh_paths(problem)))
+            paths = _paths_of_run(task, problem, path_files, run)
+            solution, seconds = _timed(problem, method, paths, warm_up=run == task.batch.first)
+            records.append(_record(solution, seconds, task.batch.seed, run, _fresh_paths(problem)))
         except NumericalError as error:
             print(f"run {run}: {error}")
             records.append({"run": run, "failure": str(error)})
-    _write(
-        output,
-        records,
-        problem,
-        method=solver.method,
-        n_paths=solver.n_paths,
-        provenance=provenance,
-    )
+    about = {
+        "problem": problem.to_dict(),
+        "method": solver.method,
+        "n_paths": solver.n_paths,
+        "provenance": provenance,
+        "versions_of_inputs": _versions_of_inputs(problem, path_files),
+    }
+    write_parquet(output, "results", [_table(records)], about)
 
 
 def solve_benchmark(
@@ -94,39 +102,65 @@ def solve_benchmark(
     script: PathLike | None = None,
 ) -> None:
     """COS where it serves and vouches for its result, and else `sgbm-tilt` on many paths."""
-    cell, seed, n_paths = task
-    problem, solved = cell.problem(read_model(model_file)), None
+    problem = task.cell.problem(read_model(model_file))
     provenance = of_task(task, model_digest(problem.model), script)
-    if problem.model.n_assets == 1 and problem.model.n_states <= 1 and not problem.costs:
+    solution, seconds = _best_solution(task, problem)
+    policy = solution.policy
+
+    n_fresh = max(_BENCHMARK_SCORING_PATHS, scoring_paths(problem))
+    record = _record(solution, seconds, task.seed, _BENCHMARK_RUN, n_fresh)
+    record |= {"run": 0, "cer_in_sample": None, "gap_bp": _gap_bp(policy, record)}
+    save_policy(policy, policy_file)
+    about = {
+        "problem": problem.to_dict(),
+        "method": policy.method.name,
+        "n_paths": solution.paths.n_paths if solution.paths else None,
+        "cash_cer": _cash_cer(problem),
+        "profile": _profile(policy),
+        "provenance": provenance,
+        "versions_of_inputs": _versions_of_inputs(problem, path_files=[]),
+    }
+    write_parquet(output, "results", [_table([record])], about)
+
+
+# Solving
+
+
+def _paths_of_run(
+    task: Solving, problem: Problem, path_files: Sequence[PathLike], run: int
+) -> Paths | None:
+    if path_files:
+        return read_paths(path_files, run - task.batch.first, problem)
+    if task.solver.n_paths:
+        return simulate(problem, task.solver.n_paths, task.batch.seed, run)
+    return None
+
+
+def _best_solution(task: Benchmarking, problem: Problem) -> tuple[Solution, float]:
+    model = problem.model
+    if model.n_assets == 1 and model.n_states <= 1 and not problem.costs:
         try:
-            solved = _timed(problem, make_method("cos"), None, warm_up=True)
+            return _timed(problem, make_method("cos"), None, warm_up=True)
         except NumericalError as error:
             print(error)
-    if solved is None:
-        count = min(n_paths, most_paths(problem))
-        paths = simulate(problem, count, seed, _BENCHMARK_RUN)
-        solved = _timed(problem, make_method("sgbm-tilt"), paths, warm_up=True)
-    solution, seconds = solved
-    record = _record(
-        solution, seconds, seed, _BENCHMARK_RUN, max(4 * SCORING_PATHS, scoring_paths(problem))
-    )
-    policy = solution.policy
-    save_policy(policy, policy_file)
-    if isinstance(policy, TradingPolicy):
-        gap, surface = policy.method.gap(policy.ignoring_costs()), no_trade_band(policy)._asdict()
-        gap = gap._replace(bp=max(gap.bp + record["drag_bp"], 0.0))
-    else:
-        gap, surface = policy.method.gap(policy), profile(problem, policy)._asdict()
-    _write(
-        output,
-        [{**record, "run": 0, "cer_in_sample": None, "gap_bp": None if gap.reason else gap.bp}],
-        problem,
-        method=solution.policy.method.name,
-        n_paths=solution.paths and solution.paths.n_paths,
-        cash_cer=_cash_cer(problem),
-        profile={name: values.tolist() for name, values in surface.items()},
-        provenance=provenance,
-    )
+    n_paths = min(task.n_paths, most_paths(problem))
+    paths = simulate(problem, n_paths, task.seed, _BENCHMARK_RUN)
+    return _timed(problem, make_method("sgbm-tilt"), paths, warm_up=True)
+
+
+def _timed(
+    problem: Problem, method: Method, paths: Paths | None, warm_up: bool
+) -> tuple[Solution, float]:
+    """A solution, and the CPU seconds that it took."""
+    if warm_up:  # so that loading the kernels is not timed
+        short = replace(problem, horizon=min(problem.horizon, _WARM_UP_HORIZON))
+        solve(short, method, paths=paths)
+    before = time.process_time()
+    solution = solve(problem, method, paths=paths)
+    return solution, time.process_time() - before
+
+
+# Scoring
 
 
 def _fresh_paths(problem: Problem) -> int:
@@ -136,56 +170,86 @@ def _fresh_paths(problem: Problem) -> int:
     return SCORING_PATHS // 2 if can_guide(problem) else SCORING_PATHS
 
 
-def _cash_cer(problem: Problem) -> float:
-    """What staying in cash earns, had nothing to be sold."""
-    if not problem.model.cash:
-        return problem.model.risk_free_rate
-    nothing = ConstantMix([0.0] * problem.model.n_assets)
-    return evaluate(replace(problem, constraints=Constraints(), costs=None), nothing).cer
-
-
-def _timed(
-    problem: Problem, method: Method, paths: Paths | None, warm_up: bool
-) -> tuple[Solution, float]:
-    if warm_up:  # so that loading the kernels is not timed
-        solve(replace(problem, horizon=min(problem.horizon, 2)), method, paths=paths)
-    before = time.process_time()
-    solution = solve(problem, method, paths=paths)
-    return solution, time.process_time() - before
-
-
-def _record(solution: Solution, seconds: float, seed: int, run: int, fresh: int) -> dict[str, Any]:
-    policy, problem = solution.policy, solution.policy.problem
-    score = score_of(solution, fresh, seed, run)
-    seen = score.in_sample
-    averages = seen.mean_weights if seen else average_weights(problem, policy, seed)
-    # Fresh paths would add nothing to a grid method's exact rate, and take longer than all else.
-    exact_only = solution.paths is None and score.cer_exact is not None
-    return {
+def _record(solution: Solution, seconds: float, seed: int, run: int, n_fresh: int) -> Record:
+    policy = solution.policy
+    score = score_of(solution, n_fresh, seed, run)
+    if score.in_sample:
+        averages = score.in_sample.mean_weights
+    else:
+        averages = average_weights(policy.problem, policy, seed)
+    record = {
         "run": run,
-        **(dict.fromkeys(["cer", "cer_exact"], score.cer) if exact_only else score.to_dict()),
+        **_rates(solution, score),
         "weights": solution.weights.tolist(),
         "spending": solution.spending,
         "average_weights": averages.tolist(),
         "diagnostics": json.dumps(dict(solution.diagnostics)),
         "cpu_seconds": seconds,
-        **(_trading(policy, score) if isinstance(policy, TradingPolicy) else {}),
     }
+    if isinstance(policy, TradingPolicy):
+        record |= _trading(policy, score)
+    return record
 
 
-def _trading(policy: TradingPolicy, score: Score) -> dict[str, float]:
-    free, seed, run = policy.ignoring_costs(), score.seed, score.run
-    drag = evaluate(free.problem, free, seed=seed, run=run).cer - score.cer
-    turnover = expected_turnover(policy.problem, policy, seed, run)
-    return {"turnover": turnover.traded, "drag_bp": 1e4 * drag}
+def _rates(solution: Solution, score: Score) -> Record:
+    # Fresh paths would add nothing to a grid method's exact rate, and take longer than all else.
+    if solution.paths is None and score.cer_exact is not None:
+        return {"cer": score.cer, "cer_exact": score.cer}
+    return score.to_dict()
 
 
-def _write(output: PathLike, records: list[dict[str, Any]], problem: Problem, **about: Any) -> None:
-    # By way of JSON, since building a table from Python objects would import pandas.
+def _trading(policy: TradingPolicy, score: Score) -> Record:
+    free = policy.ignoring_costs()
+    free_score = evaluate(free.problem, free, seed=score.seed, run=score.run)
+    turnover = expected_turnover(policy.problem, policy, score.seed, score.run)
+    return {"turnover": turnover.traded, "drag_bp": 1e4 * (free_score.cer - score.cer)}
+
+
+def _gap_bp(policy: FittedPolicy, record: Record) -> float | None:
+    """The most that any policy could gain. With costs, the bound is the optimum without them."""
+    if isinstance(policy, TradingPolicy):
+        gap = policy.method.gap(policy.ignoring_costs())
+        gap_bp = max(gap.bp + record["drag_bp"], 0.0)
+    else:
+        gap = policy.method.gap(policy)
+        gap_bp = gap.bp
+    return None if gap.reason else gap_bp
+
+
+def _profile(policy: FittedPolicy) -> dict[str, Any]:
+    """What the figure of the optimal policy shows."""
+    if isinstance(policy, TradingPolicy):
+        arrays = no_trade_band(policy)._asdict()
+    else:
+        arrays = profile(policy.problem, policy)._asdict()
+    return {name: values.tolist() for name, values in arrays.items()}
+
+
+def _cash_cer(problem: Problem) -> float:
+    """What staying in cash earns, had nothing to be sold."""
+    if not problem.model.cash:
+        return problem.model.risk_free_rate
+    unconstrained = replace(problem, constraints=Constraints(), costs=None)
+    return evaluate(unconstrained, ConstantMix([0.0] * problem.model.n_assets)).cer
+
+
+# Storing
+
+
+def _versions_of_inputs(problem: Problem, path_files: Sequence[PathLike]) -> list[dict[str, str]]:
+    """Those that drew the stored paths, and that fitted the model if a study did."""
+    records = [software.recorded_in(read_about(file)) for file in path_files]
+    of_fit = software.recorded_in(problem.model.source or {})
+    if of_fit:
+        records.append(of_fit)
+    return software.distinct(records)
+
+
+def _table(records: list[Record]) -> pa.Table:
+    """By way of JSON, since building a table from Python objects would import pandas."""
     lines = "\n".join(map(json.dumps, records)).encode()
-    table = arrow_json.read_json(
+    return arrow_json.read_json(
         io.BytesIO(lines),
         arrow_json.ReadOptions(use_threads=False, block_size=len(lines) + 1),
         arrow_json.ParseOptions(explicit_schema=_RECORD),
     )
-    write_parquet(output, "results", [table], {"problem": problem.to_dict(), **about})

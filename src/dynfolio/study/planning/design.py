@@ -3,8 +3,10 @@
 Equal values are equal whatever was typed, so experiments that share a cell share its files.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from dynfolio.core.investor.constraints import Constraints
@@ -16,7 +18,20 @@ from dynfolio.core.market.starts import labelled_state
 from dynfolio.files.versions import version_for
 
 EXHIBITS = ("sweep", "allocation", "dates", "errors", "drag")
-CLAIMS, POLICY, TIME = OVERVIEWS = ("paper_claims", "optimal_policy", "loss_against_time")
+
+# The tables and figures that belong to the whole study, and to no one experiment.
+CLAIMS = "paper_claims"
+POLICY = "optimal_policy"
+TIME = "loss_against_time"
+OVERVIEWS = (CLAIMS, POLICY, TIME)
+
+_FIRST_BATCH = 10  # the default number of runs, so a default study has one job for each solver
+_LATER_BATCHES = 100  # the paper's number of runs, so that its study adds only one more
+
+
+def is_outside(file: Path) -> bool:
+    """Whether a path with no needless `..` leads out of the working directory."""
+    return file.is_absolute() or file.parts[0] == ".."
 
 
 class Market(NamedTuple):
@@ -43,9 +58,15 @@ class Cell(NamedTuple):
     costs: Costs | None = None
 
     def problem(self, model: Model) -> Problem:
-        keys = "strategy", "constraints", "spending", "costs"
-        investor = {key: getattr(self, key) for key in keys}
-        return self.market.problem(model, self.gamma, self.horizon, **investor)
+        return self.market.problem(
+            model,
+            self.gamma,
+            self.horizon,
+            strategy=self.strategy,
+            constraints=self.constraints,
+            spending=self.spending,
+            costs=self.costs,
+        )
 
 
 class Solver(NamedTuple):
@@ -75,6 +96,11 @@ class DataModel:
     files: tuple[str, ...]
     options: dict[str, Any]  # of `dynfolio.fit`
 
+    @property
+    def files_inside(self) -> list[str]:
+        """Those within the working directory, whose paths stay the same when it moves."""
+        return [file for file in self.files if not is_outside(Path(file))]
+
     def count(self, *roles: str) -> int:
         """How many columns the options name for these roles, or 0 if that is left to the data."""
         given = [name for role in roles for name in self.options.get(role, ())]
@@ -89,13 +115,17 @@ class DataModel:
     @property
     def n_states(self) -> int:
         """As far as the options say: a known layout may bring a predictor of its own."""
-        moves = "inflation" in self.options or self.options.get("cash") == "moving"
         predictors = self.count("predictors", "log_predictors")
-        return predictors + moves if predictors else 0
+        if not predictors:
+            return 0
+        cash_moves = "inflation" in self.options or self.options.get("cash") == "moving"
+        return predictors + 1 if cash_moves else predictors
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """Each of its cells is solved by each of its solvers."""
+
     name: str
     title: str
     description: str
@@ -117,7 +147,7 @@ class Trial(NamedTuple):
     train: int | None
     rolling: bool
     constraints: Constraints
-    benchmark: float | tuple[float, ...] | None
+    benchmark: float | tuple[float, ...] | Mapping[str, float] | None
     method: str
     n_paths: int | None
     seed: int
@@ -125,6 +155,8 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class BacktestSweep:
+    """The back-tests under one name in a study file."""
+
     name: str
     title: str
     description: str
@@ -133,6 +165,8 @@ class BacktestSweep:
 
 @dataclass(frozen=True)
 class Study:
+    """All that a study file asks for, checked."""
+
     title: str
     seed: int
     batch_size: int | None
@@ -146,13 +180,15 @@ class Study:
 
     @property
     def format_version(self) -> int:
-        """Of its file, and of its results."""
+        """The version of its file, and of its results."""
         models = [model.to_dict() for model in self.models.values() if isinstance(model, Model)]
-        return version_for(self.resolved, *self.resolved["experiments"].values(), *models)
+        return version_for(self.resolved, *models)
 
     def batches(self, runs: int) -> list[Batch]:
         """By default ten runs, then up to each hundred: so a longer study reuses a short one."""
-        size = self.batch_size
-        firsts = range(0, runs, size) if size else [0, 10, *range(100, runs, 100)]
+        if self.batch_size:
+            firsts = list(range(0, runs, self.batch_size))
+        else:
+            firsts = [0, _FIRST_BATCH, *range(_LATER_BATCHES, runs, _LATER_BATCHES)]
         edges = [*(first for first in firsts if first < runs), runs]
         return [Batch(self.seed, first, end - 1) for first, end in pairwise(edges)]

@@ -5,9 +5,11 @@ import re
 from pathlib import Path
 
 from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.planning.design import Batch, Cell, Market, Solver, Trial
+from dynfolio.study.planning.design import Batch, Cell, DataModel, Market, Solver, Trial
+from dynfolio.study.planning.identity import added_fields, first_fields, spelt
 
 _MARKET = "model={model}/M={multiplier}/start={start}"
 _CELL = _MARKET + "/{investor}/gamma={gamma}/horizon={horizon}"
@@ -20,30 +22,36 @@ RUNS = f"results/cells/{_CELL}/{{solver}}/{_BATCH}.parquet"
 BENCHMARK = f"results/cells/{_CELL}/benchmark_seed={{seed}}.parquet"
 BENCHMARK_POLICY = BENCHMARK.replace(".parquet", ".npz")
 ALL_RUNS = "results/runs.parquet"
-SUMMARY, TIMINGS, RESOLVED = SUMMARIES = (
-    "results/summary.csv",
-    "results/timings.csv",
-    "results/study.yaml",
-)
+SUMMARY = "results/summary.csv"
+TIMINGS = "results/timings.csv"
+RESOLVED = "results/study.yaml"
+SUMMARIES = (SUMMARY, TIMINGS, RESOLVED)
 REPORT = "results/report.html"
 TRIAL = "results/backtests/data={data}/gamma={gamma}/horizon={horizon}/{variant}.json"
-BACKTEST_SUMMARY, BACKTEST_REPORT = "results/backtests.csv", "results/backtests.html"
+BACKTEST_SUMMARY = "results/backtests.csv"
+BACKTEST_REPORT = "results/backtests.html"
 # What each of the last rules writes, within the results folder.
 EXHIBITS = {"write_tables": "tables/*", "draw_figures": "figures/*", "write_report": "report.html"}
 
-_LONGEST_PART = 80
+# Stored results are found by name, so these three cannot change.
+_LONGEST_PART = 80  # well within the 255 bytes that file systems allow a name
+LONGEST_NAME = 40  # of the text before a digest, which is only there to be recognised
+_DIGEST_LENGTH = 8  # 32 bits, to tell apart the few files that share that text
 
 
 def log_of(pattern: str) -> str:
-    return pattern.replace("results/", "results/logs/", 1).rpartition(".")[0] + ".log"
+    """The log of the job that writes a file."""
+    stem, _, _ = pattern.rpartition(".")
+    return stem.replace("results/", "results/logs/", 1) + ".log"
 
 
 def policy_of(benchmark: str) -> str:
+    """The policy that lies beside a benchmark's result."""
     return benchmark.removesuffix(".parquet") + ".npz"
 
 
 def provenance_of(rule: str) -> str:
-    """For a rule whose files have no place for a stamp."""
+    """The stamp of a rule whose own files have no place for one."""
     return f"results/provenance/{rule}.json"
 
 
@@ -58,8 +66,12 @@ def under(results: PathLike, file: str) -> Path:
 
 def tagged(name: str, identity: object) -> str:
     """Any text as part of a path: its safe characters, and a digest that keeps it distinct."""
-    safe = re.sub(r"[^A-Za-z0-9-]+", "_", name)[:40]
-    return f"{safe}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:8]}"
+    return _with_digest(name, repr(identity))
+
+
+def model_file(key: str, model: Model | DataModel) -> str:
+    pattern = FITTED_MODEL if isinstance(model, DataModel) else MODEL
+    return pattern.format(model=key)
 
 
 def paths_file(market: Market, n_paths: int, periods: range, batch: Batch) -> str:
@@ -68,9 +80,7 @@ def paths_file(market: Market, n_paths: int, periods: range, batch: Batch) -> st
 
 
 def runs_file(cell: Cell, solver: Solver, batch: Batch) -> str:
-    options = [*solver.settings, *([("n_paths", solver.n_paths)] if solver.n_paths else [])]
-    name = "_".join([solver.method, *(f"{key}={value}" for key, value in options)])
-    return RUNS.format(**_cell(cell), **_batch(batch), solver=_short(name))
+    return RUNS.format(**_cell(cell), **_batch(batch), solver=_solver(solver))
 
 
 def benchmark_file(cell: Cell, seed: int) -> str:
@@ -79,9 +89,27 @@ def benchmark_file(cell: Cell, seed: int) -> str:
 
 def trial_file(trial: Trial) -> str:
     switches = [name for name in ("costs", "shrink", "debias", "rolling") if getattr(trial, name)]
-    variant = tagged("-".join(switches) or "plain", tuple(trial[3:]))
-    gamma = number_label(trial.gamma)
-    return TRIAL.format(data=trial.data, gamma=gamma, horizon=trial.horizon, variant=variant)
+    has_own_folder = ("data", "gamma", "horizon")
+    rest = tuple(getattr(trial, name) for name in first_fields(trial) if name not in has_own_folder)
+    variant = _with_digest("-".join(switches) or "plain", spelt(rest))
+    return TRIAL.format(
+        data=trial.data,
+        gamma=number_label(trial.gamma),
+        horizon=trial.horizon,
+        variant=_with_added_fields(variant, trial),
+    )
+
+
+def _with_digest(name: str, spelling: str) -> str:
+    safe = re.sub(r"[^A-Za-z0-9-]+", "_", name)[:LONGEST_NAME]
+    digest = hashlib.sha256(spelling.encode()).hexdigest()
+    return f"{safe}-{digest[:_DIGEST_LENGTH]}"
+
+
+def _with_added_fields(part: str, record: object) -> str:
+    """Keep apart records that differ only in a field which this module has not heard of."""
+    added = added_fields(record)
+    return _with_digest(part, spelt((part, added))) if added else part
 
 
 def _short(part: str) -> str:
@@ -92,24 +120,41 @@ def _market(market: Market) -> dict[str, str]:
     return {
         "model": market.model,
         "multiplier": number_label(market.multiplier),
-        "start": _short(market.start.replace(",", "_")),
+        "start": _with_added_fields(_start(market.start), market),
     }
+
+
+def _start(label: str) -> str:
+    if "=" in label:  # it names states, and their names may hold any character
+        return tagged(label, label)
+    return _short(label.replace(",", "_"))
 
 
 def _cell(cell: Cell) -> dict[str, str]:
-    investor = cell.strategy
-    if cell.costs:
-        investor = tagged("costs", (cell.strategy, cell.constraints, cell.spending, cell.costs))
-    elif cell.spending:
-        investor = tagged("spending", (cell.constraints, cell.spending))
-    elif cell.constraints != Constraints():
-        investor = tagged(cell.strategy, cell.constraints)
     return {
         **_market(cell.market),
-        "investor": investor,
+        "investor": _with_added_fields(_investor(cell), cell),
         "gamma": number_label(cell.gamma),
         "horizon": str(cell.horizon),
     }
+
+
+def _investor(cell: Cell) -> str:
+    if cell.costs:
+        identity = cell.strategy, cell.constraints, cell.spending, cell.costs
+        return _with_digest("costs", spelt(identity))
+    if cell.spending:  # whose strategy is always dynamic
+        return _with_digest("spending", spelt((cell.constraints, cell.spending)))
+    if cell.constraints != Constraints():
+        return _with_digest(cell.strategy, spelt(cell.constraints))
+    return cell.strategy
+
+
+def _solver(solver: Solver) -> str:
+    words = [solver.method, *(f"{key}={value}" for key, value in solver.settings)]
+    if solver.n_paths:
+        words.append(f"n_paths={solver.n_paths}")
+    return _with_added_fields(_short("_".join(words)), solver)
 
 
 def _batch(batch: Batch) -> dict[str, str]:

@@ -1,16 +1,17 @@
 """What one job is to do. The plan makes these, and the workflow's scripts receive them."""
 
+import dataclasses
 import json
-from dataclasses import asdict
-from typing import Any, NamedTuple, TypeVar, get_type_hints
+from types import UnionType
+from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.spending import Spending
 from dynfolio.study.planning.design import Batch, Cell, Market, Solver
+from dynfolio.study.planning.identity import is_record, telling_fields
 
 
 class Simulation(NamedTuple):
+    """Draw a block of periods of the paths, for a batch of runs."""
+
     market: Market
     n_paths: int
     periods: range
@@ -18,12 +19,16 @@ class Simulation(NamedTuple):
 
 
 class Solving(NamedTuple):
+    """Solve a cell with one method, for a batch of runs."""
+
     cell: Cell
     solver: Solver
     batch: Batch
 
 
 class Benchmarking(NamedTuple):
+    """Find the policy that a cell's losses are measured from."""
+
     cell: Cell
     seed: int
     n_paths: int  # for where COS cannot serve
@@ -33,32 +38,42 @@ Task = Simulation | Solving | Benchmarking
 Kind = TypeVar("Kind", Simulation, Solving, Benchmarking)
 
 
+def market_of(task: Task) -> Market:
+    return task.market if isinstance(task, Simulation) else task.cell.market
+
+
 def to_json(task: Task) -> str:
-    """For a script's command line."""
+    """The task as text, for a script's command line and for the digest of its settings."""
     return json.dumps(_plain(task))
 
 
 def from_json(kind: type[Kind], text: str) -> Kind:
+    """The inverse of `to_json`."""
     return _rebuilt(kind, json.loads(text))
 
 
 def _plain(value: Any) -> Any:
-    if hasattr(value, "_asdict"):
-        return {name: _plain(part) for name, part in value._asdict().items()}
-    if isinstance(value, Constraints | Spending | Costs):
-        return asdict(value)
-    return [value.start, value.stop] if isinstance(value, range) else value
+    if is_record(value):
+        return {name: _plain(part) for name, part in telling_fields(value).items()}
+    if isinstance(value, tuple):
+        return [_plain(part) for part in value]
+    if isinstance(value, range):
+        return [value.start, value.stop]
+    return value
 
 
 def _rebuilt(kind: Any, plain: Any) -> Any:
-    if hasattr(kind, "_fields"):
-        return kind(*(_rebuilt(part, plain[name]) for name, part in get_type_hints(kind).items()))
-    if kind is Constraints:
-        return Constraints(**plain)
-    if kind == Spending | None:
-        return plain and Spending(**plain)
-    if kind == Costs | None:
-        return plain and Costs(**plain)
+    if plain is None:
+        return None
+    if isinstance(kind, UnionType):  # such as `Costs | None`
+        kind = get_args(kind)[0]
     if kind is range:
         return range(*plain)
-    return tuple(map(tuple, plain)) if isinstance(plain, list) else plain
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        return kind(**plain)  # it cleans its own fields
+    if is_record(kind):
+        hints = get_type_hints(kind)
+        return kind(**{name: _rebuilt(hints[name], part) for name, part in plain.items()})
+    if isinstance(plain, list):
+        return tuple(_rebuilt(None, part) for part in plain)
+    return plain

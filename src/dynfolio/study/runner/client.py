@@ -10,6 +10,7 @@ import sys
 
 
 def main(address: str, *command: str) -> int:
+    """Run the command, and return its exit code."""
     with socket.socket(socket.AF_UNIX) as pool:
         try:
             pool.connect(address)
@@ -18,13 +19,14 @@ def main(address: str, *command: str) -> int:
         request = {
             "command": command,
             "folder": os.path.realpath("."),
-            "environment": {**os.environ},
+            "environment": dict(os.environ),
         }
         pool.sendall(json.dumps(request).encode() + b"\n")
         line = pool.makefile("rb").readline()
-    reply: dict = (
-        json.loads(line) if line else {"code": 1, "errors": "error: no worker took the job\n"}
-    )
+    if not line:
+        print("error: no worker took the job", file=sys.stderr)
+        return 1
+    reply = json.loads(line)
     sys.stderr.write(reply["errors"])
     return reply["code"]
 

@@ -6,7 +6,6 @@ import io
 import json
 import os
 import runpy
-import signal
 import sys
 import traceback
 
@@ -28,17 +27,17 @@ def run(script: str, *arguments: str) -> int:
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Snakemake reports an interrupt
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # so that nothing else that is printed can pass for a reply
-    for count, request in enumerate(map(json.loads, sys.stdin)):
+    for n_done, line in enumerate(sys.stdin, start=1):
+        request = json.loads(line)
         os.chdir(request["folder"])
         with contextlib.redirect_stderr(io.StringIO()) as errors:
             code = run(*request["command"])
         print(json.dumps({"code": code, "errors": errors.getvalue()}), file=replies, flush=True)
-        if (
-            count & (count + 1) == 0
-        ):  # libraries and kernels stay, so stop searching them for litter
+        # Libraries and kernels stay, so stop searching them for litter. Most load early on, so
+        # this is done after 1, 2, 4, 8... jobs.
+        if n_done.bit_count() == 1:
             gc.collect()
             gc.freeze()
 

@@ -3,6 +3,7 @@
 A job takes a second to import its libraries and load its kernels, and most then work for less. So
 Snakemake's process keeps workers, and a job's command is only `client.py`, which hands its script
 to one of them. Each job is still Snakemake's own, with its log, exit code and reasons to run.
+`janitor.py` ends the workers when that process ends.
 """
 
 import atexit
@@ -11,7 +12,6 @@ import functools
 import json
 import os
 import select
-import shutil
 import socket
 import subprocess
 import sys
@@ -19,7 +19,11 @@ import tempfile
 import threading
 from pathlib import Path
 
+Process = subprocess.Popen[bytes]
+
+_BARE_PYTHON = [sys.executable, "-I", "-S"]  # it looks for no packages, and so starts at once
 _CLIENT = Path(__file__).with_name("client.py")
+_JANITOR = Path(__file__).with_name("janitor.py")
 _KILLED = {"code": 1, "errors": "error: the job's process was killed, perhaps for lack of memory\n"}
 
 
@@ -28,7 +32,7 @@ def launcher() -> list[str]:
     """The command that goes before a script and its arguments."""
     if os.environ.get("DYNFOLIO_WORKERS") != "0" and sys.platform != "win32":
         with contextlib.suppress(OSError):  # no socket here, so each job starts its own Python
-            return [sys.executable, "-I", "-S", str(_CLIENT), _Pool().address]
+            return [*_BARE_PYTHON, str(_CLIENT), _Pool().address]
     return [sys.executable]
 
 
@@ -36,9 +40,12 @@ class _Pool:
     """It starts a worker whenever all are busy, so there are as many as jobs run at once."""
 
     def __init__(self) -> None:
-        self._folder = tempfile.mkdtemp(prefix="dynfolio-")  # which only this user can enter
-        self._idle: list[subprocess.Popen[bytes]] = []
-        self.address = str(Path(self._folder, "jobs"))
+        folder = tempfile.mkdtemp(prefix="dynfolio-")  # which only this user can enter
+        self.address = str(Path(folder, "jobs"))
+        self._idle: list[Process] = []
+        self._janitor = subprocess.Popen(
+            [*_BARE_PYTHON, str(_JANITOR), folder], stdin=subprocess.PIPE, process_group=0
+        )
         atexit.register(self._close)
         self._listener = socket.create_server(self.address, family=socket.AF_UNIX)
         threading.Thread(target=self._listen, daemon=True).start()
@@ -49,18 +56,12 @@ class _Pool:
             threading.Thread(target=self._serve, args=[client], daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
+        """Hand one job to a worker. A worker whose job failed or was stopped is not used again."""
         with client, client.makefile("rb") as requests, contextlib.suppress(OSError, ValueError):
             request = requests.readline()
-            worker = self._worker(json.loads(request)["environment"])
-            assert worker.stdin and worker.stdout
-            worker.stdin.write(request)
-            worker.stdin.flush()
-            # The client has no more to say, so it wakes this only by being stopped.
-            watch = select.poll()
-            for end in (client, worker.stdout):
-                watch.register(end, select.POLLIN)
-            is_stopped = client.fileno() in dict(watch.poll())
-            reply = b"" if is_stopped else worker.stdout.readline()
+            environment = json.loads(request)["environment"]
+            worker = self._idle_worker() or self._new_worker(environment)
+            reply = _reply_to(request, worker, client)
             if reply and json.loads(reply)["code"] == 0:
                 self._idle.append(worker)
             else:
@@ -68,17 +69,37 @@ class _Pool:
                 worker.communicate()
             client.sendall(reply or json.dumps(_KILLED).encode())
 
-    def _worker(self, environment: dict[str, str]) -> "subprocess.Popen[bytes]":
-        with contextlib.suppress(IndexError):
-            while (worker := self._idle.pop()).poll() is not None:
-                pass
-            return worker
-        command = [sys.executable, "-P", "-m", "dynfolio.study.runner.worker"]
+    def _idle_worker(self) -> Process | None:
+        while True:
+            try:
+                worker = self._idle.pop()  # other threads take from it too
+            except IndexError:
+                return None
+            if worker.poll() is None:
+                return worker
+
+    def _new_worker(self, environment: dict[str, str]) -> Process:
         return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+            [sys.executable, "-P", "-m", "dynfolio.study.runner.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            process_group=self._janitor.pid,
         )
 
     def _close(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
-        for worker in self._idle:
-            worker.communicate()  # it ends with its input
+        """Each process ends with its input."""
+        for process in [*self._idle, self._janitor]:
+            process.communicate()
+
+
+def _reply_to(request: bytes, worker: Process, client: socket.socket) -> bytes:
+    """The worker's reply. It is empty if the worker died, or the client was stopped first."""
+    assert worker.stdin and worker.stdout
+    worker.stdin.write(request)
+    worker.stdin.flush()
+    watch = select.poll()
+    watch.register(worker.stdout, select.POLLIN)
+    watch.register(client, select.POLLIN)  # it has no more to say, so only its end wakes this
+    woken = [descriptor for descriptor, _ in watch.poll()]
+    return b"" if client.fileno() in woken else worker.stdout.readline()

@@ -9,39 +9,48 @@ import contextlib
 import functools
 import hashlib
 import json
-from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import write_text
 from dynfolio.methods.registry import METHODS
 from dynfolio.moved import MOVED
+from dynfolio.study.storage import syntax
 
 _PACKAGE = Path(__file__).parents[2]
-_DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 _INDEXES = ("METHODS", "MOVED")  # a new line in one of these must not re-run what was there
+_LENGTH = 16  # 64 bits, far more than it takes to tell a thing from its own earlier states
+
+
+class _Module(NamedTuple):
+    digest: str  # of its own code
+    imports: list[str]  # full names
 
 
 def digest(content: object) -> str:
-    """Of plain values, the same on every machine."""
-    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:16]
+    """A digest of plain values, which is the same on every machine."""
+    text = json.dumps(content, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:_LENGTH]
 
 
 @functools.cache
 def code_digest(*modules: str) -> str:
-    """Of modules named within the package, such as "study.jobs.solving"."""
-    seen, waiting = set[str](), {MOVED.get(module, module) for module in modules}
+    """A digest of modules of this package, such as "study.jobs.solving", and all they import."""
+    seen: set[str] = set()
+    waiting = {MOVED.get(module, module) for module in modules}
     while waiting:
         module = waiting.pop()
         seen.add(module)
-        waiting |= _read(module)[1] - seen
-    return digest([_read(module)[0] for module in sorted(seen)])
+        waiting |= _dependencies(module) - seen
+    return digest([_read(module).digest for module in sorted(seen)])
 
 
 def solver_digest(*methods: str) -> str:
-    """Of a job that solves with these methods."""
-    modules, classes, _ = zip(*(METHODS[name] for name in methods), strict=True)
-    return digest([code_digest("study.jobs.solving", *(f"methods.{m}" for m in modules)), classes])
+    """A digest of the code of a job that solves with these methods."""
+    modules = [f"methods.{METHODS[name][0]}" for name in methods]
+    classes = [METHODS[name][1] for name in methods]
+    return digest([code_digest("study.jobs.solving", *modules), classes])
 
 
 def template_digest() -> str:
@@ -54,52 +63,28 @@ def script_digest(script: str) -> str:
     return _tree_digest(ast.parse(Path(script).read_bytes()))
 
 
+def _tree_digest(tree: ast.Module) -> str:
+    return digest(syntax.outline(tree, without=_INDEXES))
+
+
 def _file(module: str) -> Path:
     path = _PACKAGE.joinpath(*module.split("."))
     return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
 
 
 @functools.cache
-def _read(module: str) -> tuple[str, set[str]]:
-    """A module's own digest, and the modules of this package that it imports."""
-    own, names = _parsed(_file(module))
-    inner = {name.removeprefix("dynfolio.") for name in names if name.startswith("dynfolio.")}
-    homes = {MOVED.get(name) or _public_names().get(name, name) for name in inner}
-    return own, {name for name in homes if _file(name).is_file()}
+def _dependencies(module: str) -> set[str]:
+    """The modules of this package that a module imports."""
+    ours = [name for name in _read(module).imports if name.startswith("dynfolio.")]
+    homes = {_home(name.removeprefix("dynfolio.")) for name in ours}
+    return {home for home in homes if _file(home).is_file()}
 
 
-def _parsed(file: Path) -> tuple[str, list[str]]:
-    """Parsing would add a fifth to a job's start-up, so its result is kept beside the bytecode."""
-    source, memo = file.read_bytes(), file.parent / "__pycache__" / f"{file.stem}.digest"
-    key = hashlib.sha256(source + Path(__file__).read_bytes()).hexdigest()
-    with contextlib.suppress(OSError, ValueError, KeyError):
-        own, names = json.loads(memo.read_bytes())[key]
-        return own, names
-    tree = ast.parse(source)
-    parsed = _tree_digest(tree), list(_imported(tree, file.relative_to(_PACKAGE).parts[:-1]))
-    with contextlib.suppress(InputError):  # the package may be read-only
-        write_text(memo, json.dumps({key: parsed}))
-    return parsed
-
-
-def _tree_digest(tree: ast.Module) -> str:
-    for node in ast.walk(tree):
-        if isinstance(node, _DOCUMENTED) and ast.get_docstring(node, clean=False) is not None:
-            del node.body[0]
-    # Unlike ast.dump, this text does not follow the version of Python.
-    statements = map(ast.unparse, tree.body)
-    return digest([text for text in statements if text.partition(" = ")[0] not in _INDEXES])
-
-
-def _imported(tree: ast.Module, package: tuple[str, ...]) -> Iterator[str]:
-    """The full name of everything that is imported, be it a module or a name in one."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            above = ("dynfolio", *package)[: len(package) + 2 - node.level] if node.level else ()
-            module = ".".join(filter(None, [*above, node.module]))
-            yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+def _home(name: str) -> str:
+    """The module that an old module's name or a public name stands for."""
+    if name in MOVED:
+        return MOVED[name]
+    return _public_names().get(name, name)
 
 
 @functools.cache
@@ -108,3 +93,27 @@ def _public_names() -> dict[str, str]:
     stub = ast.parse((_PACKAGE / "__init__.pyi").read_bytes())
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
     return {alias.name: f"{node.module}" for node in imports for alias in node.names}
+
+
+@functools.cache
+def _read(module: str) -> _Module:
+    """Parsing would add a fifth to a job's start-up, so its result is kept beside the bytecode."""
+    file = _file(module)
+    source = file.read_bytes()
+    memo = file.parent / "__pycache__" / f"{file.stem}.digest"
+    key = hashlib.sha256(source + _own_source()).hexdigest()
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        return _Module(*json.loads(memo.read_bytes())[key])
+
+    tree = ast.parse(source)
+    package = file.parent.relative_to(_PACKAGE.parent).parts
+    parsed = _Module(_tree_digest(tree), list(syntax.imported_names(tree, package)))
+    with contextlib.suppress(InputError):  # the package may be read-only
+        write_text(memo, json.dumps({key: parsed}))
+    return parsed
+
+
+@functools.cache
+def _own_source() -> bytes:
+    """The code that makes a memo, so that a change to it voids them all."""
+    return Path(__file__).read_bytes() + Path(syntax.__file__).read_bytes()

@@ -6,6 +6,7 @@ from the study as it stands, so a result shows by itself whether it is stale.
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import is_dataclass
 from pathlib import Path
 
 from dynfolio import __version__
@@ -14,6 +15,7 @@ from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
 from dynfolio.study.planning.design import DataModel, Study, Trial
+from dynfolio.study.planning.identity import added_fields, first_fields, spelt
 from dynfolio.study.planning.tasks import Simulation, Solving, Task, to_json
 from dynfolio.study.storage.digests import (
     code_digest,
@@ -33,6 +35,7 @@ _EXHIBIT_MODULES = {
     "report_backtests": ["reporting.backtest.sweeps"],
 }
 EXHIBIT_RULES = ("write_tables", "draw_figures", "write_report")
+_PAGE_RULES = ("write_report", "report_backtests")
 
 
 def model_digest(model: Model) -> str:
@@ -40,6 +43,7 @@ def model_digest(model: Model) -> str:
 
 
 def task_code(task: Task) -> str:
+    """A digest of the code that does a task."""
     if isinstance(task, Simulation):
         return code_digest("study.jobs.simulating")
     if isinstance(task, Solving):
@@ -58,8 +62,11 @@ def backtests_digest(study: Study) -> str:
 
 
 def exhibit_code(rule: str) -> str:
-    page = [template_digest(), __version__] if "report" in rule else []
-    return digest([code_digest(*_EXHIBIT_MODULES[rule]), METHODS, *page])
+    """A digest of the code behind a rule's tables, figures or page. `METHODS` has their labels."""
+    parts = [code_digest(*_EXHIBIT_MODULES[rule]), METHODS]
+    if rule in _PAGE_RULES:
+        parts += [template_digest(), __version__]
+    return digest(parts)
 
 
 def of_fit(model: DataModel, script: PathLike) -> Provenance:
@@ -72,33 +79,64 @@ def of_fit(model: DataModel, script: PathLike) -> Provenance:
 
 
 def of_trial(trial: Trial, data: DataModel, script: PathLike | None) -> Provenance:
-    used = {"data": _data_digest(data), "settings": digest([trial, data.options])}
-    return used | {"code": trial_code(trial)} | _script(script)
+    return {
+        "data": _data_digest(data),
+        "settings": digest([_trial_settings(trial), data.options]),
+        "code": trial_code(trial),
+        **_script(script),
+    }
 
 
 def of_backtests(study: Study, trials: Iterable[Provenance], script: PathLike) -> Provenance:
-    used = {"study": backtests_digest(study), "inputs": digest(list(trials))}
-    return used | {"code": exhibit_code("report_backtests")} | _script(script)
+    return {
+        "study": backtests_digest(study),
+        "inputs": digest(list(trials)),
+        "code": exhibit_code("report_backtests"),
+        **_script(script),
+    }
 
 
 def of_task(task: Task, model: str, script: PathLike | None) -> Provenance:
     """`model` is its digest."""
-    used = {"model": model, "settings": digest(to_json(task)), "code": task_code(task)}
-    return used | _script(script)
+    return {
+        "model": model,
+        "settings": digest(to_json(task)),
+        "code": task_code(task),
+        **_script(script),
+    }
 
 
 def of_summary(study: Study, cells: Iterable[Provenance], script: PathLike | None) -> Provenance:
-    used = {"study": digest(study.resolved), "inputs": digest(list(cells))}
-    return used | {"code": code_digest("study.jobs.summary")} | _script(script)
+    return {
+        "study": digest(study.resolved),
+        "inputs": digest(list(cells)),
+        "code": code_digest("study.jobs.summary"),
+        **_script(script),
+    }
 
 
 def of_exhibit(rule: str, study: Study, summary: Provenance, script: PathLike) -> Provenance:
-    used = {"study": digest(study.resolved), "inputs": digest(summary)}
-    return used | {"code": exhibit_code(rule)} | _script(script)
+    return {
+        "study": digest(study.resolved),
+        "inputs": digest(summary),
+        "code": exhibit_code(rule),
+        **_script(script),
+    }
 
 
 def what_changed(stamped: Provenance, expected: Provenance) -> str | None:
-    return next((key for key, value in expected.items() if stamped.get(key) != value), None)
+    """The first key whose digest is not the expected one, or None for a current file."""
+    for key, value in expected.items():
+        if stamped.get(key) != value:
+            return key
+    return None
+
+
+def _trial_settings(trial: Trial) -> list[object]:
+    values = [getattr(trial, name) for name in first_fields(trial)]
+    settings = [spelt(value) if is_dataclass(value) else value for value in values]
+    added = added_fields(trial)
+    return [*settings, spelt(added)] if added else settings
 
 
 def _script(script: PathLike | None) -> Provenance:

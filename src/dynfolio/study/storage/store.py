@@ -16,8 +16,9 @@ from dynfolio.core.errors import DynfolioError, InputError
 from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike, replacing, write_text
 from dynfolio.files.versions import check_version, version_for
+from dynfolio.study.storage.software import versions_in_use
 
-_STAMP = b"dynfolio"
+_STAMP = b"dynfolio"  # the key of a Parquet file's metadata that holds what it says about itself
 
 Built = TypeVar("Built")
 
@@ -38,12 +39,17 @@ def read_model(path: PathLike) -> Model:
 def write_parquet(
     path: PathLike, kind: str, groups: Iterable[pa.Table], about: Mapping[str, Any], **options: Any
 ) -> None:
-    """A row group for each table, stamped with the format's version and with `about`."""
-    version = version_for(about, about.get("problem", {}))
-    stamp = {"kind": kind, "format_version": version, "dynfolio": __version__}
+    """A row group for each table, stamped with `about` and the versions of format and software."""
+    stamp = {
+        "kind": kind,
+        "format_version": version_for(about, about.get("problem", {})),
+        "dynfolio": __version__,
+        "versions": versions_in_use(),
+        **about,
+    }
     rest = iter(groups)
     first = next(rest)
-    schema = first.schema.with_metadata({_STAMP: json.dumps({**stamp, **about})})
+    schema = first.schema.with_metadata({_STAMP: json.dumps(stamp)})
     options = {"compression": "zstd", "write_page_checksum": True, **options}
     with (
         replacing(path, tidy=True) as draft,
@@ -60,7 +66,8 @@ def read_parquet(
     """One row group or all, and what the file says about itself."""
     with _reading(path), _mapped(path) as file:
         parquet = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
-        about = json.loads((parquet.schema_arrow.metadata or {})[_STAMP])
+        metadata = parquet.schema_arrow.metadata or {}
+        about = json.loads(metadata[_STAMP])
         if about["kind"] != kind:
             raise InputError(f"{path} holds {about['kind']}, not {kind}")
         check_version(kind, about["format_version"], path)
@@ -73,24 +80,35 @@ def write_provenance(provenance: Mapping[str, str], path: PathLike) -> None:
 
 
 def write_record(content: Mapping[str, Any], path: PathLike) -> None:
-    stamp = {"kind": "results", "format_version": version_for(content)}
+    """A result that is small enough for JSON."""
+    sections = [part for part in content.values() if isinstance(part, Mapping)]
+    stamp = {"kind": "results", "format_version": version_for(content, *sections)}
     write_text(path, json.dumps({**stamp, **content}))
 
 
 def read_record(path: PathLike, build: Callable[[dict[str, Any]], Built]) -> Built:
+    """What `build` makes of a record. If it fails, the file is reported as damaged."""
     with _reading(path):
         content = json.loads(Path(path).read_bytes())
         check_version("results", content["format_version"], path)
         return build(content)
 
 
-def read_provenance(path: PathLike) -> dict[str, str]:
-    """From a Parquet file or a file of its own. It is empty for results of the first release."""
+def read_about(path: PathLike) -> dict[str, Any]:
+    """What a Parquet file or a record says about itself, without reading any table."""
     with _reading(path), Path(path).open("rb") as file:
-        is_parquet = Path(path).suffix == ".parquet"
-        about = json.loads(pq.read_metadata(file).metadata[_STAMP] if is_parquet else file.read())
+        if Path(path).suffix == ".parquet":
+            about = json.loads(pq.read_metadata(file).metadata[_STAMP])
+        else:
+            about = json.load(file)
         check_version(about["kind"], about["format_version"], path)
-        return dict(about.get("provenance", {}))
+        about["provenance"] = dict(about.get("provenance", {}))
+        return about
+
+
+def read_provenance(path: PathLike) -> dict[str, str]:
+    """What a file was made from. It is empty for results of the first release."""
+    return read_about(path)["provenance"]
 
 
 def _mapped(path: PathLike) -> pa.BufferReader:

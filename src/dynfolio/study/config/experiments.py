@@ -1,0 +1,157 @@
+"""From one section of a study file to an experiment's cells and solvers, all checked."""
+
+import dataclasses
+import itertools
+import warnings
+from typing import Any
+
+from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.investor.costs import Costs
+from dynfolio.core.investor.spending import Spending
+from dynfolio.core.market.model import Model
+from dynfolio.core.market.starts import DEFAULT_START
+from dynfolio.methods.base import SimulationMethod
+from dynfolio.methods.registry import make_method
+from dynfolio.methods.solve import check_solvable
+from dynfolio.study.config.study_file import ExperimentSection
+from dynfolio.study.config.sweeps import check_size, combinations, count, refuse_empty
+from dynfolio.study.planning.design import Cell, DataModel, Experiment, Market, Solver
+
+_PROBLEM_KEYS = ("strategy", "multiplier", "initial_state", "gamma", "horizon")
+_SPENDING_KEYS = ("discount", "eis", "bequest")
+_TRADING_KEYS = ("costs", "holdings")
+_BENCHMARK = Solver("cos", (), None)  # COS at its defaults, which every experiment has already
+
+
+def expand_experiment(
+    name: str, section: ExperimentSection, models: dict[str, Model | DataModel]
+) -> Experiment:
+    """`section` has inherited all its keys. `models` are one model, or several fits to its data."""
+    assert section.runs
+    _check_lists(section)
+    model = next(iter(models.values()))
+    cells = _cells(section, list(models), model)
+    solvers = _solvers(section)
+    if isinstance(model, Model):  # a fitted model's cells are checked by their jobs
+        _check_solvable(cells, solvers, model)
+    return Experiment(
+        name=name,
+        title=section.title or name,
+        description=section.description or "",
+        exhibit=section.exhibit,
+        runs=section.runs,
+        cells=tuple(cells),
+        solvers=tuple(solver for solver in solvers if solver != _BENCHMARK),
+    )
+
+
+def _given(section: ExperimentSection, *keys: str) -> dict[str, list[Any]]:
+    """The lists under those of these keys that the section sets."""
+    lists = {key: getattr(section, key) for key in keys}
+    return {key: values for key, values in lists.items() if values is not None}
+
+
+def _check_lists(section: ExperimentSection) -> None:
+    """Refuse an empty or a vast sweep, before it is written out."""
+    swept = _given(section, *_PROBLEM_KEYS, "n_paths", *_SPENDING_KEYS, *_TRADING_KEYS)
+    refuse_empty(swept | {"methods": section.methods})
+    for method, settings in section.settings.items():
+        if method not in section.methods:
+            raise InputError(f"settings.{method}: {method} is not among the methods")
+        refuse_empty({f"settings.{method}.{name}": values for name, values in settings.items()})
+    n_variants = sum(count(section.settings.get(method, {})) for method in section.methods)
+    check_size(n_variants * count(swept))
+
+
+def _cells(section: ExperimentSection, keys: list[str], model: Model | DataModel) -> list[Cell]:
+    assert section.constraints
+    constraints = section.constraints.built()
+    sweep: dict[str, list[Any]] = {
+        "model": keys,
+        "spending": _spendings(section),
+        "costs": _costs(section, model.n_assets),
+        "strategy": section.strategy,
+        "multiplier": section.multiplier,
+        "start": _starts(section.initial_state, model),
+        "gamma": section.gamma,
+        "horizon": section.horizon,
+    }
+    cells = []
+    for choice in combinations(sweep):
+        market = Market(choice.pop("model"), choice.pop("multiplier"), choice.pop("start"))
+        cells.append(Cell(market, constraints=constraints, **choice))
+    return list(dict.fromkeys(cells))
+
+
+def _spendings(section: ExperimentSection) -> list[Spending | None]:
+    sweep = _given(section, *_SPENDING_KEYS)
+    if all(discount is None for discount in sweep.get("discount", [])):
+        if sweep.keys() - {"discount"}:
+            raise InputError("eis and bequest are for an investor who spends: give a discount too")
+        return [None]
+    choices = combinations(sweep)
+    return [None if choice["discount"] is None else Spending(**choice) for choice in choices]
+
+
+def _costs(section: ExperimentSection, n_assets: int) -> list[Costs | None]:
+    rates = section.costs or [None]
+    if all(rate is None for rate in rates):
+        if section.holdings or section.sell_at_horizon:
+            raise InputError("holdings and sell_at_horizon need trading costs: give costs too")
+        if section.exhibit == "drag":
+            raise InputError("the exhibit drag shows what trading costs take: give costs too")
+    portfolios = section.holdings or [0.0]
+    # As with an initial state, a flat list of the right length is one portfolio.
+    is_flat = all(isinstance(entry, float) for entry in portfolios)
+    if is_flat and n_assets > 1 and len(portfolios) == n_assets:
+        portfolios = [tuple(portfolios)]
+    return [
+        None if rate is None else Costs(rate, holdings, bool(section.sell_at_horizon))
+        for rate, holdings in itertools.product(rates, portfolios)
+    ]
+
+
+def _starts(labels: list[str], model: Model | DataModel) -> list[str]:
+    if isinstance(model, Model) and model.initial_state is None:
+        labels = [DEFAULT_START if label == "mean" else label for label in labels]
+    if len(labels) == model.n_states and all(map(_is_one_number, labels)):
+        return [",".join(labels)]  # a flat list of the right length is one state
+    return labels
+
+
+def _is_one_number(label: str) -> bool:
+    try:
+        float(label)
+    except ValueError:
+        return False
+    return True
+
+
+def _solvers(section: ExperimentSection) -> list[Solver]:
+    assert section.n_paths
+    solvers = []
+    for name in section.methods:
+        defaults = dataclasses.asdict(make_method(name))
+        for choice in combinations(section.settings.get(name, {})):
+            with blaming(f"settings.{name}"):
+                method = make_method(name, **choice)
+            settings = dataclasses.asdict(method).items()
+            changed = tuple((key, value) for key, value in settings if value != defaults[key])
+            if isinstance(method, SimulationMethod):
+                solvers += [Solver(name, changed, n_paths) for n_paths in section.n_paths]
+            else:
+                solvers.append(Solver(name, changed, None))
+    return list(dict.fromkeys(solvers))
+
+
+def _check_solvable(cells: list[Cell], solvers: list[Solver], model: Model) -> None:
+    """Many cells give the same warning, and it is passed on once."""
+    methods = {solver: make_method(solver.method, **dict(solver.settings)) for solver in solvers}
+    with warnings.catch_warnings(record=True) as caught:
+        for cell in cells:
+            problem = cell.problem(model)
+            for solver, method in methods.items():
+                check_solvable(problem, method, solver.n_paths)
+    distinct = {str(warning.message): warning.message for warning in caught}
+    for message in distinct.values():
+        warnings.warn(message, stacklevel=2)

@@ -1,0 +1,176 @@
+"""Gather the files of every cell into one table, with a row for each run."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dynfolio.core.errors import InputError
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.model import Model
+from dynfolio.core.market.starts import number_label
+from dynfolio.files.atomic import PathLike
+from dynfolio.study.planning.design import Cell
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.planning.tasks import Solving, Task, market_of
+from dynfolio.study.storage.provenance import model_digest, of_task, what_changed
+from dynfolio.study.storage.store import read_parquet
+
+LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
+PREFERENCES = ["discount", "eis", "bequest"]  # NaN with no spending, and eis also for CRRA
+TRADING = ["costs", "holdings"]  # as text, since each may have a number per asset; NaN if free
+CELL = ["model", "strategy", "multiplier", "start", *PREFERENCES, *TRADING, "gamma", "horizon"]
+SOLVER = ["method", "settings", "n_paths"]
+_RATES = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se"]
+_NUMBERS = [*_RATES, *PREFERENCES, "spending", "gap_bp", "turnover", "drag_bp", "cpu_seconds"]
+_LEAST_BLOW_UP_BP = 10.0  # where the optimum is nearly all cash, a sound run may fall just below it
+
+Row = dict[str, Any]
+
+
+class Results(NamedTuple):
+    """A finished study."""
+
+    runs: pd.DataFrame  # a row for each experiment, cell, solver and run
+    models: dict[str, dict[str, Any]]
+    profiles: dict[str, dict[str, Any]]  # each experiment's longest cell, and its optimal policy
+
+
+class Stored(NamedTuple):
+    """The result of one job."""
+
+    task: Task
+    records: list[Row]  # one for each run
+    about: dict[str, Any]
+
+
+def read_current(plan: Plan, name: str, file: PathLike) -> Stored:
+    """The last guard against a stale cell, such as one that ran before an edit to the code."""
+    table, about = read_parquet(file, "results")
+    task = plan.jobs[name].task
+    used = Model.from_dict(about["problem"]["model"])
+    planned = plan.study.models[market_of(task).model]
+    cause = None
+    if isinstance(planned, Model) and planned != used:
+        cause = "model"
+    elif "provenance" in about:
+        cause = what_changed(about["provenance"], of_task(task, model_digest(used), None))
+    if cause:
+        raise InputError(
+            f"{file} is stale, since its {cause} changed after it was made: run again, and delete "
+            "it if this persists"
+        )
+    return Stored(task, table.to_pylist(), about)
+
+
+def gather(plan: Plan, stored: Mapping[str, Stored]) -> Results:
+    """`stored` has the content of each of `plan.results`."""
+    rows: dict[tuple[Any, ...], list[Row]] = {}
+    models = {}
+    profiles: dict[str, list[dict[str, Any]]] = {}
+    for (experiment, cell), names in plan.cell_files.items():
+        benchmark, *others = (stored[name] for name in names)
+        problem = benchmark.about["problem"]
+        keys = _cell_keys(cell, problem)
+        models[cell.market.model] = problem["model"]
+        profile = {**keys, "benchmark": _benchmark_name(benchmark), **benchmark.about["profile"]}
+        profiles.setdefault(experiment, []).append(profile)
+        # A mapping and a list can state the same costs, and their runs must not count twice.
+        identity = experiment, *keys.items()
+        rows.setdefault(identity, _rows_of_cell(experiment, keys, benchmark, others))
+    runs = pd.DataFrame([row for of_cell in rows.values() for row in of_cell])
+    shown = {name: max(of_cells, key=_prominence) for name, of_cells in profiles.items()}
+    return Results(with_every_column(runs), models, shown)
+
+
+def with_every_column(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs with the right types, and with the columns that an older release did not write."""
+    absent = [column for column in (*_NUMBERS, *TRADING) if column not in runs]
+    types: dict[str, Any] = {"n_paths": "Int64", **dict.fromkeys(_NUMBERS, float)}
+    return runs.assign(**dict.fromkeys(absent, np.nan)).astype(types)
+
+
+def _cell_keys(cell: Cell, problem: dict[str, Any]) -> Row:
+    keys = {
+        "model": cell.market.model,
+        "strategy": cell.strategy,
+        "multiplier": cell.market.multiplier,
+        "start": cell.market.start,
+        "gamma": cell.gamma,
+        "horizon": cell.horizon,
+    }
+    if cell.spending:
+        keys |= asdict(cell.spending)
+    if cell.costs:
+        matched = Problem.from_dict(problem)
+        keys["costs"] = _per_asset_text(cell.costs.rate, matched.cost_rates)
+        keys["holdings"] = _per_asset_text(cell.costs.holdings, matched.holdings)
+    return keys
+
+
+def _per_asset_text(given: object, in_model_order: Iterable[float]) -> str:
+    return number_label(given) if isinstance(given, float) else _spaced(in_model_order)
+
+
+def _spaced(numbers: Iterable[float]) -> str:
+    return " ".join(map(number_label, numbers))
+
+
+def _prominence(keys: Row) -> tuple[int, float]:
+    """An experiment shows the policy of its longest cell, and among those of the dearest."""
+    rates = keys.get("costs", "0").split()
+    return keys["horizon"], max(map(float, rates))
+
+
+def _benchmark_name(benchmark: Stored) -> str:
+    return "cos" if benchmark.about["method"] == "cos" else LARGE_TILT
+
+
+def _rows_of_cell(experiment: str, keys: Row, benchmark: Stored, others: list[Stored]) -> list[Row]:
+    problem = benchmark.about["problem"]
+    (best,) = benchmark.records
+    cash_cer = benchmark.about.get("cash_cer", problem["model"]["risk_free_rate"])
+    shared = {
+        "experiment": experiment,
+        **keys,
+        "initial_state": _spaced(problem["initial_state"]),
+        "benchmark": _benchmark_name(benchmark),
+    }
+    rows = []
+    for result in [*others, benchmark]:
+        solver = _solver_keys(result)
+        for record in result.records:
+            rows.append(shared | solver | record | _comparison(record, best, cash_cer))
+    return rows
+
+
+def _solver_keys(result: Stored) -> Row:
+    if isinstance(result.task, Solving):
+        method = result.task.solver.method
+        settings = result.task.solver.settings
+    else:
+        method = _benchmark_name(result)
+        settings = ()
+    return {
+        "method": method,
+        "settings": " ".join(f"{name}={value}" for name, value in settings),
+        "n_paths": result.about["n_paths"],
+        "is_benchmark": not isinstance(result.task, Solving),
+    }
+
+
+def _comparison(record: Row, best: Row, cash_cer: float) -> Row:
+    """How far a run falls from the benchmark."""
+    if record["failure"]:
+        return {"diverged": True}
+    loss_bp = 1e4 * (best["cer"] - record["cer"])
+    apart = np.subtract(record["average_weights"], best["average_weights"])
+    return {
+        "loss_bp": loss_bp,
+        "diverged": record["cer"] < cash_cer and loss_bp > _LEAST_BLOW_UP_BP,
+        "weight": math.fsum(record["weights"]),  # `sum` rounds differently from Python 3.12 on
+        "weight_gap": np.sqrt((apart**2).sum(axis=1).mean()),
+    }

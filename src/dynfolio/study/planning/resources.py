@@ -1,0 +1,69 @@
+"""The memory and time that a job asks a cluster for.
+
+These are estimates from the size of the job, and meant to be generous: a request that is too large
+only waits longer in the queue, where one that is too small has its job killed.
+"""
+
+from typing import NamedTuple
+
+from dynfolio.core.market.model import Model
+from dynfolio.study.planning.design import Cell, DataModel, Trial
+
+START_MINUTES = 5  # for a cold start, which compiles the kernels
+_START_MB = 1200  # for the libraries, and the compiler on a cold start
+_USUAL_PATHS = 2**14  # the default number, which also stands for a grid method's work
+_UNFITTED_ASSETS = 11  # a guess where a fit chooses the assets, with room for ten industries
+_WORK_WITH_COSTS = 8  # times that without them, since the rounds and the score take more
+
+# A step is one period of one path. It has a value for each asset and state, and some more.
+_EXTRA_VALUES = 2  # room for what a method keeps beside the path, such as its value
+_BYTES_PER_VALUE = 24  # a float, and room for two working copies
+# A step's time is taken to grow as the square of the number of assets and states.
+_SECONDS_WITH_ONE_ASSET = 5e-7  # less, since its weight needs only a search along a line
+_SECONDS_WITH_SEVERAL = 3e-6
+
+_TESTED_YEARS = 60  # a guess at a long history, since the plan does not read the data
+_TRIAL_MINUTES_PER_STEP = 2e-8  # for each asset: a rough allowance of 1.2 microseconds
+
+
+class Request(NamedTuple):
+    mem_mb: int
+    minutes: int
+
+
+def size_of(model: Model | DataModel) -> tuple[int, int]:
+    """The numbers of assets and of states, which are guessed where a fit is to choose them."""
+    if isinstance(model, Model):
+        return model.n_assets, model.n_states
+    return model.n_assets or _UNFITTED_ASSETS, model.n_states or 1
+
+
+def for_paths(model: Model | DataModel, n_paths: int, horizon: int, runs: int) -> Request:
+    return _for_steps(model, n_paths * horizon, runs)
+
+
+def for_solving(model: Model | DataModel, cell: Cell, n_paths: int | None, runs: int) -> Request:
+    n_paths = n_paths or _USUAL_PATHS
+    if cell.costs:
+        n_paths = _WORK_WITH_COSTS * max(n_paths, _USUAL_PATHS)
+    return _for_steps(model, n_paths * cell.horizon, runs)
+
+
+def trial_minutes(trial: Trial, data: DataModel) -> int:
+    """An estimate for a back-test, which solves once for each period that it tests."""
+    periods_per_year = 12 if data.options.get("frequency") == "monthly" else 4
+    decisions = _TESTED_YEARS * periods_per_year
+    steps = (trial.n_paths or _USUAL_PATHS) * trial.horizon
+    if trial.costs:
+        steps *= _WORK_WITH_COSTS
+    n_assets, _ = size_of(data)
+    return 2 * START_MINUTES + int(decisions * steps * n_assets * _TRIAL_MINUTES_PER_STEP)
+
+
+def _for_steps(model: Model | DataModel, steps: int, runs: int) -> Request:
+    n_assets, n_states = size_of(model)
+    width = n_assets + n_states
+    n_bytes = steps * (width + _EXTRA_VALUES) * _BYTES_PER_VALUE
+    unit = _SECONDS_WITH_ONE_ASSET if n_assets == 1 else _SECONDS_WITH_SEVERAL
+    seconds = runs * steps * (width**2 * unit)
+    return Request(_START_MB + n_bytes // 2**20, START_MINUTES + int(seconds / 60))

@@ -1,0 +1,114 @@
+"""Results keep their names: from one release to the next, and wherever the study lies."""
+
+import dataclasses
+import json
+from typing import NamedTuple
+
+import pytest
+from markets import CRASHES, PAPER
+from pydantic import Field
+from samples import VERSION_2
+
+from dynfolio import Constraints, Costs, Spending, save_model
+from dynfolio.study.config import expansion
+from dynfolio.study.config.expansion import load_study
+from dynfolio.study.config.study_file import ConstraintsSection
+from dynfolio.study.planning import layout
+from dynfolio.study.planning.design import Cell, Market, Trial
+from dynfolio.study.planning.plan import Plan
+from dynfolio.study.planning.tasks import Benchmarking, to_json
+from dynfolio.study.storage import provenance
+
+CELL = Cell(Market("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints(upper=0.5))
+CELL = CELL._replace(spending=Spending(0.9), costs=Costs(0.01))
+
+
+def test_names_and_settings_digests_are_those_of_the_second_release(monkeypatch):
+    monkeypatch.chdir(VERSION_2)
+    study = load_study(["names.yaml"])
+    plan = Plan(study)
+    found = {layout.ALL_RUNS: provenance.of_summary(study, [], None)["study"]}
+    for file, job in plan.jobs.items():
+        found[file] = provenance.of_task(job.task, "", None)["settings"]
+    for file, trial in plan.trials.items():
+        found[file] = provenance.of_trial(trial, study.histories[trial.data], None)["settings"]
+    assert found == json.loads((VERSION_2 / "names.json").read_text())
+
+
+def spellings(cell):
+    """Its file's name, its settings, and the name of a back-test with its costs."""
+    rest = {"train": None, "benchmark": None, "method": "sgbm-tilt", "n_paths": None, "seed": 0}
+    switches = dict.fromkeys(["shrink", "debias", "rolling"], False)
+    trial = Trial("data", 5.0, 2, cell.costs, constraints=cell.constraints, **switches, **rest)
+    return (
+        layout.benchmark_file(cell, 0),
+        to_json(Benchmarking(cell, 0, 64)),
+        layout.trial_file(trial),
+    )
+
+
+@pytest.mark.parametrize("part", ["constraints", "spending", "costs"])
+def test_a_field_that_is_added_counts_only_where_it_is_set(part):
+    record = getattr(CELL, part)
+    kind = type(record)
+    later = dataclasses.make_dataclass(
+        kind.__name__, [("added", float, 0.25)], bases=(kind,), frozen=True
+    )
+
+    def with_added(**added):
+        return spellings(CELL._replace(**{part: later(**dataclasses.asdict(record), **added)}))
+
+    assert with_added() == spellings(CELL)
+    name, settings, trial = with_added(added=0.0)
+    old_name, old_settings, old_trial = spellings(CELL)
+    assert name != old_name and settings != old_settings
+    assert (trial != old_trial) == (part != "spending")
+
+
+def test_a_field_that_is_added_to_a_cell_counts_only_where_it_is_set():
+    later = NamedTuple("Cell", [*Cell.__annotations__.items(), ("added", int)])
+    later._field_defaults = {"added": 0}
+    assert spellings(later(*CELL, 0)) == spellings(CELL)
+    assert len({spellings(later(*CELL, added))[0] for added in (0, 1, 2)}) == 3
+
+
+def test_a_key_that_is_added_to_study_files_is_resolved_only_where_it_is_set():
+    class Later(ConstraintsSection):
+        added: float = Field(default=0.25)
+
+    def resolved(section):
+        everything, chosen = section.model_dump(), section.model_dump(exclude_defaults=True)
+        outline = expansion._ALWAYS_RESOLVED["constraints"]
+        return expansion._without_later_defaults(everything, chosen, outline)
+
+    assert resolved(Later()) == resolved(ConstraintsSection())
+    assert resolved(Later(added=0))["added"] == 0
+
+
+def keys_of(home, monkeypatch, models, **overrides):
+    """Of a study in home/study, whose files are in other folders of `home`."""
+    for folder, model in [("study", PAPER), ("a", CRASHES), ("b", PAPER)]:
+        (home / folder).mkdir(parents=True, exist_ok=True)
+        save_model(model, home / folder / "model.yaml")
+    monkeypatch.chdir(home / "study")
+    experiments = {
+        f"e{i}": {"gamma": 5, "horizon": 2, "model": model} for i, model in enumerate(models)
+    }
+    return list(load_study([], {"experiments": experiments, **overrides}).models)
+
+
+def test_a_file_outside_the_study_has_one_key_wherever_it_lies(tmp_path, monkeypatch):
+    def keys(home, file):
+        return keys_of(home, monkeypatch, [file, {"data": file}])
+
+    there = tmp_path / "somewhere/else"
+    found = keys(tmp_path / "here", "../a/model.yaml")
+    assert found == keys(there, "../a/model.yaml") == keys(there, str(there / "a/model.yaml"))
+
+
+def test_files_of_one_name_are_kept_apart_whichever_are_built(tmp_path, monkeypatch):
+    models = ["../a/model.yaml", "../b/model.yaml", "model.yaml"]
+    first, second, inside = keys_of(tmp_path, monkeypatch, models)
+    assert keys_of(tmp_path, monkeypatch, models, build="e1") == [second]
+    assert keys_of(tmp_path, monkeypatch, ["model.yaml"]) == [inside]
+    assert keys_of(tmp_path / "moved", monkeypatch, models) == [first, second, inside]
