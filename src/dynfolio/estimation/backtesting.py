@@ -29,9 +29,14 @@ from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tables.formats.sheets import Source
 
-_COSTLY = ("ignores costs", "one-period")  # strategies that join when trading has a cost
-_TRAINING_YEARS = 20
-_IN_STOCKS, _MOST_IN_BENCHMARK = 0.6, 3.0
+_SOLVED_WITH_COSTS = ("dynamic", "ignores costs", "one-period")
+_TRAINING_YEARS = 20  # fewer say little of a mean return, and more leave less to test
+_LEAST_TESTED = 2  # periods: a volatility needs two
+_MOST_TRAINING = 10**6  # periods: more than any history has
+_IN_STOCKS = 0.6  # the usual 60/40
+_MOST_IN_BENCHMARK = 3.0  # times wealth: weights that add up to more were meant as percent
+
+Weights = dict[str, Floats]  # (n,) for each strategy
 
 
 def backtest(
@@ -52,70 +57,133 @@ def backtest(
     progress: Callable[[range], Iterable[int]] = iter,
     **options: Any,
 ) -> Backtest:
-    """Each period: fit on the past, solve for `horizon` periods ahead, and hold the first weights.
+    """Show how the advice would have fared, beside simple rivals.
 
-    The first fit has `train` periods, 20 years' worth by default. Later ones have all the past, or
-    if `rolling`, only as much. With `costs`, every strategy carries its holdings forward and
-    pays for its trades. `benchmark` is a fixed mix: by default 60 % in one asset and the rest in
-    cash, or equal weights in several. `shrink`, `debias` and `options` are those of `fit`.
+    In each period it fits a model to the past alone, solves for `horizon` periods ahead, and
+    holds the first weights for one period.
+
+    Parameters
+    ----------
+    data
+        A file or a DataFrame, or a list of them, as `fit` takes.
+    gamma
+        Relative risk aversion, above 0.
+    horizon
+        How many periods ahead each decision looks.
+    train
+        How many periods the first fit has. By default, 20 years' worth.
+    rolling
+        Whether later fits have only the last `train` periods, and not all the past.
+    constraints
+        Limits on the weights of every strategy but the benchmark and cash. By default there is
+        no borrowing and no short sale.
+    costs
+        With these, every strategy starts from their holdings, carries its own forward, and pays
+        for its trades.
+    method
+        The method that solves each period's problem, by name or as its settings.
+    n_paths
+        How many paths each solution is fitted on. By default the method chooses.
+    seed
+        Seeds those paths, and the draws behind the intervals.
+    shrink, debias
+        Whether to adjust the slopes of every fit, as in `fit`.
+    benchmark
+        A fixed mix, as shares of wealth, with the rest in cash. It is a list in the assets'
+        order, or a mapping or Series by name, in which assets that are left out hold nothing. A
+        `cash` entry must make the sum 1. By default it is 60 % in a single asset, or equal
+        weights in several.
+    progress
+        Wraps the range of periods that are tested, as `tqdm` does.
+    **options
+        How to read the data, as in `fit`.
+
+    Returns
+    -------
+    Backtest
+        What each strategy held and earned, and how much of each difference could be luck.
+
+    Examples
+    --------
+    Forty years of made-up quarterly returns, of which the last two years are tested:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import dynfolio
+    >>> returns = np.random.default_rng(0).normal(0.02, 0.08, 160)
+    >>> quarters = pd.period_range("1980Q1", periods=160, freq="Q")
+    >>> data = pd.DataFrame({"stocks": returns}, quarters)
+    >>> result = dynfolio.backtest(
+    ...     data, gamma=5, horizon=2, train=152, benchmark={"stocks": 0.7},
+    ...     assets="stocks", risk_free_rate=0.02,
+    ... )
+    >>> list(result.summary().index)
+    ['dynamic', 'myopic', 'constant mix', 'cash', 'benchmark']
+    >>> result.weights["dynamic"].shape
+    (8, 1)
+    >>> print(result.winner)  # eight periods are far too few to name one
+    None
     """
     if isinstance(costs, Costs) and costs.sell_at_horizon:
         raise InputError("a back-test's horizon rolls forward, so sell_at_horizon does not apply")
-    if isinstance(data, History) and options:
-        raise InputError(f"{', '.join(options)} cannot apply to a history that is already read")
-    history = data if isinstance(data, History) else read_history(data, **options)
-    count = len(history.periods)
-    default = _TRAINING_YEARS * history.periods_per_year
-    train = checks.integer(
-        "train", default if train is None else train, periods_needed(history), 10**6
-    )
-    if count < train + 2:
-        raise InputError(
-            f"the window has {count} periods, too few to test after training on {train}: "
-            "lower --train"
-        )
-    fixed = {"cash": np.zeros(len(history.assets))}
-    fixed["benchmark"] = benchmark_weights(benchmark, len(history.assets))
-    for caution in (cautions := list(about_data(history))):
+    history = _history(data, options)
+    train = _training_periods(history, train)
+    n_assets = len(history.assets)
+    fixed = {"cash": np.zeros(n_assets), "benchmark": benchmark_weights(benchmark, history.assets)}
+    cautions = list(about_data(history))
+    for caution in cautions:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
-    weights: dict[str, list[Floats]] = {}
-    forecasts, past_means, tested = [], [], range(train, count)
+
     solver = partial(solve, method=method, seed=seed, n_paths=n_paths)
+    tested = range(train, len(history.periods))
+    held: Weights = {}
+    decisions = []
+    forecasts = []
+    past_means = []
     for t, _ in zip(progress(tested), steps("Fitting and solving", tested), strict=True):
-        past, period = history.between(t - train if rolling else 0, t), history.periods[t]
+        first = t - train if rolling else 0
+        past = history.between(first, t)
+        period = history.periods[t]
         with blaming(f"deciding for {period}"):
-            model, limits = fit_history(past, shrink, debias).model, constraints or Constraints()
-            problem = Problem(model, gamma, horizon, constraints=limits, costs=costs)
-            forecasts.append(model.return_intercept + model.return_slope @ problem.start)
-            past_means.append(past.returns.mean(axis=0))
-            holdings = {name: drifted(held[-1], past.returns[-1]) for name, held in weights.items()}
+            model = fit_history(past, shrink, debias).model
+            problem = Problem(
+                model, gamma, horizon, constraints=constraints or Constraints(), costs=costs
+            )
             try:
-                choices = _solved(problem, solver, holdings)
+                solved = _solved_weights(problem, solver, held, past.returns[-1])
             except NumericalError as error:
-                cautions.append(f"{period}: the dynamic strategy keeps its weights, since {error}")
-                warnings.warn(cautions[-1], DynfolioWarning, stacklevel=2)
-                names = ["dynamic", *(_COSTLY if costs else ())]
-                choices = {name: weights.get(name, [problem.region.safest])[-1] for name in names}
-            untimed = replace(problem, model=_unpredictable(problem.model, past))
-            for name, investor in (("myopic", problem), ("constant mix", untimed)):
-                choices[name] = myopic(investor)(0, problem.start[None])[0]
-            for name, choice in (choices | fixed).items():
-                weights.setdefault(name, []).append(choice)
-    settings = {"gamma": problem.gamma, "horizon": problem.horizon, "train": train, "seed": seed}
-    switches = {"rolling": rolling, "shrink": shrink, "debias": debias}
+                solved = _unchanged_weights(problem, held)
+                caution = f"{period}: the dynamic strategy keeps its weights, since {error}"
+                cautions.append(caution)
+                warnings.warn(caution, DynfolioWarning, stacklevel=2)
+            held = solved | _one_period_weights(problem, past) | fixed
+        decisions.append(held)
+        forecasts.append(model.return_intercept + model.return_slope @ problem.start)
+        past_means.append(past.returns.mean(axis=0))
+
     return Backtest(
-        history.between(train, count),
-        problem.horizon,
-        problem.power,
-        {name: np.array(held) for name, held in weights.items()},
-        costs,
-        Forecasts(np.array(forecasts), np.array(past_means)),
-        settings | {name: bool(chosen) for name, chosen in switches.items()},
-        tuple(cautions),
+        history=history.between(tested.start, tested.stop),
+        horizon=problem.horizon,
+        power=problem.power,
+        weights={name: np.array([chosen[name] for chosen in decisions]) for name in held},
+        costs=costs,
+        forecasts=Forecasts(np.array(forecasts), np.array(past_means)),
+        settings={
+            "gamma": problem.gamma,
+            "horizon": problem.horizon,
+            "train": train,
+            "seed": seed,
+            "rolling": bool(rolling),
+            "shrink": bool(shrink),
+            "debias": bool(debias),
+        },
+        cautions=tuple(cautions),
     )
 
 
-def benchmark_weights(given: PerAsset | None, n: int) -> Floats:
+def benchmark_weights(given: PerAsset | None, n: int | Sequence[str]) -> Floats:
+    if not isinstance(n, int):
+        n = len(n)
     if given is None:
         return np.full(n, _IN_STOCKS if n == 1 else 1 / n)
     if np.ndim(given) == 0 and n > 1:
@@ -134,21 +202,63 @@ def benchmark_weights(given: PerAsset | None, n: int) -> Floats:
     return weights
 
 
-def _solved(
-    problem: Problem, solver: Callable[[Problem], Solution], holdings: dict[str, Floats]
-) -> dict[str, Floats]:
-    """The weights of the strategies that rest on a solution, each from its own holdings."""
+def _history(data: Source | Sequence[Source] | History, options: dict[str, Any]) -> History:
+    if not isinstance(data, History):
+        return read_history(data, **options)
+    if options:
+        raise InputError(f"{', '.join(options)} cannot apply to a history that is already read")
+    return data
+
+
+def _training_periods(history: History, given: int | None) -> int:
+    if given is None:
+        given = _TRAINING_YEARS * history.periods_per_year
+    train = checks.integer("train", given, periods_needed(history), _MOST_TRAINING)
+    n_periods = len(history.periods)
+    if n_periods < train + _LEAST_TESTED:
+        raise InputError(
+            f"the window has {n_periods} periods, too few to test after training on {train}: "
+            "lower --train"
+        )
+    return train
+
+
+def _solved_weights(
+    problem: Problem, solver: Callable[[Problem], Solution], held: Weights, returns: Floats
+) -> Weights:
+    """Those of the strategies that rest on a solution, after `held` has earned `returns`."""
     if problem.costs is None:
         return {"dynamic": solver(problem).weights}
+
+    def holdings(name: str) -> Floats:
+        return drifted(held[name], returns) if held else problem.holdings
+
     # The fit is best near the problem's holdings. Near ruin, the true ones would be refused.
-    own = nearby_feasible(holdings.get("dynamic", problem.holdings)[None], problem.region)[0]
-    policy = solver(replace(problem, costs=replace(problem.costs, holdings=own.tolist()))).policy
+    nearby = nearby_feasible(holdings("dynamic")[None], problem.region)[0]
+    costs = replace(problem.costs, holdings=nearby.tolist())
+    policy = solver(replace(problem, costs=costs)).policy
     assert isinstance(policy, TradingPolicy)
     free = policy.ignoring_costs()
     policies: list[Policy] = [policy, free, one_period(problem, free=free)]
     return {
-        name: decide(0, problem.start[None], holdings.get(name, problem.holdings)[None])[0]
-        for name, decide in zip(("dynamic", *_COSTLY), policies, strict=True)
+        name: decide(0, problem.start[None], holdings(name)[None])[0]
+        for name, decide in zip(_SOLVED_WITH_COSTS, policies, strict=True)
+    }
+
+
+def _unchanged_weights(problem: Problem, held: Weights) -> Weights:
+    """In place of `_solved_weights`, when the solver fails. With no past, the safest."""
+    names = _SOLVED_WITH_COSTS if problem.costs else ("dynamic",)
+    return {name: held.get(name, problem.region.safest) for name in names}
+
+
+def _one_period_weights(problem: Problem, past: History) -> Weights:
+    """Those of the strategies that look one period ahead: with the predictors, and without."""
+    today = problem.start[None]
+    untimed = replace(problem, model=_unpredictable(problem.model, past))
+    return {
+        "myopic": myopic(problem)(0, today)[0],
+        "constant mix": myopic(untimed)(0, today)[0],
     }
 
 
@@ -157,7 +267,10 @@ def _unpredictable(model: Model, past: History) -> Model:
     n = model.n_assets
     covariance = np.eye(len(model.covariance))
     covariance[:n, :n] = np.cov(past.returns.T)
-    mean, slope = past.returns.mean(axis=0), np.zeros_like(model.return_slope)
     return replace(
-        model, return_intercept=mean, return_slope=slope, covariance=covariance, cash=None
+        model,
+        return_intercept=past.returns.mean(axis=0),
+        return_slope=np.zeros_like(model.return_slope),
+        covariance=covariance,
+        cash=None,
     )

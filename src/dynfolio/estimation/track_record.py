@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,13 @@ import pandas as pd
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.costs import Costs
 from dynfolio.data.history import History
-from dynfolio.estimation.bootstrap import cer_intervals, realised_cer
+from dynfolio.estimation.bad_periods import deciding_periods
+from dynfolio.estimation.bootstrap import cer_intervals, realised_cer, risks_of
 
-_YEARS_IN_A_PART, _MOST_PARTS = 10, 6
+_YEARS_IN_A_PART = 10  # people think of markets by the decade
+_LEAST_PARTS = 2  # one part would repeat the whole
+_MOST_PARTS = 6  # each is a column of a table that must fit a terminal
+_GROWTH_AFTER_RUIN = 1e-300  # nothing, but with a finite logarithm
 
 
 class Forecasts(NamedTuple):
@@ -33,106 +38,213 @@ class Difference(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    history: History  # the m periods that were tested
+    """What each strategy held over m periods in n assets, and what that earned.
+
+    `backtest` returns one. Methods take a strategy by its name, which is a key of `weights`.
+    Rates are annualised fractions.
+
+    Attributes
+    ----------
+    history
+        The periods that were tested, with their returns and the files that they came from.
+    horizon
+        How many periods ahead each decision looked.
+    power
+        The exponent of the utility, 1 - gamma.
+    weights
+        For each strategy, the shares of wealth (m, n) held through each period. The rest is cash.
+    costs
+        The trading costs and the first holdings, or None if trading was free.
+    forecasts
+        The model's and the past mean's forecasts of each period's log excess returns.
+    settings
+        How it was run, in plain values: gamma, horizon, train, seed, rolling, shrink and debias.
+    cautions
+        The warnings that it gave.
+    """
+
+    history: History
     horizon: int
-    power: float  # 1 - gamma
-    weights: dict[str, Floats]  # (m, n) for each strategy, as held through each period
+    power: float
+    weights: dict[str, Floats]
     costs: Costs | None = None
     forecasts: Forecasts | None = None
-    settings: Mapping[str, Any] = field(default_factory=dict)  # how it was run, in plain values
+    settings: Mapping[str, Any] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
 
     @property
     def cost_rates(self) -> Floats:
-        return np.full(len(self.history.assets), self.costs.rate if self.costs else 0.0)
+        """The cost (n,) of trading each asset, as a fraction of the amount traded."""
+        return np.full(len(self.history.assets), self._trading.rate)
+
+    @property
+    def data_files(self) -> list[str]:
+        """The names of the files that the history was read from."""
+        return list(dict.fromkeys(Path(file).name for file in self.history.files))
+
+    @property
+    def cash_rate(self) -> float:
+        """What cash earned on average over the tested periods, annualised."""
+        return float(np.expm1(self.history.periods_per_year * self.history.cash.mean()))
 
     def trades(self, strategy: str) -> Floats:
-        """What is bought (m, n), or if negative sold, as each period begins."""
+        """The shares of wealth (m, n) bought, or if negative sold, as each period begins."""
         weights = self.weights[strategy]
-        first = np.full(weights.shape[1], self.costs.holdings if self.costs else 0.0)
-        return weights - np.vstack([first, drifted(weights, self.history.returns)[:-1]])
+        first = np.full(weights.shape[1], self._trading.holdings)
+        later = drifted(weights, self.history.returns)[:-1]
+        return weights - np.vstack([first, later])
 
     def paid(self, strategy: str) -> Floats:
-        """Each period's trading costs, as a share of wealth."""
+        """Each period's trading costs (m,), as a share of wealth."""
         return np.minimum(np.abs(self.trades(strategy)) @ self.cost_rates, 1)
 
     def growth(self, strategy: str) -> Floats:
-        """Each period's gross return after costs. Leverage can take it to zero, but no further."""
+        """Each period's gross return (m,) after costs. Leverage can take it to 0, and no lower."""
         over_cash = 1 + (self.weights[strategy] * np.expm1(self.history.returns)).sum(axis=1)
         return (1 - self.paid(strategy)) * np.maximum(over_cash, 0) * np.exp(self.history.cash)
 
     def wealth(self, strategy: str) -> Floats:
-        """From 1 at the start, shape (m + 1,)."""
+        """Wealth (m + 1,) at the start, where it is 1, and at the end of each period."""
         return np.r_[1.0, self.growth(strategy).cumprod()]
 
     def drawdown(self, strategy: str) -> Floats:
+        """The fall (m + 1,) of wealth from its last peak, as a fraction of that peak."""
         wealth = self.wealth(strategy)
         return 1 - wealth / np.maximum.accumulate(wealth)
 
     def ruins(self) -> dict[str, pd.Period]:
         """The strategies that lost all their wealth, each with the period in which it did."""
-        lost = {name: self.growth(name) <= 0 for name in self.weights}
-        return {
-            name: self.history.periods[int(at.argmax())] for name, at in lost.items() if at.any()
-        }
+        ruins = {}
+        for name in self.weights:
+            is_lost = self.growth(name) <= 0
+            if is_lost.any():
+                ruins[name] = self.history.periods[int(is_lost.argmax())]
+        return ruins
 
     def summary(self) -> pd.DataFrame:
-        """A row for each strategy, with annualised measures. Drawdown is the deepest fall."""
+        """Each strategy's annualised measures.
+
+        Returns
+        -------
+        DataFrame
+            A row for each strategy. The columns are `cer`, `cer_over_horizon`, `growth`,
+            `volatility`, `drawdown` (the deepest fall), `turnover` and `sharpe`. With trading
+            costs, `costs` is the share of wealth paid in a year.
+        """
         return pd.DataFrame({name: self._measures(name) for name in self.weights}).T
 
     def differences(self, strategy: str = "dynamic") -> dict[str, Difference]:
-        """A strategy's CER less that of each of the others."""
-        own, (low, high) = list(self.weights).index(strategy), self._intervals
-        rates = [self._cer(self._log_growth(name)) for name in self.weights]
-        return {
-            name: Difference(rates[own] - rates[i], float(low[own, i]), float(high[own, i]))
-            for i, name in enumerate(self.weights)
-            if i != own
-        }
+        """A strategy's CER less that of each of the others.
+
+        Parameters
+        ----------
+        strategy
+            The one to compare with the others.
+
+        Returns
+        -------
+        dict
+            For each other strategy, `(difference, low, high)`, where `low` and `high` are the
+            ends of a 95 % interval. Under 20 periods they are NaN. Do not trust the interval of a
+            comparison that `few_bad_periods` lists.
+        """
+        own = list(self.weights).index(strategy)
+        lows, highs = self._intervals
+        own_cer = self._cer(self._log_growth[strategy])
+        differences = {}
+        for other, (name, logs) in enumerate(self._log_growth.items()):
+            if other != own:
+                ends = float(lows[own, other]), float(highs[own, other])
+                differences[name] = Difference(own_cer - self._cer(logs), *ends)
+        return differences
+
+    def few_bad_periods(self, strategy: str = "dynamic") -> dict[str, list[pd.Period]]:
+        """The comparisons that a few bad periods decide, and which so can name no winner.
+
+        Parameters
+        ----------
+        strategy
+            The one to compare with the others.
+
+        Returns
+        -------
+        dict
+            For each other strategy where that is so, the periods that decide: five at most.
+        """
+        decided = {}
+        for name, logs in self._log_growth.items():
+            pair = np.array([self._log_growth[strategy], logs])
+            places = deciding_periods(pair, self.power, self.history.periods_per_year)
+            if places:
+                decided[name] = [self.history.periods[place] for place in places]
+        return decided
+
+    @property
+    def leader(self) -> str | None:
+        """The strategy whose interval against every other lies above zero, if there is one."""
+        for name in self.weights:
+            if all(found.low > 0 for found in self.differences(name).values()):
+                return name
+        return None
 
     @property
     def winner(self) -> str | None:
-        """The strategy whose interval against every other lies above zero, if there is one."""
-        wins = (self._intervals[0] > 0).sum(axis=1) == len(self.weights) - 1
-        return list(self.weights)[wins.argmax()] if wins.any() else None
+        """The `leader`, unless a few bad periods decide one of its comparisons."""
+        leader = self.leader
+        if leader is None or self.few_bad_periods(leader):
+            return None
+        return leader
 
     def sub_periods(self) -> pd.DataFrame:
-        """Each strategy's CER in equal parts of the test, of about ten years or else in halves."""
+        """Each strategy's CER in equal parts of the test, of about ten years or else in halves.
+
+        Returns
+        -------
+        DataFrame
+            A row for each strategy, and a column for each part.
+        """
         periods = self.history.periods
-        parts = round(len(periods) / (_YEARS_IN_A_PART * self.history.periods_per_year))
-        spans = np.array_split(np.arange(len(periods)), min(max(parts, 2), _MOST_PARTS))
-        rates = {
-            f"{periods[span[0]]} to {periods[span[-1]]}": [
-                self._cer(self._log_growth(name)[span]) for name in self.weights
-            ]
-            for span in spans
-        }
+        n_parts = round(len(periods) / (_YEARS_IN_A_PART * self.history.periods_per_year))
+        n_parts = min(max(n_parts, _LEAST_PARTS), _MOST_PARTS)
+        rates = {}
+        for part in np.array_split(np.arange(len(periods)), n_parts):
+            title = f"{periods[part[0]]} to {periods[part[-1]]}"
+            rates[title] = [self._cer(logs[part]) for logs in self._log_growth.values()]
         return pd.DataFrame(rates, list(self.weights))
 
     def squared_errors(self) -> tuple[Floats, Floats]:
-        """Of the model's forecasts (m, n), and of the past mean's."""
+        """The squared errors (m, n) of the model's forecasts, and those of the past mean's."""
         assert self.forecasts, "a back-test that was built by hand has no forecasts"
-        model, past_mean = ((self.history.returns - made) ** 2 for made in self.forecasts)
-        return model, past_mean
+        returns = self.history.returns
+        return (returns - self.forecasts.model) ** 2, (returns - self.forecasts.past_mean) ** 2
 
     def r_squared(self) -> pd.Series:
         """Each asset's out-of-sample R squared. Below zero, the past mean forecast it better."""
-        model, past_mean = (errors.sum(axis=0) for errors in self.squared_errors())
-        return pd.Series(1 - model / past_mean, list(self.history.assets))
+        model, past_mean = self.squared_errors()
+        return pd.Series(1 - model.sum(axis=0) / past_mean.sum(axis=0), list(self.history.assets))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, with rates as annualised fractions."""
+        """What `dynfolio backtest --json` prints: plain values, with None for what is unknown."""
+        differences = {}
+        few_bad_periods = {}
+        for name in self.weights:
+            differences[name] = _plain(pd.DataFrame(self.differences(name), Difference._fields).T)
+            few_bad_periods[name] = {
+                other: list(map(str, periods))
+                for other, periods in self.few_bad_periods(name).items()
+            }
         return {
+            "data": self.data_files,
+            "periods_per_year": self.history.periods_per_year,
+            "cash_rate": self.cash_rate,
             "periods": list(map(str, self.history.periods)),
             "assets": self.history.assets,
             "terms": self.history.terms,
             **self.settings,
             "costs": self.cost_rates.tolist() if self.costs else None,
             "strategies": _plain(self.summary()),
-            "differences": {
-                name: _plain(pd.DataFrame(self.differences(name), Difference._fields).T)
-                for name in self.weights
-            },
+            "differences": differences,
+            "few_bad_periods": few_bad_periods,
             "winner": self.winner,
             "sub_periods": _plain(self.sub_periods().T),
             "out_of_sample_r_squared": self.r_squared().to_dict(),
@@ -141,7 +253,14 @@ class Backtest:
         }
 
     def decisions(self) -> pd.DataFrame:
-        """A row for each period: every strategy's weights, and its wealth at the period's end."""
+        """Every decision, and what came of it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each period. Each strategy has a column for the weight of each asset, one
+            for any costs paid, and one for its wealth at the period's end.
+        """
         columns = {}
         for name, weights in self.weights.items():
             for asset, held in zip(self.history.assets, weights.T, strict=True):
@@ -151,44 +270,58 @@ class Backtest:
             columns[f"{name}: wealth"] = self.wealth(name)[1:]
         return pd.DataFrame(columns, self.history.periods)
 
+    @property
+    def _trading(self) -> Costs:
+        return self.costs or Costs(rate=0.0)
+
+    @cached_property
+    def _log_growth(self) -> dict[str, Floats]:
+        """Each strategy's log growth (m,). After ruin, every period is one more of nothing."""
+        logs = {}
+        for name in self.weights:
+            growth = self.growth(name)
+            is_solvent = np.minimum.accumulate(growth) > 0
+            logs[name] = np.log(np.where(is_solvent, growth, _GROWTH_AFTER_RUIN))
+        return logs
+
     @cached_property
     def _intervals(self) -> tuple[Floats, Floats]:
-        logs = np.array([self._log_growth(name) for name in self.weights])
+        logs = np.array(list(self._log_growth.values()))
+        risks = risks_of(np.array(list(self.weights.values())), self.history.returns)
         seed = self.settings.get("seed", 0)
-        return cer_intervals(logs, self.power, self.history.periods_per_year, seed)
-
-    def _log_growth(self, strategy: str) -> Floats:
-        """After ruin, every period is one more of having nothing."""
-        growth = self.growth(strategy)
-        return np.log(np.where(np.minimum.accumulate(growth) > 0, growth, 1e-300))
+        return cer_intervals(logs, self.power, self.history.periods_per_year, seed, risks)
 
     def _cer(self, logs: Floats, span: int = 1) -> float:
-        """From overlapping spans of periods."""
+        """The realised CER, from overlapping spans of periods."""
         sums = np.convolve(logs, np.ones(span), "valid")
         return float(realised_cer(sums, self.power, self.history.periods_per_year / span))
 
     def _measures(self, strategy: str) -> dict[str, float]:
-        per_year, logs = self.history.periods_per_year, self._log_growth(strategy)
-        growth = self.growth(strategy)
-        excess = growth - np.exp(self.history.cash)
-        is_risky = (
-            self.weights[strategy].any() and excess.std() > 0 and strategy not in self.ruins()
-        )
-        traded = np.abs(self.trades(strategy)[0 if self.costs else 1 :])
-        return {
+        per_year = self.history.periods_per_year
+        logs = self._log_growth[strategy]
+        outlasts_horizon = len(logs) > self.horizon
+        measures = {
             "cer": self._cer(logs),
-            "cer_over_horizon": self._cer(logs, self.horizon)
-            if len(logs) > self.horizon
-            else np.nan,
+            "cer_over_horizon": self._cer(logs, self.horizon) if outlasts_horizon else np.nan,
             "growth": float(np.expm1(per_year * logs.mean())),
-            "volatility": float(growth.std(ddof=1) * np.sqrt(per_year)),
+            "volatility": float(self.growth(strategy).std(ddof=1) * np.sqrt(per_year)),
             "drawdown": float(self.drawdown(strategy).max()),
-            "turnover": float(per_year * traded.sum(axis=1).mean()),
-            **({"costs": float(per_year * self.paid(strategy).mean())} if self.costs else {}),
-            "sharpe": np.sqrt(per_year) * excess.mean() / excess.std(ddof=1)
-            if is_risky
-            else np.nan,
         }
+        traded = np.abs(self.trades(strategy)).sum(axis=1)
+        if self.costs:
+            measures["turnover"] = float(per_year * traded.mean())
+            measures["costs"] = float(per_year * self.paid(strategy).mean())
+        else:  # no holdings were given, so there is no opening trade
+            measures["turnover"] = float(per_year * traded[1:].mean())
+        measures["sharpe"] = self._sharpe_ratio(strategy)
+        return measures
+
+    def _sharpe_ratio(self, strategy: str) -> float:
+        excess = self.growth(strategy) - np.exp(self.history.cash)
+        is_risky = self.weights[strategy].any() and excess.std() > 0
+        if not is_risky or strategy in self.ruins():
+            return np.nan
+        return np.sqrt(self.history.periods_per_year) * excess.mean() / excess.std(ddof=1)
 
 
 def drifted(weights: Floats, returns: Floats) -> Floats:
