@@ -11,6 +11,17 @@ from dynfolio.methods.registry import DEFAULT_METHOD
 if TYPE_CHECKING:
     from dynfolio.estimation.track_record import Backtest
 
+Train = Annotated[str | None, flag("Periods in the first fit. 20 years by default.", "N")]
+Benchmark = Annotated[
+    str | None,
+    flag(
+        "A fixed mix to beat, in the assets' order or as NAME=VALUE,... By default 60/40 for one "
+        "asset, or else equal weights.",
+        "W[,W...]",
+    ),
+]
+Plot = Annotated[Path, flag("Where to draw it, as PNG, PDF or SVG.", "FILE")]
+
 
 @with_data_flags
 def backtest(
@@ -18,19 +29,11 @@ def backtest(
     reading: dict[str, Any],
     gamma: options.Gamma,
     horizon: options.Horizon,
-    train: Annotated[
-        str | None, flag("Periods in the first fit. 20 years by default.", "N")
-    ] = None,
+    train: Train = None,
     rolling: Annotated[bool, flag("Fit on only the last --train periods.")] = False,
     shrink: options.Shrink = False,
     debias: options.Debias = False,
-    benchmark: Annotated[
-        str | None,
-        flag(
-            "A fixed mix to beat. By default 60/40 for one asset, or else equal weights.",
-            "W[,W...]",
-        ),
-    ] = None,
+    benchmark: Benchmark = None,
     lower: options.Lower = "0",
     upper: options.Upper = None,
     max_total: options.MaxTotal = "1",
@@ -39,9 +42,7 @@ def backtest(
     method: options.MethodName = DEFAULT_METHOD,
     n_paths: options.PathCount = None,
     seed: options.Seed = "0",
-    plot: Annotated[Path, flag("Where to draw it, as PNG, PDF or SVG.", "FILE")] = Path(
-        "backtest.png"
-    ),
+    plot: Plot = Path("backtest.png"),
     out: Annotated[Path | None, flag("Write every decision as CSV.", "FILE")] = None,
     report: Annotated[Path | None, flag("Write an HTML page.", "FILE")] = None,
     as_json: options.Json = False,
@@ -57,7 +58,7 @@ def backtest(
 
     check_outputs([plot, out, report], inputs=files)
     options.check_report(report)
-    picture_format(plot)
+    picture_format(plot)  # so that a bad name is refused before the long wait
     with show_progress("Reading the data"):
         result = dynfolio.backtest(
             files,

@@ -11,17 +11,21 @@ from rich.table import Table
 from rich.text import Text
 
 from dynfolio.files.versions import version_for
+from dynfolio.reporting.render.wording import listed
+
+_UNLIMITED_WIDTH = 1000  # characters: a file or a pipe has no edge, so no row should fold
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """The first column holds names, and the rest numbers. No text is read as markup, or cut."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for place, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
+        table.add_column(Text(title), justify="left" if place == 0 else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
+    width = None if sys.stdout.isatty() else _UNLIMITED_WIDTH
     print()
-    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+    Console(width=width).print(table)
 
 
 def show_rows(rows: Sequence[Sequence[str]]) -> None:
@@ -31,16 +35,19 @@ def show_rows(rows: Sequence[Sequence[str]]) -> None:
 
 
 def show_written(*paths: object) -> None:
-    if written := [str(path) for path in paths if path]:
-        *others, last = written
-        print(f"\nWrote {', '.join(others)}{' and ' if others else ''}{last}")
+    """Name the files that were written. A path of None stands for one that was not asked for."""
+    written = [path for path in paths if path]
+    if written:
+        print(f"\nWrote {listed(written)}")
 
 
 def in_tenths(steps: range) -> Iterator[int]:
     """For a log, which cannot show a bar: a line on standard error for each tenth of the steps."""
     for done, step in enumerate(steps, start=1):
         yield step
-        if not sys.stderr.isatty() and 10 * done // len(steps) > 10 * (done - 1) // len(steps):
+        tenths_before = 10 * (done - 1) // len(steps)
+        tenths_now = 10 * done // len(steps)
+        if tenths_now > tenths_before and not sys.stderr.isatty():
             print(f"{done / len(steps):.0%} of the periods are done", file=sys.stderr)
 
 

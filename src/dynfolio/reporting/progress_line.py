@@ -11,12 +11,30 @@ from typing import Any
 
 from dynfolio.core import progress
 
-_PATIENCE = 1.0  # seconds for which nothing is shown
+_PATIENCE = 1.0  # seconds for which nothing is shown, so that quick work does not flicker
+_REFRESHES_PER_SECOND = 5  # the spinner still turns, and drawing takes little from the work
+_BAR_WIDTH = 20  # characters, which leaves most of an 80-column line for the titles
 
 
 @contextlib.contextmanager
 def show_progress(title: str = "Working") -> Iterator[None]:
-    """Show the block's progress on standard error, if that is a terminal and the block is slow."""
+    """Show the block's progress on standard error, if that is a terminal and the block is slow.
+
+    One line names the task, with a bar for its steps and the seconds so far. It appears after a
+    second, and is erased when the block ends. Nothing is written to a file or a pipe.
+
+    Parameters
+    ----------
+    title
+        What the line says while the library names no task of its own.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=5, horizon=2)
+    >>> with dynfolio.show_progress("Simulating"):
+    ...     paths = dynfolio.simulate(problem, n_paths=64)
+    """
     if not sys.stderr.isatty():
         yield
         return
@@ -43,13 +61,15 @@ class _Line:
     """The outermost task gives the title, and the outermost that counts its steps gives the bar."""
 
     def __init__(self, title: str) -> None:
-        self._title, self._began = title, time.monotonic()
+        self._title = title
+        self._began = time.monotonic()
         self._tasks: dict[int, _Task] = {}
         self._keys = itertools.count()
         self._live: Any = None
 
     def begin(self, title: str, total: int | None) -> int:
-        self._tasks[key := next(self._keys)] = _Task(title, total)
+        key = next(self._keys)
+        self._tasks[key] = _Task(title, total)
         return key
 
     def advance(self, key: int) -> None:
@@ -65,8 +85,13 @@ class _Line:
         from rich.spinner import Spinner
 
         self._spinner = Spinner("dots")
-        options: Any = {"transient": True, "redirect_stdout": False, "refresh_per_second": 5}
-        self._live = Live(console=Console(stderr=True), get_renderable=self._render, **options)
+        self._live = Live(
+            console=Console(stderr=True),
+            get_renderable=self._render,
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=_REFRESHES_PER_SECOND,
+        )
         self._live.start(refresh=True)
 
     def close(self) -> None:
@@ -83,10 +108,10 @@ class _Line:
         title = tasks[0].title if tasks else self._title
         cells: list[Any] = [self._spinner, Text(title)]
         if counted and counted.total:
-            bar = ProgressBar(counted.total, counted.done, width=20)
+            bar = ProgressBar(counted.total, counted.done, width=_BAR_WIDTH)
             cells += [bar, Text(f"{counted.done}/{counted.total}")]
         cells.append(Text(f"{time.monotonic() - self._began:.0f} s", style="dim"))
-        if tasks[1:] and tasks[-1].total is None:
+        if len(tasks) > 1 and tasks[-1].total is None:  # such as compiling, within a step
             cells.append(Text(tasks[-1].title, style="dim"))
         line = Table.grid(padding=(0, 1))
         for _ in cells:

@@ -1,27 +1,42 @@
-"""Where a policy takes wealth, spending and the weights over the years."""
+"""Where a policy takes wealth, spending and the weights, and how today's weights would move."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from dynfolio.advising.sensitivity import Variation
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.evaluation.behaviour import Outcomes
-from dynfolio.reporting.render.style import MAIN, PLAIN, panels, series_style, shared_legend
+from dynfolio.reporting.render.style import (
+    MAIN,
+    PLAIN,
+    largest,
+    panels,
+    series_style,
+    shared_legend,
+)
+from dynfolio.reporting.study.labels import GAMMA
 
-_MOST_ASSETS = 10
+SLOPE_LABELS = ("weaker", "as fitted", "stronger")
+
+_MOST_ASSETS = 10  # more lines in one panel cannot be followed
 
 
 def wealth_figure(problem: Problem, outcomes: Outcomes) -> Figure:
     figure, (axes,) = panels(1, height=2.0)
     years = _years(problem)
     _fan(axes, years, outcomes.wealth)
-    if not problem.spending:
+    axes.set(ylabel=f"{_real(problem)}wealth, from 1")
+    if problem.spending:  # cash that is left to grow is no fair comparison
+        axes.legend(loc="best")
+    else:
         label = "cash, median" if problem.model.cash else "cash"
         axes.plot(years, np.median(outcomes.cash, axis=1), "--", color=PLAIN, label=label)
-    axes.set(ylabel=f"{_real(problem)}wealth, from 1")
-    axes.legend(loc="best" if problem.spending else "upper left")
+        axes.legend(loc="upper left")
     return figure
 
 
@@ -38,12 +53,13 @@ def spending_figure(problem: Problem, outcomes: Outcomes) -> Figure:
 def weights_figure(problem: Problem, outcomes: Outcomes) -> Figure:
     """Of many assets, it shows those that are held most."""
     figure, (axes,) = panels(1, height=2.0)
-    years, weights = _years(problem)[:-1], outcomes.mean_weights
+    weights = outcomes.mean_weights
     if problem.schedule and problem.schedule.spends_all(problem.horizon - 1):
-        years, weights = years[:-1], weights[:-1]  # nothing is left to invest
-    shown = np.sort(np.argsort(-np.abs(weights).mean(axis=0))[:_MOST_ASSETS])
-    for i in shown:
-        axes.plot(years, weights[:, i], label=problem.model.assets[i], **series_style(i))
+        weights = weights[:-1]  # nothing is left to invest
+    years = _years(problem)[: len(weights)]
+    for asset in largest(np.abs(weights).mean(axis=0), _MOST_ASSETS):
+        name = problem.model.assets[asset]
+        axes.plot(years, weights[:, asset], label=name, **series_style(asset))
     axes.plot(years, 1 - weights.sum(axis=1), "--", color=PLAIN, label="cash")
     axes.set(xlabel="years", ylabel="average weight")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -51,11 +67,39 @@ def weights_figure(problem: Problem, outcomes: Outcomes) -> Figure:
     return figure
 
 
+def sensitivity_figure(by_gamma: list[Variation], by_slope: list[Variation]) -> Figure:
+    """Today's weights against risk aversion and, if the model has states, against the slope."""
+    if by_slope:
+        figure, (left, right) = panels(2)
+    else:
+        figure, (left,) = panels(1, height=2.0)
+    _weights_by_case(left, gamma_labels(by_gamma), by_gamma)
+    left.set(xlabel=f"risk aversion {GAMMA}", ylabel="weight today")
+    if by_slope:
+        _weights_by_case(right, SLOPE_LABELS, by_slope)
+        right.set(xlabel="return slope, moved by one standard error")
+        right.sharey(left)
+        right.autoscale(axis="y")
+    shared_legend(figure)
+    return figure
+
+
+def gamma_labels(variations: list[Variation]) -> list[str]:
+    return [f"{variation.problem.gamma:.3g}" for variation in variations]
+
+
+def _weights_by_case(axes: Axes, labels: Sequence[str], variations: list[Variation]) -> None:
+    weights = np.array([variation.weights for variation in variations])
+    for place, asset in enumerate(variations[0].problem.model.assets):
+        axes.plot(list(labels), weights[:, place], marker="o", label=asset, **series_style(place))
+
+
 def _fan(axes: Axes, years: Floats, paths: Floats) -> None:
-    levels = np.percentile(paths, [5, 25, 50, 75, 95], axis=1)
-    axes.fill_between(years, levels[0], levels[4], color=MAIN, alpha=0.15, lw=0, label="5% to 95%")
-    axes.fill_between(years, levels[1], levels[3], color=MAIN, alpha=0.35, lw=0, label="25% to 75%")
-    axes.plot(years, levels[2], color=MAIN, label="median", marker="o" if len(years) == 1 else "")
+    lowest, low, median, high, highest = np.percentile(paths, [5, 25, 50, 75, 95], axis=1)
+    marker = "o" if len(years) == 1 else ""  # one point makes no line
+    axes.fill_between(years, lowest, highest, color=MAIN, alpha=0.15, lw=0, label="5% to 95%")
+    axes.fill_between(years, low, high, color=MAIN, alpha=0.35, lw=0, label="25% to 75%")
+    axes.plot(years, median, color=MAIN, label="median", marker=marker)
     axes.set(xlabel="years")
 
 

@@ -1,13 +1,14 @@
 """`dynfolio solve --report`: one solution on one page."""
 
-import numpy as np
+import math
+from collections.abc import Sequence
+
 import yaml
 from matplotlib.figure import Figure
 
 from dynfolio.advising import sensitivity
 from dynfolio.advising.advice import Advice
 from dynfolio.advising.sensitivity import Variation
-from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError
 from dynfolio.estimation.expectations import weight_range
 from dynfolio.estimation.source import is_fitted, posterior_of
@@ -17,34 +18,29 @@ from dynfolio.files.versions import version_for
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.reporting.advice import text as advice_text
 from dynfolio.reporting.advice import worth as worth_text
-from dynfolio.reporting.advice.figures import spending_figure, wealth_figure, weights_figure
+from dynfolio.reporting.advice.figures import (
+    SLOPE_LABELS,
+    gamma_labels,
+    sensitivity_figure,
+    spending_figure,
+    wealth_figure,
+    weights_figure,
+)
 from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.policy_figure import band_figure, policy_figure
-from dynfolio.reporting.render.style import panels, png, series_style, shared_legend, styled
+from dynfolio.reporting.render.style import png, styled
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.study.labels import GAMMA
 
-_SLOPES = ("weaker", "as fitted", "stronger")
-
 
 def write_advice_page(advice: Advice, path: PathLike) -> None:
-    problem, model, policy = advice.problem, advice.problem.model, advice.solution.policy
-    gammas = sensitivity.by_gamma(advice)
-    slopes = sensitivity.by_slope(advice) if model.states else []
-    gamma_labels = [f"{variation.problem.gamma:.3g}" for variation in gammas]
-    futures = outcomes(problem, policy, advice.score.seed)
+    problem = advice.problem
+    model = problem.model
+    by_gamma = sensitivity.by_gamma(advice)
+    by_slope = sensitivity.by_slope(advice) if model.states else []
     with styled():
-        figures = {
-            "policy": band_figure(model.assets, model.states, *no_trade_band(policy))
-            if isinstance(policy, TradingPolicy)
-            else policy_figure(model.assets, model.states, *profile(problem, policy)),
-            "wealth": wealth_figure(problem, futures),
-            "sensitivity": _moves(gamma_labels, gammas, slopes),
-        }
-        if problem.spending:
-            figures["spending"] = spending_figure(problem, futures)
-        if problem.decisions > 1:
-            figures["weights"] = weights_figure(problem, futures)
+        figures = _policy_figures(advice)
+        figures["sensitivity"] = sensitivity_figure(by_gamma, by_slope)
         pictures = {name: png(figure) for name, figure in figures.items()}
     write_page(
         "advice.html",
@@ -56,8 +52,8 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
         is_fitted=is_fitted(model),
         ranges=_ranges(advice),
         pictures=pictures,
-        by_gamma=_rows(GAMMA, gamma_labels, gammas),
-        by_slope=slopes and _rows("Slope", list(_SLOPES), slopes),
+        by_gamma=_variation_rows(GAMMA, gamma_labels(by_gamma), by_gamma),
+        by_slope=_variation_rows("Slope", SLOPE_LABELS, by_slope),
         assumed_years=None if sensitivity.records_errors(model) else sensitivity.ASSUMED_YEARS,
         cautions=[*problem.cautions(), *model.cautions],
         problem=yaml.safe_dump(
@@ -66,45 +62,51 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
     )
 
 
+def _policy_figures(advice: Advice) -> dict[str, Figure]:
+    """What the policy does, and where that leads, by the names that the template uses."""
+    problem = advice.problem
+    model = problem.model
+    policy = advice.solution.policy
+    futures = outcomes(problem, policy, advice.score.seed)
+    figures = {"wealth": wealth_figure(problem, futures)}
+    if isinstance(policy, TradingPolicy):
+        figures["policy"] = band_figure(model.assets, model.states, *no_trade_band(policy))
+    else:
+        figures["policy"] = policy_figure(model.assets, model.states, *profile(problem, policy))
+    if problem.spending:
+        figures["spending"] = spending_figure(problem, futures)
+    if problem.decisions > 1:
+        figures["weights"] = weights_figure(problem, futures)
+    return figures
+
+
 def _ranges(advice: Advice) -> Rows | str:
     """The weights that other markets, as likely as the fitted one, would call for; or why not."""
-    problem, weights = advice.problem, (advice.without_costs or advice).solution.weights
+    problem = advice.problem
     try:
-        ends: Floats = weight_range(posterior_of(problem.model), problem, advice.score.seed)
+        ends = weight_range(posterior_of(problem.model), problem, advice.score.seed)
     except DynfolioError as error:
         return str(error)
-    rows = zip(problem.model.assets, weights, *ends.round(2), strict=True)
-    return [
-        ["Asset", "weight", "range"],
-        *([name, f"{x:z.0%}", f"{low:z.0%} to {high:z.0%}"] for name, x, low, high in rows),
-    ]
-
-
-def _rows(title: str, labels: list[str], variations: list[Variation]) -> Rows:
-    model = variations[0].problem.model
-    rows = [[title, *model.assets, "CER", "CER of the policy above"]]
-    digits = 0 if is_fitted(model) else 1
-    for label, (_, weights, *rates) in zip(labels, variations, strict=True):
-        cells = [f"{weight:z.{digits}%}" for weight in weights]
-        cells += [f"{rate:.{digits + 2}%}" for rate in rates]
-        rows.append([label, *(cell.replace("nan%", "not solved") for cell in cells)])
+    lows, highs = ends.round(2)
+    weights = advice_text.free_weights(advice)
+    rows = [["Asset", "weight", "range"]]
+    for name, weight, low, high in zip(problem.model.assets, weights, lows, highs, strict=True):
+        rows.append([name, f"{weight:z.0%}", f"{low:z.0%} to {high:z.0%}"])
     return rows
 
 
-def _moves(gamma_labels: list[str], gammas: list[Variation], slopes: list[Variation]) -> Figure:
-    cases = [
-        (f"risk aversion {GAMMA}", gamma_labels, gammas),
-        ("return slope, moved by one standard error", list(_SLOPES), slopes),
-    ]
-    figure, sides = panels(2) if slopes else panels(1, height=2.0)
-    for axes, (title, labels, variations) in zip(sides, cases, strict=False):
-        weights = np.array([variation.weights for variation in variations])
-        for place, asset in enumerate(variations[0].problem.model.assets):
-            axes.plot(labels, weights[:, place], marker="o", label=asset, **series_style(place))
-        axes.set(xlabel=title)
-    sides[0].set(ylabel="weight today")
-    if slopes:
-        sides[1].sharey(sides[0])
-        sides[1].autoscale(axis="y")
-    shared_legend(figure)
-    return figure
+def _variation_rows(title: str, labels: Sequence[str], variations: list[Variation]) -> Rows:
+    if not variations:
+        return []
+    model = variations[0].problem.model
+    digits = 0 if is_fitted(model) else 1
+    rows = [[title, *model.assets, "CER", "CER of the policy above"]]
+    for label, (_, weights, own_cer, advised_cer) in zip(labels, variations, strict=True):
+        shares = [_if_solved(weight, f"z.{digits}%") for weight in weights]
+        rates = [_if_solved(rate, f".{digits + 2}%") for rate in (own_cer, advised_cer)]
+        rows.append([label, *shares, *rates])
+    return rows
+
+
+def _if_solved(value: float, form: str) -> str:
+    return "not solved" if math.isnan(value) else format(value, form)

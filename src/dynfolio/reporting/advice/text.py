@@ -2,77 +2,116 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from dynfolio.advising.advice import Advice
 from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.model import Model
 from dynfolio.estimation.source import adjustments, is_fitted
 from dynfolio.methods.registry import method_label
 from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length
 
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
 _ADJUSTED = {"debias": "debiased", "shrink": "shrunk"}
-_NO_TRADE = 1e-9
+_NO_TRADE = 1e-9  # of wealth: anything smaller is rounding error
 
 
 def setting(advice: Advice) -> list[str]:
-    problem, solution = advice.problem, advice.solution
-    paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
-    years = f"{problem.years:.3g} year{'' if problem.years == 1 else 's'}"
-    lines = [
-        f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
-        f"gamma {problem.gamma:g}, horizon {problem.horizon} ({years})",
-        *_origin(advice),
+    """What was solved, and how, in sentences without their full stops."""
+    problem = advice.problem
+    return [
+        _method(advice),
+        *_model(problem.model),
+        *_today(advice),
+        *_cash(problem),
+        *_investor(problem),
     ]
-    model = problem.model
-    if model.cash:
-        lines.append(f"Cash moves, and is expected to earn {problem.cash_rate:z.2%} a year now")
-    if model.terms:
-        lines.append(f"Rates are {_TERMS[model.terms]}")
-    elif model.cash:
-        lines.append("Rates are real or nominal as the model's are; its file does not say")
-    if preferences := problem.spending:
-        eis = f"{preferences.eis:g}" if preferences.eis else "1/gamma (CRRA)"
-        lines.append(
-            f"The investor spends, with discount {preferences.discount:g} a year, eis {eis} and "
-            f"bequest {preferences.bequest:g}"
-        )
-    if problem.costs:
-        low, high = (f"{100 * rate:.3g}%" for rate in np.sort(problem.cost_rates)[[0, -1]])
-        sale = ", and all is sold at the horizon" if problem.costs.sell_at_horizon else ""
-        lines.append(
-            f"Trading costs {low if low == high else f'{low} to {high}'} of the amount traded{sale}"
-        )
-    return lines
 
 
-def _origin(advice: Advice) -> Iterator[str]:
-    model, source = advice.problem.model, advice.problem.model.source or {}
+def _method(advice: Advice) -> str:
+    problem = advice.problem
+    solution = advice.solution
+    paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
+    unit = "year" if problem.years == 1 else "years"
+    return (
+        f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
+        f"gamma {problem.gamma:g}, horizon {problem.horizon} ({problem.years:.3g} {unit})"
+    )
+
+
+def _model(model: Model) -> Iterator[str]:
+    hint = "; --model chooses another" if model.origin == PAPER else ""
+    yield f"Model: {model_name(model)}{hint}"
     if is_fitted(model):
-        words = " and ".join(_ADJUSTED[name] for name in adjustments(model))
-        window = f", {source['from']} to {source['to']}" if {"from", "to"} <= set(source) else ""
-        yield f"Fitted to {source['periods']} periods{window}" + (
-            words and f", with {words} slopes"
-        )
+        source = model.source or {}
+        line = f"Fitted to {source['periods']} periods"
+        if "from" in source and "to" in source:
+            line += f", {source['from']} to {source['to']}"
+        adjusted = [_ADJUSTED[name] for name in adjustments(model)]
+        if adjusted:
+            line += f", with {' and '.join(adjusted)} slopes"
+        yield line
+
+
+def _today(advice: Advice) -> Iterator[str]:
+    model = advice.problem.model
     if advice.today.date:
         yield f"Today is the end of {advice.today.date}"
     if not model.states:
         yield "No predictor, so returns are independent"
-    elif advice.today.percentiles is None:
+    elif advice.today.percentiles is None:  # or else `states` has a table of them
         values = zip(model.states, advice.problem.start, strict=True)
         yield f"Starting from {', '.join(f'{name} = {value:.5g}' for name, value in values)}"
 
 
+def _cash(problem: Problem) -> Iterator[str]:
+    model = problem.model
+    if model.cash:
+        yield f"A period is {period_length(model.periods_per_year)}"
+        yield f"Cash moves, and is expected to earn {problem.cash_rate:z.2%} a year now"
+    else:
+        yield period_and_cash(model)
+    if model.terms:
+        yield f"Rates are {_TERMS[model.terms]}"
+    elif model.cash:
+        yield "Rates are real or nominal as the model's are; its file does not say"
+
+
+def _investor(problem: Problem) -> Iterator[str]:
+    if problem.spending:
+        preferences = problem.spending
+        eis = f"{preferences.eis:g}" if preferences.eis else "1/gamma (CRRA)"
+        yield (
+            f"The investor spends, with discount {preferences.discount:g} a year, eis {eis} and "
+            f"bequest {preferences.bequest:g}"
+        )
+    if problem.costs:
+        lowest = f"{100 * problem.cost_rates.min():.3g}%"
+        highest = f"{100 * problem.cost_rates.max():.3g}%"
+        rates = lowest if lowest == highest else f"{lowest} to {highest}"
+        sale = ", and all is sold at the horizon" if problem.costs.sell_at_horizon else ""
+        yield f"Trading costs {rates} of the amount traded{sale}"
+
+
 def states(advice: Advice) -> Rows:
     """For a fitted model: where each state sits in its history."""
-    _, percentiles, usual = advice.today
+    problem = advice.problem
+    today = advice.today
     rows = [["State", "today", "its mean", "higher than"]]
-    if percentiles is not None and usual is not None:
-        columns = advice.problem.model.states, advice.problem.start, usual, percentiles
-        for name, now, mean, share in zip(*columns, strict=True):
-            place = f"{min(max(share, 0.01), 0.99):.0%}" if 0 < share < 1 else f"{share:.0%}"
-            rows.append([name, f"{now:.4g}", f"{mean:.4g}", f"{place} of its history"])
+    if today.percentiles is None or today.usual_states is None:
+        return rows
+    for state, name in enumerate(problem.model.states):
+        now = f"{problem.start[state]:.4g}"
+        usual = f"{today.usual_states[state]:.4g}"
+        rows.append([name, now, usual, f"{_percentile(today.percentiles[state])} of its history"])
     return rows
+
+
+def _percentile(share: float) -> str:
+    """Only a record low or high is shown as 0% or 100%."""
+    if 0 < share < 1:
+        share = min(max(share, 0.01), 0.99)
+    return f"{share:.0%}"
 
 
 def spending(advice: Advice) -> str:
@@ -87,17 +126,18 @@ def spending(advice: Advice) -> str:
 
 def trades(advice: Advice) -> Rows:
     """With trading costs: what is held, what to trade, and what results."""
-    header = ["Trade today", "held after spending" if advice.problem.spending else "held"]
-    rows = [[*header, "trade", "result"]]
-    if advice.without_costs:
-        weights, moves = advice.solution.weights, advice.trades
-        names = [*advice.problem.model.assets, "cash"]
-        form = ".1%" if is_fitted(advice.problem.model) else ".2%"
-        for name, weight, move in zip(
-            names, _with_cash(weights, 1), _with_cash(moves, 0), strict=True
-        ):
-            trade = f"{move:+z{form}}" if abs(move) > _NO_TRADE else "none"
-            rows.append([name, f"{weight - move:z{form}}", trade, f"{weight:z{form}}"])
+    problem = advice.problem
+    held = "held after spending" if problem.spending else "held"
+    rows = [["Trade today", held, "trade", "result"]]
+    if advice.without_costs is None:
+        return rows
+    form = ".1%" if is_fitted(problem.model) else ".2%"
+    names = [*problem.model.assets, "cash"]
+    weights = _with_cash(advice.solution.weights, total=1)
+    moves = _with_cash(advice.trades, total=0)
+    for name, weight, move in zip(names, weights, moves, strict=True):
+        trade = f"{move:+z{form}}" if abs(move) > _NO_TRADE else "none"
+        rows.append([name, f"{weight - move:z{form}}", trade, f"{weight:z{form}}"])
     return rows
 
 
@@ -114,39 +154,41 @@ def costs(advice: Advice) -> list[str]:
 
 
 def holdings(advice: Advice) -> Rows:
-    problem, form = advice.problem, _share_format(advice)
-    weights, hedges = (advice.without_costs or advice).solution.weights, advice.hedging_demand
+    """The best weights without trading costs, split into the myopic ones and the hedges."""
+    model = advice.problem.model
+    form = ".0%" if is_fitted(model) else ".2%"  # a fit leaves a weight uncertain by many percent
     title = "If trading were free" if advice.without_costs else "Hold today"
-    columns = {
-        title: [*problem.model.assets, "cash"],
-        "weight": [f"{weight:z{form}}" for weight in _with_cash(weights, 1)],
-        "myopic": [f"{weight:z{form}}" for weight in _with_cash(weights - hedges, 1)],
-        "hedging demand": [f"{hedge:+z{form}}" for hedge in _with_cash(hedges, 0)],
-    }
-    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    best = free_weights(advice)
+    names = [*model.assets, "cash"]
+    weights = _with_cash(best, total=1)
+    myopic_weights = _with_cash(best - advice.hedging_demand, total=1)
+    hedges = _with_cash(advice.hedging_demand, total=0)
+    rows = [[title, "weight", "myopic", "hedging demand"]]
+    for name, weight, myopic, hedge in zip(names, weights, myopic_weights, hedges, strict=True):
+        rows.append([name, f"{weight:z{form}}", f"{myopic:z{form}}", f"{hedge:+z{form}}"])
+    return rows
+
+
+def free_weights(advice: Advice) -> Floats:
+    """What would be held today if trading were free."""
+    return (advice.without_costs or advice).solution.weights
 
 
 def returns(advice: Advice) -> Rows:
     """What each asset is expected to earn, now and at the history's mean state."""
-    problem, usual = advice.problem, advice.today.usual_states
-    cases = {"now": problem.start}
+    problem = advice.problem
+    usual = advice.today.usual_states
+    columns = {"now": problem.expected_returns(problem.start)}
     if usual is not None and len(usual):
-        cases["on average"] = usual
-    rates = np.transpose([problem.expected_returns(state) for state in cases.values()])
-    rows = zip(problem.model.assets, rates, strict=True)
-    return [
-        ["Expected return over cash, annualised", *cases],
-        *([name, *(f"{rate:z.1%}" for rate in own)] for name, own in rows),
-    ]
+        columns["on average"] = problem.expected_returns(usual)
+    rows = [["Expected return over cash, annualised", *columns]]
+    for asset, name in enumerate(problem.model.assets):
+        rows.append([name, *(f"{rates[asset]:z.1%}" for rates in columns.values())])
+    return rows
 
 
 def _with_cash(weights: Floats, total: float) -> list[float]:
     return [*weights, total - weights.sum()]
-
-
-def _share_format(advice: Advice) -> str:
-    """A fit leaves a weight uncertain by many percent."""
-    return ".0%" if is_fitted(advice.problem.model) else ".2%"
 
 
 def safeguards(advice: Advice) -> str:

@@ -1,4 +1,7 @@
-"""What a policy is worth, in words and rows of text, with no more digits than are known."""
+"""What a policy is worth, in words and rows of text, with no more digits than are known.
+
+A `place` is the power of ten, in basis points, of the last digit that is shown.
+"""
 
 import math
 
@@ -9,36 +12,43 @@ from dynfolio.estimation.source import is_fitted
 from dynfolio.evaluation.score import Score
 from dynfolio.reporting.render.table import Rows
 
-_FINEST_BP, _FINEST_FITTED_BP = 0.01, 1.0
-_NO_GAIN_BP = 0.5
+_FINEST_BP = 0.01  # the best methods differ by no more than this
+_FINEST_FITTED_BP = 1.0  # a fit's own error is tens of basis points, or more
+_FINEST_GAIN_BP = 0.1  # for gains that allow for estimation error, which are means over draws
+_FINEST_GAP_BP = 0.001  # a gap or an error below this is shown as this, and never as 0
+_NO_GAIN_BP = 0.5  # less than this would be shown as no gain
+_CLEAR = 2  # standard errors, beyond which a gain is unlikely to be noise
+_CHANCE_STEP = 5  # percent: a chance comes from some hundreds of draws, so it is known no closer
 
 
 def expected(advice: Advice) -> str:
     """The headline for a fitted model, or why it has none."""
-    if advice.expected is None:
+    found = advice.expected
+    if found is None:
         reason = advice.no_expectations_reason
         return f"There are no figures that allow for estimation error: {reason}" if reason else ""
-    found, net = advice.expected, " net of costs" if advice.without_costs else ""
-    low, high = (f"{rate:z.1%}" for rate in found.cer_range)
-    better = [
-        name
-        for name, gain in found.gains.items()
-        if gain.expected_bp < -max(2 * gain.error_bp, _NO_GAIN_BP)
-    ]
+    net = " net of costs" if advice.without_costs else ""
     rate = f"{found.cer:z.1%} a year{net}"
-    outlook = (
-        f"at most {rate}. The worst cases are too bad to measure, so the gains below err high too"
-        if found.errs_high
-        else f"{rate}, and nine times in ten from {low} to {high}"
-    )
-    rivals = f". These rivals can expect more: {', '.join(better)}" if better else ""
-    return f"Allowing for estimation error, expect a CER of {outlook}{rivals}"
+    headline = "Allowing for estimation error, expect a CER of "
+    if found.errs_high:
+        headline += (
+            f"at most {rate}. The worst cases are too bad to measure, so the gains below err "
+            "high too"
+        )
+    else:
+        low, high = found.cer_range
+        headline += f"{rate}, and nine times in ten from {low:z.1%} to {high:z.1%}"
+    better = [name for name, gain in found.gains.items() if _is_clear_loss(gain)]
+    if better:
+        headline += f". These rivals can expect more: {', '.join(better)}"
+    return headline
 
 
 def expected_gains(advice: Advice) -> Rows:
-    gains = advice.expected.gains if advice.expected else {}
-    header = ["Rival", "expected gain over it", "nine times in ten", "chance of a gain"]
-    return [header, *([name, *_gain_cells(gain)] for name, gain in gains.items())]
+    rows = [["Rival", "expected gain over it", "nine times in ten", "chance of a gain"]]
+    if advice.expected:
+        rows += [[name, *_gain_cells(gain)] for name, gain in advice.expected.gains.items()]
+    return rows
 
 
 def plug_in(advice: Advice) -> str:
@@ -48,23 +58,24 @@ def plug_in(advice: Advice) -> str:
 
 
 def rates(advice: Advice) -> Rows:
-    rate, spends = advice.score.to_dict(), advice.problem.spending
-    error = None if rate["cer_se"] is None else 1e4 * rate["cer_se"]
-    fresh = "on fresh simulated paths" + (" (errs low, if at all)" if spends and spends.eis else "")
-    cases = [
-        ("exact", rate["cer_exact"], _place(advice, 0), ""),
-        (fresh, rate["cer_out_of_sample"], _place(advice, error or 0), _error_text(error or 0)),
-        ("on the paths it was solved on (biased up)", rate["cer_in_sample"], 0, ""),
-    ]
-    title = "Certainty equivalent rate (CER)" + (", net of costs" if advice.without_costs else "")
-    return [
-        [title, "annualised", "simulation error"],
-        *(
-            [name, _percent(value, place), note]
-            for name, value, place, note in cases
-            if value is not None
-        ),
-    ]
+    """Each CER that the policy has: exact, on fresh paths, and in sample."""
+    score = advice.score.to_dict()
+    net = ", net of costs" if advice.without_costs else ""
+    rows = [[f"Certainty equivalent rate (CER){net}", "annualised", "simulation error"]]
+    if score["cer_exact"] is not None:
+        rows.append(["exact", _percent(score["cer_exact"], _place(advice, 0)), ""])
+    if score["cer_out_of_sample"] is not None:
+        name = "on fresh simulated paths"
+        preferences = advice.problem.spending
+        if preferences and preferences.eis:
+            name += " (errs low, if at all)"
+        error_bp = 1e4 * (score["cer_se"] or 0)
+        rate = _percent(score["cer_out_of_sample"], _place(advice, error_bp))
+        rows.append([name, rate, _error_text(error_bp)])
+    if score["cer_in_sample"] is not None:
+        rate = _percent(score["cer_in_sample"], place=0)
+        rows.append(["on the paths it was solved on (biased up)", rate, ""])
+    return rows
 
 
 def gains(advice: Advice) -> Rows:
@@ -89,28 +100,51 @@ def optimality(advice: Advice) -> str:
             f"No {kind} can beat the optimum without trading costs, {bound}, which is "
             f"{found.gap_bp:.0f} bp higher. That bound is loose, since it leaves out the costs"
         )
-    place = max(math.floor(math.log10(found.gap_bp or 1e-3)) - 1, -3)
-    gap = _in_bp(_rounded_up(found.gap_bp, place) or 0.001, place)
+    gap_bp = max(found.gap_bp, _FINEST_GAP_BP)
+    gap_place = _second_place(gap_bp, _FINEST_GAP_BP)
+    gap = _in_bp(_rounded_up(gap_bp, gap_place), gap_place)
     return (
         f"In this model, no {kind} can beat this one by more than {gap} bp a year: "
         f"the best possible CER is at most {bound}"
     )
 
 
+def _is_clear_loss(gain: Gain) -> bool:
+    return gain.expected_bp < -max(_CLEAR * gain.error_bp, _NO_GAIN_BP)
+
+
 def _gain_cells(gain: Gain) -> list[str]:
-    if max(map(abs, (gain.expected_bp, *gain.range_bp))) < _NO_GAIN_BP:
+    low, high = gain.range_bp
+    if max(abs(gain.expected_bp), abs(low), abs(high)) < _NO_GAIN_BP:
         return [f"under {_NO_GAIN_BP:g} bp either way", "", ""]
-    place = max(math.floor(math.log10(2 * gain.error_bp + 1e-300)), -1)
-    ends = ((end, max(math.floor(math.log10(abs(end) + 1e-300)) - 1, -1)) for end in gain.range_bp)
-    low, high = (_in_bp(end, max(own, min(place, own + 1)), "+") for end, own in ends)
-    twentieths = round(20 * gain.chance)
-    chance = {0: "under 5%", 20: "over 95%"}.get(twentieths, f"{5 * twentieths}%")
-    return [f"{_in_bp(gain.expected_bp, place, '+')} bp", f"{low} to {high} bp", chance]
+    place = _first_place(_CLEAR * gain.error_bp, _FINEST_GAIN_BP)
+    return [
+        f"{_in_bp(gain.expected_bp, place, '+')} bp",
+        f"{_range_end(low, place)} to {_range_end(high, place)} bp",
+        _chance_text(gain.chance),
+    ]
+
+
+def _range_end(end_bp: float, mean_place: int) -> str:
+    """With two digits, or with one where the mean is known no closer."""
+    place = _second_place(abs(end_bp), _FINEST_GAIN_BP)
+    if mean_place > place:
+        place += 1
+    return _in_bp(end_bp, place, "+")
+
+
+def _chance_text(chance: float) -> str:
+    percent = _CHANCE_STEP * round(100 / _CHANCE_STEP * chance)
+    if percent == 0:
+        return f"under {_CHANCE_STEP}%"
+    if percent == 100:
+        return f"over {100 - _CHANCE_STEP}%"
+    return f"{percent}%"
 
 
 def _error_text(error_bp: float) -> str:
-    place = max(math.floor(math.log10(error_bp or 1e-3)), -3)
-    return f"{_in_bp(max(error_bp, 1e-3), place)} bp"
+    shown = max(error_bp, _FINEST_GAP_BP)
+    return f"{_in_bp(shown, _first_place(shown, _FINEST_GAP_BP))} bp"
 
 
 def _error_bp(score: Score) -> float:
@@ -118,9 +152,19 @@ def _error_bp(score: Score) -> float:
 
 
 def _place(advice: Advice, error_bp: float) -> int:
-    """The power of ten, in basis points, of the last digit that is worth printing."""
+    """That of the last digit of a CER that is worth showing."""
     finest = _FINEST_FITTED_BP if is_fitted(advice.problem.model) else _FINEST_BP
-    return math.floor(math.log10(max(error_bp, finest)))
+    return _first_place(error_bp, finest)
+
+
+def _first_place(size_bp: float, finest_bp: float) -> int:
+    """That of a size's first digit, but none finer than the finest."""
+    return math.floor(math.log10(max(size_bp, finest_bp)))
+
+
+def _second_place(size_bp: float, finest_bp: float) -> int:
+    """That of a size's second digit, but none finer than the finest."""
+    return _first_place(size_bp, 10 * finest_bp) - 1
 
 
 def _rounded_up(value: float, place: int) -> float:
@@ -129,8 +173,10 @@ def _rounded_up(value: float, place: int) -> float:
 
 
 def _in_bp(value: float, place: int, sign: str = "") -> str:
-    return f"{round(value, -place):{sign}z.{max(-place, 0)}f}"
+    decimals = max(-place, 0)
+    return f"{round(value, -place):{sign}z.{decimals}f}"
 
 
 def _percent(rate: float, place: int) -> str:
-    return f"{rate:z.{max(2 - place, 0)}%}"
+    decimals = max(2 - place, 0)  # a basis point is the second decimal of a percent
+    return f"{rate:z.{decimals}%}"

@@ -3,15 +3,19 @@
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, LogLocator
 
 from dynfolio.core.arrays import Floats
 from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.files.atomic import PathLike
+from dynfolio.reporting.backtest.text import data
 from dynfolio.reporting.render.style import (
     MAIN,
     PLAIN,
+    add_heading,
+    name_rows,
     panels,
     plain_ticks,
     save,
@@ -20,29 +24,32 @@ from dynfolio.reporting.render.style import (
     styled,
 )
 
-_FIXED = {"cash": {"color": PLAIN}, "benchmark": {"color": "black", "ls": "--"}}
-_MOST_ASSETS = 14
+_FIXED_STYLES = {"cash": {"color": PLAIN}, "benchmark": {"color": "black", "ls": "--"}}
+_MOST_ASSETS = 14  # the seven colours, solid and dashed
+_WIDE_RANGE = 4  # of highest wealth to lowest: within it, ticks at 1, 2 and 5 would be too few
 
 
 def draw_backtest(result: Backtest, path: PathLike) -> None:
+    """The picture stands alone, so it names its data."""
     with styled():
-        save(wealth_figure(result), path)
+        figure = wealth_figure(result)
+        add_heading(figure, data(result))
+        save(figure, path)
 
 
 def wealth_figure(result: Backtest) -> Figure:
+    """Each strategy's wealth, its weight in risky assets, and its drawdown."""
     years = _years(result)
     figure, (wealth, weight, drawdown) = panels(3, columns=1, height=1.8)
     for place, (name, held) in enumerate(result.weights.items()):
-        style = {**_FIXED.get(name, series_style(place)), "label": name}
-        style["zorder"] = 3 if name == "dynamic" else 2
+        layer = 3 if name == "dynamic" else 2  # the subject lies on top
+        style = {**_FIXED_STYLES.get(name, series_style(place)), "label": name, "zorder": layer}
         totals = held.sum(axis=1)
         wealth.plot(years, result.wealth(name), **style)
         weight.step(years, [*totals, totals[-1]], where="post", **style)
         drawdown.plot(years, -100 * result.drawdown(name), **style)
-    wealth.set(yscale="log", ylabel=f"{result.history.terms} wealth, from 1")
-    low, high = wealth.get_ylim()
-    wealth.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 4 * low else AutoLocator())
-    plain_ticks(wealth.yaxis)
+    _use_log_scale(wealth)
+    wealth.set(ylabel=f"{result.history.terms} wealth, from 1")
     weight.set(ylabel="risky weight")
     drawdown.set(ylabel="drawdown, %")
     shared_legend(figure)
@@ -51,33 +58,42 @@ def wealth_figure(result: Backtest) -> Figure:
 
 def interval_figure(differences: Mapping[str, Difference], less: str = "the other's") -> Figure:
     """A row for each difference in CER, with its interval."""
-    figure, (axes,) = panels(1, height=0.2 + 0.17 * len(differences))
-    places, (centres, lows, highs) = (
-        range(len(differences)),
-        1e4 * np.transpose(list(differences.values())),
-    )
+    n_rows = len(differences)
+    centres, lows, highs = 1e4 * np.transpose(list(differences.values()))
+    figure, (axes,) = panels(1, height=0.2 + 0.17 * n_rows)
     axes.axvline(0, color="black", lw=0.8)
-    axes.hlines(places, lows, highs, color=MAIN, lw=2.5, alpha=0.45)
-    axes.plot(centres, places, "o", color=MAIN, markersize=5)
-    axes.set_yticks(places, list(differences))
-    axes.set(xlabel=f"dynamic's CER less {less}, bp a year", ylim=(len(places) - 0.4, -0.6))
+    axes.hlines(range(n_rows), lows, highs, color=MAIN, lw=2.5, alpha=0.45)
+    axes.plot(centres, range(n_rows), "o", color=MAIN, markersize=5)
+    name_rows(axes, list(differences))
+    axes.set(xlabel=f"dynamic's CER less {less}, bp a year")
     return figure
 
 
 def forecast_figure(result: Backtest) -> Figure:
     """The running out-of-sample R squared's numerator, as Welch and Goyal (2008) draw it."""
     model, past_mean = result.squared_errors()
-    gains = np.insert((past_mean - model).cumsum(axis=0), 0, 0, axis=0) / past_mean.sum(axis=0)
+    saved = (past_mean - model).cumsum(axis=0) / past_mean.sum(axis=0)
+    saved = np.insert(saved, 0, 0, axis=0)  # nothing, at the start
     figure, (axes,) = panels(1, height=1.8)
     axes.axhline(0, color="black", lw=0.8)
     for place, asset in enumerate(result.history.assets[:_MOST_ASSETS]):
-        axes.plot(_years(result), 100 * gains[:, place], label=asset, **series_style(place))
+        axes.plot(_years(result), 100 * saved[:, place], label=asset, **series_style(place))
     axes.set(ylabel="squared error saved so far,\n% of the past mean's total")
     shared_legend(figure)
     return figure
 
 
+def _use_log_scale(axes: Axes) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    is_wide = high > _WIDE_RANGE * low
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if is_wide else AutoLocator())
+    plain_ticks(axes.yaxis)
+
+
 def _years(result: Backtest) -> Floats:
-    history, first = result.history, result.history.periods[0]
+    """The dates (m + 1,) between the periods, as years with fractions."""
+    history = result.history
+    first = history.periods[0]
     start = first.year + (first.start_time.month - 1) / 12
     return start + np.arange(len(history.periods) + 1) / history.periods_per_year

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.market.starts import number_label
-from dynfolio.estimation.track_record import Backtest
+from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.csv_file import write_csv
 from dynfolio.reporting.backtest import text as backtest_text
 from dynfolio.reporting.backtest.figures import interval_figure
 from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.style import png, styled
+from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.study.labels import GAMMA
 from dynfolio.study.jobs.backtesting import read_backtest
 from dynfolio.study.planning import layout
@@ -22,88 +23,141 @@ from dynfolio.study.planning.design import BacktestSweep, Study, Trial
 from dynfolio.study.storage.provenance import of_backtests
 from dynfolio.study.storage.store import read_provenance, write_provenance
 
-_RIVALS = ("constant mix", "benchmark")
-_MOST_DRAWN = 40
+_UNTIMED = "constant mix"  # dynamic's gain over it is what timing earned
+_RIVALS = (_UNTIMED, "benchmark")
+_NO_DIFFERENCE = Difference(np.nan, np.nan, np.nan)  # of a rival from itself
+_MOST_DRAWN = 40  # rows that fill the height of a page
 
 
 def report_backtests(
     study: Study, stamp: PathLike, summary: PathLike, page: PathLike, script: PathLike
 ) -> None:
-    trials = dict.fromkeys(trial for sweep in study.backtests for trial in sweep.trials)
-    files = {t: layout.under(Path(summary).parent, layout.trial_file(t)) for t in trials}
+    folder = Path(summary).parent
+    files = {
+        trial: layout.under(folder, layout.trial_file(trial))
+        for sweep in study.backtests
+        for trial in sweep.trials
+    }
     provenance = of_backtests(study, map(read_provenance, files.values()), script)
     results = {trial: read_backtest(file) for trial, file in files.items()}
-    rows = pd.DataFrame([row for sweep in study.backtests for row in _rows(sweep, results)])
-    cells = rows.assign(format_version=study.format_version).astype(object)
-    write_csv(summary, list(cells.columns), cells.where(cells.notna(), None).to_numpy().tolist())
-    sections = [_section(sweep, results) for sweep in study.backtests]
-    content = {"study": study, "sections": sections, "text": backtest_text}
-    write_page("backtests.html", page, study.format_version, **content)
+    _write_summary(study, results, summary)
+    write_page(
+        "backtests.html",
+        page,
+        study.format_version,
+        study=study,
+        sections=[_section(sweep, results) for sweep in study.backtests],
+        text=backtest_text,
+    )
     write_provenance(provenance, stamp)
 
 
-def _rows(sweep: BacktestSweep, results: dict[Trial, Backtest]) -> Iterator[dict[str, Any]]:
-    """One for each back-test and strategy."""
-    for trial in sweep.trials:
-        result = results[trial]
-        rates = np.ravel(trial.costs.rate).tolist() if trial.costs else []
-        keys = {
-            "backtest": sweep.name,
+def _write_summary(study: Study, results: dict[Trial, Backtest], path: PathLike) -> None:
+    rows = []
+    for sweep in study.backtests:
+        for trial in sweep.trials:
+            rows += _strategy_rows(sweep.name, results[trial], study.format_version)
+    cells = pd.DataFrame(rows).astype(object)
+    write_csv(path, list(cells.columns), cells.where(cells.notna(), None).to_numpy().tolist())
+
+
+def _strategy_rows(
+    sweep_name: str, result: Backtest, format_version: int
+) -> Iterator[dict[str, Any]]:
+    """A row for each strategy. New columns come last, so that the old ones keep their places."""
+    history = result.history
+    summary = result.summary()
+    summary["costs_paid"] = summary.pop("costs") if "costs" in summary else 0.0
+    winner = result.winner
+    for name, measures in summary.to_dict("index").items():
+        yield {
+            "backtest": sweep_name,
             **result.settings,
-            "costs": " ".join(map(number_label, rates)),
+            "costs": " ".join(map(number_label, _cost_rates(result))),
+            "from": str(history.periods[0]),
+            "to": str(history.periods[-1]),
+            "strategy": name,
+            **measures,
+            "is_winner": name == winner,
+            **_gains(result, str(name)),
+            "out_of_sample_r_squared": result.r_squared().mean(),
+            "format_version": format_version,
+            "few_bad_periods": "; ".join(result.few_bad_periods(str(name))),
+            "data": "; ".join(result.data_files),
+            "periods_per_year": history.periods_per_year,
+            "cash_rate": result.cash_rate,
         }
-        keys |= {"from": str(result.history.periods[0]), "to": str(result.history.periods[-1])}
-        summary = result.summary()
-        summary["costs_paid"] = summary.pop("costs") if result.costs else 0.0
-        for name, measures in summary.iterrows():
-            row = {**keys, "strategy": name, **measures, "is_winner": name == result.winner}
-            for rival in _RIVALS:
-                found = result.differences(str(name)).get(rival, [np.nan] * 3)
-                column = f"gain_over_{rival.replace(' ', '_')}"
-                row |= zip([column, f"{column}_low", f"{column}_high"], found, strict=True)
-            yield row | {"out_of_sample_r_squared": result.r_squared().mean()}
+
+
+def _gains(result: Backtest, strategy: str) -> dict[str, float]:
+    differences = result.differences(strategy)
+    columns = {}
+    for rival in _RIVALS:
+        gain = differences.get(rival, _NO_DIFFERENCE)
+        column = f"gain_over_{rival.replace(' ', '_')}"
+        columns[column] = gain.difference
+        columns[f"{column}_low"] = gain.low
+        columns[f"{column}_high"] = gain.high
+    return columns
+
+
+def _cost_rates(result: Backtest) -> list[float]:
+    """Empty if trading was free, one if one was given for all the assets, or else one for each."""
+    return np.ravel(result.costs.rate).tolist() if result.costs else []
 
 
 def _section(sweep: BacktestSweep, results: dict[Trial, Backtest]) -> dict[str, Any]:
-    own = dict(zip(_labels(sweep.trials), map(results.__getitem__, sweep.trials), strict=True))
-    found = {label: result.differences() for label, result in own.items()}
-    header = ["Back-test", "dynamic's CER"]
-    header += [title for rival in _RIVALS for title in (f"less {rival}", "95% interval")]
-    rows = [
-        [
-            label,
-            f"{result.summary()['cer']['dynamic']:z.1%}",
-            *(cell for rival in _RIVALS for cell in backtest_text.in_bp(found[label][rival])),
-            result.winner or "none",
-        ]
-        for label, result in own.items()
-    ]
-    shown = {label: table[_RIVALS[0]] for label, table in list(found.items())[:_MOST_DRAWN]}
+    """What the template shows of one sweep."""
+    own = {trial: results[trial] for trial in sweep.trials}
+    labelled = dict(zip(_labels(own), own.values(), strict=True))
+    drawn = list(labelled)[:_MOST_DRAWN]
+    timing_gains = {label: labelled[label].differences()[_UNTIMED] for label in drawn}
     with styled():
-        picture = png(interval_figure(shown, f"the {_RIVALS[0]}'s"))
+        picture = png(interval_figure(timing_gains, f"the {_UNTIMED}'s"))
+    data = [line for result in own.values() for line in backtest_text.data(result)]
     return {
         "sweep": sweep,
-        "results": own,
-        "rows": [[*header, "winner"], *rows],
+        "data": list(dict.fromkeys(data)),
+        "results": labelled,
+        "rows": _comparison(labelled),
         "picture": picture,
     }
 
 
-def _labels(trials: tuple[Trial, ...]) -> list[str]:
-    """They say only what varies."""
+def _comparison(results: dict[str, Backtest]) -> Rows:
+    """A row for each back-test: how dynamic did against the rivals."""
+    header = ["Back-test", "dynamic's CER"]
+    for rival in _RIVALS:
+        header += [f"less {rival}", "95% interval"]
+    rows = [[*header, "winner"]]
+    for label, result in results.items():
+        differences = result.differences()
+        decided = result.few_bad_periods()
+        row = [label, f"{result.summary()['cer']['dynamic']:z.1%}"]
+        for rival in _RIVALS:
+            gain, interval = backtest_text.in_bp(differences[rival])
+            mark = " \N{DAGGER}" if rival in decided else ""
+            row += [gain, interval + mark]
+        rows.append([*row, result.winner or "none"])
+    return rows
 
-    def words(trial: Trial) -> list[str]:
-        rates = np.ravel(trial.costs.rate).tolist() if trial.costs else []
-        return [
-            f"{GAMMA} = {number_label(trial.gamma)}",
-            f"T = {trial.horizon}",
-            f"costs {' '.join(f'{100 * rate:.10g}%' for rate in rates) or 'none'}",
-            "shrunk" if trial.shrink else "not shrunk",
-            "debiased" if trial.debias else "not debiased",
-            f"train {trial.train or 'default'}",
-            "rolling" if trial.rolling else "expanding",
-        ]
 
-    table = np.array(list(map(words, trials)))
-    varying = (table != table[0]).any(axis=0)
-    return [", ".join(row[varying] if varying.any() else row[:2]) for row in table]
+def _labels(results: dict[Trial, Backtest]) -> list[str]:
+    """They say only what varies, or else gamma and the horizon."""
+    words = np.array([_words(trial, result) for trial, result in results.items()])
+    varies = (words != words[0]).any(axis=0)
+    shown = words[:, varies] if varies.any() else words[:, :2]
+    return [", ".join(row) for row in shown]
+
+
+def _words(trial: Trial, result: Backtest) -> list[str]:
+    costs = " ".join(f"{100 * rate:.10g}%" for rate in _cost_rates(result))
+    return [
+        f"{GAMMA} = {number_label(trial.gamma)}",
+        f"T = {trial.horizon}",
+        f"costs {costs or 'none'}",
+        "shrunk" if trial.shrink else "not shrunk",
+        "debiased" if trial.debias else "not debiased",
+        f"train {trial.train or 'default'}",
+        "rolling" if trial.rolling else "expanding",
+    ]

@@ -1,73 +1,114 @@
 """A back-test in words and rows of text, for the terminal and the pages alike."""
 
 import math
-from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from dynfolio.estimation.bootstrap import CONFIDENCE, LEAST_PERIODS
 from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.wording import listed, period_length
 
 _FORMATS = {"sharpe": "z.2f", "drawdown": ".0%", "turnover": ".0%", "costs": ".2%"}
 _LEVEL = f"{CONFIDENCE:.0%} interval"
+_NOTHING_HELD = 1e-9  # of wealth: anything smaller is rounding error
 
 
 def setting(result: Backtest) -> list[str]:
-    periods, history, chosen = result.history.periods, result.history, result.settings
+    """What was tested, and how, in sentences without their full stops."""
+    periods = result.history.periods
     charged = "net of trading costs" if result.costs else "with no trading costs"
-    past = f"the last {chosen['train']} periods" if chosen["rolling"] else "all earlier periods"
-    made = [word for key, word in [("debias", "debiased"), ("shrink", "shrunk")] if chosen[key]]
-    slopes = f"{' and '.join(made)} slopes" if made else "least-squares slopes"
-    weights = result.weights["benchmark"][0]
-    shares = zip([*history.assets, "cash"], [*weights, 1 - weights.sum()], strict=True)
-    mix = ", ".join(f"{100 * share:.3g}% {name}" for name, share in shares if abs(share) > 1e-9)
     return [
         f"Tested: {len(periods)} periods, {periods[0]} to {periods[-1]}, {charged}",
-        f"Each decision is for gamma {chosen['gamma']:g} and horizon {result.horizon}, fitted to "
-        f"{past} with {slopes}",
-        f"The benchmark is rebalanced to {mix}",
+        *data(result),
+        _decisions(result),
+        f"The benchmark is rebalanced to {_benchmark_mix(result)}",
     ]
+
+
+def data(result: Backtest) -> list[str]:
+    """A back-test has no one model, so it names the data that each is fitted to."""
+    history = result.history
+    real = ", net of inflation" if history.terms == "real" else ""
+    return [
+        f"Model: fitted afresh in each period to {listed(result.data_files)}",
+        f"A period is {period_length(history.periods_per_year)}, and cash earned "
+        f"{result.cash_rate:z.2%} a year from {history.periods[0]} to {history.periods[-1]}{real}",
+    ]
+
+
+def _decisions(result: Backtest) -> str:
+    chosen = result.settings
+    past = f"the last {chosen['train']} periods" if chosen["rolling"] else "all earlier periods"
+    adjusted = [word for key, word in [("debias", "debiased"), ("shrink", "shrunk")] if chosen[key]]
+    slopes = listed(adjusted) or "least-squares"
+    return (
+        f"Each decision is for gamma {chosen['gamma']:g} and horizon {result.horizon}, fitted to "
+        f"{past} with {slopes} slopes"
+    )
+
+
+def _benchmark_mix(result: Backtest) -> str:
+    weights = result.weights["benchmark"][0]
+    names = [*result.history.assets, "cash"]
+    shares = [*weights, 1 - weights.sum()]
+    return ", ".join(
+        f"{100 * share:.3g}% {name}"
+        for name, share in zip(names, shares, strict=True)
+        if abs(share) > _NOTHING_HELD
+    )
 
 
 def measures(result: Backtest) -> Rows:
     summary = result.summary()
-    titles = {"cer": "CER", "cer_over_horizon": f"CER, {result.horizon} periods"}
-    header = [(titles | {"sharpe": "Sharpe ratio"}).get(key, key) for key in summary.columns]
-    return [
-        ["Annualised", *header],
-        *(
-            [
-                str(name),
-                *(_number(value, _FORMATS.get(str(key), "z.1%")) for key, value in row.items()),
-            ]
-            for name, row in summary.iterrows()
-        ),
-    ]
+    titles = {
+        "cer": "CER",
+        "cer_over_horizon": f"CER, {result.horizon} periods",
+        "sharpe": "Sharpe ratio",
+    }
+    rows = [["Annualised", *(titles.get(key, key) for key in summary.columns)]]
+    for name, row in summary.iterrows():
+        cells = [_measure(str(key), value) for key, value in row.items()]
+        rows.append([str(name), *cells])
+    return rows
+
+
+def _measure(key: str, value: float) -> str:
+    return "n/a" if math.isnan(value) else format(value, _FORMATS.get(key, "z.1%"))
 
 
 def sub_periods(result: Backtest) -> Rows:
     rates = result.sub_periods()
-    rows = [[str(name), *(f"{rate:z.1%}" for rate in row)] for name, row in rates.iterrows()]
-    return [["CER by sub-period", *rates.columns], *rows]
+    rows = [["CER by sub-period", *rates.columns]]
+    for name, row in rates.iterrows():
+        rows.append([str(name), *(f"{rate:z.1%}" for rate in row)])
+    return rows
 
 
 def forecasts(result: Backtest) -> Rows:
     """Nothing without predictors, since the model's forecast is then the past mean."""
-    found = result.r_squared().items() if result.history.state_names else []
-    rows = [[str(asset), f"{r_squared:+z.1%}"] for asset, r_squared in found]
-    return [["Forecasts against the past mean", "out-of-sample R2"], *rows]
+    rows = [["Forecasts against the past mean", "out-of-sample R2"]]
+    if result.history.state_names:
+        rows += [[str(asset), f"{share:+z.1%}"] for asset, share in result.r_squared().items()]
+    return rows
 
 
 def differences(result: Backtest) -> Rows:
     """Dynamic against each of the others, and then each of those against the benchmark."""
-    names = list(result.weights)
-    pairs = [("dynamic", other) for other in names[1:]]
-    pairs += [(name, "benchmark") for name in names[1:] if name != "benchmark"]
-    return [
-        ["Difference in CER", "annualised", _LEVEL],
-        *([f"{own} less {other}", *in_bp(result.differences(own)[other])] for own, other in pairs),
-    ]
+    others = list(result.weights)[1:]
+    pairs = [("dynamic", other) for other in others]
+    pairs += [(other, "benchmark") for other in others if other != "benchmark"]
+    body = []
+    for own, other in pairs:
+        cells = in_bp(result.differences(own)[other])
+        deciding = result.few_bad_periods(own).get(other, [])
+        body.append([f"{own} less {other}", *cells, ", ".join(map(str, deciding))])
+    rows = [["Difference in CER", "annualised", _LEVEL, "bad periods that decide it"], *body]
+    if any(row[-1] for row in body):
+        return rows
+    return [row[:-1] for row in rows]
 
 
 def in_bp(difference: Difference) -> list[str]:
@@ -79,26 +120,65 @@ def in_bp(difference: Difference) -> list[str]:
 
 def verdict(result: Backtest) -> str:
     """It claims only what the intervals support."""
-    groups = defaultdict(list)
-    ruins = "".join(
-        f"{name.capitalize()} lost all its wealth in {period}. "
+    sentences = [
+        f"{name.capitalize()} lost all its wealth in {period}."
         for name, period in result.ruins().items()
+    ]
+    if len(result.history.periods) < LEAST_PERIODS:
+        sentences.append(
+            f"With under {LEAST_PERIODS} periods there are no intervals, and no winner."
+        )
+    else:
+        sentences += _findings(result)
+    return " ".join(sentences)
+
+
+def _findings(result: Backtest) -> Iterator[str]:
+    leader = result.leader
+    if result.winner:
+        yield f"By the {_LEVEL}s, {result.winner} beat every other strategy."
+    elif leader:
+        yield f"{leader.capitalize()} came out ahead, but there is no winner."
+    else:
+        yield f"By the {_LEVEL}s, there is no winner."
+    clauses = _dynamic_against_others(result)
+    if clauses:
+        yield f"Dynamic {'; it '.join(clauses)}."
+    if result.few_bad_periods():
+        yield _decided_sentence("dynamic", result.few_bad_periods())
+    if leader and leader != "dynamic":
+        decided = result.few_bad_periods(leader)
+        decided.pop("dynamic", None)  # that has just been said
+        if decided:
+            yield _decided_sentence(leader, decided)
+
+
+def _decided_sentence(strategy: str, decided: dict[str, list[pd.Period]]) -> str:
+    periods = sorted({period for own in decided.values() for period in own})
+    return (
+        f"A few bad periods ({listed(periods)}) decide how {strategy} compares with "
+        f"{listed(list(decided))}, so this history cannot say which is the better."
     )
-    for name, (_, low, high) in result.differences().items():
-        if math.isnan(low):
-            return (
-                f"{ruins}With under {LEAST_PERIODS} periods there are no intervals, and no winner."
-            )
-        worse = "did worse than" if high < 0 else "cannot be told apart from"
-        groups["did better than" if low > 0 else worse].append(name)
-    parts = [f"{words} {_listed(names)}" for words, names in sorted(groups.items(), reverse=True)]
-    winner = f"{result.winner} beat every other strategy" if result.winner else "there is no winner"
-    return f"{ruins}By the {_LEVEL}s, {winner}. Dynamic {'; it '.join(parts)}."
 
 
-def _listed(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
-
-
-def _number(value: float, form: str) -> str:
-    return "n/a" if math.isnan(value) else format(value, form)
+def _dynamic_against_others(result: Backtest) -> list[str]:
+    """It leaves out the comparisons that a few bad periods decide."""
+    decided = result.few_bad_periods()
+    worse = []
+    better = []
+    unclear = []
+    for name, found in result.differences().items():
+        if name in decided:
+            continue
+        if found.high < 0:
+            worse.append(name)
+        elif found.low > 0:
+            better.append(name)
+        else:
+            unclear.append(name)
+    groups = {
+        "did worse than": worse,
+        "did better than": better,
+        "cannot be told apart from": unclear,
+    }
+    return [f"{words} {listed(names)}" for words, names in groups.items() if names]

@@ -18,8 +18,8 @@ def write_page(template: str, path: PathLike, format_version: int = 1, **content
         lstrip_blocks=True,
     )
     environment.filters["embedded"] = _embedded
-    stamp = {"version": __version__, "format_version": format_version}
-    write_text(path, environment.get_template(template).render(**stamp, **content))
+    page = environment.get_template(template)
+    write_text(path, page.render(version=__version__, format_version=format_version, **content))
 
 
 def _embedded(png: bytes) -> str:

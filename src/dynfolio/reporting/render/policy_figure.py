@@ -1,7 +1,11 @@
-"""A policy, or its no-trade band, against each state and the time left."""
+"""A policy, or its no-trade band, against each state and the time left.
+
+Weights come with shape (dates, states, points, assets): each state moves alone along its grid.
+"""
 
 from collections.abc import Sequence
 from itertools import product
+from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -9,17 +13,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from dynfolio.core.arrays import Floats
 from dynfolio.reporting.render.style import (
     COLOURS,
     MAIN,
     PLAIN,
+    largest,
     panels,
     plain_ticks,
     series_style,
     shared_legend,
 )
 
-_MOST_ASSETS, _MOST_STATES = 6, 4
+_MOST_ASSETS = 6  # rows of low panels that fit on a page
+_MOST_STATES = 4  # columns that leave room for their ticks
+_CROWDED_ASSETS = 3  # from this many, panels are drawn low
+_LAST_COLOUR = 0.85  # along viridis, whose yellow end is too pale on white
+_MARGIN = 0.04  # of the range of weights, so that a line on a bound clears the frame
+_LEAST_RANGE = 0.1  # of weights, so that a flat policy still has a margin
+
+
+class _Panel(NamedTuple):
+    axes: Axes
+    asset: int
+    state: int
 
 
 def policy_figure(
@@ -30,71 +47,91 @@ def policy_figure(
     weights: ArrayLike,
 ) -> Figure:
     """From a `Profile`'s arrays. Of many assets and states, it shows those that matter most."""
-    left, grid, held = np.asarray(periods_left), np.asarray(grids), np.asarray(weights)
+    periods_left = np.asarray(periods_left)
+    grids = np.asarray(grids)
+    weights = np.asarray(weights)
     if not states:
-        rows = _most_held(held)
-        return _by_time([assets[i] for i in rows], left, held[:, 0, 0, rows])
-    figure, places = _panels_for(assets, states, held)
-    colours = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(left)))
-    for panel, i, j in places:
+        shown = _most_held(weights)
+        return _by_time([assets[asset] for asset in shown], periods_left, weights[:, 0, 0, shown])
+    figure, shown_panels = _panels_for(assets, states, weights)
+    colours = mpl.colormaps["viridis"](np.linspace(0, _LAST_COLOUR, len(periods_left)))
+    for axes, asset, state in shown_panels:
         for date, colour in enumerate(colours):
-            panel.plot(grid[j], held[date, j, :, i], color=colour, label=str(left[date]))
+            line = weights[date, state, :, asset]
+            axes.plot(grids[state], line, color=colour, label=str(periods_left[date]))
     shared_legend(figure, "periods left")
     return figure
 
 
 def band_figure(
-    assets: Sequence[str], states: Sequence[str], periods_left: ArrayLike, *arrays: ArrayLike
+    assets: Sequence[str],
+    states: Sequence[str],
+    periods_left: ArrayLike,
+    grids: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    target: ArrayLike,
 ) -> Figure:
     """From a `Band`'s arrays: against each state at its first date, or with none, against time."""
-    left, (grid, *weights) = np.asarray(periods_left), map(np.asarray, arrays)
+    periods_left = np.asarray(periods_left)
+    lines = np.array([lower, upper, target])
     if states:
-        lower, upper, target = (values[:1] for values in weights)
+        grids = np.asarray(grids)
+        lines = lines[:, 0]
+        legend_title = f"periods left: {periods_left[0]}"
     else:  # time takes the place of a state
-        lower, upper, target = (values.swapaxes(0, 2) for values in weights)
-        grid = left[None]
-    figure, places = _panels_for(assets, states or ["periods left"], np.vstack([lower, upper]))
-    marker = "o" if grid.shape[1] == 1 else ""
-    for panel, i, j in places:
-        low, high, best = (values[0, j, :, i] for values in (lower, upper, target))
-        panel.fill_between(grid[j], low, high, color=MAIN, alpha=0.2, lw=0)
-        panel.plot(grid[j], high, color=COLOURS[1], marker=marker, label="top of the band")
-        panel.plot(grid[j], best, "--", color=PLAIN, marker=marker, label="if trading were free")
-        panel.plot(grid[j], low, color=MAIN, marker=marker, label="bottom of the band")
+        grids = periods_left[None]
+        lines = lines[:, None, :, 0, 0]
+        legend_title = None
+    figure, shown_panels = _panels_for(assets, states or ["periods left"], lines[:2])
+    marker = "o" if grids.shape[1] == 1 else ""
+    for axes, asset, state in shown_panels:
+        grid = grids[state]
+        bottom, top, free = lines[:, state, :, asset]
+        axes.fill_between(grid, bottom, top, color=MAIN, alpha=0.2, lw=0)
+        axes.plot(grid, top, color=COLOURS[1], marker=marker, label="top of the band")
+        axes.plot(grid, free, "--", color=PLAIN, marker=marker, label="if trading were free")
+        axes.plot(grid, bottom, color=MAIN, marker=marker, label="bottom of the band")
         if not states:
-            plain_ticks(panel.xaxis, list(left))
-    shared_legend(figure, f"periods left: {left[0]}" if states else None)
+            plain_ticks(axes.xaxis, list(periods_left))
+    shared_legend(figure, legend_title)
     return figure
 
 
-def _most_held(held: np.ndarray) -> np.ndarray:
-    return np.sort(np.argsort(-np.abs(held).mean(axis=(0, 1, 2)))[:_MOST_ASSETS])
+def _most_held(weights: Floats) -> np.ndarray:
+    return largest(np.abs(weights).mean(axis=(0, 1, 2)), _MOST_ASSETS)
 
 
 def _panels_for(
-    assets: Sequence[str], states: Sequence[str], held: np.ndarray
-) -> tuple[Figure, list[tuple[Axes, int, int]]]:
-    """A labelled panel for each asset and state that is shown, with the places of those two."""
-    rows = _most_held(held)
-    columns = np.sort(np.argsort(-np.ptp(held, axis=2).sum(axis=(0, 2)))[:_MOST_STATES])
-    across = len(columns) if len(columns) > 1 else 3
-    figure, axes = panels(len(rows) * len(columns), across, 2.2 if len(rows) < 3 else 1.45)
-    margin = 0.04 * max(np.ptp(held), 0.1)
-    places = [(panel, *pair) for panel, pair in zip(axes, product(rows, columns), strict=True)]
-    for panel, i, j in places:
-        panel.set(xlabel=states[j], ylabel=f"{assets[i]} weight" if len(rows) < 3 else assets[i])
-        panel.locator_params(axis="x", nbins="auto" if len(places) == 1 else 7 - across)
-        panel.set_ylim(min(held.min(), 0) - margin, held.max() + margin)
-    if len(rows) >= 3:  # low panels have room for a name alone
+    assets: Sequence[str], states: Sequence[str], weights: Floats
+) -> tuple[Figure, list[_Panel]]:
+    """A labelled panel for each asset that is held most and each state that moves them most."""
+    shown_assets = _most_held(weights)
+    shown_states = largest(np.ptp(weights, axis=2).sum(axis=(0, 2)), _MOST_STATES)
+    pairs = list(product(shown_assets, shown_states))
+    columns = len(shown_states) if len(shown_states) > 1 else 3
+    is_crowded = len(shown_assets) >= _CROWDED_ASSETS
+    figure, all_axes = panels(len(pairs), columns, height=1.45 if is_crowded else 2.2)
+    n_ticks = "auto" if len(pairs) == 1 else 7 - columns  # a narrower panel has room for fewer
+    margin = _MARGIN * max(np.ptp(weights), _LEAST_RANGE)
+    shown_panels = []
+    for axes, (asset, state) in zip(all_axes, pairs, strict=True):
+        # A low panel has room for the asset's name alone.
+        ylabel = assets[asset] if is_crowded else f"{assets[asset]} weight"
+        axes.set(xlabel=states[state], ylabel=ylabel)
+        axes.locator_params(axis="x", nbins=n_ticks)
+        axes.set_ylim(min(weights.min(), 0) - margin, weights.max() + margin)
+        shown_panels.append(_Panel(axes, asset, state))
+    if is_crowded:
         figure.supylabel("weight", fontsize="medium")
-    return figure, places
+    return figure, shown_panels
 
 
-def _by_time(assets: Sequence[str], left: np.ndarray, held: np.ndarray) -> Figure:
+def _by_time(assets: Sequence[str], periods_left: np.ndarray, weights: Floats) -> Figure:
     figure, (axes,) = panels(1, height=2.0)
     for place, asset in enumerate(assets):
-        axes.plot(left, held[:, place], marker="o", label=asset, **series_style(place))
-    axes.set(xlabel="periods left", ylabel="weight", xticks=left)
-    axes.set_ylim(min(held.min(), 0) - 0.04, max(held.max(), 1) + 0.04)
+        axes.plot(periods_left, weights[:, place], marker="o", label=asset, **series_style(place))
+    axes.set(xlabel="periods left", ylabel="weight", xticks=periods_left)
+    axes.set_ylim(min(weights.min(), 0) - _MARGIN, max(weights.max(), 1) + _MARGIN)
     shared_legend(figure)
     return figure

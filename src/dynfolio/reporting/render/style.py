@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,20 +10,30 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.methods.registry import METHODS
 
 # Okabe and Ito's colours, which survive colour blindness, with a wine red for their pale yellow.
 COLOURS = ("#E69F00", "#D55E00", "#56B4E9", "#0072B2", "#CC79A7", "#882255", "#009E73")
-MAIN, PLAIN = "#0072B2", "#777777"
+MAIN = "#0072B2"  # for a figure's subject
+PLAIN = "#777777"  # for what it is compared with
+
 _MARKERS = "os^vDPX"
 _DASHES = ("-", "--", ":", "-.")
+_SERIES_STRIDE = 4  # through the colours, since neighbours among them look alike
 _WIDTH = 6.8  # inches: the text width of a page
-_LEGEND_WIDTH = 105
+_LEGEND_HEIGHT = 0.6  # inches added to the panels, for a legend and the labels below them
+_LONE_PANEL_STRETCH = 1.3  # a lone panel spans the page, and would otherwise look flat
+_LEGEND_WIDTH = 105  # characters of the legend's font that fit across a figure
+_SAMPLE_WIDTH = 10  # characters that a legend's piece of line and its gaps take
+_HEADING_WIDTH = 110  # characters that fit across a figure, with room for wide letters
+_HEADING_LINE = 0.15  # inches: a line of 8 points, with its spacing
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -36,13 +47,14 @@ _SETTINGS: Any = {
     "lines.markersize": 3.5,
     "legend.frameon": False,
     "savefig.dpi": 200,
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType, since journals refuse the default Type 3
     "text.parse_math": False,  # a $ in a user's name is a dollar
 }
 
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Figures must be both drawn and saved inside this."""
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
@@ -52,36 +64,61 @@ def line_style(method: str, variant: int = 0) -> dict[str, Any]:
     """`variant` tells apart one method's solvers with different settings."""
     if method == "quadrature":
         return {"color": PLAIN, "marker": "o", "markerfacecolor": "none", "markersize": 7, "ls": ""}
-    if method == "cos" or method not in METHODS:
-        return {"color": "black", "marker": "", "ls": _DASHES[(variant + 1) % 4], "zorder": 3}
+    if method == "cos" or method not in METHODS:  # a benchmark
+        return {"color": "black", "marker": "", "ls": _cycled(_DASHES, variant + 1), "zorder": 3}
     place = list(METHODS).index(method)
+    lap = place // len(COLOURS)  # a colour that comes round again gets another marker
     return {
-        "color": COLOURS[place % len(COLOURS)],
-        "marker": _MARKERS[(place + place // len(COLOURS)) % len(_MARKERS)],
-        "ls": _DASHES[variant % 4],
+        "color": _cycled(COLOURS, place),
+        "marker": _cycled(_MARKERS, place + lap),
+        "ls": _cycled(_DASHES, variant),
     }
 
 
 def series_style(place: int) -> dict[str, Any]:
     """For lines that are not methods, such as assets."""
-    colour = COLOURS[(3 + 4 * place) % len(COLOURS)]
-    return {"color": colour, "ls": _DASHES[place // len(COLOURS) % 4]}
+    colour = _cycled(COLOURS, COLOURS.index(MAIN) + _SERIES_STRIDE * place)
+    return {"color": colour, "ls": _cycled(_DASHES, place // len(COLOURS))}
+
+
+def _cycled(choices: Sequence[str], place: int) -> str:
+    return choices[place % len(choices)]
+
+
+def largest(sizes: Floats, count: int) -> np.ndarray:
+    """The places of the `count` largest sizes, in their own order: those that get drawn."""
+    return np.sort(np.argsort(-sizes)[:count])
 
 
 def panels(count: int, columns: int = 2, height: float = 2.2) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a page, with rows of panels that are each `height` inches high."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure(
-        (_WIDTH, 0.6 + rows * height * (1.3 if count == 1 else 1)), layout="constrained"
-    )
+    if count == 1:
+        height *= _LONE_PANEL_STRETCH
+    figure = Figure((_WIDTH, _LEGEND_HEIGHT + rows * height), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
+def add_heading(figure: Figure, sentences: Sequence[str]) -> None:
+    """Write above the panels, and below any title. The figure grows to make the room."""
+    lines = [line for sentence in sentences for line in textwrap.wrap(sentence, _HEADING_WIDTH)]
+    figure.set_figheight(figure.get_figheight() + _HEADING_LINE * len(lines))
+    title = figure.get_suptitle().splitlines()
+    figure.suptitle("\n".join([*title, *lines]), fontsize="medium")
+
+
 def shared_legend(figure: Figure, title: str | None = None) -> None:
-    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-    shown = {label: line for label, line in lines.items() if not str(label).startswith("_child")}
-    widths = [len(str(label)) + 10 for label in shown]  # in characters, with the line's sample
-    columns = len(shown) if sum(widths) <= _LEGEND_WIDTH else max(_LEGEND_WIDTH // max(widths), 1)
+    """One legend below all the panels, with each label once."""
+    shown = {}
+    for axes in figure.axes:
+        for line in axes.lines:
+            label = str(line.get_label())
+            if not label.startswith("_child"):  # matplotlib's name for a line without a label
+                shown[label] = line
+    widths = [len(label) + _SAMPLE_WIDTH for label in shown]
+    fits_one_row = sum(widths) <= _LEGEND_WIDTH
+    columns = len(shown) if fits_one_row else max(_LEGEND_WIDTH // max(widths), 1)
     # A leading space, since matplotlib hides a label that starts with an underscore.
     labels = [f" {label}" for label in shown]
     figure.legend(shown.values(), labels, loc="outside lower center", ncols=columns, title=title)
@@ -95,6 +132,12 @@ def plain_ticks(axis: Any, values: Sequence[float] | None = None) -> None:
     axis.set_minor_formatter("")
 
 
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Name the rows at heights 0, 1, 2..., and list them downwards with a margin at each end."""
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+
+
 def picture_format(path: PathLike) -> str:
     form = Path(path).suffix[1:].lower()
     if form not in ("png", "pdf", "svg"):
@@ -104,8 +147,10 @@ def picture_format(path: PathLike) -> str:
 
 def save(figure: Figure, path: PathLike) -> None:
     form = picture_format(path)
+    # Without its date, a PDF is the same from run to run.
+    metadata = {"CreationDate": None} if form == "pdf" else {}
     with replacing(path) as draft:
-        figure.savefig(draft, format=form, metadata={"CreationDate": None} if form == "pdf" else {})
+        figure.savefig(draft, format=form, metadata=metadata)
 
 
 def png(figure: Figure) -> bytes:

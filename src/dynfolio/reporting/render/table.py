@@ -26,7 +26,7 @@ _LATEX = {
     "\N{DAGGER}": r"\dag{}",
 }
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
-_PROSE_WIDTH = 40  # characters, past which a LaTeX column wraps
+_PROSE_WIDTH = 40  # characters, past which a LaTeX column holds sentences and so must wrap
 
 
 class Entry(NamedTuple):
@@ -49,6 +49,8 @@ Rows = list[list[str]]  # of plain text: a header, then the body
 
 
 class Panel(NamedTuple):
+    """Some rows of a table, under a title that may be empty."""
+
     title: str
     rows: Sequence[Row]
 
@@ -59,6 +61,11 @@ class Table:
     header: Sequence[str]
     panels: Sequence[Panel]
     notes: Sequence[str] = ()
+    source: str = ""  # what the numbers rest on, which even a CSV file must say
+
+    @property
+    def footnotes(self) -> list[str]:
+        return [*self.notes, self.source] if self.source else list(self.notes)
 
     @property
     def numeric(self) -> list[bool]:
@@ -67,47 +74,56 @@ class Table:
 
     @property
     def columns(self) -> list[Row]:
-        return list(zip(*(row for panel in self.panels for row in panel.rows), strict=True))
+        rows = [row for panel in self.panels for row in panel.rows]
+        return list(zip(*rows, strict=True))
 
     def save(self, path: PathLike) -> None:
         """In the form that the suffix names: .csv, .md or .tex."""
         suffix = Path(path).suffix
         if suffix == ".csv":
-            write_csv(path, *_csv(self))
+            header, rows = _csv(self)
+            write_csv(path, header, rows)
         else:
-            write_text(path, {".md": markdown, ".tex": latex}[suffix](self))
+            as_text = {".md": markdown, ".tex": latex}[suffix]
+            write_text(path, as_text(self))
 
 
 def _csv(table: Table) -> tuple[list[str], list[list[object]]]:
-    """An entry's value, spread and mark go in columns of their own."""
-    header, numeric = ["panel"], table.numeric
-    for name, has_entries in zip(table.header, numeric, strict=True):
-        header += [name, f"{name} spread", f"{name} mark"] if has_entries else [name]
-    rows = []
+    """An entry's value, spread and mark go in columns of their own. Empty columns are left out."""
+    header = ["panel"]
+    for name in table.header:
+        header += [name, f"{name} spread", f"{name} mark"]
+    header.append("source")
+    rows: list[list[object]] = []
     for panel in table.panels:
         for cells in panel.rows:
-            row: list[object] = [panel.title]
-            for cell, has_entries in zip(cells, numeric, strict=True):
-                if isinstance(cell, Entry):
-                    row += [*("" if math.isnan(x) else x for x in (cell.value, cell.spread))]
-                    row += [cell.mark]
-                else:
-                    row += [cell, "", ""] if has_entries else [cell]
-            rows.append(row)
+            fields = [field for cell in cells for field in _csv_fields(cell)]
+            rows.append([panel.title, *fields, table.source])
     used = [i for i in range(len(header)) if any(row[i] != "" for row in rows)]
     return [header[i] for i in used], [[row[i] for i in used] for row in rows]
+
+
+def _csv_fields(cell: str | Entry) -> list[object]:
+    if not isinstance(cell, Entry):
+        return [cell, "", ""]
+    value = "" if math.isnan(cell.value) else cell.value
+    spread = "" if math.isnan(cell.spread) else cell.spread
+    return [value, spread, cell.mark]
 
 
 def markdown(table: Table) -> str:
     def line(cells: Row) -> str:
         return f"| {' | '.join(_markdown_text(str(cell)) for cell in cells)} |"
 
-    rule = f"|{'|'.join('--:' if numeric else '---' for numeric in table.numeric)}|"
+    alignments = ["--:" if numeric else "---" for numeric in table.numeric]
+    rule = f"|{'|'.join(alignments)}|"
     blocks = [f"### {_markdown_text(table.title)}"]
     for title, rows in table.panels:
-        blocks += [f"**{_markdown_text(title)}**"] if title else []
+        if title:
+            blocks.append(f"**{_markdown_text(title)}**")
         blocks.append("\n".join([line(table.header), rule, *map(line, rows)]))
-    return "\n\n".join([*blocks, *map(_markdown_text, table.notes)]) + "\n"
+    blocks += map(_markdown_text, table.footnotes)
+    return "\n\n".join(blocks) + "\n"
 
 
 def _markdown_text(text: str) -> str:
@@ -117,32 +133,45 @@ def _markdown_text(text: str) -> str:
 
 def latex(table: Table) -> str:
     """A float that needs only the booktabs package."""
-
-    def line(cells: Row) -> str:
-        return " & ".join(_latex_text(str(cell)) for cell in cells) + r" \\"
-
-    def alignment(column: Row, numeric: bool) -> str:
-        if max(len(str(cell)) for cell in column) > _PROSE_WIDTH and not numeric:
-            return r"p{0.45\linewidth}"
-        return "r" if numeric else "l"
-
-    caption = re.sub(
-        r"^(Table|Figure) \d+: (.)", lambda m: m[2].upper(), table.title
-    )  # LaTeX numbers it
+    alignments = "".join(map(_latex_alignment, table.columns, table.numeric))
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{_latex_text(caption)}}}",
+        rf"\caption{{{_latex_text(_unnumbered(table.title))}}}",
         r"\makebox[\linewidth]{%",  # so that a wide table stays centred
-        rf"\begin{{tabular}}{{{''.join(map(alignment, table.columns, table.numeric))}}}",
+        rf"\begin{{tabular}}{{{alignments}}}",
         r"\toprule",
-        line(table.header),
+        _latex_row(table.header),
     ]
+    width = len(table.header)
     for title, rows in table.panels:
-        heading = rf"\multicolumn{{{len(table.header)}}}{{l}}{{\itshape {_latex_text(title)}}} \\"
-        lines += [r"\midrule", *([heading] if title else []), *map(line, rows)]
-    notes = rf"\par\smallskip\raggedright {' '.join(map(_latex_text, table.notes))}"
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", notes, r"\end{table}", ""])
+        lines.append(r"\midrule")
+        if title:
+            lines.append(rf"\multicolumn{{{width}}}{{l}}{{\itshape {_latex_text(title)}}} \\")
+        lines += map(_latex_row, rows)
+    lines += [
+        r"\bottomrule",
+        r"\end{tabular}}",
+        rf"\par\smallskip\raggedright {' '.join(map(_latex_text, table.footnotes))}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _unnumbered(title: str) -> str:
+    """LaTeX gives a caption its own number."""
+    return re.sub(r"^(?:Table|Figure) \d+: (.)", lambda match: match[1].upper(), title)
+
+
+def _latex_alignment(column: Row, numeric: bool) -> str:
+    if numeric:
+        return "r"
+    is_prose = max(len(str(cell)) for cell in column) > _PROSE_WIDTH
+    return r"p{0.45\linewidth}" if is_prose else "l"
+
+
+def _latex_row(cells: Row) -> str:
+    return " & ".join(_latex_text(str(cell)) for cell in cells) + r" \\"
 
 
 def _latex_text(text: str) -> str:
@@ -154,6 +183,8 @@ def _latex_character(character: str) -> str:
     if character in _LATEX or (character.isascii() and character.isprintable()):
         return _LATEX.get(character, character)
     parts = unicodedata.normalize("NFD", character)
-    if parts[0].isascii() and parts[1:] in _ACCENTS:
-        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
+    letter = parts[0]
+    accent = parts[1:]
+    if letter.isascii() and accent in _ACCENTS:
+        return f"\\{_ACCENTS[accent]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"

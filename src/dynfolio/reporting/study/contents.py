@@ -16,7 +16,10 @@ def table_titles(study: Study) -> dict[str, str]:
 
 def figure_titles(study: Study) -> dict[str, str]:
     titles = {experiment.name: experiment.title for experiment in study.experiments}
-    return titles and {**titles, TIME: "Loss against CPU time", POLICY: "The optimal policy"}
+    if titles:  # a study of back-tests alone has no overviews
+        titles[TIME] = "Loss against CPU time"
+        titles[POLICY] = "The optimal policy"
+    return titles
 
 
 def timed_experiment(study: Study) -> Experiment:
@@ -25,6 +28,9 @@ def timed_experiment(study: Study) -> Experiment:
 
 
 def policy_experiment(study: Study) -> Experiment:
-    """The one whose optimal policy is shown: that same one, unless another is dynamic."""
-    ranked = [timed_experiment(study), *study.experiments]
-    return max(ranked, key=lambda experiment: experiment.cells[0].strategy == DYNAMIC)
+    """The one whose optimal policy is shown: that same one, unless only another is dynamic."""
+    timed = timed_experiment(study)
+    for experiment in (timed, *study.experiments):
+        if experiment.cells[0].strategy == DYNAMIC:
+            return experiment
+    return timed

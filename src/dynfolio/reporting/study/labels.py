@@ -23,22 +23,36 @@ SYMBOLS = {
     "horizon": "T",
 }
 
+_LONGEST_START = 23  # characters: a start of several numbers is cut, so that it fits in a title
+
 
 def varying(rows: pd.DataFrame) -> list[str]:
     """The keys of a cell that take several values, or else gamma and the horizon."""
-    return [key for key in CELL if rows[key].nunique(dropna=False) > 1] or ["gamma", "horizon"]
+    keys = [key for key in CELL if rows[key].nunique(dropna=False) > 1]
+    return keys or ["gamma", "horizon"]
 
 
 def value_label(row: Mapping[Any, Any], key: str) -> str:
-    if pd.isna(row[key]):
-        return f"1/{GAMMA}" if key == "eis" and not pd.isna(row["discount"]) else "none"
+    value = row[key]
+    if pd.isna(value):
+        is_crra_spender = key == "eis" and not pd.isna(row["discount"])
+        return f"1/{GAMMA}" if is_crra_spender else "none"
     if key == "costs":
-        return " ".join(f"{100 * float(rate):.4g}%" for rate in row[key].split())
-    if key != "start":
-        return row[key] if isinstance(row[key], str) else f"{row[key]:g}"
-    if "initial_state" in row and len(row["initial_state"].split()) == 1:
-        return f"{float(row['initial_state']):.5g}"
-    return row[key] if len(row[key]) < 24 else f"{row[key][:20]}..."
+        return " ".join(f"{100 * float(rate):.4g}%" for rate in value.split())
+    if key == "start":
+        return _start_label(row)
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _start_label(row: Mapping[Any, Any]) -> str:
+    """One state is shown by its value, and several by what the study file called them."""
+    states = row.get("initial_state", "").split()
+    if len(states) == 1:
+        return f"{float(states[0]):.5g}"
+    start = row["start"]
+    if len(start) <= _LONGEST_START:
+        return start
+    return start[: _LONGEST_START - len("...")] + "..."
 
 
 def cell_label(row: Mapping[Any, Any], keys: Sequence[str]) -> str:
@@ -50,14 +64,16 @@ def name_of(method: str) -> str:
 
 
 def labelled(rows: pd.DataFrame, with_paths: bool = True) -> pd.DataFrame:
-    """The rows with a `label` for each solver."""
-    with_paths = with_paths and rows.loc[~rows["is_benchmark"], "n_paths"].nunique() > 1
+    """The rows with a `label` for each solver. It has the number of paths only if that varies."""
+    paths_vary = rows.loc[~rows["is_benchmark"], "n_paths"].nunique() > 1
 
     def label(method: str, settings: str, n_paths: Any, is_benchmark: bool) -> str:
-        counted = with_paths and not is_benchmark and not pd.isna(n_paths)
-        return ", ".join(
-            filter(None, [name_of(method), settings, f"{n_paths} paths" if counted else ""])
-        )
+        parts = [name_of(method)]
+        if settings:
+            parts.append(settings)
+        if with_paths and paths_vary and not is_benchmark and not pd.isna(n_paths):
+            parts.append(f"{n_paths} paths")
+        return ", ".join(parts)
 
-    columns = rows["method"], rows["settings"], rows["n_paths"], rows["is_benchmark"]
-    return rows.assign(label=list(map(label, *columns)))
+    labels = map(label, rows["method"], rows["settings"], rows["n_paths"], rows["is_benchmark"])
+    return rows.assign(label=list(labels))

@@ -44,7 +44,7 @@ def write_study_page(
 ) -> None:
     """`figures` are PNG files, each named for its experiment or overview."""
     runs, models, profiles = read_results(runs_file)
-    tables = study_tables(study, runs)
+    tables = study_tables(study, runs, models)
     claims = tables.get(CLAIMS)
     shows_band = "costs" in profiles[policy_experiment(study).name]
     write_page(

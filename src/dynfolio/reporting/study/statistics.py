@@ -20,5 +20,6 @@ def jackknife(statistic: Callable[[np.ndarray], Floats], runs: int) -> tuple[Flo
 
 def asymptotic_loss(paths: tuple[int, int], losses: tuple[Floats, Floats]) -> Floats:
     """The a of loss = a + b / paths, from the losses at two numbers of paths."""
-    (few, many), (with_few, with_many) = paths, losses
+    few, many = paths
+    with_few, with_many = losses
     return (many * with_many - few * with_few) / (many - few)

@@ -1,0 +1,50 @@
+"""Words that every kind of output shares: above all, for the model that it rests on."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dynfolio.core.market.model import Model
+from dynfolio.estimation.source import is_fitted
+
+PAPER = "paper"  # the `origin` of the built-in model
+
+_PERIODS = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month", 52: "a week"}
+
+
+def model_name(model: Model, with_folder: bool = True) -> str:
+    """Where it came from: the paper, a file, a fit or a program."""
+    if model.origin == PAPER:
+        return "the paper's (Cong and Oosterlee, 2017), which is built in"
+    parts = []
+    if model.origin:
+        parts.append(model.origin if with_folder else Path(model.origin).name)
+    if is_fitted(model):
+        files = np.ravel((model.source or {})["files"])  # a file may give one name without a list
+        parts.append(f"fitted to {listed(files.tolist())}")
+    return ", ".join(parts) or "one that was built or edited in Python"
+
+
+def period_and_cash(model: Model) -> str:
+    """A sentence, without its full stop."""
+    period = period_length(model.periods_per_year)
+    if model.cash:
+        return f"A period is {period}, and what cash earns moves with the states"
+    return f"A period is {period}, and cash earns {100 * model.risk_free_rate:z.3g}% a year"
+
+
+def period_length(periods_per_year: float) -> str:
+    if periods_per_year < 1:
+        return f"{1 / periods_per_year:g} years"
+    if periods_per_year in _PERIODS:
+        return _PERIODS[int(periods_per_year)]
+    return f"1/{periods_per_year:g} of a year"
+
+
+def listed(items: Sequence[object]) -> str:
+    """As in "a, b and c"."""
+    words = list(map(str, items))
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"

@@ -1,0 +1,40 @@
+"""Sentences that name the models behind a study's table or figure."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from dynfolio.core.market.model import Model
+from dynfolio.reporting.render.wording import (
+    PAPER,
+    listed,
+    model_name,
+    period_and_cash,
+)
+from dynfolio.study.planning.design import Study
+
+StoredModels = Mapping[str, Mapping[str, Any]]  # as `Results.models`
+
+
+def model_notes(study: Study, stored: StoredModels, keys: Iterable[str]) -> list[str]:
+    """Of several models, each is given its key, by which tables and panels tell them apart."""
+    keys = list(dict.fromkeys(keys))
+    notes = []
+    for key in keys:
+        name, *facts = _description(study, stored, key)
+        subject = f"Model {key}" if len(keys) > 1 else "Model"
+        notes += [f"{subject}: {name}.", *(f"{fact}." for fact in facts)]
+    return notes
+
+
+def _description(study: Study, stored: StoredModels, key: str) -> list[str]:
+    """Its name, then what is known of it. With no folders, it reads the same wherever it is run."""
+    named = study.models[key]
+    if isinstance(named, Model):
+        model = named
+    elif key in stored:  # only the results know what the fit found
+        model = Model.from_dict(stored[key])
+    else:
+        return [f"fitted to {listed([Path(file).name for file in named.files])}"]
+    hint = "; a study file's model key chooses another" if model.origin == PAPER else ""
+    return [model_name(model, with_folder=False) + hint, period_and_cash(model)]
