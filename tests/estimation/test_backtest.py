@@ -6,14 +6,17 @@ import pandas as pd
 import pytest
 from markets import PAPER, TWO_ASSETS, UNPREDICTABLE
 from samples import SAMPLE, SAMPLE_FLAGS, history
+from scipy.signal import lfilter
 
 import dynfolio
 from dynfolio import Costs, InputError
-from dynfolio.data.history import read_history
+from dynfolio.data.history import History, read_history
 from dynfolio.estimation.backtesting import Backtest, benchmark_weights
-from dynfolio.estimation.bootstrap import cer_intervals
+from dynfolio.estimation.bootstrap import block_intervals, cer_intervals
+from dynfolio.estimation.track_record import Forecasts
 from dynfolio.files.schema import parse_benchmark
-from dynfolio.reporting.backtest.text import verdict
+from dynfolio.reporting.backtest.page import write_backtest_page
+from dynfolio.reporting.backtest.text import differences, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")
 EVERY_OPTION = {"shrink": True, "debias": True, "benchmark": 0.3, "costs": Costs(0.002, 0.1)}
@@ -70,17 +73,100 @@ def test_the_out_of_sample_r_squared_is_that_of_regressions_on_the_past():
     assert (result.weights["benchmark"] == 0.6).all()
 
 
-@pytest.mark.parametrize("periods", [30, 160])
-def test_intervals_cover_the_truth_for_strategies_that_are_equally_good(periods):
+@pytest.mark.parametrize(("periods", "intervals"), [(30, cer_intervals), (160, block_intervals)])
+def test_intervals_cover_the_truth_for_strategies_that_are_equally_good(periods, intervals):
     """Timing on a persistent signal that says nothing, and the opposite timing."""
     random, misses = np.random.default_rng(periods), []
     for _ in range(300):
         signal = np.sin(random.uniform(0, 7) + np.arange(periods) / 8)
         excess = np.expm1(0.01 + 0.06 * random.standard_t(5, periods))
         logs = np.log1p((0.5 + 0.4 * np.outer([1, -1], signal)) * excess)
-        low, high = cer_intervals(logs, -4.0, 4)
+        low, high = intervals(logs, -4.0, 4)
         misses.append([low[0, 1] > 0, high[0, 1] < 0])
     assert (np.mean(misses, axis=0) < 0.05).all() and np.any(misses)
+
+
+def record_of(log_returns, gamma, **weights):
+    """Strategies that held these weights in one stock, over quarters in which cash earned 0."""
+    m = len(log_returns)
+    past = History(
+        periods=pd.period_range("2000Q1", periods=m, freq="Q"),
+        periods_per_year=4,
+        assets=("stocks",),
+        state_names=(),
+        returns=log_returns[:, None],
+        cash=np.zeros(m),
+        states=np.empty((m + 1, 0)),
+        risk_free_rate=0.0,
+        files=("data/returns.csv",),
+        notes=(),
+        cautions=(),
+    )
+    held = {name: np.broadcast_to(weight, m)[:, None] for name, weight in weights.items()}
+    settings = {"gamma": gamma, "train": 80, "rolling": False, "shrink": False, "debias": False}
+    forecasts = Forecasts(np.zeros((m, 1)), np.zeros((m, 1)))
+    return Backtest(past, 1, 1.0 - gamma, held, None, forecasts, settings | {"seed": 0})
+
+
+def test_intervals_do_not_favour_the_riskier_strategy():
+    """At gamma 15 the bootstrap alone lies above the truth in over a tenth of these histories."""
+    strategies = {"fixed": 1.0, "timed": 1.0 * (np.arange(80) % 20 < 10), "safer": 0.4}
+    nodes, chances = np.polynomial.hermite_e.hermegauss(40)
+    truth = {}
+    for name, weights in strategies.items():
+        growth = 1 + np.outer(weights, np.expm1(0.015 + 0.08 * nodes))
+        truth[name] = np.average(growth**-14, axis=1, weights=chances).mean() ** (-4 / 14)
+    truths = truth["safer"] - np.array([truth["fixed"], truth["timed"]])
+    random = np.random.default_rng(0)
+    found = [
+        list(
+            record_of(random.normal(0.015, 0.08, 80), 15, **strategies)
+            .differences("safer")
+            .values()
+        )
+        for _ in range(300)
+    ]
+    _, lows, highs = np.transpose(found, (2, 0, 1))
+    assert ((highs < truths).mean(axis=0) <= 0.05).all()
+    assert ((lows > truths).mean(axis=0) <= 0.05).all()
+    assert (lows[:, 0] > 0).mean() > 0.85  # it still sees that 100 % is too much
+
+
+def test_intervals_are_wider_when_returns_are_serially_dependent():
+    shocks = np.random.default_rng(0).normal(0, 0.05, 400)
+    dependent = 0.015 + lfilter([1], [1, -0.6], shocks)
+    shuffled = np.random.default_rng(1).permutation(dependent)
+    wide, narrow = (
+        record_of(returns, 2, dynamic=1.0, cash=0.0).differences()["cash"]
+        for returns in (dependent, shuffled)
+    )
+    assert wide.difference == pytest.approx(narrow.difference)
+    assert wide.high - wide.low > 1.5 * (narrow.high - narrow.low)
+
+
+def test_where_a_few_bad_periods_decide_every_output_says_so_and_names_no_winner(tmp_path):
+    returns = np.random.default_rng(0).normal(0.02, 0.04, 160)
+    returns[[10, 50, 90, 120, 150]] = -0.35
+    result = record_of(returns, 10, dynamic=1.0, benchmark=0.2)
+    assert result.differences()["benchmark"].high < 0
+    assert result.leader == "benchmark" and result.winner is None
+    deciding = result.few_bad_periods()["benchmark"]
+    assert deciding and set(deciding) <= set(result.history.periods[returns == -0.35])
+    plain = result.to_dict()
+    assert plain["winner"] is None
+    assert plain["few_bad_periods"]["benchmark"] == {"dynamic": list(map(str, deciding))}
+    assert differences(result)[1][-1] == ", ".join(map(str, deciding))
+    said = verdict(result)
+    assert "no winner" in said and "did worse" not in said and said.count("A few bad periods") == 1
+    write_backtest_page(result, tmp_path / "page.html")
+    assert said in (tmp_path / "page.html").read_text()
+
+
+def test_a_lead_that_many_periods_give_is_not_put_down_to_a_few():
+    returns = np.random.default_rng(0).normal(0.0, 0.08, 160)
+    result = record_of(returns, 10, dynamic=1.0, benchmark=0.2)
+    assert result.few_bad_periods() == {} and result.winner == "benchmark"
+    assert "bad periods" not in verdict(result) + str(differences(result))
 
 
 def test_a_winner_is_named_only_when_it_clearly_beats_every_other():
@@ -134,7 +220,13 @@ def test_the_command_writes_one_offline_page_and_plain_json(cli, tmp_path):
     page = (tmp_path / "page.html").read_text()
     assert code == 0 and "70% <b>stocks, 30% cash" in out and "Wrote page.html and" in out
     assert "&lt;b&gt;stocks" in page and "<b>" not in page and "http" not in page
+    for shown in (out, page):
+        assert "fitted afresh in each period to data.csv" in shown
+        assert "A period is a quarter, and cash earned" in shown
     found = json.loads(cli(*command, "--json").out)
+    cash = pd.read_csv(SAMPLE, skiprows=1)["rf"].tail(len(found["periods"]))
+    assert found["cash_rate"] == pytest.approx((1 + cash).prod() ** (4 / len(cash)) - 1)
+    assert found["data"] == ["data.csv"] and f"{found['cash_rate']:.2%} a year from" in out
     rates, against = found["strategies"], found["differences"]["dynamic"]["benchmark"]
     assert against["difference"] == rates["dynamic"]["cer"] - rates["benchmark"]["cer"]
     assert against["low"] < against["difference"] < against["high"]

@@ -1,15 +1,20 @@
 """Jobs, summaries, tables and figures, run in this process."""
 
+import contextlib
 import csv
 import itertools
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
 from markets import BONDS, TWO_STATES
+from numpy.testing import assert_allclose
+from plotted import band, legend, lines, row_names, titles
 from samples import ROOT
 
 from dynfolio import (
@@ -25,39 +30,71 @@ from dynfolio import (
 from dynfolio.evaluation.score import score_of
 from dynfolio.reporting.render.table import Entry, Panel, Table, latex, markdown
 from dynfolio.reporting.study.claims import claims_table
-from dynfolio.reporting.study.contents import figure_titles
-from dynfolio.reporting.study.figures import draw_figures
+from dynfolio.reporting.study.contents import figure_titles, table_titles
+from dynfolio.reporting.study.figures import draw_figures, study_figures
+from dynfolio.reporting.study.labels import GAMMA
+from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.reporting.study.page import write_study_page
-from dynfolio.reporting.study.tables import study_tables
+from dynfolio.reporting.study.tables import study_tables, write_tables
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.jobs import solving
-from dynfolio.study.jobs.summary import read_results, write_summary
+from dynfolio.study.jobs.summary import Results, read_results, write_summary
+from dynfolio.study.planning.design import DataModel, Study
 from dynfolio.study.planning.plan import Plan
 from dynfolio.study.planning.tasks import Solving
 from dynfolio.study.storage.store import write_model
 
 HOSTILE = r"=1+1 <script>alert('$x_1 & 5% {\input|#~^})</script> " + '"q" \xe9\u4e2d'
 SMALL = {"gamma": 5, "horizon": 3, "methods": ["bgss", "sgbm-tilt"]}
+METHODS = {"BGSS": "bgss", "SGBM-tilt": "sgbm-tilt", "COS": "cos"}
+NAMED_MODEL = "Model: model.yaml. A period is a quarter, and cash earns 6% a year."
+
+
+def run_study(experiments, **keys):
+    """Do a study's jobs one after another, here, and return it with its summary."""
+    keys = {"runs": 3, "n_paths": 1024, "store_paths_up_to": 0, **keys}
+    study = load_study([], {"experiments": experiments, **keys})
+    plan = Plan(study)
+    for file, job in plan.jobs.items():
+        write_model(study.models[job.task.cell.market.model].to_dict(), job.model)
+        if isinstance(job.task, Solving):
+            solving.solve_batch(job.task, job.model, [], file)
+        else:
+            solving.solve_benchmark(job.task, job.model, file, "policy.npz")
+    write_summary(plan, plan.results, "runs.parquet", "summary.csv", "times.csv", "study.yaml")
+    return study, pd.read_csv("summary.csv").set_index(["experiment", "method"])
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """Do a study's jobs one after another, and return it with its summary."""
     monkeypatch.chdir(tmp_path)
-
-    def run_study(experiments, **keys):
-        keys = {"runs": 3, "n_paths": 1024, "store_paths_up_to": 0, **keys}
-        plan = Plan(study := load_study([], {"experiments": experiments, **keys}))
-        for file, job in plan.jobs.items():
-            write_model(study.models[job.task.cell.market.model].to_dict(), job.model)
-            if isinstance(job.task, Solving):
-                solving.solve_batch(job.task, job.model, [], file)
-            else:
-                solving.solve_benchmark(job.task, job.model, file, "policy.npz")
-        write_summary(plan, plan.results, "runs.parquet", "summary.csv", "times.csv", "study.yaml")
-        return study, pd.read_csv("summary.csv").set_index(["experiment", "method"])
-
     return run_study
+
+
+class Exhibits(NamedTuple):
+    folder: Path
+    study: Study
+    summary: pd.DataFrame
+    results: Results
+    figures: dict
+
+
+@pytest.fixture(scope="module")
+def exhibits(tmp_path_factory):
+    """A finished study with most kinds of exhibit, and with awkward names."""
+    folder = tmp_path_factory.mktemp("exhibits")
+    experiments = {
+        "sweep": {**SMALL, "title": HOSTILE, "description": HOSTILE},
+        "gammas": {**SMALL, "gamma": [10, 5]},
+        "allocation": {**SMALL, "exhibit": "allocation", "strategy": "buy-and-hold"},
+        "figure2": {**SMALL, "exhibit": "dates"},
+        "table5": {**SMALL, "exhibit": "errors", "n_paths": [512, 1024]},
+    }
+    with contextlib.chdir(folder):
+        save_model(replace(load_model("paper"), assets=[HOSTILE], states=["$^^$"]), "model.yaml")
+        study, summary = run_study(experiments, model="model.yaml", title=HOSTILE)
+    results = read_results(folder / "runs.parquet")
+    return Exhibits(folder, study, summary.sort_index(), results, study_figures(study, results))
 
 
 def test_the_summary_is_the_librarys_numbers(run):
@@ -129,26 +166,125 @@ def test_costs_and_holdings_are_swept_and_shown(run, tmp_path):
     text = markdown(study_tables(study, read_results("runs.parquet").runs)["e"])
     assert "| costs | holdings |" in text and f"| {best['drag_bp'].iloc[0]:.1f} |" in text
     draw_figures(study, "runs.parquet", figures := [f"{name}.png" for name in figure_titles(study)])
+    drawn = study_figures(study, read_results("runs.parquet"))
+    for place, (_, row) in enumerate(best.iterrows()):
+        drag, turnover = drawn["e"].axes[2 * place : 2 * place + 2]
+        assert drag.get_title() == f"holdings = {row['holdings']:g}"
+        assert_allclose(lines(drag)[f"{GAMMA} = 5"], [[1], [row["drag_bp"]]])
+        assert_allclose(lines(turnover)[f"{GAMMA} = 5"], [[1], [100 * row["turnover"]]])
+    edges = lines(drawn["optimal_policy"].axes[0])
+    profile = read_results("runs.parquet").profiles["e"]
+    for label, key in [("bottom of the band", "lower"), ("top of the band", "upper")]:
+        assert_allclose(edges[label][1], np.ravel(profile[key][0]))
     write_study_page(study, "runs.parquet", figures, "report.html", ROOT)
     assert "no-trade band" in (tmp_path / "report.html").read_text()
     assert load_study(["study.yaml"]).experiments == study.experiments
 
 
-def test_every_exhibit_is_drawn_and_names_stay_text(run, tmp_path):
-    save_model(replace(load_model("paper"), assets=[HOSTILE], states=["$^^$"]), "model.yaml")
-    experiments = {
-        "sweep": {**SMALL, "title": HOSTILE, "description": HOSTILE},
-        "allocation": {**SMALL, "exhibit": "allocation", "strategy": "buy-and-hold"},
-        "figure2": {**SMALL, "exhibit": "dates"},
-        "table5": {**SMALL, "exhibit": "errors", "n_paths": [512, 1024]},
-    }
-    study, _ = run(experiments, model="model.yaml", title=HOSTILE)
-    figures = [f"{name}.png" for name in figure_titles(study)]
-    draw_figures(study, "runs.parquet", figures)
-    write_study_page(study, "runs.parquet", figures, "report.html", ROOT)
+def test_every_exhibit_is_drawn_and_names_stay_text(exhibits, tmp_path):
+    runs_file = exhibits.folder / "runs.parquet"
+    figures = [tmp_path / f"{name}.png" for name in figure_titles(exhibits.study)]
+    draw_figures(exhibits.study, runs_file, figures)
+    write_study_page(exhibits.study, runs_file, figures, tmp_path / "report.html", ROOT)
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert page.count("data:image/png") == 6 and "not tested" in page
+    assert page.count("data:image/png") == 7 and "not tested" in page
+    assert page.count(NAMED_MODEL) >= 6
+
+
+def test_every_table_and_figure_names_its_model(exhibits, tmp_path):
+    names = table_titles(exhibits.study)
+    files = [tmp_path / f"{name}.{form}" for name in names for form in ("md", "tex", "csv")]
+    write_tables(exhibits.study, exhibits.folder / "runs.parquet", files)
+    for file in files:
+        assert NAMED_MODEL in file.read_text().replace(r"\%", "%"), file.name
+    assert list(exhibits.figures) == list(figure_titles(exhibits.study))
+    for figure in exhibits.figures.values():
+        assert figure.get_suptitle().replace("\n", " ").endswith(NAMED_MODEL)
+
+
+def test_each_of_several_models_is_named_by_its_key(exhibits):
+    fitted = replace(BONDS, periods_per_year=12, source={"files": ["a.csv"], "periods": 99})
+    models = {"paper": load_model("paper"), "a-1": DataModel(("/far/a.csv",), {})}
+    study = replace(exhibits.study, models=models)
+    paper, *rest = model_notes(study, {"a-1": fitted.to_dict()}, ["paper", "a-1", "paper"])
+    assert paper.startswith("Model paper: the paper's") and "chooses another" in paper
+    assert rest == [
+        "A period is a quarter, and cash earns 6% a year.",
+        "Model a-1: fitted to a.csv.",
+        "A period is a month, and what cash earns moves with the states.",
+    ]
+    assert model_notes(study, {}, ["a-1"]) == ["Model: fitted to a.csv."]
+
+
+def test_a_sweep_plots_each_methods_mean_loss_against_what_varies(exhibits):
+    figure = exhibits.figures["gammas"]
+    (axes,) = figure.axes
+    assert legend(figure)[1] == list(METHODS)
+    assert titles(axes) == (f"risk aversion {GAMMA}", "loss, bp a year")
+    for label, method in METHODS.items():
+        rows = exhibits.summary.loc["gammas", method].sort_values("gamma")
+        assert_allclose(lines(axes)[label], [[5, 10], rows["loss_bp"]])
+        assert rows["loss_bp"].between(*axes.get_ylim()).all()
+
+
+def test_a_single_cell_plots_every_run_and_the_mean(exhibits):
+    (axes,) = exhibits.figures["sweep"].axes
+    assert row_names(axes) == list(METHODS) and axes.get_title() == f"{GAMMA} = 5, T = 3"
+    for place, method in enumerate(METHODS.values()):
+        runs = exhibits.results.runs.query("experiment == 'sweep'")
+        losses = runs.loc[runs["method"] == method, "loss_bp"]
+        dots, mean = axes.lines[2 * place : 2 * place + 2]
+        assert_allclose(dots.get_xydata(), [[loss, place] for loss in losses])
+        assert_allclose(mean.get_xydata(), [[losses.mean(), place]])
+
+
+def test_an_allocation_plots_the_weight_and_the_cer(exhibits):
+    left, right = exhibits.figures["allocation"].axes
+    assert (left.get_ylabel(), right.get_ylabel()) == ("initial risky weight", "CER, % a year")
+    for label, method in METHODS.items():
+        row = exhibits.summary.loc[[("allocation", method)]]
+        assert_allclose(lines(left)[label], [[3], row["weight"]])
+        assert_allclose(lines(right)[label], [[3], 100 * row["cer"]])
+
+
+def test_dates_plot_the_average_weight_and_its_distance_from_the_optimum(exhibits):
+    left, right = exhibits.figures["figure2"].axes
+    runs = exhibits.results.runs.query("experiment == 'figure2'")
+    weights = {
+        method: np.array([np.concatenate(run) for run in own["average_weights"]])
+        for method, own in runs.groupby("method")
+    }
+    mean = weights["bgss"].mean(axis=0)
+    spread = weights["bgss"].std(axis=0, ddof=1)
+    gap = mean - weights["cos"][0]
+    assert_allclose(lines(left)["BGSS"], [[0, 1, 2], mean])
+    assert_allclose(lines(left)["COS"][1], weights["cos"][0])
+    assert_allclose(lines(right)["BGSS"][1], gap)
+    assert_allclose(band(right.collections[0]), [gap - spread, gap + spread])
+
+
+def test_ladders_plot_the_loss_against_paths_and_against_time(exhibits):
+    rows = exhibits.summary.loc["table5", "bgss"].sort_values("n_paths")
+    (axes,) = exhibits.figures["table5"].axes
+    assert_allclose(lines(axes)["BGSS"], [[512, 1024], rows["loss_bp"]])
+    assert titles(axes) == ("paths", "loss, bp a year") and axes.get_xscale() == "log"
+    runs = exhibits.results.runs.query("experiment == 'table5' and method == 'bgss'")
+    times = runs.groupby("n_paths")["cpu_seconds"].median()
+    (axes,) = exhibits.figures["loss_against_time"].axes
+    assert_allclose(lines(axes)["BGSS"], [times, rows["loss_bp"]])
+    assert times.between(*axes.get_xlim()).all()
+
+
+def test_the_optimal_policy_is_the_benchmarks(exhibits):
+    figure = exhibits.figures["optimal_policy"]
+    (axes,) = figure.axes
+    policy = solve(Problem(load_model("paper"), 5, 3), "cos").policy
+    assert legend(figure) == ("periods left", ["2", "1"])
+    assert titles(axes) == ("$^^$", f"{HOSTILE} weight")
+    assert figure.get_suptitle().startswith(f"{GAMMA} = 5, T = 3\n")
+    for left, (states, weights) in lines(axes).items():
+        assert_allclose(weights, policy(3 - int(left), states[:, None])[:, 0], atol=1e-9)
 
 
 TABLE = Table(
