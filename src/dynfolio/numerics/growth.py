@@ -6,11 +6,24 @@ from dynfolio.core.arrays import Floats
 from dynfolio.numerics.jit.compiler import inlined, kernel, row_kernel
 from dynfolio.numerics.jit.elementary import clip, exp, log
 
-WILDEST_MEAN = 10.0  # conditional mean log returns are held within this, to stay finite
+# Conditional mean log returns are held within this. No market comes near growth of e ** 10 in a
+# period, but a policy must give finite weights at any state.
+WILDEST_MEAN = 10.0
+
+# Nodes are placed where the integrand peaks, which takes a guess at growth there. With borrowing
+# the guess can be near zero or below, so it is held above these two, which bind only near ruin.
+LEAST_SHARE_OF_RISKY = 0.5  # of what the risky assets are worth, so leverage counts as at most 2
+LEAST_GROWTH = 1e-6  # for short positions, where that worth is negative; keeps the log finite
+
+# Sums of rescaled utilities are near 1. One below this is taken as none, and its inverse and its
+# square are still far from the limits of a float.
+LEAST_UTILITY = 1e-100
+MOST_LOG_RATIO = 300.0  # between the masses of two terms, so that sums and products stay finite
 
 
 @inlined
 def floored_log(growth: float, floor: float) -> float:
+    """The log of growth, counting anything below the floor as the floor."""
     return log(floor if growth < floor else growth)
 
 
@@ -56,18 +69,21 @@ def log_growth(weights: Floats, returns: Floats, floor: float) -> Floats:
 @row_kernel
 def log_growth_from(weights: Floats, log_returns: Floats, floor: float) -> Floats:
     """log(1 + x'R) for weights and log returns (m, n)."""
-    (m, n), held, earned = weights.shape, weights.reshape(-1), log_returns.reshape(-1)
-    gains = np.empty(m * n)
-    for s in range(m * n):
-        gains[s] = held[s] * (exp(earned[s]) - 1)
-    for p in range(m if n > 1 else 0):  # each path's sum goes to the front
-        total = 0.0
-        for i in range(n):
-            total += gains[p * n + i]
-        gains[p] = total
-    for p in range(m):
+    n_paths, n_assets = weights.shape
+    held = weights.reshape(-1)
+    earned = log_returns.reshape(-1)
+    gains = np.empty(n_paths * n_assets)
+    for entry in range(n_paths * n_assets):
+        gains[entry] = held[entry] * (exp(earned[entry]) - 1)
+    if n_assets > 1:
+        for p in range(n_paths):  # each path's sum goes to the front
+            total = 0.0
+            for i in range(n_assets):
+                total += gains[p * n_assets + i]
+            gains[p] = total
+    for p in range(n_paths):
         gains[p] = floored_log(1 + gains[p], floor)
-    return gains[:m]
+    return gains[:n_paths]
 
 
 @kernel
@@ -96,6 +112,8 @@ def dominant(values: Floats, power: float) -> float:
 def log_equivalent(log_growths: Floats, power: float) -> tuple[float, float]:
     """The log certainty equivalent of a sample, and its standard error."""
     reference = dominant(log_growths, power)
-    sample = np.expm1(power * (log_growths - reference))
-    error = sample.std(ddof=1) / np.sqrt(len(sample)) / abs(power * (1 + sample.mean()))
-    return reference + float(np.log1p(sample.mean())) / power, float(error)
+    utilities = np.expm1(power * (log_growths - reference))  # less 1, for a power near 0
+    mean = utilities.mean()
+    mean_error = utilities.std(ddof=1) / np.sqrt(len(utilities))
+    error = mean_error / abs(power * (1 + mean))  # by the delta method
+    return reference + float(np.log1p(mean)) / power, float(error)

@@ -13,7 +13,8 @@ ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 # glibc hands freed memory back to the system until it has seen one large block freed. A recursion
 # would then fault the same pages in again at every date, which can double its time.
-np.empty(30 * 2**20, np.uint8)
+_LARGE_BLOCK = 30 * 2**20  # bytes: just under 32 MiB, past which glibc takes no notice
+np.empty(_LARGE_BLOCK, np.uint8)
 
 
 def available_cores() -> int:
@@ -32,14 +33,16 @@ def thread_pool(threads: int) -> Iterator[ParallelMap]:
 
     def parallel_map(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         # A thread wakes once and then helps itself: a piece can be quicker than a waking.
-        numbered, results = list(enumerate(items)), {}
+        numbered = list(enumerate(items))
         waiting = iter(numbered)
+        results = {}
 
         def work() -> None:
             for place, item in waiting:
                 results[place] = function(item)
 
-        helpers = [pool.submit(work) for _ in range(min(threads, len(numbered)) - 1)]
+        n_helpers = min(threads, len(numbered)) - 1  # this thread works too
+        helpers = [pool.submit(work) for _ in range(n_helpers)]
         work()
         for helper in helpers:
             helper.result()

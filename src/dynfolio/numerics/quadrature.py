@@ -10,14 +10,24 @@ from numpy.polynomial.hermite_e import hermegauss
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import BUY_AND_HOLD, Problem
 
-# Hermite nodes per asset, by the number of assets. Past these, a product rule is too large.
-_NODES = {1: 7, 2: 5, 3: 4, 4: 3}
-_NODES_IF_VOLATILE = {1: 15, 2: 9, 3: 6, 4: 4, 5: 3}
-_NODES_FOR_ONE_DECISION = {1: 41, 2: 21, 3: 13, 4: 9, 5: 7, 6: 5}
-VOLATILE = 0.02  # the variance of one step's log return
+# Hermite nodes per asset, by the number of assets. A product rule has nodes ** assets points, so
+# each table gives fewer nodes to more assets, and ends where the rule would grow too large.
+_NODES = {1: 7, 2: 5, 3: 4, 4: 3}  # under 100 points, since every path at every date needs them
+_NODES_IF_VOLATILE = {1: 15, 2: 9, 3: 6, 4: 4, 5: 3}  # up to 256, as the integrand bends more
+_NODES_FOR_ONE_DECISION = {1: 41, 2: 21, 3: 13, 4: 9, 5: 7, 6: 5}  # only one state needs them
+_SCATTERED_POINTS = 2**14  # about as many as the largest of those product rules
+
+# The variance of one step's log return past which the larger rules serve. It is a deviation of
+# 14 %: above a quarter's for stocks, and below a year's.
+VOLATILE = 0.02
+
+_RESIDUAL_NODES = 6  # a state that only predicts returns moves the value little
+_RESIDUAL_NODES_WITH_CASH = 20  # one that moves cash moves it by far more
 
 
 class Rule(NamedTuple):
+    """E[f] is taken as the weighted sum of f at the nodes."""
+
     nodes: Floats  # (dimensions, Q)
     weights: Floats  # (Q,), summing to one
 
@@ -32,7 +42,11 @@ def product_rule(*rules: Rule) -> Rule:
 @functools.cache
 def hermite_rule(*orders: int) -> Rule:
     """The product of Gauss-Hermite rules, one order for each dimension."""
-    return product_rule(*(Rule(nodes[None], weights) for nodes, weights in map(hermegauss, orders)))
+    rules = []
+    for order in orders:
+        nodes, weights = hermegauss(order)
+        rules.append(Rule(nodes[None], weights))
+    return product_rule(*rules)
 
 
 def even_rule(reach: float, size: int) -> Rule:
@@ -44,39 +58,47 @@ def even_rule(reach: float, size: int) -> Rule:
 @functools.cache
 def sparse_rule(dimensions: int) -> Rule:
     """Exact to degree five on 2 n^2 + 1 nodes: the centre, each axis and each pair of axes."""
-    n, axes = dimensions, np.sqrt(3) * np.eye(dimensions)
-    pairs = [a + sign * b for a, b in itertools.combinations(axes, 2) for sign in (1, -1)]
-    half = np.array([*axes, *pairs])
-    shares = np.repeat([(4 - n) / 18, 1 / 36], [n, len(pairs)])
-    nodes = np.concatenate([np.zeros((1, n)), half, -half]).T.copy()
-    return Rule(nodes, np.concatenate([[1 - 2 * shares.sum()], shares, shares]))
+    axes = np.sqrt(3) * np.eye(dimensions)
+    diagonals = []
+    for one, other in itertools.combinations(axes, 2):
+        diagonals += [one + other, one - other]
+    half = np.array([*axes, *diagonals])  # the other half is their mirror image
+    half_weights = np.repeat([(4 - dimensions) / 18, 1 / 36], [dimensions, len(diagonals)])
+    centre_weight = 1 - 2 * half_weights.sum()
+    nodes = np.concatenate([np.zeros((1, dimensions)), half, -half])
+    return Rule(nodes.T.copy(), np.concatenate([[centre_weight], half_weights, half_weights]))
 
 
 @functools.cache
 def scattered_rule(dimensions: int, size: int) -> Rule:
     """Fixed antithetic draws, corrected to have the right covariance."""
     draws = np.random.default_rng(0).standard_normal((dimensions, size // 2))
-    half = np.linalg.solve(np.linalg.cholesky(draws @ draws.T / draws.shape[1]), draws)
+    covariance = draws @ draws.T / draws.shape[1]
+    half = np.linalg.solve(np.linalg.cholesky(covariance), draws)
     return Rule(np.concatenate([half, -half], axis=1), np.full(size, 1 / size))
 
 
 def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
     """A rule for one step's returns: `nodes` per asset, or as many as their variance calls for."""
-    n = problem.model.n_assets
+    n_assets = problem.model.n_assets
     if nodes is not None:
-        return hermite_rule(*[nodes] * n)
-    volatile = problem.dynamics.covariances[0].diagonal()[:n].max() > VOLATILE
-    if problem.strategy == BUY_AND_HOLD and volatile:
-        # There is one state to solve, so a large rule is cheap.
-        orders = _NODES_FOR_ONE_DECISION
-        return hermite_rule(*[orders[n]] * n) if n in orders else scattered_rule(n, 2**14)
-    orders = _NODES_IF_VOLATILE if volatile or problem.region.allows_ruin else _NODES
-    return hermite_rule(*[orders[n]] * n) if n in orders else sparse_rule(n)
+        return _same_order(nodes, n_assets)
+    is_volatile = problem.dynamics.covariances[0].diagonal()[:n_assets].max() > VOLATILE
+    if problem.strategy == BUY_AND_HOLD and is_volatile:
+        if n_assets in _NODES_FOR_ONE_DECISION:
+            return _same_order(_NODES_FOR_ONE_DECISION[n_assets], n_assets)
+        return scattered_rule(n_assets, _SCATTERED_POINTS)
+    orders = _NODES_IF_VOLATILE if is_volatile or problem.region.allows_ruin else _NODES
+    if n_assets in orders:
+        return _same_order(orders[n_assets], n_assets)
+    return sparse_rule(n_assets)
+
+
+def _same_order(order: int, dimensions: int) -> Rule:
+    orders = [order] * dimensions
+    return hermite_rule(*orders)
 
 
 def residual_nodes(problem: Problem) -> int:
-    """Hermite nodes for the part of one state's shock that returns leave unexplained.
-
-    A state that moves cash moves the value by far more than one that only predicts returns.
-    """
-    return 20 if problem.model.cash else 6
+    """Hermite nodes for the part of one state's shock that returns leave unexplained."""
+    return _RESIDUAL_NODES_WITH_CASH if problem.model.cash else _RESIDUAL_NODES

@@ -2,6 +2,8 @@
 
 The paths split into counts[0] equal groups along axis 0, each of those into counts[1] along
 axis 1, and so on. Equal groups need a partition, not a sort.
+
+Indices are cast to unsigned in the hot loops, or Numba would check each for being negative.
 """
 
 from typing import NamedTuple
@@ -13,8 +15,14 @@ from dynfolio.numerics.fitting.regression import take
 from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
 from dynfolio.numerics.jit.elementary import clip
 
-_MOST_BUCKETS = 2048
-_STRIDE = 32  # values screened at once for any in the tails
+_BUCKET_REACH = 3  # standard deviations; only 0.3 % of normal values fall past them
+_VALUES_PER_BUCKET = 4  # so that a selection within one bucket is nearly free
+_MOST_BUCKETS = 2048  # their counts take 16 kB, and so stay in the fastest cache
+
+# `tails` looks only at values past a threshold, which it lowers until enough are.
+_FIRST_THRESHOLD = 2.7  # leaves 0.35 % of normal values in each tail, where the default needs 0.2 %
+_THRESHOLD_STEP = 1.25  # the fourth threshold is below zero, and so takes every value
+_STRIDE = 32  # values screened at once: at the first threshold, most such runs hold no candidate
 
 
 class Bundles(NamedTuple):
@@ -37,91 +45,115 @@ def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Mem
     if len(points) == 0:  # with no states, all paths are alike
         bundles = 1
     counts = _cuts_per_axis(bundles, relevance)
-    m = points.shape[1]
-    order, edges = np.arange(m if bundles == 1 else 0), np.empty(bundles - 1)
-    groups = 1
+    n_points = points.shape[1]
+    order = np.arange(n_points if bundles == 1 else 0)  # with more, the first cut sets it
+    edges = np.empty(bundles - 1)
+    n_groups = 1
     for axis, count in enumerate(counts):
-        for group in range(groups if count > 1 else 0):
-            first = group * m // groups
-            ranks = np.empty(count - 1, np.int64)
+        if count == 1:
+            continue
+        for group in range(n_groups):
+            first = group * n_points // n_groups
+            end = (group + 1) * n_points // n_groups
+            ranks = np.empty(count - 1, np.int64)  # where the group's parts begin, within it
             for cut in range(count - 1):
-                ranks[cut] = (group * count + cut + 1) * m // (groups * count) - first
-            cuts = edges[groups - 1 + group * (count - 1) :]
-            if groups == 1:
-                order = _partition(points[axis], ranks, cuts)
+                ranks[cut] = (group * count + cut + 1) * n_points // (n_groups * count) - first
+            own_edges = edges[n_groups - 1 + group * (count - 1) :]
+            if n_groups == 1:
+                order = _partition(points[axis], ranks, own_edges)
             else:
-                members = order[first : (group + 1) * m // groups]
-                own = take(points[axis : axis + 1], members)[0]
-                _reorder(members, _partition(own, ranks, cuts))
-        groups *= count
+                members = order[first:end]
+                values = take(points[axis : axis + 1], members)[0]
+                _reorder(members, _partition(values, ranks, own_edges))
+        n_groups *= count
     starts = np.empty(bundles + 1, np.int64)
     for b in range(bundles + 1):
-        starts[b] = b * m // bundles
+        starts[b] = b * n_points // bundles
     return Bundles(counts, edges), Members(order, starts)
 
 
 @row_kernel
 def locate(bundles: Bundles, points: Floats) -> Members:
     """Sort any points (k, m) into existing bundles."""
-    m, groups = points.shape[1], 1
-    labels, cursors = np.zeros(m, np.int32), np.empty(m, np.int64)
+    n_points = points.shape[1]
+    n_groups = 1
+    labels = np.zeros(n_points, np.int32)  # each point's group, after the axes so far
+    cursors = np.empty(n_points, np.int64)  # each point's place among the edges
     for axis, count in enumerate(bundles.counts):
+        values = points[axis]
+        for p in range(n_points):
+            cursors[p] = n_groups - 1 + labels[p] * (count - 1)
         # A binary search of each point's own edges, all in step, so that none waits on a branch.
-        values, width = points[axis], count
-        for p in range(m):
-            cursors[p] = groups - 1 + labels[p] * (count - 1)
+        width = count
         while width > 1:
             half = width // 2
-            for p in range(m):
-                cursors[p] += half * (values[p] >= bundles.edges[np.uint64(cursors[p] + half - 1)])
+            for p in range(n_points):
+                edge = bundles.edges[np.uint64(cursors[p] + half - 1)]
+                cursors[p] += half * (values[p] >= edge)
             width -= half
-        for p in range(m):
-            labels[p] += cursors[p] - (groups - 1)
-        groups *= count
-    return _counting_sort(labels, groups)
+        for p in range(n_points):
+            labels[p] += cursors[p] - (n_groups - 1)
+        n_groups *= count
+    return _counting_sort(labels, n_groups)
 
 
 @kernel
 def by_window(members: Members, bits: int) -> tuple[Integers, Integers]:
     """The order within each window of 2 ** bits points, and where its bundles begin (w, b + 1)."""
     order, starts = members
-    windows = ((len(order) - 1) >> bits) + 1
-    out, within = np.empty_like(order), np.zeros((windows, len(starts)), np.int64)
-    filled = np.zeros(windows, np.int64)
+    n_windows = ((len(order) - 1) >> bits) + 1
+    new_order = np.empty_like(order)
+    window_starts = np.zeros((n_windows, len(starts)), np.int64)
+    filled = np.zeros(n_windows, np.int64)
     for b in range(len(starts) - 1):
         for p in order[starts[b] : starts[b + 1]]:
             window = np.uint64(p >> bits)
-            out[np.uint64((p >> bits << bits) + filled[window])] = p
+            window_begins = p >> bits << bits
+            new_order[np.uint64(window_begins + filled[window])] = p
             filled[window] += 1
-        for w in range(windows):
-            within[w, b + 1] = filled[w]
-    return out, within
+        for w in range(n_windows):
+            window_starts[w, b + 1] = filled[w]
+    return new_order, window_starts
 
 
 @kernel
 def tails(points: Floats, share: float) -> Floats:
     """Each axis's quantiles at `share` and 1 - `share`, shape (2, k). The points are whitened."""
-    k, m = points.shape
-    rank = int(share * m)
-    out, candidates = np.empty((2, k)), np.empty(m + 1, np.int64)
-    for axis in range(k):
-        values, threshold, found, below = points[axis], 2.7, 0, 0
-        while min(below, found - below) <= rank and found < m:  # one pass nearly always does
-            found = below = 0
-            for first in range(0, m, _STRIDE):
-                stride, near = values[first : first + _STRIDE], 0
-                for p in range(len(stride)):
-                    near += abs(stride[p]) < threshold
-                for p in range(len(stride) if near < len(stride) else 0):
-                    candidates[np.uint64(found)] = first + p
-                    found += not abs(stride[p]) < threshold
-            for p in candidates[:found]:
-                below += values[p] < 0
-            threshold -= 1.25
-        for side, place in enumerate((rank, found - 1 - rank)):
-            _select(values, candidates, 0, found, place)
-            out[side, axis] = values[candidates[place]]
-    return out
+    n_states, n_points = points.shape
+    rank = int(share * n_points)
+    quantiles = np.empty((2, n_states))
+    candidates = np.empty(n_points + 1, np.int64)
+    for axis in range(n_states):
+        values = points[axis]
+        threshold = _FIRST_THRESHOLD
+        n_found = 0
+        n_below = 0
+        while min(n_below, n_found - n_below) <= rank and n_found < n_points:
+            n_found = _find_beyond(values, threshold, candidates)
+            n_below = 0
+            for p in candidates[:n_found]:
+                n_below += values[p] < 0
+            threshold -= _THRESHOLD_STEP
+        for side, place in enumerate((rank, n_found - 1 - rank)):
+            _select(values, candidates, 0, n_found, place)
+            quantiles[side, axis] = values[candidates[place]]
+    return quantiles
+
+
+@inner
+def _find_beyond(values: Floats, threshold: float, found: Integers) -> int:
+    """List the places of the values that are not within +-threshold, and count them."""
+    n_found = 0
+    for first in range(0, len(values), _STRIDE):
+        run = values[first : first + _STRIDE]
+        n_within = 0
+        for p in range(len(run)):
+            n_within += abs(run[p]) < threshold
+        if n_within < len(run):
+            for p in range(len(run)):  # each is written, and kept only if the count moves on
+                found[np.uint64(n_found)] = first + p
+                n_found += not abs(run[p]) < threshold
+    return n_found
 
 
 @helper
@@ -143,16 +175,19 @@ def _cuts_per_axis(bundles: int, relevance: Floats) -> Integers:
 
 @helper
 def _counting_sort(labels: np.ndarray, n_labels: int) -> Members:
+    """Group the points by their labels, keeping their order within each."""
+    # The counts are kept two places on. Summing them and then placing each point moves them back.
     starts = np.zeros(n_labels + 2, np.int64)
     for label in labels:
-        starts[np.uint64(label + 2)] += 1  # unsigned, or Numba checks for a negative index
+        starts[np.uint64(label + 2)] += 1
     for label in range(n_labels):
         starts[label + 2] += starts[label + 1]
     order = np.empty(len(labels), np.int64)
     for p in range(len(labels)):
         cursor = np.uint64(labels[p] + 1)
         place = starts[cursor]
-        order[np.uint64(place)], starts[cursor] = p, place + 1
+        order[np.uint64(place)] = p
+        starts[cursor] = place + 1
     return Members(order, starts[:-1])
 
 
@@ -162,19 +197,20 @@ def _partition(values: Floats, ranks: Integers, edges: Floats) -> Integers:
 
     Whitened values fall into buckets in one pass. Only a bucket that holds a rank needs more.
     """
-    buckets = min(len(values) // 4 + 1, _MOST_BUCKETS)
+    n_buckets = min(len(values) // _VALUES_PER_BUCKET + 1, _MOST_BUCKETS)
     labels = np.empty(len(values), np.int32)
     for p in range(len(values)):
-        place = (values[p] + 3) * (buckets / 6)
-        labels[p] = np.int32(clip(place, 0.0, buckets - 1.0) if place > 0 else 0.0)  # NaN too
-    order, starts = _counting_sort(labels, buckets)
-    bucket = settled = 0
+        place = (values[p] + _BUCKET_REACH) * (n_buckets / (2 * _BUCKET_REACH))
+        labels[p] = np.int32(clip(place, 0.0, n_buckets - 1.0) if place > 0 else 0.0)  # NaN too
+    order, starts = _counting_sort(labels, n_buckets)
+    bucket = 0
+    last_rank = 0
     for cut, rank in enumerate(ranks):
         while starts[bucket + 1] <= rank:
             bucket += 1
-        _select(values, order, max(starts[bucket], settled), starts[bucket + 1], rank)
+        _select(values, order, max(starts[bucket], last_rank), starts[bucket + 1], rank)
         edges[cut] = values[order[rank]]
-        settled = rank
+        last_rank = rank
     return order
 
 
@@ -193,14 +229,20 @@ def _select(values: Floats, order: Integers, first: int, end: int, rank: int) ->
     last = end - 1
     while first < last:
         pivot = values[order[rank]]
-        i, j = first, last
-        while i <= j:
-            while values[order[i]] < pivot:
-                i += 1
-            while pivot < values[order[j]]:
-                j -= 1
-            if i <= j:
-                order[i], order[j] = order[j], order[i]
-                i, j = i + 1, j - 1
-        first = i if j < rank else first
-        last = j if rank < i else last
+        left = first
+        right = last
+        while left <= right:
+            while values[order[left]] < pivot:
+                left += 1
+            while pivot < values[order[right]]:
+                right -= 1
+            if left <= right:
+                swapped = order[left]
+                order[left] = order[right]
+                order[right] = swapped
+                left += 1
+                right -= 1
+        if right < rank:
+            first = left
+        if rank < left:
+            last = right

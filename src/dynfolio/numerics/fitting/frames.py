@@ -18,9 +18,15 @@ from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.jit.compiler import row_kernel
 from dynfolio.numerics.jit.linear import fill
 
-_STILL = 1e-10  # the variance, on the scale of correlations, below which a direction is dropped
-_IDLE = 1e-12  # the share of all relevance below which an axis has none
-_FAINT = 0.03
+# The variance, on the scale of correlations, below which a direction is dropped. It is well above
+# the rounding in an eigenvalue, which would otherwise be whitened into a state.
+_STILL = 1e-10
+_IDLE = 1e-12  # the share of all relevance below which an axis has none, but for rounding
+_TIE_BREAK = 1e-300  # orders the axes when no state says anything about returns
+_NO_RELEVANCE = 1e-200  # far above that, so that it never counts as relevance
+_FAINT = 0.03  # enough to give a signal an axis, and too little to draw many cuts to it
+_EXTRA_LEADS = 8  # k leads show every state that matters; more give persistent ones their weight
+_LEAST_GRID_VARIANCE = 9  # in one period's variances, so a grid is at least 3 times that of t = 1
 
 
 class Frames(NamedTuple):
@@ -34,13 +40,17 @@ class Frames(NamedTuple):
 
 def state_moments(problem: Problem) -> tuple[Floats, Floats]:
     """The states' means (D + 1, k) and covariances (D + 1, k, k), seen from t = 0."""
-    law, n = problem.dynamics, problem.model.n_assets
-    drift, noise = law.shock_moments()
+    law = problem.dynamics
+    n_assets = problem.model.n_assets
+    shock_mean, shock_covariance = law.shock_moments()
+    drift = (law.intercept + shock_mean)[n_assets:]
+    noise = shock_covariance[n_assets:, n_assets:]
     with np.errstate(over="ignore", invalid="ignore"):  # explosive states are refused elsewhere
-        powers = _powers(law.slope[n:], problem.decisions + 1)
-        means, covariances = powers @ problem.start, np.zeros_like(powers)
-        means[1:] += (powers[:-1] @ (law.intercept + drift)[n:]).cumsum(axis=0)
-        covariances[1:] = (powers[:-1] @ noise[n:, n:] @ powers[:-1].mT).cumsum(axis=0)
+        powers = _powers(law.slope[n_assets:], problem.decisions + 1)
+        means = powers @ problem.start
+        means[1:] += (powers[:-1] @ drift).cumsum(axis=0)
+        covariances = np.zeros_like(powers)
+        covariances[1:] = (powers[:-1] @ noise @ powers[:-1].mT).cumsum(axis=0)
     return means, covariances
 
 
@@ -50,49 +60,64 @@ def state_grids(problem: Problem, width: float, size: int) -> list[Grid]:
     The first few are kept wider than that, so that a policy also serves away from the start.
     """
     means, variances = state_moments(problem)
-    spreads = np.sqrt(np.maximum(variances.ravel(), 9 * variances[1, 0, 0]))
+    least_variance = _LEAST_GRID_VARIANCE * variances[1, 0, 0]
+    spreads = np.sqrt(np.maximum(variances.ravel(), least_variance))
     return [
         Grid.around(mean, width * spread, size)
         for mean, spread in zip(means.ravel(), spreads, strict=True)
     ]
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=8)  # a solve and its scores ask again, for a few problems at a time
 def frames(problem: Problem) -> Frames:
+    """Whiten the states at each date, and then turn the axes into order of relevance."""
     origins, covariances = state_moments(problem)
+    axes, inverses, is_moving = _whitening(covariances)
+    turns, relevance = _ranking(_signals(problem) @ inverses, is_moving)
+    return Frames(origins, np.ascontiguousarray(turns.mT @ axes), inverses @ turns, relevance)
+
+
+def _whitening(covariances: Floats) -> tuple[Floats, Floats, np.ndarray]:
+    """Axes that give unit covariance, their inverses, and which of them vary (D + 1, 1, k)."""
     scales = np.sqrt(np.einsum("tii->ti", covariances))[:, :, None]
     scales[scales == 0] = 1.0
     variances, directions = np.linalg.eigh(covariances / (scales * scales.mT))
     spreads = np.sqrt(np.where(variances > _STILL, variances, 0.0))[:, None, :]
+    is_moving = spreads > 0
     inverses = scales * directions * spreads
-    axes = (directions / (scales * np.where(spreads > 0, spreads, np.inf))).mT
+    axes = (directions / (scales * np.where(is_moving, spreads, np.inf))).mT
+    return axes, inverses, is_moving
 
-    forecasts = _signals(problem) @ inverses
-    squares = forecasts.mT @ forecasts
-    largest = np.einsum("tii->t", squares)[:, None, None]
+
+def _ranking(signals: Floats, is_moving: np.ndarray) -> tuple[Floats, Floats]:
+    """The rotations to the principal axes of signals on whitened states, and their relevance."""
+    squares = signals.mT @ signals
+    totals = np.einsum("tii->t", squares)[:, None, None]
     # The small diagonal keeps zero axes apart from those that are merely idle.
-    squares += (spreads > 0) * np.eye(len(problem.start)) * (largest * _IDLE / 10 + 1e-300)
-    relevance, turns = np.linalg.eigh(-squares)
-    relevance = np.where(-relevance > _IDLE * largest[:, 0] + 1e-200, -relevance, 0.0)
-    return Frames(
-        origins, np.ascontiguousarray(turns.mT @ axes), inverses @ turns, np.sqrt(relevance)
-    )
+    squares += is_moving * np.eye(signals.shape[2]) * (totals * _IDLE / 10 + _TIE_BREAK)
+    negated, turns = np.linalg.eigh(-squares)  # negated, so that the largest comes first
+    is_relevant = -negated > _IDLE * totals[:, 0] + _NO_RELEVANCE
+    return turns, np.sqrt(np.where(is_relevant, -negated, 0.0))
 
 
 def _signals(problem: Problem) -> Floats:
     """Rows that load the states into returns, cash's included, in units of the assets' risk."""
-    model, (slope, next_slope) = problem.model, problem.cash_slopes
-    risk = np.sqrt(model.covariance.diagonal()[: model.n_assets])[:, None]
+    model = problem.model
+    cash_slope, next_cash_slope = problem.cash_slopes
     if problem.sums_cash:
-        return next_slope[None]
-    loadings = model.return_slope / risk
+        return next_cash_slope[None]
+    risks = np.sqrt(model.covariance.diagonal()[: model.n_assets])[:, None]
+    loadings = model.return_slope / risks
     if model.cash:
-        loadings = np.vstack([loadings, (slope + next_slope @ model.state_slope) / risk.max()])
+        expected_cash = cash_slope + next_cash_slope @ model.state_slope
+        loadings = np.vstack([loadings, expected_cash / risks.max()])
     # Expected returns, far enough ahead to show every state that moves them.
-    leads = _powers(model.state_slope, min(problem.horizon, 8 + model.n_states))
+    leads = _powers(model.state_slope, min(problem.horizon, _EXTRA_LEADS + model.n_states))
     signals = np.concatenate(loadings @ leads)
+    if not model.cash:
+        return signals
     # What cash has just earned needs an axis. The value is linear in it, so it needs no bundles.
-    return np.vstack([signals, _FAINT * next_slope / risk.max()]) if model.cash else signals
+    return np.vstack([signals, _FAINT * next_cash_slope / risks.max()])
 
 
 class FramedLaws(NamedTuple):
@@ -106,11 +131,14 @@ class FramedLaws(NamedTuple):
 
 
 def framed_laws(law: Dynamics, frames: Frames) -> FramedLaws:
-    (d, k), dates = law.slope.shape, len(frames.axes) - 1
-    maps, intercepts = np.empty((dates, d, d)), np.empty((dates, d))
-    maps[:], intercepts[:] = np.eye(d), law.intercept
-    maps[:, d - k :, d - k :] = frames.axes[1:]
-    intercepts[:, d - k :] -= frames.origins[1:]
+    """The law at every decision date, with the next states moved into their frame."""
+    n_variables, n_states = law.slope.shape
+    n_dates = len(frames.axes) - 1
+    states = slice(n_variables - n_states, None)
+    maps = np.tile(np.eye(n_variables), (n_dates, 1, 1))
+    maps[:, states, states] = frames.axes[1:]
+    intercepts = np.tile(law.intercept, (n_dates, 1))
+    intercepts[:, states] -= frames.origins[1:]
     return FramedLaws(
         (maps @ intercepts[:, :, None])[:, :, 0],
         maps @ law.slope,
@@ -121,6 +149,7 @@ def framed_laws(law: Dynamics, frames: Frames) -> FramedLaws:
 
 
 def law_at(laws: FramedLaws, t: int) -> Dynamics:
+    """One date's law."""
     intercepts, slopes, probabilities, means, covariances = laws
     return Dynamics(intercepts[t], slopes[t], probabilities, means[t], covariances[t])
 
@@ -128,18 +157,23 @@ def law_at(laws: FramedLaws, t: int) -> Dynamics:
 @row_kernel
 def whiten(states: Floats, origin: Floats, axes: Floats) -> Floats:
     """States (m, k) in a frame, as rows (k, m)."""
-    m, k = states.shape
-    out, flat = np.empty((k, m)), states.reshape(-1)
-    for i in range(k):
-        row, scale, centre = out[i], axes[i, 0], origin[0]
-        if k == 1:  # adjacent values, which the compiler cannot know below
-            for p in range(m):
-                row[p] = scale * (flat[p] - centre)
-            break
+    n_points, n_states = states.shape
+    out = np.empty((n_states, n_points))
+    if n_states == 1:  # the values are adjacent, which the compiler cannot know below
+        values = states.reshape(-1)
+        row = out[0]
+        scale = axes[0, 0]
+        centre = origin[0]
+        for p in range(n_points):
+            row[p] = scale * (values[p] - centre)
+        return out
+    for i in range(n_states):
+        row = out[i]
         fill(row, 0.0)
-        for j in range(k):
-            scale, centre = axes[i, j], origin[j]
-            for p in range(m):
+        for j in range(n_states):
+            scale = axes[i, j]
+            centre = origin[j]
+            for p in range(n_points):
                 row[p] += scale * (states[p, j] - centre)
     return out
 

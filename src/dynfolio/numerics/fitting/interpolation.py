@@ -19,7 +19,7 @@ class Grid(NamedTuple):
     @classmethod
     def around(cls, centre: float, reach: float, size: int) -> "Grid":
         """A grid over centre +- reach. With no reach, any width will do."""
-        reach = float(reach) or 1.0
+        reach = float(reach) if reach else 1.0
         return cls(float(centre) - reach, 2 * reach / (size - 1), size)
 
     def states(self) -> Floats:
@@ -32,33 +32,48 @@ def cubic(values: Floats, place: float) -> float:
     """The cubic through the four values nearest a fractional index. Past the ends, a line."""
     inside = clip(place, 0.0, len(values) - 1.0)
     left = clip(np.floor(inside) if inside > 1 else 1.0, 1.0, len(values) - 3.0)  # NaN is no index
-    i, s = np.uint64(left), inside - left
+    s = inside - left
+    i = np.uint64(left)  # unsigned throughout, or Numba checks for a negative index
     one = np.uint64(1)
-    before, at, after, last = values[i - one], values[i], values[i + one], values[i + one + one]
+    before = values[i - one]
+    at = values[i]
+    after = values[i + one]
+    last = values[i + one + one]
+    # Newton's form, from the second and third differences.
     second = before - 2 * at + after
     third = last - before + 3 * (at - after)
     value = at + s * (after - at + (s - 1) * (second * 0.5 + (s + 1) * third * (1 / 6)))
-    return value + (place - inside) * (at - before if place < 0 else last - after)
+    end_slope = at - before if place < 0 else last - after
+    return value + (place - inside) * end_slope
 
 
 @helper
 def cubic_pieces(values: Floats) -> Floats:
     """`cubic` as a polynomial's coefficients for each cell, and for a line beyond each end."""
     size = len(values)
-    out = np.empty((size + 1, 4))
+    pieces = np.empty((size + 1, 4))
     for cell in range(size + 1):
         i = min(max(cell - 1, 1), size - 3)
-        s = cell - 1.0 - i  # where the cell begins, from the second of its four values
-        before, at, after, last = values[i - 1], values[i], values[i + 1], values[i + 2]
-        cube, square = (last - before) / 6 + (at - after) / 2, (before + after) / 2 - at
+        before = values[i - 1]
+        at = values[i]
+        after = values[i + 1]
+        last = values[i + 2]
+        # The cubic's coefficients about index i, and then about s, where the cell begins.
+        cube = (last - before) / 6 + (at - after) / 2
+        square = (before + after) / 2 - at
         slope = after - at - square - cube
-        out[cell, 0] = at + s * (slope + s * (square + s * cube))
-        out[cell, 1] = slope + s * (2 * square + 3 * s * cube)
-        out[cell, 2], out[cell, 3] = square + 3 * s * cube, cube
+        s = cell - 1.0 - i
+        pieces[cell, 0] = at + s * (slope + s * (square + s * cube))
+        pieces[cell, 1] = slope + s * (2 * square + 3 * s * cube)
+        pieces[cell, 2] = square + 3 * s * cube
+        pieces[cell, 3] = cube
     for cell, i in ((0, 0), (size, size - 2)):
-        out[cell, 1], out[cell, 2], out[cell, 3] = values[i + 1] - values[i], 0.0, 0.0
-        out[cell, 0] = values[i] + (cell - 1 - i) * out[cell, 1]
-    return out
+        slope = values[i + 1] - values[i]
+        pieces[cell, 0] = values[i] + (cell - 1 - i) * slope
+        pieces[cell, 1] = slope
+        pieces[cell, 2] = 0.0
+        pieces[cell, 3] = 0.0
+    return pieces
 
 
 @inner
@@ -66,25 +81,32 @@ def add_interpolated(out: Floats, pieces: Floats, places: Floats, move: float) -
     """Add the values of `cubic_pieces` at the fractional indices places + move."""
     last = len(pieces) - 1.0
     for p in range(len(out)):
-        place = places[p] + (move + 1)
+        place = places[p] + (move + 1)  # piece 0 is the line before index 0
         cell = np.int32(clip(place, 0.0, last) if place > 0 else 0.0)  # NaN is no index
-        s, i = place - cell, np.uint32(cell)
+        s = place - cell
+        i = np.uint32(cell)
         out[p] += pieces[i, 0] + s * (pieces[i, 1] + s * (pieces[i, 2] + s * pieces[i, 3]))
 
 
 @inner
 def shifted(out: Floats, values: Floats, move: float, scale: float) -> None:
     """Set `out` to scale times `cubic` at every index plus `move`."""
-    size, whole = len(values), int(np.floor(clip(move, -len(values), len(values))))
+    size = len(values)
+    whole = int(np.floor(clip(move, -size, size)))
+    s = move - whole
+    # From first to end, a point has two neighbours on each side.
     first = min(max(1 - whole, 0), size)
-    end, s = max(min(size - 2 - whole, size), first), move - whole
+    end = max(min(size - 2 - whole, size), first)
     for p in range(first):
         out[p] = scale * cubic(values, p + move)
     for p in range(end, size):
         out[p] = scale * cubic(values, p + move)
-    # Between the ends, every point takes the same mix of four neighbours.
-    a, b = -scale * s * (s - 1) * (s - 2) / 6, scale * (s + 1) * (s - 1) * (s - 2) / 2
-    c, d = -scale * (s + 1) * s * (s - 2) / 2, scale * (s + 1) * s * (s - 1) / 6
-    target, source = out[first:end], values[max(first + whole - 1, 0) :]
+    # Each of those takes the same mix of its four, with Lagrange's weights.
+    a = -scale * s * (s - 1) * (s - 2) / 6
+    b = scale * (s + 1) * (s - 1) * (s - 2) / 2
+    c = -scale * (s + 1) * s * (s - 2) / 2
+    d = scale * (s + 1) * s * (s - 1) / 6
+    target = out[first:end]
+    source = values[max(first + whole - 1, 0) :]
     for p in range(end - first):
         target[p] = a * source[p] + b * source[p + 1] + c * source[p + 2] + d * source[p + 3]

@@ -29,10 +29,13 @@ class Targets(NamedTuple):
 @helper
 def tiles(starts: Integers) -> Integers:
     """Rows (bundle, first, end) that cover every bundle's points."""
-    out, count = np.empty((len(starts) + starts[-1] // TILE, 3), np.int64), 0
+    out = np.empty((len(starts) + starts[-1] // TILE, 3), np.int64)
+    count = 0
     for b in range(len(starts) - 1):
         for first in range(starts[b], starts[b + 1], TILE):
-            out[count, 0], out[count, 1], out[count, 2] = b, first, min(first + TILE, starts[b + 1])
+            out[count, 0] = b
+            out[count, 1] = first
+            out[count, 2] = min(first + TILE, starts[b + 1])
             count += 1
     return out[:count]
 
@@ -42,7 +45,8 @@ def take(rows: Floats, chosen: Integers) -> Floats:
     """rows[:, chosen], contiguous."""
     out = np.empty((rows.shape[0], len(chosen)))
     for i in range(rows.shape[0]):
-        source, target = rows[i], out[i]
+        source = rows[i]
+        target = out[i]
         for p in range(len(chosen)):
             target[p] = source[np.uint64(chosen[p])]  # unsigned skips the check for negatives
     return out
@@ -51,7 +55,7 @@ def take(rows: Floats, chosen: Integers) -> Floats:
 @kernel
 def as_target(values: Floats, chosen: Integers) -> Targets:
     """values[chosen], as the one target."""
-    itself = np.zeros((2, 2), np.int64)
+    itself = np.zeros((2, 2), np.int64)  # the recipe for one variable to degree one
     return Targets(take(values.reshape(1, -1), chosen), itself, np.ones(len(chosen)))
 
 
@@ -72,7 +76,9 @@ def expand(
     """
     fill(basis[0, : end - first], 1.0)
     for i in range(len(variables)):
-        source, target, middle = variables[i, first:end], basis[i + 1], centre[i]
+        source = variables[i, first:end]
+        target = basis[i + 1]
+        middle = centre[i]
         for p in range(len(source)):
             target[p] = source[p] - middle
     raise_degree(basis, recipe, len(variables), end - first)
@@ -83,20 +89,25 @@ def cross_products(
     variables: Floats, centres: Floats, recipe: Integers, targets: Targets, starts: Integers
 ) -> Floats:
     """Each bundle's normal equations (b, K + M, K): the Gram matrix, then a row a target."""
-    size, count, width = len(recipe), len(targets.recipe) - 1, min(TILE, starts[-1])
-    out = np.zeros((len(starts) - 1, size + count, size))
-    basis, terms = np.empty((size, width)), np.empty((count, width))
+    n_basis = len(recipe)
+    n_targets = len(targets.recipe) - 1
+    width = min(TILE, starts[-1])
+    out = np.zeros((len(starts) - 1, n_basis + n_targets, n_basis))
+    basis = np.empty((n_basis, width))
+    target_rows = np.empty((n_targets, width))
     for b, first, end in tiles(starts):
         expand(basis, variables, centres[b], recipe, first, end)
-        for i in range(size):
+        for i in range(n_basis):
             _add_dots(out[b, i, : i + 1], basis[i, : end - first], basis)
-        for i in range(count):
+        for i in range(n_targets):
+            # Each target is an earlier one, or the weight, times a variable.
             parent, factor = targets.recipe[i + 1]
-            term, variable = terms[i, : end - first], targets.variables[factor, first:end]
-            earlier = terms[parent - 1] if parent else targets.weight[first:end]
-            for p in range(len(term)):
-                term[p] = earlier[p] * variable[p]
-            _add_dots(out[b, size + i], term, basis)
+            earlier = target_rows[parent - 1] if parent else targets.weight[first:end]
+            variable = targets.variables[factor, first:end]
+            target = target_rows[i, : end - first]
+            for p in range(len(target)):
+                target[p] = earlier[p] * variable[p]
+            _add_dots(out[b, n_basis + i], target, basis)
     return out
 
 
@@ -107,8 +118,12 @@ def _add_dots(out: Floats, row: Floats, basis: Floats) -> None:
     for j in range(spare):
         out[j] += dot(row, basis[j])
     for j in range(spare, len(out), 3):
-        one, two, three = basis[j], basis[j + 1], basis[j + 2]
-        with_one = with_two = with_three = 0.0
+        one = basis[j]
+        two = basis[j + 1]
+        three = basis[j + 2]
+        with_one = 0.0
+        with_two = 0.0
+        with_three = 0.0
         for p in range(len(row)):
             with_one += row[p] * one[p]
             with_two += row[p] * two[p]
@@ -121,13 +136,14 @@ def _add_dots(out: Floats, row: Floats, basis: Floats) -> None:
 @row_kernel
 def solve_normal_equations(products: Floats) -> Floats:
     """Coefficients (b, M, K). A basis function that those before it explain gets zero."""
-    size = products.shape[2]
-    coefficients = np.empty((len(products), products.shape[1] - size, size))
+    n_basis = products.shape[2]
+    n_targets = products.shape[1] - n_basis
+    coefficients = np.empty((len(products), n_targets, n_basis))
     for b in range(len(products)):
-        factor = root(products[b, :size])
-        for row in range(coefficients.shape[1]):
-            copy(coefficients[b, row], products[b, size + row])
-            cholesky_solve(factor, size, coefficients[b, row])
+        factor = root(products[b, :n_basis])
+        for row in range(n_targets):
+            copy(coefficients[b, row], products[b, n_basis + row])
+            cholesky_solve(factor, n_basis, coefficients[b, row])
     return coefficients
 
 
@@ -135,22 +151,31 @@ def solve_normal_equations(products: Floats) -> Floats:
 def combine(out: Floats, coefficients: Floats, basis: Floats) -> None:
     """Set `out` to coefficients @ basis, for a tile whose row 0 is the constant.
 
-    Several rows go in each pass, to save loads and stores.
+    Three rows go in each pass, to save loads and stores.
     """
-    size, constant = len(coefficients), coefficients[0]
-    if size == 1:  # a model with no states
+    n_basis = len(coefficients)
+    constant = coefficients[0]
+    if n_basis == 1:  # a model with no states
         fill(out, constant)
         return
-    one, two = basis[1], basis[min(2, size - 1)]
-    for_one, for_two = coefficients[1], coefficients[2] if size > 2 else 0.0
+    # The first pass has the constant and two rows, or one row twice if there is no other.
+    one = basis[1]
+    two = basis[min(2, n_basis - 1)]
+    for_one = coefficients[1]
+    for_two = coefficients[2] if n_basis > 2 else 0.0
     for p in range(len(out)):
         out[p] = constant + for_one * one[p] + for_two * two[p]
-    for j in range(3, size - 2, 3):
-        one, two, three = basis[j], basis[j + 1], basis[j + 2]
-        for_one, for_two, for_three = coefficients[j], coefficients[j + 1], coefficients[j + 2]
+    for j in range(3, n_basis - 2, 3):
+        one = basis[j]
+        two = basis[j + 1]
+        three = basis[j + 2]
+        for_one = coefficients[j]
+        for_two = coefficients[j + 1]
+        for_three = coefficients[j + 2]
         for p in range(len(out)):
             out[p] += for_one * one[p] + for_two * two[p] + for_three * three[p]
-    for j in range(max(size - size % 3, 3), size):
+    n_done = max(n_basis - n_basis % 3, 3)
+    for j in range(n_done, n_basis):
         add_scaled(out, coefficients[j], basis[j])
 
 
@@ -159,7 +184,8 @@ def predict(
     variables: Floats, centres: Floats, recipe: Integers, coefficients: Floats, starts: Integers
 ) -> Floats:
     """The fitted values (m,) of each bundle's coefficients (b, K)."""
-    out, basis = np.empty(variables.shape[1]), np.empty((len(recipe), TILE))
+    out = np.empty(variables.shape[1])
+    basis = np.empty((len(recipe), TILE))
     for b, first, end in tiles(starts):
         expand(basis, variables, centres[b], recipe, first, end)
         combine(out[first:end], coefficients[b], basis)

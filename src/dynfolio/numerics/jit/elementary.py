@@ -8,6 +8,8 @@ import numpy as np
 
 from dynfolio.numerics.jit.compiler import inlined
 
+TINIEST = 1e-300  # keeps a divisor off zero, and is too small to change any other
+
 _LOG_2 = 0.6931471805599453
 _LOG_2_HEAD = 0.6931471803691238  # its low bits are zero, so a small whole multiple of it is exact
 _LOG_2_TAIL = 1.9082149292705877e-10  # the rest of log 2

@@ -11,8 +11,10 @@ from dynfolio.core.investor.holdings import kept
 from dynfolio.core.investor.problem import Problem
 from dynfolio.numerics.maximising.kinked import best_trades
 
-_DIFFERENCE_STEP = 1e-6
-_CONVERGED, _MOST_STEPS = 1e-8, 30
+_DIFFERENCE_STEP = 1e-6  # small beside any weight, and far above the rounding in a value
+_CONVERGED = 1e-8  # in the log certainty equivalent: 0.0001 bp over the whole horizon
+_WORTHWHILE_GAIN = 100 * _CONVERGED  # a trade that promises under 0.01 bp is taken unchecked
+_MOST_STEPS = 30  # each costs a recursion for every asset, so a slow search is cut short
 
 
 def maximise_smooth(value: Callable[[Floats], float], curvature: Floats, region: Region) -> Floats:
@@ -24,8 +26,10 @@ def maximise_smooth(value: Callable[[Floats], float], curvature: Floats, region:
 
     # SLSQP first takes the curvature to be the identity, so it moves in coordinates where that is
     # nearly true. Each value costs a whole recursion, and this saves most of them.
-    n, start = len(curvature), region.safest
-    steps = linalg.solve_triangular(linalg.cholesky(curvature), np.eye(n))
+    n_assets = len(curvature)
+    start = region.safest
+    steps = linalg.solve_triangular(linalg.cholesky(curvature), np.eye(n_assets))
+    # The lower bounds, the upper bounds and the cap, as limits @ y >= -room.
     limits = np.vstack([steps, -steps, -steps.sum(axis=0)])
     room = np.r_[start - region.lower, region.upper - start, region.cap - start.sum()]
 
@@ -34,7 +38,7 @@ def maximise_smooth(value: Callable[[Floats], float], curvature: Floats, region:
 
     found = optimize.minimize(
         loss,
-        np.zeros(n),
+        np.zeros(n_assets),
         method="SLSQP",
         constraints=optimize.LinearConstraint(limits, -room),
         options={"ftol": _CONVERGED, "eps": _DIFFERENCE_STEP},
@@ -53,24 +57,33 @@ def maximise_net_of_costs(
     From feasible weights `start`, each step is the best trade under the guessed curvature, which
     is stiffened whenever the step fails.
     """
-    holdings, weights, here = problem.holdings[None], start, value(start)
+    holdings = problem.holdings[None]
 
     def cost(x: Floats) -> float:
         return -float(np.log(kept(problem, x - holdings))[0])
 
+    def best_trade(x: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, float]:
+        """Under the quadratic about x: the weights, and what they promise net of costs."""
+        rates = problem.cost_rates[None] / kept(problem, x - holdings)
+        trials, gains, _ = best_trades(
+            x[None], slope[None], np.array([curvature]), holdings, rates, problem.region
+        )
+        less_traded = np.abs(x - holdings) - np.abs(trials - holdings)
+        return trials[0], gains[0] + rates[0] @ less_traded[0]
+
+    weights = start
+    here = value(start)
     for _ in range(_MOST_STEPS):
         nudged = weights + _DIFFERENCE_STEP * np.eye(len(weights))
         slope = (np.array([value(x) for x in nudged]) - here) / _DIFFERENCE_STEP
-        rates = problem.cost_rates[None] / kept(problem, weights - holdings)
         while True:
-            model = weights[None], slope[None], np.array([curvature])
-            (trial,), (gain,), _ = best_trades(*model, holdings, rates, problem.region)
-            saved = rates[0] @ (np.abs(weights - holdings) - np.abs(trial - holdings))[0]
-            if not gain + saved > 100 * _CONVERGED:
+            trial, promised = best_trade(weights, slope, curvature)
+            if not promised > _WORTHWHILE_GAIN:
                 return trial
             there = value(trial)
             if there - cost(trial) > here - cost(weights):
                 break
             curvature = 2 * curvature
-        weights, here = trial, there
+        weights = trial
+        here = there
     return weights
