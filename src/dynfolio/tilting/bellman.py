@@ -1,7 +1,7 @@
 """The Bellman operator: from a continuation value to today's weights and value, at many states.
 
-Each state's bundle has a quadratic continuation value. That tilts the law of returns, and leaves a
-one-period problem.
+This is the maximum in the paper's equation 5, with no Taylor expansion. Each state's bundle has a
+quadratic continuation value. That tilts the law of returns, and leaves a one-period problem.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,9 @@ from dynfolio.tilting import one_asset, one_period
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.tilted_law import Quadratics, Tilted, tilted
 
-_PIECE, _LEAST_PIECE = 2**14, 128  # states in one piece of work for a thread, fewer with assets
+# States in one piece of work for a thread. Each costs more with more assets, so a piece has fewer.
+_PIECE = 2**14  # with one asset, the paper's number of paths are one piece
+_LEAST_PIECE = 128  # added to every piece, so that even with 50 assets it repays Python's overhead
 
 
 class ContinuationValue(NamedTuple):
@@ -35,6 +37,7 @@ class ContinuationValue(NamedTuple):
     quadratics: Quadratics
 
     def members(self, states: Floats) -> Members:
+        """Which of the states (m, k) lie in each bundle."""
         return locate(self.bundles, whiten(states, self.origin, self.axes))
 
 
@@ -70,32 +73,50 @@ class BellmanOperator:
         held: Floats | None = None,
     ) -> tuple[Floats, Floats, int]:
         """Weights (the best, or those `held`), their values, and how many did not converge."""
-        m, n = len(states), self.problem.model.n_assets
-        weights, values = np.empty((m, n)) if held is None else held, np.empty(m)
-        setting = self.rule, self.problem.power, self.problem.region
+        power = self.problem.power
+        region = self.problem.region
+        n_assets = self.problem.model.n_assets
+        solve = one_asset.solve if n_assets == 1 else one_period.solve
+        weights = np.empty((len(states), n_assets)) if held is None else held
+        values = np.empty(len(states))
 
-        def work(chosen: Integers, laws: Tilted) -> int:
-            x = np.empty((n, len(chosen))) if held is None else rows(held, chosen)
-            solver = one_asset.solve if n == 1 else one_period.solve
-            values[chosen], unconverged = solver(laws, *setting, x, held is None)
-            if held is None:
-                for asset, row in zip(weights.T, x, strict=True):
-                    asset[chosen] = row
-            return unconverged
+        def optimise(chosen: Integers, laws: Tilted) -> int:
+            x = np.empty((n_assets, len(chosen)))
+            values[chosen], n_unconverged = solve(laws, self.rule, power, region, x, True)
+            for asset, row in zip(weights.T, x, strict=True):
+                asset[chosen] = row
+            return n_unconverged
 
-        return weights, values, sum(self._in_pieces(work, continuation, states, members))
+        def hold(chosen: Integers, laws: Tilted) -> int:
+            x = rows(weights, chosen)
+            values[chosen], n_unconverged = solve(laws, self.rule, power, region, x, False)
+            return n_unconverged
+
+        work = optimise if held is None else hold
+        n_unconverged = sum(self._in_pieces(work, continuation, states, members))
+        return weights, values, n_unconverged
 
     def expand(self, continuation: ContinuationValue, states: Floats, weights: Floats) -> Expansion:
         """The one-period value about the given weights."""
-        (m, n), problem = weights.shape, self.problem
-        out = Expansion(weights, np.empty(m), np.empty((m, n)), np.empty((m, n, n)))
+        n_points, n_assets = weights.shape
+        power = self.problem.power
+        floor = self.problem.region.floor
+        out = Expansion(
+            weights,
+            values=np.empty(n_points),
+            slopes=np.empty((n_points, n_assets)),
+            curvatures=np.empty((n_points, n_assets, n_assets)),
+        )
 
         def work(chosen: Integers, laws: Tilted) -> int:
             x = rows(weights, chosen)
-            found = integrate(laws, self.rule, problem.power, problem.region.floor, x, x, True)
-            for target, source in zip(out[1:], found, strict=True):
-                target[chosen] = source.T
-            return 0
+            values, slopes, curvatures = integrate(
+                laws, self.rule, power, floor, near=x, weights=x, derivatives=True
+            )
+            out.values[chosen] = values
+            out.slopes[chosen] = slopes.T
+            out.curvatures[chosen] = curvatures.T
+            return 0  # there is no search that could fail to converge
 
         self._in_pieces(work, continuation, states, continuation.members(states))
         return out
@@ -108,13 +129,16 @@ class BellmanOperator:
         members: Members,
     ) -> list[int]:
         """Do work on the tilted laws at all the states, some at a time."""
-        _, _, _, law, quadratics = continuation
+        law = continuation.law
+        quadratics = continuation.quadratics
 
-        def on(piece: slice) -> int:
+        def work_on(piece: slice) -> int:
             chosen = members.order[piece]
             starts = np.minimum(np.maximum(members.starts - piece.start, 0), len(chosen))
             laws = tilted(law, quadratics, self.problem.power, rows(states, chosen), starts)
             return work(chosen, laws)
 
-        parts = pieces(len(states), _PIECE // (2 * self.problem.model.n_assets - 1) + _LEAST_PIECE)
-        return list((self.parallel_map if parts[1:] else map)(on, parts))
+        relative_cost = 2 * self.problem.model.n_assets - 1
+        parts = pieces(len(states), _PIECE // relative_cost + _LEAST_PIECE)
+        mapper = self.parallel_map if len(parts) > 1 else map
+        return list(mapper(work_on, parts))

@@ -10,15 +10,40 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.constraints import RUIN_FLOOR, Region
-from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
+from dynfolio.numerics.growth import (
+    LEAST_GROWTH,
+    LEAST_SHARE_OF_RISKY,
+    LEAST_UTILITY,
+    MOST_LOG_RATIO,
+    floored_log,
+    ruin_extension,
+    shortfall,
+)
 from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
 from dynfolio.numerics.jit.elementary import blend, clip, exp, larger, log
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, fill
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.tilted_law import Tilted
 
-_MOST_STEPS = 100
-_TINY = 1e-100
+_MOST_STEPS = 100  # more than halving the bracket needs to pin a weight down to rounding
+_PAST_THE_BOUNDS = 1e-9  # the first bracket is this much wider, so that a bound lies inside it
+_LEAST_CURVATURE = 1e-100  # keeps a step finite where there is no risk, for the bounds to stop
+
+# A Newton step that gains less than this is taken unchecked, which errs by about 1e-9.
+_LAST_GAIN = 1e-6
+_LAST_GAIN_NEAR_RUIN = 1e-7  # there the objective's curvature jumps, so it takes more care
+
+# The rows of `sums`, which has a column for each state.
+_TOTAL = 0  # the expectation with no factor of the return
+_FIRST = 1  # with one
+_SECOND = 2  # with two
+_MASSES = 3  # room for the masses of one term or node
+
+# The rows of a search.
+_LOW = 0  # the bracket about the best weight
+_HIGH = 1
+_MOVING = 2  # 1 until the search has settled, and then 0
+_VALUE = 3
 
 
 class Laws(NamedTuple):
@@ -42,11 +67,8 @@ class _Nodes(NamedTuple):
 
 @inner
 def last_gain(region: Region) -> float:
-    """A Newton step that gains less is taken unchecked, which errs by about 1e-9.
-
-    Near ruin the objective's curvature jumps, so that takes more care.
-    """
-    return 1e-7 if region.floor == RUIN_FLOOR else 1e-6
+    """The gain below which a Newton step is the last."""
+    return _LAST_GAIN_NEAR_RUIN if region.floor == RUIN_FLOOR else _LAST_GAIN
 
 
 @row_kernel
@@ -54,28 +76,30 @@ def solve(
     tilted: Tilted, rule: Rule, power: float, region: Region, weights: Floats, optimise: bool
 ) -> tuple[Floats, int]:
     """As `one_period.solve`."""
-    (terms, m), unsettled = tilted.log_masses.shape, 0.0
-    values, least, most = np.empty(m), region.lower[0], region.upper[0]
+    n_terms, n_points = tilted.log_masses.shape
+    values = np.empty(n_points)
+    n_unsettled = 0.0
     for b in range(len(tilted.starts) - 1):
-        first, end = tilted.starts[b], tilted.starts[b + 1]
+        first = tilted.starts[b]
+        end = tilted.starts[b + 1]
         if first == end:
             continue
-        laws = Laws(
-            columns(tilted.log_masses, first, end), np.empty((terms, end - first)), np.empty(terms)
-        )
-        for c in range(terms):
+        log_masses = columns(tilted.log_masses, first, end)
+        laws = Laws(log_masses, np.empty((n_terms, end - first)), np.empty(n_terms))
+        for c in range(n_terms):
             copy(laws.means[c], tilted.means[c, 0, first:end])
             laws.variances[c] = tilted.covariances[b, c, 0, 0]
-        x, sums = weights[0, first:end], np.empty((4, end - first))
+        x = weights[0, first:end]
+        sums = np.empty((4, end - first))
         if optimise:
-            _mean_variance(laws, power, least, most, x, sums)
+            _mean_variance(laws, power, region.lower[0], region.upper[0], x, sums)
         nodes = _place_nodes(laws, rule, power, x)
         if optimise:
-            unsettled += _search(nodes, power, region, x, sums, values[first:end])
+            n_unsettled += _search(nodes, power, region, x, sums, values[first:end])
         else:
-            _add_up(nodes, power, region.floor, 0.0, x, sums)
-            _to_values(sums[0], nodes.peak, power, values[first:end])
-    return values, int(unsettled)
+            _add_up(nodes, power, region.floor, x, sums, extended=0.0)
+            _to_values(sums[_TOTAL], nodes.peak, power, values[first:end])
+    return values, int(n_unsettled)
 
 
 @helper
@@ -83,22 +107,25 @@ def _search(
     nodes: _Nodes, power: float, region: Region, x: Floats, sums: Floats, values: Floats
 ) -> float:
     """Move x to the best weights and set their values. Returns how many did not converge."""
-    least, most, search = region.lower[0], region.upper[0], np.empty((4, len(x)))
-    for row, start in enumerate((least - 1e-9, most + 1e-9, 1.0, 0.0)):
-        fill(search[row], start)
+    search = np.empty((4, len(x)))
+    fill(search[_LOW], region.lower[0] - _PAST_THE_BOUNDS)
+    fill(search[_HIGH], region.upper[0] + _PAST_THE_BOUNDS)
+    fill(search[_MOVING], 1.0)
+    fill(search[_VALUE], 0.0)
     for _ in range(_MOST_STEPS):
-        _add_up(nodes, power, region.floor, 1.0, x, sums)
-        unsettled = _newton_steps(sums, nodes.peak, power, region, x, search)
-        if unsettled == 0:
+        _add_up(nodes, power, region.floor, x, sums, extended=1.0)
+        n_unsettled = _newton_steps(sums, nodes.peak, power, region, x, search)
+        if n_unsettled == 0:
             break
-    copy(values, search[3])
-    return unsettled
+    copy(values, search[_VALUE])
+    return n_unsettled
 
 
 @inner
 def _to_values(totals: Floats, peak: Floats, power: float, values: Floats) -> None:
+    """Set the log certainty equivalents of expected utilities, which are net of `peak`."""
     for p in range(len(values)):
-        values[p] = (peak[p] + floored_log(totals[p], _TINY)) * (1 / power)
+        values[p] = (peak[p] + floored_log(totals[p], LEAST_UTILITY)) * (1 / power)
 
 
 @inner
@@ -106,14 +133,20 @@ def _mean_variance(
     laws: Laws, power: float, least: float, most: float, x: Floats, sums: Floats
 ) -> None:
     """Set x to the best weights if the portfolio's log return were normal."""
-    total, first, second, masses = sums[0], sums[1], sums[2], sums[3]
-    for row in range(3):
+    total = sums[_TOTAL]
+    first = sums[_FIRST]
+    second = sums[_SECOND]
+    masses = sums[_MASSES]
+    for row in range(_MASSES):
         fill(sums[row], 0.0)
-    fill(masses, 1.0)
+    fill(masses, 1.0)  # they are relative to the first term's
+    reference = laws.log_masses[0]
     for c in range(len(laws.variances)):
-        means, own, reference = laws.means[c], laws.log_masses[c], laws.log_masses[0]
-        for p in range(len(x) if c else 0):
-            masses[p] = exp(min(own[p] - reference[p], 300.0))
+        means = laws.means[c]
+        if c > 0:
+            log_masses = laws.log_masses[c]
+            for p in range(len(x)):
+                masses[p] = exp(min(log_masses[p] - reference[p], MOST_LOG_RATIO))
         add_scaled(total, 1.0, masses)
         add_scaled(second, laws.variances[c], masses)
         for p in range(len(x)):
@@ -122,60 +155,77 @@ def _mean_variance(
         add_product(second, 1.0, masses, means)
     for p in range(len(x)):
         mean = first[p] / total[p]
-        variance = clip(second[p] / total[p] - mean**2, _TINY, np.inf)
+        variance = clip(second[p] / total[p] - mean**2, _LEAST_CURVATURE, np.inf)
         x[p] = clip((mean + 0.5 * variance) / ((1 - power) * variance), least, most)
 
 
 @helper
 def _place_nodes(laws: Laws, rule: Rule, power: float, x: Floats) -> _Nodes:
     """Move each term's nodes a Newton step toward where its integrand peaks, for weights near x."""
-    (terms, m), size = laws.means.shape, len(rule.weights)
-    rows, shocks, peak = np.empty((3, terms, m)), np.empty((terms, size)), np.empty(m)
+    n_terms, n_points = laws.means.shape
+    n_nodes = len(rule.weights)
+    shocks = np.empty((n_terms, n_nodes))
+    all_centres = np.empty((n_terms, n_points))
+    all_shifts = np.empty((n_terms, n_points))
+    all_exponents = np.empty((n_terms, n_points))
+    peak = np.empty(n_points)
     fill(peak, -np.inf)
     for c, variance in enumerate(laws.variances):
-        risk, means, log_masses = math.sqrt(variance), laws.means[c], laws.log_masses[c]
-        centres, shifts, exponents = rows[0, c], rows[1, c], rows[2, c]
-        for q in range(size):
+        risk = math.sqrt(variance)
+        for q in range(n_nodes):
             shocks[c, q] = exp(risk * rule.nodes[0, q])
-        for p in range(m):
-            holding = x[p] * exp(means[p])
-            growth = clip(1 + holding - x[p], clip(0.5 * holding, 1e-6, np.inf), np.inf)
-            share = holding / growth
+        means = laws.means[c]
+        log_masses = laws.log_masses[c]
+        shifts = all_shifts[c]
+        for p in range(n_points):
+            risky = x[p] * exp(means[p])  # what the asset is worth after its mean return
+            least = clip(LEAST_SHARE_OF_RISKY * risky, LEAST_GROWTH, np.inf)
+            growth = clip(1 + risky - x[p], least, np.inf)
+            share = risky / growth
             damping = 1 + clip(-power * variance * share * (1 - share), 0.0, np.inf)
             shifts[p] = power * share * risk / damping
             peak[p] = larger(peak[p], log_masses[p] + power * log(growth))
-        for p in range(m):
+        centres = all_centres[c]
+        exponents = all_exponents[c]
+        for p in range(n_points):
             centres[p] = exp(means[p] + risk * shifts[p])
             exponents[p] = log_masses[p] - 0.5 * shifts[p] ** 2
-    for c in range(terms):
-        add_scaled(rows[2, c], -1.0, peak)
-    return _Nodes(rule, shocks, rows[0], rows[1], rows[2], peak)
+    for c in range(n_terms):
+        add_scaled(all_exponents[c], -1.0, peak)
+    return _Nodes(rule, shocks, all_centres, all_shifts, all_exponents, peak)
 
 
 @inner
 def _add_up(
-    nodes: _Nodes, power: float, floor: float, extended: float, x: Floats, sums: Floats
+    nodes: _Nodes, power: float, floor: float, x: Floats, sums: Floats, extended: float
 ) -> None:
-    """Set the rows of `sums` to E[W ** power], and to that with one and two factors of R / W."""
-    total, first, second, masses = sums[0], sums[1], sums[2], sums[3]
-    for row in range(3):
+    """Set the rows of `sums` to E[W ** power], and to that with one and two factors of R / W.
+
+    If `extended` is 1, utility goes on below the floor as a parabola. If it is 0, it stays flat.
+    """
+    total = sums[_TOTAL]
+    first = sums[_FIRST]
+    second = sums[_SECOND]
+    masses = sums[_MASSES]
+    for row in range(_MASSES):
         fill(sums[row], 0.0)
     for c in range(len(nodes.shocks)):
-        centres, shifts, exponents = nodes.centres[c], nodes.shifts[c], nodes.exponents[c]
+        centres = nodes.centres[c]
+        shifts = nodes.shifts[c]
+        exponents = nodes.exponents[c]
         for q, weight in enumerate(nodes.rule.weights):
-            node, shock = nodes.rule.nodes[0, q], nodes.shocks[c, q]
+            node = nodes.rule.nodes[0, q]
+            shock = nodes.shocks[c, q]
             for p in range(len(x)):  # three short loops overlap better than a long one
-                logs = floored_log(1 + x[p] * (centres[p] * shock - 1), floor)
-                masses[p] = power * logs + exponents[p] - shifts[p] * node
+                log_growth = floored_log(1 + x[p] * (centres[p] * shock - 1), floor)
+                masses[p] = power * log_growth + exponents[p] - shifts[p] * node
             for p in range(len(x)):
                 masses[p] = weight * exp(masses[p])
             for p in range(len(x)):
                 excess = centres[p] * shock - 1
                 growth = 1 + x[p] * excess
-                gap, ratio = (
-                    shortfall(growth, floor) * extended,
-                    excess / clip(growth, floor, np.inf),
-                )
+                gap = shortfall(growth, floor) * extended
+                ratio = excess / clip(growth, floor, np.inf)
                 mass = masses[p]
                 total[p] += mass * ruin_extension(gap, power)
                 first[p] += mass * ratio * (1 + (power - 1) * gap)
@@ -186,23 +236,44 @@ def _add_up(
 def _newton_steps(
     sums: Floats, peak: Floats, power: float, region: Region, x: Floats, search: Floats
 ) -> float:
-    """One step for each state that is still moving. Returns how many are left."""
-    totals, firsts, seconds, unsettled = sums[0], sums[1], sums[2], 0.0
-    least, most, small = region.lower[0], region.upper[0], last_gain(region)
-    lows, highs, moving, values = search[0], search[1], search[2], search[3]
+    """One step for each state that is still moving. Returns how many are left.
+
+    Flags are floats, 1 or 0, so that `blend` can choose where a branch would stop a vector loop.
+    """
+    totals = sums[_TOTAL]
+    firsts = sums[_FIRST]
+    seconds = sums[_SECOND]
+    lows = search[_LOW]
+    highs = search[_HIGH]
+    moving = search[_MOVING]
+    values = search[_VALUE]
+    least = region.lower[0]
+    most = region.upper[0]
+    small = last_gain(region)
+    n_unsettled = 0.0
     for p in range(len(x)):
-        now, total, active = x[p], clip(totals[p], _TINY, np.inf), moving[p]
+        now = x[p]
+        active = moving[p]
+        total = clip(totals[p], LEAST_UTILITY, np.inf)
         slope = firsts[p] / total
         curvature = (1 - power) * seconds[p] / total + power * slope * slope
-        newton = clip(now + slope / clip(curvature, _TINY, np.inf), least, most)
+        newton = clip(now + slope / clip(curvature, _LEAST_CURVATURE, np.inf), least, most)
         gain = (newton - now) * (slope - 0.5 * curvature * (newton - now))
+
+        # The slope narrows the bracket. A step that would leave it goes to its middle instead.
         rising = 1.0 if slope > 0 else 0.0
-        low, high = blend(lows[p], now, rising), blend(now, highs[p], rising)
+        low = blend(lows[p], now, rising)
+        high = blend(now, highs[p], rising)
         settled = 1.0 if gain < small else 0.0
-        sound = 1.0 if (low < newton) & (newton < high) & (total > _TINY) else settled
-        x[p] = blend(now, blend(clip(0.5 * (low + high), least, most), newton, sound), active)
-        value = (peak[p] + log(total)) * (1 / power) + (gain if gain < small else 0.0)
-        values[p], lows[p], highs[p] = blend(values[p], value, active), low, high
+        sound = 1.0 if (low < newton) & (newton < high) & (total > LEAST_UTILITY) else settled
+        middle = clip(0.5 * (low + high), least, most)
+        x[p] = blend(now, blend(middle, newton, sound), active)
+
+        unchecked_gain = gain if gain < small else 0.0
+        value = (peak[p] + log(total)) * (1 / power) + unchecked_gain
+        values[p] = blend(values[p], value, active)
+        lows[p] = low
+        highs[p] = high
         moving[p] = active * (1 - settled)
-        unsettled += moving[p]
-    return unsettled
+        n_unsettled += moving[p]
+    return n_unsettled

@@ -8,6 +8,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.constraints import Region
+from dynfolio.numerics.growth import MOST_LOG_RATIO
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import exp
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, fill
@@ -17,8 +18,8 @@ from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.one_asset import last_gain
 from dynfolio.tilting.tilted_law import Tilted
 
-_ROUNDING = 1e-9
-_MOST_STEPS = 300
+_ROUNDING = 1e-9  # a value that falls by less has not fallen: `last_gain` errs by as much
+_MOST_STEPS = 300  # each halving counts as a step, and only the states that need them take them
 
 
 def solve(
@@ -30,74 +31,111 @@ def solve(
     Newton's method did not converge.
     """
     if not optimise:
-        return integrate(laws, rule, power, region.floor, weights, weights, False)[0], 0
+        values, _, _ = integrate(laws, rule, power, region.floor, weights, weights, False)
+        return values, 0
     weights[:] = region.safest[:, None]
-    maximise_quadratics(*_mean_variance(laws, power, region.safest), region, weights)
-    values, left = np.empty(weights.shape[1]), np.arange(weights.shape[1])
-    x, start, best = weights, weights.copy(), np.full(len(left), -np.inf)
-    accepted = start
+    gradients, curvatures = _mean_variance(laws, power, region.safest)
+    maximise_quadratics(gradients, curvatures, region, weights)
+    return _newton(laws, rule, power, region, weights)
+
+
+def _newton(
+    laws: Tilted, rule: Rule, power: float, region: Region, weights: Floats
+) -> tuple[Floats, int]:
+    """Move the weights to the best ones. Returns their values, and how many did not converge."""
+    values = np.empty(weights.shape[1])
+    # These have a column for each state that is still moving, as does `laws`.
+    moving = np.arange(len(values))
+    x = weights
+    anchors = weights.copy()  # the weights for which the nodes are placed
+    accepted = anchors  # the best weights so far
+    best = np.full(len(values), -np.inf)  # and their values
     for _ in range(_MOST_STEPS):
-        here, slopes, curvatures = integrate(laws, rule, power, region.floor, start, x, True)
+        here, slopes, curvatures = integrate(laws, rule, power, region.floor, anchors, x, True)
+        tried = x.copy()
+        gains = maximise_quadratics(slopes, curvatures, region, x)
+
         # A step that made things worse is halved.
         worse = np.flatnonzero(~(here >= best - _ROUNDING) & (best > -np.inf))
-        halfway, tried = (x[:, worse] + accepted[:, worse]) / 2, x.copy()
-        gains = maximise_quadratics(slopes, curvatures, region, x)
         if len(worse):
-            x[:, worse], tried[:, worse] = halfway, accepted[:, worse]
-            here[worse], gains[worse] = best[worse], np.inf
+            x[:, worse] = (tried[:, worse] + accepted[:, worse]) / 2
+            tried[:, worse] = accepted[:, worse]
+            here[worse] = best[worse]
+            gains[worse] = np.inf
         # A start so wild that it has no value moves toward safety, and takes its nodes along.
         lost = np.flatnonzero(~(here > -np.inf))
         if len(lost):
-            x[:, lost] = start[:, lost] = (start[:, lost] + region.safest[:, None]) / 2
-            here[lost], gains[lost] = -np.inf, np.inf
-        settled = gains < last_gain(region)
-        values[left] = np.where(settled, here + gains, here)
+            anchors[:, lost] = (anchors[:, lost] + region.safest[:, None]) / 2
+            x[:, lost] = anchors[:, lost]
+            here[lost] = -np.inf
+            gains[lost] = np.inf
+
+        is_settled = gains < last_gain(region)
+        values[moving] = np.where(is_settled, here + gains, here)
         if x is not weights:
-            weights[:, left] = x
-        again = np.flatnonzero(~settled)
+            weights[:, moving] = x
+        again = np.flatnonzero(~is_settled)
         if len(again) == 0:
             break
-        laws, left, best = laws.at(again), left[again], here[again]
-        x, start, accepted = (part.take(again, axis=1) for part in (x, start, tried))
+        moving = moving[again]
+        laws = laws.at(again)
+        x = x.take(again, axis=1)
+        anchors = anchors.take(again, axis=1)
+        accepted = tried.take(again, axis=1)
+        best = here[again]
     return values, len(again)
 
 
 @row_kernel
 def _mean_variance(laws: Tilted, power: float, about: Floats) -> tuple[Floats, Floats]:
     """The objective's gradient (n, m) and curvature, if the portfolio's log return were normal."""
-    terms, n, m = laws.means.shape
-    shares, total = columns(laws.log_masses, 0, m), np.zeros(m)
-    for c in range(terms):
-        share, reference = shares[c], laws.log_masses[0]
-        for p in range(m):
-            share[p] = exp(min(share[p] - reference[p], 300.0))
+    n_terms, n_assets, n_points = laws.means.shape
+    # Each term's share of the mass, and the mean log returns.
+    shares = columns(laws.log_masses, 0, n_points)
+    total = np.zeros(n_points)
+    reference = laws.log_masses[0]
+    for c in range(n_terms):
+        share = shares[c]
+        for p in range(n_points):
+            share[p] = exp(min(share[p] - reference[p], MOST_LOG_RATIO))
         add_scaled(total, 1.0, share)
-    means, curvatures = np.zeros((n, m)), np.zeros((n, n, m))
-    for c in range(terms):
+    means = np.zeros((n_assets, n_points))
+    for c in range(n_terms):
         divide(shares[c], total)
-        for i in range(n):
+        for i in range(n_assets):
             add_product(means[i], 1.0, shares[c], laws.means[c, i])
-    for c in range(terms):
+
+    # The curvature is gamma times their covariance, within the terms and between them.
+    gamma = 1 - power
+    curvatures = np.zeros((n_assets, n_assets, n_points))
+    for c in range(n_terms):
         for b in range(len(laws.starts) - 1):
-            first, end = laws.starts[b], laws.starts[b + 1]
-            for i in range(n if end > first else 0):
+            first = laws.starts[b]
+            end = laws.starts[b + 1]
+            if first == end:
+                continue
+            for i in range(n_assets):
                 for j in range(i + 1):
-                    scale = (1 - power) * laws.covariances[b, c, i, j]
+                    scale = gamma * laws.covariances[b, c, i, j]
                     add_scaled(curvatures[i, j, first:end], scale, shares[c, first:end])
-        if terms > 1:
-            _add_spread(curvatures, 1 - power, shares[c], laws.means[c], means)
-    for i in range(n):
-        add_scaled(means[i], 0.5 / (1 - power), curvatures[i, i])
-        for j in range(n):
+        if n_terms > 1:
+            _add_spread(curvatures, gamma, shares[c], laws.means[c], means)
+
+    # The gradient at zero is the mean plus half the variance. From there it falls to `about`.
+    gradients = means
+    for i in range(n_assets):
+        add_scaled(gradients[i], 0.5 / gamma, curvatures[i, i])
+        for j in range(n_assets):
             if about[j] != 0:
-                add_scaled(means[i], -about[j], curvatures[max(i, j), min(i, j)])
-    return means, curvatures
+                add_scaled(gradients[i], -about[j], curvatures[max(i, j), min(i, j)])
+    return gradients, curvatures
 
 
 @helper
 def _add_spread(out: Floats, scale: float, share: Floats, own: Floats, means: Floats) -> None:
     """Add what one term's distance from the mean adds to the covariance."""
-    apart, weighted = columns(own, 0, len(share)), np.empty(len(share))
+    apart = columns(own, 0, len(share))
+    weighted = np.empty(len(share))
     for i in range(len(own)):
         add_scaled(apart[i], -1.0, means[i])
         fill(weighted, 0.0)

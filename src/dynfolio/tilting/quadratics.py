@@ -15,24 +15,28 @@ def fit_quadratics(
     points: Floats, values: Floats, members: Members, covariances: Floats, power: float
 ) -> tuple[Quadratics, int]:
     """Regress values on a quadratic in each bundle. Counts those flattened for a proper tilt."""
-    (order, starts), k = members, len(points)
+    order, starts = members
+    n_states = len(points)
     points = points.take(order, axis=1)
-    centres = points.T[starts[:-1]].copy()
+    centres = points.T[starts[:-1]].copy()  # each bundle's first point
     targets = Targets(values.take(order)[None], recipes(1, 1), np.ones(len(order)))
-    fit = solve_normal_equations(cross_products(points, centres, recipes(k, 2), targets, starts))
-    hessians = (fit[:, 0] @ _to_hessian(k)).reshape(len(fit), k, k)
-    flattened = flatten(hessians, covariances, power)
-    return Quadratics(
-        centres, fit[:, 0, 0].copy(), fit[:, 0, 1 : k + 1].copy(), hessians
-    ), flattened
+    products = cross_products(points, centres, recipes(n_states, 2), targets, starts)
+    coefficients = solve_normal_equations(products)[:, 0]
+    levels = coefficients[:, 0].copy()
+    gradients = coefficients[:, 1 : n_states + 1].copy()
+    hessians = (coefficients @ _to_hessian(n_states)).reshape(len(centres), n_states, n_states)
+    n_flattened = flatten(hessians, covariances, power)
+    return Quadratics(centres, levels, gradients, hessians), n_flattened
 
 
 @functools.cache
-def _to_hessian(k: int) -> Floats:
+def _to_hessian(n_states: int) -> Floats:
     """The matrix that takes a quadratic's coefficients to its second derivatives."""
-    out = np.zeros((len(factors(k, 2)), k, k))
-    for row, term in enumerate(factors(k, 2)):
+    terms = factors(n_states, 2)
+    out = np.zeros((len(terms), n_states, n_states))
+    for row, term in enumerate(terms):
         if len(term) == 2:
-            out[row, term[0], term[1]] += 1
-            out[row, term[1], term[0]] += 1
-    return out.reshape(len(out), k * k)
+            i, j = term
+            out[row, i, j] += 1
+            out[row, j, i] += 1
+    return out.reshape(len(terms), n_states * n_states)
