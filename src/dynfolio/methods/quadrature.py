@@ -17,8 +17,12 @@ from dynfolio.numerics.fitting.frames import state_grids
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.quadrature import hermite_rule, residual_nodes
 
-_WIDTH = 9.0
-_BISECTIONS = 24
+_WIDTH = 9.0  # the grid's reach in standard deviations: one more than that of COS, which it checks
+_BISECTIONS = 24  # leaves a weight within 6e-8 of the best
+
+# A solve holds several arrays of states x nodes x state nodes, which these keep within memory.
+_MOST_NODES = 150
+_MOST_STATE_POINTS = 5000
 
 
 class Tabulated(NamedTuple):
@@ -30,21 +34,46 @@ class Tabulated(NamedTuple):
 
     def at(self, points: Floats) -> Floats:
         """Linear interpolation, less its leading error. Past the ends, a line."""
-        place, steps = (
-            (points - self.states[0]) / (self.states[1] - self.states[0]),
-            np.diff(self.values),
-        )
-        part, beyond = place % 1, place - place.clip(0, len(steps))
+        places = (points - self.states[0]) / (self.states[1] - self.states[0])
+        steps = np.diff(self.values)
+        beyond = places - places.clip(0, len(steps))
+        end_steps = np.where(beyond < 0, steps[0], steps[-1])
+        line = np.interp(points, self.states, self.values) + beyond * end_steps
+        part = places % 1
         bend = np.interp(points, self.states, self.bends, left=0, right=0)
-        line = np.interp(points, self.states, self.values)
-        return (
-            line + beyond * np.where(beyond < 0, steps[0], steps[-1]) - part * (1 - part) / 2 * bend
-        )
+        return line - part * (1 - part) / 2 * bend
+
+
+class _Outcomes(NamedTuple):
+    """Next period at each state, on nodes. The axes are the state, the term and the return node."""
+
+    returns: Floats  # simple
+    masses: Floats  # probabilities, times the expected utility of the continuation value
+    log_scales: Floats  # (m,): the log of the factor that was taken out of each state's masses
 
 
 @dataclass(frozen=True, kw_only=True)
 class Quadrature(GridMethod):
-    """`nodes` Hermite nodes for the return, on a grid of `state_points` states."""
+    """The settings of dynamic programming by Gauss-Hermite quadrature, a slow check on the rest.
+
+    It solves the Bellman equation (the paper's equation 5) on a grid of states. It serves one
+    asset and up to one state, with neither borrowing nor short sales.
+
+    Parameters
+    ----------
+    nodes
+        The number of Gauss-Hermite nodes for the return, from 2 to 150.
+    state_points
+        The size of the grid of states on which the value is kept, from 4 to 5,000.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=5, horizon=4)
+    >>> solution = dynfolio.solve(problem, dynfolio.Quadrature(nodes=16))
+    >>> solution.weights.round(2)
+    array([0.32])
+    """
 
     nodes: int = 32
     state_points: int = 401
@@ -54,66 +83,84 @@ class Quadrature(GridMethod):
     serves_spending: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        vars(self)["nodes"] = checks.integer("nodes", self.nodes, 2, 150)
-        vars(self)["state_points"] = checks.integer("state_points", self.state_points, 4, 5000)
+        checks.keep(
+            self,
+            nodes=checks.integer("nodes", self.nodes, 2, _MOST_NODES),
+            state_points=checks.integer("state_points", self.state_points, 4, _MOST_STATE_POINTS),
+        )
 
     def check(self, problem: Problem) -> None:
+        """Refuse a problem with several assets or states, or with leverage."""
         super().check(problem)
         if problem.region.allows_ruin:
             raise self.refusal("it serves neither borrowing nor short sales")
 
     def fit(self, problem: Problem) -> Fit:
+        """Run the recursion, backwards from the horizon."""
         rules: list[Tabulated] = []
         grids = state_grids(problem, _WIDTH, self.state_points)
         for t in range(problem.decisions, 0, -1):
-            states, values = grids[t].states(), np.zeros(self.state_points)
-            if rules:
+            states = grids[t].states()
+            if t == problem.decisions:
+                values = np.zeros(self.state_points)
+            else:
                 values = problem.value(t, states, self.gains(problem, rules[-1], states))
-            values = problem.continuation(states, values)
-            rules.append(Tabulated(states[:, 0], values, np.pad(np.diff(values, 2), 1)))
+            continuation = problem.continuation(states, values)
+            bends = np.pad(np.diff(continuation, 2), 1)
+            rules.append(Tabulated(states[:, 0], continuation, bends))
         return Fit(FittedPolicy(problem, self, rules[::-1]), {})
 
     def decide(self, problem: Problem, rule: Tabulated, states: Floats) -> Floats:
-        return self._step(problem, rule, states)[0][:, None]
+        """The weights (m, 1) that one date's rule gives at states (m, 1)."""
+        outcomes = self._outcomes(problem, rule, states)
+        return _best_weights(problem, outcomes)[:, 0]
 
     def gains(self, problem: Problem, rule: Tabulated, states: Floats) -> Floats:
-        return self._step(problem, rule, states)[1]
+        """The one-period values (m,) of those weights, as log certainty equivalents."""
+        outcomes = self._outcomes(problem, rule, states)
+        weights = _best_weights(problem, outcomes)
+        exponents = problem.power * _log_growth(problem, outcomes, weights)
+        peaks = exponents.max(axis=(1, 2), keepdims=True)
+        utilities = (outcomes.masses * np.exp(exponents - peaks)).sum(axis=(1, 2))
+        return (np.log(utilities) + peaks.ravel() + outcomes.log_scales) / problem.power
 
-    def _step(
-        self, problem: Problem, continuation: Tabulated, states: Floats
-    ) -> tuple[Floats, Floats]:
-        """The best weights (m,) and their values, by bisection on the first-order condition."""
-        law, power = problem.dynamics, problem.power
-        (outer,), outer_mass = hermite_rule(self.nodes)
-        (inner,), inner_mass = hermite_rule(residual_nodes(problem))
-        risk = np.sqrt(law.covariances[:, 0, :1])
-        loading = law.covariances[:, 1, :1] / risk
-        residual = np.sqrt(np.maximum(law.covariances[:, 1, 1:] - loading**2, 0))
+    def _outcomes(self, problem: Problem, continuation: Tabulated, states: Floats) -> _Outcomes:
+        law = problem.dynamics
+        (return_nodes,), return_masses = hermite_rule(self.nodes)
+        (state_nodes,), state_masses = hermite_rule(residual_nodes(problem))
+        # The state's shock is a loading on the return's, plus a residual of its own.
+        risks = np.sqrt(law.covariances[:, 0, :1])
+        loadings = law.covariances[:, 1, :1] / risks
+        residuals = np.sqrt(np.maximum(law.covariances[:, 1, 1:] - loadings**2, 0))
 
         # Axes: state, term, return node, and then state node.
         means = (law.intercept + states @ law.slope.T)[:, None] + law.means
-        returns = np.expm1(means[..., :1].clip(-WILDEST_MEAN, WILDEST_MEAN) + risk * outer)
-        following = (means[..., 1:] + loading * outer)[..., None] + (residual * inner)[:, None]
-        exponents = power * continuation.at(following)
-        largest = exponents.max(axis=(1, 2, 3), keepdims=True)
-        mass = np.exp(exponents - largest) @ inner_mass * np.outer(law.probabilities, outer_mass)
+        mean_returns = means[..., :1].clip(-WILDEST_MEAN, WILDEST_MEAN)
+        returns = np.expm1(mean_returns + risks * return_nodes)
+        given_return = means[..., 1:] + loadings * return_nodes
+        next_states = given_return[..., None] + (residuals * state_nodes)[:, None]
+        exponents = problem.power * continuation.at(next_states)
+        log_scales = exponents.max(axis=(1, 2, 3), keepdims=True)
+        utilities = np.exp(exponents - log_scales) @ state_masses
+        masses = utilities * np.outer(law.probabilities, return_masses)
+        return _Outcomes(returns, masses, log_scales.ravel())
 
-        low = np.full((len(states), 1, 1), problem.region.lower[0])
-        high = np.full_like(low, problem.region.upper[0])
 
-        def log_growth(x: Floats) -> Floats:
-            return np.log(np.maximum(1 + x * returns, problem.region.floor))
+def _best_weights(problem: Problem, outcomes: _Outcomes) -> Floats:
+    """The weights (m, 1, 1) that meet the first-order condition, equation 7, by bisection."""
+    most = problem.region.upper[0]
+    low = np.full((len(outcomes.returns), 1, 1), problem.region.lower[0])
+    high = np.full_like(low, most)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        exponents = (problem.power - 1) * _log_growth(problem, outcomes, middle)
+        marginal_utilities = np.exp(exponents - exponents.max(axis=(1, 2), keepdims=True))
+        slopes = outcomes.masses * outcomes.returns * marginal_utilities
+        is_rising = slopes.sum(axis=(1, 2), keepdims=True) > 0
+        low = np.where(is_rising, middle, low)
+        high = np.where(is_rising, high, middle)
+    return np.where(high == most, high, low)  # so that either bound is met exactly
 
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            exponents = (power - 1) * log_growth(middle)
-            marginal = (
-                mass * returns * np.exp(exponents - exponents.max(axis=(1, 2), keepdims=True))
-            )
-            rising = marginal.sum(axis=(1, 2), keepdims=True) > 0
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-        x = np.where(high == problem.region.upper[0], high, low)
-        exponents = power * log_growth(x)
-        peak = exponents.max(axis=(1, 2), keepdims=True)
-        utility = (mass * np.exp(exponents - peak)).sum(axis=(1, 2))
-        return x.ravel(), (np.log(utility) + peak.ravel() + largest.ravel()) / power
+
+def _log_growth(problem: Problem, outcomes: _Outcomes, weights: Floats) -> Floats:
+    return np.log(np.maximum(1 + weights * outcomes.returns, problem.region.floor))

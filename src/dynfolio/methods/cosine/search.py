@@ -16,12 +16,23 @@ from dynfolio.core.investor.constraints import Region
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.methods.cosine.series import Series
 from dynfolio.numerics.fitting.interpolation import Grid, cubic
-from dynfolio.numerics.growth import WILDEST_MEAN, floored_log, ruin_extension, shortfall
-from dynfolio.numerics.jit.compiler import inner, kernel
-from dynfolio.numerics.jit.elementary import clip, exp, is_finite, log
+from dynfolio.numerics.growth import (
+    LEAST_GROWTH,
+    LEAST_SHARE_OF_RISKY,
+    WILDEST_MEAN,
+    floored_log,
+    ruin_extension,
+    shortfall,
+)
+from dynfolio.numerics.jit.compiler import inlined, inner, kernel
+from dynfolio.numerics.jit.elementary import TINIEST, clip, exp, is_finite, log
 from dynfolio.numerics.jit.linear import dot
 
-_MOST_PASSES = 8
+# The damping suits only weights near those that it was set for, so it is set again until the
+# payoff's exponent moves by less than this over one standard deviation of the return.
+_DAMPING_TOLERANCE = 0.25
+_MOST_PASSES = 8  # each starts from the last one's weight, so more would mean that they cycle
+_LEAST_REACH = 1e-3  # in grid steps: a state with no noise still needs a distance for its slope
 
 
 class Payoffs(NamedTuple):
@@ -46,34 +57,44 @@ def search(
     states: Floats,
 ) -> tuple[Floats, Floats]:
     """The best weights (m, 1) and their values (m,), given continuation values on a grid."""
-    terms, midpoints = sums.shocks.shape
-    size = terms * midpoints
+    n_terms, n_midpoints = sums.shocks.shape
     at = Payoffs(
-        np.empty(size), np.empty(size), np.empty(size), np.empty(midpoints), np.empty(terms)
+        returns=np.empty(n_terms * n_midpoints),
+        masses=np.empty(n_terms * n_midpoints),
+        dampings=np.empty(n_terms * n_midpoints),
+        values=np.empty(n_midpoints),
+        levels=np.empty(n_terms),
     )
-    weights, values = np.empty((len(states), 1)), np.empty(len(states))
+    weights = np.empty((len(states), 1))
+    values = np.empty(len(states))
     risk = math.sqrt(law.covariances[0, 0, 0])
     for p in range(len(states)):
-        x = _mean_variance(law, grid, continuation, power, region, states[p, 0])
-        for _ in range(_MOST_PASSES):  # the damping suits only weights near those it was set for
+        state = states[p, 0]
+        x = _mean_variance(law, grid, continuation, power, region, state)
+        for _ in range(_MOST_PASSES):
             guess = x
-            level = _damp(law, sums, grid, continuation, power, guess, states[p, 0], at)
+            level = _damp(law, sums, grid, continuation, power, guess, state, at)
             x, value = _search_grid(at, power, region, steps, guess)
-            if abs(power * (x - guess)) * risk < 0.25:
+            if abs(power * (x - guess)) * risk < _DAMPING_TOLERANCE:
                 break
-        weights[p, 0], values[p] = x, level + value
+        weights[p, 0] = x
+        values[p] = level + value
     return weights, values
+
+
+@inlined
+def _place_on(grid: Grid, state: float) -> float:
+    """A state's fractional index, held within one grid's length of the ends."""
+    return clip((state - grid.first) / grid.spacing, -grid.size, 2.0 * grid.size)
 
 
 @inner
 def _tangent(grid: Grid, continuation: Floats, state: float, spread: float) -> tuple[float, float]:
     """The continuation value near a state, and its slope there."""
-    reach = max(spread, 1e-3 * grid.spacing)
-    place = clip((state - grid.first) / grid.spacing, -grid.size, 2.0 * grid.size)
-    below, above = (
-        cubic(continuation, place - reach / grid.spacing),
-        cubic(continuation, place + reach / grid.spacing),
-    )
+    reach = max(spread, _LEAST_REACH * grid.spacing)
+    place = _place_on(grid, state)
+    below = cubic(continuation, place - reach / grid.spacing)
+    above = cubic(continuation, place + reach / grid.spacing)
     return (above + below) / 2, (above - below) / (2 * reach)
 
 
@@ -82,14 +103,15 @@ def _mean_variance(
     law: Dynamics, grid: Grid, continuation: Floats, power: float, region: Region, state: float
 ) -> float:
     """A first guess at the weight, hedging included."""
-    following = law.intercept[1] + law.slope[1, 0] * state
-    _, slope = _tangent(grid, continuation, following, math.sqrt(law.covariances[0, 1, 1]))
-    mean, variance = law.intercept[0] + law.slope[0, 0] * state, 0.0
+    next_state = law.intercept[1] + law.slope[1, 0] * state
+    _, slope = _tangent(grid, continuation, next_state, math.sqrt(law.covariances[0, 1, 1]))
+    mean = law.intercept[0] + law.slope[0, 0] * state
+    variance = 0.0
     for c, probability in enumerate(law.probabilities):
         hedge = law.covariances[c, 0, 1] + law.means[c, 0] * law.means[c, 1]
         mean += probability * (law.means[c, 0] + power * slope * hedge)
         variance += probability * (law.covariances[c, 0, 0] + law.means[c, 0] ** 2)
-    x = (mean + variance / 2) / max((1 - power) * variance, 1e-300)
+    x = (mean + variance / 2) / max((1 - power) * variance, TINIEST)
     return clip(x, region.lower[0], region.upper[0])
 
 
@@ -105,52 +127,60 @@ def _damp(
     at: Payoffs,
 ) -> float:
     """Set the payoffs at a state, damped for weights near x. Returns their level over `power`."""
-    size, largest = len(at.values), -np.inf
+    n_midpoints = len(at.values)
+    largest = -np.inf
     for c, covariance in enumerate(law.covariances):
+        # The logs of the payoff and of the value, and their slopes, at this term's mean.
         mean = law.intercept[0] + law.slope[0, 0] * state + law.means[c, 0]
         mean = clip(mean, -WILDEST_MEAN, WILDEST_MEAN)
-        following = law.intercept[1] + law.slope[1, 0] * state + law.means[c, 1]
-        value, slope = _tangent(grid, continuation, following, math.sqrt(covariance[1, 1]))
-        growth = max(1 + x * (exp(mean) - 1), 0.5 * abs(x) * exp(mean), 1e-6)
-        share = x * exp(mean) / growth
-        a = power * share / (1 + max(-power * share * (1 - share) * covariance[0, 0], 0.0))
-        b = power * slope
-        return_move = covariance[0, 0] * a + covariance[0, 1] * b
-        state_move = covariance[0, 1] * a + covariance[1, 1] * b
-        at.levels[c] = power * (log(growth) + value) + 0.5 * (a * return_move + b * state_move)
+        next_state = law.intercept[1] + law.slope[1, 0] * state + law.means[c, 1]
+        value, slope = _tangent(grid, continuation, next_state, math.sqrt(covariance[1, 1]))
+        gross = exp(mean)
+        growth = max(1 + x * (gross - 1), LEAST_SHARE_OF_RISKY * abs(x) * gross, LEAST_GROWTH)
+        share = x * gross / growth
+        bend = max(-power * share * (1 - share) * covariance[0, 0], 0.0)
+        return_tilt = power * share / (1 + bend)
+        state_tilt = power * slope
+
+        # Those exponentials move the centre of the range, and scale the term.
+        return_move = covariance[0, 0] * return_tilt + covariance[0, 1] * state_tilt
+        state_move = covariance[0, 1] * return_tilt + covariance[1, 1] * state_tilt
+        convexity = 0.5 * (return_tilt * return_move + state_tilt * state_move)
+        at.levels[c] = power * (log(growth) + value) + convexity
         largest = max(largest, at.levels[c])
 
-        place = clip((following - grid.first) / grid.spacing, -grid.size, 2.0 * grid.size)
-        for q in range(size):
+        # What is left of the value at the midpoints, and then of the payoff.
+        place = _place_on(grid, next_state)
+        for q in range(n_midpoints):
             apart = state_move + sums.offsets[c, 1, q]
-            at.values[q] = (
-                power * (cubic(continuation, place + apart * (1 / grid.spacing)) - value)
-                - b * apart
-            )
-        for q in range(size):
+            there = cubic(continuation, place + apart * (1 / grid.spacing))
+            at.values[q] = power * (there - value) - state_tilt * apart
+        for q in range(n_midpoints):
             at.values[q] = exp(at.values[q])
-        centre, base = exp(mean + return_move), power * log(growth) + a * return_move
-        for q in range(size):
-            at.masses[c * size + q] = dot(sums.matrices[c, q], at.values)
-            at.returns[c * size + q] = centre * sums.shocks[c, q] - 1
-            at.dampings[c * size + q] = -base - a * sums.offsets[c, 0, q]
+        centre = exp(mean + return_move)
+        log_payoff = power * log(growth) + return_tilt * return_move
+        first = c * n_midpoints
+        for q in range(n_midpoints):
+            at.masses[first + q] = dot(sums.matrices[c, q], at.values)
+            at.returns[first + q] = centre * sums.shocks[c, q] - 1
+            at.dampings[first + q] = -log_payoff - return_tilt * sums.offsets[c, 0, q]
+
     for c, probability in enumerate(law.probabilities):
-        masses, scale = (
-            at.masses[c * size : (c + 1) * size],
-            probability * exp(at.levels[c] - largest),
-        )
-        for q in range(size):
+        masses = at.masses[c * n_midpoints : (c + 1) * n_midpoints]
+        scale = probability * exp(at.levels[c] - largest)
+        for q in range(n_midpoints):
             masses[q] *= scale
     return largest / power
 
 
 @inner
 def _value(at: Payoffs, power: float, floor: float, x: float) -> float:
+    """A weight's value, net of the payoffs' level. It has none if the series' sum is negative."""
     total = 0.0
-    for s in range(len(at.returns)):
-        growth = 1 + x * at.returns[s]
-        payoff = exp(power * floored_log(growth, floor) + at.dampings[s])
-        total += at.masses[s] * payoff * ruin_extension(shortfall(growth, floor), power)
+    for q in range(len(at.returns)):
+        growth = 1 + x * at.returns[q]
+        payoff = exp(power * floored_log(growth, floor) + at.dampings[q])
+        total += at.masses[q] * payoff * ruin_extension(shortfall(growth, floor), power)
     return log(total) / power if total > 0 else -np.inf
 
 
@@ -162,7 +192,8 @@ def _search_grid(
 
     The value is concave in the weight, so walking uphill finds what a scan of the grid would.
     """
-    low, floor = region.lower[0], region.floor
+    low = region.lower[0]
+    floor = region.floor
     step = (region.upper[0] - low) / steps
     if step == 0:
         return low, _value(at, power, floor, low)
@@ -172,13 +203,19 @@ def _search_grid(
     right = _value(at, power, floor, low + (i + 1) * step)
     while left > middle and i > 1:
         i -= 1
-        left, middle, right = _value(at, power, floor, low + (i - 1) * step), left, middle
+        right = middle
+        middle = left
+        left = _value(at, power, floor, low + (i - 1) * step)
     while right > middle and i < steps - 1:
         i += 1
-        left, middle, right = middle, right, _value(at, power, floor, low + (i + 1) * step)
-    slope, bend = (right - left) / 2, left - 2 * middle + right
+        left = middle
+        middle = right
+        right = _value(at, power, floor, low + (i + 1) * step)
+    slope = (right - left) / 2
+    bend = left - 2 * middle + right
     if not is_finite(bend):  # the series gave no value for one of the three
-        return low + i * step if is_finite(middle) else np.nan, middle
+        x = low + i * step if is_finite(middle) else np.nan
+        return x, middle
     move = clip(-slope / bend, -1.0, 1.0) if bend < 0 else math.copysign(1.0, slope)
     x = clip(low + (i + move) * step, low, region.upper[0])
     return x, middle + move * (slope + move * bend / 2)

@@ -13,6 +13,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market.dynamics import Dynamics
+from dynfolio.numerics.jit.elementary import TINIEST
 
 
 class Series(NamedTuple):
@@ -26,21 +27,39 @@ class Series(NamedTuple):
 def cosine_series(
     law: Dynamics, return_terms: int, state_terms: int, width: float, midpoints: int
 ) -> Series:
+    """The series for a law of one asset and one state, over +-`width` standard deviations."""
     spreads = np.sqrt(np.einsum("cii->ci", law.covariances))
-    correlations = law.covariances[:, 0, 1] / np.maximum(spreads.prod(axis=1), 1e-300)
-    k1, k2 = np.arange(return_terms)[:, None], np.arange(state_terms)[None, :]
-    u1, u2 = k1 * np.pi / (2 * width), k2 * np.pi / (2 * width)
+    correlations = law.covariances[:, 0, 1] / np.maximum(spreads.prod(axis=1), TINIEST)
+    density = _density_coefficients(correlations, return_terms, state_terms, width)
+    places = (np.arange(midpoints) + 0.5) / midpoints  # from 0 to 1 across the range
+    transform = _cosine_transform(max(return_terms, state_terms), places)
+    matrices = transform[:return_terms].T @ density @ transform[:state_terms]
+    offsets = spreads[:, :, None] * (width * (2 * places - 1))
+    return Series(matrices, offsets, np.exp(offsets[:, 0]))
+
+
+def _density_coefficients(
+    correlations: Floats, return_terms: int, state_terms: int, width: float
+) -> Floats:
+    """F, of shape (c, N1, N2), from the characteristic function of a standard bivariate normal."""
+    k1 = np.arange(return_terms)[:, None]
+    k2 = np.arange(state_terms)[None, :]
+    u1 = k1 * np.pi / (2 * width)
+    u2 = k2 * np.pi / (2 * width)
 
     def real_part(sign: int) -> Floats:
         """The characteristic function at (u1, sign u2), times the phase of the range's corner."""
         exponent = u1**2 + u2**2 + 2 * sign * correlations[:, None, None] * (u1 * u2)
-        return np.exp(-0.5 * exponent) * np.array([1, 0, -1, 0])[(k1 + sign * k2) % 4]
+        quarter_turns = (k1 + sign * k2) % 4
+        cosines = np.array([1, 0, -1, 0])[quarter_turns]
+        return np.exp(-0.5 * exponent) * cosines
 
-    places = (np.arange(midpoints) + 0.5) / midpoints
-    transform = np.cos(np.pi * np.outer(np.arange(max(return_terms, state_terms)), places))
-    transform *= 2 / midpoints
+    return (real_part(1) + real_part(-1)) / 2
+
+
+def _cosine_transform(n_terms: int, places: Floats) -> Floats:
+    """C, which takes values at the places to cosine coefficients, the first of them halved."""
+    transform = np.cos(np.pi * np.outer(np.arange(n_terms), places))
+    transform *= 2 / len(places)
     transform[0] /= 2
-    density = (real_part(1) + real_part(-1)) / 2
-    offsets = spreads[:, :, None] * (width * (2 * places - 1))
-    matrices = transform[:return_terms].T @ density @ transform[:state_terms]
-    return Series(matrices, offsets, np.exp(offsets[:, 0]))
+    return transform

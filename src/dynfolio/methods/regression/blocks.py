@@ -20,10 +20,10 @@ from dynfolio.numerics.jit.compiler import kernel
 from dynfolio.numerics.jit.linear import add_scaled
 from dynfolio.numerics.parallel import ParallelMap, pieces
 
-_BLOCK_VALUES = 2**20
-_LARGEST_BLOCK_BITS = 14
+_BLOCK_VALUES = 2**20  # with many targets a block is narrowed, so that they take at most 8 MB
+_LARGEST_BLOCK_BITS = 14  # the paper's number of paths, which are then one block and need no merge
 _LARGEST_BLOCK = 2**_LARGEST_BLOCK_BITS
-_SHORTEST_RUN = 64  # of one bundle's paths in a block, for loops over it to pay
+_SHORTEST_RUN = 64  # of one bundle's paths in a block, for vector loops over it to pay
 
 
 class Span(NamedTuple):
@@ -55,9 +55,10 @@ def gathered(
     reference: float,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """A block's arrays, from every path's states (k, N), log returns (N, n) and values (N,)."""
-    own, continuation = take(log_returns.T, points), take(values.reshape(1, -1), points)[0]
+    own_returns = take(log_returns.T, points)
+    continuation = take(values.reshape(1, -1), points)[0]
     utility = scaled_exp(continuation, power, reference)
-    return take(today, points), own, simple_returns(own), continuation, utility
+    return take(today, points), own_returns, simple_returns(own_returns), continuation, utility
 
 
 @kernel
@@ -78,7 +79,8 @@ def store_realised_values(
     put(out, points, earned)
     totals = np.zeros(len(weights))
     for i in range(len(weights)):
-        row, total = weights[i], 0.0
+        row = weights[i]
+        total = 0.0
         for p in range(len(row)):
             total += row[p]
         totals[i] = total
@@ -87,23 +89,32 @@ def store_realised_values(
 
 def spans(members: Members, rows: int) -> list[Span]:
     """Spans narrow enough to hold `rows` values for each point."""
-    order, starts = members
     width = min(_LARGEST_BLOCK, _BLOCK_VALUES // rows + 1)
-    if len(order) <= width:
-        return [Span(order, slice(None), starts)]
-    if width == _LARGEST_BLOCK and 2 < len(starts) <= width // _SHORTEST_RUN + 1:
-        # Neighbouring paths together, or gathering them would range over all of memory.
-        order, windows = by_window(members, _LARGEST_BLOCK_BITS)
-        parts = zip(pieces(len(order), width), windows, strict=True)
-        return [Span(order[piece], slice(None), own) for piece, own in parts]
-    result = []
-    for piece in pieces(len(order), width):
-        first = int(starts.searchsorted(piece.start, "right")) - 1
-        end = int(starts.searchsorted(piece.stop))
-        local = starts[first : end + 1] - piece.start
-        local[0], local[-1] = 0, piece.stop - piece.start
-        result.append(Span(order[piece], slice(first, end), local))
-    return result
+    if len(members.order) <= width:
+        return [Span(members.order, slice(None), members.starts)]
+    n_bundles = len(members.starts) - 1
+    if width == _LARGEST_BLOCK and 1 < n_bundles <= width // _SHORTEST_RUN:
+        return _spans_of_neighbours(members)
+    return [_span_in_bundle_order(members, piece) for piece in pieces(len(members.order), width)]
+
+
+def _spans_of_neighbours(members: Members) -> list[Span]:
+    """Neighbouring paths together, or gathering them would range over all of memory."""
+    order, window_starts = by_window(members, _LARGEST_BLOCK_BITS)
+    windows = pieces(len(order), _LARGEST_BLOCK)
+    return [
+        Span(order[window], slice(None), starts)
+        for window, starts in zip(windows, window_starts, strict=True)
+    ]
+
+
+def _span_in_bundle_order(members: Members, piece: slice) -> Span:
+    first_bundle = int(members.starts.searchsorted(piece.start, "right")) - 1
+    end_bundle = int(members.starts.searchsorted(piece.stop))
+    starts = members.starts[first_bundle : end_bundle + 1] - piece.start
+    starts[0] = 0
+    starts[-1] = piece.stop - piece.start
+    return Span(members.order[piece], slice(first_bundle, end_bundle), starts)
 
 
 def regress(
@@ -117,9 +128,10 @@ def regress(
     """Coefficients (B, M, K) of M targets on a polynomial in the regressors, in every bundle."""
 
     def products(block: Block) -> Floats:
-        variables, (_, bundles, starts) = regressors(block), block.span
+        span = block.span
+        variables = regressors(block)
         recipe = recipes(len(variables), degree)
-        return cross_products(variables, centres[bundles], recipe, targets(block), starts)
+        return cross_products(variables, centres[span.bundles], recipe, targets(block), span.starts)
 
     if len(blocks) == 1:
         return solve_normal_equations(products(blocks[0]))

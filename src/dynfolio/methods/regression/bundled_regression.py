@@ -14,13 +14,15 @@ from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Forecast
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import Frames, framed_laws, law_at
-from dynfolio.numerics.jit.compiler import kernel
+from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import exp
 from dynfolio.numerics.jit.linear import copy
 
 
 @dataclass(frozen=True)
 class BundledRegression:
+    """An `Expectation`."""
+
     bundles: int
     in_logs: bool  # whether the returns among the regressors are log returns
 
@@ -32,13 +34,13 @@ class BundledRegression:
         return _stacked(returns, tomorrow, block.span.points)
 
     def centres(self, members: Members, log_returns: Floats, tomorrow: Floats) -> Floats:
-        return _middle_paths(*members, log_returns, tomorrow, self.in_logs)
+        return _middle_paths(members.order, members.starts, log_returns, tomorrow, self.in_logs)
 
     def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
-        simple = 0 if self.in_logs else problem.model.n_assets
+        n_simple = 0 if self.in_logs else problem.model.n_assets
         laws = framed_laws(problem.dynamics, frames)
         return [
-            _forecast(law_at(laws, t), frames.origins[t], frames.inverses[t], simple)
+            _forecast(law_at(laws, t), frames.origins[t], frames.inverses[t], n_simple)
             for t in range(problem.decisions)
         ]
 
@@ -50,7 +52,8 @@ def _stacked(returns: Floats, tomorrow: Floats, points: Integers) -> Floats:
     for i in range(len(returns)):
         copy(out[i], returns[i])
     for j in range(len(tomorrow)):
-        target, source = out[len(returns) + j], tomorrow[j]
+        target = out[len(returns) + j]
+        source = tomorrow[j]
         for p in range(len(points)):
             target[p] = source[np.uint64(points[p])]
     return out
@@ -60,40 +63,63 @@ def _stacked(returns: Floats, tomorrow: Floats, points: Integers) -> Floats:
 def _middle_paths(
     order: Integers, starts: Integers, log_returns: Floats, tomorrow: Floats, in_logs: bool
 ) -> Floats:
-    n = log_returns.shape[1]
-    out = np.empty((len(starts) - 1, n + len(tomorrow)))
+    """The regressors (b, d) of the path in the middle of each bundle."""
+    n_assets = log_returns.shape[1]
+    out = np.empty((len(starts) - 1, n_assets + len(tomorrow)))
     for b in range(len(out)):
         p = order[(starts[b] + starts[b + 1]) // 2]
-        for i in range(n):
+        for i in range(n_assets):
             out[b, i] = log_returns[p, i] if in_logs else exp(log_returns[p, i]) - 1
         for j in range(len(tomorrow)):
-            out[b, n + j] = tomorrow[j, p]
+            out[b, n_assets + j] = tomorrow[j, p]
     return out
 
 
 @kernel
-def _forecast(law: Dynamics, origin: Floats, inverse: Floats, simple: int) -> Forecast:
-    d, k = law.slope.shape
-    # Each term's mean of the shock, or for a simple return, of exp(shock).
-    means, mean = law.means.copy(), np.zeros(d)
+def _forecast(law: Dynamics, origin: Floats, inverse: Floats, n_simple: int) -> Forecast:
+    """The regressors' moments, given the whitened state u for which z = origin + inverse u.
+
+    The first `n_simple` regressors are simple returns, and so are lognormal in each term.
+    """
+    n_regressors, n_states = law.slope.shape
+    # The mean of the shock, or for a simple return of exp(shock): in each term, and over them all.
+    term_means = law.means.copy()
+    means = np.zeros(n_regressors)
     for c, probability in enumerate(law.probabilities):
-        for i in range(d):
-            if i < simple:
-                means[c, i] = np.exp(means[c, i] + law.covariances[c, i, i] / 2)
-            mean[i] += probability * means[c, i]
-    out = Forecast(law.intercept.copy(), np.zeros((d, k)), np.zeros((d, d)), simple)
-    for i in range(d):
-        out.intercept[i] += np.log(mean[i]) if i < simple else mean[i]
-        for j in range(k):
-            out.intercept[i] += law.slope[i, j] * origin[j]
-            for m in range(k):
-                out.slope[i, m] += law.slope[i, j] * inverse[j, m]
-        for j in range(d):
-            for c, probability in enumerate(law.probabilities):
-                within = law.covariances[c, i, j]
-                within = np.expm1(within) if max(i, j) < simple else within
-                within *= (means[c, i] if i < simple else 1) * (means[c, j] if j < simple else 1)
-                between = (means[c, i] - mean[i]) * (means[c, j] - mean[j])
-                out.covariance[i, j] += probability * (within + between)
-            out.covariance[i, j] /= (mean[i] if i < simple else 1) * (mean[j] if j < simple else 1)
-    return out
+        for i in range(n_regressors):
+            if i < n_simple:
+                term_means[c, i] = np.exp(term_means[c, i] + law.covariances[c, i, i] / 2)
+            means[i] += probability * term_means[c, i]
+
+    intercept = law.intercept.copy()
+    slope = np.zeros((n_regressors, n_states))
+    covariance = np.zeros((n_regressors, n_regressors))
+    for i in range(n_regressors):
+        intercept[i] += np.log(means[i]) if i < n_simple else means[i]
+        for j in range(n_states):
+            intercept[i] += law.slope[i, j] * origin[j]
+            for axis in range(n_states):
+                slope[i, axis] += law.slope[i, j] * inverse[j, axis]
+        for j in range(n_regressors):
+            covariance[i, j] = _mixture_covariance(law, term_means, means, i, j, n_simple)
+    return Forecast(intercept, slope, covariance, n_simple)
+
+
+@inner
+def _mixture_covariance(
+    law: Dynamics, term_means: Floats, means: Floats, i: int, j: int, n_simple: int
+) -> float:
+    """That of regressors i and j, over the gross mean of each that is a simple return."""
+    total = 0.0
+    for c, probability in enumerate(law.probabilities):
+        within = law.covariances[c, i, j]
+        if max(i, j) < n_simple:
+            within = np.expm1(within)
+        scale_i = term_means[c, i] if i < n_simple else 1.0
+        scale_j = term_means[c, j] if j < n_simple else 1.0
+        within *= scale_i * scale_j
+        between = (term_means[c, i] - means[i]) * (term_means[c, j] - means[j])
+        total += probability * (within + between)
+    scale_i = means[i] if i < n_simple else 1.0
+    scale_j = means[j] if j < n_simple else 1.0
+    return total / (scale_i * scale_j)

@@ -42,10 +42,13 @@ class Conditioning(NamedTuple):
 
 
 class Expectation(Protocol):
+    """What to regress on, and in how many bundles."""
+
     @property
     def bundles(self) -> int: ...
 
-    def n_regressors(self, problem: Problem) -> int: ...
+    def n_regressors(self, problem: Problem) -> int:
+        """The number d of variables in the polynomial."""
 
     def regressors(self, block: Block, tomorrow: Floats) -> Floats:
         """Rows (d, m), given every path's next whitened state (k, N)."""
@@ -63,25 +66,42 @@ def expected_basis(basis: Floats, at: Conditioning, b: int, first: int, end: int
 
     The covariance completes the quadratic terms. A higher degree needs it to be zero.
     """
-    forecast, centre, m = at.forecast, at.centres[b], end - first
-    d, k = forecast.slope.shape
-    for i in range(d):
-        mean, middle, simple = basis[i + 1, :m], centre[i], i < forecast.simple
-        fill(mean, forecast.intercept[i] - (0.0 if simple else middle))
-        for j in range(k):
-            slope, low, high = forecast.slope[i, j], at.limits[0, j], at.limits[1, j]
+    forecast = at.forecast
+    centre = at.centres[b]
+    n_points = end - first
+    n_regressors, n_states = forecast.slope.shape
+
+    # The linear terms: each regressor's mean, less its centre.
+    for i in range(n_regressors):
+        mean = basis[i + 1, :n_points]
+        middle = centre[i]
+        is_simple = i < forecast.simple
+        fill(mean, forecast.intercept[i] - (0.0 if is_simple else middle))
+        for j in range(n_states):
+            slope = forecast.slope[i, j]
+            low = at.limits[0, j]
+            high = at.limits[1, j]
             state = at.today[j, first:end]
-            for p in range(m):
+            for p in range(n_points):
                 mean[p] += slope * clip(state[p], low, high)
-        for p in range(m if simple else 0):
-            mean[p] = exp(clip(mean[p], -WILDEST_MEAN, WILDEST_MEAN)) - (1 + middle)
-    for row in range(d + 1, len(at.recipe)):
-        i, j = at.recipe[row, 0] - 1, at.recipe[row, 1]
-        term, left, right = basis[row], basis[i + 1], basis[j + 1]
+        if is_simple:
+            for p in range(n_points):
+                mean[p] = exp(clip(mean[p], -WILDEST_MEAN, WILDEST_MEAN)) - (1 + middle)
+
+    # The products: E[a b] = E[a] E[b] + Cov(a, b).
+    for row in range(n_regressors + 1, len(at.recipe)):
+        i = at.recipe[row, 0] - 1
+        j = at.recipe[row, 1]
+        term = basis[row]
+        left = basis[i + 1]
+        right = basis[j + 1]
+        covariance = forecast.covariance[i, j] if i < n_regressors else 0.0
         # The covariance scales with each simple return's gross mean, 1 + centre + its row.
-        covariance = forecast.covariance[i, j] if i < d else 0.0
-        on_left, on_right = 1.0 * (i < forecast.simple), 1.0 * (j < forecast.simple)
-        base_left, base_right = 1 + on_left * centre[min(i, d - 1)], 1 + on_right * centre[j]
-        for p in range(m):
-            scale = (base_left + on_left * left[p]) * (base_right + on_right * right[p])
-            term[p] = left[p] * right[p] + covariance * scale
+        left_is_simple = 1.0 * (i < forecast.simple)
+        right_is_simple = 1.0 * (j < forecast.simple)
+        left_base = 1 + left_is_simple * centre[min(i, n_regressors - 1)]
+        right_base = 1 + right_is_simple * centre[j]
+        for p in range(n_points):
+            left_scale = left_base + left_is_simple * left[p]
+            right_scale = right_base + right_is_simple * right[p]
+            term[p] = left[p] * right[p] + covariance * (left_scale * right_scale)

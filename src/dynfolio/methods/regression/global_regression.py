@@ -11,6 +11,8 @@ from dynfolio.numerics.fitting.frames import Frames
 
 
 class GlobalRegression:
+    """An `Expectation`. The regressors are known today, and so are their own forecast."""
+
     bundles = 1
 
     def n_regressors(self, problem: Problem) -> int:
@@ -23,5 +25,11 @@ class GlobalRegression:
         return np.zeros((1, len(tomorrow)))  # whitened states are centred already
 
     def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
-        k = problem.model.n_states
-        return [Forecast(np.zeros(k), np.eye(k), np.zeros((k, k)), 0)] * problem.decisions
+        n_states = problem.model.n_states
+        itself = Forecast(
+            intercept=np.zeros(n_states),
+            slope=np.eye(n_states),
+            covariance=np.zeros((n_states, n_states)),
+            simple=0,
+        )
+        return [itself] * problem.decisions

@@ -1,4 +1,15 @@
-"""The third choice of a regression method: what is carried back to the date before."""
+"""The third choice of a regression method: what is carried back to the date before.
+
+With W = 1 + x'R the growth of wealth over a period, the paper writes the value v in two ways:
+
+    Equation 5:  v[t](z) = max over x of E[W[t+1] ** (1 - gamma) v[t+1](z') | z]
+    Equation 6:  v[t](z) = max over x of E[W[t+1] ** (1 - gamma) U(W[t+2] ... W[T]) | z]
+
+`ValueIteration` is equation 5: it fits v at each date as a function of the state.
+`weight_iteration` is equation 6: it keeps what the later weights really earned along each path.
+Section 2.1.1 of the paper swaps these two names. Here values are kept as log certainty equivalents
+h, so that the products are sums.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -25,6 +36,8 @@ class Outcome(NamedTuple):
 
 
 class Carry(Protocol):
+    """Equation 5 or equation 6."""
+
     def __call__(
         self, outcome: Outcome, power: float, parallel_map: ParallelMap, counts: Counter[str]
     ) -> Floats:
@@ -34,12 +47,12 @@ class Carry(Protocol):
 def weight_iteration(
     outcome: Outcome, power: float, parallel_map: ParallelMap, counts: Counter[str]
 ) -> Floats:
-    """Keep what the chosen weights go on to earn along each path (equation 6)."""
+    """Equation 6: keep what the chosen weights go on to earn along each path."""
     return outcome.realised
 
 
 class ValueIteration(NamedTuple):
-    """Replace what each path earns by its regression on today's state (equation 5)."""
+    """Equation 5: replace what each path earns by its regression on today's state."""
 
     degree: int
 
@@ -49,24 +62,25 @@ class ValueIteration(NamedTuple):
         order, starts = outcome.members
         reference = dominant(outcome.realised, power)
         utility = scaled_exp(outcome.realised, power, reference)
-        centres = outcome.today.T[order[starts[:-1]]].copy()
-        fit = regress(
+        centres = outcome.today.T[order[starts[:-1]]].copy()  # each bundle's first path
+        coefficients = regress(
             outcome.blocks,
-            lambda block: block.today,
-            lambda block: as_target(utility, block.span.points),
-            centres,
-            self.degree,
-            parallel_map,
-        )
+            regressors=lambda block: block.today,
+            targets=lambda block: as_target(utility, block.span.points),
+            centres=centres,
+            degree=self.degree,
+            parallel_map=parallel_map,
+        )[:, 0]
+        recipe = recipes(len(outcome.today), self.degree)
         # A polynomial can dip below zero where utility cannot; the bundle's least stands in.
         least = np.minimum.reduceat(take(utility[None], order)[0], starts[:-1])
         values = np.empty(len(order))
-        for span, today, *_ in outcome.blocks:
-            recipe = recipes(len(today), self.degree)
+        for block in outcome.blocks:
+            points, bundles, own_starts = block.span
             fitted = predict(
-                today, centres[span.bundles], recipe, fit[span.bundles, 0], span.starts
+                block.today, centres[bundles], recipe, coefficients[bundles], own_starts
             )
             counts["values_of_wrong_sign"] += int(np.count_nonzero(fitted <= 0))
-            floor = np.repeat(least[span.bundles], np.diff(span.starts))
-            put(values, span.points, log_scaled(np.maximum(fitted, floor), power, reference))
+            floors = np.repeat(least[bundles], np.diff(own_starts))
+            put(values, points, log_scaled(np.maximum(fitted, floors), power, reference))
         return values

@@ -1,8 +1,12 @@
 """The backward recursion that the paper's four simulation methods share.
 
 At each date: bundle the paths, regress the optimiser's targets, choose weights from the targets'
-conditional expectations, and carry a value back. A method is a choice of `Expectation`, of
-`Optimiser` and of `Carry`.
+conditional expectations, and carry a value back. A method makes three choices:
+
+- an `Expectation`, in `expectations.py`: to regress on today's state, or in bundles on tomorrow's;
+- an `Optimiser`: the Taylor expansion of equation 10 or 11, in `taylor_polynomials.py`, or the grid
+  search of equation 12, in `vbb.py`;
+- a `Carry`, in `iteration.py`: the value of equation 5, or the weights of equation 6.
 """
 
 import math
@@ -29,7 +33,7 @@ from dynfolio.methods.regression.blocks import (
 )
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, Forecast
 from dynfolio.methods.regression.iteration import Carry, Outcome, weight_iteration
-from dynfolio.numerics.fitting.bundling import Bundles, locate, split, tails
+from dynfolio.numerics.fitting.bundling import Bundles, Members, locate, split, tails
 from dynfolio.numerics.fitting.frames import Frames, frames, whiten
 from dynfolio.numerics.fitting.monomials import monomial_count, recipes
 from dynfolio.numerics.fitting.regression import Targets, take
@@ -58,13 +62,13 @@ class Optimiser(Protocol):
 class RegressionRule(NamedTuple):
     """One date's policy."""
 
-    origin: Floats
+    origin: Floats  # today's frame
     axes: Floats
     limits: Floats  # (2, k): past these whitened states the policy is constant
     bundles: Bundles
     forecast: Forecast
     centres: Floats  # (B, d)
-    objective: Floats  # (B, M, K)
+    objective: Floats  # (B, M, K): in each bundle, the optimiser's M numbers on the K basis terms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,40 +79,47 @@ class RegressionMethod(SimulationMethod):
     clamp_quantile: float = 0.002
 
     rule_type: ClassVar[type] = RegressionRule
-    highest_degree: ClassVar[int] = 5
+    highest_degree: ClassVar[int] = 5  # the normal equations lose digits with each degree
 
     def __post_init__(self) -> None:
-        vars(self)["degree"] = checks.integer("degree", self.degree, 1, self.highest_degree)
+        checks.keep(self, degree=checks.integer("degree", self.degree, 1, self.highest_degree))
         if not 0 <= checks.number("clamp_quantile", self.clamp_quantile) < 0.5:
             raise InputError(
                 f"clamp_quantile must be from 0 to below 0.5, not {self.clamp_quantile}"
             )
 
     @abstractmethod
-    def expectation(self) -> Expectation: ...
+    def expectation(self) -> Expectation:
+        """How this method takes conditional expectations."""
 
     @abstractmethod
     def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> Optimiser:
-        """`log_returns` (N, n) are those of the date being fitted, if one is."""
+        """How it chooses weights. `log_returns` (N, n) are of the date being fitted, if one is."""
 
     def carry(self) -> Carry:
+        """What it carries back to the date before: by default the weights, as in equation 6."""
         return weight_iteration
 
     def check(self, problem: Problem, n_paths: int) -> None:
-        expectation, targets = self.expectation(), self.optimiser(problem).n_targets
-        basis = monomial_count(expectation.n_regressors(problem), self.degree)
-        bundles = expectation.bundles if problem.decisions > 1 else 1
-        self.check_regression(n_paths, bundles, basis, targets)
+        """Refuse a problem for which `n_paths` are too few, or the regression is too large."""
+        expectation = self.expectation()
+        n_targets = self.optimiser(problem).n_targets
+        n_basis = monomial_count(expectation.n_regressors(problem), self.degree)
+        n_bundles = expectation.bundles if problem.decisions > 1 else 1
+        self.check_regression(n_paths, n_bundles, n_basis, n_targets)
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
+        """Run the recursion on paths that have one step for each decision."""
         layout = frames(problem)
         forecasts = self.expectation().forecasts(problem, layout)
         recursion = _Recursion(self, problem, paths, layout, forecasts, parallel_map, Counter())
         return recursion.run()
 
     def decide(self, problem: Problem, rule: RegressionRule, states: Floats) -> Floats:
+        """The weights (m, n) that one date's rule gives at states (m, k)."""
         low, high = rule.limits[:, :, None]
-        today = np.minimum(np.maximum(whiten(states, rule.origin, rule.axes), low), high)
+        today = whiten(states, rule.origin, rule.axes)
+        today = np.minimum(np.maximum(today, low), high)
         optimiser = self.optimiser(problem)
         weights = np.empty((len(states), problem.model.n_assets))
         for span in spans(locate(rule.bundles, today), optimiser.n_targets):
@@ -120,97 +131,148 @@ class RegressionMethod(SimulationMethod):
     def choose(
         self, optimiser: Optimiser, rule: RegressionRule, today: Floats, span: Span
     ) -> tuple[Floats, int]:
-        """Apply a rule to a span of whitened states."""
-        centres, recipe = rule.centres[span.bundles], recipes(rule.centres.shape[1], self.degree)
+        """Apply a rule to a span of whitened states (k, m), as `Optimiser.choose`."""
+        centres = rule.centres[span.bundles]
+        recipe = recipes(rule.centres.shape[1], self.degree)
         at = Conditioning(today, span.starts, rule.limits, rule.forecast, centres, recipe)
         return optimiser.choose(rule.objective[span.bundles], at)
 
 
+class _Date(NamedTuple):
+    """Every path at one date, before its weights are chosen."""
+
+    t: int
+    today: Floats  # (k, N): whitened states
+    tomorrow: Floats  # (k, N): the next ones
+    log_returns: Floats  # (N, n): from today to tomorrow
+    continuation: Floats  # (N,): tomorrow's value h
+    reference: float  # the value by which utilities are rescaled
+    bundles: Bundles
+    members: Members
+
+
 @dataclass(frozen=True)
 class _Recursion:
+    """One run of a method, backwards from the horizon."""
+
     method: RegressionMethod
     problem: Problem
     paths: Paths
     frames: Frames
     forecasts: list[Forecast]
     parallel_map: ParallelMap
-    counts: Counter[str]
+    counts: Counter[str]  # of the safeguards that acted
 
     def run(self) -> Fit:
-        problem, states, carry, rules = self.problem, self.paths.states, self.method.carry(), []
-        values, tomorrow = np.zeros(self.paths.n_paths), self._whitened(problem.decisions)
-        means, unfitted = [], np.zeros_like(values)
+        problem = self.problem
+        states = self.paths.states
+        rules = []
+        mean_weights = []
+        values = np.zeros(self.paths.n_paths)
+        unfitted = np.zeros(self.paths.n_paths)  # what paths earned and value iteration left out
+        tomorrow = self._whitened(problem.decisions)
         for t in progress.steps("Solving", range(problem.decisions)[::-1]):
-            values = problem.continuation(states[t + 1], values)
-            rule, outcome, mean = self._step(t, values, tomorrow)
+            date = self._bundle(t, problem.continuation(states[t + 1], values), tomorrow)
+            rule, outcome, mean = self._step(date)
             rules.append(rule)
-            means.append(mean)
-            gains = (
-                carry(outcome, problem.power, self.parallel_map, self.counts)
-                if t
-                else outcome.realised
-            )
-            if gains is not outcome.realised:  # value iteration leaves out a part of what is earned
+            mean_weights.append(mean)
+            carry = self.method.carry() if t > 0 else weight_iteration  # t = 0 has one state
+            gains = carry(outcome, problem.power, self.parallel_map, self.counts)
+            if gains is not outcome.realised:
                 unfitted += outcome.realised - gains
-            values, tomorrow = problem.value(t, states[t], gains), outcome.today
+            values = problem.value(t, states[t], gains)
+            tomorrow = date.today
         policy = FittedPolicy(problem, self.method, rules[::-1])
-        return Fit(policy, self.counts, InSample(values + unfitted, np.array(means[::-1])))
+        in_sample = InSample(values + unfitted, np.array(mean_weights[::-1]))
+        return Fit(policy, self.counts, in_sample)
 
-    def _step(
-        self, t: int, values: Floats, tomorrow: Floats
-    ) -> tuple[RegressionRule, Outcome, Floats]:
-        """One date's rule, what it earns, and its mean weights."""
-        method, problem, parallel_map = self.method, self.problem, self.parallel_map
-        expectation = method.expectation()
-        optimiser = method.optimiser(problem, self.paths.returns[t])
+    def _bundle(self, t: int, continuation: Floats, tomorrow: Floats) -> _Date:
         today = self._whitened(t)
         # At t = 0 all paths share a state: one bundle, and its whitened state is zero.
-        bundles, members = split(today, self.frames.relevance[t], expectation.bundles if t else 1)
-        reference = dominant(values, problem.power)
+        n_bundles = self.method.expectation().bundles if t > 0 else 1
+        bundles, members = split(today, self.frames.relevance[t], n_bundles)
+        reference = dominant(continuation, self.problem.power)
+        log_returns = self.paths.returns[t]
+        return _Date(t, today, tomorrow, log_returns, continuation, reference, bundles, members)
 
-        def gather(span: Span) -> Block:
-            data = today, self.paths.returns[t], values, problem.power, reference
-            return Block(span, *gathered(span.points, *data))
+    def _step(self, date: _Date) -> tuple[RegressionRule, Outcome, Floats]:
+        """One date's rule, what it earns, and its mean weights."""
+        optimiser = self.method.optimiser(self.problem, date.log_returns)
+        all_spans = spans(date.members, optimiser.n_targets)
+        blocks = list(self.parallel_map(lambda span: self._gather(date, span), all_spans))
+        rule = self._regress(date, optimiser, blocks)
+        realised, mean_weights = self._invest(date, optimiser, blocks, rule)
+        return rule, Outcome(blocks, date.members, date.today, realised), mean_weights
 
-        def regressors(block: Block) -> Floats:
-            return expectation.regressors(block, tomorrow)
-
-        centres = expectation.centres(members, self.paths.returns[t], tomorrow)
-        blocks = list(parallel_map(gather, spans(members, optimiser.n_targets)))
-        fit = regress(blocks, regressors, optimiser.targets, centres, method.degree, parallel_map)
-        if not math.isfinite(fit.sum()):
-            raise NumericalError(f"{method.name} diverged: its regression at t = {t} is not finite")
-        frame = self.frames.origins[t], self.frames.axes[t]
-        rule = RegressionRule(
-            *frame,
-            self._limits(today),
-            bundles,
-            self.forecasts[t],
-            centres,
-            optimiser.objective(fit),
+    def _gather(self, date: _Date, span: Span) -> Block:
+        power = self.problem.power
+        today, log_returns, returns, continuation, utility = gathered(
+            span.points, date.today, date.log_returns, date.continuation, power, date.reference
         )
-        realised = np.empty(len(values))
+        return Block(span, today, log_returns, returns, continuation, utility)
 
-        def choose(block: Block) -> tuple[Floats, int]:
-            return method.choose(optimiser, rule, block.today, block.span)
+    def _regress(self, date: _Date, optimiser: Optimiser, blocks: list[Block]) -> RegressionRule:
+        expectation = self.method.expectation()
+        centres = expectation.centres(date.members, date.log_returns, date.tomorrow)
+        coefficients = regress(
+            blocks,
+            regressors=lambda block: expectation.regressors(block, date.tomorrow),
+            targets=optimiser.targets,
+            centres=centres,
+            degree=self.method.degree,
+            parallel_map=self.parallel_map,
+        )
+        if not math.isfinite(coefficients.sum()):
+            raise NumericalError(
+                f"{self.method.name} diverged: its regression at t = {date.t} is not finite"
+            )
+        return RegressionRule(
+            origin=self.frames.origins[date.t],
+            axes=self.frames.axes[date.t],
+            limits=self._limits(date.today),
+            bundles=date.bundles,
+            forecast=self.forecasts[date.t],
+            centres=centres,
+            objective=optimiser.objective(coefficients),
+        )
 
-        # At t = 0 one path's weights are those of all.
-        first = None if t else choose(gather(Span(members.order[:1], slice(0, 1), np.arange(2))))
+    def _invest(
+        self, date: _Date, optimiser: Optimiser, blocks: list[Block], rule: RegressionRule
+    ) -> tuple[Floats, Floats]:
+        """Follow the rule on every path. Returns their values (N,) and their mean weights (n,)."""
+        realised = np.empty(self.paths.n_paths)
+        floor = self.problem.region.floor
+        shared = self._initial_weights(date, optimiser, rule) if date.t == 0 else None
 
         def invest(block: Block) -> tuple[Floats, int]:
             points = block.span.points
-            weights, irregular = (first[0].repeat(len(points), 1), 0) if first else choose(block)
-            data = block.returns, block.continuation, problem.region.floor
-            return store_realised_values(realised, points, weights, *data), irregular
+            if shared is None:
+                weights, n_irregular = self.method.choose(optimiser, rule, block.today, block.span)
+            else:
+                weights = shared.repeat(len(points), axis=1)
+                n_irregular = 0
+            weight_sums = store_realised_values(
+                realised, points, weights, block.returns, block.continuation, floor
+            )
+            return weight_sums, n_irregular
 
-        totals, irregular = zip(*parallel_map(invest, blocks), strict=True)
-        self.counts["non_concave_objectives"] += first[1] if first else sum(irregular)
-        return rule, Outcome(blocks, members, today, realised), np.sum(totals, axis=0) / len(values)
+        weight_sums, n_irregular = zip(*self.parallel_map(invest, blocks), strict=True)
+        self.counts["non_concave_objectives"] += sum(n_irregular)
+        return realised, np.sum(weight_sums, axis=0) / len(realised)
+
+    def _initial_weights(self, date: _Date, optimiser: Optimiser, rule: RegressionRule) -> Floats:
+        """At t = 0, one path's weights (n, 1) are those of all."""
+        one_path = Span(points=date.members.order[:1], bundles=slice(0, 1), starts=np.arange(2))
+        today = self._gather(date, one_path).today
+        weights, n_irregular = self.method.choose(optimiser, rule, today, one_path)
+        self.counts["non_concave_objectives"] += n_irregular
+        return weights
 
     def _whitened(self, t: int) -> Floats:
         return whiten(self.paths.states[t], self.frames.origins[t], self.frames.axes[t])
 
     def _limits(self, today: Floats) -> Floats:
+        """The whitened states (2, k) past which the policy is held constant."""
         if self.method.clamp_quantile > 0:
             return tails(today, float(self.method.clamp_quantile))
         return np.outer([-_FARTHEST, _FARTHEST], np.ones(len(today)))

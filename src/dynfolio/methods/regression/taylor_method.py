@@ -1,4 +1,7 @@
-"""What BGSS and the SGBM family share: first-order conditions of a Taylor expansion."""
+"""What BGSS and the SGBM family share: first-order conditions of a Taylor expansion.
+
+The expansions themselves, equations 10 and 11, are in `taylor_polynomials.py`.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -14,6 +17,7 @@ from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, expected_basis
 from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
 from dynfolio.methods.regression.taylor_polynomials import (
+    QUARTIC_ROWS,
     derivative_terms,
     maximise_polynomials,
     maximise_quartics,
@@ -23,7 +27,8 @@ from dynfolio.numerics.fitting.monomials import monomial_count, recipes
 from dynfolio.numerics.fitting.regression import TILE, Targets, combine, tiles
 from dynfolio.numerics.jit.compiler import inner, kernel
 
-_MOST_MOMENTS = 1400  # eleven assets at order four
+_MOST_MOMENTS = 1400  # eleven assets at order four; each moment is a regression at every date
+_MOST_NEWTON_STEPS = 10_000  # far past any search that converges, so more is a slip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,19 +39,21 @@ class TaylorMethod(RegressionMethod):
     tolerance: float = 1e-4
     max_steps: int = 30
 
-    in_logs: ClassVar[bool] = False  # expand in the log return r rather than in R
+    in_logs: ClassVar[bool] = False  # expand in the log return r (equation 11), or in R (10)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.order not in (2, 4):
             raise InputError(f"order must be 2 or 4, not {self.order!r}")
-        vars(self).update(
+        checks.keep(
+            self,
             order=int(self.order),
             tolerance=checks.positive("tolerance", self.tolerance),
-            max_steps=checks.integer("max_steps", self.max_steps, 1, 10_000),
+            max_steps=checks.integer("max_steps", self.max_steps, 1, _MOST_NEWTON_STEPS),
         )
 
     def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> Optimiser:
+        """The Taylor expansion, unless it has too many moments."""
         optimiser = _Taylor(self, problem)
         if optimiser.n_targets > _MOST_MOMENTS:
             raise self.refusal(
@@ -58,46 +65,55 @@ class TaylorMethod(RegressionMethod):
 
 @dataclass(frozen=True)
 class _Taylor:
+    """An `Optimiser` whose targets are the moments R^a v, or r^a v, up to the expansion's order."""
+
     settings: TaylorMethod
     problem: Problem
 
     @property
     def n_targets(self) -> int:
-        return monomial_count(*self._shape) - 1
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self.problem.model.n_assets, self.settings.order
+        return monomial_count(self.problem.model.n_assets, self.settings.order) - 1
 
     def targets(self, block: Block) -> Targets:
         returns = block.log_returns if self.settings.in_logs else block.returns
-        return Targets(returns, recipes(*self._shape), block.utility)
+        return Targets(returns, recipes(len(returns), self.settings.order), block.utility)
 
     def objective(self, coefficients: Floats) -> Floats:
-        matrix = moments_to_polynomial(*self._shape, self.problem.gamma, self.settings.in_logs)
+        settings = self.settings
+        n_assets = self.problem.model.n_assets
+        gamma = self.problem.gamma
+        matrix = moments_to_polynomial(n_assets, settings.order, gamma, settings.in_logs)
         return matrix @ coefficients
 
     def choose(self, objective: Floats, at: Conditioning) -> tuple[Floats, int]:
-        stop = self.settings.tolerance, self.settings.max_steps
+        n_assets = self.problem.model.n_assets
         region = self.problem.region
-        if self.problem.model.n_assets == 1:
-            return _one_weight(objective, at, region.lower[0], region.upper[0], *stop)
-        tables = recipes(*self._shape), derivative_terms(*self._shape)
-        return _many_weights(objective, at, *tables, region, *stop)
+        tolerance = self.settings.tolerance
+        max_steps = self.settings.max_steps
+        if n_assets == 1:
+            low = region.lower[0]
+            high = region.upper[0]
+            return _one_weight(objective, at, low, high, tolerance, max_steps)
+        recipe = recipes(n_assets, self.settings.order)
+        derivatives = derivative_terms(n_assets, self.settings.order)
+        return _many_weights(objective, at, recipe, derivatives, region, tolerance, max_steps)
 
 
 @kernel
 def _one_weight(
     objective: Floats, at: Conditioning, low: float, high: float, tolerance: float, max_steps: int
 ) -> tuple[Floats, int]:
-    weights, irregular = np.empty((1, at.today.shape[1])), 0
-    basis, quartics = np.empty((len(at.recipe), TILE)), np.zeros((5, TILE))
+    """`Optimiser.choose` for one asset."""
+    weights = np.empty((1, at.today.shape[1]))
+    basis = np.empty((len(at.recipe), TILE))
+    quartics = np.zeros((QUARTIC_ROWS, TILE))  # at order two, the higher coefficients stay zero
+    n_irregular = 0
     for b, first, end in tiles(at.starts):
         _expect(quartics, objective[b], basis, at, b, first, end)
-        irregular += maximise_quartics(
+        n_irregular += maximise_quartics(
             quartics, low, high, tolerance, max_steps, weights[0, first:end]
         )
-    return weights, irregular
+    return weights, n_irregular
 
 
 @kernel
@@ -110,14 +126,17 @@ def _many_weights(
     tolerance: float,
     max_steps: int,
 ) -> tuple[Floats, int]:
-    weights, irregular = np.empty((len(region.lower), at.today.shape[1])), 0
-    basis, polynomials = np.empty((len(at.recipe), TILE)), np.empty((objective.shape[1], TILE))
+    """`Optimiser.choose` for several assets."""
+    weights = np.empty((len(region.lower), at.today.shape[1]))
+    basis = np.empty((len(at.recipe), TILE))
+    polynomials = np.empty((objective.shape[1], TILE))
+    n_irregular = 0
     for b, first, end in tiles(at.starts):
         _expect(polynomials, objective[b], basis, at, b, first, end)
-        irregular += maximise_polynomials(
+        n_irregular += maximise_polynomials(
             polynomials, recipe, derivatives, region, tolerance, max_steps, weights[:, first:end]
         )
-    return weights, irregular
+    return weights, n_irregular
 
 
 @inner

@@ -1,9 +1,17 @@
 """Taylor polynomials of expected utility in the weights, and their constrained maxima.
 
-Up to terms free of x, E[U(1 + x'R) v] = sum over j of c_j E[(x'R)^j v], with c_1 = 1 and
-c_j = -c_(j-1) (gamma + j - 2) / j. That is a polynomial in x whose coefficients are the moments
-E[R^a v]. The log expansion writes each R^a as a series in r, cut at the same order, and so takes
-the moments E[r^a v] to the same kind of polynomial.
+The paper expands utility, W ** (1 - gamma) with W = 1 + x'R, about a return of zero in two ways.
+
+Equation 10, the original expansion, is in powers of x'R. Up to a term free of x and a factor,
+
+    E[W ** (1 - gamma) v] = sum over j of c_j E[(x'R)^j v]
+
+with c_1 = 1 and c_j = -c_(j-1) (gamma + j - 2) / j. That is a polynomial in x, whose coefficients
+are multiples of the moments E[R^a v]. `_original_expansion` has those multiples.
+
+Equation 11, the log expansion, is in powers of r = log(1 + R). It is equation 10 with each R^a
+written as a series in r, cut at the same order. So it takes the moments E[r^a v] to the same kind
+of polynomial. `_log_expansion` has those series.
 """
 
 import functools
@@ -16,30 +24,61 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.investor.constraints import Region
 from dynfolio.numerics.fitting.monomials import factors
 from dynfolio.numerics.jit.compiler import helper, inlined, inner
-from dynfolio.numerics.jit.elementary import blend, clip
+from dynfolio.numerics.jit.elementary import TINIEST, blend, clip
 from dynfolio.numerics.jit.linear import cholesky, copy, fill
 from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
 
-_TOGETHER = 64  # states that take their Newton steps together
-_SETTLED, _MOVING, _CONVEX = 0.0, 1.0, 2.0
+QUARTIC_ROWS = 5  # for `maximise_quartics`: four coefficients, and the status of each search
+
+_TOGETHER = 64  # states that step together: enough for vectors, and few wait on the slowest
+
+# The status of a search. These are floats, so that `blend` can choose between them.
+_SETTLED = 0.0
+_MOVING = 1.0
+_CONVEX = 2.0
+
+# The columns of `derivative_terms`.
+_FIRST_ASSET = 0
+_SECOND_ASSET = 1  # -1 in a term of the gradient
+_COEFFICIENT = 2
+_MONOMIAL = 3
+_MULTIPLE = 4
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=8)  # a matrix can take 15 MB
 def moments_to_polynomial(n: int, order: int, gamma: float, in_logs: bool) -> Floats:
     """The matrix from moments to coefficients, both over the monomials after the constant."""
     terms = factors(n, order)[1:]
-    matrix = np.zeros((len(terms), len(terms)))
+    multiples = _original_expansion(terms, gamma)
+    if in_logs:
+        return multiples[:, None] * _log_expansion(terms)
+    return np.diag(multiples)
+
+
+def _original_expansion(terms: list[tuple[int, ...]], gamma: float) -> Floats:
+    """Equation 10: for each monomial a, the multiple of E[R^a v] that is the coefficient of x^a."""
+    multiples = np.empty(len(terms))
+    for row, term in enumerate(terms):
+        derivative = math.prod(-(gamma + j) for j in range(len(term) - 1))
+        powers = Counter(term).values()
+        multiples[row] = derivative / math.prod(map(math.factorial, powers))
+    return multiples
+
+
+def _log_expansion(terms: list[tuple[int, ...]]) -> Floats:
+    """Equation 11: the matrix whose row a has R^a as a series in the monomials of r."""
+    # R^a has only those monomials that involve the same assets.
     by_assets: dict[frozenset[int], list[int]] = {}
     for column, term in enumerate(terms):
         by_assets.setdefault(frozenset(term), []).append(column)
+    series = np.zeros((len(terms), len(terms)))
     for row, term in enumerate(terms):
         powers = Counter(term)
-        scale = math.prod(-(gamma + j) for j in range(len(term) - 1))
-        scale /= math.prod(map(math.factorial, powers.values()))
-        for column in by_assets[frozenset(term)] if in_logs else [row]:
-            series = (_expm1_power(a, terms[column].count(i)) for i, a in powers.items())
-            matrix[row, column] = scale * math.prod(series)
-    return matrix
+        for column in by_assets[frozenset(term)]:
+            series[row, column] = math.prod(
+                _expm1_power(power, terms[column].count(asset)) for asset, power in powers.items()
+            )
+    return series
 
 
 def _expm1_power(a: int, b: int) -> float:
@@ -50,16 +89,17 @@ def _expm1_power(a: int, b: int) -> float:
 @functools.cache
 def derivative_terms(n: int, order: int) -> Integers:
     """Rows (i, j, coefficient, monomial, multiple) that sum to derivatives; j = -1 for a first."""
-    place = {term: row for row, term in enumerate(factors(n, order))}
+    monomials = {term: row for row, term in enumerate(factors(n, order))}
     rows = []
-    for term, row in place.items():
+    for term, monomial in monomials.items():
+        coefficient = monomial - 1  # the polynomial has none for the constant
         for i in set(term):
             once = _without(term, i)
-            rows.append((i, -1, row - 1, place[once], term.count(i)))
+            rows.append((i, -1, coefficient, monomials[once], term.count(i)))
             for j in set(once):
-                twice = place[_without(once, j)]
-                rows.append((i, j, row - 1, twice, term.count(i) * once.count(j)))
-    return np.array(sorted(rows, key=lambda row: row[3]))
+                twice = _without(once, j)
+                rows.append((i, j, coefficient, monomials[twice], term.count(i) * once.count(j)))
+    return np.array(sorted(rows, key=lambda row: row[_MONOMIAL]))
 
 
 def _without(term: tuple[int, ...], variable: int) -> tuple[int, ...]:
@@ -77,34 +117,41 @@ def maximise_quartics(
     `maximise_polynomials` with the states side by side, so that the loops vectorise. `quartics` has
     four rows of coefficients and one of room.
     """
-    irregular = 0
+    n_irregular = 0
     for first in range(0, len(weights), _TOGETHER):
         x = weights[first : first + _TOGETHER]
-        c1, c2, c3 = quartics[0, first:], quartics[1, first:], quartics[2, first:]
-        c4, states = quartics[3, first:], quartics[4, first:]
+        c1 = quartics[0, first:]
+        c2 = quartics[1, first:]
+        c3 = quartics[2, first:]
+        c4 = quartics[3, first:]
+        status = quartics[4, first:]
         for p in range(len(x)):
-            x[p], states[p] = _second_order(c1[p], c2[p], low, high), _MOVING
+            x[p] = _second_order(c1[p], c2[p], low, high)
+            status[p] = _MOVING
         for _ in range(max_steps):
-            moving = 0
+            n_moving = 0
             for p in range(len(x)):
-                x[p], states[p] = _newton_step(
-                    c1[p], c2[p], c3[p], c4[p], low, high, tolerance, x[p], states[p]
+                x[p], status[p] = _newton_step(
+                    c1[p], c2[p], c3[p], c4[p], low, high, tolerance, x[p], status[p]
                 )
-                moving += states[p] == _MOVING
-            if not moving:
+                n_moving += status[p] == _MOVING
+            if n_moving == 0:
                 break
-        before = irregular
+        n_unsettled = 0
         for p in range(len(x)):
-            irregular += states[p] != _SETTLED
-        for p in range(len(x) if irregular > before else 0):
-            if states[p] == _CONVEX:
-                x[p] = _second_order(c1[p], c2[p], low, high)
-    return irregular
+            n_unsettled += status[p] != _SETTLED
+        if n_unsettled > 0:
+            for p in range(len(x)):
+                if status[p] == _CONVEX:
+                    x[p] = _second_order(c1[p], c2[p], low, high)
+        n_irregular += n_unsettled
+    return n_irregular
 
 
 @inlined
 def _second_order(c1: float, c2: float, low: float, high: float) -> float:
-    return clip(c1 / (2 * abs(c2) + 1e-300), low, high)
+    """Equation 8: the best weight under the expansion of order two."""
+    return clip(c1 / (2 * abs(c2) + TINIEST), low, high)
 
 
 @inlined
@@ -117,15 +164,16 @@ def _newton_step(
     high: float,
     tolerance: float,
     x: float,
-    state: float,
+    status: float,
 ) -> tuple[float, float]:
-    """The next weight and state of a search. One that has ended stays as it is."""
+    """The next weight and status of a search for equation 9's root. One that has ended stays."""
     slope = c1 + x * (2 * c2 + x * (3 * c3 + x * 4 * c4))
     bend = 2 * c2 + x * (6 * c3 + x * 12 * c4)
-    newton = clip(x + slope / (abs(bend) + 1e-300), low, high)
-    reached = _MOVING if abs(newton - x) >= tolerance else _SETTLED
-    active = 1.0 if state == _MOVING else 0.0
-    return blend(x, newton, active), blend(state, reached if bend < 0 else _CONVEX, active)
+    newton = clip(x + slope / (abs(bend) + TINIEST), low, high)
+    if_concave = _MOVING if abs(newton - x) >= tolerance else _SETTLED
+    next_status = if_concave if bend < 0 else _CONVEX
+    active = 1.0 if status == _MOVING else 0.0
+    return blend(x, newton, active), blend(status, next_status, active)
 
 
 @helper
@@ -139,41 +187,49 @@ def maximise_polynomials(
     weights: Floats,
 ) -> int:
     """For any number of assets: set the weights (n, m), and count those with no concave maximum."""
-    n, m = weights.shape
-    model, irregular = new_quadratic(n), 0
-    polynomial, powers = np.empty(len(polynomials)), np.empty(len(recipe))
-    x, before, second_order = np.empty(n), np.empty(n), np.empty(n)
-    for p in range(m):
+    n_assets, n_points = weights.shape
+    model = new_quadratic(n_assets)
+    polynomial = np.empty(len(polynomials))
+    powers = np.empty(len(recipe))
+    x = np.empty(n_assets)
+    before = np.empty(n_assets)
+    second_order = np.empty(n_assets)
+    n_irregular = 0
+    for p in range(n_points):
         for row in range(len(polynomial)):
             polynomial[row] = polynomials[row, p]
+
+        # Equation 8: the second-order solution maximises the quadratic about zero.
         fill(x, 0.0)
         if not _expand(polynomial, recipe, derivatives, x, powers, model):
-            for i in range(n):  # the moments are no covariance: keep only their sizes
-                size = abs(model.curvature[i, i]) + 1e-300
+            for i in range(n_assets):  # the moments are no covariance: keep only their sizes
+                size = abs(model.curvature[i, i]) + TINIEST
                 fill(model.curvature[i], 0.0)
                 model.curvature[i, i] = size
-        copy(x, region.safest)
-        for i in range(n):
-            for j in range(n):
+        copy(x, region.safest)  # zero may not be feasible, so the gradient is moved here
+        for i in range(n_assets):
+            for j in range(n_assets):
                 model.gradient[i] -= model.curvature[i, j] * x[j]
         maximise_quadratic(model, region, x)
         copy(second_order, x)
-        move = np.inf
+
+        # Equation 9: Newton's method goes on from there.
+        squared_move = np.inf
         for _ in range(max_steps):
             if not _expand(polynomial, recipe, derivatives, x, powers, model):
                 copy(x, second_order)
                 break
             copy(before, x)
             maximise_quadratic(model, region, x)
-            move = 0.0
-            for i in range(n):
-                move += (x[i] - before[i]) ** 2
-            if move < tolerance**2:
+            squared_move = 0.0
+            for i in range(n_assets):
+                squared_move += (x[i] - before[i]) ** 2
+            if squared_move < tolerance**2:
                 break
-        irregular += not move < tolerance**2
-        for i in range(n):
+        n_irregular += not squared_move < tolerance**2
+        for i in range(n_assets):
             weights[i, p] = x[i]
-    return irregular
+    return n_irregular
 
 
 @inner
@@ -186,21 +242,25 @@ def _expand(
     model: Quadratic,
 ) -> bool:
     """Set the model to the gradient and curvature at x. Returns whether it is concave there."""
-    n = len(x)
+    n_assets = len(x)
     powers[0] = 1.0
-    for row in range(1, derivatives[-1, 3] + 1):
+    last_monomial = derivatives[-1, _MONOMIAL]
+    for row in range(1, last_monomial + 1):
         powers[row] = powers[recipe[row, 0]] * x[recipe[row, 1]]
     fill(model.gradient, 0.0)
-    for i in range(n):
+    for i in range(n_assets):
         fill(model.curvature[i], 0.0)
     for row in range(len(derivatives)):
-        i, j, power = derivatives[row, 0], derivatives[row, 1], powers[derivatives[row, 3]]
+        i = derivatives[row, _FIRST_ASSET]
+        j = derivatives[row, _SECOND_ASSET]
+        power = powers[derivatives[row, _MONOMIAL]]
         if power != 0:
-            term = derivatives[row, 4] * polynomial[derivatives[row, 2]] * power
+            coefficient = polynomial[derivatives[row, _COEFFICIENT]]
+            term = derivatives[row, _MULTIPLE] * coefficient * power
             if j < 0:
                 model.gradient[i] += term
             else:
                 model.curvature[i, j] -= term
-    for i in range(n):
+    for i in range(n_assets):
         copy(model.factor[i], model.curvature[i])
-    return cholesky(model.factor, n)
+    return cholesky(model.factor, n_assets)
