@@ -9,6 +9,7 @@ channels:
 dependencies:
   - python=3.11
   - pip
+  - babel>=2.14
   - jinja2>=3.1
   - lazy-loader>=0.4
   - matplotlib>=3.9
