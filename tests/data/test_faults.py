@@ -1,7 +1,9 @@
-"""Small files with the quirks of real ones. The slopes are from NumPy's least squares."""
+"""Small files with the quirks of real ones. The right values are from NumPy."""
 
 import json
 import shlex
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -29,7 +31,22 @@ RIGHT = {  # the slopes, and what must be said
     f"yahoo_extra_last_row.csv {STATE}": ([0.063788], "may be unfinished"),
     f"zero_on_a_holiday.csv {STATE} --prices Close": ([-0.249232], "row 430"),
 }
+R = "--risk-free-rate 2%"
+INDEX = "cash_index.csv --prices equity_tr --risk-free overnight_index --frequency monthly"
+MEANS = {  # the mean log excess returns, and what must be said
+    f"{INDEX} --risk-free-basis level": ([0.003334], "5.116% a year"),
+    f"unfinished_period.csv --prices 'adjusted close' {R}": ([0.000768], "unfinished"),
+    f"price_in_title.csv --prices 'ATLANTIS Broad' {R}": ([0.013321], "Without dividends"),
+    "two_sheets.xlsx --sheet Market --excess-assets North --risk-free 'Bill return'": (
+        [0.020730],
+        "sheet Cash",
+    ),
+    f"numeric_names.csv --assets 70001,70002 {R}": ([0.015270, 0.022519], ""),
+    f"dates_across.csv --assets stocks --frequency annual {R}": ([0.035387], "across the top"),
+    f"month_names.csv --prices Fund {R}": ([0.016047], ""),
+}
 REFUSED = {
+    f"{INDEX} --risk-free-basis annual": "it is no rate",
     f"late_start.csv {STATE} --assets A,B --from 2010": "B starts in 2013-01",
     f"rate_change_dates.csv {RATE} --risk-free Rate": "listed only when it changes",
 }
@@ -47,10 +64,26 @@ def first_word(command):
 
 @pytest.mark.parametrize("command", RIGHT, ids=first_word)
 def test_the_slopes_are_right(fit, command):
-    (slopes, said), outcome = RIGHT[command], fit(command)
+    slopes, said = RIGHT[command]
+    outcome = fit(command)
     found = json.loads(outcome.out)["model"]["return_slope"]
     assert np.ravel(found) == pytest.approx(slopes, abs=1e-6)
     assert said in outcome.out + outcome.err
+
+
+@pytest.mark.parametrize("command", MEANS, ids=first_word)
+def test_the_means_are_right(fit, command):
+    means, said = MEANS[command]
+    outcome = fit(command)
+    assert json.loads(outcome.out)["model"]["return_intercept"] == pytest.approx(means, abs=1e-6)
+    assert said in outcome.out + outcome.err
+
+
+def test_periods_in_parquet():
+    """In a new process, since pandas teaches Arrow its periods for good when it first writes."""
+    flags = ["parquet_periods.parquet", "--assets", "stocks", *R.split(), "--json"]
+    printed = subprocess.check_output([sys.executable, "-m", "dynfolio", "fit", *flags], cwd=FAULTS)
+    assert json.loads(printed)["model"]["return_intercept"] == pytest.approx([0.003265], abs=1e-6)
 
 
 @pytest.mark.parametrize("command", REFUSED, ids=first_word)

@@ -147,6 +147,34 @@ def test_a_price_index_is_not_taken_for_a_total_return_in_silence(columns, warne
     assert ("price index" in said([quotes, GOYAL])) == warned
 
 
+@pytest.mark.parametrize(
+    ("above", "warned"),
+    [
+        ("Index Level :,Price", "north south"),
+        ("Atlantis price indices", "north south"),
+        ("All series exclude nothing but are ex-dividend", "north south"),
+        ("Type,Price,Gross", "north"),
+        (",Total return,Price return", "south"),
+        ("Index Level :,Gross", ""),
+        ("Deflated by the consumer price index", ""),
+    ],
+)
+def test_a_line_above_the_header_may_say_that_dividends_are_left_out(saved, above, warned):
+    prices = pd.DataFrame({"Date": MONTHS, "north": PRICE, "south": PRICE[::-1]})
+    file = saved(f"{above}\nCurrency :,EUR\n\n{prices.to_csv(index=False)}")
+    cautions = said(file, prices="north,south", risk_free_rate=0)
+    assert [name for name in ("north", "south") if name in cautions] == warned.split()
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("dp", "log_dividend_yield"), ("D/P", "log_dividend_yield"), ("tms", "lty-tbl")],
+)
+def test_the_usual_name_of_a_predictor_suggests_ours(typed, meant):
+    with pytest.raises(InputError, match=f"did you mean '{meant}'"):
+        read_history(GOYAL.assign(D3=DIVIDEND / 4), predictors=typed)
+
+
 @pytest.mark.parametrize("rate", ["GS10", "DGS5", "GS1", "TB3MS"])
 def test_a_rate_that_is_brought_in_as_a_predictor_does_not_become_cash(rate):
     history = read_history([GOYAL, FRED.rename(columns={"TB3MS": rate})], predictors=rate)

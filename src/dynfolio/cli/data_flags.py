@@ -36,7 +36,10 @@ FLAGS = {
     "Where a file is ambiguous": {
         "units": ("WORD", "Of returns: percent, fraction or log."),
         "risk_free_units": ("WORD", "percent or fraction."),
-        "risk_free_basis": ("WORD", "annual for a quoted rate, period for a return each row."),
+        "risk_free_basis": (
+            "WORD",
+            "annual for a quoted rate, period for returns, level for an index.",
+        ),
         "inflation_units": ("WORD", "index, or for a rate, percent or fraction."),
         "inflation_basis": ("WORD", "annual for a rate per year, period for one per row."),
         "date_column": ("NAME", "The column of dates."),

@@ -25,36 +25,34 @@ _AVERAGE = re.compile(
 _END = re.compile(r"\bend\b")
 _SHILLERS = re.compile(r"p|sp500|.*(price|cape|pe10|gs10|interest).*")  # those built on averages
 # Averaging a random walk gives its steps an autocorrelation of a quarter (Working, 1960).
-_SMOOTH, _SIGNIFICANT = 0.19, 3.3
+_SMOOTH = 0.19  # a little under that, since a sample's is noisy
+_SIGNIFICANT = 3.3  # standard errors, which chance passes about once in 2,000 series
+_FEWEST_RETURNS = 24  # for the standard error of 1 / sqrt(returns) to be a fair guide
+_FEWEST_DISTINCT = 12  # with fewer, it is a rate that is set, and not a traded price
 
 
 def about_averages(
     selection: Selection, tables: Mapping[str, Table], first: pd.Period, last: pd.Period
 ) -> Iterator[str]:
     """Cash is left out, as it is earned after its quote, however that was made."""
-
-    def is_averaged(series: Series) -> bool:
-        return any(_is_average(column, tables[column.source]) for column in series.columns)
-
-    assets, states = (
-        list(filter(is_averaged, own)) for own in (selection.assets, selection.states)
-    )
-    exact_assets = [series for series in selection.assets if series not in assets]
-    exact_states = [series for series in selection.states if series not in states]
-    if assets and exact_states:
+    averaged_assets, exact_assets = _averaged_and_exact(selection.assets, tables)
+    averaged_states, exact_states = _averaged_and_exact(selection.states, tables)
+    if averaged_assets and exact_states:
         yield (
             "do not trust this fit, or a back-test of it: it mixes returns on averaged prices "
-            f"({_names(assets)}) with month-end predictors ({_names(exact_states)}), which have "
-            "seen part of the next return, and so look ahead. Use month-end prices"
+            f"({_names(averaged_assets)}) with month-end predictors ({_names(exact_states)}), "
+            "which have seen part of the next return, and so look ahead. Use month-end prices"
         )
-    elif assets:
+    elif averaged_assets:
         yield (
-            f"the prices of {_names(assets)} are averages over each period, so returns look calmer "
-            "than they were, and the weights come out too high. Prefer each period's last price"
+            f"the prices of {_names(averaged_assets)} are averages over each period, so returns "
+            "look calmer than they were, and the weights come out too high. Prefer each period's "
+            "last price"
         )
-    if exact_assets and (assets or states):
+    averaged = averaged_assets + averaged_states
+    if averaged and exact_assets:
         yield (
-            f"this fit mixes averages over each period ({_names(assets + states)}) with month-end "
+            f"this fit mixes averages over each period ({_names(averaged)}) with month-end "
             f"returns ({_names(exact_assets)}), which blurs how they move together, and the hedge"
         )
     for asset in exact_assets:
@@ -70,16 +68,32 @@ def _names(chosen: list[Series]) -> str:
     return ", ".join(series.name for series in chosen)
 
 
+def _averaged_and_exact(
+    chosen: list[Series], tables: Mapping[str, Table]
+) -> tuple[list[Series], list[Series]]:
+    averaged = []
+    exact = []
+    for series in chosen:
+        if any(_is_average(column, tables[column.source]) for column in series.columns):
+            averaged.append(series)
+        else:
+            exact.append(series)
+    return averaged, exact
+
+
 def _is_average(column: Column, table: Table) -> bool:
     if recognise(table.block).name == SHILLER:
         return any(_SHILLERS.fullmatch(squeezed(label)) for label in column.labels)
     notes = map(folded, (*column.notes, table.block.title))
-    texts = [*map(folded, column.labels), *(note for note in notes if not _END.search(note))]
+    texts = [note for note in notes if not _END.search(note)]
+    texts += map(folded, column.labels)
     if any(map(_AVERAGE.search, texts)):
         return True
+    if column.is_dense:
+        return False
     # FRED's monthly rates are averages. Its daily ones begin with D, and may be sampled either way.
     rates = [label for label in column.labels if known_rate([label])]
-    return not column.is_dense and any(not squeezed(rate).startswith("d") for rate in rates)
+    return any(not squeezed(rate).startswith("d") for rate in rates)
 
 
 def _smoothness(requirement: Requirement, first: pd.Period, last: pd.Period) -> float | None:
@@ -89,7 +103,8 @@ def _smoothness(requirement: Requirement, first: pd.Period, last: pd.Period) -> 
     start, end = requirement.span(first, last)
     values = requirement.column.values[start:end]
     returns = values if requirement.is_return else values.where(values > 0).map(np.log).diff()
-    if returns.count() < 24 or returns.nunique() < 12:
+    if returns.count() < _FEWEST_RETURNS or returns.nunique() < _FEWEST_DISTINCT:
         return None
     correlation = returns.autocorr()
-    return correlation if correlation > max(_SMOOTH, _SIGNIFICANT / len(returns) ** 0.5) else None
+    standard_error = 1 / len(returns) ** 0.5
+    return correlation if correlation > max(_SMOOTH, _SIGNIFICANT * standard_error) else None

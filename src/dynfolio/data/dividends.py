@@ -10,7 +10,7 @@ import numpy as np
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import Series
 from dynfolio.data.sources import GOYAL, SHILLER, recognise
-from dynfolio.tables.cells import folded, squeezed
+from dynfolio.tables.cells import cell_text, filled, folded, squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.table import Table
 
@@ -21,13 +21,27 @@ _CLOSE = re.compile(
 )
 _PRICE_INDICES = re.compile(r"sp500|spindx|spx(index)?|gspc|djia|nasdaq(com|100)|nikkei225")
 _WITHOUT_DIVIDENDS = re.compile(r"([ve]w)?retx|crspspvwx|sprtrn")
+# What a title or a line of a header may say, of returns and of prices alike.
+_SAYS_NO_DIVIDENDS = re.compile(
+    r"\b(level|type|variant|version|basis|return)s?\W+(price|pr|capital)\b"
+    r"|\b(price|capital)[ -](return|only)"
+    r"|\b(ex|excl|excludes?|excluding|without|no)\W+dividend"
+    r"|dividends? (are )?(excluded|not (included|reinvested))"
+)
+_SAYS_PRICE_INDEX = re.compile(
+    r"(?<!consumer )(?<!producer )\bprice ind(ex|ices)|\(pr\)|\b(kurs|preis|pris|koers)index"
+)
+_SAME_PRICE = 1e-4  # relative: a quote site rounds its two closes differently
 
 
 def about_dividends(assets: list[Series], tables: Mapping[str, Table]) -> Iterator[str]:
     doubts = defaultdict(list)
-    for requirement, *dividends in (asset.requirements for asset in assets):
+    for asset in assets:
+        requirement, *dividends = asset.requirements
+        if dividends:
+            continue
         source = requirement.column.source
-        if not dividends and (doubt := _doubt(requirement, tables[source])):
+        if doubt := _doubt(requirement, tables[source]):
             doubts[source, doubt].append(repr(requirement.column.name))
     for (source, doubt), names in doubts.items():
         yield (
@@ -38,35 +52,69 @@ def about_dividends(assets: list[Series], tables: Mapping[str, Table]) -> Iterat
 
 def _doubt(requirement: Requirement, table: Table) -> str | None:
     column = requirement.column
-    names, text = list(map(squeezed, column.labels)), folded(" ".join(column.labels))
-    if requirement.is_return:
-        return "this is a price return" if any(map(_WITHOUT_DIVIDENDS.fullmatch, names)) else None
-    stem = Path(table.block.sheet.file).stem
-    context = "" if "price index" in text else f"{table.block.title} {stem}"
-    if _TOTAL_RETURN.search(folded(f"{text} {context}")):
+    if not requirement.is_return:
+        return _doubt_of_prices(column, table)
+    is_known = any(_WITHOUT_DIVIDENDS.fullmatch(squeezed(label)) for label in column.labels)
+    if is_known or _is_said(_SAYS_NO_DIVIDENDS, column, table):
+        return "this is a price return"
+    return None
+
+
+def _doubt_of_prices(column: Column, table: Table) -> str | None:
+    labels = folded(" ".join(column.labels))
+    if _TOTAL_RETURN.search(labels):
         return None
-    if _ADJUSTED.search(text):
-        return (
-            "it equals the plain close, as for a price index" if _is_plain(column, table) else None
-        )
-    is_known = recognise(table.block).name in (GOYAL, SHILLER) and "return" not in text
-    if is_known or any(map(_PRICE_INDICES.fullmatch, names)):
+    is_adjusted = _ADJUSTED.search(labels)
+    if not is_adjusted and _is_said_to_be_bare(column, table):
         return "this is a price index"
-    is_quote = _CLOSE.search(text) or (text == "price" and table.find("open"))
-    return "a bare close may be a price index" if is_quote else None
+    context = f"{table.block.title} {Path(table.block.sheet.file).stem}"
+    if "price index" not in labels and _TOTAL_RETURN.search(folded(context)):
+        return None
+    if is_adjusted:
+        if _equals_plain_close(column, table):
+            return "it equals the plain close, as for a price index"
+        return None
+    is_of_known_file = recognise(table.block).name in (GOYAL, SHILLER) and "return" not in labels
+    is_known_index = any(_PRICE_INDICES.fullmatch(squeezed(label)) for label in column.labels)
+    if is_of_known_file or is_known_index:
+        return "this is a price index"
+    if _CLOSE.search(labels) or (labels == "price" and table.find("open")):
+        return "a bare close may be a price index"
+    return None
 
 
-def _is_plain(adjusted: Column, table: Table) -> bool:
+def _is_said_to_be_bare(column: Column, table: Table) -> bool:
+    return _is_said(_SAYS_NO_DIVIDENDS, column, table) or _is_said(_SAYS_PRICE_INDEX, column, table)
+
+
+def _is_said(claim: re.Pattern[str], column: Column, table: Table) -> bool:
+    """Whether the text around a column makes this claim, and none that it is a total return."""
+    if _TOTAL_RETURN.search(folded(" ".join(column.labels))):
+        return False
+    lines = _lines_about(column, table)
+    return any(claim.search(line) and not _TOTAL_RETURN.search(line) for line in lines)
+
+
+def _lines_about(column: Column, table: Table) -> Iterator[str]:
+    """A title or `key, value` is about every column. A fuller line has a cell for each."""
+    for row in table.block.surroundings:
+        cells = [cell_text(cell) for cell in filled(row)]
+        is_about_all = len(cells) == 1 or (len(cells) == 2 and bool(cell_text(row[0])))
+        if is_about_all:
+            yield folded(" ".join(cells))
+            continue
+        own = [cell for cell in cells if cell in column.labels]
+        yield folded(" ".join([cell_text(row[0]), *own]))
+
+
+def _equals_plain_close(adjusted: Column, table: Table) -> bool:
     """Whether a close in the same rows, which is not adjusted, has the same values."""
-    rows = set(adjusted.rows["number"])
+    numbers = set(adjusted.rows["number"])
     for field in table.fields:
         name = folded(field.name)
-        if (
-            _CLOSE.search(name)
-            and not _ADJUSTED.search(name)
-            and rows & {*table.row_numbers(field)}
-        ):
+        is_plain_close = _CLOSE.search(name) and not _ADJUSTED.search(name)
+        if is_plain_close and not numbers.isdisjoint(table.row_numbers(field)):
             plain = table.column(field).values.reindex(adjusted.values.index)
-            if np.allclose(plain, adjusted.values, rtol=1e-4, equal_nan=True):
+            if np.allclose(plain, adjusted.values, rtol=_SAME_PRICE, equal_nan=True):
                 return True
     return False

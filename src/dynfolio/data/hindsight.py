@@ -13,10 +13,13 @@ from dynfolio.tables.table import Table
 _FULL_SAMPLE = re.compile(r"(full|whole|entire)[- ]sample")
 # As Welch and Goyal's workbook marks them, for copies that lack its sheet of notes.
 _GOYAL_FULL_SAMPLE = {"cay", "pce", "ogap", "sntm", "fbm", "tchi", "shtint"}
+_ROWS_OF_NOTES = 1000  # of another sheet; past that it holds data, which are slow to search
+_CLEARLY_NEARER = 0.5  # bill rates move slowly, so a small difference would prove nothing
 
 
 def about_hindsight(selection: Selection, tables: Mapping[str, Table]) -> Iterator[str]:
-    for column in (column for state in selection.states for column in state.columns):
+    columns = [column for state in selection.states for column in state.columns]
+    for column in columns:
         if _is_full_sample(column, tables[column.source]):
             yield (
                 f"{column.name} is built from the full sample, so it was not known at the time: "
@@ -37,19 +40,33 @@ def _is_full_sample(column: Column, table: Table) -> bool:
     names = set(map(squeezed, column.labels))
     if recognise(table.block).name == GOYAL and names & _GOYAL_FULL_SAMPLE:
         return True
-    others = (sheet.rows[:1000] for sheet in table.book if sheet is not table.block.sheet)
-    texts = ([cell for cell in row if isinstance(cell, str)] for rows in others for row in rows)
-    notes = (row for row in texts if _FULL_SAMPLE.search(" ".join(row).lower()))
-    in_header = _FULL_SAMPLE.search(folded(" ".join(column.labels)))
-    return bool(in_header) or any(names & set(map(squeezed, row[:2])) for row in notes)
+    if _FULL_SAMPLE.search(folded(" ".join(column.labels))):
+        return True
+    return not names.isdisjoint(_names_in_full_sample_notes(table))
+
+
+def _names_in_full_sample_notes(table: Table) -> Iterator[str]:
+    """The first two words of each such row, since a number or a group may come before the name."""
+    for sheet in table.book:
+        if sheet is table.block.sheet:
+            continue
+        for row in sheet.rows[:_ROWS_OF_NOTES]:
+            texts = [cell for cell in row if isinstance(cell, str)]
+            if _FULL_SAMPLE.search(" ".join(texts).lower()):
+                yield from map(squeezed, texts[:2])
 
 
 def _leads(cash: Column, table: Table) -> bool:
     """Whether Welch and Goyal's Rfree follows a bill rate that was not known as it began."""
     if recognise(table.block).name != GOYAL or not table.find("tbl") or cash.is_dense:
         return False
-    rate, yearly = table.column("tbl").values, FREQUENCIES[cash.frequency] * cash.values
-    if rate.index.dtype != yearly.index.dtype:
+    bill_rate = table.column("tbl").values
+    cash_rate = FREQUENCIES[cash.frequency] * cash.values
+    if bill_rate.index.dtype != cash_rate.index.dtype:
         return False
-    before, *later = ((yearly - rate.set_axis(rate.index + lag)).abs().mean() for lag in (1, 0, -1))
-    return bool(min(later) < 0.5 * before)
+
+    def distance(rows_before: int) -> float:
+        moved = bill_rate.set_axis(bill_rate.index + rows_before)
+        return (cash_rate - moved).abs().mean()
+
+    return bool(min(distance(0), distance(-1)) < _CLEARLY_NEARER * distance(1))

@@ -1,7 +1,7 @@
 """Users' files, joined by date into one checked window of returns and states."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.data.arguments import plain_options, source_list
 from dynfolio.data.averages import about_averages
 from dynfolio.data.dividends import about_dividends
 from dynfolio.data.hindsight import about_hindsight
@@ -17,7 +18,7 @@ from dynfolio.data.inflation import check_inflation
 from dynfolio.data.moving_cash import about_constant_cash
 from dynfolio.data.notes import breaks, describe, misalignment
 from dynfolio.data.options import DataOptions
-from dynfolio.data.selection import Selector
+from dynfolio.data.selection import Selection, Selector
 from dynfolio.data.series import Series
 from dynfolio.data.sources import recognise
 from dynfolio.data.window import choose_window
@@ -25,13 +26,12 @@ from dynfolio.files.schema import parse
 from dynfolio.tables.formats.sheets import Source
 from dynfolio.tables.options import FREQUENCIES
 from dynfolio.tables.reader import Wanted, read_tables
-
-_NO_PREDICTOR = "No predictor, so returns are independent; --predictors names some"
+from dynfolio.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """m periods. `states[t]` is known when `returns[t]` begins."""
+    """m periods of n assets and k states. `states[t]` is known when `returns[t]` begins."""
 
     periods: pd.PeriodIndex
     periods_per_year: int
@@ -58,81 +58,107 @@ class History:
         )
 
 
-def read_history(data: Source | Sequence[Source], **options: Any) -> History:
+def read_history(data: Source | Iterable[Source], **options: Any) -> History:
     """The options are those of `fit`."""
-    chosen = parse(DataOptions, options, "")
-    sources = list(data) if isinstance(data, list | tuple) else [data]
+    chosen = parse(DataOptions, plain_options(options), "")
     wanted = Wanted(chosen.column_names, chosen.frequency, lambda block: recognise(block).name)
-    tables = read_tables(sources, chosen, wanted)  # type: ignore[arg-type]
-    selection = Selector(tables, chosen).select()
-    assets, cash, predictors, left_out, inflation, cash_state = selection
-    states = selection.all_states
+    selector = Selector(read_tables(source_list(data), chosen, wanted), chosen)
+    selection = selector.select()
+    tables = selector.tables
+
     first, last = choose_window(selection, chosen)
-    requirements = selection.requirements
-    bad_cells = [requirement.check(first, last) for requirement in requirements]
-    by_source = {table.source: table for table in tables}
+    bad_cells = [requirement.check(first, last) for requirement in selection.requirements]
     cautions = [
-        *about_averages(selection, by_source, first, last),
-        *about_dividends(assets, by_source),
-        *about_hindsight(selection, by_source),
-        *(caution for requirement in requirements for caution in requirement.column.cautions),
-        *(caution for series in states for caution in series.cautions),
+        *_about_sources(selection, tables, first, last),
         *filter(None, bad_cells),
-        *misalignment(tables, requirements),
-        *breaks(requirements, first, last),
+        *misalignment(tables, selection.requirements),
+        *breaks(selection.requirements, first, last),
     ]
 
-    periods, per_year = pd.period_range(first, last), FREQUENCIES[chosen.frequency]
-    if cash:
-        earned = _columns([cash], periods)[:, 0]
+    periods = pd.period_range(first, last)
+    nominal_cash = _cash_returns(selection.cash, periods, chosen)
+    is_total = [not asset.is_excess for asset in selection.assets]
+    returns = _columns(selection.assets, periods) - np.outer(nominal_cash, is_total)
+    states = _columns(selection.all_states, pd.period_range(first - 1, last))
+    if selection.inflation:
+        check_inflation(selection.inflation, periods, nominal_cash, chosen)
+    if selection.cash_state:
+        cash = states[1:, -1]
     else:
-        earned = np.full(len(periods), math.log1p(chosen.risk_free_rate or 0) / per_year)
-    returns = _columns(assets, periods) - np.outer(
-        earned, [not series.is_excess for series in assets]
-    )
-    values = _columns(states, pd.period_range(first - 1, last))
-    if inflation:
-        check_inflation(inflation, periods, earned, chosen)
-    if not cash_state:
-        cautions += about_constant_cash(predictors, values, earned)
+        cash = nominal_cash
+        cautions += about_constant_cash(selection.states, states, cash)
 
-    def on_average(logs: Floats) -> str:
-        return f"{math.expm1(per_year * logs.mean()):.2%} a year on average"
-
-    terms = "Rates are nominal; --inflation makes them real"
-    if inflation:
-        rises = _columns([inflation], periods)
-        terms = f"Rates are real, net of inflation: {inflation.how}; {on_average(rises)}"
-    notes = [
-        *(describe(table, requirements, first, last) for table in tables),
-        *(f"Asset {series.name}: {series.how}" for series in assets),
-        *left_out,
-        *([f"Predictor {series.name}: {series.how}" for series in states] or [_NO_PREDICTOR]),
-        f"Cash: {cash.how if cash else 'the constant given'}; {on_average(earned)}",
-        terms,
-        f"Window: {len(periods)} {chosen.frequency} returns, {first} to {last}",
-    ]
+    notes = [describe(table, selection.requirements, first, last) for table in tables]
+    notes += _about_series(selection, periods, nominal_cash, chosen.frequency)
     return History(
-        periods,
-        per_year,
-        tuple(series.name for series in assets),
-        tuple(series.name for series in states),
-        returns,
-        values[1:, -1] if cash_state else earned,
-        values,
-        chosen.risk_free_rate,
-        tuple(table.block.sheet.file for table in tables),
-        tuple(notes),
-        tuple(dict.fromkeys(cautions)),
-        cash_state is not None,
-        "real" if inflation else "nominal",
+        periods=periods,
+        periods_per_year=FREQUENCIES[chosen.frequency],
+        assets=tuple(asset.name for asset in selection.assets),
+        state_names=tuple(state.name for state in selection.all_states),
+        returns=returns,
+        cash=cash,
+        states=states,
+        risk_free_rate=chosen.risk_free_rate,
+        files=tuple(table.block.sheet.file for table in tables),
+        notes=tuple(notes),
+        cautions=tuple(dict.fromkeys(cautions)),
+        cash_moves=selection.cash_state is not None,
+        terms="real" if selection.inflation else "nominal",
     )
+
+
+def _cash_returns(cash: Series | None, periods: pd.PeriodIndex, options: DataOptions) -> Floats:
+    if cash:
+        return _columns([cash], periods)[:, 0]
+    return np.full(len(periods), options.constant_cash_return)
 
 
 def _columns(chosen: list[Series], periods: pd.PeriodIndex) -> Floats:
-    rows = [series.values.reindex(periods) for series in chosen]
-    values = np.column_stack(rows) if rows else np.empty((len(periods), 0))
+    """An array with a row for each period and a column for each series."""
+    if not chosen:
+        return np.empty((len(periods), 0))
+    values = np.column_stack([series.values.reindex(periods) for series in chosen])
     if np.isnan(values).any():
-        place, column = np.argwhere(np.isnan(values))[0]
-        raise InputError(f"{chosen[column].columns[0].where}: nothing for {periods[place]}")
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise InputError(f"{chosen[column].columns[0].where}: nothing for {periods[row]}")
     return values
+
+
+def _about_sources(
+    selection: Selection, tables: list[Table], first: pd.Period, last: pd.Period
+) -> Iterator[str]:
+    """Cautions that a column may not hold what a fit needs."""
+    by_source = {table.source: table for table in tables}
+    yield from about_averages(selection, by_source, first, last)
+    yield from about_dividends(selection.assets, by_source)
+    yield from about_hindsight(selection, by_source)
+    for requirement in selection.requirements:
+        yield from requirement.column.cautions
+    for series in selection.every:
+        yield from series.cautions
+
+
+def _about_series(
+    selection: Selection, periods: pd.PeriodIndex, cash: Floats, frequency: str
+) -> Iterator[str]:
+    """Notes that say how each series was made."""
+
+    def on_average(log_returns: Floats) -> str:
+        rate = math.expm1(FREQUENCIES[frequency] * log_returns.mean())
+        return f"{rate:.2%} a year on average"
+
+    for asset in selection.assets:
+        yield f"Asset {asset.name}: {asset.how}"
+    yield from selection.notes
+    for state in selection.all_states:
+        yield f"Predictor {state.name}: {state.how}"
+    if not selection.all_states:
+        yield "No predictor, so returns are independent; --predictors names some"
+    how = selection.cash.how if selection.cash else "the constant given"
+    yield f"Cash: {how}; {on_average(cash)}"
+    if selection.inflation:
+        rises = _columns([selection.inflation], periods)
+        yield f"Rates are real, net of inflation: {selection.inflation.how}; {on_average(rises)}"
+    else:
+        yield "Rates are nominal; --inflation makes them real"
+    yield f"Window: {len(periods)} {frequency} returns, {periods[0]} to {periods[-1]}"

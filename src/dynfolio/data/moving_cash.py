@@ -1,6 +1,5 @@
 """Cash as a state of the model: what it earned over the period that has just ended."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,9 +8,9 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.data.options import DataOptions
 from dynfolio.data.rates import known_rate
+from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import Series
 from dynfolio.tables.cells import squeezed
-from dynfolio.tables.options import FREQUENCIES
 
 _SHORT_RATE_CORRELATION = 0.95  # long yields and cash have about 0.9
 
@@ -21,33 +20,50 @@ def cash_state(
 ) -> Series | None:
     """The log return on cash, less log inflation if there is any. None if cash is constant."""
     _refuse_contradictions(cash, inflation, options)
-    parts = list(filter(None, (cash, inflation)))
-    if not (inflation or options.cash == "moving"):
-        return None
-    # The first state is the period before the window.
-    requirements = tuple(r._replace(lead=1) for part in parts for r in part.requirements)
-    if inflation is None:
-        return Series("cash_return", parts[0].values, requirements, "the log return on cash")
-    constant = math.log1p(options.risk_free_rate or 0) / FREQUENCIES[options.frequency]
-    values = (cash.values if cash else constant) - inflation.values
-    how = "the log return on cash, less log inflation"
-    return Series("real_cash_return", values, requirements, how, cautions=inflation.cautions)
+    if inflation:
+        return _real_cash(cash, inflation, options)
+    if cash and options.cash == "moving":
+        return Series("cash_return", cash.values, _from_before(cash), "the log return on cash")
+    return None
 
 
 def about_constant_cash(
     predictors: Sequence[Series], states: Floats, cash: Floats
 ) -> Iterator[str]:
-    """A short rate is known by its name, or by foretelling what cash earns."""
+    """Point to moving cash if a short rate is among the predictors."""
     for predictor, values in zip(predictors, states[:-1].T, strict=True):
-        quote = known_rate([predictor.name])
-        is_named = squeezed(predictor.name) == "tbl" or (quote and quote.is_short)
-        varies = np.ptp(values) > 0 and np.ptp(cash) > 0
-        if is_named or (varies and np.corrcoef(values, cash)[0, 1] > _SHORT_RATE_CORRELATION):
+        if _is_short_rate(predictor.name, values, cash):
             yield (
                 f"{predictor.name} is a short rate and moves, but cash earns one rate for ever in "
                 "this model, which misjudges cash and bonds: --cash moving lets it move too"
             )
             return
+
+
+def _real_cash(cash: Series | None, inflation: Series, options: DataOptions) -> Series:
+    requirements = _from_before(inflation)
+    if cash:
+        values = cash.values - inflation.values
+        requirements = _from_before(cash) + requirements
+    else:
+        values = options.constant_cash_return - inflation.values
+    how = "the log return on cash, less log inflation"
+    return Series("real_cash_return", values, requirements, how, cautions=inflation.cautions)
+
+
+def _from_before(series: Series) -> tuple[Requirement, ...]:
+    """What it takes as a state, whose first value is from the period before the window."""
+    return tuple(requirement._replace(lead=1) for requirement in series.requirements)
+
+
+def _is_short_rate(name: str, values: Floats, cash: Floats) -> bool:
+    """It is known by its name, or by foretelling what cash earns."""
+    quote = known_rate([name])
+    if squeezed(name) == "tbl" or (quote and quote.is_short):
+        return True
+    if np.ptp(values) == 0 or np.ptp(cash) == 0:
+        return False
+    return bool(np.corrcoef(values, cash)[0, 1] > _SHORT_RATE_CORRELATION)
 
 
 def _refuse_contradictions(

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.data.options import NO_PREDICTOR, DataOptions
+from dynfolio.data.options import ASSETS, CASH, INFLATION, NO_PREDICTOR, STATES, DataOptions
 from dynfolio.data.sources import recognise
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.layout.fields import Field, Spelling
+from dynfolio.tables.reader import best_by_frequency, other_sheets
 from dynfolio.tables.table import Table
 
-ASSETS, STATES = ("assets", "excess_assets", "prices"), ("predictors", "log_predictors")
-CASH, INFLATION = ("risk_free",), ("inflation",)
+__all__ = ["ASSETS", "CASH", "INFLATION", "STATES", "Names", "Pick"]
+
 _MINUS = re.compile(r"[-\u2212\u2013]")
 _OPERATOR = re.compile(r"[-+*/\u2212\u2013]")
 
@@ -36,78 +37,125 @@ class Pick(NamedTuple):
 
 
 class Names:
+    """A name is sought in `tables`, and failing that, on the other sheets of their workbooks."""
+
     def __init__(self, tables: Sequence[Table], options: DataOptions) -> None:
+        self.tables = list(tables)
+        self.options = options
         self.layouts = {table: recognise(table.block) for table in tables}
-        self.options, self.notes = options, list[str]()
+        self.notes: list[str] = []
+        self._other_sheets: list[Table] | None = None  # until a name is missing, as they are slow
 
     def picks(self, roles: tuple[str, ...], taken: Sequence[Pick] = ()) -> list[Pick]:
         """The columns named for these roles, or else what the most specialised layout offers."""
-        given = [(role, name) for role in roles for name in self.options.named(role)]
-        if given:
-            return [pick for role, name in given for pick in self._find(role, name, taken)]
-        offers = [
-            pick
-            for table, layout in sorted(self.layouts.items(), key=lambda item: item[1].breadth)
-            for role in roles
-            for name in getattr(layout, role, ())
-            for pick in self._in_table(role, table, name, folded)
-        ]
+        if not any(map(self.options.named, roles)):
+            return self._defaults(roles, taken)
+        picks = []
+        for role in roles:
+            for name in self.options.named(role):
+                picks += self._find(role, name, taken)
+        return picks
+
+    def _defaults(self, roles: tuple[str, ...], taken: Sequence[Pick]) -> list[Pick]:
+        offers = []
+        for table in sorted(self.tables, key=lambda table: self.layouts[table].breadth):
+            for role in roles:
+                for name in getattr(self.layouts[table], role, ()):
+                    offers += self._in_table(role, table, name, folded)
+        if not offers:
+            return []
         if roles == ASSETS:  # files of one layout, such as one for each ticker, all give theirs
-            kinds = [self.layouts[pick.table].name for pick in offers]
-            return self._with_numbers(
-                [p for p, k in zip(offers, kinds, strict=True) if k == kinds[0]]
-            )
+            layout = self.layouts[offers[0].table].name
+            alike = [pick for pick in offers if self.layouts[pick.table].name == layout]
+            return self._with_numbers(alike)
         # A rate that was brought in as a predictor does not displace another file's cash.
         offers.sort(key=lambda pick: _is_among(pick, taken))
         return [pick for pick in offers if pick.table is offers[0].table]
 
     def _find(self, role: str, name: str, taken: Sequence[Pick]) -> list[Pick]:
-        """A name may be COLUMN, FILE:COLUMN, several with commas, A-B, all or none."""
-        if found := self._matches(role, name, folded):
-            return found if len(found) == 1 else self._with_numbers(found) or found
+        """A name may be COLUMN, FILE:COLUMN, SHEET:COLUMN, A-B, all, none, or several of those."""
+        found = self._matches(role, name, folded)
+        if len(found) > 1:
+            return self._with_numbers(found) or found
+        if found:
+            return found
         if "," in name:
             parts = filter(str.strip, name.split(","))
             return [pick for part in parts for pick in self._find(role, part, taken)]
         if role in ASSETS and folded(name) == "all":
-            return self._with_numbers([p for p in self._all(role) if not _is_among(p, taken)])
+            rest = [pick for pick in self._all(role) if not _is_among(pick, taken)]
+            return self._with_numbers(rest)
         if role in STATES and folded(name) == NO_PREDICTOR:
             return []
-        if found := self._difference(role, name) or self._cleaned(role, name):
+        found = self._difference(role, name) or self._cleaned(role, name)
+        if found:
             return found
+        if self._other_sheets is None:
+            self._other_sheets = other_sheets(self.tables, self.options)
+            self.layouts.update({table: recognise(table.block) for table in self._other_sheets})
+            return self._find(role, name, taken)
         raise self._unknown(role, name.strip())
 
     def _unknown(self, role: str, name: str) -> InputError:
         """For a difference, the error names the side that is at fault."""
-        names = [
-            n for table, own in self.layouts.items() for n in (*table.value_names, *own.derived)
-        ]
-        sides = [side.strip() for side in _MINUS.split(name)] if role in STATES else []
-        absent = [side for side in sides if side and not self._matches(role, side, folded)]
-        if len(sides) > 1 and absent:
-            return InputError(f"{name!r}: {unknown('column', absent[0], names)}")
-        return unknown("column", name, names)
+        sides = [side.strip() for side in _MINUS.split(name)]
+        if role in STATES and len(sides) > 1 and not self._meant_by(name):
+            for side in sides:
+                if side and not self._matches(role, side, folded):
+                    return InputError(f"{name!r}: {self._unknown_column(side)}")
+        return self._unknown_column(name)
+
+    def _unknown_column(self, name: str) -> InputError:
+        valid = []
+        for table, layout in self.layouts.items():
+            valid += [*table.value_names, *layout.derived]
+        meant = self._meant_by(name)
+        if meant is None:
+            return unknown("column", name, valid)
+        listed = ", ".join(dict.fromkeys(valid))
+        return InputError(f"unknown column {name!r}: did you mean {meant!r}? (valid: {listed})")
+
+    def _meant_by(self, nickname: str) -> str | None:
+        meanings = (layout.meant_by(nickname) for layout in self.layouts.values())
+        return next(filter(None, meanings), None)
 
     def _matches(self, role: str, name: str, spelling: Spelling) -> list[Pick]:
-        found = []
-        for table in self.layouts:
-            file = Path(table.block.sheet.file)
-            prefix, _, rest = name.partition(":")
-            prefixes = file.name, file.stem, file.name.split(".")[0]
-            is_meant = folded(prefix) in map(folded, prefixes)
-            own = self._in_table(role, table, rest, spelling) if is_meant and rest else []
-            found += own or (self._in_table(role, table, name, spelling) if spelling(name) else [])
-        # A column's own name comes before what another file's header says in passing.
-        found = [pick for pick in found if not _is_by_label(pick)] or found
+        found = self._in_tables(role, self.tables, name, spelling)
+        if not found:
+            return self._on_other_sheets(role, name, spelling)
         if len({pick.table for pick in found}) > 1:
             file = Path(found[0].table.block.sheet.file)
             raise InputError(f"{name!r} is in several files: write it as {file.name}:{name}")
         return found
 
-    def _cleaned(self, role: str, name: str) -> list[Pick]:
-        """The column whose name lost its marks to another program, unless they are arithmetic."""
-        terms = [term.strip() for term in _OPERATOR.split(name)]
-        is_formula = len(terms) > 1 and all(not t or self._matches(role, t, folded) for t in terms)
-        return [] if is_formula else self._matches(role, name, squeezed)
+    def _on_other_sheets(self, role: str, name: str, spelling: Spelling) -> list[Pick]:
+        found = self._in_tables(role, self._other_sheets or [], name, spelling)
+        tables = list(dict.fromkeys(pick.table for pick in found))
+        if len(tables) <= 1:
+            return found
+        best = best_by_frequency(tables, self.options.frequency)
+        if best is None:
+            sheets = [table.block.sheet.name for table in tables]
+            raise InputError(
+                f"{name!r} is on the sheets {', '.join(map(repr, sheets))}: write it as "
+                f"{sheets[0]}:{name}"
+            )
+        return [pick for pick in found if pick.table is best]
+
+    def _in_tables(
+        self, role: str, tables: list[Table], name: str, spelling: Spelling
+    ) -> list[Pick]:
+        prefix, _, rest = name.partition(":")
+        found = []
+        for table in tables:
+            own = []
+            if rest and folded(prefix) in _prefixes(table):
+                own = self._in_table(role, table, rest, spelling)
+            if not own and spelling(name):
+                own = self._in_table(role, table, name, spelling)
+            found += own
+        # A column's own name comes before what another file's header says in passing.
+        return [pick for pick in found if not _is_by_label(pick)] or found
 
     def _in_table(self, role: str, table: Table, name: str, spelling: Spelling) -> list[Pick]:
         for derived in self.layouts[table].derived:
@@ -115,43 +163,67 @@ class Names:
                 return [Pick(role, table, derived, None)]
         return [Pick(role, table, field.name, field) for field in table.find(name, spelling)]
 
+    def _cleaned(self, role: str, name: str) -> list[Pick]:
+        """The column whose name lost its marks to another program, unless they are arithmetic."""
+        terms = [term.strip() for term in _OPERATOR.split(name)]
+        if len(terms) > 1 and all(self._matches(role, term, folded) for term in terms if term):
+            return []
+        return self._matches(role, name, squeezed)
+
     def _difference(self, role: str, name: str) -> list[Pick]:
         """A name may itself hold a minus, so each is tried."""
         for sign in _MINUS.finditer(name):
-            sides = name[: sign.start()], name[sign.end() :]
-            left, right = (
-                self._matches(role, side, folded) or self._cleaned(role, side) for side in sides
-            )
-            if len(left) == len(right) == 1:
-                if role != "predictors":
-                    raise InputError(
-                        f"{name.strip()!r} is a difference, which only --predictors takes"
-                    )
-                return [left[0]._replace(minus=right[0])]
+            left = self._side(role, name[: sign.start()])
+            right = self._side(role, name[sign.end() :])
+            if len(left) != 1 or len(right) != 1:
+                continue
+            if role != "predictors":
+                raise InputError(f"{name.strip()!r} is a difference, which only --predictors takes")
+            return [left[0]._replace(minus=right[0])]
         return []
 
+    def _side(self, role: str, name: str) -> list[Pick]:
+        return self._matches(role, name, folded) or self._cleaned(role, name)
+
     def _all(self, role: str) -> Iterator[Pick]:
-        table = next(iter(self.layouts))
+        table = self.tables[0]
         split = {field.place for field in table.fields if field.security}
         for field in table.fields:
             # A column that the names leave out, such as a row counter, is no asset.
-            if table.names[field.place] and (field.security or field.place not in split):
+            is_named = bool(table.names[field.place])
+            if is_named and (field.security or field.place not in split):
                 yield Pick(role, table, field.name, field)
-        yield from (Pick(role, table, name, None) for name in self.layouts[table].derived)
+        for name in self.layouts[table].derived:
+            yield Pick(role, table, name, None)
 
     def _with_numbers(self, picks: list[Pick]) -> list[Pick]:
         """Of columns that were not named one by one, those that are not missing throughout."""
-        empty = [pick for pick in picks if pick.field and not pick.table.has_numbers(pick.field)]
-        self.notes += [f"Left out {p.name!r} of {p.table.source}: it has no numbers" for p in empty]
-        return [pick for pick in picks if pick not in empty]
+        kept = []
+        for pick in picks:
+            if pick.field is None or pick.table.has_numbers(pick.field):
+                kept.append(pick)
+            else:
+                source = pick.table.source
+                self.notes.append(f"Left out {pick.name!r} of {source}: it has no numbers")
+        return kept
+
+
+def _prefixes(table: Table) -> set[str]:
+    """What may stand before a colon, to say which table a name is in."""
+    sheet = table.block.sheet
+    file = Path(sheet.file)
+    prefixes = [file.name, file.stem, file.name.split(".")[0]]
+    if sheet.name:
+        prefixes.append(sheet.name)
+    return set(map(folded, prefixes))
 
 
 def _is_among(pick: Pick, taken: Sequence[Pick]) -> bool:
-    parts = (part for other in taken for part in other.parts)
-    return any(
-        part.table is pick.table and (part.field or part.name) == (pick.field or pick.name)
-        for part in parts
-    )
+    return any(_is_same_column(pick, part) for other in taken for part in other.parts)
+
+
+def _is_same_column(one: Pick, other: Pick) -> bool:
+    return one.table is other.table and (one.field or one.name) == (other.field or other.name)
 
 
 def _is_by_label(pick: Pick) -> bool:

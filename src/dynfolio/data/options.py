@@ -1,5 +1,6 @@
 """What a user may say about their data. Python, the command line and study files share these."""
 
+import math
 from functools import partial
 from typing import Annotated
 
@@ -13,6 +14,15 @@ NO_PREDICTOR = "none"
 
 Date = Annotated[str, BeforeValidator(str), WithJsonSchema({"type": ["string", "number"]})]
 Basis = Annotated[str, one_of("basis", ("annual", "period"), yearly="annual")]
+CashBasis = Annotated[
+    str, one_of("basis", ("annual", "period", "level"), yearly="annual", index="level")
+]
+
+# The options that name columns.
+ASSETS = ("assets", "excess_assets", "prices")
+STATES = ("predictors", "log_predictors")
+CASH = ("risk_free",)
+INFLATION = ("inflation",)
 
 
 class DataOptions(TableOptions):
@@ -34,7 +44,7 @@ class DataOptions(TableOptions):
 
     units: Annotated[str, one_of("units", ("percent", "fraction", "log"))] | None = None
     risk_free_units: Annotated[str, one_of("units", ("percent", "fraction"))] | None = None
-    risk_free_basis: Basis | None = None
+    risk_free_basis: CashBasis | None = None
     inflation_units: Annotated[str, one_of("units", ("index", "percent", "fraction"))] | None = None
     inflation_basis: Basis | None = None
 
@@ -44,6 +54,13 @@ class DataOptions(TableOptions):
 
     @property
     def column_names(self) -> list[str]:
-        roles = ("assets", "excess_assets", "prices", "predictors", "log_predictors", "risk_free")
-        names = [name for role in (*roles, "inflation") for name in self.named(role)]
-        return [part for name in names for part in name.split(",")]
+        names = []
+        for role in ASSETS + STATES + CASH + INFLATION:
+            for entry in self.named(role):
+                names += entry.split(",")
+        return names
+
+    @property
+    def constant_cash_return(self) -> float:
+        """The log return that `risk_free_rate` gives in a period."""
+        return math.log1p(self.risk_free_rate or 0) / FREQUENCIES[self.frequency]

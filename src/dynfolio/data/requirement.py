@@ -19,12 +19,12 @@ class Requirement(NamedTuple):
 
     def span(self, first: pd.Period, last: pd.Period) -> tuple[pd.Period, pd.Period]:
         """The dates that a window of returns reads."""
-        code, dates = CODES[self.column.frequency], self._filled.index
+        code = CODES[self.column.frequency]
         start = (first - self.lead).asfreq(code, "start")
+        end = (last - self.lag).asfreq(code, "end")
         if not self.is_return:  # a level is also read just before the window
-            before = dates[dates < start]
-            start = before.max() if self.column.is_dense and len(before) else start - 1
-        return start, (last - self.lag).asfreq(code, "end")
+            start = self._date_before(start)
+        return start, end
 
     def refuse_unreadable(self, first: pd.Period, last: pd.Period) -> None:
         used = self._used(first, last)
@@ -35,17 +35,29 @@ class Requirement(NamedTuple):
 
         Returns a caution for the faults that the window passes over.
         """
-        column, used = self.column, self._used(first, last)
+        column = self.column
+        used = self._used(first, last)
         rows = column.rows.loc[used.index]
         column.refuse(rows["value"].isna() & used, "leaves a gap inside the window")
-        column.refuse_gaps(*self.span(first, last))
+        start, end = self.span(first, last)
+        column.refuse_gaps(start, end)
+        is_too_low = rows["value"] <= self.above
         cause = "is a loss of everything or more" if self.is_return else "must be above zero"
-        column.refuse((rows["value"] <= self.above) & used, cause)
-        unused = rows["unreadable"] | (rows["value"] <= self.above)
-        if not unused.any():
+        column.refuse(is_too_low & used, cause)
+        faults = rows["unreadable"] | is_too_low
+        if not faults.any():
             return None
-        more = f" and {unused.sum() - 1} more cells are" if unused.sum() > 1 else " is"
-        return f"{column.first_fault(unused)}{more} not valid, but only each period's last is used"
+        more = f" and {faults.sum() - 1} more cells are" if faults.sum() > 1 else " is"
+        return f"{column.first_fault(faults)}{more} not valid, but only each period's last is used"
+
+    def _date_before(self, start: pd.Period) -> pd.Period:
+        """Among trading days or weeks, that is the last one with a value."""
+        if self.column.is_dense:
+            dates = self.column.filled_rows.index
+            earlier = dates[dates < start]
+            if len(earlier):
+                return earlier.max()
+        return start - 1
 
     def _used(self, first: pd.Period, last: pd.Period) -> pd.Series:
         """Whether the window reads each row of its span."""
@@ -53,15 +65,10 @@ class Requirement(NamedTuple):
         dates = pd.PeriodIndex(self.column.rows[start:end].index)
         if self.every_row:
             return pd.Series(True, dates)
-        if not self.column.is_dense:
-            return pd.Series(
-                dates.asfreq(first.freqstr) != (dates + 1).asfreq(first.freqstr), dates
-            )
-        filled = pd.PeriodIndex(self._filled[start:end].index)  # a blank day is a holiday
-        return pd.Series(
-            dates.isin(filled[~filled.asfreq(first.freqstr).duplicated("last")]), dates
-        )
-
-    @property
-    def _filled(self) -> pd.DataFrame:
-        return self.column.rows[self.column.values.notna() | self.column.unreadable]
+        code = first.freqstr
+        if self.column.is_dense:  # a blank day is a holiday, so the last filled one ends a period
+            filled = pd.PeriodIndex(self.column.filled_rows[start:end].index)
+            has_later = filled.asfreq(code).duplicated(keep="last")
+            return pd.Series(dates.isin(filled[~has_later]), dates)
+        ends_period = dates.asfreq(code) != (dates + 1).asfreq(code)
+        return pd.Series(ends_period, dates)

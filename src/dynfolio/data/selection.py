@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.data import series
+from dynfolio.data.cash import cash_series
 from dynfolio.data.inflation import inflation_series
 from dynfolio.data.moving_cash import cash_state
-from dynfolio.data.naming import ASSETS, CASH, INFLATION, STATES, Names, Pick
-from dynfolio.data.options import DataOptions
-from dynfolio.data.rates import known_rate
+from dynfolio.data.naming import Names, Pick
+from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES, DataOptions
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import Series
-from dynfolio.data.units import rate_units, return_units
+from dynfolio.data.units import return_units
 from dynfolio.tables.cells import squeezed
 from dynfolio.tables.table import Table
 
@@ -29,11 +29,12 @@ class Selection(NamedTuple):
 
     @property
     def all_states(self) -> list[Series]:
-        return list(filter(None, (*self.states, self.cash_state)))
+        return [*self.states, self.cash_state] if self.cash_state else self.states
 
     @property
     def every(self) -> list[Series]:
-        return list(filter(None, (*self.assets, *self.all_states, self.cash)))
+        every = self.assets + self.all_states
+        return [*every, self.cash] if self.cash else every
 
     @property
     def requirements(self) -> list[Requirement]:
@@ -41,130 +42,148 @@ class Selection(NamedTuple):
 
 
 class Selector:
+    """After `select`, its `tables` include any other sheets that columns were taken from."""
+
     def __init__(self, tables: Sequence[Table], options: DataOptions) -> None:
-        self.options, self.frequency = options, options.frequency
+        self.tables = list(tables)
+        self.options = options
+        self.frequency = options.frequency
         self.names = Names(tables, options)
         self.layouts = self.names.layouts
 
     def select(self) -> Selection:
-        states = self.names.picks(STATES)
-        cash = self.names.picks(CASH, taken=states)
-        prices = self.names.picks(INFLATION)
-        assets = self.names.picks(ASSETS, taken=[*states, *cash, *prices])
-        self._refuse_what_is_missing(assets, states, cash, prices)
-        units = self._return_units(assets)
-        rate = self._cash(cash[0], units.get(cash[0].table)) if cash else None
-        returns = _by_security(assets, [self._asset(pick, units, rate) for pick in assets])
-        predictors = list(map(self._state, states))
+        state_picks = self.names.picks(STATES)
+        cash_picks = self.names.picks(CASH, taken=state_picks)
+        inflation_picks = self.names.picks(INFLATION)
+        other_picks = state_picks + cash_picks + inflation_picks
+        asset_picks = self.names.picks(ASSETS, taken=other_picks)
+        self._check_counts(asset_picks, cash_picks, inflation_picks)
+        self._settle_tables(asset_picks + other_picks)
+
+        units = self._return_units(asset_picks)
+        cash = None
+        if cash_picks:
+            cash = self._cash(cash_picks[0], units)
+        assets = [self._asset(pick, units, cash) for pick in asset_picks]
+        states = [self._state(pick) for pick in state_picks]
         inflation = None
-        if prices:
-            beside = units.get(prices[0].table)
-            inflation = inflation_series(prices[0].column, self.options, beside)
+        if inflation_picks:
+            (pick,) = inflation_picks
+            inflation = inflation_series(pick.column, self.options, units.get(pick.table))
         return Selection(
-            _distinct(assets, returns),
-            rate,
-            _distinct(states, predictors),
-            self.names.notes,
-            inflation,
-            cash_state(rate, inflation, self.options),
+            assets=_distinct(asset_picks, _by_security(asset_picks, assets)),
+            cash=cash,
+            states=_distinct(state_picks, states),
+            notes=self.names.notes,
+            inflation=inflation,
+            cash_state=cash_state(cash, inflation, self.options),
         )
 
-    def _refuse_what_is_missing(
-        self, assets: list[Pick], states: list[Pick], cash: list[Pick], inflation: list[Pick]
-    ) -> None:
-        names = ", ".join(name for table in self.layouts for name in table.value_names)
+    def _check_counts(self, assets: list[Pick], cash: list[Pick], inflation: list[Pick]) -> None:
         if not assets:
+            names = ", ".join(name for table in self.tables for name in table.value_names)
             raise InputError(f"name the assets with --assets or --prices (the columns: {names})")
-        for flag, found in [("--risk-free", cash), ("--inflation", inflation)]:
-            if len(found) > 1:
-                choices = ", ".join(pick.name for pick in found)
+        for flag, picks in [("--risk-free", cash), ("--inflation", inflation)]:
+            if len(picks) > 1:
+                choices = ", ".join(pick.name for pick in picks)
                 raise InputError(f"{flag} takes one column: choose among {choices}")
         if not cash and self.options.risk_free_rate is None:
             raise InputError(
                 "there is no risk-free rate: name a column with --risk-free, add a file of one "
                 "short rate, such as FRED's TB3MS, or give a constant with --risk-free-rate"
             )
-        picks = [part for pick in (*assets, *states, *cash, *inflation) for part in pick.parts]
-        if idle := [table for table in self.layouts if all(p.table is not table for p in picks)]:
-            raise InputError(
-                f"nothing is used from {idle[0].source}: name a column, or leave it out"
-            )
-        for pick in picks:
-            if pick.field:
-                pick.column.refuse_if_empty()
+
+    def _settle_tables(self, picks: list[Pick]) -> None:
+        """Every table that was chosen must be used, and every column must have numbers."""
+        parts = [part for pick in picks for part in pick.parts]
+        used = [part.table for part in parts]
+        for table in self.tables:
+            if table not in used:
+                raise InputError(
+                    f"nothing is used from {table.source}: name a column, or leave it out"
+                )
+        self.tables = list(dict.fromkeys(self.tables + used))
+        for part in parts:
+            if part.field:
+                part.column.refuse_if_empty()
 
     def _return_units(self, assets: list[Pick]) -> dict[Table, str]:
+        returns = [pick for pick in assets if pick.field and pick.role != "prices"]
         units = {}
-        for table, layout in self.layouts.items():
-            columns = [
-                p.column for p in assets if p.table is table and p.field and p.role != "prices"
-            ]
+        for table in self.tables:
+            columns = [pick.column for pick in returns if pick.table is table]
             if columns:
-                units[table] = return_units(columns, self.options.units or layout.units)
+                given = self.options.units or self.layouts[table].units
+                units[table] = return_units(columns, given)
         return units
 
-    def _cash(self, pick: Pick, beside: str | None) -> Series:
-        column, layout = pick.column, self.layouts[pick.table]
-        quote = known_rate([*column.labels, *column.notes])
-        units, basis = layout.rates.get(squeezed(pick.name), (None, "annual" if quote else None))
-        if layout.always_excess:  # French's factors, whose units the market's return shows
-            market = pick.table.column(layout.excess_assets[0])
-            units, basis = return_units([market], None), "period"
-        known = {
-            "risk_free_units": self.options.risk_free_units or units,
-            "risk_free_basis": self.options.risk_free_basis or basis,
-        }
-        units, basis = rate_units(column, self.options.model_copy(update=known), beside)
-        if basis == "annual" and quote and quote.is_discount:
-            return series.discount_rate_returns(column, self.frequency, units, quote.days)
-        make = series.yearly_rate_returns if basis == "annual" else series.compounded
-        return make(column, self.frequency, units)
+    def _cash(self, pick: Pick, units: dict[Table, str]) -> Series:
+        table = pick.table
+        return cash_series(pick.column, table, self.layouts[table], self.options, units.get(table))
 
     def _asset(self, pick: Pick, units: dict[Table, str], cash: Series | None) -> Series:
-        table, layout = pick.table, self.layouts[pick.table]
+        layout = self.layouts[pick.table]
         if pick.field is None:
-            return layout.derived[pick.name](table, self.frequency)
-        column = pick.column
+            return layout.derived[pick.name](pick.table, self.frequency)
         if pick.role == "prices":
-            return series.price_returns(column, self.frequency)
-        if pick.role != "excess_assets" and squeezed(pick.name) not in layout.always_excess:
-            return series.compounded(column, self.frequency, units[table])
-        # Excess returns compound exactly only once cash, row for row, is added back.
+            return series.price_returns(pick.column, self.frequency)
+        if pick.role == "excess_assets" or squeezed(pick.name) in layout.always_excess:
+            return self._excess_asset(pick, units[pick.table], cash)
+        return series.compounded(pick.column, self.frequency, units[pick.table])
+
+    def _excess_asset(self, pick: Pick, units: str, cash: Series | None) -> Series:
+        """Excess returns compound rightly only once cash, row for row, is added back."""
+        column = pick.column
         if cash and cash.rows is not None and cash.rows.index.dtype == column.values.index.dtype:
-            total = series.compounded(column, self.frequency, units[table], cash.rows)
-            return replace(total, how=f"{total.how}, over cash")
-        excess = series.compounded(column, self.frequency, units[table])
-        return replace(excess, how=f"{excess.how}, relative to cash", is_excess=True)
+            cash_by_row = cash.rows
+        elif units == "log" or self.layouts[pick.table].always_excess:
+            # Logs simply add up. French's factors are over his own bill, and not over this cash.
+            excess = series.compounded(column, self.frequency, units)
+            return replace(excess, how=f"{excess.how}, relative to cash", is_excess=True)
+        else:
+            earned = cash.values if cash else self.options.constant_cash_return
+            cash_by_row = series.spread_over_rows(earned, column, self.frequency)
+        total = series.compounded(column, self.frequency, units, plus=cash_by_row)
+        return replace(total, how=f"{total.how}, over cash")
 
     def _state(self, pick: Pick) -> Series:
         if pick.minus:
-            return series.difference(
-                self._state(pick._replace(minus=None)), self._state(pick.minus)
-            )
+            first = self._state(pick._replace(minus=None))
+            return series.difference(first, self._state(pick.minus))
+        is_logged = pick.role == "log_predictors"
         if pick.field is None:
-            if pick.role == "log_predictors":
+            if is_logged:
                 raise InputError(f"{pick.name} is in logs already: name it with --predictors")
             return self.layouts[pick.table].derived[pick.name](pick.table, self.frequency)
-        make = series.logged if pick.role == "log_predictors" else series.level
-        return make(pick.column, self.frequency)
+        if is_logged:
+            return series.logged(pick.column, self.frequency)
+        return series.level(pick.column, self.frequency)
 
 
 def _by_security(picks: list[Pick], assets: list[Series]) -> list[Series]:
     """In long format, a security that gives one asset gives it its name."""
     securities = [pick.field.security if pick.field else "" for pick in picks]
-    return [
-        replace(asset, name=security)
-        if security and securities.count(security) == 1 and asset.name.startswith(security)
-        else asset
-        for security, asset in zip(securities, assets, strict=True)
-    ]
+    renamed = []
+    for security, asset in zip(securities, assets, strict=True):
+        if security and securities.count(security) == 1 and asset.name.startswith(security):
+            renamed.append(replace(asset, name=security))
+        else:
+            renamed.append(asset)
+    return renamed
 
 
 def _distinct(picks: list[Pick], chosen: list[Series]) -> list[Series]:
-    """Columns of one name in several files are named after their files."""
-    names = [one.name for one in chosen]
-    stems = [Path(pick.table.block.sheet.file).stem for pick in picks]
-    return [
-        replace(one, name=f"{stem} {one.name}") if names.count(one.name) > 1 else one
-        for stem, one in zip(stems, chosen, strict=True)
-    ]
+    """Columns of one name are named after their files, or within one file, after their sheets."""
+    sheets = [pick.table.block.sheet for pick in picks]
+    renamed = []
+    for sheet, one in zip(sheets, chosen, strict=True):
+        files = [
+            own.file for own, other in zip(sheets, chosen, strict=True) if other.name == one.name
+        ]
+        if len(files) == 1:
+            renamed.append(one)
+        elif sheet.name and files.count(sheet.file) > 1:
+            renamed.append(replace(one, name=f"{sheet.name} {one.name}"))
+        else:
+            renamed.append(replace(one, name=f"{Path(sheet.file).stem} {one.name}"))
+    return renamed

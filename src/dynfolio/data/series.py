@@ -11,9 +11,13 @@ from dynfolio.data.requirement import Requirement
 from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
 from dynfolio.tables.periods.dates import CODES
+from dynfolio.tables.periods.unfinished import reaches_end
 
-_EDGE_DAYS = {"daily": 4, "weekly": 7}  # how near a period's edge its first and last rows lie
-_UNLIKE = 30
+# The most days from a period's start to its first row: a long weekend, or a week.
+_LATEST_START = {"daily": 4, "weekly": 7}
+_DAYS_A_YEAR = 365  # stands for weekly rows too, since both are fine enough for any rebalancing
+_UNLIKE = 30  # percent is 100 times a fraction, and two rates in one unit seldom differ by 10
+_UNIT_WORDS = {"percent": "in percent", "fraction": "as fractions", "log": "in logs"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,35 +37,40 @@ class Series:
 
 def level(column: Column, frequency: str, name: str | None = None) -> Series:
     values = _by_period(column, column.values.dropna(), frequency, "last")
-    return Series(
-        name or column.name, values, (Requirement(column, False),), f"{column.name} as given"
-    )
+    requirement = Requirement(column, is_return=False)
+    return Series(name or column.name, values, (requirement,), f"{column.name} as given")
 
 
 def logged(column: Column, frequency: str, name: str | None = None) -> Series:
     values = _log(level(column, frequency).values)
-    requirements = (Requirement(column, False, 0.0),)
-    return Series(name or f"log_{column.name}", values, requirements, f"log({column.name})")
+    requirement = Requirement(column, is_return=False, above=0.0)
+    return Series(name or f"log_{column.name}", values, (requirement,), f"log({column.name})")
 
 
 def log_ratio(name: str, above: Column, below: Column, frequency: str) -> Series:
-    top, bottom = logged(above, frequency), logged(below, frequency)
+    top = logged(above, frequency)
+    bottom = logged(below, frequency)
     how = f"log({above.name} / {below.name})"
     return Series(name, top.values - bottom.values, top.requirements + bottom.requirements, how)
 
 
 def difference(first: Series, second: Series) -> Series:
     """Of two predictors."""
-    name, how = f"{first.name}-{second.name}", f"{first.how}, minus {second.how}"
-    values = first.values - second.values
-    small, large = sorted((first, second), key=lambda side: side.values.abs().median())
-    is_unlike = large.values.abs().median() > _UNLIKE * small.values.abs().median()
-    caution = (
-        f"in {name}, {large.name} is over {_UNLIKE} times the size of {small.name}: check that "
-        "one is not in percent and the other a fraction"
+    name = f"{first.name}-{second.name}"
+    small, large = sorted((first, second), key=_usual_size)
+    cautions = []
+    if _usual_size(large) > _UNLIKE * _usual_size(small):
+        cautions.append(
+            f"in {name}, {large.name} is over {_UNLIKE} times the size of {small.name}: check "
+            "that one is not in percent and the other a fraction"
+        )
+    return Series(
+        name,
+        first.values - second.values,
+        first.requirements + second.requirements,
+        how=f"{first.how}, minus {second.how}",
+        cautions=tuple(cautions),
     )
-    requirements = first.requirements + second.requirements
-    return Series(name, values, requirements, how, cautions=(caution,) if is_unlike else ())
 
 
 def price_returns(column: Column, frequency: str) -> Series:
@@ -73,48 +82,88 @@ def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> S
     """A column of returns. `plus` is added to each, as a fraction, before they compound."""
     if column.texts.str.contains("%").any():
         units = "fraction"  # the signs have been applied
-    scale = 100 if units == "percent" else 1
-    simple = column.values.map(np.expm1) if units == "log" else column.values / scale
+    if units == "log":
+        simple = column.values.map(np.expm1)
+        total_loss = -np.inf
+    else:
+        simple = column.values / _scale(units)
+        total_loss = -_scale(units)
     values = _by_period(column, _log(1 + simple + plus).dropna(), frequency, "sum")
-    requirements = (Requirement(column, True, -np.inf if units == "log" else -scale, True),)
-    words = {"percent": "in percent", "fraction": "as fractions", "log": "in logs"}[units]
-    how = f"{column.name}, {column.frequency} returns {words}"
-    return Series(column.name, values, requirements, how, rows=simple)
+    requirement = Requirement(column, is_return=True, above=total_loss, every_row=True)
+    how = f"{column.name}, {column.frequency} returns {_UNIT_WORDS[units]}"
+    return Series(column.name, values, (requirement,), how, rows=simple)
+
+
+def spread_over_rows(log_returns: pd.Series | float, column: Column, frequency: str) -> pd.Series:
+    """The equal simple returns, one for each row of a column, that compound to each period's."""
+    dates = pd.PeriodIndex(column.values.index)
+    periods = dates.asfreq(CODES[frequency])
+    n_rows = column.values.groupby(periods).transform("count").clip(lower=1)
+    if isinstance(log_returns, pd.Series):
+        # A period with no value lies outside any window, and must not cut the column short.
+        log_returns = log_returns.reindex(periods).fillna(0).set_axis(dates)
+    return pd.Series(np.expm1(log_returns / n_rows), dates)
 
 
 def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -> Series:
     """The total return, from prices and dividends at a yearly rate."""
-    rows = FREQUENCIES.get(price.frequency, 0)
-    if not rows:
+    if price.is_dense:
         raise InputError(f"{dividend.where}: yearly dividends need monthly rows or coarser")
-    before = price.values.set_axis(price.values.index + 1)
-    growth = (price.values + dividend.values / rows) / before
+    rows_a_year = FREQUENCIES[price.frequency]
+    growth = (price.values + dividend.values / rows_a_year) / _one_later(price.values)
     values = _by_period(price, _log(growth).dropna(), frequency, "sum")
-    requirements = tuple(Requirement(own, False, 0.0, every_row=True) for own in (price, dividend))
-    how = f"({price.name} + {dividend.name} / {rows}) over the {price.name} before, compounded"
+    requirements = tuple(
+        Requirement(column, is_return=False, above=0.0, every_row=True)
+        for column in (price, dividend)
+    )
+    how = (
+        f"({price.name} + {dividend.name} / {rows_a_year}) over the {price.name} before, compounded"
+    )
     return Series(name, values, requirements, how)
 
 
 def yearly_rate_returns(column: Column, frequency: str, units: str) -> Series:
     """Cash earns its share of the yearly rate that was quoted as the period began."""
-    share = FREQUENCIES[frequency] * (100 if units == "percent" else 1)
-    rates = level(column, frequency).values
-    values = _log(1 + rates / share).set_axis(rates.index + 1)
+    rates = _one_later(level(column, frequency).values)
+    values = _log(1 + rates / (FREQUENCIES[frequency] * _scale(units)))
     how = f"{column.name}, in {units} a year, as quoted at the end of the period before"
-    return Series(column.name, values, (Requirement(column, False, lag=1),), how)
+    return Series(column.name, values, (Requirement(column, is_return=False, lag=1),), how)
 
 
 def discount_rate_returns(column: Column, frequency: str, units: str, days: int) -> Series:
     """A bill costs 1 - days * rate / 360 and repays 1. Cash earns that, for 364 days a year."""
-    scale = 100 if units == "percent" else 1
-    rates = level(column, frequency).values
-    bills = 364 / days / FREQUENCIES[frequency]  # held in turn in a period
-    values = -bills * _log(1 - days * rates / scale / 360).set_axis(rates.index + 1)
+    rates = _one_later(level(column, frequency).values)
+    prices = 1 - days * rates / _scale(units) / 360
+    bills_a_period = 364 / days / FREQUENCIES[frequency]  # held in turn
+    values = -bills_a_period * _log(prices)
     how = (
         f"{column.name}, the discount rate of a {days}-day bill in {units}, as the return of "
         "that bill at the end of the period before"
     )
-    return Series(column.name, values, (Requirement(column, False, lag=1),), how)
+    return Series(column.name, values, (Requirement(column, is_return=False, lag=1),), how)
+
+
+def index_returns(column: Column, frequency: str) -> Series:
+    """Cash earns the growth of an index, or of a fund's price."""
+    returns = price_returns(column, frequency)
+    how = f"the growth of {column.name}, as an index"
+    if column.is_dense:  # its trading days need not be those of any other column
+        return replace(returns, how=how)
+    prices = column.values.where(column.values > 0)
+    return replace(returns, how=how, rows=prices / _one_later(prices) - 1)
+
+
+def _scale(units: str) -> int:
+    return 100 if units == "percent" else 1
+
+
+def _usual_size(series: Series) -> float:
+    return series.values.abs().median()
+
+
+def _one_later(values: pd.Series) -> pd.Series:
+    """Each value under the period after its own."""
+    return values.set_axis(values.index + 1)
 
 
 def _log(values: pd.Series) -> pd.Series:
@@ -124,21 +173,21 @@ def _log(values: pd.Series) -> pd.Series:
 
 def _by_period(column: Column, values: pd.Series, frequency: str, how: str) -> pd.Series:
     """The "last" value in each period or the "sum" over it; NaN where the rows stop short."""
-    native, code = column.frequency, CODES[frequency]
-    if FREQUENCIES.get(native, 365) < FREQUENCIES[frequency]:
+    if FREQUENCIES.get(column.frequency, _DAYS_A_YEAR) < FREQUENCIES[frequency]:
         raise InputError(
-            f"{column.where} is {native}, too coarse to rebalance {frequency}: "
-            f"give --frequency {native}"
+            f"{column.where} is {column.frequency}, too coarse to rebalance {frequency}: "
+            f"give --frequency {column.frequency}"
         )
     if values.empty:
         column.refuse_if_empty()
         raise InputError(f"{column.where} covers no whole period")
     dates = pd.PeriodIndex(values.index)
-    periods = pd.period_range(dates[0].asfreq(code), dates[-1].asfreq(code))
-    result = values.groupby(dates.asfreq(code)).agg(how).reindex(periods)
-    slack, own = _EDGE_DAYS.get(native, 0), CODES[native]
-    if dates[-1] + slack < periods[-1].asfreq(own, "end"):
+    period_of_row = dates.asfreq(CODES[frequency])
+    periods = pd.period_range(period_of_row[0], period_of_row[-1])
+    result = values.groupby(period_of_row).agg(how).reindex(periods)
+    if not reaches_end(dates[-1], column.frequency, periods[-1]):
         result.iloc[-1] = np.nan
-    if how == "sum" and dates[0] - slack > periods[0].asfreq(own, "start"):
+    first_row_due = periods[0].asfreq(CODES[column.frequency], "start")
+    if how == "sum" and dates[0] > first_row_due + _LATEST_START.get(column.frequency, 0):
         result.iloc[0] = np.nan
     return result

@@ -14,10 +14,22 @@ from dynfolio.tables.column import Column
 from dynfolio.tables.layout.blocks import Block
 from dynfolio.tables.table import Table
 
-GOYAL, SHILLER = "Welch-Goyal", "Shiller"
+GOYAL = "Welch-Goyal"
+SHILLER = "Shiller"
+_STOCKS = "stocks"
+_YIELD = "log_dividend_yield"
 _ADJUSTED_CLOSE = r"adj(usted)?[ .]?(close)?"
 _PRICE_INDEX = re.compile(r"(cpi(auc|lfe)(sl|ns)|pcepi(lfe)?)(pc[h1a])?")
-_STOCKS, _YIELD = "stocks", "log_dividend_yield"
+# What the literature calls the series that these files only have the parts of.
+_NICKNAMES = {
+    re.compile(r"(log|ln|l)?(dp|dy|div(idend)?(yield|yld|price(ratio)?))"): _YIELD,
+    re.compile(r"market|mkt|equit(y|ies)"): _STOCKS,
+}
+_GOYAL_NICKNAMES = {
+    re.compile(r"tms|term(spread)?"): "lty-tbl",
+    re.compile(r"dfy|(default|credit)spread"): "BAA-AAA",
+    re.compile(r"dfr"): "corpr-ltr",
+}
 
 Recipe = Callable[[Table, str], Series]  # from a table and a frequency
 Names = dict[str, str]  # a table's own, by their letters and digits alone
@@ -37,6 +49,7 @@ class Layout:
     rates: dict[str, tuple[str, str]] = field(default_factory=dict)  # units and basis, by column
     always_excess: tuple[str, ...] = ()
     derived: dict[str, Recipe] = field(default_factory=dict)
+    nicknames: dict[re.Pattern[str], str] = field(default_factory=dict)  # and what each stands for
 
     @property
     def breadth(self) -> int:
@@ -44,21 +57,34 @@ class Layout:
         assets = self.assets + self.excess_assets + self.prices
         return sum(map(bool, (assets, self.predictors, self.risk_free)))
 
+    def meant_by(self, nickname: str) -> str | None:
+        """What to suggest for a name that is usual in the literature, but is not in the file."""
+        for pattern, name in self.nicknames.items():
+            if pattern.fullmatch(squeezed(nickname)):
+                return name
+        return None
+
 
 def recognise(block: Block) -> Layout:
     """Marks and case do not count, so `crsp_s_pvw`, as R cleans it, is still `CRSP_SPvw`."""
-    own = block.value_names
-    names = {squeezed(name): name for name in own[::-1]}
-    known = _goyal(names) or _shiller(names) or _french(block, names) or _yahoo(own) or _fred(own)
-    return known or Layout()
+    columns = block.value_names
+    names: Names = {}
+    for name in columns:
+        names.setdefault(squeezed(name), name)
+    return (
+        _goyal(names)
+        or _shiller(names)
+        or _french(block, names)
+        or _yahoo(columns)
+        or _fred(columns)
+        or Layout()
+    )
 
 
 def _goyal(names: Names) -> Layout | None:
-    index, total = (
-        names.get("index") or names.get("price"),
-        names.get("crspspvw") or names.get("ret"),
-    )
-    if not (index and total and {"d12", "rfree"} <= names.keys()):
+    index = names.get("index") or names.get("price")
+    total_return = names.get("crspspvw") or names.get("ret")
+    if not (index and total_return and {"d12", "rfree"} <= names.keys()):
         return None
     return Layout(
         assets=(_STOCKS,),
@@ -67,20 +93,27 @@ def _goyal(names: Names) -> Layout | None:
         name=GOYAL,
         rates={"rfree": ("fraction", "period"), "tbl": ("fraction", "annual")},
         derived={
-            _STOCKS: partial(_goyal_return, total),
+            _STOCKS: partial(_goyal_return, total_return),
             _YIELD: partial(_dividend_yield, names["d12"], index),
         },
+        nicknames=_NICKNAMES | _GOYAL_NICKNAMES,
     )
 
 
 def _shiller(names: Names) -> Layout | None:
+    """As DataHub names the columns, or as his own workbook does."""
     for price, dividend, earnings in [("sp500", "dividend", "earnings"), ("p", "d", "e")]:
         if {price, dividend, earnings} <= names.keys():
-            derived: dict[str, Recipe] = {
-                _STOCKS: partial(_shiller_return, names[price], names[dividend]),
-                _YIELD: partial(_dividend_yield, names[dividend], names[price]),
-            }
-            return Layout((_STOCKS,), predictors=(_YIELD,), name=SHILLER, derived=derived)
+            return Layout(
+                assets=(_STOCKS,),
+                predictors=(_YIELD,),
+                name=SHILLER,
+                derived={
+                    _STOCKS: partial(_shiller_return, names[price], names[dividend]),
+                    _YIELD: partial(_dividend_yield, names[dividend], names[price]),
+                },
+                nicknames=_NICKNAMES,
+            )
     return None
 
 
@@ -93,36 +126,42 @@ def _french(block: Block, names: Names) -> Layout | None:
             always_excess=tuple(name for name in names if name != "rf"),
         )
     if "crsp database" in folded(block.sheet.rows[0]) and "returns" in folded(block.title):
-        return Layout(tuple(block.value_names), name="French's portfolios", units="percent")
+        return Layout(assets=tuple(block.value_names), name="French's portfolios", units="percent")
     return None
 
 
-def _yahoo(own: list[str]) -> Layout | None:
+def _yahoo(columns: list[str]) -> Layout | None:
     """A ticker may follow the field, or as quantmod has it, lead it."""
 
     def named(field: str) -> tuple[str, ...]:
-        return tuple(
-            name for name in own if re.fullmatch(rf"(\S+\.)?({field})( \S+)?", folded(name))
-        )
+        pattern = re.compile(rf"(\S+\.)?({field})( \S+)?")
+        return tuple(name for name in columns if pattern.fullmatch(folded(name)))
 
     closes = named(_ADJUSTED_CLOSE) or named("close")
-    return Layout(prices=closes, name="Yahoo Finance") if closes and named("volume.*") else None
+    if closes and named("volume.*"):
+        return Layout(prices=closes, name="Yahoo Finance")
+    return None
 
 
-def _fred(own: list[str]) -> Layout | None:
+def _fred(columns: list[str]) -> Layout | None:
     """A file of one price index, or of one rate, which serves as cash only if it is short."""
-    if len(own) == 1 and _PRICE_INDEX.fullmatch(squeezed(own[0])):
-        return Layout(name="FRED")
-    if len(own) != 1 or not (quote := known_rate(own)):
+    if len(columns) != 1:
         return None
-    rates = {squeezed(own[0]): ("percent", "annual")}
-    return Layout(risk_free=tuple(own) if quote.is_short else (), name="FRED", rates=rates)
+    (name,) = columns
+    if _PRICE_INDEX.fullmatch(squeezed(name)):
+        return Layout(name="FRED")
+    quote = known_rate([name])
+    if quote is None:
+        return None
+    risk_free = (name,) if quote.is_short else ()
+    return Layout(risk_free=risk_free, name="FRED", rates={squeezed(name): ("percent", "annual")})
 
 
 def _dividends(table: Table, name: str) -> Column:
     """Zero stands for a dividend that is not yet known."""
     column = table.column(name)
-    return replace(column, rows=column.rows.assign(value=column.values.mask(column.values == 0)))
+    known = column.values.mask(column.values == 0)
+    return replace(column, rows=column.rows.assign(value=known))
 
 
 def _dividend_yield(dividend: str, price: str, table: Table, frequency: str) -> Series:
@@ -136,5 +175,6 @@ def _goyal_return(total: str, table: Table, frequency: str) -> Series:
 
 
 def _shiller_return(price: str, dividend: str, table: Table, frequency: str) -> Series:
-    columns = table.column(price), _dividends(table, dividend)
-    return series.with_dividends(_STOCKS, *columns, frequency)
+    prices = table.column(price)
+    dividends = _dividends(table, dividend)
+    return series.with_dividends(_STOCKS, prices, dividends, frequency)

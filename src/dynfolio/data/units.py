@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.options import DataOptions
@@ -12,80 +13,136 @@ from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
 
 ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
+
 # Yearly volatilities, were the numbers fractions. Between the two, either reading could be right.
-_SURELY_FRACTION, _SURELY_PERCENT = 0.8, 2.5
-_HIGHEST_MEAN_RATE = 0.10
-_QUOTED_YEARLY = re.compile(
-    r"yield|annual|year|p\.a|rate|interest|zins|taux|bill|tbl|ibor|sofr|onia|estr|saron|funds"
-)
+_SURELY_FRACTION = 0.8  # in percent, this would be calmer than any risky asset
+_SURELY_PERCENT = 2.5  # as a fraction, this would be wilder than any asset
+_CALMEST_PERCENT = 0.5  # below this, even losses past -1 do not prove percent
+_DEVIATION_PER_MEDIAN = 1.5  # about a normal law's standard deviation over its median absolute one
+_STRAY_LOSSES = 0.02  # of the rows may lose more than everything by a slip; more means percent
+_NEVER_NEAR_ZERO = 0.4  # a return is below this now and then, in either unit
+_FEWEST_TO_JUDGE = 13  # rows, since a year of gains in percent can happen
+
+_HIGHEST_MEAN_RATE = 0.10  # a year, which cash in rich countries has not averaged for long
+_QUOTED_YEARLY = re.compile(r"yield|annual|year|p\.a|rate|interest|zins|taux")
+_MONEY_MARKET = re.compile(r"bill|tbl|ibor|sofr|onia|estr|saron|funds")  # mostly quoted yearly too
 
 
 def return_units(columns: Sequence[Column], given: str | None) -> str:
     """The units of one table's columns of returns."""
-    columns = [column for column in columns if not has_percent_signs(column)]
-    verdicts = {column: _evident_units(column) for column in columns}
-    if not columns:
+    unsigned = [column for column in columns if not has_percent_signs(column)]
+    if not unsigned:
         return "fraction"  # the signs have been applied
+    for column in unsigned:
+        _refuse_levels(column)
     if given:
         return given
-    if len(found := set(verdicts.values())) == 1 and (units := found.pop()):
-        return units
-    column = next((c for c, units in verdicts.items() if units != "percent"), columns[0])
+    verdicts = [_evident_units(column) for column in unsigned]
+    for units in ("percent", "fraction"):
+        if all(verdict == units for verdict in verdicts):
+            return units
+    pairs = zip(unsigned, verdicts, strict=True)
+    doubtful = next(column for column, verdict in pairs if verdict != "percent")
     raise InputError(
-        f"{column.where}: with a standard deviation of {column.values.std():.3g}, these returns "
-        "could be in percent or fractions: give --units percent or fraction"
+        f"{doubtful.where}: with a standard deviation of {doubtful.values.std():.3g}, these "
+        "returns could be in percent or fractions: give --units percent or fraction"
     )
-
-
-def has_percent_signs(column: Column) -> bool:
-    signed = column.texts.str.contains("%")
-    if signed.any():
-        column.refuse(~signed & (column.values.abs() > 0), "has no % sign, though others do")
-    return bool(signed.any())
-
-
-def _evident_units(column: Column) -> str | None:
-    values = column.values.dropna()
-    if len(values) > 12 and values.min() > 0.4:
-        gross = abs(values.median() - 1) < 0.1 and values.autocorr() < 0.5
-        cure = "subtract 1 from gross returns" if gross else "name price levels with --prices"
-        raise InputError(f"{column.where} is never near or below zero, so it is no return: {cure}")
-    # The median, so that one wild cell does not decide.
-    volatility = 1.5 * (values - values.median()).abs().median()
-    volatility *= np.sqrt(ROWS_A_YEAR[column.frequency])
-    if "%" in column.name or volatility > _SURELY_PERCENT or (values < -1).mean() > 0.02:
-        return "percent" if volatility > 0.5 or "%" in column.name else None
-    mean = abs(values.median()) * ROWS_A_YEAR[column.frequency]
-    return None if volatility > _SURELY_FRACTION or mean > _SURELY_PERCENT else "fraction"
 
 
 def rate_units(column: Column, options: DataOptions, beside: str | None) -> tuple[str, str]:
     """The units and basis of a risk-free column. `beside` are those of its table's returns."""
-    rows, mean = ROWS_A_YEAR[column.frequency], column.values.abs().mean()
-    basis, units = options.risk_free_basis, options.risk_free_units
+    basis = options.risk_free_basis
+    units = options.risk_free_units
     if has_percent_signs(column):
-        units = "fraction"
-    elif units is None and "%" in column.name:
+        units = "fraction"  # the signs have been applied
+    elif units is None and "%" in column.full_name:
         units = "percent"
-    if basis is None and _QUOTED_YEARLY.search(folded(column.name)):
+    if basis is None and _sounds_quoted(column.full_name):
         raise InputError(
             f"{column.where} could be a rate a year or a return for each row: give "
             "--risk-free-basis annual or period"
         )
-    as_fraction = mean * (1 if basis == "annual" else rows)
-    in_percent = beside == "percent" and basis != "annual"
-    if units is None and (in_percent or (basis and as_fraction > _HIGHEST_MEAN_RATE)):
-        if 0 < as_fraction < (1 if in_percent else 5) * _HIGHEST_MEAN_RATE:
-            raise InputError(
-                f"{column.where} averages {mean:.3g}, which could be in percent or a fraction: "
-                "give --risk-free-units percent or fraction"
-            )
-        units = "percent"
-    yearly = as_fraction / (100 if units == "percent" else 1)
+    mean = column.values.abs().mean()
+    yearly = mean if basis == "annual" else mean * ROWS_A_YEAR[column.frequency]
+    if units is None:
+        units = _evident_rate_units(column, yearly, basis, beside)
+    if units == "percent":
+        yearly /= 100
     if basis is None and yearly > _HIGHEST_MEAN_RATE:
         raise InputError(
             f"{column.where} averages {mean:.3g}, which as a return for each row is {yearly:.0%} "
             "a year; it may be an annual rate, or in percent: give --risk-free-basis annual or "
-            "period, and --risk-free-units percent or fraction"
+            "period, and --risk-free-units percent or fraction. For an index or a fund's price, "
+            "give --risk-free-basis level"
         )
-    return units or "fraction", basis or "period"
+    return units, basis or "period"
+
+
+def has_percent_signs(column: Column) -> bool:
+    is_signed = column.texts.str.contains("%")
+    if not is_signed.any():
+        return False
+    column.refuse(~is_signed & (column.values.abs() > 0), "has no % sign, though others do")
+    return True
+
+
+def has_trend(steps: np.ndarray) -> bool:
+    """Whether the rises add up to over three times the falls."""
+    return bool(steps.sum() > 0.5 * np.abs(steps).sum())
+
+
+def _refuse_levels(column: Column) -> None:
+    values = column.values.dropna()
+    if len(values) >= _FEWEST_TO_JUDGE and values.min() > _NEVER_NEAR_ZERO:
+        is_gross = _are_gross_returns(values)
+        cure = "subtract 1 from gross returns" if is_gross else "name price levels with --prices"
+        raise InputError(f"{column.where} is never near or below zero, so it is no return: {cure}")
+
+
+def _are_gross_returns(values: pd.Series) -> bool:
+    """They stay near 1, and unlike a price, forget where they were."""
+    return bool(abs(values.median() - 1) < 0.1 and values.autocorr() < 0.5)
+
+
+def _evident_units(column: Column) -> str | None:
+    """It goes by medians, so that one wild cell does not decide."""
+    if "%" in column.full_name:
+        return "percent"
+    values = column.values.dropna()
+    rows_a_year = ROWS_A_YEAR[column.frequency]
+    deviation = _DEVIATION_PER_MEDIAN * (values - values.median()).abs().median()
+    volatility = deviation * np.sqrt(rows_a_year)
+    if volatility > _SURELY_PERCENT:
+        return "percent"
+    if (values < -1).mean() > _STRAY_LOSSES:
+        return "percent" if volatility > _CALMEST_PERCENT else None
+    mean = abs(values.median()) * rows_a_year
+    if volatility > _SURELY_FRACTION or mean > _SURELY_PERCENT:
+        return None
+    return "fraction"
+
+
+def _sounds_quoted(name: str) -> bool:
+    """Whether a name suggests a rate a year. "Bill" does, and "Bill return" does not."""
+    name = folded(name)
+    if _QUOTED_YEARLY.search(name):
+        return True
+    return bool(_MONEY_MARKET.search(name)) and "return" not in name
+
+
+def _evident_rate_units(
+    column: Column, yearly: float, basis: str | None, beside: str | None
+) -> str:
+    """`yearly` is what cash would earn in a year, were the numbers fractions."""
+    if beside == "percent" and basis != "annual":
+        surely_percent = _HIGHEST_MEAN_RATE  # it is likely in the units of the returns beside it
+    elif basis and yearly > _HIGHEST_MEAN_RATE:
+        surely_percent = 5 * _HIGHEST_MEAN_RATE  # a country with high inflation may pay up to this
+    else:
+        return "fraction"
+    if 0 < yearly < surely_percent:
+        raise InputError(
+            f"{column.where} averages {column.values.abs().mean():.3g}, which could be in percent "
+            "or a fraction: give --risk-free-units percent or fraction"
+        )
+    return "percent"

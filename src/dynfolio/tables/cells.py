@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -17,6 +18,18 @@ class Sheet(NamedTuple):
     form: str  # how it was stored, in words
     rows: list[Cells]
     separator: str = ""  # of text
+    is_transposed: bool = False  # if so, `rows` are the file's columns
+    titles: tuple[Cells, ...] = ()  # the lines above a table that was transposed
+
+    @property
+    def source(self) -> str:
+        """What messages call it."""
+        source = self.file
+        if self.name:
+            source += f", sheet {self.name}"
+        if self.is_transposed:
+            source += " (transposed)"
+        return source
 
 
 def check_size(rows: int, columns: int, file: str) -> None:
@@ -26,11 +39,18 @@ def check_size(rows: int, columns: int, file: str) -> None:
         )
 
 
+def transposed(rows: Iterable[Cells]) -> list[Cells]:
+    """The columns of some rows. A short row has blanks at its end."""
+    return [list(column) for column in zip_longest(*rows, fillvalue="")]
+
+
 def cell_text(cell: Any) -> str:
     """A cell as it would be typed."""
     if isinstance(cell, datetime.date):
         return f"{cell.year:04}-{cell.month:02}-{cell.day:02}"
-    return (f"{cell:.12g}" if isinstance(cell, float) else str(cell)).strip()
+    if isinstance(cell, float):
+        return f"{cell:.12g}"  # few enough digits to hide a float's rounding error
+    return str(cell).strip()
 
 
 def filled(row: Cells) -> Cells:
@@ -39,15 +59,20 @@ def filled(row: Cells) -> Cells:
 
 def carried_on(texts: Iterable[str]) -> list[str]:
     """Each blank as the text before it, since a merged cell has its text only at its start."""
-    result: list[str] = []
+    result = []
+    latest = ""
     for text in texts:
-        result.append(text or (result[-1] if result else ""))
+        if text:
+            latest = text
+        result.append(latest)
     return result
 
 
 def folded(name: Any) -> str:
     """A name without its case and padding, and with a space for `_`."""
-    return " ".join(normalize("NFKC", cell_text(name)).replace("_", " ").split()).casefold()
+    text = normalize("NFKC", cell_text(name))
+    words = text.replace("_", " ").split()
+    return " ".join(words).casefold()
 
 
 def squeezed(name: Any) -> str:

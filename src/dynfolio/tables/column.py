@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
+from dynfolio.tables.layout.headers import series_codes
 from dynfolio.tables.periods.timeline import Timeline
 
 # The most days between rows that holidays can explain.
-_LONGEST_BREAK = {"daily": 12, "weekly": 10}
-_SHUT = pd.period_range("1933-03-04", "1933-03-14")  # the longest break since 1914: a bank holiday
+_LONGEST_BREAK = {
+    "daily": 12,  # New York was shut from 3 to 15 March 1933, its longest break since 1914
+    "weekly": 10,  # a week, and the three days by which a holiday may move its last row
+}
+_BANK_HOLIDAY = pd.period_range("1933-03-04", "1933-03-14")  # the days of that break
+_FIRST_MONDAY = 4  # pandas counts days from 1 January 1970, a Thursday
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +42,21 @@ class Column:
         return self.rows["unreadable"]
 
     @property
+    def filled_rows(self) -> pd.DataFrame:
+        """Those that are not blank or marked as missing."""
+        return self.rows[self.values.notna() | self.unreadable]
+
+    @property
     def where(self) -> str:
         return f"{self.source}, column {self.name!r}"
+
+    @property
+    def full_name(self) -> str:
+        """Its name, or if that is a series code, the description that the code came from."""
+        for label in self.labels:
+            if self.name in series_codes([label]):
+                return label
+        return self.name
 
     @property
     def is_dense(self) -> bool:
@@ -68,19 +86,29 @@ class Column:
     def refuse_gaps(self, first: pd.Period, last: pd.Period) -> None:
         """Refuse any stretch from `first` to `last` with no rows, which no holiday explains."""
         rows = self.rows[first:last]
-        present = (rows.dropna() if self.is_dense else rows).index
-        dates = present.insert(0, first - 1).append(pd.Index([last + 1]))
-        ordinals = dates.astype("int64").to_numpy()
-        too_long = np.diff(ordinals) > _LONGEST_BREAK.get(self.frequency, 1)
-        if self.frequency == "weekly":  # a short week may end on its Monday; day 4 is a Monday
-            trading = ordinals - np.searchsorted(_SHUT.astype("int64"), ordinals)
-            too_long &= np.diff((ordinals - 4) // 7) > 1
-            too_long &= np.diff(trading) > _LONGEST_BREAK["weekly"]
-        if too_long.any():
-            before, after = dates[int(too_long.argmax()) :][:2]
-            span = f"{before + 1}" if after == before + 2 else f"{before + 1} to {after - 1}"
-            row = self.rows["number"].get(before)
-            raise InputError(
-                f"{self.where}: a gap inside the window, with nothing for {span}"
-                + (f", next to row {row}" if row else "")
-            )
+        if self.is_dense:
+            rows = rows.dropna()
+        dates = rows.index.insert(0, first - 1).append(pd.Index([last + 1]))
+        is_gap = self._is_gap(dates.astype("int64").to_numpy())
+        if not is_gap.any():
+            return
+        place = int(is_gap.argmax())
+        before = dates[place]
+        after = dates[place + 1]
+        missing = f"{before + 1}"
+        if after > before + 2:
+            missing += f" to {after - 1}"
+        message = f"{self.where}: a gap inside the window, with nothing for {missing}"
+        if number := self.rows["number"].get(before):
+            message += f", next to row {number}"
+        raise InputError(message)
+
+    def _is_gap(self, ordinals: np.ndarray) -> np.ndarray:
+        """Whether rows are missing after each of these dates but the last."""
+        longest = _LONGEST_BREAK.get(self.frequency, 1)
+        if self.frequency != "weekly":
+            return np.diff(ordinals) > longest
+        # A short week may end on its Monday, so a whole week must be missing too.
+        weeks = (ordinals - _FIRST_MONDAY) // 7
+        days_shut = np.searchsorted(_BANK_HOLIDAY.astype("int64"), ordinals)
+        return (np.diff(weeks) > 1) & (np.diff(ordinals - days_shut) > longest)

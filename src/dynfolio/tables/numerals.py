@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from itertools import islice
 from numbers import Real
 from typing import Any
 from unicodedata import normalize
@@ -15,9 +14,9 @@ _MISSING_WORDS = frozenset(
 )
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _DECORATION = re.compile(r"[$\u20ac\u00a3\u00a5%]|^(?:usd|eur|gbp|chf)\s*|\s*(?:usd|eur|gbp|chf)$")
+_GROUPING = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")  # as in 1 000 and 1'000
 _PLAIN = re.compile(r"-?[0-9.,]+")
-_VOTES = 500
-_GROUPING = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+_VOTES = 500  # cells: enough to outvote typing errors, without reading all of a long table
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -28,27 +27,12 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _FORMS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 
 
-def _bare(cell: str) -> str:
-    """The digits and their marks, with any minus in front."""
-    if _PLAIN.fullmatch(cell):  # nearly always, and then much the quicker
-        return cell
-    text = normalize("NFKC", cell).strip().lower().replace("\u2212", "-").replace("\u2013", "-")
-    text = _GROUPING.sub("", _DECORATION.sub("", text)).strip()
-    if text.startswith("(") and text.endswith(")"):
-        return f"-{text[1:-1].strip()}"
-    return f"-{text[:-1]}" if text.endswith("-") else re.sub(r"^([-+])\s+", r"\1", text)
-
-
-def _is_number(cell: Any) -> bool:
-    return not isinstance(cell, str | bool) and isinstance(cell, Real | Decimal)
-
-
 def decimal_marks(cell: Any) -> set[str]:
     """The marks under which a cell is a number: none, "point", "comma" or both."""
-    if not isinstance(cell, str):
-        return set(_FORMS) if _is_number(cell) else set()
-    text = _bare(cell)
-    return {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
+    if isinstance(cell, str):
+        text = _bare(cell)
+        return {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
+    return set(_FORMS) if _is_stored_as_number(cell) else set()
 
 
 def count_numbers(cells: Iterable[Any]) -> int:
@@ -57,24 +41,56 @@ def count_numbers(cells: Iterable[Any]) -> int:
 
 def evident_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark of most of the first cells that allow only one."""
-    evident = (mark for marks in map(decimal_marks, cells) if len(marks) == 1 for mark in marks)
-    votes = list(islice(evident, _VOTES))
+    votes: list[str] = []
+    for cell in cells:
+        marks = decimal_marks(cell)
+        if len(marks) == 1:
+            votes += marks
+        if len(votes) == _VOTES:
+            break
     return max(_FORMS, key=votes.count) if votes else None
 
 
 def read_number(cell: Any, mark: str) -> float | None:
     """NaN for a mark of missing data, and None for what cannot be read. 5% is 0.05."""
-    if _is_number(cell):
+    if isinstance(cell, str):
+        value = _read_text(cell, mark)
+    elif _is_stored_as_number(cell):
         value = float(cell)
-    elif not isinstance(cell, str):
-        return None
-    elif cell.strip().lower() in _MISSING_WORDS:
-        return math.nan
-    elif _FORMS[mark].fullmatch(text := _bare(cell)):
-        plain = (
-            text.replace(",", "") if mark == "point" else text.replace(".", "").replace(",", ".")
-        )
-        value = float(plain) / (100 if "%" in cell else 1)
     else:
         return None
-    return math.nan if value in _MISSING_CODES else None if math.isinf(value) else value
+    if value is None or math.isinf(value):
+        return None
+    return math.nan if value in _MISSING_CODES else value
+
+
+def _read_text(cell: str, mark: str) -> float | None:
+    if cell.strip().lower() in _MISSING_WORDS:
+        return math.nan
+    text = _bare(cell)
+    if not _FORMS[mark].fullmatch(text):
+        return None
+    if mark == "point":
+        value = float(text.replace(",", ""))
+    else:
+        value = float(text.replace(".", "").replace(",", "."))
+    return value / 100 if "%" in cell else value
+
+
+def _bare(cell: str) -> str:
+    """The digits and their marks, with any minus in front."""
+    if _PLAIN.fullmatch(cell):  # nearly always, and then much the quicker
+        return cell
+    text = normalize("NFKC", cell).strip().lower()
+    text = text.replace("\u2212", "-").replace("\u2013", "-")
+    text = _DECORATION.sub("", text)
+    text = _GROUPING.sub("", text).strip()
+    if text.startswith("(") and text.endswith(")"):  # an accountant's negative number
+        return f"-{text[1:-1].strip()}"
+    if text.endswith("-"):
+        return f"-{text[:-1]}"
+    return re.sub(r"^([-+])\s+", r"\1", text)
+
+
+def _is_stored_as_number(cell: Any) -> bool:
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)

@@ -1,14 +1,19 @@
-"""The table that each file contributes."""
+"""The table that each file contributes, chosen among its sheets and their blocks."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from dynfolio.core.errors import InputError, blaming, unknown
+from dynfolio.core.errors import InputError, unknown
 from dynfolio.tables.cells import Sheet, folded
 from dynfolio.tables.formats.sheets import Source, read_sheets
 from dynfolio.tables.layout.blocks import Block, find_blocks
+from dynfolio.tables.layout.headers import series_codes
+from dynfolio.tables.layout.orientation import upright
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 from dynfolio.tables.table import Table
+
+_DAYS_A_YEAR = 365  # stands for weekly rows too, since both are fine enough for any rebalancing
 
 
 class Wanted(NamedTuple):
@@ -19,75 +24,144 @@ class Wanted(NamedTuple):
     is_known: Callable[[Block], object]
 
 
+class _Candidate(NamedTuple):
+    block: Block
+    choice: str  # words that say which of its sheet's blocks it is, if there are several
+
+
 def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted) -> list[Table]:
     """`sheet`, `block` and `date_column` apply to the files that have such a thing."""
     if not sources:
         raise InputError("give at least one data file")
-    books = [read_sheets(source, place, options.encoding) for place, source in enumerate(sources)]
+    books = [_read_book(source, place, options) for place, source in enumerate(sources)]
     if options.sheet is not None:
-        names = [sheet.name for book in books for sheet in book if sheet.name]
-        if folded(options.sheet) not in map(folded, names):
-            raise unknown("sheet", options.sheet, names)
+        _check_sheet(options.sheet, books)
     tables = [table for book in books for table in _tables(book, options, wanted)]
     if options.block not in (None, 1) and not any(table.choice for table in tables):
         raise InputError(f"there is no block {options.block}: each file has one table")
     if options.date_column is not None:
-        names = [name for table in tables for name in table.names]
-        labels = set(map(folded, names)).union(*(_labels(table.block) for table in tables))
-        if folded(options.date_column) not in labels:
-            raise unknown("date column", options.date_column, filter(None, names))
+        _check_date_column(options.date_column, tables)
     return tables
 
 
-def _tables(book: list[Sheet], options: TableOptions, wanted: Wanted) -> list[Table]:
+def other_sheets(tables: Sequence[Table], options: TableOptions) -> list[Table]:
+    """The first table on each sheet of the same workbooks that is not among `tables`."""
+    used = {id(table.block.sheet) for table in tables}
+    books = {id(table.book): table.book for table in tables}
+    options = options.model_copy(update={"block": None})
+    others = []
+    for book in books.values():
+        for sheet in book:
+            if id(sheet) not in used and (table := _sound_table(sheet, book, options)):
+                others.append(table)
+    return others
+
+
+def best_by_frequency(tables: Sequence[Table], frequency: str) -> Table | None:
+    """The table whose rows are furthest apart, but no further than `frequency`. None in a tie."""
+    rows_a_year = [FREQUENCIES.get(table.frequency, _DAYS_A_YEAR) for table in tables]
+    enough = [count for count in rows_a_year if count >= FREQUENCIES[frequency]]
+    if not enough or enough.count(min(enough)) > 1:
+        return None
+    return tables[rows_a_year.index(min(enough))]
+
+
+def _read_book(source: Source, place: int, options: TableOptions) -> tuple[Sheet, ...]:
+    return tuple(map(upright, read_sheets(source, place, options.encoding)))
+
+
+def _check_sheet(name: str, books: list[tuple[Sheet, ...]]) -> None:
+    names = [sheet.name for book in books for sheet in book if sheet.name]
+    if folded(name) not in map(folded, names):
+        raise unknown("sheet", name, names)
+
+
+def _check_date_column(name: str, tables: list[Table]) -> None:
+    names = [own for table in tables for own in table.names if own]
+    is_label = any(folded(name) in _labels(table.block) for table in tables)
+    if not is_label and folded(name) not in map(folded, names):
+        raise unknown("date column", name, names)
+
+
+def _tables(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> list[Table]:
     """One, unless the columns that are named lie on different sheets."""
     if not book:
         raise InputError("a workbook or an archive has no sheet of cells")
-    asked = [sheet for sheet in book if sheet.name and folded(sheet.name) == folded(options.sheet)]
-    found = [chosen for sheet in asked or book if (chosen := _block(sheet, options))]
-    if not found:
+    found = [_candidate(sheet, options) for sheet in _asked_sheets(book, options, wanted)]
+    candidates = [candidate for candidate in found if candidate]
+    if not candidates:
         raise InputError(
             f"{book[0].file} has no table with a column of dates and one of numbers; "
             "if it does, name the dates with --date-column"
         )
-    names = set(map(folded, wanted.names))
-    found = (
-        [(block, choice) for block, choice in found if names & set(map(folded, block.names))]
-        or [(block, choice) for block, choice in found if names & _labels(block)]
-        or [(block, choice) for block, choice in found if wanted.is_known(block)]
-        or found
-    )
-    tables = [Table(block, options, choice, tuple(book)) for block, choice in found]
-    held = [names & set(map(folded, table.names)) for table in tables]
-    if len(tables) == 1 or (all(held) and sum(map(len, held)) == len(set().union(*held))):
+    tables = [Table(block, options, choice, book) for block, choice in _likely(candidates, wanted)]
+    rivals = _rivals(tables, wanted)
+    if len(rivals) <= 1:
         return tables
-    return [_by_frequency(tables, wanted.frequency)]
+    best = best_by_frequency(rivals, wanted.frequency)
+    if best is None:
+        sheets = ", ".join(repr(table.block.sheet.name) for table in rivals)
+        raise InputError(f"{book[0].file} has data on the sheets {sheets}: choose one with --sheet")
+    return [best]
+
+
+def _asked_sheets(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> list[Sheet]:
+    """The sheet that `--sheet` names, or else the first SHEET:COLUMN does. Else every sheet."""
+    prefixes = [name.partition(":")[0] for name in wanted.names if ":" in name]
+    for name in filter(None, [options.sheet, *prefixes]):
+        asked = [sheet for sheet in book if sheet.name and folded(sheet.name) == folded(name)]
+        if asked:
+            return asked
+    return list(book)
+
+
+def _likely(candidates: list[_Candidate], wanted: Wanted) -> list[_Candidate]:
+    """Those with a column that is named, or else with such a label, or else of a known layout."""
+    names = set(map(folded, wanted.names))
+    return (
+        [one for one in candidates if names & set(map(folded, one.block.names))]
+        or [one for one in candidates if names & _labels(one.block)]
+        or [one for one in candidates if wanted.is_known(one.block)]
+        or candidates
+    )
+
+
+def _rivals(tables: list[Table], wanted: Wanted) -> list[Table]:
+    """The tables that a choice must be made among: all, unless each has named columns."""
+    names = set(map(folded, wanted.names))
+    held = {table: names & set(map(folded, table.names)) for table in tables}
+    if not all(held.values()):
+        return tables
+    sheets_with = Counter(name for own in held.values() for name in own)
+    return [table for table in tables if any(sheets_with[name] > 1 for name in held[table])]
 
 
 def _labels(block: Block) -> set[str]:
-    return {folded(label) for heading in block.headings for label in heading.labels}
+    labels = [label for heading in block.headings for label in heading.labels]
+    return set(map(folded, [*labels, *series_codes(labels)]))
 
 
-def _block(sheet: Sheet, options: TableOptions) -> tuple[Block, str] | None:
-    """The block asked for or the first, and words that say which it is."""
-    blocks = find_blocks(sheet, options.date_column) or find_blocks(sheet, None)
-    if len(blocks) <= 1:
-        return (blocks[0], "") if blocks else None
+def _sound_table(sheet: Sheet, book: tuple[Sheet, ...], options: TableOptions) -> Table | None:
+    """None if it is broken, since a sheet that nobody asked for may hold anything."""
+    try:
+        candidate = _candidate(sheet, options)
+        return Table(candidate.block, options, candidate.choice, book) if candidate else None
+    except InputError:
+        return None
+
+
+def _candidate(sheet: Sheet, options: TableOptions) -> _Candidate | None:
+    """The block that was asked for, or else the first."""
+    blocks = find_blocks(sheet, options.date_column)
+    if not blocks and options.date_column is not None:
+        blocks = find_blocks(sheet, None)
+    if not blocks:
+        return None
+    if len(blocks) == 1:
+        return _Candidate(blocks[0], "")
     number = 1 if options.block is None else options.block
-    with blaming(sheet.file):
-        if not 1 <= number <= len(blocks):
-            raise InputError(f"there is no block {number}: it has {len(blocks)}")
+    if not 1 <= number <= len(blocks):
+        raise InputError(f"{sheet.file}: there is no block {number}: it has {len(blocks)}")
     block = blocks[number - 1]
     title = f", {block.title!r}" if block.title else ""
-    return block, f"block {number} of {len(blocks)}{title}; --block chooses another"
-
-
-def _by_frequency(tables: list[Table], frequency: str) -> Table:
-    """Of a workbook's sheets, the coarsest that is fine enough."""
-    rows = [FREQUENCIES.get(table.frequency, 365) for table in tables]
-    best = min((count for count in rows if count >= FREQUENCIES[frequency]), default=0)
-    if rows.count(best) != 1:
-        names = ", ".join(repr(table.block.sheet.name) for table in tables)
-        file = tables[0].block.sheet.file
-        raise InputError(f"{file} has data on the sheets {names}: choose one with --sheet")
-    return tables[rows.index(best)]
+    return _Candidate(block, f"block {number} of {len(blocks)}{title}; --block chooses another")

@@ -20,12 +20,15 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, UnicodeError)
-_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")  # how one begins, with files and without
+_TAR_MARK = slice(257, 262)  # where a tar archive says "ustar"
+_ENCRYPTED = 1  # the bit of a member's flags
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}  # of xlsx and of ods, which are zips too
 
 
 def unpack(content: bytes, file: str) -> dict[str, bytes] | None:
     """An archive's files by name. None for what is no archive, such as a workbook."""
-    if content[257:262] == b"ustar":
+    if content[_TAR_MARK] == b"ustar":
         raise InputError(f"{file} is a tar archive, which is not read: unpack it first")
     try:
         for magic, opened in _STREAMS.items():
@@ -33,7 +36,7 @@ def unpack(content: bytes, file: str) -> dict[str, bytes] | None:
                 unpacked = opened(io.BytesIO(content)).read(limits.TABLE_BYTES + 1)
                 _check_size(len(unpacked), file)
                 return {"": unpacked}
-        if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if content.startswith(_ZIP):
             return _members(zipfile.ZipFile(io.BytesIO(content)), file)
     except NotImplementedError as error:
         raise InputError(f"{file} cannot be unpacked here ({error}): unpack it first") from None
@@ -50,7 +53,7 @@ def _members(archive: zipfile.ZipFile, file: str) -> dict[str, bytes] | None:
         raise InputError(f"{file} is an archive with no file in it")
     if len(members) > limits.ARCHIVED_FILES:
         raise InputError(f"{file} holds more than the limit of {limits.ARCHIVED_FILES} files")
-    if any(member.flag_bits & 1 for member in members):
+    if any(member.flag_bits & _ENCRYPTED for member in members):
         raise InputError(f"{file} has a password: unpack it first")
     _check_size(sum(member.file_size for member in members), file)
     # Reading stops at the stated size, so one that understates it fails its checksum.

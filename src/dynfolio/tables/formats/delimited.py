@@ -1,32 +1,47 @@
-"""Text as a sheet of cells, split at whichever separator gives the most dated rows."""
+"""Text as a sheet of cells, split at whichever separator brings out the most dates."""
 
 import csv
 import io
 import shlex
 
 from dynfolio.files.text import decode
-from dynfolio.tables.cells import Cells, Sheet, check_size
+from dynfolio.tables.cells import Cells, Sheet, check_size, transposed
+from dynfolio.tables.layout.orientation import dates_across
 from dynfolio.tables.periods.dates import looks_like_date
+from dynfolio.tables.periods.month_names import in_english
 
+# In order of preference, since commas and spaces also turn up inside cells.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SNIFFED_LINES, _SNIFFED_WIDTH = 400, 20_000
+_SNIFFED_LINES = 400  # far more than any title or header takes up
+_SNIFFED_WIDTH = 20_000  # characters of a line, so that a very wide file is as quick as any
+_NEARLY_AS_MANY = 0.9  # a wrong separator can find a few more dates, in titles and footers
 
 
 def read_delimited(content: bytes, file: str, encoding: str | None) -> Sheet:
     text, encoding = decode(content, file, encoding)
     check_size(text.count("\n"), 1, file)
     lines = text.split("\n")
-    sample = "\n".join(line[:_SNIFFED_WIDTH] for line in lines[:_SNIFFED_LINES])
-
-    def dated_rows(separator: str) -> int:
-        rows = _split(sample, separator)
-        return sum(len(row) > 1 and any(map(looks_like_date, row)) for row in rows)
-
-    counts = {separator: dated_rows(separator) for separator in _SEPARATORS}
-    separator = next(s for s, count in counts.items() if count >= 0.9 * max(counts.values()))
-    check_size(len(lines), max(line.count(separator) for line in lines) + 1, file)
+    separator = _sniff(lines)
+    width = max(line.count(separator) for line in lines) + 1
+    check_size(len(lines), width, file)
     form = f"{encoding} text with {_SEPARATORS[separator]}"
     return Sheet(file, None, form, _split(text, separator), separator)
+
+
+def _sniff(lines: list[str]) -> str:
+    sample = "\n".join(line[:_SNIFFED_WIDTH] for line in lines[:_SNIFFED_LINES])
+    counts = {separator: _count_dates(_split(sample, separator)) for separator in _SEPARATORS}
+    enough = _NEARLY_AS_MANY * max(counts.values())
+    return next(separator for separator, count in counts.items() if count >= enough)
+
+
+def _count_dates(rows: list[Cells]) -> int:
+    """The rows that have a date, or if they are more, the dates across the top."""
+    rows = [row for row in rows if len(row) > 1]
+    columns = [in_english(column) for column in transposed(rows)]
+    down = sum(any(map(looks_like_date, row)) for row in transposed(columns))
+    across = dates_across(rows)
+    return max(down, across.n_dates if across else 0)
 
 
 def _split(text: str, separator: str) -> list[Cells]:
@@ -37,9 +52,11 @@ def _split(text: str, separator: str) -> list[Cells]:
 
 
 def _words(line: str) -> Cells:
+    if '"' not in line:
+        return line.split()
     try:
-        return shlex.split(line) if '"' in line else line.split()
-    except ValueError:
+        return shlex.split(line)
+    except ValueError:  # the quotes are not paired
         return line.split()
 
 

@@ -22,46 +22,60 @@ from dynfolio.files.text import read_bytes
 from dynfolio.tables.cells import Cells, Sheet, check_size
 from dynfolio.tables.formats.archives import unpack
 from dynfolio.tables.formats.delimited import read_delimited
+from dynfolio.tables.formats.frames import frame_rows
 from dynfolio.tables.formats.workbooks import WORKBOOK, read_workbook
 
 Source = PathLike | pd.DataFrame | pd.Series
 
-_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
+_PARQUET = b"PAR1"
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")  # since Stata 13, and before
+_DOCUMENTS = (".pdf", ".png", ".jpg", ".doc", ".docx")  # which an archive may have beside its data
 _DAMAGE = (CalamineError, pa.ArrowException, zipfile.BadZipFile, zlib.error, csv.Error, OSError)
 
 
 def read_sheets(source: Source, place: int, encoding: str | None) -> list[Sheet]:
     """`place` among the sources names one that is not a file."""
     if isinstance(source, pd.DataFrame | pd.Series):
-        frame, name = pd.DataFrame(source), f"DataFrame {place + 1}"
-        return [Sheet(name, None, "in memory", _frame_rows(frame, name))]
+        name = f"DataFrame {place + 1}"
+        return [Sheet(name, None, "in memory", frame_rows(pd.DataFrame(source), name))]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"data must be files, DataFrames or Series, not {type(source).__name__}")
-    content, file = read_bytes(source, limits.TABLE_BYTES), str(Path(source))
+    file = str(Path(source))
+    content = read_bytes(source, limits.TABLE_BYTES)
     members = unpack(content, file)
-    return _sheets(content, file, encoding) if members is None else _packed(members, file, encoding)
+    if members is None:
+        return _sheets(content, file, encoding)
+    return _archived_sheets(members, file, encoding)
 
 
-def _packed(members: dict[str, bytes], file: str, encoding: str | None) -> list[Sheet]:
+def _archived_sheets(members: dict[str, bytes], file: str, encoding: str | None) -> list[Sheet]:
     """Each file of an archive counts as a sheet, so `--sheet` chooses among them."""
-    sheets, several = [], len(members) > 1
+    has_several = len(members) > 1
+    sheets = []
     for member, content in members.items():
-        if several and member.lower().endswith((".pdf", ".png", ".jpg", ".doc", ".docx")):
+        if has_several and member.lower().endswith(_DOCUMENTS):
             continue
-        where = f"{member} in {file}" if several else file
+        where = f"{member} in {file}" if has_several else file
         if unpack(content, where) is not None:
             raise InputError(f"{file} holds another archive: unpack it first")
         for sheet in _sheets(content, where, encoding):
-            name = " ".join(filter(None, [member if several else "", sheet.name]))
-            sheets.append(sheet._replace(file=file, name=name or None))
-        width = max((len(row) for sheet in sheets for row in sheet.rows), default=0)
-        check_size(sum(len(sheet.rows) for sheet in sheets), width, file)
+            name = sheet.name
+            if has_several:
+                name = f"{member} {name}" if name else member
+            sheets.append(sheet._replace(file=file, name=name))
+        _check_total_size(sheets, file)
     return sheets
+
+
+def _check_total_size(sheets: list[Sheet], file: str) -> None:
+    height = sum(len(sheet.rows) for sheet in sheets)
+    width = max((len(row) for sheet in sheets for row in sheet.rows), default=0)
+    check_size(height, width, file)
 
 
 def _sheets(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
     try:
-        if content.startswith(b"PAR1"):
+        if content.startswith(_PARQUET):
             return [Sheet(file, None, "Parquet", _parquet_rows(content, file))]
         if _STATA.match(content):
             return [Sheet(file, None, "Stata", _stata_rows(content, file))]
@@ -72,43 +86,22 @@ def _sheets(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
         raise InputError(f"{file} is damaged, or is not a table: {error}") from None
 
 
-def _frame_rows(frame: pd.DataFrame, file: str) -> list[Cells]:
-    check_size(*frame.shape, file)
-    if not isinstance(frame.index, pd.RangeIndex) or frame.index.start > 1000:  # years, perhaps
-        frame = frame.reset_index(allow_duplicates=True)
-    names = [
-        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame
-    ]
-    columns = [_frame_cells(column) for _, column in frame.items()]
-    levels = (
-        [list(map(str, level)) for level in zip(*frame, strict=True)]
-        if frame.columns.nlevels > 1
-        else []
-    )
-    return [*levels, names, *map(list, zip(*columns, strict=True))]
-
-
-def _frame_cells(column: pd.Series) -> Cells:
-    if column.dtype == "float32":  # by its shortest spelling, so that -99.99 stays that
-        column = pd.Series(column.to_numpy().astype(str).astype(float))
-    cells = column.astype(object).where(column.notna(), "")
-    return [str(cell) if isinstance(cell, pd.Period) else cell for cell in cells]
-
-
 def _parquet_rows(content: bytes, file: str) -> list[Cells]:
-    parquet = pq.ParquetFile(io.BytesIO(content))
-    check_size(parquet.metadata.num_rows, parquet.metadata.num_columns, file)
-    return _frame_rows(parquet.read().to_pandas(), file)
+    metadata = pq.read_metadata(io.BytesIO(content))
+    check_size(metadata.num_rows, metadata.num_columns, file)
+    # Only through pandas does Arrow learn of periods, which it would else give as bare counts.
+    return frame_rows(pd.read_parquet(io.BytesIO(content), engine="pyarrow"), file)
 
 
 def _stata_rows(content: bytes, file: str) -> list[Cells]:
     try:
         with warnings.catch_warnings(), pd.read_stata(io.BytesIO(content), iterator=True) as stata:
             warnings.simplefilter("ignore")  # of labels and code pages, which change no number
-            most = min(limits.TABLE_ROWS, limits.TABLE_CELLS // len(stata.variable_labels()))
+            width = len(stata.variable_labels())
+            most_rows = min(limits.TABLE_ROWS, limits.TABLE_CELLS // width)
             labels = [list(own.values()) for own in stata.value_labels().values()]
             are_distinct = all(len(set(own)) == len(own) for own in labels)
-            frame = stata.read(most + 1, convert_categoricals=are_distinct)  # type: ignore[attr-defined]
+            frame = stata.read(most_rows + 1, convert_categoricals=are_distinct)  # type: ignore[attr-defined]
     except (ValueError, struct.error, LookupError, ArithmeticError, StopIteration) as error:
         raise InputError(f"{file} is a damaged or empty Stata file: {error}") from None
-    return _frame_rows(frame, file)
+    return frame_rows(frame, file)

@@ -12,7 +12,8 @@ from dynfolio.tables.cells import Cells, Sheet, check_size
 
 # Zip for xlsx and ods, then the container of xls, then the bare xls of Excel 2 to 5.
 WORKBOOK = re.compile(rb"PK\x03\x04|\xd0\xcf\x11\xe0|\x09[\x00\x02\x04\x08][\x04-\x14]\x00")
-_REFERENCE = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*[^/]>')
+_REFERENCE = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*[^/]>')  # of a cell that is filled
+_CHUNK_BYTES = 2**24  # a sheet's XML may run to a gigabyte, so it is scanned in pieces
 
 
 def read_workbook(content: bytes, file: str) -> list[Sheet]:
@@ -22,10 +23,12 @@ def read_workbook(content: bytes, file: str) -> list[Sheet]:
     try:
         sheets = _by_calamine(content)
     except CalamineError:
-        if is_zip or (sheets := _by_xlrd(content)) == {}:
+        sheets = {} if is_zip else _by_xlrd(content)
+        if not sheets:
             raise
     for rows in sheets.values():
-        check_size(len(rows), max(map(len, rows), default=0), file)
+        width = max(map(len, rows), default=0)
+        check_size(len(rows), width, file)
     return [Sheet(file, name, "a workbook", rows) for name, rows in sheets.items()]
 
 
@@ -47,7 +50,9 @@ def _by_xlrd(content: bytes) -> dict[str, list[Cells]]:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:  # its value is a code, which would pass for data
             return xlrd.error_text_from_code[cell.value]
-        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return cell.value
 
     try:
         book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
@@ -61,13 +66,25 @@ def _check_extent(archive: zipfile.ZipFile, file: str) -> None:
     check_unpacked_size(archive, file)
     for member in archive.namelist():
         if member.startswith("xl/worksheets/"):
-            height = width = 0
-            with archive.open(member) as stream:
-                while chunk := stream.read(2**24):
-                    for letters, row in _REFERENCE.findall(chunk):
-                        height, width = max(height, int(row)), max(width, _column_number(letters))
+            height, width = _extent(archive, member)
             check_size(height, width, file)
 
 
+def _extent(archive: zipfile.ZipFile, member: str) -> tuple[int, int]:
+    """The last row and the last column that have a filled cell."""
+    height = 0
+    width = 0
+    with archive.open(member) as stream:
+        while chunk := stream.read(_CHUNK_BYTES):
+            for letters, row in _REFERENCE.findall(chunk):
+                height = max(height, int(row))
+                width = max(width, _column_number(letters))
+    return height, width
+
+
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+    """A is 1, Z is 26 and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number

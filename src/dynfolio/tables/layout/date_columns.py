@@ -1,70 +1,116 @@
 """Which columns of a sheet hold dates."""
 
-from itertools import pairwise
+import re
+from itertools import islice, pairwise
+from typing import NamedTuple
 
-from dynfolio.tables.cells import Cells, cell_text, filled, folded
+from dynfolio.tables.cells import Cells, cell_text, filled, folded, transposed
 from dynfolio.tables.layout.headers import DATE_NAME
 from dynfolio.tables.numerals import count_numbers
 from dynfolio.tables.periods.dates import looks_like_date
 
-_SAMPLED_ROWS, _HEADER_ROWS = 2000, 50
+_SAMPLED_ROWS = 2000  # enough to tell dates from prices, without reading all of a long table
+_HEADER_ROWS = 50  # among which a column's name must be, since titles are never so long
+_NEARLY_AS_MANY = 0.8  # of the fullest column's dates, as a header or footer may add a few
+_NEARLY_AS_VARIED = 0.9  # a series has a new date on each row, and a pay date or expiry need not
+_MOSTLY_BY_ONE = 0.6  # of the steps; those of 19521, 19522, ... are one three times in four
 _WITHIN_YEAR = {"month": "{}-{}", "quarter": "{}Q{}"}
+_NAMED_MONTH = re.compile(r"\d{4}-[^\W\d_]\D+(-\d\d?)?")  # in a language that is not yet known
+
+
+class _Profile(NamedTuple):
+    """What the top of a column holds."""
+
+    place: int
+    cells: Cells
+    dates: Cells
+
+    @property
+    def variety(self) -> int:
+        return len(set(self.dates))
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it has dates, and its header says so."""
+        names = map(folded, self.cells[:_HEADER_ROWS])
+        return len(self.dates) >= 2 and any(map(DATE_NAME.search, names))
 
 
 def with_whole_dates(rows: dict[int, Cells]) -> dict[int, Cells]:
     """Join a column of years with one of months or quarters."""
-    for header in list(rows.values())[:_HEADER_ROWS]:
+    for header in islice(rows.values(), _HEADER_ROWS):
         names = [folded(cell) for cell in header]
-        for name, spelling in _WITHIN_YEAR.items():
-            if "year" in names and name in names and "date" not in names:
-                year, within = names.index("year"), names.index(name)
-                day = names.index("day") if "day" in names else None
+        if "year" not in names or "date" in names:
+            continue
+        for within in _WITHIN_YEAR:
+            if within in names:
                 for row in rows.values():
-                    part = cell_text(row[within]).lstrip("Qq")
-                    part += "" if day is None else f"-{cell_text(row[day])}"
-                    if looks_like_date(whole := spelling.format(cell_text(row[year]), part)):
-                        row[year] = whole
+                    _join_date(row, names, within)
                 return rows
     return rows
 
 
+def _join_date(row: Cells, names: list[str], within: str) -> None:
+    """Put the whole date in place of the year. `within` names the column of months or quarters."""
+    year_column = names.index("year")
+    rest = cell_text(row[names.index(within)]).lstrip("Qq")
+    if "day" in names:
+        rest += f"-{cell_text(row[names.index('day')])}"
+    whole = _WITHIN_YEAR[within].format(cell_text(row[year_column]), rest)
+    if looks_like_date(whole) or _NAMED_MONTH.fullmatch(whole):
+        row[year_column] = whole
+
+
 def find_date_columns(rows: list[Cells], wanted: str | None) -> list[int]:
     """Those of the name asked for. Else the main one, and then any others."""
-    columns = [list(cells) for cells in zip(*rows[:_SAMPLED_ROWS], strict=True)]
+    columns = transposed(rows[:_SAMPLED_ROWS])
     if wanted is not None:
-        return [p for p, cells in enumerate(columns) if folded(wanted) in map(folded, cells)]
-    dates = [list(filter(looks_like_date, cells)) for cells in columns]
-    most = max(map(len, dates), default=0)
-    likely = [place for place, own in enumerate(dates) if len(own) >= max(0.8 * most, 2)]
-    if not likely:
-        return []
-    named = [
-        place
+        name = folded(wanted)
+        return [place for place, cells in enumerate(columns) if name in map(folded, cells)]
+    profiles = [
+        _Profile(place, cells, dates=list(filter(looks_like_date, cells)))
         for place, cells in enumerate(columns)
-        if len(dates[place]) >= 2
-        and any(DATE_NAME.search(folded(cell)) for cell in cells[:_HEADER_ROWS])
     ]
-    variety = [len(set(own)) for own in dates]  # a year beside the date has little
-    ranked = [place for place in likely if place in named] or likely[:1]
-    main = next(p for p in ranked if variety[p] >= 0.5 * max(variety[q] for q in ranked))
+    main = _main_dates(profiles)
+    if main is None:
+        return []
+    others = [one.place for one in profiles if one is not main and _dates_a_series(one, main)]
+    return [main.place, *others]
 
-    def dates_a_series(place: int) -> bool:
-        """Prices and volumes can look like dates, so bare numbers need a name like the main one."""
-        own, cells = dates[place], filled(columns[place])
-        words = [cell for cell in cells if not looks_like_date(cell)]
-        return (
-            len(own) >= 3
-            and count_numbers(words) == 0
-            and len(own) >= 0.5 * len(cells)
-            and variety[place] >= 0.9 * min(len(own), variety[main])
-            and (place in named or count_numbers(own) == 0 or (not words and _counts_on(own)))
-        )
 
-    return [main, *(p for p in range(len(columns)) if p != main and dates_a_series(p))]
+def _main_dates(profiles: list[_Profile]) -> _Profile | None:
+    """Of the columns with the most dates, the first that is named for them, or else the first."""
+    most = max((len(profile.dates) for profile in profiles), default=0)
+    enough = max(_NEARLY_AS_MANY * most, 2)
+    likely = [profile for profile in profiles if len(profile.dates) >= enough]
+    if not likely:
+        return None
+    named = [profile for profile in likely if profile.is_named]
+    if not named:
+        return likely[0]
+    # A column of years beside the dates has at most a quarter of their variety.
+    most_varied = max(profile.variety for profile in named)
+    return next(profile for profile in named if 2 * profile.variety >= most_varied)
+
+
+def _dates_a_series(profile: _Profile, main: _Profile) -> bool:
+    """Prices and volumes can look like dates, so bare numbers need a name like the main one."""
+    cells = filled(profile.cells)
+    dates = profile.dates
+    if len(dates) < 3 or 2 * len(dates) < len(cells):
+        return False
+    if profile.variety < _NEARLY_AS_VARIED * min(len(dates), main.variety):
+        return False
+    others = [cell for cell in cells if not looks_like_date(cell)]
+    if count_numbers(others):
+        return False
+    if profile.is_named or count_numbers(dates) == 0:
+        return True
+    return not others and _counts_on(dates)
 
 
 def _counts_on(cells: Cells) -> bool:
     """Whether they are whole numbers that mostly step by one, as years and 195201 do."""
     numbers = [int(text) for text in map(cell_text, cells) if text.isdecimal()]
     steps = [abs(after - before) for before, after in pairwise(numbers)]
-    return steps.count(1) > 0.6 * len(cells)
+    return steps.count(1) > _MOSTLY_BY_ONE * len(cells)

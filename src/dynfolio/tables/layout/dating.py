@@ -7,7 +7,7 @@ from functools import cached_property
 from dynfolio.core.errors import InputError
 from dynfolio.tables.cells import cell_text, squeezed
 from dynfolio.tables.layout.blocks import Block, is_summary
-from dynfolio.tables.numerals import count_numbers, decimal_marks
+from dynfolio.tables.numerals import decimal_marks
 from dynfolio.tables.options import TableOptions
 from dynfolio.tables.periods.dates import CODES, looks_like_date
 from dynfolio.tables.periods.timeline import Timeline, read_timeline
@@ -16,21 +16,31 @@ _PLAIN = re.compile(  # what dates are called when they are of nothing in partic
     r"(obs(ervation)?|trade|trading|end|month|period)?(date|datum|fecha|time(stamp)?|period|month"
     r"|quarter|year|day|yyyy[mdq]*|caldt|unnamed)s?\d*|"
 )
+_FISCAL = re.compile(r"fiscal.*|f(y|q|year|yearq|qtr|quarter)|datafqtr")
+_YEAR_OR_QUARTER = re.compile(r"\d{4,5}|.*q.*", re.IGNORECASE)
 
 
 class Dating:
-    """Series side by side each follow their own dates. Any other second date is only a caution."""
+    """Series side by side each follow their own dates. Any other second date is only a caution.
+
+    A column is known by its place in the row, from 0.
+    """
 
     def __init__(self, block: Block, source: str, options: TableOptions) -> None:
-        self.block, self.source, self.options = block, source, options
-        self.main, self._timelines = block.date_columns[0], dict[object, Timeline]()
+        self.block = block
+        self.source = source
+        self.options = options
+        self.main = block.date_columns[0]
+        self._timelines: dict[object, Timeline] = {}
 
     def timeline(self, dates: int, numbers: tuple[int, ...] | None = None) -> Timeline:
         """By the date column at `dates`, for some rows or for all that it dates."""
-        if (key := (dates, numbers)) not in self._timelines:
-            cells = {n: self.block.rows[n][dates] for n in numbers or self.block.rows}
-            if len(self.block.date_columns) > 1:
-                cells = {n: cell for n, cell in cells.items() if looks_like_date(cell)}
+        key = (dates, numbers)
+        if key not in self._timelines:
+            rows = self.block.rows
+            cells = {number: rows[number][dates] for number in numbers or rows}
+            if len(self.block.date_columns) > 1:  # one series may be shorter than another
+                cells = {number: cell for number, cell in cells.items() if looks_like_date(cell)}
             self._timelines[key] = read_timeline(cells, self.source, self.options, self.block.names)
         return self._timelines[key]
 
@@ -41,46 +51,64 @@ class Dating:
         dates = self._owners.get(place, self.main)
         for number, row in self.block.rows.items():
             label = row[dates]
-            if count_numbers([row[place]]) and not (looks_like_date(label) or is_summary(label)):
+            if decimal_marks(row[place]) and not (looks_like_date(label) or is_summary(label)):
                 raise undated(self.source, number, label)
         return self.main if self._agrees(dates) else dates
 
     def cautions(self, place: int, is_long: bool) -> list[str]:
-        """For the values at `place`, if a date column that dates nothing says otherwise."""
-        idle = set(self.block.date_columns[1:])
-        if is_long:
-            rows = self.block.rows.values()
-            rivals = [c for c in idle & self._leaders if any(r[c] != r[self.main] for r in rows)]
-        else:
-            idle -= set(self._owners.values())
-            rivals = [column for column in idle if self._contradicts(column)]
-        is_main = is_long or self._owners.get(place, self.main) == self.main
-        if not rivals or not is_main or self.options.date_column is not None:
+        """For the values at `place`, if the main dates may not be theirs, or not the calendar's."""
+        follows_main = is_long or self._owners.get(place, self.main) == self.main
+        if not follows_main:
             return []
-        return [
-            f"{self.source} has date columns that disagree: values are dated by "
-            f"{self._name(self.main)}, not {self._name(min(rivals))}; --date-column chooses"
-        ]
+        cautions = []
+        rivals = self._rivals(is_long)
+        if rivals and self.options.date_column is None:
+            cautions.append(
+                f"{self.source} has date columns that disagree: values are dated by "
+                f"{self._name(self.main)}, not {self._name(min(rivals))}; --date-column chooses"
+            )
+        if self._is_fiscal:
+            cautions.append(
+                f"{self.source}: {self._name(self.main)} seems to name fiscal periods, which are "
+                "taken as those of the calendar. If they end in other months, give their last days"
+            )
+        return cautions
+
+    @property
+    def _is_fiscal(self) -> bool:
+        if not self.block.names or not _FISCAL.fullmatch(squeezed(self.block.names[self.main])):
+            return False
+        return bool(_YEAR_OR_QUARTER.fullmatch(self.block.dates[0]))
+
+    def _rivals(self, is_long: bool) -> list[int]:
+        """The date columns that date nothing, and that disagree with the main one."""
+        others = set(self.block.date_columns[1:])
+        if is_long:
+            return [column for column in others & self._leaders if self._differs(column)]
+        idle = others - set(self._owners.values())
+        return [column for column in idle if self._contradicts(column)]
 
     @cached_property
     def _leaders(self) -> set[int]:
-        """The date columns that head a series, unlike a pay date or an expiry.
-
-        Each is plainly named, or named for its neighbour as in date_dy, and not next to another.
-        """
-        dates, names = self.block.date_columns, [*map(squeezed, self.block.names), ""]
-
-        def leads(column: int) -> bool:
-            labels = self.block.headings[column].labels if self.block.headings else ()
-            name = squeezed("".join(labels[-1:]))
-            spellings = [
-                name.replace(other, "") for other in names[max(column - 1, 0) : column + 2]
-            ]
-            is_plain = any(_PLAIN.fullmatch(own) for own in (name, *filter(None, spellings)))
+        """The date columns that head a series, unlike a pay date or an expiry."""
+        dates = self.block.date_columns
+        leaders = {self.main}
+        for column in dates[1:]:
+            is_beside_dates = column - 1 in dates or column + 1 in dates
             is_asked = self.options.date_column is not None
-            return (is_plain or is_asked) and not {column - 1, column + 1} & set(dates)
+            if not is_beside_dates and (is_asked or self._is_plainly_named(column)):
+                leaders.add(column)
+        return leaders
 
-        return {self.main, *filter(leads, dates[1:])}
+    def _is_plainly_named(self, column: int) -> bool:
+        """As Date is, or as date_dy is beside dy."""
+        labels = self.block.headings[column].labels if self.block.headings else ()
+        name = squeezed(labels[-1]) if labels else ""
+        if _PLAIN.fullmatch(name):
+            return True
+        neighbours = self.block.names[max(column - 1, 0) : column + 2]
+        rests = [name.replace(squeezed(neighbour), "") for neighbour in neighbours]
+        return any(_PLAIN.fullmatch(rest) for rest in rests if rest)
 
     @cached_property
     def _owners(self) -> dict[int, int]:
@@ -88,30 +116,41 @@ class Dating:
 
         It is the one on its right in a table that ends with a second, and begins with none.
         """
-        rows, leaders = self.block.rows.values(), sorted(self._leaders)
-        places = [
-            place
-            for place in range(len(next(iter(rows))))
-            if place not in self.block.date_columns and any(decimal_marks(r[place]) for r in rows)
-        ]
-        if leaders[0] > 0 and leaders[-1] > max(places, default=0):
-            return {place: next(c for c in leaders if c > place) for place in places}
-        return {p: max((c for c in leaders if c < p), default=leaders[0]) for p in places}
+        leaders = sorted(self._leaders)
+        places = [place for place in range(self.block.width) if self._has_values(place)]
+        dates_follow = leaders[0] > 0 and leaders[-1] > max(places, default=0)
+        owners = {}
+        for place in places:
+            if dates_follow:
+                owners[place] = min(column for column in leaders if column > place)
+            else:
+                on_left = [column for column in leaders if column < place]
+                owners[place] = max(on_left, default=leaders[0])
+        return owners
+
+    def _has_values(self, place: int) -> bool:
+        if place in self.block.date_columns:
+            return False
+        return any(decimal_marks(row[place]) for row in self.block.rows.values())
+
+    def _differs(self, column: int) -> bool:
+        return any(row[column] != row[self.main] for row in self.block.rows.values())
 
     def _agrees(self, column: int) -> bool:
-        main, other = self._regular.get(self.main), self._regular.get(column)
+        main = self._regular.get(self.main)
+        other = self._regular.get(column)
         if main is None or other is None:
             return False
         return CODES[main.frequency] == CODES[other.frequency] and main.rows.equals(other.rows)
 
     def _contradicts(self, column: int) -> bool:
         """Whether it is as regular as the main one, and puts some row in another period."""
-        main, other = self._regular.get(self.main), self._regular.get(column)
-        if main is None or other is None:
+        main = self._regular.get(self.main)
+        other = self._regular.get(column)
+        if main is None or other is None or main.frequency != other.frequency:
             return False
         period_of = dict(zip(main.rows, main.rows.index, strict=True))
-        moved = (period_of.get(number, period) != period for period, number in other.rows.items())
-        return main.frequency == other.frequency and any(moved)
+        return any(period_of.get(number, period) != period for period, number in other.rows.items())
 
     @cached_property
     def _regular(self) -> dict[int, Timeline]:
@@ -124,7 +163,7 @@ class Dating:
 
     def _name(self, column: int) -> str:
         name = self.block.names[column] if self.block.names else ""
-        return f"column {column + 1}" + f" ({name})" * bool(name)
+        return f"column {column + 1} ({name})" if name else f"column {column + 1}"
 
 
 def undated(source: str, number: int, label: object) -> InputError:

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
-from dynfolio.tables.cells import cell_text, filled, folded
+from dynfolio.tables.cells import cell_text, filled, folded, squeezed
 from dynfolio.tables.layout.blocks import Block
-from dynfolio.tables.layout.headers import Heading
+from dynfolio.tables.layout.headers import Heading, series_codes
 from dynfolio.tables.layout.securities import Securities
 from dynfolio.tables.numerals import count_numbers
 from dynfolio.tables.periods.dates import looks_like_date
 
 Spelling = Callable[[object], str]  # what two names must agree in
+
+_SAMPLED_ROWS = 200  # at the end of a table, since a series often starts late
 
 
 @dataclass(frozen=True)
@@ -25,61 +27,98 @@ class Field:
     notes: tuple[str, ...] = field(default=(), compare=False)  # what the file says of it besides
 
     def called(self, name: str, spelling: Spelling) -> "Field | None":
-        """Under one of its labels, two of them, or all of them from the top."""
+        """This field under `name`, if it answers to that."""
         wanted = spelling(name)
-        for label in (*self.labels, *self._pairs(), " ".join(self.labels)):
-            if spelling(label) == wanted:
-                return replace(self, name=label)
+        for alias in self._aliases():
+            if spelling(alias) == wanted:
+                return replace(self, name=alias)
         return None
 
-    def _pairs(self) -> Iterator[str]:
-        return (f"{one} {other}" for one in self.labels for other in self.labels if one != other)
+    def _aliases(self) -> Iterator[str]:
+        """One of its labels, two of them, all of them from the top, or a code within one."""
+        yield from self.labels
+        for one in self.labels:
+            yield from (f"{one} {other}" for other in self.labels if other != one)
+        yield " ".join(self.labels)
+        yield from series_codes(self.labels)
+
+
+def is_observation(name: str) -> bool:
+    """Whether it is where SDMX, the format of the ECB and the OECD, has a series' values."""
+    return squeezed(name) == "obsvalue"
 
 
 def list_fields(block: Block, headings: list[Heading], long: Securities | None) -> list[Field]:
-    taken = {*block.date_columns, *(long.places if long else ())}
+    """`long` are the table's securities, if it is in long format."""
+    taken = set(block.date_columns)
+    if long:
+        taken.update(long.places)
     columns = [
-        Field(place, "", name or " ".join(labels), labels or (name,), shared)
-        for place, (name, labels, shared) in enumerate(headings)
-        if place not in taken and (name or labels)
+        _whole_column(place, heading)
+        for place, heading in enumerate(headings)
+        if place not in taken and (heading.name or heading.labels)
     ]
     if long is None:
         return _with_context(block, columns)
     fields = []
     for column in columns:
-        whole = not long.at_once or _is_common(block, column.place)
-        fields += [column] * whole
-        if not (whole and long.at_once):
-            fields += [
-                Field(
-                    column.place,
-                    security,
-                    f"{security} {column.name}",
-                    tuple(dict.fromkeys((*labels, *column.labels))),
-                    column.name,
-                )
-                for security, labels in long.labels.items()
-            ]
+        if not long.at_once:
+            fields += [column, *_by_security(column, long)]
+        elif _is_common(block, column.place):
+            fields.append(column)
+        else:
+            fields += _by_security(column, long)
     return fields
+
+
+def _whole_column(place: int, heading: Heading) -> Field:
+    return Field(
+        place,
+        name=heading.name or " ".join(heading.labels),
+        labels=heading.labels or (heading.name,),
+        shared=heading.shared,
+    )
+
+
+def _by_security(column: Field, securities: Securities) -> list[Field]:
+    return [
+        Field(
+            column.place,
+            security,
+            name=f"{security} {column.name}",
+            labels=tuple(dict.fromkeys(labels + column.labels)),
+            shared=column.name,
+        )
+        for security, labels in securities.labels.items()
+    ]
 
 
 def _with_context(block: Block, columns: list[Field]) -> list[Field]:
     """All the text around a table's only series is about it, and a repeated word names it."""
-    rows = list(block.rows.values())
-    numeric = [own for own in columns if count_numbers(row[own.place] for row in rows[-200:])]
-    if len(numeric) != 1:
+    only = _only_series(block, columns)
+    if only is None:
         return columns
-    (only,) = numeric
-    texts = ({cell_text(row[own.place]) for row in rows} for own in columns if own != only)
-    words = [text for own in texts if len(own) == 1 for text in own if not looks_like_date(text)]
-    around = [*block.above, *(block.sheet.rows[number - 1] for number in block.skipped)]
-    notes = [" ".join(map(cell_text, filled(row))) for row in around]
-    known = replace(only, labels=(*only.labels, *filter(None, words)), notes=tuple(notes))
-    return [known if own == only else own for own in columns]
+    words = []
+    for column in columns:
+        texts = {cell_text(row[column.place]) for row in block.rows.values()}
+        if column != only and len(texts) == 1:
+            words += [text for text in texts if text and not looks_like_date(text)]
+    notes = [" ".join(map(cell_text, filled(row))) for row in block.surroundings]
+    described = replace(only, labels=(*only.labels, *words), notes=tuple(notes))
+    return [described if column == only else column for column in columns]
+
+
+def _only_series(block: Block, columns: list[Field]) -> Field | None:
+    rows = list(block.rows.values())[-_SAMPLED_ROWS:]
+    numeric = [column for column in columns if count_numbers(row[column.place] for row in rows)]
+    numeric = [column for column in numeric if is_observation(column.name)] or numeric
+    return numeric[0] if len(numeric) == 1 else None
 
 
 def _is_common(block: Block, place: int) -> bool:
     """Whether every security repeats the same value, as for a market's rate."""
-    dates = block.date_columns[0]
-    pairs = {(cell_text(row[dates]), folded(row[place])) for row in block.rows.values()}
-    return len(pairs) == len({date for date, _ in pairs}) < len(block.rows)
+    dates = block.dates
+    values = [folded(row[place]) for row in block.rows.values()]
+    n_dates = len(set(dates))
+    n_dated_values = len(set(zip(dates, values, strict=True)))
+    return n_dated_values == n_dates and n_dates < len(dates)

@@ -3,8 +3,8 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from functools import cache
 from itertools import combinations, pairwise
+from typing import NamedTuple
 
 from dynfolio.tables.cells import carried_on, cell_text, folded, squeezed
 from dynfolio.tables.layout.blocks import Block
@@ -15,6 +15,10 @@ _PERMANENT = re.compile(r"l?permno|gvkey|isin|secid|(crsp)?fundno")  # they outl
 _TICKER = re.compile(rf"{_PERMANENT.pattern}|l?permco|n?cusip|sedol|ric|tic|.*(ticker|symbol)")
 _THING = "series|fund|etf|security|asset|stock|company|instrument|contract|index|portfolio"
 _NAME = re.compile(rf"({_THING})?(name|id|code)|{_THING}|identifier|variable|comnam|conm")
+
+_FEW = 0.1  # of the rows: so many repeated dates may be slips, but more are by design
+_STRAY_DUPLICATES = 2  # are always let by here, so that they can be refused later by their rows
+_MOST_PAIRED = 6  # columns, since every pair of them is tried
 
 Keys = list[str]  # one for each row
 
@@ -28,65 +32,96 @@ class Securities:
     at_once: bool  # whether they share dates, rather than follow each other
 
 
+class _Grouping(NamedTuple):
+    """One way to split the rows: by a column, or by two."""
+
+    places: tuple[int, ...]
+    name: str  # of the first column, in letters and digits alone
+    keys: Keys
+    clashes: int  # the rows whose date is not the first of its key
+
+    @property
+    def rank(self) -> tuple[int, bool, bool, bool, int]:
+        """Lower is better, and the earlier items count for more."""
+        n_keys = len(set(self.keys))
+        is_changeable = not _PERMANENT.fullmatch(self.name)
+        splits_nothing = n_keys == 1
+        return self.clashes, is_changeable, splits_nothing, not _is_key_name(self.name), n_keys
+
+
 def find_securities(block: Block) -> Securities | None:
     """By the column or two that best tell apart rows of one date, or else one named for that."""
-    dates = [cell_text(row[block.date_columns[0]]) for row in block.rows.values()]
-    names, repeats = list(map(squeezed, block.names)), len(dates) - len(set(dates))
-    columns = _key_columns(block, names, has_repeats=repeats > 0.1 * len(dates))
-
-    @cache
-    def keys_of(places: tuple[int, ...]) -> Keys:
-        return list(map(" ".join, zip(*(columns[place] for place in places), strict=True)))
-
-    @cache
-    def clashes(places: tuple[int, ...]) -> int:
-        return len(dates) - len(set(zip(keys_of(places), dates, strict=True)))
-
-    def rank(places: tuple[int, ...]) -> tuple[int, bool, bool, bool, int]:
-        name, count = names[places[0]], len(set(keys_of(places)))
-        is_permanent = bool(_PERMANENT.fullmatch(name))
-        return clashes(places), not is_permanent, count == 1, not _is_key_name(name), count
-
-    best: tuple[int, ...] = min(((place,) for place in columns), key=rank, default=())
-    if best and clashes(best) > 0.1 * len(dates):  # a ticker and a field, perhaps
-        best = min([best, *combinations(list(columns)[:6], 2)], key=rank)
-    if not best or len(set(keys := keys_of(best))) == 1 or clashes(best) > max(repeats / 10, 2):
+    dates = block.dates
+    n_repeats = len(dates) - len(set(dates))
+    columns = _key_columns(block, has_repeats=n_repeats > _FEW * len(dates))
+    if not columns:
         return None
-    rows, last = defaultdict(list), {}
-    for position, (number, key) in enumerate(zip(block.rows, keys, strict=True)):
-        rows[key].append(number)
-        last[key] = position
-    at_once = repeats > clashes(best)
-    if not at_once and sum(a != b for a, b in pairwise(keys)) >= 2 * len(rows):
-        if not _TICKER.fullmatch(names[best[0]]):  # a category, which comes and goes
-            return None
+    best = _best_grouping(block, columns, dates)
+    n_keys = len(set(best.keys))
+    if n_keys == 1 or best.clashes > max(_FEW * n_repeats, _STRAY_DUPLICATES):
+        return None
+    at_once = n_repeats > best.clashes
+    n_changes = sum(before != after for before, after in pairwise(best.keys))
+    if not at_once and n_changes >= 2 * n_keys:  # the keys come and go, though dates never repeat
+        if not _TICKER.fullmatch(best.name):
+            return None  # it is a category, such as a regime
         at_once = True
+    rows = defaultdict(list)
+    latest = {}
+    for position, (number, key) in enumerate(zip(block.rows, best.keys, strict=True)):
+        rows[key].append(number)
+        latest[key] = position
     return Securities(
-        best,
-        " and ".join(block.names[place] for place in best),
-        {key: tuple(own) for key, own in rows.items()},
-        {key: (key, *(own[at] for own in columns.values())) for key, at in last.items()},
-        at_once,
+        places=best.places,
+        by=" and ".join(block.names[place] for place in best.places),
+        rows={key: tuple(numbers) for key, numbers in rows.items()},
+        labels={key: (key, *_keys_at(position, columns)) for key, position in latest.items()},
+        at_once=at_once,
     )
 
 
-def _key_columns(block: Block, names: list[str], has_repeats: bool) -> dict[int, Keys]:
+def _keys_at(position: int, columns: dict[int, Keys]) -> list[str]:
+    return [keys[position] for keys in columns.values()]
+
+
+def _best_grouping(block: Block, columns: dict[int, Keys], dates: list[str]) -> _Grouping:
+    def grouping(places: tuple[int, ...]) -> _Grouping:
+        parts = [columns[place] for place in places]
+        keys = list(map(" ".join, zip(*parts, strict=True)))
+        clashes = len(dates) - len(set(zip(keys, dates, strict=True)))
+        return _Grouping(places, squeezed(block.names[places[0]]), keys, clashes)
+
+    singles = [grouping((place,)) for place in columns]
+    best = min(singles, key=lambda one: one.rank)
+    if best.clashes <= _FEW * len(dates):
+        return best
+    # It may take a ticker and a field together.
+    pairs = map(grouping, combinations(list(columns)[:_MOST_PAIRED], 2))
+    return min([best, *pairs], key=lambda one: one.rank)
+
+
+def _key_columns(block: Block, has_repeats: bool) -> dict[int, Keys]:
     """Those that could name securities: text, or whole numbers that are codes."""
     columns = {}
-    for place, name in enumerate(names):
-        is_code = _TICKER.fullmatch(name) or name.endswith(("id", "code"))
-        if place in block.date_columns or not (_is_key_name(name) or has_repeats):
+    for place, name in enumerate(map(squeezed, block.names)):
+        if place in block.date_columns or not (has_repeats or _is_key_name(name)):
             continue
         keys = _keys(block, place)
         distinct = set(keys)
         if "" in distinct or len(distinct) > len(keys) / 2:
             continue
+        is_code = _TICKER.fullmatch(name) or name.endswith(("id", "code"))
         is_whole = has_repeats and all(key.isdecimal() for key in distinct)
-        is_text = not any(decimal_marks(key) or looks_like_date(key) for key in distinct)
-        is_missing = all(read_number(key, "point") is not None for key in distinct)
-        if is_code or is_whole or (is_text and not is_missing):
+        if is_code or is_whole or _are_words(distinct):
             columns[place] = keys
     return columns
+
+
+def _are_words(keys: set[str]) -> bool:
+    """None is a number or a date, and not all are marks of missing data."""
+    if any(decimal_marks(key) or looks_like_date(key) for key in keys):
+        return False
+    return any(read_number(key, "point") is None for key in keys)
 
 
 def _is_key_name(name: str) -> bool:
@@ -96,6 +131,8 @@ def _is_key_name(name: str) -> bool:
 def _keys(block: Block, place: int) -> Keys:
     """A column's cells, each in its most usual spelling."""
     cells = carried_on(cell_text(row[place]) for row in block.rows.values())
-    usual = {folded(cell): cell for cell, _ in Counter(cells).most_common()[::-1]}
-    spelling = {cell: usual[folded(cell)] for cell in set(cells)}
+    usual: dict[str, str] = {}
+    spelling = {}
+    for cell, _ in Counter(cells).most_common():
+        spelling[cell] = usual.setdefault(folded(cell), cell)
     return [spelling[cell] for cell in cells]

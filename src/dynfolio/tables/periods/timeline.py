@@ -10,12 +10,15 @@ import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.tables.cells import cell_text
-from dynfolio.tables.options import TableOptions
-from dynfolio.tables.periods.dates import CODES, frequency_of, read_days
+from dynfolio.tables.options import FREQUENCIES, TableOptions
+from dynfolio.tables.periods.dates import CODES, frequency_of, gaps_between, is_even, read_days
 from dynfolio.tables.periods.midnights import Redated, local_days
+from dynfolio.tables.periods.unfinished import about_unfinished, are_month_ends, ends_unfinished
 
 _MONDAY = 0
 _FIRST_DAYS = {_MONDAY: "Monday", 6: "Sunday"}  # of a week
+_QUOTE_WORDS = {"open", "adj", "volume"}  # which only a quote site has beside a close
+_LATE = 0.8  # of the way through a period; a month's last working day is always past this
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,57 +28,88 @@ class Timeline:
     early: bool  # whether the dates name days well before their periods end
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
+    months_short: int = 0  # by which fiscal quarters or years end before those of the calendar
 
 
 def read_timeline(
     dates: Mapping[int, Any], source: str, options: TableOptions, names: Collection[str]
 ) -> Timeline:
     """`dates` are cells by row number. `names` are those of the table's columns."""
-    numbers, cells = list(dates), list(dates.values())
+    numbers = list(dates)
+    cells = list(dates.values())
 
     def where(place: int) -> str:
         return f"{source}, row {numbers[place]}"
 
     days = read_days(cells, where, options.date_order)
     frequency = frequency_of(days) or _refuse_uneven(days, where)
-    days, note, caution = local_days(cells, days, dense=CODES[frequency] == "D")
-    notes, cautions = [note], [caution]
+    is_dense = frequency not in FREQUENCIES
+    local = local_days(cells, days, dense=is_dense)
+    weekly = Redated(local.days)
     if frequency == "weekly":
-        days, note, caution = _week_ends(days, options.weeks_dated, names)
-        notes, cautions = [*notes, note], [*cautions, caution]
+        weekly = _week_ends(local.days, options.weeks_dated, names)
+    days = weekly.days
     periods = pd.DatetimeIndex(days).to_period(CODES[frequency])
-    elapsed = (pd.DatetimeIndex(days) - periods.start_time) / (
-        periods.end_time - periods.start_time
-    )
-    early = CODES[frequency] != "D" and float(np.median(elapsed)) < 0.8
+    early = not is_dense and _are_early(days, periods)
+
+    extra = None
+    extra_note = ""
+    if not is_dense and ends_unfinished(days, frequency):
+        extra = int(days.argmax())
+        extra_note = about_unfinished(numbers[extra], cell_text(cells[extra]), frequency)
+    elif early or weekly.note:
+        extra = _extra_quote(cells, days, periods, frequency)
+        if extra is not None:
+            extra_note = (
+                f"passed over row {numbers[extra]}, an extra quote of {cell_text(cells[extra])}; "
+                f"{periods[extra]} may be unfinished, and --to leaves it out"
+            )
     rows = pd.Series(numbers, periods)
-    by_start = early or (frequency == "weekly" and bool(note))
-    if by_start and (extra := _extra_row(cells, days, periods, frequency)) is not None:
+    if extra is not None:
         rows = rows[rows != numbers[extra]]
-        notes.append(
-            f"passed over row {numbers[extra]}, an extra quote of {cell_text(cells[extra])}; "
-            f"{periods[extra]} may be unfinished, and --to leaves it out"
-        )
     _refuse_duplicates(rows, dates, source)
-    told = tuple(f"{source} {caution}" for caution in cautions if caution)
-    return Timeline(rows.sort_index(), frequency, early, tuple(filter(None, notes)), told)
+    return Timeline(
+        rows=rows.sort_index(),
+        frequency=frequency,
+        early=early,
+        notes=tuple(note for note in (local.note, weekly.note, extra_note) if note),
+        cautions=tuple(f"{source} {one.caution}" for one in (local, weekly) if one.caution),
+        months_short=0 if is_dense else _months_short(days, periods),
+    )
+
+
+def _are_early(days: np.ndarray, periods: pd.PeriodIndex) -> bool:
+    elapsed = pd.DatetimeIndex(days) - periods.start_time
+    length = periods.end_time - periods.start_time
+    return float(np.median(elapsed / length)) < _LATE
+
+
+def _months_short(days: np.ndarray, periods: pd.PeriodIndex) -> int:
+    if not are_month_ends(days):
+        return 0
+    return int(np.median(periods.end_time.month - pd.DatetimeIndex(days).month))
 
 
 def _refuse_duplicates(rows: pd.Series, dates: Mapping[int, Any], source: str) -> None:
-    if (repeated := rows.index.duplicated()).any():
-        period, number = rows.index[repeated][0], rows[repeated].iloc[0]
-        hint = "; several series need a column that names them" if repeated.mean() > 0.3 else ""
-        raise InputError(
-            f"{source}, row {number}: duplicate date {cell_text(dates[number])}; {period} is "
-            f"also on row {rows[rows.index == period].iloc[0]}{hint}"
-        )
+    is_repeat = rows.index.duplicated()
+    if not is_repeat.any():
+        return
+    period = rows.index[is_repeat][0]
+    first, second = rows[rows.index == period].iloc[:2]
+    message = (
+        f"{source}, row {second}: duplicate date {cell_text(dates[second])}; {period} is "
+        f"also on row {first}"
+    )
+    if is_repeat.mean() > 0.3:  # two series would repeat half the dates, or a little under
+        message += "; several series need a column that names them"
+    raise InputError(message)
 
 
 def _refuse_uneven(days: np.ndarray, where: Callable[[int], str]) -> NoReturn:
-    gaps = np.diff(np.unique(days)).astype(int)
+    gaps = gaps_between(days)
     if not len(gaps):
         raise InputError(f"{where(0)}: there is only one date")
-    if gaps.max() > 3 * gaps.min():
+    if not is_even(days):
         raise InputError(
             f"{where(0)}: the dates from here on are from {gaps.min()} to {gaps.max()} days apart, "
             "as for a rate that is listed only when it changes: give a row for every period"
@@ -88,31 +122,32 @@ def _refuse_uneven(days: np.ndarray, where: Callable[[int], str]) -> NoReturn:
 
 def _week_ends(days: np.ndarray, dated: str | None, names: Collection[str]) -> Redated:
     """A week's closing price is Friday's, though quote sites date it Monday."""
-    usual = np.bincount(pd.DatetimeIndex(days).day_of_week).argmax()
-    if dated == "end" or (dated is None and usual not in _FIRST_DAYS):
+    weekday = int(np.bincount(pd.DatetimeIndex(days).day_of_week).argmax())
+    if dated == "end" or (dated is None and weekday not in _FIRST_DAYS):
         return Redated(days)
-    words = {word for name in names for word in re.findall(r"[a-z]+", name.lower())}
+    words = set(re.findall(r"[a-z]+", " ".join(names).lower()))
     cure = "give --weeks-dated start if each holds the coming Friday's value, or else end"
-    if dated is None and not (usual == _MONDAY and "close" in words):
-        day = _FIRST_DAYS[int(usual)]
-        return Redated(days, caution=f"dates its weeks {day}, which is taken as given: {cure}")
+    are_monday_closes = weekday == _MONDAY and "close" in words
+    if dated is None and not are_monday_closes:
+        caution = f"dates its weeks {_FIRST_DAYS[weekday]}, which is taken as given: {cure}"
+        return Redated(days, caution=caution)
     fridays = np.busday_offset(days, 0, roll="forward", weekmask="Fri")
-    is_sure = dated or words & {"open", "adj", "volume"}
-    return Redated(
-        fridays,
-        "weeks are dated by their start, and taken as of Friday",
-        "" if is_sure else f"dates its weeks Monday, which are taken as of Friday: {cure}",
-    )
+    note = "weeks are dated by their start, and taken as of Friday"
+    if dated or words & _QUOTE_WORDS:
+        return Redated(fridays, note)
+    return Redated(fridays, note, f"dates its weeks Monday, which are taken as of Friday: {cure}")
 
 
-def _extra_row(
+def _extra_quote(
     cells: list[Any], days: np.ndarray, periods: pd.PeriodIndex, frequency: str
 ) -> int | None:
     """Where rows are dated by their period's start, a download may end with today's quote too."""
-    if len(last := np.flatnonzero(periods == periods.max())) != 2:
+    places = np.flatnonzero(periods == periods.max()).tolist()
+    if len(places) != 2:
         return None
-    if cell_text(cells[last[0]]) == cell_text(cells[last[1]]):
+    upper, lower = places
+    if cell_text(cells[upper]) == cell_text(cells[lower]):
         return None
     if frequency == "weekly":  # both have become Friday, so go by the file's order
-        return int(last[1] if days[0] < days[-1] else last[0])
-    return int(last[days[last].argmax()])
+        return lower if days[0] < days[-1] else upper
+    return lower if days[upper] < days[lower] else upper

@@ -1,0 +1,109 @@
+"""What cash earned, from a column of returns, of quoted rates, or of an index."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from dynfolio.core.errors import InputError
+from dynfolio.data import series
+from dynfolio.data.options import DataOptions
+from dynfolio.data.rates import Quote, known_rate
+from dynfolio.data.series import Series
+from dynfolio.data.sources import Layout
+from dynfolio.data.units import ROWS_A_YEAR, has_percent_signs, has_trend, rate_units, return_units
+from dynfolio.tables.cells import squeezed
+from dynfolio.tables.column import Column
+from dynfolio.tables.table import Table
+
+# An index of cash is told from a rate by how little it moves, in proportion to its level.
+_LOWEST_INDEX = 0.5  # indices start at 1, 10 or 100, and a rate as a fraction is below this
+_FEWEST_LEVELS = 6  # an index has a new value on most rows, and a rate that is set does not
+_HIGHEST_VOLATILITY = 0.05  # a year; a rate of 4 % that moves by a point a year has 0.25
+_DEEPEST_FALL = 0.15  # in logs: a decade at -1 % a year loses less, and most rates halve at times
+_STEADY = 0.5  # the autocorrelation of growth, which is near 1 for an index, as rates persist
+_STRAY_CELLS = 5  # rows in a running median, which hides up to two mistyped ones
+
+
+def cash_series(
+    column: Column, table: Table, layout: Layout, options: DataOptions, beside: str | None
+) -> Series:
+    """The log return on cash. `beside` are the units of the returns in the same table."""
+    if options.risk_free_basis == "level":
+        return _from_index(column, options)
+    quote = known_rate([*column.labels, *column.notes])
+    units, basis = _known_units(column, table, layout, quote)
+    cautions = () if basis else _about_index(column, options)
+    known = {
+        "risk_free_units": options.risk_free_units or units,
+        "risk_free_basis": options.risk_free_basis or basis,
+    }
+    units, basis = rate_units(column, options.model_copy(update=known), beside)
+    if basis == "period":
+        cash = series.compounded(column, options.frequency, units)
+    elif quote and quote.is_discount:
+        cash = series.discount_rate_returns(column, options.frequency, units, quote.days)
+    else:
+        cash = series.yearly_rate_returns(column, options.frequency, units)
+    return replace(cash, cautions=cautions)
+
+
+def _known_units(
+    column: Column, table: Table, layout: Layout, quote: Quote | None
+) -> tuple[str | None, str | None]:
+    """The units and the basis, as far as the file's layout or the rate's name tells them."""
+    if layout.always_excess:  # French's factors, whose units the market's return shows
+        market = table.column(layout.excess_assets[0])
+        return return_units([market], None), "period"
+    if squeezed(column.name) in layout.rates:
+        return layout.rates[squeezed(column.name)]
+    return None, "annual" if quote else None
+
+
+def _from_index(column: Column, options: DataOptions) -> Series:
+    if options.risk_free_units:
+        raise InputError("--risk-free-units is for a rate, so it does not apply to a level")
+    fall = _deepest_fall(_log_levels(column))
+    if fall > _DEEPEST_FALL:
+        raise InputError(
+            f"{column.where} falls by {-np.expm1(-fall):.0%}, so it is no index of cash: for a "
+            "rate or a return, give --risk-free-basis annual or period"
+        )
+    return series.index_returns(column, options.frequency)
+
+
+def _about_index(column: Column, options: DataOptions) -> tuple[str, ...]:
+    """Refuse an index as a rate. A user who has said in full what it is is only cautioned."""
+    if has_percent_signs(column) or not _is_index(column):
+        return ()
+    values = column.values.dropna()
+    sign = f"{column.where} moves smoothly from {values.iloc[0]:.6g} to {values.iloc[-1]:.6g}"
+    cure = "for an index or a fund's price, give --risk-free-basis level"
+    if options.risk_free_basis and options.risk_free_units:
+        return (f"{sign}, so it may be no rate: {cure}",)
+    raise InputError(
+        f"{sign}, so it is no rate: {cure}. If it is a rate after all, give both "
+        "--risk-free-basis and --risk-free-units"
+    )
+
+
+def _is_index(column: Column) -> bool:
+    """It is smooth, hardly ever falls, and grows at a pace that changes only slowly."""
+    logs = _log_levels(column)
+    if logs.nunique() < _FEWEST_LEVELS or column.values.median() < _LOWEST_INDEX:
+        return False
+    steps = logs.diff().dropna()
+    volatility = steps.std() * np.sqrt(ROWS_A_YEAR[column.frequency])
+    if volatility > _HIGHEST_VOLATILITY or _deepest_fall(logs) > _DEEPEST_FALL:
+        return False
+    return has_trend(steps.to_numpy()) or (steps.std() > 0 and steps.autocorr() > _STEADY)
+
+
+def _log_levels(column: Column) -> pd.Series:
+    positive = column.values[column.values > 0]
+    return positive.map(np.log).rolling(_STRAY_CELLS).median().dropna()
+
+
+def _deepest_fall(logs: pd.Series) -> float:
+    """From any peak to a later trough."""
+    return float(np.max((logs.cummax() - logs).to_numpy(), initial=0))
