@@ -13,7 +13,9 @@ Files = Annotated[
     list[Path], Argument(help="Text, Excel, Parquet or Stata, perhaps zipped. Joined by date.")
 ]
 
+_PREFIX = "data_"  # of their parameters, since `from` is not a name that Python allows
 _NAMES = "NAME[,NAME...]"
+# By the panel of the help that shows them: each key, with its placeholder and its help.
 FLAGS = {
     "Window": {
         "from": ("DATE", "The first return, such as 1952Q1. By default, the first there is."),
@@ -58,26 +60,33 @@ def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(command)
     own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
     added = [
-        inspect.Parameter(
-            f"data_{key}",
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[
-                list[str] | None if metavar == _NAMES else str | None,
-                flag(text, metavar, panel, f"--{key.replace('_', '-')}"),
-            ],
-        )
+        _parameter(key, placeholder, text, panel)
         for panel, flags in FLAGS.items()
-        for key, (metavar, text) in flags.items()
+        for key, (placeholder, text) in flags.items()
     ]
 
     def wrapper(**arguments: Any) -> None:
-        typed = {
-            parameter.name.removeprefix("data_"): arguments.pop(parameter.name)
-            for parameter in added
-        }
-        command(**arguments, reading={k: value for k, value in typed.items() if value is not None})
+        reading = {}
+        for parameter in added:
+            typed = arguments.pop(parameter.name)
+            if typed is not None:
+                reading[parameter.name.removeprefix(_PREFIX)] = typed
+        command(**arguments, reading=reading)
 
-    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
-    wrapper.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+    # Typer reads a command's name, help and flags from these.
+    wrapper.__name__ = command.__name__
+    wrapper.__doc__ = command.__doc__
+    wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
     return wrapper
+
+
+def _parameter(key: str, placeholder: str, text: str, panel: str) -> inspect.Parameter:
+    """A flag that takes several names may also be repeated."""
+    kind = list[str] if placeholder == _NAMES else str
+    option = flag(text, placeholder, panel, f"--{key.replace('_', '-')}")
+    return inspect.Parameter(
+        _PREFIX + key,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
+    )

@@ -32,10 +32,12 @@ def fit(
     if out:
         dynfolio.save_model(fitted.model, out)
     if as_json:
-        errors = fitted.standard_errors.tolist()
-        show_json(
-            {"model": fitted.model.to_dict(), "standard_errors": errors, "notes": fitted.notes}
-        )
+        content = {
+            "model": fitted.model.to_dict(),
+            "standard_errors": fitted.standard_errors.tolist(),
+            "notes": fitted.notes,
+        }
+        show_json(content)
     else:
         _show(fitted)
         print(f"\nWrote {out}" if out else "\nNothing was saved: --out FILE writes the model")
@@ -46,21 +48,11 @@ def _show(fitted: "FittedModel") -> None:
 
     model = fitted.model
     print(*fitted.notes, sep="\n")
-    rows = [
-        [
-            name,
-            *(f"{value:.6f} ({error:.6f})" for value, error in zip(values, errors, strict=True)),
-            f"{variance**0.5:.4f}",
-            f"{r_squared:.3f}",
-        ]
-        for name, values, errors, variance, r_squared in zip(
-            (*model.assets, *model.states),
-            fitted.coefficients,
-            fitted.standard_errors,
-            model.covariance.diagonal(),
-            fitted.r_squared,
-            strict=True,
-        )
-    ]
+    rows = []
+    for place, name in enumerate(model.assets + model.states):
+        estimates = zip(fitted.coefficients[place], fitted.standard_errors[place], strict=True)
+        cells = [f"{value:.6f} ({error:.6f})" for value, error in estimates]
+        shock_sd = model.covariance[place, place] ** 0.5
+        rows.append([name, *cells, f"{shock_sd:.4f}", f"{fitted.r_squared[place]:.3f}"])
     slopes = [f"{state} (se)" for state in model.states]
     show_table(["Next period's", "intercept (se)", *slopes, "shock sd", "R2"], rows)

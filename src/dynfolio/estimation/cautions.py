@@ -9,44 +9,25 @@ from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
 from dynfolio.estimation.source import adjustments
 
-_PERSISTENT = 0.9
-_SIGNIFICANT = 2.0  # standard errors
+_SIGNIFICANT = 2.0  # standard errors, for the usual test at 5 %
 _MOSTLY_KEPT = 0.8  # of the slopes: above this, shrinking changes little
+_PERSISTENT = 0.9  # above this a slope's standard error is small, so its bias counts for much
+_HIGHEST_R_SQUARED = 0.25  # true predictors explain a few percent of a quarter's return
+_CHANCE = 4  # useless predictors explain k / periods on average, and seldom four times that
 
 
 def about_fit(
     model: Model, posterior: Posterior, slope_errors: Floats, r_squared: Floats
 ) -> Iterator[str]:
-    (n, k), made = model.return_slope.shape, adjustments(model)
-    if k == 0:
+    """`slope_errors` are those of the return slopes."""
+    if not model.states:
         return
-    strongest = np.abs(posterior.slopes[:n] / slope_errors).max()
-    if strongest < _SIGNIFICANT:
-        yield (
-            f"predictability is weak: no slope is more than {strongest:.2f} standard errors "
-            "from zero, so the gain from timing may be chance"
-        )
-    kept = (posterior.debiased() if "debias" in made else posterior).shrinkage
-    if kept < _MOSTLY_KEPT and "shrink" not in made:
-        yield (
-            f"shrinking would matter: the data support only about {kept:.0%} of the return slopes' "
-            "size, so this model overstates the gain from timing; fit with --shrink to allow for it"
-        )
-    best = int(r_squared[:n].argmax())
-    if r_squared[best] > 0.25 + 4 * k / posterior.periods:
-        yield (
-            f"the predictors explain {r_squared[best]:.0%} of {model.assets[best]}, far more than "
-            "markets allow: check that each row holds only what was known at its period's end"
-        )
-    if "debias" not in made:
+    yield from _about_weakness(model, posterior, slope_errors)
+    yield from _about_look_ahead(model, posterior, r_squared)
+    if "debias" in adjustments(model):
+        yield from _about_bias_left(posterior)
+    else:
         yield from _about_bias(model, posterior, slope_errors)
-    elif not posterior.is_stationary:
-        yield "the small-sample bias is not removed, since its formula needs stationary states"
-    elif posterior.removable_bias < 1:
-        yield (
-            f"only {posterior.removable_bias:.0%} of the small-sample bias is removed, since more "
-            "would make the states explosive"
-        )
     if model.persistence >= 1:
         yield (
             f"the fitted state is explosive (persistence {model.persistence:.4f}): it has no "
@@ -54,18 +35,61 @@ def about_fit(
         )
 
 
+def _about_weakness(model: Model, posterior: Posterior, slope_errors: Floats) -> Iterator[str]:
+    strongest = np.abs(posterior.slopes[: model.n_assets] / slope_errors).max()
+    if strongest < _SIGNIFICANT:
+        yield (
+            f"predictability is weak: no slope is more than {strongest:.2f} standard errors "
+            "from zero, so the gain from timing may be chance"
+        )
+    made = adjustments(model)
+    if "shrink" in made:
+        return
+    if "debias" in made:
+        posterior = posterior.debiased()
+    kept = posterior.shrinkage
+    if kept < _MOSTLY_KEPT:
+        yield (
+            f"shrinking would matter: the data support only about {kept:.0%} of the return slopes' "
+            "size, so this model overstates the gain from timing; fit with --shrink to allow for it"
+        )
+
+
+def _about_look_ahead(model: Model, posterior: Posterior, r_squared: Floats) -> Iterator[str]:
+    best = int(r_squared[: model.n_assets].argmax())
+    by_chance = _CHANCE * model.n_states / posterior.periods
+    if r_squared[best] > _HIGHEST_R_SQUARED + by_chance:
+        yield (
+            f"the predictors explain {r_squared[best]:.0%} of {model.assets[best]}, far more than "
+            "markets allow: check that each row holds only what was known at its period's end"
+        )
+
+
+def _about_bias_left(posterior: Posterior) -> Iterator[str]:
+    if not posterior.is_stationary:
+        yield "the small-sample bias is not removed, since its formula needs stationary states"
+    elif posterior.removable_bias < 1:
+        yield (
+            f"only {posterior.removable_bias:.0%} of the small-sample bias is removed, since more "
+            "would make the states explosive"
+        )
+
+
 def _about_bias(model: Model, posterior: Posterior, slope_errors: Floats) -> Iterator[str]:
     """Stambaugh's first-order bias, taking each predictor by itself."""
-    n, count = model.n_assets, posterior.periods
+    n = model.n_assets
     for j, state in enumerate(model.states):
+        persistence = posterior.slopes[n + j, j]
         is_cash = model.cash_slopes[1, j] != 0  # it may have no shock of its own to divide by
-        if (persistence := posterior.slopes[n + j, j]) > _PERSISTENT and not is_cash:
-            shocks = model.covariance[:n, n + j] / max(model.covariance[n + j, n + j], 1e-300)
-            biases = -shocks * (1 + 3 * persistence) / count
-            i = int(np.abs(biases / slope_errors[:, j]).argmax())
-            yield (
-                f"{state} is persistent ({persistence:.3f}), so over {count} periods the "
-                f"small-sample bias of the least-squares slope of {model.assets[i]}, "
-                f"{posterior.slopes[i, j]:.4g}, is about {biases[i]:+.2g}; it is not removed "
-                "without --debias"
-            )
+        if is_cash or persistence <= _PERSISTENT:
+            continue
+        shock_variance = max(model.covariance[n + j, n + j], 1e-300)
+        responses = model.covariance[:n, n + j] / shock_variance
+        biases = -responses * (1 + 3 * persistence) / posterior.periods
+        worst = int(np.abs(biases / slope_errors[:, j]).argmax())
+        yield (
+            f"{state} is persistent ({persistence:.3f}), so over {posterior.periods} periods the "
+            f"small-sample bias of the least-squares slope of {model.assets[worst]}, "
+            f"{posterior.slopes[worst, j]:.4g}, is about {biases[worst]:+.2g}; it is not removed "
+            "without --debias"
+        )

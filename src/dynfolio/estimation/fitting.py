@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,32 +16,65 @@ from dynfolio.core.market.model import Cash, Model
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.cautions import about_fit
-from dynfolio.estimation.posterior import Posterior
+from dynfolio.estimation.posterior import Coefficients, Posterior
 from dynfolio.estimation.source import QUANTILES, adjustments
 from dynfolio.tables.formats.sheets import Source
 
-_SPARE_PERIODS = 3
+_SPARE_PERIODS = 3  # one goes to the mean, and two keep the covariance clear of singular
+_CONSTANT = 1e-12  # a deviation this small beside a predictor's size is only rounding error
+_COLLINEAR = 1e-7  # of singular values; X'X squares it, which leaves its inverse two digits
+_INVOLVED = 1e-4  # a predictor with less part than this in a collinearity is not named
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
+    """What `fit` returns: a model, with the data and the statistics behind it.
+
+    With n assets and k states, the arrays have a row for each asset and then for each state. Their
+    columns are the intercept and then the slope on each state. Returns are log excess returns over
+    one period, as fractions, and each state is in its own units.
+
+    Attributes
+    ----------
+    model : Model
+        The fitted model, for `Problem` or `save_model`. It starts from the last observed state,
+        and keeps the fit's warnings as `model.cautions`.
+    history : History
+        The data as they were read: m `periods`, `returns` of shape (m, n), `states` of shape
+        (m + 1, k), and `cash`, its m log returns.
+    coefficients : ndarray, shape (n + k, 1 + k)
+        The model's, after any debiasing and shrinking.
+    standard_errors : ndarray, shape (n + k, 1 + k)
+        Those of least squares, whether or not the coefficients were adjusted.
+    r_squared : ndarray, shape (n + k,)
+        The share of each variance that least squares explains.
+    posterior : Posterior
+        What the history says about the coefficients, which `advise` uses to allow for their error.
+    """
+
     model: Model
     history: History
-    # (n + k, 1 + k): a row for each asset and then each state; the intercept, then the slopes
     coefficients: Floats
-    standard_errors: Floats  # these and R squared are those of least squares
-    r_squared: Floats  # (n + k,)
+    standard_errors: Floats
+    r_squared: Floats
     posterior: Posterior | None = None
 
     @property
     def notes(self) -> list[str]:
-        """What was read, how the slopes were adjusted, and what cash earns in the model."""
+        """The lines that `dynfolio fit` prints above its table.
+
+        Returns
+        -------
+        list of str
+            What was read, how the slopes were adjusted, and what cash earns in the model.
+        """
         return [*self.history.notes, *self._about_slopes(), self._about_cash()]
 
     def _about_slopes(self) -> Iterator[str]:
-        made, posterior = adjustments(self.model), self.posterior
+        posterior = self.posterior
         if not (posterior and self.model.states):
             return
+        made = adjustments(self.model)
         if "debias" in made:
             yield f"Debiased: {posterior.removable_bias:.0%} of the small-sample bias is removed"
             posterior = posterior.debiased()
@@ -52,27 +85,91 @@ class FittedModel:
         history = self.history
         if history.cash_moves:
             return f"In the model, cash moves: it earns {history.state_names[-1]}"
-        given = history.risk_free_rate is not None
-        origin = "as given" if given else f"the window's last ({history.periods[-1]})"
+        is_given = history.risk_free_rate is not None
+        origin = "as given" if is_given else f"the window's last ({history.periods[-1]})"
         return f"The model's risk-free rate: {self.model.risk_free_rate:.3%} a year, {origin}"
 
 
-def fit(
-    data: Source | Sequence[Source], *, shrink: bool = False, debias: bool = False, **options: Any
-) -> FittedModel:
-    """Fit a model to files or DataFrames, joined by date.
+class _Regression(NamedTuple):
+    """Of the returns and the next states on today's states."""
 
-    `debias` removes the slopes' small-sample bias, and `shrink` keeps only as much of the return
-    slopes as a sceptic would believe. `start` and `end` name the first and last return.
-    docs/own-data.md lists the other options.
+    posterior: Posterior
+    standard_errors: Floats  # (n + k, 1 + k)
+    r_squared: Floats  # (n + k,)
+
+
+def fit(
+    data: Source | Iterable[Source], *, shrink: bool = False, debias: bool = False, **options: Any
+) -> FittedModel:
+    """Fit a model to market data, by regressing each return and predictor on those before.
+
+    Parameters
+    ----------
+    data : path, DataFrame or Series, or an iterable of them
+        Tables with dates, which are joined by date. A file may be text, a workbook, Parquet or
+        Stata, and may be zipped. Well-known files, such as Welch and Goyal's, need no options.
+    shrink : bool
+        Keep only as much of the return slopes as a sceptic of predictability would believe.
+    debias : bool
+        Remove the bias that a short sample gives the slopes.
+    **options
+        The flags of `dynfolio fit`, with ``_`` for ``-``. docs/own-data.md describes them all, and
+        the usual ones follow. Columns are given as one name, or as any iterable of names.
+
+    Other Parameters
+    ----------------
+    assets, excess_assets, prices
+        The columns of the assets' total returns, returns over cash, or price levels. Returns are
+        over one row, in percent or as fractions; `units` says which if that is not evident.
+    predictors, log_predictors
+        The columns that predict returns, taken as they are or in logs.
+    risk_free : str
+        The column of what cash earns.
+    risk_free_rate : float
+        What cash earns in the model, as a fraction a year. By default, the window's last rate.
+    start, end : str
+        The first and last return, such as "1952Q1". By default, all that the data cover.
+    frequency : {"quarterly", "monthly", "annual"}
+        How often the portfolio is rebalanced, which is the model's period.
+
+    Returns
+    -------
+    FittedModel
+        Its `model` goes into a `Problem`, and its `notes` say what was read.
+
+    Raises
+    ------
+    InputError
+        If the data are faulty or ambiguous. The message names the row, or the option to give.
+
+    Warns
+    -----
+    DynfolioWarning
+        If the data may have been misread, or if the fit is too weak to lean on.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> import pandas as pd
+    >>> quarters = pd.period_range("2020Q1", periods=8, freq="Q")
+    >>> returns = [-0.20, 0.21, 0.09, 0.12, 0.06, 0.09, 0.01, 0.11]
+    >>> frame = pd.DataFrame({"stocks": returns}, index=quarters)
+    >>> fitted = dynfolio.fit(frame, assets="stocks", risk_free_rate=0.02)
+    >>> fitted.model.return_intercept.round(4)  # the mean log excess return in a quarter
+    array([0.0483])
+    >>> fitted.notes[-2]
+    'Window: 8 quarterly returns, 2020Q1 to 2021Q4'
     """
-    fitted = fit_history(history := read_history(data, **options), shrink, debias)
-    model, errors = fitted.model, fitted.standard_errors[: len(history.assets), 1:]
+    history = read_history(data, **options)
+    fitted = fit_history(history, shrink, debias)
     assert fitted.posterior
-    found = [*about_data(history), *about_fit(model, fitted.posterior, errors, fitted.r_squared)]
-    for caution in found:
+    slope_errors = fitted.standard_errors[: len(history.assets), 1:]
+    cautions = list(about_data(history))
+    cautions += about_fit(fitted.model, fitted.posterior, slope_errors, fitted.r_squared)
+    for caution in cautions:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
-    return replace(fitted, model=replace(model, source={**(model.source or {}), "cautions": found}))
+    source = {**(fitted.model.source or {}), "cautions": cautions}
+    return replace(fitted, model=replace(fitted.model, source=source))
 
 
 def periods_needed(history: History) -> int:
@@ -81,74 +178,132 @@ def periods_needed(history: History) -> int:
 
 
 def fit_history(history: History, shrink: bool = False, debias: bool = False) -> FittedModel:
-    chosen = {"debias": checks.switch("debias", debias), "shrink": checks.switch("shrink", shrink)}
-    (count, n), today = history.returns.shape, history.states[:-1]
-    if count < periods_needed(history):
+    """As `fit`, for data that are already read, and with no warnings."""
+    made = []
+    if checks.switch("debias", debias):
+        made.append("debias")
+    if checks.switch("shrink", shrink):
+        made.append("shrink")
+    n_periods = len(history.returns)
+    if n_periods < periods_needed(history):
         raise InputError(
-            f"the window has {count} periods, but this model needs {periods_needed(history)}"
+            f"the window has {n_periods} periods, but this model needs {periods_needed(history)}"
         )
-    mean, spread = today.mean(axis=0), today.std(axis=0)
-    scaled = _standardised(history, today - mean, spread)
-    targets = np.hstack([history.returns, history.states[1:]])
-    centred = targets - targets.mean(axis=0)
-    slopes = np.linalg.lstsq(scaled, centred)[0]
-    residuals = centred - scaled @ slopes
-    covariance = residuals.T @ residuals / (count - 1 - len(mean))
+    regression = _least_squares(history)
+    posterior = regression.posterior
+    estimate = posterior.estimate(shrink=shrink, debias=debias)
+    source = _source(history, regression, made)
+    return FittedModel(
+        model=_model(history, estimate, posterior.covariance, source),
+        history=history,
+        coefficients=np.column_stack([estimate.intercepts, estimate.slopes]),
+        standard_errors=regression.standard_errors,
+        r_squared=regression.r_squared,
+        posterior=posterior,
+    )
 
-    moments = mean, (today - mean).T @ (today - mean) / count, targets.mean(axis=0)
-    posterior = Posterior(count, *moments, slopes.T / spread, covariance)
-    intercepts, slopes = posterior.estimate(**chosen)
-    precision = np.linalg.inv(scaled.T @ scaled) / np.outer(spread, spread)
-    leverage = np.r_[1 / count + mean @ precision @ mean, precision.diagonal()]
-    errors = np.sqrt(np.outer(covariance.diagonal(), leverage))
-    rate, cash = history.risk_free_rate, None
-    if history.cash_moves:
-        rate, cash = 0.0, Cash(next_slope=np.eye(len(mean))[-1])
-    elif rate is None:
-        rate = math.expm1(history.periods_per_year * history.cash[-1])
-    model = Model(
-        history.periods_per_year,
-        rate,
-        history.assets,
-        history.state_names,
-        intercepts[:n],
-        slopes[:n],
-        intercepts[n:],
-        slopes[n:],
-        covariance,
+
+def _least_squares(history: History) -> _Regression:
+    """In standardised states, since raw ones can differ in scale by many orders."""
+    states = history.states[:-1]
+    n_periods, n_states = states.shape
+    state_mean = states.mean(axis=0)
+    spread = states.std(axis=0)
+    _refuse_constant(history, spread)
+    standardised = (states - state_mean) / spread
+    _refuse_collinear(history, standardised)
+
+    targets = np.hstack([history.returns, history.states[1:]])
+    means = targets.mean(axis=0)
+    deviations = targets - means
+    slopes = np.linalg.lstsq(standardised, deviations)[0]
+    residuals = deviations - standardised @ slopes
+    covariance = residuals.T @ residuals / (n_periods - 1 - n_states)
+    posterior = Posterior(
+        periods=n_periods,
+        state_mean=state_mean,
+        state_covariance=(states - state_mean).T @ (states - state_mean) / n_periods,
+        means=means,
+        slopes=slopes.T / spread,
+        covariance=covariance,
+    )
+
+    # The variance of each coefficient, for shocks of unit variance.
+    precision = np.linalg.inv(standardised.T @ standardised) / np.outer(spread, spread)
+    intercept_variance = 1 / n_periods + state_mean @ precision @ state_mean
+    variances = np.r_[intercept_variance, precision.diagonal()]
+    standard_errors = np.sqrt(np.outer(covariance.diagonal(), variances))
+
+    unexplained = (residuals**2).sum(axis=0)
+    total = (deviations**2).sum(axis=0).clip(1e-300)  # a constant return is refused by `Model`
+    return _Regression(posterior, standard_errors, r_squared=1 - unexplained / total)
+
+
+def _model(
+    history: History, estimate: Coefficients, covariance: Floats, source: dict[str, Any]
+) -> Model:
+    n_assets = len(history.assets)
+    cash = None
+    if history.cash_moves:  # it earns the next value of the last state
+        cash = Cash(next_slope=np.eye(len(history.state_names))[-1])
+    return Model(
+        periods_per_year=history.periods_per_year,
+        risk_free_rate=_risk_free_rate(history),
+        assets=history.assets,
+        states=history.state_names,
+        return_intercept=estimate.intercepts[:n_assets],
+        return_slope=estimate.slopes[:n_assets],
+        state_intercept=estimate.intercepts[n_assets:],
+        state_slope=estimate.slopes[n_assets:],
+        covariance=covariance,
         initial_state=history.states[-1] if history.state_names else None,
-        source={
-            "files": [Path(file).name for file in history.files],
-            "from": str(history.periods[0]),
-            "to": str(history.periods[-1]),
-            "periods": count,
-            "terms": history.terms,
-            "read": list(history.notes[len(history.files) :]),
-            "state_mean": mean.tolist(),
-            "return_slope_se": errors[:n, 1:].tolist(),
-            "adjustments": [name for name, wanted in chosen.items() if wanted],
-            "last_state": history.states[-1].tolist(),
-            "state_quantiles": np.quantile(history.states, QUANTILES, axis=0).T.tolist(),
-            "posterior": posterior.to_dict(),
-        },
+        source=source,
         cash=cash,
     )
-    r_squared = 1 - (residuals**2).sum(axis=0) / (centred**2).sum(axis=0).clip(1e-300)
-    coefficients = np.column_stack([intercepts, slopes])
-    return FittedModel(model, history, coefficients, errors, r_squared, posterior)
 
 
-def _standardised(history: History, centred: Floats, spread: Floats) -> Floats:
-    """The predictors with unit variance, once each is seen to say something of its own."""
-    window = f"from {history.periods[0]} to {history.periods[-1]}"
+def _risk_free_rate(history: History) -> float:
+    """The constant part of what cash earns in the model, as a rate a year."""
+    if history.cash_moves:
+        return 0.0
+    if history.risk_free_rate is not None:
+        return history.risk_free_rate
+    return math.expm1(history.periods_per_year * history.cash[-1])
+
+
+def _source(history: History, regression: _Regression, made: list[str]) -> dict[str, Any]:
+    """What the model records of its fit, which `source.py` reads back."""
+    posterior = regression.posterior
+    return {
+        "files": [Path(file).name for file in history.files],
+        "from": str(history.periods[0]),
+        "to": str(history.periods[-1]),
+        "periods": posterior.periods,
+        "terms": history.terms,
+        "read": list(history.notes[len(history.files) :]),  # those on each file have its path
+        "state_mean": posterior.state_mean.tolist(),
+        "return_slope_se": regression.standard_errors[: len(history.assets), 1:].tolist(),
+        "adjustments": made,
+        "last_state": history.states[-1].tolist(),
+        "state_quantiles": np.quantile(history.states, QUANTILES, axis=0).T.tolist(),
+        "posterior": posterior.to_dict(),
+    }
+
+
+def _refuse_constant(history: History, spread: Floats) -> None:
     sizes = np.abs(history.states).max(axis=0)
     for name, deviation, size in zip(history.state_names, spread, sizes, strict=True):
-        if deviation <= 1e-12 * size:
-            raise InputError(f"the predictor {name!r} is constant {window}: leave it out")
-    scaled = centred / spread
-    _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
-    if len(singular) and singular[-1] < 1e-7 * singular[0]:
+        if deviation <= _CONSTANT * size:
+            raise InputError(f"the predictor {name!r} is constant {_window(history)}: leave it out")
+
+
+def _refuse_collinear(history: History, standardised: Floats) -> None:
+    _, singular_values, directions = np.linalg.svd(standardised, full_matrices=False)
+    if len(singular_values) and singular_values[-1] < _COLLINEAR * singular_values[0]:
         parts = zip(history.state_names, directions[-1], strict=True)
-        names = " and ".join(repr(name) for name, part in parts if abs(part) > 1e-4)
-        raise InputError(f"the predictors {names} are collinear {window}: leave one out")
-    return scaled
+        names = " and ".join(repr(name) for name, part in parts if abs(part) > _INVOLVED)
+        raise InputError(f"the predictors {names} are collinear {_window(history)}: leave one out")
+
+
+def _window(history: History) -> str:
+    return f"from {history.periods[0]} to {history.periods[-1]}"

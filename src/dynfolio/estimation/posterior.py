@@ -10,6 +10,7 @@ The means and the state equations have flat priors. They move with the return sl
 covariance of the shocks, which is taken as known.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,8 +23,13 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.market.model import Model
 
-_MOST_PERSISTENT = 0.999  # that an adjustment may leave the states
-_GRID, _MOST_ROUNDS = 4096, 200
+_MOST_PERSISTENT = 0.999  # that an adjustment may leave the states, so they keep a long-run mean
+_MOST_ROUNDS = 200  # of draws: enough unless about one in 200 is stationary, or fewer
+_GRID = 4096  # points for the law of s, which puts its quantiles within 1 / 4096
+_SHARES = np.linspace(1, 0, 101)  # of an adjustment, tried in Kilian's steps of 1 %
+_ROUNDING = 1e-12  # by which an eigenvalue may pass its limit, so a share of 0 always passes
+_RIDGE = 1e-10  # of each variance: far above rounding error, and far below what could matter
+_TINY = 1e-300  # keeps a zero from being divided by
 
 
 class Coefficients(NamedTuple):
@@ -57,19 +63,16 @@ class Posterior:
     @classmethod
     def from_source(cls, source: Mapping[str, Any], covariance: Floats, k: int) -> Self:
         """From what `to_dict` left in a model's source."""
-        kept, d = source["posterior"], len(covariance)
-
-        def read(section: Any, key: str, *shape: int) -> Floats:
-            value = section.get(key) if isinstance(section, Mapping) else None
-            return checks.array(f"its {key}", value, shape, "as the fit wrote it")
-
+        kept = source["posterior"]
+        d = len(covariance)
+        periods = float(_stored(source, "periods", ()))
         return cls(
-            checks.integer("its periods", float(read(source, "periods")), 2, 10**9),
-            read(source, "state_mean", k),
-            read(kept, "state_covariance", k, k),
-            read(kept, "means", d),
-            read(kept, "slopes", d, k),
-            covariance,
+            periods=checks.integer("its periods", periods, least=2, most=10**9),
+            state_mean=_stored(source, "state_mean", (k,)),
+            state_covariance=_stored(kept, "state_covariance", (k, k)),
+            means=_stored(kept, "means", (d,)),
+            slopes=_stored(kept, "slopes", (d, k)),
+            covariance=covariance,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -87,12 +90,15 @@ class Posterior:
 
     def estimate(self, shrink: bool = False, debias: bool = False) -> Coefficients:
         """Least squares, less its small-sample bias, and then shrunk. Mean returns are kept."""
-        adjusted = self.debiased() if debias else self
-        adjusted = adjusted.shrunk() if shrink else adjusted
-        n, means = self.n_assets, self.means
+        adjusted = self
+        if debias:
+            adjusted = adjusted.debiased()
+        if shrink:
+            adjusted = adjusted.shrunk()
+        means = self.means
         if adjusted is not self and adjusted.is_stationary:
             # Near a unit root, the sample's slight drift would carry the long-run mean far away.
-            means = np.r_[means[:n], self.state_mean]
+            means = np.r_[means[: self.n_assets], self.state_mean]
         return self._through(means, adjusted.slopes)
 
     def shrunk(self) -> Self:
@@ -108,7 +114,10 @@ class Posterior:
 
     @property
     def removable_bias(self) -> float:
-        return self._stationary_share(-self.bias[self.n_assets :]) if self.is_stationary else 0.0
+        """The share of the bias that `debiased` removes."""
+        if not self.is_stationary:
+            return 0.0
+        return self._stationary_share(-self.bias[self.n_assets :])
 
     @property
     def is_stationary(self) -> bool:
@@ -117,46 +126,55 @@ class Posterior:
     @cached_property
     def bias(self) -> Floats:
         """Of the slopes, to first order in 1 / periods: Pope (1990) and Stambaugh (1999)."""
-        n, k = self.n_assets, len(self.state_mean)
-        if not (k and self.is_stationary):
+        n = self.n_assets
+        k = len(self.state_mean)
+        if k == 0 or not self.is_stationary:
             return np.zeros_like(self.slopes)
         from scipy.linalg import solve_discrete_lyapunov  # slow to import, and seldom needed
 
         # In standardised states, since raw ones can differ in scale by many orders.
-        spread, one = np.sqrt(self.state_covariance.diagonal()), np.eye(k)
-        slope = self.slopes[n:] * spread / spread[:, None]
-        shocks = self.covariance[:, n:] / spread
-        long_run = solve_discrete_lyapunov(slope, shocks[n:] / spread[:, None])
-        memory = np.linalg.inv(one - slope.T) + slope.T @ np.linalg.inv(one - slope.T @ slope.T)
-        for root in np.linalg.eigvals(slope):
-            memory = memory + root * np.linalg.inv(one - root * slope.T)
-        return -shocks @ memory.real @ np.linalg.pinv(long_run) / (self.periods * spread)
+        spread = np.sqrt(self.state_covariance.diagonal())
+        state_slope = self.slopes[n:] * spread / spread[:, None]
+        with_state_shocks = self.covariance[:, n:] / spread  # the covariance of every shock
+        state_shocks = with_state_shocks[n:] / spread[:, None]
+        long_run = solve_discrete_lyapunov(state_slope, state_shocks)
+        scaled_bias = -with_state_shocks @ _memory(state_slope) @ np.linalg.pinv(long_run)
+        return scaled_bias / (self.periods * spread)
 
     def draw(self, count: int, generator: np.random.Generator) -> Coefficients:
         """Draws whose states are stationary, or no more explosive than the fitted ones."""
-        n, kept = self.n_assets, list[tuple[Floats, Floats]]()
+        n = self.n_assets
         limit = max(_persistence(self.slopes[n:]), 1.0)
+        intercepts: list[Floats] = []
+        slopes: list[Floats] = []
         for _ in range(_MOST_ROUNDS):
-            intercepts, slopes = self._draw_any(count, generator)
-            stable = _persistence(slopes[:, n:]) < limit
-            kept += zip(intercepts[stable], slopes[stable], strict=True)
-            if len(kept) >= count:
-                return Coefficients(*map(np.array, zip(*kept[:count], strict=True)))
+            drawn = self._draw_any(count, generator)
+            is_stable = _persistence(drawn.slopes[:, n:]) < limit
+            intercepts.extend(drawn.intercepts[is_stable])
+            slopes.extend(drawn.slopes[is_stable])
+            if len(slopes) >= count:
+                return Coefficients(np.array(intercepts[:count]), np.array(slopes[:count]))
         raise NumericalError("nearly every model that the data support has explosive states")
 
     def _draw_any(self, count: int, generator: np.random.Generator) -> Coefficients:
         """In antithetic pairs, which steadies a mean over draws."""
-        (d, k), n, pairs = self.slopes.shape, self.n_assets, -(-count // 2)
-        shares = self._shrinkage_at(generator.random(pairs)).repeat(2)[:, None, None]
-        normals = generator.standard_normal((pairs, d, 1 + k)).repeat(2, axis=0)
+        n = self.n_assets
+        d, k = self.slopes.shape
+        n_pairs = math.ceil(count / 2)
+        shares = self._shrinkage_at(generator.random(n_pairs))
+        shares = shares.repeat(2)[:, None, None]
+        # For each equation, one normal goes to its mean, and one to each slope.
+        normals = generator.standard_normal((n_pairs, d, 1 + k)).repeat(2, axis=0)
         normals[1::2] *= -1
         normals[:, :n, 1:] *= np.sqrt(shares)
         noise = lower_root(self.covariance) @ normals / np.sqrt(self.periods)
-        moves = noise[..., 1:] @ np.linalg.inv(np.linalg.cholesky(self.state_covariance))
+        state_root = np.linalg.cholesky(self.state_covariance)
+        moves = noise[..., 1:] @ np.linalg.inv(state_root)
         moves += self._responses @ ((shares - 1) * self.slopes[:n])
         return self._through(self.means + noise[..., 0], self.slopes + moves)
 
     def _through(self, means: Floats, slopes: Floats) -> Coefficients:
+        """The lines with these slopes that give `means` at the states' mean."""
         return Coefficients(means - slopes @ self.state_mean, slopes)
 
     @cached_property
@@ -167,32 +185,54 @@ class Posterior:
 
     def _shrinkage_at(self, quantiles: Floats) -> Floats:
         """Quantiles of s. 1 - s has a gamma law that is cut off at 1."""
-        n, slopes = self.n_assets, self.slopes[: self.n_assets]
+        n = self.n_assets
+        slopes = self.slopes[:n]
         explained = slopes @ self.state_covariance @ slopes.T
         chi2 = self.periods * np.trace(np.linalg.solve(self.covariance[:n, :n], explained))
         # By hand, since SciPy's special functions take longer to import than a solve takes.
-        reach = min(1.0, (4 * slopes.size + 80) / max(chi2, 1e-300))
-        rest = reach * _midpoints(_GRID)
-        logs = (slopes.size * np.log(rest) - chi2 * rest) / 2
-        masses = np.r_[0, np.exp(logs - logs.max()).cumsum()]
-        return 1 - np.interp(quantiles, masses / masses[-1], np.linspace(0, reach, _GRID + 1))
+        # chi2 (1 - s) is chi-squared with n k + 2 degrees, so it has no mass to speak of past this.
+        far_tail = 4 * slopes.size + 80
+        reach = min(1.0, far_tail / max(chi2, _TINY))
+        lost = reach * _midpoints(_GRID)  # 1 - s
+        log_density = (slopes.size * np.log(lost) - chi2 * lost) / 2
+        masses = np.r_[0, np.exp(log_density - log_density.max()).cumsum()]
+        edges = np.linspace(0, reach, _GRID + 1)
+        return 1 - np.interp(quantiles, masses / masses[-1], edges)
 
     def _stationary_share(self, move: Floats) -> float:
         """The most of a move in the states' slopes that keeps them from exploding."""
-        slopes, shares = self.slopes[self.n_assets :], np.linspace(1, 0, 101)
-        limit = max(_persistence(slopes), _MOST_PERSISTENT) + 1e-12
-        return float(
-            shares[(_persistence(slopes + shares[:, None, None] * move) <= limit).argmax()]
-        )
+        slopes = self.slopes[self.n_assets :]
+        limit = max(_persistence(slopes), _MOST_PERSISTENT) + _ROUNDING
+        is_stable = _persistence(slopes + _SHARES[:, None, None] * move) <= limit
+        return float(_SHARES[is_stable.argmax()])
 
 
 def lower_root(covariance: Floats) -> Any:
     """Cholesky's factor, of a covariance in which a state may have no shock of its own."""
-    ridge = 1e-10 * covariance.diagonal() + 1e-300
+    ridge = _RIDGE * covariance.diagonal() + _TINY
     return np.linalg.cholesky(covariance + np.diag(ridge))
 
 
+def _stored(section: Any, key: str, shape: tuple[int, ...]) -> Floats:
+    value = section.get(key) if isinstance(section, Mapping) else None
+    return checks.array(f"its {key}", value, shape, "as the fit wrote it")
+
+
+def _memory(slope: Floats) -> Any:
+    """The bracket of Pope's formula, for the states' slope A with eigenvalues v:
+
+    (I - A')^-1  +  A' (I - A' A')^-1  +  the sum over v of v (I - v A')^-1
+    """
+    identity = np.eye(len(slope))
+    memory = np.linalg.inv(identity - slope.T)
+    memory = memory + slope.T @ np.linalg.inv(identity - slope.T @ slope.T)
+    for eigenvalue in np.linalg.eigvals(slope):
+        memory = memory + eigenvalue * np.linalg.inv(identity - eigenvalue * slope.T)
+    return memory.real
+
+
 def _persistence(slopes: Floats) -> Any:
+    """The size of the largest eigenvalue of a matrix, or of each in a stack."""
     return np.abs(np.linalg.eigvals(slopes)).max(axis=-1, initial=0)
 
 

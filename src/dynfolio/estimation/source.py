@@ -10,10 +10,13 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
 
-QUANTILES = np.linspace(0, 1, 21)  # of each state over the history
+QUANTILES = np.linspace(0, 1, 21)  # of each state over the history, at every fifth percentile
 ADJUSTMENTS = ("debias", "shrink")
 
-_EDITED = 0.01  # of a shock's standard deviation, at the states' own
+_EDITED = 0.01  # of a shock's standard deviation: more than rounding moves a forecast
+_LEAST_SHOCK = 0.01  # of a state's spread, since a state may have no shock of its own
+_SAME_STATE = 1e-5  # relative, so that a state that was typed to six digits is still the last
+_REFIT = "refitting it with `dynfolio fit` would add these figures"
 
 
 class Today(NamedTuple):
@@ -31,40 +34,56 @@ def is_fitted(model: Model) -> bool:
 def adjustments(model: Model) -> list[str]:
     """Those of `ADJUSTMENTS` that the fit made."""
     recorded = (model.source or {}).get("adjustments")
-    return [name for name in ADJUSTMENTS if isinstance(recorded, list) and name in recorded]
+    if not isinstance(recorded, list):
+        return []
+    return [name for name in ADJUSTMENTS if name in recorded]
 
 
 def posterior_of(model: Model) -> Posterior:
     """The posterior that a fitted model keeps. The error says why there is none."""
-    source, refit = model.source or {}, "refitting it with `dynfolio fit` would add these figures"
+    source = model.source or {}
     if not is_fitted(model):
         raise InputError("the model was not fitted to data, so its estimation error is not known")
     if "posterior" not in source:
-        raise InputError(f"the model was fitted by an earlier dynfolio, and {refit}")
+        raise InputError(f"the model was fitted by an earlier dynfolio, and {_REFIT}")
     try:
         posterior = Posterior.from_source(source, model.covariance, model.n_states)
         np.linalg.cholesky(posterior.state_covariance)
     except (InputError, np.linalg.LinAlgError) as error:
-        raise InputError(f"the model's source is damaged ({error}), and {refit}") from None
+        raise InputError(f"the model's source is damaged ({error}), and {_REFIT}") from None
     if model.jumps or _is_edited(model, posterior):
-        raise InputError(f"the model was edited after its fit, and {refit}")
+        raise InputError(f"the model was edited after its fit, and {_REFIT}")
     return posterior
 
 
 def today(model: Model, start: Floats) -> Today:
-    source, k = model.source or {}, model.n_states
-    is_last = k == 0 or (model.initial_state is not None and (model.initial_state == start).all())
-    last, percentiles = _recorded(model, "last_state", k), None
-    if last is not None:  # the model's own start may have been edited
-        is_last = bool(np.allclose(last, start, rtol=1e-5, atol=0))
-    if (table := _recorded(model, "state_quantiles", k, len(QUANTILES))) is not None:
-        rows = zip(start, table, strict=True)
-        percentiles = np.array([np.interp(state, row, QUANTILES) for state, row in rows])
-    date = str(source["to"]) if is_last and "to" in source else None
-    return Today(date, percentiles, _recorded(model, "state_mean", k))
+    source = model.source or {}
+    date = None
+    if "to" in source and _is_last_state(model, start):
+        date = str(source["to"])
+    usual_states = _recorded(model, "state_mean", (model.n_states,))
+    return Today(date, _percentiles(model, start), usual_states)
 
 
-def _recorded(model: Model, key: str, *shape: int) -> Floats | None:
+def _is_last_state(model: Model, start: Floats) -> bool:
+    """The record is preferred, since the model's own start may have been edited."""
+    recorded = _recorded(model, "last_state", (model.n_states,))
+    if recorded is not None:
+        return bool(np.allclose(recorded, start, rtol=_SAME_STATE, atol=0))
+    if model.initial_state is None:
+        return model.n_states == 0
+    return bool((model.initial_state == start).all())
+
+
+def _percentiles(model: Model, start: Floats) -> Floats | None:
+    quantiles = _recorded(model, "state_quantiles", (model.n_states, len(QUANTILES)))
+    if quantiles is None:
+        return None
+    rows = zip(start, quantiles, strict=True)
+    return np.array([np.interp(state, row, QUANTILES) for state, row in rows])
+
+
+def _recorded(model: Model, key: str, shape: tuple[int, ...]) -> Floats | None:
     """A source is free text, so what does not fit the model is passed over."""
     try:
         return checks.array(key, (model.source or {})[key], shape, "")
@@ -73,10 +92,14 @@ def _recorded(model: Model, key: str, *shape: int) -> Floats | None:
 
 
 def _is_edited(model: Model, posterior: Posterior) -> bool:
-    intercepts, slopes = posterior.estimate(**dict.fromkeys(adjustments(model), True))
-    apart = np.vstack([model.return_slope, model.state_slope]) - slopes
-    level = np.r_[model.return_intercept, model.state_intercept] - intercepts
+    """Whether its forecasts differ from the fit's, within one deviation of the states' mean."""
+    made = adjustments(model)
+    fitted = posterior.estimate(shrink="shrink" in made, debias="debias" in made)
+    slope_changes = np.vstack([model.return_slope, model.state_slope]) - fitted.slopes
+    intercept_changes = np.r_[model.return_intercept, model.state_intercept] - fitted.intercepts
     spread = np.sqrt(posterior.state_covariance.diagonal())
-    moves = np.abs(level + apart @ posterior.state_mean) + np.abs(apart) @ spread
-    scales = np.sqrt(model.covariance.diagonal()) + np.r_[np.zeros(model.n_assets), spread / 100]
-    return bool((moves > _EDITED * scales).any())
+    at_mean = intercept_changes + slope_changes @ posterior.state_mean
+    changes = np.abs(at_mean) + np.abs(slope_changes) @ spread
+    shock_sizes = np.sqrt(model.covariance.diagonal())
+    shock_sizes[model.n_assets :] += _LEAST_SHOCK * spread
+    return bool((changes > _EDITED * shock_sizes).any())
