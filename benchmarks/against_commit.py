@@ -6,6 +6,7 @@ The rows are first, large, assets, run and paper. Both trees run at once, on a c
 slow spell of the machine hits both. Against d48228b the last row takes most of an hour.
 """
 
+import functools
 import io
 import os
 import shutil
@@ -16,6 +17,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from markets import INDUSTRIES, ROOT, made_up_model
 
@@ -23,11 +25,15 @@ import dynfolio
 from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
 PARTS = ("src", "Snakefile", "workflow", "profiles", "config", "environment.yml")
-TURNS = 3
+ROWS = ("first", "large", "assets", "run", "paper")
+TURNS = 3  # for warm rows: the first turn compiles, and the best of the other two counts
+
+# It uses only public names, which every commit has.
 _ON_THE_SAME_PATHS = """
 import sys, time, dynfolio
 problem = dynfolio.Problem(dynfolio.load_model(sys.argv[1]), 5, 20)
-paths, times = dynfolio.simulate(problem, 2**14), []
+paths = dynfolio.simulate(problem, 2**14)
+times = []
 for _ in range(8):
     start = time.process_time()
     dynfolio.solve(problem, paths=paths)
@@ -41,6 +47,7 @@ class Tree:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.log = folder / "log.txt"
         self.environment = os.environ | {
             "PYTHONPATH": str(folder / "src"),
             "NUMBA_CACHE_DIR": str(folder / "kernels"),
@@ -49,12 +56,13 @@ class Tree:
         self.seconds("-m", "compileall", "-q", "src")
 
     def cold(self) -> "Tree":
+        """The same tree, with no kernel compiled."""
         shutil.rmtree(self.folder / "kernels", ignore_errors=True)
         return self
 
     def seconds(self, *arguments: object) -> float:
         """The CPU time of Python with these arguments, and of all that it starts."""
-        with (log := self.folder / "log.txt").open("w") as output:
+        with self.log.open("w") as output:
             command = [sys.executable, *map(str, arguments)]
             process = subprocess.Popen(
                 command, cwd=self.folder, env=self.environment, stdout=output, stderr=output
@@ -62,7 +70,7 @@ class Tree:
             _, status, usage = os.wait4(process.pid, 0)
         process.returncode = status
         if status:
-            sys.exit(log.read_text()[-2000:])
+            sys.exit(self.log.read_text()[-2000:])
         return usage.ru_utime + usage.ru_stime
 
     def solve(self, *flags: object) -> float:
@@ -73,50 +81,80 @@ class Tree:
 
     def recursion(self, model: Path) -> float:
         self.seconds("-c", _ON_THE_SAME_PATHS, model)
-        return float((self.folder / "log.txt").read_text().split()[-1])
+        return float(self.log.read_text().split()[-1])
 
 
-Work = tuple[str, Callable[[Tree], float], int]  # its title, its CPU seconds, and its turns
+class Work(NamedTuple):
+    """One line of the table."""
+
+    title: str
+    measure: Callable[[Tree], float]  # its CPU seconds
+    turns: int = 1
 
 
 def work(row: str, folder: Path) -> Iterator[Work]:
+    """The lines that a row's name stands for. Any files that they need go in `folder`."""
     if row == "first":
         title = "The first `dynfolio solve` of the paper's problem, compiling included"
-        yield title, lambda tree: tree.cold().solve("--gamma", 10, "--horizon", 20), 1
-    if row == "large":
+        yield Work(title, lambda tree: tree.cold().solve("--gamma", 10, "--horizon", 20))
+    elif row == "large":
         title = "`dynfolio solve` for 10 assets, 5 states and 40 periods, with its rivals"
         flags = "--model", INDUSTRIES, "--gamma", 5, "--horizon", 40
-        yield title, lambda tree: tree.solve(*flags), TURNS
-    for n in (2, 5) if row == "assets" else ():
-        dynfolio.save_model(made_up_model(n, 1), model := folder / f"{n}.yaml")
-        title = f"`sgbm-tilt` for {n} assets, on the same 2^14 paths of 20 periods"
-        yield title, lambda tree, model=model: tree.recursion(model), TURNS
-    if row == "run":
-        yield "`make run` from a cold cache", lambda tree: tree.cold().study(10), 1
-    if row == "paper":
-        yield "`make paper`, reusing what is there", lambda tree: tree.study(100), 1
+        yield Work(title, lambda tree: tree.solve(*flags), TURNS)
+    elif row == "assets":
+        for n_assets in (2, 5):
+            model = folder / f"{n_assets}.yaml"
+            dynfolio.save_model(made_up_model(n_assets, 1), model)
+            title = f"`sgbm-tilt` for {n_assets} assets, on the same 2^14 paths of 20 periods"
+            yield Work(title, functools.partial(Tree.recursion, model=model), TURNS)
+    elif row == "run":
+        yield Work("`make run` from a cold cache", lambda tree: tree.cold().study(10))
+    elif row == "paper":
+        yield Work("`make paper`, reusing what is there", lambda tree: tree.study(100))
 
 
 def against_commit(commit: str, rows: Sequence[str] = ()) -> str:
-    with (
-        tempfile.TemporaryDirectory(prefix="dynfolio-bench-") as name,
-        ThreadPoolExecutor(2) as pool,
-    ):
-        then, now = Path(name, "then"), Path(name, "now")
-        export(commit, then)
-        now.mkdir()
-        for part in PARTS:
-            (shutil.copytree if (ROOT / part).is_dir() else shutil.copy)(ROOT / part, now / part)
-        trees, body = [Tree(then), Tree(now)], list[Row]()
-        for row in rows or ("first", "large", "assets", "run", "paper"):
-            for title, measure, turns in work(row, Path(name)):
-                times = [list(pool.map(measure, trees)) for _ in range(turns)]
-                old, new = map(min, zip(*times, strict=True))
-                digits = 0 if old > 100 else 1 if old > 5 else 2
-                body.append([title, Entry(old, digits), Entry(new, digits), Entry(new / old, 2)])
+    """The table, in Markdown. Each line is also printed as soon as it is known."""
+    for row in rows:
+        if row not in ROWS:
+            sys.exit(f"there is no row {row!r}; the rows are {', '.join(ROWS)}")
+    body: list[Row] = []
+    with tempfile.TemporaryDirectory(prefix="dynfolio-bench-") as name:
+        folder = Path(name)
+        export(commit, folder / "then")
+        copy_working_tree(folder / "now")
+        trees = [Tree(folder / "then"), Tree(folder / "now")]
+        for row in rows or ROWS:
+            for line in work(row, folder):
+                body.append(race(line, trees))
                 print(*body[-1], file=sys.stderr, flush=True)
     header = ["Work", commit, "now", "share"]
     return markdown(Table("CPU seconds", header, [Panel("", body)]))
+
+
+def race(line: Work, trees: Sequence[Tree]) -> Row:
+    """Run the old tree and the new at once, and keep the least time of each."""
+    with ThreadPoolExecutor(len(trees)) as pool:
+        turns = [list(pool.map(line.measure, trees)) for _ in range(line.turns)]
+    old = min(seconds for seconds, _ in turns)
+    new = min(seconds for _, seconds in turns)
+    digits = decimal_places(old)
+    return [line.title, Entry(old, digits), Entry(new, digits), Entry(new / old, 2)]
+
+
+def decimal_places(seconds: float) -> int:
+    if seconds > 100:
+        return 0
+    return 1 if seconds > 5 else 2
+
+
+def copy_working_tree(folder: Path) -> None:
+    folder.mkdir()
+    for part in PARTS:
+        if (ROOT / part).is_dir():
+            shutil.copytree(ROOT / part, folder / part)
+        else:
+            shutil.copy(ROOT / part, folder / part)
 
 
 def export(commit: str, folder: Path) -> None:

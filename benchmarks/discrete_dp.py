@@ -18,17 +18,24 @@ from dynfolio.core.investor.policy import Policy
 def solve_on_chain(problem: Problem, states: int, weights: int, nodes: int, reach: int) -> Policy:
     """A chain `reach` long-run deviations each way, with `nodes` for the return's own shock."""
     model = problem.model
-    (var_r, cov), (_, var_z) = model.covariance
-    persistence, drift = model.state_slope[0, 0], model.state_intercept[0]
-    chain = tauchen(states, persistence, np.sqrt(var_z), drift, reach)
-    z, grid = chain.state_values, np.linspace(0, 1, weights)
+    (return_variance, covariance), (_, state_variance) = model.covariance
+    persistence = model.state_slope[0, 0]
+    drift = model.state_intercept[0]
+    chain = tauchen(states, persistence, np.sqrt(state_variance), drift, reach)
+    levels = chain.state_values
+    grid = np.linspace(0, 1, weights)
 
-    surprise = z - (drift + persistence * z)[:, None]
-    mean = (model.return_intercept + model.return_slope[0] * z)[:, None] + cov / var_z * surprise
-    transitions, work = np.zeros((states, weights, states)), np.empty((states, weights, states))
+    # The law of the log return, given this state (rows) and the next (columns).
+    surprises = levels - (drift + persistence * levels)[:, None]
+    forecasts = model.return_intercept + model.return_slope[0] * levels
+    means = forecasts[:, None] + covariance / state_variance * surprises
+    own_risk = np.sqrt(return_variance - covariance**2 / state_variance)
+
+    transitions = np.zeros((states, weights, states))
+    work = np.empty_like(transitions)
     shocks, masses = hermegauss(nodes)
     for shock, mass in zip(shocks, masses / masses.sum(), strict=True):
-        returns = np.expm1(mean + np.sqrt(var_r - cov**2 / var_z) * shock)
+        returns = np.expm1(means + own_risk * shock)
         np.multiply(returns[:, None], grid[:, None], out=work)
         work += 1
         work **= problem.power
@@ -40,6 +47,6 @@ def solve_on_chain(problem: Problem, states: int, weights: int, nodes: int, reac
     _, choices = backward_induction(dp, problem.horizon, -np.ones(states))
 
     def policy(t: int, points: Floats) -> Floats:
-        return np.interp(points, z, grid[choices[t]])
+        return np.interp(points, levels, grid[choices[t]])
 
     return policy

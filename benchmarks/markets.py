@@ -10,12 +10,21 @@ ROOT = Path(__file__).parents[1]
 INDUSTRIES = ROOT / "benchmarks/industries.yaml"
 
 
-def made_up_model(n: int, k: int) -> Model:
+def made_up_model(n_assets: int, n_states: int) -> Model:
     """Correlated assets, with every one predictable from every state."""
     random = np.random.default_rng(0)
-    loadings = 0.012 * random.standard_normal((n + k, n + k))
-    loadings[:, 0] = [0.05] * n + [-0.03] * k
-    names = [f"asset{i}" for i in range(n)], [f"state{j}" for j in range(k)]
-    returns = np.full(n, 0.01), 0.02 * random.standard_normal((n, k))
-    states = np.zeros(k), np.diag(np.linspace(0.95, 0.6, k))
-    return Model(4, 0.03, *names, *returns, *states, loadings @ loadings.T)  # type: ignore[arg-type]
+    n_shocks = n_assets + n_states
+    loadings = 0.012 * random.standard_normal((n_shocks, n_shocks))
+    # One common shock lifts the returns and lowers the states, as with the dividend yield.
+    loadings[:, 0] = [0.05] * n_assets + [-0.03] * n_states
+    return Model(
+        periods_per_year=4,
+        risk_free_rate=0.03,
+        assets=[f"asset{i}" for i in range(n_assets)],
+        states=[f"state{j}" for j in range(n_states)],
+        return_intercept=np.full(n_assets, 0.01),
+        return_slope=0.02 * random.standard_normal((n_assets, n_states)),
+        state_intercept=np.zeros(n_states),
+        state_slope=np.diag(np.linspace(0.95, 0.6, n_states)),
+        covariance=loadings @ loadings.T,
+    )

@@ -13,7 +13,7 @@ import tracemalloc
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from discrete_dp import solve_on_chain
@@ -29,33 +29,35 @@ from dynfolio.numerics.parallel import available_cores
 from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
 PAPER = dynfolio.load_model("paper")
-GAMMAS, HORIZON, PATHS = (10, 7.5), 20, 2**14
-TOLERATED_BP, SEEDS = 0.01, range(5)
+GAMMAS = (10, 7.5)  # a whole power can be quicker than others, so there is one of each
+HORIZON = 20  # five years of quarters, as in the paper
+PATHS = 2**14  # the paper's
+TOLERATED_BP = 0.01  # solvers are timed at equal accuracy, and this loss is too small to matter
+SEEDS = range(5)  # a solver that draws paths must be that accurate on each, and not by luck
+SAME_WEIGHT = 0.02  # plain NumPy has no safeguards, so its weight differs a little
 
 
 def table(title: str, header: list[str], rows: Iterable[Row]) -> str:
     return markdown(Table(title, header, [Panel("", list(rows))]))
 
 
-def against_numpy() -> str:
-    def rows() -> Iterator[Row]:
-        for gamma, method in itertools.product(GAMMAS, ("bgss", "vbb", "sgbm", "sgbm-lt")):
-            problem = Problem(PAPER, gamma, HORIZON)
-            paths = simulate(problem, PATHS)
-            ours = functools.partial(solve, problem, method, paths=paths)
-            plain = functools.partial(initial_weight, problem, method, paths)
-            assert abs(ours().weights[0] - plain()) < 0.02, "the two solve different problems"
-            draw = functools.partial(np.random.default_rng(0).standard_normal, 2 * PATHS * HORIZON)
-            times = 1e9 / (PATHS * HORIZON) * np.array(least_seconds([ours, plain, draw]))
-            yield [
-                method,
-                f"{gamma:g}",
-                *(Entry(t, 0) for t in times),
-                Entry(times[1] / times[0], 1),
-            ]
+def _numpy_row(gamma: float, method: str) -> Row:
+    problem = Problem(PAPER, gamma, HORIZON)
+    paths = simulate(problem, PATHS)
+    ours = functools.partial(solve, problem, method, paths=paths)
+    plain = functools.partial(initial_weight, problem, method, paths)
+    assert abs(ours().weights[0] - plain()) < SAME_WEIGHT, "the two solve different problems"
+    draw = functools.partial(np.random.default_rng(0).standard_normal, 2 * PATHS * HORIZON)
+    seconds = least_seconds([ours, plain, draw])
+    nanoseconds = [Entry(1e9 * each / (PATHS * HORIZON), 0) for each in seconds]
+    return [method, f"{gamma:g}", *nanoseconds, Entry(seconds[1] / seconds[0], 1)]
 
+
+def against_numpy() -> str:
+    methods = ("bgss", "vbb", "sgbm", "sgbm-lt")
+    rows = [_numpy_row(gamma, method) for gamma, method in itertools.product(GAMMAS, methods)]
     header = ["Method", "gamma", "dynfolio", "NumPy", "drawing the normals", "ratio"]
-    return table("Against plain NumPy, in ns for one path and period", header, rows())
+    return table("Against plain NumPy, in ns for one path and period", header, rows)
 
 
 def _chain(gamma: float, seed: int, **settings: int) -> Policy:
@@ -63,8 +65,10 @@ def _chain(gamma: float, seed: int, **settings: int) -> Policy:
 
 
 def _cos(gamma: float, seed: int, terms: int, **settings: int) -> Policy:
-    sizes = dict.fromkeys(["return_terms", "state_terms", "midpoints"], terms)
-    return solve(Problem(PAPER, gamma, HORIZON), COS(**sizes, **settings, tolerance_bp=None)).policy
+    method = COS(
+        return_terms=terms, state_terms=terms, midpoints=terms, tolerance_bp=None, **settings
+    )
+    return solve(Problem(PAPER, gamma, HORIZON), method).policy
 
 
 def _tilt(gamma: float, seed: int, n_paths: int, **settings: int) -> Policy:
@@ -72,6 +76,7 @@ def _tilt(gamma: float, seed: int, n_paths: int, **settings: int) -> Policy:
     return solve(problem, SGBMTilt(**settings), n_paths=n_paths, seed=seed).policy
 
 
+# For each solver: how to run it, and the values to try for each of its settings.
 LADDERS: dict[str, tuple[Callable[..., Policy], dict[str, tuple[int, ...]]]] = {
     "QuantEcon": (
         _chain,
@@ -90,31 +95,50 @@ LADDERS: dict[str, tuple[Callable[..., Policy], dict[str, tuple[int, ...]]]] = {
 }
 
 
-def _cheapest(name: str, gamma: float) -> tuple[Callable[[], Policy], dict[str, int], float]:
+class _Candidate(NamedTuple):
+    """A solver at settings that are accurate enough."""
+
+    call: Callable[[], Policy]
+    settings: dict[str, int]
+    loss_bp: float
+
+
+def _cheapest(name: str, gamma: float) -> _Candidate:
     """The fastest settings that lose at most the tolerance, on every seed if they draw paths."""
-    problem, (make, ladder) = Problem(PAPER, gamma, HORIZON), LADDERS[name]
-    best, passed = evaluate(problem, solve(problem, "cos").policy).cer, []
+    problem = Problem(PAPER, gamma, HORIZON)
+    optimum = evaluate(problem, solve(problem, "cos").policy).cer
+    make, ladder = LADDERS[name]
+    seeds = SEEDS if make is _tilt else [0]
+    candidates = []
     for values in itertools.product(*ladder.values()):
         settings = dict(zip(ladder, values, strict=True))
-        policies = (make(gamma, seed, **settings) for seed in (SEEDS if make is _tilt else [0]))
-        loss = max(1e4 * (best - evaluate(problem, policy).cer) for policy in policies)
-        if loss <= TOLERATED_BP:
-            passed.append((functools.partial(make, gamma, 0, **settings), settings, loss))
-    return passed[int(np.argmin(least_seconds([call for call, *_ in passed], 1.0)))]
+        worst = min(evaluate(problem, make(gamma, seed, **settings)).cer for seed in seeds)
+        loss_bp = 1e4 * (optimum - worst)
+        if loss_bp <= TOLERATED_BP:
+            call = functools.partial(make, gamma, 0, **settings)
+            candidates.append(_Candidate(call, settings, loss_bp))
+    seconds = least_seconds([candidate.call for candidate in candidates], budget=1.0)
+    return candidates[int(np.argmin(seconds))]
+
+
+def _quantecon_rows(gamma: float) -> Iterator[Row]:
+    cheapest = [_cheapest(name, gamma) for name in LADDERS]
+    times = least_seconds([candidate.call for candidate in cheapest])
+    for name, candidate, seconds in zip(LADDERS, cheapest, times, strict=True):
+        yield [
+            name,
+            f"{gamma:g}",
+            ", ".join(f"{key} {value}" for key, value in candidate.settings.items()),
+            Entry(candidate.loss_bp, 4),
+            Entry(1e3 * seconds, 2),
+            Entry(times[0] / seconds, 1),
+        ]
 
 
 def against_quantecon() -> str:
-    def rows() -> Iterator[Row]:
-        for gamma in GAMMAS:
-            found = {name: _cheapest(name, gamma) for name in LADDERS}
-            times = least_seconds([call for call, *_ in found.values()])
-            for (name, (_, settings, loss)), seconds in zip(found.items(), times, strict=True):
-                words = ", ".join(f"{key} {value}" for key, value in settings.items())
-                entries = Entry(loss, 4), Entry(1e3 * seconds, 2), Entry(times[0] / seconds, 1)
-                yield [name, f"{gamma:g}", words, *entries]
-
+    rows = [row for gamma in GAMMAS for row in _quantecon_rows(gamma)]
     header = ["Solver", "gamma", "cheapest settings", "loss, bp", "ms", "ratio"]
-    return table("Against QuantEcon, set-up included", header, rows())
+    return table("Against QuantEcon, set-up included", header, rows)
 
 
 def _peak_bytes(call: Callable[[], object]) -> int:
@@ -125,48 +149,71 @@ def _peak_bytes(call: Callable[[], object]) -> int:
     return peak
 
 
+class _Size(NamedTuple):
+    """By default, the paper's problem."""
+
+    model: Model = PAPER
+    horizon: int = HORIZON
+    n_paths: int = PATHS
+
+    def solver(self, method: str) -> Callable[[], object]:
+        problem = Problem(self.model, 10, self.horizon)
+        return functools.partial(solve, problem, method, n_paths=self.n_paths)
+
+
+def _relative_cost(method: str, size: _Size) -> str:
+    """Time and memory, as multiples of those for the paper's problem."""
+    base = _Size().solver(method)
+    larger = size.solver(method)
+    try:
+        base_seconds, seconds = least_seconds([base, larger], budget=1.0)
+    except dynfolio.InputError:
+        return "refused"
+    return f"{seconds / base_seconds:.1f} / {_peak_bytes(larger) / _peak_bytes(base):.1f}"
+
+
 def scaling() -> str:
-    cases = {
-        "10 times the paths": (PAPER, HORIZON, 10 * PATHS),
-        "10 times the horizon": (PAPER, 10 * HORIZON, PATHS),
-        "2 assets": (made_up_model(2, 1), HORIZON, PATHS),
-        "5 assets": (made_up_model(5, 1), HORIZON, PATHS),
-        "2 states": (made_up_model(1, 2), HORIZON, PATHS),
-        "5 states": (made_up_model(1, 5), HORIZON, PATHS),
+    sizes = {
+        "10 times the paths": _Size(n_paths=10 * PATHS),
+        "10 times the horizon": _Size(horizon=10 * HORIZON),
+        "2 assets": _Size(made_up_model(2, 1)),
+        "5 assets": _Size(made_up_model(5, 1)),
+        "2 states": _Size(made_up_model(1, 2)),
+        "5 states": _Size(made_up_model(1, 5)),
     }
     methods = ("bgss", "vbb", "sgbm-lt", "sgbm-tilt")
-
-    def cost(method: str, *case: Any) -> str:
-        calls = [
-            functools.partial(solve, Problem(model, 10, horizon), method, n_paths=n_paths)
-            for model, horizon, n_paths in ((PAPER, HORIZON, PATHS), case)
-        ]
-        try:
-            base, seconds = least_seconds(calls, 1.0)
-        except dynfolio.InputError:
-            return "refused"
-        return f"{seconds / base:.1f} / {_peak_bytes(calls[1]) / _peak_bytes(calls[0]):.1f}"
-
-    rows = ([name, *(cost(method, *case) for method in methods)] for name, case in cases.items())
+    rows = []
+    for name, size in sizes.items():
+        cells = [_relative_cost(method, size) for method in methods]
+        rows.append([name, *cells])
     title = "Time / memory, as multiples of the paper's problem, with paths drawn"
     return table(title, ["Case", *methods], rows)
 
 
 def _large(model: Model, method: str, n_paths: int | None, threads: int) -> list[Entry]:
     """Run in a process of its own, whose peak memory is then this solve's."""
-    evaluate(small := Problem(model, 5, 2), solve(small, method).policy).to_dict()
-    problem, start = Problem(model, 5, 40), time.perf_counter()
+    warm_up = Problem(model, 5, 2)
+    evaluate(warm_up, solve(warm_up, method).policy).to_dict()
+
+    problem = Problem(model, 5, 40)
+    started = time.perf_counter()
     policy = solve(problem, method, n_paths=n_paths, threads=threads).policy
     solved = time.perf_counter()
     error = evaluate(problem, policy).cer_se
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # in bytes on macOS, else in KiB
-    megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-    seconds = Entry(solved - start, 1), Entry(time.perf_counter() - solved, 1)
-    return [*seconds, Entry(megabytes, 0), Entry(1e4 * error, 2)]
+    scored = time.perf_counter()
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
+    return [
+        Entry(solved - started, 1),
+        Entry(scored - solved, 1),
+        Entry(megabytes, 0),
+        Entry(1e4 * error, 2),
+    ]
 
 
 def large() -> str:
-    big, cores = made_up_model(10, 5), available_cores()
+    big = made_up_model(10, 5)
+    cores = available_cores()
     cases = {
         "10 assets, 5 states, sgbm-tilt": (big, "sgbm-tilt", None, 1),
         f"the same on {cores} threads": (big, "sgbm-tilt", None, cores),
@@ -174,17 +221,23 @@ def large() -> str:
         "2^20 paths, vbb": (PAPER, "vbb", 2**20, 1),
         "2^20 paths, sgbm-tilt": (PAPER, "sgbm-tilt", 2**20, 1),
     }
+    rows = []
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = [[name, *pool.submit(_large, *case).result()] for name, case in cases.items()]
+        for name, (model, method, n_paths, threads) in cases.items():
+            entries = pool.submit(_large, model, method, n_paths, threads).result()
+            rows.append([name, *entries])
     header = ["Case", "solve, s", "score, s", "peak MB", "standard error, bp"]
     return table("Large problems: gamma 5, 40 periods", header, rows)
 
 
 def costs() -> str:
-    big, five = made_up_model(10, 5), dynfolio.load_model(ROOT / "examples/five-assets.yaml")
-    models = {"five-assets.yaml": five, "10 assets, 5 states": big}
-    scores = against_rivals(models | {"industries.yaml": dynfolio.load_model(INDUSTRIES)})
-    return f"{scores}\n{time_and_memory(big)}"
+    big = made_up_model(10, 5)
+    models = {
+        "five-assets.yaml": dynfolio.load_model(ROOT / "examples/five-assets.yaml"),
+        "10 assets, 5 states": big,
+        "industries.yaml": dynfolio.load_model(INDUSTRIES),
+    }
+    return f"{against_rivals(models)}\n{time_and_memory(big)}"
 
 
 SECTIONS = {

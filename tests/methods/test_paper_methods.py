@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from markets import BP, PAPER, PAPER_METHODS, TWO_ASSETS, TWO_STATES, UNPREDICTABLE
@@ -15,7 +17,27 @@ from dynfolio import (
     solve,
 )
 from dynfolio.methods.regression import blocks
+from dynfolio.methods.regression.taylor_polynomials import moments_to_polynomial
 from dynfolio.tilting import bellman
+
+
+@pytest.fixture(scope="module")
+def shared_paths():
+    """Paths depend on neither gamma nor the method, so tests with the same market share them."""
+
+    @functools.lru_cache(maxsize=1)
+    def draw(model, horizon, n_paths, strategy="dynamic"):
+        return simulate(Problem(model, 5, horizon, strategy=strategy), n_paths)
+
+    return draw
+
+
+def test_equations_10_and_11_give_the_coefficients_that_the_series_have_by_hand():
+    gamma = 5.0
+    original = np.diag([1, -gamma / 2, gamma * 6 / 6, -gamma * 6 * 7 / 24])
+    in_logs = [[1, 1 / 2, 1 / 6, 1 / 24], [0, 1, 1, 7 / 12], [0, 0, 1, 3 / 2], [0, 0, 0, 1]]
+    assert moments_to_polynomial(1, 4, gamma, False) == pytest.approx(original)
+    assert moments_to_polynomial(1, 4, gamma, True) == pytest.approx(original @ in_logs)
 
 
 @pytest.mark.parametrize(
@@ -27,10 +49,10 @@ from dynfolio.tilting import bellman
     ],
 )
 def test_buy_and_hold_converges_to_the_weights_from_exact_moments(
-    gamma, horizon, plain, logs, optimum
+    gamma, horizon, plain, logs, optimum, shared_paths
 ):
     problem = Problem(PAPER, gamma, horizon, strategy="buy-and-hold")
-    paths = simulate(problem, 2**19)
+    paths = shared_paths(PAPER, horizon, 2**19, "buy-and-hold")
     limits = {"bgss": plain, "sgbm": plain, "sgbm-lt": logs, VBB(grid_points=1001): optimum}
     for method, weight in limits.items():
         assert solve(problem, method, paths=paths).weights[0] == pytest.approx(weight, abs=0.004)
@@ -80,12 +102,15 @@ def test_the_one_result_in_the_papers_text():
 
 
 @pytest.mark.parametrize("method", [*PAPER_METHODS, "sgbm-tilt", "cos"])
-def test_with_no_predictability_the_policy_is_the_one_period_optimum(method):
+def test_with_no_predictability_the_policy_is_the_one_period_optimum(method, shared_paths):
     nodes, masses = np.polynomial.hermite_e.hermegauss(40)
     grid, returns = np.linspace(0, 1, 20001), np.expm1(0.008 + np.sqrt(0.006) * nodes)
     optimum = grid[((1 + np.outer(grid, returns)) ** -4 @ masses).argmin()]
-    problem, exact = Problem(UNPREDICTABLE, 5, 5), method in ("sgbm-tilt", "cos")
-    solution = solve(problem, method, n_paths=None if exact else 2**18)
+    problem = Problem(UNPREDICTABLE, 5, 5)
+    exact = method in ("sgbm-tilt", "cos")
+    solution = solve(
+        problem, method, paths=None if exact else shared_paths(UNPREDICTABLE, 5, 2**18)
+    )
     states = simulate(problem, 500, seed=9).states
     for t in range(5):
         weights = solution.policy(t, states[t])
@@ -105,10 +130,13 @@ def test_more_assets_and_states(method, model, optimum):
 def test_cutting_the_paths_into_blocks_changes_only_rounding(method, monkeypatch):
     problem = Problem(PAPER, 10, 3)
     paths = simulate(problem, 40_000)
-    cut = solve(problem, method, paths=paths).weights
+    cut = solve(problem, method, paths=paths).policy
     monkeypatch.setattr(blocks, "_LARGEST_BLOCK", 2**16)
     monkeypatch.setattr(bellman, "_PIECE", 2**16)
-    assert cut == pytest.approx(solve(problem, method, paths=paths).weights, abs=1e-9)
+    whole = solve(problem, method, paths=paths).policy
+    for t in range(3):
+        states = paths.states[t, :200]
+        assert cut(t, states) == pytest.approx(whole(t, states), abs=1e-9)
 
 
 @pytest.mark.parametrize("method", ["bgss", "vbb", "sgbm-lt-vfi", "sgbm-tilt"])

@@ -86,13 +86,16 @@ def test_the_grid_search_survives_a_neighbour_with_no_value():
 
 
 def test_no_compiled_function_relies_on_numbas_tests_for_nan():
+    decorators = {"kernel", "row_kernel", "helper", "inner", "inlined"}
+    sources = [file.read_text() for file in (ROOT / "src").rglob("*.py")]
+    trees = [ast.parse(source) for source in sources if "compiler" in source]
     compiled = [
         function
-        for file in (ROOT / "src").rglob("*.py")
-        for function in ast.walk(ast.parse(file.read_text()))
+        for tree in trees
+        for function in ast.walk(tree)
         if isinstance(function, ast.FunctionDef)
-        and {"kernel", "row_kernel", "helper", "inner", "inlined"}
-        & set(map(ast.unparse, function.decorator_list))
+        and decorators & set(map(ast.unparse, function.decorator_list))
     ]
     used = {node.attr for f in compiled for node in ast.walk(f) if isinstance(node, ast.Attribute)}
-    assert len(compiled) > 50 and not used & {"isfinite", "isnan", "isinf"}
+    assert len(compiled) > 50
+    assert not used & {"isfinite", "isnan", "isinf"}

@@ -1,14 +1,19 @@
+import importlib
 import os
+import pkgutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
+import dynfolio
 from dynfolio.numerics.fitting.bundling import locate, split, tails
+from dynfolio.numerics.fitting.interpolation import add_interpolated, cubic, cubic_pieces, shifted
 from dynfolio.numerics.fitting.monomials import recipes
 from dynfolio.numerics.fitting.regression import Targets, cross_products, solve_normal_equations
 from dynfolio.numerics.growth import log_scaled, scaled_exp
+from dynfolio.numerics.jit import fingerprint
 from dynfolio.numerics.quadrature import sparse_rule
 
 RANDOM = np.random.default_rng(0)
@@ -43,10 +48,40 @@ def test_regression_matches_least_squares():
     assert solve_normal_equations(products)[0] == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.parametrize("move", [-12.5, -1.3, 0.0, 0.4, 3.0])
+def test_the_three_forms_of_the_interpolant_agree_and_are_exact_for_a_cubic(move):
+    """Parts of kernels are also plain Python functions, so this compiles nothing."""
+    curve = np.polynomial.Polynomial([0.3, -1.0, 0.2, 0.05])
+    indices = np.arange(9.0)
+    values = curve(indices)
+    places = indices + move
+    expected = curve(places.clip(0, 8))
+    expected += np.minimum(places, 0) * (values[1] - values[0])
+    expected += np.maximum(places - 8, 0) * (values[8] - values[7])
+    assert [cubic(values, place) for place in places] == pytest.approx(expected)
+    out = np.zeros(9)
+    add_interpolated(out, cubic_pieces(values), indices, move)
+    assert out == pytest.approx(expected)
+    shifted(out, values, move, 2.0)
+    assert out == pytest.approx(2 * expected)
+
+
 def test_the_sparse_rule_is_exact_to_degree_five():
     nodes, weights = sparse_rule(7)
     mixed = np.full(7, 7**-0.5) @ nodes
     assert [weights @ mixed**power for power in range(6)] == pytest.approx([1, 0, 1, 0, 3, 0])
+
+
+def test_every_kernel_can_be_cached_under_a_stamp_of_its_own():
+    kernels = set()
+    for module in pkgutil.walk_packages(dynfolio.__path__, "dynfolio."):
+        if module.name.split(".")[1] in ("numerics", "tilting", "methods", "evaluation"):
+            members = vars(importlib.import_module(module.name)).values()
+            kernels |= {member for member in members if isinstance(member, type(scaled_exp))}
+    kernels = {each for each in kernels if hasattr(each, "__wrapped__")}
+    stamps = {fingerprint.stamp(each, None) for each in kernels}
+    assert None not in stamps
+    assert len(stamps) == len(kernels) > 30
 
 
 USERS_CODE = """
