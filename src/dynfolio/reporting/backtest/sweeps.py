@@ -53,7 +53,7 @@ def report_backtests(
 
 
 def _write_summary(study: Study, results: dict[Trial, Backtest], path: PathLike) -> None:
-    rows = []
+    rows: list[dict[Any, Any]] = []
     for sweep in study.backtests:
         for trial in sweep.trials:
             rows += _strategy_rows(sweep.name, results[trial], study.format_version)
@@ -63,7 +63,7 @@ def _write_summary(study: Study, results: dict[Trial, Backtest], path: PathLike)
 
 def _strategy_rows(
     sweep_name: str, result: Backtest, format_version: int
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[dict[Any, Any]]:
     """A row for each strategy. New columns come last, so that the old ones keep their places."""
     history = result.history
     summary = result.summary()
