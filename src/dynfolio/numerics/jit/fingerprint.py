@@ -25,6 +25,8 @@ _DIGITS = 20  # hexadecimal: 80 bits, so that no two versions of a kernel share 
 # Numba has its own versions of these packages' functions, so a name says all there is to say.
 _LIBRARIES = sys.stdlib_module_names | {"numba", "numpy"}
 
+_SCALARS = (str, int, float, type(None))
+
 _options: dict[Callable[..., Any], Mapping[str, Any]] = {}
 _digests_seen: defaultdict[FunctionType, set[str]] = defaultdict(set)
 
@@ -59,6 +61,8 @@ class _Reader:
         self._digests: dict[FunctionType, str] = {}
 
     def describe(self, value: Any) -> str:
+        if isinstance(value, _SCALARS):  # most values are, and this runs at every start
+            return repr(value)
         if isinstance(value, tuple | list):
             members = ", ".join(map(self.describe, value))
             return f"{self._class(type(value))}({members})"
@@ -159,6 +163,7 @@ def _code_digest(code: CodeType) -> str:
     return _digest(repr((names, instructions, constants)))
 
 
+@functools.cache
 def _is_library(module: str) -> bool:
     return module.partition(".")[0] in _LIBRARIES
 

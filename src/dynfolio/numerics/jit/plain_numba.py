@@ -6,6 +6,7 @@ signature is compiled from a copy of the function, whose name carries the kernel
 """
 
 import functools
+import sys
 import threading
 from collections.abc import Callable
 from types import FunctionType
@@ -17,6 +18,8 @@ from numba.extending import overload
 
 from dynfolio.core import progress
 from dynfolio.numerics.jit import fingerprint
+
+_MODULE_CODE = sys._getframe().f_code  # it shapes the machine code, so it is part of every stamp
 
 _compiling = threading.RLock()
 
@@ -67,7 +70,7 @@ def _kind(value: Any) -> object:
 def _dispatcher(
     function: FunctionType, options: dict[str, Any], kinds: object
 ) -> Callable[..., Any]:
-    stamp = fingerprint.stamp(function, kinds)
+    stamp = fingerprint.stamp(function, (kinds, _MODULE_CODE))
     if stamp is not None:
         try:
             return numba.jit(_renamed(function, stamp), cache=True, **options)
