@@ -133,33 +133,15 @@ def _place(
 ) -> _Placement:
     """One Newton step up power log W - |node|^2 / 2. `peaks` become the highest over the terms."""
     n_assets, width = x.shape
-    room = np.zeros((5, width))
-
-    # Each asset's share of wealth, after the mean returns.
-    shares = np.empty((n_assets, width))
-    risky = room[0]  # what the risky assets are then worth
-    inverse_growth = room[1]  # minus the sum of the weights, until it is set
-    for i in range(n_assets):
-        share = shares[i]
-        weight = x[i]
-        mean = means[i]
-        for p in range(width):
-            share[p] = weight[p] * exp(mean[p])
-        add_scaled(risky, 1.0, share)
-        add_scaled(inverse_growth, -1.0, weight)
-    for p in range(width):
-        least = clip(LEAST_SHARE_OF_RISKY * risky[p], LEAST_GROWTH, np.inf)
-        inverse_growth[p] = 1 / clip(1 + inverse_growth[p] + risky[p], least, np.inf)
-        peaks[p] = larger(log_masses[p] - power * log(inverse_growth[p]), peaks[p])
+    shares = _shares_of_wealth(means, log_masses, x, power, peaks)
 
     # The gradient in the nodes' coordinates, and how far it would move the log returns.
     shifts = np.zeros((n_assets, width))
     moves = np.zeros((n_assets, width))
-    squared_length = room[2]
-    mean_move = room[3]  # weighted by the shares, as is the next
-    mean_squared_move = room[4]
+    squared_length = np.zeros(width)
+    mean_move = np.zeros(width)  # weighted by the shares, as is the next
+    mean_squared_move = np.zeros(width)
     for i in range(n_assets):
-        _multiply(shares[i], inverse_growth)
         for j in range(i + 1):
             add_scaled(shifts[j], power * factor[i, j], shares[i])
     for i in range(n_assets):
@@ -170,10 +152,10 @@ def _place(
         add_scaled(mean_move, 1.0, shares[i])
         add_product(mean_squared_move, 1.0, shares[i], moves[i])
 
-    # The curvature along that line damps the step. These reuse room that is no longer needed.
-    levels = risky
-    damping = inverse_growth
-    centres = moves
+    # The curvature along that line damps the step.
+    damping = np.empty(width)
+    levels = np.empty(width)
+    centres = moves  # they take its room
     for p in range(width):
         variance = mean_squared_move[p] - mean_move[p] * mean_move[p]
         bend = clip(-power * variance, TINIEST, np.inf)
@@ -186,6 +168,32 @@ def _place(
         for p in range(width):
             centre[p] = exp(mean[p] + damping[p] * centre[p])
     return _Placement(centres, shifts, levels, peaks)
+
+
+@helper
+def _shares_of_wealth(
+    means: Floats, log_masses: Floats, x: Floats, power: float, peaks: Floats
+) -> Floats:
+    """Each asset's share after its mean return. `peaks` rise to the log of the integrand there."""
+    n_assets, width = x.shape
+    shares = np.empty((n_assets, width))
+    risky = np.zeros(width)  # what the risky assets are then worth
+    inverse_growth = np.zeros(width)  # minus the sum of the weights, until it is set
+    for i in range(n_assets):
+        share = shares[i]
+        weight = x[i]
+        mean = means[i]
+        for p in range(width):
+            share[p] = weight[p] * exp(mean[p])
+        add_scaled(risky, 1.0, share)
+        add_scaled(inverse_growth, -1.0, weight)
+    for p in range(width):
+        least = clip(LEAST_SHARE_OF_RISKY * risky[p], LEAST_GROWTH, np.inf)
+        inverse_growth[p] = 1 / clip(1 + inverse_growth[p] + risky[p], least, np.inf)
+        peaks[p] = larger(log_masses[p] - power * log(inverse_growth[p]), peaks[p])
+    for i in range(n_assets):
+        _multiply(shares[i], inverse_growth)
+    return shares
 
 
 @helper

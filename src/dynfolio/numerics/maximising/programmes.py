@@ -111,12 +111,7 @@ def _solve_on_faces(
     prices = np.empty(n_columns)
     wrong = np.empty(n_columns)
     for i in range(n_assets):
-        flags = free[i]
-        weights = x[i]
-        low = region.lower[i]
-        high = upper[i]
-        for p in range(n_columns):
-            flags[p] = 1.0 if (weights[p] > low) & (weights[p] < high) else 0.0
+        _flag_free(free[i], x[i], region.lower[i], upper[i])
     _slopes_at(x, start, gradients, hessians, slopes, moves)
 
     for _ in range(_MOST_ROUNDS):
@@ -145,11 +140,20 @@ def _solve_on_faces(
     for i in range(n_assets):
         add_product(gains, 0.5, moves[i], gradients[i])
         add_product(gains, 0.5, moves[i], slopes[i])
-        weights = x[i]
-        high = region.upper[i]
-        for p in range(n_columns):
-            weights[p] = -larger(-weights[p], -high)  # the smaller of the two, against rounding
+        _hold_below(x[i], region.upper[i])  # rounding can pass a bound that the cap implies
     return wrong
+
+
+@inner
+def _flag_free(free: Floats, x: Floats, low: float, high: float) -> None:
+    for p in range(len(x)):
+        free[p] = 1.0 if (x[p] > low) & (x[p] < high) else 0.0
+
+
+@inner
+def _hold_below(x: Floats, high: float) -> None:
+    for p in range(len(x)):
+        x[p] = -larger(-x[p], -high)
 
 
 @inner
