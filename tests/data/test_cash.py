@@ -25,7 +25,7 @@ def test_an_index_earns_its_growth(option):
     table = TABLE.assign(cash=100 * INDEX)
     history = read_history(table, risk_free="cash", risk_free_basis="level", **option)
     cash = by_quarter(BILLS / 12)[1:]
-    assert history.cash == pytest.approx(cash)
+    assert history.cash == pytest.approx(cash) and not history.cautions
     assert history.returns[:, 0] == pytest.approx(by_quarter(EXCESS + BILLS / 12)[1:] - cash)
 
 
@@ -56,6 +56,14 @@ def test_a_rate_is_no_index_even_if_it_only_rises():
     )
     with pytest.raises(InputError, match="no index of cash"):
         read_history(TABLE.assign(cash=100 * BILLS), **options | {"risk_free_basis": "level"})
+
+
+def test_a_fund_that_pays_its_interest_out_is_no_rate_and_a_doubtful_index():
+    table = TABLE.assign(fund=91.5 + 0.1 * (np.arange(72) % 3))
+    options = {"assets": "stocks", "risk_free": "fund"}
+    with pytest.raises(InputError, match="it is no rate"):
+        read_history(table, risk_free_basis="annual", **options)
+    assert "interest out" in read_history(table, risk_free_basis="level", **options).cautions[0]
 
 
 def test_a_constant_rate_is_added_back_before_excess_returns_compound():

@@ -16,7 +16,8 @@ COLUMNS = {"assets": "stocks", "risk_free": "rf", "predictors": "bills"}
 @pytest.fixture(scope="module")
 def frame():
     """Monthly. `bills` is known a month before cash earns it."""
-    random, count = np.random.default_rng(0), 360
+    random = np.random.default_rng(0)
+    count = 360
     bills = 0.04 + 0.02 * np.sin(np.arange(count) / 30) + 0.001 * random.standard_normal(count)
     inflation = 0.0025 + 0.002 * random.standard_normal(count)
     return pd.DataFrame(
@@ -33,6 +34,11 @@ def frame():
             "from one": np.cumprod(1 + inflation),
         }
     )
+
+
+@pytest.fixture(scope="module")
+def from_rates(frame):
+    return dynfolio.fit(frame, start="1991", inflation="infl", **COLUMNS)
 
 
 def by_quarter(rates):
@@ -63,12 +69,9 @@ def test_the_fit_is_least_squares_with_realised_cash_as_one_more_state(frame, op
         {"inflation": "annualised", "inflation_basis": "annual"},
     ],
 )
-def test_an_index_and_every_kind_of_rate_give_one_model(frame, options):
-    first, second = (
-        dynfolio.fit(frame, start="1991", **COLUMNS, **own).coefficients
-        for own in ({"inflation": "infl"}, options)
-    )
-    assert second == pytest.approx(first, rel=1e-6)
+def test_an_index_and_every_kind_of_rate_give_one_model(frame, from_rates, options):
+    fitted = dynfolio.fit(frame, start="1991", **COLUMNS, **options)
+    assert fitted.coefficients == pytest.approx(from_rates.coefficients, rel=1e-6)
 
 
 def test_freds_price_index_joins_by_date_without_a_warning(frame, saved):

@@ -26,12 +26,12 @@ def test_shrinking_is_by_the_posterior_mean_and_keeps_the_sample_means(model, pe
     n, states = model.n_assets, plain.history.states[:-1]
     forecasts = (states - states.mean(axis=0)) @ plain.model.return_slope.T
     chi2 = np.sum(forecasts @ np.linalg.inv(plain.model.covariance[:n, :n]) * forecasts)
-    mass, first = (
-        integrate.quad(lambda s, j=j: s**j * (1 - s) ** (n / 2) * np.exp(chi2 * (s - 1) / 2), 0, 1)[
-            0
-        ]
-        for j in (0, 1)
-    )
+
+    def density(s):
+        return (1 - s) ** (n / 2) * np.exp(chi2 * (s - 1) / 2)
+
+    mass, _ = integrate.quad(density, 0, 1)
+    first, _ = integrate.quad(lambda s: s * density(s), 0, 1)
     assert shrunk.model.return_slope == pytest.approx(first / mass * plain.model.return_slope, 1e-3)
     centre = np.r_[1, states.mean(axis=0)]
     assert shrunk.coefficients[:n] @ centre == pytest.approx(plain.coefficients[:n] @ centre)
@@ -59,17 +59,20 @@ def test_debiasing_removes_most_of_the_bias_over_simulated_histories():
         TWO_STATES, state_intercept=[-0.55, 0.003], state_slope=[[0.85, -0.2], [0, 0.7]]
     )
     frame, options = history(market, 101)
-    template, paths = read_history(frame, **options), simulate(Problem(market, 1, 130), 600)
-    slopes = np.array(
-        [
-            [fit_history(past, debias=debias).coefficients[:, 1:] for debias in (False, True)]
-            for returns, states in zip(
-                paths.returns.swapaxes(0, 1), paths.states.swapaxes(0, 1), strict=True
-            )
-            for past in [replace(template, returns=returns[30:], states=states[30:])]
-        ]
-    )
-    before, after = slopes.mean(axis=0) - Problem(market, 1, 1).period.slope
+    template = read_history(frame, **options)
+    paths = simulate(Problem(market, 1, 130), 600)
+    pasts = [
+        replace(template, returns=paths.returns[30:, path], states=paths.states[30:, path])
+        for path in range(600)
+    ]
+    truth = Problem(market, 1, 1).period.slope
+
+    def bias(debias):
+        slopes = [fit_history(past, debias=debias).coefficients[:, 1:] for past in pasts]
+        return np.mean(slopes, axis=0) - truth
+
+    before = bias(debias=False)
+    after = bias(debias=True)
     for place in [(0, 0), (1, 0), (2, 1)]:
         assert abs(after[place]) < 0.25 * abs(before[place])
 

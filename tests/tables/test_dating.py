@@ -25,6 +25,17 @@ def assert_same(history, expected):
     assert history.states == pytest.approx(expected.states)
 
 
+@pytest.fixture(scope="module")
+def daily():
+    return read(CLOSE, prices="Close")
+
+
+@pytest.fixture(scope="module")
+def two_tickers():
+    prices = pd.DataFrame({"SPY": CLOSE, "TLT": CLOSE**2}).rename_axis("Date")[:"2000"]
+    return prices, read(prices, prices="SPY,TLT")
+
+
 def side_by_side(parts, names=("Date",) * 3, dates_last=False):
     frames = [part.rename_axis(n).reset_index() for part, n in zip(parts, names, strict=False)]
     frames = [frame.iloc[:, ::-1] for frame in frames] if dates_last else frames
@@ -77,14 +88,14 @@ def test_a_second_date_of_another_name_is_pointed_out(saved, place):
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "Asia/Tokyo", "Australia/Sydney"])
 @pytest.mark.parametrize("marked", [True, False])
-def test_daily_midnights_in_utc(zone, marked):
+def test_daily_midnights_in_utc(daily, zone, marked):
     stamped = CLOSE.tz_localize(zone).tz_convert("UTC" if marked else None)
-    assert_same(read(stamped, prices="Close"), read(CLOSE, prices="Close"))
+    assert_same(read(stamped, prices="Close"), daily)
 
 
-def test_closing_times_stay_on_their_day():
+def test_closing_times_stay_on_their_day(daily):
     closing = CLOSE.shift(freq="16h").tz_localize("America/New_York").tz_convert("UTC")
-    assert_same(read(closing, prices="Close"), read(CLOSE, prices="Close"))
+    assert_same(read(closing, prices="Close"), daily)
     history = read(WIDE.shift(freq="21h").tz_localize("UTC"), assets="a")
     assert_same(history, read(WIDE, assets="a"))
     assert "midnight of the next day" in history.cautions[0]
@@ -156,14 +167,15 @@ def test_long_format_by_two_keys_or_by_a_number():
 
 @pytest.mark.parametrize("by_ticker", [False, True])
 @pytest.mark.parametrize("form", ["frame", "csv", "xlsx"])
-def test_quotes_of_several_tickers(tmp_path, form, by_ticker):
-    prices = pd.DataFrame({"SPY": CLOSE, "TLT": CLOSE**2}).rename_axis("Date")
+def test_quotes_of_several_tickers(tmp_path, two_tickers, form, by_ticker):
+    prices, expected = two_tickers
     data = pd.concat({"Adj Close": prices, "Close": 2 * prices, "Volume": 0 * prices}, axis=1)
     data = data.swaplevel(axis=1).sort_index(axis=1) if by_ticker else data
     if form != "frame":
-        write, data = data.to_csv if form == "csv" else data.to_excel, tmp_path / f"quotes.{form}"
+        write = data.to_csv if form == "csv" else data.to_excel
+        data = tmp_path / f"quotes.{form}"
         write(data)
     for names in ({}, {"prices": "Adj Close"}):
         history = read(data, **names)
         assert history.assets == ("Adj Close SPY", "Adj Close TLT")
-        assert_same(history, read(prices, prices="SPY,TLT"))
+        assert_same(history, expected)

@@ -37,6 +37,7 @@ ACROSS = {
     "workbook": excel(TABLE.T),
     "titles": f"Returns 2002\nAs of 2002-01-05\n\n{TABLE.T.to_csv(sep=';', decimal=',')}Source: us",
     "newest first": TABLE[::-1].T.to_csv(sep="\t"),
+    "names last": TABLE.T.reset_index().iloc[:, ::-1].to_csv(index=False),
     "numbers": across(MONTHS.strftime("%Y%m")).assign(Average=0.01).to_csv(),
     "from R": across(MONTHS.strftime("X%Y.%m.%d")).to_csv(),
     "Danish": across([f"{DANISH[day.month - 1]} {day.year}" for day in MONTHS]).to_csv(),
@@ -59,6 +60,8 @@ def test_a_fault_in_a_transposed_table_is_named_by_its_date(saved):
     file = saved(TABLE.mask(TABLE.iloc[3, 0] == TABLE).T.to_csv())
     with pytest.raises(InputError, match=r"\(transposed\), column 'north', row 5 \(2000-04\)"):
         read_history(file, assets="north", **MONTHLY)
+    with pytest.raises(InputError, match="row 3: '2000-02-30' is not a date"):
+        read_history(saved(ACROSS["text"].replace("02-29", "02-30")), assets="north", **MONTHLY)
 
 
 @pytest.mark.parametrize("names", [[70001, 70002], [0, 1], [2030, 2040], ["000001", "600519"]])
@@ -71,6 +74,11 @@ def test_names_that_are_numbers(saved, names, form):
     history = read_history(data, assets=frame.columns, **MONTHLY)
     assert history.assets == tuple(map(str, names))
     assert_is_the_table(history)
+
+
+def test_a_code_that_has_passed_through_a_float_keeps_its_name(saved):
+    file = saved(TABLE.set_axis([70001.0, 70002.0], axis=1).to_csv())
+    assert_is_the_table(read_history(file, assets="70001,70002", **MONTHLY))
 
 
 @pytest.mark.parametrize("is_transposed", [False, True])

@@ -1,13 +1,11 @@
 """Fiscal periods, unfinished ones, and months in every language."""
 
-import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 from babel.dates import format_date, format_skeleton
-from samples import FAULTS
 
 from dynfolio import InputError
 from dynfolio.data.history import read_history
@@ -34,6 +32,7 @@ def prices_on(dates):
         ("QE-NOV", "Q-FEB", "quarterly"),
         ("YE-JUN", "Y-JUN", "annual"),
         ("W-WED", "W-WED", "monthly"),
+        ("W-SUN", "W-SUN", "monthly"),
     ],
 )
 def test_an_anchored_period_is_dated_by_its_last_day(days, anchored, frequency):
@@ -41,7 +40,7 @@ def test_an_anchored_period_is_dated_by_its_last_day(days, anchored, frequency):
     options = {"assets": "r", "frequency": frequency, **PLAIN}
     history = read_history(dated.to_period(anchored), **options)
     expected = read_history(dated, **options)
-    assert history.periods.equals(expected.periods)
+    assert history.periods.equals(expected.periods) and not history.cautions
     assert np.array_equal(history.returns, expected.returns)
 
 
@@ -62,7 +61,8 @@ def test_years_that_end_in_different_months_are_pointed_out(own, other):
     options = {"assets": "r", "predictors": "z", "frequency": "annual", **PLAIN}
     apart = returns_on(pd.period_range("1990", periods=12, freq=other), "z")
     assert "out of step" in read_history([returns, apart], **options).cautions[0]
-    assert not read_history([returns, returns.rename("z")], **options).cautions
+    in_step = read_history([returns, returns.rename("z")], start=returns.index[3], **options)
+    assert len(in_step.periods) == 9 and not in_step.cautions
 
 
 def test_labels_that_are_called_fiscal_are_pointed_out():
@@ -77,6 +77,7 @@ def test_labels_that_are_called_fiscal_are_pointed_out():
         ("BME", "2020-02-28", "2020-03-04", "quarterly"),
         ("BME", "2020-02-28", "2020-03-30", "monthly"),
         ("ME", "2020-01-31", "2020-02-14", "monthly"),
+        ("BMS", "2020-02-03", "2020-03-19", "monthly"),
         ("QE", "2019-12-31", "2020-02-29", "quarterly"),
         ("YE", "2019-12-31", "2020-11-30", "annual"),
         ("YE-JUN", "2019-06-30", "2019-10-15", "annual"),
@@ -134,6 +135,7 @@ def test_a_column_of_month_ends_in_a_daily_table_may_end_unfinished():
         "cs",
         "hr",
         "hu",
+        "lv",
         "tr",
         "ru",
         "uk",
@@ -188,10 +190,15 @@ def test_a_word_that_is_two_months_is_not_guessed():
         in_english([f"listopad {year}" for year in range(2000, 2010)])
 
 
-def test_the_languages_are_loaded_only_when_needed():
-    program = (
-        "import sys; from dynfolio.data.history import read_history; "
-        "read_history(sys.argv[1], assets='ret', risk_free_rate=0); "
-        "sys.exit('babel' in sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", program, FAULTS / "long_format.csv"], check=True)
+@pytest.mark.parametrize(
+    "cells",
+    [
+        list(MONTHS.strftime("%d %B %Y")),
+        [f"{digit}e-{power:02}" for digit in range(1, 9) for power in range(5, 9)],
+        [f"Fund {number}" for number in range(100)],
+        [f"DGS{years}" for years in (1, 2, 5, 10, 20, 30)],
+    ],
+)
+def test_the_languages_are_loaded_only_when_needed(monkeypatch, cells):
+    monkeypatch.setitem(sys.modules, "babel", None)  # so that importing it fails
+    assert in_english(cells) == cells

@@ -249,22 +249,9 @@ def test_a_predictor_may_be_filled_only_at_quarter_ends(saved):
 
 
 def test_german_and_french_months(saved):
-    months = [
-        "Jan",
-        "f\xe9vr.",
-        "Mrz",
-        "avr.",
-        "Mai",
-        "juin",
-        "juil.",
-        "ao\xfbt",
-        "Sep",
-        "Okt",
-        "Nov",
-        "Dez",
-    ]
+    months = "Jan,f\xe9vr.,Mrz,avr.,Mai,juin,juil.,ao\xfbt,Sep,Okt,Nov,Dez"
     assert_is_the_table(
-        read_history(saved(dated(lambda d: f"{months[d.month - 1]} {d.year}")), **NAMES)
+        read_history(saved(dated(lambda d: f"{months.split(',')[d.month - 1]} {d.year}")), **NAMES)
     )
 
 

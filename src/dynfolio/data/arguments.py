@@ -27,11 +27,20 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
             plain[key] = _names(value)
         elif key in (*CASH, *INFLATION, "date_column", "sheet"):
             plain[key] = _one_name(value)
-        elif isinstance(value, pd.Period):  # a fiscal one's label would pass for the calendar's
-            plain[key] = str(value.asfreq("D", "end" if key in ("end", "to") else "start"))
+        elif isinstance(value, pd.Period):
+            plain[key] = _calendar_label(value)
         else:
             plain[key] = value
     return plain
+
+
+def _calendar_label(period: pd.Period) -> str:
+    """A fiscal quarter or year stands for the calendar's in which it ends, as its row does."""
+    span, _, anchor = period.freqstr.partition("-")
+    if not anchor:
+        return str(period)
+    last_day = period.asfreq("D", "end")
+    return str(last_day.asfreq(span) if span in ("Q", "Y") else last_day)
 
 
 def _names(value: Any) -> list[Any]:

@@ -18,6 +18,8 @@ from dynfolio.tables.table import Table
 
 # An index of cash is told from a rate by how little it moves, in proportion to its level.
 _LOWEST_INDEX = 0.5  # indices start at 1, 10 or 100, and a rate as a fraction is below this
+_SURELY_A_PRICE = 30.0  # a rate that is so high, in percent, is never smooth
+_GROSS_RETURNS = (0.99, 1.05)  # 1 plus a row's return on cash stays here, and is smooth too
 _FEWEST_LEVELS = 6  # an index has a new value on most rows, and a rate that is set does not
 _HIGHEST_VOLATILITY = 0.05  # a year; a rate of 4 % that moves by a point a year has 0.25
 _DEEPEST_FALL = 0.15  # in logs: a decade at -1 % a year loses less, and most rates halve at times
@@ -63,13 +65,21 @@ def _known_units(
 def _from_index(column: Column, options: DataOptions) -> Series:
     if options.risk_free_units:
         raise InputError("--risk-free-units is for a rate, so it does not apply to a level")
-    fall = _deepest_fall(_log_levels(column))
+    logs = _log_levels(column)
+    fall = _deepest_fall(logs)
     if fall > _DEEPEST_FALL:
         raise InputError(
             f"{column.where} falls by {-np.expm1(-fall):.0%}, so it is no index of cash: for a "
             "rate or a return, give --risk-free-basis annual or period"
         )
-    return series.index_returns(column, options.frequency)
+    cash = series.index_returns(column, options.frequency)
+    if _accrues(logs):
+        return cash
+    caution = (
+        f"{column.where} does not grow steadily, as an index of cash does. If it is the price of a "
+        "fund that pays its interest out, cash earns too little: use a total-return series"
+    )
+    return replace(cash, cautions=(caution,))
 
 
 def _about_index(column: Column, options: DataOptions) -> tuple[str, ...]:
@@ -79,6 +89,8 @@ def _about_index(column: Column, options: DataOptions) -> tuple[str, ...]:
     values = column.values.dropna()
     sign = f"{column.where} moves smoothly from {values.iloc[0]:.6g} to {values.iloc[-1]:.6g}"
     cure = "for an index or a fund's price, give --risk-free-basis level"
+    if values.between(*_GROSS_RETURNS).all():
+        cure += ", or from gross returns, subtract 1"
     if options.risk_free_basis and options.risk_free_units:
         return (f"{sign}, so it may be no rate: {cure}",)
     raise InputError(
@@ -88,14 +100,22 @@ def _about_index(column: Column, options: DataOptions) -> tuple[str, ...]:
 
 
 def _is_index(column: Column) -> bool:
-    """It is smooth, hardly ever falls, and grows at a pace that changes only slowly."""
+    """It is smooth and hardly ever falls, and it either accrues or is too high for a rate."""
     logs = _log_levels(column)
-    if logs.nunique() < _FEWEST_LEVELS or column.values.median() < _LOWEST_INDEX:
+    usual_level = column.values.median()
+    if len(logs) < _FEWEST_LEVELS or usual_level < _LOWEST_INDEX:
         return False
-    steps = logs.diff().dropna()
-    volatility = steps.std() * np.sqrt(ROWS_A_YEAR[column.frequency])
+    volatility = logs.diff().std() * np.sqrt(ROWS_A_YEAR[column.frequency])
     if volatility > _HIGHEST_VOLATILITY or _deepest_fall(logs) > _DEEPEST_FALL:
         return False
+    return usual_level > _SURELY_A_PRICE or _accrues(logs)
+
+
+def _accrues(logs: pd.Series) -> bool:
+    """Whether it keeps rising, or where rates are negative, moves at a pace that changes slowly."""
+    if logs.nunique() < _FEWEST_LEVELS:
+        return False
+    steps = logs.diff().dropna()
     return has_trend(steps.to_numpy()) or (steps.std() > 0 and steps.autocorr() > _STEADY)
 
 

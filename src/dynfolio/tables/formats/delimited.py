@@ -30,7 +30,12 @@ def read_delimited(content: bytes, file: str, encoding: str | None) -> Sheet:
 
 def _sniff(lines: list[str]) -> str:
     sample = "\n".join(line[:_SNIFFED_WIDTH] for line in lines[:_SNIFFED_LINES])
-    counts = {separator: _count_dates(_split(sample, separator)) for separator in _SEPARATORS}
+    n_lines = sample.count("\n") + 1
+    counts = {}
+    for separator in _SEPARATORS:
+        counts[separator] = _count_dates(_split(sample, separator))
+        if counts[separator] >= n_lines * _NEARLY_AS_MANY:
+            break  # no later one can do much better
     enough = _NEARLY_AS_MANY * max(counts.values())
     return next(separator for separator, count in counts.items() if count >= enough)
 

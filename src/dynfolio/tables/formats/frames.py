@@ -41,6 +41,6 @@ def _cells(column: pd.Series) -> Cells:
 
 def _period_text(period: pd.Period) -> str:
     """A fiscal 2001Q1 may end in any month, so such a period is written as its last day."""
-    if period.freqstr in _CALENDAR:
+    if period.freqstr in _CALENDAR or period.freqstr.startswith("W-"):  # a week names its days
         return str(period)
     return str(period.asfreq("D", "end"))

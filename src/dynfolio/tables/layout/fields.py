@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from dynfolio.tables.cells import cell_text, filled, folded, squeezed
 from dynfolio.tables.layout.blocks import Block
-from dynfolio.tables.layout.headers import Heading, series_codes
+from dynfolio.tables.layout.headers import Heading, series_codes, without_zero_decimals
 from dynfolio.tables.layout.securities import Securities
 from dynfolio.tables.numerals import count_numbers
 from dynfolio.tables.periods.dates import looks_like_date
@@ -37,6 +37,7 @@ class Field:
     def _aliases(self) -> Iterator[str]:
         """One of its labels, two of them, all of them from the top, or a code within one."""
         yield from self.labels
+        yield from map(without_zero_decimals, self.labels)
         for one in self.labels:
             yield from (f"{one} {other}" for other in self.labels if other != one)
         yield " ".join(self.labels)

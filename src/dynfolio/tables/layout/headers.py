@@ -70,7 +70,7 @@ def numbered_row(above: dict[int, Cells], date_column: int) -> int:
     """The number of a row that names columns by numbers, and more than any words do. Else 0."""
 
     def count_names(row: Cells) -> int:
-        return len(filled(row[:date_column] + row[date_column + 1 :]))
+        return len(filled(_beside(row, date_column)))
 
     most_in_words = max((count_names(row) for row in above.values() if is_header(row)), default=0)
     for number, row in reversed(above.items()):
@@ -81,9 +81,9 @@ def numbered_row(above: dict[int, Cells], date_column: int) -> int:
 
 def _are_numeric_names(row: Cells, date_column: int) -> bool:
     """Any numbers are, beside a name for the dates. Else they must be distinct codes."""
-    numbers = [cell_text(cell) for cell in row if decimal_marks(cell)]
+    numbers = [without_zero_decimals(cell_text(cell)) for cell in row if decimal_marks(cell)]
     key = folded(row[date_column])
-    if not numbers or not count_numbers(row[:date_column] + row[date_column + 1 :]):
+    if not count_numbers(_beside(row, date_column)):
         return False
     if DATE_NAME.search(key) or key == "index":  # pandas calls an unnamed index that
         return True
@@ -114,6 +114,11 @@ def series_codes(labels: Iterable[str]) -> list[str]:
         for pattern in _SERIES_CODES:
             codes += [code for code in pattern.findall(label) if code != label]
     return codes
+
+
+def without_zero_decimals(label: str) -> str:
+    """A code that has passed through a float comes out as 70001.0."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", label)
 
 
 def _told_apart(headings: list[Heading], rows: list[list[str]]) -> list[Heading]:
@@ -165,6 +170,10 @@ def _by_ticker(headings: list[Heading], fields: list[str], tickers: list[str]) -
         else:
             result.append(Heading(f"{field} {ticker}", labels))
     return result
+
+
+def _beside(row: Cells, date_column: int) -> Cells:
+    return row[:date_column] + row[date_column + 1 :]
 
 
 def _tidy(cell: object) -> str:

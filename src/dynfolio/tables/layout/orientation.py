@@ -1,6 +1,7 @@
 """A table with its dates across the top is transposed, so that they run down like any other's."""
 
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ def upright(sheet: Sheet) -> Sheet:
         if down and (across.may_be_codes or not down.may_be_codes):
             return sheet
     header = list(map(_undecorated, sheet.rows[across.place]))
-    rows = transposed([header, *sheet.rows[across.place + 1 :]])
+    rows = _names_first(transposed([header, *sheet.rows[across.place + 1 :]]))
     check_size(len(rows), len(rows[0]), sheet.file)
     return sheet._replace(
         form=f"{sheet.form}, with its dates across the top, so its columns count as rows",
@@ -55,23 +56,40 @@ def dates_across(rows: list[Cells]) -> DateLine | None:
     return None
 
 
+def _names_first(rows: list[Cells]) -> list[Cells]:
+    """Names that stood to the right of the numbers are now below them, and not above."""
+    is_dated = [looks_like_date(cell) for cell in in_english([row[0] for row in rows])]
+    if not is_dated[0]:
+        return rows
+    end = len(rows) - is_dated[::-1].index(True)
+    return rows[end:] + rows[:end]
+
+
 def _date_line(cells: Cells, place: int) -> DateLine | None:
     cells = filled(in_english(cells))
     dates = [cell for cell in cells if looks_like_date(cell)]
     if len(set(dates)) < _FEWEST_DATES or 2 * len(dates) < len(cells):
         return None
     are_numbers = count_numbers(dates) == len(dates)
-    for order in ("dmy", "mdy"):
-        try:
-            days = read_days(dates, str, order)
-        except InputError:
-            continue
+    readings = _readings(dates)
+    if not readings and not are_numbers:
+        return DateLine(place, len(dates), may_be_codes=False)  # a bad one is named when it is read
+    for days in readings:
         frequency = frequency_of(days)
         # Prices such as 1850.25 pass for dates, but they go up and down.
         if frequency and (not are_numbers or _run_one_way(days)):
             may_be_codes = are_numbers and frequency == "daily" and _are_serials(dates)
             return DateLine(place, len(dates), may_be_codes)
     return None
+
+
+def _readings(dates: Cells) -> list[np.ndarray]:
+    """With the day first and with the month first, as far as each gives valid dates."""
+    readings = []
+    for order in ("dmy", "mdy"):
+        with suppress(InputError):
+            readings.append(read_days(dates, str, order))
+    return readings
 
 
 def _run_one_way(days: np.ndarray) -> bool:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.tables.cells import Cells
+from dynfolio.tables.numerals import decimal_marks
 from dynfolio.tables.periods.dates import looks_like_date
 from dynfolio.tables.periods.spellings import CLOCK, MONTHS, without_accents
 
@@ -22,6 +23,7 @@ Tokens = tuple[str, ...]  # a date's words and numbers, in order
 _PUNCTUATION = r"!-/:-@\[-`{-~\u2000-\u206f\u060c\u0970\u3001"
 _TOKEN = re.compile(rf"\d+|[^\d\s{_PUNCTUATION}]+")
 _LETTER = re.compile(r"[^\W\d_]")
+_JOINED_DIGITS = re.compile(r"\d[-/.]\d")  # as in a number, or a date that needs no name
 _YEAR = re.compile(r"(1[6-9]|2\d)\d\d")
 
 _SAMPLED = 100  # cells at the top of a column, which reach well past any header
@@ -47,7 +49,7 @@ class _Language(NamedTuple):
             before = tokens[:start]
             after = tokens[end:]
             if self.fillers.issuperset(_words(before + after)):
-                return " ".join([*_numbers(before), MONTHS[month], *_numbers(after)])
+                return _english(_numbers(before), MONTHS[month], _numbers(after))
         return None
 
 
@@ -67,11 +69,21 @@ def in_english(cells: Cells) -> Cells:
     return [english.get(cell) or cell for cell in cells]
 
 
+def _english(before: Tokens, month: str, after: Tokens) -> str:
+    if len(before) == 2 and _YEAR.fullmatch(before[0]):  # Latvian has the year, day and month
+        year, day = before
+        return f"{day} {month} {year}"
+    return " ".join([*before, month, *after])
+
+
 def _as_date(cell: Any) -> Tokens | None:
     """The tokens of a cell that has the shape of a date: words, a year, and perhaps a day."""
     if not isinstance(cell, str) or len(cell) > _LONGEST or not _LETTER.search(cell):
         return None
-    tokens = _tokens(CLOCK.sub("", cell))
+    text = CLOCK.sub("", cell.lower())
+    if _JOINED_DIGITS.search(text) or decimal_marks(text):
+        return None
+    tokens = _tokens(text)
     numbers = _numbers(tokens)
     if not 1 <= len(numbers) <= 3 or not _words(tokens):
         return None
@@ -96,7 +108,10 @@ def _are_varied_as_dates(dates: dict[str, Tokens], n_wordings: int) -> bool:
     if n_wordings > _MOST_WORDINGS:
         return False
     n_long = sum(len("".join(_numbers(tokens))) > 2 for tokens in dates.values())
-    return n_long >= _FEWEST_DATES or len(dates) >= max(_FEWEST_SHORT_DATES, n_wordings + 1)
+    if n_long >= _FEWEST_DATES:
+        return True
+    # With no day and a short year, only months that each come round again are a sign.
+    return len(dates) >= _FEWEST_SHORT_DATES and 1 < n_wordings < len(dates)
 
 
 def _language_of(examples: dict[str, int]) -> _Language | None:

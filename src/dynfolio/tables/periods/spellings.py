@@ -10,6 +10,7 @@ A part has one of these keys:
 """
 
 import re
+from functools import lru_cache
 from typing import Any
 from unicodedata import normalize
 
@@ -43,7 +44,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
 _START_OF_SPAN = re.compile(r"^\d{4}-\d\d-\d\d/(?=\d{4}-)")  # pandas writes a week as FIRST/LAST
 _ZERO_DECIMALS = re.compile(r"^(\d{4,})[.,]0+$")
 _GROUPED_DIGITS = re.compile(r"\d{1,3}[, '.]\d{3}")  # a thousands mark, as in 195,201
-_SMALL_NUMBER = re.compile(r"-[\d.,]+|0?[.,]\d*|\d{1,3}([.,]\d\d?)?")
+_SMALL_NUMBER = re.compile(r"-[\d.,]+|0?[.,]\d*|\d{1,3}([.,](\d\d?|\d{5,}))?")
 
 _YEAR = r"(?P<y>(?:1[6-9]|2\d)\d\d)"
 _ANY_YEAR = r"(?P<y>(?:1[6-9]|2\d)?\d\d)"  # its century may be left out
@@ -76,11 +77,21 @@ def parts_of(cell: Any) -> Parts | None:
     text = cell_text(cell)
     if _SMALL_NUMBER.fullmatch(text):  # most cells, so rule them out quickly
         return None
+    return _parts_of_text(text)
+
+
+@lru_cache(maxsize=2**15)  # each date is looked at several times; a century of weekdays fits
+def _parts_of_text(text: str) -> Parts | None:
     text = _plain(text)
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(text):
             return {key: part for key, part in found.groupdict().items() if part}
     return None
+
+
+def is_span(cell: Any) -> bool:
+    """Whether it names a first and a last day. It is read as the last."""
+    return bool(_START_OF_SPAN.match(cell_text(cell)))
 
 
 def without_accents(text: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from dynfolio.tables.cells import cell_text
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 from dynfolio.tables.periods.dates import CODES, frequency_of, gaps_between, is_even, read_days
 from dynfolio.tables.periods.midnights import Redated, local_days
+from dynfolio.tables.periods.spellings import is_span
 from dynfolio.tables.periods.unfinished import about_unfinished, are_month_ends, ends_unfinished
 
 _MONDAY = 0
@@ -31,6 +32,13 @@ class Timeline:
     months_short: int = 0  # by which fiscal quarters or years end before those of the calendar
 
 
+class _Extra(NamedTuple):
+    """A last row that closes no period, and is passed over."""
+
+    place: int
+    note: str
+
+
 def read_timeline(
     dates: Mapping[int, Any], source: str, options: TableOptions, names: Collection[str]
 ) -> Timeline:
@@ -47,32 +55,29 @@ def read_timeline(
     local = local_days(cells, days, dense=is_dense)
     weekly = Redated(local.days)
     if frequency == "weekly":
-        weekly = _week_ends(local.days, options.weeks_dated, names)
+        dated = "end" if is_span(cells[0]) else options.weeks_dated
+        weekly = _week_ends(local.days, dated, names)
     days = weekly.days
     periods = pd.DatetimeIndex(days).to_period(CODES[frequency])
     early = not is_dense and _are_early(days, periods)
 
     extra = None
-    extra_note = ""
     if not is_dense and ends_unfinished(days, frequency):
-        extra = int(days.argmax())
-        extra_note = about_unfinished(numbers[extra], cell_text(cells[extra]), frequency)
+        place = int(days.argmax())
+        extra = _Extra(place, about_unfinished(numbers[place], cell_text(cells[place]), frequency))
     elif early or weekly.note:
-        extra = _extra_quote(cells, days, periods, frequency)
-        if extra is not None:
-            extra_note = (
-                f"passed over row {numbers[extra]}, an extra quote of {cell_text(cells[extra])}; "
-                f"{periods[extra]} may be unfinished, and --to leaves it out"
-            )
+        extra = _extra_quote(dates, days, periods, frequency)
     rows = pd.Series(numbers, periods)
-    if extra is not None:
-        rows = rows[rows != numbers[extra]]
+    notes = [local.note, weekly.note]
+    if extra:
+        rows = rows[rows != numbers[extra.place]]
+        notes.append(extra.note)
     _refuse_duplicates(rows, dates, source)
     return Timeline(
         rows=rows.sort_index(),
         frequency=frequency,
         early=early,
-        notes=tuple(note for note in (local.note, weekly.note, extra_note) if note),
+        notes=tuple(filter(None, notes)),
         cautions=tuple(f"{source} {one.caution}" for one in (local, weekly) if one.caution),
         months_short=0 if is_dense else _months_short(days, periods),
     )
@@ -139,15 +144,22 @@ def _week_ends(days: np.ndarray, dated: str | None, names: Collection[str]) -> R
 
 
 def _extra_quote(
-    cells: list[Any], days: np.ndarray, periods: pd.PeriodIndex, frequency: str
-) -> int | None:
+    dates: Mapping[int, Any], days: np.ndarray, periods: pd.PeriodIndex, frequency: str
+) -> _Extra | None:
     """Where rows are dated by their period's start, a download may end with today's quote too."""
     places = np.flatnonzero(periods == periods.max()).tolist()
     if len(places) != 2:
         return None
     upper, lower = places
-    if cell_text(cells[upper]) == cell_text(cells[lower]):
+    numbers = list(dates)
+    texts = {place: cell_text(dates[numbers[place]]) for place in places}
+    if texts[upper] == texts[lower]:
         return None
-    if frequency == "weekly":  # both have become Friday, so go by the file's order
-        return lower if days[0] < days[-1] else upper
-    return lower if days[upper] < days[lower] else upper
+    # Both rows of a week have become Friday, so the order of the whole file must tell.
+    runs_forward = days[0] < days[-1] if frequency == "weekly" else days[upper] < days[lower]
+    later = lower if runs_forward else upper
+    note = (
+        f"passed over row {numbers[later]}, an extra quote of {texts[later]}; "
+        f"{periods[later]} may be unfinished, and --to leaves it out"
+    )
+    return _Extra(later, note)

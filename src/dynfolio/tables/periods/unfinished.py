@@ -6,27 +6,24 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.tables.options import FREQUENCIES
+from dynfolio.tables.periods.dates import CODES
 
 _WEEK = 5  # working days: rows this near a month's end, such as its last Friday, stand for it
+_LONG_WEEKEND = 3  # days by which one may move a row off its usual day of the month
 _FEWEST_EARLIER = 3  # rows, to show what is usual
 _SPANS = {"monthly": "month", "quarterly": "quarter", "annual": "year"}
 
 
 def ends_unfinished(days: np.ndarray, frequency: str) -> bool:
-    """Whether rows of month ends stop with one that is dated before its own period is over."""
+    """Whether months, quarters or years stop with a row that is dated before its period is over."""
     distinct = np.unique(days)
     earlier = distinct[:-1]
     last = distinct[-1]
-    if len(earlier) < _FEWEST_EARLIER or not are_month_ends(earlier):
+    if len(earlier) < _FEWEST_EARLIER:
         return False
-    month_before = earlier[-1].astype("M8[M]")
-    if last <= _end_of(month_before):
-        return False  # a second row for that month, which is refused as such
-    due = _end_of(month_before + 12 // FREQUENCIES[frequency])
-    # It may fall as far short as the others do, though one stray date among them is no guide.
-    shortfalls = _weekdays_left(earlier)
-    allowed = min(shortfalls.max(), np.median(shortfalls) + _WEEK)
-    return bool(working_days_after(last, due) > allowed)
+    if are_month_ends(earlier):
+        return _falls_short(last, earlier, frequency)
+    return _is_off_the_usual_day(last, earlier, frequency)
 
 
 def about_unfinished(number: int, date: str, frequency: str) -> str:
@@ -39,8 +36,8 @@ def are_month_ends(days: np.ndarray) -> bool:
 
 def reaches_end(last: pd.Period, frequency: str, period: pd.Period) -> bool:
     """Whether rows of this frequency that stop at `last` cover `period` to its end."""
-    day = np.datetime64(str(last.asfreq("D", "end")))
-    end = np.datetime64(str(period.asfreq("D", "end")))
+    day = _last_day(last)
+    end = _last_day(period)
     if frequency == "daily":
         return working_days_after(day, end) <= 0
     if frequency == "weekly":
@@ -57,6 +54,33 @@ def working_days_after(day: np.datetime64, end: np.datetime64) -> int:
         last_day = np.datetime64(f"{year}-{month}-31")
         holidays.append(np.busday_offset(last_day, 0, roll="backward", weekmask="Mon"))
     return int(np.busday_count(day + 1, end + 1, holidays=holidays))
+
+
+def _falls_short(last: np.datetime64, month_ends: np.ndarray, frequency: str) -> bool:
+    month_before = month_ends[-1].astype("M8[M]")
+    if last <= _end_of(month_before):
+        return False  # a second row for that month, which is refused as such
+    due = _end_of(month_before + 12 // FREQUENCIES[frequency])
+    # It may fall as far short as the others do, though one stray date among them is no guide.
+    shortfalls = _weekdays_left(month_ends)
+    allowed = min(shortfalls.max(), np.median(shortfalls) + _WEEK)
+    return bool(working_days_after(last, due) > allowed)
+
+
+def _is_off_the_usual_day(last: np.datetime64, earlier: np.ndarray, frequency: str) -> bool:
+    """Where a day such as the 1st stands for its whole period, any other means just that day."""
+    period = pd.Timestamp(last).to_period(CODES[frequency])
+    if pd.Timestamp(earlier[-1]) >= period.start_time:
+        return False  # a second row for its period, which the timeline deals with
+    usual_days = pd.DatetimeIndex(earlier).day
+    day = pd.Timestamp(last).day
+    if usual_days.min() - _LONG_WEEKEND <= day <= usual_days.max() + _LONG_WEEKEND:
+        return False
+    return working_days_after(last, _last_day(period)) > 0
+
+
+def _last_day(period: pd.Period) -> np.datetime64:
+    return np.datetime64(str(period.asfreq("D", "end")))
 
 
 def _weekdays_left(days: np.ndarray) -> np.ndarray:
