@@ -115,11 +115,13 @@ def _section(sweep: BacktestSweep, results: dict[Trial, Backtest]) -> dict[str, 
     with styled():
         picture = png(interval_figure(timing_gains, f"the {_UNTIMED}'s"))
     data = [line for result in own.values() for line in backtest_text.data(result)]
+    decided = {rival for result in own.values() for rival in result.few_bad_periods()}
     return {
         "sweep": sweep,
         "data": list(dict.fromkeys(data)),
         "results": labelled,
         "rows": _comparison(labelled),
+        "has_marks": not decided.isdisjoint(_RIVALS),
         "picture": picture,
     }
 
