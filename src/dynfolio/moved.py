@@ -32,6 +32,7 @@ MOVED = {
     "data.table": "tables.table",
     "evaluation.advice": "advising.advice",
     "evaluation.sensitivity": "advising.sensitivity",
+    "evaluation.turnover": "evaluation.plain",
     "methods.blocks": "methods.regression.blocks",
     "methods.carries": "methods.regression.iteration",
     "methods.expectations": "methods.regression.expectations",

@@ -20,15 +20,14 @@ def flag(text: str, metavar: str | None = None, panel: str | None = None, *names
     return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
+_PER_ASSET = "one number for every asset, a list, or NAME=VALUE,..."
 Gamma = Annotated[str, flag("Relative risk aversion, above 0. 1 is log utility.", "NUMBER")]
 Horizon = Annotated[str, flag("Periods until wealth is counted.", "PERIODS")]
 Json = Annotated[bool, flag("Print one JSON object, and nothing else.", None, None, "--json")]
 MethodName = Annotated[str, flag(f"{', '.join(METHODS)}.", "NAME", "Method")]
 PathCount = Annotated[str | None, flag("Paths to fit on.", "N", "Method")]
 Seed = Annotated[str, flag("Seeds all paths.", "S", "Method")]
-Lower = Annotated[
-    str, flag("The least weight: one for all assets, or one each.", "W[,W...]", "Constraints")
-]
+Lower = Annotated[str, flag(f"The least weight: {_PER_ASSET}.", "W[,W...]", "Constraints")]
 Upper = Annotated[str | None, flag("The most weight, likewise.", "W[,W...]", "Constraints")]
 MaxTotal = Annotated[str, flag("The cap on the weights' sum. Above 1 borrows.", "W", "Constraints")]
 _ESTIMATION = "Estimation error"
@@ -42,10 +41,11 @@ Debias = Annotated[
 COSTS = "Trading costs"
 CostRates = Annotated[
     str | None,
-    flag("The cost of trading, such as 0.5%: one for all assets, or one each.", "K[,K...]", COSTS),
+    flag(f"The cost of trading, such as 0.5%: {_PER_ASSET}.", "K[,K...]", COSTS),
 ]
 Holdings = Annotated[
-    str | None, flag("The shares of wealth held at the start. By default 0.", "Y[,Y...]", COSTS)
+    str | None,
+    flag("The shares of wealth held at the start, likewise. By default 0.", "Y[,Y...]", COSTS),
 ]
 
 
@@ -66,7 +66,7 @@ def integer(name: str, text: str) -> int:
     return _parsed(name, text, parse_integer)
 
 
-def mix(name: str, text: str) -> float | tuple[float, ...]:
+def mix(name: str, text: str) -> float | tuple[float, ...] | dict[str, float]:
     from dynfolio.files.schema import parse_benchmark
 
     return _parsed(name, text, parse_benchmark)
@@ -80,11 +80,16 @@ def check_report(report: Path | None) -> None:
 def constraints(lower: str, upper: str | None, max_total: str) -> "Constraints":
     from dynfolio.core.investor.constraints import Constraints
 
-    return Constraints(
-        [number("--lower", part) for part in lower.split(",")],
-        None if upper is None else [number("--upper", part) for part in upper.split(",")],
-        number("--max-total", max_total),
-    )
+    least = _bounds("--lower", lower)
+    most = None if upper is None else _bounds("--upper", upper)
+    return Constraints(least, most, number("--max-total", max_total))
+
+
+def _bounds(name: str, text: str) -> list[float] | dict[str, float]:
+    from dynfolio.files.schema import parse_bounds
+
+    with blaming(name):
+        return parse_bounds(text if "=" in text else text.split(","))
 
 
 def costs(rates: str | None, holdings: str | None, sell_at_horizon: bool = False) -> "Costs | None":

@@ -24,7 +24,7 @@ def solve(
     model: Annotated[str, flag("A model file, or a built-in name.", "FILE")] = "paper",
     multiplier: Annotated[str, flag("Scales the normal shocks.", "M")] = "1",
     initial_state: Annotated[
-        str, flag("Numbers, mean, or a long-run quantile such as q25.", "Z[,Z...]")
+        str, flag("Numbers, NAME=VALUE,..., mean, or a long-run quantile such as q25.", "Z[,Z...]")
     ] = "default",
     strategy: Annotated[str, flag("dynamic or buy-and-hold.", "NAME")] = "dynamic",
     lower: options.Lower = "0",

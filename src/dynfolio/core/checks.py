@@ -57,8 +57,10 @@ def array(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Flo
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers in shape {shape} ({meaning})") from None
     long_axes = [length for length in shape if length != 1]
-    is_squeezed = result.ndim < len(shape) and [n for n in result.shape if n != 1] == long_axes
-    if is_squeezed or (result.size == 0 and 0 in shape):
+    given_axes = [length for length in result.shape if length != 1]
+    is_squeezed = result.ndim < len(shape) and given_axes == long_axes
+    is_empty = result.size == 0 and 0 in shape
+    if is_squeezed or is_empty:
         result = result.reshape(shape)
     if result.shape != shape:
         raise InputError(f"{name} has shape {result.shape}, but needs {shape} ({meaning})")

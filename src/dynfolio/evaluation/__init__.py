@@ -1,1 +1,9 @@
-"""Scoring a policy: exactly, on simulated paths, and against simple rivals."""
+"""What a policy is worth. `score` chooses among three routes to that value.
+
+- `exact`: quadrature on a grid of one state, with no sampling noise.
+- `sampled`: paths that are tilted toward the outcomes that decide utility.
+- `plain`: the model's own paths, which also show wealth, spending and turnover.
+
+Both kinds of path come from the loop in `core.investor.following`. `bound` says how much better any
+policy could be, `rivals` are the simple ones to beat, and `behaviour` shows what a policy does.
+"""

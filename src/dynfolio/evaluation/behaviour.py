@@ -7,19 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.investor.holdings import kept
+from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.features import Feature
+from dynfolio.core.investor.holdings import open_ledger
 from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.core.market.paths import Paths, most_paths
-from dynfolio.evaluation.sampled import roll_out
-from dynfolio.evaluation.turnover import follow, spending_along
-from dynfolio.methods.base import FittedPolicy
+from dynfolio.evaluation.plain import Rollout, roll_out, roll_out_with_spending
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.simulation import Stream, simulate
 
-_POINTS, _DATES, _REACH = 61, 5, 2.5
-_STRATA, _PATHS = 256, 2**13
+_POINTS = 61  # along each state: a smooth line on a page, with one point in the middle
+_DATES = 5  # lines that one panel can tell apart
+_REACH = 2.5  # standard deviations, which hold about 99 % of the states
+_STRATA = 256  # quantiles of one normal state, which stand in for many more random paths
+_PATHS = 2**13  # enough for steady percentiles in a fan chart
+
+# With these alone, the one state is normal, and is all that the weights depend on.
+_LEAVE_THE_STATE_NORMAL = frozenset(
+    {
+        Feature.SEVERAL_ASSETS,
+        Feature.MOVING_CASH,
+        Feature.LEVERAGE,
+        Feature.BUY_AND_HOLD,
+        Feature.SPENDING,
+    }
+)
 
 
 class Profile(NamedTuple):
@@ -35,7 +49,8 @@ def profile(problem: Problem, policy: Policy) -> Profile:
 
     With trading costs, these are the weights to trade to from today's holdings.
     """
-    dates, states, points = _slices(problem)
+    dates = _dates(problem)
+    states, points = _slices(problem)
     held = [np.tile(problem.holdings, (len(points), 1))] if problem.costs else []
     weights = np.array([policy(t, points, *held) for t in dates])
     return Profile(problem.horizon - dates, states, _by_state(weights, states))
@@ -53,52 +68,73 @@ class Band(NamedTuple):
 
 def no_trade_band(policy: TradingPolicy) -> Band:
     """Trades from extreme holdings end on the edge of the no-trade region, and so outline it."""
-    problem, region = policy.problem, policy.problem.region
-    dates, states, points = _slices(problem)
-    n, room = len(region.lower), region.cap - region.lower.sum()
-    shares = np.vstack([np.zeros(n), np.eye(n), (1 - np.eye(n)) / max(n - 1, 1)])
-    corners = np.unique(np.minimum(region.lower + room * shares, region.upper), axis=0)
-    pairs = np.tile(points, (len(corners), 1)), corners.repeat(len(points), axis=0)
-    ends = np.array([policy(t, *pairs).reshape(len(corners), len(points), n) for t in dates])
+    problem = policy.problem
+    dates = _dates(problem)
+    states, points = _slices(problem)
+    corners = _extreme_holdings(problem.region)
+    each_point = np.tile(points, (len(corners), 1))
+    each_corner = corners.repeat(len(points), axis=0)
+    ends = np.array([policy(t, each_point, each_corner) for t in dates])
+    ends = ends.reshape(len(dates), len(corners), len(points), -1)
     free = policy.ignoring_costs()
     targets = np.array([free(t, points) for t in dates])
-    lower, upper = _by_state(ends.min(axis=1), states), _by_state(ends.max(axis=1), states)
-    return Band(problem.horizon - dates, states, lower, upper, _by_state(targets, states))
-
-
-def _slices(problem: Problem) -> tuple[Integers, Floats, Floats]:
-    """The dates, each state's values (k, P), and all the points (k P, k) that those make."""
-    k = problem.model.n_states
-    # With moving cash, a single decision's last state would hold the sum of its returns.
-    market = (
-        replace(problem, model=replace(problem.model, cash=None)) if problem.sums_cash else problem
+    return Band(
+        periods_left=problem.horizon - dates,
+        states=states,
+        lower=_by_state(ends.min(axis=1), states),
+        upper=_by_state(ends.max(axis=1), states),
+        target=_by_state(targets, states),
     )
+
+
+def _extreme_holdings(region: Region) -> Floats:
+    """The least of everything, the most of each asset, and the most of all but each asset."""
+    n = len(region.lower)
+    room = region.cap - region.lower.sum()
+    shares = np.vstack([np.zeros(n), np.eye(n), (1 - np.eye(n)) / max(n - 1, 1)])
+    return np.unique(np.minimum(region.lower + room * shares, region.upper), axis=0)
+
+
+def _dates(problem: Problem) -> Integers:
+    last = problem.decisions - 1
+    if last and problem.costs and problem.schedule.spends_all(last):  # nothing is traded to then
+        last -= 1
+    # Not t = 0 if there are others: a policy fitted to paths has seen only one state there.
+    first = min(max(last // _DATES, 1), last)
+    return np.unique(np.linspace(first, last, _DATES).round().astype(int))
+
+
+def _slices(problem: Problem) -> tuple[Floats, Floats]:
+    """Each state's values (k, P), and all the points (k P, k) that those make."""
+    k = problem.model.n_states
+    market = problem
+    if problem.sums_cash:  # the last state would hold the sum of cash's returns
+        market = problem.quietly(model=replace(problem.model, cash=None))
     means, covariances = state_moments(market)
     spread = _REACH * np.sqrt(covariances[-1].diagonal())
     states = np.linspace(means.min(axis=0) - spread, means.max(axis=0) + spread, _POINTS).T
-    points = np.where(np.eye(k, dtype=bool)[:, None], states[:, :, None], problem.start)
-    # Not t = 0 if there are others: a policy fitted to paths has seen only one state there.
-    last = problem.decisions - 1
-    if last and problem.costs and problem.schedule and problem.schedule.spends_all(last):
-        last -= 1
-    dates = np.unique(np.linspace(min(max(last // 5, 1), last), last, _DATES).round().astype(int))
-    return dates, states, points.reshape(-1, k) if k else np.empty((1, 0))
+    if k == 0:
+        return states, np.empty((1, 0))
+    is_moving = np.eye(k, dtype=bool)[:, None]
+    return states, np.where(is_moving, states[:, :, None], problem.start).reshape(-1, k)
 
 
 def _by_state(weights: Floats, states: Floats) -> Floats:
-    return weights.reshape(len(weights), *(states.shape if len(states) else (1, 1)), -1)
+    n_states, n_points = states.shape if len(states) else (1, 1)
+    return weights.reshape(len(weights), n_states, n_points, -1)
 
 
 def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
     """The mean weights (D, n): over the quantiles of one normal state, or else over fresh paths."""
-    if problem.model.n_states != 1 or problem.model.jumps or problem.costs:
+    if problem.model.n_states != 1 or not problem.features <= _LEAVE_THE_STATE_NORMAL:
         return roll_out(problem, policy, _fresh_paths(problem, seed)).mean_weights
     quantiles = np.array([[NormalDist().inv_cdf((i + 0.5) / _STRATA)] for i in range(_STRATA)])
     means, variances = state_moments(problem)
-    dates = range(problem.decisions)
-    return np.array(
-        [policy(t, means[t] + np.sqrt(variances[t]) * quantiles).mean(axis=0) for t in dates]
-    )
+    averages = []
+    for t in range(problem.decisions):
+        states = means[t] + np.sqrt(variances[t]) * quantiles
+        averages.append(policy(t, states).mean(axis=0))
+    return np.array(averages)
 
 
 def _fresh_paths(problem: Problem, seed: int) -> Paths:
@@ -116,30 +152,35 @@ class Outcomes(NamedTuple):
 
 def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
     """With spending, `policy` is a solution's, which knows what to spend."""
-    paths, model = _fresh_paths(problem, seed), problem.model
-    rollout = roll_out(problem, policy, paths)
-    constant = np.log1p(model.risk_free_rate) / model.periods_per_year
-    cash = _from_one(np.exp(constant + model.moving_cash(paths.states)))
-    shares = np.zeros((problem.horizon, paths.n_paths))
-    if problem.spending and problem.costs:
-        shares = spending_along(follow(problem, policy, paths), policy, paths)
-    elif problem.spending:
-        assert isinstance(policy, FittedPolicy)
-        shares[:] = [policy.spending(t, states) for t, states in enumerate(paths.states[:-1])]
+    paths = _fresh_paths(problem, seed)
+    rollout, spent = roll_out_with_spending(open_ledger(problem), policy, paths)
+    constant = _constant_rate(problem)
+    cash = _from_one(np.exp(constant + problem.model.moving_cash(paths.states)))
     if problem.strategy == DYNAMIC:
-        held = _from_one((1 - shares) * np.exp(constant + rollout.log_growth))
+        held = _from_one((1 - spent) * np.exp(constant + rollout.log_growth))
     else:
-        gains = np.expm1(paths.returns.cumsum(axis=0)) @ rollout.mean_weights[0]
-        held = cash * np.insert(1 + gains, 0, 1.0, axis=0)
-        if problem.costs:
-            held[1:] *= kept(problem, rollout.mean_weights - problem.holdings)
-            held[-1] = np.exp(constant * problem.horizon + rollout.log_growth[0])
-    return Outcomes(held, shares * held[:-1], cash, rollout.mean_weights)
+        held = _bought_and_held(problem, paths, rollout, cash)
+    return Outcomes(held, spent * held[:-1], cash, rollout.mean_weights)
 
 
 def wealth(problem: Problem, policy: Policy, seed: int) -> Floats:
     """Wealth (T + 1, N) on fresh paths, from one unit at t = 0."""
     return outcomes(problem, policy, seed).wealth
+
+
+def _bought_and_held(problem: Problem, paths: Paths, rollout: Rollout, cash: Floats) -> Floats:
+    """Wealth at every date, though the rollout has only one step."""
+    gains = np.expm1(paths.returns.cumsum(axis=0)) @ rollout.mean_weights[0]
+    held = cash * np.insert(1 + gains, 0, 1.0, axis=0)
+    if problem.costs:
+        held[1:] *= problem.trading.kept(rollout.mean_weights - problem.holdings)
+        held[-1] = np.exp(_constant_rate(problem) * problem.horizon + rollout.log_growth[0])
+    return held
+
+
+def _constant_rate(problem: Problem) -> float:
+    """The part of cash's log return per period that does not move."""
+    return float(np.log1p(problem.model.risk_free_rate) / problem.model.periods_per_year)
 
 
 def _from_one(growth: Floats) -> Floats:

@@ -13,27 +13,62 @@ from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import Gap
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import Solution, solution_of, solve
-from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.tilting.residuals import MARGIN
 
 _TIGHT_BP = 0.05  # a gap below this is not worth a second solve
-_EXACT_ERROR = 1e-7  # of an exact CER, for a smooth policy
+_EXACT_ERROR = 1e-7  # 0.001 bp: what the quadrature leaves in the CER of a smooth policy
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Rates are annualised fractions. Where there is no bound, `reason` says why."""
+    """How much better than a solution any policy could be. Rates are annualised fractions.
 
-    cer: float  # the solution's, as `evaluate` gives it
+    Attributes
+    ----------
+    cer
+        The solution's, as `evaluate` gives it.
+    cer_upper_bound
+        No policy has a higher CER. It is None where there is no bound.
+    gap_bp
+        The bound less `cer`, in basis points: the most that any policy could gain.
+    cer_se
+        The bound's standard error.
+    reason
+        Why there is no bound, if there is none.
+    loose
+        Whether the bound ignores trading costs, so that no policy comes near it.
+    """
+
+    cer: float
     cer_upper_bound: float | None = None
-    gap_bp: float | None = None  # the bound less `cer`: the most that any policy could gain
-    cer_se: float | None = None  # the bound's standard error
+    gap_bp: float | None = None
+    cer_se: float | None = None
     reason: str | None = None
-    loose: bool = False  # the bound ignores trading costs, so no policy comes near it
+    loose: bool = False
 
 
 def certify(solution: Solution, seed: int = 0) -> Certificate:
-    """Bound the CER of every policy with the solution's constraints and strategy."""
+    """Bound the CER of every policy with the solution's constraints and strategy.
+
+    Parameters
+    ----------
+    solution
+        What `solve` returned, by any method.
+    seed
+        Seeds the fresh paths of the score.
+
+    Returns
+    -------
+    Certificate
+        The bound, and its gap to the solution's CER.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> dynfolio.certify(dynfolio.solve(problem)).gap_bp < 0.05
+    True
+    """
     if not isinstance(solution, Solution):
         raise InputError("certify takes a solution, such as solve(problem) returns")
     return certificate(solution, evaluate(solution.policy.problem, solution.policy, seed=seed))
@@ -48,7 +83,8 @@ def certificate(solution: Solution, score: Score) -> Certificate:
     if gap.bp > _TIGHT_BP and _is_coarse(solution):
         other, other_error = _from_default_fit(score)
         if other.bp < gap.bp or gap.reason:
-            gap, error = other, other_error
+            gap = other
+            error = other_error
     if gap.reason:
         return Certificate(score.cer, reason=gap.reason)
     return Certificate(score.cer, score.cer + gap.bp / 1e4, gap.bp, error)
@@ -56,7 +92,6 @@ def certificate(solution: Solution, score: Score) -> Certificate:
 
 def without_costs(solution: Solution) -> Solution:
     """The solution, on the same paths, if trading were free."""
-    assert isinstance(solution.policy, TradingPolicy)
     return solution_of(solution.policy.ignoring_costs(), solution.diagnostics, solution.paths)
 
 
@@ -84,7 +119,8 @@ def _from_default_fit(score: Score) -> tuple[Gap, float]:
 
 def _is_coarse(solution: Solution) -> bool:
     """Whether the default fit could give a closer bound than this solution's own."""
-    method, problem = solution.policy.method, solution.policy.problem
+    method = solution.policy.method
+    problem = solution.policy.problem
     if not isinstance(method, SGBMTilt) or solution.paths is None:
         return True
     return method.bundles is not None or solution.paths.n_paths < method.default_paths(problem)

@@ -1,8 +1,13 @@
-"""Score policies in many markets at once, with the same random draws behind every policy.
+"""Score several policies in many markets at once, with the same random draws behind every policy.
 
-Each market has few paths, so a plain average of utility would miss the bad outcomes that decide it.
-The shocks are therefore shifted toward those outcomes, by the investor's exposure to them, and
-importance weights undo the shift. Any shift is valid, and a good one leaves little noise.
+Estimation error asks what a policy is worth in each of hundreds of markets that the data support.
+A fit to its value in each would take too long, so each market gets a few `shifted` paths instead:
+
+1. The draws come in antithetic pairs, and all policies share them, so that noise cancels.
+2. They are shifted by the investor's exposure to each shock: this period's through the weights,
+   and later periods' through the returns that the states predict.
+3. Each path's growth is added up backwards, with spending blind to that path's future.
+4. A jackknife over the pairs removes most of the bias that the log of so small a mean has.
 """
 
 from collections.abc import Sequence
@@ -12,20 +17,16 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.holdings import Accounts, Ledger
-from dynfolio.core.investor.policy import Policy, checked_weights
+from dynfolio.core.investor.following import follow
+from dynfolio.core.investor.holdings import FreeLedger, Ledger, open_ledger
+from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import DYNAMIC, Problem
-from dynfolio.core.market.paths import Paths
+from dynfolio.core.investor.spending import share_from
+from dynfolio.evaluation.foresight import value_without_foresight
+from dynfolio.evaluation.shifted import Shift, Shifted, ShiftedFuture
+from dynfolio.numerics.market_step import Markets
 
-_DOMINANT = 0.75  # of the sum of utilities
-
-
-class Markets(NamedTuple):
-    """J markets without jumps, which differ from a problem's own in their coefficients."""
-
-    intercepts: Floats  # (J, n + k)
-    slopes: Floats  # (J, n + k, k)
-    root: Floats  # (n + k, n + k), of the shocks' covariance
+_DOMINANT = 0.75  # one pair with more of a market's utility means that the worst cases were missed
 
 
 class PairedValues(NamedTuple):
@@ -42,78 +43,106 @@ def paired_values(
     pairs: int,
     generator: np.random.Generator,
 ) -> PairedValues:
-    """On `pairs` antithetic pairs of paths in each market."""
-    first = entries[0][0]
-    half = generator.standard_normal((first.horizon, len(markets.slopes), pairs, len(markets.root)))
-    found = [
-        _jackknife(_path_values(*entry, markets, half), first.power)
-        for entry in progress.steps("Allowing for estimation error", entries)
-    ]
-    pseudo_values, dominated = map(np.array, zip(*found, strict=True))
+    """Value each policy on its problem, on `pairs` pairs of paths in each market without jumps."""
+    first, _ = entries[0]
+    n_markets, n_variables = markets.intercepts.shape
+    halves = generator.standard_normal((first.horizon, n_markets, pairs, n_variables))
+    pseudo_values = np.empty((len(entries), n_markets, pairs))
+    dominated = np.empty(len(entries))
+    for i, (problem, policy) in enumerate(progress.steps("Allowing for estimation error", entries)):
+        values = _path_values(problem, policy, markets, halves)
+        pseudo_values[i], dominated[i] = _jackknife(values, problem.power)
     return PairedValues(pseudo_values.mean(axis=2), pseudo_values, dominated)
 
 
-def _path_values(problem: Problem, policy: Policy, markets: Markets, half: Floats) -> Floats:
-    """Each path's log growth (J, 2 pairs), with its importance weight counted as growth."""
-    rebalanced = problem if problem.strategy == DYNAMIC else problem.quietly(strategy=DYNAMIC)
-    (horizon, count, pairs, d), n = half.shape, problem.model.n_assets
-    size, power = 2 * count * pairs, problem.power
-    states, gains = np.empty((horizon + 1, size, d - n)), np.empty((horizon, size))
-    states[0], ledger = problem.start, Ledger(rebalanced)
+class _BoughtAndHeld(Ledger):
+    """Buying and holding, period by period: after t = 0, the weights are what is held."""
+
+    def ask(self, policy: Policy, t: int, states: Floats) -> Floats:
+        return self.holdings[t] if t > 0 else super().ask(policy, t, states)
+
+
+def _path_values(problem: Problem, policy: Policy, markets: Markets, halves: Floats) -> Floats:
+    """The value h at t = 0 along each path, shape (J, 2 pairs)."""
+    _, n_markets, n_pairs, _ = halves.shape
+    n_paths = 2 * n_markets * n_pairs
+    if problem.strategy == DYNAMIC:
+        ledger = open_ledger(problem)
+    else:
+        problem = problem.quietly(strategy=DYNAMIC)
+        ledger = _BoughtAndHeld(problem)
+    future = ShiftedFuture(problem, markets, n_paths, _shift_by_exposure(problem, markets, halves))
+    periods = list(follow(ledger, policy, future))
+    return _add_up(ledger, markets, periods).reshape(n_markets, -1)
+
+
+def _add_up(ledger: FreeLedger, markets: Markets, periods: Sequence[Shifted]) -> Floats:
+    problem = ledger.problem
+    values = ledger.final_value + np.zeros_like(periods[-1].gains)
+    for t, period in reversed(list(enumerate(periods))):
+        gains = period.gains + problem.continuation(period.next_states, values)
+        if problem.spending:
+            values = value_without_foresight(ledger, markets, t, period, gains)
+        else:
+            values = ledger.value(t, period.states, gains)
+    return values
+
+
+def _shift_by_exposure(problem: Problem, markets: Markets, halves: Floats) -> Shift:
+    """Move each normal by power times the change in the value that one unit of it makes.
+
+    That is the exact tilt if the value is linear in the shocks.
+    """
+    n = problem.model.n_assets
     sensitivities = _sensitivities(problem, markets)
-    for t in range(horizon):
-        holdings = ledger.holdings[t]
-        weights = holdings
-        if t < problem.decisions:
-            known = holdings if problem.costs else None
-            weights = checked_weights(problem, policy, t, states[t, : size if t else 1], known)
-        held = np.broadcast_to(weights, (size, n)).reshape(count, -1, n)
-        hedged = np.insert(held.mean(axis=1, keepdims=True), n, 1.0, axis=2) @ sensitivities[t]
-        shift = power * (held @ markets.root[:n] + hedged @ markets.root[n:])
-        normals = np.concatenate([half[t], -half[t]], axis=1) + shift
-        outcomes = states[t].reshape(count, 2 * pairs, d - n) @ markets.slopes.mT
-        outcomes += markets.intercepts[:, None] + normals @ markets.root.T
-        outcomes = outcomes.reshape(size, d)
-        grown = weights * np.exp(outcomes[:, :n])
-        growth = (1 + np.einsum("pi->p", grown - weights)).clip(problem.region.floor)
-        log_weights = np.einsum("jpi,jpi->jp", shift, shift / 2 - normals).ravel()
-        gains[t], states[t + 1] = np.log(growth) + log_weights / power, outcomes[:, n:]
-        ledger.weights.append(weights)
-        ledger.holdings.append(grown / growth[:, None])
-        if not problem.costs:  # only the costs need the past
-            ledger.weights[t] = ledger.holdings[t] = np.empty(0)
-    if rebalanced.sums_cash:
-        states = Paths(gains[..., None].repeat(n, 2), states).between_decisions(rebalanced).states
-    accounts: Accounts = ledger if problem.costs else rebalanced
-    values = accounts.final_value + np.zeros(size)
-    for t in reversed(range(horizon)):
-        later = rebalanced.continuation(states[t + 1], values)
-        values = accounts.value(t, states[t], gains[t] + later)
-    return values.reshape(count, -1)
+
+    def shift(t: int, states: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        weights = weights.reshape(len(markets.slopes), -1, n)
+        # Later weights are taken as the market's mean ones today. All of wealth earns cash's rate.
+        later_weights = np.insert(weights.mean(axis=1, keepdims=True), n, 1.0, axis=2)
+        to_returns = weights @ markets.root[:n]
+        to_states = later_weights @ sensitivities[t] @ markets.root[n:]
+        moves = problem.power * (to_returns + to_states)
+        normals = np.concatenate([halves[t], -halves[t]], axis=1) + moves
+        log_weights = np.einsum("jpi,jpi->jp", moves, moves / 2 - normals)
+        return normals.reshape(len(states), -1).T, log_weights.ravel()
+
+    return shift
 
 
 def _sensitivities(problem: Problem, markets: Markets) -> list[Floats]:
-    """At each date: how the next states move the later returns of each asset, and then of cash."""
-    model, n = problem.model, problem.model.n_assets
-    now, revealed = np.zeros((2, len(markets.slopes), n + 1, model.n_states))
-    now[:, :n], (now[:, n], revealed[:, n]) = markets.slopes[:, :n], model.cash_slopes
+    """At each date: how the next states move the sum of all later returns.
+
+    Each has shape (J, n + 1, k), with a row for each asset and then one for cash.
+    """
+    n = problem.model.n_assets
+    shape = len(markets.slopes), n + 1, problem.model.n_states
+    predicted = np.zeros(shape)  # by a state, of the period that it begins
+    revealed = np.zeros(shape)  # by a state, of the period that it ends
+    predicted[:, :n] = markets.slopes[:, :n]
+    predicted[:, n], revealed[:, n] = problem.model.cash_slopes
+    persistence = markets.slopes[:, n:]
     found = [revealed]
     for t in reversed(range(1, problem.horizon)):
-        saved = np.exp(-np.logaddexp(0, -problem.schedule.odds[t])) if problem.schedule else 1.0
-        found.append(revealed + saved * (now + found[-1] @ markets.slopes[:, n:]))
+        saved = share_from(problem.schedule.odds[t])
+        found.append(revealed + saved * (predicted + found[-1] @ persistence))
     return found[::-1]
 
 
 def _jackknife(values: Floats, power: float) -> tuple[Floats, float]:
-    """Pseudo-values of each row's log certainty equivalent, whose mean has less of its bias.
+    """Pseudo-values (J, pairs), whose mean estimates each market's log certainty equivalent.
 
-    Also returns the share of rows that one pair dominates.
+    Also returns the share of markets that one pair dominates.
     """
-    count, pairs = len(values), values.shape[1] // 2
-    reference = (values.max if power > 0 else values.min)(axis=1, keepdims=True)
-    utilities = np.exp(power * (values - reference)).reshape(count, 2, pairs).mean(axis=1)
+    n_markets, n_paths = values.shape
+    n_pairs = n_paths // 2
+    largest = (power * values).max(axis=1, keepdims=True)  # taken out, so that nothing overflows
+    utilities = np.exp(power * values - largest).reshape(n_markets, 2, n_pairs).mean(axis=1)
     total = utilities.sum(axis=1, keepdims=True)
     # One pair can outweigh all the rest, and leaving it out would then overcorrect.
-    without = np.log((total - utilities).clip((1 - _DOMINANT) * total) / (pairs - 1))
-    pseudo_values = reference + (pairs * np.log(total / pairs) - (pairs - 1) * without) / power
-    return pseudo_values, float((utilities > _DOMINANT * total).any(axis=1).mean())
+    others = (total - utilities).clip((1 - _DOMINANT) * total)
+    with_all = np.log(total / n_pairs)
+    without_one = np.log(others / (n_pairs - 1))
+    pseudo_values = (largest + n_pairs * with_all - (n_pairs - 1) * without_one) / power
+    is_dominated = (utilities > _DOMINANT * total).any(axis=1)
+    return pseudo_values, float(is_dominated.mean())

@@ -1,5 +1,6 @@
 """The simple policies that a dynamic one has to beat."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,11 +12,10 @@ from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.holdings import Ledger
+from dynfolio.core.investor.holdings import open_ledger
 from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights
 from dynfolio.core.investor.problem import BUY_AND_HOLD, DYNAMIC, Problem
 from dynfolio.core.market import dynamics
-from dynfolio.core.market.dynamics import compounded
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import FittedPolicy
@@ -29,10 +29,14 @@ from dynfolio.tilting.bellman import BellmanOperator
 from dynfolio.tilting.trades.trading import without_holding_value
 from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
 
+# The bundles of a constant mix's pilot, and its paths for each of their coefficients.
+_PILOT = (4, 16)  # the mix's value is nearly one quadratic, so it needs few
+_SMALL_PILOT = (1, 4)  # with many assets, each step of the search values many mixes
+
 
 class Rival(NamedTuple):
     name: str
-    weights: Floats  # at t = 0
+    weights: Floats  # (n,), at t = 0
     score: Score
 
 
@@ -47,63 +51,122 @@ class Stationary:
 
 
 def cash(problem: Problem) -> Policy:
-    """Hold nothing risky."""
+    """The policy that holds nothing risky.
+
+    Parameters
+    ----------
+    problem
+        Gives the number of assets.
+    """
     return ConstantMix(np.zeros(problem.model.n_assets))
 
 
 def myopic(problem: Problem) -> Policy:
-    """At each date, the best weights for the next period alone, whatever they cost to reach."""
-    short = replace(problem, horizon=1, strategy=DYNAMIC, spending=None, costs=None)
+    """The policy that takes the best weights for the next period alone, whatever they cost.
+
+    Parameters
+    ----------
+    problem
+        Its horizon, spending and costs make no difference.
+
+    Returns
+    -------
+    Policy
+        A callable from a date and states (m, k) to weights (m, n).
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> round(dynfolio.evaluate(problem, dynfolio.myopic(problem)).cer, 4)
+    0.0687
+    """
+    short = problem.quietly(horizon=1, strategy=DYNAMIC, spending=None, costs=None)
     return Stationary(solve(short).policy)
 
 
 def buy_and_hold(problem: Problem) -> Policy:
-    """The best weights to buy at t = 0 and leave. Score it with `strategy="buy-and-hold"`."""
-    return solve(replace(problem, strategy=BUY_AND_HOLD)).policy
+    """The policy that buys the best weights at t = 0 and leaves them.
+
+    Parameters
+    ----------
+    problem
+        It must have no spending. Score the policy on it with `strategy="buy-and-hold"`.
+    """
+    return solve(problem.quietly(strategy=BUY_AND_HOLD)).policy
 
 
 def constant_mix(problem: Problem) -> Policy:
-    """The best weights to rebalance to at every date, whatever the state, net of any costs."""
-    problem = replace(problem, strategy=DYNAMIC)
-    n, k = problem.model.n_assets, problem.model.n_states
+    """The best weights to rebalance to at every date, whatever the state, net of any costs.
+
+    Parameters
+    ----------
+    problem
+        Its strategy makes no difference.
+
+    Returns
+    -------
+    ConstantMix
+        Its `weights` have shape (n,).
+    """
+    problem = problem.quietly(strategy=DYNAMIC)
+    is_slow = problem.model.n_assets >= MANY_ASSETS and not problem.costs
+    bundles, per_coefficient = _SMALL_PILOT if is_slow else _PILOT
+    n_paths = per_coefficient * bundles * monomial_count(problem.model.n_states, 2)
+    pilot = simulate(problem, n_paths, stream=Stream.PILOT)
     bellman = BellmanOperator(problem, return_rule(problem))
-    # A constant mix's value is nearly one quadratic, so it needs few paths. With many assets, each
-    # step of the search values many mixes.
-    bundles, each = (1, 4) if n >= MANY_ASSETS and not problem.costs else (4, 16)
-    pilot = simulate(problem, each * bundles * monomial_count(k, 2), stream=Stream.PILOT)
 
     def value(weights: Floats) -> float:
-        if problem.costs is None:
-            return fit_value_function(bellman, pilot, bundles, ConstantMix(weights)).value
         # The first trade is left to the search, since it has a kink at today's holdings.
-        ledger = Ledger(problem, weights)
+        ledger = open_ledger(problem, holdings=weights)
         for returns in pilot.returns:
-            ledger.weights.append(weights[None])
-            ledger.drift(returns)
+            ledger.enter(weights[None], returns)
         return fit_value_function(bellman, pilot, bundles, ConstantMix(weights), ledger).value
 
-    # The curvature if the portfolio's log return were normal; the search corrects it.
-    normal = dynamics.one_period(replace(problem.model, jumps=None), problem.multiplier)
-    summed = compounded(normal, problem.horizon).covariances[0]
-    curvature = (
-        problem.horizon * problem.period.shock_moments()[1] + max(-problem.power, 0) * summed
-    )
-    best = maximise_smooth(value, curvature[:n, :n], problem.region)
+    curvature = _normal_curvature(problem)
+    best = maximise_smooth(value, curvature, problem.region)
     if problem.costs:
-        best = maximise_net_of_costs(value, curvature[:n, :n], problem, best)
+        best = maximise_net_of_costs(value, curvature, problem, best)
     return ConstantMix(best)
 
 
+def _normal_curvature(problem: Problem) -> Floats:
+    """Of a mix's value, if the portfolio's log return were normal. The search corrects it."""
+    normal = dynamics.one_period(replace(problem.model, jumps=None), problem.multiplier)
+    over_the_horizon = dynamics.compounded(normal, problem.horizon).covariances[0]
+    _, in_one_period = problem.period.shock_moments()
+    curvature = problem.horizon * in_one_period + max(-problem.power, 0) * over_the_horizon
+    n = problem.model.n_assets
+    return curvature[:n, :n]
+
+
 def ignoring_costs(problem: Problem) -> FittedPolicy:
-    """The policy that would be the best if trading were free."""
-    return solve(replace(problem, costs=None)).policy
+    """The policy that would be the best if trading were free.
+
+    Parameters
+    ----------
+    problem
+        Score the policy on it to see what ignoring its costs loses.
+    """
+    return solve(problem.quietly(costs=None)).policy
 
 
 def one_period(problem: Problem, periods: float = 1, free: FittedPolicy | None = None) -> Policy:
-    """Trade when one period's gain repays the cost, as in Brown and Smith (2011).
+    """The policy that trades when one period's gain repays the cost (Brown and Smith, 2011).
 
-    With `periods`, the cost is spread over that many, or over those that are left if fewer.
-    `free` is the policy that ignores costs, if it is at hand.
+    Parameters
+    ----------
+    problem
+        It must have trading costs.
+    periods
+        The cost is spread over this many, or over those that are left if they are fewer.
+    free
+        The policy that ignores costs, if it is at hand.
+
+    Returns
+    -------
+    Policy
+        A callable from a date, states (m, k) and holdings (m, n) to weights (m, n).
     """
     if problem.costs is None:
         raise InputError("the one-period policy weighs trading costs, and the problem has none")
@@ -112,49 +175,76 @@ def one_period(problem: Problem, periods: float = 1, free: FittedPolicy | None =
     free = free or ignoring_costs(problem)
     rules = [without_holding_value(rule, problem.model.n_assets) for rule in free.rules]
 
+    @functools.cache
+    def spreading_over(count: float) -> TradingPolicy:
+        return TradingPolicy(problem.with_costs_times(1 / count), free.method, rules)
+
     def policy(t: int, states: Floats, holdings: Floats) -> Floats:
-        cheaper = problem.with_costs_times(1 / min(periods, problem.decisions - t))
-        return TradingPolicy(cheaper, free.method, rules)(t, states, holdings)
+        return spreading_over(min(periods, problem.decisions - t))(t, states, holdings)
 
     return policy
 
 
 def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
-    """Cash, the best constant mix, myopic and buy-and-hold, scored with the same random draws.
+    """Score cash, the best constant mix, myopic and buy-and-hold, with the same random draws.
 
     Each spends what is best for its weights. One who spends cannot buy and hold. With trading
     costs all pay them, and two more join: the policy that ignores costs, and the one-period one.
+
+    Parameters
+    ----------
+    problem
+        The market and the investor.
+    seed
+        Seeds the fresh paths.
+
+    Returns
+    -------
+    list of Rival
+        Each has a `name`, its `weights` (n,) at t = 0, and a `score`.
     """
-    dynamic = replace(problem, strategy=DYNAMIC)
-    entries: list[tuple[str, Problem, Callable[[Problem], Policy]]] = [
-        ("cash", _allowing_cash(dynamic), cash),
-        ("constant mix", dynamic, constant_mix),
-        ("myopic", dynamic, myopic),
-    ]
-    if not problem.spending:
-        entries.append(("buy-and-hold", replace(problem, strategy=BUY_AND_HOLD), buy_and_hold))
-    if problem.costs:
-        free = ignoring_costs(dynamic)
-        entries.append(("ignores costs", dynamic, lambda _: free))
-        entries.append(("one-period", dynamic, lambda setting: one_period(setting, free=free)))
-    result = []
-    for name, setting, make in progress.steps("Scoring the rivals", entries):
+    found = []
+    for name, own_problem, make in progress.steps("Scoring the rivals", _entrants(problem)):
         try:
-            policy = make(setting)
-            score = evaluate(setting, policy, n_paths=rough_scoring_paths(setting), seed=seed)
+            policy = make(own_problem)
+            n_paths = rough_scoring_paths(own_problem)
+            score = evaluate(own_problem, policy, n_paths=n_paths, seed=seed)
         except NumericalError as error:
-            if problem.costs is None and setting.strategy == DYNAMIC:
+            if problem.costs is None and own_problem.strategy == DYNAMIC:
                 raise
             # Costs or a long wait can take one rival out of reach, and the others still stand.
             warnings.warn(f"the rival {name!r} is left out: {error}", DynfolioWarning, stacklevel=2)
             continue
-        result.append(Rival(name, first_weights(setting, policy), score))
-    return result
+        found.append(Rival(name, first_weights(own_problem, policy), score))
+    return found
+
+
+class _Entrant(NamedTuple):
+    name: str
+    problem: Problem  # that it is scored on
+    make: Callable[[Problem], Policy]
+
+
+def _entrants(problem: Problem) -> list[_Entrant]:
+    dynamic = problem.quietly(strategy=DYNAMIC)
+    entrants = [
+        _Entrant("cash", _allowing_cash(dynamic), cash),
+        _Entrant("constant mix", dynamic, constant_mix),
+        _Entrant("myopic", dynamic, myopic),
+    ]
+    if not problem.spending:
+        holding = problem.quietly(strategy=BUY_AND_HOLD)
+        entrants.append(_Entrant("buy-and-hold", holding, buy_and_hold))
+    if problem.costs:
+        free = ignoring_costs(dynamic)
+        entrants.append(_Entrant("ignores costs", dynamic, lambda _: free))
+        entrants.append(_Entrant("one-period", dynamic, functools.partial(one_period, free=free)))
+    return entrants
 
 
 def _allowing_cash(problem: Problem) -> Problem:
     if problem.costs is None:
-        return replace(problem, constraints=Constraints())
+        return problem.quietly(constraints=Constraints())
     # Widened and not dropped, since holdings far outside the constraints are refused.
-    lower, cap = problem.region.lower.clip(max=0).tolist(), max(problem.region.cap, 1)
-    return replace(problem, constraints=Constraints(lower, None, cap))
+    lower = problem.region.lower.clip(max=0).tolist()
+    return problem.quietly(constraints=Constraints(lower, None, max(problem.region.cap, 1)))

@@ -1,22 +1,17 @@
-"""The three certainty equivalent rates of a policy."""
+"""The three certainty equivalent rates of a policy, one from each route to its value."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import Policy, matched
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths, checked_path_count
 from dynfolio.evaluation.exact import ValueGrids, value_grids
 from dynfolio.evaluation.guided import can_guide, guided_estimate
-from dynfolio.evaluation.sampled import (
-    Rollout,
-    fresh_estimate,
-    own_residuals,
-    roll_out,
-    scoring_paths,
-)
+from dynfolio.evaluation.plain import Rollout, roll_out
+from dynfolio.evaluation.sampled import fresh_estimate, own_residuals, scoring_paths
 from dynfolio.methods.solve import Solution
 from dynfolio.numerics.growth import log_equivalent
 from dynfolio.tilting.residuals import Estimate, Residuals
@@ -24,7 +19,21 @@ from dynfolio.tilting.residuals import Estimate, Residuals
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """Rates as annualised fractions. Each is computed when first read, and then kept."""
+    """A policy's certainty equivalent rates (CERs), as annualised fractions.
+
+    `evaluate` makes one. Each rate is computed when it is first read, and then kept.
+
+    Attributes
+    ----------
+    problem, policy
+        What is scored.
+    paths
+        Those for the in-sample CER, or None.
+    n_paths, seed, run
+        Of the fresh paths.
+    known_in_sample
+        What the policy did along `paths`, if the recursion that made it found that on the way.
+    """
 
     problem: Problem
     policy: Policy
@@ -32,9 +41,7 @@ class Score:
     n_paths: int
     seed: int
     run: int
-    known_in_sample: InSample | None = (
-        None  # along `paths`, from the recursion that made the policy
-    )
+    known_in_sample: InSample | None = None
 
     @property
     def cer(self) -> float:
@@ -44,11 +51,11 @@ class Score:
     @cached_property
     def cer_exact(self) -> float | None:
         """By quadrature: for up to four assets, with one state or one decision, and no costs."""
-        return self._exact and self.problem.cer(self._exact.value)
+        return None if self._exact is None else self.problem.cer(self._exact.value)
 
     @property
     def cer_out_of_sample(self) -> float:
-        """From fresh paths."""
+        """By tilted sampling, on fresh paths."""
         return self.problem.cer(self._fresh.value)
 
     @property
@@ -59,24 +66,25 @@ class Score:
 
     @cached_property
     def cer_in_sample(self) -> float | None:
-        """From the paths given, if any. On those that the policy was fitted to, it is biased up.
+        """By plain simulation, on any paths given. On those it was fitted to, it is biased up.
 
         There is none with spending, whose utility is in general no average over paths.
         """
         if self.problem.spending or self.in_sample is None:
             return None
-        return self.problem.cer(log_equivalent(self.in_sample.log_growth, self.problem.power)[0])
+        value, _ = log_equivalent(self.in_sample.log_growth, self.problem.power)
+        return self.problem.cer(value)
 
     @cached_property
     def in_sample(self) -> InSample | None:
-        """What the policy did along the paths given, if any."""
+        """Each given path's log growth (N,), and the mean weights (D, n) at each decision."""
         if self.known_in_sample or self.rollout is None:
             return self.known_in_sample
         return InSample(self.rollout.log_growth.sum(axis=0), self.rollout.mean_weights)
 
     @cached_property
     def rollout(self) -> Rollout | None:
-        """The policy followed along the paths given, if any."""
+        """As `in_sample`, but with the log growth (D, N) after each decision."""
         return roll_out(self.problem, self.policy, self.paths) if self.paths else None
 
     @property
@@ -103,23 +111,16 @@ class Score:
 
     @cached_property
     def _fresh(self) -> Estimate:
-        sampling = self.problem, self.policy, self.n_paths, self.seed, self.run
-        if can_guide(self.problem) and self._exact:
-            return guided_estimate(self._exact, *sampling)
-        return self.own_residuals.value() if self.own_residuals else fresh_estimate(*sampling)
+        problem = self.problem
+        if can_guide(problem) and self._exact:
+            grids = self._exact
+            return guided_estimate(grids, problem, self.policy, self.n_paths, self.seed, self.run)
+        if self.own_residuals:
+            return self.own_residuals.value()
+        return fresh_estimate(problem, self.policy, self.n_paths, self.seed, self.run)
 
     def __repr__(self) -> str:
         return f"Score(cer={self.cer:.7f}, exact={self.cer_exact is not None})"
-
-
-def score_of(solution: Solution, n_paths: int | None = None, seed: int = 0, run: int = 0) -> Score:
-    """As `evaluate` on the solution's own paths, without following the policy along them again."""
-    policy = solution.policy
-    score = evaluate(
-        policy.problem, policy, paths=solution.paths, n_paths=n_paths, seed=seed, run=run
-    )
-    vars(score)["known_in_sample"] = solution.in_sample
-    return score
 
 
 def evaluate(
@@ -131,21 +132,61 @@ def evaluate(
     seed: int = 0,
     run: int = 0,
 ) -> Score:
-    """Score any callable `policy(t, states)` that keeps to the problem's constraints.
+    """Score any policy that keeps to the problem's constraints.
 
-    With trading costs the score is net of them, and the callable may take the holdings too, as
-    `policy(t, states, holdings)`. With spending, the policy sets the weights, and spending is the
-    best for those weights.
-    `paths` are for the in-sample CER. `n_paths`, `seed` and `run` are for the fresh paths, which
-    are independent of all that `simulate` and `solve` draw.
+    With trading costs the score is net of them. With spending, the policy sets the weights, and
+    spending is the best for those weights.
+
+    Parameters
+    ----------
+    problem
+        The market and the investor.
+    policy
+        Any callable `policy(t, states)` from states (m, k) to weights (m, n). With trading costs it
+        may take the holdings (m, n) too, as `policy(t, states, holdings)`.
+    paths
+        For the in-sample CER, which needs them.
+    n_paths
+        How many fresh paths to score on. The default suits the problem.
+    seed, run
+        Seed the fresh paths, which are independent of all that `simulate` and `solve` draw.
+
+    Returns
+    -------
+    Score
+        Its `cer` is an annualised fraction.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> policy = dynfolio.solve(problem).policy
+    >>> round(dynfolio.evaluate(problem, policy).cer, 4)
+    0.0706
     """
     if not callable(policy):
         raise InputError("policy must be callable as policy(t, states), such as solution.policy")
-    seed, run = (
-        checks.integer("seed", seed, 0, limits.SEED),
-        checks.integer("run", run, 0, limits.RUNS),
-    )
+    return _scored(problem, matched(problem, policy), paths, n_paths, seed, run, None)
+
+
+def score_of(solution: Solution, n_paths: int | None = None, seed: int = 0, run: int = 0) -> Score:
+    """As `evaluate` on the solution's own paths, without following the policy along them again."""
+    policy = solution.policy
+    return _scored(policy.problem, policy, solution.paths, n_paths, seed, run, solution.in_sample)
+
+
+def _scored(
+    problem: Problem,
+    policy: Policy,
+    paths: Paths | None,
+    n_paths: int | None,
+    seed: int,
+    run: int,
+    known_in_sample: InSample | None,
+) -> Score:
+    seed = checks.integer("seed", seed, 0, limits.SEED)
+    run = checks.integer("run", run, 0, limits.RUNS)
     count = checked_path_count(problem, scoring_paths(problem) if n_paths is None else n_paths)
-    score = Score(problem, policy, paths, count, seed, run)
+    score = Score(problem, policy, paths, count, seed, run, known_in_sample)
     _ = score.cer  # a faulty policy should fail here, not at some later read
     return score

@@ -14,20 +14,27 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     GetPydanticSchema,
+    Tag,
     ValidationError,
     WithJsonSchema,
     model_validator,
 )
 
-from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.market.starts import DEFAULT_START, number_label
-from dynfolio.core.spelling import keyword, spellings
+from dynfolio.core.spelling import keyword, named_values, spellings
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _POWER_OF_TWO = re.compile(r"2\s*(\^|\*\*)\s*(\d\d?)")
 _NUMBER_TEXT = r"^\s*([-+\u2212]?[\d_.]+([eE][-+\u2212]?\d+)?\s*%?|2\s*(\^|\*\*)\s*\d\d?)\s*$"
 _ANY_TEXT = {"type": ["string", "number", "boolean"]}
+_ASSET_VALUES = ["number", "string", "array", "object"]
+_ROUNDED_MIX = 0.011  # so that 33/33/33 adds up
+_FORMS = _LIST, _MAPPING = "[list]", "[mapping]"  # which pydantic puts in the place of a fault
+
+AssetValues = float | tuple[float, ...] | dict[str, float]
 
 
 def _decimal(value: object) -> Decimal:
@@ -65,14 +72,23 @@ def parse_setting(value: object) -> float | None:
 
 
 def parse_start(value: object) -> str:
-    """The one label of an initial state, from mean, q25, -3.5, "-3.5,0.01" or [-3.5, 0.01]."""
+    """The one label of an initial state.
+
+    It comes from mean, q25, -3.5, "-3.5,0.01", [-3.5, 0.01], or numbers by name.
+    """
+    if _is_by_name(value):
+        named = _by_name(value, parse_number)
+        if not named:
+            return DEFAULT_START
+        return ",".join(f"{name}={number_label(number)}" for name, number in named.items())
     word = str(value).strip().lower()
     if word in (DEFAULT_START, "mean"):
         return word
     if quantile := re.fullmatch(r"q(\d\d?(\.\d+)?)", word):
-        if not float(quantile[1]):
+        percent = float(quantile[1])
+        if percent == 0:
             raise InputError(f"{word} is no quantile: give one from q1 to q99")
-        return "mean" if float(quantile[1]) == 50 else f"q{number_label(float(quantile[1]))}"
+        return "mean" if percent == 50 else f"q{number_label(percent)}"
     parts = value if isinstance(value, list | tuple) else word.split(",")
     try:
         return ",".join(number_label(parse_number(part)) for part in parts or [""])
@@ -82,31 +98,56 @@ def parse_start(value: object) -> str:
         ) from None
 
 
-def parse_per_asset(value: object) -> float | tuple[float, ...]:
-    """One number or several, from 0.005, 0.5%, 50bp, "0.005,0.001" or [0.005, 0.001]."""
-
-    def one(part: object) -> float:
-        if points := re.fullmatch(r"(.*\d)\s*bps?", str(part).strip(), re.IGNORECASE):
-            return float(_decimal(points[1]) / 10_000) + 0.0
-        return parse_number(part)
-
+def parse_per_asset(value: object) -> AssetValues:
+    """One number, a list, or numbers by name: 50bp, "0.5%,0.1%", or "stocks=0.5%,bonds=0.1%"."""
+    if _is_by_name(value):
+        return _by_name(value, _parse_fraction)
     if isinstance(value, list | tuple):
-        return tuple(map(one, value))
-    parts = value.split(",") if isinstance(value, str) else [value]
-    return tuple(map(one, parts)) if len(parts) > 1 else one(value)
+        return tuple(map(_parse_fraction, value))
+    if isinstance(value, str) and "," in value:
+        return tuple(map(_parse_fraction, value.split(",")))
+    return _parse_fraction(value)
 
 
-def parse_benchmark(value: object) -> float | tuple[float, ...]:
+def parse_bounds(value: object) -> list[float] | dict[str, float]:
+    """A list of one bound or of one for each asset, or bounds by name."""
+    if _is_by_name(value):
+        return _by_name(value, parse_number)
+    return [parse_number(part) for part in as_list(value)]
+
+
+def parse_benchmark(value: object) -> AssetValues:
     """As `parse_per_asset`, or in percent as a mix is spoken of: 60/40."""
-    if not isinstance(value, str) or "/" not in value:
+    if not isinstance(value, str) or "/" not in value or _is_by_name(value):
         return parse_per_asset(value)
     weights = tuple(parse_number(part.strip().removesuffix("%")) / 100 for part in value.split("/"))
-    if abs(sum(weights) - 1) > 0.011:
+    if abs(sum(weights) - 1) > _ROUNDED_MIX:
         raise InputError(f"a mix such as 60/40 must add up to 100, but {value} does not")
     return weights
 
 
-def parse_costs(value: object) -> float | tuple[float, ...] | None:
+def _parse_fraction(value: object) -> float:
+    """From 0.005, 0.5% or 50bp."""
+    if points := re.fullmatch(r"(.*\d)\s*bps?", str(value).strip(), re.IGNORECASE):
+        return float(_decimal(points[1]) / 10_000) + 0.0
+    return parse_number(value)
+
+
+def _is_by_name(value: object) -> bool:
+    return isinstance(value, Mapping) or (isinstance(value, str) and "=" in value)
+
+
+def _by_name(value: Any, parse_one: Callable[[object], float]) -> dict[str, float]:
+    """From a mapping or "NAME=VALUE,...". It is sorted, so that the order typed changes nothing."""
+    entries = value if isinstance(value, Mapping) else named_values(value)
+    found = {}
+    for name, entry in entries.items():
+        with blaming(name):
+            found[str(name)] = parse_one(entry)
+    return dict(sorted(found.items()))
+
+
+def parse_costs(value: object) -> AssetValues | None:
     """As `parse_per_asset`, or none."""
     return None if _is_none(value) else parse_per_asset(value)
 
@@ -158,21 +199,21 @@ Integer = Annotated[
     WithJsonSchema({"type": ["integer", "string"], "pattern": _NUMBER_TEXT}),
 ]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_ANY_TEXT)]
+OrByName = Annotated[  # a list in the model's order, or a mapping from its names
+    Annotated[Many[Item], Tag(_LIST)] | Annotated[dict[str, Item], Tag(_MAPPING)],
+    Discriminator(lambda value: _MAPPING if isinstance(value, Mapping) else _LIST),
+    described(lambda either: {"anyOf": either["oneOf"]}),
+]
 Start = Annotated[
     str,
     BeforeValidator(parse_start),
-    WithJsonSchema({"type": ["string", "number", "array"], "examples": ["mean", "q25", "q75"]}),
+    WithJsonSchema({"type": _ASSET_VALUES, "examples": ["mean", "q25", "q75"]}),
 ]
-PerAsset = Annotated[
-    Any, BeforeValidator(parse_per_asset), WithJsonSchema({"type": ["number", "string", "array"]})
-]
-Mix = Annotated[
-    Any, BeforeValidator(parse_benchmark), WithJsonSchema({"type": ["number", "string", "array"]})
-]
+PerAsset = Annotated[Any, BeforeValidator(parse_per_asset), WithJsonSchema({"type": _ASSET_VALUES})]
+Bounds = Annotated[Any, BeforeValidator(parse_bounds), WithJsonSchema({"type": _ASSET_VALUES})]
+Mix = Annotated[Any, BeforeValidator(parse_benchmark), WithJsonSchema({"type": _ASSET_VALUES})]
 CostRates = Annotated[
-    Any,
-    BeforeValidator(parse_costs),
-    WithJsonSchema({"type": ["number", "string", "array", "null"]}),
+    Any, BeforeValidator(parse_costs), WithJsonSchema({"type": [*_ASSET_VALUES, "null"]})
 ]
 Setting = Annotated[
     Any, BeforeValidator(parse_setting), WithJsonSchema({"type": ["number", "string", "null"]})
@@ -205,12 +246,13 @@ def parse(kind: type[Parsed], content: object, source: object) -> Parsed:
         return kind.model_validate(content)
     except ValidationError as faults:
         fault = faults.errors()[0]
-    key = "".join(
-        f"[{part}]" if isinstance(part, int) else f".{part}"
-        for part in fault["loc"]
-        if part != "[key]"
-    )
-    cause = (
-        "is missing" if fault["type"] == "missing" else fault["msg"].removeprefix("Value error, ")
-    )
+    key = ""
+    for part in fault["loc"]:
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif part not in ("[key]", *_FORMS):
+            key += f".{part}"
+    cause = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "missing":
+        cause = "is missing"
     raise InputError(": ".join(filter(None, [str(source), key.lstrip("."), cause])))

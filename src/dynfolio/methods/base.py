@@ -12,15 +12,29 @@ from numpy.typing import ArrayLike
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.policy import checked_arguments
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.simulation import DEFAULT_PATHS
 
-NO_SPENDING = "it does not serve an investor who spends"
-NO_COSTS = "it does not serve an investor who pays trading costs"
+NO_SPENDING = f"it does not serve {Feature.SPENDING.value}"
+NO_COSTS = f"it does not serve {Feature.COSTS.value}"
 NO_SHARE_TO_SPEND = "this policy's problem has no spending"
+
+# What a method serves if it does not say. Users' subclasses rely on it, so it must never grow.
+_SERVED_BY_DEFAULT = frozenset(
+    {
+        Feature.SEVERAL_ASSETS,
+        Feature.SEVERAL_STATES,
+        Feature.JUMPS,
+        Feature.MOVING_CASH,
+        Feature.LEVERAGE,
+        Feature.BUY_AND_HOLD,
+    }
+)
+_SWITCHES = {"serves_spending": Feature.SPENDING, "serves_costs": Feature.COSTS}
 
 
 class Gap(NamedTuple):
@@ -34,8 +48,25 @@ class Method(ABC):
 
     name: ClassVar[str]
     rule_type: ClassVar[type]  # a named tuple of arrays, numbers and such tuples, for saving
-    serves_spending: ClassVar[bool] = False  # if so, it has `gains`
-    serves_costs: ClassVar[bool] = False  # if so, it has `trade`, and fits a `TradingPolicy`
+    # A problem with any other feature is refused. Spending needs `gains`, and costs need `trade`.
+    serves: ClassVar[frozenset[Feature]] = _SERVED_BY_DEFAULT
+    serves_spending: ClassVar[bool] = False  # these two follow `serves`, or a subclass may set them
+    serves_costs: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        for switch, feature in _SWITCHES.items():
+            if switch not in cls.__dict__:
+                setattr(cls, switch, feature in cls.serves)
+            elif cls.__dict__[switch]:
+                cls.serves = cls.serves | {feature}
+            else:
+                cls.serves = cls.serves - {feature}
+
+    def check_features(self, problem: Problem) -> None:
+        """Refuse a problem with any feature that this method does not list."""
+        for feature in Feature:
+            if feature in problem.features and feature not in self.serves:
+                raise self.refusal(f"it does not serve {feature.value}")
 
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
@@ -65,7 +96,8 @@ class Method(ABC):
 class FittedPolicy:
     """What a method found: `policy(t, states)` takes states (m, k) to weights (m, n).
 
-    Trading is free, so any `holdings` make no difference.
+    The states may also be a DataFrame, or a mapping of columns, by name. Trading is free, so any
+    `holdings` make no difference.
     """
 
     problem: Problem
@@ -75,16 +107,23 @@ class FittedPolicy:
     ignores_holdings: ClassVar[bool] = True
 
     def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
-        return self._apply(self.method.decide, *checked_arguments(self.problem, t, states))
+        date, checked = checked_arguments(self.problem, t, states)
+        return self._apply(self.method.decide, date, checked)
 
     def spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
         """The shares of wealth (m,) to spend at states (m, k). The weights apply to the rest."""
-        problem = self.problem
-        if problem.schedule is None:
+        if self.problem.spending is None:
             raise InputError(NO_SHARE_TO_SPEND)
-        date, checked = checked_arguments(problem, t, states)
+        return self._spending(t, states, holdings)
+
+    def ignoring_costs(self) -> "FittedPolicy":
+        """The policy that is the best if trading is free."""
+        return self
+
+    def _spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Floats:
+        date, checked = checked_arguments(self.problem, t, states)
         gains = self._apply(self.method.gains, date, checked)
-        return problem.schedule.share(date, problem.invested(checked, gains))
+        return self.problem.schedule.share(date, self.problem.invested(checked, gains))
 
     def _apply(
         self, step: Callable[[Problem, Any, Floats], Floats], t: int, states: Floats
@@ -141,13 +180,14 @@ class SimulationMethod(Method):
 class GridMethod(Method):
     """A deterministic method, on a grid over one state, for one asset."""
 
+    serves: ClassVar[frozenset[Feature]] = _SERVED_BY_DEFAULT - {
+        Feature.SEVERAL_ASSETS,
+        Feature.SEVERAL_STATES,
+    }
+
     def check(self, problem: Problem) -> None:
         """Refuse, before any work, what this method cannot serve."""
-        n, k = problem.model.n_assets, problem.model.n_states
-        if n != 1 or k > 1:
-            raise self.refusal(
-                f"it serves one asset and up to one state, and the model has {n} and {k}"
-            )
+        self.check_features(problem)
 
     @abstractmethod
     def fit(self, problem: Problem) -> Fit:

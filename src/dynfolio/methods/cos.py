@@ -14,6 +14,7 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
 from dynfolio.methods.cosine.search import search
@@ -94,7 +95,15 @@ class COS(GridMethod):
 
     name: ClassVar[str] = "cos"
     rule_type: ClassVar[type] = ContinuationGrid
-    serves_spending: ClassVar[bool] = True
+    serves: ClassVar[frozenset[Feature]] = frozenset(
+        {
+            Feature.JUMPS,
+            Feature.MOVING_CASH,
+            Feature.LEVERAGE,
+            Feature.BUY_AND_HOLD,
+            Feature.SPENDING,
+        }
+    )
 
     def __post_init__(self) -> None:
         sizes = {

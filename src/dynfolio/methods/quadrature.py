@@ -11,6 +11,7 @@ import numpy as np
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
 from dynfolio.numerics.fitting.frames import state_grids
@@ -80,7 +81,9 @@ class Quadrature(GridMethod):
 
     name: ClassVar[str] = "quadrature"
     rule_type: ClassVar[type] = Tabulated
-    serves_spending: ClassVar[bool] = True
+    serves: ClassVar[frozenset[Feature]] = frozenset(
+        {Feature.JUMPS, Feature.MOVING_CASH, Feature.BUY_AND_HOLD, Feature.SPENDING}
+    )
 
     def __post_init__(self) -> None:
         checks.keep(
@@ -88,12 +91,6 @@ class Quadrature(GridMethod):
             nodes=checks.integer("nodes", self.nodes, 2, _MOST_NODES),
             state_points=checks.integer("state_points", self.state_points, 4, _MOST_STATE_POINTS),
         )
-
-    def check(self, problem: Problem) -> None:
-        """Refuse a problem with several assets or states, or with leverage."""
-        super().check(problem)
-        if problem.region.allows_ruin:
-            raise self.refusal("it serves neither borrowing nor short sales")
 
     def fit(self, problem: Problem) -> Fit:
         """Run the recursion, backwards from the horizon."""

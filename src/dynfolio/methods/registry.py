@@ -35,7 +35,21 @@ def method_class(name: str) -> "type[Method]":
 
 
 def make_method(name: str, /, **settings: Any) -> "Method":
-    """A method's settings object. A setting that it does not have is an error."""
+    """Build a method's settings object by name.
+
+    Parameters
+    ----------
+    name
+        Such as "sgbm-tilt", "bgss" or "cos".
+    **settings
+        Those of the method's class. One that it does not have is an error.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> dynfolio.make_method("sgbm-lt", bundles=16) == dynfolio.SGBMLT(bundles=16)
+    True
+    """
     kind = method_class(name)
     known = [field.name for field in dataclasses.fields(kind)]
     for setting in settings:

@@ -14,6 +14,7 @@ from typing import ClassVar
 from dynfolio.core import checks, limits, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.methods.base import Fit, FittedPolicy, Gap, SimulationMethod
@@ -29,18 +30,39 @@ from dynfolio.tilting.trades.holding_value import fit_trading_rules
 from dynfolio.tilting.trades.trading import Trade, Trader, TradingRule
 from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 
-_FEW_STATES = 5  # for which 16 bundles lose about 0.1 bp
-_LARGEST_RULE = 2**17
-_BOUNDING_PATHS, _MOST_REFINED_PATHS = 2**13, 2**20
-_TRADING_PATHS = 2**12  # for the holding value, at the default paths
+_FEW_PATHS = 2**12  # fill all the bundles of one state
+_MANY_PATHS = 2**14  # several states have more coefficients, and need more bundles
+_FEW_STATES = 5  # with many assets, these keep the few paths: their 16 bundles lose about 0.1 bp
+_LARGEST_RULE = 2**17  # nodes, each of which is summed at every state and Newton step
+_BOUNDING_PATHS = 2**13  # for one asset; the gap has little noise, so more assets take fewer
+_MOST_REFINED_PATHS = 2**20  # about a gigabyte at 40 periods
+_TRADING_PATHS = 2**12  # for the holding value at the default paths; its rounds cost the most
+_STALLED_DOUBLINGS = 3  # one or two can gain nothing by chance
+_STALLED_SHARE = 0.8  # of the gap, if those doublings leave it: a quadratic only fits so well
 _RUIN = "borrowing or short sales can take all wealth, and the bound then does not hold"
 
 
 @dataclass(frozen=True, kw_only=True)
 class SGBMTilt(SimulationMethod):
-    """By default `bundles` follows the paths and states, and `nodes` (per asset) the variance.
+    """SGBM with no Taylor error. It is the default method, and serves every problem.
 
-    With `tolerance_bp`, the paths are doubled until no policy can be better by that much.
+    Parameters
+    ----------
+    bundles
+        How many groups the paths form at each date. The default follows the paths and states.
+    nodes
+        Quadrature nodes per asset. The default follows the variance of returns, and is a sparse
+        rule for many assets.
+    tolerance_bp
+        If given, the paths are doubled until no policy can be better by this many basis points a
+        year.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> dynfolio.solve(problem, dynfolio.SGBMTilt(bundles=16)).weights.round(2)
+    array([0.33])
     """
 
     bundles: int | None = None
@@ -49,23 +71,34 @@ class SGBMTilt(SimulationMethod):
 
     name: ClassVar[str] = "sgbm-tilt"
     rule_type: ClassVar[type] = ContinuationValue
-    serves_spending: ClassVar[bool] = True
-    serves_costs: ClassVar[bool] = True
+    serves: ClassVar[frozenset[Feature]] = frozenset(
+        {
+            Feature.SEVERAL_ASSETS,
+            Feature.SEVERAL_STATES,
+            Feature.JUMPS,
+            Feature.MOVING_CASH,
+            Feature.LEVERAGE,
+            Feature.BUY_AND_HOLD,
+            Feature.SPENDING,
+            Feature.COSTS,
+        }
+    )
 
     def __post_init__(self) -> None:
         if self.bundles is not None:
-            vars(self)["bundles"] = checks.integer("bundles", self.bundles, 1, limits.PATHS)
+            checks.keep(self, bundles=checks.integer("bundles", self.bundles, 1, limits.PATHS))
         if self.nodes is not None:
-            vars(self)["nodes"] = checks.integer("nodes", self.nodes, 2, 100)
+            checks.keep(self, nodes=checks.integer("nodes", self.nodes, 2, 100))
         if self.tolerance_bp is not None:
-            vars(self)["tolerance_bp"] = checks.positive("tolerance_bp", self.tolerance_bp)
+            checks.keep(self, tolerance_bp=checks.positive("tolerance_bp", self.tolerance_bp))
 
     def default_paths(self, problem: Problem) -> int:
-        n, k = problem.model.n_assets, problem.model.n_states
-        return 2**12 if k <= 1 or (n >= MANY_ASSETS and k <= _FEW_STATES) else 2**14
+        k = problem.model.n_states
+        is_slow = problem.model.n_assets >= MANY_ASSETS and k <= _FEW_STATES
+        return _FEW_PATHS if k <= 1 or is_slow else _MANY_PATHS
 
     def check(self, problem: Problem, n_paths: int) -> None:
-        n, k = problem.model.n_assets, problem.model.n_states
+        n = problem.model.n_assets
         if self.nodes and self.nodes**n > _LARGEST_RULE:
             raise InputError(
                 f"{self.nodes} nodes for each of {n} assets is too large a rule: leave nodes out "
@@ -77,7 +110,8 @@ class SGBMTilt(SimulationMethod):
             raise InputError(
                 "tolerance_bp needs a close bound, and with trading costs there is none"
             )
-        self.check_regression(n_paths, self._bundles(problem, n_paths), monomial_count(k, 2), 1)
+        basis = monomial_count(problem.model.n_states, 2)
+        self.check_regression(n_paths, self._bundles(problem, n_paths), basis, targets=1)
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         bellman = self._bellman(problem, parallel_map)
@@ -104,7 +138,8 @@ class SGBMTilt(SimulationMethod):
     def refined(self, fit: Fit, paths: Paths, parallel_map: ParallelMap) -> tuple[Fit, Paths]:
         if self.tolerance_bp is None:
             return fit, paths
-        problem, gaps = fit.policy.problem, list[float]()
+        problem = fit.policy.problem
+        gaps: list[float] = []
         most = min(most_paths(problem), _MOST_REFINED_PATHS)
         while True:
             gaps.append(self.gap(fit.policy, quiet=True).bp)
@@ -129,12 +164,13 @@ class SGBMTilt(SimulationMethod):
         self, policy: FittedPolicy, quiet: bool = False, *, residuals: Residuals | None = None
     ) -> Gap:
         """Its own draws never change, so a gap that met its tolerance is the one reported."""
-        problem, generator = policy.problem, seeded_generator(0, 0, Stream.BOUNDING)
+        problem = policy.problem
         if problem.costs:
             return Gap(math.inf, "with trading costs, only the cost-free optimum is a bound")
         if problem.region.allows_ruin:
             return Gap(math.inf, _RUIN)
         bellman = self._bellman(problem)
+        generator = seeded_generator(0, 0, Stream.BOUNDING)
         count = _BOUNDING_PATHS // min(problem.model.n_assets, 4)
         try:
             if residuals is None or self.tolerance_bp:
@@ -159,5 +195,6 @@ class SGBMTilt(SimulationMethod):
 
 
 def _has_stalled(gaps: list[float]) -> bool:
-    """Whether three doublings have gained under a fifth: a quadratic can only fit so well."""
-    return len(gaps) > 3 and min(gaps[-3:]) > 0.8 * min(gaps[:-3])
+    recent = gaps[-_STALLED_DOUBLINGS:]
+    earlier = gaps[:-_STALLED_DOUBLINGS]
+    return bool(earlier) and min(recent) > _STALLED_SHARE * min(earlier)

@@ -10,14 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths, checked_path_count
-from dynfolio.methods.base import (
-    NO_COSTS,
-    NO_SPENDING,
-    FittedPolicy,
-    GridMethod,
-    Method,
-    SimulationMethod,
-)
+from dynfolio.methods.base import FittedPolicy, GridMethod, Method, SimulationMethod
 from dynfolio.methods.registry import DEFAULT_METHOD, make_method
 from dynfolio.numerics.parallel import thread_pool
 from dynfolio.numerics.simulation import simulate
@@ -25,11 +18,31 @@ from dynfolio.numerics.simulation import simulate
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    weights: Floats  # (n,), at t = 0
+    """What `solve` found.
+
+    Attributes
+    ----------
+    weights
+        The fractions of what is invested to hold in each asset at t = 0, shape (n,). The rest is
+        cash.
+    policy
+        `policy(t, states)` takes states (m, k) to weights (m, n). With trading costs it takes the
+        holdings (m, n) too.
+    diagnostics
+        How often each safeguard acted.
+    paths
+        Those that it was fitted on, or None for a method that simulates nothing.
+    spending
+        The fraction of wealth to spend at t = 0, or None for an investor who does not spend.
+    in_sample
+        What the policy did along `paths`, if the recursion found that on the way.
+    """
+
+    weights: Floats
     policy: FittedPolicy
-    diagnostics: Mapping[str, float]  # how often each safeguard acted
-    paths: Paths | None = field(repr=False)  # those it was fitted on
-    spending: float | None = None  # the share of wealth spent at t = 0; `weights` are of the rest
+    diagnostics: Mapping[str, float]
+    paths: Paths | None = field(repr=False)
+    spending: float | None = None
     in_sample: InSample | None = field(default=None, repr=False)
 
 
@@ -44,8 +57,42 @@ def solve(
 ) -> Solution:
     """Find a policy. This scores nothing: see `evaluate`.
 
-    `method` is a name or a settings object. A simulation method uses `paths`, or else draws
-    `n_paths` from `seed` (default 0). The result does not depend on `threads`.
+    Parameters
+    ----------
+    problem
+        The market and the investor.
+    method
+        A name such as "sgbm-lt", or a settings object such as `SGBMLT(bundles=16)`.
+    seed
+        Seeds the paths. The default is 0.
+    n_paths
+        How many paths to draw. The default suits the method and the problem.
+    paths
+        Paths from `simulate`, in place of `seed` and `n_paths`, so that methods can share them.
+    threads
+        How many cores to use. No number depends on it.
+
+    Returns
+    -------
+    Solution
+        Today's `weights`, shape (n,), and the `policy` for every date and state.
+
+    Raises
+    ------
+    InputError
+        If the method does not serve the problem. The message names one that does.
+    NumericalError
+        If the recursion diverges.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> solution = dynfolio.solve(problem)
+    >>> solution.weights.round(2)
+    array([0.33])
+    >>> solution.policy(5, [[-3.8], [-3.6]]).shape
+    (2, 1)
     """
     settings = method if isinstance(method, Method) else make_method(method)
     threads = checks.integer("threads", threads, 1, limits.THREADS)
@@ -72,20 +119,18 @@ def solution_of(
 ) -> Solution:
     """A fitted policy, with what it does today."""
     problem = policy.problem
-    today = 0, problem.start[None], problem.holdings[None]
-    weights = policy(*today)[0]
+    states = problem.start[None]
+    holdings = problem.holdings[None]
+    weights = policy(0, states, holdings)[0]
     if not np.isfinite(weights).all():
         raise NumericalError(f"{policy.method.name} diverged: its initial weights are not finite")
-    spending = float(policy.spending(*today)[0]) if problem.spending else None
+    spending = float(policy.spending(0, states, holdings)[0]) if problem.spending else None
     return Solution(weights, policy, dict(diagnostics), paths, spending)
 
 
 def check_solvable(problem: Problem, method: Method, n_paths: int | None) -> int | None:
     """Refuse at once what the method cannot serve. Returns the number of paths it would use."""
-    if problem.spending and not method.serves_spending:
-        raise method.refusal(NO_SPENDING)
-    if problem.costs and not method.serves_costs:
-        raise method.refusal(NO_COSTS)
+    method.check_features(problem)
     if isinstance(method, SimulationMethod):
         wanted = method.default_paths(problem) if n_paths is None else n_paths
         count = checked_path_count(problem, wanted)

@@ -1,6 +1,6 @@
 """The policy of an investor who pays to trade, which depends on what is held."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.policy import checked_arguments, checked_holdings
-from dynfolio.methods.base import NO_SHARE_TO_SPEND, FittedPolicy
+from dynfolio.methods.base import FittedPolicy
 from dynfolio.tilting.trades.trading import Trade
 
 
@@ -24,15 +24,13 @@ class TradingPolicy(FittedPolicy):
     def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
         return self._trade(t, states, holdings).weights + 0.0  # no negative zero
 
-    def spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
-        if self.problem.schedule is None:
-            raise InputError(NO_SHARE_TO_SPEND)
-        return self._trade(t, states, holdings).spent
-
     def ignoring_costs(self) -> FittedPolicy:
         """The policy that this one was built on, which is the best if trading is free."""
         rules = [rule.continuation for rule in self.rules]
-        return FittedPolicy(replace(self.problem, costs=None), self.method, rules)
+        return FittedPolicy(self.problem.quietly(costs=None), self.method, rules)
+
+    def _spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Floats:
+        return self._trade(t, states, holdings).spent
 
     def _trade(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Trade:
         if holdings is None:

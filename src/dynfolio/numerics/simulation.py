@@ -12,9 +12,12 @@ from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths, checked_path_count, market_digest
 from dynfolio.numerics.jit.compiler import kernel
-from dynfolio.numerics.jit.linear import add_scaled, fill, root
+from dynfolio.numerics.jit.linear import root
+from dynfolio.numerics.market_step import Markets
 
-DEFAULT_PATHS = 2**14
+DEFAULT_PATHS = 2**14  # as in the paper
+
+_FARTHEST_STATE = 1e100  # past this, products of states overflow
 
 
 class Stream(enum.IntEnum):
@@ -42,24 +45,50 @@ def simulate(
     run: int = 0,
     stream: Stream = Stream.FITTING,
 ) -> Paths:
-    """Draw paths over the problem's horizon. Each `run` of a seed is independent of the others.
+    """Draw paths of the market over the problem's horizon.
 
     The draws go date by date, so a longer horizon extends the same paths.
+
+    Parameters
+    ----------
+    problem
+        Gives the model, the multiplier, the initial state and the horizon.
+    n_paths
+        N, the number of paths.
+    seed, run
+        Each run of a seed is independent of the others.
+    stream
+        What the paths are for. Those for fitting are independent of those for scoring.
+
+    Returns
+    -------
+    Paths
+        Log excess `returns` of shape (T, N, n), and `states` of shape (T + 1, N, k).
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> dynfolio.simulate(problem, n_paths=1000, seed=1).returns.shape
+    (20, 1000, 1)
     """
-    count, source = checked_path_count(problem, n_paths), seeded_generator(seed, run, stream)
-    model, law = problem.model, problem.period
+    count = checked_path_count(problem, n_paths)
+    generator = seeded_generator(seed, run, stream)
+    model = problem.model
+    market = Markets.of(problem.period)
     returns = np.empty((problem.horizon, count, model.n_assets))
     states = np.empty((problem.horizon + 1, count, model.n_states))
     states[0] = problem.start
-    loading, jumps = root(law.covariances[0]), model.jumps
-    jump_loading = root(jumps.covariance) if jumps else loading
-    values = np.empty((len(law.intercept), count))
+    normals = np.empty((model.n_assets + model.n_states, count))
     for t in range(problem.horizon):
-        _draw(source, law.intercept, law.slope, loading, states[t], values)
-        if jumps and model.jump_rate > 0:
-            _add_jumps(source, model.jump_rate, jumps.mean.copy(), jump_loading, values)
-        returns[t].T[:], states[t + 1].T[:] = values[: model.n_assets], values[model.n_assets :]
-    if not np.abs(states[-1]).max(initial=0) < 1e100:
+        _fill_with_normals(generator, normals)
+        outcomes = market.step(states[t], normals)
+        if model.jumps and model.jump_rate > 0:
+            jump_root = root(model.jumps.covariance)
+            _add_jumps(generator, model.jump_rate, model.jumps.mean.copy(), jump_root, outcomes)
+        returns[t].T[:] = outcomes[: model.n_assets]
+        states[t + 1].T[:] = outcomes[model.n_assets :]
+    if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
     return Paths(returns, states, market_digest(problem))
 
@@ -71,7 +100,8 @@ def seed_from(paths: Paths) -> int:
 
 def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
     """`paths` and then fresh ones, up to `n_paths`. The former seed the latter."""
-    more, end = simulate(problem, n_paths - paths.n_paths, seed_from(paths)), problem.horizon
+    more = simulate(problem, n_paths - paths.n_paths, seed_from(paths))
+    end = problem.horizon
     return Paths(
         np.hstack([paths.returns[:end], more.returns]),
         np.hstack([paths.states[: end + 1], more.states]),
@@ -80,39 +110,24 @@ def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
 
 
 @kernel
-def _draw(
-    generator: np.random.Generator,
-    intercept: Floats,
-    slope: Floats,
-    loading: Floats,
-    states: Floats,
-    values: Floats,
-) -> None:
-    """Set `values` (n + k, N) to the returns and next states that follow `states` (N, k)."""
-    (d, k), row = slope.shape, np.empty(len(states))
-    for i in range(d):
-        fill(values[i], intercept[i])
-    for j in range(k):
-        for p in range(len(row)):
-            row[p] = states[p, j]
-        for i in range(d):
-            add_scaled(values[i], slope[i, j], row)
-    for j in range(d):
+def _fill_with_normals(generator: np.random.Generator, normals: Floats) -> None:
+    """The same numbers as NumPy would draw, but sooner."""
+    for row in normals:
         for p in range(len(row)):
             row[p] = generator.standard_normal()
-        for i in range(j, d):
-            add_scaled(values[i], loading[i, j], row)
 
 
 @kernel
 def _add_jumps(
-    generator: np.random.Generator, rate: float, mean: Floats, loading: Floats, values: Floats
+    generator: np.random.Generator, rate: float, mean: Floats, root: Floats, outcomes: Floats
 ) -> None:
-    d, n_paths = values.shape
+    n_variables, n_paths = outcomes.shape
     for p in range(n_paths):
         jumps = generator.poisson(rate)
-        for j in range(d if jumps else 0):
-            values[j, p] += jumps * mean[j]
+        if jumps == 0:
+            continue
+        for j in range(n_variables):
+            outcomes[j, p] += jumps * mean[j]
             normal = math.sqrt(jumps) * generator.standard_normal()
-            for i in range(j, d):
-                values[i, p] += loading[i, j] * normal
+            for i in range(j, n_variables):
+                outcomes[i, p] += root[i, j] * normal

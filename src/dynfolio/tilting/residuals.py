@@ -25,16 +25,17 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
-from dynfolio.core.investor.holdings import Accounts
+from dynfolio.core.investor.holdings import FreeLedger
 from dynfolio.core.investor.problem import DYNAMIC, Problem
-from dynfolio.core.investor.spending import aggregate
 from dynfolio.tilting.sampler import Step
 
-MARGIN = 2.0  # standard errors that are added to a gap
+MARGIN = 2.0  # standard errors that are added to a gap, so that noise seldom makes it too small
 
-_SIGNIFICANT = 4.0  # standard errors
-_NOTABLE_BP = 0.05
-_DOUBTFUL_SHARE, _HOPELESS_SHARE = 0.25, 0.005  # of the paths, as an effective sample
+_SIGNIFICANT = 4.0  # standard errors, so that thousands of scores raise hardly a false alarm
+_NOTABLE_BP = 0.05  # a smaller error in the quadrature changes no printed digit
+_DOUBTFUL_SHARE = 0.25  # of the paths, as an effective sample; a sound tilt leaves nearly all
+_HOPELESS_SHARE = 0.005  # about ten of the default paths, too few for a standard error
+_MAX_EXPONENT = 700  # e^709 is the largest float
 
 
 class Estimate(NamedTuple):
@@ -48,26 +49,31 @@ class Residuals:
     fitted: float  # h_0
     errors: Floats  # (D, N)
     log_weights: Floats  # (D, N), of each draw
-    saving_odds: list[Floats]  # at each date, if the investor spends
+    saving_odds: list[Floats]  # at each date
     unconverged: int
 
     @classmethod
     def along(
-        cls, problem: Problem, steps: Iterable[Step], accounts: Accounts | None = None
+        cls, problem: Problem, steps: Iterable[Step], accounts: FreeLedger | None = None
     ) -> Self:
-        accounts = accounts or problem
-        values, remainders, log_weights, odds, unconverged = [], [], [], [], 0
+        """`accounts` is the ledger that the steps are entered in. Without one, trading is free."""
+        ledger = accounts or FreeLedger(problem)
+        values = []
+        predictions = []  # of each next value
+        log_weights = []
+        saving_odds = []
+        unconverged = 0
         for t, step in enumerate(steps):
-            values.append(accounts.value(t, step.states, step.gains))
-            remainders.append(problem.continuation(step.next_states, -step.predicted))
+            values.append(ledger.value(t, step.states, step.gains))
+            # q was fitted to the continuation, which also holds what the states reveal of cash.
+            predictions.append(-problem.continuation(step.next_states, -step.predicted))
             log_weights.append(step.log_weights)
+            saving_odds.append(ledger.saving_odds(t, step.states, step.gains))
             unconverged += step.unconverged
-            if problem.schedule:
-                odds.append(accounts.saving_odds(t, step.states, step.gains))
-        errors = (
-            np.array([*values[1:], accounts.final_value + np.zeros_like(values[0])]) + remainders
-        )
-        found = cls(problem, float(values[0][0]), errors, np.array(log_weights), odds, unconverged)
+        values.append(ledger.final_value + np.zeros_like(values[0]))
+        errors = np.array(values[1:]) - predictions
+        fitted = float(values[0][0])
+        found = cls(problem, fitted, errors, np.array(log_weights), saving_odds, unconverged)
         return found.checked()
 
     def checked(self) -> Self:
@@ -81,22 +87,22 @@ class Residuals:
         Normalised weights shed their own noise, but take the quadrature on trust. Where it fails
         its check, or would be the whole estimate of a long period, they count as errors instead.
         """
-        problem, power, errors, shares = self.problem, self.problem.power, self.errors, self._shares
+        problem = self.problem
+        errors = self.errors
+        shares = self._shares
         if not problem.region.allows_ruin and (self._is_off or problem.strategy != DYNAMIC):
-            errors, shares = (
-                errors + self.log_weights / power,
-                np.full_like(shares, 1 / len(shares)),
-            )
-        level, influence = _log_mean(self._lower_total(errors), power, shares)
+            errors = errors + self.log_weights / problem.power
+            shares = np.full_like(shares, 1 / len(shares))
+        level, influence = _log_mean(self._lower_total(errors), problem.power, shares)
         return Estimate(self.fitted + level, _standard_error(influence))
 
     @cached_property
     def gap_bp(self) -> float:
-        """The bound less the policy's CER. Taken on the same paths, it has little noise."""
-        power, schedule = self.problem.power, self.problem.schedule
-        dual = power / (1 - power)
-        total = self._total(self.errors, max(dual, schedule.eis - 1) if schedule else dual)
-        upper, upper_influence = _log_mean(total, dual, self._shares)
+        """The bound on the optimum, less the policy's CER. On shared paths it has little noise."""
+        power = self.problem.power
+        dual = power / (1 - power)  # power / gamma
+        upper_total = self._total(self.errors, max(dual, self.problem.schedule.eis - 1))
+        upper, upper_influence = _log_mean(upper_total, dual, self._shares)
         lower, lower_influence = _log_mean(self._lower_total(self.errors), power, self._shares)
         margin = MARGIN * _standard_error(upper_influence - lower_influence)
         return self._in_bp(max(upper - lower, 0.0) + margin)
@@ -104,11 +110,11 @@ class Residuals:
     @cached_property
     def effective_share(self) -> float:
         """The effective sample as a share of the paths: of the weights, or of the terms if less."""
-        weights = self.log_weights.sum(axis=0)
-        terms = weights + self.problem.power * self._lower_total(self.errors)
-        if not np.isfinite(terms).all():
+        log_weights = self.log_weights.sum(axis=0)
+        log_terms = log_weights + self.problem.power * self._lower_total(self.errors)
+        if not np.isfinite(log_terms).all():
             return 0.0
-        return min(1 / float(s @ s) for s in map(_normalised, (weights, terms))) / len(terms)
+        return min(_effective_size(log_weights), _effective_size(log_terms)) / len(log_terms)
 
     def warn_of_trouble(self) -> None:
         if self.effective_share < _DOUBTFUL_SHARE:
@@ -117,7 +123,7 @@ class Residuals:
                 "of the paths, so a standard error or a gap from them may be too small"
             )
         elif self._is_off:
-            mean = math.exp(min(self.problem.power * self._drift, 700))
+            mean = math.exp(min(self.problem.power * self._drift, _MAX_EXPONENT))
             cure = (
                 "the chance of ruin matters here"
                 if self.problem.region.allows_ruin
@@ -133,16 +139,10 @@ class Residuals:
 
     def _total(self, errors: Floats, exponent: float) -> Floats:
         """D on each path. `exponent` is the aggregator's."""
-        if not self.saving_odds:
-            return errors.sum(axis=0)
-        total = np.zeros(errors.shape[1])
-        for odds, error in zip(self.saving_odds[::-1], errors[::-1], strict=True):
-            total = aggregate(odds, error + total, exponent)
-        return total
+        return self.problem.schedule.total(errors, self.saving_odds, exponent)
 
     def _lower_total(self, errors: Floats) -> Floats:
-        power, schedule = self.problem.power, self.problem.schedule
-        return self._total(errors, min(power, 1 - 1 / schedule.eis) if schedule else power)
+        return self._total(errors, min(self.problem.power, 1 - 1 / self.problem.schedule.eis))
 
     def _in_bp(self, difference: float) -> float:
         """A small rise in the value, as one in the CER."""
@@ -160,7 +160,8 @@ class Residuals:
     @cached_property
     def _drift(self) -> float:
         """The quadrature's error in h_0, by the weights' mean, or 0 if that is within its noise."""
-        power, count = self.problem.power, len(self._shares)
+        power = self.problem.power
+        count = len(self._shares)
         totals = self._total(self.log_weights / power, power)
         drift, influence = _log_mean(totals, power, np.full(count, 1 / count))
         return drift if abs(drift) > _SIGNIFICANT * _standard_error(influence) else 0.0
@@ -171,14 +172,18 @@ def _normalised(logs: Floats) -> Floats:
     return weights / weights.sum()
 
 
+def _effective_size(logs: Floats) -> float:
+    shares = _normalised(logs)
+    return 1 / float(shares @ shares)
+
+
 def _log_mean(values: Floats, exponent: float, shares: Floats) -> tuple[float, Floats]:
     """log E[exp(exponent values)] / exponent, and each path's part in its error."""
     reference = float(shares @ values)
-    terms = np.expm1(np.minimum(exponent * (values - reference), 700))
+    terms = np.expm1(np.minimum(exponent * (values - reference), _MAX_EXPONENT))
     mean = float(shares @ terms)
-    return reference + math.log1p(mean) / exponent, shares * (terms - mean) / (
-        exponent * (1 + mean)
-    )
+    influence = shares * (terms - mean) / (exponent * (1 + mean))
+    return reference + math.log1p(mean) / exponent, influence
 
 
 def _standard_error(influence: Floats) -> float:

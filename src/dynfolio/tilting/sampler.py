@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core import progress
 from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.investor.following import follow
+from dynfolio.core.investor.holdings import FreeLedger
 from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.dynamics import Dynamics
@@ -21,6 +22,7 @@ from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import FramedLaws, Frames, framed_laws, law_at, whiten
 from dynfolio.numerics.jit.compiler import row_kernel
 from dynfolio.numerics.jit.linear import add_scaled, columns, copy, root, rows
+from dynfolio.numerics.market_step import Markets
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.laplace import draw_from, laplace
 from dynfolio.tilting.tilted_law import Tilted, tilted
@@ -49,30 +51,45 @@ def sample(
     n_paths: int,
     generator: np.random.Generator,
     policy: Policy | None = None,
+    ledger: FreeLedger | None = None,
 ) -> Iterator[Step]:
     """Follow `policy`, or else the best weights against each continuation value, date by date."""
     sampler = Sampler(bellman.problem, generator)
-    states = bellman.problem.start[None]  # all paths share it, so it is solved once
-    for t, continuation in enumerate(progress.steps("Simulating", continuations)):
+
+    def future(t: int, states: Floats, asked: Floats | None) -> Step:
+        continuation = continuations[t]
         members = continuation.members(states)
-        weights, gains, unconverged = bellman(
-            continuation, states, members, policy(t, states) if policy else None
-        )
-        if t == 0:
-            states, weights, gains = (x.repeat(n_paths, axis=0) for x in (states, weights, gains))
+        weights, gains, unconverged = bellman(continuation, states, members, asked)
+        if t == 0:  # all paths share this decision, so it was solved once
+            states = states.repeat(n_paths, axis=0)
+            weights = weights.repeat(n_paths, axis=0)
+            gains = gains.repeat(n_paths)
             members = continuation.members(states)
         step = sampler.step(t, continuation, states, members, weights, gains)
-        yield step._replace(unconverged=unconverged)
-        states = step.next_states
+        return step._replace(unconverged=unconverged)
+
+    return follow(ledger or FreeLedger(bellman.problem), policy, future)
+
+
+class _Draws(NamedTuple):
+    """One draw at each of m states."""
+
+    terms: Integers  # (m,): of the mixture, which count the jumps
+    values: Floats  # (n + k, m): the returns, then the states' shocks in the sampler's units
+    log_ratios: Floats  # (m,): of G exp(power q) times the model's density, to the draw's
 
 
 class Sampler:
     """Draws what follows a date's decisions."""
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
-        self.problem, self.generator, self.frames = problem, generator, value_frames(problem)
-        law, n = problem.dynamics, problem.model.n_assets
-        self.units = _SHOCK_UNIT * np.sqrt(np.einsum("cii->ci", law.covariances).max(axis=0)[n:])
+        law = problem.dynamics
+        variances = np.einsum("cii->ci", law.covariances).max(axis=0)
+        self.problem = problem
+        self.generator = generator
+        self.market = Markets.of(law)
+        self.frames = value_frames(problem)
+        self.units = _SHOCK_UNIT * np.sqrt(variances[problem.model.n_assets :])
         self.units[self.units == 0] = 1.0
         self.laws = _with_state_shocks(law, self.frames, self.units)
 
@@ -85,30 +102,49 @@ class Sampler:
         weights: Floats,
         gains: Floats,
     ) -> Step:
-        problem, law, (m, n) = self.problem, self.problem.dynamics, weights.shape
-        shocks = self.generator.standard_normal((len(law.intercept), m))
-        (order, starts), places = members, np.empty(m, np.int64)
-        places[order] = np.arange(m)
-        laws = tilted(
-            law_at(self.laws, t),
-            continuation.quadratics,
-            problem.power,
-            rows(states, order),
-            starts,
-        )
-        normals, uniforms = shocks.take(order, axis=1), self.generator.random((m,)).take(order)
-        found = _draw(laws, problem.power, problem.region.floor, rows(weights, order), normals)
-        terms, draws, log_ratios = _chosen(*found, uniforms)
-        terms, draws, log_ratios = terms[places], draws.take(places, axis=1), log_ratios[places]
-        centres = np.take(law.intercept[n:] + law.means[:, n:], terms, axis=0)
-        following = centres + np.dot(states, law.slope[n:].T) + draws[n:].T * self.units
-        whitened = whiten(following, self.frames.origins[t + 1], self.frames.axes[t + 1])
-        labels = np.arange(len(starts) - 1).repeat(np.diff(starts))[places]
-        predicted = continuation.quadratics.at(whitened.T, labels)
-        log_weights = log_ratios - problem.power * gains
+        n_paths, n = weights.shape
+        shocks = self.generator.standard_normal((n + states.shape[1], n_paths))
+        draws = self._draws(t, continuation, states, members, weights, shocks)
+        jump_means = self.problem.dynamics.means[:, n:].take(draws.terms, axis=0)
+        centres = self.market.centres(states)[n:].T
+        next_states = jump_means + centres + draws.values[n:].T * self.units
+        whitened = whiten(next_states, self.frames.origins[t + 1], self.frames.axes[t + 1])
+        predicted, _, _ = continuation.quadratics.at(whitened.T, members)
         return Step(
-            states, weights, gains, shocks.T, draws[:n].T, following, predicted, log_weights
+            states=states,
+            weights=weights,
+            gains=gains,
+            shocks=shocks.T,
+            returns=draws.values[:n].T,
+            next_states=next_states,
+            predicted=predicted,
+            log_weights=draws.log_ratios - self.problem.power * gains,
         )
+
+    def _draws(
+        self,
+        t: int,
+        continuation: ContinuationValue,
+        states: Floats,
+        members: Members,
+        weights: Floats,
+        shocks: Floats,
+    ) -> _Draws:
+        """The kernels work in bundle order, so the paths are sorted, and then put back."""
+        power = self.problem.power
+        order, starts = members
+        law = law_at(self.laws, t)
+        laws = tilted(law, continuation.quadratics, power, rows(states, order), starts)
+        normals = shocks.take(order, axis=1)
+        uniforms = self.generator.random((len(order),)).take(order)
+        values, log_masses, log_ratios = _draw_every_term(
+            laws, power, self.problem.region.floor, rows(weights, order), normals
+        )
+        drawn = _keep_one_term(values, log_masses, log_ratios, uniforms)
+        places = np.empty(len(order), np.int64)
+        places[order] = np.arange(len(order))
+        values = drawn.values.take(places, axis=1)
+        return _Draws(drawn.terms[places], values, drawn.log_ratios[places])
 
 
 def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLaws:
@@ -125,41 +161,49 @@ def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLa
 
 
 @row_kernel
-def _draw(
+def _draw_every_term(
     laws: Tilted, power: float, floor: float, weights: Floats, normals: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Turn standard normals (n + k, m) into returns and state shocks (c, n + k, m) for every term.
+    """Turn standard normals (n + k, m) into returns and state shocks (c, n + k, m).
 
-    Also returns the log of each term's tilted mass (c, m), and that of G exp(power q) times the
-    model's density over the draw's. Drawing from every term keeps the loops vectorised.
+    Also returns the log of each term's tilted mass (c, m), and its log ratios as `_Draws` has them.
+    Drawing from every term keeps the loops vectorised.
     """
-    (terms, m), d = laws.log_masses.shape, len(normals)
-    draws, masses, ratios = np.empty((terms, d, m)), np.empty((terms, m)), np.empty((terms, m))
+    n_terms, m = laws.log_masses.shape
+    draws = np.empty((n_terms, len(normals), m))
+    masses = np.empty((n_terms, m))
+    ratios = np.empty((n_terms, m))
     for b in range(len(laws.starts) - 1):
-        first, end = laws.starts[b], laws.starts[b + 1]
-        for c in range(terms if end > first else 0):
-            x, means = columns(weights, first, end), columns(laws.means[c], first, end)
-            factor, own = root(laws.covariances[b, c]), np.empty((d, end - first))
-            normal, standard = laplace(means, factor, x, power), columns(normals, first, end)
+        first = laws.starts[b]
+        end = laws.starts[b + 1]
+        if first == end:
+            continue
+        x = columns(weights, first, end)
+        standard = columns(normals, first, end)
+        own = np.empty((len(normals), end - first))
+        for c in range(n_terms):
+            means = columns(laws.means[c], first, end)
+            factor = root(laws.covariances[b, c])
+            normal = laplace(means, factor, x, power)
             ratio = draw_from(normal, means, factor, x, power, floor, standard, own)
             copy(masses[c, first:end], normal.log_means)
             copy(ratios[c, first:end], ratio)
-            for i in range(d):
-                copy(draws[c, i, first:end], own[i])
-        for c in range(terms):
             add_scaled(masses[c, first:end], 1.0, laws.log_masses[c, first:end])
             add_scaled(ratios[c, first:end], 1.0, laws.log_masses[c, first:end])
+            for i in range(len(normals)):
+                copy(draws[c, i, first:end], own[i])
     return draws, masses, ratios
 
 
-def _chosen(
-    draws: Floats, log_masses: Floats, log_ratios: Floats, uniforms: Floats
-) -> tuple[Integers, Floats, Floats]:
-    """Keep one term at each state, in proportion to its mass."""
-    if len(draws) == 1:
-        return np.zeros(len(uniforms), np.int64), draws[0], log_ratios[0]
-    masses, states = np.exp(log_masses - log_masses.max(axis=0)), np.arange(len(uniforms))
+def _keep_one_term(
+    values: Floats, log_masses: Floats, log_ratios: Floats, uniforms: Floats
+) -> _Draws:
+    """At each state, in proportion to its mass."""
+    if len(values) == 1:
+        return _Draws(np.zeros(len(uniforms), np.int64), values[0], log_ratios[0])
+    masses = np.exp(log_masses - log_masses.max(axis=0))
     totals = masses.cumsum(axis=0)
     terms = (totals[:-1] < uniforms * totals[-1]).sum(axis=0)
+    states = np.arange(len(uniforms))
     chances = masses[terms, states] / totals[-1]
-    return terms, draws[terms, :, states].T, log_ratios[terms, states] - np.log(chances)
+    return _Draws(terms, values[terms, :, states].T, log_ratios[terms, states] - np.log(chances))

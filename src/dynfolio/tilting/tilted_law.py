@@ -18,6 +18,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.market.dynamics import Dynamics
+from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
 from dynfolio.numerics.jit.elementary import clip, log
@@ -34,7 +35,8 @@ from dynfolio.numerics.jit.linear import (
 )
 
 _LEAST_PIVOT = 0.3  # of the tilted precision's root: a tilt may widen the law about threefold
-_FARTHEST = 50.0  # standard deviations out to which a quadratic is trusted
+_FARTHEST = 50.0  # standard deviations: no path gets there, and a quadratic stays finite within
+_MOST_HALVINGS = 60  # leave nothing of any curvature
 
 
 class Quadratics(NamedTuple):
@@ -45,12 +47,34 @@ class Quadratics(NamedTuple):
     gradients: Floats  # (b, k)
     hessians: Floats  # (b, k, k)
 
-    def at(self, points: Floats, labels: Integers) -> Floats:
-        """The values at points (m, k), each under the quadratic of the bundle that it names."""
-        centres, levels, gradients, hessians = (np.take(part, labels, axis=0) for part in self)
-        apart = points - centres
-        slopes = gradients + np.einsum("pij,pj->pi", hessians, apart) / 2
-        return levels + np.einsum("pi,pi->p", slopes, apart)
+    def at(self, points: Floats, members: Members) -> tuple[Floats, Floats, Integers]:
+        """At points (m, k), each under its bundle's: the values, the gradients and the bundles."""
+        arrays = Quadratics._make(map(np.ascontiguousarray, self))
+        return _at_members(arrays, np.ascontiguousarray(points), members.order, members.starts)
+
+
+@row_kernel
+def _at_members(
+    quadratics: Quadratics, points: Floats, order: Integers, starts: Integers
+) -> tuple[Floats, Floats, Integers]:
+    m, k = points.shape
+    values = np.empty(m)
+    gradients = np.empty((m, k))
+    bundles = np.empty(m, np.int64)
+    centres, levels, slopes, hessians = quadratics
+    for b in range(len(starts) - 1):
+        for place in range(starts[b], starts[b + 1]):
+            p = order[place]
+            value = levels[b]
+            for i in range(k):
+                gradient = slopes[b, i]
+                for j in range(k):
+                    gradient += hessians[b, i, j] * (points[p, j] - centres[b, j])
+                gradients[p, i] = gradient
+                value += 0.5 * (slopes[b, i] + gradient) * (points[p, i] - centres[b, i])
+            values[p] = value
+            bundles[p] = b
+    return values, gradients, bundles
 
 
 class Tilted(NamedTuple):
@@ -66,7 +90,8 @@ class Tilted(NamedTuple):
 
     def at(self, places: Integers) -> "Tilted":
         """At some of the states, in order."""
-        log_masses, means = self.log_masses.take(places, axis=1), self.means.take(places, axis=2)
+        log_masses = self.log_masses.take(places, axis=1)
+        means = self.means.take(places, axis=2)
         return Tilted(places.searchsorted(self.starts), log_masses, means, self.covariances)
 
 
@@ -75,39 +100,48 @@ def tilted(
     law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
 ) -> Tilted:
     """The law of r at states (k, m) in bundle order, times the expectation of exp(power q)."""
-    (d, k), m, terms = law.slope.shape, states.shape[1], len(law.probabilities)
-    n, bundles = d - k, len(starts) - 1
-    out = Tilted(
-        starts, np.empty((terms, m)), np.empty((terms, n, m)), np.empty((bundles, terms, n, n))
-    )
-    for b in range(bundles):
-        first, end = starts[b], starts[b + 1]
-        for c in range(terms if end > first else 0):
-            response, offset = _tilt(
-                law.covariances[c], quadratics.hessians[b], power, out.covariances[b, c]
-            )
-            expected, gradients = np.empty((d, end - first)), np.empty((k, end - first))
+    d, k = law.slope.shape
+    n = d - k
+    m = states.shape[1]
+    n_terms = len(law.probabilities)
+    n_bundles = len(starts) - 1
+    log_masses = np.empty((n_terms, m))
+    means = np.empty((n_terms, n, m))
+    covariances = np.empty((n_bundles, n_terms, n, n))
+    for b in range(n_bundles):
+        first = starts[b]
+        end = starts[b + 1]
+        if first == end:
+            continue
+        expected = np.empty((d, end - first))
+        gradients = np.empty((k, end - first))
+        for c in range(n_terms):
+            hessian = quadratics.hessians[b]
+            response, offset = _tilt(law.covariances[c], hessian, power, covariances[b, c])
+
+            # The means before the tilt, and q with its gradient g at those of u'.
             for i in range(d):
                 fill(expected[i], law.intercept[i] + law.means[c, i])
                 for j in range(k):
                     add_scaled(expected[i], law.slope[i, j], states[j, first:end])
-                if i >= n:
-                    _hold_within(expected[i], expected[i], _FARTHEST)
-            level = out.log_masses[c, first:end]
+            for i in range(n, d):
+                _hold_within(expected[i], expected[i], _FARTHEST)
+            level = log_masses[c, first:end]
             _quadratic_at(quadratics, b, expected[n:], level, gradients)
-            for i in range(d):
-                if i >= n:
-                    fill(expected[i], 0.0)
+
+            for i in range(n):  # r's mean moves by power C K g
                 for j in range(k):
                     add_scaled(expected[i], response[i, j], gradients[j])
-                if i < n:
-                    _hold_within(out.means[c, i, first:end], expected[i], WILDEST_MEAN)
-                else:
-                    add_product(level, 1.0, gradients[i - n], expected[i])
+                _hold_within(means[c, i, first:end], expected[i], WILDEST_MEAN)
+            for i in range(n, d):  # the level gains power g' S~ g / 2
+                fill(expected[i], 0.0)
+                for j in range(k):
+                    add_scaled(expected[i], response[i, j], gradients[j])
+                add_product(level, 1.0, gradients[i - n], expected[i])
             constant = log(law.probabilities[c]) + offset
             for p in range(len(level)):
                 level[p] = constant + power * level[p]
-    return out
+    return Tilted(starts, log_masses, means, covariances)
 
 
 @inner
@@ -123,11 +157,14 @@ def _quadratic_at(
     """Set the values (m,) and gradients (k, m) of bundle b's quadratic at points (k, m)."""
     fill(values, quadratics.levels[b])
     for i in range(len(points)):
-        gradient, slope, centre = gradients[i], quadratics.gradients[b, i], quadratics.centres[b]
+        gradient = gradients[i]
+        slope = quadratics.gradients[b, i]
+        centre = quadratics.centres[b]
         fill(gradient, slope - dot(quadratics.hessians[b, i], centre))
         for j in range(len(points)):
             add_scaled(gradient, quadratics.hessians[b, i, j], points[j])
-        point, middle = points[i], centre[i]
+        point = points[i]
+        middle = centre[i]
         for p in range(len(values)):
             values[p] += 0.5 * (slope + gradient[p]) * (point[p] - middle)
 
@@ -146,9 +183,10 @@ def flatten(hessians: Floats, covariances: Floats, power: float) -> int:
 def _flatten(hessians: Floats, covariances: Floats, power: float) -> int:
     flattened = 0
     for b in range(len(hessians)):
-        hessian, halvings = hessians[b], 0
+        hessian = hessians[b]
+        halvings = 0
         for c in range(len(covariances)):
-            while halvings < 60 and not _is_proper(covariances[c], hessian, power):
+            while halvings < _MOST_HALVINGS and not _is_proper(covariances[c], hessian, power):
                 halvings += 1
                 for i in range(len(hessian)):
                     for j in range(len(hessian)):
@@ -169,7 +207,8 @@ def _is_proper(covariance: Floats, hessian: Floats, power: float) -> bool:
 @helper
 def _precision_root(covariance: Floats, hessian: Floats, power: float) -> tuple[Floats, Floats]:
     """F with F F' = S, and the Cholesky factor of I - power F'HF."""
-    k, n = len(hessian), len(covariance) - len(hessian)
+    k = len(hessian)
+    n = len(covariance) - k
     spread = np.empty((k, k))
     for i in range(k):
         copy(spread[i], covariance[n + i, n:])
@@ -189,16 +228,20 @@ def _tilt(covariance: Floats, hessian: Floats, power: float, out: Floats) -> tup
     Returns the responses (n + k, k), which are power C K and then power S~ / 2, and the
     determinant's part of log(constant).
     """
-    n, k = len(out), len(hessian)
+    n = len(out)
+    k = len(hessian)
     spread, precision = _precision_root(covariance, hessian, power)
-    across, cross, offset = transposed(spread), np.empty((n, k)), 0.0
+    across = transposed(spread)
+    offset = 0.0
     for i in range(k):
         cholesky_solve(precision, k, spread[i])
         offset -= log(precision[i, i])
+    narrowed = product(spread, across)  # S~
+    cross = np.empty((n, k))  # C
     for i in range(n):
         copy(cross[i], covariance[i, n:])
-    narrowed, response = product(spread, across), np.empty((n + k, k))
     correction = product(product(cross, hessian), narrowed)
+    response = np.empty((n + k, k))
     for j in range(k):
         for i in range(n):
             response[i, j] = power * (cross[i, j] + power * correction[i, j])

@@ -1,6 +1,7 @@
 """The backward recursion that fits a quadratic to the continuation value h in every bundle.
 
-`sgbm-tilt` runs it with the best weights. Scoring runs it with the weights of a given policy.
+`sgbm-tilt` runs it with the best weights, which solves the paper's equation 5. Scoring runs it with
+the weights of a given policy.
 """
 
 from typing import NamedTuple
@@ -8,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core import progress
+from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.investor.holdings import Accounts
+from dynfolio.core.investor.holdings import FreeLedger
 from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths
@@ -22,6 +24,10 @@ from dynfolio.tilting.quadratics import fit_quadratics
 
 MANY_ASSETS = 6  # from here up each path costs so much that fits take fewer
 
+_PATHS_PER_COEFFICIENT = 12  # the targets have no noise, so a few paths pin a quadratic down
+_MOST_BUNDLES_OF_ONE_STATE = 64  # with these, the paper's problems lose under 0.001 bp
+_MOST_BUNDLES = 256  # several states share the splits, and so need more
+
 
 class ValueFit(NamedTuple):
     continuations: list[ContinuationValue]  # one for each decision
@@ -31,10 +37,16 @@ class ValueFit(NamedTuple):
 
 
 def bundles_for(problem: Problem, n_paths: int) -> int:
-    """As many bundles as leave each a dozen paths for every coefficient, in a power of two."""
+    """As many bundles as the paths can fill, in a power of two."""
     k = problem.model.n_states
-    most = min(max(n_paths // (12 * monomial_count(k, 2)), 1), 64 if k == 1 else 256)
-    return 1 << (most.bit_length() - 1)
+    filled = n_paths // (_PATHS_PER_COEFFICIENT * monomial_count(k, 2))
+    most = _MOST_BUNDLES_OF_ONE_STATE if k == 1 else _MOST_BUNDLES
+    return power_of_two_within(min(filled, most))
+
+
+def power_of_two_within(count: int) -> int:
+    """The largest that is at most `count`, or else 1."""
+    return 1 << max(count.bit_length() - 1, 0)
 
 
 def value_frames(problem: Problem) -> Frames:
@@ -48,41 +60,55 @@ def fit_value_function(
     paths: Paths,
     bundles: int,
     policy: Policy | None = None,
-    accounts: Accounts | None = None,
+    accounts: FreeLedger | None = None,
 ) -> ValueFit:
-    """Go backwards from the horizon along paths that have one step for each decision."""
-    problem, states, accounts = bellman.problem, paths.states, accounts or bellman.problem
-    origins, axes, _, relevance = layout = value_frames(problem)
-    laws = framed_laws(problem.dynamics, layout)
+    """Go backwards from the horizon along paths that have one step for each decision.
 
-    continuations, flattened, unconverged = [], 0, 0
-    values = accounts.final_value + np.zeros(paths.n_paths)
-    tomorrow = whiten(states[-1], origins[-1], axes[-1])
-    earned, means = np.zeros(paths.n_paths), []
+    `accounts` is a ledger that was filled along those paths. Without one, trading is free.
+    """
+    problem = bellman.problem
+    ledger = accounts or FreeLedger(problem)
+    layout = value_frames(problem)
+    laws = framed_laws(problem.dynamics, layout)
+    continuations = []
+    diagnostics = {"flattened_quadratics": 0, "unconverged_weights": 0}
+    in_sample = InSample(np.zeros(paths.n_paths), np.empty((paths.horizon, problem.model.n_assets)))
+
+    values = ledger.final_value + np.zeros(paths.n_paths)
+    tomorrow = whiten(paths.states[-1], layout.origins[-1], layout.axes[-1])
     for t in progress.steps("Valuing" if policy else "Solving", range(paths.horizon)[::-1]):
-        law, today = law_at(laws, t), whiten(states[t], origins[t], axes[t])
-        edges, members = split(today, relevance[t], bundles if t else 1)
-        targets = problem.continuation(states[t + 1], values)
-        quadratics, improper = fit_quadratics(
+        law = law_at(laws, t)
+        today = whiten(paths.states[t], layout.origins[t], layout.axes[t])
+        edges, members = split(today, layout.relevance[t], bundles if t else 1)
+        targets = problem.continuation(paths.states[t + 1], values)
+        quadratics, flattened = fit_quadratics(
             tomorrow, targets, members, law.covariances, problem.power
         )
-        continuation = ContinuationValue(origins[t], axes[t], edges, law, quadratics)
+        continuation = ContinuationValue(layout.origins[t], layout.axes[t], edges, law, quadratics)
+
         if t == 0:  # every path is in the same state
             members = Members(np.zeros(1, np.int64), np.arange(2))
-        now = states[t, : len(members.order)]
-        weights, gains, failures = bellman(
-            continuation, now, members, policy(t, now) if policy else None
-        )
-        values = accounts.value(t, now, gains)
-        if policy is None:
-            held = weights if t else weights.repeat(paths.n_paths, axis=0)
-            growth = log_growth_from(held, paths.returns[t], problem.region.floor)
-            earned += problem.invested(states[t], problem.continuation(states[t + 1], growth))
-            means.append(np.einsum("pi->i", weights) / len(weights))
+        states = paths.states[t, : len(members.order)]
+        asked = policy(t, states) if policy else None
+        weights, gains, unconverged = bellman(continuation, states, members, asked)
+        values = ledger.value(t, states, gains)
+
         continuations.append(continuation)
-        tomorrow, flattened, unconverged = today, flattened + improper, unconverged + failures
+        diagnostics["flattened_quadratics"] += flattened
+        diagnostics["unconverged_weights"] += unconverged
+        if policy is None:
+            _record(in_sample, problem, paths, t, weights)
+        tomorrow = today
     if not np.isfinite(values[0]):
         raise NumericalError("the fitted value diverged: try more paths or a shorter horizon")
-    diagnostics = {"flattened_quadratics": flattened, "unconverged_weights": unconverged}
-    in_sample = None if policy else InSample(earned, np.array(means[::-1]))
-    return ValueFit(continuations[::-1], float(values[0]), diagnostics, in_sample)
+    value = float(values[0])
+    return ValueFit(continuations[::-1], value, diagnostics, None if policy else in_sample)
+
+
+def _record(in_sample: InSample, problem: Problem, paths: Paths, t: int, weights: Floats) -> None:
+    """Add what date t's weights earn on the paths, which spares following the policy again."""
+    held = weights if t else weights.repeat(paths.n_paths, axis=0)
+    growth = log_growth_from(held, paths.returns[t], problem.region.floor)
+    growth = problem.continuation(paths.states[t + 1], growth)
+    in_sample.log_growth[:] += problem.invested(paths.states[t], growth)
+    in_sample.mean_weights[t] = np.einsum("pi->i", weights) / len(weights)

@@ -2,44 +2,73 @@
 
 Within a date the investor spends a share c of wealth out of cash, which turns holdings y into
 y / (1 - c). Then comes the trade to weights x, and then the period's returns.
-"""
 
-from typing import Protocol
+A ledger keeps those accounts along paths. `open_ledger` gives the one that a problem needs, so
+nothing that uses a ledger has to ask whether trading is free.
+"""
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.policy import Policy, checked_weights
 from dynfolio.core.investor.problem import Problem
 
-_SPENDING_STEPS = 10
+_SPENDING_STEPS = 10  # a cap on a search that stops by itself once it has settled
+_LEAST_KEPT = 0.5  # in a first guess at spending, so that wild holdings cannot start it near zero
 
 
-class Accounts(Protocol):
-    """What turns one-period gains into values. Without trading costs, that is the problem."""
+class FreeLedger:
+    """The accounts of an investor who trades for free. The past makes no difference to them."""
 
-    def value(self, t: int, states: Floats, gains: Floats) -> Floats: ...
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
-    def saving_odds(self, t: int, states: Floats, gains: Floats) -> Floats: ...
+    def held(self, t: int) -> Floats | None:
+        """The holdings before date t's trade, if they matter."""
+        return None
+
+    def ask(self, policy: Policy, t: int, states: Floats) -> Floats:
+        """The policy's weights (m, n) at date t, from these holdings."""
+        return checked_weights(self.problem, policy, t, states, self.held(t))
+
+    def enter(self, weights: Floats, returns: Floats) -> None:
+        """Record the next date's weights, and the log excess returns (m, n) that follow."""
+
+    def value(self, t: int, states: Floats, gains: Floats) -> Floats:
+        """As `Problem.value`, net of the date's costs."""
+        return self.problem.value(t, states, gains)
+
+    def saving_odds(self, t: int, states: Floats, gains: Floats) -> Floats:
+        """As `Problem.saving_odds`, given the date's costs."""
+        return self.problem.saving_odds(t, states, gains)
 
     @property
-    def final_value(self) -> Floats | float: ...
+    def final_value(self) -> Floats | float:
+        """The value h at the horizon, after any sale."""
+        return 0.0
+
+    def log_kept(self, t: int, spent: Floats) -> Floats | float:
+        """The log of the share of what is invested that date t's costs leave."""
+        return 0.0
 
 
-class Ledger:
+class Ledger(FreeLedger):
     """The accounts of an investor who pays to trade, along m paths. Fill it date by date."""
 
     def __init__(self, problem: Problem, holdings: Floats | None = None) -> None:
-        self.problem = problem
+        super().__init__(problem)
         first = problem.holdings if holdings is None else holdings
         self.holdings = [first[None]]  # (m, n) before each date's trade, or (1, n) if all alike
         self.weights: list[Floats] = []  # and after it
 
-    def drift(self, returns: Floats) -> None:
-        """Move on by one period of log excess returns (m, n)."""
-        self.holdings.append(drifted(self.problem, self.weights[-1], returns))
+    def held(self, t: int) -> Floats:
+        return self.holdings[t]
+
+    def enter(self, weights: Floats, returns: Floats) -> None:
+        self.weights.append(weights)
+        self.holdings.append(drifted(weights, returns, self.problem.region.floor))
 
     def value(self, t: int, states: Floats, gains: Floats) -> Floats:
-        """As `Problem.value`, net of the date's costs."""
         return self._settle(t, states, gains)[0]
 
     def saving_odds(self, t: int, states: Floats, gains: Floats) -> Floats:
@@ -47,50 +76,54 @@ class Ledger:
 
     @property
     def final_value(self) -> Floats:
-        return final_value(self.problem, self.holdings[-1])[0]
+        return self.problem.trading.final_value(self.holdings[-1])[0]
+
+    def log_kept(self, t: int, spent: Floats) -> Floats:
+        return np.log(self.problem.trading.kept(self.trades(t, spent)))
+
+    def trades(self, t: int, spent: Floats) -> Floats:
+        """What is bought (m, n) at date t, as shares of the wealth that spending leaves."""
+        saved = (1 - spent).clip(1e-300)
+        return self.weights[t] - self.holdings[t] / saved[:, None]
 
     def _settle(self, t: int, states: Floats, gains: Floats) -> tuple[Floats, Floats]:
         """The value and the saving odds, when spending is the best for the weights entered."""
-        problem, weights, holdings = self.problem, self.weights[t], self.holdings[t]
-        invested, schedule = problem.invested(states, gains), problem.schedule
-        nothing = np.zeros_like(invested)
-        if schedule is None:
-            return invested + np.log(kept(problem, weights - holdings)), nothing + np.inf
+        schedule = self.problem.schedule
+        trading = self.problem.trading
+        invested = self.problem.invested(states, gains)
         if schedule.spends_all(t):
-            return sale(problem, holdings)[0] + nothing, nothing - np.inf
+            sold, _ = trading.sale(self.holdings[t])
+            return sold + np.zeros_like(invested), np.full_like(invested, -np.inf)
 
         def worth(spent: Floats) -> tuple[Floats, Floats]:
-            scaled = holdings / (1 - spent[:, None])
-            left = kept(problem, weights - scaled)
-            elasticity = (np.sign(weights - scaled) * scaled) @ problem.cost_rates / left
+            scaled = self.holdings[t] / (1 - spent[:, None])
+            trades = self.weights[t] - scaled
+            left = trading.kept(trades)
+            elasticity = (np.sign(trades) * scaled) @ trading.rates / left
             return invested + np.log(left), elasticity
 
-        first = schedule.share(t, invested) * kept(problem, holdings).clip(0.5)
+        first = first_share(self.problem, t, invested, self.holdings[t])
         spent = schedule.best_share(t, worth, first, _SPENDING_STEPS)
-        return schedule.value_of(t, spent, worth(spent)[0])
+        return schedule.value_of(t, spent, invested + self.log_kept(t, spent))
 
 
-def drifted(problem: Problem, weights: Floats, returns: Floats) -> Floats:
-    """The holdings (m, n) that weights become over a period of log excess returns."""
+def open_ledger(problem: Problem, holdings: Floats | None = None) -> FreeLedger:
+    """An empty ledger, which starts from `holdings` (n,), or else from the problem's."""
+    return Ledger(problem, holdings) if problem.costs else FreeLedger(problem)
+
+
+def first_share(problem: Problem, t: int, invested: Floats, holdings: Floats) -> Floats:
+    """A first guess at the share to spend: the cost-free one, of what a sale would leave."""
+    return problem.schedule.share(t, invested) * problem.trading.kept(holdings).clip(_LEAST_KEPT)
+
+
+def drifted(weights: Floats, returns: Floats, floor: float = 0.0) -> Floats:
+    """The holdings that weights (..., n) become over a period of log excess returns.
+
+    Gross growth counts as at least `floor`. With no floor, nothing is held after ruin.
+    """
     grown = weights * np.exp(returns)
-    return grown / (1 + (grown - weights).sum(axis=1, keepdims=True)).clip(problem.region.floor)
-
-
-def kept(problem: Problem, trades: Floats) -> Floats:
-    """The share of wealth (m,) that is left after trades (m, n)."""
-    return (1 - np.dot(np.abs(trades), problem.cost_rates)).clip(problem.region.floor)
-
-
-def sale(problem: Problem, holdings: Floats) -> tuple[Floats, Floats]:
-    """The log of what selling everything leaves (m,), and its derivatives in the holdings."""
-    left = kept(problem, holdings)
-    # An asset that cannot be shorted has only the one derivative at 0.
-    sides = np.where(holdings == 0, problem.region.lower >= 0, np.sign(holdings))
-    return np.log(left), -sides * problem.cost_rates / left[:, None]
-
-
-def final_value(problem: Problem, holdings: Floats) -> tuple[Floats, Floats]:
-    """The value h at the horizon (m,), and its derivatives in the holdings."""
-    if problem.costs and problem.costs.sell_at_horizon:
-        return sale(problem, holdings)
-    return np.zeros(len(holdings)), np.zeros_like(holdings)
+    growth = 1 + (grown - weights).sum(axis=-1, keepdims=True)
+    if floor > 0:
+        return grown / growth.clip(floor)
+    return np.divide(grown, growth, out=np.zeros_like(grown), where=growth > 0)

@@ -12,12 +12,13 @@ risk-free rate and so spends known shares s_t. If a unit invested has the value 
     exp((psi - 1) h) = s_t + (1 - s_t) exp((psi - 1) a),        c = s_t exp(-(psi - 1) h)
 
 So spending adds one scalar map to each date of a recursion, and h is still 0 at the horizon.
+`Spending` is what a user states. Every problem has a `Schedule`, which holds that map: `NoSpending`
+is the case in which every s_t is 0, and so h = a.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,15 +27,37 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 
-_WILDEST_RATE = 50.0  # in logs, per period
-_SHARES, _SETTLED_SHARE = (1e-300, 1 - 1e-12), 1e-7
+_WILDEST_RATE = 50.0  # in logs per period: a bracket that holds any sure return that means anything
+_LEAST_SHARE = 1e-300  # the log of what is spent must be finite
+_MOST_SHARE = 1 - 1e-12  # and so must that of what is saved
+_SETTLED_SHARE = 1e-7  # the value is flat at the best share, so this errs by about its square
+_LEAST_MARGINAL = 1e-3  # of saving one more unit, whose log must be finite at ruinous costs
+
+# From the shares spent, to the value of a unit invested and its derivative in the log holdings.
+Worth = Callable[[Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
 class Spending:
-    """`discount` is a factor per year. With no `eis` it is 1 / gamma, which is CRRA utility.
+    """The preferences of an investor who spends a share of wealth in every period.
 
-    What is left at the horizon counts as `bequest` equal periods of spending.
+    Parameters
+    ----------
+    discount
+        A factor per year, so a rate of 4 % is 0.96.
+    eis
+        The elasticity of intertemporal substitution. With None it is 1 / gamma, which is CRRA
+        utility.
+    bequest
+        How many periods of spending the wealth at the horizon counts as. It is not money.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> spending = dynfolio.Spending(discount=0.96, bequest=1)
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), 5, 20, spending=spending)
+    >>> round(dynfolio.solve(problem).spending, 3)  # the share of wealth, this quarter
+    0.055
     """
 
     discount: float = 0.96
@@ -42,40 +65,54 @@ class Spending:
     bequest: float = 1.0
 
     def __post_init__(self) -> None:
-        clean = vars(self)
-        discount = clean["discount"] = checks.positive("discount", self.discount)
-        if discount > 1:
-            factor = discount / 100 if discount > 50 else 1 - discount / 100
-            hint = f": did you mean {factor:g}?" if discount <= 100 else ""
-            raise InputError(f"discount is a factor per year, at most 1, not {discount:g}{hint}")
+        checks.keep(self, discount=_discount(self.discount))
         if self.eis is not None:
-            eis = clean["eis"] = checks.positive("eis", self.eis)
+            eis = checks.positive("eis", self.eis)
             if not 1 / limits.EIS <= eis <= limits.EIS:
                 raise InputError(f"eis must be from {1 / limits.EIS} to {limits.EIS}, not {eis:g}")
-        bequest = clean["bequest"] = checks.number("bequest", self.bequest)
-        if bequest < 0:
-            raise InputError(f"bequest counts periods of spending, so it cannot be {bequest:g}")
+            checks.keep(self, eis=eis)
+        checks.keep(self, bequest=checks.number("bequest", self.bequest))
+        if self.bequest < 0:
+            raise InputError(
+                f"bequest counts periods of spending, so it cannot be {self.bequest:g}"
+            )
 
     def schedule(
         self, gamma: float, horizon: int, periods_per_year: float, risk_free_rate: float
     ) -> "Schedule":
+        """These preferences over `horizon` periods, where cash earns `risk_free_rate` a year."""
         eis = self.eis or 1 / gamma
         growth = eis * math.log(self.discount) + (eis - 1) * math.log1p(risk_free_rate)
         # The log odds of saving: 1 / s_t = 1 + exp(growth per period) / s_(t+1), and 1 / s_T = B.
-        odds, later = np.empty(horizon), math.log(self.bequest) if self.bequest else -math.inf
+        odds = np.empty(horizon)
+        later = math.log(self.bequest) if self.bequest else -math.inf
         for t in reversed(range(horizon)):
             odds[t] = growth / periods_per_year + later
             later = np.logaddexp(0, odds[t])
         return Schedule(eis, odds)
 
 
-class Schedule(NamedTuple):
+def _discount(value: object) -> float:
+    discount = checks.positive("discount", value)
+    if discount <= 1:
+        return discount
+    fault = f"discount is a factor per year, at most 1, not {discount:g}"
+    if discount > 100:
+        raise InputError(fault)
+    meant = (
+        discount / 100 if discount > 50 else 1 - discount / 100
+    )  # a factor or a rate, in percent
+    raise InputError(f"{fault}: did you mean {meant:g}?")
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
     """Preferences over one horizon."""
 
     eis: float
     odds: Floats  # (T,): log((1 - s_t) / s_t)
 
-    def value(self, t: int, invested: ArrayLike) -> Floats:
+    def value(self, t: int, invested: Floats) -> Floats:
         """The value h of a unit of wealth, from that of a unit invested."""
         return aggregate(self.odds[t], invested, self.eis - 1)
 
@@ -85,7 +122,7 @@ class Schedule(NamedTuple):
 
     def share(self, t: int, invested: Floats) -> Floats:
         """The best share of wealth to spend."""
-        return np.exp(-np.logaddexp(0, self.saving_odds(t, invested)))
+        return share_from(-self.saving_odds(t, invested))
 
     def spends_all(self, t: int) -> bool:
         """Whether nothing is to be left after date t."""
@@ -98,27 +135,39 @@ class Schedule(NamedTuple):
         now = np.log(spent) + np.logaddexp(0, self.odds[t])
         return now + aggregate(self.odds[t], later, rho), self.odds[t] + rho * later
 
-    def best_share(
-        self, t: int, worth: Callable[[Floats], tuple[Floats, Floats]], first: Floats, steps: int
-    ) -> Floats:
+    def best_share(self, t: int, worth: Worth, first: Floats, steps: int) -> Floats:
         """The best share to spend, where spending changes what a unit invested is worth.
 
-        `worth(spent)` gives that value, and its derivative in the log of the holdings. What is
-        saved is worth a concave function of the amount, so the best share for a tangent to that
-        lies on the far side of the answer.
+        What is saved is worth a concave function of the amount, so the best share for a tangent to
+        that lies on the far side of the answer. Each step therefore narrows a bracket.
         """
-        spent, low, high = first.clip(*_SHARES), np.zeros_like(first), np.ones_like(first)
+        spent = first.clip(_LEAST_SHARE, _MOST_SHARE)
+        low = np.zeros_like(first)
+        high = np.ones_like(first)
         for _ in range(steps):
             invested, elasticity = worth(spent)
-            marginal = (1 - elasticity).clip(1e-3)
+            marginal = (1 - elasticity).clip(_LEAST_MARGINAL)
             wealth = 1 + elasticity * (1 - spent) / marginal
             aim = wealth * self.share(t, invested + np.log(marginal))
-            if np.abs(aim - spent).max(initial=0) < _SETTLED_SHARE:
+            is_settled = np.abs(aim - spent) < _SETTLED_SHARE
+            if is_settled.all():
                 break
-            low, high = np.where(aim > spent, spent, low), np.where(aim < spent, spent, high)
-            inside = (low < aim) & (aim < high) | (np.abs(aim - spent) < _SETTLED_SHARE)
-            spent = np.where(inside, aim, (low + high) / 2).clip(*_SHARES)
+            low = np.where(aim > spent, spent, low)
+            high = np.where(aim < spent, spent, high)
+            is_inside = (low < aim) & (aim < high)
+            spent = np.where(is_inside | is_settled, aim, (low + high) / 2)
+            spent = spent.clip(_LEAST_SHARE, _MOST_SHARE)
         return spent
+
+    def total(self, errors: Floats, odds: Sequence[Floats], exponent: float) -> Floats:
+        """What errors (T, N) in each date's value add up to at t = 0, on each of N paths.
+
+        An error counts only for the wealth that is saved until then, by the saving `odds`.
+        """
+        total = np.zeros(errors.shape[1])
+        for t in reversed(range(len(errors))):
+            total = aggregate(odds[t], errors[t] + total, exponent)
+        return total
 
     def sure_return(self, value: float) -> float:
         """The sure log return per period, over the risk-free rate, that has this value at t = 0."""
@@ -126,9 +175,10 @@ class Schedule(NamedTuple):
 
         # Unrolled, the recursion is a mean of the return times each date, weighted by what the
         # riskless investor spends then.
-        saved = np.r_[0, np.cumsum(-np.logaddexp(0, -self.odds))]
-        log_weights = saved - np.r_[np.logaddexp(0, self.odds), 0]
-        dates, exponent = np.arange(len(saved)), self.eis - 1
+        log_saved = np.r_[0, np.cumsum(-np.logaddexp(0, -self.odds))]
+        log_weights = log_saved - np.r_[np.logaddexp(0, self.odds), 0]
+        dates = np.arange(len(log_saved))
+        exponent = self.eis - 1
         if exponent == 0:
             return value / float(np.exp(log_weights) @ dates)
 
@@ -143,11 +193,46 @@ class Schedule(NamedTuple):
         return float(brentq(excess, -_WILDEST_RATE, _WILDEST_RATE, xtol=1e-15))
 
 
+class NoSpending(Schedule):
+    """The investor saves everything, so the general formulas collapse to these."""
+
+    def __init__(self, horizon: int) -> None:
+        super().__init__(eis=1.0, odds=np.full(horizon, np.inf))
+
+    def value(self, t: int, invested: Floats) -> Floats:
+        return invested
+
+    def saving_odds(self, t: int, invested: Floats) -> Floats:
+        return np.broadcast_to(np.inf, invested.shape)
+
+    def share(self, t: int, invested: Floats) -> Floats:
+        return np.zeros_like(invested)
+
+    def value_of(self, t: int, spent: Floats, invested: Floats) -> tuple[Floats, Floats]:
+        return invested, self.saving_odds(t, invested)
+
+    def best_share(self, t: int, worth: Worth, first: Floats, steps: int) -> Floats:
+        return np.zeros_like(first)
+
+    def total(self, errors: Floats, odds: Sequence[Floats], exponent: float) -> Floats:
+        return errors.sum(axis=0)
+
+    def sure_return(self, value: float) -> float:
+        return value / len(self.odds)
+
+
+def share_from(odds: ArrayLike) -> Floats:
+    """The share s for which log(s / (1 - s)) is `odds`."""
+    return np.exp(-np.logaddexp(0, np.negative(odds)))
+
+
 def aggregate(odds: ArrayLike, values: ArrayLike, exponent: float) -> Floats:
     """log(c + (1 - c) exp(exponent values)) / exponent, where `odds` is log((1 - c) / c)."""
-    spent, saved = -np.logaddexp(0, odds), -np.logaddexp(0, np.negative(odds))
+    log_spent = -np.logaddexp(0, odds)
+    log_saved = -np.logaddexp(0, np.negative(odds))
     if exponent == 0:
-        return np.multiply(np.exp(saved), values)
+        return np.multiply(np.exp(log_saved), values)
     scaled = np.multiply(exponent, values)
-    near = np.log1p(np.exp(saved) * np.expm1(scaled.clip(-1, 1)))  # keeps its digits near eis = 1
-    return np.where(np.abs(scaled) < 1, near, np.logaddexp(spent, saved + scaled)) / exponent
+    near = np.log1p(np.exp(log_saved) * np.expm1(scaled.clip(-1, 1)))  # keeps digits near eis = 1
+    far = np.logaddexp(log_spent, log_saved + scaled)
+    return np.where(np.abs(scaled) < 1, near, far) / exponent

@@ -11,9 +11,10 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market.model import Model
 
-_NEGLIGIBLE = 1e-11  # the probability below which a term is left out
+_NEGLIGIBLE = 1e-11  # a term this unlikely is left out, even where utility weighs it heavily
+_NEGLIGIBLE_HISTORY = 1e-3 * _NEGLIGIBLE  # smaller, since each of many dates leaves some out
 _MOST_JUMPS = 50  # in a period: far past what `limits.JUMPS_PER_PERIOD` makes likely
-_TERMS_PER_JUMP_COUNT = 6
+_TERMS_PER_JUMP_COUNT = 6  # tells early jumps from late ones, and keeps the mixture small
 
 
 class Dynamics(NamedTuple):
@@ -25,16 +26,22 @@ class Dynamics(NamedTuple):
     means: Floats  # (c, d)
     covariances: Floats  # (c, d, d)
 
+    def centre(self, states: Floats) -> Floats:
+        """The variables (..., d) that would follow states (..., k) if there were no shock."""
+        return self.intercept + states @ self.slope.T
+
     def shock_moments(self) -> tuple[Floats, Floats]:
         """The mean and covariance of the whole mixture."""
         return _merge(self.probabilities, self.means, self.covariances)
 
     def transformed(self, matrix: Floats) -> "Dynamics":
         """The law of matrix @ (r, z')."""
-        intercept, slope, probabilities, means, covariances = self
-        covariances = matrix @ covariances @ matrix.T
         return Dynamics(
-            matrix @ intercept, matrix @ slope, probabilities, means @ matrix.T, covariances
+            intercept=matrix @ self.intercept,
+            slope=matrix @ self.slope,
+            probabilities=self.probabilities,
+            means=self.means @ matrix.T,
+            covariances=matrix @ self.covariances @ matrix.T,
         )
 
 
@@ -59,24 +66,31 @@ def compounded(period: Dynamics, horizon: int) -> Dynamics:
     same mean return are merged into one normal with their mean and covariance.
     """
     d, k = period.slope.shape
-    carry = np.eye(d)
+    carry = np.eye(d)  # from (the summed returns, the states) to the same a period later
     carry[:, d - k :] = period.slope
-    law, counts = period, np.arange(len(period.probabilities))
+    new_jumps = np.arange(len(period.probabilities))
+    law = period
+    jumps = new_jumps  # in each of the law's terms
     for _ in range(horizon - 1):
+        # Every term so far, followed by every term of one more period.
+        carried = law.transformed(carry)
         probabilities = np.outer(law.probabilities, period.probabilities).ravel()
-        means = ((law.means @ carry.T)[:, None] + period.means).reshape(-1, d)
-        spreads = (carry @ law.covariances @ carry.T)[:, None] + period.covariances
-        counts = np.add.outer(counts, np.arange(len(period.probabilities))).ravel()
-        groups = _alike(counts, means[:, : d - k].sum(axis=1), probabilities)
-        merged = [_merge(probabilities[g], means[g], spreads.reshape(-1, d, d)[g]) for g in groups]
-        masses = np.array([probabilities[g].sum() for g in groups])
-        counts = np.array([counts[g[0]] for g in groups])
+        means = (carried.means[:, None] + period.means).reshape(-1, d)
+        covariances = (carried.covariances[:, None] + period.covariances).reshape(-1, d, d)
+        jumps = np.add.outer(jumps, new_jumps).ravel()
+
+        groups = _alike(jumps, means[:, : d - k].sum(axis=1), probabilities)
+        merged = [
+            _merge(probabilities[group], means[group], covariances[group]) for group in groups
+        ]
+        masses = np.array([probabilities[group].sum() for group in groups])
+        jumps = np.array([jumps[group[0]] for group in groups])
         law = Dynamics(
-            carry @ law.intercept + period.intercept,
-            carry @ law.slope,
-            masses / masses.sum(),
-            np.array([mean for mean, _ in merged]),
-            np.array([covariance for _, covariance in merged]),
+            intercept=carried.intercept + period.intercept,
+            slope=carried.slope,
+            probabilities=masses / masses.sum(),
+            means=np.array([mean for mean, _ in merged]),
+            covariances=np.array([covariance for _, covariance in merged]),
         )
     return law
 
@@ -87,11 +101,13 @@ def with_summed_cash(period: Dynamics, cash_slopes: Floats, horizon: int) -> Dyn
     After a single decision the states no longer matter, so one of them can carry that sum.
     """
     d, k = period.slope.shape
-    n, (slope, next_slope) = d - k, cash_slopes
-    extend = np.insert(np.eye(d), n, np.r_[np.zeros(n), next_slope], axis=0)
-    extended = period.transformed(extend)
+    n = d - k
+    slope, next_slope = cash_slopes
+    add_cash = np.insert(np.eye(d), n, np.r_[np.zeros(n), next_slope], axis=0)
+    extended = period.transformed(add_cash)  # cash is one more return, and so is summed
     extended.slope[n] += slope
-    return compounded(extended, horizon).transformed(np.delete(np.eye(d + 1), n + 1, axis=0))
+    drop_first_state = np.delete(np.eye(d + 1), n + 1, axis=0)
+    return compounded(extended, horizon).transformed(drop_first_state)
 
 
 def _poisson(rate: float) -> Floats:
@@ -119,7 +135,7 @@ def _alike(counts: np.ndarray, position: Floats, probabilities: Floats) -> list[
     groups = []
     for count in np.unique(counts):
         members = np.flatnonzero(counts == count)
-        if probabilities[members].sum() > _NEGLIGIBLE * 1e-3:
+        if probabilities[members].sum() > _NEGLIGIBLE_HISTORY:
             ranked = members[np.argsort(position[members], kind="stable")]
             groups += np.array_split(ranked, min(len(ranked), _TERMS_PER_JUMP_COUNT))
     return groups

@@ -9,7 +9,7 @@ earns the log return
     log(1 + risk_free_rate) / periods_per_year + cash.slope z[t] + cash.next_slope z[t+1]
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import cached_property
 from statistics import NormalDist
@@ -17,17 +17,30 @@ from typing import Any, Self
 
 import numpy as np
 
-from dynfolio.core import checks, limits
+from dynfolio.core import checks, labels, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.core.labels import Axis
 
 _JOINT = "the returns, then the states"
-_ROUNDING = 1e-9  # on the scale of correlations
+_ROUNDING = 1e-9  # on the scale of correlations: far above a float's error, far below a real one
+_IN_THE_MIX = 1e-4  # an asset with a smaller part in a riskless mix is there by rounding
+_LEFT_OUT: Any = None  # the default of an array that a model may lack
 
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """Uncompensated normal jumps over the joint vector of returns and states."""
+    """Normal jumps over the joint vector of returns and states. They are not compensated.
+
+    Parameters
+    ----------
+    per_year
+        The expected number of jumps in a year.
+    mean
+        The mean of one jump, shape (n + k,): the log returns, then the states.
+    covariance
+        The covariance of one jump, shape (n + k, n + k).
+    """
 
     per_year: float
     mean: Floats
@@ -36,59 +49,130 @@ class Jumps:
 
 @dataclass(frozen=True, eq=False)
 class Cash:
-    """How the log return on cash moves with the states. A slope that is left out is zero."""
+    """How the log return on cash in a period moves with the states.
 
-    slope: Floats | None = None  # (k,), on the states as a period begins: a bill's rate
-    next_slope: Floats | None = None  # (k,), on those as it ends: inflation
+    A slope that is left out is zero, and so is that of a state that a mapping does not name.
+
+    Parameters
+    ----------
+    slope
+        On the states as a period begins, shape (k,). A bill's rate is known then.
+    next_slope
+        On the states as it ends, shape (k,). Inflation is known only then.
+    """
+
+    slope: Floats | None = None
+    next_slope: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A market of n risky assets and k states. Lists are accepted for every array.
+    """A market of n risky assets and k states, whose log excess returns the states predict.
 
-    With no states, and empty slopes, returns are independent.
+    Every array may be a list, or a mapping, Series or DataFrame whose labels are the names of the
+    assets and states. With no states, returns are independent, and the slopes may be left out.
+
+    Parameters
+    ----------
+    periods_per_year
+        4 for a quarterly model.
+    risk_free_rate
+        What cash earns, as an annualised fraction.
+    assets, states
+        The names of the risky assets, and of the predictors.
+    return_intercept
+        Each asset's mean log excess return in one period when every state is 0, shape (n,).
+    return_slope
+        How that moves with each state, shape (n, k).
+    state_intercept, state_slope
+        Likewise for the next states, shapes (k,) and (k, k). A row is one state's equation.
+    covariance
+        Of one period's shocks, shape (n + k, n + k): the returns, then the states.
+    jumps
+        Rare moves on top of those shocks.
+    initial_state
+        The default start, shape (k,). Without it, that is the long-run mean.
+    source
+        What a fitted model records of its data.
+    cash
+        How the return on cash moves, or None if it earns `risk_free_rate` in every state.
+    read_from
+        The built-in name or the file that `load_model` read.
+
+    Attributes
+    ----------
+    origin
+        `read_from`. It is not stored, and an edited copy does not inherit it.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> model = dynfolio.Model(
+    ...     periods_per_year=1,
+    ...     risk_free_rate=0.02,
+    ...     assets=["stocks", "bonds"],
+    ...     return_intercept={"bonds": 0.01, "stocks": 0.04},
+    ...     covariance=[[0.025, 0.001], [0.001, 0.004]],
+    ... )
+    >>> model.return_intercept
+    array([0.04, 0.01])
     """
 
     periods_per_year: float
-    risk_free_rate: float  # an annualised fraction
+    risk_free_rate: float
     assets: tuple[str, ...]
-    states: tuple[str, ...]
-    return_intercept: Floats  # (n,)
-    return_slope: Floats  # (n, k)
-    state_intercept: Floats  # (k,)
-    state_slope: Floats  # (k, k)
-    covariance: Floats  # (n + k, n + k)
+    states: tuple[str, ...] = ()
+    return_intercept: Floats = _LEFT_OUT
+    return_slope: Floats = _LEFT_OUT
+    state_intercept: Floats = _LEFT_OUT
+    state_slope: Floats = _LEFT_OUT
+    covariance: Floats = _LEFT_OUT
     jumps: Jumps | None = None
-    initial_state: Floats | None = None  # (k,)
-    source: Mapping[str, Any] | None = None  # where a fitted model came from
-    cash: Cash | None = None  # None if cash earns `risk_free_rate` in every state
+    initial_state: Floats | None = None
+    source: Mapping[str, Any] | None = None
+    cash: Cash | None = None
     read_from: InitVar[str | None] = None
-    # `read_from`, which an edited copy does not inherit. It is no part of what is stored.
     origin: str | None = field(default=None, init=False)
 
     def __post_init__(self, read_from: str | None) -> None:
-        checks.keep(self, origin=read_from)
-        clean = vars(self)
-        clean["periods_per_year"] = checks.positive("periods_per_year", self.periods_per_year)
-        clean["risk_free_rate"] = yearly_rate("risk_free_rate", self.risk_free_rate)
-        clean["assets"] = checks.names("assets", self.assets, limits.ASSETS)
-        clean["states"] = checks.names("states", self.states, limits.STATES, least=0)
-        n, k = self.n_assets, self.n_states
-        for name, shape, meaning in [
-            ("return_intercept", (n,), "one for each asset"),
-            ("return_slope", (n, k), "a row for each asset, a column for each state"),
-            ("state_intercept", (k,), "one for each state"),
-            ("state_slope", (k, k), "a row and a column for each state"),
-        ]:
-            clean[name] = checks.array(name, clean[name], shape, meaning)
-        clean["covariance"] = _covariance("covariance", self.covariance, n + k)
-        _refuse_riskless_mixes(self.assets, self.covariance[:n, :n])
-        if self.initial_state is not None:
-            clean["initial_state"] = self.as_state(self.initial_state)
+        checks.keep(
+            self,
+            origin=read_from,
+            periods_per_year=checks.positive("periods_per_year", self.periods_per_year),
+            risk_free_rate=yearly_rate("risk_free_rate", self.risk_free_rate),
+            assets=checks.names("assets", self.assets, limits.ASSETS),
+            states=checks.names("states", self.states, limits.STATES, least=0),
+        )
+        checks.keep(self, **self._coefficients())
+        joint = Axis("asset or state", self.assets + self.states)
+        covariance = _covariance("covariance", self._given("covariance"), joint)
+        _refuse_riskless_mixes(self.assets, covariance[: self.n_assets, : self.n_assets])
+        checks.keep(self, covariance=covariance)
         if self.jumps is not None:
-            clean["jumps"] = _jumps(self.jumps, n + k, self.periods_per_year)
+            checks.keep(self, jumps=_jumps(self.jumps, joint, self.periods_per_year))
         if self.cash is not None:
-            clean["cash"] = _cash(self.cash, k)
+            checks.keep(self, cash=_cash(self.cash, self.state_axis))
+        if self.initial_state is not None:
+            checks.keep(self, initial_state=self._state(self.initial_state, self.long_run_state))
+
+    def _coefficients(self) -> dict[str, Floats]:
+        """The intercepts and slopes, as arrays in the model's order."""
+        found = {}
+        for axis, equation in [(self.asset_axis, "return"), (self.state_axis, "state")]:
+            intercept = f"{equation}_intercept"
+            slope = f"{equation}_slope"
+            meaning = f"a row for each {axis.kind}, a column for each state"
+            found[intercept] = labels.vector(intercept, self._given(intercept), axis)
+            found[slope] = labels.matrix(slope, self._given(slope), axis, self.state_axis, meaning)
+        return found
+
+    def _given(self, name: str) -> Any:
+        value = getattr(self, name)
+        if value is not _LEFT_OUT:
+            return value
+        if self.states or name in ("return_intercept", "covariance"):
+            raise InputError(f"{name}: is missing")
+        return []
 
     def __eq__(self, other: object) -> bool:
         """The same market, wherever it came from."""
@@ -100,11 +184,23 @@ class Model:
         return hash((self.assets, self.states))
 
     @property
+    def asset_axis(self) -> Axis:
+        """The names that values per asset are matched to."""
+        return Axis("asset", self.assets)
+
+    @property
+    def state_axis(self) -> Axis:
+        """The names that values per state are matched to."""
+        return Axis("state", self.states)
+
+    @property
     def n_assets(self) -> int:
+        """n, the number of risky assets."""
         return len(self.assets)
 
     @property
     def n_states(self) -> int:
+        """k, the number of predictors."""
         return len(self.states)
 
     @property
@@ -127,58 +223,88 @@ class Model:
     def terms(self) -> str | None:
         """Whether its rates are "real" or "nominal", if its source says."""
         source = self.source or {}
-        recorded = str(source.get("terms", "nominal" if "files" in source else "")).lower()
+        unstated = "nominal" if "files" in source else ""  # as every fit of the first release was
+        recorded = str(source.get("terms", unstated)).lower()
         return recorded if recorded in ("real", "nominal") else None
 
     @cached_property
     def cash_slopes(self) -> Floats:
         """`cash.slope` and `cash.next_slope` as rows (2, k), which are zero for constant cash."""
-        cash = self.cash
-        return np.array([cash.slope, cash.next_slope]) if cash else np.zeros((2, self.n_states))
+        if self.cash is None:
+            return np.zeros((2, self.n_states))
+        return np.array([self.cash.slope, self.cash.next_slope])
 
     def moving_cash(self, states: Floats) -> Floats:
         """Cash's log returns (T, N) beyond the constant rate, along states (T + 1, N, k)."""
         return states[:-1] @ self.cash_slopes[0] + states[1:] @ self.cash_slopes[1]
 
     def as_state(self, value: object) -> Floats:
-        """`value` as a state of this model, shape (k,)."""
-        return checks.array("initial_state", value, (self.n_states,), "one for each state")
+        """`value` as a state, shape (k,). States that it does not name keep the default start."""
+        return self._state(value, self.default_start)
+
+    def _state(self, value: object, default: Callable[[], Floats]) -> Floats:
+        # An explosive model may have no default, so it is asked for only if it is needed.
+        needs_default = labels.has_labels(value) and labels.count(value) < self.n_states
+        rest = default() if needs_default else None
+        return labels.vector("initial_state", value, self.state_axis, rest)
+
+    def default_start(self) -> Floats:
+        """`initial_state`, or else the long-run mean. Shape (k,)."""
+        if self.initial_state is None:
+            return self.long_run_state()
+        return self.initial_state.copy()
 
     def long_run_state(self, quantile: float = 0.5, multiplier: float = 1.0) -> Floats:
-        """Each state's long-run mean, or a quantile of the normal with its mean and variance."""
+        """Each state's long-run mean, or a quantile of the normal with its mean and variance.
+
+        Parameters
+        ----------
+        quantile
+            Between 0 and 1.
+        multiplier
+            Scales the normal shocks, as a problem's does.
+
+        Returns
+        -------
+        ndarray
+            Shape (k,).
+        """
         if self.persistence >= 1 - 1e-12:
             raise InputError(
                 f"state_slope is explosive (persistence {self.persistence:.4g}), so the states "
                 "have no long-run mean: give initial_state as numbers"
             )
-        n, k, slope = self.n_assets, self.n_states, self.state_slope
-        drift, noise = self.state_intercept, multiplier**2 * self.covariance[n:, n:]
+        n = self.n_assets
+        drift = self.state_intercept
+        noise = multiplier**2 * self.covariance[n:, n:]
         if self.jumps:
-            size, spread = self.jumps.mean[n:], self.jumps.covariance[n:, n:]
+            size = self.jumps.mean[n:]
             drift = drift + self.jump_rate * size
-            noise = noise + self.jump_rate * (spread + np.outer(size, size))
-        mean: Any = np.linalg.solve(np.eye(k) - slope, drift)
-        if quantile == 0.5 or k == 0:
+            noise = noise + self.jump_rate * (self.jumps.covariance[n:, n:] + np.outer(size, size))
+        mean: Any = np.linalg.solve(np.eye(self.n_states) - self.state_slope, drift)
+        if quantile == 0.5 or not self.states:
             return mean
         from scipy.linalg import solve_discrete_lyapunov  # slow to import, and seldom needed
 
-        variance = solve_discrete_lyapunov(slope, noise).diagonal()
+        variance = solve_discrete_lyapunov(self.state_slope, noise).diagonal()
         return mean + NormalDist().inv_cdf(quantile) * np.sqrt(np.maximum(variance, 0))
 
     def with_idle_state(self) -> Self:
         """A model with no states, given one that is pure noise, for what works on a grid."""
-        size, jumps = self.n_assets, self.jumps
         covariance = np.pad(self.covariance, (0, 1))
-        covariance[size, size] = 1.0
+        covariance[-1, -1] = 1.0
+        jumps = self.jumps
+        if jumps:
+            mean = np.pad(jumps.mean, (0, 1))
+            jumps = Jumps(jumps.per_year, mean, np.pad(jumps.covariance, (0, 1)))
         return replace(
             self,
             states=("idle",),
-            return_slope=np.zeros((size, 1)),
+            return_slope=np.zeros((self.n_assets, 1)),
             state_intercept=np.zeros(1),
             state_slope=np.zeros((1, 1)),
             covariance=covariance,
-            jumps=jumps
-            and Jumps(jumps.per_year, np.pad(jumps.mean, (0, 1)), np.pad(jumps.covariance, (0, 1))),
+            jumps=jumps,
             initial_state=None,
         )
 
@@ -189,9 +315,10 @@ class Model:
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
-        parts = {"jumps": Jumps, "cash": Cash}
-        built = {key: kind(**plain[key]) if plain.get(key) else None for key, kind in parts.items()}
-        return cls(**{**plain, **built})
+        arguments = dict(plain)
+        arguments["jumps"] = Jumps(**plain["jumps"]) if plain.get("jumps") else None
+        arguments["cash"] = Cash(**plain["cash"]) if plain.get("cash") else None
+        return cls(**arguments)
 
 
 def _plain(record: Model | Jumps | Cash) -> dict[str, Any]:
@@ -221,26 +348,23 @@ def yearly_rate(name: str, value: object) -> float:
     return rate
 
 
-def _jumps(jumps: Jumps, size: int, periods_per_year: float) -> Jumps:
+def _jumps(jumps: Jumps, joint: Axis, periods_per_year: float) -> Jumps:
     per_year = checks.number("jumps.per_year", jumps.per_year)
     most = limits.JUMPS_PER_PERIOD * periods_per_year
     if not 0 <= per_year <= most:
         raise InputError(f"jumps.per_year must be from 0 to {most:g}, not {per_year:g}")
-    mean = checks.array("jumps.mean", jumps.mean, (size,), _JOINT)
-    return Jumps(per_year, mean, _covariance("jumps.covariance", jumps.covariance, size))
+    mean = labels.vector("jumps.mean", jumps.mean, joint)
+    return Jumps(per_year, mean, _covariance("jumps.covariance", jumps.covariance, joint))
 
 
-def _cash(cash: Cash, k: int) -> Cash | None:
+def _cash(cash: Cash, states: Axis) -> Cash | None:
     if not isinstance(cash, Cash):
         raise InputError(
             "cash must be a Cash(slope, next_slope), each with a number for each state"
         )
-    slopes = [
-        checks.array(
-            f"cash.{name}", np.zeros(k) if own is None else own, (k,), "one for each state"
-        )
-        for name, own in vars(cash).items()
-    ]
+    slopes = []
+    for name, given in [("cash.slope", cash.slope), ("cash.next_slope", cash.next_slope)]:
+        slopes.append(labels.vector(name, {} if given is None else given, states, default=0.0))
     return Cash(*slopes) if np.any(slopes) else None
 
 
@@ -250,12 +374,13 @@ def _correlation(covariance: Floats) -> Floats:
     return covariance / np.outer(scale, scale)
 
 
-def _covariance(name: str, value: object, size: int) -> Floats:
+def _covariance(name: str, value: object, joint: Axis) -> Floats:
     """A symmetric matrix with no negative eigenvalue. It may be singular."""
-    matrix = checks.array(name, value, (size, size), _JOINT)
+    matrix = labels.matrix(name, value, joint, joint, _JOINT)
     correlation = _correlation(matrix)
-    if np.abs(correlation - correlation.T).max() > _ROUNDING:
-        i, j = divmod(int(np.abs(correlation - correlation.T).argmax()), size)
+    asymmetry = np.abs(correlation - correlation.T)
+    if asymmetry.max() > _ROUNDING:
+        i, j = divmod(int(asymmetry.argmax()), len(matrix))
         raise InputError(
             f"{name} is not symmetric: row {i + 1}, column {j + 1} holds {matrix[i, j]:g} "
             f"and its mirror {matrix[j, i]:g}"
@@ -272,7 +397,8 @@ def _refuse_riskless_mixes(assets: tuple[str, ...], covariance: Floats) -> None:
     """A riskless mix of assets leaves the weights undetermined, or is an arbitrage."""
     values, vectors = np.linalg.eigh(_correlation(covariance))
     if values[0] < _ROUNDING:
-        mix = [repr(a) for a, part in zip(assets, vectors[:, 0], strict=True) if abs(part) > 1e-4]
+        parts = zip(assets, vectors[:, 0], strict=True)
+        mix = [repr(asset) for asset, part in parts if abs(part) > _IN_THE_MIX]
         cause = "has no risk" if len(mix) == 1 else "are redundant (a mix of them has no risk)"
         raise InputError(
             f"covariance is not positive definite over the assets: {' and '.join(mix)} {cause}; "

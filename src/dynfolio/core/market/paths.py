@@ -14,35 +14,61 @@ from dynfolio.core.investor.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """N paths over T periods. `returns[t]` is earned between `states[t]` and `states[t + 1]`."""
+    """N paths over T periods. `returns[t]` is earned between `states[t]` and `states[t + 1]`.
 
-    returns: Floats  # (T, N, n), log excess returns
-    states: Floats  # (T + 1, N, k)
-    market: str | None = None  # `market_digest` of what was simulated, if known
+    Parameters
+    ----------
+    returns
+        Log excess returns per period, shape (T, N, n), with the assets in the model's order.
+    states
+        Shape (T + 1, N, k). Every path begins at the problem's initial state.
+    market
+        A digest of the market that `simulate` drew them from. Leave it out for your own paths.
+    """
+
+    returns: Floats
+    states: Floats
+    market: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("returns", "states"):
-            values = vars(self)[name] = np.require(getattr(self, name), float, ["C", "W"])
-            if values.ndim != 3 or (values.size == 0 and name == "returns"):
-                raise InputError(f"paths' {name} need 3 axes, but have shape {values.shape}")
-            if self.market is None and not np.isfinite(values).all():
-                raise InputError(f"paths' {name} hold NaN or infinity")
+        checks.keep(self, returns=self._clean("returns"), states=self._clean("states"))
         if self.states.shape[:2] != (self.horizon + 1, self.n_paths):
             raise InputError(
                 f"paths' returns have shape {self.returns.shape}, so their states need "
                 f"({self.horizon + 1}, {self.n_paths}, k), not {self.states.shape}"
             )
 
+    def _clean(self, name: str) -> Floats:
+        values = np.require(getattr(self, name), float, ["C", "W"])
+        if values.ndim != 3 or (values.size == 0 and name == "returns"):
+            raise InputError(f"paths' {name} need 3 axes, but have shape {values.shape}")
+        if self.market is None and not np.isfinite(values).all():
+            raise InputError(f"paths' {name} hold NaN or infinity")
+        return values
+
     @property
     def horizon(self) -> int:
+        """T, the number of periods."""
         return self.returns.shape[0]
 
     @property
     def n_paths(self) -> int:
+        """N, the number of paths."""
         return self.returns.shape[1]
 
     def between_decisions(self, problem: Problem) -> "Paths":
         """These paths with one step for each decision of `problem`, once seen to be its own."""
+        self._check_fit(problem)
+        returns = self.returns[: problem.horizon]
+        states = self.states[: problem.horizon + 1]
+        if problem.decisions > 1:
+            return Paths(returns, states, self.market)
+        ends = states[[0, -1]]
+        if problem.sums_cash:
+            ends[1, :, 0] = problem.model.moving_cash(states).sum(axis=0)
+        return Paths(returns.sum(axis=0, keepdims=True), ends, self.market)
+
+    def _check_fit(self, problem: Problem) -> None:
         shape = self.returns.shape[2], self.states.shape[2]
         needed = problem.model.n_assets, problem.model.n_states
         if shape != needed:
@@ -55,13 +81,6 @@ class Paths:
             raise InputError(f"the paths must all begin at the initial state {problem.start}")
         if self.market not in (None, market_digest(problem)):
             raise InputError("the paths are of another model, multiplier or initial state")
-        end = problem.horizon
-        if problem.decisions > 1:
-            return Paths(self.returns[:end], self.states[: end + 1], self.market)
-        total, states = self.returns[:end].sum(axis=0, keepdims=True), self.states[[0, end]]
-        if problem.sums_cash:
-            states[1, :, 0] = problem.model.moving_cash(self.states[: end + 1]).sum(axis=0)
-        return Paths(total, states, self.market)
 
 
 class InSample(NamedTuple):

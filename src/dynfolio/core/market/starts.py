@@ -1,7 +1,12 @@
-"""Initial states by label: "default", "mean", a quantile such as "q25", or numbers "-3.5,0.01"."""
+"""Initial states by label.
+
+A label is "default", "mean", a quantile such as "q25", numbers such as "-3.5,0.01", or numbers by
+name such as "spread=0.01,yield=-3.5".
+"""
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market.model import Model
+from dynfolio.core.spelling import named_values
 
 DEFAULT_START = "default"
 
@@ -17,6 +22,8 @@ def labelled_state(model: Model, label: str, multiplier: float) -> Floats | None
         return None
     if label == "mean":
         return model.long_run_state()
+    if "=" in label:
+        return model.as_state({name: float(text) for name, text in named_values(label).items()})
     if label.startswith("q"):
         return model.long_run_state(float(label[1:]) / 100, multiplier)
     return model.as_state([float(part) for part in label.split(",")])

@@ -20,6 +20,7 @@ import numpy as np
 from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
@@ -79,6 +80,16 @@ class RegressionMethod(SimulationMethod):
     clamp_quantile: float = 0.002
 
     rule_type: ClassVar[type] = RegressionRule
+    serves: ClassVar[frozenset[Feature]] = frozenset(
+        {
+            Feature.SEVERAL_ASSETS,
+            Feature.SEVERAL_STATES,
+            Feature.JUMPS,
+            Feature.MOVING_CASH,
+            Feature.LEVERAGE,
+            Feature.BUY_AND_HOLD,
+        }
+    )
     highest_degree: ClassVar[int] = 5  # the normal equations lose digits with each degree
 
     def __post_init__(self) -> None:

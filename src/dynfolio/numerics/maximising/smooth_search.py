@@ -7,7 +7,6 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.constraints import Region
-from dynfolio.core.investor.holdings import kept
 from dynfolio.core.investor.problem import Problem
 from dynfolio.numerics.maximising.kinked import best_trades
 
@@ -60,11 +59,11 @@ def maximise_net_of_costs(
     holdings = problem.holdings[None]
 
     def cost(x: Floats) -> float:
-        return -float(np.log(kept(problem, x - holdings))[0])
+        return -float(np.log(problem.trading.kept(x - holdings))[0])
 
     def best_trade(x: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, float]:
         """Under the quadratic about x: the weights, and what they promise net of costs."""
-        rates = problem.cost_rates[None] / kept(problem, x - holdings)
+        rates = problem.cost_rates[None] / problem.trading.kept(x - holdings)
         trials, gains, _ = best_trades(
             x[None], slope[None], np.array([curvature]), holdings, rates, problem.region
         )

@@ -54,7 +54,7 @@ def weights_figure(problem: Problem, outcomes: Outcomes) -> Figure:
     """Of many assets, it shows those that are held most."""
     figure, (axes,) = panels(1, height=2.0)
     weights = outcomes.mean_weights
-    if problem.schedule and problem.schedule.spends_all(problem.horizon - 1):
+    if problem.schedule.spends_all(problem.horizon - 1):
         weights = weights[:-1]  # nothing is left to invest
     years = _years(problem)[: len(weights)]
     for asset in largest(np.abs(weights).mean(axis=0), _MOST_ASSETS):

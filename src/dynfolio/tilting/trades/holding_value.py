@@ -1,9 +1,14 @@
 """Fit the holding value at every date, by rounds of policy iteration.
 
-A round follows the last round's policy along paths of the tilted law, which shows what is held
-where. It then goes backwards. The best trade at the next date gives a value and shadow prices on
-each path, the drift of the holdings carries those back to today's weights, and `shadow_prices`
-regresses them.
+The holding value is what it will cost later to have held weights x today (see `trading`). It
+depends on the later trades, and those depend on it, so the two are improved in turn. A round has
+two passes:
+
+1. Forwards. Follow the last round's rules along paths of the tilted law, which shows what is held
+   where.
+2. Backwards. The best trade at the next date gives each path a value and shadow prices: what one
+   more unit of each holding would be worth there. The drift of the holdings carries those back to
+   today's weights, and `shadow_prices` regresses them into today's holding value.
 
 A shadow price is flat outside the no-trade band, so a fit made there overshoots. Hence the first
 round holds weights near the cost-free ones, inside the band, and each later round also keeps the
@@ -15,20 +20,20 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
-from dynfolio.core.investor.holdings import drifted, final_value
+from dynfolio.core.investor.holdings import drifted
 from dynfolio.core.investor.problem import Problem
 from dynfolio.numerics.fitting.bundling import split
 from dynfolio.numerics.fitting.frames import whiten
 from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansion
-from dynfolio.tilting.sampler import Sampler, Step
+from dynfolio.tilting.sampler import Sampler
 from dynfolio.tilting.trades.shadow_prices import Sample, fit_holding_value
 from dynfolio.tilting.trades.trading import (
     ROUGH,
@@ -38,32 +43,44 @@ from dynfolio.tilting.trades.trading import (
     invested_value,
     without_holding_value,
 )
-from dynfolio.tilting.value_fit import value_frames
+from dynfolio.tilting.value_fit import power_of_two_within, value_frames
 
-_ROUNDS = (8, 8, 8, 8, 8, 4, 2, 1)  # each draws the paths divided by this
-_EXTRA_ROUNDS, _SETTLED_BP = 8, 0.5
-_MOST_BUNDLES, _PATHS_PER_COEFFICIENT = 16, 16
-_JITTER = 0.05  # on the first round's weights
-_NEAR, _FAR, _FAR_SHARE = 0.03, 0.3, 0.3  # spreads of the holdings at t = 0
-_NEARLY_WORTH_IT, _FAINT = 1.5, 0.01
+_ROUNDS = (8, 8, 8, 8, 8, 4, 2, 1)  # each draws the paths divided by this: small rounds, then large
+_EXTRA_ROUNDS = 8  # at full size, for high costs, whose wide bands are slow to settle
+_SETTLED_BP = 0.5  # a smaller change in today's trade is within the noise of a round
+_MOST_BUNDLES = 16  # these targets are noisy, so they need larger bundles than the cost-free fit
+_PATHS_PER_COEFFICIENT = 16  # in one bundle's regression, for the same reason
+_JITTER = 0.05  # on the first round's weights: enough to show a curvature, and still near the band
+_NEAR = 0.03  # the spread of most holdings at t = 0, since today's trade matters most
+_FAR = 0.3  # and of the rest, as a share of the weights' range, to reach the band's other edge
+_FAR_SHARE = 0.3  # of the paths
+_NEARLY_WORTH_IT = 1.5  # times the cost rate: a slope within this may soon lead to a trade
+_FAINT = 0.01  # the weight of the other paths, which is not 0 so that no regression is empty
 
 
 class _Date(NamedTuple):
-    """A date of a forward pass."""
+    """One date of a forward pass, on m paths. See `sampler.Step` and `shadow_prices.Sample`."""
 
-    step: Step
-    gains: Expansion  # about the weights
-    relevance: Floats  # (m, n): see `Sample`
+    states: Floats
+    weights: Floats
+    gains: Floats  # (m,): the cost-free one-period value g of the weights
+    slopes: Floats  # (m, n): its gradient
+    shocks: Floats
+    returns: Floats
+    next_states: Floats
+    predicted: Floats
+    log_weights: Floats
+    relevance: Floats
+    curvature: Floats  # (1, n, n): minus the Hessian of g, averaged over the paths
+
+    @property
+    def expansion(self) -> Expansion:
+        return Expansion(self.weights, self.gains, self.slopes, self.curvature)
 
     def joined(self, other: "_Date") -> "_Date":
-        """With another round's paths. The last field of each part is not per path."""
-
-        def both(mine: tuple[Any, ...], theirs: tuple[Any, ...]) -> Iterator[Any]:
-            return (np.concatenate(pair) for pair in zip(mine[:-1], theirs[:-1], strict=True))
-
-        gains = Expansion._make([*both(self.gains, other.gains), self.gains.curvatures])
-        relevance = np.concatenate([self.relevance, other.relevance])
-        return _Date(Step(*both(self.step, other.step)), gains, relevance)
+        """With another round's paths after its own."""
+        both = _Date._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+        return both._replace(curvature=self.curvature)
 
 
 def fit_trading_rules(
@@ -74,18 +91,21 @@ def fit_trading_rules(
 ) -> list[TradingRule]:
     """From the cost-free continuation values. The last round draws `n_paths`."""
     problem = bellman.problem
-    rules = [without_holding_value(c, problem.model.n_assets) for c in continuations]
+    rules = [without_holding_value(each, problem.model.n_assets) for each in continuations]
     if not problem.cost_rates.any():
         return rules
-    dates = list[_Date]()
-    rounds = chain(progress.steps("Weighing the costs", _ROUNDS), _ROUNDS[-1:] * _EXTRA_ROUNDS)
-    for count, divisor in enumerate(rounds, start=1):
+    earlier: list[_Date] = []
+    divisors = chain(progress.steps("Weighing the costs", _ROUNDS), [1] * _EXTRA_ROUNDS)
+    for round_number, divisor in enumerate(divisors, start=1):
         wanted = max(n_paths // divisor, _least_paths(problem))
         size = math.ceil(wanted / _MOST_BUNDLES) * _MOST_BUNDLES  # so that bundles are equal
-        earlier, dates = dates, list(_forwards(bellman, rules, size, generator, not dates))
-        before, rules = rules, _backwards(problem, rules, dates, earlier)
-        if count >= len(_ROUNDS) and _change_bp(bellman, before[0], rules[0]) < _SETTLED_BP:
-            return rules
+        dates = list(_forwards(bellman, rules, size, generator, is_first=round_number == 1))
+        improved = _backwards(problem, rules, dates, earlier)
+        may_stop = round_number >= len(_ROUNDS)
+        if may_stop and _change_bp(bellman, rules[0], improved[0]) < _SETTLED_BP:
+            return improved
+        rules = improved
+        earlier = dates
     warnings.warn(
         "the trades had not settled when the fit stopped, so a better policy may exist: "
         "more paths may help",
@@ -96,17 +116,20 @@ def fit_trading_rules(
 
 
 def _least_paths(problem: Problem) -> int:
-    """For one bundle."""
-    return _PATHS_PER_COEFFICIENT * (1 + 2 * len(problem.period.intercept))
+    """For one bundle, whose regression is on a constant, the shocks, the states and the weights."""
+    n_variables = problem.model.n_assets + problem.model.n_states
+    return _PATHS_PER_COEFFICIENT * (1 + 2 * n_variables)
 
 
 def _change_bp(bellman: BellmanOperator, before: TradingRule, after: TradingRule) -> float:
     """How far today's trade has moved, as what an error of that size would cost in a year."""
-    problem, trader = bellman.problem, Trader(bellman)
-    today = problem.start[None], problem.holdings[None]
-    (old, _), (new, gains) = (trader(0, rule, *today) for rule in (before, after))
+    problem = bellman.problem
+    trader = Trader(bellman)
+    old, _ = trader(0, before, problem.start[None], problem.holdings[None])
+    new, gains = trader(0, after, problem.start[None], problem.holdings[None])
     move = (new.weights - old.weights)[0]
-    return float(5e3 * move @ gains.curvatures[0] @ move * problem.decisions / problem.years)
+    loss = move @ gains.curvatures[0] @ move / 2
+    return float(1e4 * loss * problem.decisions / problem.years)
 
 
 def _forwards(
@@ -116,73 +139,106 @@ def _forwards(
     generator: np.random.Generator,
     is_first: bool,
 ) -> Iterator[_Date]:
-    problem, sampler = bellman.problem, Sampler(bellman.problem, generator)
+    """Trade by the rules from scattered holdings. The first round trades as if it were free."""
+    problem = bellman.problem
+    n_assets = problem.model.n_assets
+    sampler = Sampler(problem, generator)
     weighed = problem.with_costs_times(0) if is_first else problem
     trader = Trader(replace(bellman, problem=weighed), ROUGH)
 
     def scattered(weights: Floats, spreads: Floats | float) -> Floats:
-        noise = generator.standard_normal((n_paths, problem.model.n_assets))
+        noise = generator.standard_normal((n_paths, n_assets))
         return nearby_feasible(weights + spreads * noise, problem.region)
 
-    # Paths that all held the same would show no slope. Those far off find the band's other edge.
+    # Paths that all held the same would show no slope, so they start about today's weights.
     far = _FAR * (problem.region.upper - problem.region.lower).clip(1, 4)
     spreads = np.where(generator.random((n_paths, 1)) < _FAR_SHARE, far, _NEAR)
     today, _ = trader(0, rules[0], problem.start[None], problem.holdings[None])
-    states, holdings = np.tile(problem.start, (n_paths, 1)), scattered(today.weights, spreads)
+    states = np.tile(problem.start, (n_paths, 1))
+    holdings = scattered(today.weights, spreads)
     for t, rule in enumerate(progress.steps("Simulating", rules)):
         trade, gains = trader(t, rule, states, holdings)
-        if is_first:
-            gains = gains.moved_to(scattered(gains.weights, _JITTER / len(problem.holdings) ** 0.5))
+        if is_first:  # free trades would all end at the same weights
+            gains = gains.moved_to(scattered(gains.weights, _JITTER / n_assets**0.5))
         members = rule.continuation.members(states)
         step = sampler.step(t, rule.continuation, states, members, gains.weights, gains.values)
         # Far from worth buying, an asset's price is flat, and would bend the fit elsewhere.
-        near = np.abs(trade.slopes) <= _NEARLY_WORTH_IT * problem.cost_rates + 1e-9
-        yield _Date(step, gains, np.where(near, 1.0, _FAINT))
-        states, holdings = step.next_states, drifted(problem, trade.weights, step.returns)
+        is_near = np.abs(trade.slopes) <= _NEARLY_WORTH_IT * problem.cost_rates + 1e-9
+        yield _Date(
+            states=states,
+            weights=gains.weights,
+            gains=gains.values,
+            slopes=gains.slopes,
+            shocks=step.shocks,
+            returns=step.returns,
+            next_states=step.next_states,
+            predicted=step.predicted,
+            log_weights=step.log_weights,
+            relevance=np.where(is_near, 1.0, _FAINT),
+            curvature=gains.curvatures,
+        )
+        states = step.next_states
+        holdings = drifted(trade.weights, step.returns, problem.region.floor)
 
 
 def _backwards(
     problem: Problem, rules: list[TradingRule], dates: list[_Date], earlier: list[_Date]
 ) -> list[TradingRule]:
-    """New rules from this round's paths, and any `earlier` ones."""
-    relevance, fitted, following = value_frames(problem).relevance, list[TradingRule](), None
+    """New rules from this round's paths and any `earlier` ones, which are used up."""
+    relevance = value_frames(problem).relevance
+    improved: list[TradingRule] = []
+    tomorrow = None
     for t in reversed(range(len(dates))):
         date = dates[t].joined(earlier.pop()) if earlier else dates[t]
-        step, continuation = date.step, rules[t].continuation
-        holdings = drifted(problem, step.weights, step.returns)
-        if following:
-            invested = invested_value(problem, fitted[-1], step.next_states, following.gains)
-            trade = best_trade(problem, t + 1, invested, holdings, ROUGH.spending_steps)
-            values, prices = trade.values, trade.prices
+        holdings = drifted(date.weights, date.returns, problem.region.floor)
+        if tomorrow is None:
+            values, prices = problem.trading.final_value(holdings)
         else:
-            values, prices = final_value(problem, holdings)
-        most = min(len(holdings) // (2 * _least_paths(problem)), _MOST_BUNDLES)
-        count = 1 << max(most.bit_length() - 1, 0) if relevance[t].any() else 1
-        framed = whiten(step.states, continuation.origin, continuation.axes)
-        bundles, members = split(framed, relevance[t], count)
-        sample = _sample(problem, date, framed.T, holdings, values, prices)
-        bundled = Sample(*(part[members.order.reshape(count, -1)] for part in sample))
-        if not all(np.isfinite(part).all() for part in bundled):
-            raise NumericalError("the fitted value of the holdings diverged: try more paths")
-        fitted.append(TradingRule(continuation, bundles, fit_holding_value(bundled, problem.power)))
-        following = date
-    return fitted[::-1]
+            invested = invested_value(problem, improved[-1], date.next_states, tomorrow.expansion)
+            trade = best_trade(problem, t + 1, invested, holdings, ROUGH.spending_steps)
+            values = trade.values
+            prices = trade.prices
+        continuation = rules[t].continuation
+        framed = whiten(date.states, continuation.origin, continuation.axes)
+        sample = _carried_back(problem, date, framed.T, holdings, values, prices)
+        improved.append(_fitted_rule(problem, continuation, sample, relevance[t]))
+        tomorrow = date
+    return improved[::-1]
 
 
-def _sample(
+def _carried_back(
     problem: Problem, date: _Date, framed: Floats, holdings: Floats, values: Floats, prices: Floats
 ) -> Sample:
-    """Carry the next date's values and shadow prices back to this date's weights."""
-    step, simple = date.step, np.expm1(date.step.returns)
-    growth = (1 + np.einsum("pi,pi->p", step.weights, simple)).clip(problem.region.floor)[:, None]
+    """The next date's values and shadow prices, as functions of this date's weights.
+
+    Weights x drift to holdings y = x (1 + R) / G, with G = 1 + x'R. So more of one asset raises its
+    own holding by (1 + R) / G, and through G dilutes every holding by y R / G.
+    """
+    simple = np.expm1(date.returns)
+    growth = 1 + np.einsum("pi,pi->p", date.weights, simple)
+    growth = growth.clip(problem.region.floor)[:, None]
     diluted = np.einsum("pi,pi->p", prices, holdings)[:, None]
     return Sample(
-        framed,
-        step.weights,
-        step.shocks,
-        step.log_weights,
-        problem.continuation(step.next_states, values) - step.predicted,
-        (prices * (1 + simple) - diluted * simple) / growth,
-        simple / growth - date.gains.slopes,
-        date.relevance,
+        states=framed,
+        weights=date.weights,
+        shocks=date.shocks,
+        log_weights=date.log_weights,
+        values=problem.continuation(date.next_states, values) - date.predicted,
+        prices=(prices * (1 + simple) - diluted * simple) / growth,
+        surprises=simple / growth - date.slopes,
+        relevance=date.relevance,
     )
+
+
+def _fitted_rule(
+    problem: Problem, continuation: ContinuationValue, sample: Sample, relevance: Floats
+) -> TradingRule:
+    """Bundle the paths by state, and fit the holding value in each bundle."""
+    filled = len(sample.values) // (2 * _least_paths(problem))
+    count = power_of_two_within(min(filled, _MOST_BUNDLES)) if relevance.any() else 1
+    bundles, members = split(sample.states.T, relevance, count)
+    by_bundle = members.order.reshape(count, -1)
+    bundled = Sample._make(part[by_bundle] for part in sample)
+    if not all(np.isfinite(part).all() for part in bundled):
+        raise NumericalError("the fitted value of the holdings diverged: try more paths")
+    return TradingRule(continuation, bundles, fit_holding_value(bundled, problem.power))

@@ -14,9 +14,9 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.tilting.tilted_law import Quadratics
 
-# Ridges, in squared units of the variable. Weights that hardly vary say nothing of the curvature.
-_RIDGE, _RIDGE_ON_WEIGHTS = 1e-6, 1e-2
-_LARGEST_EXPONENT = 5.0
+_RIDGE = 1e-6  # only so that a variable that is the same on every path does no harm
+_RIDGE_ON_WEIGHTS = 1e-2  # larger, since weights that hardly vary say nothing of the curvature
+_LARGEST_EXPONENT = 5.0  # so that no one path outweighs its bundle
 
 
 class Sample(NamedTuple):
@@ -39,30 +39,43 @@ def fit_holding_value(sample: Sample, power: float) -> Quadratics:
     centres = points.mean(axis=1)
     apart = points - centres[:, None]
     rows, columns = np.triu_indices(k)
-    ones, squares = np.ones_like(sample.values)[..., None], apart[..., rows] * apart[..., columns]
-
-    # Costs make some outcomes worse than the tilted law knows. That changes the hedge.
+    ones = np.ones_like(sample.values)[..., None]
+    squares = apart[..., rows] * apart[..., columns]  # of the states
     known = np.concatenate([ones, squares, apart], axis=2)
+
+    # Every term with a weight in it comes from the prices.
+    targets, mass = _retilted_prices(sample, known, power)
+    design = np.concatenate([ones, sample.shocks, apart], axis=2)
+    constant, on_states, on_weights = _fit_slopes(design, targets, sample)
+    gradients = np.concatenate([np.zeros_like(centres[:, :k]), constant], axis=1)
+    hessians = np.zeros((*centres.shape, centres.shape[1]))
+    hessians[:, k:, :k] = on_states
+    hessians[:, :k, k:] = on_states.mT
+    hessians[:, k:, k:] = on_weights
+
+    # The terms in the states alone come from what that leaves of the values.
+    explained = np.einsum("bpi,bpi->bp", apart, gradients[:, None] + apart @ hessians / 2)
+    rest = sample.values - explained + np.log(mass) / power
+    first_state = 1 + len(rows)
+    fit, _ = _conditional_mean(known[..., : first_state + k], sample.shocks, rest)
+    gradients[:, :k] = fit[:, first_state:]
+    hessians[:, rows, columns] += fit[:, 1:first_state]
+    hessians[:, columns, rows] += fit[:, 1:first_state]
+    return Quadratics(centres, fit[:, 0].copy(), gradients, hessians)
+
+
+def _retilted_prices(sample: Sample, known: Floats, power: float) -> tuple[Floats, Floats]:
+    """Targets (B, m, n) for the holding value's slopes, and each bundle's mean tilt (B, 1).
+
+    Costs make some outcomes worse than the cost-free tilted law knows. Weighing those more changes
+    the expected prices, and also the expected growth of each asset, which changes the hedge.
+    """
     _, unforeseen = _conditional_mean(known, sample.shocks, sample.values)
     drawn = np.exp(sample.log_weights.clip(max=_LARGEST_EXPONENT))
     tilt = np.exp((power * unforeseen).clip(max=_LARGEST_EXPONENT))
     mass = (drawn * tilt).sum(axis=1, keepdims=True) / drawn.sum(axis=1, keepdims=True)
     tilt = (tilt / mass)[..., None]
-    targets = drawn[..., None] * (tilt * sample.prices + (tilt - 1) * sample.surprises)
-    slopes = _fit_slopes(np.concatenate([ones, sample.shocks, apart], axis=2), targets, sample)
-
-    constant, on_states, on_weights = slopes
-    hessians = np.zeros((*centres.shape, centres.shape[1]))
-    hessians[:, k:, :k], hessians[:, :k, k:] = on_states, on_states.mT
-    hessians[:, k:, k:] = on_weights
-    gradients = np.concatenate([np.zeros_like(centres[:, :k]), constant], axis=1)
-    explained = np.einsum("bpi,bpi->bp", apart, gradients[:, None] + apart @ hessians / 2)
-    rest = sample.values - explained + np.log(mass) / power
-    level, _ = _conditional_mean(known[..., : 1 + len(rows) + k], sample.shocks, rest)
-    gradients[:, :k] = level[:, 1 + len(rows) :]
-    hessians[:, rows, columns] += level[:, 1 : 1 + len(rows)]
-    hessians[:, columns, rows] += level[:, 1 : 1 + len(rows)]
-    return Quadratics(centres, level[:, 0].copy(), gradients, hessians)
+    return drawn[..., None] * (tilt * sample.prices + (tilt - 1) * sample.surprises), mass
 
 
 def _conditional_mean(known: Floats, shocks: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -79,43 +92,54 @@ def _fit_slopes(design: Floats, targets: Floats, sample: Sample) -> tuple[Floats
     `design` starts with the constant, and ends with the states and weights. The last block is a
     Hessian of a concave function, so it is held to be symmetric and negative semidefinite.
     """
-    k, n = sample.states.shape[2], targets.shape[2]
-    size = design.shape[2]
-    grams, moments = np.empty((len(design), n, size, size)), np.empty((len(design), n, size, 1))
-    for b, variables in enumerate(design):  # a bundle at a time stays in the cache
-        for i in range(n):
-            root = np.sqrt(sample.relevance[b, :, i, None])
-            scaled = variables * root
-            grams[b, i], moments[b, i] = (
-                scaled.T @ scaled,
-                scaled.T @ (root * targets[b, :, i, None]),
-            )
-    grams += np.diag(np.repeat([_RIDGE, _RIDGE_ON_WEIGHTS], [size - n, n]))
+    k = sample.states.shape[2]
+    n = targets.shape[2]
+    n_others = design.shape[2] - n
+    grams, moments = _normal_equations(design, targets, sample.relevance)
+    grams += np.diag(np.repeat([_RIDGE, _RIDGE_ON_WEIGHTS], [n_others, n]))
 
     # Take out the other variables, which leaves normal equations in the weights alone.
     cross = grams[..., :-n, -n:]
-    others = np.linalg.solve(
-        grams[..., :-n, :-n], np.concatenate([moments[..., :-n, :], cross], -1)
-    )
-    precisions = grams[..., -n:, -n:] - cross.mT @ others[..., 1:]
-    hessians = _concave(
-        _symmetric(precisions, (moments[..., -n:, :] - cross.mT @ others[..., :1])[..., 0])
-    )
-    rest = others[..., 0] - (others[..., 1:] @ hessians[..., None])[..., 0]
-    return rest[..., 0], rest[..., size - n - k :], hessians
+    right_sides = np.concatenate([moments[..., :-n, :], cross], axis=-1)
+    solved = np.linalg.solve(grams[..., :-n, :-n], right_sides)
+    for_targets = solved[..., :1]
+    for_weights = solved[..., 1:]
+    precisions = grams[..., -n:, -n:] - cross.mT @ for_weights
+    left_over = moments[..., -n:, :] - cross.mT @ for_targets
+    hessians = _concave(_symmetric(precisions, left_over[..., 0]))
+
+    others = (for_targets - for_weights @ hessians[..., None])[..., 0]
+    return others[..., 0], others[..., n_others - k :], hessians
+
+
+def _normal_equations(design: Floats, targets: Floats, relevance: Floats) -> tuple[Floats, Floats]:
+    """For each bundle and asset, with the paths weighted by their relevance to that asset."""
+    n_bundles, _, size = design.shape
+    n = targets.shape[2]
+    grams = np.empty((n_bundles, n, size, size))
+    moments = np.empty((n_bundles, n, size, 1))
+    for b, variables in enumerate(design):  # a bundle at a time stays in the cache
+        for i in range(n):
+            root = np.sqrt(relevance[b, :, i, None])
+            scaled = variables * root
+            grams[b, i] = scaled.T @ scaled
+            moments[b, i] = scaled.T @ (root * targets[b, :, i, None])
+    return grams, moments
 
 
 def _symmetric(precisions: Floats, moments: Floats) -> Floats:
     """The symmetric matrices (B, n, n) whose rows best solve precisions[i] row = moments[i]."""
-    bundles, n, _ = moments.shape
-    place = np.zeros((n, n), np.int64)
-    place[np.triu_indices(n)] = np.arange(n * (n + 1) // 2)
-    place = np.maximum(place, place.T)
-    gram, right = np.zeros((bundles, *[place.max() + 1] * 2)), np.zeros((bundles, place.max() + 1))
-    for i, entries in enumerate(place):
+    n_bundles, n, _ = moments.shape
+    n_unknowns = n * (n + 1) // 2
+    unknown = np.zeros((n, n), np.int64)  # the one that each entry shares with its mirror
+    unknown[np.triu_indices(n)] = np.arange(n_unknowns)
+    unknown = np.maximum(unknown, unknown.T)
+    gram = np.zeros((n_bundles, n_unknowns, n_unknowns))
+    right = np.zeros((n_bundles, n_unknowns))
+    for i, entries in enumerate(unknown):
         gram[:, entries[:, None], entries] += precisions[:, i]
         right[:, entries] += moments[:, i]
-    return np.linalg.solve(gram, right[..., None])[:, place, 0]
+    return np.linalg.solve(gram, right[..., None])[:, unknown, 0]
 
 
 def _concave(hessians: Floats) -> Floats:

@@ -4,6 +4,10 @@ With trading costs, the value of leaving a date with weights x has two parts. On
 one-period value g(z, x), from the Bellman operator. The other is the holding value: what it will
 cost, in later trades and in shortfalls of g, to have held x. It is a quadratic in (z, x) in each
 bundle of states, fitted in `holding_value`. The trade maximises their sum, less its cost.
+
+That makes the no-trade band. An asset is traded only while the sum's slope in its weight is steeper
+than its cost rate. So holdings at which every slope is gentler stay as they are, and a trade from
+anywhere else stops at the edge of that band.
 """
 
 from dataclasses import dataclass
@@ -12,8 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.investor.holdings import kept, sale
+from dynfolio.core.investor.costs import Trading
+from dynfolio.core.investor.holdings import first_share
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.spending import share_from
 from dynfolio.numerics.fitting.bundling import Bundles, locate
 from dynfolio.numerics.fitting.frames import whiten
 from dynfolio.numerics.maximising.kinked import best_trades, nearby_feasible
@@ -21,9 +27,11 @@ from dynfolio.numerics.parallel import pieces
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansion
 from dynfolio.tilting.tilted_law import Quadratics
 
-_FULL_STEPS, _MOST_STEPS = 5, 60
-_SLIGHT_MARK_UP, _HALVINGS = 1e-4, 10
-_MOST_CURVATURES = 2**22  # numbers held at once
+_FULL_STEPS = 5  # Newton's method converges within these, unless it is cycling
+_MOST_STEPS = 60  # by which the shortened steps have all but stopped
+_SLIGHT_MARK_UP = 1e-4  # one basis point on a cost rate
+_HALVINGS = 10  # find the mark-up to a thousandth of its range
+_MOST_CURVATURES = 2**22  # numbers held at once: 32 MiB
 
 
 class Accuracy(NamedTuple):
@@ -31,7 +39,8 @@ class Accuracy(NamedTuple):
     spending_steps: int
 
 
-EXACT, ROUGH = Accuracy(1e-7, 6), Accuracy(2e-3, 1)
+EXACT = Accuracy(gain=1e-7, spending_steps=6)  # for a policy's answers, which are scored
+ROUGH = Accuracy(gain=2e-3, spending_steps=1)  # for the fit, whose own noise is larger
 
 
 class TradingRule(NamedTuple):
@@ -41,27 +50,38 @@ class TradingRule(NamedTuple):
     bundles: Bundles
     holding_value: Quadratics  # in (u, x), with u the states in the continuation's frame
 
-    def holding_value_at(self, states: Floats, weights: Floats) -> Expansion:
-        framed = whiten(states, self.continuation.origin, self.continuation.axes)
-        order, starts = locate(self.bundles, framed)
-        points, (m, k) = np.hstack([framed.T, weights]), states.shape
-        values, slopes, labels = np.empty(m), np.empty_like(weights), np.empty(m, np.int64)
-        quadratics = zip(*self.holding_value, strict=True)
-        for b, (centre, level, gradient, hessian) in enumerate(quadratics):
-            if len(chosen := order[starts[b] : starts[b + 1]]):
-                apart = points[chosen] - centre
-                here = gradient + apart @ hessian
-                values[chosen] = level + np.einsum("pi,pi->p", apart, here + gradient) / 2
-                slopes[chosen], labels[chosen] = here[:, k:], b
-        return Expansion(weights, values, slopes, -self.holding_value.hessians[labels, k:, k:])
-
 
 def without_holding_value(continuation: ContinuationValue, n: int) -> TradingRule:
     """The rule that weighs a trade's cost against one period's gain alone."""
     k = len(continuation.origin)
-    zero = np.zeros((1, k + n))
-    nothing = Quadratics(zero, np.zeros(1), zero, np.zeros((1, k + n, k + n)))
-    return TradingRule(continuation, Bundles(np.ones(k, np.int64), np.empty(0)), nothing)
+    one_bundle = Bundles(np.ones(k, np.int64), np.empty(0))
+    nothing = Quadratics(
+        centres=np.zeros((1, k + n)),
+        levels=np.zeros(1),
+        gradients=np.zeros((1, k + n)),
+        hessians=np.zeros((1, k + n, k + n)),
+    )
+    return TradingRule(continuation, one_bundle, nothing)
+
+
+def invested_value(
+    problem: Problem, rule: TradingRule, states: Floats, gains: Expansion
+) -> Expansion:
+    """The value of a unit invested: the cost-free one-period `gains`, plus the holding value."""
+    k = states.shape[1]
+    framed = whiten(states, rule.continuation.origin, rule.continuation.axes)
+    members = locate(rule.bundles, framed)
+    values, gradients, bundles = rule.holding_value.at(
+        np.hstack([framed.T, gains.weights]), members
+    )
+    curvatures = -rule.holding_value.hessians[bundles, k:, k:]
+    curvatures += gains.curvatures
+    return Expansion(
+        weights=gains.weights,
+        values=values + problem.invested(states, gains.values),
+        slopes=gradients[:, k:] + gains.slopes,
+        curvatures=curvatures,
+    )
 
 
 class Trade(NamedTuple):
@@ -73,71 +93,76 @@ class Trade(NamedTuple):
     prices: Floats  # (m, n): shadow prices, the derivatives of h in the holdings
     slopes: Floats  # (m, n): of the value in the weights, net of the cap's shadow price
 
+    @classmethod
+    def empty(cls, m: int, n: int) -> "Trade":
+        return cls(np.empty((m, n)), np.empty(m), np.empty(m), np.empty((m, n)), np.empty((m, n)))
+
 
 def best_trade(
     problem: Problem, t: int, invested: Expansion, holdings: Floats, spending_steps: int
 ) -> Trade:
-    """Against a quadratic for the value of a unit invested."""
-    schedule, nothing = problem.schedule, np.zeros(len(holdings))
-    if schedule and schedule.spends_all(t):
-        values, prices = sale(problem, holdings)
+    """What to spend and to trade, against a quadratic for the value of a unit invested."""
+    schedule = problem.schedule
+    if schedule.spends_all(t):
+        values, prices = problem.trading.sale(holdings)
         weights = np.tile(problem.region.safest, (len(holdings), 1))
         return Trade(weights, np.exp(values), values, prices, prices)
 
-    def after(spent: Floats) -> Trade:
-        scaled = holdings / (1 - spent[:, None])
-        x, gains, slopes = _maximise(problem, invested, scaled)
-        left = kept(problem, x - scaled)
-        rates = problem.cost_rates / left[:, None]
-        prices = np.where(x == scaled, slopes.clip(-rates, rates), np.copysign(rates, x - scaled))
-        return Trade(x, spent, invested.values + gains + np.log(left), prices, slopes)
-
-    if schedule is None:
-        return after(nothing)
-
     def worth(spent: Floats) -> tuple[Floats, Floats]:
-        trade = after(spent)
+        trade = _after_spending(problem.trading, invested, holdings, spent)
         return trade.values, np.einsum("pi,pi->p", trade.prices, holdings) / (1 - spent)
 
-    first = schedule.share(t, invested.values) * kept(problem, holdings).clip(0.5)
-    trade = after(schedule.best_share(t, worth, first, spending_steps))
-    values, odds = schedule.value_of(t, trade.spent, trade.values)
-    scale = np.exp(-np.logaddexp(0, -odds)) / (1 - trade.spent)
+    first = first_share(problem, t, invested.values, holdings)
+    spent = schedule.best_share(t, worth, first, spending_steps)
+    trade = _after_spending(problem.trading, invested, holdings, spent)
+    # So far the values and prices are per unit saved. These are per unit of wealth.
+    values, odds = schedule.value_of(t, spent, trade.values)
+    scale = share_from(odds) / (1 - spent)
     return trade._replace(values=values, prices=scale[:, None] * trade.prices)
 
 
+def _after_spending(trading: Trading, invested: Expansion, before: Floats, spent: Floats) -> Trade:
+    holdings = before / (1 - spent[:, None])
+    weights, gains, slopes = _maximise(trading, invested, holdings)
+    trades = weights - holdings
+    left = trading.kept(trades)
+    rates = trading.rates / left[:, None]
+    # One more unit held saves buying it, or costs selling it. Inside the band it earns its slope.
+    prices = np.where(trades == 0, slopes.clip(-rates, rates), np.copysign(rates, trades))
+    return Trade(weights, spent, invested.values + gains + np.log(left), prices, slopes)
+
+
 def _maximise(
-    problem: Problem, invested: Expansion, holdings: Floats
+    trading: Trading, invested: Expansion, holdings: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """As `best_trades`, for log(1 - cost), whose slopes are the rates over what is kept.
 
     That mark-up is left out where it is slight, so that ordinary trades all end on the band's edge.
     """
-    rates, (centres, _, slopes, curvatures) = problem.cost_rates[None], invested
-    found = best_trades(centres, slopes, curvatures, holdings, rates, problem.region)
-    most = 1 / kept(problem, found[0] - holdings)
+    centres, _, slopes, curvatures = invested
+    rates = trading.rates[None]
+    found = best_trades(centres, slopes, curvatures, holdings, rates, trading.region)
+    most = 1 / trading.kept(found[0] - holdings)
     rows = np.flatnonzero((most - 1) * rates.max() > _SLIGHT_MARK_UP)
-    if len(rows):
-        own = centres[rows], slopes[rows], curvatures[rows % len(curvatures)], holdings[rows]
-        low, high = np.ones(len(rows)), most[rows]
-        for _ in range(_HALVINGS):
-            middle = np.sqrt(low * high)
-            dearer = best_trades(*own, middle[:, None] * rates, problem.region)
-            too_cheap = middle * kept(problem, dearer[0] - own[-1]) < 1
-            low, high = np.where(too_cheap, middle, low), np.where(too_cheap, high, middle)
-        _put(rows, found, dearer)
+    if len(rows) == 0:
+        return found
+
+    # A higher mark-up shrinks the trade, which lowers the mark-up. Bisection finds where they meet.
+    centres = centres[rows]
+    slopes = slopes[rows]
+    curvatures = curvatures[rows % len(curvatures)]  # one may stand for all
+    holdings = holdings[rows]
+    low = np.ones(len(rows))
+    high = most[rows]
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low * high)
+        marked_up = middle[:, None] * rates
+        dearer = best_trades(centres, slopes, curvatures, holdings, marked_up, trading.region)
+        too_cheap = middle * trading.kept(dearer[0] - holdings) < 1
+        low = np.where(too_cheap, middle, low)
+        high = np.where(too_cheap, high, middle)
+    _put(rows, found, dearer)
     return found
-
-
-def invested_value(
-    problem: Problem, rule: TradingRule, states: Floats, gains: Expansion
-) -> Expansion:
-    """The value of a unit invested, from the cost-free one-period `gains`."""
-    weights, values, slopes, curvatures = rule.holding_value_at(states, gains.weights)
-    values += problem.invested(states, gains.values)
-    slopes += gains.slopes
-    curvatures += gains.curvatures
-    return Expansion(weights, values, slopes, curvatures)
 
 
 @dataclass(frozen=True)
@@ -151,39 +176,47 @@ class Trader:
         self, t: int, rule: TradingRule, states: Floats, holdings: Floats
     ) -> tuple[Trade, Expansion]:
         """The trades, and the cost-free gains about their weights, with the mean curvature."""
-        size = _MOST_CURVATURES // holdings.shape[1] ** 2
-        parts = pieces(len(states), size) or [slice(0)]
-        solved = (self._solve(t, rule, states[part], holdings[part]) for part in parts)
-        trades, gains = zip(*solved, strict=True)
-        found = Expansion(*map(np.concatenate, zip(*gains, strict=True)))
-        trade = Trade(*map(np.concatenate, zip(*trades, strict=True)))
-        mean = found.curvatures.sum(axis=0, keepdims=True) / max(len(states), 1)
-        return trade, found._replace(curvatures=mean)
+        m, n = holdings.shape
+        trades = Trade.empty(m, n)
+        gains = Expansion(trades.weights, np.empty(m), np.empty((m, n)), np.zeros((1, n, n)))
+        for piece in pieces(m, _MOST_CURVATURES // n**2):
+            self._solve(t, rule, states, holdings, np.arange(m)[piece], trades, gains)
+        return trades, gains._replace(curvatures=gains.curvatures / max(m, 1))
 
     def _solve(
-        self, t: int, rule: TradingRule, states: Floats, holdings: Floats
-    ) -> tuple[Trade, Expansion]:
-        """As the call, but with the sum of the curvatures."""
-        problem, (m, n) = self.bellman.problem, holdings.shape
-        out = Trade(np.empty((m, n)), np.empty(m), np.empty(m), np.empty((m, n)), np.empty((m, n)))
-        found = Expansion(out.weights, np.empty(m), np.empty((m, n)), np.zeros((1, n, n)))
+        self,
+        t: int,
+        rule: TradingRule,
+        states: Floats,
+        holdings: Floats,
+        rows: Integers,
+        trades: Trade,
+        found: Expansion,
+    ) -> None:
+        """Fill those rows of `trades` and `found`, and add their curvatures to the latter's."""
+        problem = self.bellman.problem
         # Starting from the holdings, those that need no trade are settled at once, and exactly.
-        x, left = nearby_feasible(holdings, problem.region), np.arange(m)
+        weights = nearby_feasible(holdings[rows], problem.region)
         for step in range(_MOST_STEPS):
-            here = states[left]
-            gains = self.bellman.expand(rule.continuation, here, x)
+            here = states[rows]
+            gains = self.bellman.expand(rule.continuation, here, weights)
             invested = invested_value(problem, rule, here, gains)
-            trade = best_trade(problem, t, invested, holdings[left], self.accuracy.spending_steps)
-            move, there = trade.weights - x, gains.moved_to(trade.weights)
-            _put(left, (*out, found.values, found.slopes), (*trade, there.values, there.slopes))
+            trade = best_trade(problem, t, invested, holdings[rows], self.accuracy.spending_steps)
+            there = gains.moved_to(trade.weights)
+            _put(rows, trades, trade)
+            found.values[rows] = there.values
+            found.slopes[rows] = there.slopes
+
+            move = trade.weights - weights
             gained = np.einsum("pi,pi->p", move, gains.slopes - there.slopes) / 2
             again = gained > self.accuracy.gain
             found.curvatures[0] += np.tensordot(~again, gains.curvatures, 1)
             if not again.any():
                 break
             # Newton's method can cycle where crashes or ruin bend g sharply. Shorter steps cannot.
-            x, left = (x + move / max(step - _FULL_STEPS + 2, 1))[again], left[again]
-        return out, found
+            shortening = max(step - _FULL_STEPS + 2, 1)
+            weights = (weights + move / shortening)[again]
+            rows = rows[again]
 
 
 def _put(rows: Integers, targets: tuple[Floats, ...], sources: tuple[Floats, ...]) -> None:

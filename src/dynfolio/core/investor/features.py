@@ -1,0 +1,20 @@
+"""What a problem can have beyond the paper's: one asset, one state, long only, final wealth.
+
+A problem lists its features, and a method or a way of scoring lists those that it serves. So a
+new feature is refused by everything that has not been taught it.
+"""
+
+import enum
+
+
+class Feature(enum.Enum):
+    """Each value completes the sentence "it does not serve ..."."""
+
+    SPENDING = "an investor who spends"
+    COSTS = "an investor who pays trading costs"
+    SEVERAL_ASSETS = "more than one asset"
+    SEVERAL_STATES = "more than one state"
+    JUMPS = "jumps"
+    MOVING_CASH = "cash that moves"
+    LEVERAGE = "borrowing or short sales"
+    BUY_AND_HOLD = "buying and holding"

@@ -1,0 +1,72 @@
+"""Spending along paths, where no value function says what is best to spend.
+
+A path's gains from date t on are the value of investing, which the investor knows, plus luck,
+which they do not. Spending on the sum would be spending with foresight, and would overstate the
+value by tens of basis points. So the known part is estimated by a regression over each market's
+paths, and sets the spending. The luck then counts only for the wealth that is saved, and is weighed
+by risk aversion. That is exact for CRRA utility, and right to second order for Epstein-Zin.
+"""
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.holdings import FreeLedger
+from dynfolio.core.investor.spending import aggregate
+from dynfolio.evaluation.shifted import Shifted
+from dynfolio.numerics.market_step import Markets
+
+_RIDGE = 1e-6  # on standardised regressors, of which some are the same on every path
+_MOST_LEVERAGE = 0.9  # a path that the fit goes through says nothing of its own luck
+
+
+def regressor_count(n_states: int) -> int:
+    """A constant, the states, and the two of `_regressors`."""
+    return n_states + 3
+
+
+def value_without_foresight(
+    ledger: FreeLedger, markets: Markets, t: int, period: Shifted, gains: Floats
+) -> Floats:
+    """As `ledger.value`, for `gains` (m,) that include each path's luck."""
+    power = ledger.problem.power
+    regressors = _regressors(markets, period)
+    luck = _unexplained(regressors, gains.reshape(len(regressors), -1))
+    # What is known is a certainty equivalent, which lies below the mean by the price of the risk.
+    luck -= power / 2 * (luck**2).mean(axis=1, keepdims=True)
+    known = gains - luck.ravel()
+    odds = ledger.saving_odds(t, period.states, known)
+    return ledger.value(t, period.states, known) + aggregate(odds, luck.ravel(), power)
+
+
+def _regressors(markets: Markets, period: Shifted) -> Floats:
+    """The states, and for the value's curvature, the portfolio's mean and variance: (J, N, K)."""
+    n = period.weights.shape[1]
+    mean = np.einsum("pi,ip->p", period.weights, markets.centres(period.states)[:n])
+    variance = ((period.weights @ markets.root[:n]) ** 2).sum(axis=1)
+    columns = np.column_stack([period.states, mean, variance])
+    columns = columns.reshape(len(markets.slopes), -1, columns.shape[1])
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    rounding = 1e-9 * np.abs(columns).max(axis=1, keepdims=True) + 1e-300
+    scaled = centred / (centred.std(axis=1, keepdims=True) + rounding)
+    return np.insert(scaled, 0, 1.0, axis=2)
+
+
+def _unexplained(regressors: Floats, targets: Floats) -> Floats:
+    """The residuals (J, N) in each market, scaled up by as much as so few paths overfit.
+
+    The two paths of a pair have opposite luck, so the fit is to their sum and their difference,
+    which are nearly independent.
+    """
+    design = _sums_and_differences(regressors)
+    rotated = _sums_and_differences(targets)
+    gram = design.mT @ design + _RIDGE * np.eye(design.shape[2])
+    influence = design @ np.linalg.inv(gram)
+    fitted = influence @ (design.mT @ rotated[..., None])
+    leverage = np.einsum("jpi,jpi->jp", influence, design).clip(max=_MOST_LEVERAGE)
+    return _sums_and_differences((rotated - fitted[..., 0]) / np.sqrt(1 - leverage))
+
+
+def _sums_and_differences(values: Floats) -> Floats:
+    """Of the two halves of axis 1, scaled so that doing it twice changes nothing."""
+    first, second = np.split(values, 2, axis=1)
+    return np.concatenate([first + second, first - second], axis=1) / np.sqrt(2)
