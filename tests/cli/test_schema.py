@@ -5,7 +5,7 @@ import json
 import pytest
 import yaml
 from jsonschema import Draft202012Validator
-from samples import ROOT, VERSION_1
+from samples import ROOT, VERSION_1, VERSION_3
 
 from dynfolio import InputError, load_model
 from dynfolio.study.config.expansion import load_study
@@ -40,8 +40,9 @@ def test_every_file_of_the_project_passes_the_schema_that_it_names():
     for file in [BASE, *ROOT.glob("examples/*.yaml")]:
         schema = file.parent / file.read_text().splitlines()[0].partition("$schema=")[2]
         assert schema.is_file() and passes(schema.name.split(".")[0], file.read_text()), file
-    assert passes("model", (VERSION_1 / "model.yaml").read_text())
-    assert passes("study", (VERSION_1 / "study.yaml").read_text())
+    for kind in ("model", "study"):
+        assert passes(kind, (VERSION_1 / f"{kind}.yaml").read_text())
+        assert passes(kind, (VERSION_3 / f"{kind}.yaml").read_text())
 
 
 def experiment(keys):
@@ -58,6 +59,8 @@ def experiment(keys):
         (experiment("initial_state: [q25, -3.5], title: 1990"), True),
         (experiment("methods: sgbm, settings: {sgbm: {bundles: [8, 16]}}"), True),
         (experiment("model: {data: mine.yaml, from: 1952, decimal: ',', assets: [a]}"), True),
+        (experiment("constraints: {upper: {stocks: 50%}}, costs: {stocks: 10bp}"), True),
+        (experiment("initial_state: [mean, {log_dividend_yield: -3.5}]"), True),
         ("run: 3", False),
         ("runs: 0", False),
         ("runs: 2.5", False),

@@ -52,6 +52,8 @@ def _start_label(row: Mapping[Any, Any]) -> str:
     start = row["start"]
     if len(start) <= _LONGEST_START:
         return start
+    if "=" in start and states:  # cut short, such labels would keep only a name that they share
+        return ",".join(f"{float(state):.5g}" for state in states)
     return start[: _LONGEST_START - len("...")] + "..."
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.costs import Costs
+from dynfolio.core.labels import ByName
 from dynfolio.methods.base import NO_COSTS
 from dynfolio.methods.registry import make_method
 from dynfolio.study.config.models import Aliases, data_model
@@ -32,10 +33,13 @@ def backtest_sweep(
     key, data = data_model(section.model, folders, aliases)
     histories[key] = data
     assert section.constraints
+    benchmark = (
+        ByName(section.benchmark) if isinstance(section.benchmark, dict) else section.benchmark
+    )
     shared: dict[str, Any] = {
         "data": key,
         "constraints": section.constraints.built(),
-        "benchmark": section.benchmark,
+        "benchmark": benchmark,
         "method": section.method,
         "n_paths": section.n_paths,
         "seed": seed,

@@ -7,16 +7,18 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema
+from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, field_serializer
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.problem import DYNAMIC, STRATEGIES
 from dynfolio.core.market.starts import DEFAULT_START
+from dynfolio.core.spelling import named_values
 from dynfolio.data.options import DataOptions
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import (
+    Bounds,
     CostRates,
     Integer,
     Many,
@@ -94,10 +96,10 @@ Settings = Annotated[dict[MethodName, dict[str, Many[Setting]]], described(_with
 
 
 class ConstraintsSection(Section):
-    lower: Many[Number] = Field(
-        default=[0.0], description="The least weight: one, or one for each asset."
+    lower: Bounds = Field(
+        default=[0.0], description="The least weight: one, one for each asset, or some by name."
     )
-    upper: Many[Number] | None = Field(default=None, description="The most weight, likewise.")
+    upper: Bounds | None = Field(default=None, description="The most weight, likewise.")
     max_total: Number = Field(default=1.0, description="The cap on the weights' sum.")
 
     def built(self) -> Constraints:
@@ -125,7 +127,8 @@ class ExperimentSection(Inherited):
     horizon: Many[Integer] = Field(description="In the model's periods.")
     multiplier: Many[Number] = Field([1.0], description="Scales the normal shocks.")
     initial_state: Many[Start] = Field(
-        [DEFAULT_START], description="`mean`, a long-run quantile such as `q25`, or numbers."
+        [DEFAULT_START],
+        description="`mean`, a long-run quantile such as `q25`, or numbers in order or by name.",
     )
     strategy: Many[Annotated[str, one_of("strategy", STRATEGIES)]] = Field([DYNAMIC])
     discount: Many[Setting] | None = Field(
@@ -139,7 +142,8 @@ class ExperimentSection(Inherited):
         None, description="Periods of spending that final wealth counts as; 1 by default."
     )
     costs: Many[CostRates] | None = Field(
-        None, description="Each is a rate for all assets, a list of one per asset, or `none`."
+        None,
+        description="Each is a rate for all assets, one per asset in order or by name, or `none`.",
     )
     holdings: Many[PerAsset] | None = Field(
         None, description="Shares of wealth at the start, with costs; all cash by default."
@@ -147,6 +151,14 @@ class ExperimentSection(Inherited):
     sell_at_horizon: bool | None = Field(None, description="Pay to sell everything at the end.")
     methods: Many[MethodName] = Field([DEFAULT_METHOD], description="The benchmark is added.")
     settings: Settings = Field({}, description="By method: a value or a list for each setting.")
+
+    @field_serializer("initial_state")
+    def _starts_as_written(self, labels: list[str]) -> list[str | dict[str, float]]:
+        return [_named_start(label) if "=" in label else label for label in labels]
+
+
+def _named_start(label: str) -> dict[str, float]:
+    return {name: float(number) for name, number in named_values(label).items()}
 
 
 class BacktestSection(Section):

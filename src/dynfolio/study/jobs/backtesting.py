@@ -37,12 +37,15 @@ def read_backtest(path: PathLike) -> Backtest:
 
 def _plain(result: Backtest) -> dict[str, Any]:
     assert result.forecasts
+    costs = None
+    if result.costs:
+        costs = telling_fields(result.costs.for_assets(result.history.assets))
     return {
         "history": _plain_history(result.history),
         "horizon": result.horizon,
         "power": result.power,
         "weights": {name: held.tolist() for name, held in result.weights.items()},
-        "costs": telling_fields(result.costs) if result.costs else None,
+        "costs": costs,
         "forecasts": [made.tolist() for made in result.forecasts],
         "settings": result.settings,
         "cautions": result.cautions,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.problem import Problem
+from dynfolio.core.labels import values_of
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
@@ -105,14 +105,10 @@ def _cell_keys(cell: Cell, problem: dict[str, Any]) -> Row:
     if cell.spending:
         keys |= asdict(cell.spending)
     if cell.costs:
-        matched = Problem.from_dict(problem)
-        keys["costs"] = _per_asset_text(cell.costs.rate, matched.cost_rates)
-        keys["holdings"] = _per_asset_text(cell.costs.holdings, matched.holdings)
+        costs = cell.costs.for_assets(problem["model"]["assets"])
+        keys["costs"] = _spaced(values_of(costs.rate))
+        keys["holdings"] = _spaced(values_of(costs.holdings))
     return keys
-
-
-def _per_asset_text(given: object, in_model_order: Iterable[float]) -> str:
-    return number_label(given) if isinstance(given, float) else _spaced(in_model_order)
 
 
 def _spaced(numbers: Iterable[float]) -> str:
