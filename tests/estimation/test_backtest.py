@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from markets import PAPER, TWO_ASSETS, UNPREDICTABLE
-from samples import SAMPLE, SAMPLE_FLAGS, history
+from samples import ROOT, SAMPLE, SAMPLE_FLAGS, history
 from scipy.signal import lfilter
 
 import dynfolio
@@ -209,6 +209,79 @@ def test_several_assets_are_held_equally_by_default():
     frame, options = history(TWO_ASSETS, 40)
     result = dynfolio.backtest(frame, gamma=5, horizon=1, train=37, **options)
     assert (result.weights["benchmark"] == 0.5).all()
+
+
+@pytest.fixture(scope="module")
+def two_assets():
+    frame, options = history(replace(TWO_ASSETS, assets=["stocks", "bonds"]), 40)
+    return read_history(frame, **options)
+
+
+def briefly(past, **chosen):
+    return dynfolio.backtest(past, gamma=5, horizon=1, train=37, n_paths=256, **chosen)
+
+
+@pytest.mark.parametrize(
+    ("given", "weights"),
+    [
+        (pd.Series({"bonds": 0.1, "stocks": 0.7}), [0.7, 0.1]),
+        (pd.Series({"cash": 0.2, "bonds": 0.1, "stocks": 0.7}), [0.7, 0.1]),
+        ({"bonds": 0.4}, [0, 0.4]),
+        ({"cash": 0.6, "bonds": 0.4}, [0, 0.4]),
+        (pd.Series([0.1, 0.7]), [0.1, 0.7]),
+        (pd.Series([0.1, 0.7, 0.2]), [0.1, 0.7]),
+    ],
+)
+def test_a_benchmark_goes_by_its_labels(two_assets, given, weights):
+    assert briefly(two_assets, benchmark=given).weights["benchmark"][0].tolist() == weights
+
+
+def test_a_benchmark_whose_labels_name_nothing_goes_by_position_with_a_warning(two_assets):
+    with pytest.warns(dynfolio.DynfolioWarning, match="by position"):
+        result = briefly(two_assets, benchmark=pd.Series({"b": 0.1, "a": 0.7}))
+    assert result.weights["benchmark"][0].tolist() == [0.1, 0.7]
+
+
+def test_an_asset_that_is_called_cash_is_an_asset(two_assets):
+    past = replace(two_assets, assets=("cash", "bonds"))
+    assert briefly(past, benchmark={"cash": 0.3}).weights["benchmark"][0].tolist() == [0.3, 0]
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"stoks": 0.5}, "stocks"),
+        (pd.Series({"stocks": 0.5, "gold": 0.1}), "gold"),
+        ({"stocks": 0.5, "cash": 0.2}, "leave 0.5"),
+        (pd.Series({"stocks": 0.5, "bonds": np.nan}), "finite"),
+        ({"stocks": 60}, "60% is 0.6"),
+    ],
+)
+def test_a_named_benchmark_that_cannot_be_meant(two_assets, given, cause):
+    with pytest.raises(InputError, match=cause):
+        briefly(two_assets, benchmark=given)
+
+
+def test_shuffled_labels_move_nothing(two_assets):
+    def tested(form):
+        costs = Costs(form([0.01, 0.002]), form([0.5, 0.1]))
+        limits = dynfolio.Constraints(upper=form([0.2, 0.6]))
+        return briefly(two_assets, costs=costs, constraints=limits, benchmark=form([0.7, 0.2]))
+
+    def backwards(values):
+        return pd.Series(values, two_assets.assets)[::-1]
+
+    in_order = tested(list)
+    assert tested(backwards).to_dict() == in_order.to_dict()
+    by_hand = replace(in_order, costs=Costs(backwards([0.01, 0.002]), {"bonds": 0.1}))
+    assert by_hand.paid("benchmark")[0] == pytest.approx(0.01 * 0.7 + 0.002 * 0.1)
+
+
+def test_the_command_takes_a_benchmark_by_name(cli):
+    data = ROOT / "examples/simulated_markets.csv"
+    flags = ["--assets", "stocks,bonds", "--risk-free", "bills", "--risk-free-basis", "period"]
+    chosen = ["--gamma", 5, "--horizon", 1, "--train", 237, "--benchmark", "bonds=30%,stocks=0.5"]
+    assert "50% stocks, 30% bonds, 20% cash" in cli("backtest", data, *flags, *chosen).out
 
 
 def test_the_command_writes_one_offline_page_and_plain_json(cli, tmp_path):

@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from dynfolio.core import checks
+from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, blaming
 from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs, PerAsset
+from dynfolio.core.investor.costs import Costs
+from dynfolio.core.investor.holdings import drifted
 from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.labels import Axis, PerAsset
 from dynfolio.core.market.model import Model
 from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.fitting import fit_history, periods_needed
-from dynfolio.estimation.track_record import Backtest, Forecasts, drifted
+from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.evaluation.rivals import myopic, one_period
 from dynfolio.methods.base import Method
 from dynfolio.methods.registry import DEFAULT_METHOD
@@ -35,6 +37,8 @@ _LEAST_TESTED = 2  # periods: a volatility needs two
 _MOST_TRAINING = 10**6  # periods: more than any history has
 _IN_STOCKS = 0.6  # the usual 60/40
 _MOST_IN_BENCHMARK = 3.0  # times wealth: weights that add up to more were meant as percent
+_ROUNDED_MIX = 0.011  # whole percents, such as 33, 33 and 33, may add up to one less or more
+_BENCHMARK = "the benchmark"
 
 Weights = dict[str, Floats]  # (n,) for each strategy
 
@@ -128,8 +132,11 @@ def backtest(
         raise InputError("a back-test's horizon rolls forward, so sell_at_horizon does not apply")
     history = _history(data, options)
     train = _training_periods(history, train)
+    if isinstance(costs, Costs):
+        costs = costs.for_assets(history.assets)
     n_assets = len(history.assets)
-    fixed = {"cash": np.zeros(n_assets), "benchmark": benchmark_weights(benchmark, history.assets)}
+    mix = benchmark_weights(_in_order_of(history.assets, benchmark), n_assets)
+    fixed = {"cash": np.zeros(n_assets), "benchmark": mix}
     cautions = list(about_data(history))
     for caution in cautions:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
@@ -181,25 +188,48 @@ def backtest(
     )
 
 
-def benchmark_weights(given: PerAsset | None, n: int | Sequence[str]) -> Floats:
-    if not isinstance(n, int):
-        n = len(n)
+def benchmark_weights(given: PerAsset | None, n: int) -> Floats:
+    """The weights (n,) of a mix that is given in the assets' order, with or without cash last."""
     if given is None:
         return np.full(n, _IN_STOCKS if n == 1 else 1 / n)
-    if np.ndim(given) == 0 and n > 1:
+    parts = np.array(given, dtype=object)
+    if parts.ndim == 0 and n > 1:
         raise InputError(f"the benchmark needs one weight for each of the {n} assets")
-    parts = np.ravel(np.array(given, dtype=object))
-    if len(parts) == n + 1 and np.isclose(sum(checks.number("the benchmark", x) for x in parts), 1):
-        given = parts[:n].tolist()  # the last is cash
-    weights = checks.array(
-        "the benchmark", given, (n,), "a weight for each asset; the rest is cash"
-    )
-    if (total := np.abs(weights).sum()) > _MOST_IN_BENCHMARK:
+    if parts.size == n + 1:
+        numbers = [checks.number(_BENCHMARK, part) for part in parts.flat]
+        ends_with_cash = np.isclose(sum(numbers), 1)
+        if ends_with_cash:
+            given = numbers[:n]
+    weights = checks.array(_BENCHMARK, given, (n,), "a weight for each asset; the rest is cash")
+    total = np.abs(weights).sum()
+    if total > _MOST_IN_BENCHMARK:
         raise InputError(
             f"the benchmark's weights are fractions of wealth, but these add up to {total:g}: "
             f"{weights.max():g}% is {weights.max() / 100:g}"
         )
     return weights
+
+
+def _in_order_of(assets: Sequence[str], mix: PerAsset | None) -> PerAsset | None:
+    """A mix that goes by name, as a list. It may name cash too, which must then be the rest."""
+    if not labels.has_labels(mix):
+        return mix
+    mix = labels.numbers(_BENCHMARK, mix)
+    if "cash" in assets:
+        return labels.in_order(_BENCHMARK, mix, Axis("asset", assets), default=0.0)
+    axis = Axis("asset", [*assets, "cash"])
+    shares = labels.in_order(_BENCHMARK, mix, axis, default=np.nan)
+    if len(shares) != len(axis.names):  # its labels name nothing, so it goes by position
+        return shares
+    weights = np.nan_to_num(shares[:-1])
+    cash = shares[-1]
+    rest = 1 - weights.sum()
+    if not np.isnan(cash) and abs(cash - rest) > _ROUNDED_MIX:
+        raise InputError(
+            f"the benchmark has {cash:g} in cash, but its assets leave {rest:zg}: the shares must "
+            "add up to 1"
+        )
+    return weights.tolist()
 
 
 def _history(data: Source | Sequence[Source] | History, options: dict[str, Any]) -> History:

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.costs import Costs
+from dynfolio.core.investor.holdings import drifted
 from dynfolio.data.history import History
 from dynfolio.estimation.bad_periods import deciding_periods
 from dynfolio.estimation.bootstrap import cer_intervals, realised_cer, risks_of
@@ -54,7 +56,7 @@ class Backtest:
     weights
         For each strategy, the shares of wealth (m, n) held through each period. The rest is cash.
     costs
-        The trading costs and the first holdings, or None if trading was free.
+        The trading costs and the first holdings, in the assets' order. None if trading was free.
     forecasts
         The model's and the past mean's forecasts of each period's log excess returns.
     settings
@@ -71,6 +73,10 @@ class Backtest:
     forecasts: Forecasts | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.costs:
+            checks.keep(self, costs=self.costs.for_assets(self.history.assets))
 
     @property
     def cost_rates(self) -> Floats:
@@ -322,13 +328,6 @@ class Backtest:
         if not is_risky or strategy in self.ruins():
             return np.nan
         return np.sqrt(self.history.periods_per_year) * excess.mean() / excess.std(ddof=1)
-
-
-def drifted(weights: Floats, returns: Floats) -> Floats:
-    """What weights become over log excess returns. After ruin, nothing is held."""
-    grown = weights * np.exp(returns)
-    growth = 1 + (grown - weights).sum(axis=-1, keepdims=True)
-    return np.divide(grown, growth, out=np.zeros_like(grown), where=growth > 0)
 
 
 def _plain(table: pd.DataFrame) -> dict[Any, dict[Any, Any]]:
