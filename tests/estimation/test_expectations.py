@@ -29,6 +29,8 @@ def fitted(model, periods, seed=0):
         Problem(BONDS, 10, 20),
         Problem(BONDS, 10, 1),
         Problem(PAPER, 5, 20, spending=Spending(0.95, 0.5)),
+        Problem(PAPER, 10, 60, spending=Spending(0.96)),
+        Problem(PAPER, 10, 60, spending=Spending(0.96, 1.5)),
         Problem(PAPER, 5, 6, costs=Costs(0.01, 0.8, sell_at_horizon=True)),
     ],
 )
