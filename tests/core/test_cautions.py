@@ -34,7 +34,7 @@ def test_a_bequest_that_looks_like_money_gets_a_warning():
 
 def test_one_holding_for_many_assets_is_not_taken_for_percent():
     model = random_assets(np.random.default_rng(0), 10, 1)
-    with pytest.raises(InputError, match="0.6 stand for each of the 10 assets"):
+    with pytest.raises(InputError, match=r"0\.6 stand for each of the 10 assets"):
         Problem(model, 5, 4, costs=Costs(0.01, 0.6))
     with pytest.raises(InputError, match="not percent"):
         Problem(model, 5, 4, costs=Costs(0.01, 10))

@@ -113,7 +113,9 @@ def test_no_order_of_labels_moves_an_answer(seed, as_mappings):
     ]
     tables = [frame.to_dict("list") for frame in frames] if as_mappings else frames
     assert (solution.policy(1, *tables) == solution.policy(1, states, held)).all()
-    assert (named.expected_returns(shuffle.vector(start, STATES)) == plain.expected_returns(start)).all()
+    assert (
+        named.expected_returns(shuffle.vector(start, STATES)) == plain.expected_returns(start)
+    ).all()
 
     def as_frame(t, states):
         return pd.DataFrame([shuffle.vector(mix, ASSETS)] * len(states))
@@ -207,7 +209,17 @@ def test_a_policy_is_not_scored_on_its_assets_in_another_order():
 
 def test_flags_take_names(cli):
     dynfolio.save_model(replace(TWO_ASSETS, assets=["GC=F", "Oil, gas"]), "two.yaml")
-    command = ["solve", "--model", "two.yaml", "--gamma", 5, "--horizon", 1, "--no-rivals", "--json"]
+    command = [
+        "solve",
+        "--model",
+        "two.yaml",
+        "--gamma",
+        5,
+        "--horizon",
+        1,
+        "--no-rivals",
+        "--json",
+    ]
     by_name = {
         "--lower": "Oil, gas=5%",
         "--upper": "Oil, gas=0.2,GC=F=0.5",

@@ -9,6 +9,9 @@ from markets import BP, PAPER, TWO_ASSETS, random_assets, restated
 import dynfolio
 from dynfolio import Constraints, DynfolioWarning, InputError, Model, Problem, evaluate, solve
 
+# Its nine idle assets lose to cash on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:the model's long-run returns are implausible")
+
 
 def hidden_in_a_big_market():
     covariance = np.diag([0.006, *[0.004] * 9, 0.0049, *[0.01] * 4])

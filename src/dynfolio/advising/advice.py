@@ -15,26 +15,49 @@ from dynfolio.core.investor.spending import Spending
 from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs
+from dynfolio.evaluation.plain import Turnover, expected_turnover
 from dynfolio.evaluation.rivals import Rival, myopic, rivals
 from dynfolio.evaluation.score import Score, score_of
-from dynfolio.evaluation.turnover import Turnover, expected_turnover
 from dynfolio.methods.solve import Solution
+
+_BEATEN_BP = 1.0  # a rival's smaller lead is within what the paths' noise costs a fitted policy
+_STANDARD_ERRORS = 3  # by which two sampled scores must also differ
 
 
 @dataclass(frozen=True, eq=False)
 class Advice:
+    """What `advise` found. Rates are annualised fractions, unless a name ends in `_bp`.
+
+    The slower figures are computed when they are first read, and then kept.
+
+    Attributes
+    ----------
+    solution
+        Has today's `weights`, shape (n,), and the `policy`.
+    score
+        The policy's certainty equivalent rates.
+    rivals
+        Simple policies, each with its weights today and its score on the same paths.
+    hedging_demand
+        The weights if trading were free, less the myopic investor's, shape (n,).
+    without_costs
+        For a problem with trading costs, the advice if there were none. Else None.
+    """
+
     solution: Solution
     score: Score
     rivals: list[Rival]
-    hedging_demand: Floats  # (n,): the cost-free weights less the myopic investor's
-    without_costs: "Advice | None" = None  # for a problem with trading costs: if there were none
+    hedging_demand: Floats
+    without_costs: "Advice | None" = None
 
     @property
     def problem(self) -> Problem:
+        """The problem that was solved."""
         return self.score.problem
 
     @cached_property
     def certificate(self) -> Certificate:
+        """How much better any policy could be."""
         if self.without_costs:
             return loosened(self.without_costs.certificate, self.score)
         return certificate(self.solution, self.score)
@@ -53,6 +76,7 @@ class Advice:
 
     @cached_property
     def turnover(self) -> Turnover:
+        """What the policy is expected to trade and to pay, as shares of wealth a year."""
         return expected_turnover(self.problem, self.solution.policy, self.score.seed)
 
     @property
@@ -68,6 +92,7 @@ class Advice:
 
     @cached_property
     def today(self) -> Today:
+        """The date of the start, and where its states lie in the fitted history."""
         return today(self.problem.model, self.problem.start)
 
     @property
@@ -85,21 +110,22 @@ class Advice:
         own = self.problem, self.solution.policy
         others = {rival.name: (rival.score.problem, rival.score.policy) for rival in self.rivals}
         try:
-            return expectations(
-                posterior_of(self.problem.model), own, others, self.score.seed
-            ), None
+            posterior = posterior_of(self.problem.model)
+            return expectations(posterior, own, others, self.score.seed), None
         except DynfolioError as error:
             return None, str(error)
 
     def gain_bp(self, rival: Rival) -> float:
-        """In the model, which for a fitted one takes the fit for the truth."""
+        """The policy's CER less the rival's, if the model is true."""
         return 1e4 * (self.score.cer - rival.score.cer)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with rates as annualised fractions."""
-        problem, solution = self.problem.to_dict(), self.solution
-        model, preferences = problem.pop("model"), problem.pop("spending", {})
-        problem.pop("costs", None)
+        solution = self.solution
+        problem = self.problem.to_dict()
+        model = problem.pop("model")
+        preferences = problem.pop("spending", {})
+        problem.pop("costs", None)  # `_trading` gives them per asset
         percentiles = self.today.percentiles
         return {
             "method": solution.policy.method.name,
@@ -108,6 +134,9 @@ class Advice:
             "seed": self.score.seed,
             **problem,
             **{key.name: preferences.get(key.name) for key in fields(Spending)},
+            "model_name": self.problem.model.origin,
+            "periods_per_year": self.problem.model.periods_per_year,
+            "cash_rate": self.problem.cash_rate,
             "cash": model.get("cash"),
             "terms": self.problem.model.terms,
             "assets": model["assets"],
@@ -148,13 +177,14 @@ class Advice:
         return dict(zip(keys, self.expected.gains[rival.name], strict=True))
 
     def _trading(self) -> dict[str, Any]:
-        problem, free = self.problem, self.without_costs
-        if not (free and problem.costs):
+        problem = self.problem
+        free = self.without_costs
+        if free is None:
             return {"costs": None}
         return {
             "costs": problem.cost_rates.tolist(),
             "holdings": problem.holdings.tolist(),
-            "sell_at_horizon": problem.costs.sell_at_horizon,
+            "sell_at_horizon": problem.trading.sells_at_horizon,
             "trades": self.trades.tolist(),
             "cost_now": self.cost_now,
             "turnover": self.turnover.traded,
@@ -166,7 +196,37 @@ class Advice:
 
 
 def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advice:
-    """Score a solution, and its rivals on the same fresh paths."""
+    """Score a solution against simple rivals, and bound how far it is from the optimum.
+
+    Parameters
+    ----------
+    solution
+        What `solve` returned.
+    seed
+        Seeds the fresh paths, which all the policies share.
+    with_rivals
+        Whether to find and score the rivals, which takes most of the time.
+
+    Returns
+    -------
+    Advice
+        Its `to_dict()` is what `dynfolio solve --json` prints.
+
+    Warns
+    -----
+    DynfolioWarning
+        If a rival beats the policy, which is then not the optimum.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> advice = dynfolio.advise(dynfolio.solve(problem))
+    >>> round(advice.score.cer, 4)
+    0.0706
+    >>> all(advice.gain_bp(rival) > 0 for rival in advice.rivals)
+    True
+    """
     problem = solution.policy.problem
     score = score_of(solution, seed=seed)
     try:
@@ -180,14 +240,26 @@ def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advic
     else:
         hedges = solution.weights - myopic(problem)(0, problem.start[None])[0]
         advice = Advice(solution, score, others, hedges)
-    comparable = [rival for rival in others if rival.score.problem.strategy == problem.strategy]
-    for rival in comparable:
-        noise = 3e4 * math.hypot(score.cer_se, rival.score.cer_se) if problem.costs else 0.0
-        if advice.gain_bp(rival) < -1 - noise and problem.region.holds(rival.weights[None]):
-            warnings.warn(
-                f"{rival.name} beats this policy by {-advice.gain_bp(rival):.1f} bp, so it is not "
-                f"the optimum: try more paths{'' if problem.costs else ', or another method'}",
-                DynfolioWarning,
-                stacklevel=2,
-            )
+    for rival in others:
+        _warn_if_beaten(advice, rival)
     return advice
+
+
+def _warn_if_beaten(advice: Advice, rival: Rival) -> None:
+    problem = advice.problem
+    is_allowed = problem.region.holds(rival.weights[None])
+    if rival.score.problem.strategy != problem.strategy or not is_allowed:
+        return
+    margin_bp = _BEATEN_BP
+    remedy = "more paths, or another method"
+    if advice.without_costs:  # both scores are sampled, and only one method serves
+        margin_bp += _STANDARD_ERRORS * 1e4 * math.hypot(advice.score.cer_se, rival.score.cer_se)
+        remedy = "more paths"
+    lead_bp = -advice.gain_bp(rival)
+    if lead_bp > margin_bp:
+        warnings.warn(
+            f"{rival.name} beats this policy by {lead_bp:.1f} bp, so it is not the optimum: "
+            f"try {remedy}",
+            DynfolioWarning,
+            stacklevel=3,
+        )

@@ -15,12 +15,14 @@ from dynfolio.core.market.model import Model
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.methods.sgbm_tilt import SGBMTilt
-from dynfolio.methods.solve import solve
+from dynfolio.methods.solve import Solution, solve
 from dynfolio.numerics.fitting.frames import state_moments
 
 ASSUMED_YEARS = 50  # of data, for a model that does not record its standard errors
-_LEAST_PATHS = 2**11
-_GAMMA_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
+_MOST_PERIODS = 1200  # a century of months; finer periods would only slow the moments down
+_GAMMA_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)  # few investors know their gamma to within two times
+_SHRINKAGE = 4  # with trading costs, six more solves at full size would take minutes
+_LEAST_PATHS = 2**11  # which still give weights as fine as they are printed
 
 
 class Variation(NamedTuple):
@@ -43,7 +45,8 @@ def by_slope(advice: Advice) -> list[Variation]:
 
     The intercepts move too, so that the mean return at the mean state stays.
     """
-    problem, model = advice.problem, advice.problem.model
+    problem = advice.problem
+    model = problem.model
     errors, centre = _uncertainty(problem)
     variations = []
     for direction in progress.steps("Varying the slopes", (-1, 0, 1)):
@@ -63,34 +66,42 @@ def records_errors(model: Model) -> bool:
 
 def _uncertainty(problem: Problem) -> tuple[Floats, Floats]:
     """The slopes' standard errors (n, k), and the mean state (k,)."""
-    model, source = problem.model, problem.model.source or {}
+    model = problem.model
     n, k = model.return_slope.shape
-    if records_errors(model):
+    if model.source and records_errors(model):
+        errors = model.source["return_slope_se"]
+        centre = model.source["state_mean"]
         return (
-            checks.array(
-                "source.return_slope_se", source["return_slope_se"], (n, k), "as the slope"
-            ),
-            checks.array("source.state_mean", source["state_mean"], (k,), "one for each state"),
+            checks.array("source.return_slope_se", errors, (n, k), "as the slope"),
+            checks.array("source.state_mean", centre, (k,), "one for each state"),
         )
-    periods = min(max(round(ASSUMED_YEARS * model.periods_per_year), 2), 1200)
+    periods = min(max(round(ASSUMED_YEARS * model.periods_per_year), 2), _MOST_PERIODS)
     means, covariances = state_moments(Problem(model, 1, periods, initial_state=problem.start))
     precision = np.linalg.pinv(covariances.mean(axis=0)).diagonal() / periods
     return np.sqrt(np.outer(model.covariance.diagonal()[:n], precision)), means.mean(axis=0)
 
 
 def _vary(advice: Advice, problem: Problem) -> Variation:
-    solution, seed = advice.solution, advice.score.seed
-    if (problem.gamma, problem.model) == (advice.problem.gamma, advice.problem.model):
+    solution = advice.solution
+    seed = advice.score.seed
+    if problem.gamma == advice.problem.gamma and problem.model == advice.problem.model:
         return Variation(problem, solution.weights, advice.score.cer, advice.score.cer)
     try:
-        n_paths = solution.paths.n_paths if solution.paths else None
-        fresh = rough_scoring_paths(problem)
-        # With costs, six more solves at full size would take minutes.
-        if problem.costs and n_paths and solution.policy.method == SGBMTilt():
-            n_paths, fresh = max(n_paths // 4, min(n_paths, _LEAST_PATHS)), max(fresh // 4, 2)
+        n_paths, n_fresh = _path_counts(solution, problem)
         own = solve(problem, solution.policy.method, seed=seed, n_paths=n_paths)
-        score = partial(evaluate, problem, n_paths=fresh, seed=seed)
-        rates = (score(solved.policy).cer for solved in (own, solution))
-        return Variation(problem, own.weights, *rates)
+        score = partial(evaluate, problem, n_paths=n_fresh, seed=seed)
+        return Variation(problem, own.weights, score(own.policy).cer, score(solution.policy).cer)
     except (NumericalError, InputError):
         return Variation(problem, np.full_like(solution.weights, np.nan), np.nan, np.nan)
+
+
+def _path_counts(solution: Solution, problem: Problem) -> tuple[int | None, int]:
+    """How many paths to solve a variation on, and how many to score it on."""
+    n_fresh = rough_scoring_paths(problem)
+    if solution.paths is None:
+        return None, n_fresh
+    n_paths = solution.paths.n_paths
+    if problem.costs and solution.policy.method == SGBMTilt():
+        n_paths = max(n_paths // _SHRINKAGE, min(n_paths, _LEAST_PATHS))
+        n_fresh = max(n_fresh // _SHRINKAGE, 2)
+    return n_paths, n_fresh

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from dynfolio.core.investor.spending import Spending
     from dynfolio.methods.base import Method
 
-_SPENDING, _METHOD, _OUTPUT = "Spending", "Method", "Output"
+# Panels of the help
+_SPENDING = "Spending"
+_METHOD = "Method"
+_OUTPUT = "Output"
 
 
 def solve(
@@ -39,7 +42,7 @@ def solve(
     ] = None,
     bequest: Annotated[
         str | None,
-        flag("Periods of spending that final wealth counts as. By default 1.", "B", _SPENDING),
+        flag("Periods of spending to leave, not money. By default 1.", "B", _SPENDING),
     ] = None,
     costs: options.CostRates = None,
     holdings: options.Holdings = None,
@@ -76,19 +79,20 @@ def solve(
     options.check_report(report)
     if Path(model).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".parquet"):
         raise InputError(f"{model} holds data: make a model file from it with `dynfolio fit`")
-    market, scale = dynfolio.load_model(model), number("--multiplier", multiplier)
+    market = dynfolio.load_model(model)
+    scale = number("--multiplier", multiplier)
     with blaming("--initial-state"):
         start = labelled_state(market, parse_start(initial_state), scale)
     problem = dynfolio.Problem(
         market,
-        number("--gamma", gamma),
-        integer("--horizon", horizon),
-        scale,
-        start,
-        keyword("strategy", strategy, STRATEGIES),
-        options.constraints(lower, upper, max_total),
-        _spending(discount=discount, eis=eis, bequest=bequest),
-        options.costs(costs, holdings, sell_at_horizon),
+        gamma=number("--gamma", gamma),
+        horizon=integer("--horizon", horizon),
+        multiplier=scale,
+        initial_state=start,
+        strategy=keyword("strategy", strategy, STRATEGIES),
+        constraints=options.constraints(lower, upper, max_total),
+        spending=_spending(discount=discount, eis=eis, bequest=bequest),
+        costs=options.costs(costs, holdings, sell_at_horizon),
     )
     for caution in market.cautions:
         warnings.warn(f"from the fit: {caution}", DynfolioWarning, stacklevel=1)

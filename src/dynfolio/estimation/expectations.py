@@ -7,6 +7,7 @@ as the fitted model made them, and are scored in each such market on paired path
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +19,25 @@ from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import most_paths
 from dynfolio.estimation.posterior import Coefficients, Posterior, lower_root
-from dynfolio.evaluation.paired import Markets, paired_values
+from dynfolio.evaluation.foresight import regressor_count
+from dynfolio.evaluation.paired import paired_values
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import solve
 from dynfolio.numerics.fitting.monomials import monomial_count
+from dynfolio.numerics.market_step import Markets
 from dynfolio.numerics.simulation import Stream, seeded_generator
 from dynfolio.tilting.value_fit import MANY_ASSETS
 
 RANGE = (0.05, 0.95)  # the quantiles that a range spans
 TIE_BP = 0.05  # a smaller gain is none
 
-_SOLVED_DRAWS = 100
 _FEW = 0.05  # of the markets, in which one pair of paths may outweigh the rest
+_SOLVED_DRAWS = 100  # the fewest that leave five beyond each end of a range
+_PATHS_PER_COEFFICIENT = 48  # for those solves: the markets differ by far more than their noise
+_MEMORY_SHARE = 64  # all the markets' paths together stay this far below the limit on paths
+_RATE_POINTS = 200  # the CER is so nearly linear in the value that these are plenty
+_LEAST_RELIABILITY = 0.25  # the noise is itself estimated, so a spread is at most halved
+_RUNS = 32  # enough means to estimate their spread, each of several antithetic pairs
 
 
 class Gain(NamedTuple):
@@ -58,43 +66,43 @@ def expectations(
     rivals: Mapping[str, tuple[Problem, Policy]],
     seed: int = 0,
 ) -> Expectations:
-    problem, generator = own[0], seeded_generator(seed, 0, Stream.POSTERIOR)
-    count, pairs = _sizes(problem)
+    """Score a policy and its rivals, each on its own problem, in markets from the posterior."""
+    problem, _ = own
+    generator = seeded_generator(seed, 0, Stream.POSTERIOR)
+    n_markets, n_pairs = _sizes(problem)
     root = problem.multiplier * lower_root(problem.model.covariance)
-    markets = Markets(*posterior.draw(count, generator), root)
-    values, pseudo_values, dominated = paired_values(
-        [own, *rivals.values()], markets, pairs, generator
-    )
-    if not np.isfinite(values).all():
+    markets = Markets(*posterior.draw(n_markets, generator), root)
+    found = paired_values([own, *rivals.values()], markets, n_pairs, generator)
+    if not np.isfinite(found.values).all():
         raise NumericalError("the policy's utility diverges in some markets that the data support")
-    missed = [
-        name for name, share in zip(["the policy", *rivals], dominated, strict=True) if share > _FEW
-    ]
-    if missed:
-        warnings.warn(
-            f"in many of the markets that the data support, {' and '.join(missed)} can do so badly "
-            "that the paths miss the worst: the expected CERs behind the gains are too high, "
-            "perhaps by far",
-            DynfolioWarning,
-            stacklevel=2,
-        )
-    rates, per_value = _rates(problem, values)
+    errs_high = found.dominated > _FEW
+    _warn_of_missed_paths(list(compress(["the policy", *rivals], errs_high)))
+    rates, per_value = _rates(problem, found.values)
     gains = {}
     for place, name in enumerate(rivals, start=1):
-        noise = (pseudo_values[0] - pseudo_values[place]).var(axis=1, ddof=1) / pairs
-        drawn = _without_noise(1e4 * (rates[0] - rates[place]), (1e4 * per_value) ** 2 * noise)
+        differences = found.pseudo_values[0] - found.pseudo_values[place]
+        noise = (1e4 * per_value) ** 2 * differences.var(axis=1, ddof=1) / n_pairs
+        drawn = _without_noise(1e4 * (rates[0] - rates[place]), noise)
         gains[name] = Gain(
-            float(drawn.mean()), _error(drawn), float((drawn > TIE_BP).mean()), _range(drawn)
+            expected_bp=float(drawn.mean()),
+            error_bp=_error(drawn),
+            chance=float((drawn > TIE_BP).mean()),
+            range_bp=_range(drawn),
         )
     return Expectations(
-        float(rates[0].mean()), _error(rates[0]), _range(rates[0]), gains, bool(dominated[0] > _FEW)
+        cer=float(rates[0].mean()),
+        cer_se=_error(rates[0]),
+        cer_range=_range(rates[0]),
+        gains=gains,
+        errs_high=bool(errs_high[0]),
     )
 
 
 def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Floats:
     """Quantiles (2, n) of the weights that would be best today in each market, with free trade."""
     draws = posterior.draw(_SOLVED_DRAWS, seeded_generator(seed, 0, Stream.POSTERIOR))
-    n_paths, found = 48 * monomial_count(problem.model.n_states, 2), []
+    n_paths = _PATHS_PER_COEFFICIENT * monomial_count(problem.model.n_states, 2)
+    found = []
     for draw in progress.steps("Solving other markets", list(zip(*draws, strict=True))):
         try:
             market = Coefficients(*draw).into(problem.model)
@@ -109,14 +117,34 @@ def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Float
 
 def _sizes(problem: Problem) -> tuple[int, int]:
     """How many markets, and pairs of paths in each, take less time than the rest of a solve."""
-    n = problem.model.n_assets
-    count, pairs = (192, 8) if n >= MANY_ASSETS else (256 if n > 1 or problem.costs else 512, 12)
-    return min(count, max(most_paths(problem) // (64 * pairs), 8)), pairs
+    n_assets = problem.model.n_assets
+    if n_assets >= MANY_ASSETS:
+        n_markets = 192
+    elif n_assets > 1 or problem.costs:
+        n_markets = 256
+    else:
+        n_markets = 512
+    n_pairs = 8 if n_assets >= MANY_ASSETS else 12
+    if problem.spending:  # what to spend is then a regression over each market's paths
+        n_pairs = max(n_pairs, 2 * regressor_count(problem.model.n_states))
+    affordable = most_paths(problem) // (_MEMORY_SHARE * n_pairs)
+    return min(n_markets, max(affordable, 8)), n_pairs
+
+
+def _warn_of_missed_paths(names: list[str]) -> None:
+    if names:
+        warnings.warn(
+            f"in many of the markets that the data support, {' and '.join(names)} can do so badly "
+            "that the paths miss the worst: the expected CERs behind the gains are too high, "
+            "perhaps by far",
+            DynfolioWarning,
+            stacklevel=3,
+        )
 
 
 def _rates(problem: Problem, values: Floats) -> tuple[Floats, float]:
     """The CERs, and their slope in the value. With spending, each exact one takes a root search."""
-    grid = np.linspace(values.min() - 1e-6, values.max() + 1e-6, 200)
+    grid = np.linspace(values.min() - 1e-6, values.max() + 1e-6, _RATE_POINTS)
     logs = np.log1p([problem.cer(value) for value in grid])
     rates = np.expm1(np.interp(values, grid, logs))
     return rates, float((1 + rates[0].mean()) * np.ptp(logs) / np.ptp(grid))
@@ -125,12 +153,12 @@ def _rates(problem: Problem, values: Floats) -> tuple[Floats, float]:
 def _without_noise(draws: Floats, noise: Floats) -> Floats:
     """The draws, pulled toward their mean until the paths' noise adds nothing to their spread."""
     reliability = 1 - noise.mean() / max(draws.var(), 1e-300)
-    return draws.mean() + np.sqrt(max(reliability, 0.25)) * (draws - draws.mean())
+    return draws.mean() + np.sqrt(max(reliability, _LEAST_RELIABILITY)) * (draws - draws.mean())
 
 
 def _error(draws: Floats) -> float:
     """From the means of runs of draws, since neighbours are antithetic."""
-    means = [run.mean() for run in np.array_split(draws, min(32, len(draws) // 2))]
+    means = [run.mean() for run in np.array_split(draws, min(_RUNS, len(draws) // 2))]
     return float(np.std(means, ddof=1) / np.sqrt(len(means)))
 
 

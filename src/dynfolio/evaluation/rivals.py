@@ -79,7 +79,7 @@ def myopic(problem: Problem) -> Policy:
     >>> import dynfolio
     >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
     >>> round(dynfolio.evaluate(problem, dynfolio.myopic(problem)).cer, 4)
-    0.0687
+    0.0688
     """
     short = problem.quietly(horizon=1, strategy=DYNAMIC, spending=None, costs=None)
     return Stationary(solve(short).policy)

@@ -6,7 +6,7 @@ import typing
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,32 +15,36 @@ from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.files.atomic import PathLike, replacing
+from dynfolio.files.released import first_settings
 from dynfolio.files.text import check_unpacked_size, read_bytes
 from dynfolio.files.versions import check_version, version_for
-from dynfolio.methods.base import FittedPolicy
+from dynfolio.methods.base import FittedPolicy, Method
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.tilting.trades.trading import TradingRule
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError)
 _STORED_NAMES = {"quadratics": "ahead"}  # fields whose names in the format differ from the code's
-_ADDED_SETTINGS = {"sgbm-tilt": "tolerance_bp"}  # in version 2
 
 
 def save_policy(policy: FittedPolicy, path: PathLike) -> None:
-    """Store a solution's policy, with its problem and method settings."""
+    """Store a solution's policy, with its problem and its method's settings.
+
+    Parameters
+    ----------
+    policy
+        The `policy` of a `Solution`.
+    path
+        The file to write, by convention with the ending `.npz`. It is replaced whole or not at all.
+    """
     if not isinstance(policy, FittedPolicy):
         raise InputError("only the policy of a solution can be saved")
     arrays = dict(entry for t, rule in enumerate(policy.rules) for entry in _flatten(str(t), rule))
-    problem, settings = policy.problem.to_dict(), asdict(policy.method)
-    version = version_for(problem)
-    if setting := _ADDED_SETTINGS.get(policy.method.name):
-        if settings[setting] is None:
-            del settings[setting]
-        else:
-            version = 2
+    problem = policy.problem.to_dict()
+    settings = _stored_settings(policy.method)
+    as_in_a_study = {"experiments": {"any": {"settings": {policy.method.name: settings}}}}
     header = {
-        "format_version": version,
+        "format_version": version_for(problem, as_in_a_study),
         "method": policy.method.name,
         "settings": settings,
         "problem": problem,
@@ -53,7 +57,24 @@ def save_policy(policy: FittedPolicy, path: PathLike) -> None:
 
 
 def load_policy(path: PathLike) -> FittedPolicy:
-    """A saved policy. Its `problem` and `method` say what it solves, and how."""
+    """Read a policy that `save_policy` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    FittedPolicy
+        A callable from states (m, k) to weights (m, n). Its `problem` and `method` say what it
+        solves, and how.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or a later release wrote it.
+    """
     content = io.BytesIO(read_bytes(path, limits.UNPACKED_BYTES))
     try:
         check_unpacked_size(zipfile.ZipFile(content), path)
@@ -68,8 +89,8 @@ def load_policy(path: PathLike) -> FittedPolicy:
                 raise ValueError(f"{name} has changed shape")
         problem = Problem.from_dict(header["problem"])
         method = make_method(header["method"], **header["settings"])
-        if problem.costs and not method.serves_costs:
-            raise ValueError(f"{method.name} makes no policy with trading costs")
+        if not problem.features <= method.serves:
+            raise ValueError(f"{method.name} makes no policy for such a problem")
         rule_type = TradingRule if problem.costs else method.rule_type
         rules = [_rebuild(str(t), rule_type, arrays) for t in range(problem.decisions)]
     except InputError:
@@ -77,6 +98,18 @@ def load_policy(path: PathLike) -> FittedPolicy:
     except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a dynfolio policy: {error}") from None
     return (TradingPolicy if problem.costs else FittedPolicy)(problem, method, rules)
+
+
+def _stored_settings(method: Method) -> dict[str, Any]:
+    """A setting that was added later is left out at its default, so older releases can read it."""
+    first = first_settings(method.name)
+    settings = {}
+    for field in fields(method):
+        value = getattr(method, field.name)
+        was_added = first is not None and field.name not in first
+        if not (was_added and value == field.default):
+            settings[field.name] = value
+    return settings
 
 
 def _stored_name(parent: str, field: str) -> str:
@@ -93,6 +126,6 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 
 def _rebuild(name: str, kind: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     if hasattr(kind, "_fields"):
-        fields = typing.get_type_hints(kind).items()
-        return kind(*(_rebuild(_stored_name(name, field), part, arrays) for field, part in fields))
+        parts = typing.get_type_hints(kind).items()
+        return kind(*(_rebuild(_stored_name(name, field), part, arrays) for field, part in parts))
     return kind(arrays[name]) if kind in (int, float) else arrays[name]

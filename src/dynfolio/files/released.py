@@ -148,3 +148,12 @@ RELEASED = {
     1: Format(_MODEL_1, _PROBLEM_1, _DATA_1, _STUDY_1),
     2: Format(_MODEL_2, _PROBLEM_2, _DATA_2, _STUDY_2),
 }
+
+
+def first_settings(method: str) -> set[str] | None:
+    """The settings that a method had when it was first released, or None if it never was."""
+    for schema in RELEASED.values():
+        settings = schema.study["experiments"][ANY_NAME]["settings"]
+        if method in settings:
+            return set(settings[method])
+    return None

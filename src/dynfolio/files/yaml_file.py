@@ -38,7 +38,8 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
 
 def _check_size(text: str) -> None:
     """Count depth and values as if every alias were written out, without doing so."""
-    total, sizes = 0, dict[str | None, int]()
+    total = 0
+    sizes: dict[str | None, int] = {}  # of the collections that an alias may name
     open_collections: list[tuple[str | None, int]] = []
     for event in yaml.parse(text, Loader=yaml.SafeLoader):
         if isinstance(event, yaml.CollectionStartEvent):
@@ -70,7 +71,8 @@ def _plain(node: yaml.Node, depth: int) -> Any:
     own: dict[str, Any] = {}
     inherited: dict[str, Any] = {}
     for key, value in node.value:
-        line, content = key.start_mark.line + 1, _plain(value, depth + 1)
+        line = key.start_mark.line + 1
+        content = _plain(value, depth + 1)
         parents = content if isinstance(content, list) else [content]
         if key.tag.endswith(":merge") and all(isinstance(parent, dict) for parent in parents):
             for parent in parents:

@@ -40,7 +40,7 @@ class ConstantMix:
     >>> import dynfolio
     >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
     >>> round(dynfolio.evaluate(problem, dynfolio.ConstantMix({"stocks": 0.3})).cer, 4)
-    0.0674
+    0.0652
     """
 
     weights: ArrayLike | Mapping[str, float]

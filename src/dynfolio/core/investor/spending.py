@@ -57,7 +57,7 @@ class Spending:
     >>> spending = dynfolio.Spending(discount=0.96, bequest=1)
     >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), 5, 20, spending=spending)
     >>> round(dynfolio.solve(problem).spending, 3)  # the share of wealth, this quarter
-    0.055
+    0.056
     """
 
     discount: float = 0.96

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dynfolio.core.labels import values_of
 from dynfolio.core.market.starts import number_label
 from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.files.atomic import PathLike
@@ -103,7 +104,7 @@ def _gains(result: Backtest, strategy: str) -> dict[str, float]:
 
 def _cost_rates(result: Backtest) -> list[float]:
     """Empty if trading was free, one if one was given for all the assets, or else one for each."""
-    return np.ravel(result.costs.rate).tolist() if result.costs else []
+    return list(values_of(result.costs.rate)) if result.costs else []
 
 
 def _section(sweep: BacktestSweep, results: dict[Trial, Backtest]) -> dict[str, Any]:

@@ -21,9 +21,9 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile
 from dynfolio.evaluation.guided import can_guide
+from dynfolio.evaluation.plain import expected_turnover
 from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
 from dynfolio.evaluation.score import Score, evaluate, score_of
-from dynfolio.evaluation.turnover import expected_turnover
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
 from dynfolio.methods.base import FittedPolicy, Method

@@ -20,7 +20,7 @@ _EXTRA_VALUES = 2  # room for what a method keeps beside the path, such as its v
 _BYTES_PER_VALUE = 24  # a float, and room for two working copies
 # A step's time is taken to grow as the square of the number of assets and states.
 _SECONDS_WITH_ONE_ASSET = 5e-7  # less, since its weight needs only a search along a line
-_SECONDS_WITH_SEVERAL = 3e-6
+_SECONDS_WITH_SEVERAL = 3e-6  # each state then takes Newton steps
 
 _TESTED_YEARS = 60  # a guess at a long history, since the plan does not read the data
 _TRIAL_MINUTES_PER_STEP = 2e-8  # for each asset: a rough allowance of 1.2 microseconds
