@@ -123,3 +123,11 @@ def test_the_best_constant_mix_and_buy_and_hold_mind_their_costs():
             for step in (-0.02, 0, 0.02)
         ]
         assert np.argmax(rates) == 1
+
+
+def test_the_band_of_two_hedges_reaches_the_corner_where_both_are_sold():
+    covariance = [[0.006, -0.003], [-0.003, 0.006]]
+    model = dynfolio.Model(4, 0.03, ["a", "b"], return_intercept=[0.001] * 2, covariance=covariance)
+    policy = solve(Problem(model, 10, 2, costs=Costs(0.002)), n_paths=512).policy
+    both_sold = policy(1, np.empty((1, 0)), [[0.5, 0.5]])[0]
+    assert no_trade_band(policy).upper[-1, 0, 0] == pytest.approx(both_sold)

@@ -57,7 +57,7 @@ def profile(problem: Problem, policy: Policy) -> Profile:
 
 
 class Band(NamedTuple):
-    """The range of each weight within which nothing is traded, laid out as a `Profile`."""
+    """Each weight's range over the portfolios that are left alone, laid out as a `Profile`."""
 
     periods_left: Integers
     states: Floats
@@ -88,10 +88,11 @@ def no_trade_band(policy: TradingPolicy) -> Band:
 
 
 def _extreme_holdings(region: Region) -> Floats:
-    """The least of everything, the most of each asset, and the most of all but each asset."""
+    """The least of everything, and the most of each asset, of all but each, and of all."""
     n = len(region.lower)
     room = region.cap - region.lower.sum()
-    shares = np.vstack([np.zeros(n), np.eye(n), (1 - np.eye(n)) / max(n - 1, 1)])
+    all_but_each = (1 - np.eye(n)) / max(n - 1, 1)
+    shares = np.vstack([np.zeros(n), np.eye(n), all_but_each, np.full(n, 1 / n)])
     return np.unique(np.minimum(region.lower + room * shares, region.upper), axis=0)
 
 

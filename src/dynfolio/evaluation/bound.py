@@ -28,11 +28,13 @@ class Certificate:
     cer
         The solution's, as `evaluate` gives it.
     cer_upper_bound
-        No policy has a higher CER. It is None where there is no bound.
+        A bound on every policy's CER, or None where there is none. The bound is exact, but this
+        is its estimate from paths.
     gap_bp
-        The bound less `cer`, in basis points: the most that any policy could gain.
+        The bound less `cer`, in basis points: the most that any policy could gain. It includes
+        two of its own standard errors.
     cer_se
-        The bound's standard error.
+        The standard error of the score that the bound is measured from, and so of the bound.
     reason
         Why there is no bound, if there is none.
     loose

@@ -34,7 +34,7 @@ class PairedValues(NamedTuple):
 
     values: Floats  # (P, J): h at t = 0
     pseudo_values: Floats  # (P, J, pairs): the jackknife's, whose spread shows the noise
-    dominated: Floats  # (P,): the share of markets in which one pair outweighs all the rest
+    dominated: Floats  # (P,): the share of markets in which one pair is `_DOMINANT`
 
 
 def paired_values(
@@ -104,8 +104,8 @@ def _shift_by_exposure(problem: Problem, markets: Markets, halves: Floats) -> Sh
         to_states = later_weights @ sensitivities[t] @ markets.root[n:]
         moves = problem.power * (to_returns + to_states)
         normals = np.concatenate([halves[t], -halves[t]], axis=1) + moves
-        log_weights = np.einsum("jpi,jpi->jp", moves, moves / 2 - normals)
-        return normals.reshape(len(states), -1).T, log_weights.ravel()
+        log_likelihood_ratios = np.einsum("jpi,jpi->jp", moves, moves / 2 - normals)
+        return normals.reshape(len(states), -1).T, log_likelihood_ratios.ravel()
 
     return shift
 

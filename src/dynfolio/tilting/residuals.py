@@ -1,17 +1,22 @@
 """What a value fit's errors say about a policy's true value, and about the best there can be.
 
-Along a path drawn from the tilted law Q, let D be the sum of the errors h(z') - q(z'). Exactly,
+At each date, q is the quadratic that was fitted to the next date's value, and h is the value of the
+date's one-period problem against q. h_0 is that at t = 0. Along a path drawn from the tilted law Q,
+let D be the sum over the dates of the fit's errors, h(z') - q(z'). Exactly,
 
     the policy's value     =  h_0 + log E_Q[exp(power D)] / power
     any policy's value    <=  h_0 + log E_Q[exp(power D / gamma)] / (power / gamma)
 
-The second needs weights that are the best against q. Their marginal utility is then a discount
-factor for every policy's wealth, and Hoelder's inequality gives the bound, however poor q is.
+The second needs weights that are the best against q, in a convex region in which wealth stays
+positive. Their marginal utility is then a discount factor for every policy's wealth, and Hoelder's
+inequality gives the bound, however poor q is.
 
 With spending, an error counts only for the share of wealth that is saved until then, so D is built
 backwards with the aggregator of `spending`. That is exact for CRRA utility. Otherwise utility
-is no average over paths, and the aggregator's exponent is chosen to err on the safe side: the value
-is then too low and the bound too high, each by a term in the square of the errors.
+is no average over paths. Each formula then has two candidates for the aggregator's exponent, one
+from risk aversion and one from the elasticity. A power mean rises with its exponent, so the value
+takes the lower and the bound the higher. Each errs on its safe side, by a term in the square of the
+errors.
 """
 
 import math
@@ -47,8 +52,8 @@ class Estimate(NamedTuple):
 class Residuals:
     problem: Problem
     fitted: float  # h_0
-    errors: Floats  # (D, N)
-    log_weights: Floats  # (D, N), of each draw
+    errors: Floats  # (decisions, paths)
+    log_weights: Floats  # likewise: the importance weight of each draw
     saving_odds: list[Floats]  # at each date
     unconverged: int
 

@@ -7,6 +7,8 @@ With W = 1 + x'R the growth of wealth over a period, the paper writes the value 
 
 `ValueIteration` is equation 5: it fits v at each date as a function of the state.
 `weight_iteration` is equation 6: it keeps what the later weights really earned along each path.
+The maximum is the same in both, and the recursion's `Optimiser` finds it.
+
 Section 2.1.1 of the paper swaps these two names. Here values are kept as log certainty equivalents
 h, so that the products are sums.
 """
@@ -72,7 +74,8 @@ class ValueIteration(NamedTuple):
             parallel_map=parallel_map,
         )[:, 0]
         recipe = recipes(len(outcome.today), self.degree)
-        # A polynomial can dip below zero where utility cannot; the bundle's least stands in.
+        # A polynomial can dip below zero where utility cannot. So no fit may fall below the least
+        # utility in its bundle, though only those that are not positive are counted.
         least = np.minimum.reduceat(take(utility[None], order)[0], starts[:-1])
         values = np.empty(len(order))
         for block in outcome.blocks:

@@ -2,16 +2,21 @@
 
 The paper expands utility, W ** (1 - gamma) with W = 1 + x'R, about a return of zero in two ways.
 
-Equation 10, the original expansion, is in powers of x'R. Up to a term free of x and a factor,
+Here v is next period's value times 1 - gamma, which makes it positive. Equation 10, the original
+expansion, is in powers of x'R. Up to a term free of x, expected utility is
 
-    E[W ** (1 - gamma) v] = sum over j of c_j E[(x'R)^j v]
+    E[W ** (1 - gamma) v] / (1 - gamma) = sum over j of c_j E[(x'R)^j v]
 
-with c_1 = 1 and c_j = -c_(j-1) (gamma + j - 2) / j. That is a polynomial in x, whose coefficients
-are multiples of the moments E[R^a v]. `_original_expansion` has those multiples.
+with c_1 = 1 and c_j = -c_(j-1) (gamma + j - 2) / j. That is a polynomial in x. For a monomial a of
+degree j, the coefficient of x^a is c_j (j! / a!) E[R^a v]. `_original_expansion` has those
+multiples.
 
 Equation 11, the log expansion, is in powers of r = log(1 + R). It is equation 10 with each R^a
-written as a series in r, cut at the same order. So it takes the moments E[r^a v] to the same kind
-of polynomial. `_log_expansion` has those series.
+written as a series in r, cut at the same order:
+
+    E[R^a v] = sum over monomials b of s(a, b) E[r^b v]
+
+where s(a, b) is the coefficient of r^b in (exp(r) - 1)^a. `_log_expansion` has that matrix.
 """
 
 import functools

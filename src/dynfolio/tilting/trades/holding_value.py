@@ -1,8 +1,13 @@
 """Fit the holding value at every date, by rounds of policy iteration.
 
-The holding value is what it will cost later to have held weights x today (see `trading`). It
-depends on the later trades, and those depend on it, so the two are improved in turn. A round has
-two passes:
+The holding value H is what trading costs do to the value of holding weights x today. With y the
+holdings that x drifts to, h the next date's value net of costs, and q the cost-free fit to it,
+
+    H(z, x) = log E[exp(power (h(z', y) - q(z')))] / power
+
+under the tilted law. It is normally negative, and is kept as a quadratic in (z, x) in each bundle
+of states. It depends on the later trades, and those depend on it (see `trading`), so the two are
+improved in turn. A round has two passes:
 
 1. Forwards. Follow the last round's rules along paths of the tilted law, which shows what is held
    where.
@@ -70,7 +75,7 @@ class _Date(NamedTuple):
     next_states: Floats
     predicted: Floats
     log_weights: Floats
-    relevance: Floats
+    emphasis: Floats
     curvature: Floats  # (1, n, n): minus the Hessian of g, averaged over the paths
 
     @property
@@ -126,9 +131,9 @@ def _change_bp(bellman: BellmanOperator, before: TradingRule, after: TradingRule
     problem = bellman.problem
     trader = Trader(bellman)
     old, _ = trader(0, before, problem.start[None], problem.holdings[None])
-    new, gains = trader(0, after, problem.start[None], problem.holdings[None])
+    new, expansion = trader(0, after, problem.start[None], problem.holdings[None])
     move = (new.weights - old.weights)[0]
-    loss = move @ gains.curvatures[0] @ move / 2
+    loss = move @ expansion.curvatures[0] @ move / 2
     return float(1e4 * loss * problem.decisions / problem.years)
 
 
@@ -157,25 +162,26 @@ def _forwards(
     states = np.tile(problem.start, (n_paths, 1))
     holdings = scattered(today.weights, spreads)
     for t, rule in enumerate(progress.steps("Simulating", rules)):
-        trade, gains = trader(t, rule, states, holdings)
+        trade, expansion = trader(t, rule, states, holdings)
         if is_first:  # free trades would all end at the same weights
-            gains = gains.moved_to(scattered(gains.weights, _JITTER / n_assets**0.5))
+            expansion = expansion.moved_to(scattered(expansion.weights, _JITTER / n_assets**0.5))
+        weights, gains, slopes, curvature = expansion
         members = rule.continuation.members(states)
-        step = sampler.step(t, rule.continuation, states, members, gains.weights, gains.values)
+        step = sampler.step(t, rule.continuation, states, members, weights, gains)
         # Far from worth buying, an asset's price is flat, and would bend the fit elsewhere.
         is_near = np.abs(trade.slopes) <= _NEARLY_WORTH_IT * problem.cost_rates + 1e-9
         yield _Date(
             states=states,
-            weights=gains.weights,
-            gains=gains.values,
-            slopes=gains.slopes,
+            weights=weights,
+            gains=gains,
+            slopes=slopes,
             shocks=step.shocks,
             returns=step.returns,
             next_states=step.next_states,
             predicted=step.predicted,
             log_weights=step.log_weights,
-            relevance=np.where(is_near, 1.0, _FAINT),
-            curvature=gains.curvatures,
+            emphasis=np.where(is_near, 1.0, _FAINT),
+            curvature=curvature,
         )
         states = step.next_states
         holdings = drifted(trade.weights, step.returns, problem.region.floor)
@@ -226,7 +232,7 @@ def _carried_back(
         values=problem.continuation(date.next_states, values) - date.predicted,
         prices=(prices * (1 + simple) - diluted * simple) / growth,
         surprises=simple / growth - date.slopes,
-        relevance=date.relevance,
+        emphasis=date.emphasis,
     )
 
 

@@ -29,7 +29,7 @@ class Sample(NamedTuple):
     values: Floats  # (B, m): the next value, less the cost-free fit to it
     prices: Floats  # (B, m, n): its derivatives in today's weights
     surprises: Floats  # (B, m, n): those of log growth, less their mean
-    relevance: Floats  # (B, m, n): how much each path counts in each asset's regression
+    emphasis: Floats  # (B, m, n): how much each path counts in each asset's regression
 
 
 def fit_holding_value(sample: Sample, power: float) -> Quadratics:
@@ -95,7 +95,7 @@ def _fit_slopes(design: Floats, targets: Floats, sample: Sample) -> tuple[Floats
     k = sample.states.shape[2]
     n = targets.shape[2]
     n_others = design.shape[2] - n
-    grams, moments = _normal_equations(design, targets, sample.relevance)
+    grams, moments = _normal_equations(design, targets, sample.emphasis)
     grams += np.diag(np.repeat([_RIDGE, _RIDGE_ON_WEIGHTS], [n_others, n]))
 
     # Take out the other variables, which leaves normal equations in the weights alone.
@@ -112,15 +112,15 @@ def _fit_slopes(design: Floats, targets: Floats, sample: Sample) -> tuple[Floats
     return others[..., 0], others[..., n_others - k :], hessians
 
 
-def _normal_equations(design: Floats, targets: Floats, relevance: Floats) -> tuple[Floats, Floats]:
-    """For each bundle and asset, with the paths weighted by their relevance to that asset."""
+def _normal_equations(design: Floats, targets: Floats, emphasis: Floats) -> tuple[Floats, Floats]:
+    """For each bundle and asset, with the paths weighted by their emphasis for that asset."""
     n_bundles, _, size = design.shape
     n = targets.shape[2]
     grams = np.empty((n_bundles, n, size, size))
     moments = np.empty((n_bundles, n, size, 1))
     for b, variables in enumerate(design):  # a bundle at a time stays in the cache
         for i in range(n):
-            root = np.sqrt(relevance[b, :, i, None])
+            root = np.sqrt(emphasis[b, :, i, None])
             scaled = variables * root
             grams[b, i] = scaled.T @ scaled
             moments[b, i] = scaled.T @ (root * targets[b, :, i, None])

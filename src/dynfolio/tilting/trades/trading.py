@@ -1,9 +1,11 @@
 """One date's trade: the weights that are worth their cost, from given holdings.
 
 With trading costs, the value of leaving a date with weights x has two parts. One is the cost-free
-one-period value g(z, x), from the Bellman operator. The other is the holding value: what it will
-cost, in later trades and in shortfalls of g, to have held x. It is a quadratic in (z, x) in each
-bundle of states, fitted in `holding_value`. The trade maximises their sum, less its cost.
+one-period value g(z, x), from the Bellman operator. The other is the holding value H(z, x), which
+is normally negative: it takes off what later trades and shortfalls of g will cost, given that x was
+held. `holding_value` defines and fits it. From holdings y, the trade solves
+
+    max over x of  g(z, x) + H(z, x) + log(1 - rates'|x - y|)
 
 That makes the no-trade band. An asset is traded only while the sum's slope in its weight is steeper
 than its cost rate. So holdings at which every slope is gentler stay as they are, and a trade from
