@@ -13,6 +13,7 @@ from .core.market.model import Cash as Cash
 from .core.market.model import Jumps as Jumps
 from .core.market.model import Model as Model
 from .core.market.paths import Paths as Paths
+from .estimation.assuming import assume as assume
 from .estimation.backtesting import backtest as backtest
 from .estimation.fitting import FittedModel as FittedModel
 from .estimation.fitting import fit as fit

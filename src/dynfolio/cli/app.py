@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from dynfolio import __version__
-from dynfolio.cli import backtest, fit, init, run, schema, solve
+from dynfolio.cli import assume, backtest, fit, init, run, schema, solve
 from dynfolio.core.errors import DynfolioError, DynfolioWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (solve.solve, fit.fit, backtest.backtest, init.init, schema.schema):
+for command in (solve.solve, fit.fit, assume.assume, backtest.backtest, init.init, schema.schema):
     app.command()(command)
 app.command(context_settings=run.PASSES_ON)(run.run)
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,8 +14,11 @@ Files = Annotated[
     list[Path], Argument(help="Text, Excel, Parquet or Stata, perhaps zipped. Joined by date.")
 ]
 
+Command = Callable[..., None]
+Panels = dict[str, dict[str, tuple[str, str]]]
+
 _PREFIX = "data_"  # of their parameters, since `from` is not a name that Python allows
-_NAMES = "NAME[,NAME...]"
+NAMES = "NAME[,NAME...]"
 # By the panel of the help that shows them: each key, with its placeholder and its help.
 FLAGS = {
     "Window": {
@@ -27,11 +31,11 @@ FLAGS = {
         "inflation": ("NAME", "A price index or a rate, to work in real terms. Cash then moves."),
     },
     "Columns, where the layout is not a known one": {
-        "assets": (_NAMES, "Total returns. `all` takes the first file's other columns."),
-        "excess_assets": (_NAMES, "Returns over cash."),
-        "prices": (_NAMES, "Price levels, with dividends reinvested."),
-        "predictors": (_NAMES, "Predictors as they are, a difference such as lty-tbl, or `none`."),
-        "log_predictors": (_NAMES, "Predictors to take the logarithm of."),
+        "assets": (NAMES, "Total returns. `all` takes the first file's other columns."),
+        "excess_assets": (NAMES, "Returns over cash."),
+        "prices": (NAMES, "Price levels, with dividends reinvested."),
+        "predictors": (NAMES, "Predictors as they are, a difference such as lty-tbl, or `none`."),
+        "log_predictors": (NAMES, "Predictors to take the logarithm of."),
         "risk_free": ("NAME", "What cash earns."),
         "risk_free_rate": ("RATE", "The model's rate a year, such as 3%. By default, the last."),
     },
@@ -55,13 +59,21 @@ FLAGS = {
 }
 
 
-def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command these flags. It receives those that were typed as `reading`."""
+def with_flags(panels: Panels) -> Callable[[Command], Command]:
+    """Give a command some flags. It receives those that were typed as `reading`."""
+    return partial(_with_flags, panels)
+
+
+def with_data_flags(command: Command) -> Command:
+    return _with_flags(FLAGS, command)
+
+
+def _with_flags(panels: Panels, command: Command) -> Command:
     signature = inspect.signature(command)
     own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
     added = [
         _parameter(key, placeholder, text, panel)
-        for panel, flags in FLAGS.items()
+        for panel, flags in panels.items()
         for key, (placeholder, text) in flags.items()
     ]
 
@@ -82,7 +94,7 @@ def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def _parameter(key: str, placeholder: str, text: str, panel: str) -> inspect.Parameter:
     """A flag that takes several names may also be repeated."""
-    kind = list[str] if placeholder == _NAMES else str
+    kind = list[str] if placeholder == NAMES else str
     option = flag(text, placeholder, panel, f"--{key.replace('_', '-')}")
     return inspect.Parameter(
         _PREFIX + key,

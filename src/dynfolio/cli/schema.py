@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from dynfolio.cli.data_flags import FLAGS
+from dynfolio.cli import assume
+from dynfolio.cli.data_flags import FLAGS, Panels
 from dynfolio.core.spelling import keyword
 
 
@@ -31,6 +32,8 @@ def json_schema(kind: str) -> dict[str, Any]:
     if kind == "study":
         _require_nothing(found)
         _describe_data_keys(found["$defs"]["DataSection"]["properties"])
+        for section in ("AssumptionsSection", "ViewsSection"):
+            _describe(found["$defs"][section]["properties"], assume.FLAGS)
     return {"$schema": Untitled.schema_dialect, **found}
 
 
@@ -43,8 +46,12 @@ def _require_nothing(study: dict[str, Any]) -> None:
 
 def _describe_data_keys(keys: dict[str, Any]) -> None:
     """Give each the help of its flag, and add the names that Python uses for the window."""
-    for flags in FLAGS.values():
-        for key, (_, text) in flags.items():
-            keys[key]["description"] = text
+    _describe(keys, FLAGS)
     keys["start"] = keys["from"]
     keys["end"] = keys["to"]
+
+
+def _describe(keys: dict[str, Any], panels: Panels) -> None:
+    for flags in panels.values():
+        for key in flags.keys() & keys.keys():
+            _, keys[key]["description"] = flags[key]

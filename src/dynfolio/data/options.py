@@ -17,6 +17,8 @@ Basis = Annotated[str, one_of("basis", ("annual", "period"), yearly="annual")]
 CashBasis = Annotated[
     str, one_of("basis", ("annual", "period", "level"), yearly="annual", index="level")
 ]
+Frequency = Annotated[str, one_of("frequency", FREQUENCIES, yearly="annual")]
+YearlyRate = Annotated[Number, AfterValidator(partial(yearly_rate, "it"))]
 
 # The options that name columns.
 ASSETS = ("assets", "excess_assets", "prices")
@@ -30,7 +32,7 @@ class DataOptions(TableOptions):
 
     start: Date | None = Field(None, alias="from")
     end: Date | None = Field(None, alias="to")
-    frequency: Annotated[str, one_of("frequency", FREQUENCIES, yearly="annual")] = "quarterly"
+    frequency: Frequency = "quarterly"
 
     assets: Many[Text] = Field([])
     excess_assets: Many[Text] = Field([])
@@ -38,7 +40,7 @@ class DataOptions(TableOptions):
     predictors: Many[Text] = Field([])
     log_predictors: Many[Text] = Field([])
     risk_free: Text | None = None
-    risk_free_rate: Annotated[Number, AfterValidator(partial(yearly_rate, "it"))] | None = None
+    risk_free_rate: YearlyRate | None = None
     cash: Annotated[str, one_of("cash", ("constant", "moving"))] | None = None
     inflation: Text | None = None
 

@@ -22,6 +22,7 @@ from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.fitting import fit_history, periods_needed
+from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.evaluation.rivals import myopic, one_period
 from dynfolio.methods.base import Method
@@ -130,6 +131,8 @@ def backtest(
     """
     if isinstance(costs, Costs) and costs.sell_at_horizon:
         raise InputError("a back-test's horizon rolls forward, so sell_at_horizon does not apply")
+    if "views" in options:
+        raise InputError(NO_VIEWS)
     history = _history(data, options)
     train = _training_periods(history, train)
     if isinstance(costs, Costs):

@@ -7,7 +7,8 @@ With chi2 = trace(S^-1 B X'X B') and a uniform prior on s, the data choose how f
     p(s | data)  is proportional to  (1 - s) ** (n k / 2) exp(-chi2 (1 - s) / 2),    0 <= s < 1
 
 The means and the state equations have flat priors. They move with the return slopes, by the
-covariance of the shocks, which is taken as known.
+covariance of the shocks, which is taken as known. So is any mean that a view has set: each draw's
+line for that asset is moved to pass through it.
 """
 
 import math
@@ -49,6 +50,21 @@ class Coefficients(NamedTuple):
         )
 
 
+class KnownMeans(NamedTuple):
+    """The expected total returns of m assets at one state."""
+
+    assets: np.ndarray  # (m,): their places
+    state: Floats  # (k,)
+    weights: Floats  # (m, n + k): a total return is the excess return and what moves cash
+    values: Floats  # (m,)
+
+    def imposed_on(self, draws: Coefficients) -> Coefficients:
+        drawn = (draws.intercepts + draws.slopes @ self.state) @ self.weights.T
+        intercepts = draws.intercepts.copy()
+        intercepts[:, self.assets] += self.values - drawn
+        return Coefficients(intercepts, draws.slopes)
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """The sufficient statistics of a regression of the returns and next states on the states."""
@@ -59,6 +75,7 @@ class Posterior:
     means: Floats  # (n + k,)
     slopes: Floats  # (n + k, k), by least squares
     covariance: Floats  # (n + k, n + k), of the shocks
+    known: KnownMeans | None = None  # these bind the draws, and not the estimate
 
     @classmethod
     def from_source(cls, source: Mapping[str, Any], covariance: Floats, k: int) -> Self:
@@ -171,7 +188,8 @@ class Posterior:
         state_root = np.linalg.cholesky(self.state_covariance)
         moves = noise[..., 1:] @ np.linalg.inv(state_root)
         moves += self._responses @ ((shares - 1) * self.slopes[:n])
-        return self._through(self.means + noise[..., 0], self.slopes + moves)
+        draws = self._through(self.means + noise[..., 0], self.slopes + moves)
+        return self.known.imposed_on(draws) if self.known else draws
 
     def _through(self, means: Floats, slopes: Floats) -> Coefficients:
         """The lines with these slopes that give `means` at the states' mean."""

@@ -1,5 +1,6 @@
 """What a fitted model records of its history, under `source`, and how that is read back."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
+from dynfolio.estimation.stated import before_views, known_means
 
 QUANTILES = np.linspace(0, 1, 21)  # of each state over the history, at every fifth percentile
 ADJUSTMENTS = ("debias", "shrink")
@@ -47,13 +49,15 @@ def posterior_of(model: Model) -> Posterior:
     if "posterior" not in source:
         raise InputError(f"the model was fitted by an earlier dynfolio, and {_REFIT}")
     try:
-        posterior = Posterior.from_source(source, model.covariance, model.n_states)
+        as_fitted = before_views(model)
+        known = known_means(model)
+        posterior = Posterior.from_source(source, as_fitted.covariance, model.n_states)
         np.linalg.cholesky(posterior.state_covariance)
     except (InputError, np.linalg.LinAlgError) as error:
         raise InputError(f"the model's source is damaged ({error}), and {_REFIT}") from None
-    if model.jumps or _is_edited(model, posterior):
+    if model.jumps or _is_edited(as_fitted, posterior):
         raise InputError(f"the model was edited after its fit, and {_REFIT}")
-    return posterior
+    return replace(posterior, known=known)
 
 
 def today(model: Model, start: Floats) -> Today:

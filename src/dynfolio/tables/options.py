@@ -7,6 +7,8 @@ from dynfolio.files.schema import Integer, Section, Text, one_of
 FREQUENCIES = {"monthly": 12, "quarterly": 4, "annual": 1}  # periods per year
 _MARKS = {".": "point", ",": "comma"}
 
+Mark = Annotated[str, one_of("mark", _MARKS.values(), **_MARKS)]
+
 
 class TableOptions(Section):
     """docs/own-data.md describes each."""
@@ -14,7 +16,7 @@ class TableOptions(Section):
     date_column: Text | None = None
     date_order: Annotated[str, one_of("order", ("dmy", "mdy", "ymd"))] | None = None
     weeks_dated: Annotated[str, one_of("side", ("start", "end"))] | None = None
-    decimal: Annotated[str, one_of("mark", _MARKS.values(), **_MARKS)] | None = None
+    decimal: Mark | None = None
     encoding: Text | None = None
     sheet: Text | None = None
     block: Integer | None = None

@@ -7,23 +7,34 @@ import numpy as np
 
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.source import is_fitted
+from dynfolio.estimation.stated import assumption_files, subjects_of, views_of
 
 PAPER = "paper"  # the `origin` of the built-in model
 
+_PAPERS = "the paper's (Cong and Oosterlee, 2017)"
 _PERIODS = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month", 52: "a week"}
 
 
 def model_name(model: Model, with_folder: bool = True) -> str:
-    """Where it came from: the paper, a file, a fit or a program."""
+    """Where it came from: the paper, a file, a fit, assumptions or a program; and any views."""
     if model.origin == PAPER:
-        return "the paper's (Cong and Oosterlee, 2017), which is built in"
+        return f"{_PAPERS}, which is built in"
     parts = []
     if model.origin:
         parts.append(model.origin if with_folder else Path(model.origin).name)
     if is_fitted(model):
         files = np.ravel((model.source or {})["files"])  # a file may give one name without a list
         parts.append(f"fitted to {listed(files.tolist())}")
-    return ", ".join(parts) or "one that was built or edited in Python"
+    if assumption_files(model):
+        parts.append(f"from the assumptions in {listed(assumption_files(model))}")
+    views = views_of(model)
+    if views and not is_fitted(model) and not assumption_files(model) and "model" in views[0]:
+        base = views[0]["model"]
+        parts.append(f"based on {_PAPERS if base == PAPER else base}")
+    parts = parts or ["one that was built or edited in Python"]
+    for view in views:
+        parts.append(f"with a view on {listed(subjects_of(view))} from {view['file']}")
+    return ", ".join(parts)
 
 
 def period_and_cash(model: Model) -> str:

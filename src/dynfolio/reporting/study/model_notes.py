@@ -35,6 +35,7 @@ def _description(study: Study, stored: StoredModels, key: str) -> list[str]:
     elif key in stored:  # only the results know what the fit found
         model = Model.from_dict(stored[key])
     else:
-        return [f"fitted to {listed([Path(file).name for file in named.files])}"]
+        view = f", with a view from {Path(named.views.file).name}" if named.views else ""
+        return [f"fitted to {listed([Path(file).name for file in named.files])}{view}"]
     hint = "; a study file's model key chooses another" if model.origin == PAPER else ""
     return [model_name(model, with_folder=False) + hint, period_and_cash(model)]

@@ -7,6 +7,7 @@ from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.costs import Costs
 from dynfolio.core.labels import ByName
+from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.methods.base import NO_COSTS
 from dynfolio.methods.registry import make_method
 from dynfolio.study.config.models import Aliases, data_model
@@ -26,6 +27,8 @@ def backtest_sweep(
     aliases: Aliases | None = None,
 ) -> BacktestSweep:
     """The trials of one section. Its data are added to `histories`."""
+    if getattr(section.model, "views", None):
+        raise InputError(f"{NO_VIEWS}: give it a `model` of its own, with `data:` and no `views:`")
     if not isinstance(section.model, DataSection):
         raise InputError(
             "a back-test refits as it goes, so its model must be `data:` with a window"

@@ -1,4 +1,7 @@
-"""The models that a study file names: built in, in a file, or to be fitted to data.
+"""The models that a study file names: built in, in a file, assumed, or to be fitted to data.
+
+Assumptions, and views on a model that exists, are quick to read. So they are read here, and their
+model is then stored and checked like any other. A view on a fit waits for the fit's job.
 
 Each gets a key, which is part of its results' names. A key is safe in a path, and survives both
 edits to the file and a move of the study. So a file within the working directory is known by its
@@ -9,19 +12,28 @@ import itertools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.market.model import Model
 from dynfolio.files.model_file import BUILT_IN, load_model
-from dynfolio.study.config.study_file import DataSection
-from dynfolio.study.planning.design import DataModel, is_outside
+from dynfolio.study.config.study_file import (
+    AssumptionsSection,
+    DataSection,
+    NamedModel,
+    ViewedSection,
+    ViewsSection,
+)
+from dynfolio.study.planning.design import DataModel, ViewsFile, is_outside
 from dynfolio.study.planning.layout import LONGEST_NAME, tagged
 
 Aliases = Mapping[Path, str]  # what files outside the working directory are known by
 
+_TABLES = ("assumptions", "correlations", "covariance")  # the keys of assumptions that name files
+
 
 def named_models(
-    entry: str | DataSection, folders: list[Path], aliases: Aliases | None = None
+    entry: NamedModel, folders: list[Path], aliases: Aliases | None = None
 ) -> dict[str, Model | DataModel]:
     """By key: the one model that an entry names, or each fit that it sweeps."""
     if isinstance(entry, DataSection):
@@ -32,11 +44,18 @@ def named_models(
             data_model(entry, folders, aliases, debias=debias, shrink=shrink)
             for debias, shrink in fits
         )
-    if entry.lower() in BUILT_IN:
-        return {entry.lower(): load_model(entry)}
-    with blaming("model"):
-        file = _locate(entry, folders)
-    return {tagged(file.stem, _known_as(file, aliases)): load_model(file)}
+    if isinstance(entry, str):
+        return dict([_stored_model(entry, folders, aliases)])
+    if isinstance(entry, ViewedSection):
+        key, model = _stored_model(entry.model, folders, aliases)
+    else:
+        key, model = _assumed_model(entry, folders, aliases)
+    if entry.views is None:
+        return {key: model}
+    views = _views_file(entry.views, folders)
+    with blaming("model.views"):
+        model = _assume(views.file, model=model, **views.options)
+    return {_with_views(key, views, aliases): model}
 
 
 def data_model(
@@ -45,17 +64,21 @@ def data_model(
     """A model to fit, after its key. `switches` are `shrink` and `debias`."""
     files = [_locate(name, folders) for name in entry.data]
     chosen = [name for name, wanted in switches.items() if wanted]
-    not_options = {"data", "shrink", "debias"}
+    not_options = {"data", "shrink", "debias", "views"}
     options = entry.model_dump(by_alias=True, exclude=not_options, exclude_defaults=True)
     options |= dict.fromkeys(chosen, True)
 
     suffix = "".join(f"-{name}" for name in chosen)
     name = files[0].stem[: LONGEST_NAME - len(suffix)] + suffix
     known_as = tuple(_known_as(file, aliases) for file in files)
-    return tagged(name, (known_as, options)), DataModel(tuple(map(str, files)), options)
+    key = tagged(name, (known_as, options))
+    views = _views_file(entry.views, folders) if entry.views else None
+    if views:
+        key = _with_views(key, views, aliases, suffix)
+    return key, DataModel(tuple(map(str, files)), options, views)
 
 
-def outside_aliases(entries: Iterable[str | DataSection], folders: list[Path]) -> Aliases:
+def outside_aliases(entries: Iterable[NamedModel], folders: list[Path]) -> Aliases:
     """Keep apart files of one name: each after the first adds as many folders as it needs."""
     names = [name for entry in entries for name in _file_names(entry)]
     files = list(filter(None, (_find(name, folders) for name in names)))
@@ -68,10 +91,56 @@ def outside_aliases(entries: Iterable[str | DataSection], folders: list[Path]) -
     return aliases
 
 
-def _file_names(entry: str | DataSection) -> list[str]:
+def _stored_model(name: str, folders: list[Path], aliases: Aliases | None) -> tuple[str, Model]:
+    if name.lower() in BUILT_IN:
+        return name.lower(), load_model(name)
+    with blaming("model"):
+        file = _locate(name, folders)
+    return tagged(file.stem, _known_as(file, aliases)), load_model(file)
+
+
+def _assumed_model(
+    entry: AssumptionsSection, folders: list[Path], aliases: Aliases | None
+) -> tuple[str, Model]:
+    options = entry.model_dump(exclude={"views"}, exclude_defaults=True)
+    with blaming("model"):
+        files = {key: _locate(options[key], folders) for key in _TABLES if key in options}
+        known_as = {key: _known_as(file, aliases) for key, file in files.items()}
+        table = files.pop("assumptions")
+        key = tagged(table.stem, options | known_as)
+        del options["assumptions"]
+        return key, _assume(table, **options | files)
+
+
+def _assume(table: Path | str, **options: Any) -> Model:
+    from dynfolio.estimation.assuming import assume  # it loads pandas, which most plans need not
+
+    return assume(table, **options)
+
+
+def _views_file(section: ViewsSection, folders: list[Path]) -> ViewsFile:
+    with blaming("model.views"):
+        file = _locate(section.file, folders)
+    return ViewsFile(str(file), section.model_dump(exclude={"file"}, exclude_defaults=True))
+
+
+def _with_views(key: str, views: ViewsFile, aliases: Aliases | None, suffix: str = "") -> str:
+    """The key of a model under a view, which shows the view's name and any `suffix`."""
+    file = Path(views.file)
+    name = file.stem[: LONGEST_NAME - len(suffix)] + suffix
+    return tagged(name, (key, _known_as(file, aliases), views.options))
+
+
+def _file_names(entry: NamedModel) -> list[str]:
+    if isinstance(entry, str):
+        return [] if entry.lower() in BUILT_IN else [entry]
     if isinstance(entry, DataSection):
-        return entry.data
-    return [] if entry.lower() in BUILT_IN else [entry]
+        names = entry.data
+    elif isinstance(entry, ViewedSection):
+        names = _file_names(entry.model)
+    else:
+        names = list(filter(None, (getattr(entry, key) for key in _TABLES)))
+    return [*names, entry.views.file] if entry.views else names
 
 
 def _known_as(file: Path, aliases: Aliases | None) -> str:

@@ -4,17 +4,19 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, field_serializer
 
 from dynfolio.core import checks, limits
-from dynfolio.core.errors import DynfolioWarning, InputError
+from dynfolio.core.errors import DynfolioWarning, InputError, unknown
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.problem import DYNAMIC, STRATEGIES
 from dynfolio.core.market.starts import DEFAULT_START
 from dynfolio.core.spelling import named_values
+from dynfolio.data.assumptions.options import AssumptionOptions, ViewOptions
 from dynfolio.data.options import DataOptions
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import (
@@ -63,19 +65,68 @@ def _between(name: str, least: int, most: int) -> GetPydanticSchema:
     )
 
 
+class ViewsSection(ViewOptions):
+    """A view to lay over a model, and how to read it."""
+
+    file: Text = Field(description="The table of expected returns.")
+
+
+def _views(value: object) -> object:
+    return {"file": value} if isinstance(value, str) else value
+
+
+Views = Annotated[
+    ViewsSection | None,
+    BeforeValidator(_views, json_schema_input_type=str | ViewsSection | None),
+    Field(description="A file of views, which replace some assets' long-run means."),
+]
+
+
+class AssumptionsSection(AssumptionOptions):
+    """A model to be made from expected returns, volatilities and correlations."""
+
+    assumptions: Text = Field(description="The file of expected returns.")
+    correlations: Text | None = Field(None, description="A file of correlations.")
+    covariance: Text | None = Field(None, description="A file of covariances.")
+    views: Views = None
+
+
+class ViewedSection(Section):
+    """A model that exists, under a view."""
+
+    model: Text = Field(description="`paper`, or a model file.")
+    views: Views
+
+
 class DataSection(DataOptions):
     """A model to be fitted to data."""
 
     data: Many[Text] = Field(description="The files, which are joined by date.")
     shrink: Many[bool] | None = Field(None, description="Shrink the slopes. A list sweeps it.")
     debias: Many[bool] | None = Field(None, description="Remove their bias, likewise.")
+    views: Views = None
+
+
+NamedModel = str | DataSection | AssumptionsSection | ViewedSection
+_MODEL_SECTIONS: dict[str, type[Section]] = {
+    "data": DataSection,
+    "assumptions": AssumptionsSection,
+    "model": ViewedSection,
+}
 
 
 def _model(value: object) -> object:
     if isinstance(value, Mapping):
-        return DataSection.model_validate(value)
+        kinds = [key for key in _MODEL_SECTIONS if key in value]
+        if len(kinds) > 1 or (not kinds and "views" in value):
+            raise InputError("takes one of `data:`, `assumptions:` and `model:`, with any `views:`")
+        if not kinds and (near := get_close_matches("assumptions", list(map(str, value)), n=1)):
+            raise unknown("key", near[0], _MODEL_SECTIONS)
+        return _MODEL_SECTIONS[kinds[0] if kinds else "data"].model_validate(value)
     if not isinstance(value, str) or not value.strip():
-        raise InputError("must be one built-in name, one model file, or `data:` with a window")
+        raise InputError(
+            "must be one built-in name, one model file, `data:` with a window, or `assumptions:`"
+        )
     return value.strip()
 
 
@@ -89,7 +140,7 @@ def _with_settings(schema: dict[str, Any]) -> dict[str, Any]:
 
 
 MethodName = Annotated[str, one_of("method", METHODS)]
-ModelEntry = Annotated[Any, BeforeValidator(_model, json_schema_input_type=str | DataSection)]
+ModelEntry = Annotated[Any, BeforeValidator(_model, json_schema_input_type=NamedModel)]
 Runs = Annotated[Integer, _between("runs", 1, limits.RUNS)]
 PathCount = Annotated[Integer, _between("n_paths", 2, limits.PATHS)]
 Settings = Annotated[dict[MethodName, dict[str, Many[Setting]]], described(_with_settings)]
@@ -109,7 +160,9 @@ class ConstraintsSection(Section):
 class Inherited(Section):
     """What the top of the file gives every experiment, unless it has its own."""
 
-    model: ModelEntry | None = Field(None, description="`paper`, a model file, or data to fit.")
+    model: ModelEntry | None = Field(
+        None, description="`paper`, a model file, data to fit, or assumptions."
+    )
     runs: Runs | None = Field(None, description="Independent sets of paths.")
     n_paths: Many[PathCount] | None = Field(None, description="Paths in each run.")
     constraints: ConstraintsSection | None = Field(None, description="Long only by default.")

@@ -89,17 +89,27 @@ class Batch(NamedTuple):
         return range(self.first, self.last + 1)
 
 
+class ViewsFile(NamedTuple):
+    file: str
+    options: dict[str, Any]  # of `dynfolio.assume`
+
+
 @dataclass(frozen=True)
 class DataModel:
     """A model that is yet to be fitted."""
 
     files: tuple[str, ...]
     options: dict[str, Any]  # of `dynfolio.fit`
+    views: ViewsFile | None = None  # to lay over the fit
+
+    @property
+    def all_files(self) -> list[str]:
+        return [*self.files, self.views.file] if self.views else list(self.files)
 
     @property
     def files_inside(self) -> list[str]:
         """Those within the working directory, whose paths stay the same when it moves."""
-        return [file for file in self.files if not is_outside(Path(file))]
+        return [file for file in self.all_files if not is_outside(Path(file))]
 
     def count(self, *roles: str) -> int:
         """How many columns the options name for these roles, or 0 if that is left to the data."""

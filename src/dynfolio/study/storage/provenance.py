@@ -70,8 +70,10 @@ def exhibit_code(rule: str) -> str:
 
 
 def of_fit(model: DataModel, script: PathLike) -> Provenance:
+    views = model.views
     return {
         "data": _data_digest(model),
+        **({"views": digest([_file_digest(views.file), views.options])} if views else {}),
         "settings": digest(model.options),
         "code": code_digest("study.jobs.fitting"),
         **_script(script),

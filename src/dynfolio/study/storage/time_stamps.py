@@ -87,4 +87,4 @@ def _steps(plan: Plan, results: PathLike) -> Iterator[_Step]:
 
 
 def _data_files(model: object) -> list[Path]:
-    return list(map(Path, model.files)) if isinstance(model, DataModel) else []
+    return list(map(Path, model.all_files)) if isinstance(model, DataModel) else []

@@ -1,12 +1,17 @@
-"""Text as a sheet of cells, split at whichever separator brings out the most dates."""
+"""Text as a sheet of cells, split at whichever separator brings out the most dates.
+
+A table that has no dates is split where that brings out the most numbers.
+"""
 
 import csv
 import io
+import re
 import shlex
 
 from dynfolio.files.text import decode
 from dynfolio.tables.cells import Cells, Sheet, check_size, transposed
 from dynfolio.tables.layout.orientation import dates_across
+from dynfolio.tables.numerals import count_numbers
 from dynfolio.tables.periods.dates import looks_like_date
 from dynfolio.tables.periods.month_names import in_english
 
@@ -15,21 +20,25 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _SNIFFED_LINES = 400  # far more than any title or header takes up
 _SNIFFED_WIDTH = 20_000  # characters of a line, so that a very wide file is as quick as any
 _NEARLY_AS_MANY = 0.9  # a wrong separator can find a few more dates, in titles and footers
+_GAP = re.compile(r"\S {2,}[-+(.]?\d")  # before a number, in columns that are lined up
+_PHRASE = re.compile(r"\S+(?: \S+)*")
 
 
-def read_delimited(content: bytes, file: str, encoding: str | None) -> Sheet:
+def read_delimited(content: bytes, file: str, encoding: str | None, dated: bool = True) -> Sheet:
     text, encoding = decode(content, file, encoding)
     check_size(text.count("\n"), 1, file)
     lines = text.split("\n")
-    separator = _sniff(lines)
+    sample = "\n".join(line[:_SNIFFED_WIDTH] for line in lines[:_SNIFFED_LINES])
+    separator = _sniff_by_dates(sample) if dated else _sniff_by_numbers(sample)
     width = max(line.count(separator) for line in lines) + 1
     check_size(len(lines), width, file)
     form = f"{encoding} text with {_SEPARATORS[separator]}"
-    return Sheet(file, None, form, _split(text, separator), separator)
+    is_aligned = separator == " " and not dated and _GAP.search(text)
+    rows = _aligned(lines) if is_aligned else _split(text, separator)
+    return Sheet(file, None, form, rows, separator)
 
 
-def _sniff(lines: list[str]) -> str:
-    sample = "\n".join(line[:_SNIFFED_WIDTH] for line in lines[:_SNIFFED_LINES])
+def _sniff_by_dates(sample: str) -> str:
     n_lines = sample.count("\n") + 1
     counts = {}
     for separator in _SEPARATORS:
@@ -38,6 +47,38 @@ def _sniff(lines: list[str]) -> str:
             break  # no later one can do much better
     enough = _NEARLY_AS_MANY * max(counts.values())
     return next(separator for separator, count in counts.items() if count >= enough)
+
+
+def _sniff_by_numbers(sample: str) -> str:
+    """Spaces are the last resort, since a title's words may have more numbers than its table."""
+    counts = {}
+    for separator in _SEPARATORS:
+        rows = [row for row in _split(sample, separator) if len(row) > 1]
+        counts[separator] = sum(map(count_numbers, rows))
+    by_spaces = counts.pop(" ")
+    if by_spaces and not any(counts.values()):
+        return " "
+    if not any(counts.values()):
+        counts = {separator: sample.count(separator) for separator in counts}
+    return max(counts, key=counts.__getitem__)
+
+
+def _aligned(lines: list[str]) -> list[Cells]:
+    """Columns that are lined up with spaces. A name may have spaces, and a cell may be blank."""
+    phrases = [list(_PHRASE.finditer(line)) for line in lines]
+    fullest = max(phrases, key=len)
+    rows = []
+    for found in phrases:
+        row = [""] * len(fullest)
+        for phrase in found:
+            overlaps = [
+                min(phrase.end(), model.end()) - max(phrase.start(), model.start())
+                for model in fullest
+            ]
+            place = overlaps.index(max(overlaps))
+            row[place] = f"{row[place]} {phrase[0]}".strip()
+        rows.append(row)
+    return rows
 
 
 def _count_dates(rows: list[Cells]) -> int:

@@ -33,8 +33,10 @@ _DOCUMENTS = (".pdf", ".png", ".jpg", ".doc", ".docx")  # which an archive may h
 _DAMAGE = (CalamineError, pa.ArrowException, zipfile.BadZipFile, zlib.error, csv.Error, OSError)
 
 
-def read_sheets(source: Source, place: int, encoding: str | None) -> list[Sheet]:
-    """`place` among the sources names one that is not a file."""
+def read_sheets(
+    source: Source, place: int, encoding: str | None, dated: bool = True
+) -> list[Sheet]:
+    """`place` among the sources names one that is not a file. Rows have dates, or else names."""
     if isinstance(source, pd.DataFrame | pd.Series):
         name = f"DataFrame {place + 1}"
         return [Sheet(name, None, "in memory", frame_rows(pd.DataFrame(source), name))]
@@ -44,11 +46,13 @@ def read_sheets(source: Source, place: int, encoding: str | None) -> list[Sheet]
     content = read_bytes(source, limits.TABLE_BYTES)
     members = unpack(content, file)
     if members is None:
-        return _sheets(content, file, encoding)
-    return _archived_sheets(members, file, encoding)
+        return _sheets(content, file, encoding, dated)
+    return _archived_sheets(members, file, encoding, dated)
 
 
-def _archived_sheets(members: dict[str, bytes], file: str, encoding: str | None) -> list[Sheet]:
+def _archived_sheets(
+    members: dict[str, bytes], file: str, encoding: str | None, dated: bool
+) -> list[Sheet]:
     """Each file of an archive counts as a sheet, so `--sheet` chooses among them."""
     has_several = len(members) > 1
     sheets = []
@@ -58,7 +62,7 @@ def _archived_sheets(members: dict[str, bytes], file: str, encoding: str | None)
         where = f"{member} in {file}" if has_several else file
         if unpack(content, where) is not None:
             raise InputError(f"{file} holds another archive: unpack it first")
-        for sheet in _sheets(content, where, encoding):
+        for sheet in _sheets(content, where, encoding, dated):
             name = sheet.name
             if has_several:
                 name = f"{member} {name}" if name else member
@@ -73,7 +77,7 @@ def _check_total_size(sheets: list[Sheet], file: str) -> None:
     check_size(height, width, file)
 
 
-def _sheets(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
+def _sheets(content: bytes, file: str, encoding: str | None, dated: bool) -> list[Sheet]:
     try:
         if content.startswith(_PARQUET):
             return [Sheet(file, None, "Parquet", _parquet_rows(content, file))]
@@ -81,7 +85,7 @@ def _sheets(content: bytes, file: str, encoding: str | None) -> list[Sheet]:
             return [Sheet(file, None, "Stata", _stata_rows(content, file))]
         if WORKBOOK.match(content):
             return read_workbook(content, file)
-        return [read_delimited(content, file, encoding)]
+        return [read_delimited(content, file, encoding, dated)]
     except _DAMAGE as error:
         raise InputError(f"{file} is damaged, or is not a table: {error}") from None
 

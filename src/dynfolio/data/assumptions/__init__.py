@@ -1,0 +1,1 @@
+"""From a table of expected returns, volatilities and correlations to the figures that it states."""

@@ -1,0 +1,98 @@
+"""Choose the columns of returns and of volatilities, or ask where two could be meant."""
+
+from typing import NamedTuple
+
+from dynfolio.core.errors import InputError
+from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND, LOG, ViewOptions
+from dynfolio.data.assumptions.search import Found
+from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, Title, kinds_in, read_title
+from dynfolio.tables.named.table import NamedTable
+
+_EDITIONS_APART = 2  # years; columns that are further apart are more likely horizons
+
+
+class Column(NamedTuple):
+    table: NamedTable
+    place: int
+
+    @property
+    def title(self) -> Title:
+        return read_title(self.table.labels.get(self.place, ()))
+
+    def __str__(self) -> str:
+        return self.table.column(self.place)
+
+
+def return_columns(found: Found, options: ViewOptions, terms: str | None) -> list[Column]:
+    """The column to use, and then any other kind of return from the same edition."""
+    if options.return_column:
+        return [_yearly(Column(found.table, found.table.place_titled(options.return_column)))]
+    columns = _likeliest([Column(found.table, place) for place in found.places_of(RETURN)])
+    if terms:
+        columns = [column for column in columns if column.title.terms in (terms, None)] or columns
+    if options.returns:
+        columns = [one for one in columns if one.title.kind == options.returns] or columns
+    kinds = {column.title.kind: column for column in columns}
+    all_terms = {column.title.terms for column in columns} - {None}
+    if len(columns) == 2 and kinds.keys() == {ARITHMETIC, COMPOUND} and len(all_terms) < 2:
+        return [_yearly(kinds[ARITHMETIC]), _yearly(kinds[COMPOUND])]
+    return _at_most_one(columns, "the expected return", "--return-column")
+
+
+def volatility_column(found: Found, options: ViewOptions, year: int | None) -> Column | None:
+    """`year` is the edition of the returns."""
+    if options.volatility_column:
+        return _yearly(Column(found.table, found.table.place_titled(options.volatility_column)))
+    columns = [Column(found.table, place) for place in found.places_of(VOLATILITY)]
+    same_edition = [column for column in columns if year and column.title.year == year]
+    chosen = _at_most_one(_likeliest(same_edition or columns), "volatility", "--volatility-column")
+    return chosen[0] if chosen else None
+
+
+def kind_of(column: Column, options: ViewOptions, prose: str) -> str | None:
+    """Arithmetic, compound or log, or None if nothing says. `prose` is the text around it."""
+    stated = column.title.kind
+    where = f"{column.table.source}, {column}"
+    if stated and options.returns and stated != options.returns:
+        raise InputError(f"{where} says that it is {stated}, but --returns says {options.returns}")
+    if stated or options.returns:
+        return stated or options.returns
+    spoken_of = kinds_in(prose) - {LOG}
+    if spoken_of == {ARITHMETIC}:
+        return ARITHMETIC
+    if COMPOUND in spoken_of:
+        cause = "the text around it speaks of compound returns"
+    elif column.title.is_annualised:
+        cause = "an annualised return is often a compound one"
+    else:
+        return None
+    raise InputError(
+        f"{where} does not say which kind of return it has, and {cause}: "
+        "give --returns compound or --returns arithmetic"
+    )
+
+
+def _likeliest(columns: list[Column]) -> list[Column]:
+    """Yearly total figures of the newest edition, as far as there are such."""
+    columns = [column for column in columns if column.title.is_yearly] or columns
+    columns = [column for column in columns if not column.title.is_superseded] or columns
+    columns = [column for column in columns if not column.title.is_excess] or columns
+    years = sorted({column.title.year for column in columns if column.title.year})
+    if len(years) > 1 and years[-1] - years[-2] <= _EDITIONS_APART:
+        return [column for column in columns if column.title.year in (years[-1], None)]
+    return columns
+
+
+def _at_most_one(columns: list[Column], figure: str, flag: str) -> list[Column]:
+    if len(columns) > 1:
+        choices = " or ".join(f"{column} (number {column.place + 1})" for column in columns)
+        raise InputError(
+            f"{columns[0].table.source}: {figure} could be {choices}: choose one with {flag}"
+        )
+    return list(map(_yearly, columns))
+
+
+def _yearly(column: Column) -> Column:
+    if not column.title.is_yearly:
+        raise InputError(f"{column.table.source}, {column}: the figures must be those of one year")
+    return column

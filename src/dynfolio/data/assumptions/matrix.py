@@ -1,0 +1,157 @@
+"""The correlations of some assets, from a full or half matrix of correlations or covariances."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError, unknown
+from dynfolio.data.assumptions.options import MATRIX_UNITS
+from dynfolio.data.assumptions.rows import rows_called
+from dynfolio.tables.named.square import UNITS, Square
+
+_MIRRORS_APART = 0.011  # as correlations: mirror cells may have been rounded up and down
+_SAME_VOLATILITY = 0.03  # relative: a variance may be rounded to two digits
+_VOLATILITY_ROUNDING = 0.001  # and a volatility to 0.1 %
+# Of the largest variance. Each is a volatility of 60 % in the next smaller units, which is rare.
+_SURELY_FRACTION = 0.36
+_SURELY_PERCENT_SQUARED = 36.0
+
+
+class Matrix(NamedTuple):
+    correlations: Floats  # (n, n)
+    volatility: Floats | None  # (n,), if it held covariances
+
+
+def holds_correlations(square: Square) -> bool:
+    """Whether its diagonal is mostly ones, or is left out."""
+    cells = [square.table.number_or_none(row, place) for row, place in square.places.items()]
+    diagonal = [value for value in cells if value is not None and not math.isnan(value)]
+    n_ones = sum(value in UNITS for value in diagonal)
+    return n_ones == len(diagonal) or 2 * n_ones > len(diagonal) or 1.0 in diagonal[:2]
+
+
+def matrix_rows(square: Square, names: Sequence[str]) -> list[int]:
+    table = square.table
+    rows = []
+    for name in names:
+        found = rows_called(table, name)
+        if len(found) != 1:
+            cause = f"it has {name!r} twice" if found else unknown("asset", name, table.names)
+            raise InputError(f"{table.source}, the matrix on {table.span}: {cause}")
+        rows += found
+    return rows
+
+
+def read_correlations(square: Square, rows: list[int], units: str | None) -> Matrix:
+    entries = _entries(square, rows)
+    scale = MATRIX_UNITS[units] if units else _scale_of_correlations(square, rows, entries)
+    entries = np.where(_signed(square, rows), entries, entries / scale)
+    for index, row in enumerate(rows):
+        if not math.isnan(entries[index, index]) and not math.isclose(entries[index, index], 1):
+            raise _fault(square, row, row, "is its correlation with itself, so it must be 1")
+    np.fill_diagonal(entries, 1.0)
+    return Matrix(_whole(square, rows, entries), None)
+
+
+def read_covariances(
+    square: Square, rows: list[int], units: str | None, stated: Floats | None
+) -> Matrix:
+    """`stated` are any volatilities from another column. The diagonal must agree with them."""
+    entries = _entries(square, rows)
+    for index, row in enumerate(rows):
+        if not entries[index, index] > 0:
+            raise _fault(square, row, row, "is a variance, so it must be above 0")
+    signed = _signed(square, rows)
+    bare = ~signed.diagonal()
+    if units:
+        scale = MATRIX_UNITS[units]
+    elif not bare.any():
+        scale = 1.0
+    elif stated is None or np.isnan(stated).all():
+        scale = _scale_by_size(square, entries.diagonal().max())
+    else:
+        ratio = np.nanmedian(entries.diagonal() / stated**2)
+        scale = min(MATRIX_UNITS.values(), key=lambda scale: abs(math.log(ratio / scale)))
+    entries = np.where(signed, entries, entries / scale)
+    volatility = np.sqrt(entries.diagonal())
+    if stated is not None:
+        _check_volatilities(square, rows, volatility, stated)
+    return Matrix(_whole(square, rows, entries / np.outer(volatility, volatility)), volatility)
+
+
+def _entries(square: Square, rows: list[int]) -> Floats:
+    return np.array([[square.entry(row, other) for other in rows] for row in rows])
+
+
+def _signed(square: Square, rows: list[int]) -> np.ndarray:
+    """Which entries had a % sign, and so are fractions already."""
+    return np.array([["%" in _text(square, row, other) for other in rows] for row in rows])
+
+
+def _text(square: Square, row: int, other: int) -> str:
+    return square.table.text(row, square.places[other]) if other in square.places else ""
+
+
+def _scale_of_correlations(square: Square, rows: list[int], entries: Floats) -> float:
+    """The diagonal shows the units. Without one, a single slip must not make all of it percent."""
+    is_bare = ~_signed(square, rows) & ~np.isnan(entries)
+    diagonal = entries.diagonal()[is_bare.diagonal()]
+    sizes = np.abs(diagonal if diagonal.size else entries[is_bare & (entries != 0)])
+    return 100.0 if sizes.size and np.median(sizes) > 2 else 1.0
+
+
+def _scale_by_size(square: Square, largest: float) -> float:
+    if largest < _SURELY_FRACTION:
+        return MATRIX_UNITS["fraction"]
+    if largest >= _SURELY_PERCENT_SQUARED:
+        return MATRIX_UNITS["percent-squared"]
+    readings = [
+        f"{unit} if that is a volatility of {math.sqrt(largest / scale):.1%}"
+        for unit, scale in MATRIX_UNITS.items()
+    ]
+    raise InputError(
+        f"{square.table.source}, {square.table.span}: the largest variance is {largest:g}: give "
+        f"--matrix-units {', or '.join(readings)}"
+    )
+
+
+def _check_volatilities(square: Square, rows: list[int], own: Floats, stated: Floats) -> None:
+    for row, implied, given in zip(rows, own, stated, strict=True):
+        if abs(implied - given) > _SAME_VOLATILITY * given + _VOLATILITY_ROUNDING:
+            cause = (
+                f"is on the diagonal, but is neither 1 nor the yearly variance that a volatility "
+                f"of {given:.2%} has"
+            )
+            raise _fault(square, row, row, cause)
+
+
+def _whole(square: Square, rows: list[int], correlations: Floats) -> Floats:
+    """Fill each blank from its mirror cell."""
+    table = square.table
+    whole = np.eye(len(rows))
+    for i, j in itertools.combinations(range(len(rows)), 2):
+        given = {cell: correlations[cell] for cell in [(j, i), (i, j)]}
+        given = {cell: value for cell, value in given.items() if not math.isnan(value)}
+        if not given:
+            raise InputError(
+                f"{table.where(rows[j])} has no correlation with {table.names[rows[i]]!r}"
+            )
+        for (row, other), value in given.items():
+            if abs(value) > 1 + _MIRRORS_APART:
+                cause = f"gives a correlation of {value:.3g}, which is not from -1 to 1"
+                raise _fault(square, rows[row], rows[other], cause)
+        if np.ptp(list(given.values())) > _MIRRORS_APART:
+            mirror = f"{_text(square, rows[i], rows[j])} on {table.row(rows[i])}"
+            raise _fault(square, rows[j], rows[i], f"differs from its mirror cell, {mirror}")
+        whole[i, j] = np.mean(list(given.values()))
+        whole[j, i] = whole[i, j]
+    return whole
+
+
+def _fault(square: Square, row: int, other: int, cause: str) -> InputError:
+    where = square.table.where(row, square.places.get(other))
+    return InputError(f"{where}: {_text(square, row, other) or 'a blank'} {cause}")

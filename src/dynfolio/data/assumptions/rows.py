@@ -1,0 +1,111 @@
+"""Which rows are assets, which one is cash, and which are neither."""
+
+import re
+from typing import NamedTuple
+
+from dynfolio.core.errors import InputError, unknown
+from dynfolio.data.assumptions.options import ViewOptions
+from dynfolio.tables.cells import folded
+from dynfolio.tables.named.table import NamedTable
+
+_NO_CASH_ROW = "none"
+_NUMBER_BEFORE = re.compile(r"^[(\[]?\d{1,3}[)\].:]\s+(?=\S)")
+_QUALIFIER = r"(?:[\w.$\u20ac\u00a3-]+ ){0,3}"  # as in "U.S. 3-month"
+_CASH = re.compile(
+    rf"{_QUALIFIER}(?<!enhanced )(?:cash(?: (?:and |& )?equivalents?| rate| [a-z]{{3}})?|"
+    r"risk.?free(?: rate| asset)?|rf|t.?bills?|treasury bills?|money markets?)(?: ?[(/,].*)?"
+)
+_NO_ASSET = re.compile(
+    rf"{_QUALIFIER}(?:inflation(?: rate)?|cpi)(?: \(.*\))?|(?:grand |sub.?)?total|average|sum|mean"
+)
+
+
+class Rows(NamedTuple):
+    assets: list[int]
+    cash: int | None
+    neither: list[int]  # such as inflation, or a total
+
+
+def asset_name(table: NamedTable, row: int) -> str:
+    """Without the number that a matrix's columns go by."""
+    return _NUMBER_BEFORE.sub("", table.names[row])
+
+
+def choose_rows(table: NamedTable, options: ViewOptions, known: tuple[str, ...]) -> Rows:
+    """`known` are the names of a model's assets, which are assets whatever they are called."""
+    every = range(len(table.names))
+    unsure = [row for row in every if folded(asset_name(table, row)) not in map(folded, known)]
+    asked = [_row_named(table, name) for name in _asked_names(table, options)]
+    cash = _cash_row(table, unsure, asked, options)
+    neither = []
+    if not asked:
+        neither = [row for row in unsure if _NO_ASSET.fullmatch(folded(asset_name(table, row)))]
+    assets = [row for row in dict.fromkeys(asked or every) if row != cash and row not in neither]
+    _check_names(table, assets)
+    return Rows(assets, cash, neither)
+
+
+def rows_called(table: NamedTable, name: str) -> list[int]:
+    every = range(len(table.names))
+    unnumbered = [row for row in every if folded(asset_name(table, row)) == folded(name)]
+    return table.rows_named(name) or unnumbered
+
+
+def _asked_names(table: NamedTable, options: ViewOptions) -> list[str]:
+    """Commas part the names, except within one that the table has."""
+    names = []
+    for entry in options.assets:
+        parts = entry.split(",")
+        while parts:
+            lengths = range(len(parts), 1, -1)
+            length = next((n for n in lengths if rows_called(table, ",".join(parts[:n]))), 1)
+            names.append(",".join(parts[:length]).strip())
+            parts = parts[length:]
+    return list(filter(None, names))
+
+
+def _row_named(table: NamedTable, name: str) -> int:
+    rows = rows_called(table, name)
+    if not rows:
+        raise InputError(f"{table.source}: {unknown('asset', name, filter(None, table.names))}")
+    if len(rows) > 1:
+        raise _twice(table, *rows[:2])
+    return rows[0]
+
+
+def _cash_row(
+    table: NamedTable, rows: list[int], asked: list[int], options: ViewOptions
+) -> int | None:
+    if options.cash_row:
+        is_none = folded(options.cash_row) == _NO_CASH_ROW
+        return None if is_none else _row_named(table, options.cash_row)
+    names = {row: folded(asset_name(table, row)) for row in rows}
+    likely = [row for row, name in names.items() if _CASH.fullmatch(name)]
+    likely = [row for row in likely if names[row] == "cash"] or likely
+    if len(likely) > 1 and asked and options.risk_free_rate is not None:
+        likely = [row for row in likely if row in asked]
+    if len(likely) > 1:
+        choices = " or ".join(map(table.row, likely))
+        raise InputError(f"{table.source}: cash could be {choices}: choose one with --cash-row")
+    return likely[0] if likely else None
+
+
+def _check_names(table: NamedTable, rows: list[int]) -> None:
+    seen: dict[str, int] = {}
+    for row in rows:
+        name = asset_name(table, row)
+        if not name:
+            raise InputError(f"{table.where(row)} has numbers, but no name")
+        if not name.isprintable():
+            number = table.block.rows[row].number
+            raise InputError(f"{table.source}, row {number}: {name!r} has a control character")
+        if folded(name) in seen:
+            raise _twice(table, seen[folded(name)], row)
+        seen[folded(name)] = row
+
+
+def _twice(table: NamedTable, first: int, second: int) -> InputError:
+    return InputError(
+        f"{table.where(second)} has the same name as {table.row(first)}: rename one, or if "
+        "another column has the names, give --name-column"
+    )

@@ -1,0 +1,126 @@
+"""Find the table of returns, and the matrix, among the sheets of a file."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+from dynfolio.core.errors import InputError, unknown
+from dynfolio.data.assumptions.options import ViewOptions
+from dynfolio.data.assumptions.stairs import with_stairs
+from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, is_title, plainness, read_title
+from dynfolio.tables.cells import Sheet, folded
+from dynfolio.tables.named.square import Square, find_square
+from dynfolio.tables.named.table import NamedTable, named_tables, turned
+
+
+class Found(NamedTuple):
+    """A table, with any matrix in it."""
+
+    table: NamedTable
+    square: Square | None
+
+    @property
+    def figure_places(self) -> list[int]:
+        """The columns of numbers that are not the matrix's."""
+        taken = self.square.places.values() if self.square else ()
+        return [place for place in self.table.places if place not in taken]
+
+    def places_of(self, *roles: str) -> list[int]:
+        labels = self.table.labels
+        return [p for p in self.figure_places if read_title(labels.get(p, ())).role in roles]
+
+
+def tables_in(sheets: Iterable[Sheet], options: ViewOptions) -> list[Found]:
+    """Each sheet is read the way round in which its headers make most sense."""
+    found = []
+    for sheet in sheets:
+        upright = _tables_on(sheet, options)
+        best = max((_merit(one, options) for one in upright), default=0)
+        if best < 1:
+            across = _tables_on(turned(sheet), options)
+            if any(_merit(one, options) > best for one in across):
+                upright = across
+        found += upright
+    return found
+
+
+def table_of_returns(file: str, found: list[Found], options: ViewOptions, is_view: bool) -> Found:
+    """The one that has returns. A view may have only volatilities."""
+    candidates = [one for one in found if _has_returns(one, options)]
+    if is_view and not candidates:
+        candidates = [one for one in found if one.places_of(VOLATILITY)]
+    if not candidates:
+        raise _no_returns(file, found, options)
+    sheets = list(dict.fromkeys(one.table.sheet.name for one in candidates))
+    if len(sheets) > 1:
+        names = ", ".join(map(repr, sheets))
+        raise InputError(f"{file} has returns on the sheets {names}: choose one with --sheet")
+    if options.block is None and len(candidates) > 1:
+        spans = " and ".join(one.table.span for one in candidates)
+        raise InputError(
+            f"{candidates[0].table.source} has {len(candidates)} tables of returns, on {spans}: "
+            "choose one with --block, from 1"
+        )
+    number = 1 if options.block is None else options.block
+    if not 1 <= number <= len(candidates):
+        raise InputError(f"{file}: there is no block {number}: it has {len(candidates)}")
+    chosen = candidates[number - 1]
+    if options.name_column:
+        return _with_square(chosen.table.named_by(options.name_column))
+    return chosen
+
+
+def sheets_named(sheets: list[Sheet], name: str | None) -> list[Sheet]:
+    """All of them, if there is no name."""
+    if name is None:
+        return sheets
+    chosen = [sheet for sheet in sheets if sheet.name and folded(sheet.name) == folded(name)]
+    if not chosen:
+        names = [sheet.name for sheet in sheets if sheet.name]
+        raise InputError(f"{sheets[0].file}: {unknown('sheet', name, names)}")
+    return chosen
+
+
+def _tables_on(sheet: Sheet, options: ViewOptions) -> list[Found]:
+    tables = []
+    for table in named_tables(sheet, is_title, options.decimal):
+        found = _with_square(table)
+        labels = with_stairs(table, found.figure_places)
+        tables.append(found._replace(table=replace(table, labels=labels)))
+    return tables
+
+
+def _with_square(table: NamedTable) -> Found:
+    titled = [place for place in table.places if is_title(table.title(place))]
+    return Found(table, find_square(table, titled))
+
+
+def _has_returns(found: Found, options: ViewOptions) -> bool:
+    if options.return_column:
+        return bool(set(found.table.places_titled(options.return_column)) & set(found.table.places))
+    return bool(found.places_of(RETURN))
+
+
+def _merit(found: Found, options: ViewOptions) -> float:
+    """From 0 to 1: how surely its columns are figures, and not assets such as "Absolute return"."""
+    named = options.return_column
+    if named and not named.isdecimal() and _has_returns(found, options):
+        return 1.0
+    titles = map(found.table.title, found.places_of(RETURN, VOLATILITY))
+    return max(map(plainness, titles), default=0)
+
+
+def _no_returns(file: str, found: list[Found], options: ViewOptions) -> InputError:
+    if not found:
+        return InputError(
+            f"{file} has no table with a row for each asset, and its name and return in columns"
+        )
+    table = max(found, key=lambda one: len(one.table.names)).table
+    titles = list(filter(None, map(table.title, table.places)))
+    if options.return_column:
+        return InputError(f"{table.source}: {unknown('column', options.return_column, titles)}")
+    known = f"its columns of numbers are {', '.join(map(repr, titles))}"
+    return InputError(
+        f"{table.source}, {table.span}: no column is headed as a return "
+        f"({known if titles else 'it has no header'}): give its name or number with --return-column"
+    )

@@ -1,0 +1,139 @@
+"""Split a sheet's lines into blocks, one below another or side by side, each with its header."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from dynfolio.tables.cells import cell_text, squeezed
+from dynfolio.tables.named.lines import Line, count_in, is_prose
+
+IsTitle = Callable[[str], bool]  # whether a text is known to head a column of numbers
+
+
+class Block(NamedTuple):
+    header: list[Line]  # all the text since the block before, titles included
+    rows: list[Line]
+
+    @property
+    def text_places(self) -> list[int]:
+        """The columns that have text in most rows."""
+        counts = Counter(place for row in self.rows for place in row.texts)
+        return sorted(place for place, count in counts.items() if 2 * count > len(self.rows))
+
+    @property
+    def value_places(self) -> list[int]:
+        places = {place for row in self.rows for place in row.values}
+        return sorted(places - set(self.text_places))
+
+    def texts_at(self, place: int) -> list[str]:
+        return [cell_text(row.cells.get(place, "")) for row in self.rows]
+
+
+def find_blocks(lines: list[Line], is_title: IsTitle) -> list[Block]:
+    blocks: list[Block] = []
+    between: list[Line] = []  # the text since the last row of values
+    for line in _with_row_names(lines):
+        if not _is_row(line, follows_a_row=bool(blocks) and not between):
+            between.append(line)
+            continue
+        if blocks and not _starts_anew(blocks[-1], between, line, is_title):
+            blocks[-1].rows.extend(_spoilt_rows(blocks[-1], between, is_title))
+        else:
+            blocks.append(Block(between, []))
+        blocks[-1].rows.append(line)
+        between = []
+    if blocks and between and between[0].number == blocks[-1].rows[-1].number + 1:
+        blocks[-1].rows.extend(_spoilt_rows(blocks[-1], between[:1], is_title))
+    return [part for block in blocks for part in _side_by_side(block) if part.text_places]
+
+
+def _is_row(line: Line, follows_a_row: bool) -> bool:
+    """Whole numbers with no name head columns, as horizons do, unless they are among the rows."""
+    if not line.values or line.is_note:
+        return False
+    is_whole = all(count_in(line.cells[place]) is not None for place in line.values)
+    return bool(line.texts) or follows_a_row or not is_whole
+
+
+def _with_row_names(lines: list[Line]) -> list[Line]:
+    """A square of bare numbers takes the names of its rows from its header."""
+    if not lines:
+        return lines
+    header, *rows = lines
+    if header.values or len(rows) != len(header.cells) or any(row.texts for row in rows):
+        return lines
+    pairs = zip(rows, header.cells.values(), strict=True)
+    return [header, *(row._replace(cells={-1: name, **row.cells}) for row, name in pairs)]
+
+
+def _starts_anew(block: Block, between: list[Line], row: Line, is_title: IsTitle) -> bool:
+    """Text among the rows may also be the heading of a section, or the same header again."""
+    first_place = min(block.value_places, default=0)
+    heads = [line for line in between if max(line.cells) >= first_place and not line.is_note]
+    if not heads:
+        return False
+    known = [_words(earlier) for earlier in block.rows]
+    if row.texts and any(_words(row) <= words for words in known):
+        return True
+    heads = [line for line in heads if not _repeats_header(block, line)]
+    names = set().union(*known)
+    if any(len(_words(line) & names) > 1 for line in heads):
+        return True
+    has_header = any(max(line.cells) >= first_place for line in block.header)
+    return bool(heads) and (not has_header or any(_has_title(line, is_title) for line in heads))
+
+
+def _words(line: Line) -> set[str]:
+    return {squeezed(text) or text for text in line.texts.values()}
+
+
+def _repeats_header(block: Block, line: Line) -> bool:
+    def labels(of: Line) -> list[object]:
+        return [of.cells.get(place) for place in block.value_places]
+
+    return labels(line) in map(labels, block.header)
+
+
+def _has_title(line: Line, is_title: IsTitle) -> bool:
+    _, *after_first = line.cells.values()
+    return any(is_title(cell_text(cell)) for cell in after_first)
+
+
+def _spoilt_rows(block: Block, lines: list[Line], is_title: IsTitle) -> list[Line]:
+    """Rows with words such as "TBD" for all their numbers, which must not pass for notes."""
+    spoilt = []
+    for line in lines:
+        cells = [line.cells[place] for place in block.value_places if place in line.cells]
+        has_name = any(place in line.cells for place in block.text_places)
+        is_text = line.is_note or any(is_prose(cell_text(cell)) for cell in cells)
+        is_header = _has_title(line, is_title) or _repeats_header(block, line)
+        if cells and has_name and not is_text and not is_header:
+            spoilt.append(line._replace(values=frozenset(block.value_places) & set(line.cells)))
+    return spoilt
+
+
+def _side_by_side(block: Block) -> Iterator[Block]:
+    """A second block begins where, after some values, a column has the same names again."""
+    first_value = min(block.value_places, default=0)
+    earlier = [place for place in block.text_places if place < first_value]
+    names = {squeezed(text) for place in earlier for text in block.texts_at(place)} - {""}
+    for place in block.text_places:
+        repeated = sum(squeezed(text) in names for text in block.texts_at(place))
+        if first_value < place < max(block.value_places, default=0) and repeated > 1:
+            width = 1 + max(max(line.cells) for line in block.header + block.rows)
+            yield _part(block, range(place))
+            yield from _side_by_side(_part(block, range(place, width)))
+            return
+    yield block
+
+
+def _part(block: Block, places: range) -> Block:
+    def cut(line: Line) -> Line:
+        cells = {place: cell for place, cell in line.cells.items() if place in places}
+        return Line(line.number, cells, line.values & set(cells))
+
+    header = [line for line in map(cut, block.header) if line.cells]
+    rows = [line for line in map(cut, block.rows) if line.cells]
+    while rows and not rows[0].values:  # its header is lower than its neighbour's
+        header.append(rows.pop(0))
+    return Block(header, [row for row in rows if row.values])

@@ -1,0 +1,74 @@
+"""What each column of a block is called, and which column has the names of its rows."""
+
+import re
+
+from dynfolio.tables.cells import cell_text, folded
+from dynfolio.tables.named.blocks import Block
+from dynfolio.tables.named.lines import Line, places_named
+
+Labels = tuple[str, ...]  # a column's header cells, from the top down
+
+_TITLE_WORDS = 7  # a lone cell this long is a title: "Compound annual return 2026 (%)" has five
+_NAMES = re.compile(r"(sub.?)?(asset|name|asset name|fund|security|sub.?(asset )?class)s?")
+_DESCRIBES = re.compile(
+    r"\b(categor\w+|group|type|region|currency|description|comments?|notes?|ticker|symbol|code|"
+    r"benchmark|proxy|source)\b|^class$|reference|representative"
+)
+
+
+def column_labels(block: Block) -> dict[int, Labels]:
+    """By place. A cell over a group of columns counts for each, as if it were still merged."""
+    labels: dict[int, Labels] = {}
+    below: Line | None = None
+    for line in reversed(block.header):
+        if not set(line.cells) & set(block.value_places):
+            continue
+        is_complete = labels.keys() >= set(block.value_places)
+        is_apart = below is not None and below.number > line.number + 1
+        if is_complete and is_apart:
+            break
+        if below is None or not _is_title(line):
+            for place, text in _spread(line, labels, block).items():
+                labels[place] = (text, *labels.get(place, ()))
+            below = line
+    return {place: tuple(dict.fromkeys(texts)) for place, texts in labels.items()}
+
+
+def _is_title(line: Line) -> bool:
+    first, *rest = map(cell_text, line.cells.values())
+    return line.is_note or (not rest and len(first.split()) >= _TITLE_WORDS)
+
+
+def _spread(line: Line, lower: dict[int, Labels], block: Block) -> dict[int, str]:
+    """A cell heads a group only if the columns have labels under it, which stairs do not."""
+    texts = {place: cell_text(cell) for place, cell in line.cells.items()}
+    grouped = lower.keys() & set(block.value_places)
+    for place in sorted(grouped):
+        if place not in texts and place - 1 in texts and place - 1 in grouped:
+            texts[place] = texts[place - 1]
+    return texts
+
+
+def name_place(block: Block, labels: dict[int, Labels]) -> int:
+    """The column of text that tells the rows apart best, rather than their class or currency."""
+    headers = [label for own in labels.values() for label in own]
+    first_value = min(block.value_places, default=0)
+
+    def merit(place: int) -> tuple[int, ...]:
+        texts = block.texts_at(place)
+        title = folded(labels.get(place, ("",))[-1])
+        return (
+            bool(_NAMES.fullmatch(title)),
+            not _DESCRIBES.search(title),
+            len(set(texts) - {""}),
+            sum(bool(places_named(text, headers)) for text in texts),
+            place < first_value,
+            -abs(place - first_value),
+        )
+
+    def variety(place: int) -> int:
+        return len(set(block.texts_at(place)) - {""})
+
+    # One name typed twice is a fault to report, and no reason to take another column.
+    enough = max(map(variety, block.text_places)) - 1
+    return max((place for place in block.text_places if variety(place) >= enough), key=merit)

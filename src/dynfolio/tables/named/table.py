@@ -1,0 +1,158 @@
+"""A table with a name for each row, which can say where any fault is."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+from dynfolio.core.errors import InputError, unknown
+from dynfolio.tables.cells import Sheet, cell_text, transposed
+from dynfolio.tables.named.blocks import Block, IsTitle, find_blocks
+from dynfolio.tables.named.headers import Labels, column_labels, name_place
+from dynfolio.tables.named.lines import count_in, lines_of, places_named
+from dynfolio.tables.numerals import decimal_marks, evident_mark, read_number
+
+MOST_ROWS = 1000  # of a sheet that is searched: a longer one is a history, and slow to search
+
+
+@dataclass(frozen=True, eq=False)
+class NamedTable:
+    """Rows are counted from 0 within the table, and columns by their places in the sheet."""
+
+    sheet: Sheet
+    block: Block
+    labels: dict[int, Labels]
+    name_place: int
+    decimal: str | None  # the mark that the user gave
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.block.texts_at(self.name_place)
+
+    @cached_property
+    def places(self) -> list[int]:
+        """The columns of values."""
+        return [place for place in self.block.value_places if place != self.name_place]
+
+    @property
+    def source(self) -> str:
+        return self.sheet._replace(is_transposed=False).source
+
+    @property
+    def span(self) -> str:
+        """Its rows, as the file counts them."""
+        first = self.block.rows[0].number
+        last = self.block.rows[-1].number
+        word = self._words[0]
+        return f"{word} {first}" if first == last else f"{word}s {first} to {last}"
+
+    def title(self, place: int) -> str:
+        return " ".join(self.labels.get(place, ()))
+
+    def column(self, place: int) -> str:
+        """What messages call a column."""
+        title = self.title(place)
+        return f"{self._words[1]} {title!r}" if title else f"{self._words[1]} {place + 1}"
+
+    def row(self, row: int) -> str:
+        """What messages call a row."""
+        name = f" ({self.names[row]})" if self.names[row] else ""
+        return f"{self._words[0]} {self.block.rows[row].number}{name}"
+
+    def where(self, row: int, place: int | None = None) -> str:
+        column = "" if place is None else f", {self.column(place)}"
+        return f"{self.source}, {self.row(row)}{column}"
+
+    def cell(self, row: int, place: int) -> Any:
+        return self.block.rows[row].cells.get(place, "")
+
+    def text(self, row: int, place: int) -> str:
+        return cell_text(self.cell(row, place))
+
+    def number_or_none(self, row: int, place: int) -> float | None:
+        """NaN for a blank or a mark of missing data, and None for what cannot be read."""
+        cell = self.cell(row, place)
+        return read_number(cell, self._mark(cell))
+
+    def number(self, row: int, place: int) -> float:
+        value = self.number_or_none(row, place)
+        if value is None:
+            raise InputError(f"{self.where(row, place)}: {self.text(row, place)!r} is not a number")
+        return value
+
+    def numbers_in(self, place: int) -> dict[int, float]:
+        """By row, for the cells of a column that hold one."""
+        values = {row: self.number_or_none(row, place) for row in range(len(self.names))}
+        return {row: v for row, v in values.items() if v is not None and not math.isnan(v)}
+
+    def rows_named(self, name: str) -> list[int]:
+        """By their names, or else by another column of text, such as their tickers."""
+        if rows := places_named(name, self.names):
+            return rows
+        for texts in self._other_names:
+            if len(rows := places_named(name, texts)) == 1:
+                return rows
+        return []
+
+    def places_titled(self, title: str) -> list[int]:
+        """By the whole header, by one of its cells, or by the column's number from 1."""
+        places = sorted({*self.labels, *self.places, *self.block.text_places})
+        if found := places_named(title, map(self.title, places)):
+            return [places[index] for index in found]
+        found = [place for place in places if places_named(title, self.labels.get(place, ()))]
+        return found or [place for place in places if place + 1 == count_in(title)]
+
+    def place_titled(self, title: str) -> int:
+        places = self.places_titled(title)
+        if not places:
+            titles = filter(None, map(self.title, sorted(self.labels)))
+            raise InputError(f"{self.source}: {unknown('column', title, titles)}")
+        if len(places) > 1:
+            numbers = " and ".join(str(place + 1) for place in places)
+            raise InputError(
+                f"{self.source}: {self._words[1]}s {numbers} are each called {title!r}: "
+                "give the number of one"
+            )
+        return places[0]
+
+    def named_by(self, title: str) -> Self:
+        return replace(self, name_place=self.place_titled(title))
+
+    @property
+    def _words(self) -> tuple[str, str]:
+        """What the table's rows and columns are in the file."""
+        return ("column", "row") if self.sheet.is_transposed else ("row", "column")
+
+    @cached_property
+    def _other_names(self) -> list[list[str]]:
+        columns = map(self.block.texts_at, self.block.text_places)
+        return [texts for texts in columns if len(set(texts)) == len(texts)]
+
+    def _mark(self, cell: Any) -> str:
+        """These tables seldom reach 1000, so unless others say otherwise, 7,500 is 7.5."""
+        marks = decimal_marks(cell)
+        if not self.decimal and len(marks) == 1:
+            return marks.pop()
+        own = "comma" if "," in str(cell) else "point"
+        return self.decimal or self._evident_mark or own
+
+    @cached_property
+    def _evident_mark(self) -> str | None:
+        return evident_mark(row.cells[place] for row in self.block.rows for place in row.values)
+
+
+def named_tables(sheet: Sheet, is_title: IsTitle, decimal: str | None) -> list[NamedTable]:
+    """Every table on a sheet, from the top down."""
+    n_filled = sum(any(cell != "" for cell in row) for row in sheet.rows)
+    if n_filled > MOST_ROWS:
+        return []
+    tables = []
+    for block in find_blocks(lines_of(sheet), is_title):
+        labels = column_labels(block)
+        tables.append(NamedTable(sheet, block, labels, name_place(block, labels), decimal))
+    return tables
+
+
+def turned(sheet: Sheet) -> Sheet:
+    """For a table whose names run across the top."""
+    return sheet._replace(rows=transposed(sheet.rows), is_transposed=True)
