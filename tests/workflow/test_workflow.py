@@ -60,7 +60,7 @@ def test_a_new_value_runs_only_its_own_cells(built, old, new, mark, jobs):
 
 
 def test_editing_vbb_runs_only_vbb(built):
-    with edited(built.package / "methods/vbb.py", "_DIGITS = 1e-7", "_DIGITS = 1e-8"):
+    with edited(built.package / "methods/vbb.py", "_ERROR = 1e-7", "_ERROR = 1e-8"):
         (file,), _ = built.pending()
     assert "/vbb_" in file
 
@@ -96,7 +96,7 @@ def copied(built, tmp_path):
 
 def test_copied_results_show_by_themselves_whether_they_are_stale(copied):
     assert copied.pending() == ([], set())
-    with edited(copied.package / "methods/vbb.py", "_DIGITS = 1e-7", "_DIGITS = 1e-8"):
+    with edited(copied.package / "methods/vbb.py", "_ERROR = 1e-7", "_ERROR = 1e-8"):
         (file,), assembly = copied.pending("--rerun-triggers", "mtime")
     assert "/vbb_" in file and assembly == ASSEMBLY
 

@@ -7,7 +7,7 @@ its labels is a known name: it is then read by position, with a warning unless t
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -23,10 +23,13 @@ class Axis(NamedTuple):
     names: Sequence[str]
 
 
-class ByName(dict[str, float]):
+Value = TypeVar("Value")
+
+
+class ByName(dict[str, Value]):
     """A mapping that waits for a model's names. It is frozen, and equal whatever its order."""
 
-    def __init__(self, entries: Mapping[str, float] | Iterable[tuple[str, float]]) -> None:
+    def __init__(self, entries: Mapping[str, Value] | Iterable[tuple[str, Value]]) -> None:
         super().__init__(sorted(dict(entries).items()))
 
     def __hash__(self) -> int:  # type: ignore[override]
@@ -66,7 +69,7 @@ class Labelled(tuple[float, ...]):
 PerAsset = float | Sequence[float] | Floats | Mapping[str, float]  # or a Series
 
 
-def numbers(what: str, value: Any) -> float | tuple[float, ...] | ByName:
+def numbers(what: str, value: Any) -> float | tuple[float, ...] | ByName[float]:
     """One finite number or several, frozen with any labels until the names are known."""
     value = _without_single_axis(value)
     if isinstance(value, Mapping):

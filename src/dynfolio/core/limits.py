@@ -8,6 +8,7 @@ PATH_VALUES = 2**29  # paths x periods x (assets + states): 4 GiB
 WORK_VALUES = 2**27  # any one table that a method builds: 1 GiB
 JUMPS_PER_PERIOD = 5  # each likely number of jumps adds a term to every expectation
 LEVERAGE = 100  # times wealth; more is surely money or percent
+LINEAR_LIMITS = 200  # on sums of weights; the constrained step slows with the cube of this
 EIS = 100  # and its inverse; it is an exponent, so more would overflow
 THREADS = 1024  # more than one machine has cores
 SEED = 2**64  # any 64-bit number

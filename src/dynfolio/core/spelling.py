@@ -1,7 +1,7 @@
 """Words as people type them: keywords in any case, and values by name."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from dynfolio.core.errors import InputError, unknown
 
@@ -40,3 +40,11 @@ def spellings(choices: Collection[str]) -> str:
 
     words = ("".join(map(either_case, choice)) for choice in choices)
     return rf"^\s*({'|'.join(words)})\s*$"
+
+
+def listed(items: Sequence[object]) -> str:
+    """As in "a, b and c"."""
+    words = list(map(str, items))
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.investor.constraints import Region
 from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.holdings import open_ledger
 from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import DYNAMIC, Problem
+from dynfolio.core.investor.region import Region
 from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.plain import Rollout, roll_out, roll_out_with_spending
 from dynfolio.methods.trading_policy import TradingPolicy
@@ -30,6 +30,7 @@ _LEAVE_THE_STATE_NORMAL = frozenset(
         Feature.SEVERAL_ASSETS,
         Feature.MOVING_CASH,
         Feature.LEVERAGE,
+        Feature.LIMITS,
         Feature.BUY_AND_HOLD,
         Feature.SPENDING,
     }

@@ -29,6 +29,7 @@ _SERVES = frozenset(
         Feature.JUMPS,
         Feature.MOVING_CASH,
         Feature.LEVERAGE,
+        Feature.LIMITS,
         Feature.BUY_AND_HOLD,
         Feature.SPENDING,
     }

@@ -124,8 +124,10 @@ def constant_mix(problem: Problem) -> Policy:
         return fit_value_function(bellman, pilot, bundles, ConstantMix(weights), ledger).value
 
     curvature = _normal_curvature(problem)
-    best = maximise_smooth(value, curvature, problem.region)
-    if problem.costs:
+    region = problem.region
+    # SLSQP needs fewer values, but can fail in the degenerate corners that limits make.
+    best = region.safest if region.has_limits else maximise_smooth(value, curvature, region)
+    if problem.costs or region.has_limits:
         best = maximise_net_of_costs(value, curvature, problem, best)
     return ConstantMix(best)
 

@@ -78,6 +78,7 @@ class SGBMTilt(SimulationMethod):
             Feature.JUMPS,
             Feature.MOVING_CASH,
             Feature.LEVERAGE,
+            Feature.LIMITS,
             Feature.BUY_AND_HOLD,
             Feature.SPENDING,
             Feature.COSTS,

@@ -7,7 +7,7 @@ or two steps from the mean-variance weights. States are solved side by side, one
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.region import Region
 from dynfolio.numerics.growth import MOST_LOG_RATIO
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import exp

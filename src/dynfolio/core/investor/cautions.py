@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from dynfolio.core.market.model import Model
 if TYPE_CHECKING:
     from dynfolio.core.investor.problem import Problem
 
+_OUT_OF_REACH = 1e-9  # of wealth: a limit that is nearer only restates a bound
 _IMPATIENT = 0.5  # a discount below this was probably meant as a rate
 _LONGEST_BEQUEST = 100  # years of spending; more was probably meant as money
 _HIGH_CASH_RATE = 0.3  # a year; more suggests slopes in percent, or per year
@@ -43,6 +45,22 @@ def _about_constraints(problem: "Problem") -> Iterator[str]:
     if upper is not None and (np.maximum(problem.region.upper, 1) < np.array(upper)).any():
         highest = np.array(upper).max()
         yield f"an upper bound of {highest:g} times wealth cannot bind: see max_total"
+    yield from _about_limits(problem)
+
+
+def _about_limits(problem: "Problem") -> Iterator[str]:
+    """One that even the widest bounds keep far off was meant in percent, or to allow leverage."""
+    if not problem.linear_limits:
+        return
+    assets = problem.model.assets
+    widest = replace(problem.constraints.bounds_alone(), upper=None).region(assets)
+    corners = np.vstack([widest.lower, widest.lower + np.diag(widest.upper - widest.lower)])
+    for limit in problem.linear_limits:
+        if limit.room(corners).min() > _OUT_OF_REACH:
+            yield (
+                f"the limit {limit.text!r} can never bind. Weights are fractions, so 30% is 0.3, "
+                "and only lower and max_total can allow short sales or borrowing"
+            )
 
 
 def _about_spending(problem: "Problem") -> Iterator[str]:

@@ -1,58 +1,36 @@
 """Which weights the investor may hold."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from dynfolio.core import checks, labels, limits
+from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.labels import Axis, PerAsset
+from dynfolio.core.investor import linear_limits
+from dynfolio.core.investor.feasibility import Box
+from dynfolio.core.investor.limit_syntax import separate
+from dynfolio.core.investor.linear_limits import Limit
+from dynfolio.core.investor.region import RUIN_FLOOR, Region, region_of
+from dynfolio.core.labels import Axis, ByName, PerAsset
+from dynfolio.core.limits import LEVERAGE, LINEAR_LIMITS
 
-RUIN_FLOOR = 0.05  # low enough to deter ruin, and high enough to keep its utility within range
 RUIN_WARNING = (
     "with borrowing or short sales one period can wipe out all wealth, so strictly no such "
     f"policy has finite utility; scores count any worse period as leaving {RUIN_FLOOR:.0%} of it"
 )
-_NO_FLOOR = 1e-12  # long-only growth is positive, so this guards only against rounding
-_ROUNDING = 1e-12  # in a sum of bounds
-
-
-class Region(NamedTuple):
-    """Constraints as arrays for n assets, in the form that kernels take."""
-
-    lower: Floats
-    upper: Floats
-    cap: float
-    safest: Floats  # feasible weights, as near to cash as may be
-    floor: float  # the least gross growth that a period counts for
-
-    @property
-    def allows_ruin(self) -> bool:
-        return self.floor == RUIN_FLOOR
-
-    def holds(self, weights: Floats, slack: float = 1e-6) -> bool:
-        """Whether every row of `weights` (m, n) is feasible."""
-        if len(self.lower) == 1:  # its upper bound is within the cap
-            least = weights.min(initial=np.inf)
-            most = weights.max(initial=-np.inf)
-            return bool(least >= self.lower[0] - slack and most <= self.upper[0] + slack)
-        return bool(
-            (weights >= self.lower - slack).all()
-            and (weights <= self.upper + slack).all()
-            and (np.einsum("pi->p", weights) <= self.cap + slack).all()
-        )
 
 
 @dataclass(frozen=True)
 class Constraints:
-    """Bounds on each risky weight and a cap on their sum. The default is long only, no borrowing.
+    """The weights that may be held at every date. The default is long only, with no borrowing.
 
     Weights are fractions of what is invested. A bound is one number for all assets, a list in the
     model's order, or a mapping or Series by asset name. An asset that is not named keeps the
-    default.
+    default. Limits add to the bounds, and never loosen them.
 
     Parameters
     ----------
@@ -62,24 +40,52 @@ class Constraints:
         The most weight. With None, only the cap binds.
     max_total
         The cap on the sum of the weights. Above 1 allows borrowing.
+    limits
+        Linear limits, as text that names assets, groups and `cash`: "NoDur + Durbl <= 30%",
+        "20% <= stocks <= 50%", "cash = 0", "4 short + 17 long <= 8" or "A >= B".
+    groups
+        Names that the limits can use for sums of assets, as in `{"equities": ["A", "B"]}`.
+    min_total
+        The least that the weights may sum to.
+    fully_invested
+        Whether the weights must sum to exactly 1, so that no cash is held.
 
     Examples
     --------
     >>> import dynfolio
-    >>> constraints = dynfolio.Constraints(upper={"bonds": 0.3})
-    >>> constraints.region(["stocks", "bonds"]).upper
-    array([1. , 0.3])
+    >>> constraints = dynfolio.Constraints(upper={"bonds": 0.7}, limits=["cash = 0"])
+    >>> region = constraints.region(["stocks", "bonds"])
+    >>> region.upper
+    array([1. , 0.7])
+    >>> region.holds([[0.4, 0.6]]), region.holds([[0.4, 0.5]])
+    (True, False)
     """
 
     lower: PerAsset = 0.0
     upper: PerAsset | None = None
     max_total: float = 1.0
+    limits: Sequence[str] = ()
+    groups: Mapping[str, Sequence[str]] | None = None
+    min_total: float | None = None
+    fully_invested: bool = False
 
     def __post_init__(self) -> None:
-        checks.keep(self, max_total=_weight("max_total", self.max_total))
-        checks.keep(self, lower=_bound("lower", self.lower))
+        checks.keep(
+            self,
+            max_total=_weight("max_total", self.max_total),
+            lower=_bound("lower", self.lower),
+            limits=_limits(self.limits),
+            groups=_groups(self.groups),
+            fully_invested=checks.switch("fully_invested", self.fully_invested),
+        )
         if self.upper is not None:
             checks.keep(self, upper=_bound("upper", self.upper))
+        if self.min_total is not None:
+            checks.keep(self, min_total=_weight("min_total", self.min_total))
+
+    def bounds_alone(self) -> "Constraints":
+        """The same bounds and cap, with no limits."""
+        return Constraints(self.lower, self.upper, self.max_total)
 
     def for_assets(self, assets: Sequence[str]) -> "Constraints":
         """The same constraints, with any bounds that go by name put in the order of `assets`."""
@@ -88,45 +94,42 @@ class Constraints:
         axis = Axis("asset", assets)
         lower = labels.in_order("lower", self.lower, axis, default=0.0)
         unbounded = Constraints(lower, None, self.max_total).region(assets).upper
-        upper = labels.in_order("upper", self.upper, axis, unbounded.clip(max=limits.LEVERAGE))
-        return Constraints(lower, upper, self.max_total)
+        upper = labels.in_order("upper", self.upper, axis, unbounded.clip(max=LEVERAGE))
+        return replace(self, lower=lower, upper=upper)
+
+    def limits_on(self, assets: Sequence[str]) -> list[Limit]:
+        """Each limit for the named assets, with `min_total` and `fully_invested` among them."""
+        found = linear_limits.stated_limits(self.limits, assets, self.groups or {})
+        if self.min_total is not None:
+            found.append(linear_limits.at_least_invested(self.min_total, len(assets)))
+        if self.fully_invested:
+            found.append(linear_limits.fully_invested(len(assets)))
+        return found
 
     def region(self, assets: Sequence[str]) -> Region:
         """The feasible weights for the named assets, as arrays in their order."""
         ordered = self.for_assets(assets)
         lower = _per_asset("lower", ordered.lower, len(assets))
-        room = self.max_total - lower.sum()
-        if room < -_ROUNDING:
-            raise InputError(
-                f"no weights are feasible: the lower bounds sum to {lower.sum():g}, "
-                f"above max_total {self.max_total:g}"
-            )
-        upper = lower + max(room, 0.0)
-        if ordered.upper is not None:
-            upper = np.minimum(upper, _per_asset("upper", ordered.upper, len(assets)))
-        for asset, low, high in zip(assets, lower, upper, strict=True):
-            if low > high:
-                raise InputError(f"{asset!r} has lower bound {low:g}, above its upper {high:g}")
+        upper = _per_asset("upper", np.inf if ordered.upper is None else ordered.upper, len(assets))
+        return region_of(Box(assets, lower, upper, self.max_total), self.limits_on(assets))
 
-        sells_short = lower.min() < 0
-        borrows = min(self.max_total, upper.sum()) > 1 + _ROUNDING
-        floor = RUIN_FLOOR if sells_short or borrows else _NO_FLOOR
-        return Region(lower, upper, self.max_total, _safest(lower, upper, self.max_total), floor)
-
-
-def _safest(lower: Floats, upper: Floats, cap: float) -> Floats:
-    safest = np.clip(0.0, lower, upper)
-    excess = safest.sum() - cap
-    slack = safest - lower
-    if excess > 0 and slack.any():
-        safest -= slack * excess / slack.sum()
-    return safest
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values. Limits are left out where there are none, so older releases can read it."""
+        plain = asdict(self)
+        plain["limits"] = list(self.limits)
+        plain["groups"] = {name: list(members) for name, members in (self.groups or {}).items()}
+        for key in ("limits", "groups", "fully_invested"):
+            if not plain[key]:
+                del plain[key]
+        if self.min_total is None:
+            del plain["min_total"]
+        return plain
 
 
 def _weight(name: str, value: object) -> float:
     weight = checks.number(name, value)
-    if abs(weight) > limits.LEVERAGE:
-        raise InputError(f"{name} is {weight:g} times wealth, past the limit of {limits.LEVERAGE}")
+    if abs(weight) > LEVERAGE:
+        raise InputError(f"{name} is {weight:g} times wealth, past the limit of {LEVERAGE}")
     return weight
 
 
@@ -146,3 +149,33 @@ def _per_asset(name: str, bound: PerAsset, n_assets: int) -> Floats:
             f"{name} has {len(bound)} bounds, but needs one, or one for each asset ({n_assets})"
         )
     return np.full(n_assets, bound, dtype=float)
+
+
+def _limits(given: object) -> tuple[str, ...]:
+    texts = _texts("limits", () if given is None else given, "'A + B <= 30%'")
+    distinct = tuple(dict.fromkeys(limit for text in texts for limit in separate(text)))
+    checks.integer("the number of limits", len(distinct), 0, LINEAR_LIMITS)
+    return distinct
+
+
+def _groups(given: object) -> ByName[tuple[str, ...]] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise InputError(f"groups must map each name to its assets, not {reprlib.repr(given)}")
+    groups = {}
+    for name in checks.names("groups", list(given), LINEAR_LIMITS, least=0):
+        groups[name] = tuple(sorted(_texts(f"the group {name!r}", given[name], "an asset's name")))
+        if not groups[name]:
+            raise InputError(f"the group {name!r} has no assets")
+    return ByName(groups) or None
+
+
+def _texts(name: str, given: object, example: str) -> list[str]:
+    """From one text or several."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+    texts = list(given) if is_several else [given]  # type: ignore[call-overload]
+    for text in texts:
+        if not isinstance(text, str):
+            raise InputError(f"{name} takes text, such as {example}, not {reprlib.repr(text)}")
+    return list(map(str, texts))

@@ -13,7 +13,7 @@ import numpy as np
 from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.region import Region
 from dynfolio.core.labels import Axis, PerAsset
 
 _HIGH_RATE = 0.1  # no listed asset costs this much, so percent was probably meant

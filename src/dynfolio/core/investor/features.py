@@ -17,4 +17,5 @@ class Feature(enum.Enum):
     JUMPS = "jumps"
     MOVING_CASH = "cash that moves"
     LEVERAGE = "borrowing or short sales"
+    LIMITS = "limits on sums of weights"
     BUY_AND_HOLD = "buying and holding"

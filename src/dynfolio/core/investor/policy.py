@@ -129,11 +129,19 @@ def checked_weights(
     if not np.isfinite(weights).all():
         raise NumericalError(f"the policy returned NaN or infinity at t = {t}")
     if not problem.region.holds(weights):
-        raise InputError(
-            f"the policy's weights at t = {t} range from {weights.min():g} to {weights.max():g} "
-            f"and break the problem's {problem.constraints}"
-        )
+        raise InputError(f"the policy's weights at t = {t} {_breach(problem, weights)}")
     return weights
+
+
+def _breach(problem: Problem, weights: Floats) -> str:
+    bounds = problem.constraints.bounds_alone()
+    if bounds.region(problem.model.assets).holds(weights):
+        worst = min(problem.linear_limits, key=lambda limit: limit.room(weights).min())
+        return f"break the limit {worst.text!r}"
+    return (
+        f"range from {weights.min():g} to {weights.max():g} and break the problem's Constraints("
+        f"lower={bounds.lower}, upper={bounds.upper}, max_total={bounds.max_total})"
+    )
 
 
 def _ask_without_holdings(policy: Policy, t: int, states: Floats) -> Floats:

@@ -23,9 +23,11 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, unknown
 from dynfolio.core.investor import cautions
-from dynfolio.core.investor.constraints import Constraints, Region
+from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs, Trading
 from dynfolio.core.investor.features import Feature
+from dynfolio.core.investor.linear_limits import Limit
+from dynfolio.core.investor.region import Region
 from dynfolio.core.investor.spending import NoSpending, Schedule, Spending
 from dynfolio.core.market.dynamics import Dynamics, compounded, one_period, with_summed_cash
 from dynfolio.core.market.model import Model
@@ -123,6 +125,7 @@ class Problem:
             Feature.JUMPS: self.model.jumps is not None,
             Feature.MOVING_CASH: self.model.cash is not None,
             Feature.LEVERAGE: self.region.allows_ruin,
+            Feature.LIMITS: self.region.has_limits,
             Feature.BUY_AND_HOLD: self.strategy == BUY_AND_HOLD,
         }
         return frozenset(feature for feature in Feature if has[feature])
@@ -140,8 +143,13 @@ class Problem:
         return self.constraints.region(self.model.assets)
 
     @cached_property
+    def linear_limits(self) -> list[Limit]:
+        """The limits on sums of weights, one by one as they were stated."""
+        return self.constraints.limits_on(self.model.assets)
+
+    @cached_property
     def trading(self) -> Trading:
-        """The costs, likewise. Where trading is free, every rate is zero."""
+        """The costs, as arrays in the same order. Where trading is free, every rate is zero."""
         return Trading.of(self.costs, self.model.assets, self.region)
 
     @cached_property
@@ -283,7 +291,7 @@ class Problem:
             "multiplier": self.multiplier,
             "initial_state": self.start.tolist(),
             "strategy": self.strategy,
-            "constraints": asdict(self.constraints.for_assets(assets)),
+            "constraints": self.constraints.for_assets(assets).to_dict(),
         }
         if self.spending:
             plain["spending"] = asdict(self.spending)

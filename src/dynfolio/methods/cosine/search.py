@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.region import Region
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.methods.cosine.series import Series
 from dynfolio.numerics.fitting.interpolation import Grid, cubic

@@ -11,8 +11,9 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.region import Region
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, expected_basis
 from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
@@ -39,6 +40,7 @@ class TaylorMethod(RegressionMethod):
     tolerance: float = 1e-4
     max_steps: int = 30
 
+    serves: ClassVar[frozenset[Feature]] = RegressionMethod.serves | {Feature.LIMITS}
     in_logs: ClassVar[bool] = False  # expand in the log return r (equation 11), or in R (10)
 
     def __post_init__(self) -> None:

@@ -26,7 +26,7 @@ from collections import Counter
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.region import Region
 from dynfolio.numerics.fitting.monomials import factors
 from dynfolio.numerics.jit.compiler import helper, inlined, inner
 from dynfolio.numerics.jit.elementary import TINIEST, blend, clip
@@ -193,7 +193,7 @@ def maximise_polynomials(
 ) -> int:
     """For any number of assets: set the weights (n, m), and count those with no concave maximum."""
     n_assets, n_points = weights.shape
-    model = new_quadratic(n_assets)
+    model = new_quadratic(region)
     polynomial = np.empty(len(polynomials))
     powers = np.empty(len(recipe))
     x = np.empty(n_assets)
@@ -266,6 +266,7 @@ def _expand(
                 model.gradient[i] += term
             else:
                 model.curvature[i, j] -= term
+    factor = model.face.factor  # the solver's own room, which it fills afresh
     for i in range(n_assets):
-        copy(model.factor[i], model.curvature[i])
-    return cholesky(model.factor, n_assets)
+        copy(factor[i], model.curvature[i])
+    return cholesky(factor, n_assets)

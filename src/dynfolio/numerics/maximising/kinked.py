@@ -1,28 +1,15 @@
-"""The best trade under a quadratic objective: a programme with a kink at each holding.
-
-Once it is settled which assets may be bought and which sold, the costs are linear and the
-holdings are bounds. So the smooth programme is solved, assets that want to cross their kink are
-let across, and it is solved again. Every pass gains, so few are needed.
-"""
+"""The best trades under quadratic objectives: programmes with a kink at each holding."""
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.constraints import Region
+from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import clip
-from dynfolio.numerics.jit.linear import add_scaled, copy
-from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
+from dynfolio.numerics.jit.linear import add_scaled, copy, dot
+from dynfolio.numerics.maximising.constrained import ROUNDING, maximise_quadratic, new_quadratic
 
-_ROUNDING = 1e-12  # weights or slopes closer than this are equal, after the sums that made them
-_AT_THE_CAP = 1e3 * _ROUNDING  # looser, since each weight that snaps to its kink moves the sum
-
-# An asset seldom crosses its kink more than once, so these only end a cycle caused by rounding.
-_LEAST_PASSES = 10
-_PASSES_PER_ASSET = 2
-
-_BUYING = 1.0
-_SELLING = -1.0
+_DRIFTED = 1e-10  # a start may miss a row by this, which is all that a linear programme promises
 
 
 @kernel
@@ -37,105 +24,72 @@ def best_trades(
     """For each row, maximise slope'd - d' curvature d / 2 - rates'|x - holdings|, d = x - centre.
 
     `curvatures` is (m, n, n) and `rates` (m, n), but either may have one row for all. Returns the
-    weights x, the quadratic's gain, and its slopes there net of the cap's shadow price.
+    weights x, the quadratic's gain, and its slopes there net of the region's shadow prices.
     """
-    n_rows, n_assets = holdings.shape
-    weights = nearby_feasible(holdings, region)
-    gains = np.zeros(n_rows)
-    net_slopes = slopes.copy()
-    model = new_quadratic(n_assets)
-    sides = np.zeros(n_assets)
-    orthant = Region(
-        np.empty(n_assets), np.empty(n_assets), region.cap, region.safest, region.floor
-    )
-    for p in range(n_rows):
-        curvature = curvatures[p % len(curvatures)]
-        own_rates = rates[p % len(rates)]
+    n_points, n_assets = holdings.shape
+    weights = np.empty((n_points, n_assets))
+    gains = np.zeros(n_points)
+    net_slopes = np.empty((n_points, n_assets))
+    model = new_quadratic(region)
+    for p in range(n_points):
         x = weights[p]
-        slope = net_slopes[p]
+        # Most trades are small, so the holdings are the best start if the limits allow.
+        if not (_start_near(holdings[p], region, x) or _start_near(centres[p], region, x)):
+            copy(x, region.safest)
+        curvature = curvatures[p % len(curvatures)]
+        copy(model.kinks, holdings[p])
+        copy(model.rates, rates[p % len(rates)])
+        copy(model.gradient, slopes[p])
         for i in range(n_assets):
             copy(model.curvature[i], curvature[i])
-            add_scaled(slope, centres[p, i] - x[i], curvature[i])  # from the centre's to x's
-        price = _trade(model, region, orthant, sides, holdings[p], own_rates, x, slope)
+            add_scaled(model.gradient, centres[p, i] - x[i], curvature[i])  # from the centre to x
+        maximise_quadratic(model, region, x)
+        copy(net_slopes[p], model.net_slopes)
         for i in range(n_assets):
-            gains[p] += 0.5 * (slopes[p, i] + slope[i]) * (x[i] - centres[p, i])
-            slope[i] -= price
+            if abs(x[i] - holdings[p, i]) < ROUNDING:  # two can reach their kinks at once
+                x[i] = holdings[p, i]
+            gains[p] += 0.5 * (slopes[p, i] + model.gradient[i]) * (x[i] - centres[p, i])
     return weights, gains, net_slopes
 
 
-@kernel
 def nearby_feasible(holdings: Floats, region: Region) -> Floats:
     """Holdings (m, n) themselves where they are feasible, and else weights near them."""
-    weights = np.empty(holdings.shape)
-    for p, x in enumerate(weights):
-        excess = -region.cap
-        room = 0.0
-        for i in range(len(x)):
-            x[i] = clip(holdings[p, i], region.lower[i], region.upper[i])
-            excess += x[i]
-            room += x[i] - region.lower[i]
-        if excess > _ROUNDING:  # each gives up the same share of its room above its lower bound
-            for i in range(len(x)):
-                x[i] -= (x[i] - region.lower[i]) * min(excess / room, 1.0)
+    weights, is_feasible = _within_bounds(holdings, region)
+    if is_feasible.all():
+        return weights
+    # The nearest feasible weights are the free trade that maximises minus the squared distance.
+    outside = holdings[~is_feasible]
+    n_assets = holdings.shape[1]
+    flat = np.zeros_like(outside)
+    identity = np.eye(n_assets)[None]
+    nearest, _, _ = best_trades(outside, flat, identity, outside, np.zeros((1, n_assets)), region)
+    weights[~is_feasible] = nearest
     return weights
 
 
-@inner
-def _trade(
-    model: Quadratic,
-    region: Region,
-    orthant: Region,
-    sides: Floats,
-    held: Floats,
-    rates: Floats,
-    x: Floats,
-    slope: Floats,
-) -> float:
-    """Move feasible x and its `slope` to the maximum. Returns the cap's shadow price.
-
-    `sides` is room for the side of its kink that each asset is on, and `orthant` for its bounds.
-    """
-    n_assets = len(x)
-    price = 0.0
-    for attempt in range(_LEAST_PASSES + _PASSES_PER_ASSET * n_assets):
-        price = _price_of_cap(region, held, rates, x, slope)
-        any_crossed = attempt == 0
-        for i in range(n_assets):
-            # An asset that is at its kink goes the way that its slope points.
-            is_buying = slope[i] > price - _ROUNDING if x[i] == held[i] else x[i] > held[i]
-            side = _BUYING if is_buying else _SELLING
-            any_crossed |= side != sides[i] and side * (slope[i] - price) > rates[i] - _ROUNDING
-            sides[i] = side
-            kink = clip(held[i], region.lower[i], region.upper[i])
-            orthant.lower[i] = kink if side > 0 else region.lower[i]
-            orthant.upper[i] = region.upper[i] if side > 0 else kink
-            model.gradient[i] = slope[i] - side * rates[i]
-        if not any_crossed:
-            break
-        for i in range(n_assets):  # take the slope to zero weights, and below to the new ones
-            add_scaled(slope, x[i], model.curvature[i])
-        maximise_quadratic(model, orthant, x)
-        for i in range(n_assets):
-            is_at_kink = abs(x[i] - held[i]) < _ROUNDING  # two can reach theirs at once
-            x[i] = held[i] if is_at_kink else x[i]
-            add_scaled(slope, -x[i], model.curvature[i])
-    return price
+@kernel
+def _within_bounds(holdings: Floats, region: Region) -> tuple[Floats, np.ndarray]:
+    weights = np.empty(holdings.shape)
+    is_feasible = np.empty(len(holdings), np.bool_)
+    for p in range(len(holdings)):
+        is_feasible[p] = _start_near(holdings[p], region, weights[p])
+    return weights, is_feasible
 
 
 @inner
-def _price_of_cap(region: Region, held: Floats, rates: Floats, x: Floats, slope: Floats) -> float:
-    """What a little more room under the cap would earn, net of costs, in its best use."""
-    room = region.cap
-    most_room = region.cap  # with every weight at its lower bound
+def _start_near(held: Floats, region: Region, x: Floats) -> bool:
+    """Set x to what is held, brought within the bounds and the cap. Says if it meets the limits."""
+    excess = -region.cap
+    room = 0.0
     for i in range(len(x)):
-        room -= x[i]
-        most_room -= region.lower[i]
-    price = 0.0
-    if room < _AT_THE_CAP:
+        x[i] = clip(held[i], region.lower[i], region.upper[i])
+        excess += x[i]
+        room += x[i] - region.lower[i]
+    if excess > ROUNDING:  # each gives up the same share of its room above its lower bound
         for i in range(len(x)):
-            # An upper bound that only restates the cap would rise with it.
-            restates_cap = region.upper[i] > region.lower[i] + most_room - _ROUNDING
-            if x[i] < region.upper[i] or restates_cap:
-                marginal_cost = rates[i] if x[i] >= held[i] else -rates[i]
-                price = max(price, slope[i] - marginal_cost)
-    return price
+            x[i] -= (x[i] - region.lower[i]) * min(excess / room, 1.0)
+    for row in range(len(region.rows)):
+        total = dot(x, region.rows[row])
+        if total < region.least[row] - _DRIFTED or total > region.most[row] + _DRIFTED:
+            return False
+    return True

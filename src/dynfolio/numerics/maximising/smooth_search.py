@@ -6,8 +6,8 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.investor.constraints import Region
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.region import Region
 from dynfolio.numerics.maximising.kinked import best_trades
 
 _DIFFERENCE_STEP = 1e-6  # small beside any weight, and far above the rounding in a value
@@ -17,7 +17,7 @@ _MOST_STEPS = 30  # each costs a recursion for every asset, so a slow search is 
 
 
 def maximise_smooth(value: Callable[[Floats], float], curvature: Floats, region: Region) -> Floats:
-    """SLSQP within the constraints, from a first guess at the curvature.
+    """SLSQP within the bounds and the cap, from a first guess at the curvature.
 
     `value` must accept weights a little outside the region.
     """

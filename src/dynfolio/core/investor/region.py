@@ -1,0 +1,147 @@
+"""The feasible weights as arrays: a box of bounds, cut by rows that limit sums of the weights."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.investor.feasibility import Box, nearest_to_cash
+from dynfolio.core.investor.linear_limits import Limit, Row
+
+RUIN_FLOOR = 0.05  # low enough to deter ruin, and high enough to keep its utility within range
+_NO_FLOOR = 1e-12  # long-only growth is positive, so this guards only against rounding
+_ROUNDING = 1e-12  # in a sum of bounds
+_DIGITS = 12  # to which two rows must agree to be the same row
+
+
+class Region(NamedTuple):
+    """lower <= x <= upper and least <= rows @ x <= most, in the form that kernels take.
+
+    The first row is the sum of the weights. A problem with only bounds has no other.
+    """
+
+    lower: Floats  # (n,)
+    upper: Floats  # (n,), never above what the cap leaves
+    cap: float  # most[0]
+    safest: Floats  # feasible weights, as near to cash as may be
+    floor: float  # the least gross growth that a period counts for
+    rows: Floats  # (L, n); the largest entry of each is 1
+    least: Floats  # (L,), and may be minus infinity
+    most: Floats  # (L,), and may be infinity
+
+    @property
+    def allows_ruin(self) -> bool:
+        return self.floor == RUIN_FLOOR
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether it takes more than the bounds and the cap to describe it."""
+        return len(self.rows) > 1 or self.least[0] > -np.inf
+
+    def holds(self, weights: ArrayLike, slack: float = 1e-6) -> bool:
+        """Whether every row of `weights` (m, n) is feasible."""
+        weights = np.asarray(weights)
+        if len(self.lower) == 1:  # its bounds say everything
+            least = weights.min(initial=np.inf)
+            most = weights.max(initial=-np.inf)
+            return bool(least >= self.lower[0] - slack and most <= self.upper[0] + slack)
+        totals = weights @ self.rows.T
+        return bool(
+            (weights >= self.lower - slack).all()
+            and (weights <= self.upper + slack).all()
+            and (totals >= self.least - slack).all()
+            and (totals <= self.most + slack).all()
+        )
+
+
+def region_of(box: Box, limits: Sequence[Limit]) -> Region:
+    """The weights that meet the bounds and the limits. If none do, the error names the conflict."""
+    _check_bounds(box)
+    lower = box.lower.copy()
+    upper = box.upper.copy()
+    ones = np.ones(len(lower))
+    sums = {_key(ones): Row(ones, -np.inf, box.cap)}
+    for row in (row for limit in limits for row in limit.rows()):
+        (named,) = np.nonzero(row.coefficients)
+        if len(named) == 1:  # a limit on one asset is a bound, which every method serves
+            lower[named] = lower[named].clip(min=row.least)
+            upper[named] = upper[named].clip(max=row.most)
+        elif len(named) > 1:
+            _merge(sums, row)
+    total, *others = sums.values()
+
+    # Ends may cross here by rounding. If it is by more, no weights meet the limits, as found next.
+    room = max(total.most - lower.sum(), 0.0)
+    upper = np.minimum(upper, lower + room).clip(lower)
+    safest = _safest(lower, upper, total.most)  # it will often do, and spares a linear programme
+    if not _meets(safest, box, limits):
+        safest = nearest_to_cash(box, limits)
+    rows = [_trimmed(total, lower, upper)._replace(most=total.most)]
+    rows += filter(_can_bind, [_trimmed(row, lower, upper) for row in others])
+    coefficients, least, most = map(np.array, zip(*rows, strict=True))
+
+    sells_short = lower.min() < 0
+    borrows = min(total.most, upper.sum()) > 1 + _ROUNDING
+    return Region(
+        lower=lower,
+        upper=upper,
+        cap=total.most,
+        safest=safest.clip(lower, upper),
+        floor=RUIN_FLOOR if sells_short or borrows else _NO_FLOOR,
+        rows=coefficients,
+        least=np.minimum(least, most),
+        most=most,
+    )
+
+
+def _check_bounds(box: Box) -> None:
+    if box.lower.sum() > box.cap + _ROUNDING:
+        raise InputError(
+            f"no weights are feasible: the lower bounds sum to {box.lower.sum():g}, "
+            f"above max_total {box.cap:g}"
+        )
+    for asset, low, high in zip(box.assets, box.lower, box.upper, strict=True):
+        if low > high:
+            raise InputError(f"{asset!r} has lower bound {low:g}, above its upper {high:g}")
+
+
+def _key(coefficients: Floats) -> tuple[float, ...]:
+    return tuple(coefficients.round(_DIGITS))
+
+
+def _merge(sums: dict[tuple[float, ...], Row], row: Row) -> None:
+    """Limits on the same sum become one row, with the tightest ends."""
+    known = sums.setdefault(_key(row.coefficients), row)
+    least = max(known.least, row.least)
+    most = min(known.most, row.most)
+    sums[_key(row.coefficients)] = Row(known.coefficients, least, most)
+
+
+def _trimmed(row: Row, lower: Floats, upper: Floats) -> Row:
+    """Without any end that the bounds alone keep the sum from passing."""
+    extremes = row.coefficients * np.array([lower, upper])
+    least = row.least if row.least > extremes.min(axis=0).sum() else -np.inf
+    most = row.most if row.most < extremes.max(axis=0).sum() else np.inf
+    return Row(row.coefficients, least, most)
+
+
+def _can_bind(row: Row) -> bool:
+    return row.least > -np.inf or row.most < np.inf
+
+
+def _meets(weights: Floats, box: Box, limits: Sequence[Limit]) -> bool:
+    rooms = [box.cap - weights.sum(), (box.upper - weights).min()]
+    rooms += [limit.room(weights) for limit in limits]
+    return not limits or min(rooms) >= -_ROUNDING
+
+
+def _safest(lower: Floats, upper: Floats, cap: float) -> Floats:
+    safest = np.clip(0.0, lower, upper)
+    excess = safest.sum() - cap
+    slack = safest - lower
+    if excess > 0 and slack.any():
+        safest -= slack * min(excess / slack.sum(), 1)
+    return safest
