@@ -15,7 +15,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.region import Region
-from dynfolio.numerics.jit.compiler import helper, inner
+from dynfolio.numerics.jit.compiler import helper, inlined, inner
 from dynfolio.numerics.jit.elementary import TINIEST, clip
 from dynfolio.numerics.jit.linear import add_scaled, dot
 from dynfolio.numerics.maximising.faces import (
@@ -145,7 +145,7 @@ def _start(model: Quadratic, region: Region, x: Floats) -> None:
             face.ends[row] = DOWN if total < region.least[row] + ROUNDING else STILL
 
 
-@inner
+@inlined
 def _reach(model: Quadratic, region: Region, i: int) -> float:
     """How far a free weight can go in the direction of its step: to a bound, or to its kink."""
     is_rising = model.face.step[i] > 0
@@ -235,7 +235,7 @@ def _release(model: Quadratic, region: Region, x: Floats, n_held: int, takes_fir
     return chosen != _NOTHING
 
 
-@inner
+@inlined
 def _pull(model: Quadratic, region: Region, x: Floats, i: int, direction: float) -> float:
     """What a fixed weight gains from each unit that it moves up or down, net of its cost."""
     has_room = x[i] < model.upper[i] if direction == UP else x[i] > region.lower[i]
@@ -243,7 +243,7 @@ def _pull(model: Quadratic, region: Region, x: Floats, i: int, direction: float)
     return direction * (model.net_slopes[i] - cost) if has_room else 0.0
 
 
-@inner
+@inlined
 def _side(model: Quadratic, x: Floats, i: int, direction: float) -> float:
     """The side of its kink that a weight is on, once it has moved a little in that direction."""
     if x[i] == model.kinks[i]:

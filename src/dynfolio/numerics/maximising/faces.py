@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.jit.compiler import helper, inner
+from dynfolio.numerics.jit.compiler import helper, inlined, inner
 from dynfolio.numerics.jit.linear import add_scaled, cholesky, cholesky_solve, copy, fill
 
 # A free weight's side of its kink, or the end at which a row is held. STILL is neither.
@@ -136,7 +136,7 @@ def best_step(face: Face, n_held: int, curvature: Floats) -> None:
             face.step[basic[place]] -= tableau[place, i] * face.solution[a]
 
 
-@inner
+@inlined
 def _along(slopes: Floats, i: int, tableau: Floats, basic: Integers) -> float:
     """The slope as weight i rises, with the basic weights following it."""
     slope = slopes[i]

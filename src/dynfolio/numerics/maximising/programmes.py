@@ -10,7 +10,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
-from dynfolio.numerics.jit.elementary import clip, larger
+from dynfolio.numerics.jit.elementary import clip, is_finite, larger
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, fill
 from dynfolio.numerics.maximising.columnwise import factorise, substitute
 from dynfolio.numerics.maximising.constrained import (
@@ -37,7 +37,7 @@ def maximise_quadratics(gradients: Floats, curvatures: Floats, region: Region, x
     n_assets, n_columns = x.shape
     gains = np.empty(n_columns)
     model = new_quadratic(region)
-    single = np.empty(n_assets)  # the weights of a column that is solved alone
+    single = region.safest.copy()  # the weights of the last column that was solved alone
     for first in range(0, n_columns, _TILE):
         end = min(first + _TILE, n_columns)
         start = columns(x, first, end)
@@ -71,16 +71,25 @@ def _solve_one(
     p: int,
     x: Floats,
 ) -> float:
-    """Set x to the maximum of column p alone, and return its gain."""
+    """Set x to the maximum of column p alone, and return its gain. x comes in as a neighbour's."""
     n_assets = len(x)
+    is_neighbour_better = True  # to start from, as it is if this column has not moved yet
     for i in range(n_assets):
-        x[i] = start[i, p]
+        is_neighbour_better &= start[i, p] == region.safest[i] and is_finite(x[i])
+    for i in range(n_assets):
+        x[i] = x[i] if is_neighbour_better else start[i, p]
         model.gradient[i] = slopes[i, p]
         for j in range(i + 1):
             entry = hessians[i * n_assets + j, p]
             model.curvature[i, j] = entry
             model.curvature[j, i] = entry
-    return maximise_quadratic(model, region, x)
+    for i in range(n_assets):
+        add_scaled(model.gradient, start[i, p] - x[i], model.curvature[i])  # from the start to x
+    maximise_quadratic(model, region, x)
+    gain = 0.0
+    for i in range(n_assets):
+        gain += 0.5 * (slopes[i, p] + model.gradient[i]) * (x[i] - start[i, p])
+    return gain
 
 
 @helper
