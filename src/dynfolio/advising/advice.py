@@ -8,6 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from dynfolio.advising.limits import (
+    Standing,
+    is_allowed,
+    may_drift_out,
+    score_without_limits,
+    standings,
+)
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError, DynfolioWarning, NumericalError
 from dynfolio.core.investor.problem import Problem
@@ -85,6 +92,24 @@ class Advice:
         return 1e4 * (self.without_costs.score.cer - self.score.cer) if self.without_costs else 0.0
 
     @property
+    def limits(self) -> list[Standing]:
+        """Each of the problem's limits: what it comes to today, and whether it binds."""
+        return standings(self.solution)
+
+    @cached_property
+    def without_limits(self) -> Score | None:
+        """The best policy's score within the bounds alone. None if there are no limits."""
+        return score_without_limits(self.solution, self.score) if self.limits else None
+
+    @property
+    def limits_cost_bp(self) -> float | None:
+        """What the limits take from the CER together, over the whole horizon."""
+        if self.without_limits is None:
+            return None
+        # A limit cannot add to the optimum, so less than nothing is the noise of two fits.
+        return max(1e4 * (self.without_limits.cer - self.score.cer), 0.0)
+
+    @property
     def spending_per_year(self) -> float | None:
         """This period's spending, kept up for a year, as a share of today's wealth."""
         share = self.solution.spending
@@ -145,6 +170,8 @@ class Advice:
             "spending": solution.spending,
             "spending_per_year": self.spending_per_year,
             "hedging_demand": self.hedging_demand.tolist(),
+            "limits": [standing._asdict() for standing in self.limits],
+            "limits_cost_bp": self.limits_cost_bp,
             **self._trading(),
             **self.score.to_dict(),
             "cer_upper_bound": self.certificate.cer_upper_bound,
@@ -156,6 +183,8 @@ class Advice:
                     "weights": rival.weights.tolist(),
                     "cer": rival.score.cer,
                     "gain_bp": self.gain_bp(rival),
+                    "allowed": is_allowed(self.problem, rival),
+                    "may_drift_past_limits": may_drift_out(self.problem, rival),
                     **self._expected_gain(rival),
                 }
                 for rival in self.rivals
@@ -247,8 +276,7 @@ def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advic
 
 def _warn_if_beaten(advice: Advice, rival: Rival) -> None:
     problem = advice.problem
-    is_allowed = problem.region.holds(rival.weights[None])
-    if rival.score.problem.strategy != problem.strategy or not is_allowed:
+    if rival.score.problem.strategy != problem.strategy or not is_allowed(problem, rival):
         return
     margin_bp = _BEATEN_BP
     remedy = "more paths, or another method"

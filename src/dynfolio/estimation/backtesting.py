@@ -80,7 +80,7 @@ def backtest(
     rolling
         Whether later fits have only the last `train` periods, and not all the past.
     constraints
-        Limits on the weights of every strategy but the benchmark and cash. By default there is
+        The bounds and limits of every strategy but the benchmark and cash. By default there is
         no borrowing and no short sale.
     costs
         With these, every strategy starts from their holdings, carries its own forward, and pays
@@ -188,6 +188,7 @@ def backtest(
             "debias": bool(debias),
         },
         cautions=tuple(cautions),
+        constraints=problem.constraints.for_assets(history.assets),
     )
 
 

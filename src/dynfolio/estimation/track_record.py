@@ -11,6 +11,7 @@ import pandas as pd
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs
 from dynfolio.core.investor.holdings import drifted
 from dynfolio.data.history import History
@@ -63,6 +64,8 @@ class Backtest:
         How it was run, in plain values: gamma, horizon, train, seed, rolling, shrink and debias.
     cautions
         The warnings that it gave.
+    constraints
+        Those that every strategy kept to, but for cash and the benchmark.
     """
 
     history: History
@@ -73,6 +76,7 @@ class Backtest:
     forecasts: Forecasts | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
+    constraints: Constraints = field(default_factory=Constraints)
 
     def __post_init__(self) -> None:
         if self.costs:
@@ -92,6 +96,19 @@ class Backtest:
     def cash_rate(self) -> float:
         """What cash earned on average over the tested periods, annualised."""
         return float(np.expm1(self.history.periods_per_year * self.history.cash.mean()))
+
+    @property
+    def limits(self) -> list[str]:
+        """The limits on sums of weights, as they were stated."""
+        return [limit.text for limit in self.constraints.limits_on(self.history.assets)]
+
+    @property
+    def not_allowed(self) -> list[str]:
+        """Where there are limits, the strategies that break the constraints: mere references."""
+        if not self.limits:
+            return []
+        region = self.constraints.region(self.history.assets)
+        return [name for name, weights in self.weights.items() if not region.holds(weights)]
 
     def trades(self, strategy: str) -> Floats:
         """The shares of wealth (m, n) bought, or if negative sold, as each period begins."""
@@ -248,6 +265,8 @@ class Backtest:
             "terms": self.history.terms,
             **self.settings,
             "costs": self.cost_rates.tolist() if self.costs else None,
+            "limits": self.limits,
+            "not_allowed": self.not_allowed,
             "strategies": _plain(self.summary()),
             "differences": differences,
             "few_bad_periods": few_bad_periods,

@@ -6,6 +6,7 @@ from dynfolio.advising.advice import Advice
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
+from dynfolio.core.spelling import listed
 from dynfolio.estimation.source import adjustments, is_fitted
 from dynfolio.methods.registry import method_label
 from dynfolio.reporting.render.table import Rows
@@ -85,6 +86,8 @@ def _investor(problem: Problem) -> Iterator[str]:
             f"The investor spends, with discount {preferences.discount:g} a year, eis {eis} and "
             f"bequest {preferences.bequest:g}"
         )
+    for group, members in (problem.constraints.groups or {}).items():
+        yield f"The group {group} is {listed(members)}"
     if problem.costs:
         lowest = f"{100 * problem.cost_rates.min():.3g}%"
         highest = f"{100 * problem.cost_rates.max():.3g}%"
@@ -166,6 +169,16 @@ def holdings(advice: Advice) -> Rows:
     rows = [[title, "weight", "myopic", "hedging demand"]]
     for name, weight, myopic, hedge in zip(names, weights, myopic_weights, hedges, strict=True):
         rows.append([name, f"{weight:z{form}}", f"{myopic:z{form}}", f"{hedge:+z{form}}"])
+    return rows
+
+
+def limits(advice: Advice) -> Rows:
+    """What each limit comes to with today's weights, and whether it binds."""
+    rows = [["Limit", "today", "binds"]]
+    for limit, standing in zip(advice.problem.linear_limits, advice.limits, strict=True):
+        form = "z.1%" if limit.is_in_shares else "z.4g"
+        amounts = " and ".join(format(amount, form) for amount in standing.amounts)
+        rows.append([limit.text, amounts, "yes" if standing.binds else "no"])
     return rows
 
 

@@ -6,6 +6,7 @@ A `place` is the power of ten, in basis points, of the last digit that is shown.
 import math
 
 from dynfolio.advising.advice import Advice
+from dynfolio.advising.limits import is_allowed, may_drift_out
 from dynfolio.core.investor.problem import DYNAMIC
 from dynfolio.estimation.expectations import Gain
 from dynfolio.estimation.source import is_fitted
@@ -38,7 +39,7 @@ def expected(advice: Advice) -> str:
     else:
         low, high = found.cer_range
         headline += f"{rate}, and nine times in ten from {low:z.1%} to {high:z.1%}"
-    better = [name for name, gain in found.gains.items() if _is_clear_loss(gain)]
+    better = [_label(advice, name) for name, gain in found.gains.items() if _is_clear_loss(gain)]
     if better:
         headline += f". These rivals can expect more: {', '.join(better)}"
     return headline
@@ -47,7 +48,8 @@ def expected(advice: Advice) -> str:
 def expected_gains(advice: Advice) -> Rows:
     rows = [["Rival", "expected gain over it", "nine times in ten", "chance of a gain"]]
     if advice.expected:
-        rows += [[name, *_gain_cells(gain)] for name, gain in advice.expected.gains.items()]
+        for name, gain in advice.expected.gains.items():
+            rows.append([_label(advice, name), *_gain_cells(gain)])
     return rows
 
 
@@ -83,8 +85,19 @@ def gains(advice: Advice) -> Rows:
     for rival in advice.rivals:
         place = _place(advice, math.hypot(_error_bp(advice.score), _error_bp(rival.score)))
         gain = _in_bp(advice.gain_bp(rival), place)
-        rows.append([rival.name, _percent(rival.score.cer, place), f"{gain} bp"])
+        rows.append([_label(advice, rival.name), _percent(rival.score.cer, place), f"{gain} bp"])
     return rows
+
+
+def cost_of_limits(advice: Advice) -> str:
+    if not advice.limits:
+        return ""
+    if advice.without_limits is None or advice.limits_cost_bp is None:
+        return "What the limits cost is not known, since the problem cannot be solved without them"
+    error_bp = math.hypot(_error_bp(advice.score), _error_bp(advice.without_limits))
+    place = max(_place(advice, error_bp), _second_place(advice.limits_cost_bp, _FINEST_BP) - 1)
+    subject = "the limits together lower" if len(advice.limits) > 1 else "the limit lowers"
+    return f"In this model, {subject} the CER by {_in_bp(advice.limits_cost_bp, place)} bp a year"
 
 
 def optimality(advice: Advice) -> str:
@@ -107,6 +120,16 @@ def optimality(advice: Advice) -> str:
         f"In this model, no {kind} can beat this one by more than {gap} bp a year: "
         f"the best possible CER is at most {bound}"
     )
+
+
+def _label(advice: Advice, name: str) -> str:
+    """A rival's name, with a mark if it is only a reference that this investor may not hold."""
+    (rival,) = (rival for rival in advice.rivals if rival.name == name)
+    if not is_allowed(advice.problem, rival):
+        return f"{name} (not allowed)"
+    if may_drift_out(advice.problem, rival):
+        return f"{name} (may drift past the limits)"
+    return name
 
 
 def _is_clear_loss(gain: Gain) -> bool:

@@ -25,7 +25,15 @@ def setting(result: Backtest) -> list[str]:
         *data(result),
         _decisions(result),
         f"The benchmark is rebalanced to {_benchmark_mix(result)}",
+        *limits(result),
     ]
+
+
+def limits(result: Backtest) -> Iterator[str]:
+    if result.limits:
+        yield f"Limits: {'; '.join(result.limits)}"
+    if result.not_allowed:
+        yield f"Not allowed, and shown only for reference: {listed(result.not_allowed)}"
 
 
 def data(result: Backtest) -> list[str]:
@@ -71,7 +79,8 @@ def measures(result: Backtest) -> Rows:
     rows = [["Annualised", *(titles.get(key, key) for key in summary.columns)]]
     for name, row in summary.iterrows():
         cells = [_measure(str(key), value) for key, value in row.items()]
-        rows.append([str(name), *cells])
+        mark = " (not allowed)" if name in result.not_allowed else ""
+        rows.append([f"{name}{mark}", *cells])
     return rows
 
 

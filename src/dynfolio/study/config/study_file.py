@@ -153,6 +153,15 @@ class ConstraintsSection(Section):
     upper: Bounds | None = Field(default=None, description="The most weight, likewise.")
     max_total: Number = Field(default=1.0, description="The cap on the weights' sum.")
 
+    min_total: Number | None = Field(default=None, description="The least that they may sum to.")
+    fully_invested: bool = Field(default=False, description="Hold no cash.")
+    groups: dict[Text, Many[Text]] | None = Field(
+        default=None, description="Names that the limits can use, each with its assets."
+    )
+    limits: Many[Text] | None = Field(
+        default=None, description="Such as `A + B <= 30%`, `20% <= A <= 50%` or `cash = 0`."
+    )
+
     def built(self) -> Constraints:
         return Constraints(**dict(self))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs
 from dynfolio.data.history import History
 from dynfolio.estimation.backtesting import backtest
@@ -26,13 +27,19 @@ def run_backtest(trial: Trial, data: DataModel, output: PathLike, script: PathLi
     del arguments["data"]
     result = backtest(list(data.files), **arguments, **data.options)
     print(*result.history.notes, sep="\n")
-    record = {"backtest": _plain(result), "provenance": provenance, "versions": versions_in_use()}
+    record: dict[str, Any] = {
+        "backtest": _plain(result),
+        "provenance": provenance,
+        "versions": versions_in_use(),
+    }
+    if result.limits:  # else left out, so that older releases can read it
+        record["constraints"] = result.constraints.to_dict()
     write_record(record, output)
 
 
 def read_backtest(path: PathLike) -> Backtest:
     """The track record that a study has stored."""
-    return read_record(path, lambda content: _rebuilt(content["backtest"]))
+    return read_record(path, _rebuilt)
 
 
 def _plain(result: Backtest) -> dict[str, Any]:
@@ -52,13 +59,15 @@ def _plain(result: Backtest) -> dict[str, Any]:
     }
 
 
-def _rebuilt(plain: dict[str, Any]) -> Backtest:
+def _rebuilt(record: dict[str, Any]) -> Backtest:
+    plain = record["backtest"]
     built: dict[str, Any] = {
         "history": _rebuilt_history(plain["history"]),
         "weights": {name: np.array(held) for name, held in plain["weights"].items()},
         "costs": Costs(**plain["costs"]) if plain["costs"] else None,
         "forecasts": Forecasts(*map(np.array, plain["forecasts"])),
         "cautions": tuple(plain["cautions"]),
+        "constraints": Constraints(**record.get("constraints", {})),
     }
     return Backtest(**(plain | built))
 
