@@ -21,6 +21,7 @@ CHANGES = {
     Feature.JUMPS: {"model": CRASHES},
     Feature.MOVING_CASH: {"model": BONDS},
     Feature.LEVERAGE: {"constraints": Constraints(lower=-1), "initial_state": [-4.0]},
+    Feature.LIMITS: {"model": TWO_ASSETS, "constraints": Constraints(limits="stocks >= bonds")},
     Feature.BUY_AND_HOLD: {"strategy": "buy-and-hold"},
 }
 
@@ -28,20 +29,23 @@ CHANGES = {
 @pytest.mark.parametrize("feature", Feature)
 def test_each_method_solves_it_or_refuses_it(feature):
     problem = replace(Problem(PAPER, 5, 3), **CHANGES[feature])
-    assert problem.features == {feature}
+    assert problem.features - {Feature.SEVERAL_ASSETS} == {feature} - {Feature.SEVERAL_ASSETS}
+    assert feature in problem.features
     best = evaluate(problem, solve(problem, n_paths=1024).policy, n_paths=1024)
     for name in set(METHODS) - {"sgbm-tilt"}:
-        if feature in method_class(name).serves:
+        lacking = [each for each in Feature if each in problem.features - method_class(name).serves]
+        if not lacking:
             score = evaluate(problem, solve(problem, name).policy, n_paths=1024)
             assert score.cer == pytest.approx(best.cer, abs=3 * BP), name
         else:
-            with pytest.raises(InputError, match=f"{name} .* {feature.value}; use sgbm-tilt"):
+            with pytest.raises(InputError, match=f"{name} .* {lacking[0].value}; use sgbm-tilt"):
                 solve(problem, name)
 
 
 def test_a_new_field_of_a_problem_or_model_must_be_weighed_as_a_feature():
     """If this fails, add a `Feature` for the field, or else list it as one that needs none."""
     features = {"strategy", "constraints", "spending", "costs", "jumps", "cash", "assets", "states"}
+    features |= {"limits", "groups", "min_total", "fully_invested"}
     numbers = {"gamma", "horizon", "multiplier", "initial_state", "model", "periods_per_year"}
     numbers |= {"risk_free_rate", "return_intercept", "return_slope", "covariance"}
     numbers |= {"state_intercept", "state_slope", "source", "origin", "lower", "upper", "max_total"}

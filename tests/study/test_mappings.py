@@ -1,5 +1,6 @@
 """Values by name in a study file give what lists in the model's order give."""
 
+import json
 import random
 import shutil
 from pathlib import Path
@@ -118,6 +119,23 @@ def test_a_back_test_by_name_gives_the_numbers_of_one_by_position():
     named = rows({**NAMED, "benchmark": {"bonds": 0.2, "stocks": 0.7}})
     assert (set(listed.pop("format_version")), set(named.pop("format_version"))) == ({2}, {3})
     assert named.equals(listed)
+
+
+def test_limits_reach_a_studys_jobs_and_stamp_them():
+    limits = {"groups": {"all": ["stocks", "bonds"]}, "limits": ["all = 80%", "stocks >= 3 bonds"]}
+    plan = planned({"constraints": limits}, {"constraints": limits, "train": 80, "n_paths": 256})
+    rows = summary_of(plan)
+    assert set(rows["format_version"]) == {3} and list(rows["weight"]) == pytest.approx([0.8] * 2)
+    write_tables(plan.study, layout.ALL_RUNS, ["mine.md"])
+    assert "Limits: all = 80%" in Path("mine.md").read_text()
+    ((file, trial),) = plan.trials.items()
+    run_backtest(trial, plan.study.histories[trial.data], file, __file__)
+    assert json.loads(Path(file).read_text())["format_version"] == 3
+    outputs = layout.BACKTEST_SUMMARY, layout.BACKTEST_REPORT
+    report_backtests(plan.study, "stamp.json", *outputs, __file__)
+    assert "cash (not allowed)" in Path(layout.BACKTEST_REPORT).read_text()
+    with pytest.raises(InputError, match=r"vbb cannot solve .* limits on sums of weights"):
+        planned({"constraints": limits, "methods": "vbb"})
 
 
 def test_the_order_of_a_mappings_keys_changes_no_name_and_no_digest():

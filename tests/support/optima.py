@@ -1,4 +1,4 @@
-"""The rows of optima.csv, optima_cash_and_spending.csv and optima_costs.csv.
+"""The rows of the optima*.csv files.
 
 Their values come from a separate Gauss-Hermite solver, and move by under 0.001 bp on finer grids.
 With costs it also has a grid over the holdings, whose step is 0.005, or 0.0125 for two assets.
@@ -18,6 +18,7 @@ def _read(name):
 
 ROWS, CASH_AND_SPENDING_ROWS = _read("optima.csv"), _read("optima_cash_and_spending.csv")
 COSTS_ROWS = _read("optima_costs.csv")
+LIMITS_ROWS = _read("optima_limits.csv")
 DYNAMIC_ROWS = [row for row in ROWS if row["strategy"] == "dynamic"]
 
 

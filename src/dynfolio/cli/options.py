@@ -1,19 +1,15 @@
-"""Flags that several commands share. Numbers arrive as text, and are read as they are in files."""
+"""Flags that several commands share. Numbers arrive as text, and are read as they are in files.
 
-from collections.abc import Callable
+A flag that a mandate file can set is None unless it is typed, so its help states its default.
+"""
+
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from typer import Option
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.methods.registry import METHODS
-
-if TYPE_CHECKING:
-    from dynfolio.core.investor.constraints import Constraints
-    from dynfolio.core.investor.costs import Costs
-
-Parsed = TypeVar("Parsed")
+from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
 
 
 def flag(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
@@ -21,23 +17,42 @@ def flag(text: str, metavar: str | None = None, panel: str | None = None, *names
 
 
 _PER_ASSET = "one number for every asset, a list, or NAME=VALUE,..."
-Gamma = Annotated[str, flag("Relative risk aversion, above 0. 1 is log utility.", "NUMBER")]
-Horizon = Annotated[str, flag("Periods until wealth is counted.", "PERIODS")]
+Gamma = Annotated[str | None, flag("Relative risk aversion, above 0. 1 is log utility.", "NUMBER")]
+Horizon = Annotated[str | None, flag("Periods until wealth is counted.", "PERIODS")]
 Json = Annotated[bool, flag("Print one JSON object, and nothing else.", None, None, "--json")]
-MethodName = Annotated[str, flag(f"{', '.join(METHODS)}.", "NAME", "Method")]
+MethodName = Annotated[
+    str | None, flag(f"{', '.join(METHODS)}. By default {DEFAULT_METHOD}.", "NAME", "Method")
+]
 PathCount = Annotated[str | None, flag("Paths to fit on.", "N", "Method")]
-Seed = Annotated[str, flag("Seeds all paths.", "S", "Method")]
-Lower = Annotated[str, flag(f"The least weight: {_PER_ASSET}.", "W[,W...]", "Constraints")]
-Upper = Annotated[str | None, flag("The most weight, likewise.", "W[,W...]", "Constraints")]
-MaxTotal = Annotated[str, flag("The cap on the weights' sum. Above 1 borrows.", "W", "Constraints")]
+Seed = Annotated[str | None, flag("Seeds all paths. By default 0.", "S", "Method")]
+_CONSTRAINTS = "Constraints"
+Lower = Annotated[
+    str | None, flag(f"The least weight, by default 0: {_PER_ASSET}.", "W[,W...]", _CONSTRAINTS)
+]
+Upper = Annotated[str | None, flag("The most weight, likewise.", "W[,W...]", _CONSTRAINTS)]
+MaxTotal = Annotated[
+    str | None, flag("The cap on their sum, by default 1. Above 1 borrows.", "W", _CONSTRAINTS)
+]
+MinTotal = Annotated[str | None, flag("The least that they may sum to.", "W", _CONSTRAINTS)]
+FullyInvested = Annotated[bool | None, flag("Hold no cash.", None, _CONSTRAINTS)]
+Limits = Annotated[
+    list[str] | None,
+    flag(
+        'Such as "A + B <= 30%", "20% <= A <= 50%" or "cash = 0". It may be repeated.',
+        "LIMIT",
+        _CONSTRAINTS,
+        "--limit",
+    ),
+]
+Groups = Annotated[
+    list[str] | None,
+    flag("A name for the limits to use. It may be repeated.", "NAME=A,B", _CONSTRAINTS, "--group"),
+]
 _ESTIMATION = "Estimation error"
-Shrink = Annotated[
-    bool,
-    flag("Shrink the return slopes as far as the data suggest.", None, _ESTIMATION, "--shrink"),
-]
-Debias = Annotated[
-    bool, flag("Remove the slopes' small-sample bias.", None, _ESTIMATION, "--debias")
-]
+SHRINK = flag("Shrink the return slopes as far as the data suggest.", None, _ESTIMATION)
+DEBIAS = flag("Remove the slopes' small-sample bias.", None, _ESTIMATION)
+Shrink = Annotated[bool, SHRINK]
+Debias = Annotated[bool, DEBIAS]
 COSTS = "Trading costs"
 CostRates = Annotated[
     str | None,
@@ -49,60 +64,16 @@ Holdings = Annotated[
 ]
 
 
-def _parsed(name: str, text: str, parse: Callable[[object], Parsed]) -> Parsed:
-    with blaming(name):
-        return parse(text)
-
-
-def number(name: str, text: str) -> float:
-    from dynfolio.files.schema import parse_number
-
-    return _parsed(name, text, parse_number)
-
-
 def integer(name: str, text: str) -> int:
     from dynfolio.files.schema import parse_integer
 
-    return _parsed(name, text, parse_integer)
-
-
-def mix(name: str, text: str) -> float | tuple[float, ...] | dict[str, float]:
-    from dynfolio.files.schema import parse_benchmark
-
-    return _parsed(name, text, parse_benchmark)
+    with blaming(name):
+        return parse_integer(text)
 
 
 def check_report(report: Path | None) -> None:
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report is a web page, so {report} must end in .html")
-
-
-def constraints(lower: str, upper: str | None, max_total: str) -> "Constraints":
-    from dynfolio.core.investor.constraints import Constraints
-
-    least = _bounds("--lower", lower)
-    most = None if upper is None else _bounds("--upper", upper)
-    return Constraints(least, most, number("--max-total", max_total))
-
-
-def _bounds(name: str, text: str) -> list[float] | dict[str, float]:
-    from dynfolio.files.schema import parse_bounds
-
-    with blaming(name):
-        return parse_bounds(text if "=" in text else text.split(","))
-
-
-def costs(rates: str | None, holdings: str | None, sell_at_horizon: bool = False) -> "Costs | None":
-    from dynfolio.core.investor.costs import Costs
-    from dynfolio.files.schema import parse_per_asset
-
-    if rates is None:
-        if holdings is not None or sell_at_horizon:
-            name = "--sell-at-horizon" if holdings is None else "--holdings"
-            raise InputError(f"{name} makes no difference while trading is free: give --costs too")
-        return None
-    held = 0.0 if holdings is None else _parsed("--holdings", holdings, parse_per_asset)
-    return Costs(_parsed("--costs", rates, parse_per_asset), held, sell_at_horizon)
 
 
 def pairs(name: str, entries: list[str]) -> dict[str, str]:

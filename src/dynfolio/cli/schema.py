@@ -10,27 +10,30 @@ from dynfolio.cli.data_flags import FLAGS, Panels
 from dynfolio.core.spelling import keyword
 
 
-def schema(kind: Annotated[str, Argument(help="study or model.")]) -> None:
-    """Print the JSON Schema of a study file or a model file, for an editor."""
-    kind = keyword("kind of file", kind, ("study", "model"))
+def schema(kind: Annotated[str, Argument(help="study, model or mandate.")]) -> None:
+    """Print the JSON Schema of a kind of file, for an editor."""
+    kind = keyword("kind of file", kind, ("study", "model", "mandate"))
     print(json.dumps(json_schema(kind), indent=1))
 
 
 def json_schema(kind: str) -> dict[str, Any]:
-    """The JSON Schema of a "study" or a "model" file, made from its validator."""
+    """The JSON Schema of a "study", "model" or "mandate" file, made from its validator."""
     from pydantic.json_schema import GenerateJsonSchema
 
     from dynfolio.files.model_file import ModelFile
+    from dynfolio.files.schema import Section
+    from dynfolio.study.config.mandate import Mandate
     from dynfolio.study.config.study_file import StudyFile
 
     class Untitled(GenerateJsonSchema):
         def field_title_should_be_set(self, schema: Any) -> bool:
             return False  # it would only repeat the key
 
-    file = StudyFile if kind == "study" else ModelFile
-    found = file.model_json_schema(schema_generator=Untitled)
+    files: dict[str, type[Section]] = {"study": StudyFile, "model": ModelFile, "mandate": Mandate}
+    found = files[kind].model_json_schema(schema_generator=Untitled)
     if kind == "study":
         _require_nothing(found)
+    if kind != "model":
         _describe_data_keys(found["$defs"]["DataSection"]["properties"])
         for section in ("AssumptionsSection", "ViewsSection"):
             _describe(found["$defs"][section]["properties"], assume.FLAGS)

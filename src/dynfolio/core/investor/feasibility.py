@@ -81,7 +81,9 @@ def _solve(inequalities: tuple[tuple[float, ...], ...], n: int) -> tuple[float, 
         method="highs-ds",  # a simplex method ends on a vertex, which is exact to rounding
         options={"primal_feasibility_tolerance": _TOLERANCE},
     )
-    return tuple(found.x[:n] - found.x[n : 2 * n]) if found.success else None
+    if found.x is None:
+        return None
+    return tuple(found.x[:n] - found.x[n : 2 * n])
 
 
 def _about_conflict(stated: list[_Rule], background: list[_Rule], n_assets: int) -> str:

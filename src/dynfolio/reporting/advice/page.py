@@ -33,7 +33,8 @@ from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.study.labels import GAMMA
 
 
-def write_advice_page(advice: Advice, path: PathLike) -> None:
+def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = ()) -> None:
+    """`preface` has any lines that say whose problem this is."""
     problem = advice.problem
     model = problem.model
     by_gamma = sensitivity.by_gamma(advice)
@@ -46,6 +47,7 @@ def write_advice_page(advice: Advice, path: PathLike) -> None:
         "advice.html",
         path,
         advice=advice,
+        preface=preface,
         format_version=version_for(problem.to_dict()),
         text=advice_text,
         worth=worth_text,
