@@ -1,6 +1,6 @@
 """`make bench`: speed as ratios within one run, and how it scales. Prints Markdown.
 
-Name sections to run only those: python benchmarks/run.py numpy quantecon scaling large costs
+Name sections to run only those: python benchmarks/run.py numpy quantecon scaling large costs limits
 """
 
 import functools
@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 from discrete_dp import solve_on_chain
+from limits import cost_of_limits
 from markets import INDUSTRIES, ROOT, made_up_model
 from plain_numpy import initial_weight
 from timing import least_seconds
@@ -246,6 +247,7 @@ SECTIONS = {
     "scaling": scaling,
     "large": large,
     "costs": costs,
+    "limits": cost_of_limits,
 }
 
 if __name__ == "__main__":

@@ -37,7 +37,12 @@ FLAGS = [
 ]
 MARKETS = ROOT / "examples/simulated_markets.csv"
 TESTED = f"""\
-model: {{data: '{MARKETS}', assets: [stocks, bonds], risk_free: bills, predictors: none}}
+model:
+  data: '{MARKETS}'
+  assets: [stocks, bonds]
+  risk_free: bills
+  risk_free_basis: period
+  predictors: none
 gamma: 5
 horizon: 2
 train: 237

@@ -112,9 +112,9 @@ def solve(
         n_paths=n_paths,
         seed=seed,
     )
-    options.check_report(report)
     market, files = stated.model()
     check_outputs([report, save_policy], inputs=[*files, *filter(None, [mandate])])
+    options.check_report(report)
     problem = _problem(stated, market)
     for caution in market.cautions:
         warnings.warn(f"from the fit: {caution}", DynfolioWarning, stacklevel=1)

@@ -100,7 +100,7 @@ class Backtest:
     @property
     def limits(self) -> list[str]:
         """The limits on sums of weights, as they were stated."""
-        return [limit.text for limit in self.constraints.limits_on(self.history.assets)]
+        return self.constraints.stated_limits
 
     @property
     def not_allowed(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Which weights the investor may hold."""
 
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -83,6 +83,11 @@ class Constraints:
         if self.min_total is not None:
             checks.keep(self, min_total=_weight("min_total", self.min_total))
 
+    @property
+    def stated_limits(self) -> list[str]:
+        """Each limit in words, with `min_total` and `fully_invested` last."""
+        return [*self.limits, *(limit.text for limit in self._on_the_total(n_assets=1))]
+
     def bounds_alone(self) -> "Constraints":
         """The same bounds and cap, with no limits."""
         return Constraints(self.lower, self.upper, self.max_total)
@@ -98,13 +103,9 @@ class Constraints:
         return replace(self, lower=lower, upper=upper)
 
     def limits_on(self, assets: Sequence[str]) -> list[Limit]:
-        """Each limit for the named assets, with `min_total` and `fully_invested` among them."""
-        found = linear_limits.stated_limits(self.limits, assets, self.groups or {})
-        if self.min_total is not None:
-            found.append(linear_limits.at_least_invested(self.min_total, len(assets)))
-        if self.fully_invested:
-            found.append(linear_limits.fully_invested(len(assets)))
-        return found
+        """Each of the `stated_limits`, for the named assets."""
+        parsed = linear_limits.parsed_limits(self.limits, assets, self.groups or {})
+        return [*parsed, *self._on_the_total(len(assets))]
 
     def region(self, assets: Sequence[str]) -> Region:
         """The feasible weights for the named assets, as arrays in their order."""
@@ -124,6 +125,12 @@ class Constraints:
         if self.min_total is None:
             del plain["min_total"]
         return plain
+
+    def _on_the_total(self, n_assets: int) -> Iterator[Limit]:
+        if self.min_total is not None:
+            yield linear_limits.at_least_invested(self.min_total, n_assets)
+        if self.fully_invested:
+            yield linear_limits.fully_invested(n_assets)
 
 
 def _weight(name: str, value: object) -> float:

@@ -62,7 +62,7 @@ class Limit(NamedTuple):
         return "%" in self.text or np.abs(self.comparison.sides).max() <= 1
 
 
-def stated_limits(
+def parsed_limits(
     texts: Sequence[str], assets: Sequence[str], groups: Mapping[str, Sequence[str]]
 ) -> list[Limit]:
     forms = _forms(assets, groups)

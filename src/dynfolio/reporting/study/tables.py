@@ -49,12 +49,19 @@ def study_tables(
         own = runs[runs["experiment"] == experiment.name]
         has_ladder = own.loc[~own["is_benchmark"], "n_paths"].nunique() > 1
         make = _by_paths if experiment.exhibit == "errors" and has_ladder else _by_cell
-        tables[experiment.name] = with_models(make(experiment, own), own)
+        table = make(experiment, own)
+        table = replace(table, notes=[*table.notes, *_limit_notes(experiment)])
+        tables[experiment.name] = with_models(table, own)
     titles = table_titles(study)
     if CLAIMS in titles:
         tested = runs[runs["experiment"].isin(CLAIM_EXPERIMENTS)]
         tables[CLAIMS] = with_models(claims_table(titles[CLAIMS], tested), tested)
     return tables
+
+
+def _limit_notes(experiment: Experiment) -> list[str]:
+    stated = experiment.cells[0].constraints.stated_limits  # no experiment sweeps them
+    return [f"Limits: {'; '.join(stated)}."] if stated else []
 
 
 def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> Table:

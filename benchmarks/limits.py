@@ -1,0 +1,49 @@
+"""What five limits add to the time of ten assets with bounds alone."""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from markets import INDUSTRIES
+from timing import least_seconds
+
+import dynfolio
+from dynfolio import Constraints, Costs, Problem
+from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+
+BOUNDS = Constraints(upper=0.4)
+# Each binds in some states. There is an equality, a range, and a comparison of two sums.
+LIMITS = (
+    "NoDur + Durbl + Shops <= 30%",
+    "cash = 0",
+    "20% <= Enrgy + Utils <= 35%",
+    "HiTec + Telcm >= 15%",
+    "Manuf + Other >= Hlth",
+)
+
+
+def _advised(problem: Problem) -> object:
+    """All that `dynfolio solve` prints, which with limits takes a second solve without them."""
+    return dynfolio.advise(dynfolio.solve(problem)).to_dict()
+
+
+def _rows() -> Iterator[Row]:
+    free = Problem(dynfolio.load_model(INDUSTRIES), 5, 20, constraints=BOUNDS)
+    costly = replace(free, costs=Costs(0.005, 0.1))
+    cases: dict[str, tuple[Callable[[Problem], object], Problem]] = {
+        "The solve": (dynfolio.solve, free),
+        "The solve, with costs of 0.5 %": (dynfolio.solve, costly),
+        "The whole advice": (_advised, free),
+        "The whole advice, with those costs": (_advised, costly),
+    }
+    for name, (work, bounded) in cases.items():
+        limited = replace(bounded, constraints=replace(BOUNDS, limits=LIMITS))
+        calls = [functools.partial(work, problem) for problem in (bounded, limited)]
+        without, with_limits = least_seconds(calls)
+        yield [name, Entry(without, 2), Entry(with_limits, 2), Entry(with_limits / without, 2)]
+
+
+def cost_of_limits() -> str:
+    header = ["Work", "bounds alone", "with five limits", "ratio"]
+    title = "Ten industries, gamma 5, 20 periods, in CPU seconds"
+    return markdown(Table(title, header, [Panel("", list(_rows()))]))
