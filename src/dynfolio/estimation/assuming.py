@@ -86,7 +86,7 @@ def assume(
     Returns
     -------
     Model
-        Its `source` records the table. Without `model`, its returns are independent and lognormal.
+        Its `source` names the table. Without `model`, its returns are independent.
 
     Raises
     ------
@@ -181,7 +181,8 @@ def _from_scratch(table: Assumptions, options: AssumptionOptions) -> Assumed:
         logs = log_covariance(table.assets, table.arithmetic, table.volatility, table.correlations)
     compound = yearly.compound_of(table.arithmetic, table.volatility)
     over_cash = np.log1p(compound) - math.log1p(table.cash_rate)
-    source: dict[str, Any] = {"assumptions": list(map(file_name, table.files))}
+    files = list(map(file_name, table.files))
+    source: dict[str, Any] = {"assumptions": files, "read": table.choices}
     if table.terms:
         source["terms"] = table.terms
     with blaming(table.files[0]):

@@ -7,8 +7,7 @@ With chi2 = trace(S^-1 B X'X B') and a uniform prior on s, the data choose how f
     p(s | data)  is proportional to  (1 - s) ** (n k / 2) exp(-chi2 (1 - s) / 2),    0 <= s < 1
 
 The means and the state equations have flat priors. They move with the return slopes, by the
-covariance of the shocks, which is taken as known. So is any mean that a view has set: each draw's
-line for that asset is moved to pass through it.
+covariance of the shocks, which is taken as known. So is any mean that a view has set.
 """
 
 import math
@@ -51,17 +50,15 @@ class Coefficients(NamedTuple):
 
 
 class KnownMeans(NamedTuple):
-    """The expected total returns of m assets at one state."""
+    """A point that m of the equations must pass through, whatever their slopes."""
 
-    assets: np.ndarray  # (m,): their places
+    equations: np.ndarray  # (m,): their places among the returns and the states
     state: Floats  # (k,)
-    weights: Floats  # (m, n + k): a total return is the excess return and what moves cash
     values: Floats  # (m,)
 
     def imposed_on(self, draws: Coefficients) -> Coefficients:
-        drawn = (draws.intercepts + draws.slopes @ self.state) @ self.weights.T
         intercepts = draws.intercepts.copy()
-        intercepts[:, self.assets] += self.values - drawn
+        intercepts[:, self.equations] = self.values - draws.slopes[:, self.equations] @ self.state
         return Coefficients(intercepts, draws.slopes)
 
 

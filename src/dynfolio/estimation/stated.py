@@ -58,17 +58,18 @@ def pivots(model: Model, centre: Floats) -> Floats:
 
 
 def known_means(model: Model) -> KnownMeans | None:
-    """The total returns that views have set, which no draw from the posterior may change."""
-    assets = np.flatnonzero(has_viewed_mean(model))
-    if not assets.size:
+    """What no draw from the posterior may change, so that each has the views' long-run means.
+
+    The states' own long-run means are held too. If they moved, the slopes would carry a viewed
+    mean with them, and near a unit root, no modest change of its intercept could bring it back.
+    """
+    if not has_viewed_mean(model).any():
         return None
+    equations = np.flatnonzero(np.r_[has_viewed_mean(model), np.ones(model.n_states, bool)])
     state = _viewed_state(model)
-    _, cash_on_next_states = model.cash_slopes
-    weights = np.eye(model.n_assets + model.n_states)[assets]
-    weights[:, model.n_assets :] = cash_on_next_states
     intercepts = np.r_[model.return_intercept, model.state_intercept]
     slopes = np.vstack([model.return_slope, model.state_slope])
-    return KnownMeans(assets, state, weights, values=weights @ (intercepts + slopes @ state))
+    return KnownMeans(equations, state, values=(intercepts + slopes @ state)[equations])
 
 
 def before_views(model: Model) -> Model:

@@ -49,7 +49,7 @@ def figures(made: Assumed) -> list[dict[str, Any]]:
 def table(made: Assumed) -> Rows:
     entries = figures(made)
     keys = [key for key in _COLUMNS if key in entries[0]]
-    corner = "In the long run, a year" if made.model.states else "A year"
+    corner = "Long run" if made.model.states else "A year"
     rows = [[corner, *(_COLUMNS[key][0] for key in keys)]]
     for entry in entries:
         cells = ["" if entry[key] is None else format(entry[key], _COLUMNS[key][1]) for key in keys]

@@ -116,10 +116,8 @@ class Figures:
                 "it has, so it is taken as arithmetic. If it is not, give --returns compound"
             )
 
-    def notes(self) -> Iterator[str]:
-        """What was read, and what was not."""
-        table = self.table
-        yield f"Read {table.source}: {table.sheet.form}; {table.span}{self._passed_over()}"
+    def choices(self) -> Iterator[str]:
+        """The columns that were used, which a model records."""
         if self.return_columns:
             used, *others = self.return_columns
             facts = [self._stated_kind or ARITHMETIC, *filter(None, [self.terms])]
@@ -129,6 +127,12 @@ class Figures:
             yield f"Returns: {used} ({', '.join(facts)}){checks}"
         if self.volatility_column:
             yield f"Volatilities: {self.volatility_column}"
+
+    def notes(self) -> Iterator[str]:
+        """What was read, and what was not."""
+        table = self.table
+        yield f"Read {table.source}: {table.sheet.form}; {table.span}{self._passed_over()}"
+        yield from self.choices()
         if self.rows.cash is not None:
             is_replaced = self.options.risk_free_rate is not None
             fate = "--risk-free-rate replaces its return" if is_replaced else "it is taken as safe"

@@ -10,12 +10,12 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data.assumptions.options import MATRIX_UNITS
-from dynfolio.data.assumptions.rows import rows_called
 from dynfolio.tables.named.square import UNITS, Square
 
 _MIRRORS_APART = 0.011  # as correlations: mirror cells may have been rounded up and down
 _SAME_VOLATILITY = 0.03  # relative: a variance may be rounded to two digits
 _VOLATILITY_ROUNDING = 0.001  # and a volatility to 0.1 %
+_SURELY_PERCENT = 2.0  # as a typical correlation, which a slip such as 1.5 for 0.15 does not reach
 # Of the largest variance. Each is a volatility of 60 % in the next smaller units, which is rare.
 _SURELY_FRACTION = 0.36
 _SURELY_PERCENT_SQUARED = 36.0
@@ -31,14 +31,14 @@ def holds_correlations(square: Square) -> bool:
     cells = [square.table.number_or_none(row, place) for row, place in square.places.items()]
     diagonal = [value for value in cells if value is not None and not math.isnan(value)]
     n_ones = sum(value in UNITS for value in diagonal)
-    return n_ones == len(diagonal) or 2 * n_ones > len(diagonal) or 1.0 in diagonal[:2]
+    return n_ones == len(diagonal) or 2 * n_ones > len(diagonal)
 
 
 def matrix_rows(square: Square, names: Sequence[str]) -> list[int]:
     table = square.table
     rows = []
     for name in names:
-        found = rows_called(table, name)
+        found = table.rows_named(name)
         if len(found) != 1:
             cause = f"it has {name!r} twice" if found else unknown("asset", name, table.names)
             raise InputError(f"{table.source}, the matrix on {table.span}: {cause}")
@@ -84,7 +84,13 @@ def read_covariances(
 
 
 def _entries(square: Square, rows: list[int]) -> Floats:
-    return np.array([[square.entry(row, other) for other in rows] for row in rows])
+    """A half that is all zeros, where the other has several numbers, stands for a blank one."""
+    entries = np.array([[square.entry(row, other) for other in rows] for row in rows])
+    above = np.less.outer(rows, rows)
+    for half in (above, above.T):
+        if not entries[half].any() and np.count_nonzero(np.nan_to_num(entries[half.T])) > 1:
+            entries[half] = np.nan
+    return entries
 
 
 def _signed(square: Square, rows: list[int]) -> np.ndarray:
@@ -101,7 +107,7 @@ def _scale_of_correlations(square: Square, rows: list[int], entries: Floats) -> 
     is_bare = ~_signed(square, rows) & ~np.isnan(entries)
     diagonal = entries.diagonal()[is_bare.diagonal()]
     sizes = np.abs(diagonal if diagonal.size else entries[is_bare & (entries != 0)])
-    return 100.0 if sizes.size and np.median(sizes) > 2 else 1.0
+    return 100.0 if sizes.size and np.median(sizes) > _SURELY_PERCENT else 1.0
 
 
 def _scale_by_size(square: Square, largest: float) -> float:

@@ -20,7 +20,7 @@ from dynfolio.data.assumptions.search import Found, sheets_named, table_of_retur
 from dynfolio.data.assumptions.units import units_of
 from dynfolio.tables.cells import Sheet
 from dynfolio.tables.formats.sheets import Source, read_sheets
-from dynfolio.tables.named.lines import places_named
+from dynfolio.tables.named.lines import Names
 
 Table = Source | Mapping[str, Any]
 
@@ -42,6 +42,7 @@ class Assumptions(NamedTuple):
     correlations: Floats  # (n, n), as they were stated
     cash_rate: float
     terms: str | None
+    choices: list[str]  # of columns
     notes: list[str]
     guesses: list[str]
 
@@ -63,7 +64,8 @@ def read_assumptions(
     source: Table, apart: MatrixFile | None, options: AssumptionOptions
 ) -> Assumptions:
     sheets = _sheets(source, 0, options)
-    found = _table(sheets, options, is_view=False)
+    tables = tables_in(sheets_named(sheets, options.sheet), options)
+    found = table_of_returns(sheets[0].file, tables, options, is_view=False)
     figures = Figures(found, options)
     _check_count(figures)
     _refuse_blanks(figures, figures.returns, "expected return")
@@ -71,7 +73,7 @@ def read_assumptions(
 
     matrix_sheets = _sheets(apart.source, 1, options) if apart else sheets
     home = _home_of_matrix(figures, matrix_sheets, options, is_apart=apart is not None)
-    notes = list(figures.notes())
+    notes = [*figures.notes(), *_other_tables(tables, found, home)]
     volatility = figures.volatility
     correlations = np.eye(1)
     if home:
@@ -95,6 +97,7 @@ def read_assumptions(
         correlations=correlations,
         cash_rate=cash_rate,
         terms=figures.terms,
+        choices=list(figures.choices()),
         notes=notes,
         guesses=list(figures.guesses()),
     )
@@ -102,7 +105,8 @@ def read_assumptions(
 
 def read_view(source: Table, model: Model, options: ViewOptions) -> View:
     sheets = _sheets(source, 0, options)
-    found = _table(sheets, options, is_view=True)
+    tables = tables_in(sheets_named(sheets, options.sheet), options)
+    found = table_of_returns(sheets[0].file, tables, options, is_view=True)
     figures = Figures(found, options, model.assets, model.terms)
     places = _places_in(model, figures)
     returns = np.full(model.n_assets, np.nan)
@@ -126,7 +130,7 @@ def read_view(source: Table, model: Model, options: ViewOptions) -> View:
         is_excess=figures.is_excess,
         volatility=volatility,
         cash_rate=figures.cash_rate,
-        notes=list(figures.notes()),
+        notes=[*figures.notes(), *_other_tables(tables, found)],
         guesses=guesses,
     )
 
@@ -155,9 +159,13 @@ def _frame(columns: Mapping[str, Any]) -> pd.DataFrame:
         raise InputError(f"the mapping is not a table: {error}") from None
 
 
-def _table(sheets: list[Sheet], options: ViewOptions, is_view: bool) -> Found:
-    found = tables_in(sheets_named(sheets, options.sheet), options)
-    return table_of_returns(sheets[0].file, found, options, is_view)
+def _other_tables(tables: list[Found], *used: Found | None) -> list[str]:
+    """A note of the rows of numbers that were not read, on the sheets that were."""
+    read = {(one.table.source, one.table.span) for one in used if one}
+    sources = {source for source, _ in read}
+    places = [(one.table.source, one.table.span) for one in tables]
+    spans = [span for source, span in places if source in sources and (source, span) not in read]
+    return [f"Not read: the numbers on {' and '.join(spans)}"] if spans else []
 
 
 def _check_count(figures: Figures) -> None:
@@ -230,7 +238,8 @@ def _read_matrix(
     if stated is None and (column := volatility_column(home, options, year=None)):
         stated = read_volatility(column, rows, options.units or units_of([], column))
     if has_covariances is None:
-        has_covariances = not matrix.holds_correlations(square)
+        is_squared = options.matrix_units == "percent-squared"
+        has_covariances = is_squared or not matrix.holds_correlations(square)
     if has_covariances:
         read = matrix.read_covariances(square, rows, options.matrix_units, stated)
     else:
@@ -248,7 +257,7 @@ def _read_matrix(
 def _places_in(model: Model, figures: Figures) -> list[int]:
     places: list[int] = []
     for row, name in zip(figures.rows.assets, figures.names, strict=True):
-        found = places_named(name, model.assets)
+        found = Names(model.assets).places_of(name)
         where = figures.table.where(row)
         if len(found) != 1:
             raise InputError(

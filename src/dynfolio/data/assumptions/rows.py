@@ -6,29 +6,27 @@ from typing import NamedTuple
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data.assumptions.options import ViewOptions
 from dynfolio.tables.cells import folded
+from dynfolio.tables.named.lines import without_number
 from dynfolio.tables.named.table import NamedTable
 
 _NO_CASH_ROW = "none"
-_NUMBER_BEFORE = re.compile(r"^[(\[]?\d{1,3}[)\].:]\s+(?=\S)")
 _QUALIFIER = r"(?:[\w.$\u20ac\u00a3-]+ ){0,3}"  # as in "U.S. 3-month"
 _CASH = re.compile(
     rf"{_QUALIFIER}(?<!enhanced )(?:cash(?: (?:and |& )?equivalents?| rate| [a-z]{{3}})?|"
     r"risk.?free(?: rate| asset)?|rf|t.?bills?|treasury bills?|money markets?)(?: ?[(/,].*)?"
 )
-_NO_ASSET = re.compile(
-    rf"{_QUALIFIER}(?:inflation(?: rate)?|cpi)(?: \(.*\))?|(?:grand |sub.?)?total|average|sum|mean"
-)
+_INFLATION = re.compile(rf"{_QUALIFIER}(?:inflation(?: rate)?|cpi)(?: \(.*\))?")
 
 
 class Rows(NamedTuple):
     assets: list[int]
     cash: int | None
-    neither: list[int]  # such as inflation, or a total
+    neither: list[int]  # those of inflation
 
 
 def asset_name(table: NamedTable, row: int) -> str:
     """Without the number that a matrix's columns go by."""
-    return _NUMBER_BEFORE.sub("", table.names[row])
+    return without_number(table.names[row])
 
 
 def choose_rows(table: NamedTable, options: ViewOptions, known: tuple[str, ...]) -> Rows:
@@ -39,16 +37,10 @@ def choose_rows(table: NamedTable, options: ViewOptions, known: tuple[str, ...])
     cash = _cash_row(table, unsure, asked, options)
     neither = []
     if not asked:
-        neither = [row for row in unsure if _NO_ASSET.fullmatch(folded(asset_name(table, row)))]
+        neither = [row for row in unsure if _INFLATION.fullmatch(folded(asset_name(table, row)))]
     assets = [row for row in dict.fromkeys(asked or every) if row != cash and row not in neither]
     _check_names(table, assets)
     return Rows(assets, cash, neither)
-
-
-def rows_called(table: NamedTable, name: str) -> list[int]:
-    every = range(len(table.names))
-    unnumbered = [row for row in every if folded(asset_name(table, row)) == folded(name)]
-    return table.rows_named(name) or unnumbered
 
 
 def _asked_names(table: NamedTable, options: ViewOptions) -> list[str]:
@@ -58,14 +50,14 @@ def _asked_names(table: NamedTable, options: ViewOptions) -> list[str]:
         parts = entry.split(",")
         while parts:
             lengths = range(len(parts), 1, -1)
-            length = next((n for n in lengths if rows_called(table, ",".join(parts[:n]))), 1)
+            length = next((n for n in lengths if table.rows_named(",".join(parts[:n]))), 1)
             names.append(",".join(parts[:length]).strip())
             parts = parts[length:]
     return list(filter(None, names))
 
 
 def _row_named(table: NamedTable, name: str) -> int:
-    rows = rows_called(table, name)
+    rows = table.rows_named(name)
     if not rows:
         raise InputError(f"{table.source}: {unknown('asset', name, filter(None, table.names))}")
     if len(rows) > 1:

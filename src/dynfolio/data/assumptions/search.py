@@ -7,10 +7,17 @@ from typing import NamedTuple
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data.assumptions.options import ViewOptions
 from dynfolio.data.assumptions.stairs import with_stairs
-from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, is_title, plainness, read_title
+from dynfolio.data.assumptions.titles import (
+    RETURN,
+    VOLATILITY,
+    heads_a_table,
+    is_title,
+    plainness,
+    read_title,
+)
 from dynfolio.tables.cells import Sheet, folded
 from dynfolio.tables.named.square import Square, find_square
-from dynfolio.tables.named.table import NamedTable, named_tables, turned
+from dynfolio.tables.named.table import MOST_ROWS, NamedTable, named_tables, turned
 
 
 class Found(NamedTuple):
@@ -83,7 +90,7 @@ def sheets_named(sheets: list[Sheet], name: str | None) -> list[Sheet]:
 
 def _tables_on(sheet: Sheet, options: ViewOptions) -> list[Found]:
     tables = []
-    for table in named_tables(sheet, is_title, options.decimal):
+    for table in named_tables(sheet, heads_a_table, options.decimal):
         found = _with_square(table)
         labels = with_stairs(table, found.figure_places)
         tables.append(found._replace(table=replace(table, labels=labels)))
@@ -113,7 +120,7 @@ def _merit(found: Found, options: ViewOptions) -> float:
 def _no_returns(file: str, found: list[Found], options: ViewOptions) -> InputError:
     if not found:
         return InputError(
-            f"{file} has no table with a row for each asset, and its name and return in columns"
+            f"{file} has no table of up to {MOST_ROWS} rows, each with an asset's name and return"
         )
     table = max(found, key=lambda one: len(one.table.names)).table
     titles = list(filter(None, map(table.title, table.places)))

@@ -28,7 +28,9 @@ def with_stairs(table: NamedTable, places: list[int]) -> dict[int, Labels]:
     """The table's labels, with each step over its own column. `places` are the figures'."""
     steps = _steps(table)
     places = [place for place in places if place > table.name_place]
-    if len(steps) != len(places) or len(steps) < 2 or sorted(p for p, _ in steps) == places:
+    in_place = [place for place in places if place in dict(steps)]
+    is_title_and_header = len(steps) == 2 and bool(in_place)
+    if len(steps) != len(places) or len(steps) < 2 or in_place == places or is_title_and_header:
         return table.labels
     titles = [title for _, title in steps]
     others = {place: labels for place, labels in table.labels.items() if place not in places}

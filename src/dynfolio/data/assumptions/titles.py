@@ -41,7 +41,8 @@ _OTHER = _any_of(
     r"sharpe|ratio|yield|weights?|allocation|change|diff\w*|delta|percentile|quartile|\d+th|"
     r"lower|upper|low|high|min\w*|max\w*|range|bull|bear|best|worst|uncertainty|error|"
     r"drawdown|beta|alpha|skew\w*|kurtosis|duration|fees?(?<!of fees)|risk adjusted|risk free|"
-    r"(price|income|dividend) returns?|downside|at risk|contribution"
+    r"(price|income|dividend) returns?|downside|at risk|contribution|active|"
+    r"returns? (to |per unit of )?risk|risk returns?"
 )
 _HINTS_AT_RETURN = _any_of(r"mean|average|expected|expectation|forecast|view|assumption")
 _FILLERS = _any_of(
@@ -89,6 +90,10 @@ def is_title(text: str) -> bool:
     return read_title([text]).role in (RETURN, VOLATILITY)
 
 
+def heads_a_table(text: str) -> bool:
+    return is_title(text) or _words(text) in ("correlation", "covariance")
+
+
 def plainness(text: str) -> float:
     """The share of its words that titles use: 1 for "Expected return", ½ for "Absolute return"."""
     words = _words(text)
@@ -116,12 +121,14 @@ def terms_in(prose: str) -> str | None:
 
 def _words(label: str) -> str:
     """In lower case, with spaces for punctuation, and between the parts of `ExpectedReturn2026`."""
-    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z\d])", " ", label)
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z\d])", " ", label).replace("&", " and ")
     return " ".join(re.findall(r"[^\W_]+", folded(parted)))
 
 
 def _role(texts: list[str]) -> str | None:
     for text in texts:
+        if " and " in text and all(pattern.search(text) for pattern in _ROLES.values()):
+            continue  # such as "Risk and return", over columns of both
         if _OTHER.search(text):
             return OTHER
         if role := _first(_ROLES, [text]):

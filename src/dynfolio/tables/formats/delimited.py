@@ -51,16 +51,14 @@ def _sniff_by_dates(sample: str) -> str:
 
 def _sniff_by_numbers(sample: str) -> str:
     """Spaces are the last resort, since a title's words may have more numbers than its table."""
-    counts = {}
+    scores = {}  # the numbers that each brings out, and then the lines that it splits
     for separator in _SEPARATORS:
         rows = [row for row in _split(sample, separator) if len(row) > 1]
-        counts[separator] = sum(map(count_numbers, rows))
-    by_spaces = counts.pop(" ")
-    if by_spaces and not any(counts.values()):
-        return " "
-    if not any(counts.values()):
-        counts = {separator: sample.count(separator) for separator in counts}
-    return max(counts, key=counts.__getitem__)
+        scores[separator] = (sum(map(count_numbers, rows)), len(rows))
+    best = max((mark for mark in scores if mark != " "), key=scores.__getitem__)
+    n_numbers, _ = scores[best]
+    by_spaces, _ = scores[" "]
+    return " " if by_spaces and not n_numbers else best
 
 
 def _aligned(lines: list[str]) -> list[Cells]:

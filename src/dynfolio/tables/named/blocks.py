@@ -1,5 +1,6 @@
 """Split a sheet's lines into blocks, one below another or side by side, each with its header."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -8,6 +9,11 @@ from dynfolio.tables.cells import cell_text, squeezed
 from dynfolio.tables.named.lines import Line, count_in, is_prose
 
 IsTitle = Callable[[str], bool]  # whether a text is known to head a column of numbers
+
+# Words of a header's last line, which tell it from a first row whose numbers are all mistyped.
+_UNIT = re.compile(
+    r"(?<![\d\s])\s*%|^%|\b(units?|percent|pct|p\.?a|name|class|years?)\b", re.IGNORECASE
+)
 
 
 class Block(NamedTuple):
@@ -44,7 +50,9 @@ def find_blocks(lines: list[Line], is_title: IsTitle) -> list[Block]:
         between = []
     if blocks and between and between[0].number == blocks[-1].rows[-1].number + 1:
         blocks[-1].rows.extend(_spoilt_rows(blocks[-1], between[:1], is_title))
-    return [part for block in blocks for part in _side_by_side(block) if part.text_places]
+    blocks = [_without_totals(_with_spoilt_first_row(block, is_title)) for block in blocks]
+    parts = [part for block in blocks for part in _side_by_side(block)]
+    return [part for part in parts if part.text_places]
 
 
 def _is_row(line: Line, follows_a_row: bool) -> bool:
@@ -52,7 +60,16 @@ def _is_row(line: Line, follows_a_row: bool) -> bool:
     if not line.values or line.is_note:
         return False
     is_whole = all(count_in(line.cells[place]) is not None for place in line.values)
+    if not line.has_numbers:  # its values are missing, or else it gives the columns' units
+        return not all(map(_UNIT.search, line.texts.values()))
     return bool(line.texts) or follows_a_row or not is_whole
+
+
+def _without_totals(block: Block) -> Block:
+    """A row that also heads a column of a matrix is no total, whatever its name."""
+    headers = set().union(*map(_words, block.header))
+    rows = [row for row in block.rows if not row.is_total or _words(row) <= headers]
+    return block._replace(rows=rows or block.rows)
 
 
 def _with_row_names(lines: list[Line]) -> list[Line]:
@@ -110,6 +127,18 @@ def _spoilt_rows(block: Block, lines: list[Line], is_title: IsTitle) -> list[Lin
         if cells and has_name and not is_text and not is_header:
             spoilt.append(line._replace(values=frozenset(block.value_places) & set(line.cells)))
     return spoilt
+
+
+def _with_spoilt_first_row(block: Block, is_title: IsTitle) -> Block:
+    """Such a row would pass for more of the header, if the line above were not one already."""
+    if len(block.header) < 2:
+        return block
+    *header, last = block.header
+    is_whole = _has_title(header[-1], is_title) and header[-1].cells.keys() >= last.cells.keys()
+    if not is_whole or any(map(_UNIT.search, last.texts.values())):
+        return block
+    spoilt = _spoilt_rows(Block(header, block.rows), [last], is_title)
+    return Block(header, spoilt + block.rows) if spoilt else block
 
 
 def _side_by_side(block: Block) -> Iterator[Block]:

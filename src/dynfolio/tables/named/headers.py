@@ -4,15 +4,16 @@ import re
 
 from dynfolio.tables.cells import cell_text, folded
 from dynfolio.tables.named.blocks import Block
-from dynfolio.tables.named.lines import Line, places_named
+from dynfolio.tables.named.lines import Line, Names
 
 Labels = tuple[str, ...]  # a column's header cells, from the top down
 
 _TITLE_WORDS = 7  # a lone cell this long is a title: "Compound annual return 2026 (%)" has five
+_UNNAMED_INDEX = "index"  # as pandas spells it, where a publisher's "Index" is a benchmark
 _NAMES = re.compile(r"(sub.?)?(asset|name|asset name|fund|security|sub.?(asset )?class)s?")
 _DESCRIBES = re.compile(
     r"\b(categor\w+|group|type|region|currency|description|comments?|notes?|ticker|symbol|code|"
-    r"benchmark|proxy|source)\b|^class$|reference|representative"
+    r"benchmark|index|proxy|source)\b|^class$|reference|representative"
 )
 
 
@@ -51,17 +52,18 @@ def _spread(line: Line, lower: dict[int, Labels], block: Block) -> dict[int, str
 
 def name_place(block: Block, labels: dict[int, Labels]) -> int:
     """The column of text that tells the rows apart best, rather than their class or currency."""
-    headers = [label for own in labels.values() for label in own]
+    headers = Names(label for own in labels.values() for label in own)
     first_value = min(block.value_places, default=0)
 
     def merit(place: int) -> tuple[int, ...]:
         texts = block.texts_at(place)
-        title = folded(labels.get(place, ("",))[-1])
+        label = labels.get(place, ("",))[-1]
+        title = "" if label == _UNNAMED_INDEX else folded(label)
         return (
             bool(_NAMES.fullmatch(title)),
             not _DESCRIBES.search(title),
             len(set(texts) - {""}),
-            sum(bool(places_named(text, headers)) for text in texts),
+            sum(bool(headers.places_of(text)) for text in texts),
             place < first_value,
             -abs(place - first_value),
         )

@@ -1,14 +1,19 @@
 """The rows of a sheet, each told apart as values under a name, or as text around them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from dynfolio.tables.cells import Sheet, cell_text, folded, squeezed
-from dynfolio.tables.numerals import decimal_marks, read_number
+from dynfolio.tables.cells import Cells, Sheet, cell_text, folded, squeezed
+from dynfolio.tables.numerals import count_numbers, decimal_marks, read_number
 
 YEAR = re.compile(r"(?<![\d.,])(?:199\d|20\d\d)(?![\d%]|[.,]\d)")
+NUMBERED = re.compile(r"^[(\[]?(\d{1,3})[)\].:]\s+(?=\S)")  # as in "3. Bonds"
 
+_SPELLINGS: list[Callable[[str], str]] = [str, folded, squeezed]
+_INVISIBLE = re.compile(r"[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]|\x1b\[[\d;]*m")
+_EMPHASISED = re.compile(r"(\*\*|__)(.+)\1")
+_TOTAL = re.compile(r"(grand |sub.?)?totals?|sum|average")
 _FOOTNOTE_MARK = re.compile(
     r"(?<=\S)\s*(?:[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070\u2074-\u2079]+|\[\w\])$"
 )
@@ -18,6 +23,8 @@ _NOTE = re.compile(
     r"(sources?|notes?|footnotes?|page|as (of|at)|generated|exported|printed)\b|[*\u2020\u00a9]|# "
 )
 _COUNT = re.compile(r"[(\[]?(\d{1,3})[)\].]?")
+_CODE = re.compile(r"\d{4,}|\d+[-/]\d+|NA|ND")  # a name, where it begins a row: 7203, or 60/40
+_RULE = re.compile(r"[-=_:+|\u2500 ]+")
 _PROSE_WORDS = 4  # a footnote has at least so many, and a cell that is meant as a number has fewer
 
 
@@ -35,24 +42,51 @@ class Line(NamedTuple):
 
     @property
     def is_note(self) -> bool:
+        """It begins as notes do. With figures it is a row all the same, unless it is a sentence."""
         first, *rest = map(cell_text, self.cells.values())
         is_numbered = count_in(first) is not None and self.values == {min(self.cells)}
         if is_numbered and rest and is_prose(rest[0]):
             return True
-        return bool(_NOTE.match(folded(first)))
+        is_sentence = is_prose(first) or ":" in first or folded(first) == "page"
+        return bool(_NOTE.match(folded(first))) and (is_sentence or not self.values)
+
+    @property
+    def is_total(self) -> bool:
+        return any(_TOTAL.fullmatch(folded(text)) for text in self.texts.values())
+
+    @property
+    def has_numbers(self) -> bool:
+        return count_numbers(self.cells[place] for place in self.values) > 0
+
+
+class Names:
+    """Finds a name among others. Case, and then punctuation, count only where they must."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._places: dict[tuple[Callable[[str], str], str], list[int]] = {}
+        for place, name in enumerate(names):
+            for spelling in _SPELLINGS:
+                self._places.setdefault((spelling, spelling(name)), []).append(place)
+
+    def places_of(self, name: str) -> list[int]:
+        for spelling in _SPELLINGS:
+            if (spelt := spelling(name)) and (spelling, spelt) in self._places:
+                return self._places[spelling, spelt]
+        return []
 
 
 def lines_of(sheet: Sheet) -> list[Line]:
     """Its rows that are not blank. Numbers that only count the columns are taken as text."""
+    rows = {number: _filled(row) for number, row in enumerate(sheet.rows, start=1)}
+    rows = {number: cells for number, cells in rows.items() if not _is_rule(cells)}
+    firsts = (cell_text(cells[min(cells)]) for cells in rows.values())
+    codes = set(filter(_CODE.fullmatch, firsts))
     lines = []
-    for number, row in enumerate(sheet.rows, start=1):
-        cleaned = ((place, _cleaned(cell)) for place, cell in enumerate(row))
-        cells = {place: cell for place, cell in cleaned if cell != ""}
-        values = [place for place, cell in cells.items() if _is_value(cell)]
+    for number, cells in rows.items():
+        values = [place for place, cell in cells.items() if _is_value(cell, codes)]
         if _counts_columns([cells[place] for place in values]):
             values = []
-        if cells:
-            lines.append(Line(number, cells, frozenset(values)))
+        lines.append(Line(number, cells, frozenset(values)))
     return lines
 
 
@@ -66,29 +100,34 @@ def is_prose(text: str) -> bool:
     return len(text.split()) >= _PROSE_WORDS
 
 
-def places_named(name: str, names: Iterable[str]) -> list[int]:
-    """Where a name is among others. Case, and then punctuation, count only if they must."""
-    names = list(names)
-    for spelling in (str, folded, squeezed):
-        wanted = spelling(name)
-        places = [place for place, other in enumerate(names) if spelling(other) == wanted]
-        if wanted and places:
-            return places
-    return []
+def without_number(name: str) -> str:
+    """The "Bonds" of "3. Bonds"."""
+    return NUMBERED.sub("", name)
+
+
+def _filled(row: Cells) -> dict[int, Any]:
+    return {place: cell for place, cell in enumerate(map(_cleaned, row)) if cell != ""}
+
+
+def _is_rule(cells: dict[int, Any]) -> bool:
+    """Whether a row is blank, or only draws a line."""
+    return all(_RULE.fullmatch(str(cell)) for cell in cells.values())
 
 
 def _cleaned(cell: Any) -> Any:
-    """Text on one line, without the mark of a footnote."""
+    """Text on one line, without invisible marks, emphasis or the mark of a footnote."""
     if not isinstance(cell, str):
         return cell
-    text = " ".join(cell.split())
+    text = _INVISIBLE.sub("", " ".join(cell.split()))
+    if emphasised := _EMPHASISED.fullmatch(text):
+        text = emphasised[2]
     return "" if _UNNAMED.fullmatch(text) else _FOOTNOTE_MARK.sub("", text)
 
 
-def _is_value(cell: Any) -> bool:
+def _is_value(cell: Any, codes: set[str]) -> bool:
     """A year is none, since it heads a column or dates a title."""
     text = cell_text(cell)
-    if YEAR.search(text):
+    if YEAR.search(text) or text in codes:
         return False
     is_number_or_missing = decimal_marks(cell) or read_number(cell, "point") is not None
     return bool(is_number_or_missing or _MISTYPED.fullmatch(text))

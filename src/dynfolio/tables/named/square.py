@@ -11,12 +11,11 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
-from dynfolio.tables.named.lines import count_in
+from dynfolio.tables.named.lines import NUMBERED, count_in
 from dynfolio.tables.named.table import NamedTable
 
 UNITS = (1.0, 100.0)  # on the diagonal of correlations, as fractions and in percent
 
-_NUMBERED = re.compile(r"[(\[]?(\d{1,3})[)\].:]\s+(?=\S)")  # as in "3. Bonds"
 _COPY = re.compile(r"\.\d$")  # pandas adds it to a header that it has seen before
 _SYMMETRIC = 0.01  # relative: mirror cells may have been rounded apart
 
@@ -82,7 +81,7 @@ def _by_name(table: NamedTable) -> Matches:
 def _by_number(table: NamedTable) -> Matches:
     """Only where the rows show their numbers, in their names or in a column before them."""
     rows = range(len(table.names))
-    prefixes = [_NUMBERED.match(name) for name in table.names]
+    prefixes = [NUMBERED.match(name) for name in table.names]
     numbers = [int(found[1]) if found else None for found in prefixes]
     if None in numbers:
         numbers = [count_in(table.cell(row, table.name_place - 1)) for row in rows]
@@ -119,31 +118,34 @@ def _rows_at_one(table: NamedTable, place: int) -> set[int]:
 
 def _by_shape(table: NamedTable, places: list[int], known: Matches) -> Matches:
     """Neighbouring columns that, in the rows' order, are a triangle or are symmetric."""
-    n_rows = len(table.names)
     columns = {place: table.numbers_in(place) for place in places}
-    orders = [range(n_rows)]
-    if n_rows > 2:  # without its diagonal, a triangle has one column less
-        orders += [range(n_rows - 1), range(1, n_rows)]
-    for rows in orders:
-        for start in range(len(places) - len(rows) + 1):
-            matches = dict(zip(places[start:], rows, strict=False))
-            entries = {
-                (row, other): value
-                for place, other in matches.items()
-                for row, value in columns[place].items()
-            }
-            if known.items() <= matches.items() and _is_shaped(entries, n_rows):
+    every = list(range(len(table.names)))
+    filled = sorted(set().union(*columns.values()))  # a row such as cash's may be left out
+    layouts = [(every, every)]  # the matrix's rows, and those of them that have a column
+    if len(every) > 2:  # without its diagonal, a triangle has one column less
+        layouts += [(every, every[:-1]), (every, every[1:])]
+    if 1 < len(filled) < len(every):
+        layouts.append((filled, filled))
+    for rows, with_column in layouts:
+        for start in range(len(places) - len(with_column) + 1):
+            matches = dict(zip(places[start:], with_column, strict=False))
+            by_row = {row: columns[place] for place, row in matches.items()}
+            if known.items() <= matches.items() and _is_shaped(by_row, rows):
                 return matches
     return {}
 
 
-def _is_shaped(entries: dict[tuple[int, int], float], n_rows: int) -> bool:
-    above = set(itertools.combinations(range(n_rows), 2))
-    below = {(other, row) for row, other in above}
-    filled = {(row, other) for row, other in entries if row != other}
-    if filled != above | below:
-        return filled in (above, below)
-    return all(
-        math.isclose(entries[row, other], entries[other, row], rel_tol=_SYMMETRIC)
-        for row, other in above
-    )
+def _is_shaped(columns: dict[int, dict[int, float]], rows: list[int]) -> bool:
+    """Whether every pair of rows has its number in the same half, or the same in both."""
+    halves = set()
+    for first, second in itertools.combinations(rows, 2):
+        above = columns.get(second, {}).get(first)
+        below = columns.get(first, {}).get(second)
+        halves.add((above is None, below is None))
+        if len(halves) > 1 or (above is None and below is None):
+            return False
+        if above is None or below is None:
+            continue
+        if not math.isclose(above, below, rel_tol=_SYMMETRIC):
+            return False
+    return True

@@ -9,7 +9,7 @@ from dynfolio.core.errors import InputError, unknown
 from dynfolio.tables.cells import Sheet, cell_text, transposed
 from dynfolio.tables.named.blocks import Block, IsTitle, find_blocks
 from dynfolio.tables.named.headers import Labels, column_labels, name_place
-from dynfolio.tables.named.lines import count_in, lines_of, places_named
+from dynfolio.tables.named.lines import Names, count_in, lines_of, without_number
 from dynfolio.tables.numerals import decimal_marks, evident_mark, read_number
 
 MOST_ROWS = 1000  # of a sheet that is searched: a longer one is a history, and slow to search
@@ -87,19 +87,17 @@ class NamedTable:
 
     def rows_named(self, name: str) -> list[int]:
         """By their names, or else by another column of text, such as their tickers."""
-        if rows := places_named(name, self.names):
-            return rows
-        for texts in self._other_names:
-            if len(rows := places_named(name, texts)) == 1:
+        for names in self._lookups:
+            if rows := names.places_of(name):
                 return rows
         return []
 
     def places_titled(self, title: str) -> list[int]:
         """By the whole header, by one of its cells, or by the column's number from 1."""
         places = sorted({*self.labels, *self.places, *self.block.text_places})
-        if found := places_named(title, map(self.title, places)):
+        if found := Names(map(self.title, places)).places_of(title):
             return [places[index] for index in found]
-        found = [place for place in places if places_named(title, self.labels.get(place, ()))]
+        found = [place for place in places if Names(self.labels.get(place, ())).places_of(title)]
         return found or [place for place in places if place + 1 == count_in(title)]
 
     def place_titled(self, title: str) -> int:
@@ -124,9 +122,10 @@ class NamedTable:
         return ("column", "row") if self.sheet.is_transposed else ("row", "column")
 
     @cached_property
-    def _other_names(self) -> list[list[str]]:
+    def _lookups(self) -> list[Names]:
         columns = map(self.block.texts_at, self.block.text_places)
-        return [texts for texts in columns if len(set(texts)) == len(texts)]
+        distinct = [texts for texts in columns if len(set(texts)) == len(texts)]
+        return list(map(Names, [self.names, map(without_number, self.names), *distinct]))
 
     def _mark(self, cell: Any) -> str:
         """These tables seldom reach 1000, so unless others say otherwise, 7,500 is 7.5."""
