@@ -12,8 +12,10 @@ import dynfolio
 from dynfolio import InputError
 from dynfolio.cli.assume import FLAGS
 from dynfolio.data.assumptions.options import AssumptionOptions
+from dynfolio.estimation.stated import subjects_of, views_of
 from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.study.config.expansion import load_study
+from dynfolio.study.config.mandate import model_of, read_mandate
 
 EXAMPLES = ROOT / "examples"
 FIT = "data: data.csv, assets: stocks, risk_free: rf, log_predictors: dividend_yield"
@@ -92,6 +94,15 @@ def test_a_back_test_refuses_views(tmp_path):
         load_study([tmp_path / "study.yaml"])
     with pytest.raises(InputError, match="hindsight"):
         dynfolio.backtest(SAMPLE, gamma=5, horizon=2, views=tmp_path / "views.csv")
+
+
+def test_a_mandate_is_solved_under_its_view_but_not_back_tested(cli, tmp_path):
+    fill(tmp_path).write_text(f"model: {{{FIT}, views: views.csv}}\ngamma: 5\nhorizon: 2")
+    with pytest.warns(dynfolio.DynfolioWarning):
+        model, files = model_of(read_mandate(tmp_path / "study.yaml")["model"], tmp_path / "m.yaml")
+    assert subjects_of(*views_of(model)) == ["stocks"] and files == ["data.csv", "views.csv"]
+    code, _, err = cli("backtest", "study.yaml")
+    assert code == 2 and "hindsight" in err
 
 
 @pytest.mark.workflow

@@ -1,6 +1,7 @@
 """The entry point: commands, and how errors and warnings reach the terminal."""
 
 import gc
+import io
 import os
 import sys
 import warnings
@@ -39,6 +40,8 @@ def start() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and the compiler make millions of objects that last, and searching them is slow.
     gc.set_threshold(100_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         main()
     finally:

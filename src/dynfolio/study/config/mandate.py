@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.investor.problem import STRATEGIES
 from dynfolio.core.market.model import Model
+from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.files.schema import (
     CostRates,
     Integer,
@@ -25,7 +26,7 @@ from dynfolio.files.schema import (
 )
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.study.config.models import named_models
+from dynfolio.study.config.models import files_of, named_models
 from dynfolio.study.config.study_file import (
     ConstraintsSection,
     DataSection,
@@ -126,15 +127,19 @@ def model_of(entry: Any, mandate: Path) -> tuple[Model, list[str]]:
     """The model that a mandate names, fitted now if it names data; and the files that it reads."""
     with blaming(mandate):
         model = _one_model(entry, mandate)
+    files = list(map(str, files_of(entry, [mandate.parent])))
     if isinstance(model, Model):
-        return model, [model.origin or ""]
+        return model, files
     from dynfolio.estimation.fitting import fit  # slow to import
+    from dynfolio.study.jobs.fitting import under_views
 
-    return fit(list(model.files), **model.options).model, list(model.files)
+    return under_views(fit(list(model.files), **model.options), model), files
 
 
 def data_of(entry: Any, mandate: Path, typed: list[Path]) -> tuple[list[Path], dict[str, Any]]:
     """The files for a back-test, which are the `typed` ones if there are any, and its options."""
+    if getattr(entry, "views", None):
+        raise InputError(f"{mandate}: {NO_VIEWS}: test a copy of the mandate without `views:`")
     if isinstance(entry, DataSection):
         if typed:
             entry = entry.model_copy(update={"data": [str(file.absolute()) for file in typed]})

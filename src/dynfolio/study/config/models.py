@@ -80,8 +80,7 @@ def data_model(
 
 def outside_aliases(entries: Iterable[NamedModel], folders: list[Path]) -> Aliases:
     """Keep apart files of one name: each after the first adds as many folders as it needs."""
-    names = [name for entry in entries for name in _file_names(entry)]
-    files = list(filter(None, (_find(name, folders) for name in names)))
+    files = [file for entry in entries for file in files_of(entry, folders)]
     taken = {str(file) for file in files if not is_outside(file)}
     aliases = {}
     for place in dict.fromkeys(file.resolve() for file in files if is_outside(file)):
@@ -89,6 +88,11 @@ def outside_aliases(entries: Iterable[NamedModel], folders: list[Path]) -> Alias
         aliases[place] = next(ending for ending in endings if ending not in taken)
         taken.add(aliases[place])
     return aliases
+
+
+def files_of(entry: NamedModel, folders: list[Path]) -> list[Path]:
+    """Those of the files that an entry names which exist."""
+    return list(filter(None, (_find(name, folders) for name in _file_names(entry))))
 
 
 def _stored_model(name: str, folders: list[Path], aliases: Aliases | None) -> tuple[str, Model]:
