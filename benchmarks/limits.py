@@ -29,12 +29,12 @@ def _advised(problem: Problem) -> object:
 
 def _rows() -> Iterator[Row]:
     free = Problem(dynfolio.load_model(INDUSTRIES), 5, 20, constraints=BOUNDS)
-    costly = replace(free, costs=Costs(0.005, 0.1))
+    costly = replace(free, horizon=8, costs=Costs(0.005, 0.1))
     cases: dict[str, tuple[Callable[[Problem], object], Problem]] = {
-        "The solve": (dynfolio.solve, free),
-        "The solve, with costs of 0.5 %": (dynfolio.solve, costly),
-        "The whole advice": (_advised, free),
-        "The whole advice, with those costs": (_advised, costly),
+        "The solve, over 20 periods": (dynfolio.solve, free),
+        "The solve, over 8 periods with costs of 0.5 %": (dynfolio.solve, costly),
+        "The whole advice, over 20 periods": (_advised, free),
+        "The whole advice, over 8 periods with costs": (_advised, costly),
     }
     for name, (work, bounded) in cases.items():
         limited = replace(bounded, constraints=replace(BOUNDS, limits=LIMITS))
@@ -45,5 +45,5 @@ def _rows() -> Iterator[Row]:
 
 def cost_of_limits() -> str:
     header = ["Work", "bounds alone", "with five limits", "ratio"]
-    title = "Ten industries, gamma 5, 20 periods, in CPU seconds"
+    title = "Ten industries at gamma 5, in CPU seconds"
     return markdown(Table(title, header, [Panel("", list(_rows()))]))
