@@ -50,6 +50,13 @@ def test_paired_values_are_the_scores_in_a_market_that_the_policy_was_not_made_f
     assert problem.cer(values.mean()) == pytest.approx(score.cer, abs=3 * error + 0.5 * BP)
 
 
+def test_a_spenders_figures_are_withheld_where_the_paths_cannot_vouch_for_them():
+    """Here they would be tens of percent below the exact scores."""
+    problem = Problem(fitted(PAPER, 1000).model, 20, 120, spending=Spending(0.96, 3))
+    advice = dynfolio.advise(solve(problem, n_paths=256), with_rivals=False)
+    assert advice.expected is None and "too much to luck" in advice.no_expectations_reason
+
+
 def test_the_expected_gain_and_its_chance_are_those_of_exact_scores_under_the_posterior():
     result = fitted(PAPER, 120)
     problem = Problem(result.model, 5, 6)

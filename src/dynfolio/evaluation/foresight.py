@@ -5,11 +5,15 @@ which they do not. Spending on the sum would be spending with foresight, and wou
 value by tens of basis points. So the known part is estimated by a regression over each market's
 paths, and sets the spending. The luck then counts only for the wealth that is saved, and is weighed
 by risk aversion. That is exact for CRRA utility, and right to second order for Epstein-Zin.
+
+All that needs luck to be moderate, since a few paths must price its risk. Where it is not, the
+values come out far too low, and are refused.
 """
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.holdings import FreeLedger
 from dynfolio.core.investor.spending import aggregate
 from dynfolio.evaluation.shifted import Shifted
@@ -17,6 +21,9 @@ from dynfolio.numerics.market_step import Markets
 
 _RIDGE = 1e-6  # on standardised regressors, of which some are the same on every path
 _MOST_LEVERAGE = 0.9  # a path that the fit goes through says nothing of its own luck
+# Of the log of luck's utility. Against exact scores, a market's error grows as the fourth power of
+# its largest spread, and is about 30 bp at this one.
+_MOST_SPREAD = 2.0
 
 
 def regressor_count(n_states: int) -> int:
@@ -26,16 +33,30 @@ def regressor_count(n_states: int) -> int:
 
 def value_without_foresight(
     ledger: FreeLedger, markets: Markets, t: int, period: Shifted, gains: Floats
-) -> Floats:
-    """As `ledger.value`, for `gains` (m,) that include each path's luck."""
+) -> tuple[Floats, Floats]:
+    """As `ledger.value`, for `gains` (m,) that include each path's luck.
+
+    Also returns each market's spread (J,): the standard deviation of power times luck.
+    """
     power = ledger.problem.power
     regressors = _regressors(markets, period)
     luck = _unexplained(regressors, gains.reshape(len(regressors), -1))
     # What is known is a certainty equivalent, which lies below the mean by the price of the risk.
-    luck -= power / 2 * (luck**2).mean(axis=1, keepdims=True)
+    variances = (luck**2).mean(axis=1)
+    luck -= power / 2 * variances[:, None]
     known = gains - luck.ravel()
     odds = ledger.saving_odds(t, period.states, known)
-    return ledger.value(t, period.states, known) + aggregate(odds, luck.ravel(), power)
+    values = ledger.value(t, period.states, known) + aggregate(odds, luck.ravel(), power)
+    return values, abs(power) * np.sqrt(variances)
+
+
+def check_spreads(spreads: Floats) -> None:
+    """Refuse values whose mean over the markets cannot be trusted, by their largest spreads."""
+    if not np.mean(spreads**4) < _MOST_SPREAD**4:
+        raise NumericalError(
+            "with spending, this gamma and horizon leave too much to luck for so few paths in "
+            "each market: lower either to get them"
+        )
 
 
 def _regressors(markets: Markets, period: Shifted) -> Floats:

@@ -22,7 +22,7 @@ from dynfolio.core.investor.holdings import FreeLedger, Ledger, open_ledger
 from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.core.investor.spending import share_from
-from dynfolio.evaluation.foresight import value_without_foresight
+from dynfolio.evaluation.foresight import check_spreads, value_without_foresight
 from dynfolio.evaluation.shifted import Shift, Shifted, ShiftedFuture
 from dynfolio.numerics.market_step import Markets
 
@@ -79,12 +79,15 @@ def _path_values(problem: Problem, policy: Policy, markets: Markets, halves: Flo
 def _add_up(ledger: FreeLedger, markets: Markets, periods: Sequence[Shifted]) -> Floats:
     problem = ledger.problem
     values = ledger.final_value + np.zeros_like(periods[-1].gains)
+    largest_spreads = np.zeros(len(markets.slopes))
     for t, period in reversed(list(enumerate(periods))):
         gains = period.gains + problem.continuation(period.next_states, values)
         if problem.spending:
-            values = value_without_foresight(ledger, markets, t, period, gains)
+            values, spreads = value_without_foresight(ledger, markets, t, period, gains)
+            largest_spreads = np.maximum(largest_spreads, spreads)
         else:
             values = ledger.value(t, period.states, gains)
+    check_spreads(largest_spreads)
     return values
 
 
