@@ -23,13 +23,13 @@ experiments:
       risk_free_basis: period
       shrink: true
       log_predictors: dividend_yield
-    gamma: 5
+    gamma: [5, 10, 20]
     horizon: 20
     exhibit: allocation
   viewed:
     title: The same fit, with a view on stocks
     model: {<<: *fit, views: views.csv}
-    gamma: 5
+    gamma: [5, 10, 20]
     horizon: 20
     exhibit: allocation
 

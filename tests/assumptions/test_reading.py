@@ -268,6 +268,7 @@ FAULTS = [
     (changed("4%,5%", "4%,0"), "row 3 (Bonds), column 'volatility': an asset needs a volatility"),
     (changed("4%,5%", "400%,5%"), "400% a year cannot be an expected return"),
     (changed("4%,5%", "4,2%,5%"), "row 3 (Bonds) has more cells than the header"),
+    ("compound\tarithmetic\tvolatility\nstocks\t6\t7\t16", "has more cells than the header"),
     (changed("Bonds,4%", ",4%"), "row 3 has numbers, but no name"),
     (PLAIN + "Gold,TBD,TBD\n", "row 6 (Gold), column 'arithmetic return': 'TBD' is not"),
     (changed("8,16", "eight,TBD", FIGURES), "row 2 (US stocks), column 'arithmetic return': 'eig"),

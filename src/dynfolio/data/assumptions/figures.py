@@ -175,9 +175,9 @@ class Figures:
         return [place for place in self.found.figure_places if place not in used]
 
     def _refuse_stray_numbers(self) -> None:
-        """A cell past the header's end is the sign of an unquoted comma, which shifts its row."""
+        """A cell past the header's end shows that its row, or the header, has been shifted."""
         table = self.table
-        if table.sheet.separator not in (",", " ") or not table.block.header:
+        if not table.sheet.separator or not table.block.header:
             return
         if self.options.return_column and count_in(self.options.return_column):
             return
@@ -186,8 +186,8 @@ class Figures:
             if place > last_titled and (rows := list(table.numbers_in(place))):
                 raise InputError(
                     f"{table.where(rows[0])} has more cells than the header, such as "
-                    f"{table.text(rows[0], place)!r}: put quotes around any cell that has the "
-                    "separator in it"
+                    f"{table.text(rows[0], place)!r}: give every column a header, and put quotes "
+                    "around any cell that has the separator in it"
                 )
 
 

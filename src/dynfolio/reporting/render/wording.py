@@ -12,6 +12,7 @@ from dynfolio.estimation.stated import assumption_files, subjects_of, views_of
 PAPER = "paper"  # the `origin` of the built-in model
 
 _PAPERS = "the paper's (Cong and Oosterlee, 2017)"
+_MOST_NAMED = 3  # assets of a view, so that the model's name still fits over a figure
 _PERIODS = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month", 52: "a week"}
 
 
@@ -33,7 +34,9 @@ def model_name(model: Model, with_folder: bool = True) -> str:
         parts.append(f"based on {_PAPERS if base == PAPER else base}")
     parts = parts or ["one that was built or edited in Python"]
     for view in views:
-        parts.append(f"with a view on {listed(subjects_of(view))} from {view['file']}")
+        subjects = subjects_of(view)
+        on = listed(subjects) if len(subjects) <= _MOST_NAMED else f"{len(subjects)} assets"
+        parts.append(f"with a view on {on} from {view['file']}")
     return ", ".join(parts)
 
 
