@@ -1,6 +1,7 @@
 """Assumptions and views on the command line, in a study, and in a back-test."""
 
 import json
+import math
 import shutil
 
 import pytest
@@ -10,6 +11,7 @@ from workspace import Workspace, date_backwards, edited
 
 import dynfolio
 from dynfolio import InputError
+from dynfolio.advising.sensitivity import by_slope
 from dynfolio.cli.assume import FLAGS
 from dynfolio.data.assumptions.options import AssumptionOptions
 from dynfolio.estimation.stated import subjects_of, views_of
@@ -128,3 +130,15 @@ def test_a_study_runs_again_just_where_a_table_changed(tmp_path):
         files, _ = space.pending()
     assert all("views-" in file for file in files)
     assert sum(file.startswith("results/models/") for file in files) == 2
+
+
+def test_the_json_names_the_view_and_other_slopes_keep_its_mean():
+    fitted = dynfolio.fit(SAMPLE, assets="stocks", risk_free="rf", log_predictors="dividend_yield")
+    model = dynfolio.assume(EXAMPLES / "views.csv", model=fitted.model)
+    advice = dynfolio.advise(dynfolio.solve(dynfolio.Problem(model, 5, 2)), with_rivals=False)
+    content = advice.to_dict()
+    assert content["views"] == [{"file": "views.csv", "on": ["stocks"]}] and content["expected_cer"]
+    for variation in by_slope(advice):
+        moved = variation.problem.model
+        (mean,) = 4 * (moved.return_intercept + moved.return_slope @ moved.long_run_state())
+        assert math.exp(mean) * (1 + moved.risk_free_rate) == pytest.approx(1.06)

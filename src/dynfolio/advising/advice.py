@@ -19,6 +19,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError, DynfolioWarning, NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.spending import Spending
+from dynfolio.estimation import stated
 from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs
@@ -160,6 +161,7 @@ class Advice:
             **problem,
             **{key.name: preferences.get(key.name) for key in fields(Spending)},
             "model_name": self.problem.model.origin,
+            **stated.summary(self.problem.model),
             "periods_per_year": self.problem.model.periods_per_year,
             "cash_rate": self.problem.cash_rate,
             "cash": model.get("cash"),

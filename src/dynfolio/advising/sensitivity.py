@@ -12,6 +12,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
+from dynfolio.estimation.stated import pivots
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.methods.sgbm_tilt import SGBMTilt
@@ -43,7 +44,7 @@ def by_gamma(advice: Advice) -> list[Variation]:
 def by_slope(advice: Advice) -> list[Variation]:
     """Every slope a standard error weaker, as it is, and a standard error stronger.
 
-    The intercepts move too, so that the mean return at the mean state stays.
+    The intercepts move too, so that the mean return at the mean state stays, and so does a view.
     """
     problem = advice.problem
     model = problem.model
@@ -54,7 +55,7 @@ def by_slope(advice: Advice) -> list[Variation]:
         moved = replace(
             model,
             return_slope=model.return_slope + move,
-            return_intercept=model.return_intercept - move @ centre,
+            return_intercept=model.return_intercept - (move * pivots(model, centre)).sum(axis=1),
         )
         variations.append(_vary(advice, replace(problem, model=moved)))
     return variations

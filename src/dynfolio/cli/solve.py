@@ -83,6 +83,7 @@ def solve(
     import dynfolio
     from dynfolio.cli.statement import Statement
     from dynfolio.cli.terminal import show_json, show_written
+    from dynfolio.estimation.source import is_fitted
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
 
@@ -116,8 +117,9 @@ def solve(
     check_outputs([report, save_policy], inputs=[*files, *filter(None, [mandate])])
     options.check_report(report)
     problem = _problem(stated, market)
+    origin = "the fit" if is_fitted(market) else "the assumptions"
     for caution in market.cautions:
-        warnings.warn(f"from the fit: {caution}", DynfolioWarning, stacklevel=1)
+        warnings.warn(f"from {origin}: {caution}", DynfolioWarning, stacklevel=1)
     typed = _settings(settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp)
     with show_progress("Solving"):
         solution = dynfolio.solve(

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from dynfolio.core.spelling import listed
 from dynfolio.files.versions import version_for
-from dynfolio.reporting.render.wording import listed
 
 _UNLIMITED_WIDTH = 1000  # characters: a file or a pipe has no edge, so no row should fold
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from dynfolio.core.market import yearly
+from dynfolio.core.spelling import listed
 from dynfolio.estimation import stated
 from dynfolio.estimation.assuming import Assumed
 from dynfolio.estimation.views import usual_state
 from dynfolio.reporting.render.table import Rows
-from dynfolio.reporting.render.wording import listed, model_name, period_and_cash
+from dynfolio.reporting.render.wording import model_name, period_and_cash
 
 # Each figure's key in JSON, with its title and its format in the terminal.
 _COLUMNS = {

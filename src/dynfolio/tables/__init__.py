@@ -1,1 +1,1 @@
-"""From any file to dated columns of numbers. It knows no finance."""
+"""From any file to columns of numbers, by date or by name. It knows no finance."""

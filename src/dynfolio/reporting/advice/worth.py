@@ -10,6 +10,7 @@ from dynfolio.advising.limits import is_allowed, may_drift_out
 from dynfolio.core.investor.problem import DYNAMIC
 from dynfolio.estimation.expectations import Gain
 from dynfolio.estimation.source import is_fitted
+from dynfolio.estimation.stated import has_viewed_mean
 from dynfolio.evaluation.score import Score
 from dynfolio.reporting.render.table import Rows
 
@@ -30,7 +31,8 @@ def expected(advice: Advice) -> str:
         return f"There are no figures that allow for estimation error: {reason}" if reason else ""
     net = " net of costs" if advice.without_costs else ""
     rate = f"{found.cer:z.1%} a year{net}"
-    headline = "Allowing for estimation error, expect a CER of "
+    known = " but taking the view as known" if has_viewed_mean(advice.problem.model).any() else ""
+    headline = f"Allowing for estimation error{known}, expect a CER of "
     if found.errs_high:
         headline += (
             f"at most {rate}. The worst cases are too bad to measure, so the gains below err "

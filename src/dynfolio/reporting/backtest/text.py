@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from dynfolio.core.spelling import listed
 from dynfolio.estimation.bootstrap import CONFIDENCE, LEAST_PERIODS
 from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.reporting.render.table import Rows
-from dynfolio.reporting.render.wording import listed, period_length
+from dynfolio.reporting.render.wording import period_length
 
 _FORMATS = {"sharpe": "z.2f", "drawdown": ".0%", "turnover": ".0%", "costs": ".2%"}
 _LEVEL = f"{CONFIDENCE:.0%} interval"

@@ -1,11 +1,11 @@
 """Words that every kind of output shares: above all, for the model that it rests on."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from dynfolio.core.market.model import Model
+from dynfolio.core.spelling import listed
 from dynfolio.estimation.source import is_fitted
 from dynfolio.estimation.stated import assumption_files, subjects_of, views_of
 
@@ -54,11 +54,3 @@ def period_length(periods_per_year: float) -> str:
     if periods_per_year in _PERIODS:
         return _PERIODS[int(periods_per_year)]
     return f"1/{periods_per_year:g} of a year"
-
-
-def listed(items: Sequence[object]) -> str:
-    """As in "a, b and c"."""
-    words = list(map(str, items))
-    if len(words) < 2:
-        return "".join(words)
-    return f"{', '.join(words[:-1])} and {words[-1]}"

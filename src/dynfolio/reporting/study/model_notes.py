@@ -5,12 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dynfolio.core.market.model import Model
-from dynfolio.reporting.render.wording import (
-    PAPER,
-    listed,
-    model_name,
-    period_and_cash,
-)
+from dynfolio.core.spelling import listed
+from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash
 from dynfolio.study.planning.design import Study
 
 StoredModels = Mapping[str, Mapping[str, Any]]  # as `Results.models`
