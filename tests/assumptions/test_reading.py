@@ -321,6 +321,11 @@ def test_the_flag_that_is_asked_for_settles_it(text, options, saved):
     assert_is_the_market(assume(saved(text), **options))
 
 
+def test_variances_are_not_taken_for_volatilities(saved):
+    with pytest.raises(InputError, match="has variances"):
+        assume(saved(changed("volatility", "Variance")), volatility_column="variance")
+
+
 def test_the_notes_account_for_what_was_left_out(saved):
     table = saved(LAYOUTS["numbered columns, sections and inflation"])
     notes = "\n".join(assumed(table, None, None, None, {}).notes)

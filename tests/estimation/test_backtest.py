@@ -74,6 +74,7 @@ def test_the_out_of_sample_r_squared_is_that_of_regressions_on_the_past():
 
 
 @pytest.mark.parametrize(("periods", "intervals"), [(30, cer_intervals), (160, block_intervals)])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_for_strategies_that_are_equally_good(periods, intervals):
     """Timing on a persistent signal that says nothing, and the opposite timing."""
     random, misses = np.random.default_rng(periods), []
@@ -108,6 +109,7 @@ def record_of(log_returns, gamma, **weights):
     return Backtest(past, 1, 1.0 - gamma, held, None, forecasts, settings | {"seed": 0})
 
 
+@pytest.mark.slow
 def test_intervals_do_not_favour_the_riskier_strategy():
     """At gamma 15 the bootstrap alone lies above the truth in over a tenth of these histories."""
     strategies = {"fixed": 1.0, "timed": 1.0 * (np.arange(80) % 20 < 10), "safer": 0.4}

@@ -72,6 +72,7 @@ def test_the_expected_gain_and_its_chance_are_those_of_exact_scores_under_the_po
     assert found.range_bp == pytest.approx(np.quantile(gains, [0.05, 0.95]), abs=np.std(gains) / 2)
 
 
+@pytest.mark.slow
 def test_without_predictability_the_plug_in_gain_is_mostly_taken_back():
     claimed, expected, true = [], [], []
     for seed in range(12):

@@ -54,6 +54,7 @@ def test_draws_have_the_posteriors_moments_and_the_states_move_with_the_returns(
     assert np.abs(persistent.slopes[:, 1]).max() < 1
 
 
+@pytest.mark.slow
 def test_debiasing_removes_most_of_the_bias_over_simulated_histories():
     market = replace(
         TWO_STATES, state_intercept=[-0.55, 0.003], state_slope=[[0.85, -0.2], [0, 0.7]]

@@ -24,6 +24,7 @@ def test_the_bound_is_just_above_the_reference_optimum(row):
 
 @pytest.mark.parametrize("problem", [Problem(PAPER, 15, 40), Problem(CRASHES, 10, 20)])
 @pytest.mark.parametrize(("bundles", "n_paths"), [(1, None), (None, 64)])
+@pytest.mark.slow
 def test_a_coarse_fit_has_a_gap_near_its_loss(problem, bundles, n_paths):
     found = certify(solve(problem, SGBMTilt(bundles=bundles), n_paths=n_paths))
     loss = (optimum(problem) - found.cer) / BP
@@ -31,6 +32,7 @@ def test_a_coarse_fit_has_a_gap_near_its_loss(problem, bundles, n_paths):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_the_gap_covers_the_loss_on_random_models(seed):
     random = np.random.default_rng(seed)
     gamma, horizon = random.choice([0.5, 2, 5, 10, 25]), random.integers(3, 20)

@@ -54,6 +54,7 @@ def test_fresh_paths_agree_with_quadrature_within_their_standard_error(model):
 
 
 @pytest.mark.parametrize("method", ["sgbm-tilt", "bgss"])
+@pytest.mark.slow
 def test_the_intervals_cover_the_exact_rate_as_often_as_they_should(method):
     problem = Problem(PAPER, 10, 20)
     policy = solve(problem, method).policy

@@ -104,6 +104,7 @@ def test_zero_costs_give_the_cost_free_answer(model):
 
 
 @pytest.mark.parametrize(("seed", "n", "k"), [(0, 1, 2), (1, 2, 1), (2, 3, 2)])
+@pytest.mark.slow
 def test_costs_only_hurt_and_no_rival_wins(seed, n, k):
     random = np.random.default_rng(seed)
     model, held = random_assets(random, n, k), random.dirichlet(np.ones(n + 1))[:n]

@@ -51,6 +51,7 @@ def test_a_state_that_moves_cash_and_predicts_nothing_else_is_hedged(method):
 @pytest.mark.parametrize(
     "model", [BONDS, REAL_STOCK, replace(BONDS, jumps=Jumps(0.3, [-0.05, 0.004], np.zeros((2, 2))))]
 )
+@pytest.mark.slow
 def test_three_independent_methods_agree(model, strategy):
     problem = Problem(model, 25, 16, strategy=strategy)
     first, *rest = (solve(problem, method) for method in ("sgbm-tilt", "cos", "quadrature"))
@@ -63,6 +64,7 @@ def test_three_independent_methods_agree(model, strategy):
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("method", PAPER_METHODS)
+@pytest.mark.slow
 def test_the_papers_methods_approach_the_optimum(method, strategy):
     problem = Problem(BONDS, 5, 12, strategy=strategy)
     few, many = (certify(solve(problem, method, n_paths=n)).gap_bp for n in (2**10, 2**17))

@@ -80,6 +80,7 @@ def test_vbb_is_a_regression_of_every_grid_weight_on_the_state():
     ("gamma", "horizon", "optimum", "unguarded"),
     [(10, 20, 0.0705647, [1.7, 2.1, 4.6, 4.8, 0.6]), (15, 40, 0.0726546, [20, 60, 18, 18, 9])],
 )
+@pytest.mark.slow
 def test_dynamic_losses_are_those_of_unguarded_prototypes_or_less(
     gamma, horizon, optimum, unguarded
 ):
@@ -120,6 +121,7 @@ def test_with_no_predictability_the_policy_is_the_one_period_optimum(method, sha
 
 @pytest.mark.parametrize("method", ["bgss", "vbb", "sgbm", "sgbm-lt"])
 @pytest.mark.parametrize(("model", "optimum"), [(TWO_ASSETS, 0.0801601), (TWO_STATES, 0.0601363)])
+@pytest.mark.slow
 def test_more_assets_and_states(method, model, optimum):
     problem = Problem(model, 4, 12)
     loss = (optimum - evaluate(problem, solve(problem, method).policy).cer) / BP

@@ -76,6 +76,7 @@ def test_with_cash_alone_spending_maximises_the_discounted_sum(eis, bequest):
 
 @pytest.mark.parametrize("eis", [None, 0.02, 1, 3])
 @pytest.mark.parametrize("model", [PAPER, CRASHES])
+@pytest.mark.slow
 def test_the_sampled_score_and_the_bound_hold_for_any_eis(model, eis):
     problem = Problem(model, 10, 24, spending=Spending(0.95, eis, 10))
     method = SGBMTilt(bundles=1)

@@ -18,7 +18,7 @@ import pytest
 import dynfolio
 from dynfolio.numerics.jit.recognition import is_numba_known
 
-pytestmark = pytest.mark.xdist_group("kernel_cache")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("kernel_cache")]
 
 # `digits` returns 111111, and an edit to any one of its six sources turns one digit to 2.
 SOURCES = {

@@ -97,6 +97,7 @@ print(halves(4), gc.isenabled())
 """
 
 
+@pytest.mark.slow
 def test_compiling_a_kernel_leaves_numba_as_it_was_for_users_code(tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", USERS_CODE], env=environment)

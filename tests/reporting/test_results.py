@@ -137,6 +137,7 @@ def test_where_cos_cannot_serve_the_table_says_what_does(run):
     assert "The benchmark's gap" in text and f"{gaps.iloc[0]:.3f}" in text
 
 
+@pytest.mark.slow
 def test_preferences_are_swept_and_shown(run, tmp_path):
     save_model(BONDS, "bonds.yaml")
     sweep = {"discount": ["none", 0.9], "eis": ["none", 2], "bequest": 4, "methods": "sgbm-tilt"}
@@ -152,6 +153,7 @@ def test_preferences_are_swept_and_shown(run, tmp_path):
     assert load_study(["study.yaml"]).experiments == study.experiments
 
 
+@pytest.mark.slow
 def test_costs_and_holdings_are_swept_and_shown(run, tmp_path):
     sweep = {"costs": ["none", "1%"], "holdings": [0, 0.9], "methods": "sgbm-tilt", "horizon": 2}
     study, summary = run(

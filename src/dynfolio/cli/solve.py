@@ -83,7 +83,6 @@ def solve(
     import dynfolio
     from dynfolio.cli.statement import Statement
     from dynfolio.cli.terminal import show_json, show_written
-    from dynfolio.estimation.source import is_fitted
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
 
@@ -117,9 +116,7 @@ def solve(
     check_outputs([report, save_policy], inputs=[*files, *filter(None, [mandate])])
     options.check_report(report)
     problem = _problem(stated, market)
-    origin = "the fit" if is_fitted(market) else "the assumptions"
-    for caution in market.cautions:
-        warnings.warn(f"from {origin}: {caution}", DynfolioWarning, stacklevel=1)
+    _repeat_cautions(market)
     typed = _settings(settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp)
     with show_progress("Solving"):
         solution = dynfolio.solve(
@@ -151,6 +148,16 @@ def _refuse_data(*files: Path | str | None) -> None:
                 f"{file} holds data: make a model file from it with `dynfolio fit`, or from a "
                 "table of expected returns with `dynfolio assume`"
             )
+
+
+def _repeat_cautions(market: "Model") -> None:
+    """For a model that was only just made they keep their words, and so are not shown twice."""
+    from dynfolio.estimation.source import is_fitted
+
+    prefix = "from the fit: " if is_fitted(market) else "from the assumptions: "
+    for caution in market.cautions:
+        message = prefix + caution if market.origin else caution
+        warnings.warn(message, DynfolioWarning, stacklevel=1)
 
 
 def _problem(stated: "Statement", market: "Model") -> "Problem":

@@ -42,7 +42,13 @@ def return_columns(found: Found, options: ViewOptions, terms: str | None) -> lis
 def volatility_column(found: Found, options: ViewOptions, year: int | None) -> Column | None:
     """`year` is the edition of the returns."""
     if options.volatility_column:
-        return _yearly(Column(found.table, found.table.place_titled(options.volatility_column)))
+        column = Column(found.table, found.table.place_titled(options.volatility_column))
+        if "variance" in str(column).lower():
+            raise InputError(
+                f"{column.table.source}, {column} has variances, and volatilities are their square "
+                "roots: give those, or a whole matrix with --covariance"
+            )
+        return _yearly(column)
     columns = [Column(found.table, place) for place in found.places_of(VOLATILITY)]
     same_edition = [column for column in columns if year and column.title.year == year]
     chosen = _at_most_one(_likeliest(same_edition or columns), "volatility", "--volatility-column")
