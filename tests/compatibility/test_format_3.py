@@ -1,4 +1,6 @@
-"""Files with values by name. They are never to be written again."""
+"""Files with values by name, limits and views. They are never to be written again."""
+
+import json
 
 import pytest
 from samples import VERSION_3
@@ -34,3 +36,11 @@ def test_the_results_open():
     assert list(rows["cer"]) == pytest.approx(
         [0.0645034134, 0.0645027161, 0.053994015, 0.0539939772], abs=1e-9
     )
+
+
+def test_the_mandate_opens_with_its_limits_and_the_view_on_its_model(cli):
+    advice = json.loads(cli("solve", VERSION_3 / "mandate.yaml", "--no-rivals", "--json").out)
+    assert advice["views"] == [{"file": "views.csv", "on": ["stocks"]}]
+    assert (advice["costs"], advice["holdings"]) == ([0.002, 0.001], [0.8, 0])
+    assert [limit["binds"] for limit in advice["limits"]] == [True, True, False]
+    assert advice["weights"] == pytest.approx([0.25 * 0.9, 0.75 * 0.9])
