@@ -66,7 +66,7 @@ def quadrature(model):
     return np.expm1(logs), (masses / masses.sum())[index].prod(axis=1)
 
 
-@pytest.mark.parametrize(("seed", "n"), enumerate([2, 5, 9, 20]))
+@pytest.mark.parametrize(("seed", "n"), list(enumerate([2, 5, 9, 20])))
 def test_no_policy_breaks_a_limit_at_any_date_state_or_holding(seed, n):
     random = np.random.default_rng(seed)
     constraints, plain = random_limits(random, n, leverage=False)

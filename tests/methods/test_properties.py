@@ -11,6 +11,8 @@ from markets import BP, PAPER_METHODS, restated
 from dynfolio import Constraints, Jumps, Model, Problem, evaluate, solve
 
 seeded = settings(max_examples=20, derandomize=True, deadline=None, database=None)
+# Random models are meant to be extreme.
+pytestmark = pytest.mark.filterwarnings("ignore:the model's long-run returns are implausible")
 
 
 @st.composite
