@@ -13,7 +13,15 @@ from dynfolio.core.arrays import Floats
 from dynfolio.numerics.growth import LEAST_GROWTH, LEAST_SHARE_OF_RISKY, floored_log
 from dynfolio.numerics.jit.compiler import helper, inner
 from dynfolio.numerics.jit.elementary import clip, exp, log
-from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, divide, fill
+from dynfolio.numerics.jit.linear import (
+    add_product,
+    add_scaled,
+    columns,
+    copy,
+    divide,
+    fill,
+    set_product,
+)
 
 _MOST_CURVATURE = 0.5  # from 1 up, importance weights could have infinite variance
 # A step's squared length, in standard deviations, below which it is the last. The importance
@@ -154,8 +162,7 @@ def _differentiate(
         for i in range(j, n_assets):
             add_scaled(gradients[j], root[i, j], shares[i])
         for k in range(j + 1):
-            fill(curvatures[j, k], 0.0)
-            add_product(curvatures[j, k], power, gradients[j], gradients[k])
+            set_product(curvatures[j, k], power, gradients[j], gradients[k])
             for i in range(j, n_assets):
                 add_scaled(curvatures[j, k], -power * root[i, j] * root[i, k], shares[i])
 

@@ -11,7 +11,7 @@ from dynfolio.core.investor.region import Region
 from dynfolio.numerics.growth import MOST_LOG_RATIO
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import exp
-from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, fill
+from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, set_product
 from dynfolio.numerics.maximising.programmes import maximise_quadratics
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.integration import integrate
@@ -138,7 +138,6 @@ def _add_spread(out: Floats, scale: float, share: Floats, own: Floats, means: Fl
     weighted = np.empty(len(share))
     for i in range(len(own)):
         add_scaled(apart[i], -1.0, means[i])
-        fill(weighted, 0.0)
-        add_product(weighted, scale, share, apart[i])
+        set_product(weighted, scale, share, apart[i])
         for j in range(i + 1):
             add_product(out[i, j], 1.0, weighted, apart[j])

@@ -32,6 +32,20 @@ def copy(out: Floats, source: Floats) -> None:
 
 
 @inner
+def set_scaled(out: Floats, scale: float, source: Floats) -> None:
+    """out[:] = scale * source."""
+    for i in range(len(out)):
+        out[i] = scale * source[i]
+
+
+@inner
+def set_product(out: Floats, scale: float, left: Floats, right: Floats) -> None:
+    """out[:] = scale * left * right."""
+    for i in range(len(out)):
+        out[i] = scale * left[i] * right[i]
+
+
+@inner
 def add_scaled(out: Floats, scale: float, source: Floats) -> None:
     """out += scale * source."""
     for i in range(len(out)):

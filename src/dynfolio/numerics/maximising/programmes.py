@@ -11,7 +11,15 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
 from dynfolio.numerics.jit.elementary import clip, is_finite, larger
-from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, fill
+from dynfolio.numerics.jit.linear import (
+    add_product,
+    add_scaled,
+    columns,
+    copy,
+    fill,
+    set_product,
+    set_scaled,
+)
 from dynfolio.numerics.maximising.columnwise import factorise, substitute
 from dynfolio.numerics.maximising.constrained import (
     SLACK,
@@ -24,6 +32,8 @@ from dynfolio.numerics.maximising.row_prices import flag_missed_rows, price_rows
 # Columns at a time, so that their matrices stay in cache. Not a power of two, or the rows would
 # compete for the same lines of it.
 _TILE = 144
+_FEW_ASSETS = 5  # up to here the matrices are small, and setting up a tile is much of its time
+_WIDE_TILE = 528
 _MOST_ROUNDS = 8  # the guesses can cycle, so a column that is still wrong is better solved alone
 _FEW = 16  # when one column in this many is left, a round costs more than it saves
 
@@ -38,8 +48,9 @@ def maximise_quadratics(gradients: Floats, curvatures: Floats, region: Region, x
     gains = np.empty(n_columns)
     model = new_quadratic(region)
     single = region.safest.copy()  # the weights of the last column that was solved alone
-    for first in range(0, n_columns, _TILE):
-        end = min(first + _TILE, n_columns)
+    tile = _WIDE_TILE if n_assets <= _FEW_ASSETS else _TILE
+    for first in range(0, n_columns, tile):
+        end = min(first + tile, n_columns)
         start = columns(x, first, end)
         slopes = columns(gradients, first, end)
         hessians = columns(curvatures.reshape(n_assets * n_assets, n_columns), first, end)
@@ -124,15 +135,13 @@ def _solve_on_faces(
         fill(wrong, 0.0)
         factorise(hessians, free, factors, wrong)
         for i in range(n_assets):
-            fill(steps[i], 0.0)
-            add_product(steps[i], 1.0, free[i], slopes[i])
+            set_product(steps[i], 1.0, free[i], slopes[i])
         substitute(factors, steps)
         for i in range(n_assets):
             add_scaled(x[i], 1.0, steps[i])
         for row in range(n_rows):
             for i in range(n_assets):
-                fill(per_price[row, i], 0.0)
-                add_scaled(per_price[row, i], region.rows[row, i], free[i])
+                set_scaled(per_price[row, i], region.rows[row, i], free[i])
             substitute(factors, per_price[row])
         price_rows(region, x, per_price, prices)
         flag_missed_rows(region, x, prices, wrong)
@@ -141,8 +150,8 @@ def _solve_on_faces(
             _fix_at_bounds(x[i], free[i], region.lower[i], upper[i], just_fixed[i], wrong)
         _slopes_at(x, start, gradients, hessians, slopes, moves)
         for i in range(n_assets):
-            fill(charges, 0.0)
-            for row in range(n_rows):
+            set_scaled(charges, region.rows[0, i], prices[0])
+            for row in range(1, n_rows):
                 add_scaled(charges, region.rows[row, i], prices[row])
             if region.lower[i] < upper[i]:
                 _release(x[i], free[i], region.lower[i], slopes[i], charges, just_fixed[i], wrong)
@@ -171,14 +180,19 @@ def _hold_below(x: Floats, high: float) -> None:
 
 
 @inner
+def _subtract(out: Floats, left: Floats, right: Floats) -> None:
+    for p in range(len(out)):
+        out[p] = left[p] - right[p]
+
+
+@inner
 def _slopes_at(
     x: Floats, start: Floats, gradients: Floats, hessians: Floats, slopes: Floats, moves: Floats
 ) -> None:
     """Set the moves from the start to x, and the slopes at x."""
     n_assets = len(x)
     for i in range(n_assets):
-        copy(moves[i], x[i])
-        add_scaled(moves[i], -1.0, start[i])
+        _subtract(moves[i], x[i], start[i])
     for i in range(n_assets):
         copy(slopes[i], gradients[i])
         for j in range(n_assets):
@@ -191,10 +205,11 @@ def _fix_at_bounds(
 ) -> None:
     """Bring one asset's weights back to any bound that they have passed, and fix them there."""
     for p in range(len(x)):
-        just_fixed[p] = 1.0 if (x[p] < low) | (x[p] > high) else 0.0
+        passed = 1.0 if (x[p] < low) | (x[p] > high) else 0.0
         x[p] = clip(x[p], low, high)
-    add_scaled(free, -1.0, just_fixed)
-    add_scaled(wrong, 1.0, just_fixed)
+        just_fixed[p] = passed
+        free[p] -= passed
+        wrong[p] += passed
 
 
 @inner
@@ -208,10 +223,9 @@ def _release(
     wrong: Floats,
 ) -> None:
     """Free each of one asset's weights that pulls away from its bound, unless it was just fixed."""
-    released = just_fixed  # it reuses that room
     for p in range(len(x)):
         inward = 1.0 if x[p] <= low else -1.0
         pull = (slopes[p] - charges[p]) * inward
-        released[p] = (1 - free[p] - just_fixed[p]) * (1.0 if pull > SLACK else 0.0)
-    add_scaled(free, 1.0, released)
-    add_scaled(wrong, 1.0, released)
+        released = (1 - free[p] - just_fixed[p]) * (1.0 if pull > SLACK else 0.0)
+        free[p] += released
+        wrong[p] += released

@@ -11,7 +11,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import helper, inner
 from dynfolio.numerics.jit.elementary import clip
-from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, fill
+from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, fill, set_scaled
 from dynfolio.numerics.maximising.columnwise import factorise, substitute
 
 _TRIES = 2  # at guessing which rows bind; the caller's later rounds go on from the last guess
@@ -31,6 +31,7 @@ def price_rows(region: Region, x: Floats, per_price: Floats, prices: Floats) -> 
         _total(totals[row], region.rows[row], x)
         for other in range(row + 1):
             _total(gives[row * n_rows + other], region.rows[row], per_price[other])
+        for other in range(row):
             copy(gives[other * n_rows + row], gives[row * n_rows + other])
     if n_rows == 1:
         _price_in_turn(region, totals, gives, prices)
@@ -61,8 +62,8 @@ def flag_missed_rows(region: Region, x: Floats, prices: Floats, wrong: Floats) -
 
 @inner
 def _total(out: Floats, coefficients: Floats, x: Floats) -> None:
-    fill(out, 0.0)
-    for i in range(len(coefficients)):
+    set_scaled(out, coefficients[0], x[0])
+    for i in range(1, len(coefficients)):
         if coefficients[i] != 0:
             add_scaled(out, coefficients[i], x[i])
 
