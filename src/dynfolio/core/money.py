@@ -1,0 +1,41 @@
+"""Amounts of money, as people type them and as they read them."""
+
+import math
+import re
+import reprlib
+from decimal import Decimal
+from numbers import Real
+from unicodedata import normalize
+
+from dynfolio.core.errors import InputError
+
+_MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "bn": 10**9}
+_CURRENCY = re.compile(r"[$\u20ac\u00a3\u00a5]")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+_AMOUNT = re.compile(
+    r"(?P<sign>[-+]?)\s*"
+    r"(?P<digits>(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:e[-+]?\d{1,2})?|\.\d+)\s*"
+    r"(?P<multiple>k|m|bn|)"
+)
+_POINT_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+
+
+def parse_money(typed: object) -> float:
+    """From 600000, "600,000", "$600,000.00", "600k", "0.6m" or "-25k"."""
+    if isinstance(typed, Real | Decimal) and not isinstance(typed, bool) and math.isfinite(typed):
+        return float(typed) + 0.0
+    text = normalize("NFKC", str(typed)).lower().replace("\u2212", "-")
+    text = _SPACED_THOUSANDS.sub("", _CURRENCY.sub("", text)).strip()
+    amount = _AMOUNT.fullmatch(text)
+    if amount is None:
+        raise InputError(
+            f"must be an amount of money such as 600000, 600,000 or 600k, not {reprlib.repr(typed)}"
+        )
+    digits = amount["digits"]
+    if not amount["multiple"] and _POINT_OR_THOUSANDS.fullmatch(digits):
+        raise InputError(
+            f"{typed} could be thousands or a decimal: write {digits.replace('.', '')}, "
+            "or give at most two decimals"
+        )
+    number = Decimal(amount["sign"] + digits.replace(",", ""))
+    return float(number * _MULTIPLES[amount["multiple"]]) + 0.0
