@@ -16,6 +16,7 @@ from dynfolio.files.released import RELEASED, Format, fits
 NEWEST = max(RELEASED) + 1
 FORMAT_VERSIONS = dict.fromkeys(("model", "study", "policy", "paths", "results"), NEWEST)
 FORMAT_VERSIONS["mandate"] = 1  # a later kind of file, with a count of its own
+FORMAT_VERSIONS["plan"] = 1
 
 # Every key of a model or a problem, those that are added later included.
 _INPUT_KEYS = {field.name for kind in (Model, Problem) for field in fields(kind)}

@@ -24,13 +24,13 @@ def fit_quadratics(
     coefficients = solve_normal_equations(products)[:, 0]
     levels = coefficients[:, 0].copy()
     gradients = coefficients[:, 1 : n_states + 1].copy()
-    hessians = (coefficients @ _to_hessian(n_states)).reshape(len(centres), n_states, n_states)
+    hessians = (coefficients @ to_hessian(n_states)).reshape(len(centres), n_states, n_states)
     n_flattened = flatten(hessians, covariances, power)
     return Quadratics(centres, levels, gradients, hessians), n_flattened
 
 
 @functools.cache
-def _to_hessian(n_states: int) -> Floats:
+def to_hessian(n_states: int) -> Floats:
     """The matrix that takes a quadratic's coefficients to its second derivatives."""
     terms = factors(n_states, 2)
     out = np.zeros((len(terms), n_states, n_states))

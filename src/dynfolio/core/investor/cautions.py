@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dynfolio.core.investor.constraints import RUIN_WARNING
+from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
 
 if TYPE_CHECKING:
@@ -26,7 +27,8 @@ _MOST_PREMIUM = 0.2  # about three times the equity premium; 5 % a year typed pe
 
 def about(problem: "Problem") -> Iterator[str]:
     yield from _about_constraints(problem)
-    yield from _about_spending(problem)
+    if problem.spending:
+        yield from about_tastes(problem.spending, problem.model.periods_per_year)
     if problem.costs:
         yield from problem.costs.cautions(problem.region)
     if problem.model.cash and abs(problem.cash_rate) > _HIGH_CASH_RATE:
@@ -63,21 +65,18 @@ def _about_limits(problem: "Problem") -> Iterator[str]:
             )
 
 
-def _about_spending(problem: "Problem") -> Iterator[str]:
-    spending = problem.spending
-    if spending is None:
-        return
+def about_tastes(spending: Spending, periods_per_year: float) -> Iterator[str]:
     if spending.discount < _IMPATIENT:
         yield (
             f"a discount of {spending.discount:g} is very impatient: it is a factor per year, so a "
             "rate of 4% is 0.96"
         )
-    years = spending.bequest / problem.model.periods_per_year
+    years = spending.bequest / periods_per_year
     if years > _LONGEST_BEQUEST:
         yield (
             f"bequest counts periods of spending, not money, so {spending.bequest:,.0f} leaves "
             f"{years:,.0f} years of spending: to leave five years' worth, give "
-            f"{5 * problem.model.periods_per_year:g}"
+            f"{5 * periods_per_year:g}"
         )
 
 

@@ -1,0 +1,160 @@
+"""Plan files: a NumPy .npz archive of plain arrays with a JSON header. Nothing is pickled.
+
+The header holds what the plan was solved for. The arrays hold the nodes of money, and each date's
+fitted value of the next.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dynfolio.core import checks, limits
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.investor.spending import Spending
+from dynfolio.core.market.model import Model
+from dynfolio.files.atomic import PathLike, replacing
+from dynfolio.files.text import check_unpacked_size, read_bytes
+from dynfolio.files.versions import FORMAT_VERSIONS, NewerFormatError, check_version
+from dynfolio.households.household import Household
+from dynfolio.households.money_grid import STENCIL, money_grid
+from dynfolio.households.outlook import Continuation
+from dynfolio.households.planning import Plan
+from dynfolio.households.policy import HouseholdPolicy
+from dynfolio.households.sizes import Sizes
+from dynfolio.households.state_cloud import Frame
+from dynfolio.households.statement import Statement
+from dynfolio.numerics.fitting.monomials import monomial_count
+
+_KIND = "plan"
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
+    *(AttributeError, KeyError, TypeError, ValueError),
+)
+
+
+def save_plan(plan: Plan, path: PathLike) -> None:
+    """Store a plan, with its household, its model and its policy.
+
+    Parameters
+    ----------
+    plan
+        What `plan` returned.
+    path
+        The file to write, by convention with the ending `.npz`. It is replaced whole or not at all.
+    """
+    if not isinstance(plan, Plan):
+        raise InputError("only what plan returns can be saved as a plan")
+    policy = plan.policy
+    header = {
+        "kind": _KIND,
+        "format_version": FORMAT_VERSIONS[_KIND],
+        "model": plan.model.to_dict(),
+        "household": plan.household.to_dict(),
+        "gamma": plan.gamma,
+        "tastes": asdict(plan.statement.tastes),
+        "constraints": plan.constraints.for_assets(plan.model.assets).to_dict(),
+        "initial_state": None if policy.problem.initial_state is None else [*plan.initial_state],
+        "seed": plan.seed,
+        "sizes": plan.sizes._asdict(),
+        "seconds": plan.seconds,
+        "cautions": plan.cautions,
+    }
+    arrays: dict[str, Any] = {"nodes": policy.grid.logs}
+    for t, continuation in enumerate(policy.continuations):
+        if continuation is not None:
+            frame, centres, coefficients = continuation
+            parts = frame._asdict() | {"centres": centres, "coefficients": coefficients}
+            arrays |= {f"{t}.{name}": part for name, part in parts.items()}
+    # Fitted numbers hardly compress, so they are stored as they are.
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, header=json.dumps(header, default=str), allow_pickle=False, **arrays)
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Read a plan that `save_plan` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Plan
+        Its policy gives the same numbers as when it was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or a later release wrote it.
+    """
+    content = io.BytesIO(read_bytes(path, limits.UNPACKED_BYTES))
+    try:
+        check_unpacked_size(zipfile.ZipFile(content), path)
+        content.seek(0)
+        archive = np.load(content, allow_pickle=False)
+        header = json.loads(str(archive["header"]))
+        if header.get("kind") != _KIND:
+            raise ValueError("it holds something else")
+        check_version(_KIND, header["format_version"], path)
+        return _rebuild(header, archive)
+    except NewerFormatError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged, or is not a dynfolio plan: {error}") from None
+
+
+def _rebuild(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Plan:
+    statement = Statement.of(
+        Model.from_dict(header["model"]),
+        Household.from_dict(header["household"]),
+        header["gamma"],
+        Spending(**header["tastes"]),
+        Constraints(**header["constraints"]),
+        header["initial_state"],
+    )
+    sizes = Sizes(**header["sizes"])
+    nodes = _array(arrays, "nodes", sizes.n_nodes)
+    if len(nodes) < STENCIL or np.diff(nodes).min() <= 0:
+        raise ValueError("its nodes do not rise")
+    problem = statement.problem
+    preferences = statement.preferences
+    continuations = [
+        _continuation(arrays, t, problem.model.n_states, len(nodes))
+        if preferences.later(t)
+        else None
+        for t in range(problem.horizon)
+    ]
+    regions = [problem.region] * problem.horizon
+    policy = HouseholdPolicy(statement, money_grid(nodes), regions, continuations)
+    return Plan(policy, header["seed"], sizes, header["seconds"], tuple(header["cautions"]))
+
+
+def _continuation(arrays: Mapping[str, Floats], t: int, k: int, n_nodes: int) -> Continuation:
+    n_bundles, n_axes = arrays[f"{t}.centres"].shape
+    checks.integer("the number of bundles", n_bundles, 1, limits.PATHS)
+    checks.integer("the number of axes", n_axes, 0, k)
+    frame = Frame(
+        origin=_array(arrays, f"{t}.origin", k),
+        axes=_array(arrays, f"{t}.axes", n_axes, k),
+        relevance=_array(arrays, f"{t}.relevance", n_axes),
+        reach=float(_array(arrays, f"{t}.reach")),
+    )
+    centres = _array(arrays, f"{t}.centres", n_bundles, n_axes)
+    coefficients = _array(
+        arrays, f"{t}.coefficients", n_bundles, monomial_count(n_axes, 2), n_nodes
+    )
+    return Continuation(frame, centres, coefficients)
+
+
+def _array(arrays: Mapping[str, Floats], name: str, *shape: int) -> Floats:
+    """Kernels check no bounds, so an array of another shape must not reach them."""
+    return checks.array(name, arrays[name], shape, "as the rest of the file says")
