@@ -6,7 +6,7 @@ SNAKEMAKE := $(BIN)/python -m snakemake
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: run paper docs schemas unlock test test-slow test-workflow lint bench install
+.PHONY: run paper docs schemas unlock test test-slow test-workflow test-pages lint bench install
 
 run: install  # the paper's study with 10 runs, in results/
 	@$(BIN)/dynfolio run --cores $(CORES)
@@ -28,13 +28,17 @@ unlock: install  # after a run was killed; the next one resumes
 	$(SNAKEMAKE) --unlock
 
 test: install  # the library, its doctests, and one study from end to end
-	$(PYTEST) -m "not workflow and not slow"
+	$(PYTEST) -m "not workflow and not slow and not pages"
 
 test-slow: install  # coverage over many simulations, wide cross-checks, and the cache of kernels
 	$(PYTEST) -m slow
 
 test-workflow: install  # Snakemake itself: edits, copies, crashes and older folders
 	$(PYTEST) -m workflow
+
+test-pages: install  # each kind of report in Chromium, which must be on the PATH
+	$(INSTALL) --editable '.[pages]'
+	$(PYTEST) -m pages
 
 lint: install
 	$(BIN)/ruff check

@@ -1,5 +1,6 @@
 from .advising.advice import Advice as Advice
 from .advising.advice import advise as advise
+from .advising.trade_list import TradeList as TradeList
 from .core.errors import DynfolioError as DynfolioError
 from .core.errors import DynfolioWarning as DynfolioWarning
 from .core.errors import InputError as InputError
@@ -7,12 +8,14 @@ from .core.errors import NumericalError as NumericalError
 from .core.investor.constraints import Constraints as Constraints
 from .core.investor.costs import Costs as Costs
 from .core.investor.policy import ConstantMix as ConstantMix
+from .core.investor.portfolio import Portfolio as Portfolio
 from .core.investor.problem import Problem as Problem
 from .core.investor.spending import Spending as Spending
 from .core.market.model import Cash as Cash
 from .core.market.model import Jumps as Jumps
 from .core.market.model import Model as Model
 from .core.market.paths import Paths as Paths
+from .data.positions.reading import load_portfolio as load_portfolio
 from .estimation.assuming import assume as assume
 from .estimation.backtesting import backtest as backtest
 from .estimation.fitting import FittedModel as FittedModel

@@ -48,7 +48,7 @@ def test_a_spender_is_told_what_to_spend(cli, tmp_path):
     page = (tmp_path / "page.html").read_text()
     for text in (out, page):
         assert f"Spend {share:.3%} of wealth" in text and "Rates are real" in text
-    assert "<h2>Spending</h2>" in page and "The weights over the years" in page
+    assert 'id="spending"' in page and 'id="weights"' in page
     plain = json.loads(cli(*SOLVE, "--no-rivals", "--json").out)
     assert (plain["spending"], plain["format_version"]) == (None, 1)
 
@@ -110,7 +110,7 @@ def test_names_stay_text_in_the_terminal_and_the_page(cli, tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert code == 0 and name in out
     assert "<script" not in page and "&lt;script&gt;$x_{ %[red]" in page
-    assert page.count("data:image/png") == 4 and "://" not in page
+    assert page.count("<img") == 5 and "://" not in page
 
 
 def test_fit_says_what_it_read_and_its_model_solves(cli):

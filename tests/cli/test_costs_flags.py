@@ -58,9 +58,9 @@ def test_the_terminal_and_the_page_show_them(cli, tmp_path):
     assert code == 0
     assert ["stocks", "30.00%", "none", "30.00%"] in [line.split() for line in out.splitlines()]
     page = (tmp_path / "advice.html").read_text()
-    for words in ("Expected turnover", "the drag", "That bound is loose", "ignores costs"):
+    for words in ("Expected turnover", "the drag", "That bound is loose", "cost-blind"):
         assert words in out and words in page
-    assert "The no-trade band" in page and "trading is free" not in page
+    assert 'id="band"' in page and "trading is free" not in page
 
 
 @pytest.mark.filterwarnings("ignore:with borrowing")

@@ -313,5 +313,7 @@ def test_ruin_is_named_and_is_never_undone():
     frame.loc[frame.index[30], "stocks"] = -0.4
     weights = {"dynamic": np.full((80, 1), 3.0), "cash": np.zeros((80, 1))}
     result = Backtest(read_history(frame, **options), 1, 0.5, weights)
-    assert verdict(result).startswith(f"Dynamic lost all its wealth in {frame.index[30]}.")
+    assert verdict(result).startswith(
+        f"The dynamic strategy lost all its wealth in {frame.index[30]}."
+    )
     assert result.winner == "cash" and result.sub_periods().iloc[0, 1] == -1

@@ -2,38 +2,45 @@
 
 import math
 import warnings
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dynfolio.advising.limits import (
     Standing,
     is_allowed,
-    may_drift_out,
     score_without_limits,
     standings,
 )
+from dynfolio.advising.outlook import Outlook, outlook
+from dynfolio.advising.trade_list import TradeList, check_portfolio, trade_list
 from dynfolio.core.arrays import Floats
+from dynfolio.core.display import Displayed, reporting
 from dynfolio.core.errors import DynfolioError, DynfolioWarning, NumericalError
+from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.spending import Spending
-from dynfolio.estimation import stated
 from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
+from dynfolio.evaluation.behaviour import Outcomes, outcomes
 from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs
 from dynfolio.evaluation.plain import Turnover, expected_turnover
 from dynfolio.evaluation.rivals import Rival, myopic, rivals
 from dynfolio.evaluation.score import Score, score_of
+from dynfolio.files.atomic import PathLike
 from dynfolio.methods.solve import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BEATEN_BP = 1.0  # a rival's smaller lead is within what the paths' noise costs a fitted policy
 _STANDARD_ERRORS = 3  # by which two sampled scores must also differ
 
 
 @dataclass(frozen=True, eq=False)
-class Advice:
+class Advice(Displayed):
     """What `advise` found. Rates are annualised fractions, unless a name ends in `_bp`.
 
     The slower figures are computed when they are first read, and then kept.
@@ -50,6 +57,8 @@ class Advice:
         The weights if trading were free, less the myopic investor's, shape (n,).
     without_costs
         For a problem with trading costs, the advice if there were none. Else None.
+    trade_list
+        If a portfolio was given, today's trades in money. Else None.
     """
 
     solution: Solution
@@ -57,6 +66,7 @@ class Advice:
     rivals: list[Rival]
     hedging_demand: Floats
     without_costs: "Advice | None" = None
+    trade_list: TradeList | None = None
 
     @property
     def problem(self) -> Problem:
@@ -81,6 +91,16 @@ class Advice:
         """What today's trades cost, as a share of today's wealth."""
         saved = 1 - (self.solution.spending or 0.0)
         return float(saved * np.abs(self.trades) @ self.problem.cost_rates)
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        """Where the policy takes wealth and spending on fresh paths, from one unit today."""
+        return outcomes(self.problem, self.solution.policy, self.score.seed)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """The coming year's return and risk, and wealth at the horizon, if the model is true."""
+        return outlook(self.problem, self.outcomes)
 
     @cached_property
     def turnover(self) -> Turnover:
@@ -145,88 +165,44 @@ class Advice:
         """The policy's CER less the rival's, if the model is true."""
         return 1e4 * (self.score.cer - rival.score.cer)
 
+    def table(self) -> "pd.DataFrame":
+        """What to hold and to trade today.
+
+        Returns
+        -------
+        DataFrame
+            A row for each asset and one for cash. `weight`, `myopic_weight` and `hedging_demand`
+            are always there. Trading costs add `held_weight`, `trade_weight` and
+            `weight_without_costs`. A portfolio adds `held`, `trade`, `cost` and `after` in money,
+            and `shares` and `price` where a price is known.
+        """
+        from dynfolio.advising.table import asset_table  # pandas is slow to import
+
+        return asset_table(self)
+
+    def save_report(self, path: PathLike) -> None:
+        """Write the page that `dynfolio solve --report` writes.
+
+        Parameters
+        ----------
+        path
+            Where to write it. It is one HTML file, which needs no network.
+        """
+        reporting("advice.page").write_advice_page(self, path)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with rates as annualised fractions."""
-        solution = self.solution
-        problem = self.problem.to_dict()
-        model = problem.pop("model")
-        preferences = problem.pop("spending", {})
-        problem.pop("costs", None)  # `_trading` gives them per asset
-        percentiles = self.today.percentiles
-        return {
-            "method": solution.policy.method.name,
-            "settings": asdict(solution.policy.method),
-            "n_paths": solution.paths.n_paths if solution.paths else None,
-            "seed": self.score.seed,
-            **problem,
-            **{key.name: preferences.get(key.name) for key in fields(Spending)},
-            "model_name": self.problem.model.origin,
-            **stated.summary(self.problem.model),
-            "periods_per_year": self.problem.model.periods_per_year,
-            "cash_rate": self.problem.cash_rate,
-            "cash": model.get("cash"),
-            "terms": self.problem.model.terms,
-            "assets": model["assets"],
-            "states": model["states"],
-            "weights": solution.weights.tolist(),
-            "spending": solution.spending,
-            "spending_per_year": self.spending_per_year,
-            "hedging_demand": self.hedging_demand.tolist(),
-            "limits": [standing._asdict() for standing in self.limits],
-            "limits_cost_bp": self.limits_cost_bp,
-            **self._trading(),
-            **self.score.to_dict(),
-            "cer_upper_bound": self.certificate.cer_upper_bound,
-            "gap_bp": self.certificate.gap_bp,
-            "no_bound_reason": self.certificate.reason,
-            "bound_is_loose": self.certificate.loose,
-            "rivals": {
-                rival.name: {
-                    "weights": rival.weights.tolist(),
-                    "cer": rival.score.cer,
-                    "gain_bp": self.gain_bp(rival),
-                    "allowed": is_allowed(self.problem, rival),
-                    "may_drift_past_limits": may_drift_out(self.problem, rival),
-                    **self._expected_gain(rival),
-                }
-                for rival in self.rivals
-            },
-            "expected_cer": self.expected and self.expected.cer,
-            "expectations_err_high": self.expected and self.expected.errs_high,
-            "no_expectations_reason": self.no_expectations_reason,
-            "date": self.today.date,
-            "state_percentiles": None if percentiles is None else percentiles.tolist(),
-            "expected_returns": self.problem.expected_returns(self.problem.start).tolist(),
-            "cautions": self.problem.model.cautions,
-            "diagnostics": dict(solution.diagnostics),
-        }
+        from dynfolio.advising.plain_values import plain_values  # which imports this module
 
-    def _expected_gain(self, rival: Rival) -> dict[str, Any]:
-        keys = "expected_gain_bp", "expected_gain_se_bp", "chance_of_gain", "gain_range_bp"
-        if self.expected is None:
-            return dict.fromkeys(keys)
-        return dict(zip(keys, self.expected.gains[rival.name], strict=True))
-
-    def _trading(self) -> dict[str, Any]:
-        problem = self.problem
-        free = self.without_costs
-        if free is None:
-            return {"costs": None}
-        return {
-            "costs": problem.cost_rates.tolist(),
-            "holdings": problem.holdings.tolist(),
-            "sell_at_horizon": problem.trading.sells_at_horizon,
-            "trades": self.trades.tolist(),
-            "cost_now": self.cost_now,
-            "turnover": self.turnover.traded,
-            "costs_per_year": self.turnover.paid,
-            "drag_bp": self.drag_bp,
-            "weights_without_costs": free.solution.weights.tolist(),
-            "cer_without_costs": free.score.cer,
-        }
+        return plain_values(self)
 
 
-def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advice:
+def advise(
+    solution: Solution,
+    seed: int = 0,
+    with_rivals: bool = True,
+    portfolio: Portfolio | None = None,
+) -> Advice:
     """Score a solution against simple rivals, and bound how far it is from the optimum.
 
     Parameters
@@ -237,6 +213,8 @@ def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advic
         Seeds the fresh paths, which all the policies share.
     with_rivals
         Whether to find and score the rivals, which takes most of the time.
+    portfolio
+        What is held in money, from `load_portfolio`. The advice then has a `trade_list`.
 
     Returns
     -------
@@ -259,6 +237,10 @@ def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advic
     True
     """
     problem = solution.policy.problem
+    orders = None
+    if portfolio is not None:
+        check_portfolio(problem, portfolio)
+        orders = trade_list(problem, solution.weights, solution.spending or 0.0, portfolio)
     score = score_of(solution, seed=seed)
     try:
         others = rivals(problem, seed) if with_rivals else []
@@ -267,29 +249,30 @@ def advise(solution: Solution, seed: int = 0, with_rivals: bool = True) -> Advic
         others = []
     if problem.costs:
         free = advise(without_costs(solution), seed, with_rivals=False)
-        advice = Advice(solution, score, others, free.hedging_demand, free)
+        advice = Advice(solution, score, others, free.hedging_demand, free, orders)
     else:
         hedges = solution.weights - myopic(problem)(0, problem.start[None])[0]
-        advice = Advice(solution, score, others, hedges)
-    for rival in others:
-        _warn_if_beaten(advice, rival)
+        advice = Advice(solution, score, others, hedges, trade_list=orders)
+    for defeat in defeats(advice):
+        warnings.warn(defeat, DynfolioWarning, stacklevel=2)
     return advice
 
 
-def _warn_if_beaten(advice: Advice, rival: Rival) -> None:
+def defeats(advice: Advice) -> Iterator[str]:
+    """A caution for each rival that beats the policy by more than noise."""
     problem = advice.problem
-    if rival.score.problem.strategy != problem.strategy or not is_allowed(problem, rival):
-        return
-    margin_bp = _BEATEN_BP
-    remedy = "more paths, or another method"
-    if advice.without_costs:  # both scores are sampled, and only one method serves
-        margin_bp += _STANDARD_ERRORS * 1e4 * math.hypot(advice.score.cer_se, rival.score.cer_se)
-        remedy = "more paths"
-    lead_bp = -advice.gain_bp(rival)
-    if lead_bp > margin_bp:
-        warnings.warn(
-            f"{rival.name} beats this policy by {lead_bp:.1f} bp, so it is not the optimum: "
-            f"try {remedy}",
-            DynfolioWarning,
-            stacklevel=3,
-        )
+    for rival in advice.rivals:
+        if rival.score.problem.strategy != problem.strategy or not is_allowed(problem, rival):
+            continue
+        margin_bp = _BEATEN_BP
+        remedy = "more paths, or another method"
+        if advice.without_costs:  # both scores are sampled, and only one method serves
+            error = math.hypot(advice.score.cer_se, rival.score.cer_se)
+            margin_bp += _STANDARD_ERRORS * 1e4 * error
+            remedy = "more paths"
+        lead_bp = -advice.gain_bp(rival)
+        if lead_bp > margin_bp:
+            yield (
+                f"{rival.name} beats this policy by {lead_bp:.1f} bp, so it is not the optimum: "
+                f"try {remedy}"
+            )

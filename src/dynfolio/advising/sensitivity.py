@@ -33,6 +33,7 @@ class Variation(NamedTuple):
     weights: Floats
     cer: float  # of its own best policy
     cer_unchanged: float  # of the original policy
+    spending: float | None = None  # today's share of wealth, for an investor who spends
 
 
 def by_gamma(advice: Advice) -> list[Variation]:
@@ -86,12 +87,14 @@ def _vary(advice: Advice, problem: Problem) -> Variation:
     solution = advice.solution
     seed = advice.score.seed
     if problem.gamma == advice.problem.gamma and problem.model == advice.problem.model:
-        return Variation(problem, solution.weights, advice.score.cer, advice.score.cer)
+        cer = advice.score.cer
+        return Variation(problem, solution.weights, cer, cer, solution.spending)
     try:
         n_paths, n_fresh = _path_counts(solution, problem)
         own = solve(problem, solution.policy.method, seed=seed, n_paths=n_paths)
         score = partial(evaluate, problem, n_paths=n_fresh, seed=seed)
-        return Variation(problem, own.weights, score(own.policy).cer, score(solution.policy).cer)
+        own_cer = score(own.policy).cer
+        return Variation(problem, own.weights, own_cer, score(solution.policy).cer, own.spending)
     except (NumericalError, InputError):
         return Variation(problem, np.full_like(solution.weights, np.nan), np.nan, np.nan)
 

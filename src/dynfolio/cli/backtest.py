@@ -1,5 +1,6 @@
 """`dynfolio backtest`."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,11 +9,10 @@ from typer import Argument
 from dynfolio.cli import options
 from dynfolio.cli.data_flags import with_data_flags
 from dynfolio.cli.options import flag
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import DynfolioWarning, InputError
 
 if TYPE_CHECKING:
     from dynfolio.cli.statement import Statement
-    from dynfolio.estimation.track_record import Backtest
 
 # A mandate's keys that a back-test cannot serve, each with the value at which it changes nothing.
 _UNSERVED = {
@@ -31,7 +31,7 @@ Train = Annotated[str | None, flag("Periods in the first fit. 20 years by defaul
 Benchmark = Annotated[
     str | None,
     flag(
-        "A fixed mix to beat, in the assets' order or as NAME=VALUE,... By default 60/40 for one "
+        "The benchmark mix, in the assets' order or as NAME=VALUE,... By default 60/40 for one "
         "asset, or else equal weights.",
         "W[,W...]",
     ),
@@ -70,10 +70,11 @@ def backtest(
     """Walk forward through the data, fitting only on the past, beside the simple rivals."""
     import dynfolio
     from dynfolio.cli.statement import Statement, is_mandate
-    from dynfolio.cli.terminal import in_tenths, show_json, show_written
+    from dynfolio.cli.terminal import in_tenths, show_json, show_sections, show_written
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.backtest.figures import draw_backtest
     from dynfolio.reporting.backtest.page import write_backtest_page, write_decisions
+    from dynfolio.reporting.backtest.text import sections
     from dynfolio.reporting.progress_line import show_progress
     from dynfolio.reporting.render.style import picture_format
 
@@ -126,7 +127,7 @@ def backtest(
     if as_json:
         show_json(result.to_dict())
     else:
-        _show(result, stated.preface())
+        show_sections(sections(result, stated.preface()))
     with show_progress("Drawing"):
         if out:
             write_decisions(result, out)
@@ -138,19 +139,15 @@ def backtest(
 
 
 def _refuse_unserved(stated: "Statement") -> None:
+    if stated.get("portfolio") is not None:
+        message = (
+            f"{stated.source('portfolio')} is what is held today, so a back-test does not start "
+            "from it: --holdings sets that start"
+        )
+        warnings.warn(message, DynfolioWarning, stacklevel=1)
     for key, neutral in _UNSERVED.items():
         if stated.get(key, neutral) != neutral:
             raise InputError(
                 f"{stated.source(key)} does not apply to a back-test, which follows the history "
                 "and neither spends nor sells out: test a copy of the mandate without that key"
             )
-
-
-def _show(result: "Backtest", preface: list[str]) -> None:
-    from dynfolio.cli.terminal import show_rows
-    from dynfolio.reporting.backtest import text
-
-    print(*preface, *result.history.notes, *text.setting(result), sep="\n")
-    for table in (text.measures, text.sub_periods, text.forecasts, text.differences):
-        show_rows(table(result))
-    print(f"\n{text.verdict(result)}")

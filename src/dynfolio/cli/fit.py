@@ -1,14 +1,11 @@
 """`dynfolio fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from dynfolio.cli import options
 from dynfolio.cli.data_flags import Files, with_data_flags
 from dynfolio.cli.options import flag
-
-if TYPE_CHECKING:
-    from dynfolio.estimation.fitting import FittedModel
 
 
 @with_data_flags
@@ -22,8 +19,9 @@ def fit(
 ) -> None:
     """Fit a model to market data. Welch-Goyal and Shiller files need no flags."""
     import dynfolio
-    from dynfolio.cli.terminal import show_json
+    from dynfolio.cli.terminal import show_json, show_rows
     from dynfolio.files.atomic import check_outputs
+    from dynfolio.reporting.fit import coefficients
     from dynfolio.reporting.progress_line import show_progress
 
     check_outputs([out], inputs=files)
@@ -39,20 +37,6 @@ def fit(
         }
         show_json(content)
     else:
-        _show(fitted)
+        print(*fitted.notes, sep="\n")
+        show_rows(coefficients(fitted))
         print(f"\nWrote {out}" if out else "\nNothing was saved: --out FILE writes the model")
-
-
-def _show(fitted: "FittedModel") -> None:
-    from dynfolio.cli.terminal import show_table
-
-    model = fitted.model
-    print(*fitted.notes, sep="\n")
-    rows = []
-    for place, name in enumerate(model.assets + model.states):
-        estimates = zip(fitted.coefficients[place], fitted.standard_errors[place], strict=True)
-        cells = [f"{value:.6f} ({error:.6f})" for value, error in estimates]
-        shock_sd = model.covariance[place, place] ** 0.5
-        rows.append([name, *cells, f"{shock_sd:.4f}", f"{fitted.r_squared[place]:.3f}"])
-    slopes = [f"{state} (se)" for state in model.states]
-    show_table(["Next period's", "intercept (se)", *slopes, "shock sd", "R2"], rows)

@@ -1,5 +1,6 @@
 """`dynfolio solve`."""
 
+import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,8 +12,8 @@ from dynfolio.cli.options import flag, integer
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 
 if TYPE_CHECKING:
-    from dynfolio.advising.advice import Advice
     from dynfolio.cli.statement import Statement
+    from dynfolio.core.investor.portfolio import Portfolio
     from dynfolio.core.investor.problem import Problem
     from dynfolio.core.market.model import Model
 
@@ -20,6 +21,7 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet")
 
 # Panels of the help
 _SPENDING = "Spending"
+_PORTFOLIO = "Holdings in money"
 _METHOD = "Method"
 _OUTPUT = "Output"
 
@@ -62,6 +64,21 @@ def solve(
     sell_at_horizon: Annotated[
         bool | None, flag("Pay to sell everything at the end.", None, options.COSTS)
     ] = None,
+    portfolio: Annotated[
+        Path | None, flag("What is held: a table or a broker's export.", "FILE", _PORTFOLIO)
+    ] = None,
+    treat: Annotated[
+        list[str] | None,
+        flag("The asset, or cash, that each symbol counts as.", "SYMBOL=ASSET,...", _PORTFOLIO),
+    ] = None,
+    deposit: Annotated[str | None, flag("Money paid in today, as in 50k.", "M", _PORTFOLIO)] = None,
+    withdraw: Annotated[str | None, flag("Money taken out today.", "M", _PORTFOLIO)] = None,
+    trades: Annotated[Path | None, flag("Write the trade list as CSV.", "FILE", _PORTFOLIO)] = None,
+    sheet: Annotated[str | None, flag("The workbook's sheet to read.", "NAME", _PORTFOLIO)] = None,
+    decimal: Annotated[str | None, flag("point or comma.", "WORD", _PORTFOLIO)] = None,
+    encoding: Annotated[
+        str | None, flag("A code page, such as cp1251.", "NAME", _PORTFOLIO)
+    ] = None,
     method: options.MethodName = None,
     n_paths: options.PathCount = None,
     bundles: Annotated[str | None, flag("Bundles, for the SGBM family.", "B", _METHOD)] = None,
@@ -81,8 +98,9 @@ def solve(
 ) -> None:
     """Find what to hold today, and how much that is worth."""
     import dynfolio
+    from dynfolio.cli.portfolio import stated_portfolio
     from dynfolio.cli.statement import Statement
-    from dynfolio.cli.terminal import show_json, show_written
+    from dynfolio.cli.terminal import show_json, show_sections, show_written
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
 
@@ -108,15 +126,23 @@ def solve(
         costs=costs,
         holdings=holdings,
         sell_at_horizon=sell_at_horizon,
+        portfolio=portfolio,
+        treat=treat,
+        deposit=deposit,
+        withdraw=withdraw,
+        trades=trades,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
         method=method,
         n_paths=n_paths,
         seed=seed,
     )
-    market, files = stated.model()
-    check_outputs([report, save_policy], inputs=[*files, *filter(None, [mandate])])
+    market, files = _model(stated)
+    held, held_files = stated_portfolio(stated, market)
+    check_outputs([report, save_policy, trades], [*files, *held_files, *filter(None, [mandate])])
     options.check_report(report)
-    problem = _problem(stated, market)
-    _repeat_cautions(market)
+    problem = _problem(stated, market, held)
     typed = _settings(settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp)
     with show_progress("Solving"):
         solution = dynfolio.solve(
@@ -128,8 +154,14 @@ def solve(
         )
         if save_policy:
             dynfolio.save_policy(solution.policy, save_policy)
-        advice = dynfolio.advise(solution, stated.get("seed", 0), rivals)
-        content = advice.to_dict()  # which finds every figure that is shown
+        advice = dynfolio.advise(solution, stated.get("seed", 0), rivals, held)
+        content = advice.to_dict()  # which finds the slow figures, under the progress line
+        if not as_json:
+            from dynfolio.reporting.advice.summary import sections
+
+            summary = sections(advice, stated.preface())
+        if trades and advice.trade_list:
+            advice.trade_list.save(trades)
         if report:
             from dynfolio.reporting.advice.page import write_advice_page
 
@@ -137,8 +169,10 @@ def solve(
     if as_json:
         show_json(content)
     else:
-        _show(advice, stated.preface())
-        show_written(report, save_policy)
+        show_sections(summary)
+    _repeat_cautions(market)
+    if not as_json:
+        show_written(trades, report, save_policy)
 
 
 def _refuse_data(*files: Path | str | None) -> None:
@@ -150,17 +184,27 @@ def _refuse_data(*files: Path | str | None) -> None:
             )
 
 
+def _model(stated: "Statement") -> tuple["Model", list[str]]:
+    """A model that is made now keeps its cautions, so they can wait until after the advice."""
+    with warnings.catch_warnings(record=True) as caught:
+        market, files = stated.model()
+    for warning in caught:
+        if str(warning.message) not in market.cautions:
+            warnings.warn(warning.message, stacklevel=1)
+    return market, files
+
+
 def _repeat_cautions(market: "Model") -> None:
-    """For a model that was only just made they keep their words, and so are not shown twice."""
     from dynfolio.estimation.source import is_fitted
 
     prefix = "from the fit: " if is_fitted(market) else "from the assumptions: "
+    sys.stdout.flush()  # so that they stay below the advice where both streams go to one file
     for caution in market.cautions:
         message = prefix + caution if market.origin else caution
         warnings.warn(message, DynfolioWarning, stacklevel=1)
 
 
-def _problem(stated: "Statement", market: "Model") -> "Problem":
+def _problem(stated: "Statement", market: "Model", held: "Portfolio | None") -> "Problem":
     from dynfolio.core.investor.problem import DYNAMIC, Problem
     from dynfolio.core.market.starts import DEFAULT_START, labelled_state
 
@@ -176,7 +220,7 @@ def _problem(stated: "Statement", market: "Model") -> "Problem":
         strategy=stated.get("strategy", DYNAMIC),
         constraints=stated.constraints(),
         spending=stated.spending(),
-        costs=stated.costs(),
+        costs=stated.costs(held),
     )
 
 
@@ -201,35 +245,3 @@ def _threads(text: str) -> int:
     from dynfolio.numerics.parallel import available_cores
 
     return available_cores() if text.strip().lower() == "all" else integer("--threads", text)
-
-
-def _show(advice: "Advice", preface: list[str]) -> None:
-    from dynfolio.cli.terminal import show_rows
-    from dynfolio.reporting.advice import text as advice_text
-    from dynfolio.reporting.advice import worth as worth_text
-
-    print(*preface, *advice_text.setting(advice), sep="\n")
-    if expected := worth_text.expected(advice):
-        print(f"\n{expected}")
-    show_rows(worth_text.expected_gains(advice))
-    show_rows(advice_text.states(advice))
-    show_rows(advice_text.returns(advice))
-    if spending := advice_text.spending(advice):
-        print(f"\n{spending}")
-    if advice.without_costs:
-        show_rows(advice_text.trades(advice))
-        print("", *advice_text.costs(advice), sep="\n")
-    else:
-        show_rows(advice_text.holdings(advice))
-    if advice.limits:
-        show_rows(advice_text.limits(advice))
-        print(f"\n{worth_text.cost_of_limits(advice)}")
-    if advice.without_costs:
-        show_rows(advice_text.holdings(advice))
-    if plug_in := worth_text.plug_in(advice):
-        print(f"\n{plug_in}")
-    show_rows(worth_text.rates(advice))
-    show_rows(worth_text.gains(advice))
-    print(f"\n{worth_text.optimality(advice)}")
-    if safeguards := advice_text.safeguards(advice):
-        print(safeguards)

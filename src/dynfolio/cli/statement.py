@@ -11,9 +11,11 @@ from typing import Any
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs
+from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import STRATEGIES
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
+from dynfolio.core.money import parse_money
 from dynfolio.core.spelling import keyword
 from dynfolio.files import schema
 from dynfolio.files.model_file import load_model
@@ -48,6 +50,8 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "groups": _groups,
     "costs": schema.parse_costs,
     "holdings": schema.parse_per_asset,
+    "treat": schema.parse_treat,
+    **dict.fromkeys(["deposit", "withdraw"], parse_money),
     "benchmark": schema.parse_benchmark,
 }
 _FLAGS = {"limits": "--limit", "groups": "--group"}  # where a flag is not named as its key is
@@ -127,9 +131,12 @@ class Statement:
         self._refuse_without("discount", keys, "is for an investor who spends")
         return None
 
-    def costs(self) -> Costs | None:
-        keys = self._given(["holdings", "sell_at_horizon"])
+    def costs(self, portfolio: Portfolio | None = None) -> Costs | None:
+        """A portfolio takes the place of any holdings."""
+        keys = self._given(["sell_at_horizon"] if portfolio else ["holdings", "sell_at_horizon"])
         if self.get("costs") is not None:
+            if portfolio:
+                keys["holdings"] = portfolio.holdings
             return Costs(self.get("costs"), **keys)
         if not keys.get("sell_at_horizon"):
             keys.pop("sell_at_horizon", None)

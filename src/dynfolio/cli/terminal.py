@@ -1,9 +1,11 @@
 """Tables for people, and JSON for programs."""
 
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -13,6 +15,10 @@ from rich.text import Text
 from dynfolio.core.spelling import listed
 from dynfolio.files.versions import version_for
 
+if TYPE_CHECKING:
+    from dynfolio.reporting.render.sections import Section
+
+_READABLE_WIDTH = 100  # characters
 _UNLIMITED_WIDTH = 1000  # characters: a file or a pipe has no edge, so no row should fold
 
 
@@ -32,6 +38,29 @@ def show_rows(rows: Sequence[Sequence[str]]) -> None:
     """A header and its rows, if there are any."""
     if len(rows) > 1:
         show_table(rows[0], rows[1:])
+
+
+def show_sections(sections: Iterable["Section"]) -> None:
+    """With a blank line above every heading and block but the first."""
+    gap = ""
+    for title, blocks in sections:
+        if title:
+            print(f"{gap}{title}\n{'=' * len(title)}")
+            gap = "\n"
+        for lines, rows in blocks:
+            if lines:
+                print(gap + "\n".join(map(_paragraph, lines)))
+            show_rows(rows)
+            gap = "\n"
+
+
+def _paragraph(line: str) -> str:
+    """A lone sentence needs no full stop. A terminal would break a long line inside a word."""
+    if ". " in line and not line.endswith("."):
+        line += "."
+    if not sys.stdout.isatty():
+        return line
+    return textwrap.fill(line, min(shutil.get_terminal_size().columns, _READABLE_WIDTH))
 
 
 def show_written(*paths: object) -> None:

@@ -9,6 +9,8 @@ from unicodedata import normalize
 
 from dynfolio.core.errors import InputError
 
+CENTS = 100  # in one unit of money
+
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "bn": 10**9}
 _CURRENCY = re.compile(r"[$\u20ac\u00a3\u00a5]")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
@@ -39,3 +41,20 @@ def parse_money(typed: object) -> float:
         )
     number = Decimal(amount["sign"] + digits.replace(",", ""))
     return float(number * _MULTIPLES[amount["multiple"]]) + 0.0
+
+
+def money_text(amount: float, decimals: int = 0, currency: str = "", signed: bool = False) -> str:
+    """As in -$1,250. With `signed`, a gain has a plus."""
+    rounded = round(amount, decimals)
+    sign = ""
+    if rounded < 0:
+        sign = "-"
+    elif signed and rounded > 0:
+        sign = "+"
+    return f"{sign}{currency}{abs(rounded):,.{max(decimals, 0)}f}"
+
+
+def rough_decimals(amount: float, digits: int = 3) -> int:
+    """The decimals that leave so many digits of an amount. They are negative for a large one."""
+    whole_digits = math.floor(math.log10(max(abs(amount), 1 / CENTS))) + 1
+    return min(digits - whole_digits, 2)

@@ -11,6 +11,7 @@ import numpy as np
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
+from dynfolio.core.display import Displayed
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.market.model import Cash, Model
 from dynfolio.data.cautions import about_data
@@ -27,7 +28,7 @@ _INVOLVED = 1e-4  # a predictor with less part than this in a collinearity is no
 
 
 @dataclass(frozen=True, eq=False)
-class FittedModel:
+class FittedModel(Displayed):
     """What `fit` returns: a model, with the data and the statistics behind it.
 
     With n assets and k states, the arrays have a row for each asset and then for each state. Their

@@ -1,6 +1,7 @@
 """What a model records, under `source`, of the assumptions and views that went into it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +36,18 @@ def subjects_of(view: Mapping[str, Any]) -> list[str]:
     if view.get("cash_rate") is not None:
         names.append(CASH)
     return list(dict.fromkeys(names))
+
+
+def figures_of(view: Mapping[str, Any], key: str) -> dict[str, float]:
+    """A view's `compound_return` or `volatility` by name. What is no number is passed over."""
+    recorded = dict(view[key]) if isinstance(view.get(key), Mapping) else {}
+    if key == "compound_return" and view.get("cash_rate") is not None:
+        recorded[CASH] = view["cash_rate"]
+    figures = {}
+    for name, figure in recorded.items():
+        with suppress(TypeError, ValueError):
+            figures[str(name)] = float(figure)
+    return figures
 
 
 def summary(model: Model) -> dict[str, Any]:

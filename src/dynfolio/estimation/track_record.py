@@ -11,6 +11,7 @@ import pandas as pd
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
+from dynfolio.core.display import Displayed, reporting
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs
 from dynfolio.core.investor.holdings import drifted
@@ -40,7 +41,7 @@ class Difference(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest:
+class Backtest(Displayed):
     """What each strategy held over m periods in n assets, and what that earned.
 
     `backtest` returns one. Methods take a strategy by its name, which is a key of `weights`.
@@ -294,6 +295,10 @@ class Backtest:
                 columns[f"{name}: cost"] = self.paid(name)
             columns[f"{name}: wealth"] = self.wealth(name)[1:]
         return pd.DataFrame(columns, self.history.periods)
+
+    def save_report(self, path: str | Path) -> None:
+        """Write the page that `dynfolio backtest --report` writes, to `path`."""
+        reporting("backtest.page").write_backtest_page(self, path)
 
     @property
     def _trading(self) -> Costs:

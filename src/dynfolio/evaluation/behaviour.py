@@ -150,6 +150,7 @@ class Outcomes(NamedTuple):
     spending: Floats  # (T, N), all zero for an investor who does not spend
     cash: Floats  # (T + 1, N): one unit left in cash
     mean_weights: Floats  # (D, n)
+    surprises: Floats  # (T, N): the shocks to returns, at those weights; their true mean is 0
 
 
 def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
@@ -162,7 +163,20 @@ def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
         held = _from_one((1 - spent) * np.exp(constant + rollout.log_growth))
     else:
         held = _bought_and_held(problem, paths, rollout, cash)
-    return Outcomes(held, spent * held[:-1], cash, rollout.mean_weights)
+    surprises = _surprises(problem, paths, rollout.mean_weights)
+    return Outcomes(held, spent * held[:-1], cash, rollout.mean_weights, surprises)
+
+
+def _surprises(problem: Problem, paths: Paths, mean_weights: Floats) -> Floats:
+    model = problem.model
+    mean_shock, _ = problem.period.shock_moments()
+    intercepts = model.return_intercept + mean_shock[: model.n_assets]
+    surprises = np.empty(paths.returns.shape[:2])
+    for t, returns in enumerate(paths.returns):
+        weights = mean_weights[min(t, len(mean_weights) - 1)]
+        expected = intercepts @ weights + paths.states[t] @ (weights @ model.return_slope)
+        surprises[t] = returns @ weights - expected
+    return surprises
 
 
 def wealth(problem: Problem, policy: Policy, seed: int) -> Floats:

@@ -24,11 +24,13 @@ from pydantic import (
 
 from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.market.starts import DEFAULT_START, number_label
+from dynfolio.core.money import parse_money
 from dynfolio.core.spelling import keyword, named_values, spellings
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _POWER_OF_TWO = re.compile(r"2\s*(\^|\*\*)\s*(\d\d?)")
 _NUMBER_TEXT = r"^\s*([-+\u2212]?[\d_.]+([eE][-+\u2212]?\d+)?\s*%?|2\s*(\^|\*\*)\s*\d\d?)\s*$"
+_NEXT_PAIR = re.compile(r",(?=[^,=]+=)")
 _ANY_TEXT = {"type": ["string", "number", "boolean"]}
 _ASSET_VALUES = ["number", "string", "array", "object"]
 _ROUNDED_MIX = 0.011  # so that 33/33/33 adds up
@@ -152,6 +154,22 @@ def parse_costs(value: object) -> AssetValues | None:
     return None if _is_none(value) else parse_per_asset(value)
 
 
+def parse_treat(value: object) -> dict[str, str]:
+    """Each symbol's asset, from a mapping, or from "SYMBOL=ASSET,..." or a list of those."""
+    if isinstance(value, Mapping):
+        return {_text(symbol): _text(asset) for symbol, asset in value.items()}
+    found: dict[str, str] = {}
+    for entry in as_list(value):
+        for pair in _NEXT_PAIR.split(str(entry).strip().removesuffix(",")):
+            # Either side may have an equals sign of its own, as the symbol GC=F does.
+            symbol, _, asset = pair.partition("=") if "==" in pair else pair.rpartition("=")
+            if not symbol.strip() or not asset.strip():
+                raise InputError(f"takes SYMBOL=ASSET for each entry, not {pair!r}")
+            if found.setdefault(symbol.strip(), asset.strip()) != asset.strip():
+                raise InputError(f"names {symbol.strip()!r} twice")
+    return found
+
+
 def _is_none(value: object) -> bool:
     return value is None or str(value).strip().lower() in ("none", "null")
 
@@ -198,6 +216,9 @@ Integer = Annotated[
     BeforeValidator(parse_integer),
     WithJsonSchema({"type": ["integer", "string"], "pattern": _NUMBER_TEXT}),
 ]
+Money = Annotated[
+    float, BeforeValidator(parse_money), WithJsonSchema({"type": ["number", "string"]})
+]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_ANY_TEXT)]
 OrByName = Annotated[  # a list in the model's order, or a mapping from its names
     Annotated[Many[Item], Tag(_LIST)] | Annotated[dict[str, Item], Tag(_MAPPING)],
@@ -212,6 +233,9 @@ Start = Annotated[
 PerAsset = Annotated[Any, BeforeValidator(parse_per_asset), WithJsonSchema({"type": _ASSET_VALUES})]
 Bounds = Annotated[Any, BeforeValidator(parse_bounds), WithJsonSchema({"type": _ASSET_VALUES})]
 Mix = Annotated[Any, BeforeValidator(parse_benchmark), WithJsonSchema({"type": _ASSET_VALUES})]
+Treat = Annotated[
+    Any, BeforeValidator(parse_treat), WithJsonSchema({"type": ["object", "string", "array"]})
+]
 CostRates = Annotated[
     Any, BeforeValidator(parse_costs), WithJsonSchema({"type": [*_ASSET_VALUES, "null"]})
 ]

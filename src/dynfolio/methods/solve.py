@@ -7,6 +7,7 @@ import numpy as np
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
+from dynfolio.core.display import Displayed
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths, checked_path_count
@@ -17,7 +18,7 @@ from dynfolio.numerics.simulation import simulate
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Displayed):
     """What `solve` found.
 
     Attributes

@@ -35,6 +35,11 @@ def decimal_marks(cell: Any) -> set[str]:
     return set(_FORMS) if _is_stored_as_number(cell) else set()
 
 
+def is_missing(cell: Any) -> bool:
+    """Whether it is blank, or a word such as n/a."""
+    return str(cell).strip().lower() in _MISSING_WORDS
+
+
 def count_numbers(cells: Iterable[Any]) -> int:
     return sum(bool(decimal_marks(cell)) for cell in cells)
 
@@ -53,19 +58,23 @@ def evident_mark(cells: Iterable[Any]) -> str | None:
 
 def read_number(cell: Any, mark: str) -> float | None:
     """NaN for a mark of missing data, and None for what cannot be read. 5% is 0.05."""
+    value = read_amount(cell, mark)
+    return math.nan if value in _MISSING_CODES else value
+
+
+def read_amount(cell: Any, mark: str) -> float | None:
+    """As `read_number`, but a code for missing data, such as -999, is the number that it says."""
     if isinstance(cell, str):
         value = _read_text(cell, mark)
     elif _is_stored_as_number(cell):
         value = float(cell)
     else:
         return None
-    if value is None or math.isinf(value):
-        return None
-    return math.nan if value in _MISSING_CODES else value
+    return None if value is None or math.isinf(value) else value
 
 
 def _read_text(cell: str, mark: str) -> float | None:
-    if cell.strip().lower() in _MISSING_WORDS:
+    if is_missing(cell):
         return math.nan
     text = _bare(cell)
     if not _FORMS[mark].fullmatch(text):

@@ -9,10 +9,11 @@ from matplotlib.ticker import PercentFormatter
 
 from dynfolio.advising.sensitivity import Variation
 from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import Problem
 from dynfolio.evaluation.behaviour import Outcomes
+from dynfolio.reporting.render.charts import fan, money_ticks
 from dynfolio.reporting.render.style import (
-    MAIN,
     PLAIN,
     largest,
     panels,
@@ -26,26 +27,41 @@ SLOPE_LABELS = ("weaker", "as fitted", "stronger")
 _MOST_ASSETS = 10  # more lines in one panel cannot be followed
 
 
-def wealth_figure(problem: Problem, outcomes: Outcomes) -> Figure:
+def wealth_figure(
+    problem: Problem, outcomes: Outcomes, portfolio: Portfolio | None = None
+) -> Figure:
+    """In money if there is a portfolio, and else from one unit."""
     figure, (axes,) = panels(1, height=2.0)
     years = _years(problem)
-    _fan(axes, years, outcomes.wealth)
-    axes.set(ylabel=f"{_real(problem)}wealth, from 1")
+    wealth = portfolio.wealth if portfolio else 1.0
+    fan(axes, years, wealth * outcomes.wealth)
+    axes.set(xlabel="years", ylabel=f"{_real(problem)}wealth{'' if portfolio else ', from 1'}")
+    if portfolio:
+        money_ticks(axes, portfolio.currency)
     if problem.spending:  # cash that is left to grow is no fair comparison
         axes.legend(loc="best")
     else:
         label = "cash, median" if problem.model.cash else "cash"
-        axes.plot(years, np.median(outcomes.cash, axis=1), "--", color=PLAIN, label=label)
+        cash = wealth * np.median(outcomes.cash, axis=1)
+        axes.plot(years, cash, "--", color=PLAIN, label=label)
         axes.legend(loc="upper left")
     return figure
 
 
-def spending_figure(problem: Problem, outcomes: Outcomes) -> Figure:
+def spending_figure(
+    problem: Problem, outcomes: Outcomes, portfolio: Portfolio | None = None
+) -> Figure:
     figure, (axes,) = panels(1, height=2.0)
-    _fan(axes, _years(problem)[:-1], outcomes.spending * problem.model.periods_per_year)
-    axes.set(ylabel=f"{_real(problem)}spending a year,\nas a share of today's wealth")
-    axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    yearly = outcomes.spending * problem.model.periods_per_year
+    label = f"{_real(problem)}spending a year"
+    if portfolio:
+        yearly = portfolio.wealth * yearly
+        money_ticks(axes, portfolio.currency)
+    else:
+        label += ",\nas a share of today's wealth"
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    fan(axes, _years(problem)[:-1], yearly)
+    axes.set(xlabel="years", ylabel=label, ylim=(0, None))
     axes.legend(loc="best")
     return figure
 
@@ -75,6 +91,7 @@ def sensitivity_figure(by_gamma: list[Variation], by_slope: list[Variation]) -> 
         figure, (left,) = panels(1, height=2.0)
     _weights_by_case(left, gamma_labels(by_gamma), by_gamma)
     left.set(xlabel=f"risk aversion {GAMMA}", ylabel="weight today")
+    left.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     if by_slope:
         _weights_by_case(right, SLOPE_LABELS, by_slope)
         right.set(xlabel="return slope, moved by one standard error")
@@ -92,15 +109,6 @@ def _weights_by_case(axes: Axes, labels: Sequence[str], variations: list[Variati
     weights = np.array([variation.weights for variation in variations])
     for place, asset in enumerate(variations[0].problem.model.assets):
         axes.plot(list(labels), weights[:, place], marker="o", label=asset, **series_style(place))
-
-
-def _fan(axes: Axes, years: Floats, paths: Floats) -> None:
-    lowest, low, median, high, highest = np.percentile(paths, [5, 25, 50, 75, 95], axis=1)
-    marker = "o" if len(years) == 1 else ""  # one point makes no line
-    axes.fill_between(years, lowest, highest, color=MAIN, alpha=0.15, lw=0, label="5% to 95%")
-    axes.fill_between(years, low, high, color=MAIN, alpha=0.35, lw=0, label="25% to 75%")
-    axes.plot(years, median, color=MAIN, label="median", marker=marker)
-    axes.set(xlabel="years")
 
 
 def _years(problem: Problem) -> Floats:

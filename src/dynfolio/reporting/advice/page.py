@@ -1,36 +1,24 @@
-"""`dynfolio solve --report`: one solution on one page."""
+"""`dynfolio solve --report`: one solution on one page, in the order in which its reader asks."""
 
-import math
 from collections.abc import Sequence
+from functools import partial
 
 import yaml
-from matplotlib.figure import Figure
 
 from dynfolio.advising import sensitivity
 from dynfolio.advising.advice import Advice
-from dynfolio.advising.sensitivity import Variation
-from dynfolio.core.errors import DynfolioError
-from dynfolio.estimation.expectations import weight_range
-from dynfolio.estimation.source import is_fitted, posterior_of
-from dynfolio.evaluation.behaviour import no_trade_band, outcomes, profile
+from dynfolio.advising.allocation import allocation, todays_band
+from dynfolio.estimation.source import is_fitted
+from dynfolio.evaluation.behaviour import no_trade_band, profile
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.reporting.advice import text as advice_text
-from dynfolio.reporting.advice import worth as worth_text
-from dynfolio.reporting.advice.figures import (
-    SLOPE_LABELS,
-    gamma_labels,
-    sensitivity_figure,
-    spending_figure,
-    wealth_figure,
-    weights_figure,
-)
+from dynfolio.reporting.advice import action, cautions, doubts, expecting, figures, text, worth
+from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
+from dynfolio.reporting.advice.summary import CER_MEANING
 from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.policy_figure import band_figure, policy_figure
-from dynfolio.reporting.render.style import png, styled
-from dynfolio.reporting.render.table import Rows
-from dynfolio.reporting.study.labels import GAMMA
+from dynfolio.reporting.render.style import Picture, narrow_png, picture, png, styled
 
 
 def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = ()) -> None:
@@ -39,76 +27,57 @@ def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = (
     model = problem.model
     by_gamma = sensitivity.by_gamma(advice)
     by_slope = sensitivity.by_slope(advice) if model.states else []
-    with styled():
-        figures = _policy_figures(advice)
-        figures["sensitivity"] = sensitivity_figure(by_gamma, by_slope)
-        pictures = {name: png(figure) for name, figure in figures.items()}
+    pictures = _pictures(advice)
+    pictures["sensitivity"] = picture(partial(figures.sensitivity_figure, by_gamma, by_slope))
     write_page(
         "advice.html",
         path,
+        format_version=version_for(problem.to_dict()),
         advice=advice,
         preface=preface,
-        format_version=version_for(problem.to_dict()),
-        text=advice_text,
-        worth=worth_text,
+        action=action,
+        cautions=cautions,
+        doubts=doubts,
+        expecting=expecting,
+        text=text,
+        worth=worth,
+        cer_meaning=CER_MEANING,
         is_fitted=is_fitted(model),
-        ranges=_ranges(advice),
         pictures=pictures,
-        by_gamma=_variation_rows(GAMMA, gamma_labels(by_gamma), by_gamma),
-        by_slope=_variation_rows("Slope", SLOPE_LABELS, by_slope),
+        by_gamma=doubts.by_case(advice, "Risk aversion", figures.gamma_labels(by_gamma), by_gamma),
+        by_slope=doubts.by_case(advice, "Forecasts", figures.SLOPE_LABELS, by_slope),
         assumed_years=None if sensitivity.records_errors(model) else sensitivity.ASSUMED_YEARS,
-        cautions=[*problem.cautions(), *model.cautions],
-        problem=yaml.safe_dump(
+        problem_text=yaml.safe_dump(
             problem.to_dict(), sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
     )
 
 
-def _policy_figures(advice: Advice) -> dict[str, Figure]:
+def _pictures(advice: Advice) -> dict[str, Picture | bytes]:
     """What the policy does, and where that leads, by the names that the template uses."""
     problem = advice.problem
-    model = problem.model
-    policy = advice.solution.policy
-    futures = outcomes(problem, policy, advice.score.seed)
-    figures = {"wealth": wealth_figure(problem, futures)}
-    if isinstance(policy, TradingPolicy):
-        figures["policy"] = band_figure(model.assets, model.states, *no_trade_band(policy))
-    else:
-        figures["policy"] = policy_figure(model.assets, model.states, *profile(problem, policy))
+    shares = allocation(advice)
+    futures = advice.outcomes
+    portfolio = advice.trade_list.portfolio if advice.trade_list else None
+    drawings = {"wealth": partial(figures.wealth_figure, problem, futures, portfolio)}
+    if problem.costs:
+        drawings["band"] = partial(todays_band_figure, shares, *todays_band(advice))
     if problem.spending:
-        figures["spending"] = spending_figure(problem, futures)
+        drawings["spending"] = partial(figures.spending_figure, problem, futures, portfolio)
     if problem.decisions > 1:
-        figures["weights"] = weights_figure(problem, futures)
-    return figures
+        drawings["weights"] = partial(figures.weights_figure, problem, futures)
+    return {
+        "target": narrow_png(partial(target_figure, shares)),
+        "policy": _policy_panels(advice),
+        **{name: picture(draw) for name, draw in drawings.items()},
+    }
 
 
-def _ranges(advice: Advice) -> Rows | str:
-    """The weights that other markets, as likely as the fitted one, would call for; or why not."""
+def _policy_panels(advice: Advice) -> bytes:
     problem = advice.problem
-    try:
-        ends = weight_range(posterior_of(problem.model), problem, advice.score.seed)
-    except DynfolioError as error:
-        return str(error)
-    lows, highs = ends.round(2)
-    weights = advice_text.free_weights(advice)
-    rows = [["Asset", "weight", "range"]]
-    for name, weight, low, high in zip(problem.model.assets, weights, lows, highs, strict=True):
-        rows.append([name, f"{weight:z.0%}", f"{low:z.0%} to {high:z.0%}"])
-    return rows
-
-
-def _variation_rows(title: str, labels: Sequence[str], variations: list[Variation]) -> Rows:
-    if not variations:
-        return []
-    model = variations[0].problem.model
-    digits = 0 if is_fitted(model) else 1
-    rows = [[title, *model.assets, "CER", "CER of the policy above"]]
-    for label, (_, weights, own_cer, advised_cer) in zip(labels, variations, strict=True):
-        shares = [_if_solved(weight, f"z.{digits}%") for weight in weights]
-        rates = [_if_solved(rate, f".{digits + 2}%") for rate in (own_cer, advised_cer)]
-        rows.append([label, *shares, *rates])
-    return rows
-
-
-def _if_solved(value: float, form: str) -> str:
-    return "not solved" if math.isnan(value) else format(value, form)
+    policy = advice.solution.policy
+    names = problem.model.assets, problem.model.states
+    with styled():
+        if isinstance(policy, TradingPolicy):
+            return png(band_figure(*names, *no_trade_band(policy), problem.start, problem.holdings))
+        return png(policy_figure(*names, *profile(problem, policy), problem.start))

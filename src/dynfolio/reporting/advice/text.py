@@ -1,20 +1,24 @@
-"""What to do today, in words and rows of text, for the terminal and the page alike."""
+"""The setting and the reasons for the advice, in words and rows of text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from dynfolio.advising.advice import Advice
+from dynfolio.advising.allocation import allocation
+from dynfolio.advising.trade_list import NO_TRADE
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.source import adjustments, is_fitted
+from dynfolio.estimation.stated import assumption_files, figures_of, views_of
 from dynfolio.methods.registry import method_label
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length
 
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
+_AT_A_BOUND = 1e-6  # of wealth, which is as closely as the searches find a weight
 _ADJUSTED = {"debias": "debiased", "shrink": "shrunk"}
-_NO_TRADE = 1e-9  # of wealth: anything smaller is rounding error
 
 
 def setting(advice: Advice) -> list[str]:
@@ -27,6 +31,37 @@ def setting(advice: Advice) -> list[str]:
         *_cash(problem),
         *_investor(problem),
     ]
+
+
+def in_brief(advice: Advice) -> str:
+    """Whose problem this is, for the line above the advice."""
+    problem = advice.problem
+    unit = "year" if problem.years == 1 else "years"
+    date = f", as of the end of {advice.today.date}" if advice.today.date else ""
+    return (
+        f"For a risk aversion of {problem.gamma:g} over {problem.years:.3g} {unit}{date}. "
+        f"Model: {model_name(problem.model, with_folder=False)}"
+    )
+
+
+def views(advice: Advice) -> list[str]:
+    """The opinions that the model holds, if it was given any."""
+    model = advice.problem.model
+    lines = []
+    if assumption_files(model):
+        lines.append(f"Returns and risks are those assumed in {listed(assumption_files(model))}")
+    for view in views_of(model):
+        claims = listed(list(_claims(view)))
+        if claims:
+            lines.append(f"The view in {view['file']} is that in the long run {claims}")
+    return lines
+
+
+def _claims(view: Mapping[str, Any]) -> Iterator[str]:
+    for name, rate in figures_of(view, "compound_return").items():
+        yield f"{name} will earn {rate:z.1%} a year, compounded"
+    for name, volatility in figures_of(view, "volatility").items():
+        yield f"{name} will have a volatility of {volatility:.1%}"
 
 
 def _method(advice: Advice) -> str:
@@ -135,12 +170,11 @@ def trades(advice: Advice) -> Rows:
     if advice.without_costs is None:
         return rows
     form = ".1%" if is_fitted(problem.model) else ".2%"
-    names = [*problem.model.assets, "cash"]
-    weights = _with_cash(advice.solution.weights, total=1)
-    moves = _with_cash(advice.trades, total=0)
-    for name, weight, move in zip(names, weights, moves, strict=True):
-        trade = f"{move:+z{form}}" if abs(move) > _NO_TRADE else "none"
-        rows.append([name, f"{weight - move:z{form}}", trade, f"{weight:z{form}}"])
+    shares = allocation(advice)
+    assert shares.held is not None
+    for name, before, weight in zip(shares.names, shares.held, shares.target, strict=True):
+        trade = f"{weight - before:+z{form}}" if abs(weight - before) > NO_TRADE else "none"
+        rows.append([name, f"{before:z{form}}", trade, f"{weight:z{form}}"])
     return rows
 
 
@@ -158,18 +192,19 @@ def costs(advice: Advice) -> list[str]:
 
 def holdings(advice: Advice) -> Rows:
     """The best weights without trading costs, split into the myopic ones and the hedges."""
-    model = advice.problem.model
-    form = ".0%" if is_fitted(model) else ".2%"  # a fit leaves a weight uncertain by many percent
-    title = "If trading were free" if advice.without_costs else "Hold today"
-    best = free_weights(advice)
-    names = [*model.assets, "cash"]
-    weights = _with_cash(best, total=1)
-    myopic_weights = _with_cash(best - advice.hedging_demand, total=1)
-    hedges = _with_cash(advice.hedging_demand, total=0)
+    form = weight_form(advice)
+    title = "If trading were free" if advice.without_costs else "Asset"
+    shares = allocation(advice)
     rows = [[title, "weight", "myopic", "hedging demand"]]
-    for name, weight, myopic, hedge in zip(names, weights, myopic_weights, hedges, strict=True):
+    for name, weight, myopic in zip(shares.names, shares.free, shares.myopic, strict=True):
+        hedge = weight - myopic
         rows.append([name, f"{weight:z{form}}", f"{myopic:z{form}}", f"{hedge:+z{form}}"])
     return rows
+
+
+def weight_form(advice: Advice) -> str:
+    """A fit leaves a weight uncertain by many percent."""
+    return ".0%" if is_fitted(advice.problem.model) else ".2%"
 
 
 def limits(advice: Advice) -> Rows:
@@ -180,6 +215,23 @@ def limits(advice: Advice) -> Rows:
         amounts = " and ".join(format(amount, form) for amount in standing.amounts)
         rows.append([limit.text, amounts, "yes" if standing.binds else "no"])
     return rows
+
+
+def binding(advice: Advice) -> str:
+    """The limits and the upper bounds that today's weights are held back by."""
+    problem = advice.problem
+    names = [f'"{standing.limit}"' for standing in advice.limits if standing.binds]
+    box = problem.constraints.bounds_alone().region(problem.model.assets)
+    weights = advice.solution.weights
+    for place, asset in enumerate(problem.model.assets):
+        can_bind = box.upper[place] < box.cap - box.lower.sum() + box.lower[place] - _AT_A_BOUND
+        if can_bind and weights[place] > box.upper[place] - _AT_A_BOUND:
+            names.append(f"the cap of {100 * box.upper[place]:g}% on {asset}")
+        if box.lower[place] and weights[place] < box.lower[place] + _AT_A_BOUND:
+            names.append(f"the floor of {100 * box.lower[place]:g}% under {asset}")
+    if names:
+        return f"Today's weights are held back by {listed(names)}"
+    return "No limit holds today's weights back" if advice.limits else ""
 
 
 def free_weights(advice: Advice) -> Floats:
@@ -198,10 +250,6 @@ def returns(advice: Advice) -> Rows:
     for asset, name in enumerate(problem.model.assets):
         rows.append([name, *(f"{rates[asset]:z.1%}" for rates in columns.values())])
     return rows
-
-
-def _with_cash(weights: Floats, total: float) -> list[float]:
-    return [*weights, total - weights.sum()]
 
 
 def safeguards(advice: Advice) -> str:

@@ -12,6 +12,8 @@ from dynfolio.estimation.expectations import Gain
 from dynfolio.estimation.source import is_fitted
 from dynfolio.estimation.stated import has_viewed_mean
 from dynfolio.evaluation.score import Score
+from dynfolio.reporting.advice.action import mix
+from dynfolio.reporting.render.strategies import rival_name
 from dynfolio.reporting.render.table import Rows
 
 _FINEST_BP = 0.01  # the best methods differ by no more than this
@@ -40,15 +42,22 @@ def expected(advice: Advice) -> str:
         )
     else:
         low, high = found.cer_range
-        headline += f"{rate}, and nine times in ten from {low:z.1%} to {high:z.1%}"
-    better = [_label(advice, name) for name, gain in found.gains.items() if _is_clear_loss(gain)]
+        headline += (
+            f"{rate}. In nine of ten markets that fit the data, the CER is from {low:z.1%} to "
+            f"{high:z.1%}; that is doubt about the market, and not a range of returns"
+        )
+    better = [
+        f"{_label(advice, rival.name)}, which holds {mix(advice, rival.weights)} today"
+        for rival in advice.rivals
+        if _is_clear_loss(found.gains[rival.name])
+    ]
     if better:
-        headline += f". These rivals can expect more: {', '.join(better)}"
+        headline += f". These rivals can expect more: {'; '.join(better)}"
     return headline
 
 
 def expected_gains(advice: Advice) -> Rows:
-    rows = [["Rival", "expected gain over it", "nine times in ten", "chance of a gain"]]
+    rows = [["Rival", "expected gain over it", "in nine of ten markets", "chance of a gain"]]
     if advice.expected:
         for name, gain in advice.expected.gains.items():
             rows.append([_label(advice, name), *_gain_cells(gain)])
@@ -58,7 +67,7 @@ def expected_gains(advice: Advice) -> Rows:
 def plug_in(advice: Advice) -> str:
     if not is_fitted(advice.problem.model):
         return ""
-    return "The plug-in figures below take the fit for the truth, and leave out its error"
+    return "The figures below take the fit for the truth, and leave out its error"
 
 
 def rates(advice: Advice) -> Rows:
@@ -78,7 +87,7 @@ def rates(advice: Advice) -> Rows:
         rows.append([name, rate, _error_text(error_bp)])
     if score["cer_in_sample"] is not None:
         rate = _percent(score["cer_in_sample"], place=0)
-        rows.append(["on the paths it was solved on (biased up)", rate, ""])
+        rows.append(["on the paths it was solved on", rate, "rough"])
     return rows
 
 
@@ -128,10 +137,10 @@ def _label(advice: Advice, name: str) -> str:
     """A rival's name, with a mark if it is only a reference that this investor may not hold."""
     (rival,) = (rival for rival in advice.rivals if rival.name == name)
     if not is_allowed(advice.problem, rival):
-        return f"{name} (not allowed)"
+        return f"{rival_name(name)} (not allowed)"
     if may_drift_out(advice.problem, rival):
-        return f"{name} (may drift past the limits)"
-    return name
+        return f"{rival_name(name)} (may drift past the limits)"
+    return rival_name(name)
 
 
 def _is_clear_loss(gain: Gain) -> bool:

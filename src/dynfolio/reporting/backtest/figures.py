@@ -11,6 +11,8 @@ from dynfolio.core.arrays import Floats
 from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.backtest.text import data
+from dynfolio.reporting.render.charts import stacked_weights
+from dynfolio.reporting.render.strategies import strategy_name
 from dynfolio.reporting.render.style import (
     MAIN,
     PLAIN,
@@ -43,7 +45,8 @@ def wealth_figure(result: Backtest) -> Figure:
     figure, (wealth, weight, drawdown) = panels(3, columns=1, height=1.8)
     for place, (name, held) in enumerate(result.weights.items()):
         layer = 3 if name == "dynamic" else 2  # the subject lies on top
-        style = {**_FIXED_STYLES.get(name, series_style(place)), "label": name, "zorder": layer}
+        look = _FIXED_STYLES.get(name, series_style(place))
+        style = {**look, "label": strategy_name(name), "zorder": layer}
         totals = held.sum(axis=1)
         wealth.plot(years, result.wealth(name), **style)
         weight.step(years, [*totals, totals[-1]], where="post", **style)
@@ -56,16 +59,25 @@ def wealth_figure(result: Backtest) -> Figure:
     return figure
 
 
+def holdings_figure(result: Backtest) -> Figure:
+    """What the dynamic strategy held in each period."""
+    figure, (axes,) = panels(1, height=1.9)
+    stacked_weights(axes, _years(result), result.weights["dynamic"], result.history.assets)
+    axes.set(ylabel="weight")
+    shared_legend(figure, with_areas=True)
+    return figure
+
+
 def interval_figure(differences: Mapping[str, Difference], less: str = "the other's") -> Figure:
     """A row for each difference in CER, with its interval."""
     n_rows = len(differences)
     centres, lows, highs = 1e4 * np.transpose(list(differences.values()))
-    figure, (axes,) = panels(1, height=0.2 + 0.17 * n_rows)
+    figure, (axes,) = panels(1, height=0.3 + 0.2 * n_rows)
     axes.axvline(0, color="black", lw=0.8)
     axes.hlines(range(n_rows), lows, highs, color=MAIN, lw=2.5, alpha=0.45)
     axes.plot(centres, range(n_rows), "o", color=MAIN, markersize=5)
-    name_rows(axes, list(differences))
-    axes.set(xlabel=f"dynamic's CER less {less}, bp a year")
+    name_rows(axes, list(map(strategy_name, differences)))
+    axes.set(xlabel=f"dynamic's CER less {less},\nbp a year")
     return figure
 
 

@@ -1,6 +1,7 @@
 """results/backtests.csv and results/backtests.html: every back-test of a study."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from dynfolio.files.csv_file import write_csv
 from dynfolio.reporting.backtest import text as backtest_text
 from dynfolio.reporting.backtest.figures import interval_figure
 from dynfolio.reporting.render.page import write_page
-from dynfolio.reporting.render.style import png, styled
+from dynfolio.reporting.render.strategies import strategy_name
+from dynfolio.reporting.render.style import picture
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.study.labels import GAMMA
 from dynfolio.study.jobs.backtesting import read_backtest
@@ -42,6 +44,7 @@ def report_backtests(
     provenance = of_backtests(study, map(read_provenance, files.values()), script)
     results = {trial: read_backtest(file) for trial, file in files.items()}
     _write_summary(study, results, summary)
+    meanings = [line for result in results.values() for line in backtest_text.meanings(result)]
     write_page(
         "backtests.html",
         page,
@@ -49,6 +52,7 @@ def report_backtests(
         study=study,
         sections=[_section(sweep, results) for sweep in study.backtests],
         text=backtest_text,
+        meanings=list(dict.fromkeys(meanings)),
     )
     write_provenance(provenance, stamp)
 
@@ -113,8 +117,7 @@ def _section(sweep: BacktestSweep, results: dict[Trial, Backtest]) -> dict[str, 
     labelled = dict(zip(_labels(own), own.values(), strict=True))
     drawn = list(labelled)[:_MOST_DRAWN]
     timing_gains = {label: labelled[label].differences()[_UNTIMED] for label in drawn}
-    with styled():
-        picture = png(interval_figure(timing_gains, f"the {_UNTIMED}'s"))
+    draw = partial(interval_figure, timing_gains, f"the {strategy_name(_UNTIMED)}'s")
     data = [line for result in own.values() for line in backtest_text.data(result)]
     decided = {rival for result in own.values() for rival in result.few_bad_periods()}
     return {
@@ -123,7 +126,7 @@ def _section(sweep: BacktestSweep, results: dict[Trial, Backtest]) -> dict[str, 
         "results": labelled,
         "rows": _comparison(labelled),
         "has_marks": not decided.isdisjoint(_RIVALS),
-        "picture": picture,
+        "picture": picture(draw),
     }
 
 
@@ -131,7 +134,7 @@ def _comparison(results: dict[str, Backtest]) -> Rows:
     """A row for each back-test: how dynamic did against the rivals."""
     header = ["Back-test", "dynamic's CER"]
     for rival in _RIVALS:
-        header += [f"less {rival}", "95% interval"]
+        header += [f"less {strategy_name(rival)}", "95% interval"]
     rows = [[*header, "winner"]]
     for label, result in results.items():
         differences = result.differences()
@@ -141,7 +144,7 @@ def _comparison(results: dict[str, Backtest]) -> Rows:
             gain, interval = backtest_text.in_bp(differences[rival])
             mark = " \N{DAGGER}" if rival in decided else ""
             row += [gain, interval + mark]
-        rows.append([*row, result.winner or "none"])
+        rows.append([*row, strategy_name(result.winner or "none")])
     return rows
 
 

@@ -1,7 +1,7 @@
 """A back-test in words and rows of text, for the terminal and the pages alike."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,38 @@ import pandas as pd
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.bootstrap import CONFIDENCE, LEAST_PERIODS
 from dynfolio.estimation.track_record import Backtest, Difference
+from dynfolio.reporting.render.sections import Section, section
+from dynfolio.reporting.render.strategies import definitions, strategy_name
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import period_length
 
 _FORMATS = {"sharpe": "z.2f", "drawdown": ".0%", "turnover": ".0%", "costs": ".2%"}
 _LEVEL = f"{CONFIDENCE:.0%} interval"
+_IN_A_SENTENCE = {
+    "dynamic": "the {} strategy",
+    "myopic": "the {} strategy",
+    "constant mix": "the {}",
+    "benchmark": "the {}",
+}
 _NOTHING_HELD = 1e-9  # of wealth: anything smaller is rounding error
+
+
+def sections(result: Backtest, preface: Sequence[str] = ()) -> list[Section]:
+    """For a terminal or a notebook. `preface` has any lines that say whose problem this is."""
+    tables = (measures, average_weights, sub_periods, forecasts, differences)
+    return [
+        section(
+            "",
+            [*preface, *result.history.notes, *setting(result)],
+            meanings(result),
+            *(table(result) for table in tables),
+            verdict(result),
+        )
+    ]
+
+
+def meanings(result: Backtest) -> list[str]:
+    return definitions(map(strategy_name, result.weights))
 
 
 def setting(result: Backtest) -> list[str]:
@@ -25,7 +51,7 @@ def setting(result: Backtest) -> list[str]:
         f"Tested: {len(periods)} periods, {periods[0]} to {periods[-1]}, {charged}",
         *data(result),
         _decisions(result),
-        f"The benchmark is rebalanced to {_benchmark_mix(result)}",
+        f"The benchmark mix is rebalanced to {_benchmark_mix(result)}",
         *limits(result),
     ]
 
@@ -34,7 +60,7 @@ def limits(result: Backtest) -> Iterator[str]:
     if result.limits:
         yield f"Limits: {'; '.join(result.limits)}"
     if result.not_allowed:
-        yield f"Not allowed, and shown only for reference: {listed(result.not_allowed)}"
+        yield f"Not allowed, and shown only for reference: {_names(result.not_allowed)}"
 
 
 def data(result: Backtest) -> list[str]:
@@ -81,7 +107,17 @@ def measures(result: Backtest) -> Rows:
     for name, row in summary.iterrows():
         cells = [_measure(str(key), value) for key, value in row.items()]
         mark = " (not allowed)" if name in result.not_allowed else ""
-        rows.append([f"{name}{mark}", *cells])
+        rows.append([f"{strategy_name(str(name))}{mark}", *cells])
+    return rows
+
+
+def average_weights(result: Backtest) -> Rows:
+    """What each strategy but cash held, as a mean over the periods."""
+    means = {key: held.mean(axis=0) for key, held in result.weights.items() if key != "cash"}
+    columns = np.array([[*mean, 1 - mean.sum()] for mean in means.values()])
+    rows = [["Average weight", *map(strategy_name, means)]]
+    for name, weights in zip([*result.history.assets, "cash"], columns.T, strict=True):
+        rows.append([name, *(f"{weight:z.0%}" for weight in weights)])
     return rows
 
 
@@ -93,7 +129,7 @@ def sub_periods(result: Backtest) -> Rows:
     rates = result.sub_periods()
     rows = [["CER by sub-period", *rates.columns]]
     for name, row in rates.iterrows():
-        rows.append([str(name), *(f"{rate:z.1%}" for rate in row)])
+        rows.append([strategy_name(str(name)), *(f"{rate:z.1%}" for rate in row)])
     return rows
 
 
@@ -114,7 +150,8 @@ def differences(result: Backtest) -> Rows:
     for own, other in pairs:
         cells = in_bp(result.differences(own)[other])
         deciding = result.few_bad_periods(own).get(other, [])
-        body.append([f"{own} less {other}", *cells, ", ".join(map(str, deciding))])
+        pair = f"{strategy_name(own)} less {strategy_name(other)}"
+        body.append([pair, *cells, ", ".join(map(str, deciding))])
     rows = [["Difference in CER", "annualised", _LEVEL, "bad periods that decide it"], *body]
     if any(row[-1] for row in body):
         return rows
@@ -131,7 +168,7 @@ def in_bp(difference: Difference) -> list[str]:
 def verdict(result: Backtest) -> str:
     """It claims only what the intervals support."""
     sentences = [
-        f"{name.capitalize()} lost all its wealth in {period}."
+        f"{_subject(name)} lost all its wealth in {period}."
         for name, period in result.ruins().items()
     ]
     if len(result.history.periods) < LEAST_PERIODS:
@@ -146,14 +183,14 @@ def verdict(result: Backtest) -> str:
 def _findings(result: Backtest) -> Iterator[str]:
     leader = result.leader
     if result.winner:
-        yield f"By the {_LEVEL}s, {result.winner} beat every other strategy."
+        yield f"By the {_LEVEL}s, {_names([result.winner])} beat every other strategy."
     elif leader:
-        yield f"{leader.capitalize()} came out ahead, but there is no winner."
+        yield f"{_subject(leader)} came out ahead, but there is no winner."
     else:
         yield f"By the {_LEVEL}s, there is no winner."
     clauses = _dynamic_against_others(result)
     if clauses:
-        yield f"Dynamic {'; it '.join(clauses)}."
+        yield f"{_subject('dynamic')} {'; it '.join(clauses)}."
     if result.few_bad_periods():
         yield _decided_sentence("dynamic", result.few_bad_periods())
     if leader and leader != "dynamic":
@@ -166,8 +203,8 @@ def _findings(result: Backtest) -> Iterator[str]:
 def _decided_sentence(strategy: str, decided: dict[str, list[pd.Period]]) -> str:
     periods = sorted({period for own in decided.values() for period in own})
     return (
-        f"A few bad periods ({listed(periods)}) decide how {strategy} compares with "
-        f"{listed(list(decided))}, so this history cannot say which is the better."
+        f"A few bad periods ({listed(periods)}) decide how {_names([strategy])} compares with "
+        f"{_names(decided)}, so this history cannot say which is the better."
     )
 
 
@@ -191,4 +228,13 @@ def _dynamic_against_others(result: Backtest) -> list[str]:
         "did better than": better,
         "cannot be told apart from": unclear,
     }
-    return [f"{words} {listed(names)}" for words, names in groups.items() if names]
+    return [f"{words} {_names(names)}" for words, names in groups.items() if names]
+
+
+def _names(keys: Iterable[str]) -> str:
+    """As they stand in a sentence."""
+    return listed([_IN_A_SENTENCE.get(key, "{}").format(strategy_name(key)) for key in keys])
+
+
+def _subject(key: str) -> str:
+    return _names([key]).capitalize()

@@ -10,6 +10,10 @@ from dynfolio.files.atomic import PathLike, write_text
 
 
 def write_page(template: str, path: PathLike, format_version: int = 1, **content: Any) -> None:
+    write_text(path, rendered(template, format_version=format_version, **content))
+
+
+def rendered(template: str, **content: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dynfolio.reporting"),
         autoescape=True,
@@ -18,8 +22,7 @@ def write_page(template: str, path: PathLike, format_version: int = 1, **content
         lstrip_blocks=True,
     )
     environment.filters["embedded"] = _embedded
-    page = environment.get_template(template)
-    write_text(path, page.render(version=__version__, format_version=format_version, **content))
+    return environment.get_template(template).render(version=__version__, **content)
 
 
 def _embedded(png: bytes) -> str:

@@ -5,7 +5,7 @@ Weights come with shape (dates, states, points, assets): each state moves alone 
 
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -31,6 +31,7 @@ _CROWDED_ASSETS = 3  # from this many, panels are drawn low
 _LAST_COLOUR = 0.85  # along viridis, whose yellow end is too pale on white
 _MARGIN = 0.04  # of the range of weights, so that a line on a bound clears the frame
 _LEAST_RANGE = 0.1  # of weights, so that a flat policy still has a margin
+_TODAY: dict[str, Any] = {"color": "black", "ls": ":", "lw": 1}
 
 
 class _Panel(NamedTuple):
@@ -45,8 +46,12 @@ def policy_figure(
     periods_left: ArrayLike,
     grids: ArrayLike,
     weights: ArrayLike,
+    today: Floats | None = None,
 ) -> Figure:
-    """From a `Profile`'s arrays. Of many assets and states, it shows those that matter most."""
+    """From a `Profile`'s arrays. Of many assets and states, it shows those that matter most.
+
+    `today` has the states (k,) to mark.
+    """
     periods_left = np.asarray(periods_left)
     grids = np.asarray(grids)
     weights = np.asarray(weights)
@@ -59,6 +64,8 @@ def policy_figure(
         for date, colour in enumerate(colours):
             line = weights[date, state, :, asset]
             axes.plot(grids[state], line, color=colour, label=str(periods_left[date]))
+        if today is not None:
+            axes.axvline(today[state], label="today's state", **_TODAY)
     shared_legend(figure, "periods left")
     return figure
 
@@ -71,8 +78,13 @@ def band_figure(
     lower: ArrayLike,
     upper: ArrayLike,
     target: ArrayLike,
+    today: Floats | None = None,
+    held: Floats | None = None,
 ) -> Figure:
-    """From a `Band`'s arrays: against each state at its first date, or with none, against time."""
+    """From a `Band`'s arrays: against each state at its first date, or with none, against time.
+
+    `today` has the states (k,) to mark, and `held` the holdings (n,).
+    """
     periods_left = np.asarray(periods_left)
     lines = np.array([lower, upper, target])
     if states:
@@ -83,7 +95,7 @@ def band_figure(
         grids = periods_left[None]
         lines = lines[:, None, :, 0, 0]
         legend_title = None
-    figure, shown_panels = _panels_for(assets, states or ["periods left"], lines[:2])
+    figure, shown_panels = _panels_for(assets, states or ["periods left"], lines[:2], held)
     marker = "o" if grids.shape[1] == 1 else ""
     for axes, asset, state in shown_panels:
         grid = grids[state]
@@ -92,6 +104,11 @@ def band_figure(
         axes.plot(grid, top, color=COLOURS[1], marker=marker, label="top of the band")
         axes.plot(grid, free, "--", color=PLAIN, marker=marker, label="if trading were free")
         axes.plot(grid, bottom, color=MAIN, marker=marker, label="bottom of the band")
+        if today is not None and states:
+            axes.axvline(today[state], label="today's state", **_TODAY)
+        if held is not None:
+            at = today[state] if today is not None and states else grid.max()
+            axes.plot(at, held[asset], "o", color="black", markersize=5, label="held today")
         if not states:
             plain_ticks(axes.xaxis, list(periods_left))
     shared_legend(figure, legend_title)
@@ -103,7 +120,7 @@ def _most_held(weights: Floats) -> np.ndarray:
 
 
 def _panels_for(
-    assets: Sequence[str], states: Sequence[str], weights: Floats
+    assets: Sequence[str], states: Sequence[str], weights: Floats, held: Floats | None = None
 ) -> tuple[Figure, list[_Panel]]:
     """A labelled panel for each asset that is held most and each state that moves them most."""
     shown_assets = _most_held(weights)
@@ -113,14 +130,15 @@ def _panels_for(
     is_crowded = len(shown_assets) >= _CROWDED_ASSETS
     figure, all_axes = panels(len(pairs), columns, height=1.45 if is_crowded else 2.2)
     n_ticks = "auto" if len(pairs) == 1 else 7 - columns  # a narrower panel has room for fewer
-    margin = _MARGIN * max(np.ptp(weights), _LEAST_RANGE)
+    reach = weights if held is None else np.append(weights, held)
+    margin = _MARGIN * max(np.ptp(reach), _LEAST_RANGE)
     shown_panels = []
     for axes, (asset, state) in zip(all_axes, pairs, strict=True):
         # A low panel has room for the asset's name alone.
         ylabel = assets[asset] if is_crowded else f"{assets[asset]} weight"
         axes.set(xlabel=states[state], ylabel=ylabel)
         axes.locator_params(axis="x", nbins=n_ticks)
-        axes.set_ylim(min(weights.min(), 0) - margin, weights.max() + margin)
+        axes.set_ylim(min(reach.min(), 0) - margin, reach.max() + margin)
         shown_panels.append(_Panel(axes, asset, state))
     if is_crowded:
         figure.supylabel("weight", fontsize="medium")

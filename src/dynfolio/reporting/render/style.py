@@ -4,10 +4,11 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -28,10 +29,12 @@ _MARKERS = "os^vDPX"
 _DASHES = ("-", "--", ":", "-.")
 _SERIES_STRIDE = 4  # through the colours, since neighbours among them look alike
 _WIDTH = 6.8  # inches: the text width of a page
+_PHONE_WIDTH = 3.4  # inches: on a phone, 8 points then come out as about 12 pixels
 _LEGEND_HEIGHT = 0.6  # inches added to the panels, for a legend and the labels below them
 _LONE_PANEL_STRETCH = 1.3  # a lone panel spans the page, and would otherwise look flat
 _LEGEND_WIDTH = 105  # characters of the legend's font that fit across a figure
 _SAMPLE_WIDTH = 10  # characters that a legend's piece of line and its gaps take
+_NAME_WIDTH = 48  # characters of a row's name, which then take two fifths of a figure
 _HEADING_WIDTH = 110  # characters that fit across a figure, with room for wide letters
 _HEADING_LINE = 0.15  # inches: a line of 8 points, with its spacing
 _SETTINGS: Any = {
@@ -50,6 +53,14 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,  # TrueType, since journals refuse the default Type 3
     "text.parse_math": False,  # a $ in a user's name is a dollar
 }
+_width = ContextVar("width", default=_WIDTH)
+
+
+class Picture(NamedTuple):
+    """One figure as PNG, drawn for a page and again for a phone."""
+
+    wide: bytes
+    narrow: bytes
 
 
 @contextmanager
@@ -81,6 +92,12 @@ def series_style(place: int) -> dict[str, Any]:
     return {"color": colour, "ls": _cycled(_DASHES, place // len(COLOURS))}
 
 
+def fill_style(place: int) -> dict[str, Any]:
+    """For areas, which cannot be dashed: a colour that comes round again is paler."""
+    lap = place // len(COLOURS)
+    return {"color": series_style(place)["color"], "alpha": 0.9 / (1 + 1.2 * lap), "lw": 0}
+
+
 def _cycled(choices: Sequence[str], place: int) -> str:
     return choices[place % len(choices)]
 
@@ -92,11 +109,12 @@ def largest(sizes: Floats, count: int) -> np.ndarray:
 
 def panels(count: int, columns: int = 2, height: float = 2.2) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a page, with rows of panels that are each `height` inches high."""
-    columns = min(count, columns)
+    is_narrow = _width.get() < _WIDTH
+    columns = 1 if is_narrow else min(count, columns)
     rows = math.ceil(count / columns)
-    if count == 1:
+    if count == 1 and not is_narrow:
         height *= _LONE_PANEL_STRETCH
-    figure = Figure((_WIDTH, _LEGEND_HEIGHT + rows * height), layout="constrained")
+    figure = Figure((_width.get(), _LEGEND_HEIGHT + rows * height), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
@@ -108,19 +126,22 @@ def add_heading(figure: Figure, sentences: Sequence[str]) -> None:
     figure.suptitle("\n".join([*title, *lines]), fontsize="medium")
 
 
-def shared_legend(figure: Figure, title: str | None = None) -> None:
+def shared_legend(figure: Figure, title: str | None = None, with_areas: bool = False) -> None:
     """One legend below all the panels, with each label once."""
     shown = {}
     for axes in figure.axes:
-        for line in axes.lines:
+        for line in [*axes.lines, *(axes.collections if with_areas else [])]:
             label = str(line.get_label())
             if not label.startswith("_child"):  # matplotlib's name for a line without a label
                 shown[label] = line
     widths = [len(label) + _SAMPLE_WIDTH for label in shown]
-    fits_one_row = sum(widths) <= _LEGEND_WIDTH
-    columns = len(shown) if fits_one_row else max(_LEGEND_WIDTH // max(widths), 1)
+    room = int(_LEGEND_WIDTH * figure.get_figwidth() / _WIDTH)
+    columns = len(shown) if sum(widths) <= room else max(room // max(widths), 1)
+    if room < _LEGEND_WIDTH:  # on a phone, the legend's rows would squash the panels
+        extra_rows = math.ceil(len(shown) / columns) - 1
+        figure.set_figheight(figure.get_figheight() + _HEADING_LINE * extra_rows)
     # A leading space, since matplotlib hides a label that starts with an underscore.
-    labels = [f" {label}" for label in shown]
+    labels = [f" {folded_name(label, room - _SAMPLE_WIDTH)}" for label in shown]
     figure.legend(shown.values(), labels, loc="outside lower center", ncols=columns, title=title)
 
 
@@ -134,8 +155,14 @@ def plain_ticks(axis: Any, values: Sequence[float] | None = None) -> None:
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """Name the rows at heights 0, 1, 2..., and list them downwards with a margin at each end."""
-    axes.set_yticks(range(len(names)), names)
+    room = int(_NAME_WIDTH * _width.get() / _WIDTH)
+    axes.set_yticks(range(len(names)), [folded_name(name, room) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
+
+
+def folded_name(name: str, room: int = 30) -> str:
+    """On at most two lines of so many characters, so that it leaves room for the panel."""
+    return textwrap.fill(name, room, max_lines=2, placeholder="...")
 
 
 def picture_format(path: PathLike) -> str:
@@ -157,3 +184,18 @@ def png(figure: Figure) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png")
     return content.getvalue()
+
+
+def narrow_png(draw: Callable[[], Figure]) -> bytes:
+    """The figure as wide as a phone, with its panels in one column."""
+    before = _width.set(_PHONE_WIDTH)
+    try:
+        with styled():
+            return png(draw())
+    finally:
+        _width.reset(before)
+
+
+def picture(draw: Callable[[], Figure]) -> Picture:
+    with styled():
+        return Picture(png(draw()), narrow_png(draw))

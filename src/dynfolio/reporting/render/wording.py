@@ -54,3 +54,9 @@ def period_length(periods_per_year: float) -> str:
     if periods_per_year in _PERIODS:
         return _PERIODS[int(periods_per_year)]
     return f"1/{periods_per_year:g} of a year"
+
+
+def this_period(model: Model) -> str:
+    names = {1: "year", 4: "quarter", 12: "month", 52: "week"}
+    is_named = model.periods_per_year in names
+    return f"this {names[int(model.periods_per_year)] if is_named else 'period'}"

@@ -5,22 +5,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.investor.problem import STRATEGIES
 from dynfolio.core.market.model import Model
+from dynfolio.core.money import parse_money
 from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.files.schema import (
     CostRates,
     Integer,
     Mix,
+    Money,
     Number,
     PerAsset,
     Section,
     Setting,
     Start,
     Text,
+    Treat,
     one_of,
     parse,
 )
@@ -60,6 +63,21 @@ def _unnested(value: object) -> object:
     return _only(value) if is_wrapped or (isinstance(value, list) and len(value) == 1) else value
 
 
+def _file_or_amounts(value: object) -> str | dict[str, float]:
+    if isinstance(value, str):
+        return value.strip()
+    if not isinstance(value, Mapping):
+        raise InputError("must be a file's name, or `name: amount` lines")
+    amounts = {}
+    for name, amount in value.items():
+        with blaming(name):
+            amounts[str(name)] = parse_money(amount)
+    return amounts
+
+
+Holdings = Annotated[
+    Any, BeforeValidator(_file_or_amounts), WithJsonSchema({"type": ["string", "object"]})
+]
 Item = TypeVar("Item")
 One = Annotated[Item, BeforeValidator(_only)]
 OneSet = Annotated[Item, BeforeValidator(_unnested)]
@@ -92,6 +110,12 @@ class Mandate(Section):
     holdings: OneSet[PerAsset] | None = Field(
         None, description="Shares of wealth today, with costs; all cash by default."
     )
+    portfolio: Holdings | None = Field(
+        None, description="What is held in money: a file, or amounts by name."
+    )
+    treat: Treat | None = Field(None, description="For each symbol, the asset that it counts as.")
+    deposit: One[Money] | None = Field(None, description="Money paid into the portfolio today.")
+    withdraw: One[Money] | None = Field(None, description="Money taken out of it today.")
     sell_at_horizon: bool | None = Field(None, description="Pay to sell everything at the end.")
     method: One[MethodName] | None = Field(None, description="sgbm-tilt by default.")
     methods: One[MethodName] | None = Field(None, description="Another name for `method`.")

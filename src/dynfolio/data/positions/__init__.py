@@ -1,0 +1,1 @@
+"""From a table of holdings, or a broker's export, to a portfolio."""

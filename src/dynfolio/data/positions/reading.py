@@ -1,0 +1,222 @@
+"""`load_portfolio`: holdings in money, from a plain table or a broker's export."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dynfolio.core.errors import DynfolioWarning, InputError, blaming, unknown
+from dynfolio.core.investor.portfolio import Portfolio, Position
+from dynfolio.core.market.model import Model
+from dynfolio.core.money import CENTS, parse_money
+from dynfolio.core.spelling import keyword, listed
+from dynfolio.data.positions.amounts import Amounts, currency_of, read_amounts
+from dynfolio.data.positions.lines import Found, find_lines
+from dynfolio.data.positions.naming import CASH, Names, bare, key_of
+from dynfolio.data.positions.totals import without_totals
+from dynfolio.tables.cells import Sheet, folded
+from dynfolio.tables.formats.sheets import Source, read_sheets
+
+_PRICE_SLACK = 0.005  # of a value: more than a price that was rounded, or is a little stale
+_MOST_NAMED = 8  # holdings in one message
+_LIKE_SHARES = (1, 100)  # values that add up to one of these were probably not money
+
+
+def load_portfolio(
+    source: Source | Mapping[str, Any],
+    model: Model,
+    *,
+    treat: Mapping[str, str] | None = None,
+    deposit: float | str = 0,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Portfolio:
+    """Read what is held in money, and match it to a model's assets.
+
+    Parameters
+    ----------
+    source
+        A text file or workbook, a DataFrame, or a Series or mapping of amounts by name. It needs a
+        name and a value for each holding, or shares and a price.
+    model
+        Its assets are what the holdings must count as, unless they are cash.
+    treat
+        For each symbol that is no asset's name, the asset that it counts as, or "cash".
+    deposit
+        Money that is paid in today. A withdrawal is negative.
+    sheet, decimal, encoding
+        Where a file is ambiguous: the workbook's sheet, "point" or "comma", and a code page.
+
+    Returns
+    -------
+    Portfolio
+        Give its `holdings` to `Costs`, and the portfolio itself to `advise`.
+
+    Raises
+    ------
+    InputError
+        If a holding is not understood, or the holdings do not add up to the file's total.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> model = dynfolio.load_model("paper")
+    >>> held = {"FUND": "600k", "cash": 200_000}
+    >>> dynfolio.load_portfolio(held, model, treat={"FUND": "stocks"}).holdings
+    {'stocks': 0.75}
+    """
+    if not isinstance(model, Model):
+        raise InputError("model must be a Model, such as load_model(name_or_file) returns")
+    if not isinstance(treat, Mapping | None):
+        raise InputError('treat must map symbols to assets, as in {"AAAA": "stocks"}')
+    with blaming("deposit"):
+        deposit_cents = round(parse_money(deposit) * CENTS)
+    mark = decimal and keyword("decimal mark", decimal, ("point", "comma"))
+    names = Names(model.assets, treat or {})
+    table, found = _table(_sheets(source, encoding), sheet, names)
+    with blaming(table.source):
+        currency = currency_of(found.lines)
+        rows = read_amounts(found.lines, table.separator, mark)
+        rows, checks = without_totals(rows, lambda name: names.stated(name) is not None)
+        by_asset = _by_asset(rows, names)
+    cash = by_asset.pop(CASH, [])
+    positions, doubts = _positions(by_asset, names)
+    _warn_if_shares(rows, table)
+    return Portfolio(
+        assets=tuple(model.assets),
+        positions=tuple(positions),
+        cash_cents=sum(row.cents for row in cash),
+        deposit_cents=deposit_cents,
+        source=Path(source).name if isinstance(source, str | os.PathLike) else "",
+        currency=currency,
+        notes=(*_counted(positions, cash), *found.notes, *checks, *doubts),
+    )
+
+
+def _sheets(source: Source | Mapping[str, Any], encoding: str | None) -> list[Sheet]:
+    if isinstance(source, Mapping | pd.Series):
+        rows = [["asset", "value"], *([str(name), value] for name, value in source.items())]
+        return [Sheet("the portfolio", None, "in memory", rows)]
+    return read_sheets(source, 0, encoding, dated=False)
+
+
+def _table(sheets: list[Sheet], wanted: str | None, names: Names) -> tuple[Sheet, Found]:
+    """Several sheets are never added up, since one may sum up the others."""
+    file = sheets[0].file if sheets else "the file"
+    if wanted is not None:
+        titles = [sheet.name for sheet in sheets if sheet.name]
+        sheets = [sheet for sheet in sheets if folded(sheet.name or "") == folded(wanted)]
+        if not sheets:
+            raise InputError(f"{file}: {unknown('sheet', wanted, titles)}")
+    tables = []
+    for sheet in sheets:
+        with blaming(sheet.source):
+            found = find_lines(sheet.rows, names.knows)
+        has_known = any(names.knows(label) for line in found.lines for label in line.labels)
+        if found.lines and (len(sheets) == 1 or found.has_header or has_known):
+            tables.append((sheet, found))
+    if not tables:
+        raise InputError(
+            f"{file} has no table of holdings: it needs a column named asset or symbol, and one "
+            "named value, or else shares and price"
+        )
+    if len(tables) > 1:
+        several = listed([repr(sheet.name) for sheet, _ in tables])
+        raise InputError(f"{file} has holdings on the sheets {several}: choose one with --sheet")
+    return tables[0]
+
+
+def _by_asset(rows: list[Amounts], names: Names) -> dict[str, list[Amounts]]:
+    by_asset: dict[str, list[Amounts]] = {}
+    strangers = []
+    for row in rows:
+        if not row.line.labels:
+            raise InputError(f"row {row.line.number} has a value but no name, and is no total")
+        asset = names.asset_of(row)
+        if asset is not None:
+            by_asset.setdefault(asset, []).append(row)
+        elif row.cents:  # a position that was closed needs no explaining
+            strangers.append(bare(row.line.labels[0]))
+    if strangers:
+        raise _not_understood(list(dict.fromkeys(strangers)), names)
+    return by_asset
+
+
+def _not_understood(symbols: list[str], names: Names) -> InputError:
+    shown = [repr(symbol) for symbol in symbols[:_MOST_NAMED]]
+    if len(symbols) > len(shown):
+        shown.append(f"{len(symbols) - len(shown)} more")
+    subject = "is not an asset" if len(symbols) == 1 else "are not assets"
+    return InputError(
+        f"{listed(shown)} {subject} of the model: say what each counts as, with --treat "
+        f"'{symbols[0]}=ASSET,...', where ASSET is one of {', '.join(names.assets)} or cash"
+    )
+
+
+def _positions(
+    by_asset: dict[str, list[Amounts]], names: Names
+) -> tuple[list[Position], list[str]]:
+    """One for each symbol in the model's order, and a note of each price that cannot be used."""
+    positions = []
+    doubts = []
+    for asset in names.assets:
+        by_symbol: dict[str, list[Amounts]] = {}
+        for row in by_asset.get(asset, []):
+            by_symbol.setdefault(key_of(row.line.labels[0]), []).append(row)
+        for rows in by_symbol.values():
+            position = _position(asset, rows)
+            positions.append(position)
+            if position.price is None and any(row.price for row in rows):
+                doubts.append(
+                    f"{position.symbol} is traded in money, since its shares and price do not "
+                    "give its value"
+                )
+        if not by_symbol:  # a symbol that is treated as it, but not held, is the one to buy
+            unheld = [names.spelt[key] for key, own in names.treated.items() if own == asset]
+            positions.append(Position(next(iter(unheld), asset), asset, cents=0))
+    return positions, doubts
+
+
+def _position(asset: str, rows: list[Amounts]) -> Position:
+    """A bond's price is per 100 and an option's per share, so a price must give the value."""
+    cents = sum(row.cents for row in rows)
+    unpriced = Position(bare(rows[0].line.labels[0]), asset, cents)
+    value = cents / CENTS
+    quantities = [row.quantity for row in rows if row.quantity is not None]
+    quantity = sum(quantities) if len(quantities) == len(rows) else None
+    price = next((row.price for row in rows if row.price), None)
+    if price is None and quantity:
+        price = value / quantity
+    if price is None or price <= 0:
+        return unpriced
+    if quantity is None:
+        quantity = value / price
+    if abs(quantity * price - value) > _PRICE_SLACK * abs(value) + 1:
+        return unpriced
+    return unpriced._replace(price=price, quantity=quantity)
+
+
+def _counted(positions: list[Position], cash: list[Amounts]) -> Iterator[str]:
+    """What was taken for what, where the names do not say."""
+    symbols: dict[str, list[str]] = {}
+    for position in positions:
+        symbols.setdefault(position.asset, []).append(position.symbol)
+    symbols.setdefault("cash", []).extend(bare(row.line.labels[0]) for row in cash)
+    for asset, own in symbols.items():
+        if any(key_of(symbol) != key_of(asset) for symbol in own):
+            yield f"Counted as {asset}: {listed(list(dict.fromkeys(own)))}"
+
+
+def _warn_if_shares(rows: list[Amounts], table: Sheet) -> None:
+    total = sum(row.cents for row in rows) / CENTS
+    if 0 < total < min(_LIKE_SHARES) or total in _LIKE_SHARES:
+        warnings.warn(
+            f"the values in {table.source} add up to {total:g}, and are read as money: shares of "
+            "wealth go after --holdings",
+            DynfolioWarning,
+            stacklevel=3,
+        )

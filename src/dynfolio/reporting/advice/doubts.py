@@ -1,0 +1,79 @@
+"""Tables of what else might be held: by the rivals, in other markets, and by other investors."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dynfolio.advising.advice import Advice
+from dynfolio.advising.allocation import allocation, with_cash
+from dynfolio.advising.sensitivity import Variation
+from dynfolio.core.errors import DynfolioError
+from dynfolio.estimation.expectations import weight_range
+from dynfolio.estimation.source import is_fitted, posterior_of
+from dynfolio.reporting.advice.text import free_weights
+from dynfolio.reporting.render.strategies import definitions, rival_name
+from dynfolio.reporting.render.table import Rows
+
+_NOT_SOLVED = "not solved"
+
+
+def rival_meanings(advice: Advice) -> list[str]:
+    return definitions(rival_name(rival.name) for rival in advice.rivals)
+
+
+def rival_weights(advice: Advice) -> Rows:
+    """A column for each rival but cash, whose weights need no telling."""
+    rivals = [rival for rival in advice.rivals if rival.name != "cash"]
+    if not rivals:
+        return []
+    shares = allocation(advice)
+    columns = np.array([shares.target, *(with_cash(rival.weights) for rival in rivals)])
+    rows = [["Weights today", "this advice", *(rival_name(rival.name) for rival in rivals)]]
+    for name, weights in zip(shares.names, columns.T, strict=True):
+        rows.append([name, *(f"{weight:z.0%}" for weight in weights)])
+    return rows
+
+
+def ranges(advice: Advice) -> Rows | str:
+    """The weights that other markets, as likely as the fitted one, would call for; or why not."""
+    problem = advice.problem
+    try:
+        ends = weight_range(posterior_of(problem.model), problem, advice.score.seed)
+    except DynfolioError as error:
+        return str(error)
+    lows, highs = ends.round(2)
+    weights = free_weights(advice)
+    rows = [["Asset", "weight", "range"]]
+    for name, weight, low, high in zip(problem.model.assets, weights, lows, highs, strict=True):
+        rows.append([name, f"{weight:z.0%}", f"{low:z.0%} to {high:z.0%}"])
+    return rows
+
+
+def by_case(advice: Advice, title: str, labels: Sequence[str], cases: list[Variation]) -> Rows:
+    """A column for each case, since there may be many more assets than cases."""
+    if not cases:
+        return []
+    model = advice.problem.model
+    digits = 0 if is_fitted(model) else 1
+    rows = [[title, *labels]]
+
+    def add(name: str, values: Sequence[float | None], form: str) -> None:
+        rows.append([name, *(_if_solved(value, form) for value in values)])
+
+    weights = np.array([with_cash(case.weights) for case in cases])
+    for name, own in zip(allocation(advice).names, weights.T, strict=True):
+        add(name, own, f"z.{digits}%")
+    if advice.problem.spending:
+        yearly = [case.spending and case.spending * model.periods_per_year for case in cases]
+        add("spending a year, of wealth", yearly, f".{digits + 1}%")
+        if advice.trade_list:
+            wealth = advice.trade_list.portfolio.wealth
+            add("spending a year, in money", [own and own * wealth for own in yearly], ",.0f")
+    add("CER", [case.cer for case in cases], f"z.{digits + 2}%")
+    add("CER of the advice above", [case.cer_unchanged for case in cases], f"z.{digits + 2}%")
+    return rows
+
+
+def _if_solved(value: float | None, form: str) -> str:
+    return _NOT_SOLVED if value is None or math.isnan(value) else format(value, form)

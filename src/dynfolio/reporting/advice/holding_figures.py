@@ -1,0 +1,61 @@
+"""Today's holdings in pictures, with a row for each asset: against the target, and in its band."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from dynfolio.advising.allocation import Allocation
+from dynfolio.core.arrays import Floats
+from dynfolio.reporting.render.style import COLOURS, MAIN, name_rows, panels, shared_legend
+
+_HELD = "#AAAAAA"
+_ROW_HEIGHT = 0.27  # inches
+_LABEL_ROOM = 0.14  # of the range of weights, for the figure at the end of the longest bar
+
+
+def target_figure(shares: Allocation) -> Figure:
+    """The bars carry their own figures, so there is no scale."""
+    bars = [("target", shares.target, MAIN)]
+    if shares.held is not None:
+        bars.insert(0, ("held", shares.held, _HELD))
+    figure, axes = _rows(shares.names, least_height=0.7)
+    thickness = 0.8 / len(bars)
+    for place, (label, weights, colour) in enumerate(bars):
+        heights = np.arange(len(weights)) + thickness * (place - (len(bars) - 1) / 2)
+        drawn = axes.barh(heights, weights, thickness, color=colour, label=label)
+        axes.bar_label(drawn, [f"{weight:z.0%}" for weight in weights], padding=2, fontsize=7)
+    axes.margins(x=_LABEL_ROOM)
+    axes.grid(visible=False)
+    axes.set_xticks([])
+    axes.spines["bottom"].set_visible(False)
+    figure.legend(loc="outside upper right", ncols=len(bars))
+    return figure
+
+
+def todays_band_figure(shares: Allocation, lower: Floats, upper: Floats) -> Figure:
+    """Cash has no band, since it takes what the assets leave."""
+    assert shares.held is not None
+    held, target, free = shares.held[:-1], shares.target[:-1], shares.free[:-1]
+    rows = np.arange(len(held))
+    figure, axes = _rows(shares.names[:-1], least_height=0.9)
+    axes.barh(rows, upper - lower, 0.6, lower, color=MAIN, alpha=0.25, zorder=2)
+    axes.plot([], [], color=MAIN, alpha=0.25, lw=7, solid_capstyle="butt", label="no-trade band")
+    axes.hlines(rows, held, target, color="black", lw=0.8)
+    axes.plot(held, rows, "o", color="black", mfc="white", markersize=6, label="held")
+    axes.plot(target, rows, "o", color=MAIN, markersize=4, label="after the trade")
+    axes.plot(
+        free, rows, "|", color=COLOURS[1], markersize=11, mew=1.4, label="if trading were free"
+    )
+    axes.use_sticky_edges = False
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.locator_params(axis="x", steps=[1, 2, 5, 10], nbins=6)
+    axes.set(xlabel="weight")
+    shared_legend(figure)
+    return figure
+
+
+def _rows(names: list[str], least_height: float) -> tuple[Figure, Axes]:
+    figure, (axes,) = panels(1, height=max(_ROW_HEIGHT * len(names), least_height))
+    name_rows(axes, names)
+    return figure, axes

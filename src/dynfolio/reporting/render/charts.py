@@ -1,0 +1,61 @@
+"""Kinds of chart that several pages have: a fan of percentiles, and shares stacked over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from dynfolio.core.arrays import Floats
+from dynfolio.reporting.render.style import MAIN, fill_style, largest
+
+_MOST_STACKED = 12  # areas that can be told apart
+_CASH = {"color": "#DDDDDD", "lw": 0}
+_OTHERS = {"color": "#999999", "lw": 0}
+_SUFFIXES = {1e9: "bn", 1e6: "m", 1e3: "k"}
+
+
+def fan(axes: Axes, dates: Floats, paths: Floats) -> None:
+    """The percentiles of `paths` (dates, N)."""
+    lowest, low, median, high, highest = np.percentile(paths, [5, 25, 50, 75, 95], axis=1)
+    marker = "o" if len(dates) == 1 else ""  # one point makes no line
+    axes.fill_between(dates, lowest, highest, color=MAIN, alpha=0.15, lw=0, label="5% to 95%")
+    axes.fill_between(dates, low, high, color=MAIN, alpha=0.35, lw=0, label="25% to 75%")
+    axes.plot(dates, median, color=MAIN, label="median", marker=marker)
+
+
+def stacked_weights(axes: Axes, edges: Floats, weights: Floats, names: Sequence[str]) -> None:
+    """Weights (m, n) between dates (m + 1,), with cash on top and what is owed below zero."""
+    shown = largest(np.abs(weights).mean(axis=0), _MOST_STACKED)
+    layers = [(names[place], weights[:, place], fill_style(place)) for place in shown]
+    if len(shown) < len(names):
+        layers.append(("others", np.delete(weights, shown, axis=1).sum(axis=1), _OTHERS))
+    layers.append(("cash", 1 - weights.sum(axis=1), _CASH))
+    stack(axes, edges, layers)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def stack(axes: Axes, edges: Floats, layers: Sequence[tuple[str, Floats, dict]]) -> None:
+    """Each layer has a name, its values (m,) between the `edges` (m + 1,), and its style."""
+    above = np.zeros(len(edges))
+    below = np.zeros(len(edges))
+    for name, values, style in layers:
+        steps = np.append(values, values[-1])
+        axes.fill_between(edges, above, above + steps.clip(0), step="post", label=name, **style)
+        if steps.min() < 0:
+            axes.fill_between(edges, below, below + steps.clip(max=0), step="post", **style)
+        above = above + steps.clip(0)
+        below = below + steps.clip(max=0)
+    axes.margins(x=0, y=0.01)
+    axes.set_axisbelow(True)
+
+
+def money_ticks(axes: Axes, currency: str = "") -> None:
+    """As in 250k and 1.5m."""
+
+    def label(value: float, _: object) -> str:
+        size = next((size for size in _SUFFIXES if abs(value) >= size), 1.0)
+        sign = "-" if value < 0 else ""
+        return f"{sign}{currency}{abs(value) / size:.4g}{_SUFFIXES.get(size, '')}"
+
+    axes.yaxis.set_major_formatter(label)
