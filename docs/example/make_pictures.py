@@ -1,4 +1,7 @@
-"""Run the worked example in a scratch folder, print its output, and keep its pages' pictures."""
+"""Run the worked example in a scratch folder, print its output, and keep its pages' pictures.
+
+It also photographs the first screen of the other pages that the docs show, which needs Chromium.
+"""
 
 import base64
 import re
@@ -7,10 +10,11 @@ import tempfile
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PICTURES = {  # in the order of their page; None is not kept
-    "advice.html": ["band", None, "spending", "wealth"],
-    "backtest.html": [None, "intervals"],
+PICTURES = {  # by the id of each figure
+    "advice.html": ["band", "spending", "wealth"],
+    "backtest.html": ["intervals"],
 }
+SCREENS = {"advice": "solve examples/fund.yaml"}
 
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "examples").symlink_to(HERE.parents[1] / "examples")
@@ -18,7 +22,13 @@ with tempfile.TemporaryDirectory() as folder:
     for commands in re.findall(r"<!-- example -->\n```sh\n(.*?)```", page, re.DOTALL):
         subprocess.run(["bash", "-euc", commands], cwd=folder, check=True)
     for report, names in PICTURES.items():
-        found = re.findall(r'base64,([^"]+)"', Path(folder, report).read_text(encoding="utf-8"))
-        for name, picture in zip(names, found, strict=False):
-            if name:
-                (HERE / f"{name}.png").write_bytes(base64.b64decode(picture))
+        html = Path(folder, report).read_text(encoding="utf-8")
+        for name in names:
+            found = re.search(f'<figure id="{name}">.*?<img src="[^,]*,([^"]+)"', html, re.DOTALL)
+            (HERE / f"{name}.png").write_bytes(base64.b64decode(found[1]))
+    for name, command in SCREENS.items():
+        report = Path(folder, "screen.html")
+        subprocess.run(["dynfolio", *command.split(), "--report", report], cwd=folder, check=True)
+        camera = ["chromium", "--headless", "--no-sandbox", "--hide-scrollbars"]
+        picture = f"--screenshot={HERE / name}.png"
+        subprocess.run([*camera, "--window-size=1040,760", picture, report], check=True)
