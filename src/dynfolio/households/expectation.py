@@ -1,17 +1,16 @@
 """The expected utility of given weights, and its first two derivatives, for any number of assets.
 
-Let L be the level of the next value at the wealth reached, and delta its rise from the level at
-cash's return. The tilted mean of the log returns moves with wealth, by p delta times a vector, the
-lean. That is what hedges the value of later income.
-
 The integral is taken along the portfolio's own normal shock e, so a few Hermite nodes serve any
-number of assets. Given e, the log returns have the mean beta e and a covariance that leaves the
-portfolio almost no risk. The little that compounding leaves is added to first order. Along e the
-lean has the part alpha, and at each node
+number of assets. Given e, the log returns have the mean beta e, and a covariance that leaves the
+portfolio almost no risk. The little that compounding leaves is added to first order.
 
-    mass = exp(p delta + p delta alpha (e - p delta alpha / 2))
+Each e reaches some wealth, where the next value has a level L and a tilt of its own. Under that
+tilt, e has a mean m and a variance v, which are 0 and 1 at the wealth that cash would give. So
 
-With one asset, nothing is lost by conditioning.
+    E[V ** p] = integral of exp(p L) N(e; m, v) de
+
+The tilt's change with wealth is what hedges the value of later income. With one asset, nothing is
+lost by conditioning.
 """
 
 import math
@@ -19,158 +18,195 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats
+from dynfolio.core.arrays import Floats, Integers
 from dynfolio.households.money_grid import MoneyGrid, curve_at, find_piece
-from dynfolio.numerics.jit.compiler import helper, inlined, inner
-from dynfolio.numerics.jit.elementary import TINIEST, exp, log
+from dynfolio.households.terms import MOST_LEAN, Terms, differences, mix, share_of_piece
+from dynfolio.numerics.jit.compiler import helper, inner
+from dynfolio.numerics.jit.elementary import TINIEST, clip, exp, log
 from dynfolio.numerics.jit.linear import dot
-from dynfolio.numerics.maximising.constrained import Quadratic
 from dynfolio.numerics.quadrature import Rule
 
 _LEAST_AVERSION = 1e-3  # with little saved it is nearly zero, but a Newton step needs some
 _LEAST_GROWTH = 1e-12  # long-only growth is positive, so this guards only against rounding
 
 
-class Term(NamedTuple):
-    """The c terms of the tilted law at one state and one amount saved."""
-
-    curves: Floats  # (c, J, 5): the level against log wealth
-    middles: Floats  # (c, 2): the level and its slope, at cash's return
-    means: Floats  # (c, n)
-    leans: Floats  # (c, n)
-    covariances: Floats  # (c, n, n), of the log returns
-    compounded: Floats  # (c, n, n): e ** covariance - 1
-
-
-class Sums(NamedTuple):
-    """Room for one pass over Q nodes."""
+class Pass(NamedTuple):
+    """Room for one pass over Q Hermite nodes."""
 
     betas: Floats  # (n,)
     gross: Floats  # (n Q,): each asset's mean gross excess return at each node
-    at_nodes: Floats  # (4, Q): growth, and the nodes' weights in the three sums below
-    typical: Floats  # (n,): the gross returns, averaged by the weights of the curvature
+    pieces: Integers  # (Q,): where on the grid of money each node lands
+    reached: Floats  # (4, Q): the growth there, and the level with its two derivatives
+    squares: Floats  # (n n,): the products of the weights
+    along: Floats  # (2, J): the portfolio's pull and widening, in units of its own risk
+    emphasis: Floats  # (3, Q): the nodes' weights in the reward, the hedge and the curvature
+    typical: Floats  # (n,): the gross returns, averaged by the last of those
     held: Floats  # (n,): those times the portfolio's weights
-
-
-class Totals(NamedTuple):
-    """Sums over the nodes of all terms, relative to the utility at cash's return."""
-
-    mass: float
-    marginal: float  # of one more unit of growth
-    elasticity: float  # the derivative of the mass in the log of the amount saved, over p
-    correction: float  # what the rest of the risk adds to the mass, over p
+    previous: Floats  # (n,): the weights of the pass before
 
 
 @helper
-def new_terms(n_terms: int, n_nodes: int, n: int) -> Term:
-    return Term(
-        curves=np.zeros((n_terms, n_nodes, 5)),
-        middles=np.zeros((n_terms, 2)),
-        means=np.zeros((n_terms, n)),
-        leans=np.zeros((n_terms, n)),
-        covariances=np.zeros((n_terms, n, n)),
-        compounded=np.zeros((n_terms, n, n)),
-    )
-
-
-@helper
-def new_sums(n: int, n_shocks: int) -> Sums:
-    return Sums(
+def new_pass(n: int, n_shocks: int, n_nodes: int) -> Pass:
+    return Pass(
         betas=np.zeros(n),
         gross=np.zeros(n * n_shocks),
-        at_nodes=np.zeros((4, n_shocks)),
+        pieces=np.zeros(n_shocks, np.int64),
+        reached=np.zeros((4, n_shocks)),
+        squares=np.zeros(n * n),
+        along=np.zeros((2, n_nodes)),
+        emphasis=np.zeros((3, n_shocks)),
         typical=np.zeros(n),
         held=np.zeros(n),
+        previous=np.zeros(n),
     )
-
-
-@inlined
-def compound(covariance: float) -> float:
-    """e ** covariance - 1, cut off where `_add_assets` cuts off its own series."""
-    return covariance * (1 + covariance * (1 / 2 + covariance * (1 / 6)))
 
 
 @inner
-def add_term(
-    terms: Term,
-    c: int,
-    log_chance: float,
-    grid: MoneyGrid,
-    piece: int,
-    log_wealth: float,
-    wealth: float,
-    rule: Rule,
-    power: float,
-    x: Floats,
-    sums: Sums,
-    model: Quadratic,
-) -> Totals:
-    """Add term c to the gradient and curvature in `model`. `wealth` is what cash would give."""
-    n = len(x)
+def condition(
+    work: Pass, terms: Terms, c: int, rule: Rule, power: float, x: Floats
+) -> tuple[float, float]:
+    """Set the assets' returns at each node. Returns the portfolio's deviation, and the centre.
+
+    The nodes are centred where utility puts the mass, which is far out if much risk must be held.
+    """
     n_shocks = len(rule.weights)
-    betas = sums.betas
-    for i in range(n):
+    betas = work.betas
+    gross = work.gross
+    for i in range(len(x)):
         betas[i] = dot(x, terms.covariances[c, i])
     deviation = math.sqrt(max(dot(x, betas), TINIEST))
-    alpha = dot(x, terms.leans[c]) / deviation
-    # The nodes are centred where utility puts the mass, which is far out if much must be held.
     centre = power * terms.middles[c, 1] * deviation
-    for i in range(n):
+    for i in range(len(x)):
         betas[i] /= deviation
         residual = terms.covariances[c, i, i] - betas[i] ** 2
         mean = terms.means[c, i] + residual / 2 + betas[i] * centre
         for q in range(n_shocks):
-            sums.gross[i * n_shocks + q] = mean + betas[i] * rule.nodes[0, q]
-    gross = sums.gross
+            gross[i * n_shocks + q] = mean + betas[i] * rule.nodes[0, q]
     for place in range(len(gross)):
         gross[place] = exp(gross[place])
-
-    mass = 0.0
-    marginal = 0.0
-    elasticity = 0.0
-    for q in range(n_shocks):
-        growth = 1.0
-        for i in range(n):
-            growth += x[i] * (gross[i * n_shocks + q] - 1)
-        growth = max(growth, _LEAST_GROWTH)
-        reached = log_wealth + log(growth)
-        j = find_piece(grid.logs, reached, piece)
-        level, slope, bend = curve_at(grid, terms.curves[c], j, reached, wealth * growth)
-
-        shock = centre + rule.nodes[0, q]
-        tilt = power * (level - terms.middles[c, 0])
-        exponent = log_chance + power * (level - terms.middles[0, 0])
-        exponent += tilt * alpha * (shock - tilt * alpha / 2) - centre * (shock - centre / 2)
-        own_mass = rule.weights[q] * exp(exponent)
-        own_marginal = own_mass * slope / growth
-        hedged = 1 + alpha * (shock - tilt * alpha)
-        aversion = max(1 - power * slope - bend / slope, _LEAST_AVERSION)
-        mass += own_mass
-        marginal += own_marginal
-        elasticity += own_mass * slope * hedged
-        sums.at_nodes[0, q] = own_marginal * hedged
-        sums.at_nodes[1, q] = own_marginal * (1 + hedged * tilt)
-        sums.at_nodes[2, q] = own_marginal * aversion / growth
-    correction = _add_assets(terms, c, alpha, x, sums, model)
-    return Totals(mass, marginal, elasticity, correction)
+    return deviation, centre
 
 
 @inner
-def _add_assets(
-    terms: Term, c: int, alpha: float, x: Floats, sums: Sums, model: Quadratic
-) -> float:
-    """Turn the nodes' weights into derivatives in each asset. Returns the correction."""
-    n = len(x)
-    n_shocks = sums.at_nodes.shape[1]
-    betas = sums.betas
-    typical = sums.typical
-    held = sums.held
-    bending = TINIEST
+def reach(
+    work: Pass, curve: Floats, grid: MoneyGrid, j: int, log_wealth: float, wealth: float, x: Floats
+) -> None:
+    """Find the value at the wealth that each node reaches. Cash would give `wealth`, on piece j."""
+    n_shocks = len(work.pieces)
     for q in range(n_shocks):
-        bending += sums.at_nodes[2, q]
+        growth = 1.0
+        for i in range(len(x)):
+            growth += x[i] * (work.gross[i * n_shocks + q] - 1)
+        growth = max(growth, _LEAST_GROWTH)
+        log_reached = log_wealth + log(growth)
+        j = find_piece(grid.logs, log_reached, j)
+        level, slope, bend = curve_at(grid, curve, j, log_reached, wealth * growth)
+        work.pieces[q] = j
+        work.reached[0, q] = growth
+        work.reached[1, q] = level
+        work.reached[2, q] = slope
+        work.reached[3, q] = bend
+
+
+@inner
+def project(
+    work: Pass, pulls: Floats, widenings: Floats, j: int, x: Floats, deviation: float
+) -> None:
+    """Set the tilt along the portfolio, at the nodes of money around piece j and those reached."""
+    n = len(x)
+    for i in range(n):
+        for e in range(n):
+            work.squares[i * n + e] = (x[i] / deviation) * (x[e] / deviation)
+    first = j
+    last = j
+    for piece in work.pieces:
+        first = min(first, piece)
+        last = max(last, piece)
+    for node in range(max(first - 1, 0), min(last + 3, len(widenings))):
+        work.along[0, node] = dot(x, pulls[node * n :]) / deviation
+        work.along[1, node] = dot(work.squares, widenings[node])
+
+
+@inner
+def weigh(
+    work: Pass,
+    terms: Terms,
+    c: int,
+    rule: Rule,
+    power: float,
+    middle: int,
+    centre: float,
+    log_chance: float,
+) -> tuple[float, float, float]:
+    """Set the nodes' emphasis. Returns the sum of their masses, and two derivatives of it over p.
+
+    The first is in growth at a fixed tilt, and the second in the log of the amount saved. Masses
+    are relative to the first term's utility at cash's return, which is on piece `middle`.
+    """
+    levels = terms.levels[c]
+    pulls = work.along[0]
+    widenings = work.along[1]
+    middle_pull = mix(pulls[middle], pulls[middle + 1], terms.middles[c, 2])
+    middle_widening = mix(widenings[middle], widenings[middle + 1], terms.middles[c, 2])
+    total = 0.0
+    marginal = 0.0
+    elasticity = 0.0
+    for q in range(len(rule.weights)):
+        j = work.pieces[q]
+        growth = work.reached[0, q]
+        level = work.reached[1, q]
+        slope = work.reached[2, q]
+        share = share_of_piece(levels, j, level)
+        mean = power * (mix(pulls[j], pulls[j + 1], share) - middle_pull)
+        precision = 1 / (1 + power * (mix(widenings[j], widenings[j + 1], share) - middle_widening))
+        node = rule.nodes[0, q]
+        score = (centre + node - mean) * precision
+        surprise = (centre + node - mean) * score
+        exponent = log_chance + power * (level - terms.middles[0, 0]) + (node**2 - surprise) / 2
+        mass = rule.weights[q] * math.sqrt(precision) * exp(exponent)
+
+        # More wealth raises the level, and also moves the mean and the variance of the shock.
+        before, beyond, lower, upper = differences(levels, j, share)
+        lean = lower * (pulls[j + 1] - pulls[before]) + upper * (pulls[beyond] - pulls[j])
+        spread = lower * (widenings[j + 1] - widenings[before])
+        spread += upper * (widenings[beyond] - widenings[j])
+        hedged = 1 + clip(lean, -_MOST, _MOST) * score
+        hedged += clip(spread, -_MOST, _MOST) * precision * (surprise - 1) / 2
+
+        own_marginal = mass * slope / growth
+        aversion = max(1 - power * slope - work.reached[3, q] / slope, _LEAST_AVERSION)
+        work.emphasis[0, q] = own_marginal * hedged
+        work.emphasis[1, q] = own_marginal * (1 + hedged * power * (level - terms.middles[c, 0]))
+        work.emphasis[2, q] = own_marginal * aversion / growth
+        total += mass
+        marginal += own_marginal
+        elasticity += mass * slope * hedged
+    return total, marginal, elasticity
+
+
+_MOST = 10 * MOST_LEAN
+
+
+@inner
+def add_derivatives(
+    work: Pass, terms: Terms, c: int, x: Floats, deviation: float, gradient: Floats, bend: Floats
+) -> float:
+    """Add term c to the gradient in the weights, and to minus the Hessian, `bend`.
+
+    Returns what the risk that the shock leaves unexplained adds to the mass, over p.
+    """
+    n = len(x)
+    n_shocks = len(work.pieces)
+    betas = work.betas
+    typical = work.typical
+    held = work.held
+    lean = dot(x, terms.leans[c]) / deviation
+    curvature = TINIEST
+    for q in range(n_shocks):
+        curvature += work.emphasis[2, q]
 
     correction = 0.0
-    first = 0.0  # moments of beta over the holdings, for the risk that the shock explains
+    first = 0.0  # of the series for the sum over j of held[j] (e ** (beta[i] beta[j]) - 1)
     second = 0.0
     third = 0.0
     for i in range(n):
@@ -178,28 +214,28 @@ def _add_assets(
         hedge = 0.0
         total = 0.0
         for q in range(n_shocks):
-            gross = sums.gross[i * n_shocks + q]
-            reward += sums.at_nodes[0, q] * (gross - 1)
-            hedge += sums.at_nodes[1, q] * gross
-            total += sums.at_nodes[2, q] * gross
-        hedge *= terms.leans[c, i] - alpha * betas[i]
-        model.gradient[i] += reward + hedge
+            gross = work.gross[i * n_shocks + q]
+            reward += work.emphasis[0, q] * (gross - 1)
+            hedge += work.emphasis[1, q] * gross
+            total += work.emphasis[2, q] * gross
+        hedge *= terms.leans[c, i] - lean * betas[i]  # the part that is not along the shock
+        gradient[i] += reward + hedge
         correction += x[i] * hedge
-        typical[i] = total / bending
+        typical[i] = total / curvature
         held[i] = x[i] * typical[i]
         first += held[i] * betas[i]
         second += held[i] * betas[i] ** 2 / 2
         third += held[i] * betas[i] ** 3 / 6
 
     for i in range(n):
-        explained = betas[i] * (first + betas[i] * (second + betas[i] * third))
         compounded = terms.compounded[c, i]
-        unexplained = bending * typical[i] * (dot(held, compounded) - explained)
-        model.gradient[i] -= unexplained
+        explained = betas[i] * (first + betas[i] * (second + betas[i] * third))
+        unexplained = curvature * typical[i] * (dot(held, compounded) - explained)
+        gradient[i] -= unexplained
         correction -= x[i] * unexplained / 2
-        own_risk = bending * typical[i]
-        own_mean = bending * (typical[i] - 1)
-        row = model.curvature[i]
+        own_risk = curvature * typical[i]
+        own_mean = curvature * (typical[i] - 1)
+        row = bend[i]
         for j in range(n):
             row[j] += own_risk * typical[j] * compounded[j] + own_mean * (typical[j] - 1)
     return correction

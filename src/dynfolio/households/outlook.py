@@ -7,7 +7,7 @@ K = (I - p H S)^-1:
 
     level = q(mean) + p g' S K g / 2 + log det(K) / (2 p)
     r's mean moves by p times the pull, C K g
-    r's covariance by p C K H C'
+    r's covariance by p times the widening, C K H C'
 
 The level is a quadratic in the expected next state, and the pull is linear in it. So their
 coefficients are found once for each bundle, node and number of jumps, and then serve any state.
@@ -37,11 +37,13 @@ class Continuation(NamedTuple):
 class Outlook(NamedTuple):
     """The tilted laws of c terms, one for each number of jumps."""
 
+    power: float
     log_chances: Floats  # (c,)
     means: Floats  # (c, n): what jumps add to the log returns
+    covariances: Floats  # (c, n, n), of the log returns before the tilt
     levels: Floats  # (B, c, K, J), on the monomials of the expected next state less the centre
     pulls: Floats  # (B, c, 1 + f, J n), on the first of those
-    covariances: Floats  # (B, c, J, n n)
+    widenings: Floats  # (B, c, J, n n)
 
 
 def in_frame(law: Dynamics, frame: Frame) -> Dynamics:
@@ -97,15 +99,16 @@ def outlook_of(coefficients: Floats, law: Dynamics, power: float) -> Outlook:
     squares = bent_hessian[..., rows, columns] * np.where(rows == columns, 0.5, 1.0)
     levels = np.concatenate([constant[..., None], bent_gradient[..., 0], squares], axis=-1)
     pulls = cross @ bent
-    covariances = pulls[..., 1:] @ (power * cross.mT)
-    covariances += law.covariances[:, None, :n_assets, :n_assets]
+    widenings = pulls[..., 1:] @ cross.mT
     n_bundles, n_terms, n_nodes = constant.shape
     return Outlook(
+        power=power,
         log_chances=np.log(law.probabilities),
         means=law.means[:, :n_assets].copy(),
+        covariances=law.covariances[:, :n_assets, :n_assets].copy(),
         levels=levels.mT.copy(),
         pulls=np.moveaxis(pulls, -1, 2).copy().reshape(n_bundles, n_terms, 1 + n_axes, -1),
-        covariances=covariances.reshape(n_bundles, n_terms, n_nodes, -1),
+        widenings=widenings.reshape(n_bundles, n_terms, n_nodes, -1),
     )
 
 

@@ -1,0 +1,129 @@
+"""The tilted law of returns at one state and one amount saved, with a term for each count of jumps.
+
+An `Outlook` gives the tilt at each node of money. Between nodes it is nearly linear in the level of
+the value, even where the nodes are far apart, so that is what it is interpolated in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.households.money_grid import LEAST_SLOPE, MoneyGrid, curve_at, fit_curve
+from dynfolio.households.outlook import Outlook
+from dynfolio.numerics.jit.compiler import helper, inlined, inner
+from dynfolio.numerics.jit.elementary import clip
+from dynfolio.numerics.jit.linear import add_scaled, fill
+
+# A tilt's rate of change in the level, per unit of return. No fit comes near it, but for rounding
+# where next to nothing is saved and the level is flat.
+MOST_LEAN = 3.0
+
+
+class Terms(NamedTuple):
+    """c terms for n assets, on J nodes."""
+
+    # At the state:
+    levels: Floats  # (c, J)
+    curves: Floats  # (c, J, 5): through those levels
+    pulls: Floats  # (c, J n)
+    # At the wealth that cash alone would give:
+    middles: Floats  # (c, 3): the level, its slope, and the share of the way to the next node
+    means: Floats  # (c, n), of the log returns
+    leans: Floats  # (c, n): how the pull changes with the level
+    covariances: Floats  # (c, n, n), of the log returns
+    compounded: Floats  # (c, n, n): e ** covariance - 1, to third order
+
+
+@helper
+def new_terms(n_terms: int, n_nodes: int, n: int) -> Terms:
+    return Terms(
+        levels=np.zeros((n_terms, n_nodes)),
+        curves=np.zeros((n_terms, n_nodes, 5)),
+        pulls=np.zeros((n_terms, n_nodes * n)),
+        middles=np.zeros((n_terms, 3)),
+        means=np.zeros((n_terms, n)),
+        leans=np.zeros((n_terms, n)),
+        covariances=np.zeros((n_terms, n, n)),
+        compounded=np.zeros((n_terms, n, n)),
+    )
+
+
+@inner
+def set_state(terms: Terms, outlook: Outlook, grid: MoneyGrid, b: int, basis: Floats) -> None:
+    """Move to a state in bundle b."""
+    for c in range(len(terms.levels)):
+        _combine(terms.levels[c], basis, outlook.levels[b, c])
+        _combine(terms.pulls[c], basis, outlook.pulls[b, c])
+        fit_curve(grid, terms.levels[c], terms.curves[c])
+
+
+@inner
+def _combine(out: Floats, basis: Floats, coefficients: Floats) -> None:
+    fill(out, 0.0)
+    for row in range(len(coefficients)):
+        add_scaled(out, basis[row], coefficients[row])
+
+
+@inner
+def set_wealth(
+    terms: Terms,
+    outlook: Outlook,
+    grid: MoneyGrid,
+    b: int,
+    means: Floats,
+    j: int,
+    log_wealth: float,
+    wealth: float,
+) -> None:
+    """Move to a wealth on piece j, at a state whose log returns have those `means` untilted."""
+    n = len(means)
+    power = outlook.power
+    for c in range(len(terms.levels)):
+        level, slope, _ = curve_at(grid, terms.curves[c], j, log_wealth, wealth)
+        levels = terms.levels[c]
+        share = share_of_piece(levels, j, level)
+        terms.middles[c, 0] = level
+        terms.middles[c, 1] = slope
+        terms.middles[c, 2] = share
+
+        pulls = terms.pulls[c]
+        before, beyond, lower, upper = differences(levels, j, share)
+        for a in range(n):
+            left = pulls[j * n + a]
+            right = pulls[(j + 1) * n + a]
+            lean = lower * (right - pulls[before * n + a]) + upper * (pulls[beyond * n + a] - left)
+            terms.leans[c, a] = clip(lean, -MOST_LEAN, MOST_LEAN)
+            terms.means[c, a] = means[a] + outlook.means[c, a] + power * mix(left, right, share)
+        widenings = outlook.widenings[b, c]
+        for a in range(n):
+            for e in range(n):
+                widening = mix(widenings[j, a * n + e], widenings[j + 1, a * n + e], share)
+                entry = outlook.covariances[c, a, e] + power * widening
+                terms.covariances[c, a, e] = entry
+                terms.compounded[c, a, e] = entry * (1 + entry * (1 / 2 + entry * (1 / 6)))
+
+
+@inlined
+def mix(left: float, right: float, share: float) -> float:
+    """That share of the way from one to the other."""
+    return left + share * (right - left)
+
+
+@inlined
+def share_of_piece(levels: Floats, j: int, level: float) -> float:
+    """How far a level is from node j's to the next one's."""
+    return clip((level - levels[j]) / max(levels[j + 1] - levels[j], LEAST_SLOPE), 0.0, 1.0)
+
+
+@inlined
+def differences(levels: Floats, j: int, share: float) -> tuple[int, int, float, float]:
+    """For a derivative in the level on piece j, from central differences at its two ends.
+
+    Returns the nodes before and beyond the piece, and the weight of each difference.
+    """
+    before = max(j - 1, 0)
+    beyond = min(j + 2, len(levels) - 1)
+    lower = (1 - share) / max(levels[j + 1] - levels[before], LEAST_SLOPE)
+    upper = share / max(levels[beyond] - levels[j], LEAST_SLOPE)
+    return before, beyond, lower, upper
