@@ -25,7 +25,7 @@ from dynfolio.households.outlook import Continuation, Outlook, in_frame, outlook
 from dynfolio.households.state_cloud import monomials, nearest
 from dynfolio.households.statement import WILDEST_MEAN
 from dynfolio.households.terms import Terms, new_terms, set_state, set_wealth
-from dynfolio.numerics.jit.compiler import inner, kernel
+from dynfolio.numerics.jit.compiler import inner, row_kernel
 from dynfolio.numerics.jit.elementary import TINIEST, exp, log
 from dynfolio.numerics.jit.linear import copy, dot, fill, set_scaled
 from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
@@ -107,7 +107,7 @@ class _Search(NamedTuple):
     tolerance: float
 
 
-@kernel
+@row_kernel
 def _invest(
     search: _Search, outlook: Outlook, situations: Situations, log_saved: Floats, weights: Floats
 ) -> tuple[Floats, Floats, int]:

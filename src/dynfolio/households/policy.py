@@ -1,8 +1,6 @@
 """A household's policy: what to spend and hold at any date, state and cash on hand.
 
-It keeps only the fitted value of the next date, and solves each decision against that. The amount
-saved is the a at which a + c(a) is the cash on hand, where c(a) is the spending at which saving a
-is best. That sum is nearly a line, so the secant method needs about three steps.
+It keeps only the fitted value of each next date, and solves every decision against that.
 """
 
 from collections.abc import Sequence
@@ -21,12 +19,10 @@ from dynfolio.households.investing import Investor
 from dynfolio.households.money_grid import MoneyGrid
 from dynfolio.households.outlook import Continuation
 from dynfolio.households.preferences import Preferences
+from dynfolio.households.saving import save
 from dynfolio.households.statement import Statement
 from dynfolio.households.timeline import Timeline
 
-_SETTLED = 2e-3  # of spending and of saving; the step that follows is far more exact than this
-_MOST_STEPS = 60  # enough to bisect the whole grid, should the secants fail
-_WILDEST_RATIO = 30.0  # in logs, of spending to saving
 _LEAST_CASH = 1e-30  # times the lowest node; none at all would have no logarithm
 
 
@@ -84,16 +80,15 @@ class HouseholdPolicy:
         lowest, highest = np.exp(self.grid.logs[[0, -1]])
         within = cash.clip(_LEAST_CASH * lowest, highest)
         investor = Investor(self.problem, self.grid, continuation, self.regions[t])
-        saved, weights, log_worth = self._save(t, investor, states, within)
+        saved, weights, log_worth = save(investor, self.preferences, t, states, within)
         share = 1 - saved / within
         log_value = log_worth
         if self.preferences.now[t]:
             log_value = self.preferences.log_value(t, np.log(share * within), log_worth)
             if self._may_spend_all(t):
                 share[saved < lowest] = 1.0
-        return Decision(
-            share * cash, weights, np.exp(log_value) * (np.maximum(cash, within) / within)
-        )
+        scale = np.maximum(cash, within) / within
+        return Decision(share * cash, weights, scale * np.exp(log_value))
 
     def today(self) -> Decision:
         """The decision at the start."""
@@ -102,70 +97,6 @@ class HouseholdPolicy:
     def _may_spend_all(self, t: int) -> bool:
         """Whether the household is sure to have something, even if it saves nothing."""
         return not self.preferences.dead[t] and self.timeline.free_income[t + 1] > 0
-
-    def _save(
-        self, t: int, investor: Investor, states: Floats, cash: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """The best amount to save, its weights, and its log A."""
-        situations, outlook = investor.situations(states)
-        later = self.preferences.later(t)
-        saved = cash / (1 + self.preferences.now[t] / later)
-        weights = np.tile(investor.region.safest, (len(cash), 1))
-        log_worth = np.empty(len(cash))
-        search = _Secants(cash, saved, first_slope=1 + 1 / later, lowest=np.exp(self.grid.logs[0]))
-        rows = np.arange(len(cash))
-        for _ in range(_MOST_STEPS):
-            tried = np.maximum(saved[rows], search.lowest)
-            log_tried = np.log(tried)
-            found = investor.invest(situations.at(rows), outlook, log_tried[:, None], weights[rows])
-            worth = found.log_worth[:, 0]
-            elasticity = found.elasticity[:, 0]
-            weights[rows] = found.weights
-            is_settled = np.ones(len(rows), bool)
-            if self.preferences.now[t]:
-                best = self.preferences.log_spending(t, log_tried, worth, elasticity)
-                spent = tried * np.exp((best - log_tried).clip(-_WILDEST_RATIO, _WILDEST_RATIO))
-                saved[rows], is_settled = search.step(rows, tried, spent)
-            log_worth[rows] = worth + elasticity * (np.log(saved[rows]) - log_tried)
-            rows = rows[~is_settled]
-            if not len(rows):
-                break
-        return saved, weights, log_worth
-
-
-class _Secants:
-    """Solves a + c(a) = cash in many rows at once, each within a bracket that only narrows."""
-
-    def __init__(self, cash: Floats, first: Floats, first_slope: float, lowest: float) -> None:
-        self.cash = cash
-        self.lowest = lowest
-        self.low = np.zeros_like(cash)
-        self.high = cash.copy()
-        self.slope = np.full_like(cash, first_slope)
-        self.last = np.full_like(cash, np.nan)
-        self.last_excess = np.full_like(cash, np.nan)
-
-    def step(self, rows: np.ndarray, tried: Floats, spent: Floats) -> tuple[Floats, np.ndarray]:
-        """The next amounts to try, and which of them are as good as the answer."""
-        cash = self.cash[rows]
-        excess = tried + spent - cash
-        low = self.low[rows] = np.where(excess < 0, tried, self.low[rows])
-        high = self.high[rows] = np.where(excess < 0, self.high[rows], np.minimum(tried, cash))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            secant = (excess - self.last_excess[rows]) / (tried - self.last[rows])
-        slope = np.where(np.isfinite(secant), secant.clip(1), self.slope[rows])
-        self.last[rows] = tried
-        self.last_excess[rows] = excess
-
-        aim = tried - excess / slope
-        halfway = np.where(low > 0, np.sqrt(low) * np.sqrt(high), np.minimum(self.lowest, high / 2))
-        aim = np.where((low <= aim) & (aim <= high) & (aim > 0) & (aim < cash), aim, halfway)
-        tolerance = _SETTLED * np.minimum(aim, cash - aim)
-        is_near = (np.abs(aim - tried) < tolerance) & (np.abs(excess) < _SETTLED * spent)
-        is_settled = is_near | (high - low < _SETTLED * tolerance)
-        # Below the grid, saving keeps the share that it has at the lowest node.
-        is_below = (tried <= self.lowest) & (excess >= 0)
-        return np.where(is_below, cash * tried / (tried + spent), aim), is_settled | is_below
 
 
 def _checked_cash(given: ArrayLike, n_states: int) -> Floats:

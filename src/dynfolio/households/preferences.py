@@ -23,6 +23,7 @@ from dynfolio.core.investor.spending import Spending
 from dynfolio.households.timeline import Timeline
 
 _LEAST_RHO = 1e-6  # an eis of 1 is the limit rho -> 0; stopping here spares a second formula
+_WILDEST_RATIO = 30.0  # in logs, of spending to saving: past it one is lost in the other's rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +74,14 @@ class Preferences:
         weights = np.array([self.now[t], self.later(t)])
         return log_power_mean(np.array([log_spent, log_worth]), weights, self.rho)
 
-    def log_spending(
-        self, t: int, log_saved: Floats, log_worth: Floats, elasticity: Floats
-    ) -> Floats:
-        """The log c at which it is best to save a, given A_t(a) and its elasticity in a.
+    def spending(self, t: int, log_saved: Floats, log_worth: Floats, elasticity: Floats) -> Floats:
+        """The c at which it is best to save a, given log A_t(a) and its derivative in log a.
 
         This is the first-order condition, c ** (rho - 1) = (S_t - 1) A ** (rho - 1) A'.
         """
         log_slope = log_worth - log_saved + np.log(elasticity)
-        return log_worth - self.eis * (np.log(self.later(t)) + log_slope)
+        log_spent = log_worth - self.eis * (np.log(self.later(t)) + log_slope)
+        return np.exp(log_spent.clip(log_saved - _WILDEST_RATIO, log_saved + _WILDEST_RATIO))
 
 
 def log_power_mean(logs: Floats, weights: Floats, power: float) -> Floats:

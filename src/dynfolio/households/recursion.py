@@ -15,8 +15,8 @@ import numpy as np
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.region import Region
+from dynfolio.households.doubts import Doubts
 from dynfolio.households.investing import Investment, Investor
 from dynfolio.households.money_grid import money_grid, nodes_for
 from dynfolio.households.outlook import Continuation, flatten, in_frame
@@ -43,6 +43,7 @@ def solve_backwards(
     grid = money_grid(nodes_for(timeline, sizes.n_nodes))
     clouds = Clouds.of(problem, sizes.n_paths, seeded_generator(seed, 0, Stream.FITTING))
     values = Values(timeline, preferences, grid)
+    doubts = Doubts(problem, clouds)
     continuations: list[Continuation | None] = [None] * timeline.n_dates
     investment = None
     for t in progress.steps(title, range(timeline.n_dates)[::-1]):
@@ -56,23 +57,25 @@ def solve_backwards(
                 f"the plan's value diverged at age {timeline.ages[t]:g}: check if the states are "
                 "explosive, or try a gamma and an eis nearer to 1"
             )
-        continuation = continuations[t] = _fit(problem, clouds, t, targets, sizes.bundles)
-        investor = Investor(problem, grid, continuation, regions[t])
-        investment = _invest_everywhere(investor, clouds.states(t)) if t else None
-    return HouseholdPolicy(statement, grid, regions, continuations), []
+        continuation = _fit(doubts, t, targets, sizes.bundles)
+        continuations[t] = continuation
+        if t:  # the policy itself solves today, at today's state
+            investor = Investor(problem, grid, continuation, regions[t])
+            investment = _invest_everywhere(investor, clouds.states(t))
+            doubts.note_date(t, continuation, investment)
+    return HouseholdPolicy(statement, grid, regions, continuations), list(doubts)
 
 
-def _fit(problem: Problem, clouds: Clouds, t: int, targets: Floats, n_bundles: int) -> Continuation:
+def _fit(doubts: Doubts, t: int, targets: Floats, n_bundles: int) -> Continuation:
+    problem = doubts.problem
+    clouds = doubts.clouds
     frame = clouds.frames[t + 1]
     law = in_frame(problem.period, frame)
-    states = slice(problem.model.n_assets, None)
-    shock_mean, shock_covariance = law.shock_moments()
-    expected = (law.centre(clouds.states(t)) + shock_mean)[:, states]
-    centres, spreads = bundle(expected, n_bundles, frame)
-    spreads += shock_covariance[states, states]
-    coefficients, _ = fit_quadratics(clouds, targets, centres, spreads)
-    flatten(coefficients, law, problem.power)
-    return Continuation(frame, centres, coefficients)
+    expected = law.centre(clouds.states(t))[:, problem.model.n_assets :]
+    bundles = bundle(expected, clouds.chances, n_bundles, frame)
+    coefficients = fit_quadratics(clouds, targets, bundles, law)
+    doubts.note_flattening(bundles.chances, flatten(coefficients, law, problem.power))
+    return Continuation(frame, bundles.centres, coefficients)
 
 
 def _invest_everywhere(investor: Investor, states: Floats) -> Investment:

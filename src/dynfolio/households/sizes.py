@@ -19,12 +19,12 @@ class Sizes(NamedTuple):
 
 # By the number of directions in which the states move returns or cash.
 _DEFAULTS = {
-    0: Sizes(1, 1, 256),
-    1: Sizes(64, 32, 128),
-    2: Sizes(256, 32, 80),
-    3: Sizes(384, 32, 64),
-    4: Sizes(512, 32, 48),
-    5: Sizes(512, 32, 48),
+    0: Sizes(1, 1, 160),
+    1: Sizes(64, 32, 96),
+    2: Sizes(192, 32, 64),
+    3: Sizes(256, 24, 56),
+    4: Sizes(320, 24, 48),
+    5: Sizes(384, 24, 44),
 }
 _PATHS_PER_COEFFICIENT = 16  # with more directions than those
 _FEW_BUNDLES = 8  # likewise, since each then holds a large quadratic for every node

@@ -6,11 +6,14 @@ that it also covers the states that risk aversion favours.
 
 Today's states form bundles, by where they expect the next state to be. A bundle's quadratic is
 fitted to all of tomorrow's states, each weighted by its chance of following that bundle. This is
-SGBM's regression, but with every state serving each bundle that can reach it.
+SGBM's regression, but with every state serving each bundle that can reach it. The weights are
+scaled so that all bundles together give each state its true chance. Then, as in SGBM, the errors of
+the fits average to nothing, and do not pile up over the dates.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from statistics import NormalDist
 from typing import NamedTuple, Self
 
@@ -20,14 +23,19 @@ from dynfolio.core import limits
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.fitting.frames import frames, state_moments
 from dynfolio.numerics.fitting.monomials import recipes
+from dynfolio.numerics.jit.elementary import TINIEST
 
 _HEAD_START = 2  # years of shocks that today's cloud already has, so that today has neighbours
 _WIDTHS = {1: 2.2, 2: 1.7, 3: 1.4}  # in standard deviations, by the number of axes
 _WIDTH = 1.25  # with more axes, a wider cloud would leave its middle empty
+_SCALINGS = 4  # rounds of Sinkhorn's, which match the weights to the chances
 _ROUNDS = 2  # of Lloyd's algorithm, which evens out the bundles
-_STATES_PER_COEFFICIENT = 1.5  # a bundle's weights must be worth this many states, and more
+# For each coefficient, a bundle's weights must be worth so many states, and more with more axes.
+_SPARE_STATES = 0.7
+_SPARE_STATES_PER_AXIS = 0.45
 _TEMPERING = 0.7  # shrinks the log weights of a bundle that has too few
 _RIDGE = 1e-6  # the least variance of a bundle's next states, along an axis with no shock
 
@@ -41,6 +49,14 @@ class Frame(NamedTuple):
     reach: float  # no state of the cloud is farther out along any axis
 
 
+class Bundles(NamedTuple):
+    """B groups of today's states, with the moments of the next states that they expect."""
+
+    chances: Floats  # (B,)
+    centres: Floats  # (B, f)
+    covariances: Floats  # (B, f, f)
+
+
 @dataclass(frozen=True, eq=False)
 class Clouds:
     """The frame at each date and at the horizon, and the one lattice that they share."""
@@ -49,6 +65,12 @@ class Clouds:
     inverses: Floats  # (T + 1, k, f)
     points: Floats  # (N, f)
     width: float
+
+    @cached_property
+    def chances(self) -> Floats:
+        """Weights (N,) that take the wide lattice back to the model's own law."""
+        masses = np.exp(-(self.points**2).sum(axis=1) * (1 - self.width**-2) / 2)
+        return masses / masses.sum()
 
     @classmethod
     def of(cls, problem: Problem, n_points: int, generator: np.random.Generator) -> Self:
@@ -112,33 +134,47 @@ def nearest(expected: Floats, centres: Floats, frame: Frame) -> Integers:
     return np.argmin((stretched * centres).sum(axis=1) - 2 * expected @ stretched.T, axis=1)
 
 
-def bundle(expected: Floats, n_bundles: int, frame: Frame) -> tuple[Floats, Floats]:
-    """The means (B, f) and covariances (B, f, f) of at most so many bundles of expected states."""
+def bundle(expected: Floats, chances: Floats, n_bundles: int, frame: Frame) -> Bundles:
+    """Group states, by their expected next states (N, f), into at most so many bundles."""
     centres = expected[:n_bundles]  # any run of the lattice is evenly spread
     for _ in range(_ROUNDS):
         labels = nearest(expected, centres, frame)
-        members = np.unique(labels)[:, None] == labels
-        shares = members / members.sum(axis=1, keepdims=True)
+        members = (np.unique(labels)[:, None] == labels) * chances
+        totals = members.sum(axis=1)
+        shares = members / totals[:, None]
         centres = shares @ expected
     apart = expected - centres[:, None]
-    return centres, (shares[:, :, None] * apart).mT @ apart
+    return Bundles(totals, centres, (shares[:, :, None] * apart).mT @ apart)
 
 
-def fit_quadratics(
-    clouds: Clouds, values: Floats, centres: Floats, covariances: Floats
-) -> tuple[Floats, Floats]:
-    """Regress values (N, J) on the cloud, for bundles whose next states have those moments.
+def fit_quadratics(clouds: Clouds, values: Floats, bundles: Bundles, law: Dynamics) -> Floats:
+    """Regress values (N, J) on the next date's cloud, which `law` has in its last variables.
 
-    Returns coefficients (B, K, J) about the centres, and the weights (B, N) that were used.
+    Returns coefficients (B, K, J), about each bundle's centre.
     """
-    apart = clouds.points - centres[:, None]
-    precisions = np.linalg.inv(covariances + _RIDGE * np.eye(centres.shape[1]))
-    log_chances = -np.einsum("bpi,bpi->bp", apart @ precisions, apart) / 2
-    log_density = -(clouds.points**2).sum(axis=1) / (2 * clouds.width**2)
+    apart = clouds.points - bundles.centres[:, None]
     basis = monomials(apart)
-    weights = _tempered(log_chances - log_density, _STATES_PER_COEFFICIENT * basis.shape[2])
+    log_density = -(clouds.points**2).sum(axis=1) / (2 * clouds.width**2)
+    spare = _SPARE_STATES + _SPARE_STATES_PER_AXIS * apart.shape[2]
+    weights = _tempered(_log_reach(apart, bundles, law) - log_density, spare * basis.shape[2])
+    for _ in range(_SCALINGS):
+        weights *= clouds.chances / (bundles.chances @ weights + TINIEST)
+        weights /= weights.sum(axis=1, keepdims=True)
     weighted = (weights[:, :, None] * basis).mT
-    return np.linalg.inv(weighted @ basis) @ (weighted @ values), weights
+    return np.linalg.inv(weighted @ basis) @ (weighted @ values)
+
+
+def _log_reach(apart: Floats, bundles: Bundles, law: Dynamics) -> Floats:
+    """The log density (B, N) of each bundle's next states, at points `apart` from its centre."""
+    n_axes = apart.shape[2]
+    states = slice(len(law.intercept) - n_axes, None)
+    terms = []
+    for chance, mean, noise in zip(law.probabilities, law.means, law.covariances, strict=True):
+        covariances = bundles.covariances + noise[states, states] + _RIDGE * np.eye(n_axes)
+        shocks = apart - mean[states]
+        squares = np.einsum("bpi,bpi->bp", shocks @ np.linalg.inv(covariances), shocks)
+        terms.append(np.log(chance) - (squares + np.linalg.slogdet(covariances)[1][:, None]) / 2)
+    return reduce(np.logaddexp, terms)
 
 
 def _tempered(log_weights: Floats, least: float) -> Floats:

@@ -13,10 +13,10 @@ from dynfolio.core.arrays import Floats
 from dynfolio.households.investing import Investment
 from dynfolio.households.money_grid import MoneyGrid, interpolate
 from dynfolio.households.preferences import Preferences, log_power_mean
+from dynfolio.households.saving import rising
 from dynfolio.households.timeline import Timeline
 from dynfolio.numerics.quadrature import hermite_rule
 
-_WILDEST_RATIO = 30.0  # in logs, of spending to saving: past it one is lost in the other's rounding
 _LEAST_SHOCKS = 5  # Hermite nodes for a shock to income
 _MOST_SHOCKS = 31
 _SHOCKS_PER_DEVIATION = 4  # more for each standard deviation by which utility shifts the shock
@@ -71,10 +71,8 @@ class Values:
     def _spending(self, t: int, investment: Investment, cash: Floats) -> Floats:
         """A line between the endogenous points will do, since the value is flat at the best."""
         logs = self.grid.logs
-        best = self.preferences.log_spending(t, logs, investment.log_worth, investment.elasticity)
-        spending = np.exp(best.clip(logs - _WILDEST_RATIO, logs + _WILDEST_RATIO))
-        # More is spent where more is saved, but a fit may blur that where next to nothing is.
-        spending = np.minimum.accumulate(spending[:, ::-1], axis=1)[:, ::-1]
+        best = self.preferences.spending(t, logs, investment.log_worth, investment.elasticity)
+        spending = rising(best)
         points = spending + np.exp(logs)
         spent = np.empty_like(cash)
         for row in range(len(points)):

@@ -1,0 +1,74 @@
+"""Signs, gathered date by date, that the recursion's figures cannot be vouched for.
+
+Utility weighs bad outcomes heavily, as if the shocks had another mean: p (S g + C'x) for the states,
+in the notation of `outlook`. Summed over the dates, that drift says which states decide the value.
+If those lie outside the cloud, the value rests on extrapolated quadratics.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.problem import Problem
+from dynfolio.households.investing import Investment
+from dynfolio.households.outlook import Continuation
+from dynfolio.households.state_cloud import Clouds, nearest
+
+_RARE = 1e-3  # a share of the chances, or of the searches, that is too small to move the value
+
+
+@dataclass(eq=False)
+class Doubts:
+    """A record of one recursion."""
+
+    problem: Problem
+    clouds: Clouds
+    flattened: float = 0.0  # the most chance that bundles with an improper tilt had at any date
+    n_searches: int = 0
+    n_unsettled: int = 0
+    shifts: dict[int, Floats] = field(default_factory=dict)  # of the states' shocks, by date
+
+    def note_flattening(self, chances: Floats, factors: Floats) -> None:
+        """Record the factors by which the bundles' curvatures were shrunk."""
+        self.flattened = max(self.flattened, float(chances[factors < 1].sum()))
+
+    def note_date(self, t: int, continuation: Continuation, investment: Investment) -> None:
+        """Record a date's searches, and its drift for a rich household in the middle state."""
+        self.n_searches += investment.log_worth.size
+        self.n_unsettled += investment.n_unsettled
+        frame, centres, coefficients = continuation
+        n_axes = centres.shape[1]
+        (middle,) = nearest(np.zeros((1, n_axes)), centres, frame)
+        gradient = coefficients[middle, 1 : 1 + n_axes, -1] @ frame.axes
+        exposure = np.r_[self.clouds.chances @ investment.weights, gradient]
+        _, covariance = self.problem.period.shock_moments()
+        self.shifts[t] = self.problem.power * covariance[self.problem.model.n_assets :] @ exposure
+
+    def __iter__(self) -> Iterator[str]:
+        """One sentence for each."""
+        if self._leaves_the_cloud():
+            yield (
+                f"at gamma {self.problem.gamma:g}, the plan's value depends on states too rare to "
+                "be fitted, so its spending and equivalent spending may be off by several percent: "
+                "lower gamma, or allow it to hold less risk"
+            )
+        if self.flattened > _RARE:
+            yield (
+                "the value rises so steeply with the states that it may be infinite, so the plan's "
+                "figures are unreliable: check the model's slopes, or try a gamma nearer to 1"
+            )
+        if self.n_unsettled > _RARE * self.n_searches:
+            yield (
+                f"the best weights were not found at {self.n_unsettled / self.n_searches:.1%} of "
+                "the states and amounts, so the plan may be poorer than the best"
+            )
+
+    def _leaves_the_cloud(self) -> bool:
+        drift = np.zeros(self.problem.model.n_states)
+        for t, frame in enumerate(self.clouds.frames[1:]):
+            drift = self.problem.model.state_slope @ drift + self.shifts.get(t, 0)
+            if np.linalg.norm(frame.axes @ drift) > frame.reach:
+                return True
+        return False
