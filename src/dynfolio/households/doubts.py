@@ -1,8 +1,8 @@
 """Signs, gathered date by date, that the recursion's figures cannot be vouched for.
 
-Utility weighs bad outcomes heavily, as if the shocks had another mean: p (S g + C'x) for the states,
-in the notation of `outlook`. Summed over the dates, that drift says which states decide the value.
-If those lie outside the cloud, the value rests on extrapolated quadratics.
+Utility weighs bad outcomes heavily, as if the shocks had another mean. For the states that is
+p (S g + C'x), in the notation of `outlook`. Summed over the dates, it says which states decide the
+value. If those lie outside the cloud, the value rests on extrapolated quadratics.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from dynfolio.households.outlook import Continuation
 from dynfolio.households.state_cloud import Clouds, nearest
 
 _RARE = 1e-3  # a share of the chances, or of the searches, that is too small to move the value
+_MOST_ELASTICITY = 1.25  # a concave value has at most 1, and a sharp bend overshoots it a little
 
 
 @dataclass(eq=False)
@@ -26,6 +27,7 @@ class Doubts:
     problem: Problem
     clouds: Clouds
     flattened: float = 0.0  # the most chance that bundles with an improper tilt had at any date
+    rough: float = 0.0  # and that of states where the value was not concave in money
     n_searches: int = 0
     n_unsettled: int = 0
     shifts: dict[int, Floats] = field(default_factory=dict)  # of the states' shocks, by date
@@ -38,6 +40,8 @@ class Doubts:
         """Record a date's searches, and its drift for a rich household in the middle state."""
         self.n_searches += investment.log_worth.size
         self.n_unsettled += investment.n_unsettled
+        is_rough = (investment.elasticity > _MOST_ELASTICITY).any(axis=1)
+        self.rough = max(self.rough, float(self.clouds.chances[is_rough].sum()))
         frame, centres, coefficients = continuation
         n_axes = centres.shape[1]
         (middle,) = nearest(np.zeros((1, n_axes)), centres, frame)
@@ -58,6 +62,11 @@ class Doubts:
             yield (
                 "the value rises so steeply with the states that it may be infinite, so the plan's "
                 "figures are unreliable: check the model's slopes, or try a gamma nearer to 1"
+            )
+        if self.rough > _RARE:
+            yield (
+                "the fitted value is not smooth in money, so the plan's figures are unreliable: "
+                "lower gamma, allow it to hold less risk, or try other n_nodes"
             )
         if self.n_unsettled > _RARE * self.n_searches:
             yield (

@@ -20,7 +20,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.households.money_grid import MoneyGrid, curve_at, find_piece
-from dynfolio.households.terms import MOST_LEAN, Terms, differences, mix, share_of_piece
+from dynfolio.households.terms import Terms, differences, mix, share_of_piece
 from dynfolio.numerics.jit.compiler import helper, inner
 from dynfolio.numerics.jit.elementary import TINIEST, clip, exp, log
 from dynfolio.numerics.jit.linear import dot
@@ -28,6 +28,7 @@ from dynfolio.numerics.quadrature import Rule
 
 _LEAST_AVERSION = 1e-3  # with little saved it is nearly zero, but a Newton step needs some
 _LEAST_GROWTH = 1e-12  # long-only growth is positive, so this guards only against rounding
+_STEEPEST = 30.0  # a tilt changes faster with the level only by rounding, where the level is flat
 
 
 class Pass(NamedTuple):
@@ -170,8 +171,8 @@ def weigh(
         lean = lower * (pulls[j + 1] - pulls[before]) + upper * (pulls[beyond] - pulls[j])
         spread = lower * (widenings[j + 1] - widenings[before])
         spread += upper * (widenings[beyond] - widenings[j])
-        hedged = 1 + clip(lean, -_MOST, _MOST) * score
-        hedged += clip(spread, -_MOST, _MOST) * precision * (surprise - 1) / 2
+        hedged = 1 + clip(lean, -_STEEPEST, _STEEPEST) * score
+        hedged += clip(spread, -_STEEPEST, _STEEPEST) * precision * (surprise - 1) / 2
 
         own_marginal = mass * slope / growth
         aversion = max(1 - power * slope - work.reached[3, q] / slope, _LEAST_AVERSION)
@@ -182,9 +183,6 @@ def weigh(
         marginal += own_marginal
         elasticity += mass * slope * hedged
     return total, marginal, elasticity
-
-
-_MOST = 10 * MOST_LEAN
 
 
 @inner

@@ -33,6 +33,7 @@ from dynfolio.numerics.quadrature import VOLATILE, Rule, hermite_rule
 
 _SETTLED = 2e-5  # a year, in log wealth: a step that gains less is taken on trust
 _MOST_PASSES = 100  # a few suffice, but for states so wild that each step only doubles a weight
+_PASSES_ON_MARGIN = 5
 _DAMPING = 1.5  # shortens all later steps, each time that one overshoots
 _SHOCKS = 5  # Hermite nodes for the portfolio's shock
 _SHOCKS_IF_VOLATILE = 7
@@ -155,7 +156,9 @@ def _maximise(
     previous = work.previous
     damping = 1.0
     copy(previous, x)
-    for _ in range(_MOST_PASSES):
+    # The grid's first node is only a margin, where a search may never settle.
+    is_margin = log_wealth < (grid.logs[0] + grid.logs[1]) / 2
+    for _ in range(_PASSES_ON_MARGIN if is_margin else _MOST_PASSES):
         fill(gradient, 0.0)
         for i in range(len(x)):
             fill(model.curvature[i], 0.0)
@@ -184,4 +187,4 @@ def _maximise(
         if gain < tolerance:
             break
     log_worth = terms.middles[0, 0] + log(mass) / power + (correction + gain * marginal) / mass
-    return log_worth, max(elasticity / mass, LEAST_SLOPE), gain < tolerance
+    return log_worth, max(elasticity / mass, LEAST_SLOPE), gain < tolerance or is_margin

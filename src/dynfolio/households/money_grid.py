@@ -18,7 +18,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.households.timeline import Timeline
 from dynfolio.numerics.jit.compiler import inlined, inner, kernel
-from dynfolio.numerics.jit.elementary import clip, exp
+from dynfolio.numerics.jit.elementary import clip
 
 STENCIL = 5  # nodes that give a slope
 LEAST_SLOPE = 1e-12  # more money is always worth something, whatever a fit says
@@ -26,10 +26,9 @@ LEAST_SLOPE = 1e-12  # more money is always worth something, whatever a fit says
 # The nodes are even from a share of a lean period's spending to a multiple of all resources.
 _EVEN_FROM = 0.3
 _EVEN_TO = 2.0
-_BELOW = 9.0  # in logs: how far they go on past that, ever farther apart
-_ABOVE = 6.0
+_BELOW = 10.0  # in logs: how far they go on past that, ever farther apart
+_ABOVE = 7.0
 _LEAST_INCOME_SHARE = 0.05  # of sustainable spending; less income makes no kink worth resolving
-_OVERHANG = 1.0  # in logs: past an end, its piece holds this far and then a line takes over
 
 
 class MoneyGrid(NamedTuple):
@@ -40,6 +39,11 @@ class MoneyGrid(NamedTuple):
     firsts: Integers  # (J,): where each node's stencil begins
     stencils: Floats  # (J, 5): from values to the node's slope
     hermite: Floats  # (J - 1, 3, 3): from a piece's rise and two slopes to its b, c and d
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The least and the most money that a decision is made at. The end nodes are a margin."""
+        return math.exp(self.logs[1]), math.exp(self.logs[-2])
 
 
 def nodes_for(timeline: Timeline, n_nodes: int) -> Floats:
@@ -65,6 +69,10 @@ def money_grid(logs: Floats) -> MoneyGrid:
     # The stencil is exact for these five. At t = 0, only the second has a slope.
     basis = np.stack([np.ones_like(t), t, t**2, np.sinh(t) - t, np.cosh(t) - 1], axis=1)
     stencils = np.linalg.inv(basis)[:, :, 1]
+    # Near an end, three nodes and the one exponential that fades there make a steadier slope.
+    for node in (0, 1):
+        stencils[node] = _end_stencil(t[node])
+        stencils[-1 - node] = -_end_stencil(-t[-1 - node, ::-1])[::-1]
 
     widths = np.diff(logs)
     ones = np.ones_like(widths)
@@ -77,6 +85,12 @@ def money_grid(logs: Floats) -> MoneyGrid:
     )
     hermite = np.linalg.inv(conditions.transpose(2, 0, 1))
     return MoneyGrid(logs.copy(), np.exp(-logs), firsts, stencils.copy(), hermite.copy())
+
+
+def _end_stencil(t: Floats) -> Floats:
+    """The slope at t = 0 of a + b t + c e ** t, through the first three of the nodes t (5,)."""
+    basis = np.array([np.ones(3), t[:3], np.expm1(t[:3]) - t[:3]])
+    return np.r_[np.linalg.inv(basis)[:, 1], np.zeros(STENCIL - 3)]
 
 
 @inner
@@ -120,14 +134,17 @@ def curve_at(
     grid: MoneyGrid, curve: Floats, j: int, s: float, money: float
 ) -> tuple[float, float, float]:
     """The value and its first two derivatives on piece j, at s = log(money)."""
-    within = clip(s, grid.logs[0] - _OVERHANG, grid.logs[len(curve) - 1] + _OVERHANG)
-    t = within - grid.logs[j]
-    ratio = money * grid.inverses[j] if within == s else exp(t)
+    t = s - grid.logs[j]
+    width = grid.logs[j + 1] - grid.logs[j]
+    if t < 0 or t > width:
+        # Past an end it follows the last chord. Any bend would feed on its own errors.
+        chord = max((curve[j + 1, 0] - curve[j, 0]) / width, LEAST_SLOPE)
+        return curve[j, 0] + chord * t, chord, 0.0
+    ratio = money * grid.inverses[j]
     rising = curve[j, 3] * ratio
     falling = curve[j, 4] / ratio
     value = curve[j, 0] + curve[j, 2] * t + (rising - curve[j, 3]) + (falling - curve[j, 4])
-    slope = max(curve[j, 2] + rising - falling, LEAST_SLOPE)
-    return value + slope * (s - within), slope, rising + falling
+    return value, max(curve[j, 2] + rising - falling, LEAST_SLOPE), rising + falling
 
 
 def interpolate(grid: MoneyGrid, values: Floats, log_money: Floats) -> Floats:

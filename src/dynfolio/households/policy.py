@@ -77,7 +77,7 @@ class HouseholdPolicy:
             return Decision(self.preferences.now[t] * cash, weights, cash)
 
         # Far past the grid, income is nothing beside wealth, and the answer only scales.
-        lowest, highest = np.exp(self.grid.logs[[0, -1]])
+        lowest, highest = self.grid.span
         within = cash.clip(_LEAST_CASH * lowest, highest)
         investor = Investor(self.problem, self.grid, continuation, self.regions[t])
         saved, weights, log_worth = save(investor, self.preferences, t, states, within)

@@ -55,7 +55,7 @@ def solve_backwards(
         if not np.isfinite(targets).all():
             raise NumericalError(
                 f"the plan's value diverged at age {timeline.ages[t]:g}: check if the states are "
-                "explosive, or try a gamma and an eis nearer to 1"
+                "explosive, lower gamma, or allow it to hold less risk"
             )
         continuation = _fit(doubts, t, targets, sizes.bundles)
         continuations[t] = continuation

@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.investor.region import Region
 from dynfolio.core.market.model import Model
 from dynfolio.households.four_percent import RATE, follow_four_percent, retirement_date
 from dynfolio.households.futures import draw_periods
@@ -20,9 +22,9 @@ from dynfolio.households.outcome import Outcome
 from dynfolio.households.planning import Plan
 from dynfolio.households.policy import HouseholdPolicy
 from dynfolio.households.recursion import solve_backwards
-from dynfolio.households.sizes import Sizes, sizes_for
-from dynfolio.households.statement import Statement
+from dynfolio.households.sizes import sizes_for
 
+_TITLE = "Planning a rival"
 _BALANCED = 0.6  # in stocks
 _GLIDE_ENDS = 110  # the age at which "110 minus your age" leaves nothing in stocks
 
@@ -104,7 +106,15 @@ def _four_percent_in_words(plan: Plan, mix: Floats) -> str:
 def _glide_path(plan: Plan, n_lives: int, seed: int) -> Outcome:
     shares = ((_GLIDE_ENDS - plan.timeline.ages) / 100).clip(0, 1)
     mixes = stocks_and_bonds(plan.policy.problem, shares)
-    policy = _best_with(plan.statement, mixes, plan.sizes, plan.seed)
+    regions = _pinned(plan.model, mixes)
+    try:
+        policy, doubts = solve_backwards(plan.statement, plan.sizes, plan.seed, regions, _TITLE)
+        is_valued = not doubts
+    except (
+        NumericalError
+    ):  # the mix is far too risky for this gamma, so it spends as the plan would
+        policy = replace(plan.policy, regions=regions)
+        is_valued = False
     is_limited = plan.constraints != Constraints()
     holds = (
         f"holds a percentage in stocks of {_GLIDE_ENDS} minus your age"
@@ -112,7 +122,9 @@ def _glide_path(plan: Plan, n_lives: int, seed: int) -> Outcome:
         f"(today {in_words(plan.model, mixes[0])})"
     )
     spends = "spends as well as that mix allows" if plan.timeline.spends.any() else None
-    return _valued(plan, policy, _sentence(plan, holds, spends), n_lives, seed)
+    equivalent = _equivalent(policy) if is_valued else None
+    lives = lives_of(policy, n_lives, seed)
+    return Outcome.of(plan, lives, _sentence(plan, holds, spends), equivalent)
 
 
 def _safest(plan: Plan, n_lives: int, seed: int) -> Outcome:
@@ -131,26 +143,24 @@ def _safest(plan: Plan, n_lives: int, seed: int) -> Outcome:
     )
     problem = plan.policy.problem.quietly(model=sure_market, initial_state=None)
     statement = replace(plan.statement, problem=problem)
-    nothing = np.zeros((timeline.n_dates, n))
-    policy = _best_with(statement, nothing, sizes_for(statement), plan.seed)
+    regions = _pinned(model, np.zeros((1, n))) * timeline.n_dates
+    policy, _ = solve_backwards(statement, sizes_for(statement), plan.seed, regions, _TITLE)
     where = "cash" if uses_cash else "inflation-linked bonds held until they are needed"
     spends = ", and spends as well as that allows" if timeline.spends.any() else ""
     description = (
         f"Takes no market risk: keeps all savings in {where}, at a sure {rate:.1%} a year above "
         f"inflation{spends}."
     )
-    return _valued(plan, policy, description, n_lives, seed)
+    return Outcome.of(plan, lives_of(policy, n_lives, seed), description, _equivalent(policy))
 
 
-def _best_with(statement: Statement, mixes: Floats, sizes: Sizes, seed: int) -> HouseholdPolicy:
-    """The best spending for a household that holds the given weights (T, n)."""
-    assets = statement.problem.model.assets
-    regions = [Constraints(lower=mix, upper=mix).region(assets) for mix in mixes]
-    return solve_backwards(statement, sizes, seed, regions, "Planning a rival")[0]
+def _pinned(model: Model, mixes: Floats) -> list[Region]:
+    """For each row of weights, the region that allows nothing else."""
+    return [Constraints(lower=mix, upper=mix).region(model.assets) for mix in mixes]
 
 
-def _valued(plan: Plan, policy: HouseholdPolicy, words: str, n_lives: int, seed: int) -> Outcome:
-    return Outcome.of(plan, lives_of(policy, n_lives, seed), words, float(policy.today().value[0]))
+def _equivalent(policy: HouseholdPolicy) -> float:
+    return float(policy.today().value[0])
 
 
 def _sentence(plan: Plan, *deeds: str | None) -> str:

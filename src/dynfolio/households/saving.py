@@ -53,7 +53,7 @@ def save(
         steepness = np.gradient(np.log(spending), logs)
     node = np.searchsorted((logs[1:] + logs[:-1]) / 2, np.log(saved))
     weights = guide.weights[node]
-    search = _Secants.start(cash, steepness[node], lowest=np.exp(logs[0]))
+    search = _Secants.start(cash, steepness[node], lowest=investor.grid.span[0])
 
     log_worth = np.empty(len(cash))
     rows = np.arange(len(cash))

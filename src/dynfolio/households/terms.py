@@ -17,7 +17,7 @@ from dynfolio.numerics.jit.linear import add_scaled, fill
 
 # A tilt's rate of change in the level, per unit of return. No fit comes near it, but for rounding
 # where next to nothing is saved and the level is flat.
-MOST_LEAN = 3.0
+_MOST_LEAN = 3.0
 
 
 class Terms(NamedTuple):
@@ -93,7 +93,7 @@ def set_wealth(
             left = pulls[j * n + a]
             right = pulls[(j + 1) * n + a]
             lean = lower * (right - pulls[before * n + a]) + upper * (pulls[beyond * n + a] - left)
-            terms.leans[c, a] = clip(lean, -MOST_LEAN, MOST_LEAN)
+            terms.leans[c, a] = clip(lean, -_MOST_LEAN, _MOST_LEAN)
             terms.means[c, a] = means[a] + outlook.means[c, a] + power * mix(left, right, share)
         widenings = outlook.widenings[b, c]
         for a in range(n):

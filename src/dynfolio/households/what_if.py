@@ -4,6 +4,8 @@ A fall is the likeliest year in which stocks lose that much: every shock takes i
 shock to stocks. So other assets and the states move as the model says they then would.
 """
 
+import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +14,7 @@ import numpy as np
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.households.futures import Period
 from dynfolio.households.lives import Lives, follow
@@ -174,7 +176,10 @@ def by_risk_aversion(
     eis = float(np.clip(plan.eis or 1 / plan.gamma, 1 / limits.EIS, limits.EIS))
 
     def attitude(gamma: float) -> Attitude:
-        other = plan.replanned(gamma=gamma, eis=eis)
+        with warnings.catch_warnings():  # what the plan itself warned of need not be said again
+            for caution in plan.cautions:
+                warnings.filterwarnings("ignore", re.escape(caution), DynfolioWarning)
+            other = plan.replanned(gamma=gamma, eis=eis)
         return Attitude(other, outcome_of(other, n_lives, seed))
 
     return {
