@@ -14,7 +14,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.households.investing import Investment
 from dynfolio.households.outlook import Continuation
-from dynfolio.households.state_cloud import Clouds, nearest
+from dynfolio.households.state_cloud import Frame, nearest
 
 _RARE = 1e-3  # a share of the chances, or of the searches, that is too small to move the value
 _MOST_ELASTICITY = 1.25  # a concave value has at most 1, and a sharp bend overshoots it a little
@@ -25,30 +25,35 @@ class Doubts:
     """A record of one recursion."""
 
     problem: Problem
-    clouds: Clouds
+    chances: Floats  # (N,), of the states at each date
     flattened: float = 0.0  # the most chance that bundles with an improper tilt had at any date
     rough: float = 0.0  # and that of states where the value was not concave in money
     n_searches: int = 0
     n_unsettled: int = 0
-    shifts: dict[int, Floats] = field(default_factory=dict)  # of the states' shocks, by date
+    # By date: how utility shifts the states' shocks, and the frame of the states that follow
+    shifts: dict[int, tuple[Floats, Frame]] = field(default_factory=dict)
 
     def note_flattening(self, chances: Floats, factors: Floats) -> None:
         """Record the factors by which the bundles' curvatures were shrunk."""
         self.flattened = max(self.flattened, float(chances[factors < 1].sum()))
 
-    def note_date(self, t: int, continuation: Continuation, investment: Investment) -> None:
-        """Record a date's searches, and its drift for a rich household in the middle state."""
+    def note_searches(self, investment: Investment) -> None:
+        """Record how one date's searches went."""
         self.n_searches += investment.log_worth.size
         self.n_unsettled += investment.n_unsettled
         is_rough = (investment.elasticity > _MOST_ELASTICITY).any(axis=1)
-        self.rough = max(self.rough, float(self.clouds.chances[is_rough].sum()))
+        self.rough = max(self.rough, float(self.chances[is_rough].sum()))
+
+    def note_drift(self, t: int, continuation: Continuation, investment: Investment) -> None:
+        """Record the shift at a date, for a rich household in the middle state."""
         frame, centres, coefficients = continuation
         n_axes = centres.shape[1]
         (middle,) = nearest(np.zeros((1, n_axes)), centres, frame)
         gradient = coefficients[middle, 1 : 1 + n_axes, -1] @ frame.axes
-        exposure = np.r_[self.clouds.chances @ investment.weights, gradient]
+        exposure = np.r_[self.chances @ investment.weights, gradient]
         _, covariance = self.problem.period.shock_moments()
-        self.shifts[t] = self.problem.power * covariance[self.problem.model.n_assets :] @ exposure
+        shift = self.problem.power * covariance[self.problem.model.n_assets :] @ exposure
+        self.shifts[t] = shift, frame
 
     def __iter__(self) -> Iterator[str]:
         """One sentence for each."""
@@ -76,8 +81,9 @@ class Doubts:
 
     def _leaves_the_cloud(self) -> bool:
         drift = np.zeros(self.problem.model.n_states)
-        for t, frame in enumerate(self.clouds.frames[1:]):
-            drift = self.problem.model.state_slope @ drift + self.shifts.get(t, 0)
+        for t in sorted(self.shifts):
+            shift, frame = self.shifts[t]
+            drift = self.problem.model.state_slope @ drift + shift
             if np.linalg.norm(frame.axes @ drift) > frame.reach:
                 return True
         return False

@@ -31,7 +31,10 @@ from dynfolio.numerics.jit.linear import copy, dot, fill, set_scaled
 from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
 from dynfolio.numerics.quadrature import VOLATILE, Rule, hermite_rule
 
-_SETTLED = 2e-5  # a year, in log wealth: a step that gains less is taken on trust
+# A Newton step that gains less than this a year, in log wealth, is taken on trust. The value is
+# flat at the best weights, so it needs less care than they do.
+_SETTLED_WORTH = 2e-5
+_SETTLED_WEIGHTS = 2e-7
 _MOST_PASSES = 100  # a few suffice, but for states so wild that each step only doubles a weight
 _PASSES_ON_MARGIN = 5
 _DAMPING = 1.5  # shortens all later steps, each time that one overshoots
@@ -87,17 +90,28 @@ class Investor:
         )
         return situations, outlook_of(coefficients[used], law, self.problem.power)
 
+    def invest_on_grid(self, situations: Situations, outlook: Outlook) -> Investment:
+        """Invest every node's amount, for what it is worth."""
+        count = len(situations.bundles)
+        amounts = self.grid.logs[None].repeat(count, axis=0)
+        start = self.region.safest[None].repeat(count, axis=0)
+        return self.invest(situations, outlook, amounts, start, _SETTLED_WORTH)
+
     def invest(
-        self, situations: Situations, outlook: Outlook, log_saved: Floats, start: Floats
+        self,
+        situations: Situations,
+        outlook: Outlook,
+        log_saved: Floats,
+        start: Floats,
+        tolerance: float = _SETTLED_WEIGHTS,
     ) -> Investment:
         """Invest amounts (m, M), searching from feasible weights (m, n)."""
-        model = self.problem.model
-        variances = self.problem.period.covariances[-1].diagonal()[: model.n_assets]
-        rule = hermite_rule(_SHOCKS_IF_VOLATILE if variances.max() > VOLATILE else _SHOCKS)
-        search = _Search(self.grid, rule, self.region, _SETTLED / model.periods_per_year)
-        weights = np.array(start, order="C")
-        amounts = np.array(log_saved, order="C")
-        found = _invest(search, outlook, situations, amounts, weights)
+        per_period = tolerance / self.problem.model.periods_per_year
+        is_volatile = outlook.covariances[-1].max() > VOLATILE
+        rule = hermite_rule(_SHOCKS_IF_VOLATILE if is_volatile else _SHOCKS)
+        search = _Search(self.grid, rule, self.region, per_period)
+        weights = start.copy()
+        found = _invest(search, outlook, situations, log_saved.copy(), weights)
         return Investment(found[0], found[1], weights, found[2])
 
 

@@ -147,11 +147,10 @@ def curve_at(
     return value, max(curve[j, 2] + rising - falling, LEAST_SLOPE), rising + falling
 
 
-def interpolate(grid: MoneyGrid, values: Floats, log_money: Floats) -> Floats:
-    """The curves through values (N, J), at amounts (..., N, M) that rise along the last axis."""
-    shape = (*log_money.shape[:-2], len(values), log_money.shape[-1])
-    points = np.broadcast_to(log_money, shape).reshape(-1, *shape[-2:]).copy()
-    return _interpolate(grid, np.ascontiguousarray(values), points, np.exp(points)).reshape(shape)
+def interpolate(grid: MoneyGrid, values: Floats, money: Floats) -> Floats:
+    """The curves through values (N, J), at amounts (Q, N, M) that rise along the last axis."""
+    money = np.ascontiguousarray(money)
+    return _interpolate(grid, np.ascontiguousarray(values), np.log(money), money)
 
 
 @kernel

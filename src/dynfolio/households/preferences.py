@@ -12,6 +12,7 @@ sure spending per period that is as good. A household that never spends has B = 
 sure final wealth.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -71,8 +72,7 @@ class Preferences:
 
     def log_value(self, t: int, log_spent: Floats, log_worth: Floats) -> Floats:
         """log V_t, from log c and log A_t."""
-        weights = np.array([self.now[t], self.later(t)])
-        return log_power_mean(np.array([log_spent, log_worth]), weights, self.rho)
+        return log_mean_of_two(log_spent, self.now[t], log_worth, self.later(t), self.rho)
 
     def spending(self, t: int, log_saved: Floats, log_worth: Floats, elasticity: Floats) -> Floats:
         """The c at which it is best to save a, given log A_t(a) and its derivative in log a.
@@ -80,16 +80,27 @@ class Preferences:
         This is the first-order condition, c ** (rho - 1) = (S_t - 1) A ** (rho - 1) A'.
         """
         log_slope = log_worth - log_saved + np.log(elasticity)
-        log_spent = log_worth - self.eis * (np.log(self.later(t)) + log_slope)
-        return np.exp(log_spent.clip(log_saved - _WILDEST_RATIO, log_saved + _WILDEST_RATIO))
+        log_ratio = log_worth - log_saved - self.eis * (math.log(self.later(t)) + log_slope)
+        return np.exp(log_saved + log_ratio.clip(-_WILDEST_RATIO, _WILDEST_RATIO))
 
 
 def log_power_mean(logs: Floats, weights: Floats, power: float) -> Floats:
-    """The log of a weighted mean at a power, over the first axis of `logs`."""
-    counted = np.flatnonzero(weights)
-    if len(counted) == 1:
-        return logs[counted[0]]
-    scaled = power * logs[counted]
+    """The log of a mean at a power, over the first axis of `logs`, with positive weights."""
+    if len(weights) == 1:
+        return logs[0]
+    scaled = power * logs
     largest = scaled.max(axis=0)
-    total = np.tensordot(weights[counted] / weights.sum(), np.exp(scaled - largest), axes=1)
-    return (largest + np.log(total)) / power
+    total = weights @ np.exp(scaled - largest).reshape(len(weights), -1)
+    return (largest + np.log(total / weights.sum()).reshape(largest.shape)) / power
+
+
+def log_mean_of_two(
+    first: Floats, first_weight: float, second: Floats, second_weight: float, power: float
+) -> Floats:
+    """The same of two arrays of logs, of which one may have no weight."""
+    if not (first_weight and second_weight):
+        return first if first_weight else second
+    total = first_weight + second_weight
+    gap = power * (second - first) + (math.log(second_weight) - math.log(first_weight))
+    log_sum = np.maximum(gap, 0) + np.log1p(np.exp(-np.abs(gap)))  # of 1 and e ** gap
+    return first + (log_sum + math.log(first_weight / total)) / power

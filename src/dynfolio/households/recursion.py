@@ -15,14 +15,15 @@ import numpy as np
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
+from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.region import Region
 from dynfolio.households.doubts import Doubts
 from dynfolio.households.investing import Investment, Investor
-from dynfolio.households.money_grid import money_grid, nodes_for
+from dynfolio.households.money_grid import MoneyGrid, money_grid, nodes_for
 from dynfolio.households.outlook import Continuation, flatten, in_frame
 from dynfolio.households.policy import HouseholdPolicy
 from dynfolio.households.sizes import Sizes
-from dynfolio.households.state_cloud import Clouds, bundle, fit_quadratics
+from dynfolio.households.state_cloud import Clouds, Frame, bundle, count_axes, fit_quadratics
 from dynfolio.households.statement import Statement
 from dynfolio.households.values import Values
 from dynfolio.numerics.simulation import Stream, seeded_generator
@@ -41,45 +42,92 @@ def solve_backwards(
     preferences = statement.preferences
     regions = regions or [problem.region] * timeline.n_dates
     grid = money_grid(nodes_for(timeline, sizes.n_nodes))
-    clouds = Clouds.of(problem, sizes.n_paths, seeded_generator(seed, 0, Stream.FITTING))
     values = Values(timeline, preferences, grid)
-    doubts = Doubts(problem, clouds)
+    if count_axes(problem):
+        generator = seeded_generator(seed, 0, Stream.FITTING)
+        market: _Market = _Predictable(problem, grid, sizes, generator)
+    else:
+        market = _Independent(problem, grid)
+
     continuations: list[Continuation | None] = [None] * timeline.n_dates
     investment = None
     for t in progress.steps(title, range(timeline.n_dates)[::-1]):
         if not preferences.later(t):
             investment = None
             continue
-        log_cash = clouds.states(t + 1) @ problem.model.cash_slopes[1]
-        targets = values.on_arrival(t + 1, investment, log_cash)
+        targets = values.on_arrival(t + 1, investment, market.revealed_cash(t + 1))
         if not np.isfinite(targets).all():
             raise NumericalError(
                 f"the plan's value diverged at age {timeline.ages[t]:g}: check if the states are "
                 "explosive, lower gamma, or allow it to hold less risk"
             )
-        continuation = _fit(doubts, t, targets, sizes.bundles)
+        continuation = market.fit(t, targets)
         continuations[t] = continuation
         if t:  # the policy itself solves today, at today's state
-            investor = Investor(problem, grid, continuation, regions[t])
-            investment = _invest_everywhere(investor, clouds.states(t))
-            doubts.note_date(t, continuation, investment)
-    return HouseholdPolicy(statement, grid, regions, continuations), list(doubts)
+            investment = market.invest(t, continuation, regions[t])
+    return HouseholdPolicy(statement, grid, regions, continuations), list(market.doubts)
 
 
-def _fit(doubts: Doubts, t: int, targets: Floats, n_bundles: int) -> Continuation:
-    problem = doubts.problem
-    clouds = doubts.clouds
-    frame = clouds.frames[t + 1]
-    law = in_frame(problem.period, frame)
-    expected = law.centre(clouds.states(t))[:, problem.model.n_assets :]
-    bundles = bundle(expected, clouds.chances, n_bundles, frame)
-    coefficients = fit_quadratics(clouds, targets, bundles, law)
-    doubts.note_flattening(bundles.chances, flatten(coefficients, law, problem.power))
-    return Continuation(frame, bundles.centres, coefficients)
+class _Predictable:
+    """The market's steps, on a cloud of states."""
+
+    def __init__(
+        self, problem: Problem, grid: MoneyGrid, sizes: Sizes, generator: np.random.Generator
+    ) -> None:
+        self.problem = problem
+        self.grid = grid
+        self.n_bundles = sizes.bundles
+        self.clouds = Clouds.of(problem, sizes.n_paths, generator)
+        self.doubts = Doubts(problem, self.clouds.chances)
+
+    def revealed_cash(self, t: int) -> Floats:
+        """The part (N,) of cash's last log return that date t's states reveal."""
+        return self.clouds.states(t) @ self.problem.model.cash_slopes[1]
+
+    def fit(self, t: int, targets: Floats) -> Continuation:
+        """From the next date's log values (N, J)."""
+        frame = self.clouds.frames[t + 1]
+        law = in_frame(self.problem.period, frame)
+        expected = law.centre(self.clouds.states(t))[:, self.problem.model.n_assets :]
+        bundles = bundle(expected, self.clouds.chances, self.n_bundles, frame)
+        coefficients = fit_quadratics(self.clouds, targets, bundles, law)
+        factors = flatten(coefficients, law, self.problem.power)
+        self.doubts.note_flattening(bundles.chances, factors)
+        return Continuation(frame, bundles.centres, coefficients)
+
+    def invest(self, t: int, continuation: Continuation, region: Region) -> Investment:
+        """At every state of date t, and every node."""
+        investor = Investor(self.problem, self.grid, continuation, region)
+        investment = investor.invest_on_grid(*investor.situations(self.clouds.states(t)))
+        self.doubts.note_searches(investment)
+        self.doubts.note_drift(t, continuation, investment)
+        return investment
 
 
-def _invest_everywhere(investor: Investor, states: Floats) -> Investment:
-    situations, outlook = investor.situations(states)
-    amounts = np.tile(investor.grid.logs, (len(states), 1))
-    start = np.tile(investor.region.safest, (len(states), 1))
-    return investor.invest(situations, outlook, amounts, start)
+class _Independent:
+    """The same steps where no state matters. There is then nothing to regress, and no tilt."""
+
+    def __init__(self, problem: Problem, grid: MoneyGrid) -> None:
+        self.problem = problem
+        self.grid = grid
+        self.doubts = Doubts(problem, chances=np.ones(1))
+        self.frame = Frame(problem.start, np.zeros((0, len(problem.start))), np.zeros(0), 0.0)
+        flat = self.fit(0, np.zeros((1, len(grid.logs))))
+        investor = Investor(problem, grid, flat, problem.region)
+        self.situations, self.outlook = investor.situations(problem.start[None])
+
+    def revealed_cash(self, t: int) -> Floats:
+        return np.zeros(1)
+
+    def fit(self, t: int, targets: Floats) -> Continuation:
+        return Continuation(self.frame, np.zeros((1, 0)), targets[None])
+
+    def invest(self, t: int, continuation: Continuation, region: Region) -> Investment:
+        self.outlook.levels[:] = continuation.coefficients
+        investor = Investor(self.problem, self.grid, continuation, region)
+        investment = investor.invest_on_grid(self.situations, self.outlook)
+        self.doubts.note_searches(investment)
+        return investment
+
+
+_Market = _Predictable | _Independent

@@ -13,7 +13,7 @@ the fits average to nothing, and do not pile up over the dates.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from statistics import NormalDist
 from typing import NamedTuple, Self
 
@@ -80,7 +80,7 @@ class Clouds:
         layout = frames(longer)
         n_axes = count_axes(problem)
         width = _WIDTHS.get(n_axes, _WIDTH)
-        points = width * _lattice(n_points if n_axes else 1, n_axes, generator)
+        points = width * _lattice(n_points, n_axes, generator)
         reach = float(np.abs(points).max(initial=0))
         dates = np.minimum(np.arange(len(origins)) + lead, longer.horizon)
         found = [
@@ -96,10 +96,13 @@ class Clouds:
 
 def count_axes(problem: Problem) -> int:
     """How many directions of the states say anything of returns or cash."""
+    if not problem.model.n_states:
+        return 0
     relevance = frames(_with_head_start(problem)[0]).relevance
     return int(np.count_nonzero(relevance, axis=1).max())
 
 
+@lru_cache(maxsize=8)  # `frames` knows a problem by its identity, so it must get the same one again
 def _with_head_start(problem: Problem) -> tuple[Problem, int]:
     lead = max(math.ceil(_HEAD_START * problem.model.periods_per_year), problem.model.n_states)
     longer = problem.quietly(horizon=min(problem.horizon + lead, limits.HORIZON))

@@ -5,6 +5,8 @@ best, and so the cash on hand at which both are chosen. The value is then averag
 to income and over death. Money is in units that make the permanent shocks so far equal to 1.
 """
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.households.investing import Investment
 from dynfolio.households.money_grid import MoneyGrid, interpolate
-from dynfolio.households.preferences import Preferences, log_power_mean
+from dynfolio.households.preferences import Preferences, log_mean_of_two, log_power_mean
 from dynfolio.households.saving import rising
 from dynfolio.households.timeline import Timeline
 from dynfolio.numerics.quadrature import hermite_rule
@@ -38,34 +40,34 @@ class Values:
         """
         preferences = self.preferences
         log_wealth = self.grid.logs + log_cash[:, None]
-        weights = np.array([preferences.alive[t - 1], preferences.dead[t - 1]])
-        if_dead = log_wealth - np.log(preferences.bequest or 1)
-        if not weights[0]:
+        if_dead = log_wealth - math.log(preferences.bequest or 1)
+        alive = preferences.alive[t - 1]
+        if not alive:
             return if_dead
         if_alive = self._before_income(t, investment, log_wealth)
-        return log_power_mean(np.array([if_alive, if_dead]), weights, preferences.power)
+        return log_mean_of_two(if_alive, alive, if_dead, preferences.dead[t - 1], preferences.power)
 
     def _before_income(self, t: int, investment: Investment | None, log_wealth: Floats) -> Floats:
         power = self.preferences.power
-        passing, chances = self._log_shocks(self.timeline.transitory[t])
+        passing, chances = _log_shocks(self.timeline.transitory[t], power)
         cash = np.exp(log_wealth) + self.timeline.free_income[t] * np.exp(passing)
         values = log_power_mean(self._with_cash(t, investment, cash), chances, power)
         if not self.timeline.permanent[t]:
             return values
         # A lasting shock scales all later income, which is as if wealth were divided by it.
-        lasting, chances = self._log_shocks(self.timeline.permanent[t])
-        scaled = lasting + interpolate(self.grid, values, self.grid.logs - lasting)
+        lasting, chances = _log_shocks(self.timeline.permanent[t], power)
+        divided = np.exp(self.grid.logs - lasting).repeat(len(values), axis=1)
+        scaled = lasting + interpolate(self.grid, values, divided)
         return log_power_mean(scaled, chances, power)
 
     def _with_cash(self, t: int, investment: Investment | None, cash: Floats) -> Floats:
         """log V_t at cash on hand (shocks, N, J)."""
-        log_cash = np.log(cash)
         if investment is None:
-            return log_cash
+            return np.log(cash)
         if not self.preferences.now[t]:
-            return interpolate(self.grid, investment.log_worth, log_cash)
+            return interpolate(self.grid, investment.log_worth, cash)
         spent = self._spending(t, investment, cash)
-        log_worth = interpolate(self.grid, investment.log_worth, np.log(cash - spent))
+        log_worth = interpolate(self.grid, investment.log_worth, cash - spent)
         return self.preferences.log_value(t, np.log(spent), log_worth)
 
     def _spending(self, t: int, investment: Investment, cash: Floats) -> Floats:
@@ -78,11 +80,13 @@ class Values:
         for row in range(len(points)):
             spent[:, row] = np.interp(cash[:, row], points[row], spending[row])
         # Past either end, the share that is spent stays what it was there.
-        return spent * (cash / cash.clip(points[:, :1], points[:, -1:]))
+        return spent * (cash / np.minimum(np.maximum(cash, points[:, :1]), points[:, -1:]))
 
-    def _log_shocks(self, deviation: float) -> tuple[Floats, Floats]:
-        """The logs (Q, 1, 1) of a factor whose mean is one, and their chances."""
-        shift = (1 + abs(self.preferences.power)) * deviation
-        count = min(_LEAST_SHOCKS + round(_SHOCKS_PER_DEVIATION * shift), _MOST_SHOCKS)
-        rule = hermite_rule(count if deviation else 1)
-        return deviation * rule.nodes[0, :, None, None] - deviation**2 / 2, rule.weights
+
+@functools.lru_cache(maxsize=8)  # a plan asks for the same few at every date
+def _log_shocks(deviation: float, power: float) -> tuple[Floats, Floats]:
+    """The logs (Q, 1, 1) of a factor whose mean is one, and their chances."""
+    shift = (1 + abs(power)) * deviation
+    count = min(_LEAST_SHOCKS + round(_SHOCKS_PER_DEVIATION * shift), _MOST_SHOCKS)
+    rule = hermite_rule(count if deviation else 1)
+    return deviation * rule.nodes[0, :, None, None] - deviation**2 / 2, rule.weights
