@@ -36,7 +36,6 @@ from dynfolio.numerics.quadrature import VOLATILE, Rule, hermite_rule
 _SETTLED_WORTH = 2e-5
 _SETTLED_WEIGHTS = 2e-7
 _MOST_PASSES = 100  # a few suffice, but for states so wild that each step only doubles a weight
-_PASSES_ON_MARGIN = 5
 _DAMPING = 1.5  # shortens all later steps, each time that one overshoots
 _SHOCKS = 5  # Hermite nodes for the portfolio's shock
 _SHOCKS_IF_VOLATILE = 7
@@ -170,9 +169,9 @@ def _maximise(
     previous = work.previous
     damping = 1.0
     copy(previous, x)
-    # The grid's first node is only a margin, where a search may never settle.
-    is_margin = log_wealth < (grid.logs[0] + grid.logs[1]) / 2
-    for _ in range(_PASSES_ON_MARGIN if is_margin else _MOST_PASSES):
+    # The first node is only a margin. The curve has a kink there, on which steps need not settle.
+    most_damping = _DAMPING**2 if log_wealth < (grid.logs[0] + grid.logs[1]) / 2 else np.inf
+    for _ in range(_MOST_PASSES):
         fill(gradient, 0.0)
         for i in range(len(x)):
             fill(model.curvature[i], 0.0)
@@ -198,7 +197,8 @@ def _maximise(
             set_scaled(model.curvature[i], damping / marginal, model.curvature[i])
         copy(previous, x)
         gain = maximise_quadratic(model, region, x)
-        if gain < tolerance:
+        is_settled = gain < tolerance or damping > most_damping
+        if is_settled:
             break
     log_worth = terms.middles[0, 0] + log(mass) / power + (correction + gain * marginal) / mass
-    return log_worth, max(elasticity / mass, LEAST_SLOPE), gain < tolerance or is_margin
+    return log_worth, max(elasticity / mass, LEAST_SLOPE), is_settled

@@ -211,7 +211,7 @@ def plan(
     >>> household = Household(65, 100, wealth=500_000, income=[pension], mortality="woman")
     >>> found = plan(model, household)
     >>> round(found.spending, -2), found.weights.round(2)
-    (0, 0)
+    (48900.0, array([0.69]))
     """
     started = time.perf_counter()
     seed = checks.integer("seed", seed, 0, limits.SEED)
