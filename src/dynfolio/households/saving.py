@@ -68,7 +68,9 @@ def save(
         if preferences.now[t]:
             spent = preferences.spending(t, log_tried, worth, elasticity)
             saved[rows], is_settled = search.step(rows, tried, spent)
-        log_worth[rows] = worth + elasticity * (np.log(saved[rows]) - log_tried)
+        # The worth follows its tangent in money, which also holds all the way down to nothing.
+        share = np.minimum(elasticity, 1)
+        log_worth[rows] = worth + np.log(1 - share + share * (saved[rows] / tried))
         rows = rows[~is_settled]
         if not len(rows):
             break
