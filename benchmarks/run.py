@@ -1,6 +1,7 @@
 """`make bench`: speed as ratios within one run, and how it scales. Prints Markdown.
 
-Name sections to run only those: python benchmarks/run.py numpy quantecon scaling large costs limits
+Name sections to run only those, as in `python benchmarks/run.py numpy households`. They are numpy,
+quantecon, scaling, large, costs, limits and households.
 """
 
 import functools
@@ -17,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 from discrete_dp import solve_on_chain
+from households import households
 from limits import cost_of_limits
 from markets import INDUSTRIES, ROOT, made_up_model
 from plain_numpy import initial_weight
@@ -248,6 +250,7 @@ SECTIONS = {
     "large": large,
     "costs": costs,
     "limits": cost_of_limits,
+    "households": households,
 }
 
 if __name__ == "__main__":

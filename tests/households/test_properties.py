@@ -9,7 +9,7 @@ from markets import CRASHES, INFLATION
 from dynfolio import Constraints, DynfolioWarning, InputError
 from dynfolio.households.futures import draw_periods
 from dynfolio.households.household import Flow, Household, IncomeRisk, Partner
-from dynfolio.households.lives import average_equivalent, simulate_lives
+from dynfolio.households.lives import log_equivalents, simulate_lives
 from dynfolio.households.mortality import LifeTable
 from dynfolio.households.planning import plan
 
@@ -130,8 +130,8 @@ def test_average_utility_agrees_with_the_recursion(models, seed):
 
     error = utility.std() / np.sqrt(len(utility))
     assert utility.mean() == pytest.approx(found.equivalent_spending**-2, abs=4 * error)
-    average = average_equivalent(lives, found.policy.preferences, timeline.reserve)
-    assert average == pytest.approx(utility.mean() ** -0.5)
+    logs = log_equivalents(lives, found.policy.preferences, timeline.reserve)
+    np.testing.assert_allclose(np.exp(-2 * logs), utility)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -159,6 +159,14 @@ def test_beside_great_wealth_income_is_nothing(models, households):
 def test_a_household_that_cannot_borrow_spends_all_it_has(models):
     found = plan(models["iid"], Household(60, 80, 1000, [Flow("pension", 30_000, from_age=61)]))
     assert (found.spending, found.invested) == (1000, 0)
+
+
+def test_a_saver_with_nothing_yet_is_worth_what_is_to_come(models):
+    def value(age):
+        gift = Flow("gift", amount=1000, at_age=40)
+        return plan(models["iid"], Household(age, 60, 0, [gift], spend_from_age=60), gamma=2)
+
+    assert value(30).equivalent_spending == pytest.approx(value(40).equivalent_spending, rel=1e-4)
 
 
 def test_certain_death_ends_a_plan_early(models):

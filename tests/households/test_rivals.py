@@ -9,7 +9,7 @@ from markets import PAPER
 from dynfolio import Constraints, InputError, Model, Problem
 from dynfolio.households.four_percent import retirement_date
 from dynfolio.households.household import Flow, Household
-from dynfolio.households.lives import average_equivalent, simulate_lives
+from dynfolio.households.lives import log_equivalents, simulate_lives
 from dynfolio.households.mixes import in_words, stocks_and_bonds, stocks_of
 from dynfolio.households.planning import plan
 from dynfolio.households.rivals import compare_rivals
@@ -70,7 +70,7 @@ def test_the_safest_plan_is_sure_and_its_value_is_that_of_its_life(retiree_plan,
     assert np.ptp(outcome.lives.spending, axis=1).max() < 1e-6
     assert not outcome.lives.weights.any()
     reserve = retiree_plan.timeline.reserve
-    lived = average_equivalent(outcome.lives, retiree_plan.policy.preferences, reserve)
+    lived = np.exp(log_equivalents(outcome.lives, retiree_plan.policy.preferences, reserve)[0])
     assert outcome.equivalent_spending == pytest.approx(lived, rel=1e-4)
 
 
@@ -83,6 +83,15 @@ def test_a_rival_that_is_the_plan_loses_nothing(models, households):
     assert rivals["plan"].spending_range[1] == pytest.approx(
         np.median(rivals["plan"].lives.wealth[-1]), rel=0.01
     )
+
+
+def test_the_four_percent_rule_is_valued_only_where_the_lives_can_tell(models):
+    def loss(gamma):
+        found = plan(models["iid"], Household(70, 80, 1e6), gamma, bequest=20)
+        return compare_rivals(found, 300)["four-percent"].loss
+
+    assert 0 < loss(3) < 0.2
+    assert loss(30) is None  # the poorest bequest decides the average
 
 
 def test_recursive_utility_values_all_but_the_four_percent_rule(models, households):

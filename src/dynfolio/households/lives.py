@@ -149,11 +149,11 @@ def alike(by_date: Floats, n_lives: int) -> Floats:
     return np.broadcast_to(by_date[:, None], (len(by_date), n_lives))
 
 
-def average_equivalent(lives: Lives, preferences: Preferences, reserve: Floats) -> float | None:
-    """The sure spending whose utility is the average over these lives.
+def log_equivalents(lives: Lives, preferences: Preferences, reserve: Floats) -> Floats | None:
+    """For each life (N,), the log of the sure spending that has the same utility.
 
-    It is None where utility is no such average, or where something that counts falls to nothing.
-    A bequest leaves out the `reserve` (T,) that later needs would have taken.
+    It is None where utility is no average over lives, or where something that counts falls to
+    nothing. A bequest leaves out the `reserve` (T,) that later needs would have taken.
     """
     if not preferences.is_expected_utility:
         return None
@@ -163,5 +163,4 @@ def average_equivalent(lives: Lives, preferences: Preferences, reserve: Floats) 
     amounts = np.r_[lives.spending, bequests][weights > 0]
     if not (amounts > 0).all():
         return None
-    by_life = log_power_mean(np.log(amounts), weights[weights > 0], preferences.power)
-    return float(np.exp(log_power_mean(by_life, np.ones(lives.n_lives), preferences.power)))
+    return log_power_mean(np.log(amounts), weights[weights > 0], preferences.power)

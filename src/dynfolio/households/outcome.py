@@ -30,7 +30,8 @@ class Outcome:
     chance_short
         The chance of running short at least once while alive.
     equivalent_spending
-        The sure spending per period, beyond needs, that is as good. None if it is not defined.
+        The sure spending per period, beyond needs, that is as good. None if it is not defined,
+        or cannot be estimated well.
     loss
         The share of the plan's equivalent spending that is given up. None likewise.
     """

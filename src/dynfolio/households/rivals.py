@@ -5,6 +5,7 @@ the same recursion, which also values it, so its loss has no sampling noise. The
 spending too, and is valued by its average utility against the plan's.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,15 +17,19 @@ from dynfolio.core.investor.region import Region
 from dynfolio.core.market.model import Model
 from dynfolio.households.four_percent import RATE, follow_four_percent, retirement_date
 from dynfolio.households.futures import draw_periods
-from dynfolio.households.lives import Lives, average_equivalent, lives_of, simulate_lives
+from dynfolio.households.lives import Lives, lives_of, log_equivalents, simulate_lives
 from dynfolio.households.mixes import in_words, stocks_and_bonds
 from dynfolio.households.outcome import Outcome
 from dynfolio.households.planning import Plan
 from dynfolio.households.policy import HouseholdPolicy
+from dynfolio.households.preferences import log_power_mean
 from dynfolio.households.recursion import solve_backwards
 from dynfolio.households.sizes import sizes_for
 
 _TITLE = "Planning a rival"
+# A sampled loss is not given if its standard error is larger, or one life has more of the utility.
+_MOST_ERROR = 0.02
+_MOST_SHARE = 0.25
 _BALANCED = 0.6  # in stocks
 _GLIDE_ENDS = 110  # the age at which "110 minus your age" leaves nothing in stocks
 
@@ -80,11 +85,29 @@ def _four_percent(plan: Plan, planned: Lives, seed: int) -> Outcome:
     periods = draw_periods(problem, timeline, planned.n_lives, seed)
     lives = follow_four_percent(plan.household, timeline, mix, planned, periods)
 
-    # Both averages come from the same futures, so much of their noise cancels in the ratio.
-    own = average_equivalent(lives, plan.policy.preferences, timeline.reserve)
-    best = average_equivalent(planned, plan.policy.preferences, timeline.reserve)
-    equivalent = plan.equivalent_spending * own / best if own and best else None
+    if timeline.spends.any() or timeline.needs.any():
+        equivalent = _by_average_utility(plan, lives, planned)
+    else:  # it is only a mix, which the recursion values without noise
+        _, equivalent = _best_with(plan, np.tile(mix, (timeline.n_dates, 1)))
     return Outcome.of(plan, lives, _four_percent_in_words(plan, mix), equivalent)
+
+
+def _by_average_utility(plan: Plan, lives: Lives, planned: Lives) -> float | None:
+    """Scaled from the plan's by a ratio on the same futures, in which much of the noise cancels."""
+    preferences = plan.policy.preferences
+    power = preferences.power
+    means = []
+    shares = []  # each life's utility, over the mean
+    for each in (lives, planned):
+        logs = log_equivalents(each, preferences, plan.timeline.reserve)
+        if logs is None:
+            return None
+        means.append(float(log_power_mean(logs, np.ones(len(logs)), power)))
+        shares.append(np.exp(power * (logs - means[-1])))
+    error = np.std(shares[0] - shares[1]) / (abs(power) * math.sqrt(lives.n_lives))
+    if error > _MOST_ERROR or np.max(shares) > _MOST_SHARE * lives.n_lives:
+        return None
+    return plan.equivalent_spending * math.exp(means[0] - means[1])
 
 
 def _four_percent_in_words(plan: Plan, mix: Floats) -> str:
@@ -106,15 +129,7 @@ def _four_percent_in_words(plan: Plan, mix: Floats) -> str:
 def _glide_path(plan: Plan, n_lives: int, seed: int) -> Outcome:
     shares = ((_GLIDE_ENDS - plan.timeline.ages) / 100).clip(0, 1)
     mixes = stocks_and_bonds(plan.policy.problem, shares)
-    regions = _pinned(plan.model, mixes)
-    try:
-        policy, doubts = solve_backwards(plan.statement, plan.sizes, plan.seed, regions, _TITLE)
-        is_valued = not doubts
-    except (
-        NumericalError
-    ):  # the mix is far too risky for this gamma, so it spends as the plan would
-        policy = replace(plan.policy, regions=regions)
-        is_valued = False
+    policy, equivalent = _best_with(plan, mixes)
     is_limited = plan.constraints != Constraints()
     holds = (
         f"holds a percentage in stocks of {_GLIDE_ENDS} minus your age"
@@ -122,7 +137,6 @@ def _glide_path(plan: Plan, n_lives: int, seed: int) -> Outcome:
         f"(today {in_words(plan.model, mixes[0])})"
     )
     spends = "spends as well as that mix allows" if plan.timeline.spends.any() else None
-    equivalent = _equivalent(policy) if is_valued else None
     lives = lives_of(policy, n_lives, seed)
     return Outcome.of(plan, lives, _sentence(plan, holds, spends), equivalent)
 
@@ -152,6 +166,16 @@ def _safest(plan: Plan, n_lives: int, seed: int) -> Outcome:
         f"inflation{spends}."
     )
     return Outcome.of(plan, lives_of(policy, n_lives, seed), description, _equivalent(policy))
+
+
+def _best_with(plan: Plan, mixes: Floats) -> tuple[HouseholdPolicy, float | None]:
+    """The best spending with given weights (T, n), and its value if that can be vouched for."""
+    regions = _pinned(plan.model, mixes)
+    try:
+        policy, doubts = solve_backwards(plan.statement, plan.sizes, plan.seed, regions, _TITLE)
+    except NumericalError:  # the mix is far too risky for this gamma, so it spends as the plan does
+        return replace(plan.policy, regions=regions), None
+    return policy, None if doubts else _equivalent(policy)
 
 
 def _pinned(model: Model, mixes: Floats) -> list[Region]:
