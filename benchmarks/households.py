@@ -166,4 +166,6 @@ def as_dates_grow() -> str:
 
 
 def households() -> str:
-    return "\n".join([against_hark(), against_sgbm_tilt(), as_dates_grow()])
+    # A child inherits its parent's peak memory on Linux, and HARK's fine grid takes a gigabyte.
+    large = against_sgbm_tilt()
+    return "\n".join([against_hark(), large, as_dates_grow()])

@@ -43,6 +43,7 @@ class Pass(NamedTuple):
     emphasis: Floats  # (3, Q): the nodes' weights in the reward, the hedge and the curvature
     typical: Floats  # (n,): the gross returns, averaged by the last of those
     held: Floats  # (n,): those times the portfolio's weights
+    spread: Floats  # (n,): each asset's covariance with those holdings
     previous: Floats  # (n,): the weights of the pass before
 
 
@@ -58,8 +59,23 @@ def new_pass(n: int, n_shocks: int, n_nodes: int) -> Pass:
         emphasis=np.zeros((3, n_shocks)),
         typical=np.zeros(n),
         held=np.zeros(n),
+        spread=np.zeros(n),
         previous=np.zeros(n),
     )
+
+
+@inner
+def _multiply(out: Floats, flat: Floats, x: Floats) -> None:
+    """out = matrix @ x, for a flat symmetric matrix. Most weights are zero, and are skipped."""
+    n = len(x)
+    for i in range(n):
+        out[i] = 0.0
+    for j in range(n):
+        if x[j] != 0:
+            row = flat[j * n :]
+            weight = x[j]
+            for i in range(n):
+                out[i] += weight * row[i]
 
 
 @inner
@@ -73,13 +89,12 @@ def condition(
     n_shocks = len(rule.weights)
     betas = work.betas
     gross = work.gross
-    for i in range(len(x)):
-        betas[i] = dot(x, terms.covariances[c, i])
+    _multiply(betas, terms.covariances[c], x)
     deviation = math.sqrt(max(dot(x, betas), TINIEST))
     centre = power * terms.middles[c, 1] * deviation
     for i in range(len(x)):
         betas[i] /= deviation
-        residual = terms.covariances[c, i, i] - betas[i] ** 2
+        residual = terms.covariances[c, i * len(x) + i] - betas[i] ** 2
         mean = terms.means[c, i] + residual / 2 + betas[i] * centre
         for q in range(n_shocks):
             gross[i * n_shocks + q] = mean + betas[i] * rule.nodes[0, q]
@@ -116,8 +131,10 @@ def project(
     """Set the tilt along the portfolio, at the nodes of money around piece j and those reached."""
     n = len(x)
     for i in range(n):
+        row = work.squares[i * n :]
+        scaled = x[i] / deviation**2
         for e in range(n):
-            work.squares[i * n + e] = (x[i] / deviation) * (x[e] / deviation)
+            row[e] = scaled * x[e]
     first = j
     last = j
     for piece in work.pieces:
@@ -225,10 +242,11 @@ def add_derivatives(
         second += held[i] * betas[i] ** 2 / 2
         third += held[i] * betas[i] ** 3 / 6
 
+    _multiply(work.spread, terms.compounded[c], held)
     for i in range(n):
-        compounded = terms.compounded[c, i]
+        compounded = terms.compounded[c, i * n :]
         explained = betas[i] * (first + betas[i] * (second + betas[i] * third))
-        unexplained = curvature * typical[i] * (dot(held, compounded) - explained)
+        unexplained = curvature * typical[i] * (work.spread[i] - explained)
         gradient[i] -= unexplained
         correction -= x[i] * unexplained / 2
         own_risk = curvature * typical[i]

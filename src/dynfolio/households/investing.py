@@ -33,7 +33,7 @@ from dynfolio.numerics.quadrature import VOLATILE, Rule, hermite_rule
 
 # A Newton step that gains less than this a year, in log wealth, is taken on trust. The value is
 # flat at the best weights, so it needs less care than they do.
-_SETTLED_WORTH = 2e-5
+_SETTLED_WORTH = 1e-4
 _SETTLED_WEIGHTS = 2e-7
 _MOST_PASSES = 100  # a few suffice, but for states so wild that each step only doubles a weight
 _DAMPING = 1.5  # shortens all later steps, each time that one overshoots

@@ -40,7 +40,7 @@ class Outlook(NamedTuple):
     power: float
     log_chances: Floats  # (c,)
     means: Floats  # (c, n): what jumps add to the log returns
-    covariances: Floats  # (c, n, n), of the log returns before the tilt
+    covariances: Floats  # (c, n n), of the log returns before the tilt
     levels: Floats  # (B, c, K, J), on the monomials of the expected next state less the centre
     pulls: Floats  # (B, c, 1 + f, J n), on the first of those
     widenings: Floats  # (B, c, J, n n)
@@ -105,7 +105,7 @@ def outlook_of(coefficients: Floats, law: Dynamics, power: float) -> Outlook:
         power=power,
         log_chances=np.log(law.probabilities),
         means=law.means[:, :n_assets].copy(),
-        covariances=law.covariances[:, :n_assets, :n_assets].copy(),
+        covariances=law.covariances[:, :n_assets, :n_assets].copy().reshape(n_terms, -1),
         levels=levels.mT.copy(),
         pulls=np.moveaxis(pulls, -1, 2).copy().reshape(n_bundles, n_terms, 1 + n_axes, -1),
         widenings=widenings.reshape(n_bundles, n_terms, n_nodes, -1),

@@ -24,7 +24,7 @@ _DEFAULTS = {
     2: Sizes(192, 32, 64),
     3: Sizes(256, 24, 56),
     4: Sizes(320, 24, 48),
-    5: Sizes(384, 24, 44),
+    5: Sizes(384, 24, 40),
 }
 _PATHS_PER_COEFFICIENT = 16  # with more directions than those
 _FEW_BUNDLES = 8  # likewise, since each then holds a large quadratic for every node

@@ -31,8 +31,8 @@ class Terms(NamedTuple):
     middles: Floats  # (c, 3): the level, its slope, and the share of the way to the next node
     means: Floats  # (c, n), of the log returns
     leans: Floats  # (c, n): how the pull changes with the level
-    covariances: Floats  # (c, n, n), of the log returns
-    compounded: Floats  # (c, n, n): e ** covariance - 1, to third order
+    covariances: Floats  # (c, n n), of the log returns
+    compounded: Floats  # (c, n n): e ** covariance - 1, to third order
 
 
 @helper
@@ -44,8 +44,8 @@ def new_terms(n_terms: int, n_nodes: int, n: int) -> Terms:
         middles=np.zeros((n_terms, 3)),
         means=np.zeros((n_terms, n)),
         leans=np.zeros((n_terms, n)),
-        covariances=np.zeros((n_terms, n, n)),
-        compounded=np.zeros((n_terms, n, n)),
+        covariances=np.zeros((n_terms, n * n)),
+        compounded=np.zeros((n_terms, n * n)),
     )
 
 
@@ -95,13 +95,22 @@ def set_wealth(
             lean = lower * (right - pulls[before * n + a]) + upper * (pulls[beyond * n + a] - left)
             terms.leans[c, a] = clip(lean, -_MOST_LEAN, _MOST_LEAN)
             terms.means[c, a] = means[a] + outlook.means[c, a] + power * mix(left, right, share)
-        widenings = outlook.widenings[b, c]
-        for a in range(n):
-            for e in range(n):
-                widening = mix(widenings[j, a * n + e], widenings[j + 1, a * n + e], share)
-                entry = outlook.covariances[c, a, e] + power * widening
-                terms.covariances[c, a, e] = entry
-                terms.compounded[c, a, e] = entry * (1 + entry * (1 / 2 + entry * (1 / 6)))
+        _widen(terms, c, outlook, outlook.widenings[b, c], j, share)
+
+
+@inner
+def _widen(terms: Terms, c: int, outlook: Outlook, widenings: Floats, j: int, share: float) -> None:
+    """Set term c's covariances. They are kept flat, so that these loops are long ones."""
+    plain = outlook.covariances[c]
+    left = widenings[j]
+    right = widenings[j + 1]
+    covariances = terms.covariances[c]
+    compounded = terms.compounded[c]
+    for i in range(len(plain)):
+        covariances[i] = plain[i] + outlook.power * mix(left[i], right[i], share)
+    for i in range(len(plain)):
+        entry = covariances[i]
+        compounded[i] = entry * (1 + entry * (1 / 2 + entry * (1 / 6)))
 
 
 @inlined
