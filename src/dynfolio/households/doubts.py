@@ -41,8 +41,9 @@ class Doubts:
         """Record how one date's searches went."""
         self.n_searches += investment.log_worth.size
         self.n_unsettled += investment.n_unsettled
-        is_rough = (investment.elasticity > _MOST_ELASTICITY).any(axis=1)
-        self.rough = max(self.rough, float(self.chances[is_rough].sum()))
+        if investment.elasticity.max() > _MOST_ELASTICITY:
+            is_rough = (investment.elasticity > _MOST_ELASTICITY).any(axis=1)
+            self.rough = max(self.rough, float(self.chances[is_rough].sum()))
 
     def note_drift(self, t: int, continuation: Continuation, investment: Investment) -> None:
         """Record the shift at a date, for a rich household in the middle state."""

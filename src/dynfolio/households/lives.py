@@ -163,4 +163,4 @@ def log_equivalents(lives: Lives, preferences: Preferences, reserve: Floats) -> 
     amounts = np.r_[lives.spending, bequests][weights > 0]
     if not (amounts > 0).all():
         return None
-    return log_power_mean(np.log(amounts), weights[weights > 0], preferences.power)
+    return log_power_mean(np.log(amounts), weights[weights > 0] / weights.sum(), preferences.power)

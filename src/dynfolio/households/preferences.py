@@ -81,26 +81,28 @@ class Preferences:
         """
         log_slope = log_worth - log_saved + np.log(elasticity)
         log_ratio = log_worth - log_saved - self.eis * (math.log(self.later(t)) + log_slope)
-        return np.exp(log_saved + log_ratio.clip(-_WILDEST_RATIO, _WILDEST_RATIO))
+        log_ratio = np.minimum(np.maximum(log_ratio, -_WILDEST_RATIO), _WILDEST_RATIO)
+        return np.exp(log_saved + log_ratio)
 
 
-def log_power_mean(logs: Floats, weights: Floats, power: float) -> Floats:
-    """The log of a mean at a power, over the first axis of `logs`, with positive weights."""
-    if len(weights) == 1:
+def log_power_mean(logs: Floats, chances: Floats, power: float) -> Floats:
+    """The log of a mean at a power, over the first axis of `logs`, with chances that sum to 1."""
+    if len(chances) == 1:
         return logs[0]
     scaled = power * logs
     largest = scaled.max(axis=0)
-    total = weights @ np.exp(scaled - largest).reshape(len(weights), -1)
-    return (largest + np.log(total / weights.sum()).reshape(largest.shape)) / power
+    mean = chances.dot(np.exp(scaled - largest).reshape(len(chances), -1))
+    return (largest + np.log(mean).reshape(largest.shape)) / power
 
 
 def log_mean_of_two(
     first: Floats, first_weight: float, second: Floats, second_weight: float, power: float
 ) -> Floats:
-    """The same of two arrays of logs, of which one may have no weight."""
+    """The same of two arrays of logs, with any weights, of which one may be zero."""
     if not (first_weight and second_weight):
         return first if first_weight else second
     total = first_weight + second_weight
     gap = power * (second - first) + (math.log(second_weight) - math.log(first_weight))
-    log_sum = np.maximum(gap, 0) + np.log1p(np.exp(-np.abs(gap)))  # of 1 and e ** gap
+    larger = np.maximum(gap, 0)
+    log_sum = larger + np.log(1 + np.exp(gap - 2 * larger))  # of 1 and e ** gap
     return first + (log_sum + math.log(first_weight / total)) / power

@@ -8,6 +8,7 @@ At each date, from the last:
 4. At each of today's states and nodes, find the best weights and their worth (`investing`).
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -56,7 +57,7 @@ def solve_backwards(
             investment = None
             continue
         targets = values.on_arrival(t + 1, investment, market.revealed_cash(t + 1))
-        if not np.isfinite(targets).all():
+        if not math.isfinite(targets.sum()):
             raise NumericalError(
                 f"the plan's value diverged at age {timeline.ages[t]:g}: check if the states are "
                 "explosive, lower gamma, or allow it to hold less risk"

@@ -102,7 +102,7 @@ def _by_average_utility(plan: Plan, lives: Lives, planned: Lives) -> float | Non
         logs = log_equivalents(each, preferences, plan.timeline.reserve)
         if logs is None:
             return None
-        means.append(float(log_power_mean(logs, np.ones(len(logs)), power)))
+        means.append(float(log_power_mean(logs, np.full(len(logs), 1 / len(logs)), power)))
         shares.append(np.exp(power * (logs - means[-1])))
     error = np.std(shares[0] - shares[1]) / (abs(power) * math.sqrt(lives.n_lives))
     if error > _MOST_ERROR or np.max(shares) > _MOST_SHARE * lives.n_lives:
