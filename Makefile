@@ -19,10 +19,11 @@ docs: paper  # put its headline results, and the worked example's pictures, in d
 	cp results/figures/table2.png results/figures/loss_against_time.png docs/results/
 	PATH="$(CURDIR)/$(BIN):$$PATH" python docs/example/make_pictures.py
 
-schemas: install  # after a change to the keys of a study, model or mandate file
+schemas: install  # after a change to the keys of a file that users type
 	$(BIN)/dynfolio schema study > workflow/schemas/study.schema.json
 	$(BIN)/dynfolio schema model > workflow/schemas/model.schema.json
 	$(BIN)/dynfolio schema mandate > workflow/schemas/mandate.schema.json
+	$(BIN)/dynfolio schema household > workflow/schemas/household.schema.json
 
 unlock: install  # after a run was killed; the next one resumes
 	$(SNAKEMAKE) --unlock

@@ -15,6 +15,7 @@ include: "workflow/rules/solve.smk"
 include: "workflow/rules/benchmark.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/backtest.smk"
+include: "workflow/rules/household.smk"
 
 
 rule all:
@@ -25,3 +26,4 @@ rule all:
         rules.draw_figures.output if study.experiments else [],
         rules.write_report.output if study.experiments else [],
         rules.report_backtests.output if study.backtests else [],
+        rules.report_households.output if study.households else [],

@@ -1,10 +1,10 @@
 # For conda users, in a clone:
 #   conda env create && conda activate dynfolio && pip install --no-deps -e .
-# This file is untested: CI installs with pip. A test holds its packages to those of pyproject.toml.
+# In a study's folder, install your clone of dynfolio in place of the last step.
+# A test holds these packages to those of pyproject.toml.
 name: dynfolio
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python=3.11
@@ -15,6 +15,7 @@ dependencies:
   - matplotlib>=3.9
   - numba>=0.68
   - numpy>=2.2
+  - packaging>=24
   - pandas>=2.2
   - pyarrow>=17
   - pydantic>=2.9
@@ -22,6 +23,7 @@ dependencies:
   - pyyaml>=6
   - rich>=13
   - scipy>=1.14
-  - snakemake>=9.27,<10
   - typer>=0.16
   - xlrd>=2
+  - pip:
+      - snakemake[reports]>=9.27,<10

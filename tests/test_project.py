@@ -17,8 +17,9 @@ DATA_KEYS = {field.alias or name for name, field in DataOptions.model_fields.ite
 
 def test_the_conda_environment_has_the_projects_dependencies():
     environment = yaml.safe_load((ROOT / "environment.yml").read_text())
-    without_extras = [re.sub(r"\[.*\]", "", package) for package in PROJECT["dependencies"]]
-    assert environment["dependencies"] == ["python=3.11", "pip", *without_extras]
+    python, pip, *from_conda, from_pip = environment["dependencies"]
+    assert (python, pip) == ("python=3.11", "pip") and "bioconda" not in environment["channels"]
+    assert sorted(from_conda + from_pip["pip"]) == PROJECT["dependencies"]
 
 
 def test_every_dependency_is_pinned():

@@ -16,6 +16,10 @@ from .core.market.model import Jumps as Jumps
 from .core.market.model import Model as Model
 from .core.market.paths import Paths as Paths
 from .data.positions.reading import load_portfolio as load_portfolio
+from .entrants.choosing import make_method as make_method
+from .entrants.faults import MethodError as MethodError
+from .entrants.optimiser import Optimiser as Optimiser
+from .entrants.solving import solve as solve
 from .estimation.assuming import assume as assume
 from .estimation.backtesting import backtest as backtest
 from .estimation.fitting import FittedModel as FittedModel
@@ -34,21 +38,34 @@ from .evaluation.score import Score as Score
 from .evaluation.score import evaluate as evaluate
 from .files.model_file import load_model as load_model
 from .files.model_file import save_model as save_model
+from .files.plan_file import load_plan as load_plan
+from .files.plan_file import save_plan as save_plan
 from .files.policy_file import load_policy as load_policy
 from .files.policy_file import save_policy as save_policy
+from .households.household import Flow as Flow
+from .households.household import Household as Household
+from .households.household import IncomeRisk as IncomeRisk
+from .households.household import Partner as Partner
+from .households.lives import simulate_lives as simulate_lives
+from .households.mortality import Gompertz as Gompertz
+from .households.mortality import LifeTable as LifeTable
+from .households.planning import Plan as Plan
+from .households.planning import plan as plan
+from .households.rivals import compare_rivals as compare_rivals
+from .households.what_if import after_a_fall as after_a_fall
+from .households.what_if import by_risk_aversion as by_risk_aversion
 from .methods.bgss import BGSS as BGSS
 from .methods.cos import COS as COS
 from .methods.quadrature import Quadrature as Quadrature
-from .methods.registry import make_method as make_method
 from .methods.sgbm import SGBM as SGBM
 from .methods.sgbm_lt import SGBMLT as SGBMLT
 from .methods.sgbm_lt_vfi import SGBMLTVFI as SGBMLTVFI
 from .methods.sgbm_tilt import SGBMTilt as SGBMTilt
 from .methods.sgbm_vfi import SGBMVFI as SGBMVFI
 from .methods.solve import Solution as Solution
-from .methods.solve import solve as solve
 from .methods.vbb import VBB as VBB
 from .numerics.simulation import simulate as simulate
 from .reporting.progress_line import show_progress as show_progress
+from .study.config.household_file import load_household as load_household
 
 __version__: str

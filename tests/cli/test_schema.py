@@ -30,7 +30,7 @@ def loads(load, *arguments):
     return True
 
 
-@pytest.mark.parametrize("kind", ["study", "model", "mandate"])
+@pytest.mark.parametrize("kind", ["study", "model", "mandate", "household"])
 def test_the_shipped_schema_is_the_generated_one(cli, kind):
     Draft202012Validator.check_schema(shipped(kind))
     assert json.loads(cli("schema", kind).out) == shipped(kind), "run `make schemas`"

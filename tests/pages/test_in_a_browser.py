@@ -6,6 +6,7 @@ With DYNFOLIO_TEST_PICTURES set to a folder, it also keeps a picture and a PDF o
 import os
 import shutil
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from samples import ROOT, SAMPLE
 from workspace import Workspace
 
 import dynfolio
+from dynfolio import Flow, Household, IncomeRisk, Partner
 from dynfolio.cli.app import main
 
 pytestmark = [pytest.mark.pages, pytest.mark.xdist_group("pages")]
@@ -21,7 +23,8 @@ pytestmark = [pytest.mark.pages, pytest.mark.xdist_group("pages")]
 PHONE, DESK, PAPER = 390, 1200, 673  # pixels; the last is A4 within its margins
 HEIGHTS = {PHONE: 844, DESK: 800}
 ADVICE = ["fund", "weights", "industries", "awkward"]
-PAGES = [*ADVICE, "backtest", "results/report", "results/backtests"]
+PLANS = ["saver", "worker", "pot"]
+PAGES = [*ADVICE, *PLANS, "backtest", "results/report", "results/backtests", "results/households"]
 STUDY = """\
 runs: 2
 n_paths: 512
@@ -34,7 +37,27 @@ backtests:
     horizon: 2
     train: 215
     n_paths: 256
+households:
+  retire: {household: household.yaml, retirement_age: [56, 65], wealth: [300k, 600k]}
 """
+OTHER_PLANS = {
+    "worker": (
+        "us",
+        Household(
+            age=45,
+            until_age=95,
+            wealth=50_000,
+            income=[Flow("pay", 60_000, until_age=65), Flow("pension", 30_000, from_age=65)],
+            mortality="man",
+            partner=Partner(43, "woman"),
+            income_risk=IncomeRisk(0.1, 0.2, until_age=65),
+        ),
+    ),
+    "pot": (
+        ROOT / "examples/five-assets.yaml",
+        Household(55, 65, 9e6, income=[Flow("saved", 120_000)], spend_from_age=65),
+    ),
+}
 
 # What lies past the right edge of the window, other than inside a box that scrolls.
 OUTSIDE = """() => [...document.body.querySelectorAll('*')]
@@ -81,6 +104,11 @@ def folder(tmp_path_factory):
         risk_free_basis="period",
         **columns,
     ).save_report(folder / "backtest.html")
+
+    shutil.copy(ROOT / "examples/household.yaml", folder)
+    command("plan", folder / "household.yaml", "--report", folder / "saver.html")
+    for name, (model, household) in OTHER_PLANS.items():
+        dynfolio.plan(dynfolio.load_model(model), household).save_report(folder / f"{name}.html")
 
     space = Workspace(folder)
     shutil.copy(SAMPLE, folder / "data.csv")
@@ -145,7 +173,7 @@ def test_nothing_overflows_and_nothing_is_fetched(opened, name, width):
 
 @pytest.mark.parametrize(
     ("name", "width"),
-    [("fund", PHONE), ("weights", PHONE), *((name, DESK) for name in ADVICE)],
+    [*product(["fund", "weights", *PLANS], [PHONE]), *product([*ADVICE, *PLANS], [DESK])],
 )
 def test_what_to_do_is_on_the_first_screen(opened, name, width):
     tab, _, _ = opened(name, width)

@@ -69,6 +69,25 @@ Brokerage services are provided by a firm, 900 Some Street, Some Town, RI 02917
 
 "Date downloaded 03/05/2026 4:00 PM ET"
 """,  # noqa: E501
+    "sums by class": "symbol,class,value\n,stocks,6e5\nX,stocks,1e5\nY,stocks,5e5\n"
+    "Z,bonds,150000\n,bonds,150000\n,cash,5e4",
+    "a side for each row": "symbol,long/short,quantity,price\nAAAA,Long,2500,250\n"
+    "AAAA,Short,100,250\nBBBB,Long,2000,75\ncash,,50000,1",
+    "an activity statement": """\
+Statement,Header,Field Name,Field Value
+Net Asset Value,Header,Asset Class,Prior Total,Current Total
+Net Asset Value,Data,Cash ,29000,49900
+Net Asset Value,Data,Stock,700000,750000
+Net Asset Value,Data,Dividend Accruals,0,100
+Net Asset Value,Data,Total,729000,800000
+Cash Report,Header,Currency Summary,Currency,Total
+Cash Report,Data,Starting Cash,Base Currency Summary,29000
+Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,Close Price,Value
+Open Positions,Data,Summary,Stocks,USD,BBBB,2000,75,150000
+Open Positions,Data,Summary,Stocks,USD,AAAA,2400,250,600000
+Open Positions,Data,Lot,Stocks,USD,AAAA,2400,250,600000
+Open Positions,Total,,Stocks,USD,,,,750000
+""",
     "transactions below": """\
 Account Number,Investment Name,Symbol,Shares,Share Price,Total Value,
 1,STOCK FUND,AAAA,2400,250,600000,

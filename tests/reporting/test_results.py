@@ -123,7 +123,7 @@ def test_runs_that_diverge_are_counted_and_shown(run, monkeypatch):
     assert list(summary.loc["e", "bgss"][["runs", "diverged", "failed"]]) == [3, 1, 1]
     assert list(summary.loc["wild", "vbb"][["runs", "diverged", "failed"]]) == [3, 3, 0]
     text = markdown(study_tables(study, read_results("runs.parquet").runs)["e"])
-    assert "\N{DAGGER}1" in text and "1 that gave no number" in text
+    assert "\N{DAGGER}1" in text and "failed in 1 run: " in text
 
 
 def test_where_cos_cannot_serve_the_table_says_what_does(run):

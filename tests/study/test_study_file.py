@@ -138,7 +138,7 @@ def test_costs_and_holdings_may_have_a_number_per_asset(saved, tmp_path):
 
 def test_the_examples_are_valid():
     for name, jobs in [
-        ("starter.yaml", 4 * 4),
+        ("retirement-study.yaml", 0),
         ("five-assets-study.yaml", 4 * 4),
         ("costs-study.yaml", 12 * 2),
     ]:

@@ -18,6 +18,11 @@ from dynfolio import Problem, evaluate, solve
 
 pytestmark = [pytest.mark.workflow, pytest.mark.xdist_group("workflow")]
 
+OWN_METHOD = """\
+own_methods:
+  mine: {entry: methods/mine.py:solve, resources: {mem_mb: 1777, runtime: 7, cpus_per_task: 2}}
+"""
+
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
@@ -223,9 +228,16 @@ def test_a_bad_study_file_stops_before_any_job(built, tmp_path):
 @pytest.mark.slurm
 @pytest.mark.skipif(not os.environ.get("DYNFOLIO_TEST_SLURM"), reason="set DYNFOLIO_TEST_SLURM=1")
 def test_slurm_gives_the_same_numbers(built, tmp_path):
-    cluster = Workspace(tmp_path / "cluster", built.package)
+    local, cluster = (Workspace(tmp_path / name, built.package) for name in ("local", "cluster"))
+    for space in (local, cluster):
+        shutil.copytree(ROOT / "examples/starter/methods", space.folder / "methods")
+        (space.folder / "study.yaml").write_text(STUDY.replace("vbb]", "vbb, mine]") + OWN_METHOD)
+    local.run()
     output = cluster.run(
         "--profile", ROOT / "profiles/slurm", "--slurm-init-seconds-before-status-checks=5", cores=1
     )
-    assert output.count("submitted with SLURM jobid") == 3  # the paths, the cells and the rest
-    assert cluster.summary() == built.summary()
+    assert (
+        output.count("submitted with SLURM jobid") == 4
+    )  # the paths, the cells, mine and the rest
+    assert "mem_mb=1777" in output and output.count("cpus_per_task=2") >= 1
+    assert ",mine," in cluster.summary() and cluster.summary() == local.summary()

@@ -18,12 +18,14 @@ from dynfolio.workflow import (
     plain_messages,
     read_snapshot,
     table_titles,
+    write_origin,
     write_snapshot,
 )
 
 RESULTS = workflow.modifier.path_modifier.replace_prefix("results/")
 SNAPSHOT = Path(workflow.sourcecache.runtime_cache_path, f"dynfolio-{digest(RESULTS)}.pickle")
 MARKER = f".snakemake/dynfolio/stale-{digest(RESULTS)}"
+IS_MODULE = not workflow.modifier.is_main_snakefile()
 RULES_FOLDER = str(workflow.current_basedir.get_path_or_uri(secret_free=True))
 
 
@@ -33,22 +35,22 @@ def tell(message):
         print(message, file=sys.stderr)
 
 
-def read_study():
+def study_sources():
     """dynfolio reads the files itself: `configfile:` would pass over a duplicate key."""
-    if not workflow.modifier.is_main_snakefile():
-        return load_study([workflow.source_path("../../config/config.yaml")], config)
+    if IS_MODULE:
+        return [workflow.source_path("../../config/config.yaml")], config
     files = list(workflow.overwrite_configfiles)
     overrides = workflow.config_settings.config
-    has_own_study = files or {"study", "experiments", "backtests"} & set(overrides)
+    has_own_study = files or {"study", "experiments", "backtests", "households"} & set(overrides)
     if workflow.config_settings.replace_workflow_config and has_own_study:
-        return load_study(files, overrides)
-    return load_study([Path(workflow.basedir, "config/config.yaml"), *files], overrides)
+        return files, overrides
+    return [Path(workflow.basedir, "config/config.yaml"), *files], overrides
 
 
 def read_plan():
     """A cluster job reads this file again, perhaps hours later, and must see the same study."""
     if workflow.is_main_process or not SNAPSHOT.exists():
-        write_snapshot(read_study(), SNAPSHOT)
+        write_snapshot(load_study(*study_sources()), SNAPSHOT)
     return Plan(read_snapshot(SNAPSHOT))
 
 
@@ -129,10 +131,18 @@ with plain_messages(tell):
     plan = read_plan()
     study = plan.study
     stale = find_stale()
+if study.households:
+    name_page(layout.HOUSEHOLD_REPORT)
 if study.backtests:
     name_page(layout.BACKTEST_REPORT)
 if study.experiments:
     name_page(layout.REPORT)
+
+
+# So that `dynfolio archive` packs the study that was run, whatever flags that took.
+onsuccess:
+    if not IS_MODULE:
+        write_origin(*study_sources(), workflow.basedir, RESULTS)
 
 
 wildcard_constraints:

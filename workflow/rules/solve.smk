@@ -15,6 +15,7 @@ rule solve_batch:
     resources:
         mem_mb=plan.ask(layout.RUNS, "mem_mb"),
         runtime=plan.ask(layout.RUNS, "minutes"),
+        **plan.own_resources(layout.RUNS),
     params:
         command=command("solve_batch"),
         task=plan.ask(layout.RUNS, "task_json"),

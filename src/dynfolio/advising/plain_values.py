@@ -1,11 +1,12 @@
 """Advice as plain values: what `dynfolio solve --json` prints."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from dynfolio.advising.advice import Advice
 from dynfolio.advising.limits import is_allowed, may_drift_out
 from dynfolio.core.investor.spending import Spending
+from dynfolio.entrants.choosing import name_of, settings_of
 from dynfolio.estimation import stated
 from dynfolio.evaluation.rivals import Rival
 
@@ -18,8 +19,8 @@ def plain_values(advice: Advice) -> dict[str, Any]:
     problem.pop("costs", None)  # `_trading` gives them per asset
     percentiles = advice.today.percentiles
     return {
-        "method": solution.policy.method.name,
-        "settings": asdict(solution.policy.method),
+        "method": name_of(solution.policy.method),
+        "settings": settings_of(solution.policy.method),
         "n_paths": solution.paths.n_paths if solution.paths else None,
         "seed": advice.score.seed,
         **problem,

@@ -9,7 +9,7 @@ import numpy as np
 from dynfolio.advising.advice import Advice
 from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.core.errors import DynfolioError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.stated import pivots
@@ -95,7 +95,7 @@ def _vary(advice: Advice, problem: Problem) -> Variation:
         score = partial(evaluate, problem, n_paths=n_fresh, seed=seed)
         own_cer = score(own.policy).cer
         return Variation(problem, own.weights, own_cer, score(solution.policy).cer, own.spending)
-    except (NumericalError, InputError):
+    except DynfolioError:
         return Variation(problem, np.full_like(solution.weights, np.nan), np.nan, np.nan)
 
 

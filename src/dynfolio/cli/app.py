@@ -10,13 +10,15 @@ from typing import Annotated, Any
 import typer
 
 from dynfolio import __version__
-from dynfolio.cli import assume, backtest, fit, init, run, schema, solve
+from dynfolio.cli import archive, assume, backtest, fit, init, plan, run, schema, solve, verify
 from dynfolio.core.errors import DynfolioError, DynfolioWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (solve.solve, fit.fit, assume.assume, backtest.backtest, init.init, schema.schema):
+for command in (solve.solve, plan.plan, fit.fit, assume.assume, backtest.backtest, init.init):
     app.command()(command)
 app.command(context_settings=run.PASSES_ON)(run.run)
+for command in (archive.archive, verify.verify, schema.schema):
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

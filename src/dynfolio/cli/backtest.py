@@ -60,6 +60,7 @@ def backtest(
     costs: options.CostRates = None,
     holdings: options.Holdings = None,
     method: options.MethodName = None,
+    settings: options.Settings = None,
     n_paths: options.PathCount = None,
     seed: options.Seed = None,
     plot: Plot = Path("backtest.png"),
@@ -71,6 +72,7 @@ def backtest(
     import dynfolio
     from dynfolio.cli.statement import Statement, is_mandate
     from dynfolio.cli.terminal import in_tenths, show_json, show_sections, show_written
+    from dynfolio.entrants.choosing import blaming_if_own
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.backtest.figures import draw_backtest
     from dynfolio.reporting.backtest.page import write_backtest_page, write_decisions
@@ -108,7 +110,8 @@ def backtest(
     check_outputs([plot, out, report], inputs=[*data, *mandates])
     options.check_report(report)
     picture_format(plot)  # so that a bad name is refused before the long wait
-    with show_progress("Reading the data"):
+    chosen = stated.method(options.settings(settings))
+    with show_progress("Reading the data"), blaming_if_own(chosen):
         result = dynfolio.backtest(
             data,
             gamma=stated.require("gamma"),
@@ -117,7 +120,7 @@ def backtest(
             rolling=stated.get("rolling", False),
             constraints=stated.constraints(),
             costs=stated.costs(),
-            method=stated.method({}),
+            method=chosen,
             n_paths=stated.get("n_paths"),
             seed=stated.get("seed", 0),
             benchmark=stated.get("benchmark"),

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
+from dynfolio.entrants.names import NAMES
+from dynfolio.methods.registry import DEFAULT_METHOD
 
 
 def flag(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
@@ -19,9 +20,21 @@ def flag(text: str, metavar: str | None = None, panel: str | None = None, *names
 _PER_ASSET = "one number for every asset, a list, or NAME=VALUE,..."
 Gamma = Annotated[str | None, flag("Relative risk aversion, above 0. 1 is log utility.", "NUMBER")]
 Horizon = Annotated[str | None, flag("Periods until wealth is counted.", "PERIODS")]
+InitialState = Annotated[
+    str | None,
+    flag("Numbers, NAME=VALUE,..., mean, or a long-run quantile such as q25.", "Z[,Z...]"),
+]
 Json = Annotated[bool, flag("Print one JSON object, and nothing else.", None, None, "--json")]
 MethodName = Annotated[
-    str | None, flag(f"{', '.join(METHODS)}. By default {DEFAULT_METHOD}.", "NAME", "Method")
+    str | None,
+    flag(
+        f"{', '.join(NAMES)}, or your own FILE.py:NAME. By default {DEFAULT_METHOD}.",
+        "NAME",
+        "Method",
+    ),
+]
+Settings = Annotated[
+    list[str] | None, flag("Any setting of the method.", "KEY=VALUE", "Method", "--set")
 ]
 PathCount = Annotated[str | None, flag("Paths to fit on.", "N", "Method")]
 Seed = Annotated[str | None, flag("Seeds all paths. By default 0.", "S", "Method")]
@@ -86,3 +99,14 @@ def pairs(name: str, entries: list[str]) -> dict[str, str]:
             raise InputError(f"{name} takes KEY=VALUE, once for each key, not {entry!r}")
         result[key] = value.strip()
     return result
+
+
+def settings(entries: list[str] | None, **flags: str | None) -> dict[str, str]:
+    """The method's settings as typed, from `--set` and from the flags that some have."""
+    typed = pairs("--set", entries or [])
+    for key, value in flags.items():
+        if value is not None:
+            if key in typed:
+                raise InputError(f"{key} is given both as --{key.replace('_', '-')} and with --set")
+            typed[key] = value
+    return typed

@@ -7,7 +7,7 @@ import re
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, TextIO
 
@@ -19,6 +19,7 @@ from dynfolio.core.errors import InputError
 
 PASSES_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 
+_SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 _DEFAULT_LOG = Path("results/logs/snakemake.log")
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 _TOTAL = re.compile(r"total +(\d+)\s*")
@@ -37,19 +38,42 @@ def run(
     log: Annotated[Path, flag("Where Snakemake's own output goes.", "FILE")] = _DEFAULT_LOG,
 ) -> None:
     """Run this folder's study, showing only its progress. Other arguments go to Snakemake."""
-    command = [sys.executable, "-m", "snakemake", *_cores_flag(cores, context.args), *context.args]
+    arguments = [*_cores_flag(cores, context.args), *context.args]
     if _DRY_RUN & set(context.args):  # its output is all that is wanted
-        raise typer.Exit(subprocess.call(command))
-    with _opened(log) as file:
-        code, lines = _follow(command, file)
-    if code:
-        _explain_failure(lines, log)
+        raise typer.Exit(subprocess.call([*_SNAKEMAKE, *arguments]))
+    lines = run_snakemake(arguments, log)
+    if lines is None:
+        print(f"The study did not finish. The full log is {log}", file=sys.stderr)
         raise typer.Exit(1)
     print(f"The full log is {log}")
     pages = [line.removeprefix(_REPORT) for line in lines if line.startswith(_REPORT)]
     for page in pages:
         if Path(page).exists():
             print(f"The report is {page}")
+
+
+def run_snakemake(
+    arguments: list[str],
+    log: Path,
+    folder: Path | None = None,
+    environment: Mapping[str, str] | None = None,
+) -> list[str] | None:
+    """Show only its progress. Returns the lines that it printed, or None if it failed."""
+    with _opened(log) as file:
+        snakemake = subprocess.Popen(
+            [*_SNAKEMAKE, *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            cwd=folder,
+            env=environment,
+        )
+        lines = _follow(snakemake, file)
+    if snakemake.returncode:
+        _explain_failure(lines)
+        return None
+    return lines
 
 
 def _cores_flag(cores: str | None, arguments: list[str]) -> list[str]:
@@ -87,21 +111,18 @@ def _opened(log: Path) -> TextIO:
         raise InputError(f"cannot write {log}: {error.strerror}") from None
 
 
-def _follow(command: list[str], log: TextIO) -> tuple[int, list[str]]:
-    """Run Snakemake to its end. Return its exit code, and the lines that it printed."""
+def _follow(snakemake: subprocess.Popen[str], log: TextIO) -> list[str]:
+    """Wait for Snakemake's end, and return the lines that it printed."""
     from dynfolio.reporting.progress_line import show_progress
 
     lines = []
-    snakemake = subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
-    )
     with show_progress("Planning the jobs"), snakemake, _leaving_signals_to(snakemake):
         for line in _counting_steps(snakemake.stdout or []):
             log.write(line)
             lines.append(line.rstrip())
             if line.startswith(_FOR_THE_USER):
                 print(line.rstrip(), file=sys.stderr)
-    return snakemake.returncode, lines
+    return lines
 
 
 @contextlib.contextmanager
@@ -136,9 +157,10 @@ def _counting_steps(lines: Iterable[str]) -> Iterator[str]:
         yield line
 
 
-def _explain_failure(lines: list[str], log: Path) -> None:
+def _explain_failure(lines: list[str]) -> None:
     is_explained = any(line.startswith("error: ") for line in lines)
-    if not is_explained:
+    if any("No Snakefile found" in line for line in lines):
+        print("error: this folder has no workflow: `dynfolio init .` lays one out", file=sys.stderr)
+    elif not is_explained:
         messages = [line for line in lines if not _TRACEBACK.match(line)]
         print(*messages[-_LAST_LINES:], sep="\n", file=sys.stderr)
-    print(f"The study did not finish. The full log is {log}", file=sys.stderr)

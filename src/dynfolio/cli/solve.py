@@ -36,10 +36,7 @@ def solve(
         str | None, flag("A model file, or a built-in name. By default paper.", "FILE")
     ] = None,
     multiplier: Annotated[str | None, flag("Scales the normal shocks.", "M")] = None,
-    initial_state: Annotated[
-        str | None,
-        flag("Numbers, NAME=VALUE,..., mean, or a long-run quantile such as q25.", "Z[,Z...]"),
-    ] = None,
+    initial_state: options.InitialState = None,
     strategy: Annotated[str | None, flag("dynamic (the default) or buy-and-hold.", "NAME")] = None,
     lower: options.Lower = None,
     upper: options.Upper = None,
@@ -86,9 +83,7 @@ def solve(
     tolerance_bp: Annotated[
         str | None, flag("sgbm-tilt adds paths until its gap is below this.", "BP", _METHOD)
     ] = None,
-    settings: Annotated[
-        list[str] | None, flag("Any setting of the method.", "KEY=VALUE", _METHOD, "--set")
-    ] = None,
+    settings: options.Settings = None,
     seed: options.Seed = None,
     threads: Annotated[str, flag("Cores to use, or all. No number changes.", "N", _METHOD)] = "1",
     as_json: options.Json = False,
@@ -101,6 +96,7 @@ def solve(
     from dynfolio.cli.portfolio import stated_portfolio
     from dynfolio.cli.statement import Statement
     from dynfolio.cli.terminal import show_json, show_sections, show_written
+    from dynfolio.entrants.choosing import blaming_if_own
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
 
@@ -143,11 +139,12 @@ def solve(
     check_outputs([report, save_policy, trades], [*files, *held_files, *filter(None, [mandate])])
     options.check_report(report)
     problem = _problem(stated, market, held)
-    typed = _settings(settings or [], bundles=bundles, order=order, tolerance_bp=tolerance_bp)
-    with show_progress("Solving"):
+    typed = options.settings(settings, bundles=bundles, order=order, tolerance_bp=tolerance_bp)
+    chosen = stated.method(typed)
+    with show_progress("Solving"), blaming_if_own(chosen):
         solution = dynfolio.solve(
             problem,
-            stated.method(typed),
+            chosen,
             seed=stated.get("seed", 0),
             n_paths=stated.get("n_paths"),
             threads=_threads(threads),
@@ -222,23 +219,6 @@ def _problem(stated: "Statement", market: "Model", held: "Portfolio | None") -> 
         spending=stated.spending(),
         costs=stated.costs(held),
     )
-
-
-def _settings(entries: list[str], **flags: str | None) -> dict[str, float | None]:
-    """The method's settings, from `--set` and from the flags of their own that some have."""
-    from dynfolio.files.schema import parse_setting
-
-    typed = options.pairs("--set", entries)
-    for key, value in flags.items():
-        if value is not None:
-            if key in typed:
-                raise InputError(f"{key} is given both as --{key.replace('_', '-')} and with --set")
-            typed[key] = value
-    settings = {}
-    for key, text in typed.items():
-        with blaming(key):
-            settings[key] = parse_setting(text)
-    return settings
 
 
 def _threads(text: str) -> int:

@@ -17,10 +17,12 @@ from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
 from dynfolio.core.money import parse_money
 from dynfolio.core.spelling import keyword
+from dynfolio.entrants.choosing import make_method
+from dynfolio.entrants.names import NAMES, name_or_entry
 from dynfolio.files import schema
 from dynfolio.files.model_file import load_model
 from dynfolio.methods.base import Method
-from dynfolio.methods.registry import DEFAULT_METHOD, METHODS, make_method
+from dynfolio.methods.registry import DEFAULT_METHOD
 
 
 def _bounds(text: str) -> list[float] | dict[str, float]:
@@ -43,15 +45,14 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(["horizon", "n_paths", "seed", "train"], schema.parse_integer),
     **dict.fromkeys(["discount", "eis"], schema.parse_setting),
     **dict.fromkeys(["lower", "upper"], _bounds),
-    "bequest": schema.parse_number,
+    **dict.fromkeys(["bequest", "inflation", "retirement_age"], schema.parse_number),
     "initial_state": schema.parse_start,
     "strategy": partial(keyword, "strategy", choices=STRATEGIES),
-    "method": partial(keyword, "method", choices=METHODS),
     "groups": _groups,
     "costs": schema.parse_costs,
     "holdings": schema.parse_per_asset,
     "treat": schema.parse_treat,
-    **dict.fromkeys(["deposit", "withdraw"], parse_money),
+    **dict.fromkeys(["deposit", "withdraw", "wealth"], parse_money),
     "benchmark": schema.parse_benchmark,
 }
 _FLAGS = {"limits": "--limit", "groups": "--group"}  # where a flag is not named as its key is
@@ -68,6 +69,11 @@ class Statement:
             if text is not None:
                 with blaming(_flag(key)):
                     self.typed[key] = _PARSERS[key](text) if key in _PARSERS else text
+
+    def lay_over(self, file: Path, written: dict[str, Any]) -> None:
+        """Take the values of another kind of file, in place of a mandate's."""
+        self.mandate = file
+        self.written = written
 
     def get(self, key: str, default: Any = None) -> Any:
         """A flag of `none` takes the mandate's value away."""
@@ -143,12 +149,26 @@ class Statement:
         self._refuse_without("costs", keys, "makes no difference while trading is free")
         return None
 
-    def method(self, typed_settings: Mapping[str, Any]) -> Method:
-        name = self.get("method", DEFAULT_METHOD)
+    def method(self, typed_settings: Mapping[str, str]) -> Method:
+        own = self.written.get("own_methods", {})
+        with blaming(self.source("method")):
+            name = name_or_entry(self.get("method", DEFAULT_METHOD), own)
         written = self.written.get("settings", {})
         for other in written.keys() - {name, self.written.get("method", DEFAULT_METHOD)}:
             raise InputError(f"{self.mandate}: settings.{other}: {other} is not its method")
-        return make_method(name, **(written.get(name, {}) | dict(typed_settings)))
+        settings = dict(written.get(name, {}))
+        for key, text in typed_settings.items():
+            with blaming(key):
+                parse = schema.parse_setting if name in NAMES else schema.parse_own_setting
+                settings[key] = parse(text)
+        if name not in own:
+            return make_method(name, **settings)
+        from dynfolio.study.config.own_methods import own_code
+        from dynfolio.study.jobs.entering import entered
+
+        assert self.mandate
+        with blaming(self.mandate):
+            return entered(name, own_code(own, [self.mandate.parent])[name], settings)
 
     def _given(self, keys: Iterable[str]) -> dict[str, Any]:
         return {key: self.get(key) for key in keys if self.get(key) is not None}

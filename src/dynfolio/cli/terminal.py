@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from dynfolio.core.spelling import listed
-from dynfolio.files.versions import version_for
+from dynfolio.files.versions import FORMAT_VERSIONS, version_for
 
 if TYPE_CHECKING:
     from dynfolio.reporting.render.sections import Section
@@ -80,5 +80,7 @@ def in_tenths(steps: range) -> Iterator[int]:
             print(f"{done / len(steps):.0%} of the periods are done", file=sys.stderr)
 
 
-def show_json(content: Mapping[str, Any]) -> None:
-    print(json.dumps({"format_version": version_for(content), **content}, allow_nan=False))
+def show_json(content: Mapping[str, Any], kind: str | None = None) -> None:
+    """`kind` names a format that has a count of versions of its own."""
+    version = FORMAT_VERSIONS[kind] if kind else version_for(content)
+    print(json.dumps({"format_version": version, **content}, allow_nan=False))

@@ -19,6 +19,7 @@ _AMOUNT = re.compile(
     r"(?P<digits>(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:e[-+]?\d{1,2})?|\.\d+)\s*"
     r"(?P<multiple>k|m|bn|)"
 )
+_PIECE = re.compile(r"0\d\d")
 _POINT_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
@@ -34,6 +35,11 @@ def parse_money(typed: object) -> float:
             f"must be an amount of money such as 600000, 600,000 or 600k, not {reprlib.repr(typed)}"
         )
     digits = amount["digits"]
+    if _PIECE.match(digits):
+        raise InputError(
+            f"{typed} looks like the end of a larger number: in a list, a comma ends an entry, so "
+            "write 600k or 600000"
+        )
     if not amount["multiple"] and _POINT_OR_THOUSANDS.fullmatch(digits):
         raise InputError(
             f"{typed} could be thousands or a decimal: write {digits.replace('.', '')}, "

@@ -28,6 +28,8 @@ _NICKNAMES = {
 _GOYAL_NICKNAMES = {
     re.compile(r"tms|term(spread)?"): "lty-tbl",
     re.compile(r"dfy|(default|credit)spread"): "BAA-AAA",
+    re.compile(r"(long|government|govt|treasury)?bonds?"): "ltr",
+    re.compile(r"corporate(bonds?)?"): "corpr",
     re.compile(r"dfr"): "corpr-ltr",
 }
 

@@ -21,14 +21,13 @@ from dynfolio.core.market.model import Model
 from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
+from dynfolio.entrants.choosing import Entrant, make_method, name_of, seeded
 from dynfolio.estimation.fitting import fit_history, periods_needed
 from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.evaluation.rivals import myopic, one_period
-from dynfolio.methods.base import Method
-from dynfolio.methods.registry import DEFAULT_METHOD
+from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
 from dynfolio.methods.solve import Solution, solve
-from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tables.formats.sheets import Source
 
@@ -53,7 +52,7 @@ def backtest(
     rolling: bool = False,
     constraints: Constraints | None = None,
     costs: Costs | None = None,
-    method: str | Method = DEFAULT_METHOD,
+    method: Entrant = DEFAULT_METHOD,
     n_paths: int | None = None,
     seed: int = 0,
     shrink: bool = False,
@@ -86,7 +85,7 @@ def backtest(
         With these, every strategy starts from their holdings, carries its own forward, and pays
         for its trades.
     method
-        The method that solves each period's problem, by name or as its settings.
+        The method that solves each period's problem, as `solve` takes it.
     n_paths
         How many paths each solution is fitted on. By default the method chooses.
     seed
@@ -144,6 +143,7 @@ def backtest(
     for caution in cautions:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
 
+    method = seeded(make_method(method), seed)
     solver = partial(solve, method=method, seed=seed, n_paths=n_paths)
     tested = range(train, len(history.periods))
     held: Weights = {}
@@ -186,6 +186,7 @@ def backtest(
             "rolling": bool(rolling),
             "shrink": bool(shrink),
             "debias": bool(debias),
+            **({} if name_of(method) in METHODS else {"method": name_of(method)}),
         },
         cautions=tuple(cautions),
         constraints=problem.constraints.for_assets(history.assets),
@@ -271,7 +272,6 @@ def _solved_weights(
     nearby = nearby_feasible(holdings("dynamic")[None], problem.region)[0]
     costs = replace(problem.costs, holdings=nearby.tolist())
     policy = solver(replace(problem, costs=costs)).policy
-    assert isinstance(policy, TradingPolicy)
     free = policy.ignoring_costs()
     policies: list[Policy] = [policy, free, one_period(problem, free=free)]
     return {

@@ -17,12 +17,14 @@ from dynfolio.evaluation.plain import Rollout, roll_out, roll_out_with_spending
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.simulation import Stream, simulate
+from dynfolio.tilting.value_fit import MANY_ASSETS
 
 _POINTS = 61  # along each state: a smooth line on a page, with one point in the middle
 _DATES = 5  # lines that one panel can tell apart
 _REACH = 2.5  # standard deviations, which hold about 99 % of the states
 _STRATA = 256  # quantiles of one normal state, which stand in for many more random paths
 _PATHS = 2**13  # enough for steady percentiles in a fan chart
+_FEWER_PATHS = 2**11  # with many assets; a 5th percentile is still within 0.05 deviations
 
 # With these alone, the one state is normal, and is all that the weights depend on.
 _LEAVE_THE_STATE_NORMAL = frozenset(
@@ -139,8 +141,8 @@ def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
     return np.array(averages)
 
 
-def _fresh_paths(problem: Problem, seed: int) -> Paths:
-    return simulate(problem, min(_PATHS, most_paths(problem)), seed, stream=Stream.SCORING)
+def _fresh_paths(problem: Problem, seed: int, n_paths: int = _PATHS) -> Paths:
+    return simulate(problem, min(n_paths, most_paths(problem)), seed, stream=Stream.SCORING)
 
 
 class Outcomes(NamedTuple):
@@ -155,7 +157,8 @@ class Outcomes(NamedTuple):
 
 def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
     """With spending, `policy` is a solution's, which knows what to spend."""
-    paths = _fresh_paths(problem, seed)
+    is_slow = problem.model.n_assets >= MANY_ASSETS
+    paths = _fresh_paths(problem, seed, _FEWER_PATHS if is_slow else _PATHS)
     rollout, spent = roll_out_with_spending(open_ledger(problem), policy, paths)
     constant = _constant_rate(problem)
     cash = _from_one(np.exp(constant + problem.model.moving_cash(paths.states)))

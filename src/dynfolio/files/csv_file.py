@@ -12,9 +12,13 @@ _NUMBERS = re.compile(r"([-+]?\d+(\.\d+)?(e[-+]?\d+)?([ ,]|$))+")
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    write_text(path, csv_text(header, rows))
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in [header, *rows])
-    write_text(path, text.getvalue())
+    return text.getvalue()
 
 
 def _inert(value: object) -> object:

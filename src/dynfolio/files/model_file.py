@@ -13,6 +13,7 @@ from dynfolio.files.schema import Integer, Many, Number, OrByName, Section, Text
 from dynfolio.files.versions import check_version, version_for
 from dynfolio.files.yaml_file import read_yaml
 
+US = "us"  # the built-in model that a household plans on by default
 BUILT_IN = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("models/*.yaml"))}
 
 Vector = OrByName[Number]
@@ -72,7 +73,7 @@ def load_model(name_or_file: PathLike) -> Model:
     Parameters
     ----------
     name_or_file
-        "paper", or a YAML file in the layout that docs/formats.md describes.
+        "paper", "us", or a YAML file in the layout that docs/formats.md describes.
 
     Returns
     -------

@@ -3,6 +3,7 @@
 import io
 import json
 import typing
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -12,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from dynfolio.core import limits
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.investor.problem import Problem
+from dynfolio.entrants.choosing import is_own, name_of
+from dynfolio.entrants.function_method import FunctionMethod
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.files.released import first_settings
 from dynfolio.files.text import check_unpacked_size, read_bytes
@@ -39,6 +42,15 @@ def save_policy(policy: FittedPolicy, path: PathLike) -> None:
     """
     if not isinstance(policy, FittedPolicy):
         raise InputError("only the policy of a solution can be saved")
+    if isinstance(policy.method, FunctionMethod):
+        raise InputError(f"the policy of {policy.method.name} is a function, which cannot be saved")
+    if is_own(policy.method):
+        warnings.warn(
+            f"the file will not hold the code of {name_of(policy.method)}, so load_policy will "
+            f"apply its rules as {policy.method.name} does",
+            DynfolioWarning,
+            stacklevel=2,
+        )
     arrays = dict(entry for t, rule in enumerate(policy.rules) for entry in _flatten(str(t), rule))
     problem = policy.problem.to_dict()
     settings = _stored_settings(policy.method)

@@ -73,6 +73,21 @@ def parse_setting(value: object) -> float | None:
     return int(number) if number.is_integer() else number
 
 
+def parse_own_setting(value: object) -> Any:
+    """A setting of a user's method: a number, true, false, none, any other text, or a list."""
+    if isinstance(value, list | tuple):
+        return tuple(map(parse_own_setting, value))
+    if isinstance(value, Mapping):
+        raise InputError("must be a number, text or a list, and not a mapping")
+    word = str(value).strip()
+    if word.lower() in ("true", "false"):
+        return word.lower() == "true"
+    try:
+        return parse_setting(value)
+    except InputError:
+        return word
+
+
 def parse_start(value: object) -> str:
     """The one label of an initial state.
 
@@ -264,10 +279,10 @@ class Section(BaseModel):
 Parsed = TypeVar("Parsed", bound=Section)
 
 
-def parse(kind: type[Parsed], content: object, source: object) -> Parsed:
+def parse(kind: type[Parsed], content: object, source: object, context: object = None) -> Parsed:
     """Validate a file's content. A fault is reported with the file, the key and the cause."""
     try:
-        return kind.model_validate(content)
+        return kind.model_validate(content, context=context)
     except ValidationError as faults:
         fault = faults.errors()[0]
     key = ""

@@ -17,6 +17,8 @@ NEWEST = max(RELEASED) + 1
 FORMAT_VERSIONS = dict.fromkeys(("model", "study", "policy", "paths", "results"), NEWEST)
 FORMAT_VERSIONS["mandate"] = 1  # a later kind of file, with a count of its own
 FORMAT_VERSIONS["plan"] = 1
+FORMAT_VERSIONS["household"] = 1
+FORMAT_VERSIONS["archive"] = 1
 
 # Every key of a model or a problem, those that are added later included.
 _INPUT_KEYS = {field.name for kind in (Model, Problem) for field in fields(kind)}
@@ -59,7 +61,7 @@ def _oldest_version(content: Mapping[str, Any]) -> int:
 
 
 def _holds(schema: Format, content: Mapping[str, Any]) -> bool:
-    if "experiments" in content or "backtests" in content:
+    if not content.keys().isdisjoint(["experiments", "backtests", "households"]):
         return fits(content, schema.study)
     outline = schema.model | schema.problem
     model = content.get("model")

@@ -14,6 +14,8 @@ from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.text import decode, read_bytes
 
+_THOUSANDS = re.compile(r"\d{3}(\.\d+)?k?")
+
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
     """A file's top-level mapping, as nested dicts, lists, text and None."""
@@ -27,13 +29,23 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         where = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{where}: not valid YAML: {error.problem}") from None
+        raise InputError(f"{path}{where}: not valid YAML: {_problem(error)}") from None
     except (yaml.YAMLError, InputError) as error:
         raise InputError(f"{path}: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):
         cause = "is empty" if content is None else "must hold `key: value` lines"
         raise InputError(f"{path} {cause}")
     return content
+
+
+def _problem(error: yaml.MarkedYAMLError) -> str:
+    """With the usual cause, since the parser's own words are for programmers."""
+    problem = str(error.problem)
+    if "<block end>" in problem:
+        return f"{problem}; is this line indented like the others?"
+    if "expected ':'" in problem or "mapping values" in problem:
+        return f"{problem}; on this line and the one above, a key needs a colon and then a space"
+    return problem
 
 
 def _check_size(text: str) -> None:
@@ -70,7 +82,7 @@ def _plain(node: yaml.Node, depth: int) -> Any:
         return [_plain(item, depth + 1) for item in node.value]
     own: dict[str, Any] = {}
     inherited: dict[str, Any] = {}
-    for key, value in node.value:
+    for key, value in _pairs(node):
         line = key.start_mark.line + 1
         content = _plain(value, depth + 1)
         parents = content if isinstance(content, list) else [content]
@@ -84,3 +96,23 @@ def _plain(node: yaml.Node, depth: int) -> Any:
         else:
             own[key.value.strip()] = content
     return {**inherited, **own}
+
+
+def _pairs(mapping: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
+    """Within braces a comma ends a value, so YAML takes `{rent: 30,000}` for 30 and a key 000."""
+    pairs: list[tuple[yaml.Node, yaml.Node]] = []
+    for key, value in mapping.value:
+        if pairs and value.value == "" and _goes_on_from(pairs[-1][1], key):
+            name, start = pairs.pop()
+            whole = f"{start.value},{key.value}"
+            pairs.append((name, yaml.ScalarNode(start.tag, whole, start.start_mark, key.end_mark)))
+        else:
+            pairs.append((key, value))
+    return pairs
+
+
+def _goes_on_from(number: yaml.Node, key: yaml.Node) -> bool:
+    if not (isinstance(number.value, str) and isinstance(key.value, str)):
+        return False
+    is_next = key.start_mark.index == number.end_mark.index + 1
+    return is_next and number.value[-1:].isdigit() and bool(_THOUSANDS.fullmatch(key.value))

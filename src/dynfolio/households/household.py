@@ -5,7 +5,7 @@ All money is in today's purchasing power, and after tax.
 
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 from dynfolio.core import checks
@@ -91,13 +91,14 @@ class Flow:
     def check_within(self, age: float, until_age: float) -> None:
         """Refuse a flow of which nothing falls between those ages."""
         plan = f"the plan, which runs from age {age:g} until {until_age:g}"
+        if_past = "; delete it if it is past"
         if self.at_age is not None and not age <= self.at_age < until_age:
-            raise InputError(f"{self.name!r}: at_age {self.at_age:g} is outside {plan}")
+            raise InputError(f"{self.name!r}: at_age {self.at_age:g} is outside {plan}{if_past}")
         if self.from_age is not None and self.from_age >= until_age:
             raise InputError(f"{self.name!r}: from_age {self.from_age:g} is outside {plan}")
         if self.until_age is not None and self.until_age <= age:
             raise InputError(
-                f"{self.name!r}: until_age {self.until_age:g} leaves it outside {plan}"
+                f"{self.name!r}: until_age {self.until_age:g} leaves it outside {plan}{if_past}"
             )
 
 
@@ -184,6 +185,10 @@ class Household:
         A second life.
     income_risk
         With None, income is sure. Risky income cannot guarantee needs, so it excludes them.
+    choices
+        Arguments of `plan` that its file gives, such as gamma. They apply unless others are given.
+    notes
+        How its file was read.
 
     Examples
     --------
@@ -209,6 +214,8 @@ class Household:
     mortality: Mortality | str | None = None
     partner: Partner | None = None
     income_risk: IncomeRisk | None = None
+    choices: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.keep(
@@ -236,7 +243,8 @@ class Household:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and numbers, without the keys that are not set."""
-        return _plain(asdict(self))
+        plain = asdict(replace(self, choices={}))
+        return _plain(plain | {"choices": None, "notes": None})
 
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:

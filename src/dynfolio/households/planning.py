@@ -5,17 +5,18 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
+from dynfolio.core.display import Displayed, reporting
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
+from dynfolio.households.choices import as_chosen
 from dynfolio.households.household import Household
 from dynfolio.households.policy import Decision, HouseholdPolicy
 from dynfolio.households.recursion import solve_backwards
@@ -23,9 +24,14 @@ from dynfolio.households.sizes import Sizes, sizes_for
 from dynfolio.households.statement import Statement
 from dynfolio.households.timeline import Timeline
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_AS_CHOSEN: Any = object()  # for an argument that is left to the household's file
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Displayed):
     """A solved household. Money is per period, and in today's purchasing power.
 
     Attributes
@@ -131,10 +137,29 @@ class Plan:
         """The sure spending beyond needs that is as good, or final wealth if it never spends."""
         return float(self._today.value[0])
 
+    def table(self) -> "pd.DataFrame":
+        """The plan year by year, over simulated lives. Money is per year.
+
+        Returns
+        -------
+        DataFrame
+            A row for each age. It has the `chance_alive`, the median `income`, the `needs`, and
+            what is `set_aside` and `invested`. `spending`, which includes needs, and `wealth` each
+            have a `_low`, `_middle` and `_high`: their 5 %, 50 % and 95 % points. Last come the
+            mean weights of what is invested.
+        """
+        return reporting("household.page").Review(self, with_rivals=False).by_year
+
+    def save_report(self, path: str | PathLike[str]) -> None:
+        """Write the page that `dynfolio plan --report` writes, to `path`."""
+        page = reporting("household.page")
+        page.write_plan_page(page.Review(self), path)
+
     def replanned(self, **changes: Any) -> "Plan":
         """The plan with some of the arguments of `plan` changed, and the others as they were."""
         names = ("model", "household", "gamma", "discount", "eis", "bequest", "constraints", "seed")
         arguments = {name: getattr(self, name) for name in names}
+        arguments |= {"inflation": None, "initial_state": None}  # its model is real by now
         if "model" not in changes:
             arguments |= self.sizes._asdict() | {"initial_state": self.policy.problem.initial_state}
         return plan(**arguments | changes)
@@ -145,26 +170,30 @@ class Plan:
 
 
 def plan(
-    model: Model,
+    model: Model | None,
     household: Household,
-    gamma: float = 5,
-    discount: float = 0.97,
-    eis: float | None = None,
-    bequest: float = 0,
-    constraints: Constraints | None = None,
-    seed: int = 0,
+    gamma: float = _AS_CHOSEN,
+    discount: float = _AS_CHOSEN,
+    eis: float | None = _AS_CHOSEN,
+    bequest: float = _AS_CHOSEN,
+    constraints: Constraints | None = _AS_CHOSEN,
+    seed: int = _AS_CHOSEN,
     *,
-    initial_state: ArrayLike | Mapping[str, float] | None = None,
+    inflation: float | None = _AS_CHOSEN,
+    initial_state: ArrayLike | Mapping[str, float] | None = _AS_CHOSEN,
     n_paths: int | None = None,
     bundles: int | None = None,
     n_nodes: int | None = None,
 ) -> Plan:
     """Find what a household should hold and spend at every age.
 
+    An argument that is left out is as the household's file has it. Failing that, gamma is 5, the
+    discount 0.97, eis None and the bequest 0.
+
     Parameters
     ----------
     model
-        The market, whose returns are taken as real.
+        The market. With None it is the one in the household's file, or else the built-in "us".
     household
         Its wealth, income, needs and ages.
     gamma
@@ -180,6 +209,8 @@ def plan(
         On the weights of what is invested. They may not allow borrowing or short sales.
     seed
         Shifts the states at which the recursion works. With one state or none, it changes nothing.
+    inflation
+        A yearly rate, which a model with nominal returns needs. One that does not say is real.
     initial_state
         The states today, shape (k,), or by name. The default is the model's.
     n_paths, bundles, n_nodes
@@ -214,9 +245,18 @@ def plan(
     (48900.0, array([0.69]))
     """
     started = time.perf_counter()
-    seed = checks.integer("seed", seed, 0, limits.SEED)
-    tastes = Spending(discount, eis, bequest)
-    statement = Statement.of(model, household, gamma, tastes, constraints, initial_state)
+    arguments = {
+        "gamma": gamma,
+        "discount": discount,
+        "eis": eis,
+        "bequest": bequest,
+        "constraints": constraints,
+        "seed": seed,
+        "inflation": inflation,
+        "initial_state": initial_state,
+    }
+    given = {name: value for name, value in arguments.items() if value is not _AS_CHOSEN}
+    statement, seed = as_chosen(model, household, given)
     sizes = sizes_for(statement, n_paths, bundles, n_nodes)
     policy, doubts = solve_backwards(statement, sizes, seed)
     cautions = (*statement.cautions(), *doubts)

@@ -15,6 +15,7 @@ from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
+from dynfolio.households.cautions import about
 from dynfolio.households.household import Household
 from dynfolio.households.preferences import Preferences
 from dynfolio.households.timeline import Timeline, timeline_of
@@ -44,10 +45,6 @@ class Statement:
         initial_state: ArrayLike | Mapping[str, float] | None = None,
     ) -> Self:
         """Refuses, by name, whatever a plan cannot serve."""
-        if not isinstance(model, Model):
-            raise InputError("model must be a Model, such as load_model(name_or_file) returns")
-        if not isinstance(household, Household):
-            raise InputError("household must be a Household, such as load_household(file) returns")
         timeline = timeline_of(household, model)
         with warnings.catch_warnings():  # `cautions` has them
             warnings.simplefilter("ignore", DynfolioWarning)
@@ -70,6 +67,7 @@ class Statement:
 
     def cautions(self) -> Iterator[str]:
         """What is allowed, but may be a slip."""
+        yield from about(self.household, self.timeline)
         yield from self.problem.cautions()
         yield from cautions.about_tastes(self.tastes, self.timeline.periods_per_year)
 

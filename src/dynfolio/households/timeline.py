@@ -27,6 +27,10 @@ from dynfolio.households.mortality import SAME_AGE
 _ROUNDING = 1e-12  # the share of a sum of money that is only the error in adding it up
 
 
+class ShortfallError(InputError):
+    """Wealth and income cannot guarantee the needs."""
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """Arrays with an entry for each of the T dates. Money is per period.
@@ -220,7 +224,8 @@ def _shortfall(
     digits = 0 if reserve >= 1000 else 2
     gap = math.ceil(round((reserve - wealth) * 10**digits, 6)) / 10**digits
     percent = math.floor(round(1000 * share, 9)) / 10
-    return InputError(
+    return ShortfallError(
         f"the needs cannot be guaranteed: they take a reserve of {reserve:,.{digits}f} today, so "
-        f"wealth falls short by {gap:,.{digits}f}; it can guarantee {percent:.1f}% of every need"
+        f"wealth falls short by {gap:,.{digits}f}; it can guarantee {percent:.1f}% of every need. "
+        "Lower the needs, or add income"
     )

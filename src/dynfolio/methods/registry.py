@@ -26,7 +26,8 @@ DEFAULT_METHOD = "sgbm-tilt"
 
 
 def method_label(name: str) -> str:
-    return METHODS[name][2]
+    """One that is not built in goes by its name."""
+    return METHODS[name][2] if name in METHODS else name
 
 
 def method_class(name: str) -> "type[Method]":
@@ -35,26 +36,17 @@ def method_class(name: str) -> "type[Method]":
 
 
 def make_method(name: str, /, **settings: Any) -> "Method":
-    """Build a method's settings object by name.
-
-    Parameters
-    ----------
-    name
-        Such as "sgbm-tilt", "bgss" or "cos".
-    **settings
-        Those of the method's class. One that it does not have is an error.
-
-    Examples
-    --------
-    >>> import dynfolio
-    >>> dynfolio.make_method("sgbm-lt", bundles=16) == dynfolio.SGBMLT(bundles=16)
-    True
-    """
+    """A built-in method's settings object."""
     kind = method_class(name)
+    return with_settings(kind, settings, kind.name)
+
+
+def with_settings(kind: "type[Method]", settings: dict[str, Any], name: str) -> "Method":
+    """A setting that the class does not have is an error."""
     known = [field.name for field in dataclasses.fields(kind)]
     for setting in settings:
         if setting not in known:
             raise InputError(
-                f"{setting} does not apply to {kind.name}: {unknown('setting', setting, known)}"
+                f"{setting} does not apply to {name}: {unknown('setting', setting, known)}"
             )
     return kind(**settings)

@@ -56,45 +56,7 @@ def solve(
     paths: Paths | None = None,
     threads: int = 1,
 ) -> Solution:
-    """Find a policy. This scores nothing: see `evaluate`.
-
-    Parameters
-    ----------
-    problem
-        The market and the investor.
-    method
-        A name such as "sgbm-lt", or a settings object such as `SGBMLT(bundles=16)`.
-    seed
-        Seeds the paths. The default is 0.
-    n_paths
-        How many paths to draw. The default suits the method and the problem.
-    paths
-        Paths from `simulate`, in place of `seed` and `n_paths`, so that methods can share them.
-    threads
-        How many cores to use. No number depends on it.
-
-    Returns
-    -------
-    Solution
-        Today's `weights`, shape (n,), and the `policy` for every date and state.
-
-    Raises
-    ------
-    InputError
-        If the method does not serve the problem. The message names one that does.
-    NumericalError
-        If the recursion diverges.
-
-    Examples
-    --------
-    >>> import dynfolio
-    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
-    >>> solution = dynfolio.solve(problem)
-    >>> solution.weights.round(2)
-    array([0.33])
-    >>> solution.policy(5, [[-3.8], [-3.6]]).shape
-    (2, 1)
-    """
+    """As `dynfolio.solve`, for a method or a built-in one's name."""
     settings = method if isinstance(method, Method) else make_method(method)
     threads = checks.integer("threads", threads, 1, limits.THREADS)
     if paths is None:

@@ -30,6 +30,7 @@ class Stream(enum.IntEnum):
     TRADING = 4
     POSTERIOR = 5
     BOOTSTRAP = 6
+    OWN_METHOD = 7
 
 
 def seeded_generator(seed: int, run: int, stream: Stream) -> np.random.Generator:

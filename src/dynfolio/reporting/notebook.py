@@ -5,13 +5,15 @@ from functools import singledispatch
 from dynfolio.advising.advice import Advice
 from dynfolio.advising.allocation import with_cash
 from dynfolio.advising.trade_list import cash_name
+from dynfolio.entrants.choosing import label_of
 from dynfolio.estimation.fitting import FittedModel
 from dynfolio.estimation.track_record import Backtest
-from dynfolio.methods.registry import method_label
+from dynfolio.households.planning import Plan
 from dynfolio.methods.solve import Solution
 from dynfolio.reporting import fit
 from dynfolio.reporting.advice import summary
 from dynfolio.reporting.backtest import text as backtest_text
+from dynfolio.reporting.household.summary import what_to_do
 from dynfolio.reporting.render.page import rendered
 from dynfolio.reporting.render.sections import Section, section
 from dynfolio.reporting.render.wording import model_name
@@ -31,6 +33,11 @@ sections.register(Backtest, backtest_text.sections)
 
 
 @sections.register
+def _of_plan(plan: Plan) -> list[Section]:
+    return [what_to_do(plan)]
+
+
+@sections.register
 def _of_fit(fitted: FittedModel) -> list[Section]:
     warnings = [f"Warning: {caution}" for caution in fitted.model.cautions]
     return [section("A fitted model", fitted.notes, fit.coefficients(fitted), warnings)]
@@ -44,7 +51,7 @@ def _of_solution(solution: Solution) -> list[Section]:
     weights = zip([*assets, cash_name(assets)], with_cash(solution.weights), strict=True)
     rows = [["Hold today", "weight"], *([name, f"{weight:z.1%}"] for name, weight in weights)]
     lines = [
-        f"{method_label(solution.policy.method.name)}, {problem.strategy}, "
+        f"{label_of(solution.policy.method)}, {problem.strategy}, "
         f"gamma {problem.gamma:g}, horizon {problem.horizon}",
         f"Model: {model_name(problem.model)}",
     ]

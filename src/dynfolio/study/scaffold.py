@@ -6,13 +6,17 @@ from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import replacing
 
 _PACKAGE = Path(__file__).parents[1]
-_PARTS = ("Snakefile", "environment.yml", "workflow", "profiles", "examples")
+_PARTS = ("Snakefile", "environment.yml", "workflow", "profiles", "examples", "config/config.yaml")
 _CONFIG = Path("config/config.yaml")
+_README = Path("README.md")
+_STARTER = Path("examples/starter")  # its files go at the top of the new folder
 
 
 def lay_out(folder: Path, paper: bool) -> None:
     """Write every file, or none if one of them would replace something else."""
     sources = {folder / name: source for name, source in _sources(paper).items()}
+    if (folder / _README).exists():  # the folder has its own
+        del sources[folder / _README]
     for target, source in sources.items():
         is_same = target.is_file() and target.read_bytes() == source.read_bytes()
         if target.exists() and not is_same:
@@ -25,14 +29,28 @@ def lay_out(folder: Path, paper: bool) -> None:
 
 def _sources(paper: bool) -> dict[Path, Path]:
     """The file to copy, under its name in the new folder."""
-    root = _PACKAGE / "scaffold"  # where a wheel carries the repository's files
+    files = scaffold_files()
+    sources = {name: file for name, file in files.items() if not name.is_relative_to(_STARTER)}
+    for name in files.keys() - sources.keys():
+        sources[name.relative_to(_STARTER)] = files[name]
+    if paper:
+        sources[_CONFIG] = files[_CONFIG]
+    return sources
+
+
+def scaffold_files() -> dict[Path, Path]:
+    """The repository's files that a wheel carries, under their names in the repository."""
+    root = _PACKAGE / "scaffold"
     if not root.is_dir():
         root = _PACKAGE.parents[1]  # the top of a checkout
-    sources = {}
-    for part in _PARTS:
-        for file in [root / part, *sorted((root / part).rglob("*"))]:
-            if file.is_file() and "__pycache__" not in file.parts:
-                sources[file.relative_to(root)] = file
-    study = _CONFIG if paper else Path("examples/starter.yaml")
-    sources[_CONFIG] = root / study
-    return sources
+    return {file.relative_to(root): file for part in _PARTS for file in files_under(root / part)}
+
+
+def files_under(place: Path) -> list[Path]:
+    """A file, or those in a folder, without any that Python or an editor has left there."""
+    found = filter(Path.is_file, [place, *sorted(place.rglob("*"))])
+    return [
+        file
+        for file in found
+        if not any(part.startswith((".", "__pycache__")) for part in file.relative_to(place).parts)
+    ]

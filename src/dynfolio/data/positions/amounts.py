@@ -9,11 +9,12 @@ from dynfolio.core.money import CENTS, parse_money
 from dynfolio.core.spelling import listed
 from dynfolio.data.positions.columns import CURRENCY_CODES
 from dynfolio.data.positions.lines import Line
-from dynfolio.tables.cells import cell_text
+from dynfolio.tables.cells import cell_text, folded
 from dynfolio.tables.numerals import decimal_marks, evident_mark, is_missing, read_amount
 
 _SIGNS = {"usd": "$", "eur": "\u20ac", "gbp": "\u00a3", "jpy": "\u00a5"}
 _CURRENCY = re.compile(rf"[$\u20ac\u00a3\u00a5]|\b(?:{CURRENCY_CODES.replace(' ', '|')})\b")
+_SHORT = ("short", "s", "sell", "sold")
 _MOST_MONEY = 1e13  # beyond it, a float cannot hold the cents
 _THREE_DECIMALS = re.compile(r"\d\.\d{3}(?!\d)")
 
@@ -108,6 +109,9 @@ def _amounts(line: Line, mark: str) -> Amounts:
         raise InputError(f"{name} has no value, and not both shares and a price")
     if abs(value) > _MOST_MONEY:
         raise InputError(f"the value of {name} is above the limit of {_MOST_MONEY:,.0f}")
+    if folded(line.cell(columns.side)) in _SHORT:
+        value = -abs(value)
+        quantity = quantity and -abs(quantity)
     return Amounts(line, round(value * CENTS), price, quantity)
 
 

@@ -22,13 +22,13 @@ _VALUE = (
 )
 _PRICE = (
     "lastprice currentprice marketprice mktprice shareprice unitprice closeprice closingprice "
-    "pricepershare markprice latestprice",
-    "price last close nav kurs cours precio prezzo koers",
+    "pricepershare markprice latestprice aktuellerkurs",
+    "price last close closing nav kurs cours precio prezzo koers",
 )
 _QUANTITY = (
     "quantity qty shares units sharesheld unitsheld numberofshares noofshares stück stücke "
     "anzahl quantité cantidad aantal",
-    "position",
+    "position amount",
 )
 _LABELS = (
     "symbol ticker tickersymbol symbolcusip symbolticker code epic isin cusip wkn",
@@ -38,6 +38,7 @@ _LABELS = (
     "assetclass class category assettype securitytype sector",
 )
 _ACCOUNT = ("accountnumber accountno accountid", "account accountname accountnamenumber")
+_SIDE = ("side longshort ls direction",)
 _CURRENCY = ("currency ccy währung devise",)
 _DATE = ("date asof asofdate valuationdate reportdate",)
 _OF_TRANSACTIONS = {"tradedate", "settlementdate", "transactiontype", "transactiondate", "action"}
@@ -68,6 +69,7 @@ class Columns(NamedTuple):
     account: int | None = None
     currency: int | None = None
     date: int | None = None
+    side: int | None = None  # where a short position is marked, and not given a minus
     scale: float = 1.0  # of the values, which may be in thousands
     title: str = ""  # of the values
 
@@ -109,6 +111,7 @@ def columns_of(row: Cells) -> Columns | None:
         account=account,
         currency=_best(titles, _CURRENCY),
         date=_best(titles, _DATE),
+        side=_best(titles, _SIDE),
         scale=scale_of(title),
         title=title,
     )
@@ -141,7 +144,9 @@ def _readings(cell: object) -> set[str]:
     outside = squeezed(_BRACKETS.sub("", whole))
     if inside and _NO_MONEY.search(inside) and outside in " ".join(_VALUE).split():
         return set()  # such as "Value (cost)"
-    return {outside, squeezed(whole)} - {""}
+    first = squeezed(whole.partition("/")[0])  # as in "Symbol/ISIN", but not in "Value/Share"
+    is_pair = first in f"{_LABELS[0]} {_QUANTITY[0]}".split()
+    return {outside, squeezed(whole), first if is_pair else ""} - {""}
 
 
 def _places(titles: list[set[str]], words: str) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.data.positions.columns import Columns, columns_of, is_of_transactions, plain_columns
+from dynfolio.data.positions.statements import as_one_table
 from dynfolio.tables.cells import Cells, cell_text, filled, transposed
 from dynfolio.tables.numerals import count_numbers, is_missing
 
@@ -52,7 +53,7 @@ class Found(NamedTuple):
 
 def find_lines(rows: list[Cells], is_known: Callable[[str], bool]) -> Found:
     """`is_known` says whether a name is that of an asset, of cash or of a treated symbol."""
-    rows = _upright(rows, is_known)
+    rows = _upright(as_one_table(rows), is_known)
     headers = {}
     for place, row in enumerate(rows):
         with blaming(f"row {place + 1}"):
@@ -97,10 +98,10 @@ def _plain_header(rows: list[Cells]) -> Iterator[tuple[int, Columns]]:
 
 def _refuse_holdings_above(titles: list[Cells], is_known: Callable[[str], bool]) -> None:
     for place, row in enumerate(titles):
-        cells = filled(row)
-        if len(cells) > 1 and is_known(cell_text(cells[0])) and count_numbers(cells[1:]):
+        names = [name for name in map(cell_text, filled(row)) if is_known(name)]
+        if names and count_numbers(row):
             raise InputError(
-                f"row {place + 1} has an amount for {cell_text(cells[0])!r} above the table: "
+                f"row {place + 1} has an amount for {names[0]!r} above the table: "
                 "move it into the table, or delete it if the table has it already"
             )
 
@@ -138,7 +139,7 @@ def _has_amount(line: Line) -> bool:
 
 def _lacks_its_amount(line: Line, is_known: Callable[[str], bool], heads_table: bool) -> bool:
     """Whether a row without numbers is a holding all the same, and no heading or footer."""
-    if not line.labels or heads_table:
+    if not line.labels or heads_table or line.labels[0].lower() == "total":
         return False
     name = line.labels[0]
     if line.value != "" and not _is_prose(line.value) and not _is_prose(name):

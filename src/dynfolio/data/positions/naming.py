@@ -10,9 +10,13 @@ from dynfolio.tables.cells import folded
 
 CASH = ""  # in place of an asset's name, which is never empty
 
-_CASH_WORDS = re.compile(r"\bcash\b|\bmoney market\b|^pending activity$|^sweep$")
+_CASH_WORDS = re.compile(
+    r"\bcash\b|\bmoney market\b|^(pending activity|sweep|(savings|checking|current) account)$"
+    r"|^(verrechnungskonto|girokonto|tagesgeld)$"
+)
 _BESIDE_CASH = frozenset(
     "cash money market pending activity sweep and & investments equivalents equivalent balance "
+    "savings checking current verrechnungskonto girokonto tagesgeld ftx "
     "uninvested available free settled unsettled core account fund funds held in at bank "
     f"{CURRENCY_CODES}".split()
 )

@@ -1,6 +1,7 @@
 """Rows that add up other rows. They are no holdings, but they check those that were read."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import accumulate, compress
 
@@ -17,10 +18,12 @@ def without_totals(
     rows: list[Amounts], is_stated: Callable[[str], bool]
 ) -> tuple[list[Amounts], list[str]]:
     """The holdings, and a note of each total that they agree with."""
-    is_holding = [not _may_be_total(row, is_stated) for row in rows]
-    totals = set()
+    totals = _sums_of_classes(rows)
+    is_holding = [
+        place not in totals and not _may_be_total(row, is_stated) for place, row in enumerate(rows)
+    ]
     for place, row in enumerate(rows):
-        if is_holding[place]:
+        if is_holding[place] or place in totals:
             continue
         if any(_agrees(row, part) for part in _parts(place, rows, is_holding)):
             totals.add(place)
@@ -32,6 +35,22 @@ def without_totals(
         return kept, []
     whose = "total" if len(totals) == 1 else f"{len(totals)} totals"
     return kept, [f"The holdings add up to the file's {whose}"]
+
+
+def _sums_of_classes(rows: list[Amounts]) -> set[int]:
+    """The places of rows that have only a class's name, and the sum of the rows in that class."""
+    members = defaultdict(list)
+    for row in rows:
+        for label in set(map(folded, row.line.labels[1:])):
+            members[label].append(row)
+    found = set()
+    for place, row in enumerate(rows):
+        names = set(map(folded, row.line.labels))
+        if len(names) == 1 and row.price is None:
+            others = [other for other in members[names.pop()] if other is not row]
+            if _agrees(row, others):
+                found.add(place)
+    return found
 
 
 def _may_be_total(row: Amounts, is_stated: Callable[[str], bool]) -> bool:

@@ -6,13 +6,16 @@ expectation given today's state.
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import Frames
+from dynfolio.numerics.fitting.regression import TILE, combine, tiles
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.jit.compiler import inner
+from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import clip, exp
 from dynfolio.numerics.jit.linear import fill
 
@@ -105,3 +108,15 @@ def expected_basis(basis: Floats, at: Conditioning, b: int, first: int, end: int
             left_scale = left_base + left_is_simple * left[p]
             right_scale = right_base + right_is_simple * right[p]
             term[p] = left[p] * right[p] + covariance * (left_scale * right_scale)
+
+
+@kernel
+def expectations_at(coefficients: Floats, at: Conditioning) -> Floats:
+    """The conditional expectations (M, m) of targets with these coefficients (B, M, K)."""
+    out = np.empty((coefficients.shape[1], at.today.shape[1]))
+    basis = np.empty((len(at.recipe), TILE))
+    for b, first, end in tiles(at.starts):
+        expected_basis(basis, at, b, first, end)
+        for row in range(len(out)):
+            combine(out[row, first:end], coefficients[b, row], basis)
+    return out

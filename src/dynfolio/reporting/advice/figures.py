@@ -37,7 +37,7 @@ def wealth_figure(
     fan(axes, years, wealth * outcomes.wealth)
     axes.set(xlabel="years", ylabel=f"{_real(problem)}wealth{'' if portfolio else ', from 1'}")
     if portfolio:
-        money_ticks(axes, portfolio.currency)
+        money_ticks(axes.yaxis, portfolio.currency)
     if problem.spending:  # cash that is left to grow is no fair comparison
         axes.legend(loc="best")
     else:
@@ -56,7 +56,7 @@ def spending_figure(
     label = f"{_real(problem)}spending a year"
     if portfolio:
         yearly = portfolio.wealth * yearly
-        money_ticks(axes, portfolio.currency)
+        money_ticks(axes.yaxis, portfolio.currency)
     else:
         label += ",\nas a share of today's wealth"
         axes.yaxis.set_major_formatter(PercentFormatter(1))

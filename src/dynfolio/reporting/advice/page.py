@@ -60,7 +60,7 @@ def _pictures(advice: Advice) -> dict[str, Picture | bytes]:
     futures = advice.outcomes
     portfolio = advice.trade_list.portfolio if advice.trade_list else None
     drawings = {"wealth": partial(figures.wealth_figure, problem, futures, portfolio)}
-    if problem.costs:
+    if isinstance(advice.solution.policy, TradingPolicy):
         drawings["band"] = partial(todays_band_figure, shares, *todays_band(advice))
     if problem.spending:
         drawings["spending"] = partial(figures.spending_figure, problem, futures, portfolio)

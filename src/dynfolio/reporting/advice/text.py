@@ -1,5 +1,6 @@
 """The setting and the reasons for the advice, in words and rows of text."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,11 +9,12 @@ from dynfolio.advising.allocation import allocation
 from dynfolio.advising.trade_list import NO_TRADE
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market import yearly
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
+from dynfolio.entrants.choosing import label_of
 from dynfolio.estimation.source import adjustments, is_fitted
 from dynfolio.estimation.stated import assumption_files, figures_of, views_of
-from dynfolio.methods.registry import method_label
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length
 
@@ -51,15 +53,20 @@ def views(advice: Advice) -> list[str]:
     if assumption_files(model):
         lines.append(f"Returns and risks are those assumed in {listed(assumption_files(model))}")
     for view in views_of(model):
-        claims = listed(list(_claims(view)))
+        claims = listed(list(_claims(view, model)))
         if claims:
             lines.append(f"The view in {view['file']} is that in the long run {claims}")
     return lines
 
 
-def _claims(view: Mapping[str, Any]) -> Iterator[str]:
+def _claims(view: Mapping[str, Any], model: Model) -> Iterator[str]:
+    """A view may have been typed as either kind of return, so both are given."""
+    variances = dict(zip(model.assets, yearly.shock_variances(model), strict=True))
     for name, rate in figures_of(view, "compound_return").items():
-        yield f"{name} will earn {rate:z.1%} a year, compounded"
+        claim = f"{name} will earn {rate:z.1%} a year, compounded"
+        if name in variances and not model.jumps:
+            claim += f" ({(1 + rate) * math.exp(variances[name] / 2) - 1:z.1%} in an average year)"
+        yield claim
     for name, volatility in figures_of(view, "volatility").items():
         yield f"{name} will have a volatility of {volatility:.1%}"
 
@@ -70,7 +77,7 @@ def _method(advice: Advice) -> str:
     paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
     unit = "year" if problem.years == 1 else "years"
     return (
-        f"{method_label(solution.policy.method.name)}{paths}, {problem.strategy}, "
+        f"{label_of(solution.policy.method)}{paths}, {problem.strategy}, "
         f"gamma {problem.gamma:g}, horizon {problem.horizon} ({problem.years:.3g} {unit})"
     )
 

@@ -79,9 +79,12 @@ def _decisions(result: Backtest) -> str:
     past = f"the last {chosen['train']} periods" if chosen["rolling"] else "all earlier periods"
     adjusted = [word for key, word in [("debias", "debiased"), ("shrink", "shrunk")] if chosen[key]]
     slopes = listed(adjusted) or "least-squares"
+    method = (
+        f". The dynamic strategy is the method {chosen['method']}" if "method" in chosen else ""
+    )
     return (
         f"Each decision is for gamma {chosen['gamma']:g} and horizon {result.horizon}, fitted to "
-        f"{past} with {slopes} slopes"
+        f"{past} with {slopes} slopes{method}"
     )
 
 

@@ -1,42 +1,53 @@
 """Kinds of chart that several pages have: a fan of percentiles, and shares stacked over time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import PercentFormatter
 
 from dynfolio.core.arrays import Floats
 from dynfolio.reporting.render.style import MAIN, fill_style, largest
 
+Layer = tuple[str, Floats, dict[str, Any]]  # its name, its values and its style
+
+_FAN = ("5% to 95%", "25% to 75%", "median")
 _MOST_STACKED = 12  # areas that can be told apart
 _CASH = {"color": "#DDDDDD", "lw": 0}
 _OTHERS = {"color": "#999999", "lw": 0}
 _SUFFIXES = {1e9: "bn", 1e6: "m", 1e3: "k"}
 
 
-def fan(axes: Axes, dates: Floats, paths: Floats) -> None:
-    """The percentiles of `paths` (dates, N)."""
+def fan(
+    axes: Axes, dates: Floats, paths: Floats, labels: Sequence[str] = _FAN, in_steps: bool = False
+) -> None:
+    """The percentiles of `paths` (dates, N). `labels` name the two ranges and the median."""
     lowest, low, median, high, highest = np.percentile(paths, [5, 25, 50, 75, 95], axis=1)
     marker = "o" if len(dates) == 1 else ""  # one point makes no line
-    axes.fill_between(dates, lowest, highest, color=MAIN, alpha=0.15, lw=0, label="5% to 95%")
-    axes.fill_between(dates, low, high, color=MAIN, alpha=0.35, lw=0, label="25% to 75%")
-    axes.plot(dates, median, color=MAIN, label="median", marker=marker)
+    area: dict[str, Any] = {"color": MAIN, "lw": 0, "step": "post" if in_steps else None}
+    axes.fill_between(dates, lowest, highest, alpha=0.15, label=labels[0], **area)
+    axes.fill_between(dates, low, high, alpha=0.35, label=labels[1], **area)
+    line = "steps-post" if in_steps else "default"
+    axes.plot(dates, median, color=MAIN, label=labels[2], marker=marker, drawstyle=line)
 
 
-def stacked_weights(axes: Axes, edges: Floats, weights: Floats, names: Sequence[str]) -> None:
-    """Weights (m, n) between dates (m + 1,), with cash on top and what is owed below zero."""
+def stacked_weights(
+    axes: Axes, edges: Floats, weights: Floats, names: Sequence[str], first: Sequence[Layer] = ()
+) -> None:
+    """Weights (m, n) between dates (m + 1,), on any `first` layers, with the rest as cash."""
     shown = largest(np.abs(weights).mean(axis=0), _MOST_STACKED)
-    layers = [(names[place], weights[:, place], fill_style(place)) for place in shown]
+    layers = [*first, *((names[place], weights[:, place], fill_style(place)) for place in shown)]
     if len(shown) < len(names):
         layers.append(("others", np.delete(weights, shown, axis=1).sum(axis=1), _OTHERS))
-    layers.append(("cash", 1 - weights.sum(axis=1), _CASH))
+    layers.append(("cash", 1 - np.sum([values for _, values, _ in layers], axis=0), _CASH))
     stack(axes, edges, layers)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
 
-def stack(axes: Axes, edges: Floats, layers: Sequence[tuple[str, Floats, dict]]) -> None:
-    """Each layer has a name, its values (m,) between the `edges` (m + 1,), and its style."""
+def stack(axes: Axes, edges: Floats, layers: Sequence[Layer]) -> None:
+    """Values (m,) between the `edges` (m + 1,). What is negative goes below zero."""
     above = np.zeros(len(edges))
     below = np.zeros(len(edges))
     for name, values, style in layers:
@@ -50,7 +61,7 @@ def stack(axes: Axes, edges: Floats, layers: Sequence[tuple[str, Floats, dict]])
     axes.set_axisbelow(True)
 
 
-def money_ticks(axes: Axes, currency: str = "") -> None:
+def money_ticks(axis: Axis, currency: str = "") -> None:
     """As in 250k and 1.5m."""
 
     def label(value: float, _: object) -> str:
@@ -58,4 +69,4 @@ def money_ticks(axes: Axes, currency: str = "") -> None:
         sign = "-" if value < 0 else ""
         return f"{sign}{currency}{abs(value) / size:.4g}{_SUFFIXES.get(size, '')}"
 
-    axes.yaxis.set_major_formatter(label)
+    axis.set_major_formatter(label)

@@ -26,6 +26,8 @@ MAIN = "#0072B2"  # for a figure's subject
 PLAIN = "#777777"  # for what it is compared with
 
 _MARKERS = "os^vDPX"
+_ENTRANT_COLOURS = ("#332288", "#999933", "#AA4499", "#664400", "#44AA99")
+_ENTRANT_MARKERS = "<>hp*"
 _DASHES = ("-", "--", ":", "-.")
 _SERIES_STRIDE = 4  # through the colours, since neighbours among them look alike
 _WIDTH = 6.8  # inches: the text width of a page
@@ -71,8 +73,15 @@ def styled() -> Iterator[None]:
         yield
 
 
-def line_style(method: str, variant: int = 0) -> dict[str, Any]:
-    """`variant` tells apart one method's solvers with different settings."""
+def line_style(method: str, variant: int = 0, entrants: Sequence[str] = ()) -> dict[str, Any]:
+    """`variant` tells apart one method's solvers. `entrants` are the methods not built in."""
+    if method in entrants:
+        place = entrants.index(method)
+        return {
+            "color": _cycled(_ENTRANT_COLOURS, place),
+            "marker": _cycled(_ENTRANT_MARKERS, place + place // len(_ENTRANT_COLOURS)),
+            "ls": _cycled(_DASHES, variant),
+        }
     if method == "quadrature":
         return {"color": PLAIN, "marker": "o", "markerfacecolor": "none", "markersize": 7, "ls": ""}
     if method == "cos" or method not in METHODS:  # a benchmark

@@ -12,6 +12,10 @@ from dynfolio.estimation.stated import assumption_files, subjects_of, views_of
 PAPER = "paper"  # the `origin` of the built-in model
 
 _PAPERS = "the paper's (Cong and Oosterlee, 2017)"
+_US = (
+    "us, which is built in: US stocks, long government bonds and bills after inflation, fitted to "
+    "the data of Amit Goyal and Ivo Welch from 1927 to 2024"
+)
 _MOST_NAMED = 3  # assets of a view, so that the model's name still fits over a figure
 _PERIODS = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month", 52: "a week"}
 
@@ -20,6 +24,8 @@ def model_name(model: Model, with_folder: bool = True) -> str:
     """Where it came from: the paper, a file, a fit, assumptions or a program; and any views."""
     if model.origin == PAPER:
         return f"{_PAPERS}, which is built in"
+    if model.origin == "us":
+        return _US
     parts = []
     if model.origin:
         parts.append(model.origin if with_folder else Path(model.origin).name)

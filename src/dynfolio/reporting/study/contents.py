@@ -3,13 +3,10 @@
 from dynfolio.core.investor.problem import DYNAMIC
 from dynfolio.study.planning.design import CLAIMS, POLICY, TIME, Experiment, Study
 
-# The experiments of config/config.yaml on which the paper's claims are tested.
-CLAIM_EXPERIMENTS = ("figure1", "table2", "table3", "figure2", "table4", "table4_check", "table5")
-
 
 def table_titles(study: Study) -> dict[str, str]:
     titles = {experiment.name: experiment.title for experiment in study.experiments}
-    if any(name in titles for name in CLAIM_EXPERIMENTS):
+    if study.tests_claims:
         titles[CLAIMS] = "The paper's claims, tested"
     return titles
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from dynfolio.methods.registry import METHODS
 from dynfolio.reporting.render.style import line_style, plain_ticks
 from dynfolio.reporting.study.labels import GAMMA, cell_label, varying
-from dynfolio.study.jobs.summary import CELL, by_keys
+from dynfolio.study.jobs.summary import CELL, LARGE_TILT, by_keys
 
 _MOST_PANELS = 24  # a figure with more is too long to take in
 _MOST_TICKS = 8  # values that can each have a tick without their labels touching
@@ -59,9 +60,10 @@ def choose_x_axis(rows: pd.DataFrame) -> tuple[str | None, list[str]]:
 def by_solver(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """Each solver's rows, and the style of its line."""
     seen = Counter[str]()
+    entrants = sorted(set(rows["method"]) - {*METHODS, LARGE_TILT})
     for label, own in rows.groupby("label", sort=False):
         method = own["method"].iloc[0]
-        yield own, {**line_style(method, seen[method]), "label": label}
+        yield own, {**line_style(method, seen[method], entrants), "label": label}
         seen[method] += 1
 
 

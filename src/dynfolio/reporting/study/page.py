@@ -14,7 +14,7 @@ from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.table import Entry, Panel, Table
 from dynfolio.reporting.study.contents import figure_titles, policy_experiment, timed_experiment
 from dynfolio.reporting.study.labels import labelled
-from dynfolio.reporting.study.tables import study_tables
+from dynfolio.reporting.study.tables import failure_notes, study_tables
 from dynfolio.study.jobs.summary import (
     CELL,
     SOLVER,
@@ -53,7 +53,7 @@ def write_study_page(
         study.format_version,
         study=study,
         overview=_overview(runs),
-        cautions=_cautions(study, models),
+        cautions=[*_cautions(study, models), *(note[:-1] for note in failure_notes(runs))],
         tables=tables,
         findings={name: _finding(own) for name, own in runs.groupby("experiment")},
         claims=claims,
@@ -62,7 +62,7 @@ def write_study_page(
         titles=figure_titles(study),
         overviews={TIME: timed_experiment(study), POLICY: policy_experiment(study)},
         banded=POLICY if shows_band else None,
-        config=resolved_text(study.resolved),
+        config=resolved_text(_without_folders(study.resolved)),
         models=resolved_text(models),
         computed_with=read_versions(runs_file),
         commit=_commit(workflow_folder),
@@ -121,6 +121,16 @@ def _finding(runs: pd.DataFrame) -> str:
         return ""
     ranked = "; ".join(f"{label}, {loss:z.2f}" for label, loss in losses.items())
     return f"The median loss over cells, in bp a year, with the most paths: {ranked}."
+
+
+def _without_folders(value: Any) -> Any:
+    """A page gets passed on, so it names a file from outside the study by its name alone."""
+    if isinstance(value, dict):
+        return {key: _without_folders(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_folders, value))
+    is_far = isinstance(value, str) and value.startswith(("/", "~/", "../"))
+    return Path(value).name if is_far else value
 
 
 def _commit(folder: PathLike) -> str:

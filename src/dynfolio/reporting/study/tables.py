@@ -11,8 +11,15 @@ import pandas as pd
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.render.table import Entry, Panel, Row, Table
 from dynfolio.reporting.study.claims import claims_table
-from dynfolio.reporting.study.contents import CLAIM_EXPERIMENTS, table_titles
-from dynfolio.reporting.study.labels import SYMBOLS, cell_label, labelled, value_label, varying
+from dynfolio.reporting.study.contents import table_titles
+from dynfolio.reporting.study.labels import (
+    SYMBOLS,
+    cell_label,
+    labelled,
+    name_of,
+    value_label,
+    varying,
+)
 from dynfolio.reporting.study.measures import Measure, Record, divergence_mark, measures_for
 from dynfolio.reporting.study.model_notes import StoredModels, model_notes
 from dynfolio.reporting.study.statistics import asymptotic_loss
@@ -25,7 +32,7 @@ from dynfolio.study.jobs.summary import (
     read_results,
     summarise,
 )
-from dynfolio.study.planning.design import CLAIMS, Experiment, Study
+from dynfolio.study.planning.design import CLAIM_EXPERIMENTS, CLAIMS, Experiment, Study
 
 
 def write_tables(study: Study, runs_file: PathLike, outputs: Iterable[PathLike]) -> None:
@@ -50,13 +57,23 @@ def study_tables(
         has_ladder = own.loc[~own["is_benchmark"], "n_paths"].nunique() > 1
         make = _by_paths if experiment.exhibit == "errors" and has_ladder else _by_cell
         table = make(experiment, own)
-        table = replace(table, notes=[*table.notes, *_limit_notes(experiment)])
+        table = replace(table, notes=[*table.notes, *_limit_notes(experiment), *failure_notes(own)])
         tables[experiment.name] = with_models(table, own)
     titles = table_titles(study)
     if CLAIMS in titles:
         tested = runs[runs["experiment"].isin(CLAIM_EXPERIMENTS)]
         tables[CLAIMS] = with_models(claims_table(titles[CLAIMS], tested), tested)
     return tables
+
+
+def failure_notes(runs: pd.DataFrame) -> list[str]:
+    """For each method that gave no number in some runs: in how many, and the first cause."""
+    failed = runs[runs["failure"].notna()].groupby("method", sort=False)["failure"]
+    return [
+        f"{name_of(str(method))} failed in {len(causes)} run{'s' * (len(causes) > 1)}: "
+        f"{causes.iloc[0].rstrip('.')}."
+        for method, causes in failed
+    ]
 
 
 def _limit_notes(experiment: Experiment) -> list[str]:
@@ -144,11 +161,10 @@ def _notes(rows: pd.DataFrame, spread: str) -> Iterator[str]:
             "is loose."
         )
     if rows["diverged"].any():
-        failed = rows["failed"].sum()
-        left_out = f", but for {failed} that gave no number at all" if failed else ""
-        yield (
-            f"\N{DAGGER}n: n runs diverged, doing worse than cash. They are in the means{left_out}."
-        )
+        if rows["failed"].any():
+            yield "\N{DAGGER}n: n runs failed, or did worse than cash. The latter are in the means."
+        else:
+            yield "\N{DAGGER}n: n runs diverged, doing worse than cash. They are in the means."
 
 
 def _fixed_keys(rows: pd.DataFrame) -> list[str]:

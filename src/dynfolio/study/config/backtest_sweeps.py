@@ -9,11 +9,11 @@ from dynfolio.core.investor.costs import Costs
 from dynfolio.core.labels import ByName
 from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.methods.base import NO_COSTS
-from dynfolio.methods.registry import make_method
 from dynfolio.study.config.models import Aliases, data_model
 from dynfolio.study.config.study_file import BacktestSection, DataSection
 from dynfolio.study.config.sweeps import check_size, combinations, count, refuse_empty
-from dynfolio.study.planning.design import BacktestSweep, DataModel, Trial
+from dynfolio.study.jobs.entering import entered
+from dynfolio.study.planning.design import BacktestSweep, DataModel, OwnCode, Trial
 
 _SWEPT = ("gamma", "horizon", "costs", "shrink", "debias", "train", "rolling")
 
@@ -25,8 +25,9 @@ def backtest_sweep(
     folders: list[Path],
     histories: dict[str, DataModel],
     aliases: Aliases | None = None,
+    own: OwnCode | None = None,
 ) -> BacktestSweep:
-    """The trials of one section. Its data are added to `histories`."""
+    """The trials of one section. Its data are added to `histories`. `own` is its method's."""
     if getattr(section.model, "views", None):
         raise InputError(f"{NO_VIEWS}: give it a `model` of its own, with `data:` and no `views:`")
     if not isinstance(section.model, DataSection):
@@ -46,7 +47,11 @@ def backtest_sweep(
         "method": section.method,
         "n_paths": section.n_paths,
         "seed": seed,
+        "own": own,
     }
+    method = entered(section.method, own, {})
+    if any(rate is not None for rate in section.costs) and not method.serves_costs:
+        raise method.refusal(NO_COSTS)
     choices = combinations(_swept_lists(section, section.model))
     trials = dict.fromkeys(Trial(**shared, **choice) for choice in choices)
     return BacktestSweep(name, section.title or name, section.description or "", tuple(trials))
@@ -68,10 +73,6 @@ def _swept_lists(section: BacktestSection, data: DataSection) -> dict[str, list[
 def _costs(section: BacktestSection) -> list[Costs | None]:
     holdings = section.holdings or 0.0
     costs = [None if rate is None else Costs(rate, holdings) for rate in section.costs]
-    if any(costs):
-        method = make_method(section.method)
-        if not method.serves_costs:
-            raise method.refusal(NO_COSTS)
-    elif section.holdings:
+    if section.holdings and not any(costs):
         raise InputError("holdings need trading costs: give costs too")
     return costs

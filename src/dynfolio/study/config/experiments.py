@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from dynfolio.core.errors import InputError, blaming
@@ -10,12 +11,14 @@ from dynfolio.core.investor.costs import Costs
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import DEFAULT_START
-from dynfolio.methods.base import SimulationMethod
-from dynfolio.methods.registry import make_method
+from dynfolio.entrants.choosing import blaming_if_own
+from dynfolio.methods.base import Method, SimulationMethod
+from dynfolio.methods.registry import METHODS
 from dynfolio.methods.solve import check_solvable
 from dynfolio.study.config.study_file import ExperimentSection
 from dynfolio.study.config.sweeps import check_size, combinations, count, refuse_empty
-from dynfolio.study.planning.design import Cell, DataModel, Experiment, Market, Solver
+from dynfolio.study.jobs.entering import entered
+from dynfolio.study.planning.design import Cell, DataModel, Experiment, Market, OwnCode, Solver
 
 _PROBLEM_KEYS = ("strategy", "multiplier", "initial_state", "gamma", "horizon")
 _SPENDING_KEYS = ("discount", "eis", "bequest")
@@ -24,14 +27,17 @@ _BENCHMARK = Solver("cos", (), None)  # COS at its defaults, which every experim
 
 
 def expand_experiment(
-    name: str, section: ExperimentSection, models: dict[str, Model | DataModel]
+    name: str,
+    section: ExperimentSection,
+    models: dict[str, Model | DataModel],
+    own: Mapping[str, OwnCode] | None = None,
 ) -> Experiment:
     """`section` has inherited all its keys. `models` are one model, or several fits to its data."""
     assert section.runs
     _check_lists(section)
     model = next(iter(models.values()))
     cells = _cells(section, list(models), model)
-    solvers = _solvers(section)
+    solvers = _solvers(section, own or {})
     if isinstance(model, Model):  # a fitted model's cells are checked by their jobs
         _check_solvable(cells, solvers, model)
     return Experiment(
@@ -127,31 +133,36 @@ def _is_one_number(label: str) -> bool:
     return True
 
 
-def _solvers(section: ExperimentSection) -> list[Solver]:
+def _solvers(section: ExperimentSection, own: Mapping[str, OwnCode]) -> dict[Solver, Method]:
+    """Making each method checks its settings, and imports any that is a user's."""
     assert section.n_paths
-    solvers = []
+    solvers = {}
     for name in section.methods:
-        defaults = dataclasses.asdict(make_method(name))
         for choice in combinations(section.settings.get(name, {})):
-            with blaming(f"settings.{name}"):
-                method = make_method(name, **choice)
-            settings = dataclasses.asdict(method).items()
-            changed = tuple((key, value) for key, value in settings if value != defaults[key])
-            if isinstance(method, SimulationMethod):
-                solvers += [Solver(name, changed, n_paths) for n_paths in section.n_paths]
-            else:
-                solvers.append(Solver(name, changed, None))
-    return list(dict.fromkeys(solvers))
+            with blaming(f"settings.{name}" if choice else name):
+                method = entered(name, own.get(name), choice)
+            settings = _changed(method) if name in METHODS else tuple(sorted(choice.items()))
+            counts = section.n_paths if isinstance(method, SimulationMethod) else [None]
+            for n_paths in counts:
+                solvers[Solver(name, settings, n_paths, own.get(name))] = method
+    return solvers
 
 
-def _check_solvable(cells: list[Cell], solvers: list[Solver], model: Model) -> None:
+def _changed(method: Method) -> tuple[tuple[str, Any], ...]:
+    """A built-in method's settings that are not its defaults."""
+    defaults = dataclasses.asdict(type(method)())
+    settings = dataclasses.asdict(method).items()
+    return tuple((key, value) for key, value in settings if value != defaults[key])
+
+
+def _check_solvable(cells: list[Cell], methods: Mapping[Solver, Method], model: Model) -> None:
     """Many cells give the same warning, and it is passed on once."""
-    methods = {solver: make_method(solver.method, **dict(solver.settings)) for solver in solvers}
     with warnings.catch_warnings(record=True) as caught:
         for cell in cells:
             problem = cell.problem(model)
             for solver, method in methods.items():
-                check_solvable(problem, method, solver.n_paths)
+                with blaming_if_own(method):
+                    check_solvable(problem, method, solver.n_paths)
     distinct = {str(warning.message): warning.message for warning in caught}
     for message in distinct.values():
         warnings.warn(message, stacklevel=2)

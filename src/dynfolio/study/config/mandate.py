@@ -29,14 +29,13 @@ from dynfolio.files.schema import (
 )
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
+from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings, own_names
 from dynfolio.study.config.models import files_of, named_models
 from dynfolio.study.config.study_file import (
     ConstraintsSection,
     DataSection,
-    MethodName,
     ModelEntry,
     PathCount,
-    Settings,
 )
 from dynfolio.study.planning.design import DataModel
 
@@ -44,6 +43,8 @@ from dynfolio.study.planning.design import DataModel
 _OTHER_KINDS = {
     "experiments": "a study file: run it with `dynfolio run --configfile`",
     "backtests": "a study file: run it with `dynfolio run --configfile`",
+    "households": "a study file: run it with `dynfolio run --configfile`",
+    "until_age": "a household: give it to `dynfolio plan`",
     "return_intercept": "a model file: give it after --model",
 }
 
@@ -117,6 +118,7 @@ class Mandate(Section):
     deposit: One[Money] | None = Field(None, description="Money paid into the portfolio today.")
     withdraw: One[Money] | None = Field(None, description="Money taken out of it today.")
     sell_at_horizon: bool | None = Field(None, description="Pay to sell everything at the end.")
+    own_methods: OwnMethods | None = Field(None, description="By name: FILE.py:NAME.")
     method: One[MethodName] | None = Field(None, description="sgbm-tilt by default.")
     methods: One[MethodName] | None = Field(None, description="Another name for `method`.")
     settings: Settings | None = Field(None, description="By method: a value for each setting.")
@@ -128,22 +130,28 @@ class Mandate(Section):
 
 
 def read_mandate(path: Path) -> dict[str, Any]:
-    """The values that a mandate file gives, with those under `constraints` among the rest."""
+    """The values that a mandate file gives, as `flattened` has them."""
     content = read_yaml(path)
     for key, kind in _OTHER_KINDS.items():
         if key in content:
             raise InputError(f"{path} is no mandate, but {kind}")
     check_version("mandate", content.get("format_version", 1), path)
-    _check_nesting(content, path)
-    mandate = parse(Mandate, content, path)
-    values = {key: getattr(mandate, key) for key in mandate.model_fields_set}
-    if constraints := values.pop("constraints", None):
-        values |= {key: getattr(constraints, key) for key in constraints.model_fields_set}
+    check_nesting(content, path)
+    mandate = parse(Mandate, content, path, own_names(content))
+    values = flattened(mandate)
     if mandate.method and mandate.methods:
         raise InputError(f"{path}: give method or methods, and not both")
     values["method"] = mandate.method or values.pop("methods", None)
     if mandate.settings:
         values["settings"] = _single_settings(mandate.settings, path)
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def flattened(keys: Section) -> dict[str, Any]:
+    """The values that were given, with those under `constraints` among the rest, as flags are."""
+    values = {key: getattr(keys, key) for key in keys.model_fields_set}
+    if constraints := values.pop("constraints", None):
+        values |= {key: getattr(constraints, key) for key in constraints.model_fields_set}
     return {key: value for key, value in values.items() if value is not None}
 
 
@@ -189,7 +197,7 @@ def _one_model(entry: Any, mandate: Path) -> Model | DataModel:
     return first
 
 
-def _check_nesting(content: Mapping[str, Any], path: Path) -> None:
+def check_nesting(content: Mapping[str, Any], path: Path) -> None:
     """The flags are flat and so are most keys, so these are easily put at the wrong depth."""
     for key in content:
         if key in ConstraintsSection.model_fields:

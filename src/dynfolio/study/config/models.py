@@ -62,7 +62,7 @@ def data_model(
     entry: DataSection, folders: list[Path], aliases: Aliases | None = None, **switches: bool
 ) -> tuple[str, DataModel]:
     """A model to fit, after its key. `switches` are `shrink` and `debias`."""
-    files = [_locate(name, folders) for name in entry.data]
+    files = [locate(name, folders) for name in entry.data]
     chosen = [name for name, wanted in switches.items() if wanted]
     not_options = {"data", "shrink", "debias", "views"}
     options = entry.model_dump(by_alias=True, exclude=not_options, exclude_defaults=True)
@@ -70,8 +70,8 @@ def data_model(
 
     suffix = "".join(f"-{name}" for name in chosen)
     name = files[0].stem[: LONGEST_NAME - len(suffix)] + suffix
-    known_as = tuple(_known_as(file, aliases) for file in files)
-    key = tagged(name, (known_as, options))
+    aliased = tuple(known_as(file, aliases) for file in files)
+    key = tagged(name, (aliased, options))
     views = _views_file(entry.views, folders) if entry.views else None
     if views:
         key = _with_views(key, views, aliases, suffix)
@@ -99,8 +99,8 @@ def _stored_model(name: str, folders: list[Path], aliases: Aliases | None) -> tu
     if name.lower() in BUILT_IN:
         return name.lower(), load_model(name)
     with blaming("model"):
-        file = _locate(name, folders)
-    return tagged(file.stem, _known_as(file, aliases)), load_model(file)
+        file = locate(name, folders)
+    return tagged(file.stem, known_as(file, aliases)), load_model(file)
 
 
 def _assumed_model(
@@ -108,10 +108,10 @@ def _assumed_model(
 ) -> tuple[str, Model]:
     options = entry.model_dump(exclude={"views"}, exclude_defaults=True)
     with blaming("model"):
-        files = {key: _locate(options[key], folders) for key in _TABLES if key in options}
-        known_as = {key: _known_as(file, aliases) for key, file in files.items()}
+        files = {key: locate(options[key], folders) for key in _TABLES if key in options}
+        aliased = {key: known_as(file, aliases) for key, file in files.items()}
         table = files.pop("assumptions")
-        key = tagged(table.stem, options | known_as)
+        key = tagged(table.stem, options | aliased)
         del options["assumptions"]
         return key, _assume(table, **options | files)
 
@@ -124,7 +124,7 @@ def _assume(table: Path | str, **options: Any) -> Model:
 
 def _views_file(section: ViewsSection, folders: list[Path]) -> ViewsFile:
     with blaming("model.views"):
-        file = _locate(section.file, folders)
+        file = locate(section.file, folders)
     return ViewsFile(str(file), section.model_dump(exclude={"file"}, exclude_defaults=True))
 
 
@@ -132,7 +132,7 @@ def _with_views(key: str, views: ViewsFile, aliases: Aliases | None, suffix: str
     """The key of a model under a view, which shows the view's name and any `suffix`."""
     file = Path(views.file)
     name = file.stem[: LONGEST_NAME - len(suffix)] + suffix
-    return tagged(name, (key, _known_as(file, aliases), views.options))
+    return tagged(name, (key, known_as(file, aliases), views.options))
 
 
 def _file_names(entry: NamedModel) -> list[str]:
@@ -147,16 +147,19 @@ def _file_names(entry: NamedModel) -> list[str]:
     return [*names, entry.views.file] if entry.views else names
 
 
-def _known_as(file: Path, aliases: Aliases | None) -> str:
+def known_as(file: Path, aliases: Aliases | None) -> str:
+    """What a file's results know it by."""
     if not is_outside(file):
         return str(file)
     return (aliases or {}).get(file.resolve(), file.name)
 
 
-def _locate(name: str, folders: list[Path]) -> Path:
+def locate(name: str, folders: list[Path]) -> Path:
     file = _find(name, folders)
     if file is None:
-        raise InputError(f"no file {name!r} beside the study file or in the working directory")
+        raise InputError(
+            f"no file {name!r} beside the file that names it, or in the working directory"
+        )
     return file
 
 

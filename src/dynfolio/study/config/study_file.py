@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -25,6 +24,7 @@ from dynfolio.files.schema import (
     Integer,
     Many,
     Mix,
+    Money,
     Number,
     PerAsset,
     Section,
@@ -32,17 +32,17 @@ from dynfolio.files.schema import (
     Start,
     Text,
     as_list,
-    described,
     one_of,
     parse,
 )
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.methods.registry import DEFAULT_METHOD, METHODS, method_class
+from dynfolio.methods.registry import DEFAULT_METHOD
+from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings, own_names
 from dynfolio.study.planning.design import EXHIBITS, OVERVIEWS
 
 _COMMAND_LINE = "--config"
-_KINDS = ("experiments", "backtests")
+_KINDS = ("experiments", "backtests", "households")
 
 
 def _experiment_name(name: str) -> str:
@@ -130,20 +130,9 @@ def _model(value: object) -> object:
     return value.strip()
 
 
-def _with_settings(schema: dict[str, Any]) -> dict[str, Any]:
-    """Name each method's settings, for an editor to offer."""
-    methods = {}
-    for name in METHODS:
-        settings = {field.name: {"default": field.default} for field in fields(method_class(name))}
-        methods[name] = {"type": "object", "properties": settings, "additionalProperties": False}
-    return {**schema, "properties": methods}
-
-
-MethodName = Annotated[str, one_of("method", METHODS)]
 ModelEntry = Annotated[Any, BeforeValidator(_model, json_schema_input_type=NamedModel)]
 Runs = Annotated[Integer, _between("runs", 1, limits.RUNS)]
 PathCount = Annotated[Integer, _between("n_paths", 2, limits.PATHS)]
-Settings = Annotated[dict[MethodName, dict[str, Many[Setting]]], described(_with_settings)]
 
 
 class ConstraintsSection(Section):
@@ -243,6 +232,28 @@ class BacktestSection(Section):
     n_paths: PathCount | None = Field(None, description="For each solve; by default the method's.")
 
 
+class HouseholdSection(Section):
+    """A plan for each entry in the product of its lists, which replace the household's values."""
+
+    title: Text | None = None
+    description: Text | None = None
+    household: Many[Text] = Field(description="The household's file, or several.")
+    model: ModelEntry | None = Field(
+        None, description="By default the household's, then the study's, and then `us`."
+    )
+    constraints: ConstraintsSection | None = Field(None, description="Likewise.")
+    retirement_age: Many[Number] | None = None
+    wealth: Many[Money] | None = None
+    spend_from_age: Many[Number] | None = None
+    until_age: Many[Number] | None = None
+    reserve_rate: Many[Number] | None = None
+    gamma: Many[Number] | None = None
+    discount: Many[Number] | None = None
+    eis: Many[Setting] | None = None
+    bequest: Many[Number] | None = None
+    inflation: Many[Number] | None = None
+
+
 Name = Annotated[Text, AfterValidator(_experiment_name)]
 
 
@@ -255,8 +266,10 @@ class StudyFile(Inherited):
     batch_size: Runs | None = Field(None, description="Runs in one job.")
     benchmark_paths: PathCount = Field(2**16, description="For a benchmark that COS cannot give.")
     store_paths_up_to: Integer = Field(2**15, description="Larger sets of paths are not kept.")
+    own_methods: OwnMethods | None = Field(None, description="By name: FILE.py:NAME.")
     experiments: dict[Name, ExperimentSection]
     backtests: dict[Name, BacktestSection] | None = None
+    households: dict[Name, HouseholdSection] | None = None
     build: Many[Text] | None = Field(None, description="Which of those to run; by default all.")
 
 
@@ -280,15 +293,15 @@ def read_layers(files: Sequence[PathLike], overrides: Mapping[str, Any]) -> list
 def combine(layers: Sequence[Layer]) -> StudyFile:
     """Later keys replace earlier ones, and experiments of one name merge key by key.
 
-    A layer that adds experiments or back-tests and has no `build` builds its own. Each layer is
-    checked as it is added, so that a fault is blamed on the file that has it.
+    A layer that adds experiments, back-tests or households and has no `build` builds its own. Each
+    layer is checked as it is added, so that a fault is blamed on the file that has it.
     """
     merged: dict[str, Any] = {"experiments": {}}
     homes: dict[str, str] = {}  # the layer that first had each experiment
     for layer in layers:
         check_version("study", layer.content.get("format_version", 1), layer.source)
         merged = _laid_over(merged, layer.content)
-        study = parse(StudyFile, merged, layer.source)
+        study = parse(StudyFile, merged, layer.source, own_names(merged))
         _tell_inheritance(layer, merged, homes)
         for name in merged["experiments"]:
             homes.setdefault(name, layer.source)
@@ -303,6 +316,8 @@ def _laid_over(earlier: dict[str, Any], later: Mapping[str, Any]) -> dict[str, A
         merged["build"] = [name for kind in kinds for name in later[kind]]
         merged["title"] = None
     merged |= later
+    if all(isinstance(each.get("own_methods"), Mapping) for each in (earlier, later)):
+        merged["own_methods"] = {**earlier["own_methods"], **later["own_methods"]}
     for kind in kinds:
         merged[kind] = _merged_sections(known[kind], later[kind])
     return merged

@@ -9,9 +9,11 @@ import pandas as pd
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs
 from dynfolio.data.history import History
+from dynfolio.entrants.choosing import blaming_if_own
 from dynfolio.estimation.backtesting import backtest
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.files.atomic import PathLike
+from dynfolio.study.jobs.entering import entered
 from dynfolio.study.planning.design import DataModel, Trial
 from dynfolio.study.planning.identity import telling_fields
 from dynfolio.study.storage.provenance import of_trial
@@ -25,7 +27,9 @@ def run_backtest(trial: Trial, data: DataModel, output: PathLike, script: PathLi
     provenance = of_trial(trial, data, script)
     arguments = trial._asdict()
     del arguments["data"]
-    result = backtest(list(data.files), **arguments, **data.options)
+    arguments["method"] = entered(trial.method, arguments.pop("own"), {})
+    with blaming_if_own(arguments["method"]):
+        result = backtest(list(data.files), **arguments, **data.options)
     print(*result.history.notes, sep="\n")
     record: dict[str, Any] = {
         "backtest": _plain(result),

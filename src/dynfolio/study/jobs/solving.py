@@ -5,7 +5,9 @@ Most jobs of a study are these, so they import neither pandas, pydantic nor matp
 
 import io
 import json
+import sys
 import time
+import traceback
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +21,9 @@ from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.policy import ConstantMix
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths, most_paths
+from dynfolio.entrants.choosing import blaming_if_own, is_own, seeded
+from dynfolio.entrants.faults import MethodError
+from dynfolio.entrants.function_method import FunctionMethod
 from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile
 from dynfolio.evaluation.guided import can_guide
 from dynfolio.evaluation.plain import expected_turnover
@@ -31,7 +36,9 @@ from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.simulation import simulate
+from dynfolio.study.jobs.entering import entered
 from dynfolio.study.jobs.simulating import read_paths
+from dynfolio.study.planning.design import Batch
 from dynfolio.study.planning.tasks import Benchmarking, Solving
 from dynfolio.study.storage import software
 from dynfolio.study.storage.provenance import model_digest, of_task
@@ -70,20 +77,25 @@ def solve_batch(
     output: PathLike,
     script: PathLike | None = None,
 ) -> None:
-    """A run that diverges is recorded with its cause, and the batch goes on."""
+    """A run that diverges or fails is recorded with its cause, and the batch goes on."""
     solver = task.solver
     problem = task.cell.problem(read_model(model_file))
     provenance = of_task(task, model_digest(problem.model), script)
-    method = make_method(solver.method, **dict(solver.settings))
+    method = entered(solver.method, solver.own, dict(solver.settings))
     records = []
     for run in task.batch.runs:
         try:
             paths = _paths_of_run(task, problem, path_files, run)
-            solution, seconds = _timed(problem, method, paths, warm_up=run == task.batch.first)
-            records.append(_record(solution, seconds, task.batch.seed, run, _fresh_paths(problem)))
-        except NumericalError as error:
+            records.append(_run(problem, method, paths, task.batch, run))
+        except (NumericalError, MethodError) as error:
             print(f"run {run}: {error}")
+            if error.__cause__:
+                print(*traceback.format_exception(error.__cause__), sep="")
             records.append({"run": run, "failure": str(error)})
+    failures = [record["failure"] for record in records if "failure" in record]
+    if solver.own and failures:
+        message = f"{solver.method} failed in {len(failures)} of {len(records)} runs: {failures[0]}"
+        print(f"warning: {message}", file=sys.stderr)
     about = {
         "problem": problem.to_dict(),
         "method": solver.method,
@@ -136,6 +148,14 @@ def _paths_of_run(
     return None
 
 
+def _run(problem: Problem, method: Method, paths: Paths | None, batch: Batch, run: int) -> Record:
+    # A user's function may be slow, or fit only the horizon that it was written for.
+    warm_up = run == batch.first and not (isinstance(method, FunctionMethod) and is_own(method))
+    with blaming_if_own(method):
+        solution, seconds = _timed(problem, seeded(method, batch.seed, run), paths, warm_up)
+        return _record(solution, seconds, batch.seed, run, _fresh_paths(problem))
+
+
 def _best_solution(task: Benchmarking, problem: Problem) -> tuple[Solution, float]:
     model = problem.model
     if model.n_assets == 1 and model.n_states <= 1 and not problem.costs:
@@ -186,7 +206,7 @@ def _record(solution: Solution, seconds: float, seed: int, run: int, n_fresh: in
         "diagnostics": json.dumps(dict(solution.diagnostics)),
         "cpu_seconds": seconds,
     }
-    if isinstance(policy, TradingPolicy):
+    if policy.problem.costs:
         record |= _trading(policy, score)
     return record
 
@@ -198,7 +218,7 @@ def _rates(solution: Solution, score: Score) -> Record:
     return score.to_dict()
 
 
-def _trading(policy: TradingPolicy, score: Score) -> Record:
+def _trading(policy: FittedPolicy, score: Score) -> Record:
     free = policy.ignoring_costs()
     free_score = evaluate(free.problem, free, seed=score.seed, run=score.run)
     turnover = expected_turnover(policy.problem, policy, score.seed, score.run)

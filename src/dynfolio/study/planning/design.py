@@ -24,6 +24,8 @@ CLAIMS = "paper_claims"
 POLICY = "optimal_policy"
 TIME = "loss_against_time"
 OVERVIEWS = (CLAIMS, POLICY, TIME)
+# The experiments of config/config.yaml on which the paper's claims are tested.
+CLAIM_EXPERIMENTS = ("figure1", "table2", "table3", "figure2", "table4", "table4_check", "table5")
 
 _FIRST_BATCH = 10  # the default number of runs, so a default study has one job for each solver
 _LATER_BATCHES = 100  # the paper's number of runs, so that its study adds only one more
@@ -69,12 +71,21 @@ class Cell(NamedTuple):
         )
 
 
+class OwnCode(NamedTuple):
+    """Where a user's method is."""
+
+    file: str
+    name: str  # of the function or class
+    other_files: tuple[str, ...]  # that it reads
+
+
 class Solver(NamedTuple):
     """A method with its settings and its number of paths."""
 
     method: str
     settings: tuple[tuple[str, Any], ...]  # those that differ from the method's defaults
     n_paths: int | None  # None for a method that simulates nothing
+    own: OwnCode | None = None  # it is in no result's name or settings, so that it may move
 
 
 class Batch(NamedTuple):
@@ -161,6 +172,7 @@ class Trial(NamedTuple):
     method: str
     n_paths: int | None
     seed: int
+    own: OwnCode | None = None  # as in a `Solver`
 
 
 @dataclass(frozen=True)
@@ -171,6 +183,38 @@ class BacktestSweep:
     title: str
     description: str
     trials: tuple[Trial, ...]
+
+
+class Case(NamedTuple):
+    """One household's plan. After the model, these are the arguments of `plan`."""
+
+    model: str  # a key of `Study.models`
+    household: Any  # a Household; naming its class would put its code in the digest of every job
+    gamma: float
+    discount: float
+    eis: float | None
+    bequest: float
+    constraints: Constraints | None
+    seed: int
+    inflation: float | None
+    initial_state: str | None  # a label of `core.market.starts`
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All but the model, in plain values."""
+        plain = self._asdict() | {"household": self.household.to_dict()}
+        plain["constraints"] = self.constraints and self.constraints.to_dict()
+        return {key: value for key, value in plain.items() if key != "model" and value is not None}
+
+
+@dataclass(frozen=True)
+class HouseholdSweep:
+    """The plans under one name in a study file."""
+
+    name: str
+    title: str
+    description: str
+    cases: dict[Case, dict[str, Any]]  # each with the values that the study file gave it
 
 
 @dataclass(frozen=True)
@@ -187,6 +231,15 @@ class Study:
     resolved: dict[str, Any]  # as a study file, with every default filled in
     histories: dict[str, DataModel] = field(default_factory=dict)  # the data of the back-tests
     backtests: tuple[BacktestSweep, ...] = ()
+    households: tuple[HouseholdSweep, ...] = ()
+    resources: dict[str, dict[str, Any]] = field(default_factory=dict)  # of own methods, by name
+    folders: tuple[Path, ...] = ()  # in which its files are looked for
+    aliases: Mapping[Path, str] = field(default_factory=dict)  # of those outside the study
+
+    @property
+    def tests_claims(self) -> bool:
+        """Whether it has any of the experiments on which the paper's claims are tested."""
+        return any(experiment.name in CLAIM_EXPERIMENTS for experiment in self.experiments)
 
     @property
     def format_version(self) -> int:

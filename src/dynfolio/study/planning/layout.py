@@ -8,7 +8,7 @@ from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.planning.design import Batch, Cell, DataModel, Market, Solver, Trial
+from dynfolio.study.planning.design import Batch, Case, Cell, DataModel, Market, Solver, Trial
 from dynfolio.study.planning.identity import added_fields, first_fields, spelt
 
 _MARKET = "model={model}/M={multiplier}/start={start}"
@@ -30,6 +30,9 @@ REPORT = "results/report.html"
 TRIAL = "results/backtests/data={data}/gamma={gamma}/horizon={horizon}/{variant}.json"
 BACKTEST_SUMMARY = "results/backtests.csv"
 BACKTEST_REPORT = "results/backtests.html"
+CASE = "results/households/model={model}/{variant}.json"
+HOUSEHOLD_SUMMARY = "results/households.csv"
+HOUSEHOLD_REPORT = "results/households.html"
 # What each of the last rules writes, within the results folder.
 EXHIBITS = {"write_tables": "tables/*", "draw_figures": "figures/*", "write_report": "report.html"}
 
@@ -48,6 +51,11 @@ def log_of(pattern: str) -> str:
 def policy_of(benchmark: str) -> str:
     """The policy that lies beside a benchmark's result."""
     return benchmark.removesuffix(".parquet") + ".npz"
+
+
+def plan_of(case: str) -> str:
+    """The plan that lies beside a household's record."""
+    return case.removesuffix(".json") + ".npz"
 
 
 def provenance_of(rule: str) -> str:
@@ -96,8 +104,13 @@ def trial_file(trial: Trial) -> str:
         data=trial.data,
         gamma=number_label(trial.gamma),
         horizon=trial.horizon,
-        variant=_with_added_fields(variant, trial),
+        variant=_with_added_fields(variant, trial._replace(own=None)),
     )
+
+
+def case_file(case: Case) -> str:
+    variant = _with_digest(f"gamma-{number_label(case.gamma)}", spelt(case.settings))
+    return CASE.format(model=case.model, variant=variant)
 
 
 def _with_digest(name: str, spelling: str) -> str:
@@ -154,6 +167,8 @@ def _solver(solver: Solver) -> str:
     words = [solver.method, *(f"{key}={value}" for key, value in solver.settings)]
     if solver.n_paths:
         words.append(f"n_paths={solver.n_paths}")
+    if solver.own:  # its settings may hold any text
+        return tagged("_".join(words), (solver.method, solver.settings, solver.n_paths))
     return _with_added_fields(_short("_".join(words)), solver)
 
 

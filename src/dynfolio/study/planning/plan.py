@@ -1,16 +1,17 @@
 """Every job of a study, under the name of the file that it writes."""
 
+import dataclasses
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
 from dynfolio.study.planning import layout, resources
-from dynfolio.study.planning.design import Batch, Cell, Experiment, Solver, Study, Trial
+from dynfolio.study.planning.design import Batch, Case, Cell, Experiment, Solver, Study, Trial
 from dynfolio.study.planning.tasks import (
     Benchmarking,
     Simulation,
@@ -38,6 +39,7 @@ class Job:
     code: str  # a digest
     mem_mb: int
     minutes: int
+    resources: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # that a user asked for
 
     @property
     def task_json(self) -> str:
@@ -46,7 +48,7 @@ class Job:
     @property
     def group(self) -> str | None:
         """Short jobs share a submission to a cluster. Paths go apart, or they would join all."""
-        if self.minutes >= 2 * resources.START_MINUTES:
+        if self.resources or self.minutes >= 2 * resources.START_MINUTES:
             return None
         return "paths" if isinstance(self.task, Simulation) else "cells"
 
@@ -66,6 +68,9 @@ class Plan:
         self.trials = {
             layout.trial_file(trial): trial for sweep in study.backtests for trial in sweep.trials
         }
+        self.cases = {
+            layout.case_file(case): case for sweep in study.households for case in sweep.cases
+        }
 
     @property
     def results(self) -> list[str]:
@@ -74,17 +79,23 @@ class Plan:
 
     def ask(self, pattern: str, field: str) -> Callable[[Mapping[str, str]], Any]:
         """A function for a rule, from its wildcards to a field of the job that they name."""
-        if field == "task" and self.trials:  # only the first release's rules ask for that
-            raise InputError(
-                "this folder's workflow is too old for `backtests`: run `dynfolio init NEW`, and "
-                "take Snakefile, workflow/ and profiles/ from there"
-            )
+        if field == "task" and (self.trials or self.cases):  # as only the first release's rules ask
+            raise too_old_for("backtests" if self.trials else "households")
 
         def answer(wildcards: Mapping[str, str]) -> Any:
             job = _looked_up(self.jobs, pattern.format(**wildcards))
             return list(job.paths) if field == "paths" else getattr(job, field)
 
         return answer
+
+    def own_resources(self, pattern: str) -> dict[str, Callable[[Mapping[str, str]], Any]]:
+        """For a rule's `resources`: each that an own method asks for, besides memory and time."""
+
+        def asked(name: str) -> Callable[[Mapping[str, str]], Any]:
+            return lambda wildcards: self._asked(pattern.format(**wildcards)).get(name)
+
+        names = {name for asked_for in self.study.resources.values() for name in asked_for}
+        return {name: asked(name) for name in sorted(names - {"mem_mb", "runtime"})}
 
     def trial(self, wildcards: Mapping[str, str]) -> Trial:
         """The back-test that a rule's wildcards name."""
@@ -93,13 +104,29 @@ class Plan:
     def trial_minutes(self, wildcards: Mapping[str, str]) -> int:
         """An estimate of the time to ask a cluster for, from the size of the back-test."""
         trial = self.trial(wildcards)
-        return resources.trial_minutes(trial, self.study.histories[trial.data])
+        estimate = resources.trial_minutes(trial, self.study.histories[trial.data])
+        return int(self.study.resources.get(trial.method, {}).get("runtime", estimate))
+
+    def trial_mem_mb(self, wildcards: Mapping[str, str]) -> int:
+        """The memory to ask for likewise."""
+        asked = self.study.resources.get(self.trial(wildcards).method, {})
+        return int(asked.get("mem_mb", resources.TRIAL_MB))
+
+    def case_model(self, wildcards: Mapping[str, str]) -> str:
+        """The file of the model for the household's plan that a rule's wildcards name."""
+        case: Case = _looked_up(self.cases, layout.CASE.format(**wildcards))
+        return layout.model_file(case.model, self.study.models[case.model])
 
     def model_text(self, key: str) -> str:
         """A model's values alone, so that a comment or a number's spelling re-runs nothing."""
         model = self.study.models[key]
         content = model.to_dict() if isinstance(model, Model) else model.options
         return json.dumps(content, default=str)
+
+    def _asked(self, file: str) -> Mapping[str, Any]:
+        if file in self.trials:
+            return self.study.resources.get(self.trials[file].method, {})
+        return _looked_up(self.jobs, file).resources
 
     def _add_cell(self, experiment: Experiment, cell: Cell) -> list[str]:
         files = [self._add_benchmark(cell)]
@@ -120,7 +147,13 @@ class Plan:
         task = Solving(cell, solver, batch)
         model = self.study.models[cell.market.model]
         request = resources.for_solving(model, cell, solver.n_paths, len(batch.runs))
-        return self._add(layout.runs_file(cell, solver, batch), task, request, paths)
+        asked = self.study.resources.get(solver.method, {})
+        request = resources.Request(
+            asked.get("mem_mb", request.mem_mb), asked.get("runtime", request.minutes)
+        )
+        file = self._add(layout.runs_file(cell, solver, batch), task, request, paths)
+        self.jobs[file] = replace(self.jobs[file], resources=asked)
+        return file
 
     def _add_paths(self, cell: Cell, n_paths: int, batch: Batch) -> tuple[str, ...]:
         """Sets too large to keep are drawn again, to the same bits, by each job that uses them."""
@@ -145,6 +178,13 @@ class Plan:
         model = layout.model_file(key, self.study.models[key])
         self.jobs[file] = Job(task, model, paths, task_code(task), request.mem_mb, request.minutes)
         return file
+
+
+def too_old_for(key: str) -> InputError:
+    return InputError(
+        f"this folder's workflow is too old for `{key}`: run `dynfolio init NEW`, and take "
+        "Snakefile, workflow/ and profiles/ from there"
+    )
 
 
 def _check_size(study: Study) -> None:

@@ -10,6 +10,7 @@ from dynfolio.core.market.model import Model
 from dynfolio.study.planning.design import Cell, DataModel, Trial
 
 START_MINUTES = 5  # for a cold start, which compiles the kernels
+TRIAL_MB = 2000  # a back-test holds one solve at a time
 _START_MB = 1200  # for the libraries, and the compiler on a cold start
 _USUAL_PATHS = 2**14  # the default number, which also stands for a grid method's work
 _UNFITTED_ASSETS = 11  # a guess where a fit chooses the assets, with room for ten industries

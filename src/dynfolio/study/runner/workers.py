@@ -56,13 +56,13 @@ class _Pool:
             threading.Thread(target=self._serve, args=[client], daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
-        """Hand one job to a worker. A worker whose job failed or was stopped is not used again."""
+        """Hand one job to a worker. It is not used again if the job fails, or if it retires."""
         with client, client.makefile("rb") as requests, contextlib.suppress(OSError, ValueError):
             request = requests.readline()
             environment = json.loads(request)["environment"]
             worker = self._idle_worker() or self._new_worker(environment)
             reply = _reply_to(request, worker, client)
-            if reply and json.loads(reply)["code"] == 0:
+            if reply and json.loads(reply)["code"] == 0 and not json.loads(reply)["retires"]:
                 self._idle.append(worker)
             else:
                 worker.kill()

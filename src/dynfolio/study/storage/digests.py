@@ -9,11 +9,13 @@ import contextlib
 import functools
 import hashlib
 import json
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
-from dynfolio.files.atomic import write_text
+from dynfolio.entrants.local_code import local_files, parsed
+from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.methods.registry import METHODS
 from dynfolio.moved import MOVED
 from dynfolio.study.storage import syntax
@@ -53,6 +55,20 @@ def solver_digest(*methods: str) -> str:
     return digest([code_digest("study.jobs.solving", *modules), classes])
 
 
+def own_digest(file: str, name: str, other_files: Iterable[str]) -> str:
+    """A digest of a user's method, wherever it lies. Nothing is kept, since it may be edited."""
+    trees = [_tree_digest(parsed(source), without=()) for source in local_files(Path(file))]
+    return digest([name, trees, list(map(file_digest, other_files))])
+
+
+def file_digest(path: PathLike) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
 def template_digest() -> str:
     files = sorted(_PACKAGE.glob("reporting/templates/*.html"))
     return digest([file.read_text(encoding="utf-8") for file in files])
@@ -63,8 +79,8 @@ def script_digest(script: str) -> str:
     return _tree_digest(ast.parse(Path(script).read_bytes()))
 
 
-def _tree_digest(tree: ast.Module) -> str:
-    return digest(syntax.outline(tree, without=_INDEXES))
+def _tree_digest(tree: ast.Module, without: Collection[str] = _INDEXES) -> str:
+    return digest(syntax.outline(tree, without))
 
 
 def _file(module: str) -> Path:
@@ -107,10 +123,10 @@ def _read(module: str) -> _Module:
 
     tree = ast.parse(source)
     package = file.parent.relative_to(_PACKAGE.parent).parts
-    parsed = _Module(_tree_digest(tree), list(syntax.imported_names(tree, package)))
+    module_read = _Module(_tree_digest(tree), list(syntax.imported_names(tree, package)))
     with contextlib.suppress(InputError):  # the package may be read-only
-        write_text(memo, json.dumps({key: parsed}))
-    return parsed
+        write_text(memo, json.dumps({key: module_read}))
+    return module_read
 
 
 @functools.cache

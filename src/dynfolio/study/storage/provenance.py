@@ -4,22 +4,21 @@ A job stamps its output with digests of what it really used. The plan works out 
 from the study as it stands, so a result shows by itself whether it is stale.
 """
 
-import hashlib
 from collections.abc import Iterable
 from dataclasses import is_dataclass
-from pathlib import Path
 
 from dynfolio import __version__
-from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
-from dynfolio.study.planning.design import DataModel, Study, Trial
+from dynfolio.study.planning.design import Case, DataModel, OwnCode, Study, Trial
 from dynfolio.study.planning.identity import added_fields, first_fields, spelt
 from dynfolio.study.planning.tasks import Simulation, Solving, Task, to_json
 from dynfolio.study.storage.digests import (
     code_digest,
     digest,
+    file_digest,
+    own_digest,
     script_digest,
     solver_digest,
     template_digest,
@@ -33,9 +32,10 @@ _EXHIBIT_MODULES = {
     "draw_figures": ["reporting.study.figures"],
     "write_report": ["reporting.study.page", "reporting.study.figures"],
     "report_backtests": ["reporting.backtest.sweeps"],
+    "report_households": ["reporting.household.sweeps"],
 }
 EXHIBIT_RULES = ("write_tables", "draw_figures", "write_report")
-_PAGE_RULES = ("write_report", "report_backtests")
+_PAGE_RULES = ("write_report", "report_backtests", "report_households")
 
 
 def model_digest(model: Model) -> str:
@@ -47,14 +47,27 @@ def task_code(task: Task) -> str:
     if isinstance(task, Simulation):
         return code_digest("study.jobs.simulating")
     if isinstance(task, Solving):
-        return solver_digest(task.solver.method)
+        return _method_code(task.solver.method, task.solver.own)
     # The count is in no file's name, and the workflow of the first release looks for it here.
     return f"{solver_digest('cos', 'sgbm-tilt')}-{task.n_paths}"
 
 
 def trial_code(trial: Trial) -> str:
+    if trial.method not in METHODS:
+        return digest(
+            [code_digest("study.jobs.backtesting"), _method_code(trial.method, trial.own)]
+        )
     methods = {f"methods.{METHODS[name][0]}" for name in (trial.method, DEFAULT_METHOD)}
     return code_digest("study.jobs.backtesting", *sorted(methods))
+
+
+def _method_code(name: str, own: OwnCode | None) -> str:
+    """A rival is solved by the default method, and a user's method may build on any."""
+    if own:
+        return digest(
+            [own_digest(*own), solver_digest(*METHODS), code_digest("entrants.optimiser")]
+        )
+    return solver_digest(name if name in METHODS else DEFAULT_METHOD)
 
 
 def backtests_digest(study: Study) -> str:
@@ -73,7 +86,7 @@ def of_fit(model: DataModel, script: PathLike) -> Provenance:
     views = model.views
     return {
         "data": _data_digest(model),
-        **({"views": digest([_file_digest(views.file), views.options])} if views else {}),
+        **({"views": digest([file_digest(views.file), views.options])} if views else {}),
         "settings": digest(model.options),
         "code": code_digest("study.jobs.fitting"),
         **_script(script),
@@ -98,11 +111,33 @@ def of_backtests(study: Study, trials: Iterable[Provenance], script: PathLike) -
     }
 
 
-def of_task(task: Task, model: str, script: PathLike | None) -> Provenance:
+def of_case(case: Case, model: str, script: PathLike) -> Provenance:
     """`model` is its digest."""
     return {
         "model": model,
-        "settings": digest(to_json(task)),
+        "settings": digest(spelt(case.settings)),
+        "code": code_digest("study.jobs.households"),
+        **_script(script),
+    }
+
+
+def of_households(study: Study, cases: Iterable[Provenance], script: PathLike) -> Provenance:
+    return {
+        "study": digest([study.title, study.resolved.get("households")]),
+        "inputs": digest(list(cases)),
+        "code": exhibit_code("report_households"),
+        **_script(script),
+    }
+
+
+def of_task(task: Task, model: str, script: PathLike | None) -> Provenance:
+    """`model` is its digest."""
+    settings = task
+    if isinstance(task, Solving):
+        settings = task._replace(solver=task.solver._replace(own=None))
+    return {
+        "model": model,
+        "settings": digest(to_json(settings)),
         "code": task_code(task),
         **_script(script),
     }
@@ -137,7 +172,7 @@ def what_changed(stamped: Provenance, expected: Provenance) -> str | None:
 def _trial_settings(trial: Trial) -> list[object]:
     values = [getattr(trial, name) for name in first_fields(trial)]
     settings = [spelt(value) if is_dataclass(value) else value for value in values]
-    added = added_fields(trial)
+    added = added_fields(trial._replace(own=None))
     return [*settings, spelt(added)] if added else settings
 
 
@@ -146,12 +181,4 @@ def _script(script: PathLike | None) -> Provenance:
 
 
 def _data_digest(model: DataModel) -> str:
-    return digest([_file_digest(file) for file in model.files])
-
-
-def _file_digest(path: PathLike) -> str:
-    try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return digest([file_digest(file) for file in model.files])

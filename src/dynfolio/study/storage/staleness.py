@@ -15,7 +15,7 @@ from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.versions import NewerFormatError
 from dynfolio.study.planning import layout
 from dynfolio.study.planning.design import DataModel
-from dynfolio.study.planning.plan import Plan
+from dynfolio.study.planning.plan import Plan, too_old_for
 from dynfolio.study.planning.tasks import Benchmarking, Simulation, Solving, market_of
 from dynfolio.study.storage import provenance
 from dynfolio.study.storage.digests import digest
@@ -41,11 +41,14 @@ class Audit:
         self._stale_files: list[Path] = []
         self._versions: dict[str, list[Versions]] = {}  # behind each file that has been read
 
-        expected = self._check_jobs()
+        models = {key: self._check_model(key, model) for key, model in plan.study.models.items()}
+        expected = self._check_jobs(models)
         if plan.study.experiments:
             self._check_assembly([expected[file] for file in plan.results])
         if plan.trials:
             self._check_backtests()
+        if plan.cases:
+            self._check_households(models)
 
     def notices(self) -> list[str]:
         causes = [f"{count} with {cause}" for cause, count in Counter(self.stale.values()).items()]
@@ -67,10 +70,8 @@ class Audit:
             if file.stat().st_mtime >= marked:
                 os.utime(file, (earlier, earlier))
 
-    def _check_jobs(self) -> dict[str, Provenance]:
-        """Check the models, paths and cells. Return what each job's stamp should be."""
-        models = self._plan.study.models
-        digests = {key: self._check_model(key, model) for key, model in models.items()}
+    def _check_jobs(self, digests: dict[str, str]) -> dict[str, Provenance]:
+        """Check the paths and cells, given the models' digests. Return what each should say."""
         expected = {}
         for file, job in self._plan.jobs.items():
             task = job.task
@@ -120,6 +121,20 @@ class Audit:
         expected = provenance.of_backtests(study, trials, self._script("report_backtests"))
         files = self._existing([layout.BACKTEST_SUMMARY, layout.BACKTEST_REPORT])
         self._check(layout.provenance_of("report_backtests"), expected, files)
+
+    def _check_households(self, digests: dict[str, str]) -> None:
+        try:
+            script = self._script("plan_household")
+        except Exception:  # Snakemake's own, for a file that this folder's workflow lacks
+            raise too_old_for("households") from None
+        cases = []
+        for file, case in self._plan.cases.items():
+            cases.append(provenance.of_case(case, digests[case.model], script))
+            self._check(file, cases[-1])
+        study = self._plan.study
+        expected = provenance.of_households(study, cases, self._script("report_households"))
+        files = self._existing([layout.HOUSEHOLD_SUMMARY, layout.HOUSEHOLD_REPORT])
+        self._check(layout.provenance_of("report_households"), expected, files)
 
     def _check(self, stamped: str, expected: Provenance, others: Sequence[Path] = ()) -> None:
         """A job with no output is not stale: Snakemake makes what is missing, if it is needed."""

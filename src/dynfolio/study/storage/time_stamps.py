@@ -85,6 +85,13 @@ def _steps(plan: Plan, results: PathLike) -> Iterator[_Step]:
         reports = placed(stamp, layout.BACKTEST_SUMMARY, layout.BACKTEST_REPORT)
         yield _Step(placed(*plan.trials), reports)
 
+    for file, case in plan.cases.items():
+        yield _Step(placed(layout.model_file(case.model, study.models[case.model])), placed(file))
+    if plan.cases:
+        stamp = layout.provenance_of("report_households")
+        reports = placed(stamp, layout.HOUSEHOLD_SUMMARY, layout.HOUSEHOLD_REPORT)
+        yield _Step(placed(*plan.cases), reports)
+
 
 def _data_files(model: object) -> list[Path]:
     return list(map(Path, model.all_files)) if isinstance(model, DataModel) else []

@@ -1,0 +1,32 @@
+"""`dynfolio archive`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from dynfolio.cli import options
+from dynfolio.cli.options import flag
+
+
+def archive(
+    out: Annotated[Path, flag("The zip file to write.", "FILE")] = Path("study.zip"),
+    data: Annotated[bool, flag("Pack the market data, and not only their checksums.")] = True,
+    configfile: Annotated[
+        list[Path] | None, flag("As the study was run with. By default, the last run's.", "FILE")
+    ] = None,
+    config: Annotated[list[str] | None, flag("Likewise.", "KEY=VALUE")] = None,
+) -> None:
+    """Pack this folder's finished study, with all that it takes to rebuild it anywhere."""
+    from dynfolio.core.errors import InputError
+    from dynfolio.study.archive.packing import pack
+    from dynfolio.study.storage.origin import read_origin
+
+    origin = read_origin()
+    if not Path(origin.workflow, "Snakefile").is_file():
+        raise InputError("this folder has no study: run the command where results/ is")
+    if configfile or config:
+        files = [Path(origin.workflow, "config/config.yaml"), *(configfile or [])]
+        overrides = options.pairs("--config", config or [])
+        origin = origin._replace(files=list(map(str, files)), overrides=overrides)
+    names = pack(origin, out, with_data=data)
+    print(f"Wrote {out}, with {len(names)} files in {out.stat().st_size / 2**20:.1f} MiB")
+    print(f"To check that it rebuilds: dynfolio verify {out}")

@@ -1,0 +1,74 @@
+"""What went wrong in a user's method, in one line that points into the user's own file."""
+
+import contextlib
+import functools
+import inspect
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from dynfolio.core.errors import DynfolioError
+
+_NOT_THE_USERS = (
+    Path(__file__).parents[1],
+    *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")),
+)
+
+
+class MethodError(DynfolioError):
+    """A user's method raised, or its policy gave weights that cannot be held."""
+
+
+@contextlib.contextmanager
+def blaming_method(culprit: Any) -> Iterator[None]:
+    """Turn any failure into a `MethodError`. If no line of the user's raised, it is `culprit`'s."""
+    try:
+        yield
+    except MethodError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise MethodError(cause_of(error, culprit)) from error
+
+
+def cause_of(error: BaseException, culprit: Any) -> str:
+    """As in "methods/mine.py, line 12: ZeroDivisionError: division by zero"."""
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if _is_own(frame.filename)
+    ]
+    place = _place(frames[-1].filename, frames[-1].lineno) if frames else _definition(culprit)
+    kind = "" if isinstance(error, DynfolioError) else type(error).__name__
+    return ": ".join(filter(None, [place, kind, " ".join(str(error).split())]))
+
+
+def is_defined_by_user(culprit: Any) -> bool:
+    return bool(_definition(culprit))
+
+
+def _is_own(file: str) -> bool:
+    if file.startswith("<") or not file.endswith(".py"):  # frozen, or compiled from Cython
+        return False
+    is_elsewhere = any(Path(file).is_relative_to(folder) for folder in _NOT_THE_USERS)
+    return not is_elsewhere and "site-packages" not in Path(file).parts
+
+
+def _definition(culprit: Any) -> str:
+    """Where a function or a class was written, or the class of any other object."""
+    if isinstance(culprit, Path):
+        return ""
+    if isinstance(culprit, functools.partial):
+        return _definition(culprit.func)
+    subject = culprit if inspect.isroutine(culprit) or inspect.isclass(culprit) else type(culprit)
+    with contextlib.suppress(OSError, TypeError):
+        file = inspect.getfile(subject)
+        if _is_own(file):
+            return _place(file, inspect.getsourcelines(subject)[1])
+    return ""
+
+
+def _place(file: str, line: int | None) -> str:
+    """Without the folders above the working directory, since the message is kept in results."""
+    path = Path(file).resolve()
+    here = Path.cwd().resolve()
+    return f"{path.relative_to(here) if path.is_relative_to(here) else path.name}, line {line}"

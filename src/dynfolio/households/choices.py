@@ -1,0 +1,49 @@
+"""What a plan is made for: the arguments given, else the household's file, else the defaults."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dynfolio.core import checks, limits
+from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.investor.spending import Spending
+from dynfolio.core.market.model import Model
+from dynfolio.core.market.real import in_real_terms
+from dynfolio.core.market.starts import labelled_state
+from dynfolio.households.household import Household
+from dynfolio.households.statement import Statement
+
+DEFAULTS: dict[str, Any] = {
+    "gamma": 5.0,
+    "discount": 0.97,
+    "eis": None,
+    "bequest": 0.0,
+    "constraints": None,
+    "seed": 0,
+    "inflation": None,
+    "initial_state": None,
+}
+
+
+def as_chosen(
+    model: Model | None, household: Household, given: Mapping[str, Any]
+) -> tuple[Statement, int]:
+    """The checked problem in real terms, and the seed."""
+    if not isinstance(household, Household):
+        raise InputError("household must be a Household, such as load_household(file) returns")
+    chosen = {**DEFAULTS, **household.choices, **given}
+    model = chosen.get("model") if model is None else model
+    if not isinstance(model, Model):
+        raise InputError('model must be a Model, such as load_model("us") returns')
+    start = chosen["initial_state"]
+    if isinstance(start, str):  # as a file or a flag gives it
+        with blaming("initial_state"):
+            start = labelled_state(model, start, 1.0)
+    statement = Statement.of(
+        in_real_terms(model, chosen["inflation"]),
+        household,
+        chosen["gamma"],
+        Spending(chosen["discount"], chosen["eis"], chosen["bequest"]),
+        chosen["constraints"],
+        start,
+    )
+    return statement, checks.integer("seed", chosen["seed"], 0, limits.SEED)

@@ -1,0 +1,210 @@
+"""What a household can expect: year by year, against its rivals, and if things were otherwise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dynfolio.advising.review import Review
+from dynfolio.advising.yearly import RANGE, hardest_times
+from dynfolio.households.mixes import name_group, stocks_of
+from dynfolio.households.planning import Plan
+from dynfolio.reporting.household.this_year import EXACT, money_of
+from dynfolio.reporting.render.table import Rows
+
+NAMES = {
+    "plan": "This plan",
+    "four-percent": "The 4% rule",
+    "glide-path": "A glide path",
+    "safest": "The safest plan",
+    "bolder": "Bolder",
+    "more-careful": "More careful",
+}
+RANGE_MEANING = (
+    "Low means that only one simulated future in twenty is worse, and high that one in twenty is "
+    "better"
+)
+POOLED_MEANING = (
+    "Over all futures and all your years of spending, one year in twenty is below the low figure "
+    "and one is above the high. So even a safe plan has a range, if it spends more at some ages"
+)
+SHORT_MEANING = (
+    '"Runs short" is the chance that, while you are alive, the money does not cover what was meant '
+    "to be spent"
+)
+LOSS_MEANING = (
+    '"Worth" compares each with this plan, allowing for risk: 5% less is as bad as cutting what '
+    "this plan leaves you beyond needs by 5%, for life"
+)
+
+_YEARS_APART = 5
+_MOST_WEIGHTS = 3  # columns in the table by year; the CSV has every asset
+
+
+def measure(plan: Plan) -> str:
+    """What the ranges are of."""
+    if plan.timeline.spends.any():
+        return "spending a year"
+    return f"savings at {plan.household.until_age:.4g}"
+
+
+def pooled_meaning(plan: Plan) -> str:
+    return POOLED_MEANING if plan.timeline.spends.any() else RANGE_MEANING
+
+
+def in_brief(review: Review) -> str:
+    plan = review.plan
+    timeline = plan.timeline
+    low, middle, high = map(money_of(plan), review.outcomes["plan"].spending_range)
+    if not timeline.spends.any():
+        return (
+            f"At {plan.household.until_age:.4g}, expect savings of about {middle}. Nine times in "
+            f"ten they are between {low} and {high}"
+        )
+    since = "" if timeline.spends[0] else f" from age {timeline.ages[timeline.spends.argmax()]:.4g}"
+    needs = ". Your needs are met in every one" if timeline.needs.any() else ""
+    return (
+        f"In a typical year{since}, expect to spend about {middle} in all. Nine years in ten are "
+        f"between {low} and {high}{needs}"
+    )
+
+
+def by_year(review: Review, briefly: bool = False) -> Rows:
+    """For a terminal it is brief: only spending and savings, at every few years."""
+    plan = review.plan
+    money = money_of(plan)
+    table = review.by_year
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {}
+    if plan.household.people:
+        columns["chance_alive"] = "still alive", _chance
+    for key in ("income", "needs"):
+        if table[key].any():
+            columns[key] = key, money_of(plan, EXACT)
+    if plan.timeline.spends.any():
+        columns |= {f"spending_{end}": (f"spending, {end}", money) for end in RANGE}
+    columns |= {f"wealth_{end}": (f"savings, {end}", money_of(plan, digits=2)) for end in RANGE}
+    if plan.model.n_assets <= _MOST_WEIGHTS:
+        columns |= {f"weight of {name}": (name, "{:z.0%}".format) for name in plan.model.assets}
+    if briefly:
+        columns = {
+            key: own for key, own in columns.items() if key.startswith(("spending", "wealth"))
+        }
+        table = table.iloc[::_YEARS_APART]
+    rows = [["Age", *(title for title, _ in columns.values())]]
+    for age, year in table.iterrows():
+        rows.append([f"{age:.4g}", *(form(year[key]) for key, (_, form) in columns.items())])
+    return rows
+
+
+def rival_meanings(review: Review) -> list[str]:
+    if not review.with_rivals:
+        return []
+    return [meaning(name, outcome.description) for name, outcome in review.outcomes.items()]
+
+
+def meaning(name: str, description: str) -> str:
+    return f"{NAMES[name]} {description[0].lower()}{description[1:].rstrip('.')}"
+
+
+def rivals(review: Review) -> Rows:
+    plan = review.plan
+    rows = [[measure(plan).capitalize(), *RANGE, "runs short", "worth"]]
+    for name, outcome in review.outcomes.items() if review.with_rivals else ():
+        ranges = map(money_of(plan), outcome.spending_range)
+        worth = "" if name == "plan" else worth_text(outcome.loss)
+        rows.append([NAMES[name], *ranges, short_text(outcome.chance_short), worth])
+    return rows
+
+
+def worth_text(loss: float | None) -> str:
+    if loss is None:
+        return "not rated"
+    size = f"{abs(loss):.0%}" if abs(loss) >= 0.1 else f"{abs(loss):.1%}"
+    return "the same" if size == "0.0%" else f"{size} {'less' if loss > 0 else 'more'}"
+
+
+def rival_notes(review: Review) -> list[str]:
+    if not review.with_rivals:
+        return []
+    lines = [SHORT_MEANING, LOSS_MEANING]
+    losses = [outcome.loss for outcome in review.outcomes.values()]
+    if None in losses:
+        lines.append(
+            "A rule is not rated if it can leave you with next to nothing, or cannot be weighed by "
+            "your preferences"
+        )
+    if (review.outcomes["safest"].loss or 0) < -0.0005:
+        lines.append(
+            "The safest plan is worth more because it puts all savings where the reserve is, at a "
+            "rate that this plan gets only for needs"
+        )
+    return lines
+
+
+def fall_in_brief(review: Review) -> str:
+    fall = review.fall
+    money = money_of(review.plan)
+    start = f"If {fall.what_falls} fell by {fall.fall:.0%} this year, "
+    if fall.spending_age is None:
+        what = f"your savings at {review.plan.household.until_age:.4g} would be"
+        fallen, ordinary = fall.fallen.final_wealth, fall.ordinary.final_wealth
+    else:
+        what = f"your spending at {fall.spending_age:.4g} would be"
+        fallen, ordinary = fall.fallen.spending, fall.ordinary.spending
+    needs = ". Your needs would still be met" if review.plan.timeline.needs.any() else ""
+    return f"{start}{what} about {money(fallen)} in place of {money(ordinary)}{needs}"
+
+
+def fall(review: Review) -> Rows:
+    found = review.fall
+    money = money_of(review.plan)
+    years = found.ordinary, found.fallen
+    amounts = {f"Savings at {found.age:.4g}": [year.wealth for year in years]}
+    if found.spending_age is not None:
+        amounts[f"Spending at {found.spending_age:.4g}"] = [year.spending for year in years]
+    for place, asset in enumerate(review.plan.model.assets):
+        amounts[f"To hold in {asset}"] = [year.holdings[place] for year in years]
+    amounts["To hold in cash"] = [year.invested - year.holdings.sum() for year in years]
+    rows = [["A year from now", "an ordinary year", "after the fall"]]
+    return rows + [[name, *map(money, own)] for name, own in amounts.items()]
+
+
+def attitudes(review: Review) -> Rows:
+    """A column for each attitude to risk, with the keys that would choose it."""
+    if not review.attitudes:
+        return []
+    plan = review.plan
+    money = money_of(plan)
+    is_stock = stocks_of(plan.model)
+    plans = [other for other, _ in review.attitudes.values()]
+    ranges = zip(*(outcome.spending_range for _, outcome in review.attitudes.values()), strict=True)
+    rows = [["", *(NAMES[name] for name in review.attitudes)]]
+    hardest = [hardest_times(other, outcome.lives) for other, outcome in review.attitudes.values()]
+    leanest = "Leanest year" if plan.timeline.spends.any() else measure(plan).capitalize()
+    rows.append([f"{leanest}, in a very bad future (1 in 100)", *map(money, hardest)])
+    for end, amounts in zip(RANGE, ranges, strict=True):
+        rows.append([f"{measure(plan).capitalize()}, {end}", *map(money, amounts)])
+    if plan.timeline.spends[0]:
+        per_year = plan.timeline.periods_per_year
+        now = [per_year * (other.spending + plan.timeline.needs[0]) for other in plans]
+        rows.append(["Spending this year", *map(money, now)])
+    held = [f"{_share_of_savings(other, is_stock):z.0%}" for other in plans]
+    rows.append([f"Savings in {name_group(plan.model, is_stock)} today", *held])
+    rows.append(["To choose it, put in your file", *(f"gamma: {own.gamma:.4g}" for own in plans)])
+    if plan.timeline.spends.any():
+        rows.append(
+            ["and on the next line", *(f"eis: {own.eis or 1 / own.gamma:.4g}" for own in plans)]
+        )
+    return rows
+
+
+def _share_of_savings(plan: Plan, is_counted: np.ndarray) -> float:
+    savings = max(plan.invested + plan.timeline.set_aside[0], 1e-300)
+    return float(plan.invested * plan.weights[is_counted].sum() / savings)
+
+
+def short_text(chance: float) -> str:
+    return _chance(chance) if chance else "never"
+
+
+def _chance(chance: float) -> str:
+    return "under 1%" if chance < 0.005 else f"{chance:.0%}"

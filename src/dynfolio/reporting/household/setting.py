@@ -1,0 +1,127 @@
+"""What a household's plan rests on, and what it leaves out, in plain sentences."""
+
+import math
+from collections.abc import Iterator
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.market import yearly
+from dynfolio.core.market.model import Model
+from dynfolio.core.market.real import assumed_inflation
+from dynfolio.core.money import money_text, rough_decimals
+from dynfolio.core.spelling import listed
+from dynfolio.estimation.source import is_fitted
+from dynfolio.estimation.stated import views_of
+from dynfolio.estimation.views import usual_state
+from dynfolio.households.household import Flow, Household
+from dynfolio.households.mortality import MORTALITIES, Gompertz, Mortality
+from dynfolio.households.planning import Plan
+from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.wording import model_name, period_length
+
+LEFT_OUT = [
+    "Taxes are left out, so give every amount after tax",
+    "Annuities are left out. One can pay more than this plan to those who live long",
+    "Estimation error is left out. Nobody knows what markets really earn, but the plan takes its "
+    "figures for them as true, so real life has a wider range than any shown here",
+    "Trading is taken to be free, and nothing can be borrowed",
+]
+
+
+def market(model: Model) -> list[str]:
+    lines = [f"Model: {model_name(model, with_folder=False)}"]
+    inflation = assumed_inflation(model)
+    if inflation is not None:
+        lines.append(f"Its returns are taken after a steady inflation of {inflation:z.1%} a year")
+    elif model.terms is None:
+        lines.append(
+            "Note: the model does not say whether its returns are real or nominal, so they are "
+            "taken as real, which is after inflation. If they are nominal, give --inflation"
+        )
+    if is_fitted(model) and not views_of(model):
+        lines.append(
+            "History may overstate the future. The command dynfolio assume puts returns of your "
+            "own choosing in place of history's"
+        )
+    return lines
+
+
+def returns(model: Model, start: Floats) -> Rows:
+    """What each asset earns in the long run, and in its first period, from the states `start`."""
+    state = usual_state(model)
+    figures = yearly.yearly_figures(model, state)
+    rows = [["A year, after inflation", "long-run growth", "volatility"]]
+    for row in zip(model.assets, figures.compound, figures.volatility, strict=True):
+        asset, growth, volatility = row
+        rows.append([asset, f"{growth:z.1%}", f"{volatility:.0%}"])
+    rows.append(["cash", f"{math.expm1(yearly.cash_log_mean(model, state)):z.1%}", ""])
+    if not model.states:
+        return rows
+    growths = [*yearly.log_means(model, start), yearly.cash_log_mean(model, start)]
+    now = ["growth at first", *(f"{math.expm1(growth):z.1%}" for growth in growths)]
+    return [[*row, cell] for row, cell in zip(rows, now, strict=True)]
+
+
+def household(plan: Plan) -> list[str]:
+    """What was read from the household's file, to be checked against it."""
+    own = plan.household
+    return [
+        f"You are {own.age:.4g}, with savings of {_money(own.wealth)}, and the plan runs until "
+        f"age {own.until_age:.4g}",
+        *(f"Income: {_flow(flow)}" for flow in own.income),
+        *(f"Need: {_flow(flow)}" for flow in own.needs),
+        *_risks(own),
+        *own.notes,
+        *_preferences(plan),
+    ]
+
+
+def _flow(flow: Flow) -> str:
+    if flow.amount is not None:
+        return f"{flow.name}, {_money(flow.amount)} at age {flow.at_age:.4g}"
+    words = f"{flow.name}, {_money(flow.per_year or 0)} a year"
+    if flow.from_age is not None:
+        words += f" from age {flow.from_age:.4g}"
+    if flow.until_age is not None:
+        words += f" until age {flow.until_age:.4g}"
+    if flow.growth:
+        words += f", growing by {100 * flow.growth:.3g}% a year on top of inflation"
+    return words
+
+
+def _risks(own: Household) -> Iterator[str]:
+    if not own.people:
+        yield f"No mortality is given, so you are taken to live until age {own.until_age:.4g}"
+    for whose, (age, mortality) in zip(("Your", "Your partner's"), own.people, strict=False):
+        yield f"{whose} life, from age {age:.4g}, is as long as {_lifetime(mortality)}"
+    if own.partner:
+        yield "The plan lasts while either of you lives, and does not change at the first death"
+    if risk := own.income_risk:
+        until = "" if risk.until_age is None else f" until age {risk.until_age:.4g}"
+        yield (
+            f"Income is uncertain{until}: in a year it typically changes by {risk.permanent:.0%} "
+            f"for good, and by {risk.transitory:.0%} for that year alone"
+        )
+
+
+def _lifetime(mortality: Mortality) -> str:
+    for name, law in MORTALITIES.items():
+        if mortality == law:
+            return f"that of a US {name} (Social Security's table for 2017)"
+    if isinstance(mortality, Gompertz):
+        return f"Gompertz's law gives, with {mortality.modal_age:g} the commonest age at death"
+    return "the life table gives"
+
+
+def _preferences(plan: Plan) -> Iterator[str]:
+    eis = f"{plan.eis:.4g}" if plan.eis else "1/gamma"
+    yield f"A period is {period_length(plan.model.periods_per_year)}"
+    yield (
+        f"Preferences: gamma {plan.gamma:g}, discount {plan.discount:g} a year, eis {eis} and "
+        f"bequest {plan.bequest:g}"
+    )
+    if plan.constraints.stated_limits:
+        yield f"Limits on what is invested: {listed(plan.constraints.stated_limits)}"
+
+
+def _money(amount: float) -> str:
+    return money_text(amount, max(rough_decimals(amount), 0))

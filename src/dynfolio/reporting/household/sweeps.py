@@ -1,0 +1,158 @@
+"""results/households.csv and results/households.html: every household's plan in a study."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dynfolio.advising.yearly import RANGE
+from dynfolio.core.market.model import Model
+from dynfolio.core.market.real import in_real_terms
+from dynfolio.core.money import money_text, rough_decimals
+from dynfolio.files.atomic import PathLike
+from dynfolio.files.csv_file import write_csv
+from dynfolio.reporting.household import ahead, setting
+from dynfolio.reporting.household.figures import ranges_figure
+from dynfolio.reporting.render.page import write_page
+from dynfolio.reporting.render.style import picture
+from dynfolio.reporting.render.table import Rows
+from dynfolio.study.jobs.households import read_figures
+from dynfolio.study.planning import layout
+from dynfolio.study.planning.design import Case, HouseholdSweep, Study
+from dynfolio.study.storage.provenance import of_households
+from dynfolio.study.storage.store import read_model, read_provenance, write_provenance
+
+Figures = dict[str, Any]  # of one plan
+
+_TODAY = ("spending", "needs", "reserve", "set_aside", "invested", "equivalent_spending")
+_LABELS = {
+    "household": "{}",
+    "retirement_age": "retire at {:g}",
+    "wealth": "savings of {:,.0f}",
+    "spend_from_age": "spend from {:g}",
+    "until_age": "until {:g}",
+    "reserve_rate": "reserve at {:.2%}",
+    "inflation": "inflation of {:.2%}",
+}
+_MOST_DRAWN = 40  # rows that fill the height of a page
+
+
+def report_households(
+    study: Study, stamp: PathLike, summary: PathLike, page: PathLike, script: PathLike
+) -> None:
+    folder = Path(summary).parent
+    cases = [case for sweep in study.households for case in sweep.cases]
+    files = {case: layout.under(folder, layout.case_file(case)) for case in cases}
+    provenance = of_households(study, map(read_provenance, files.values()), script)
+    figures = {case: read_figures(file) for case, file in files.items()}
+    models = {case.model: _model(study, case.model, folder) for case in cases}
+    rows = [_row(sweep, case, figures[case]) for sweep in study.households for case in sweep.cases]
+    cells = pd.DataFrame(rows).astype(object)
+    cells["shortfall"] = cells.pop("shortfall")  # a sentence reads best at the end
+    cells["format_version"] = study.format_version
+    write_csv(summary, list(cells.columns), cells.where(cells.notna(), None).to_numpy().tolist())
+    write_page(
+        "households.html",
+        page,
+        study.format_version,
+        study=study,
+        sections=[_section(sweep, figures, models) for sweep in study.households],
+        ahead=ahead,
+        left_out=setting.LEFT_OUT,
+    )
+    write_provenance(provenance, stamp)
+
+
+def _model(study: Study, key: str, folder: Path) -> Model:
+    """As the study named it, which knows where it came from; or else as its job fitted it."""
+    model = study.models[key]
+    if isinstance(model, Model):
+        return model
+    return read_model(layout.under(folder, layout.model_file(key, model)))
+
+
+def _row(sweep: HouseholdSweep, case: Case, figures: Figures) -> dict[str, Any]:
+    row = {"sweep": sweep.name, **sweep.cases[case], "model": case.model}
+    row |= {key: getattr(case, key) for key in ("gamma", "discount", "eis", "bequest")}
+    row["shortfall"] = figures.get("shortfall")
+    if "shortfall" in figures:
+        return row
+    row |= {key: figures[key] for key in (*_TODAY, "periods_per_year")}
+    for end, amount in zip(RANGE, figures["spending_range"], strict=True):
+        row[f"spending_{end}"] = amount
+    for asset, weight in zip(figures["assets"], figures["weights"], strict=True):
+        row[f"weight of {asset}"] = weight
+    for name, rival in figures["rivals"].items():
+        row[f"{name}: loss"] = rival["loss"]
+        row[f"{name}: chance_short"] = rival["chance_short"]
+    return row | {"plan_file": layout.plan_of(layout.case_file(case))}
+
+
+def _section(
+    sweep: HouseholdSweep, figures: Mapping[Case, Figures], models: Mapping[str, Model]
+) -> dict[str, Any]:
+    """What the template shows of one sweep."""
+    labelled = {label: figures[case] for case, label in _labels(sweep).items()}
+    planned = {label: own for label, own in labelled.items() if "shortfall" not in own}
+    kinds = {"spending a year" if own["spends"] else "final savings" for own in planned.values()}
+    measure = " or ".join(sorted(kinds, reverse=True))
+    ranges = {label: own["spending_range"] for label, own in list(planned.items())[:_MOST_DRAWN]}
+    markets = [in_real_terms(models[case.model], case.inflation) for case in sweep.cases]
+    return {
+        "sweep": sweep,
+        "market": list(dict.fromkeys(line for model in markets for line in setting.market(model))),
+        "cautions": list(dict.fromkeys(c for own in planned.values() for c in own["cautions"])),
+        "shortfalls": {
+            key: own["shortfall"] for key, own in labelled.items() if key not in planned
+        },
+        "picture": picture(partial(ranges_figure, ranges, measure)) if ranges else None,
+        "comparison": _comparison(planned, measure),
+        "planned": {label: _rivals(own) for label, own in planned.items()},
+    }
+
+
+def _labels(sweep: HouseholdSweep) -> dict[Case, str]:
+    """They say only what varies, or else the household's file."""
+    values = {case: choice | {"model": case.model} for case, choice in sweep.cases.items()}
+    first, *others = values.values()
+    keys = [key for key in first if any(other[key] != first[key] for other in others)]
+    return {
+        case: ", ".join(_label(key, own[key]) for key in keys or ["household"])
+        for case, own in values.items()
+    }
+
+
+def _label(key: str, value: object) -> str:
+    if key in _LABELS:
+        return _LABELS[key].format(value)
+    return f"{key} {value:g}" if isinstance(value, float) else f"{key} {value or 'none'}"
+
+
+def _comparison(planned: Mapping[str, Figures], measure: str) -> Rows:
+    rows = [[measure.capitalize(), *RANGE, "spend this year", "set aside", "invest", "invested in"]]
+    for label, own in planned.items():
+        money = _money(own)
+        now = own["periods_per_year"] * (own["spending"] + own["needs"])
+        amounts = [*own["spending_range"], now, own["set_aside"], own["invested"]]
+        weights = zip(own["assets"], own["weights"], strict=True)
+        held = [f"{weight:.0%} {asset}" for asset, weight in weights if weight >= 0.005]
+        rows.append([label, *map(money, amounts), ", ".join(held) or "cash"])
+    return rows
+
+
+def _rivals(own: Figures) -> tuple[list[str], Rows]:
+    """What each rival does, and how it fares."""
+    meanings = [ahead.meaning(name, rival["description"]) for name, rival in own["rivals"].items()]
+    rows = [["", *RANGE, "runs short", "worth"]]
+    for name, rival in own["rivals"].items():
+        ranges = map(_money(own), rival["spending_range"])
+        verdict = ahead.short_text(rival["chance_short"]), ahead.worth_text(rival["loss"])
+        rows.append([ahead.NAMES[name], *ranges, *verdict])
+    return meanings, rows
+
+
+def _money(own: Figures) -> Callable[[float], str]:
+    least = rough_decimals(own["spending_range"][1])
+    return lambda amount: money_text(amount, max(least, min(rough_decimals(amount), 0)))

@@ -1,0 +1,1 @@
+"""A finished study in one file that rebuilds anywhere, and the check that it does."""

@@ -1,0 +1,129 @@
+"""A study's own files, each given a place in the archive, and its config pointed at them there.
+
+A file within the study's folder keeps its place. Any other goes where its results already know it
+by, which is its name alone. So the rebuilt study has the same keys, and so the same summary.
+"""
+
+import copy
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dynfolio.core.errors import InputError
+from dynfolio.entrants.local_code import local_files, split_entry
+from dynfolio.files.model_file import BUILT_IN
+from dynfolio.files.yaml_file import read_yaml
+from dynfolio.study.config.models import known_as, locate
+from dynfolio.study.planning.design import Study, is_outside
+
+_KINDS = ("experiments", "backtests", "households")
+_TABLES = ("assumptions", "correlations", "covariance")
+
+
+class Inputs:
+    """`config` is the resolved study, and `files` has the content of each place that it names."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._sources: dict[str, Path] = {}
+        self.files: dict[str, bytes] = {}
+        self.data: set[str] = set()  # the places of market data
+        self.code: list[Path] = []  # the users' Python files, where they are now
+        self.config: dict[str, Any] = copy.deepcopy(study.resolved)
+        folders = list(study.folders)
+        sections = [each for kind in _KINDS for each in self.config.get(kind, {}).values()]
+        for section in [self.config, *sections]:
+            self._move_model(section, folders, "config")
+            if "household" in section:
+                section["household"] = [self._household(name) for name in section["household"]]
+        for name, section in self.config.get("own_methods", {}).items():
+            self._move_method(name, section)
+
+    def _move_model(self, section: dict[str, Any], folders: list[Path], home: str) -> None:
+        """`home` is the archive's folder of the file that names the model."""
+
+        def moved(name: str, is_data: bool = False) -> str:
+            place = self._add(locate(name, folders))
+            if is_data:
+                self.data.add(place)
+            return _from(home, place)
+
+        def stored(name: str) -> str:
+            return name if name.lower() in BUILT_IN else moved(name)
+
+        entry = section.get("model")
+        if isinstance(entry, str):
+            section["model"] = stored(entry)
+        if not isinstance(entry, dict):
+            return
+        if "model" in entry:
+            entry["model"] = stored(entry["model"])
+        if "data" in entry:
+            names = entry["data"] if isinstance(entry["data"], list) else [entry["data"]]
+            entry["data"] = [moved(name, is_data=True) for name in names]
+        for key in _TABLES:
+            if entry.get(key):
+                entry[key] = moved(entry[key])
+        if views := entry.get("views"):
+            views = {"file": views} if isinstance(views, str) else views
+            entry["views"] = views | {"file": moved(views["file"])}
+
+    def _household(self, name: str) -> str:
+        """Its file may name others. It is written anew only if their places have changed."""
+        file = locate(name, list(self._study.folders))
+        place = self._add(file)
+        home = str(Path(place).parent)
+        content = read_yaml(file)
+        self._move_model(content, [file.parent], home)
+        for person in filter(None, [content, content.get("partner")]):
+            table = person.get("mortality")
+            if isinstance(table, str) and "." in table:
+                person["mortality"] = _from(home, self._add(locate(table, [file.parent])))
+            elif isinstance(table, dict) and "file" in table:
+                table["file"] = _from(home, self._add(locate(table["file"], [file.parent])))
+        if content != read_yaml(file):
+            self.files[place] = yaml.safe_dump(
+                content, sort_keys=False, allow_unicode=True
+            ).encode()
+        return _from("config", place)
+
+    def _move_method(self, name: str, section: dict[str, Any]) -> None:
+        """From outside the study, its files keep their places beside one another."""
+        folders = list(self._study.folders)
+        typed, inner = split_entry(section["entry"])
+        entry = locate(typed, folders)
+
+        def add(file: Path) -> str:
+            if not is_outside(Path(os.path.relpath(file))):
+                return self._add(Path(os.path.relpath(file)))
+            beside = Path(os.path.relpath(file, entry.parent))
+            within = beside.name if is_outside(beside) else beside
+            return self._add(file, place=f"own_methods/{name}/{within}")
+
+        code = local_files(entry)
+        self.code += code
+        first, *_ = [add(file) for file in code]
+        section["entry"] = f"{_from('config', first)}:{inner}"
+        if "files" in section:
+            others = [add(locate(other, folders)) for other in section["files"]]
+            section["files"] = [_from("config", place) for place in others]
+
+    def _add(self, file: Path, place: str | None = None) -> str:
+        place = Path(place or known_as(file, self._study.aliases)).as_posix()
+        earlier = self._sources.setdefault(place, file)
+        if earlier.resolve() != file.resolve():
+            raise InputError(
+                f"{earlier} and {file} would both be {place} in the archive: rename one"
+            )
+        try:
+            self.files.setdefault(place, file.read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read {file}: {error.strerror}") from None
+        return place
+
+
+def _from(home: str, place: str) -> str:
+    """As a file in the folder `home` names it."""
+    return Path(os.path.relpath(place, home)).as_posix()

@@ -1,0 +1,15 @@
+"""The method that a study's name stands for."""
+
+from pathlib import Path
+from typing import Any
+
+from dynfolio.entrants.choosing import from_code, make_method
+from dynfolio.entrants.local_code import load
+from dynfolio.methods.base import Method
+from dynfolio.study.planning.design import OwnCode
+
+
+def entered(name: str, own: OwnCode | None, settings: dict[str, Any]) -> Method:
+    if own is None:
+        return make_method(name, **settings)
+    return from_code(load(Path(own.file), own.name), name, settings)

@@ -1,0 +1,43 @@
+"""The job that makes one household's plan, and the record in which its figures are kept."""
+
+from pathlib import Path
+from typing import Any
+
+from dynfolio.advising.review import Review
+from dynfolio.files.atomic import PathLike
+from dynfolio.files.plan_file import save_plan
+from dynfolio.households.planning import plan
+from dynfolio.households.timeline import ShortfallError
+from dynfolio.study.planning.design import Case
+from dynfolio.study.planning.layout import plan_of
+from dynfolio.study.storage.provenance import model_digest, of_case
+from dynfolio.study.storage.software import versions_in_use
+from dynfolio.study.storage.store import read_model, read_record, write_record
+
+
+def plan_household(case: Case, model_file: PathLike, output: PathLike, script: PathLike) -> None:
+    """Needs that cannot be guaranteed are a finding of the sweep, and no failure of it."""
+    model = read_model(model_file)
+    provenance = of_case(case, model_digest(model), script)
+    arguments: dict[str, Any] = case._asdict() | {"model": model}
+    plan_file = Path(plan_of(str(output)))
+    try:
+        found = plan(**arguments)
+    except ShortfallError as error:
+        plan_file.unlink(missing_ok=True)
+        figures: dict[str, Any] = {"shortfall": str(error)}
+    else:
+        save_plan(found, plan_file)
+        figures = Review(found, with_attitudes=False).to_dict()
+        figures["spends"] = bool(found.timeline.spends.any())
+    record = {
+        "households": [figures],
+        "provenance": provenance,
+        "versions": versions_in_use(),
+    }
+    write_record(record, output)
+
+
+def read_figures(path: PathLike) -> dict[str, Any]:
+    """What `dynfolio plan --json` would print, or else the `shortfall`."""
+    return read_record(path, lambda record: record["households"][0])
