@@ -100,14 +100,16 @@ def test_the_range_of_weights_without_predictors_is_that_of_the_mean():
     )
 
 
-def test_solve_leads_with_what_can_be_expected(cli, tmp_path):
+def test_solve_stresses_what_can_be_expected(cli, tmp_path):
     cli("fit", SAMPLE, *SAMPLE_FLAGS, "--out", "model.yaml")
     command = ["solve", "--model", "model.yaml", "--gamma", 5, "--horizon", 4]
     code, out, err = cli(*command, "--report", "page.html", "--save-policy", "policy.npz")
     page = (tmp_path / "page.html").read_text()
     assert code == 0 and "from the fit: log_dividend_yield is persistent" in err
+    assert out.index("Allowing for estimation error") < out.index("the fit for the truth")
+    assert "<strong>Allowing for estimation error" in page
+    assert "These gains take the model as true" in page
     for text in (out, page):
-        assert text.index("Allowing for estimation error") < text.index("the fit for the truth")
         assert "Today is the end of 2019Q4" in text and "of its history" in text
         assert "Expected return over cash" in text and "out of sample" not in text
     assert out.endswith("Wrote page.html and policy.npz\n") and "within these ranges" in page

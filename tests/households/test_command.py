@@ -18,6 +18,8 @@ from dynfolio.advising.review import Review
 from dynfolio.advising.yearly import sources_of_spending
 from dynfolio.reporting.household import figures, this_year
 
+pytestmark = pytest.mark.filterwarnings("ignore:the plan ends at")  # short plans are quick
+
 MODEL = Model(1, 0.015, ["stocks"], return_intercept=[0.035], covariance=[[0.029]])
 HOME = """\
 title: <i>Ours</i>

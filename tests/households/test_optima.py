@@ -14,6 +14,8 @@ from dynfolio import Constraints, Model, Problem, Spending, solve
 from dynfolio.households.household import Flow, Household, IncomeRisk
 from dynfolio.households.planning import plan
 
+pytestmark = pytest.mark.filterwarnings("ignore:the plan ends at")  # short plans are quick
+
 ROWS = list(csv.DictReader(Path(__file__).with_name("optima.csv").read_text().splitlines()))
 RISKY = IncomeRisk(permanent=0.10, transitory=0.25)
 

@@ -13,6 +13,8 @@ from dynfolio.households.lives import log_equivalents, simulate_lives
 from dynfolio.households.mortality import LifeTable
 from dynfolio.households.planning import plan
 
+pytestmark = pytest.mark.filterwarnings("ignore:the plan ends at")  # short plans are quick
+
 QUICK = (0, 1, 2, 4)  # a seed for each market but the one with jumps, which takes longest
 SEEDS = [pytest.param(seed, marks=() if seed in QUICK else pytest.mark.slow) for seed in range(40)]
 

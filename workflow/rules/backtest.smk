@@ -10,9 +10,9 @@ rule run_backtest:
     log:
         layout.log_of(layout.TRIAL),
     resources:
+        **plan.own_resources(layout.TRIAL),
         mem_mb=plan.trial_mem_mb,
         runtime=plan.trial_minutes,
-        **plan.own_resources(layout.TRIAL),
     params:
         command=command("run_backtest"),
         snapshot=untracked(SNAPSHOT),

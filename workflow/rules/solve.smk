@@ -13,9 +13,9 @@ rule solve_batch:
     group:
         group_of(layout.RUNS)
     resources:
+        **plan.own_resources(layout.RUNS),
         mem_mb=plan.ask(layout.RUNS, "mem_mb"),
         runtime=plan.ask(layout.RUNS, "minutes"),
-        **plan.own_resources(layout.RUNS),
     params:
         command=command("solve_batch"),
         task=plan.ask(layout.RUNS, "task_json"),
