@@ -4,10 +4,7 @@ The header holds what the plan was solved for. The arrays hold the nodes of mone
 fitted value of the next.
 """
 
-import io
 import json
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -20,8 +17,9 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
+from dynfolio.files.array_file import DAMAGE, unpack_arrays
 from dynfolio.files.atomic import PathLike, replacing
-from dynfolio.files.text import check_unpacked_size, read_bytes
+from dynfolio.files.text import read_bytes
 from dynfolio.files.versions import FORMAT_VERSIONS, NewerFormatError, check_version
 from dynfolio.households.household import Household
 from dynfolio.households.money_grid import STENCIL, money_grid
@@ -34,10 +32,6 @@ from dynfolio.households.statement import Statement
 from dynfolio.numerics.fitting.monomials import monomial_count
 
 _KIND = "plan"
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
-    *(AttributeError, KeyError, TypeError, ValueError),
-)
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
@@ -96,19 +90,16 @@ def load_plan(path: PathLike) -> Plan:
     InputError
         If the file is missing or damaged, or a later release wrote it.
     """
-    content = io.BytesIO(read_bytes(path, limits.UNPACKED_BYTES))
+    content = read_bytes(path, limits.UNPACKED_BYTES)
     try:
-        check_unpacked_size(zipfile.ZipFile(content), path)
-        content.seek(0)
-        archive = np.load(content, allow_pickle=False)
-        header = json.loads(str(archive["header"]))
+        header, archive = unpack_arrays(content, path)
         if header.get("kind") != _KIND:
             raise ValueError("it holds something else")
         check_version(_KIND, header["format_version"], path)
         return _rebuild(header, archive)
     except NewerFormatError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a dynfolio plan: {error}") from None
 
 

@@ -1,11 +1,8 @@
 """Policy files: a NumPy .npz archive of plain arrays with a JSON header. Nothing is pickled."""
 
-import io
 import json
 import typing
 import warnings
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
@@ -17,16 +14,16 @@ from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.entrants.choosing import is_own, name_of
 from dynfolio.entrants.function_method import FunctionMethod
+from dynfolio.files.array_file import DAMAGE, unpack_arrays
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.files.released import first_settings
-from dynfolio.files.text import check_unpacked_size, read_bytes
+from dynfolio.files.text import read_bytes
 from dynfolio.files.versions import check_version, version_for
 from dynfolio.methods.base import FittedPolicy, Method
 from dynfolio.methods.registry import make_method
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.tilting.trades.trading import TradingRule
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError)
 _STORED_NAMES = {"quadratics": "ahead"}  # fields whose names in the format differ from the code's
 
 
@@ -87,12 +84,9 @@ def load_policy(path: PathLike) -> FittedPolicy:
     InputError
         If the file is missing or damaged, or a later release wrote it.
     """
-    content = io.BytesIO(read_bytes(path, limits.UNPACKED_BYTES))
+    content = read_bytes(path, limits.UNPACKED_BYTES)
     try:
-        check_unpacked_size(zipfile.ZipFile(content), path)
-        content.seek(0)
-        archive = np.load(content, allow_pickle=False)
-        header = json.loads(str(archive["header"]))
+        header, archive = unpack_arrays(content, path)
         check_version("policy", header["format_version"], path)
         # Kernels check no bounds, so an array of another shape must not reach them.
         arrays = {name: archive[name] for name in header["shapes"]}
@@ -107,7 +101,7 @@ def load_policy(path: PathLike) -> FittedPolicy:
         rules = [_rebuild(str(t), rule_type, arrays) for t in range(problem.decisions)]
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a dynfolio policy: {error}") from None
     return (TradingPolicy if problem.costs else FittedPolicy)(problem, method, rules)
 

@@ -7,28 +7,22 @@ from matplotlib.ticker import PercentFormatter
 
 from dynfolio.advising.allocation import Allocation
 from dynfolio.core.arrays import Floats
+from dynfolio.reporting.render.charts import share_bars
 from dynfolio.reporting.render.style import COLOURS, MAIN, name_rows, panels, shared_legend
 
 _HELD = "#AAAAAA"
 _ROW_HEIGHT = 0.27  # inches
-_LABEL_ROOM = 0.14  # of the range of weights, for the figure at the end of the longest bar
 
 
 def target_figure(shares: Allocation) -> Figure:
-    """The bars carry their own figures, so there is no scale."""
     bars = [("target", shares.target, MAIN)]
     if shares.held is not None:
         bars.insert(0, ("held", shares.held, _HELD))
     figure, axes = _rows(shares.names, least_height=0.7)
     thickness = 0.8 / len(bars)
     for place, (label, weights, colour) in enumerate(bars):
-        heights = np.arange(len(weights)) + thickness * (place - (len(bars) - 1) / 2)
-        drawn = axes.barh(heights, weights, thickness, color=colour, label=label)
-        axes.bar_label(drawn, [f"{weight:z.0%}" for weight in weights], padding=2, fontsize=7)
-    axes.margins(x=_LABEL_ROOM)
-    axes.grid(visible=False)
-    axes.set_xticks([])
-    axes.spines["bottom"].set_visible(False)
+        heights = np.arange(len(weights), dtype=float) + thickness * (place - (len(bars) - 1) / 2)
+        share_bars(axes, heights, weights, font_size=7, height=thickness, color=colour, label=label)
     figure.legend(loc="outside upper right", ncols=len(bars))
     return figure
 

@@ -13,7 +13,7 @@ from dynfolio.households.lives import Lives
 from dynfolio.households.mixes import stocks_of
 from dynfolio.households.planning import Plan
 from dynfolio.reporting.household.this_year import holdings
-from dynfolio.reporting.render.charts import fan, money_ticks, stack, stacked_weights
+from dynfolio.reporting.render.charts import fan, money_ticks, share_bars, stack, stacked_weights
 from dynfolio.reporting.render.style import (
     COLOURS,
     MAIN,
@@ -26,7 +26,6 @@ from dynfolio.reporting.render.style import (
 _FAN = ("9 futures in 10", "half of them", "middle")
 _RESERVE = {"color": "#44AA99", "lw": 0}  # a teal that no asset or income has
 _DUST = 1e-6  # of the usual savings: what rounding leaves when all is spent
-_LABEL_ROOM = 0.12  # of the longest bar, for the figure at its end
 
 
 def today_figure(plan: Plan) -> Figure:
@@ -41,13 +40,8 @@ def today_figure(plan: Plan) -> Figure:
         colours.insert(0, str(_RESERVE["color"]))
     shares = np.array(sizes) / max(sum(sizes), 1e-300)
     figure, (axes,) = panels(1, height=max(0.22 * len(names) - 0.3, 0.4))
-    bars = axes.barh(range(len(names)), shares, 0.65, color=colours)
-    axes.bar_label(bars, [f"{share:z.0%}" for share in shares], padding=2)
+    share_bars(axes, np.arange(len(names), dtype=float), shares, height=0.65, color=colours)
     name_rows(axes, names)
-    axes.margins(x=_LABEL_ROOM)
-    axes.grid(visible=False)
-    axes.set_xticks([])
-    axes.spines["bottom"].set_visible(False)
     return figure
 
 

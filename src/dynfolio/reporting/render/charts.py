@@ -1,4 +1,4 @@
-"""Kinds of chart that several pages have: a fan of percentiles, and shares stacked over time."""
+"""Kinds of chart that several pages have: bars of shares, fans of percentiles, and stacks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,9 +15,23 @@ Layer = tuple[str, Floats, dict[str, Any]]  # its name, its values and its style
 
 _FAN = ("5% to 95%", "25% to 75%", "median")
 _MOST_STACKED = 12  # areas that can be told apart
+_LABEL_ROOM = 0.14  # of the range of shares, for the figure at the end of the longest bar
 _CASH = {"color": "#DDDDDD", "lw": 0}
 _OTHERS = {"color": "#999999", "lw": 0}
 _SUFFIXES = {1e9: "bn", 1e6: "m", 1e3: "k"}
+
+
+def share_bars(
+    axes: Axes, heights: Floats, shares: Floats, font_size: float | None = None, **style: Any
+) -> None:
+    """Level bars that carry their own figures, so the panel needs no scale."""
+    shares = np.round(shares, 9)  # or a rounding error below zero would move a figure to the left
+    bars = axes.barh(heights, shares, **style)
+    axes.bar_label(bars, [f"{share:z.0%}" for share in shares], padding=2, fontsize=font_size)
+    axes.margins(x=_LABEL_ROOM)
+    axes.grid(visible=False)
+    axes.set_xticks([])
+    axes.spines["bottom"].set_visible(False)
 
 
 def fan(
