@@ -101,6 +101,12 @@ def test_a_copy_of_the_study_gives_the_same_bytes(archived, study):
     assert Path("study.zip").read_bytes() == first
 
 
+def test_the_study_can_be_named_with_snakemakes_own_flags(archived):
+    named = archived("--configfile", "mine.yaml", "--config", "n_paths=512", "runs=2")
+    assert named["published/summary.csv"] == archived()["published/summary.csv"]
+    assert "the file to write goes after --out" in archived("other.zip").err
+
+
 def test_a_stale_or_unfinished_study_is_refused(archived, study):
     with edited(study / "methods/utility.py", "gamma == 1", "gamma <= 1"):
         code, _, err = archived()

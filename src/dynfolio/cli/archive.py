@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+from typer import Argument
+
 from dynfolio.cli import options
 from dynfolio.cli.options import flag
 
@@ -14,18 +16,22 @@ def archive(
         list[Path] | None, flag("As the study was run with. By default, the last run's.", "FILE")
     ] = None,
     config: Annotated[list[str] | None, flag("Likewise.", "KEY=VALUE")] = None,
+    # Snakemake takes several pairs after one --config.
+    more_config: Annotated[list[str] | None, Argument(hidden=True, metavar="KEY=VALUE")] = None,
 ) -> None:
     """Pack this folder's finished study, with all that it takes to rebuild it anywhere."""
     from dynfolio.core.errors import InputError
     from dynfolio.study.archive.packing import pack
     from dynfolio.study.storage.origin import read_origin
 
+    if more_config and not config:
+        raise InputError(f"unexpected {more_config[0]!r}: the file to write goes after --out")
     origin = read_origin()
     if not Path(origin.workflow, "Snakefile").is_file():
         raise InputError("this folder has no study: run the command where results/ is")
     if configfile or config:
         files = [Path(origin.workflow, "config/config.yaml"), *(configfile or [])]
-        overrides = options.pairs("--config", config or [])
+        overrides = options.pairs("--config", [*(config or []), *(more_config or [])])
         origin = origin._replace(files=list(map(str, files)), overrides=overrides)
     names = pack(origin, out, with_data=data)
     print(f"Wrote {out}, with {len(names)} files in {out.stat().st_size / 2**20:.1f} MiB")
