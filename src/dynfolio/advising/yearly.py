@@ -1,41 +1,18 @@
 """Simulated lives, added up by the year of age: what the charts and the table by year show."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from dynfolio.core.arrays import Floats
 from dynfolio.households.lives import Lives
-from dynfolio.households.mortality import SAME_AGE
 from dynfolio.households.outcome import QUANTILES
 from dynfolio.households.planning import Plan
+from dynfolio.households.years import Years
 
 RANGE = ("low", "middle", "high")  # the names of `QUANTILES`
 
 _HARDEST = 0.01  # a bold plan's extra risk lies further out than one future in twenty
 _FEW_ALIVE = 0.25  # of those who live to spend at all
-
-
-class Years(NamedTuple):
-    """The years of a plan that anyone may live to see."""
-
-    starts: np.ndarray  # the date that begins each
-    counts: np.ndarray  # its periods; the last year may be short
-    periods_per_year: float
-
-    @classmethod
-    def of(cls, plan: Plan) -> "Years":
-        timeline = plan.timeline
-        ages = timeline.ages[timeline.alive > 0]
-        years = np.floor(ages - ages[0] + SAME_AGE)
-        _, starts, counts = np.unique(years, return_index=True, return_counts=True)
-        return cls(starts, counts, timeline.periods_per_year)
-
-    def yearly(self, flows: Floats) -> Floats:
-        """Flows per period (T, ...), as each year's yearly rate (Y, ...)."""
-        sums = np.add.reduceat(flows[: self.counts.sum()], self.starts)
-        return (sums.T * self.periods_per_year / self.counts).T
 
 
 def by_year(plan: Plan, lives: Lives) -> pd.DataFrame:
@@ -67,9 +44,8 @@ def sources_of_spending(plan: Plan, lives: Lives) -> list[tuple[str, Floats]]:
     timeline = plan.timeline
     years = Years.of(plan)
     spending = np.median(years.yearly(lives.spending + lives.needs), axis=1)
-    luck = np.median(years.yearly(lives.income), axis=1) / years.yearly(timeline.income).clip(
-        1e-300
-    )
+    mean_income = years.yearly(timeline.income).clip(1e-300)
+    luck = np.median(years.yearly(lives.income), axis=1) / mean_income
     one_offs = {flow.name for flow in plan.household.income if flow.is_one_off}
     incomes = sorted(timeline.income_by_name.items(), key=lambda entry: entry[0] in one_offs)
     means = [(name, luck * years.yearly(own)) for name, own in incomes]

@@ -106,7 +106,7 @@ def plan(
     check_outputs([report, out, save_plan], [household, *tables, *files])
     options.check_report(report)
 
-    choices = {key: stated.get(key) for key in (*household_file.CHOICES, "initial_state")}
+    choices = {key: stated.get(key) for key in household_file.CHOICES}
     given = {key: value for key, value in choices.items() if value is not None}
     preface = list(filter(None, [keys.title, keys.description]))
     with show_progress("Planning"):

@@ -64,3 +64,8 @@ def rough_decimals(amount: float, digits: int = 3) -> int:
     """The decimals that leave so many digits of an amount. They are negative for a large one."""
     whole_digits = math.floor(math.log10(max(abs(amount), 1 / CENTS))) + 1
     return min(digits - whole_digits, 2)
+
+
+def rough_money(amount: float, least_decimals: int, digits: int = 3) -> str:
+    """A large amount is rounded no more coarsely than the rest, and a small one is not lost."""
+    return money_text(amount, max(least_decimals, min(rough_decimals(amount, digits), 0)))

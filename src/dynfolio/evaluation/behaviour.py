@@ -160,7 +160,7 @@ def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
     is_slow = problem.model.n_assets >= MANY_ASSETS
     paths = _fresh_paths(problem, seed, _FEWER_PATHS if is_slow else _PATHS)
     rollout, spent = roll_out_with_spending(open_ledger(problem), policy, paths)
-    constant = _constant_rate(problem)
+    constant = problem.model.constant_cash
     cash = _from_one(np.exp(constant + problem.model.moving_cash(paths.states)))
     if problem.strategy == DYNAMIC:
         held = _from_one((1 - spent) * np.exp(constant + rollout.log_growth))
@@ -193,13 +193,8 @@ def _bought_and_held(problem: Problem, paths: Paths, rollout: Rollout, cash: Flo
     held = cash * np.insert(1 + gains, 0, 1.0, axis=0)
     if problem.costs:
         held[1:] *= problem.trading.kept(rollout.mean_weights - problem.holdings)
-        held[-1] = np.exp(_constant_rate(problem) * problem.horizon + rollout.log_growth[0])
+        held[-1] = np.exp(problem.model.constant_cash * problem.horizon + rollout.log_growth[0])
     return held
-
-
-def _constant_rate(problem: Problem) -> float:
-    """The part of cash's log return per period that does not move."""
-    return float(np.log1p(problem.model.risk_free_rate) / problem.model.periods_per_year)
 
 
 def _from_one(growth: Floats) -> Floats:

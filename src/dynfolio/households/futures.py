@@ -31,7 +31,7 @@ class Period(NamedTuple):
         """From the returns and next states (m, n + k) that follow, with no shock to income."""
         log_returns, next_states = np.hsplit(outcomes, [model.n_assets])
         (moving,) = model.moving_cash(np.array([states, next_states]))
-        log_cash = np.log1p(model.risk_free_rate) / model.periods_per_year + moving
+        log_cash = model.constant_cash + moving
         ones = np.ones(len(states))
         return cls(states, next_states, log_returns, log_cash, ones, ones)
 

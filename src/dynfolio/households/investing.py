@@ -80,12 +80,12 @@ class Investor:
         means, expected = np.hsplit(law.centre(states), [model.n_assets])
         expected = expected.clip(-frame.reach, frame.reach)  # a quadratic is no guide beyond
         used, bundles = np.unique(nearest(expected, centres, frame), return_inverse=True)
-        constant = np.log1p(model.risk_free_rate) / model.periods_per_year
+        log_cash = model.constant_cash + states @ model.cash_slopes[0]
         situations = Situations(
             bundles=bundles,
             basis=np.ascontiguousarray(monomials(expected - centres[used[bundles]])),
             means=np.ascontiguousarray(means.clip(-WILDEST_MEAN, WILDEST_MEAN)),
-            log_cash=(constant + states @ model.cash_slopes[0]).clip(-WILDEST_MEAN, WILDEST_MEAN),
+            log_cash=log_cash.clip(-WILDEST_MEAN, WILDEST_MEAN),
         )
         return situations, outlook_of(coefficients[used], law, self.problem.power)
 

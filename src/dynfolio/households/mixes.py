@@ -15,6 +15,7 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.region import Region
 from dynfolio.core.market.dynamics import one_period
 from dynfolio.core.market.model import Model
+from dynfolio.core.spelling import listed
 from dynfolio.numerics.jit.compiler import row_kernel
 from dynfolio.numerics.maximising.constrained import maximise_quadratic, new_quadratic
 
@@ -78,7 +79,7 @@ def in_words(model: Model, weights: Floats) -> str:
         (weights[~is_stock].sum(), name_group(model, ~is_stock)),
         (1 - weights.sum(), "cash"),
     ]
-    return _listed([f"{share:.0%} in {name}" for share, name in parts if share >= _LEAST_SHOWN])
+    return listed([f"{share:.0%} in {name}" for share, name in parts if share >= _LEAST_SHOWN])
 
 
 def name_group(model: Model, is_member: NDArray[np.bool_]) -> str:
@@ -89,8 +90,4 @@ def name_group(model: Model, is_member: NDArray[np.bool_]) -> str:
     kind = "stock" if stocks_of(model)[is_member].all() else "steadier"
     if len(names) > _MOST_NAMES:
         return f"the model's {len(names)} {kind} assets"
-    return f"{kind} assets ({_listed(names)})"
-
-
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f"{kind} assets ({listed(names)})"

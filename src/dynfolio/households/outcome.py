@@ -7,9 +7,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.households.lives import Lives
-from dynfolio.households.mortality import SAME_AGE
 from dynfolio.households.planning import Plan
 from dynfolio.households.timeline import Timeline
+from dynfolio.households.years import Years
 
 QUANTILES = (0.05, 0.5, 0.95)
 
@@ -70,8 +70,6 @@ def spending_range(lives: Lives, timeline: Timeline) -> tuple[float, float, floa
 def _by_year(lives: Lives, timeline: Timeline) -> tuple[Floats, Floats]:
     """Spending in all in each year (Y, N), and the time (Y,) that the household lives in each."""
     first = int(timeline.spends.argmax())
-    years = np.floor(timeline.ages[first:] - timeline.ages[first] + SAME_AGE)
-    _, starts, counts = np.unique(years, return_index=True, return_counts=True)
-    totals = np.add.reduceat(lives.spending[first:] + lives.needs[first:], starts)
-    yearly = totals * (timeline.periods_per_year / counts[:, None])
-    return yearly, np.add.reduceat(timeline.alive[first:], starts)
+    years = Years.over(timeline.ages[first:], timeline.periods_per_year)
+    spent = years.yearly(lives.spending[first:] + lives.needs[first:])
+    return spent, np.add.reduceat(timeline.alive[first:], years.starts)

@@ -41,8 +41,8 @@ class Timeline:
         The last is one period before `until_age`.
     income, needs
         Paid as the period begins. Risky income is at its mean.
-    income_by_name, needs_by_name
-        The same, flow by flow. Flows that share a name are added up.
+    income_by_name
+        The income, flow by flow. Flows that share a name are added up.
     reserve
         What is held for needs as the date begins, before its flows.
     set_aside
@@ -69,7 +69,6 @@ class Timeline:
     income: Floats
     needs: Floats
     income_by_name: dict[str, Floats]
-    needs_by_name: dict[str, Floats]
     reserve: Floats
     set_aside: Floats
     free_income: Floats
@@ -135,7 +134,6 @@ def timeline_of(household: Household, model: Model) -> Timeline:
         income=income,
         needs=needs,
         income_by_name=income_by_name,
-        needs_by_name=needs_by_name,
         reserve=reserve[:-1],
         set_aside=set_aside,
         free_income=np.maximum(income - needs - set_aside, 0),

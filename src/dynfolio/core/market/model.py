@@ -234,6 +234,11 @@ class Model:
             return np.zeros((2, self.n_states))
         return np.array([self.cash.slope, self.cash.next_slope])
 
+    @property
+    def constant_cash(self) -> float:
+        """The part of cash's log return per period that does not move."""
+        return float(np.log1p(self.risk_free_rate) / self.periods_per_year)
+
     def moving_cash(self, states: Floats) -> Floats:
         """Cash's log returns (T, N) beyond the constant rate, along states (T + 1, N, k)."""
         return states[:-1] @ self.cash_slopes[0] + states[1:] @ self.cash_slopes[1]

@@ -11,7 +11,6 @@ from dynfolio.advising.sensitivity import Variation
 from dynfolio.core.errors import DynfolioError
 from dynfolio.estimation.expectations import weight_range
 from dynfolio.estimation.source import is_fitted, posterior_of
-from dynfolio.reporting.advice.text import free_weights
 from dynfolio.reporting.render.strategies import definitions, rival_name
 from dynfolio.reporting.render.table import Rows
 
@@ -43,7 +42,7 @@ def ranges(advice: Advice) -> Rows | str:
     except DynfolioError as error:
         return str(error)
     lows, highs = ends.round(2)
-    weights = free_weights(advice)
+    weights = allocation(advice).free[:-1]
     rows = [["Asset", "weight", "range"]]
     for name, weight, low, high in zip(problem.model.assets, weights, lows, highs, strict=True):
         rows.append([name, f"{weight:z.0%}", f"{low:z.0%} to {high:z.0%}"])

@@ -7,7 +7,6 @@ from typing import Any
 from dynfolio.advising.advice import Advice
 from dynfolio.advising.allocation import allocation
 from dynfolio.advising.trade_list import NO_TRADE
-from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market import yearly
 from dynfolio.core.market.model import Model
@@ -239,11 +238,6 @@ def binding(advice: Advice) -> str:
     if names:
         return f"Today's weights are held back by {listed(names)}"
     return "No limit holds today's weights back" if advice.limits else ""
-
-
-def free_weights(advice: Advice) -> Floats:
-    """What would be held today if trading were free."""
-    return (advice.without_costs or advice).solution.weights
 
 
 def returns(advice: Advice) -> Rows:

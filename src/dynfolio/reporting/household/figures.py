@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from dynfolio.advising.yearly import Years, sources_of_spending
+from dynfolio.advising.yearly import sources_of_spending
 from dynfolio.core.arrays import Floats
 from dynfolio.households.lives import Lives
 from dynfolio.households.mixes import stocks_of
 from dynfolio.households.planning import Plan
+from dynfolio.households.years import Years
 from dynfolio.reporting.household.this_year import holdings
 from dynfolio.reporting.render.charts import fan, money_ticks, share_bars, stack, stacked_weights
 from dynfolio.reporting.render.style import (

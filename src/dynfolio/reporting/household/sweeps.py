@@ -10,7 +10,7 @@ import pandas as pd
 from dynfolio.advising.yearly import RANGE
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.real import in_real_terms
-from dynfolio.core.money import money_text, rough_decimals
+from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.csv_file import write_csv
 from dynfolio.reporting.household import ahead, setting
@@ -154,5 +154,4 @@ def _rivals(own: Figures) -> tuple[list[str], Rows]:
 
 
 def _money(own: Figures) -> Callable[[float], str]:
-    least = rough_decimals(own["spending_range"][1])
-    return lambda amount: money_text(amount, max(least, min(rough_decimals(amount), 0)))
+    return partial(rough_money, least_decimals=rough_decimals(own["spending_range"][1]))

@@ -1,10 +1,11 @@
 """What a household should do now, in money: one sentence and one table."""
 
 from collections.abc import Callable
+from functools import partial
 
 from dynfolio.advising.allocation import with_cash
 from dynfolio.advising.trade_list import cash_name
-from dynfolio.core.money import money_text, rough_decimals
+from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.core.spelling import listed
 from dynfolio.households.planning import Plan
 from dynfolio.reporting.render.table import Rows
@@ -24,11 +25,7 @@ def money_of(plan: Plan, digits: int = 3) -> Callable[[float], str]:
     least = rough_decimals(usual, digits)
     if least > 0 and usual >= _SMALL:
         least = 0
-
-    def written(amount: float) -> str:
-        return money_text(amount, max(least, min(rough_decimals(amount, digits), 0)))
-
-    return written
+    return partial(rough_money, least_decimals=least, digits=digits)
 
 
 def headline(plan: Plan) -> list[str]:

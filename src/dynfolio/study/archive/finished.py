@@ -10,22 +10,22 @@ from dynfolio.study.planning.plan import Plan
 from dynfolio.study.storage.provenance import EXHIBIT_RULES
 from dynfolio.study.storage.staleness import Audit
 
-_FORMS = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
+FORMS = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
 
 
-def summaries(study: Study) -> list[str]:
-    """The tables of numbers that a rebuilt study is compared by."""
+def summaries(study: Study) -> dict[str, list[str]]:
+    """The tables of numbers that a rebuilt study is compared by, and the sections in each."""
     kinds = {
-        layout.SUMMARY: study.experiments,
-        layout.BACKTEST_SUMMARY: study.backtests,
-        layout.HOUSEHOLD_SUMMARY: study.households,
+        layout.SUMMARY: [each.name for each in study.experiments],
+        layout.BACKTEST_SUMMARY: [each.name for each in study.backtests],
+        layout.HOUSEHOLD_SUMMARY: [each.name for each in study.households],
     }
-    return [file for file, sections in kinds.items() if sections]
+    return {file: names for file, names in kinds.items() if names}
 
 
 def exhibits(study: Study) -> list[str]:
     """All that a reader is given: the summaries, the pages, and each table and figure."""
-    files = summaries(study)
+    files = list(summaries(study))
     if study.backtests:
         files.append(layout.BACKTEST_REPORT)
     if study.households:
@@ -36,7 +36,7 @@ def exhibits(study: Study) -> list[str]:
     subjects = {"tables": names, "figures": [*names, TIME, POLICY]}
     if study.tests_claims:
         subjects["tables"] = [*names, CLAIMS]
-    for folder, forms in _FORMS.items():
+    for folder, forms in FORMS.items():
         files += [f"results/{folder}/{name}.{form}" for name in subjects[folder] for form in forms]
     return [*files, layout.TIMINGS, layout.REPORT]
 

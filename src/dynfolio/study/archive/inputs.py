@@ -15,11 +15,9 @@ from dynfolio.core.errors import InputError
 from dynfolio.entrants.local_code import local_files, split_entry
 from dynfolio.files.model_file import BUILT_IN
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.study.config.models import known_as, locate
+from dynfolio.study.config.models import TABLE_KEYS, known_as, locate
+from dynfolio.study.config.study_file import KINDS
 from dynfolio.study.planning.design import Study, is_outside
-
-_KINDS = ("experiments", "backtests", "households")
-_TABLES = ("assumptions", "correlations", "covariance")
 
 
 class Inputs:
@@ -33,7 +31,7 @@ class Inputs:
         self.code: list[Path] = []  # the users' Python files, where they are now
         self.config: dict[str, Any] = copy.deepcopy(study.resolved)
         folders = list(study.folders)
-        sections = [each for kind in _KINDS for each in self.config.get(kind, {}).values()]
+        sections = [each for kind in KINDS for each in self.config.get(kind, {}).values()]
         for section in [self.config, *sections]:
             self._move_model(section, folders, "config")
             if "household" in section:
@@ -63,7 +61,7 @@ class Inputs:
         if "data" in entry:
             names = entry["data"] if isinstance(entry["data"], list) else [entry["data"]]
             entry["data"] = [moved(name, is_data=True) for name in names]
-        for key in _TABLES:
+        for key in TABLE_KEYS:
             if entry.get(key):
                 entry[key] = moved(entry[key])
         if views := entry.get("views"):
@@ -75,7 +73,8 @@ class Inputs:
         file = locate(name, list(self._study.folders))
         place = self._add(file)
         home = str(Path(place).parent)
-        content = read_yaml(file)
+        as_written = read_yaml(file)
+        content = copy.deepcopy(as_written)
         self._move_model(content, [file.parent], home)
         for person in filter(None, [content, content.get("partner")]):
             table = person.get("mortality")
@@ -83,7 +82,7 @@ class Inputs:
                 person["mortality"] = _from(home, self._add(locate(table, [file.parent])))
             elif isinstance(table, dict) and "file" in table:
                 table["file"] = _from(home, self._add(locate(table["file"], [file.parent])))
-        if content != read_yaml(file):
+        if content != as_written:
             self.files[place] = yaml.safe_dump(
                 content, sort_keys=False, allow_unicode=True
             ).encode()

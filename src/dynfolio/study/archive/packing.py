@@ -12,7 +12,7 @@ from dynfolio.core.spelling import listed
 from dynfolio.files.atomic import check_outputs, replacing
 from dynfolio.files.model_file import US
 from dynfolio.study.archive import manifest, software
-from dynfolio.study.archive.finished import check_finished, exhibits
+from dynfolio.study.archive.finished import check_finished, exhibits, summaries
 from dynfolio.study.archive.inputs import Inputs
 from dynfolio.study.archive.manifest import Manifest
 from dynfolio.study.archive.readme import readme
@@ -75,12 +75,7 @@ def _command(origin: Origin) -> str:
 
 
 def _sections(study: Study) -> dict[str, Any]:
-    kinds = {
-        layout.SUMMARY: [each.name for each in study.experiments],
-        layout.BACKTEST_SUMMARY: [each.name for each in study.backtests],
-        layout.HOUSEHOLD_SUMMARY: [each.name for each in study.households],
-    }
-    return {name: Path(file).name for file, names in kinds.items() for name in names}
+    return {name: Path(file).name for file, names in summaries(study).items() for name in names}
 
 
 def _workflow(folder: Path) -> dict[str, bytes]:

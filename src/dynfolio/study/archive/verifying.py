@@ -10,6 +10,7 @@ from pathlib import Path
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.study.archive import manifest, software, zips
 from dynfolio.study.archive.comparing import Row, rows_of
+from dynfolio.study.archive.finished import FORMS
 from dynfolio.study.archive.manifest import Manifest
 from dynfolio.study.scaffold import files_under
 
@@ -74,7 +75,7 @@ class Archive:
 
     def tables(self, experiments: Sequence[str]) -> dict[str, bytes]:
         """Each experiment's table in every form, by its place within the results."""
-        names = [f"tables/{name}.{form}" for name in experiments for form in ("csv", "md", "tex")]
+        names = [f"tables/{name}.{form}" for name in experiments for form in FORMS["tables"]]
         return {name: self._file(f"{manifest.PUBLISHED}/{name}") for name in names}
 
     def _file(self, name: str) -> bytes:

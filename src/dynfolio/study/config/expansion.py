@@ -12,6 +12,7 @@ from dynfolio.files.versions import version_for
 from dynfolio.numerics.simulation import DEFAULT_PATHS
 from dynfolio.study.config.backtest_sweeps import backtest_sweep
 from dynfolio.study.config.experiments import expand_experiment
+from dynfolio.study.config.layers import combine, read_layers
 from dynfolio.study.config.models import named_models, outside_aliases
 from dynfolio.study.config.own_methods import own_code
 from dynfolio.study.config.study_file import (
@@ -19,8 +20,6 @@ from dynfolio.study.config.study_file import (
     ConstraintsSection,
     ExperimentSection,
     StudyFile,
-    combine,
-    read_layers,
 )
 from dynfolio.study.planning.design import DataModel, Study
 

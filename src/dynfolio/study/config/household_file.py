@@ -27,7 +27,8 @@ from dynfolio.study.config.mandate import One, OneSet, check_nesting, model_of
 from dynfolio.study.config.models import locate
 from dynfolio.study.config.study_file import ConstraintsSection, ModelEntry
 
-CHOICES = ("gamma", "discount", "eis", "bequest", "inflation", "seed")  # which `plan` takes as is
+# The keys that `plan` takes as they are
+CHOICES = ("gamma", "discount", "eis", "bequest", "inflation", "seed", "initial_state")
 NO_COSTS = "a household's plan does not serve trading costs: its trades are taken to be free"
 
 _OF_TRADING = ("costs", "holdings", "sell_at_horizon", "portfolio")
@@ -103,7 +104,7 @@ def read_household_file(path: Path, changes: Mapping[str, Any] | None = None) ->
 
 def choices_of(keys: HouseholdFile) -> dict[str, Any]:
     """The arguments of `plan` that the file gives, but for the model."""
-    choices = {key: getattr(keys, key) for key in (*CHOICES, "initial_state")}
+    choices = {key: getattr(keys, key) for key in CHOICES}
     choices["constraints"] = keys.constraints and keys.constraints.built()
     return {key: value for key, value in choices.items() if value is not None}
 

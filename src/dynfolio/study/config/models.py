@@ -29,7 +29,11 @@ from dynfolio.study.planning.layout import LONGEST_NAME, tagged
 
 Aliases = Mapping[Path, str]  # what files outside the working directory are known by
 
-_TABLES = ("assumptions", "correlations", "covariance")  # the keys of assumptions that name files
+TABLE_KEYS = (
+    "assumptions",
+    "correlations",
+    "covariance",
+)  # the keys of assumptions that name files
 
 
 def named_models(
@@ -108,7 +112,7 @@ def _assumed_model(
 ) -> tuple[str, Model]:
     options = entry.model_dump(exclude={"views"}, exclude_defaults=True)
     with blaming("model"):
-        files = {key: locate(options[key], folders) for key in _TABLES if key in options}
+        files = {key: locate(options[key], folders) for key in TABLE_KEYS if key in options}
         aliased = {key: known_as(file, aliases) for key, file in files.items()}
         table = files.pop("assumptions")
         key = tagged(table.stem, options | aliased)
@@ -143,7 +147,7 @@ def _file_names(entry: NamedModel) -> list[str]:
     elif isinstance(entry, ViewedSection):
         names = _file_names(entry.model)
     else:
-        names = list(filter(None, (getattr(entry, key) for key in _TABLES)))
+        names = list(filter(None, (getattr(entry, key) for key in TABLE_KEYS)))
     return [*names, entry.views.file] if entry.views else names
 
 

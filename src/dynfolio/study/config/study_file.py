@@ -1,23 +1,20 @@
-"""The keys of a study file, and how several files and the command line combine into one."""
+"""The keys of a study file."""
 
 import re
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from difflib import get_close_matches
-from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, field_serializer
 
 from dynfolio.core import checks, limits
-from dynfolio.core.errors import DynfolioWarning, InputError, unknown
+from dynfolio.core.errors import InputError, unknown
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.problem import DYNAMIC, STRATEGIES
 from dynfolio.core.market.starts import DEFAULT_START
 from dynfolio.core.spelling import named_values
 from dynfolio.data.assumptions.options import AssumptionOptions, ViewOptions
 from dynfolio.data.options import DataOptions
-from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import (
     Bounds,
     CostRates,
@@ -31,18 +28,13 @@ from dynfolio.files.schema import (
     Setting,
     Start,
     Text,
-    as_list,
     one_of,
-    parse,
 )
-from dynfolio.files.versions import check_version
-from dynfolio.files.yaml_file import read_yaml
 from dynfolio.methods.registry import DEFAULT_METHOD
-from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings, own_names
+from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings
 from dynfolio.study.planning.design import EXHIBITS, OVERVIEWS
 
-_COMMAND_LINE = "--config"
-_KINDS = ("experiments", "backtests", "households")
+KINDS = ("experiments", "backtests", "households")  # the keys that hold named sections
 
 
 def _experiment_name(name: str) -> str:
@@ -271,86 +263,3 @@ class StudyFile(Inherited):
     backtests: dict[Name, BacktestSection] | None = None
     households: dict[Name, HouseholdSection] | None = None
     build: Many[Text] | None = Field(None, description="Which of those to run; by default all.")
-
-
-class Layer(NamedTuple):
-    """One of the files that make up a study, or the command line's overrides."""
-
-    source: str
-    content: Mapping[str, Any]
-
-
-def read_layers(files: Sequence[PathLike], overrides: Mapping[str, Any]) -> list[Layer]:
-    """Files in order, then any that `study=FILE` names, then the other overrides."""
-    rest = dict(overrides)
-    named = [str(file) for file in as_list(rest.pop("study", []))]
-    layers = [Layer(str(Path(file)), read_yaml(Path(file))) for file in [*files, *named]]
-    if rest:
-        layers.append(Layer(_COMMAND_LINE, rest))
-    return layers
-
-
-def combine(layers: Sequence[Layer]) -> StudyFile:
-    """Later keys replace earlier ones, and experiments of one name merge key by key.
-
-    A layer that adds experiments, back-tests or households and has no `build` builds its own. Each
-    layer is checked as it is added, so that a fault is blamed on the file that has it.
-    """
-    merged: dict[str, Any] = {"experiments": {}}
-    homes: dict[str, str] = {}  # the layer that first had each experiment
-    for layer in layers:
-        check_version("study", layer.content.get("format_version", 1), layer.source)
-        merged = _laid_over(merged, layer.content)
-        study = parse(StudyFile, merged, layer.source, own_names(merged))
-        _tell_inheritance(layer, merged, homes)
-        for name in merged["experiments"]:
-            homes.setdefault(name, layer.source)
-    return study
-
-
-def _laid_over(earlier: dict[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-    kinds = [kind for kind in _KINDS if isinstance(later.get(kind), Mapping)]
-    known = {kind: earlier.get(kind) or {} for kind in kinds}
-    merged = dict(earlier)
-    if any(later[kind].keys() - known[kind].keys() for kind in kinds):
-        merged["build"] = [name for kind in kinds for name in later[kind]]
-        merged["title"] = None
-    merged |= later
-    if all(isinstance(each.get("own_methods"), Mapping) for each in (earlier, later)):
-        merged["own_methods"] = {**earlier["own_methods"], **later["own_methods"]}
-    for kind in kinds:
-        merged[kind] = _merged_sections(known[kind], later[kind])
-    return merged
-
-
-def _merged_sections(known: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(known)
-    for name, keys in given.items():
-        merged[name] = {**known.get(name, {}), **keys} if isinstance(keys, Mapping) else keys
-    return merged
-
-
-def _tell_inheritance(layer: Layer, merged: Mapping[str, Any], homes: Mapping[str, str]) -> None:
-    """A user who takes an experiment's name by chance must learn what came with it."""
-    given = layer.content.get("experiments", {})
-    inherits_build = "build" not in layer.content and merged.get("build") not in (None, list(given))
-    for name in given:
-        if name not in homes:
-            continue
-        keys = merged["experiments"][name]
-        inherited = [_in_brief(key, keys[key]) for key in keys if key not in given[name]]
-        if inherits_build:
-            inherited.append(_in_brief("build", merged["build"]))
-        if inherited:
-            message = (
-                f"{layer.source}: the experiment {name} is also in {homes[name]}, and inherits "
-                f"from it: {'; '.join(inherited)}. To start afresh, rename it or pass "
-                "--replace-workflow-config"
-            )
-            warnings.warn(message, DynfolioWarning, stacklevel=2)
-
-
-def _in_brief(key: str, value: object) -> str:
-    if key in ("title", "description"):
-        return key
-    return f"{key} {value}".replace("'", "")
