@@ -15,6 +15,7 @@ from .core.market.model import Cash as Cash
 from .core.market.model import Jumps as Jumps
 from .core.market.model import Model as Model
 from .core.market.paths import Paths as Paths
+from .core.market.volatility import Volatility as Volatility
 from .data.positions.reading import load_portfolio as load_portfolio
 from .entrants.choosing import make_method as make_method
 from .entrants.faults import MethodError as MethodError
@@ -30,6 +31,7 @@ from .evaluation.bound import certify as certify
 from .evaluation.rivals import buy_and_hold as buy_and_hold
 from .evaluation.rivals import cash as cash
 from .evaluation.rivals import constant_mix as constant_mix
+from .evaluation.rivals import constant_volatility as constant_volatility
 from .evaluation.rivals import ignoring_costs as ignoring_costs
 from .evaluation.rivals import myopic as myopic
 from .evaluation.rivals import one_period as one_period

@@ -16,6 +16,7 @@ from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.plain import Rollout, roll_out, roll_out_with_spending
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.frames import state_moments
+from dynfolio.numerics.market_step import Markets
 from dynfolio.numerics.simulation import Stream, simulate
 from dynfolio.tilting.value_fit import MANY_ASSETS
 
@@ -172,12 +173,16 @@ def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
 
 def _surprises(problem: Problem, paths: Paths, mean_weights: Floats) -> Floats:
     model = problem.model
+    market = Markets.of(problem.period)
     mean_shock, _ = problem.period.shock_moments()
-    intercepts = model.return_intercept + mean_shock[: model.n_assets]
     surprises = np.empty(paths.returns.shape[:2])
     for t, returns in enumerate(paths.returns):
         weights = mean_weights[min(t, len(mean_weights) - 1)]
-        expected = intercepts @ weights + paths.states[t] @ (weights @ model.return_slope)
+        expected = model.return_intercept @ weights + paths.states[t] @ (
+            weights @ model.return_slope
+        )
+        if model.jumps:
+            expected += (market.scales(paths.states[t]) * mean_shock)[:, : model.n_assets] @ weights
         surprises[t] = returns @ weights - expected
     return surprises
 

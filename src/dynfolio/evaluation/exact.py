@@ -17,7 +17,7 @@ from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.policy import Policy, checked_weights, matched
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.dynamics import Dynamics
-from dynfolio.evaluation.exact_step import Nodes, expected_utility
+from dynfolio.evaluation.exact_step import Ahead, Nodes, expected_utility
 from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule, residual_nodes
@@ -28,6 +28,7 @@ _SERVES = frozenset(
         Feature.SEVERAL_STATES,  # with one decision
         Feature.JUMPS,
         Feature.MOVING_CASH,
+        Feature.MOVING_VOLATILITY,
         Feature.LEVERAGE,
         Feature.LIMITS,
         Feature.BUY_AND_HOLD,
@@ -61,6 +62,7 @@ def has_exact_value(problem: Problem) -> bool:
     model = problem.model
     return (
         problem.features <= _SERVES
+        and problem.has_exact_law
         and model.n_assets in _NODES
         and (model.n_states <= 1 or problem.decisions == 1)
     )
@@ -80,9 +82,11 @@ def value_grids(problem: Problem, policy: Policy) -> ValueGrids | None:
         return value_grids(problem.with_a_state, lambda t, states: stateless(t, states[:, :0]))
     n = problem.model.n_assets
     along, across = _NODES[n]
+    has_moving_residual = _has_moving_residual(problem.dynamics)
     for widening in _WIDENINGS:
         orders = (along * widening,) + (across * widening,) * (n - 1)
-        if np.prod(orders) > _LARGEST_RULE:
+        across_the_state = residual_nodes(problem) * widening if has_moving_residual else 1
+        if np.prod(orders) * across_the_state > _LARGEST_RULE:
             break
         found, edge_mass = _recurse(problem, policy, widening, orders)
         if edge_mass < _MOST_EDGE_MASS and np.isfinite(found.value):
@@ -105,23 +109,10 @@ def _recurse(
         states = grids[t].states() if t else problem.start[None]
         quadrature = later if t else first
         weights = checked_weights(problem, policy, t, states)
-        centres = law.centre(states)
         continuation = problem.continuation(next_states, values)
         continuations.append((grids[t + 1], continuation))
-        parts = [
-            expected_utility(
-                nodes,
-                quadrature.residual,
-                centres,
-                weights,
-                problem.power,
-                problem.region.floor,
-                grids[t + 1],
-                continuation,
-                edge_mass,
-            )
-            for nodes in quadrature.terms
-        ]
+        ahead = Ahead(grids[t + 1], continuation, edge_mass)
+        parts = _each_term(problem, quadrature, states, weights, ahead)
         log_utility, edge_mass = _mixed(parts, law.probabilities)
         values = problem.value(t, states, log_utility / problem.power)
         next_states = states
@@ -130,12 +121,30 @@ def _recurse(
     return ValueGrids(float(values[0]), continuations[::-1]), float(edge_mass[0])
 
 
+def _each_term(
+    problem: Problem, quadrature: _Quadrature, states: Floats, weights: Floats, ahead: Ahead
+) -> list[tuple[Floats, Floats]]:
+    """What `expected_utility` gives for each term of the mixture."""
+    law = problem.dynamics
+    centres = law.centre(states)
+    scales = None
+    if law.moving and problem.decisions > 1:  # or else the nodes have those of the start
+        scales = np.ascontiguousarray(law.moving.scaling.at(states).T)
+    investor = problem.power, problem.region.floor
+    return [
+        expected_utility(nodes, quadrature.residual, centres, scales, weights, *investor, ahead)
+        for nodes in quadrature.terms
+    ]
+
+
 @functools.lru_cache(maxsize=4)
 def _layout(
     problem: Problem, widening: int, orders: tuple[int, ...]
 ) -> tuple[list[Grid], _Quadrature, _Quadrature]:
     """Each date's grid, and the quadrature for the later dates and for the first."""
     law = problem.dynamics
+    if problem.decisions == 1:
+        law = law.frozen(problem.start)
     n = problem.model.n_assets
     width = widening * _WIDTH * (_WIDER_WITH_JUMPS if problem.model.jumps else 1)
     size = (_POINTS - 1) * widening + 1
@@ -144,12 +153,35 @@ def _layout(
         for mean, variance in zip(*state_moments(problem), strict=True)
     ]
     residual = hermite_rule(residual_nodes(problem) * widening)
-    later = _Quadrature(_terms(law, n, hermite_rule(*orders)), residual)
+    later = _quadrature(law, n, hermite_rule(*orders), residual)
     # One state samples the next date's rough values alone, so it gets a denser rule.
     dense = even_rule(_WIDTH * widening, _DENSE_NODES * widening)
     across = [hermite_rule(order) for order in orders[1:]]
-    first = _Quadrature(_terms(law, n, product_rule(dense, *across)), dense)
+    first = _quadrature(law, n, product_rule(dense, *across), dense)
     return grids, later, first
+
+
+def _quadrature(law: Dynamics, n: int, returns: Rule, residual: Rule) -> _Quadrature:
+    terms = _terms(law, n, returns)
+    if _has_moving_residual(law):
+        terms = [_with_residual(nodes, residual) for nodes in terms]
+    return _Quadrature(terms, residual)
+
+
+def _has_moving_residual(law: Dynamics) -> bool:
+    return law.moving is not None and bool(law.moving.scaling.slope[-1].any())
+
+
+def _with_residual(nodes: Nodes, rule: Rule) -> Nodes:
+    """Where the state's own shock is scaled, one smoothing of the grid cannot serve all states."""
+    size = len(rule.weights)
+    return Nodes(
+        shocks=nodes.shocks.repeat(size, axis=1),
+        drift=np.add.outer(nodes.drift, nodes.residual * rule.nodes[0]).ravel(),
+        residual=0.0,
+        masses=np.outer(nodes.masses, rule.weights).ravel(),
+        outermost=nodes.outermost.repeat(size),
+    )
 
 
 def _mixed(parts: list[tuple[Floats, Floats]], probabilities: Floats) -> tuple[Floats, Floats]:
@@ -172,7 +204,7 @@ def _terms(law: Dynamics, n: int, rule: Rule) -> list[Nodes]:
         loading = np.linalg.solve(factor, covariance[:n, n])
         turn = np.linalg.qr(loading[:, None], mode="complete").Q  # its first axis is the loading's
         nodes = Nodes(
-            gross=np.exp(mean[:n, None] + factor @ turn @ rule.nodes),
+            shocks=mean[:n, None] + factor @ turn @ rule.nodes,
             drift=mean[n] + loading @ turn @ rule.nodes,
             residual=np.sqrt(max(covariance[n, n] - loading @ loading, 0.0)),
             masses=rule.weights,

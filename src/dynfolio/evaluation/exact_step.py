@@ -7,7 +7,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.numerics.fitting.interpolation import Grid, add_interpolated, cubic_pieces, shifted
 from dynfolio.numerics.growth import WILDEST_MEAN, floored_log
-from dynfolio.numerics.jit.compiler import helper, row_kernel
+from dynfolio.numerics.jit.compiler import generic, helper, row_kernel
 from dynfolio.numerics.jit.elementary import clip, exp, larger
 from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, divide, fill
 from dynfolio.numerics.quadrature import Rule
@@ -16,11 +16,19 @@ from dynfolio.numerics.quadrature import Rule
 class Nodes(NamedTuple):
     """One term's shock on Q nodes of the returns."""
 
-    gross: Floats  # (n, Q): exp of the return shock
+    shocks: Floats  # (n, Q): to the log returns
     drift: Floats  # (Q,): the state shock's mean given that
     residual: float  # and its standard deviation
     masses: Floats  # (Q,)
     outermost: Floats  # (Q,): above 0 where the rule ends
+
+
+class Ahead(NamedTuple):
+    """The next date, on its grid."""
+
+    grid: Grid
+    values: Floats
+    edge_mass: Floats
 
 
 @row_kernel
@@ -28,17 +36,17 @@ def expected_utility(
     nodes: Nodes,
     residual_rule: Rule,
     centres: Floats,
+    scales: Floats | None,
     weights: Floats,
     power: float,
     floor: float,
-    grid: Grid,
-    values: Floats,
-    edge_mass: Floats,
+    ahead: Ahead,
 ) -> tuple[Floats, Floats]:
     """For one term, at each state: log E[G ** power exp(power h)], and the share at an edge.
 
-    `values` and `edge_mass` are those of the next date, on its grid.
+    `scales` (n + 1, m) multiply the shocks, if volatility moves.
     """
+    grid, values, edge_mass = ahead
     m, n = weights.shape
     n_nodes = len(nodes.masses)
     smooth = cubic_pieces(_smoothed(values, power, nodes.residual / grid.spacing, residual_rule))
@@ -57,15 +65,14 @@ def expected_utility(
     for q in range(n_nodes):
         row = exponents[q]
         edges = edge_masses[q]
-        move = nodes.drift[q] / grid.spacing
         copy(row, cash)
-        for i in range(n):
-            add_scaled(row, nodes.gross[i, q], invested[i])
+        _add_grown(row, invested, nodes.shocks, q, scales)
+        landings, move = _after_shock(places, nodes.drift[q] / grid.spacing, scales)
         for p in range(m):
             row[p] = power * floored_log(row[p], floor)
-        add_interpolated(row, smooth, places, move)
+        add_interpolated(row, smooth, landings, move)
         for p in range(m):
-            nearest = np.int32(clip(places[p] + move + 0.5, 0.0, grid.size - 1.0))
+            nearest = np.int32(clip(landings[p] + move + 0.5, 0.0, grid.size - 1.0))
             edges[p] = max(nodes.outermost[q], edge_mass[np.uint32(nearest)])
 
     log_utility = _log_mean_exp(exponents, nodes.masses)
@@ -78,6 +85,31 @@ def expected_utility(
         add_scaled(total, 1.0, exponents[q])
     divide(at_edges, total)
     return log_utility, at_edges
+
+
+@generic
+def _add_grown(
+    out: Floats, invested: Floats, shocks: Floats, q: int, scales: Floats | None
+) -> None:
+    """Add what each asset is worth after the shock at node q."""
+    for i, worth in enumerate(invested):
+        shock = shocks[i, q]
+        if scales is None:
+            add_scaled(out, exp(shock), worth)
+        else:
+            own = scales[i]
+            for p in range(len(out)):
+                out[p] += worth[p] * exp(shock * own[p])
+
+
+@generic
+def _after_shock(places: Floats, move: float, scales: Floats | None) -> tuple[Floats, float]:
+    """The next states' places on the grid, in two parts: their own, and one that all share."""
+    if scales is None:
+        return places, move
+    moved = places.copy()
+    add_scaled(moved, move, scales[-1])
+    return moved, 0.0
 
 
 @helper

@@ -63,7 +63,8 @@ def _regressors(markets: Markets, period: Shifted) -> Floats:
     """The states, and for the value's curvature, the portfolio's mean and variance: (J, N, K)."""
     n = period.weights.shape[1]
     mean = np.einsum("pi,ip->p", period.weights, markets.centres(period.states)[:n])
-    variance = ((period.weights @ markets.root[:n]) ** 2).sum(axis=1)
+    exposures = period.weights * markets.scales(period.states)[:, :n]
+    variance = ((exposures @ markets.root[:n]) ** 2).sum(axis=1)
     columns = np.column_stack([period.states, mean, variance])
     columns = columns.reshape(len(markets.slopes), -1, columns.shape[1])
     centred = columns - columns.mean(axis=1, keepdims=True)

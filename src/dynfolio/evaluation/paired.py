@@ -103,8 +103,9 @@ def _shift_by_exposure(problem: Problem, markets: Markets, halves: Floats) -> Sh
         weights = weights.reshape(len(markets.slopes), -1, n)
         # Later weights are taken as the market's mean ones today. All of wealth earns cash's rate.
         later_weights = np.insert(weights.mean(axis=1, keepdims=True), n, 1.0, axis=2)
-        to_returns = weights @ markets.root[:n]
-        to_states = later_weights @ sensitivities[t] @ markets.root[n:]
+        scales = markets.scales(states).reshape(*weights.shape[:2], -1)
+        to_returns = (weights * scales[..., :n]) @ markets.root[:n]
+        to_states = (later_weights @ sensitivities[t] * scales[..., n:]) @ markets.root[n:]
         moves = problem.power * (to_returns + to_states)
         normals = np.concatenate([halves[t], -halves[t]], axis=1) + moves
         log_likelihood_ratios = np.einsum("jpi,jpi->jp", moves, moves / 2 - normals)

@@ -16,6 +16,7 @@ from dynfolio.core.investor.holdings import open_ledger
 from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights
 from dynfolio.core.investor.problem import BUY_AND_HOLD, DYNAMIC, Problem
 from dynfolio.core.market import dynamics
+from dynfolio.core.market.compounding import compounded
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import FittedPolicy
@@ -134,12 +135,25 @@ def constant_mix(problem: Problem) -> Policy:
 
 def _normal_curvature(problem: Problem) -> Floats:
     """Of a mix's value, if the portfolio's log return were normal. The search corrects it."""
-    normal = dynamics.one_period(replace(problem.model, jumps=None), problem.multiplier)
-    over_the_horizon = dynamics.compounded(normal, problem.horizon).covariances[0]
-    _, in_one_period = problem.period.shock_moments()
+    model = problem.model.at_usual_volatility
+    normal = dynamics.one_period(replace(model, jumps=None), problem.multiplier)
+    over_the_horizon = compounded(normal, problem.horizon).covariances[0]
+    _, in_one_period = dynamics.one_period(model, problem.multiplier).shock_moments()
     curvature = problem.horizon * in_one_period + max(-problem.power, 0) * over_the_horizon
     n = problem.model.n_assets
     return curvature[:n, :n]
+
+
+def constant_volatility(problem: Problem) -> FittedPolicy:
+    """The policy that would be the best if volatility stayed at its long-run level.
+
+    Parameters
+    ----------
+    problem
+        Score the policy on it to see what timing volatility gains.
+    """
+    model = problem.model.at_usual_volatility
+    return solve(problem.quietly(model=model, initial_state=problem.start)).policy
 
 
 def ignoring_costs(problem: Problem) -> FittedPolicy:
@@ -192,6 +206,7 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
 
     Each spends what is best for its weights. One who spends cannot buy and hold. With trading
     costs all pay them, and two more join: the policy that ignores costs, and the one-period one.
+    Where volatility moves, so does the policy that takes it as constant.
 
     Parameters
     ----------
@@ -237,6 +252,8 @@ def _entrants(problem: Problem) -> list[_Entrant]:
     if not problem.spending:
         holding = problem.quietly(strategy=BUY_AND_HOLD)
         entrants.append(_Entrant("buy-and-hold", holding, buy_and_hold))
+    if problem.model.volatility:
+        entrants.append(_Entrant("constant volatility", dynamic, constant_volatility))
     if problem.costs:
         free = ignoring_costs(dynamic)
         entrants.append(_Entrant("ignores costs", dynamic, lambda _: free))

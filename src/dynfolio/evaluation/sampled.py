@@ -42,8 +42,8 @@ _FAN = 3.5  # standard deviations of the most relevant state, about as far as a 
 _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date to fit
 
 _MAKE_CASH_UNSURE = {Feature.MOVING_CASH, Feature.COSTS}
-# Over a whole horizon, the tilted law merges histories of jumps, and can miss ruin.
-_TOO_ROUGH_TO_HOLD = {Feature.JUMPS, Feature.LEVERAGE}
+# Over a whole horizon, the tilted law merges histories of jumps or volatility, and can miss ruin.
+_TOO_ROUGH_TO_HOLD = {Feature.JUMPS, Feature.MOVING_VOLATILITY, Feature.LEVERAGE}
 
 
 def scoring_paths(problem: Problem) -> int:

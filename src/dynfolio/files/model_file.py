@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.market.model import Model
+from dynfolio.core.market.volatility import DEFAULT_LIMITS
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.schema import Integer, Many, Number, OrByName, Section, Text, parse
 from dynfolio.files.versions import check_version, version_for
@@ -31,6 +32,17 @@ class CashSection(Section):
     next_slope: Vector | None = Field(None, description="On each state as it ends.")
 
 
+class VolatilitySection(Section):
+    slope: Matrix = Field(
+        description="Of each shock's log scale: a row for each asset and then each state, and a "
+        "column for each state."
+    )
+    centre: Vector = Field(description="The states at which `covariance` holds.")
+    limits: Many[Number] = Field(
+        list(DEFAULT_LIMITS), description="The least and the most that a shock is multiplied by."
+    )
+
+
 class ModelFile(Section):
     """A dynfolio model: a vector autoregression of log excess returns and states."""
 
@@ -52,6 +64,9 @@ class ModelFile(Section):
     covariance: Matrix = Field(description="Of the shocks: the returns, then the states.")
     jumps: JumpsSection | None = Field(None, description="Normal jumps, which are not compensated.")
     cash: CashSection | None = Field(None, description="How cash's log return moves with states.")
+    volatility: VolatilitySection | None = Field(
+        None, description="How the size of the shocks moves with the states."
+    )
     initial_state: Vector | None = Field(
         None, description="The default start. Without it, that is the long-run mean."
     )

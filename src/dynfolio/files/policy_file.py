@@ -1,6 +1,7 @@
 """Policy files: a NumPy .npz archive of plain arrays with a JSON header. Nothing is pickled."""
 
 import json
+import types
 import typing
 import warnings
 from collections.abc import Iterator, Mapping
@@ -126,11 +127,14 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
     if hasattr(value, "_asdict"):
         for field, part in value._asdict().items():
             yield from _flatten(_stored_name(name, field), part)
-    else:
+    elif value is not None:
         yield name, np.array(value, order="C")
 
 
 def _rebuild(name: str, kind: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if isinstance(kind, types.UnionType):
+        is_stored = any(key.startswith(f"{name}.") for key in arrays)  # a part may be None
+        return _rebuild(name, typing.get_args(kind)[0], arrays) if is_stored else None
     if hasattr(kind, "_fields"):
         parts = typing.get_type_hints(kind).items()
         return kind(*(_rebuild(_stored_name(name, field), part, arrays) for field, part in parts))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.investor import cautions
 from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
@@ -73,6 +74,11 @@ class Statement:
 
     def _check_market(self) -> None:
         problem = self.problem
+        if problem.model.volatility:
+            raise InputError(
+                f"a household's plan does not serve {Feature.MOVING_VOLATILITY.value}: use a model "
+                "without `volatility`, or fit it without --volatility"
+            )
         if problem.region.lower.min() < 0:
             raise InputError("a household's plan cannot sell short: set lower to 0 or more")
         if problem.region.allows_ruin:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from dynfolio.core.investor.features import Feature
 from dynfolio.methods.regression.expectations import Expectation
 from dynfolio.methods.regression.global_regression import GlobalRegression
 from dynfolio.methods.regression.taylor_method import TaylorMethod
@@ -40,6 +41,7 @@ class BGSS(TaylorMethod):
     """
 
     name: ClassVar[str] = "bgss"
+    serves: ClassVar[frozenset[Feature]] = TaylorMethod.serves | {Feature.MOVING_VOLATILITY}
 
     def expectation(self) -> Expectation:
         """One regression over all paths, on today's states."""

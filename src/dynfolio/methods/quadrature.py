@@ -82,7 +82,13 @@ class Quadrature(GridMethod):
     name: ClassVar[str] = "quadrature"
     rule_type: ClassVar[type] = Tabulated
     serves: ClassVar[frozenset[Feature]] = frozenset(
-        {Feature.JUMPS, Feature.MOVING_CASH, Feature.BUY_AND_HOLD, Feature.SPENDING}
+        {
+            Feature.JUMPS,
+            Feature.MOVING_CASH,
+            Feature.MOVING_VOLATILITY,
+            Feature.BUY_AND_HOLD,
+            Feature.SPENDING,
+        }
     )
 
     def __post_init__(self) -> None:
@@ -126,16 +132,17 @@ class Quadrature(GridMethod):
         (return_nodes,), return_masses = hermite_rule(self.nodes)
         (state_nodes,), state_masses = hermite_rule(residual_nodes(problem))
         # The state's shock is a loading on the return's, plus a residual of its own.
-        risks = np.sqrt(law.covariances[:, 0, :1])
-        loadings = law.covariances[:, 1, :1] / risks
-        residuals = np.sqrt(np.maximum(law.covariances[:, 1, 1:] - loadings**2, 0))
+        shock_means, covariances = law.shocks_at(states)
+        risks = np.sqrt(covariances[..., 0, :1])
+        loadings = covariances[..., 1, :1] / risks
+        residuals = np.sqrt(np.maximum(covariances[..., 1, 1:] - loadings**2, 0))
 
         # Axes: state, term, return node, and then state node.
-        means = (law.intercept + states @ law.slope.T)[:, None] + law.means
+        means = (law.intercept + states @ law.slope.T)[:, None] + shock_means
         mean_returns = means[..., :1].clip(-WILDEST_MEAN, WILDEST_MEAN)
         returns = np.expm1(mean_returns + risks * return_nodes)
         given_return = means[..., 1:] + loadings * return_nodes
-        next_states = given_return[..., None] + (residuals * state_nodes)[:, None]
+        next_states = given_return[..., None] + (residuals * state_nodes)[..., None, :]
         exponents = problem.power * continuation.at(next_states)
         log_scales = exponents.max(axis=(1, 2, 3), keepdims=True)
         utilities = np.exp(exponents - log_scales) @ state_masses

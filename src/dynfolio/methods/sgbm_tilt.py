@@ -40,6 +40,7 @@ _TRADING_PATHS = 2**12  # for the holding value at the default paths; its rounds
 _STALLED_DOUBLINGS = 3  # one or two can gain nothing by chance
 _STALLED_SHARE = 0.8  # of the gap, if those doublings leave it: a quadratic only fits so well
 _RUIN = "borrowing or short sales can take all wealth, and the bound then does not hold"
+_ROUGH_LAW = "where volatility moves, the law of a return that is held for long is approximated"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,7 @@ class SGBMTilt(SimulationMethod):
             Feature.SEVERAL_STATES,
             Feature.JUMPS,
             Feature.MOVING_CASH,
+            Feature.MOVING_VOLATILITY,
             Feature.LEVERAGE,
             Feature.LIMITS,
             Feature.BUY_AND_HOLD,
@@ -107,6 +109,8 @@ class SGBMTilt(SimulationMethod):
             )
         if self.tolerance_bp and problem.region.allows_ruin:
             raise InputError(f"tolerance_bp needs a bound on the optimum, but {_RUIN}")
+        if self.tolerance_bp and not problem.has_exact_law:
+            raise InputError(f"tolerance_bp needs a bound on the optimum, but {_ROUGH_LAW}")
         if self.tolerance_bp and problem.costs:
             raise InputError(
                 "tolerance_bp needs a close bound, and with trading costs there is none"
@@ -170,6 +174,8 @@ class SGBMTilt(SimulationMethod):
             return Gap(math.inf, "with trading costs, only the cost-free optimum is a bound")
         if problem.region.allows_ruin:
             return Gap(math.inf, _RUIN)
+        if not problem.has_exact_law:
+            return Gap(math.inf, _ROUGH_LAW)
         bellman = self._bellman(problem)
         generator = seeded_generator(0, 0, Stream.BOUNDING)
         count = _BOUNDING_PATHS // min(problem.model.n_assets, 4)

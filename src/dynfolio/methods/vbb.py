@@ -16,6 +16,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, expected_basis
@@ -67,6 +68,7 @@ class VBB(RegressionMethod):
     grid_points: int | None = None
 
     name: ClassVar[str] = "vbb"
+    serves: ClassVar[frozenset[Feature]] = RegressionMethod.serves | {Feature.MOVING_VOLATILITY}
 
     def __post_init__(self) -> None:
         super().__post_init__()

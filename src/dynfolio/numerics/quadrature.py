@@ -83,7 +83,9 @@ def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
     n_assets = problem.model.n_assets
     if nodes is not None:
         return _same_order(nodes, n_assets)
-    is_volatile = problem.dynamics.covariances[0].diagonal()[:n_assets].max() > VOLATILE
+    law = problem.dynamics
+    widest = np.maximum(law.covariances[0], law.frozen(problem.start).covariances[0])
+    is_volatile = widest.diagonal()[:n_assets].max() > VOLATILE
     if problem.strategy == BUY_AND_HOLD and is_volatile:
         if n_assets in _NODES_FOR_ONE_DECISION:
             return _same_order(_NODES_FOR_ONE_DECISION[n_assets], n_assets)

@@ -3,6 +3,7 @@
 import enum
 import hashlib
 import math
+from functools import partial
 
 import numpy as np
 
@@ -81,12 +82,13 @@ def simulate(
     states = np.empty((problem.horizon + 1, count, model.n_states))
     states[0] = problem.start
     normals = np.empty((model.n_assets + model.n_states, count))
+    add_jumps = None
+    if model.jumps and model.jump_rate > 0:
+        size = model.jumps.mean.copy(), root(model.jumps.covariance)
+        add_jumps = partial(_add_jumps, generator, model.jump_rate, *size)
     for t in range(problem.horizon):
         _fill_with_normals(generator, normals)
-        outcomes = market.step(states[t], normals)
-        if model.jumps and model.jump_rate > 0:
-            jump_root = root(model.jumps.covariance)
-            _add_jumps(generator, model.jump_rate, model.jumps.mean.copy(), jump_root, outcomes)
+        outcomes = market.step(states[t], normals, add_jumps)
         returns[t].T[:] = outcomes[: model.n_assets]
         states[t + 1].T[:] = outcomes[model.n_assets :]
     if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:

@@ -20,7 +20,8 @@ from dynfolio.numerics.parallel import ParallelMap, pieces
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting import one_asset, one_period
 from dynfolio.tilting.integration import integrate
-from dynfolio.tilting.tilted_law import Quadratics, Tilted, tilted
+from dynfolio.tilting.piecewise import Quadratics
+from dynfolio.tilting.tilted_law import Tilted, tilted
 
 # States in one piece of work for a thread. Each costs more with more assets, so a piece has fewer.
 _PIECE = 2**14  # with one asset, the paper's number of paths are one piece

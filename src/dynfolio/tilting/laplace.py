@@ -1,7 +1,8 @@
 """Laplace's normal approximation to a normal law of returns, tilted by G = (1 + x'R) ** power.
 
 The variables are means + root v, with the returns first and v standard normal. `root` is lower
-triangular, so G depends only on the first n of v. Each array has a state in each column.
+triangular, so G depends only on the first n of v. Each array has a state in each column, and
+`root` is either kind of matrix that `entries` takes.
 """
 
 import math
@@ -13,6 +14,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.numerics.growth import LEAST_GROWTH, LEAST_SHARE_OF_RISKY, floored_log
 from dynfolio.numerics.jit.compiler import helper, inner
 from dynfolio.numerics.jit.elementary import clip, exp, log
+from dynfolio.numerics.jit.entries import add_entries, add_entry
 from dynfolio.numerics.jit.linear import (
     add_product,
     add_scaled,
@@ -127,7 +129,7 @@ def _transform(means: Floats, root: Floats, v: Floats, out: Floats) -> None:
     for i in range(len(out)):
         copy(out[i], means[i])
         for j in range(i + 1):
-            add_scaled(out[i], root[i, j], v[j])
+            add_entry(out[i], 1.0, root[i, j], v[j])
 
 
 @inner
@@ -160,11 +162,11 @@ def _differentiate(
     for j in range(n_assets):
         fill(gradients[j], 0.0)
         for i in range(j, n_assets):
-            add_scaled(gradients[j], root[i, j], shares[i])
+            add_entry(gradients[j], 1.0, root[i, j], shares[i])
         for k in range(j + 1):
             set_product(curvatures[j, k], power, gradients[j], gradients[k])
             for i in range(j, n_assets):
-                add_scaled(curvatures[j, k], -power * root[i, j] * root[i, k], shares[i])
+                add_entries(curvatures[j, k], -power, root[i, j], root[i, k], shares[i])
 
 
 @inner

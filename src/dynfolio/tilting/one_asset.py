@@ -19,8 +19,9 @@ from dynfolio.numerics.growth import (
     ruin_extension,
     shortfall,
 )
-from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
+from dynfolio.numerics.jit.compiler import generic, helper, inner, row_kernel
 from dynfolio.numerics.jit.elementary import blend, clip, exp, larger, log
+from dynfolio.numerics.jit.entries import add_entry, at
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, fill
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.tilted_law import Tilted
@@ -51,14 +52,14 @@ class Laws(NamedTuple):
 
     log_masses: Floats  # (c, m)
     means: Floats  # (c, m)
-    variances: Floats  # (c,)
+    variances: Floats  # (c,), or (c, m)
 
 
 class _Nodes(NamedTuple):
     """Those laws on Q nodes for each term. A node's mass is its weight times exp(its exponent)."""
 
     rule: Rule
-    shocks: Floats  # (c, Q): exp of the node's part of r
+    shocks: Floats  # (c, Q), or (c, Q, m): exp of the node's part of r
     centres: Floats  # (c, m): exp of the rest
     shifts: Floats  # (c, m): the exponent falls by this times the node
     exponents: Floats  # (c, m), at node 0 and net of `peak`
@@ -85,10 +86,10 @@ def solve(
         if first == end:
             continue
         log_masses = columns(tilted.log_masses, first, end)
-        laws = Laws(log_masses, np.empty((n_terms, end - first)), np.empty(n_terms))
+        variances = _variances(tilted.covariances, b, first, end)
+        laws = Laws(log_masses, np.empty((n_terms, end - first)), variances)
         for c in range(n_terms):
             copy(laws.means[c], tilted.means[c, 0, first:end])
-            laws.variances[c] = tilted.covariances[b, c, 0, 0]
         x = weights[0, first:end]
         sums = np.empty((4, end - first))
         if optimise:
@@ -100,6 +101,14 @@ def solve(
             _add_up(nodes, power, region.floor, x, sums, extended=0.0)
             _to_values(sums[_TOTAL], nodes.peak, power, values[first:end])
     return values, int(n_unsettled)
+
+
+@generic
+def _variances(covariances: Floats, b: int, first: int, end: int) -> Floats:
+    """Each term's, as `entries` takes them."""
+    if covariances.ndim == 4:
+        return covariances[b].reshape(-1)
+    return columns(covariances.reshape(len(covariances), -1), first, end)
 
 
 @helper
@@ -148,7 +157,7 @@ def _mean_variance(
             for p in range(len(x)):
                 masses[p] = exp(min(log_masses[p] - reference[p], MOST_LOG_RATIO))
         add_scaled(total, 1.0, masses)
-        add_scaled(second, laws.variances[c], masses)
+        add_entry(second, 1.0, laws.variances[c], masses)
         for p in range(len(x)):
             masses[p] *= means[p]
         add_scaled(first, 1.0, masses)
@@ -163,17 +172,15 @@ def _mean_variance(
 def _place_nodes(laws: Laws, rule: Rule, power: float, x: Floats) -> _Nodes:
     """Move each term's nodes a Newton step toward where its integrand peaks, for weights near x."""
     n_terms, n_points = laws.means.shape
-    n_nodes = len(rule.weights)
-    shocks = np.empty((n_terms, n_nodes))
+    risks, shocks = _risks_and_shocks(laws.variances, rule.nodes[0])
     all_centres = np.empty((n_terms, n_points))
     all_shifts = np.empty((n_terms, n_points))
     all_exponents = np.empty((n_terms, n_points))
     peak = np.empty(n_points)
     fill(peak, -np.inf)
-    for c, variance in enumerate(laws.variances):
-        risk = math.sqrt(variance)
-        for q in range(n_nodes):
-            shocks[c, q] = exp(risk * rule.nodes[0, q])
+    for c in range(n_terms):
+        variance = laws.variances[c]
+        risk = risks[c]
         means = laws.means[c]
         log_masses = laws.log_masses[c]
         shifts = all_shifts[c]
@@ -182,17 +189,45 @@ def _place_nodes(laws: Laws, rule: Rule, power: float, x: Floats) -> _Nodes:
             least = clip(LEAST_SHARE_OF_RISKY * risky, LEAST_GROWTH, np.inf)
             growth = clip(1 + risky - x[p], least, np.inf)
             share = risky / growth
-            damping = 1 + clip(-power * variance * share * (1 - share), 0.0, np.inf)
-            shifts[p] = power * share * risk / damping
+            damping = 1 + clip(-power * at(variance, p) * share * (1 - share), 0.0, np.inf)
+            shifts[p] = power * share * at(risk, p) / damping
             peak[p] = larger(peak[p], log_masses[p] + power * log(growth))
         centres = all_centres[c]
         exponents = all_exponents[c]
         for p in range(n_points):
-            centres[p] = exp(means[p] + risk * shifts[p])
+            centres[p] = exp(means[p] + at(risk, p) * shifts[p])
             exponents[p] = log_masses[p] - 0.5 * shifts[p] ** 2
     for c in range(n_terms):
         add_scaled(all_exponents[c], -1.0, peak)
     return _Nodes(rule, shocks, all_centres, all_shifts, all_exponents, peak)
+
+
+@generic
+def _risks_and_shocks(variances: Floats, nodes: Floats) -> tuple[Floats, Floats]:
+    """The standard deviations (c, ...), and exp of those times each node (c, Q, ...)."""
+    n_terms = len(variances)
+    risks = np.empty(variances.shape)
+    if variances.ndim == 1:
+        shocks = np.empty((n_terms, len(nodes)))
+        for c in range(n_terms):
+            risks[c] = math.sqrt(variances[c])
+            _exp_of_product(shocks[c], risks[c], nodes)
+        return risks, shocks
+    own_shocks = np.empty((n_terms, len(nodes), variances.shape[1]))
+    for c in range(n_terms):
+        risk = risks[c]
+        variance = variances[c]
+        for p in range(len(risk)):
+            risk[p] = math.sqrt(variance[p])
+        for q in range(len(nodes)):
+            _exp_of_product(own_shocks[c, q], nodes[q], risk)
+    return risks, own_shocks
+
+
+@inner
+def _exp_of_product(out: Floats, scale: float, source: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = exp(scale * source[i])
 
 
 @inner
@@ -217,12 +252,12 @@ def _add_up(
             node = nodes.rule.nodes[0, q]
             shock = nodes.shocks[c, q]
             for p in range(len(x)):  # three short loops overlap better than a long one
-                log_growth = floored_log(1 + x[p] * (centres[p] * shock - 1), floor)
+                log_growth = floored_log(1 + x[p] * (centres[p] * at(shock, p) - 1), floor)
                 masses[p] = power * log_growth + exponents[p] - shifts[p] * node
             for p in range(len(x)):
                 masses[p] = weight * exp(masses[p])
             for p in range(len(x)):
-                excess = centres[p] * shock - 1
+                excess = centres[p] * at(shock, p) - 1
                 growth = 1 + x[p] * excess
                 gap = shortfall(growth, floor) * extended
                 ratio = excess / clip(growth, floor, np.inf)

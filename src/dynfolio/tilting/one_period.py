@@ -11,12 +11,13 @@ from dynfolio.core.investor.region import Region
 from dynfolio.numerics.growth import MOST_LOG_RATIO
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import exp
+from dynfolio.numerics.jit.entries import add_entry
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, set_product
 from dynfolio.numerics.maximising.programmes import maximise_quadratics
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.one_asset import last_gain
-from dynfolio.tilting.tilted_law import Tilted
+from dynfolio.tilting.tilted_law import Tilted, covariance_of
 
 _ROUNDING = 1e-9  # a value that falls by less has not fallen: `last_gain` errs by as much
 _MOST_STEPS = 300  # each halving counts as a step, and only the states that need them take them
@@ -114,10 +115,11 @@ def _mean_variance(laws: Tilted, power: float, about: Floats) -> tuple[Floats, F
             end = laws.starts[b + 1]
             if first == end:
                 continue
+            covariance = covariance_of(laws.covariances, b, c, first, end, end - first)
+            share = shares[c, first:end]
             for i in range(n_assets):
                 for j in range(i + 1):
-                    scale = gamma * laws.covariances[b, c, i, j]
-                    add_scaled(curvatures[i, j, first:end], scale, shares[c, first:end])
+                    add_entry(curvatures[i, j, first:end], gamma, covariance[i, j], share)
         if n_terms > 1:
             _add_spread(curvatures, gamma, shares[c], laws.means[c], means)
 

@@ -8,7 +8,8 @@ from dynfolio.core.arrays import Floats
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.monomials import factors, recipes
 from dynfolio.numerics.fitting.regression import Targets, cross_products, solve_normal_equations
-from dynfolio.tilting.tilted_law import Quadratics, flatten
+from dynfolio.tilting.piecewise import Quadratics
+from dynfolio.tilting.tilted_law import flatten
 
 
 def fit_quadratics(

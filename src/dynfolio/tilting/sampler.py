@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.following import follow
 from dynfolio.core.investor.holdings import FreeLedger
 from dynfolio.core.investor.policy import Policy
@@ -21,11 +21,12 @@ from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import FramedLaws, Frames, framed_laws, law_at, whiten
 from dynfolio.numerics.jit.compiler import row_kernel
-from dynfolio.numerics.jit.linear import add_scaled, columns, copy, root, rows
+from dynfolio.numerics.jit.entries import root_of
+from dynfolio.numerics.jit.linear import add_scaled, columns, copy, rows
 from dynfolio.numerics.market_step import Markets
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.laplace import draw_from, laplace
-from dynfolio.tilting.tilted_law import Tilted, tilted
+from dynfolio.tilting.tilted_law import Tilted, covariance_of, tilted
 from dynfolio.tilting.value_fit import value_frames
 
 _SHOCK_UNIT = 1e3  # standard deviations, so that the limit on mean returns cannot bind a state
@@ -74,7 +75,6 @@ def sample(
 class _Draws(NamedTuple):
     """One draw at each of m states."""
 
-    terms: Integers  # (m,): of the mixture, which count the jumps
     values: Floats  # (n + k, m): the returns, then the states' shocks in the sampler's units
     log_ratios: Floats  # (m,): of G exp(power q) times the model's density, to the draw's
 
@@ -84,12 +84,12 @@ class Sampler:
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         law = problem.dynamics
-        variances = np.einsum("cii->ci", law.covariances).max(axis=0)
+        squares = (np.einsum("cii->ci", law.covariances) + law.means**2).max(axis=0)
         self.problem = problem
         self.generator = generator
         self.market = Markets.of(law)
         self.frames = value_frames(problem)
-        self.units = _SHOCK_UNIT * np.sqrt(variances[problem.model.n_assets :])
+        self.units = _SHOCK_UNIT * np.sqrt(squares[problem.model.n_assets :])
         self.units[self.units == 0] = 1.0
         self.laws = _with_state_shocks(law, self.frames, self.units)
 
@@ -105,9 +105,8 @@ class Sampler:
         n_paths, n = weights.shape
         shocks = self.generator.standard_normal((n + states.shape[1], n_paths))
         draws = self._draws(t, continuation, states, members, weights, shocks)
-        jump_means = self.problem.dynamics.means[:, n:].take(draws.terms, axis=0)
         centres = self.market.centres(states)[n:].T
-        next_states = jump_means + centres + draws.values[n:].T * self.units
+        next_states = centres + draws.values[n:].T * self.units
         whitened = whiten(next_states, self.frames.origins[t + 1], self.frames.axes[t + 1])
         predicted, _, _ = continuation.quadratics.at(whitened.T, members)
         return Step(
@@ -144,7 +143,7 @@ class Sampler:
         places = np.empty(len(order), np.int64)
         places[order] = np.arange(len(order))
         values = drawn.values.take(places, axis=1)
-        return _Draws(drawn.terms[places], values, drawn.log_ratios[places])
+        return _Draws(values, drawn.log_ratios[places])
 
 
 def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLaws:
@@ -156,8 +155,10 @@ def _with_state_shocks(law: Dynamics, frames: Frames, units: Floats) -> FramedLa
     apart = np.insert(np.eye(d), [d - k] * k, 0.0, axis=0)  # makes room for the shocks
     doubled = apart.copy()
     doubled[d - k : d, d - k :] = np.diag(1 / units)
-    covariances = law.transformed(doubled).covariances
-    return framed_laws(law.transformed(apart)._replace(covariances=covariances), frames)
+    centred = law.transformed(doubled)._replace(
+        intercept=apart @ law.intercept, slope=apart @ law.slope
+    )
+    return framed_laws(centred, frames)
 
 
 @row_kernel
@@ -183,7 +184,7 @@ def _draw_every_term(
         own = np.empty((len(normals), end - first))
         for c in range(n_terms):
             means = columns(laws.means[c], first, end)
-            factor = root(laws.covariances[b, c])
+            factor = root_of(covariance_of(laws.covariances, b, c, first, end, end - first))
             normal = laplace(means, factor, x, power)
             ratio = draw_from(normal, means, factor, x, power, floor, standard, own)
             copy(masses[c, first:end], normal.log_means)
@@ -200,10 +201,10 @@ def _keep_one_term(
 ) -> _Draws:
     """At each state, in proportion to its mass."""
     if len(values) == 1:
-        return _Draws(np.zeros(len(uniforms), np.int64), values[0], log_ratios[0])
+        return _Draws(values[0], log_ratios[0])
     masses = np.exp(log_masses - log_masses.max(axis=0))
     totals = masses.cumsum(axis=0)
     terms = (totals[:-1] < uniforms * totals[-1]).sum(axis=0)
     states = np.arange(len(uniforms))
     chances = masses[terms, states] / totals[-1]
-    return _Draws(terms, values[terms, :, states].T, log_ratios[terms, states] - np.log(chances))
+    return _Draws(values[terms, :, states].T, log_ratios[terms, states] - np.log(chances))

@@ -10,6 +10,7 @@ C = Cov(r, u'), q's Hessian H and its gradient g at the mean of u':
     log(constant) / power = q(mean) + power g' S~ g / 2 - log det(I - power S H) / (2 power)
 
 S~ is formed from a root of S, so S may be singular. With jumps, each term is tilted in this way.
+Where volatility moves, S and C belong to a state and not to a bundle: see `moving_tilt`.
 """
 
 from typing import NamedTuple
@@ -18,63 +19,26 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.market.dynamics import Dynamics
-from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
-from dynfolio.numerics.jit.elementary import clip, log
+from dynfolio.numerics.jit.compiler import generic, helper, kernel, row_kernel
+from dynfolio.numerics.jit.elementary import log
 from dynfolio.numerics.jit.linear import (
     add_product,
     add_scaled,
     cholesky,
     cholesky_solve,
     copy,
-    dot,
     fill,
+    hold_within,
+    padded_columns,
     product,
     transposed,
 )
+from dynfolio.tilting.moving_tilt import tilt_each_state
+from dynfolio.tilting.piecewise import FARTHEST, Quadratics, quadratic_at
 
 _LEAST_PIVOT = 0.3  # of the tilted precision's root: a tilt may widen the law about threefold
-_FARTHEST = 50.0  # standard deviations: no path gets there, and a quadratic stays finite within
 _MOST_HALVINGS = 60  # leave nothing of any curvature
-
-
-class Quadratics(NamedTuple):
-    """In bundle b, q(u) = level + gradient'e + e' hessian e / 2, with e = u - centre."""
-
-    centres: Floats  # (b, k)
-    levels: Floats  # (b,)
-    gradients: Floats  # (b, k)
-    hessians: Floats  # (b, k, k)
-
-    def at(self, points: Floats, members: Members) -> tuple[Floats, Floats, Integers]:
-        """At points (m, k), each under its bundle's: the values, the gradients and the bundles."""
-        arrays = Quadratics._make(map(np.ascontiguousarray, self))
-        return _at_members(arrays, np.ascontiguousarray(points), members.order, members.starts)
-
-
-@row_kernel
-def _at_members(
-    quadratics: Quadratics, points: Floats, order: Integers, starts: Integers
-) -> tuple[Floats, Floats, Integers]:
-    m, k = points.shape
-    values = np.empty(m)
-    gradients = np.empty((m, k))
-    bundles = np.empty(m, np.int64)
-    centres, levels, slopes, hessians = quadratics
-    for b in range(len(starts) - 1):
-        for place in range(starts[b], starts[b + 1]):
-            p = order[place]
-            value = levels[b]
-            for i in range(k):
-                gradient = slopes[b, i]
-                for j in range(k):
-                    gradient += hessians[b, i, j] * (points[p, j] - centres[b, j])
-                gradients[p, i] = gradient
-                value += 0.5 * (slopes[b, i] + gradient) * (points[p, i] - centres[b, i])
-            values[p] = value
-            bundles[p] = b
-    return values, gradients, bundles
 
 
 class Tilted(NamedTuple):
@@ -86,20 +50,40 @@ class Tilted(NamedTuple):
     starts: Integers
     log_masses: Floats  # (c, m)
     means: Floats  # (c, n, m)
-    covariances: Floats  # (b, c, n, n)
+    covariances: Floats  # (b, c, n, n), or where volatility moves (c, n n, m)
 
     def at(self, places: Integers) -> "Tilted":
         """At some of the states, in order."""
         log_masses = self.log_masses.take(places, axis=1)
         means = self.means.take(places, axis=2)
-        return Tilted(places.searchsorted(self.starts), log_masses, means, self.covariances)
+        covariances = self.covariances
+        if covariances.ndim == 3:
+            covariances = covariances.take(places, axis=2)
+        return Tilted(places.searchsorted(self.starts), log_masses, means, covariances)
 
 
-@row_kernel
+@generic
+def covariance_of(covariances: Floats, b: int, c: int, first: int, end: int, width: int) -> Floats:
+    """Term c's at the states first:end of bundle b, padded to `width`, as `entries` takes it."""
+    if covariances.ndim == 4:
+        return covariances[b, c]
+    n = round(np.sqrt(covariances.shape[1]))
+    return padded_columns(covariances[c], first, end, width).reshape(n, n, width)
+
+
 def tilted(
     law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
 ) -> Tilted:
     """The law of r at states (k, m) in bundle order, times the expectation of exp(power q)."""
+    if law.moving is None:
+        return _tilt_each_bundle(law, quadratics, power, states, starts)
+    return Tilted(starts, *tilt_each_state(law, law.moving, quadratics, power, states, starts))
+
+
+@row_kernel
+def _tilt_each_bundle(
+    law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
+) -> Tilted:
     d, k = law.slope.shape
     n = d - k
     m = states.shape[1]
@@ -125,14 +109,14 @@ def tilted(
                 for j in range(k):
                     add_scaled(expected[i], law.slope[i, j], states[j, first:end])
             for i in range(n, d):
-                _hold_within(expected[i], expected[i], _FARTHEST)
+                hold_within(expected[i], expected[i], FARTHEST)
             level = log_masses[c, first:end]
-            _quadratic_at(quadratics, b, expected[n:], level, gradients)
+            quadratic_at(quadratics, b, expected[n:], level, gradients)
 
             for i in range(n):  # r's mean moves by power C K g
                 for j in range(k):
                     add_scaled(expected[i], response[i, j], gradients[j])
-                _hold_within(means[c, i, first:end], expected[i], WILDEST_MEAN)
+                hold_within(means[c, i, first:end], expected[i], WILDEST_MEAN)
             for i in range(n, d):  # the level gains power g' S~ g / 2
                 fill(expected[i], 0.0)
                 for j in range(k):
@@ -142,31 +126,6 @@ def tilted(
             for p in range(len(level)):
                 level[p] = constant + power * level[p]
     return Tilted(starts, log_masses, means, covariances)
-
-
-@inner
-def _hold_within(out: Floats, values: Floats, limit: float) -> None:
-    for p in range(len(out)):
-        out[p] = clip(values[p], -limit, limit)
-
-
-@inner
-def _quadratic_at(
-    quadratics: Quadratics, b: int, points: Floats, values: Floats, gradients: Floats
-) -> None:
-    """Set the values (m,) and gradients (k, m) of bundle b's quadratic at points (k, m)."""
-    fill(values, quadratics.levels[b])
-    for i in range(len(points)):
-        gradient = gradients[i]
-        slope = quadratics.gradients[b, i]
-        centre = quadratics.centres[b]
-        fill(gradient, slope - dot(quadratics.hessians[b, i], centre))
-        for j in range(len(points)):
-            add_scaled(gradient, quadratics.hessians[b, i, j], points[j])
-        point = points[i]
-        middle = centre[i]
-        for p in range(len(values)):
-            values[p] += 0.5 * (slope + gradient[p]) * (point[p] - middle)
 
 
 def flatten(hessians: Floats, covariances: Floats, power: float) -> int:

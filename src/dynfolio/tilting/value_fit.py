@@ -81,9 +81,8 @@ def fit_value_function(
         today = whiten(paths.states[t], layout.origins[t], layout.axes[t])
         edges, members = split(today, layout.relevance[t], bundles if t else 1)
         targets = problem.continuation(paths.states[t + 1], values)
-        quadratics, flattened = fit_quadratics(
-            tomorrow, targets, members, law.covariances, problem.power
-        )
+        widest = law.widest_covariances(paths.states[t])
+        quadratics, flattened = fit_quadratics(tomorrow, targets, members, widest, problem.power)
         continuation = ContinuationValue(layout.origins[t], layout.axes[t], edges, law, quadratics)
 
         if t == 0:  # every path is in the same state

@@ -16,6 +16,7 @@ class Feature(enum.Enum):
     SEVERAL_STATES = "more than one state"
     JUMPS = "jumps"
     MOVING_CASH = "cash that moves"
+    MOVING_VOLATILITY = "volatility that moves"
     LEVERAGE = "borrowing or short sales"
     LIMITS = "limits on sums of weights"
     BUY_AND_HOLD = "buying and holding"

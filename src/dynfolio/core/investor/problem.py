@@ -29,7 +29,8 @@ from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.linear_limits import Limit
 from dynfolio.core.investor.region import Region
 from dynfolio.core.investor.spending import NoSpending, Schedule, Spending
-from dynfolio.core.market.dynamics import Dynamics, compounded, one_period, with_summed_cash
+from dynfolio.core.market.compounding import compounded, with_summed_cash
+from dynfolio.core.market.dynamics import Dynamics, one_period
 from dynfolio.core.market.model import Model
 
 DYNAMIC = "dynamic"
@@ -124,6 +125,7 @@ class Problem:
             Feature.SEVERAL_STATES: self.model.n_states > 1,
             Feature.JUMPS: self.model.jumps is not None,
             Feature.MOVING_CASH: self.model.cash is not None,
+            Feature.MOVING_VOLATILITY: self.model.volatility is not None,
             Feature.LEVERAGE: self.region.allows_ruin,
             Feature.LIMITS: self.region.has_limits,
             Feature.BUY_AND_HOLD: self.strategy == BUY_AND_HOLD,
@@ -215,11 +217,11 @@ class Problem:
     def dynamics(self) -> Dynamics:
         """The law from one decision to the next."""
         if self.sums_cash:
-            law = with_summed_cash(self.period, self.model.cash_slopes, self.horizon)
+            law = with_summed_cash(self.period, self.model.cash_slopes, self.horizon, self.start)
         elif self.strategy == DYNAMIC:
             law = self.period
         else:
-            law = compounded(self.period, self.horizon)
+            law = compounded(self.period, self.horizon, self.start)
         mean = np.abs(law.centre(self.start)[: self.model.n_assets]).max()
         if not mean < _MAX_LOG_RETURN:
             raise NumericalError(
@@ -227,6 +229,11 @@ class Problem:
                 "size, which is past what can be computed: check if the states are explosive"
             )
         return law
+
+    @property
+    def has_exact_law(self) -> bool:
+        """Whether `dynamics` is exact. A sum of returns whose volatility moves is approximated."""
+        return self.model.volatility is None or self.decisions == self.horizon
 
     @property
     def sums_cash(self) -> bool:
@@ -243,7 +250,7 @@ class Problem:
     @property
     def cash_rate(self) -> float:
         """What cash is expected to earn in the first period, annualised from its log return."""
-        mean_shock, _ = self.period.shock_moments()
+        mean_shock, _ = self.period.frozen(self.start).shock_moments()
         expected = self.period.centre(self.start) + mean_shock
         next_states = expected[self.model.n_assets :]
         (moving,) = self.model.moving_cash(np.array([self.start, next_states]))
@@ -251,8 +258,9 @@ class Problem:
 
     def expected_returns(self, state: ArrayLike | Mapping[str, float]) -> Floats:
         """Each asset's mean return (n,) over cash in the period after a state (k,), annualised."""
-        law = self.period
-        log_means = law.centre(self.model.as_state(state)) + law.means
+        state = self.model.as_state(state)
+        law = self.period.frozen(state)
+        log_means = law.centre(state) + law.means
         variances = np.einsum("cii->ci", law.covariances)
         n = self.model.n_assets
         gross = law.probabilities @ np.exp(log_means[:, :n] + variances[:, :n] / 2)

@@ -1,7 +1,7 @@
 """The law of what follows a decision: (r, z') = intercept + slope z + shock.
 
-The shock is a mixture of normals, with a term for each number of jumps. A buy-and-hold problem
-has one decision, so its law is that of the summed returns and the last state.
+The shock is a mixture of normals, with a term for each number of jumps. Where volatility moves,
+today's state also sets the size of the shock.
 """
 
 from typing import NamedTuple
@@ -10,29 +10,72 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market.model import Model
+from dynfolio.core.market.volatility import Scaling
 
-_NEGLIGIBLE = 1e-11  # a term this unlikely is left out, even where utility weighs it heavily
-_NEGLIGIBLE_HISTORY = 1e-3 * _NEGLIGIBLE  # smaller, since each of many dates leaves some out
+NEGLIGIBLE = 1e-11  # a term this unlikely is left out, even where utility weighs it heavily
 _MOST_JUMPS = 50  # in a period: far past what `limits.JUMPS_PER_PERIOD` makes likely
-_TERMS_PER_JUMP_COUNT = 6  # tells early jumps from late ones, and keeps the mixture small
+
+
+class MovingShock(NamedTuple):
+    """A shock that is mix @ (scales(z) e), where the mixture e is the same in every state."""
+
+    scaling: Scaling
+    means: Floats  # (c, e), of e
+    covariances: Floats  # (c, e, e)
+    mix: Floats  # (d, e)
+
+    def with_scales(self, scales: Floats) -> tuple[Floats, Floats]:
+        """The terms' means (..., c, d) and covariances (..., c, d, d), for scales (..., e)."""
+        loadings = self.mix * scales[..., None, :]
+        each_term = loadings[..., None, :, :]
+        return self.means @ loadings.mT, each_term @ self.covariances @ each_term.mT
 
 
 class Dynamics(NamedTuple):
-    """With d = n + k variables, returns first, and c terms."""
+    """With d = n + k variables, returns first, and c terms.
+
+    Where volatility moves, `means` and `covariances` are those at a scale of one.
+    """
 
     intercept: Floats  # (d,)
     slope: Floats  # (d, k)
     probabilities: Floats  # (c,)
     means: Floats  # (c, d)
     covariances: Floats  # (c, d, d)
+    moving: MovingShock | None = None
 
     def centre(self, states: Floats) -> Floats:
         """The variables (..., d) that would follow states (..., k) if there were no shock."""
         return self.intercept + states @ self.slope.T
 
+    def shocks_at(self, states: Floats) -> tuple[Floats, Floats]:
+        """The terms' means (m, c, d) and covariances (m, c, d, d) after states (m, k).
+
+        Where they are the same in every state, the first axis has length one.
+        """
+        if self.moving is None:
+            return self.means[None], self.covariances[None]
+        return self.moving.with_scales(self.moving.scaling.at(states))
+
+    def widest_covariances(self, states: Floats) -> Floats:
+        """The terms' covariances (c, d, d), with each shock at its largest over states (m, k)."""
+        if self.moving is None:
+            return self.covariances
+        scaling = self.moving.scaling
+        return self.moving.with_scales(scaling.largest(states))[1]
+
+    def frozen(self, state: Floats, covariance: Floats | None = None) -> "Dynamics":
+        """With the volatility that a state (k,) has, or on average a normal law about it."""
+        if self.moving is None:
+            return self
+        scaling = self.moving.scaling
+        scales = scaling.at(state) if covariance is None else scaling.typical(state, covariance)
+        means, covariances = self.moving.with_scales(scales)
+        return self._replace(means=means, covariances=covariances, moving=None)
+
     def shock_moments(self) -> tuple[Floats, Floats]:
         """The mean and covariance of the whole mixture."""
-        return _merge(self.probabilities, self.means, self.covariances)
+        return merge(self.probabilities, self.means, self.covariances)
 
     def transformed(self, matrix: Floats) -> "Dynamics":
         """The law of matrix @ (r, z')."""
@@ -42,6 +85,7 @@ class Dynamics(NamedTuple):
             probabilities=self.probabilities,
             means=self.means @ matrix.T,
             covariances=matrix @ self.covariances @ matrix.T,
+            moving=self.moving and self.moving._replace(mix=matrix @ self.moving.mix),
         )
 
 
@@ -56,58 +100,10 @@ def one_period(model: Model, multiplier: float) -> Dynamics:
     if model.jumps:
         means += counts[:, None] * model.jumps.mean
         covariances += counts[:, None, None] * model.jumps.covariance
-    return Dynamics(intercept, slope, probabilities, means, covariances)
-
-
-def compounded(period: Dynamics, horizon: int) -> Dynamics:
-    """The law of (r[1] + ... + r[T], z[T]) given z[0].
-
-    Exact without jumps. With them, histories that have the same number of jumps and nearly the
-    same mean return are merged into one normal with their mean and covariance.
-    """
-    d, k = period.slope.shape
-    carry = np.eye(d)  # from (the summed returns, the states) to the same a period later
-    carry[:, d - k :] = period.slope
-    new_jumps = np.arange(len(period.probabilities))
-    law = period
-    jumps = new_jumps  # in each of the law's terms
-    for _ in range(horizon - 1):
-        # Every term so far, followed by every term of one more period.
-        carried = law.transformed(carry)
-        probabilities = np.outer(law.probabilities, period.probabilities).ravel()
-        means = (carried.means[:, None] + period.means).reshape(-1, d)
-        covariances = (carried.covariances[:, None] + period.covariances).reshape(-1, d, d)
-        jumps = np.add.outer(jumps, new_jumps).ravel()
-
-        groups = _alike(jumps, means[:, : d - k].sum(axis=1), probabilities)
-        merged = [
-            _merge(probabilities[group], means[group], covariances[group]) for group in groups
-        ]
-        masses = np.array([probabilities[group].sum() for group in groups])
-        jumps = np.array([jumps[group[0]] for group in groups])
-        law = Dynamics(
-            intercept=carried.intercept + period.intercept,
-            slope=carried.slope,
-            probabilities=masses / masses.sum(),
-            means=np.array([mean for mean, _ in merged]),
-            covariances=np.array([covariance for _, covariance in merged]),
-        )
-    return law
-
-
-def with_summed_cash(period: Dynamics, cash_slopes: Floats, horizon: int) -> Dynamics:
-    """As `compounded`, with the sum of cash's moving returns in place of the first state.
-
-    After a single decision the states no longer matter, so one of them can carry that sum.
-    """
-    d, k = period.slope.shape
-    n = d - k
-    slope, next_slope = cash_slopes
-    add_cash = np.insert(np.eye(d), n, np.r_[np.zeros(n), next_slope], axis=0)
-    extended = period.transformed(add_cash)  # cash is one more return, and so is summed
-    extended.slope[n] += slope
-    drop_first_state = np.delete(np.eye(d + 1), n + 1, axis=0)
-    return compounded(extended, horizon).transformed(drop_first_state)
+    moving = None
+    if model.volatility:
+        moving = MovingShock(model.volatility.scaling, means, covariances, np.eye(len(intercept)))
+    return Dynamics(intercept, slope, probabilities, means, covariances, moving)
 
 
 def _poisson(rate: float) -> Floats:
@@ -118,24 +114,14 @@ def _poisson(rate: float) -> Floats:
 
     counts = np.arange(_MOST_JUMPS)
     masses = np.exp(-rate) * rate**counts / factorial(counts)
-    masses = masses[masses > _NEGLIGIBLE]
+    masses = masses[masses > NEGLIGIBLE]
     return masses / masses.sum()
 
 
-def _merge(masses: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+def merge(masses: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of a mixture."""
     shares = masses / masses.sum()
     mean = shares @ means
     apart = means - mean
     within = (shares[:, None, None] * covariances).sum(axis=0)
     return mean, within + (shares * apart.T) @ apart
-
-
-def _alike(counts: np.ndarray, position: Floats, probabilities: Floats) -> list[np.ndarray]:
-    """Groups of terms with one jump count and neighbouring positions."""
-    groups = []
-    for count in np.unique(counts):
-        members = np.flatnonzero(counts == count)
-        if probabilities[members].sum() > _NEGLIGIBLE_HISTORY:
-            ranked = members[np.argsort(position[members], kind="stable")]
-            groups += np.array_split(ranked, min(len(ranked), _TERMS_PER_JUMP_COUNT))
-    return groups

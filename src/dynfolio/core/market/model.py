@@ -3,8 +3,8 @@
     r[t+1] = return_intercept + return_slope z[t] + shock
     z[t+1] = state_intercept  + state_slope  z[t] + shock
 
-The shocks are jointly normal, plus an optional Poisson number of normal jumps. Over a period, cash
-earns the log return
+The shocks are jointly normal, plus an optional Poisson number of normal jumps. Their size
+may move with the states: see `volatility`. Over a period, cash earns the log return
 
     log(1 + risk_free_rate) / periods_per_year + cash.slope z[t] + cash.next_slope z[t+1]
 """
@@ -21,10 +21,10 @@ from dynfolio.core import checks, labels, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.labels import Axis
+from dynfolio.core.market.covariance import checked_covariance, refuse_riskless_mixes
+from dynfolio.core.market.volatility import Volatility, checked_volatility
 
-_JOINT = "the returns, then the states"
-_ROUNDING = 1e-9  # on the scale of correlations: far above a float's error, far below a real one
-_IN_THE_MIX = 1e-4  # an asset with a smaller part in a riskless mix is there by rounding
+_SETTLING_ROUNDS = 8  # for the long-run scales of states whose own shocks move with them
 _LEFT_OUT: Any = None  # the default of an array that a model may lack
 
 
@@ -98,6 +98,8 @@ class Model:
         How the return on cash moves, or None if it earns `risk_free_rate` in every state.
     read_from
         The built-in name or the file that `load_model` read.
+    volatility
+        How the size of the shocks moves with the states, or None if it never does.
 
     Attributes
     ----------
@@ -132,6 +134,7 @@ class Model:
     source: Mapping[str, Any] | None = None
     cash: Cash | None = None
     read_from: InitVar[str | None] = None
+    volatility: Volatility | None = None
     origin: str | None = field(default=None, init=False)
 
     def __post_init__(self, read_from: str | None) -> None:
@@ -145,13 +148,17 @@ class Model:
         )
         checks.keep(self, **self._coefficients())
         joint = Axis("asset or state", self.assets + self.states)
-        covariance = _covariance("covariance", self._given("covariance"), joint)
-        _refuse_riskless_mixes(self.assets, covariance[: self.n_assets, : self.n_assets])
+        covariance = checked_covariance("covariance", self._given("covariance"), joint)
+        refuse_riskless_mixes(self.assets, covariance[: self.n_assets, : self.n_assets])
         checks.keep(self, covariance=covariance)
         if self.jumps is not None:
             checks.keep(self, jumps=_jumps(self.jumps, joint, self.periods_per_year))
         if self.cash is not None:
             checks.keep(self, cash=_cash(self.cash, self.state_axis))
+        if self.volatility is not None:
+            checks.keep(
+                self, volatility=checked_volatility(self.volatility, joint, self.state_axis)
+            )
         if self.initial_state is not None:
             checks.keep(self, initial_state=self._state(self.initial_state, self.long_run_state))
 
@@ -214,6 +221,11 @@ class Model:
         return float(np.abs(np.linalg.eigvals(self.state_slope)).max(initial=0))
 
     @property
+    def has_long_run(self) -> bool:
+        """Whether the states return to a mean."""
+        return self.persistence < 1 - 1e-12
+
+    @property
     def cautions(self) -> list[str]:
         """What its fit warned of."""
         recorded = (self.source or {}).get("cautions")
@@ -274,25 +286,54 @@ class Model:
         ndarray
             Shape (k,).
         """
-        if self.persistence >= 1 - 1e-12:
+        if not self.has_long_run:
             raise InputError(
                 f"state_slope is explosive (persistence {self.persistence:.4g}), so the states "
                 "have no long-run mean: give initial_state as numbers"
             )
-        n = self.n_assets
         drift = self.state_intercept
-        noise = multiplier**2 * self.covariance[n:, n:]
         if self.jumps:
-            size = self.jumps.mean[n:]
-            drift = drift + self.jump_rate * size
-            noise = noise + self.jump_rate * (self.jumps.covariance[n:, n:] + np.outer(size, size))
+            drift = drift + self.jump_rate * self.jumps.mean[self.n_assets :]
         mean: Any = np.linalg.solve(np.eye(self.n_states) - self.state_slope, drift)
         if quantile == 0.5 or not self.states:
             return mean
+        variance = self.long_run_covariance(multiplier).diagonal()
+        return mean + NormalDist().inv_cdf(quantile) * np.sqrt(np.maximum(variance, 0))
+
+    def long_run_covariance(self, multiplier: float = 1.0) -> Floats:
+        """That of the states (k, k), if they have a long run. `multiplier` is a problem's."""
         from scipy.linalg import solve_discrete_lyapunov  # slow to import, and seldom needed
 
-        variance = solve_discrete_lyapunov(self.state_slope, noise).diagonal()
-        return mean + NormalDist().inv_cdf(quantile) * np.sqrt(np.maximum(variance, 0))
+        n = self.n_assets
+        noise = multiplier**2 * self.covariance[n:, n:]
+        if self.jumps:
+            size = self.jumps.mean[n:]
+            noise = noise + self.jump_rate * (self.jumps.covariance[n:, n:] + np.outer(size, size))
+        covariance = solve_discrete_lyapunov(self.state_slope, noise)
+        if self.volatility:
+            mean = self.long_run_state()
+            for _ in range(_SETTLING_ROUNDS):
+                scales = self.volatility.scaling.typical(mean, covariance)[n:]
+                scaled = noise * np.outer(scales, scales)
+                covariance = solve_discrete_lyapunov(self.state_slope, scaled)
+        return covariance
+
+    @cached_property
+    def at_usual_volatility(self) -> Self:
+        """The model whose shocks always have the mean square that they have here in the long run.
+
+        States with no long run are taken to stay at the volatility's centre.
+        """
+        if self.volatility is None:
+            return self
+        if not self.has_long_run:
+            return replace(self, volatility=None)
+        scales = self.volatility.scaling.typical(self.long_run_state(), self.long_run_covariance())
+        pairs = np.outer(scales, scales)
+        jumps = self.jumps
+        if jumps:
+            jumps = Jumps(jumps.per_year, jumps.mean * scales, jumps.covariance * pairs)
+        return replace(self, covariance=self.covariance * pairs, jumps=jumps, volatility=None)
 
     def with_idle_state(self) -> Self:
         """A model with no states, given one that is pure noise, for what works on a grid."""
@@ -321,18 +362,18 @@ class Model:
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
         arguments = dict(plain)
-        arguments["jumps"] = Jumps(**plain["jumps"]) if plain.get("jumps") else None
-        arguments["cash"] = Cash(**plain["cash"]) if plain.get("cash") else None
+        for key, part in {"jumps": Jumps, "cash": Cash, "volatility": Volatility}.items():
+            arguments[key] = part(**plain[key]) if plain.get(key) else None
         return cls(**arguments)
 
 
-def _plain(record: Model | Jumps | Cash) -> dict[str, Any]:
+def _plain(record: Model | Jumps | Cash | Volatility) -> dict[str, Any]:
     plain = {}
     for key in [each.name for each in fields(record) if each.init]:
         match getattr(record, key):
             case None:
                 continue
-            case Jumps() | Cash() as part:
+            case Jumps() | Cash() | Volatility() as part:
                 value: Any = _plain(part)
             case np.ndarray() as numbers:
                 value = numbers.tolist()
@@ -359,7 +400,7 @@ def _jumps(jumps: Jumps, joint: Axis, periods_per_year: float) -> Jumps:
     if not 0 <= per_year <= most:
         raise InputError(f"jumps.per_year must be from 0 to {most:g}, not {per_year:g}")
     mean = labels.vector("jumps.mean", jumps.mean, joint)
-    return Jumps(per_year, mean, _covariance("jumps.covariance", jumps.covariance, joint))
+    return Jumps(per_year, mean, checked_covariance("jumps.covariance", jumps.covariance, joint))
 
 
 def _cash(cash: Cash, states: Axis) -> Cash | None:
@@ -371,41 +412,3 @@ def _cash(cash: Cash, states: Axis) -> Cash | None:
     for name, given in [("cash.slope", cash.slope), ("cash.next_slope", cash.next_slope)]:
         slopes.append(labels.vector(name, {} if given is None else given, states, default=0.0))
     return Cash(*slopes) if np.any(slopes) else None
-
-
-def _correlation(covariance: Floats) -> Floats:
-    scale = np.sqrt(np.abs(covariance.diagonal()))
-    scale[scale == 0] = 1.0
-    return covariance / np.outer(scale, scale)
-
-
-def _covariance(name: str, value: object, joint: Axis) -> Floats:
-    """A symmetric matrix with no negative eigenvalue. It may be singular."""
-    matrix = labels.matrix(name, value, joint, joint, _JOINT)
-    correlation = _correlation(matrix)
-    asymmetry = np.abs(correlation - correlation.T)
-    if asymmetry.max() > _ROUNDING:
-        i, j = divmod(int(asymmetry.argmax()), len(matrix))
-        raise InputError(
-            f"{name} is not symmetric: row {i + 1}, column {j + 1} holds {matrix[i, j]:g} "
-            f"and its mirror {matrix[j, i]:g}"
-        )
-    if np.linalg.eigvalsh(correlation)[0] < -_ROUNDING or matrix[matrix.diagonal() == 0].any():
-        raise InputError(
-            f"{name} is not positive definite: it has a negative eigenvalue, "
-            f"{np.linalg.eigvalsh(matrix)[0]:.3g}"
-        )
-    return matrix
-
-
-def _refuse_riskless_mixes(assets: tuple[str, ...], covariance: Floats) -> None:
-    """A riskless mix of assets leaves the weights undetermined, or is an arbitrage."""
-    values, vectors = np.linalg.eigh(_correlation(covariance))
-    if values[0] < _ROUNDING:
-        parts = zip(assets, vectors[:, 0], strict=True)
-        mix = [repr(asset) for asset, part in parts if abs(part) > _IN_THE_MIX]
-        cause = "has no risk" if len(mix) == 1 else "are redundant (a mix of them has no risk)"
-        raise InputError(
-            f"covariance is not positive definite over the assets: {' and '.join(mix)} {cause}; "
-            "remove one asset"
-        )

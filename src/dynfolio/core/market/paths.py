@@ -92,7 +92,9 @@ class InSample(NamedTuple):
 
 def market_digest(problem: Problem) -> str:
     """Equal for two problems just when the same paths serve both."""
-    numbers = np.concatenate([part.ravel() for part in (*problem.period, problem.start)])
+    *law, moving = problem.period
+    parts = [*law, problem.start, *(moving.scaling if moving else [])]
+    numbers = np.concatenate([np.ravel(part) for part in parts])
     return hashlib.sha256(numbers.tobytes()).hexdigest()[:16]
 
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.dynamics import Dynamics
+from dynfolio.core.market.dynamics import Dynamics, MovingShock
+from dynfolio.core.market.model import Model
 from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.jit.compiler import row_kernel
 from dynfolio.numerics.jit.linear import fill
@@ -25,6 +26,7 @@ _IDLE = 1e-12  # the share of all relevance below which an axis has none, but fo
 _TIE_BREAK = 1e-300  # orders the axes when no state says anything about returns
 _NO_RELEVANCE = 1e-200  # far above that, so that it never counts as relevance
 _FAINT = 0.03  # enough to give a signal an axis, and too little to draw many cuts to it
+_USUAL_SHARPE_RATIO = 0.4  # annualised, as stocks have had. It only ranks the axes
 _EXTRA_LEADS = 8  # k leads show every state that matters; more give persistent ones their weight
 _LEAST_GRID_VARIANCE = 9  # in one period's variances, so a grid is at least 3 times that of t = 1
 
@@ -41,6 +43,8 @@ class Frames(NamedTuple):
 def state_moments(problem: Problem) -> tuple[Floats, Floats]:
     """The states' means (D + 1, k) and covariances (D + 1, k, k), seen from t = 0."""
     law = problem.dynamics
+    if law.moving:
+        return _date_by_date(law, problem.start, problem.decisions)
     n_assets = problem.model.n_assets
     shock_mean, shock_covariance = law.shock_moments()
     drift = (law.intercept + shock_mean)[n_assets:]
@@ -51,6 +55,23 @@ def state_moments(problem: Problem) -> tuple[Floats, Floats]:
         means[1:] += (powers[:-1] @ drift).cumsum(axis=0)
         covariances = np.zeros_like(powers)
         covariances[1:] = (powers[:-1] @ noise @ powers[:-1].mT).cumsum(axis=0)
+    return means, covariances
+
+
+def _date_by_date(law: Dynamics, start: Floats, n_dates: int) -> tuple[Floats, Floats]:
+    """As `state_moments`, where each date's shock has the size that its states make typical."""
+    d, k = law.slope.shape
+    states = slice(d - k, None)
+    persistence = law.slope[states]
+    means = np.tile(start, (n_dates + 1, 1))
+    covariances = np.zeros((n_dates + 1, k, k))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t in range(n_dates):
+            drift, noise = law.frozen(means[t], covariances[t]).shock_moments()
+            means[t + 1] = (law.centre(means[t]) + drift)[states]
+            covariances[t + 1] = (
+                persistence @ covariances[t] @ persistence.T + noise[states, states]
+            )
     return means, covariances
 
 
@@ -111,13 +132,26 @@ def _signals(problem: Problem) -> Floats:
     if model.cash:
         expected_cash = cash_slope + next_cash_slope @ model.state_slope
         loadings = np.vstack([loadings, expected_cash / risks.max()])
-    # Expected returns, far enough ahead to show every state that moves them.
+    if model.volatility:
+        loadings = np.vstack([loadings, _volatility_loadings(model)])
+    # Expected returns and risks, far enough ahead to show every state that moves them.
     leads = _powers(model.state_slope, min(problem.horizon, _EXTRA_LEADS + model.n_states))
     signals = np.concatenate(loadings @ leads)
     if not model.cash:
         return signals
     # What cash has just earned needs an axis. The value is linear in it, so it needs no bundles.
     return np.vstack([signals, _FAINT * next_cash_slope / risks.max()])
+
+
+def _volatility_loadings(model: Model) -> Floats:
+    """A rise of 1 % in an asset's risk is worth a fall of 1 % in its Sharpe ratio.
+
+    The size of a state's own shock matters far less, but it still needs an axis.
+    """
+    assert model.volatility
+    importance = np.repeat([1.0, _FAINT], [model.n_assets, model.n_states])
+    sharpe_ratio = _USUAL_SHARPE_RATIO / np.sqrt(model.periods_per_year)
+    return sharpe_ratio * importance[:, None] * model.volatility.slope
 
 
 class FramedLaws(NamedTuple):
@@ -128,6 +162,7 @@ class FramedLaws(NamedTuple):
     probabilities: Floats
     means: Floats
     covariances: Floats
+    moving: list[MovingShock | None]
 
 
 def framed_laws(law: Dynamics, frames: Frames) -> FramedLaws:
@@ -145,13 +180,14 @@ def framed_laws(law: Dynamics, frames: Frames) -> FramedLaws:
         law.probabilities,
         law.means @ maps.mT,
         maps[:, None] @ law.covariances @ maps.mT[:, None],
+        [law.moving and law.moving._replace(mix=each @ law.moving.mix) for each in maps],
     )
 
 
 def law_at(laws: FramedLaws, t: int) -> Dynamics:
     """One date's law."""
-    intercepts, slopes, probabilities, means, covariances = laws
-    return Dynamics(intercepts[t], slopes[t], probabilities, means[t], covariances[t])
+    intercepts, slopes, probabilities, means, covariances, moving = laws
+    return Dynamics(intercepts[t], slopes[t], probabilities, means[t], covariances[t], moving[t])
 
 
 @row_kernel

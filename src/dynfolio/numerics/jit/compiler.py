@@ -1,7 +1,7 @@
 """The decorators that compile the hot loops.
 
 Python calls a `kernel` or a `row_kernel`. Those call each other, and their parts: the functions
-marked `helper`, `inner` or `inlined`.
+marked `helper`, `generic`, `inner` or `inlined`.
 
 Two modules can do the compiling, with the same results to rounding. `tuned_numba` reaches into
 Numba to compile sooner, so it serves only a Numba that it recognises. `plain_numba` serves any.
@@ -56,6 +56,11 @@ def row_kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Let kernels call a function that allocates arrays."""
     return _part(function, _OPTIONS, allocates=True)
+
+
+def generic(function: Function) -> Function:
+    """A helper that tests an argument's `ndim`, or for None. Only the branch taken compiles."""
+    return _part(function, _OPTIONS | {"no_rewrites": False}, allocates=True)
 
 
 def inner(function: Function) -> Function:

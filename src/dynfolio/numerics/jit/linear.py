@@ -6,10 +6,11 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.jit.compiler import helper, inner
+from dynfolio.numerics.jit.elementary import clip
 
 # The share of a variable's square that must be its own. Below it, what the others leave unexplained
 # has fewer than five good digits, which is too few to divide by.
-_COLLINEAR = 1e-11
+COLLINEAR = 1e-11
 
 
 def rows(points: Floats, order: Integers) -> Floats:
@@ -66,6 +67,23 @@ def divide(out: Floats, divisors: Floats) -> None:
         out[i] /= divisors[i]
 
 
+@inner
+def hold_within(out: Floats, values: Floats, limit: float) -> None:
+    """out[:] = values, clipped to +-limit."""
+    for i in range(len(out)):
+        out[i] = clip(values[i], -limit, limit)
+
+
+@helper
+def padded_columns(rows: Floats, first: int, end: int, width: int) -> Floats:
+    """rows[:, first:end], with the last column repeated up to `width`."""
+    out = np.empty((len(rows), width))
+    for i in range(len(rows)):
+        copy(out[i, : end - first], rows[i, first:end])
+        fill(out[i, end - first :], rows[i, end - 1])
+    return out
+
+
 @helper
 def columns(rows: Floats, first: int, end: int) -> Floats:
     """rows[:, first:end], contiguous."""
@@ -118,7 +136,7 @@ def cholesky(matrix: Floats, size: int) -> bool:
         pivot = matrix[j, j]
         for m in range(j):
             pivot -= matrix[j, m] ** 2
-        usable = pivot > _COLLINEAR * abs(matrix[j, j])
+        usable = pivot > COLLINEAR * abs(matrix[j, j])
         definite &= usable
         matrix[j, j] = math.sqrt(pivot) if usable else 0.0
         for i in range(j + 1, size):

@@ -52,7 +52,7 @@ class _Part(CPUDispatcher):
         self, function: Callable[..., Any], options: dict[str, Any], allocates: bool
     ) -> None:
         own = {"no_cpython_wrapper": True, "_nrt": allocates}
-        super().__init__(function, targetoptions=options | _SHORTCUTS | own)
+        super().__init__(function, targetoptions=_SHORTCUTS | options | own)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Numba would compile a function again for each constant that it is given."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.tilting.tilted_law import Quadratics
+from dynfolio.tilting.piecewise import Quadratics
 
 _RIDGE = 1e-6  # only so that a variable that is the same on every path does no harm
 _RIDGE_ON_WEIGHTS = 1e-2  # larger, since weights that hardly vary say nothing of the curvature

@@ -27,7 +27,7 @@ from dynfolio.numerics.fitting.frames import whiten
 from dynfolio.numerics.maximising.kinked import best_trades, nearby_feasible
 from dynfolio.numerics.parallel import pieces
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansion
-from dynfolio.tilting.tilted_law import Quadratics
+from dynfolio.tilting.piecewise import Quadratics
 
 _FULL_STEPS = 5  # Newton's method converges within these, unless it is cycling
 _MOST_STEPS = 60  # by which the shortened steps have all but stopped
