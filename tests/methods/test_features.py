@@ -6,7 +6,18 @@ from typing import ClassVar
 import pytest
 from markets import BONDS, BP, CRASHES, PAPER, TWO_ASSETS, TWO_STATES
 
-from dynfolio import COS, Constraints, Costs, InputError, Model, Problem, Spending, evaluate, solve
+from dynfolio import (
+    COS,
+    Constraints,
+    Costs,
+    InputError,
+    Model,
+    Problem,
+    Spending,
+    Volatility,
+    evaluate,
+    solve,
+)
 from dynfolio.core.investor.features import Feature
 from dynfolio.methods.registry import METHODS, method_class
 
@@ -20,6 +31,7 @@ CHANGES = {
     Feature.SEVERAL_STATES: {"model": TWO_STATES},
     Feature.JUMPS: {"model": CRASHES},
     Feature.MOVING_CASH: {"model": BONDS},
+    Feature.MOVING_VOLATILITY: {"model": replace(PAPER, volatility=Volatility([[1], [1]], [-3.8]))},
     Feature.LEVERAGE: {"constraints": Constraints(lower=-1), "initial_state": [-4.0]},
     Feature.LIMITS: {"model": TWO_ASSETS, "constraints": Constraints(limits="stocks >= bonds")},
     Feature.BUY_AND_HOLD: {"strategy": "buy-and-hold"},
@@ -45,7 +57,7 @@ def test_each_method_solves_it_or_refuses_it(feature):
 def test_a_new_field_of_a_problem_or_model_must_be_weighed_as_a_feature():
     """If this fails, add a `Feature` for the field, or else list it as one that needs none."""
     features = {"strategy", "constraints", "spending", "costs", "jumps", "cash", "assets", "states"}
-    features |= {"limits", "groups", "min_total", "fully_invested"}
+    features |= {"volatility", "limits", "groups", "min_total", "fully_invested"}
     numbers = {"gamma", "horizon", "multiplier", "initial_state", "model", "periods_per_year"}
     numbers |= {"risk_free_rate", "return_intercept", "return_slope", "covariance"}
     numbers |= {"state_intercept", "state_slope", "source", "origin", "lower", "upper", "max_total"}

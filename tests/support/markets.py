@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynfolio import Cash, Jumps, Model, load_model
+from dynfolio import Cash, Jumps, Model, Volatility, load_model
 
 PAPER = load_model("paper")
 CRASHES = replace(
@@ -65,7 +65,35 @@ BONDS = replace(
     return_slope=[[0.05]],
     covariance=RATES.covariance[1:, 1:],
 )
+VOLATILITY = Model(
+    periods_per_year=12,
+    risk_free_rate=0.03,
+    assets=["stocks"],
+    states=["log_variance"],
+    return_intercept=[0.005],
+    return_slope=[[0]],
+    state_intercept=[-1.65],
+    state_slope=[[0.75]],
+    covariance=[[0.0018, -0.0095], [-0.0095, 0.50]],
+    volatility=Volatility([[0.35], [0]], [-6.6]),
+)
+VOLATILITY_AND_YIELD = Model(
+    periods_per_year=4,
+    risk_free_rate=0.03,
+    assets=["stocks"],
+    states=["log_dividend_yield", "log_variance"],
+    return_intercept=[0.152],
+    return_slope=[[0.04, 0]],
+    state_intercept=[-0.14, -1.65],
+    state_slope=[[0.96, 0], [0, 0.7]],
+    covariance=[[0.0056, -0.0052, -0.021], [-0.0052, 0.0056, 0.020], [-0.021, 0.020, 0.45]],
+    volatility=Volatility([[0, 0.33], [0, 0.33], [0, 0]], [-3.5, -5.5]),
+)
+# One state predicts returns and scales every shock, its own and the jumps included.
+STORMY = replace(CRASHES, volatility=Volatility([[1.2], [0.8]], [-3.6], [0.5, 2.5]))
 BY_NAME = {
+    "volatility": VOLATILITY,
+    "volatility-and-yield": VOLATILITY_AND_YIELD,
     "paper": PAPER,
     "crashes": CRASHES,
     "two-assets": TWO_ASSETS,

@@ -19,6 +19,7 @@ def _read(name):
 ROWS, CASH_AND_SPENDING_ROWS = _read("optima.csv"), _read("optima_cash_and_spending.csv")
 COSTS_ROWS = _read("optima_costs.csv")
 LIMITS_ROWS = _read("optima_limits.csv")
+VOLATILITY_ROWS = _read("optima_volatility.csv")
 DYNAMIC_ROWS = [row for row in ROWS if row["strategy"] == "dynamic"]
 
 

@@ -17,6 +17,7 @@ from dynfolio.advising.limits import (
 )
 from dynfolio.advising.outlook import Outlook, outlook
 from dynfolio.advising.trade_list import TradeList, check_portfolio, trade_list
+from dynfolio.advising.volatility import Weather, moves_returns, weather
 from dynfolio.core.arrays import Floats
 from dynfolio.core.display import Displayed, reporting
 from dynfolio.core.errors import DynfolioError, DynfolioWarning, NumericalError
@@ -140,6 +141,11 @@ class Advice(Displayed):
     def today(self) -> Today:
         """The date of the start, and where its states lie in the fitted history."""
         return today(self.problem.model, self.problem.start)
+
+    @cached_property
+    def volatility(self) -> Weather | None:
+        """Each asset's volatility today and its usual range, or None if it never moves."""
+        return weather(self.problem) if moves_returns(self.problem.model) else None
 
     @property
     def expected(self) -> Expectations | None:

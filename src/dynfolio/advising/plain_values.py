@@ -30,6 +30,7 @@ def plain_values(advice: Advice) -> dict[str, Any]:
         "periods_per_year": advice.problem.model.periods_per_year,
         "cash_rate": advice.problem.cash_rate,
         "cash": model.get("cash"),
+        **_volatility(advice),
         "terms": advice.problem.model.terms,
         "assets": model["assets"],
         "states": model["states"],
@@ -73,6 +74,18 @@ def _expected_gain(advice: Advice, rival: Rival) -> dict[str, Any]:
     if advice.expected is None:
         return dict.fromkeys(keys)
     return dict(zip(keys, advice.expected.gains[rival.name], strict=True))
+
+
+def _volatility(advice: Advice) -> dict[str, Any]:
+    model = advice.problem.model
+    if model.volatility is None:
+        return {}
+    weather = advice.volatility
+    return {
+        "volatility": model.to_dict()["volatility"],
+        "volatility_today": weather and weather.today.tolist(),
+        "volatility_percentile": weather and weather.percentile,
+    }
 
 
 def _trading(advice: Advice) -> dict[str, Any]:

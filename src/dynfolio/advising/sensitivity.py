@@ -50,6 +50,7 @@ def by_slope(advice: Advice) -> list[Variation]:
     problem = advice.problem
     model = problem.model
     errors, centre = _uncertainty(problem)
+    errors = errors * _predictors(model)
     variations = []
     for direction in progress.steps("Varying the slopes", (-1, 0, 1)):
         move = direction * np.copysign(errors, model.return_slope)
@@ -60,6 +61,18 @@ def by_slope(advice: Advice) -> list[Variation]:
         )
         variations.append(_vary(advice, replace(problem, model=moved)))
     return variations
+
+
+def has_slopes(model: Model) -> bool:
+    """Whether any state is meant to forecast returns."""
+    return bool(_predictors(model).any())
+
+
+def _predictors(model: Model) -> np.ndarray:
+    """For each state (k,), false if all that it does is to move volatility."""
+    if model.volatility is None:
+        return np.ones(model.n_states, bool)
+    return np.asarray(model.return_slope.any(axis=0) | ~model.volatility.slope.any(axis=0))
 
 
 def records_errors(model: Model) -> bool:

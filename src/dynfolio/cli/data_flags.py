@@ -30,6 +30,13 @@ FLAGS = {
         "cash": ("WORD", "constant (the default), or moving to model what cash earns."),
         "inflation": ("NAME", "A price index or a rate, to work in real terms. Cash then moves."),
     },
+    "Volatility": {
+        "volatility": (
+            "NAME",
+            "Let volatility move. A column of variances or of volatilities such as the VIX, or "
+            "`auto` to measure it from the returns.",
+        ),
+    },
     "Columns, where the layout is not a known one": {
         "assets": (NAMES, "Total returns. `all` takes the first file's other columns."),
         "excess_assets": (NAMES, "Returns over cash."),
@@ -48,6 +55,7 @@ FLAGS = {
         ),
         "inflation_units": ("WORD", "index, or for a rate, percent or fraction."),
         "inflation_basis": ("WORD", "annual for a rate per year, period for one per row."),
+        "volatility_kind": ("WORD", "variance or volatility: what that column holds."),
         "date_column": ("NAME", "The column of dates."),
         "date_order": ("WORD", "dmy, mdy or ymd."),
         "weeks_dated": ("WORD", "start or end: which day of its week a weekly row names."),

@@ -21,7 +21,7 @@ def fit(
     import dynfolio
     from dynfolio.cli.terminal import show_json, show_rows
     from dynfolio.files.atomic import check_outputs
-    from dynfolio.reporting.fit import coefficients
+    from dynfolio.reporting.fit import coefficients, volatility
     from dynfolio.reporting.progress_line import show_progress
 
     check_outputs([out], inputs=files)
@@ -35,8 +35,11 @@ def fit(
             "standard_errors": fitted.standard_errors.tolist(),
             "notes": fitted.notes,
         }
+        if fitted.volatility_errors is not None:
+            content["volatility_errors"] = fitted.volatility_errors.tolist()
         show_json(content)
     else:
         print(*fitted.notes, sep="\n")
         show_rows(coefficients(fitted))
+        show_rows(volatility(fitted))
         print(f"\nWrote {out}" if out else "\nNothing was saved: --out FILE writes the model")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES
+from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES, VOLATILITY
 from dynfolio.tables.formats.frames import label_text
 
 
@@ -25,7 +25,7 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in options.items():
         if key in ASSETS + STATES:
             plain[key] = _names(value)
-        elif key in (*CASH, *INFLATION, "date_column", "sheet"):
+        elif key in (*CASH, *INFLATION, *VOLATILITY, "date_column", "sheet"):
             plain[key] = _one_name(value)
         elif isinstance(value, pd.Period):
             plain[key] = _calendar_label(value)

@@ -21,6 +21,7 @@ from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selection, Selector
 from dynfolio.data.series import Series
 from dynfolio.data.sources import recognise
+from dynfolio.data.variance import refuse_no_variance
 from dynfolio.data.window import choose_window
 from dynfolio.files.schema import parse
 from dynfolio.tables.formats.sheets import Source
@@ -46,6 +47,8 @@ class History:
     cautions: tuple[str, ...]  # what may have been misread
     cash_moves: bool = False  # if so, the last state is what cash has just earned
     terms: str = "nominal"  # or "real", if `cash` is net of inflation
+    variance_state: int | None = None  # if volatility moves, the place of the state that it follows
+    variance_predicts: bool = False  # whether that state is a predictor of returns too
 
     def between(self, first: int, end: int) -> "History":
         """Periods first:end, with nothing that became known after them."""
@@ -80,13 +83,17 @@ def read_history(data: Source | Iterable[Source], **options: Any) -> History:
     is_total = [not asset.is_excess for asset in selection.assets]
     returns = _columns(selection.assets, periods) - np.outer(nominal_cash, is_total)
     states = _columns(selection.all_states, pd.period_range(first - 1, last))
+    n_predictors = len(selection.states)
+    if selection.variance:
+        dates = pd.period_range(first - 1, last)
+        refuse_no_variance(selection.variance, states[:, n_predictors], dates)
     if selection.inflation:
         check_inflation(selection.inflation, periods, nominal_cash, chosen)
     if selection.cash_state:
         cash = states[1:, -1]
     else:
         cash = nominal_cash
-        cautions += about_constant_cash(selection.states, states, cash)
+        cautions += about_constant_cash(selection.states, states[:, :n_predictors], cash)
 
     notes = [describe(table, selection.requirements, first, last) for table in tables]
     notes += _about_series(selection, periods, nominal_cash, chosen.frequency)
@@ -104,6 +111,8 @@ def read_history(data: Source | Iterable[Source], **options: Any) -> History:
         cautions=tuple(dict.fromkeys(cautions)),
         cash_moves=selection.cash_state is not None,
         terms="real" if selection.inflation else "nominal",
+        variance_state=n_predictors if selection.variance else None,
+        variance_predicts=selection.variance_predicts,
     )
 
 
@@ -151,7 +160,12 @@ def _about_series(
         yield f"Asset {asset.name}: {asset.how}"
     yield from selection.notes
     for state in selection.all_states:
-        yield f"Predictor {state.name}: {state.how}"
+        if state is not selection.variance:
+            yield f"Predictor {state.name}: {state.how}"
+    if selection.variance:
+        yield f"Volatility follows {selection.variance.name}: {selection.variance.how}"
+        if selection.variance_predicts:
+            yield f"Predictor {selection.variance.name}: the same, since it was named as one too"
     if not selection.all_states:
         yield "No predictor, so returns are independent; --predictors names some"
     how = selection.cash.how if selection.cash else "the constant given"

@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.data.options import ASSETS, CASH, INFLATION, NO_PREDICTOR, STATES, DataOptions
+from dynfolio.data.options import (
+    ASSETS,
+    CASH,
+    INFLATION,
+    LOG_VARIANCE,
+    NO_PREDICTOR,
+    STATES,
+    DataOptions,
+)
 from dynfolio.data.sources import recognise
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
@@ -34,6 +42,10 @@ class Pick(NamedTuple):
     @property
     def parts(self) -> list["Pick"]:
         return [self, self.minus] if self.minus else [self]
+
+    def is_column_of(self, other: "Pick") -> bool:
+        """Whether the two are one column, and nothing more."""
+        return self.minus is None and _is_same_column(self, other)
 
 
 class Names:
@@ -75,6 +87,8 @@ class Names:
     def _find(self, role: str, name: str, taken: Sequence[Pick]) -> list[Pick]:
         """A name may be COLUMN, FILE:COLUMN, SHEET:COLUMN, A-B, all, none, or several of those."""
         found = self._matches(role, name, folded)
+        if role in STATES and self.options.volatility and folded(name) == LOG_VARIANCE:
+            return []  # no column: `Selector` makes that state
         if len(found) > 1:
             return self._with_numbers(found) or found
         if found:

@@ -11,6 +11,8 @@ from dynfolio.files.schema import Many, Number, Text, as_list, one_of
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 
 NO_PREDICTOR = "none"
+FROM_RETURNS = "auto"  # in place of a column of variances
+LOG_VARIANCE = "log_variance"  # the state that volatility follows
 
 Date = Annotated[str, BeforeValidator(str), WithJsonSchema({"type": ["string", "number"]})]
 Basis = Annotated[str, one_of("basis", ("annual", "period"), yearly="annual")]
@@ -25,6 +27,7 @@ ASSETS = ("assets", "excess_assets", "prices")
 STATES = ("predictors", "log_predictors")
 CASH = ("risk_free",)
 INFLATION = ("inflation",)
+VOLATILITY = ("volatility",)
 
 
 class DataOptions(TableOptions):
@@ -43,12 +46,14 @@ class DataOptions(TableOptions):
     risk_free_rate: YearlyRate | None = None
     cash: Annotated[str, one_of("cash", ("constant", "moving"))] | None = None
     inflation: Text | None = None
+    volatility: Text | None = None
 
     units: Annotated[str, one_of("units", ("percent", "fraction", "log"))] | None = None
     risk_free_units: Annotated[str, one_of("units", ("percent", "fraction"))] | None = None
     risk_free_basis: CashBasis | None = None
     inflation_units: Annotated[str, one_of("units", ("index", "percent", "fraction"))] | None = None
     inflation_basis: Basis | None = None
+    volatility_kind: Annotated[str, one_of("kind", ("variance", "volatility"))] | None = None
 
     def named(self, role: str) -> list[str]:
         """The names given for one of the options that take columns."""
@@ -56,11 +61,24 @@ class DataOptions(TableOptions):
 
     @property
     def column_names(self) -> list[str]:
-        names = []
-        for role in ASSETS + STATES + CASH + INFLATION:
-            for entry in self.named(role):
-                names += entry.split(",")
-        return names
+        names = self._names(ASSETS + STATES + CASH + INFLATION + VOLATILITY)
+        if self.volatility is None:
+            return names
+        return [name for name in names if name.strip().lower() not in (FROM_RETURNS, LOG_VARIANCE)]
+
+    @property
+    def measures_volatility(self) -> bool:
+        """Whether the variance comes from the returns, and not from a column."""
+        return (self.volatility or "").strip().lower() == FROM_RETURNS
+
+    @property
+    def names_the_variance(self) -> bool:
+        """Whether the state that volatility follows is named as a predictor of returns."""
+        named = (name.strip().lower() for name in self._names(STATES))
+        return self.volatility is not None and LOG_VARIANCE in named
+
+    def _names(self, roles: tuple[str, ...]) -> list[str]:
+        return [name for role in roles for entry in self.named(role) for name in entry.split(",")]
 
     @property
     def constant_cash_return(self) -> float:

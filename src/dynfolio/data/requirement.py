@@ -11,7 +11,7 @@ from dynfolio.tables.periods.dates import CODES
 
 class Requirement(NamedTuple):
     column: Column
-    is_return: bool
+    is_return: bool  # or anything else that accrues over a row, as a realised variance does
     above: float = -np.inf  # what its values must exceed
     every_row: bool = False  # rather than only the last of each period
     lag: int = 0  # periods at the window's end that are not read
@@ -42,7 +42,7 @@ class Requirement(NamedTuple):
         start, end = self.span(first, last)
         column.refuse_gaps(start, end)
         is_too_low = rows["value"] <= self.above
-        cause = "is a loss of everything or more" if self.is_return else "must be above zero"
+        cause = "is a loss of everything or more" if self.above < 0 else "must be above zero"
         column.refuse(is_too_low & used, cause)
         faults = rows["unreadable"] | is_too_low
         if not faults.any():

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
-from dynfolio.data import series
+from dynfolio.data import series, variance
 from dynfolio.data.cash import cash_series
 from dynfolio.data.inflation import inflation_series
 from dynfolio.data.moving_cash import cash_state
 from dynfolio.data.naming import Names, Pick
-from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES, DataOptions
+from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES, VOLATILITY, DataOptions
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import Series
 from dynfolio.data.units import return_units
@@ -26,10 +26,12 @@ class Selection(NamedTuple):
     notes: list[str]
     inflation: Series | None = None
     cash_state: Series | None = None  # if cash moves
+    variance: Series | None = None  # if volatility moves
+    variance_predicts: bool = False  # whether it is a predictor of returns too
 
     @property
     def all_states(self) -> list[Series]:
-        return [*self.states, self.cash_state] if self.cash_state else self.states
+        return [*self.states, *filter(None, [self.variance, self.cash_state])]
 
     @property
     def every(self) -> list[Series]:
@@ -55,7 +57,8 @@ class Selector:
         state_picks = self.names.picks(STATES)
         cash_picks = self.names.picks(CASH, taken=state_picks)
         inflation_picks = self.names.picks(INFLATION)
-        other_picks = state_picks + cash_picks + inflation_picks
+        variance_picks = self._variance_picks()
+        other_picks = state_picks + cash_picks + inflation_picks + variance_picks
         asset_picks = self.names.picks(ASSETS, taken=other_picks)
         self._check_counts(asset_picks, cash_picks, inflation_picks)
         self._settle_tables(asset_picks + other_picks)
@@ -65,6 +68,10 @@ class Selector:
         if cash_picks:
             cash = self._cash(cash_picks[0], units)
         assets = [self._asset(pick, units, cash) for pick in asset_picks]
+        n_named = len(state_picks)
+        state_picks = [
+            pick for pick in state_picks if not any(map(pick.is_column_of, variance_picks))
+        ]
         states = [self._state(pick) for pick in state_picks]
         inflation = None
         if inflation_picks:
@@ -77,7 +84,33 @@ class Selector:
             notes=self.names.notes,
             inflation=inflation,
             cash_state=cash_state(cash, inflation, self.options),
+            variance=self._variance(variance_picks, assets),
+            variance_predicts=len(state_picks) < n_named or self.options.names_the_variance,
         )
+
+    def _variance_picks(self) -> list[Pick]:
+        has_column = self.options.volatility and not self.options.measures_volatility
+        if not has_column:
+            if self.options.volatility_kind:
+                raise InputError(
+                    "--volatility-kind says what a column holds: name it with --volatility"
+                )
+            return []
+        picks = self.names.picks(VOLATILITY)
+        if len(picks) > 1:
+            choices = ", ".join(pick.name for pick in picks)
+            raise InputError(f"--volatility takes one column: choose among {choices}")
+        if not picks or picks[0].field is None:
+            raise InputError("--volatility takes a column of variances or of volatilities, or auto")
+        return picks
+
+    def _variance(self, picks: list[Pick], assets: list[Series]) -> Series | None:
+        if picks:
+            kind = self.options.volatility_kind
+            return variance.from_column(picks[0].column, kind, assets, self.frequency)
+        if self.options.measures_volatility:
+            return variance.from_returns(assets, self.frequency)
+        return None
 
     def _check_counts(self, assets: list[Pick], cash: list[Pick], inflation: list[Pick]) -> None:
         if not assets:

@@ -36,13 +36,13 @@ class Series:
 
 
 def level(column: Column, frequency: str, name: str | None = None) -> Series:
-    values = _by_period(column, column.values.dropna(), frequency, "last")
+    values = by_period(column, column.values.dropna(), frequency, "last")
     requirement = Requirement(column, is_return=False)
     return Series(name or column.name, values, (requirement,), f"{column.name} as given")
 
 
 def logged(column: Column, frequency: str, name: str | None = None) -> Series:
-    values = _log(level(column, frequency).values)
+    values = finite_log(level(column, frequency).values)
     requirement = Requirement(column, is_return=False, above=0.0)
     return Series(name or f"log_{column.name}", values, (requirement,), f"log({column.name})")
 
@@ -88,7 +88,7 @@ def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> S
     else:
         simple = column.values / _scale(units)
         total_loss = -_scale(units)
-    values = _by_period(column, _log(1 + simple + plus).dropna(), frequency, "sum")
+    values = by_period(column, finite_log(1 + simple + plus).dropna(), frequency, "sum")
     requirement = Requirement(column, is_return=True, above=total_loss, every_row=True)
     how = f"{column.name}, {column.frequency} returns {_UNIT_WORDS[units]}"
     return Series(column.name, values, (requirement,), how, rows=simple)
@@ -111,7 +111,7 @@ def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -
         raise InputError(f"{dividend.where}: yearly dividends need monthly rows or coarser")
     rows_a_year = FREQUENCIES[price.frequency]
     growth = (price.values + dividend.values / rows_a_year) / _one_later(price.values)
-    values = _by_period(price, _log(growth).dropna(), frequency, "sum")
+    values = by_period(price, finite_log(growth).dropna(), frequency, "sum")
     requirements = tuple(
         Requirement(column, is_return=False, above=0.0, every_row=True)
         for column in (price, dividend)
@@ -125,7 +125,7 @@ def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -
 def yearly_rate_returns(column: Column, frequency: str, units: str) -> Series:
     """Cash earns its share of the yearly rate that was quoted as the period began."""
     rates = _one_later(level(column, frequency).values)
-    values = _log(1 + rates / (FREQUENCIES[frequency] * _scale(units)))
+    values = finite_log(1 + rates / (FREQUENCIES[frequency] * _scale(units)))
     how = f"{column.name}, in {units} a year, as quoted at the end of the period before"
     return Series(column.name, values, (Requirement(column, is_return=False, lag=1),), how)
 
@@ -135,7 +135,7 @@ def discount_rate_returns(column: Column, frequency: str, units: str, days: int)
     rates = _one_later(level(column, frequency).values)
     prices = 1 - days * rates / _scale(units) / 360
     bills_a_period = 364 / days / FREQUENCIES[frequency]  # held in turn
-    values = -bills_a_period * _log(prices)
+    values = -bills_a_period * finite_log(prices)
     how = (
         f"{column.name}, the discount rate of a {days}-day bill in {units}, as the return of "
         "that bill at the end of the period before"
@@ -166,12 +166,12 @@ def _one_later(values: pd.Series) -> pd.Series:
     return values.set_axis(values.index + 1)
 
 
-def _log(values: pd.Series) -> pd.Series:
+def finite_log(values: pd.Series) -> pd.Series:
     """Finite even where it has no meaning, so that `Requirement.check` gets to name that row."""
     return pd.Series(np.log(values.clip(1e-300, 1e300)), values.index)
 
 
-def _by_period(column: Column, values: pd.Series, frequency: str, how: str) -> pd.Series:
+def by_period(column: Column, values: pd.Series, frequency: str, how: str) -> pd.Series:
     """The "last" value in each period or the "sum" over it; NaN where the rows stop short."""
     if FREQUENCIES.get(column.frequency, _DAYS_A_YEAR) < FREQUENCIES[frequency]:
         raise InputError(

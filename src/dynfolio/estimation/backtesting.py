@@ -23,6 +23,7 @@ from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.entrants.choosing import Entrant, make_method, name_of, seeded
 from dynfolio.estimation.fitting import fit_history, periods_needed
+from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.evaluation.rivals import myopic, one_period
@@ -150,6 +151,8 @@ def backtest(
     decisions = []
     forecasts = []
     past_means = []
+    variances = []
+    past_variances = []
     for t, _ in zip(progress(tested), steps("Fitting and solving", tested), strict=True):
         first = t - train if rolling else 0
         past = history.between(first, t)
@@ -170,7 +173,10 @@ def backtest(
         decisions.append(held)
         forecasts.append(model.return_intercept + model.return_slope @ problem.start)
         past_means.append(past.returns.mean(axis=0))
+        variances.append(problem.period.frozen(problem.start).covariances[0].diagonal()[:n_assets])
+        past_variances.append(past.returns.var(axis=0, ddof=1))
 
+    risks = RiskForecasts(np.array(variances), np.array(past_variances))
     return Backtest(
         history=history.between(tested.start, tested.stop),
         horizon=problem.horizon,
@@ -190,6 +196,7 @@ def backtest(
         },
         cautions=tuple(cautions),
         constraints=problem.constraints.for_assets(history.assets),
+        risk_forecasts=None if history.variance_state is None else risks,
     )
 
 
@@ -307,4 +314,5 @@ def _unpredictable(model: Model, past: History) -> Model:
         return_slope=np.zeros_like(model.return_slope),
         covariance=covariance,
         cash=None,
+        volatility=None,
     )

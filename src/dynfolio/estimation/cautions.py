@@ -22,8 +22,9 @@ def about_fit(
     """`slope_errors` are those of the return slopes."""
     if not model.states:
         return
-    yield from _about_weakness(model, posterior, slope_errors)
-    yield from _about_look_ahead(model, posterior, r_squared)
+    if posterior.n_return_slopes:
+        yield from _about_weakness(model, posterior, slope_errors)
+        yield from _about_look_ahead(model, posterior, r_squared)
     if "debias" in adjustments(model):
         yield from _about_bias_left(posterior)
     else:
@@ -35,8 +36,21 @@ def about_fit(
         )
 
 
+def about_volatility(slopes: Floats, errors: Floats) -> Iterator[str]:
+    """From the assets' slopes (n,) on the log variance, and their standard errors."""
+    strongest = (slopes / errors.clip(1e-300)).max()
+    if strongest < _SIGNIFICANT:
+        yield (
+            "the data show little sign that volatility follows the log variance: no asset's slope "
+            "on it is two standard errors above zero, so the gain from timing it may be chance"
+        )
+
+
 def _about_weakness(model: Model, posterior: Posterior, slope_errors: Floats) -> Iterator[str]:
-    strongest = np.abs(posterior.slopes[: model.n_assets] / slope_errors).max()
+    is_fitted = slope_errors > 0  # a state that only moves volatility has no slope
+    strongest = np.abs(
+        posterior.slopes[: model.n_assets][is_fitted] / slope_errors[is_fitted]
+    ).max()
     if strongest < _SIGNIFICANT:
         yield (
             f"predictability is weak: no slope is more than {strongest:.2f} standard errors "
@@ -81,11 +95,13 @@ def _about_bias(model: Model, posterior: Posterior, slope_errors: Floats) -> Ite
     for j, state in enumerate(model.states):
         persistence = posterior.slopes[n + j, j]
         is_cash = model.cash_slopes[1, j] != 0  # it may have no shock of its own to divide by
-        if is_cash or persistence <= _PERSISTENT:
+        if is_cash or not slope_errors[:, j].any() or persistence <= _PERSISTENT:
             continue
         shock_variance = max(model.covariance[n + j, n + j], 1e-300)
         responses = model.covariance[:n, n + j] / shock_variance
         biases = -responses * (1 + 3 * persistence) / posterior.periods
+        if model.volatility:  # the weights make it smaller
+            biases = posterior.bias[:n, j]
         worst = int(np.abs(biases / slope_errors[:, j]).argmax())
         yield (
             f"{state} is persistent ({persistence:.3f}), so over {posterior.periods} periods the "

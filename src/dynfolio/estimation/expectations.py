@@ -71,7 +71,9 @@ def expectations(
     generator = seeded_generator(seed, 0, Stream.POSTERIOR)
     n_markets, n_pairs = _sizes(problem)
     root = problem.multiplier * lower_root(problem.model.covariance)
-    markets = Markets(*posterior.draw(n_markets, generator), root)
+    volatility = problem.model.volatility
+    scaling = volatility.scaling if volatility else None
+    markets = Markets(*posterior.draw(n_markets, generator), root, scaling)
     found = paired_values([own, *rivals.values()], markets, n_pairs, generator)
     if not np.isfinite(found.values).all():
         raise NumericalError("the policy's utility diverges in some markets that the data support")

@@ -1,11 +1,11 @@
-"""Fit the model to a history by least squares, and if asked, debias and shrink its slopes."""
+"""Fit the model to a history, and if asked, debias and shrink its slopes."""
 
 import math
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,15 +16,14 @@ from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.market.model import Cash, Model
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
-from dynfolio.estimation.cautions import about_fit
+from dynfolio.estimation.cautions import about_fit, about_volatility
 from dynfolio.estimation.posterior import Coefficients, Posterior
+from dynfolio.estimation.regression import Regression, least_squares
 from dynfolio.estimation.source import QUANTILES, adjustments
+from dynfolio.estimation.weighted_regression import weighted_regression
 from dynfolio.tables.formats.sheets import Source
 
 _SPARE_PERIODS = 3  # one goes to the mean, and two keep the covariance clear of singular
-_CONSTANT = 1e-12  # a deviation this small beside a predictor's size is only rounding error
-_COLLINEAR = 1e-7  # of singular values; X'X squares it, which leaves its inverse two digits
-_INVOLVED = 1e-4  # a predictor with less part than this in a collinearity is not named
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +50,9 @@ class FittedModel(Displayed):
         The share of each variance that least squares explains.
     posterior : Posterior
         What the history says about the coefficients, which `advise` uses to allow for their error.
+    volatility_errors : ndarray, shape (n + k,), or None
+        Where volatility moves, the standard error of each shock's slope on the log variance. Least
+        squares then weighs each period by one over the square of the shock's scale.
     """
 
     model: Model
@@ -59,6 +61,7 @@ class FittedModel(Displayed):
     standard_errors: Floats
     r_squared: Floats
     posterior: Posterior | None = None
+    volatility_errors: Floats | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -71,6 +74,13 @@ class FittedModel(Displayed):
         """
         return [*self.history.notes, *self._about_slopes(), self._about_cash()]
 
+    @property
+    def volatility_slopes(self) -> Floats:
+        """Each shock's slope (n + k,) on the log variance. All are 0 for constant volatility."""
+        if self.model.volatility is None:
+            return np.zeros(len(self.coefficients))
+        return self.model.volatility.slope[:, self.history.variance_state]
+
     def _about_slopes(self) -> Iterator[str]:
         posterior = self.posterior
         if not (posterior and self.model.states):
@@ -79,7 +89,7 @@ class FittedModel(Displayed):
         if "debias" in made:
             yield f"Debiased: {posterior.removable_bias:.0%} of the small-sample bias is removed"
             posterior = posterior.debiased()
-        if "shrink" in made:
+        if "shrink" in made and posterior.n_return_slopes:
             yield f"Shrunk: the return slopes keep {posterior.shrinkage:.0%} of their size"
 
     def _about_cash(self) -> str:
@@ -89,14 +99,6 @@ class FittedModel(Displayed):
         is_given = history.risk_free_rate is not None
         origin = "as given" if is_given else f"the window's last ({history.periods[-1]})"
         return f"The model's risk-free rate: {self.model.risk_free_rate:.3%} a year, {origin}"
-
-
-class _Regression(NamedTuple):
-    """Of the returns and the next states on today's states."""
-
-    posterior: Posterior
-    standard_errors: Floats  # (n + k, 1 + k)
-    r_squared: Floats  # (n + k,)
 
 
 def fit(
@@ -128,6 +130,9 @@ def fit(
         The column of what cash earns.
     risk_free_rate : float
         What cash earns in the model, as a fraction a year. By default, the window's last rate.
+    volatility : str
+        Lets volatility move. It names a column of variances or of volatilities, or is "auto" to
+        measure them from the returns.
     start, end : str
         The first and last return, such as "1952Q1". By default, all that the data cover.
     frequency : {"quarterly", "monthly", "annual"}
@@ -167,6 +172,11 @@ def fit(
     slope_errors = fitted.standard_errors[: len(history.assets), 1:]
     cautions = list(about_data(history))
     cautions += about_fit(fitted.model, fitted.posterior, slope_errors, fitted.r_squared)
+    if fitted.volatility_errors is not None:
+        assets = slice(len(history.assets))
+        cautions += about_volatility(
+            fitted.volatility_slopes[assets], fitted.volatility_errors[assets]
+        )
     for caution in cautions:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
     source = {**(fitted.model.source or {}), "cautions": cautions}
@@ -190,58 +200,24 @@ def fit_history(history: History, shrink: bool = False, debias: bool = False) ->
         raise InputError(
             f"the window has {n_periods} periods, but this model needs {periods_needed(history)}"
         )
-    regression = _least_squares(history)
+    has_variance = history.variance_state is not None
+    regression = weighted_regression(history) if has_variance else least_squares(history)
     posterior = regression.posterior
     estimate = posterior.estimate(shrink=shrink, debias=debias)
     source = _source(history, regression, made)
     return FittedModel(
-        model=_model(history, estimate, posterior.covariance, source),
+        model=_model(history, estimate, regression, source),
         history=history,
         coefficients=np.column_stack([estimate.intercepts, estimate.slopes]),
         standard_errors=regression.standard_errors,
         r_squared=regression.r_squared,
         posterior=posterior,
+        volatility_errors=regression.volatility_errors,
     )
-
-
-def _least_squares(history: History) -> _Regression:
-    """In standardised states, since raw ones can differ in scale by many orders."""
-    states = history.states[:-1]
-    n_periods, n_states = states.shape
-    state_mean = states.mean(axis=0)
-    spread = states.std(axis=0)
-    _refuse_constant(history, spread)
-    standardised = (states - state_mean) / spread
-    _refuse_collinear(history, standardised)
-
-    targets = np.hstack([history.returns, history.states[1:]])
-    means = targets.mean(axis=0)
-    deviations = targets - means
-    slopes = np.linalg.lstsq(standardised, deviations)[0]
-    residuals = deviations - standardised @ slopes
-    covariance = residuals.T @ residuals / (n_periods - 1 - n_states)
-    posterior = Posterior(
-        periods=n_periods,
-        state_mean=state_mean,
-        state_covariance=(states - state_mean).T @ (states - state_mean) / n_periods,
-        means=means,
-        slopes=slopes.T / spread,
-        covariance=covariance,
-    )
-
-    # The variance of each coefficient, for shocks of unit variance.
-    precision = np.linalg.inv(standardised.T @ standardised) / np.outer(spread, spread)
-    intercept_variance = 1 / n_periods + state_mean @ precision @ state_mean
-    variances = np.r_[intercept_variance, precision.diagonal()]
-    standard_errors = np.sqrt(np.outer(covariance.diagonal(), variances))
-
-    unexplained = (residuals**2).sum(axis=0)
-    total = (deviations**2).sum(axis=0).clip(1e-300)  # a constant return is refused by `Model`
-    return _Regression(posterior, standard_errors, r_squared=1 - unexplained / total)
 
 
 def _model(
-    history: History, estimate: Coefficients, covariance: Floats, source: dict[str, Any]
+    history: History, estimate: Coefficients, regression: Regression, source: dict[str, Any]
 ) -> Model:
     n_assets = len(history.assets)
     cash = None
@@ -256,10 +232,11 @@ def _model(
         return_slope=estimate.slopes[:n_assets],
         state_intercept=estimate.intercepts[n_assets:],
         state_slope=estimate.slopes[n_assets:],
-        covariance=covariance,
+        covariance=regression.posterior.covariance,
         initial_state=history.states[-1] if history.state_names else None,
         source=source,
         cash=cash,
+        volatility=regression.volatility,
     )
 
 
@@ -272,10 +249,10 @@ def _risk_free_rate(history: History) -> float:
     return math.expm1(history.periods_per_year * history.cash[-1])
 
 
-def _source(history: History, regression: _Regression, made: list[str]) -> dict[str, Any]:
+def _source(history: History, regression: Regression, made: list[str]) -> dict[str, Any]:
     """What the model records of its fit, which `source.py` reads back."""
     posterior = regression.posterior
-    return {
+    source = {
         "files": [Path(file).name for file in history.files],
         "from": str(history.periods[0]),
         "to": str(history.periods[-1]),
@@ -289,22 +266,6 @@ def _source(history: History, regression: _Regression, made: list[str]) -> dict[
         "state_quantiles": np.quantile(history.states, QUANTILES, axis=0).T.tolist(),
         "posterior": posterior.to_dict(),
     }
-
-
-def _refuse_constant(history: History, spread: Floats) -> None:
-    sizes = np.abs(history.states).max(axis=0)
-    for name, deviation, size in zip(history.state_names, spread, sizes, strict=True):
-        if deviation <= _CONSTANT * size:
-            raise InputError(f"the predictor {name!r} is constant {_window(history)}: leave it out")
-
-
-def _refuse_collinear(history: History, standardised: Floats) -> None:
-    _, singular_values, directions = np.linalg.svd(standardised, full_matrices=False)
-    if len(singular_values) and singular_values[-1] < _COLLINEAR * singular_values[0]:
-        parts = zip(history.state_names, directions[-1], strict=True)
-        names = " and ".join(repr(name) for name, part in parts if abs(part) > _INVOLVED)
-        raise InputError(f"the predictors {names} are collinear {_window(history)}: leave one out")
-
-
-def _window(history: History) -> str:
-    return f"from {history.periods[0]} to {history.periods[-1]}"
+    if regression.volatility_errors is not None:
+        source["volatility_slope_se"] = regression.volatility_errors.tolist()
+    return source

@@ -79,13 +79,13 @@ class Posterior:
         """From what `to_dict` left in a model's source."""
         kept = source["posterior"]
         d = len(covariance)
-        periods = float(_stored(source, "periods", ()))
+        periods = float(stored_array(source, "periods", ()))
         return cls(
             periods=checks.integer("its periods", periods, least=2, most=10**9),
-            state_mean=_stored(source, "state_mean", (k,)),
-            state_covariance=_stored(kept, "state_covariance", (k, k)),
-            means=_stored(kept, "means", (d,)),
-            slopes=_stored(kept, "slopes", (d, k)),
+            state_mean=stored_array(source, "state_mean", (k,)),
+            state_covariance=stored_array(kept, "state_covariance", (k, k)),
+            means=stored_array(kept, "means", (d,)),
+            slopes=stored_array(kept, "slopes", (d, k)),
             covariance=covariance,
         )
 
@@ -96,6 +96,17 @@ class Posterior:
     @property
     def n_assets(self) -> int:
         return len(self.means) - len(self.state_mean)
+
+    @property
+    def n_return_slopes(self) -> int:
+        """How many of those the fit was free to choose."""
+        return self.slopes[: self.n_assets].size
+
+    @cached_property
+    def roots(self) -> Floats:
+        """For each equation (n + k, k, k), a root of X'X."""
+        root = np.linalg.cholesky(self.periods * self.state_covariance)
+        return np.tile(root, (len(self.means), 1, 1))
 
     @property
     def shrinkage(self) -> float:
@@ -109,16 +120,17 @@ class Posterior:
             adjusted = adjusted.debiased()
         if shrink:
             adjusted = adjusted.shrunk()
-        means = self.means
+        estimate = self._through(self.means, adjusted.slopes)
         if adjusted is not self and adjusted.is_stationary:
             # Near a unit root, the sample's slight drift would carry the long-run mean far away.
-            means = np.r_[means[: self.n_assets], self.state_mean]
-        return self._through(means, adjusted.slopes)
+            n = self.n_assets
+            estimate.intercepts[n:] = self.state_mean - adjusted.slopes[n:] @ self.state_mean
+        return estimate
 
     def shrunk(self) -> Self:
         """With the slopes at their posterior mean."""
         n = self.n_assets
-        move = self._responses @ ((self.shrinkage - 1) * self.slopes[:n])
+        move = self._as_slopes((self.shrinkage - 1) * self._responses @ self._strengths)
         move[n:] *= self._stationary_share(move[n:])
         return replace(self, slopes=self.slopes + move)
 
@@ -140,20 +152,27 @@ class Posterior:
     @cached_property
     def bias(self) -> Floats:
         """Of the slopes, to first order in 1 / periods: Pope (1990) and Stambaugh (1999)."""
+        return self._bias(self.covariance, self.covariance, np.ones(len(self.state_mean), bool))
+
+    def _bias(self, seen: Floats, usual: Floats, is_used: np.ndarray) -> Floats:
+        """For equations on some of the states.
+
+        `seen` is the shocks' covariance as their estimates weigh it, and `usual` is its plain mean.
+        """
         n = self.n_assets
-        k = len(self.state_mean)
-        if k == 0 or not self.is_stationary:
-            return np.zeros_like(self.slopes)
+        bias = np.zeros_like(self.slopes)
+        if not (is_used.any() and self.is_stationary):
+            return bias
         from scipy.linalg import solve_discrete_lyapunov  # slow to import, and seldom needed
 
         # In standardised states, since raw ones can differ in scale by many orders.
         spread = np.sqrt(self.state_covariance.diagonal())
         state_slope = self.slopes[n:] * spread / spread[:, None]
-        with_state_shocks = self.covariance[:, n:] / spread  # the covariance of every shock
-        state_shocks = with_state_shocks[n:] / spread[:, None]
-        long_run = solve_discrete_lyapunov(state_slope, state_shocks)
-        scaled_bias = -with_state_shocks @ _memory(state_slope) @ np.linalg.pinv(long_run)
-        return scaled_bias / (self.periods * spread)
+        state_shocks = usual[n:, n:] / np.outer(spread, spread)
+        long_run = solve_discrete_lyapunov(state_slope, state_shocks)[np.ix_(is_used, is_used)]
+        pulls = (seen[:, n:] / spread) @ _memory(state_slope)
+        bias[:, is_used] = -pulls[:, is_used] @ np.linalg.pinv(long_run)
+        return bias / (self.periods * spread)
 
     def draw(self, count: int, generator: np.random.Generator) -> Coefficients:
         """Draws whose states are stationary, or no more explosive than the fitted ones."""
@@ -181,12 +200,32 @@ class Posterior:
         normals = generator.standard_normal((n_pairs, d, 1 + k)).repeat(2, axis=0)
         normals[1::2] *= -1
         normals[:, :n, 1:] *= np.sqrt(shares)
-        noise = lower_root(self.covariance) @ normals / np.sqrt(self.periods)
-        state_root = np.linalg.cholesky(self.state_covariance)
-        moves = noise[..., 1:] @ np.linalg.inv(state_root)
-        moves += self._responses @ ((shares - 1) * self.slopes[:n])
-        draws = self._through(self.means + noise[..., 0], self.slopes + moves)
+        noise = lower_root(self.covariance) @ normals
+        moves = self._as_slopes(noise[..., 1:] + (shares - 1) * (self._responses @ self._strengths))
+        draws = self._through(
+            self.means + noise[..., 0] / np.sqrt(self._totals), self.slopes + moves
+        )
         return self.known.imposed_on(draws) if self.known else draws
+
+    @property
+    def _totals(self) -> Floats:
+        """How many periods stand behind each equation's mean."""
+        return np.full(len(self.means), float(self.periods))
+
+    @cached_property
+    def _strengths(self) -> Floats:
+        """The return slopes (n, k), in units in which their errors have the shocks' covariance."""
+        n = self.n_assets
+        return np.einsum("ij,ijk->ik", self.slopes[:n], self.roots[:n])
+
+    def _as_slopes(self, strengths: Floats) -> Floats:
+        """From those units (..., n + k, k) back to slopes."""
+        inverses = np.zeros_like(self.roots)
+        for root, inverse in zip(self.roots, inverses, strict=True):
+            states = root.any(axis=1)
+            units = root.any(axis=0)
+            inverse[np.ix_(units, states)] = np.linalg.inv(root[np.ix_(states, units)])
+        return np.einsum("...ij,ijk->...ik", strengths, inverses)
 
     def _through(self, means: Floats, slopes: Floats) -> Coefficients:
         """The lines with these slopes that give `means` at the states' mean."""
@@ -201,15 +240,14 @@ class Posterior:
     def _shrinkage_at(self, quantiles: Floats) -> Floats:
         """Quantiles of s. 1 - s has a gamma law that is cut off at 1."""
         n = self.n_assets
-        slopes = self.slopes[:n]
-        explained = slopes @ self.state_covariance @ slopes.T
-        chi2 = self.periods * np.trace(np.linalg.solve(self.covariance[:n, :n], explained))
+        explained = self._strengths @ self._strengths.T
+        chi2 = np.trace(np.linalg.solve(self.covariance[:n, :n], explained))
         # By hand, since SciPy's special functions take longer to import than a solve takes.
         # chi2 (1 - s) is chi-squared with n k + 2 degrees, so it has no mass to speak of past this.
-        far_tail = 4 * slopes.size + 80
+        far_tail = 4 * self.n_return_slopes + 80
         reach = min(1.0, far_tail / max(chi2, _TINY))
         lost = reach * _midpoints(_GRID)  # 1 - s
-        log_density = (slopes.size * np.log(lost) - chi2 * lost) / 2
+        log_density = (self.n_return_slopes * np.log(lost) - chi2 * lost) / 2
         masses = np.r_[0, np.exp(log_density - log_density.max()).cumsum()]
         edges = np.linspace(0, reach, _GRID + 1)
         return 1 - np.interp(quantiles, masses / masses[-1], edges)
@@ -228,7 +266,7 @@ def lower_root(covariance: Floats) -> Any:
     return np.linalg.cholesky(covariance + np.diag(ridge))
 
 
-def _stored(section: Any, key: str, shape: tuple[int, ...]) -> Floats:
+def stored_array(section: Any, key: str, shape: tuple[int, ...]) -> Floats:
     value = section.get(key) if isinstance(section, Mapping) else None
     return checks.array(f"its {key}", value, shape, "as the fit wrote it")
 

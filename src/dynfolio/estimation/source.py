@@ -11,6 +11,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
 from dynfolio.estimation.stated import before_views, known_means
+from dynfolio.estimation.weighted_posterior import WeightedPosterior
 
 QUANTILES = np.linspace(0, 1, 21)  # of each state over the history, at every fifth percentile
 ADJUSTMENTS = ("debias", "shrink")
@@ -51,11 +52,14 @@ def posterior_of(model: Model) -> Posterior:
     try:
         as_fitted = before_views(model)
         known = known_means(model)
-        posterior = Posterior.from_source(source, as_fitted.covariance, model.n_states)
+        kind = WeightedPosterior if "volatility_slope_se" in source else Posterior
+        posterior = kind.from_source(source, as_fitted.covariance, model.n_states)
         np.linalg.cholesky(posterior.state_covariance)
+        _ = posterior.roots
     except (InputError, np.linalg.LinAlgError) as error:
         raise InputError(f"the model's source is damaged ({error}), and {_REFIT}") from None
-    if model.jumps or _is_edited(as_fitted, posterior):
+    was_weighted = isinstance(posterior, WeightedPosterior)
+    if model.jumps or was_weighted != bool(model.volatility) or _is_edited(as_fitted, posterior):
         raise InputError(f"the model was edited after its fit, and {_REFIT}")
     return replace(posterior, known=known)
 
@@ -79,8 +83,13 @@ def _is_last_state(model: Model, start: Floats) -> bool:
     return bool((model.initial_state == start).all())
 
 
+def state_quantiles(model: Model) -> Floats | None:
+    """Each state's `QUANTILES` (k, 21) over the history, if the model records them."""
+    return _recorded(model, "state_quantiles", (model.n_states, len(QUANTILES)))
+
+
 def _percentiles(model: Model, start: Floats) -> Floats | None:
-    quantiles = _recorded(model, "state_quantiles", (model.n_states, len(QUANTILES)))
+    quantiles = state_quantiles(model)
     if quantiles is None:
         return None
     rows = zip(start, quantiles, strict=True)

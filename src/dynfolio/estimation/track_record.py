@@ -18,6 +18,7 @@ from dynfolio.core.investor.holdings import drifted
 from dynfolio.data.history import History
 from dynfolio.estimation.bad_periods import deciding_periods
 from dynfolio.estimation.bootstrap import cer_intervals, realised_cer, risks_of
+from dynfolio.estimation.risk_forecasts import RiskForecasts
 
 _YEARS_IN_A_PART = 10  # people think of markets by the decade
 _LEAST_PARTS = 2  # one part would repeat the whole
@@ -67,6 +68,8 @@ class Backtest(Displayed):
         The warnings that it gave.
     constraints
         Those that every strategy kept to, but for cash and the benchmark.
+    risk_forecasts
+        Where volatility moves: the model's and the past's variance of each period's returns.
     """
 
     history: History
@@ -78,6 +81,7 @@ class Backtest(Displayed):
     settings: Mapping[str, Any] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
     constraints: Constraints = field(default_factory=Constraints)
+    risk_forecasts: RiskForecasts | None = None
 
     def __post_init__(self) -> None:
         if self.costs:
@@ -247,6 +251,22 @@ class Backtest(Displayed):
         model, past_mean = self.squared_errors()
         return pd.Series(1 - model.sum(axis=0) / past_mean.sum(axis=0), list(self.history.assets))
 
+    def risk_scores(self) -> pd.DataFrame | None:
+        """How well the models forecast risk, or None if their volatility was constant.
+
+        Returns
+        -------
+        DataFrame or None
+            A row for each asset. `log_score` is the mean log of the forecast density at the return
+            that came, less that of a normal law with the past's mean and variance. Above zero, the
+            model did better. `realised_over_forecast` is the size of the surprises over their
+            forecast size, which is 1 if risk was right on average. `realised_over_constant` is the
+            same for the past's variance.
+        """
+        if self.risk_forecasts is None:
+            return None
+        return self.risk_forecasts.scores(*self.squared_errors(), self.history.assets)
+
     def to_dict(self) -> dict[str, Any]:
         """What `dynfolio backtest --json` prints: plain values, with None for what is unknown."""
         differences = {}
@@ -257,6 +277,7 @@ class Backtest(Displayed):
                 other: list(map(str, periods))
                 for other, periods in self.few_bad_periods(name).items()
             }
+        risk_scores = self.risk_scores()
         return {
             "data": self.data_files,
             "periods_per_year": self.history.periods_per_year,
@@ -274,6 +295,7 @@ class Backtest(Displayed):
             "winner": self.winner,
             "sub_periods": _plain(self.sub_periods().T),
             "out_of_sample_r_squared": self.r_squared().to_dict(),
+            "risk_scores": None if risk_scores is None else _plain(risk_scores),
             "weights": {name: held.tolist() for name, held in self.weights.items()},
             "cautions": list(self.cautions),
         }

@@ -2,7 +2,8 @@
 
 A view sets the long-run mean of an asset's log total return, cash and jumps included. Its
 volatility, and the gap between its two kinds of return, are those of a year of the asset's own
-shocks. No slope changes, so the states move expected returns about the view as they did before.
+shocks, on average if their size moves. No slope changes, so the states move expected returns and
+risks about the view as they did before.
 """
 
 import math
@@ -27,7 +28,7 @@ _FAR = 0.01  # a year: an expected return this far from the view, for so long, s
 
 def usual_state(model: Model) -> Floats:
     """The state (k,) at which a view holds: the long-run mean, or failing that, the history's."""
-    if _has_long_run(model):
+    if model.has_long_run:
         return model.long_run_state()
     history_mean = today(model, np.zeros(model.n_states)).usual_states
     if history_mean is None:
@@ -78,14 +79,6 @@ def with_view(model: Model, view: View) -> tuple[Model, list[str]]:
     return replace(viewed, source=_source(model, record)), cautions
 
 
-def _has_long_run(model: Model) -> bool:
-    try:
-        model.long_run_state()
-    except InputError:
-        return False
-    return True
-
-
 def _with_cash_rate(model: Model, rate: float | None, state: Floats) -> Model:
     """Cash that moves keeps its slopes, and earns the rate in the long run."""
     if rate is None:
@@ -124,7 +117,7 @@ def _source(model: Model, record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _about_persistence(model: Model, state: Floats, has_return: np.ndarray) -> Iterator[str]:
-    if not _has_long_run(model):
+    if not model.has_long_run:
         yield (
             "the states are explosive, so they have no long-run mean. The view holds when they are "
             "at the mean of their history"

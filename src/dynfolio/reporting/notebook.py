@@ -40,7 +40,8 @@ def _of_plan(plan: Plan) -> list[Section]:
 @sections.register
 def _of_fit(fitted: FittedModel) -> list[Section]:
     warnings = [f"Warning: {caution}" for caution in fitted.model.cautions]
-    return [section("A fitted model", fitted.notes, fit.coefficients(fitted), warnings)]
+    tables = fit.coefficients(fitted), fit.volatility(fitted)
+    return [section("A fitted model", fitted.notes, *tables, warnings)]
 
 
 @sections.register

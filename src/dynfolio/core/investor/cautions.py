@@ -20,6 +20,7 @@ _LONGEST_BEQUEST = 100  # years of spending; more was probably meant as money
 _HIGH_CASH_RATE = 0.3  # a year; more suggests slopes in percent, or per year
 _STATIONARY = 0.9999  # nearer to a unit root, the long-run mean is too far off to judge by
 _ONE_DEVIATION = 0.8413447  # the normal quantile
+_FAR_SCALE = 0.5  # in logs. A limit of 1 is easily passed, and on purpose
 _FAR_START = 6.0  # standard deviations, which a normal state passes twice in a billion
 _LEAST_PREMIUM = -0.03  # a year over cash: a hedge may earn a little less than cash, but not this
 _MOST_PREMIUM = 0.2  # about three times the equity premium; 5 % a year typed per quarter passes it
@@ -38,6 +39,7 @@ def about(problem: "Problem") -> Iterator[str]:
         )
     yield from _about_long_run_returns(problem.model)
     yield from _about_start(problem)
+    yield from _about_volatility(problem.model)
 
 
 def _about_constraints(problem: "Problem") -> Iterator[str]:
@@ -92,7 +94,7 @@ def _about_long_run_returns(model: Model) -> Iterator[str]:
     log_means = model.return_intercept + model.return_slope @ usual
     if model.jumps:
         log_means = log_means + model.jump_rate * model.jumps.mean[:n]
-    halves = model.covariance.diagonal()[:n] / 2
+    halves = model.at_usual_volatility.covariance.diagonal()[:n] / 2
     found = []
     for asset, log_mean, half in zip(model.assets, log_means, halves, strict=True):
         compound = _per_year(model, log_mean)
@@ -105,6 +107,22 @@ def _about_long_run_returns(model: Model) -> Iterator[str]:
             f"the model's long-run returns are implausible: over cash they are {', '.join(found)} "
             "a year. If it was edited, note that return_intercept is a log return per period when "
             "every state is 0, and not an annual mean"
+        )
+
+
+def _about_volatility(model: Model) -> Iterator[str]:
+    """A centre in other units than the states would leave a scale on its limit for ever."""
+    if model.volatility is None or model.persistence >= _STATIONARY:
+        return
+    scaling = model.volatility.scaling
+    usual = model.long_run_state()
+    logs = scaling.slope @ (usual - scaling.centre)
+    least, most = np.log(scaling.limits)
+    if ((logs < min(least, -_FAR_SCALE)) | (logs > max(most, _FAR_SCALE))).any():
+        means = ", ".join(f"{mean:.4g}" for mean in usual)
+        yield (
+            f"volatility is past one of its limits at the states' long-run mean ({means}), so it "
+            "will hardly move: check volatility.centre, which is usually near that mean"
         )
 
 

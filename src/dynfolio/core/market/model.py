@@ -309,7 +309,7 @@ class Model:
         if self.jumps:
             size = self.jumps.mean[n:]
             noise = noise + self.jump_rate * (self.jumps.covariance[n:, n:] + np.outer(size, size))
-        covariance = solve_discrete_lyapunov(self.state_slope, noise)
+        covariance: Any = solve_discrete_lyapunov(self.state_slope, noise)
         if self.volatility:
             mean = self.long_run_state()
             for _ in range(_SETTLING_ROUNDS):

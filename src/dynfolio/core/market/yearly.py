@@ -60,11 +60,13 @@ def log_means(model: Model, state: Floats) -> Floats:
 
 
 def shock_variances(model: Model) -> Floats:
-    """Of a year's normal shocks to each asset (n,)."""
-    return model.periods_per_year * model.covariance.diagonal()[: model.n_assets]
+    """Of a year's normal shocks to each asset (n,), on average over the long run."""
+    variances = model.at_usual_volatility.covariance.diagonal()
+    return model.periods_per_year * variances[: model.n_assets]
 
 
 def jump_moments(model: Model) -> JumpMoments:
+    model = model.at_usual_volatility
     n = model.n_assets
     if not model.jumps:
         return JumpMoments(np.zeros(n), np.zeros(n))
@@ -99,4 +101,6 @@ def _expected_next(model: Model, state: Floats) -> tuple[Floats, Floats]:
     if not model.jumps:
         return returns, states
     jumps = model.jump_rate * model.jumps.mean
+    if model.volatility:
+        jumps = jumps * model.volatility.scaling.at(state)
     return returns + jumps[: model.n_assets], states + jumps[model.n_assets :]

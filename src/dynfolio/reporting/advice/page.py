@@ -8,6 +8,7 @@ import yaml
 from dynfolio.advising import sensitivity
 from dynfolio.advising.advice import Advice
 from dynfolio.advising.allocation import allocation, todays_band
+from dynfolio.advising.volatility import response
 from dynfolio.estimation.source import is_fitted
 from dynfolio.evaluation.behaviour import no_trade_band, profile
 from dynfolio.files.atomic import PathLike
@@ -16,6 +17,7 @@ from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.reporting.advice import action, cautions, doubts, expecting, figures, text, worth
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.advice.summary import CER_MEANING
+from dynfolio.reporting.advice.volatility_figure import volatility_figure
 from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.policy_figure import band_figure, policy_figure
 from dynfolio.reporting.render.style import Picture, narrow_png, picture, png, styled
@@ -26,7 +28,7 @@ def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = (
     problem = advice.problem
     model = problem.model
     by_gamma = sensitivity.by_gamma(advice)
-    by_slope = sensitivity.by_slope(advice) if model.states else []
+    by_slope = sensitivity.by_slope(advice) if sensitivity.has_slopes(model) else []
     pictures = _pictures(advice)
     pictures["sensitivity"] = picture(partial(figures.sensitivity_figure, by_gamma, by_slope))
     write_page(
@@ -62,6 +64,11 @@ def _pictures(advice: Advice) -> dict[str, Picture | bytes]:
     drawings = {"wealth": partial(figures.wealth_figure, problem, futures, portfolio)}
     if isinstance(advice.solution.policy, TradingPolicy):
         drawings["band"] = partial(todays_band_figure, shares, *todays_band(advice))
+    if advice.volatility:
+        timing = response(problem, advice.solution.policy)
+        drawings["volatility"] = partial(
+            volatility_figure, problem.model, advice.volatility, timing
+        )
     if problem.spending:
         drawings["spending"] = partial(figures.spending_figure, problem, futures, portfolio)
     if problem.decisions > 1:

@@ -35,6 +35,8 @@ def sections(advice: Advice, preface: Sequence[str] = ()) -> list[Section]:
             worth.cost_of_limits(advice),
             text.states(advice),
             text.returns(advice),
+            text.volatility_today(advice),
+            text.volatility(advice),
             text.holdings(advice),
             text.costs(advice)[1:],
         ),

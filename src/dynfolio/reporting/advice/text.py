@@ -151,6 +151,29 @@ def states(advice: Advice) -> Rows:
     return rows
 
 
+def volatility(advice: Advice) -> Rows:
+    """Where volatility moves: each asset's today, beside its usual range."""
+    weather = advice.volatility
+    if weather is None:
+        return []
+    columns = {"today": weather.today}
+    if weather.usual is not None:
+        calm, _, usual, _, stormy = weather.usual
+        columns |= {"median": usual, "calm (1 in 20)": calm, "stormy (1 in 20)": stormy}
+    rows = [["Volatility, annualised", *columns]]
+    for asset, name in enumerate(advice.problem.model.assets):
+        rows.append([name, *(f"{levels[asset]:.1%}" for levels in columns.values())])
+    return rows
+
+
+def volatility_today(advice: Advice) -> str:
+    weather = advice.volatility
+    if weather is None or weather.percentile is None:
+        return ""
+    span = "its history" if weather.is_of_history else "the model's long run"
+    return f"Volatility is higher today than in {_percentile(weather.percentile)} of {span}"
+
+
 def _percentile(share: float) -> str:
     """Only a record low or high is shown as 0% or 100%."""
     if 0 < share < 1:

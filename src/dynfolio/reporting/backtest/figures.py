@@ -95,6 +95,25 @@ def forecast_figure(result: Backtest) -> Figure:
     return figure
 
 
+def risk_figure(result: Backtest) -> Figure:
+    """Each period's forecast of volatility, and the running sum of its gains in log score."""
+    risks = result.risk_forecasts
+    assert risks
+    years = _years(result)
+    volatilities = 100 * np.sqrt(result.history.periods_per_year * risks.model)
+    gains = risks.log_score_gains(*result.squared_errors()).cumsum(axis=0)
+    figure, (volatility, score) = panels(2, columns=1, height=1.6)
+    score.axhline(0, color="black", lw=0.8)
+    for place, asset in enumerate(result.history.assets[:_MOST_ASSETS]):
+        style = {**series_style(place), "label": asset}
+        volatility.plot(years[:-1], volatilities[:, place], lw=0.8, **style)
+        score.plot(years, np.r_[0, gains[:, place]], **style)
+    volatility.set(ylabel="forecast volatility,\n% a year", ylim=(0, None))
+    score.set(ylabel="log score\ngained so far")
+    shared_legend(figure)
+    return figure
+
+
 def _use_log_scale(axes: Axes) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()

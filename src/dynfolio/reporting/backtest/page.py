@@ -20,6 +20,8 @@ def write_backtest_page(result: Backtest, path: PathLike) -> None:
     }
     if result.history.state_names:
         drawings["forecasts"] = partial(figures.forecast_figure, result)
+    if result.risk_forecasts:
+        drawings["risks"] = partial(figures.risk_figure, result)
     pictures = {name: picture(draw) for name, draw in drawings.items()}
     version = version_for({**result.settings, "costs": result.costs})
     write_page("backtest.html", path, version, result=result, text=backtest_text, pictures=pictures)

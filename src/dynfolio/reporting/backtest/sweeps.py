@@ -74,6 +74,7 @@ def _strategy_rows(
     summary = result.summary()
     summary["costs_paid"] = summary.pop("costs") if "costs" in summary else 0.0
     winner = result.winner
+    risk_scores = result.risk_scores()
     for name, measures in summary.to_dict("index").items():
         yield {
             "backtest": sweep_name,
@@ -91,6 +92,7 @@ def _strategy_rows(
             "data": "; ".join(result.data_files),
             "periods_per_year": history.periods_per_year,
             "cash_rate": result.cash_rate,
+            **({} if risk_scores is None else {"risk_log_score": risk_scores["log_score"].mean()}),
         }
 
 

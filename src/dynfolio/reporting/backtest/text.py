@@ -27,7 +27,7 @@ _NOTHING_HELD = 1e-9  # of wealth: anything smaller is rounding error
 
 def sections(result: Backtest, preface: Sequence[str] = ()) -> list[Section]:
     """For a terminal or a notebook. `preface` has any lines that say whose problem this is."""
-    tables = (measures, average_weights, sub_periods, forecasts, differences)
+    tables = (measures, average_weights, sub_periods, forecasts, risk_forecasts, differences)
     return [
         section(
             "",
@@ -144,11 +144,26 @@ def forecasts(result: Backtest) -> Rows:
     return rows
 
 
+def risk_forecasts(result: Backtest) -> Rows:
+    """Nothing if volatility was taken as constant."""
+    rows = [
+        ["Risk against a constant variance", "log score a period", "surprises, of their forecast"]
+    ]
+    scores = result.risk_scores()
+    if scores is not None:
+        for asset, row in scores.iterrows():
+            size = f"{row['realised_over_forecast']:.2f} times"
+            rows.append([str(asset), f"{row['log_score']:+z.3f}", size])
+    return rows
+
+
 def differences(result: Backtest) -> Rows:
     """Dynamic against each of the others, and then each of those against the benchmark."""
     others = list(result.weights)[1:]
     pairs = [("dynamic", other) for other in others]
     pairs += [(other, "benchmark") for other in others if other != "benchmark"]
+    if result.risk_forecasts:  # what timing volatility gains without any planning
+        pairs.append(("myopic", "constant mix"))
     body = []
     for own, other in pairs:
         cells = in_bp(result.differences(own)[other])

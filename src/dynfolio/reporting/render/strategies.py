@@ -11,10 +11,11 @@ _MEANINGS = {
     "constant mix": "finds the best fixed weights, and rebalances to them in every period",
     "myopic": "holds what is best for the next period alone",
     "buy-and-hold": "buys once, and then never trades",
+    "constant volatility": "plans as the advice does, but as if volatility never moved",
     "cost-blind trading": "trades as if that were free, and then pays the costs",
     "one-period trading": "trades only as far as the next period's gain repays the cost",
     "untimed mix": (
-        "ignores the predictors, and holds the best weights for the past's average returns and "
+        "ignores the states, and holds the best weights for the past's average returns and "
         'risks (files call it "constant mix")'
     ),
     "benchmark mix": "rebalances in every period to weights that were chosen beforehand",

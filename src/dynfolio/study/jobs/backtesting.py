@@ -11,6 +11,7 @@ from dynfolio.core.investor.costs import Costs
 from dynfolio.data.history import History
 from dynfolio.entrants.choosing import blaming_if_own
 from dynfolio.estimation.backtesting import backtest
+from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.files.atomic import PathLike
 from dynfolio.study.jobs.entering import entered
@@ -51,7 +52,7 @@ def _plain(result: Backtest) -> dict[str, Any]:
     costs = None
     if result.costs:
         costs = telling_fields(result.costs.for_assets(result.history.assets))
-    return {
+    plain = {
         "history": _plain_history(result.history),
         "horizon": result.horizon,
         "power": result.power,
@@ -61,6 +62,9 @@ def _plain(result: Backtest) -> dict[str, Any]:
         "settings": result.settings,
         "cautions": result.cautions,
     }
+    if result.risk_forecasts:
+        plain["risk_forecasts"] = [made.tolist() for made in result.risk_forecasts]
+    return plain
 
 
 def _rebuilt(record: dict[str, Any]) -> Backtest:
@@ -73,11 +77,15 @@ def _rebuilt(record: dict[str, Any]) -> Backtest:
         "cautions": tuple(plain["cautions"]),
         "constraints": Constraints(**record.get("constraints", {})),
     }
+    if "risk_forecasts" in plain:
+        built["risk_forecasts"] = RiskForecasts(*map(np.array, plain["risk_forecasts"]))
     return Backtest(**(plain | built))
 
 
 def _plain_history(history: History) -> dict[str, Any]:
     plain = {field.name: getattr(history, field.name) for field in fields(history)}
+    if history.variance_state is None:  # so that older releases can read it
+        del plain["variance_state"], plain["variance_predicts"]
     for name in _ARRAYS:
         plain[name] = plain[name].tolist()
     plain["periods"] = [list(map(str, history.periods)), history.periods.freqstr]
