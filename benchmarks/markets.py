@@ -1,10 +1,11 @@
 """The markets that the benchmarks share."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from dynfolio import Model
+from dynfolio import Model, Volatility
 
 ROOT = Path(__file__).parents[1]
 INDUSTRIES = ROOT / "benchmarks/industries.yaml"
@@ -28,3 +29,11 @@ def made_up_model(n_assets: int, n_states: int) -> Model:
         state_slope=np.diag(np.linspace(0.95, 0.6, n_states)),
         covariance=loadings @ loadings.T,
     )
+
+
+def with_volatility(model: Model) -> Model:
+    """Shocks grow by about 40 % when the last state is a standard deviation above its mean."""
+    slope = np.zeros((len(model.covariance), model.n_states))
+    slope[:, -1] = 0.35 / np.sqrt(model.long_run_covariance()[-1, -1])
+    slope[-1, -1] /= 5  # the size of that state's own shock moves little, as in fitted models
+    return replace(model, volatility=Volatility(slope, model.long_run_state()))

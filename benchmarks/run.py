@@ -1,7 +1,7 @@
 """`make bench`: speed as ratios within one run, and how it scales. Prints Markdown.
 
 Name sections to run only those, as in `python benchmarks/run.py numpy households`. They are numpy,
-quantecon, scaling, large, costs, limits and households.
+quantecon, scaling, large, volatility, costs, limits and households.
 """
 
 import functools
@@ -20,7 +20,7 @@ import numpy as np
 from discrete_dp import solve_on_chain
 from households import households
 from limits import cost_of_limits
-from markets import INDUSTRIES, ROOT, made_up_model
+from markets import INDUSTRIES, ROOT, made_up_model, with_volatility
 from plain_numpy import initial_weight
 from timing import least_seconds
 from trading_costs import against_rivals, time_and_memory
@@ -233,6 +233,23 @@ def large() -> str:
     return table("Large problems: gamma 5, 40 periods", header, rows)
 
 
+def volatility() -> str:
+    models = {
+        "examples/volatility.yaml": dynfolio.load_model(ROOT / "examples/volatility.yaml"),
+        "1 asset, 2 states": with_volatility(made_up_model(1, 2)),
+        "10 assets, 1 state": with_volatility(made_up_model(10, 1)),
+        "10 assets, 5 states": with_volatility(made_up_model(10, 5)),
+    }
+    rows = []
+    for name, model in models.items():
+        problems = [Problem(each, 5, HORIZON) for each in (model.at_usual_volatility, model)]
+        constant, moving = least_seconds([functools.partial(solve, each) for each in problems])
+        times = [Entry(1e3 * seconds, 0) for seconds in (constant, moving)]
+        rows.append([name, *times, Entry(moving / constant, 1)])
+    header = ["Model", "constant, ms", "moving, ms", "ratio"]
+    return table("A solve with volatility that moves: gamma 5, 20 periods", header, rows)
+
+
 def costs() -> str:
     big = made_up_model(10, 5)
     models = {
@@ -248,6 +265,7 @@ SECTIONS = {
     "quantecon": against_quantecon,
     "scaling": scaling,
     "large": large,
+    "volatility": volatility,
     "costs": costs,
     "limits": cost_of_limits,
     "households": households,

@@ -9,9 +9,10 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import pandas as pd
 import pytest
-from markets import TWO_ASSETS
-from samples import ROOT, SAMPLE
+from markets import TWO_ASSETS, VOLATILITY_AND_YIELD
+from samples import ROOT, SAMPLE, history
 from workspace import Workspace
 
 import dynfolio
@@ -22,9 +23,17 @@ pytestmark = [pytest.mark.pages, pytest.mark.xdist_group("pages")]
 
 PHONE, DESK, PAPER = 390, 1200, 673  # pixels; the last is A4 within its margins
 HEIGHTS = {PHONE: 844, DESK: 800}
-ADVICE = ["fund", "weights", "industries", "awkward"]
+ADVICE = ["fund", "weights", "industries", "awkward", "volatility"]
 PLANS = ["saver", "worker", "pot"]
-PAGES = [*ADVICE, *PLANS, "backtest", "results/report", "results/backtests", "results/households"]
+PAGES = [
+    *ADVICE,
+    *PLANS,
+    "backtest",
+    "risks",
+    "results/report",
+    "results/backtests",
+    "results/households",
+]
 STUDY = """\
 runs: 2
 n_paths: 512
@@ -87,6 +96,9 @@ def folder(tmp_path_factory):
     command("solve", ROOT / "examples/fund.yaml", *quick, "--report", folder / "fund.html")
     command("solve", *quick, "--discount", 0.96, "--report", folder / "weights.html")
 
+    stormy = ["--model", ROOT / "examples/volatility.yaml", "--initial-state=-5.5"]
+    command("solve", *quick, *stormy, "--report", folder / "volatility.html")
+
     industries = dynfolio.load_model(ROOT / "benchmarks/industries.yaml")
     held = {asset: 12_345_678.9 * place for place, asset in enumerate(industries.assets)}
     advise(industries, held, folder / "industries.html")
@@ -104,6 +116,11 @@ def folder(tmp_path_factory):
         risk_free_basis="period",
         **columns,
     ).save_report(folder / "backtest.html")
+    frame, reading = history(VOLATILITY_AND_YIELD, 200)
+    frame = frame.set_axis(pd.period_range("1970Q1", periods=200, freq="Q"))
+    reading |= {"predictors": "none", "volatility": "auto"}
+    tested = dynfolio.backtest(frame, gamma=5, horizon=1, train=120, n_paths=128, **reading)
+    tested.save_report(folder / "risks.html")
 
     shutil.copy(ROOT / "examples/household.yaml", folder)
     command("plan", folder / "household.yaml", "--report", folder / "saver.html")

@@ -87,7 +87,7 @@ class Names:
     def _find(self, role: str, name: str, taken: Sequence[Pick]) -> list[Pick]:
         """A name may be COLUMN, FILE:COLUMN, SHEET:COLUMN, A-B, all, none, or several of those."""
         found = self._matches(role, name, folded)
-        if role in STATES and self.options.volatility and folded(name) == LOG_VARIANCE:
+        if role in STATES and self.options.volatility and name.strip().lower() == LOG_VARIANCE:
             return []  # no column: `Selector` makes that state
         if len(found) > 1:
             return self._with_numbers(found) or found

@@ -16,6 +16,7 @@ from dynfolio.methods.solve import Solution, solution_of, solve
 from dynfolio.tilting.residuals import MARGIN
 
 _TIGHT_BP = 0.05  # a gap below this is not worth a second solve
+_MISSED = 1e-4  # 1 bp: far more than an exact score and a sampled one otherwise differ by
 _EXACT_ERROR = 1e-7  # 0.001 bp: what the quadrature leaves in the CER of a smooth policy
 
 
@@ -81,6 +82,9 @@ def certificate(solution: Solution, score: Score) -> Certificate:
     if score.problem.costs:
         return loosened(certify(without_costs(solution), score.seed), score)
     gap = solution.policy.method.gap(solution.policy, residuals=score.own_residuals)
+    if score.cer_exact is not None and score.cer < gap.least_cer - _MISSED:
+        # The exact score has seen a disaster too rare for the paths, and the optimum may avoid it.
+        gap = gap._replace(bp=gap.bp + 1e4 * (gap.least_cer + _MISSED - score.cer))
     error = _error(score)
     if gap.bp > _TIGHT_BP and _is_coarse(solution):
         other, other_error = _from_default_fit(score)

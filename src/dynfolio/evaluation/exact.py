@@ -7,6 +7,7 @@ probability reaches the end of the grid or of the rule, and starts again wider i
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ _WIDENINGS = (1, 2, 4, 8)  # each costs at least four times the last
 _MOST_EDGE_MASS = 1e-5  # the probability that may reach an edge: too little to move a CER
 _OUTER_NODE_DOUBT = 0.01  # a Gauss rule errs by far less than its outer nodes' share
 _LARGEST_RULE = 40_000  # nodes, at each grid point; past that, sampling is quicker
+_LARGEST_MOVING_RULE = 4000  # likewise, for all terms and at the first grid's size. Each costs more
 
 
 class ValueGrids(NamedTuple):
@@ -82,16 +84,23 @@ def value_grids(problem: Problem, policy: Policy) -> ValueGrids | None:
         return value_grids(problem.with_a_state, lambda t, states: stateless(t, states[:, :0]))
     n = problem.model.n_assets
     along, across = _NODES[n]
-    has_moving_residual = _has_moving_residual(problem.dynamics)
     for widening in _WIDENINGS:
         orders = (along * widening,) + (across * widening,) * (n - 1)
-        across_the_state = residual_nodes(problem) * widening if has_moving_residual else 1
-        if np.prod(orders) * across_the_state > _LARGEST_RULE:
+        if _is_too_large(problem, widening, orders):
             break
         found, edge_mass = _recurse(problem, policy, widening, orders)
         if edge_mass < _MOST_EDGE_MASS and np.isfinite(found.value):
             return found
     return None
+
+
+def _is_too_large(problem: Problem, widening: int, orders: tuple[int, ...]) -> bool:
+    n_nodes = math.prod(orders)
+    if problem.decisions == 1 or problem.model.volatility is None:
+        return n_nodes > _LARGEST_RULE
+    if _has_moving_residual(problem.dynamics):
+        n_nodes *= residual_nodes(problem) * widening
+    return n_nodes * widening * len(problem.dynamics.probabilities) > _LARGEST_MOVING_RULE
 
 
 def _recurse(
@@ -156,8 +165,9 @@ def _layout(
     later = _quadrature(law, n, hermite_rule(*orders), residual)
     # One state samples the next date's rough values alone, so it gets a denser rule.
     dense = even_rule(_WIDTH * widening, _DENSE_NODES * widening)
+    dense_residual = even_rule(_WIDTH, _DENSE_NODES // 4) if _has_moving_residual(law) else dense
     across = [hermite_rule(order) for order in orders[1:]]
-    first = _quadrature(law, n, product_rule(dense, *across), dense)
+    first = _quadrature(law, n, product_rule(dense, *across), dense_residual)
     return grids, later, first
 
 

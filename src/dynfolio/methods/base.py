@@ -40,6 +40,7 @@ _SWITCHES = {"serves_spending": Feature.SPENDING, "serves_costs": Feature.COSTS}
 class Gap(NamedTuple):
     bp: float  # infinite where there is no bound
     reason: str | None = None  # why there is none
+    least_cer: float = -math.inf  # the policy's, if the paths behind the gap missed no disaster
 
 
 @dataclass(frozen=True, kw_only=True)

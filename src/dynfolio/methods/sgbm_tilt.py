@@ -24,6 +24,7 @@ from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
+from dynfolio.tilting.leaning import leaning, needs_leaning
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trades.holding_value import fit_trading_rules
@@ -39,6 +40,7 @@ _MOST_REFINED_PATHS = 2**20  # about a gigabyte at 40 periods
 _TRADING_PATHS = 2**12  # for the holding value at the default paths; its rounds cost the most
 _STALLED_DOUBLINGS = 3  # one or two can gain nothing by chance
 _STALLED_SHARE = 0.8  # of the gap, if those doublings leave it: a quadratic only fits so well
+_SURE = 5  # standard errors, which no noise explains
 _RUIN = "borrowing or short sales can take all wealth, and the bound then does not hold"
 _ROUGH_LAW = "where volatility moves, the law of a return that is held for long is approximated"
 
@@ -120,7 +122,11 @@ class SGBMTilt(SimulationMethod):
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         bellman = self._bellman(problem, parallel_map)
-        fitted = fit_value_function(bellman, paths, self._bundles(problem, paths.n_paths))
+        bundles = self._bundles(problem, paths.n_paths)
+        if needs_leaning(problem):
+            fitted = fit_value_function(bellman, leaning(bellman, paths), bundles, records=False)
+        else:
+            fitted = fit_value_function(bellman, paths, bundles, records=problem.costs is None)
         if problem.costs is None:
             policy = FittedPolicy(problem, self, fitted.continuations)
             return Fit(policy, fitted.diagnostics, fitted.in_sample)
@@ -190,7 +196,8 @@ class SGBMTilt(SimulationMethod):
             return Gap(math.inf, "the best weights were not found in some rare states")
         if not quiet:
             residuals.warn_of_trouble()
-        return Gap(residuals.gap_bp)
+        value, error = residuals.value()
+        return Gap(residuals.gap_bp, least_cer=problem.cer(value - _SURE * error))
 
     def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
         return BellmanOperator(problem, return_rule(problem, self.nodes), parallel_map)

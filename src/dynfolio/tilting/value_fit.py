@@ -61,15 +61,18 @@ def fit_value_function(
     bundles: int,
     policy: Policy | None = None,
     accounts: FreeLedger | None = None,
+    records: bool = True,
 ) -> ValueFit:
     """Go backwards from the horizon along paths that have one step for each decision.
 
-    `accounts` is a ledger that was filled along those paths. Without one, trading is free.
+    `accounts` is a ledger that was filled along those paths. Without one, trading is free. If it
+    `records`, it also finds what the best weights earn along the paths.
     """
     problem = bellman.problem
     ledger = accounts or FreeLedger(problem)
     layout = value_frames(problem)
     laws = framed_laws(problem.dynamics, layout)
+    records = records and policy is None
     continuations = []
     diagnostics = {"flattened_quadratics": 0, "unconverged_weights": 0}
     in_sample = InSample(np.zeros(paths.n_paths), np.empty((paths.horizon, problem.model.n_assets)))
@@ -95,13 +98,13 @@ def fit_value_function(
         continuations.append(continuation)
         diagnostics["flattened_quadratics"] += flattened
         diagnostics["unconverged_weights"] += unconverged
-        if policy is None:
+        if records:
             _record(in_sample, problem, paths, t, weights)
         tomorrow = today
     if not np.isfinite(values[0]):
         raise NumericalError("the fitted value diverged: try more paths or a shorter horizon")
     value = float(values[0])
-    return ValueFit(continuations[::-1], value, diagnostics, None if policy else in_sample)
+    return ValueFit(continuations[::-1], value, diagnostics, in_sample if records else None)
 
 
 def _record(in_sample: InSample, problem: Problem, paths: Paths, t: int, weights: Floats) -> None:

@@ -15,7 +15,7 @@ _MEANINGS = {
     "cost-blind trading": "trades as if that were free, and then pays the costs",
     "one-period trading": "trades only as far as the next period's gain repays the cost",
     "untimed mix": (
-        "ignores the states, and holds the best weights for the past's average returns and "
+        "ignores the predictors, and holds the best weights for the past's average returns and "
         'risks (files call it "constant mix")'
     ),
     "benchmark mix": "rebalances in every period to weights that were chosen beforehand",

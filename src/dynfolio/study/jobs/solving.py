@@ -157,10 +157,10 @@ def _run(problem: Problem, method: Method, paths: Paths | None, batch: Batch, ru
 
 
 def _best_solution(task: Benchmarking, problem: Problem) -> tuple[Solution, float]:
-    model = problem.model
-    if model.n_assets == 1 and model.n_states <= 1 and not problem.costs:
+    cos = make_method("cos")
+    if problem.features <= cos.serves:
         try:
-            return _timed(problem, make_method("cos"), None, warm_up=True)
+            return _timed(problem, cos, None, warm_up=True)
         except NumericalError as error:
             print(error)
     n_paths = min(task.n_paths, most_paths(problem))

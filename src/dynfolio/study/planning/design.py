@@ -139,6 +139,12 @@ class DataModel:
         predictors = self.count("predictors", "log_predictors")
         if not predictors:
             return 0
+        if "volatility" in self.options:
+            names = ",".join(
+                [*self.options.get("predictors", ()), *self.options.get("log_predictors", ())]
+            )
+            add_no_state = {"none", "log_variance", self.options["volatility"].strip().lower()}
+            predictors += 1 - sum(name.strip() in add_no_state for name in names.lower().split(","))
         cash_moves = "inflation" in self.options or self.options.get("cash") == "moving"
         return predictors + 1 if cash_moves else predictors
 

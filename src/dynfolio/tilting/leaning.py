@@ -1,0 +1,48 @@
+"""Move the paths of a fit toward where the tilted law goes.
+
+The fit's errors count under the tilted law, whose states drift one or two standard deviations from
+the model's own. With several states, few paths lie there, and each bundle's quadratic would have to
+extrapolate. So a small pilot finds that drift, and each path takes its own multiple of it.
+"""
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.paths import Paths
+from dynfolio.numerics.fitting.frames import frames
+from dynfolio.numerics.fitting.monomials import monomial_count
+from dynfolio.numerics.simulation import Stream, seeded_generator
+from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.sampler import sample
+from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
+
+_PATHS_PER_COEFFICIENT = 6  # in the pilot's one bundle, which need only point the way
+_LEAST_PILOTS = 96
+_TILTED_PATHS = 96  # find the drift to a tenth of a standard deviation
+_MOST_DRIFTS = 2.0  # from none, so that the paths cover the model's own law and the tilted one
+
+
+def needs_leaning(problem: Problem) -> bool:
+    """The value is far from a quadratic where many bounds bind in turn, or volatility moves."""
+    model = problem.model
+    is_uneven = model.n_assets >= MANY_ASSETS and model.n_states > 1
+    return problem.decisions > 1 and (is_uneven or model.volatility is not None)
+
+
+def leaning(bellman: BellmanOperator, paths: Paths) -> Paths:
+    """The paths, with their states moved. A value fit reads nothing from their returns."""
+    multiples = np.linspace(0, _MOST_DRIFTS, paths.n_paths)[:, None]
+    states = paths.states + multiples * _drift(bellman, paths)[:, None]
+    return Paths(paths.returns, states, paths.market)
+
+
+def _drift(bellman: BellmanOperator, paths: Paths) -> Floats:
+    """The states' means (T + 1, k) under the tilted law, less those under the model's."""
+    problem = bellman.problem
+    count = max(_PATHS_PER_COEFFICIENT * monomial_count(problem.model.n_states, 2), _LEAST_PILOTS)
+    pilot = Paths(paths.returns[:, :count], paths.states[:, :count], paths.market)
+    rough = fit_value_function(bellman, pilot, bundles=1, records=False).continuations
+    steps = sample(bellman, rough, _TILTED_PATHS, seeded_generator(0, 0, Stream.PILOT))
+    means = [problem.start, *(step.next_states.mean(axis=0) for step in steps)]
+    return np.array(means) - frames(problem).origins
