@@ -15,7 +15,9 @@ from dynfolio.core.market.model import Model
 from dynfolio.estimation.stated import pivots
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
+from dynfolio.methods.base import Method
 from dynfolio.methods.sgbm_tilt import SGBMTilt
+from dynfolio.methods.sketches import SideQuestion, can_sketch
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.numerics.fitting.frames import state_moments
 
@@ -24,6 +26,7 @@ _MOST_PERIODS = 1200  # a century of months; finer periods would only slow the m
 _GAMMA_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)  # few investors know their gamma to within two times
 _SHRINKAGE = 4  # with trading costs, six more solves at full size would take minutes
 _LEAST_PATHS = 2**11  # which still give weights as fine as they are printed
+_SKETCHED_PATHS = 2**10  # with many assets, whose weights are printed to a percent
 
 
 class Variation(NamedTuple):
@@ -103,8 +106,8 @@ def _vary(advice: Advice, problem: Problem) -> Variation:
         cer = advice.score.cer
         return Variation(problem, solution.weights, cer, cer, solution.spending)
     try:
-        n_paths, n_fresh = _path_counts(solution, problem)
-        own = solve(problem, solution.policy.method, seed=seed, n_paths=n_paths)
+        method, n_paths, n_fresh = _effort(solution, problem)
+        own = solve(problem, method, seed=seed, n_paths=n_paths)
         score = partial(evaluate, problem, n_paths=n_fresh, seed=seed)
         own_cer = score(own.policy).cer
         return Variation(problem, own.weights, own_cer, score(solution.policy).cer, own.spending)
@@ -112,13 +115,20 @@ def _vary(advice: Advice, problem: Problem) -> Variation:
         return Variation(problem, np.full_like(solution.weights, np.nan), np.nan, np.nan)
 
 
-def _path_counts(solution: Solution, problem: Problem) -> tuple[int | None, int]:
-    """How many paths to solve a variation on, and how many to score it on."""
+def _effort(solution: Solution, problem: Problem) -> tuple[Method, int | None, int]:
+    """How to solve a variation and on how many paths, and how many to score it on."""
+    method = solution.policy.method
     n_fresh = rough_scoring_paths(problem)
     if solution.paths is None:
-        return None, n_fresh
+        return method, None, n_fresh
     n_paths = solution.paths.n_paths
-    if problem.costs and solution.policy.method == SGBMTilt():
+    if can_sketch(method, problem):
+        return (
+            SideQuestion(),
+            max(n_paths // _SHRINKAGE, min(n_paths, _SKETCHED_PATHS)),
+            n_fresh // 2,
+        )
+    if problem.costs and method == SGBMTilt():
         n_paths = max(n_paths // _SHRINKAGE, min(n_paths, _LEAST_PATHS))
         n_fresh = max(n_fresh // _SHRINKAGE, 2)
-    return n_paths, n_fresh
+    return method, n_paths, n_fresh

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +27,7 @@ from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.evaluation.rivals import myopic, one_period
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
+from dynfolio.methods.sketches import TodayAlone, can_sketch
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tables.formats.sheets import Source
@@ -145,7 +145,11 @@ def backtest(
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
 
     method = seeded(make_method(method), seed)
-    solver = partial(solve, method=method, seed=seed, n_paths=n_paths)
+
+    def solver(problem: Problem) -> Solution:
+        chosen = TodayAlone() if can_sketch(method, problem) else method
+        return solve(problem, chosen, seed=seed, n_paths=n_paths)
+
     tested = range(train, len(history.periods))
     held: Weights = {}
     decisions = []

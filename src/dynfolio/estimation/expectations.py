@@ -21,7 +21,7 @@ from dynfolio.core.market.paths import most_paths
 from dynfolio.estimation.posterior import Coefficients, Posterior, lower_root
 from dynfolio.evaluation.foresight import regressor_count
 from dynfolio.evaluation.paired import paired_values
-from dynfolio.methods.sgbm_tilt import SGBMTilt
+from dynfolio.methods.sketches import TodayAlone
 from dynfolio.methods.solve import solve
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.market_step import Markets
@@ -33,7 +33,7 @@ TIE_BP = 0.05  # a smaller gain is none
 
 _FEW = 0.05  # of the markets, in which one pair of paths may outweigh the rest
 _SOLVED_DRAWS = 100  # the fewest that leave five beyond each end of a range
-_PATHS_PER_COEFFICIENT = 48  # for those solves: the markets differ by far more than their noise
+_PATHS_PER_COEFFICIENT = 24  # for those solves: the markets differ by far more than their noise
 _MEMORY_SHARE = 64  # all the markets' paths together stay this far below the limit on paths
 _RATE_POINTS = 200  # the CER is so nearly linear in the value that these are plenty
 _LEAST_RELIABILITY = 0.25  # the noise is itself estimated, so a spread is at most halved
@@ -103,13 +103,16 @@ def expectations(
 def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Floats:
     """Quantiles (2, n) of the weights that would be best today in each market, with free trade."""
     draws = posterior.draw(_SOLVED_DRAWS, seeded_generator(seed, 0, Stream.POSTERIOR))
-    n_paths = _PATHS_PER_COEFFICIENT * monomial_count(problem.model.n_states, 2)
+    bundles = 1 if problem.model.n_assets >= MANY_ASSETS else 2
+    n_paths = bundles * _PATHS_PER_COEFFICIENT * monomial_count(problem.model.n_states, 2)
     found = []
     for draw in progress.steps("Solving other markets", list(zip(*draws, strict=True))):
         try:
             market = Coefficients(*draw).into(problem.model)
             nearby = problem.quietly(model=market, initial_state=problem.start, costs=None)
-            found.append(solve(nearby, SGBMTilt(bundles=2), seed=seed, n_paths=n_paths).weights)
+            found.append(
+                solve(nearby, TodayAlone(bundles=bundles), seed=seed, n_paths=n_paths).weights
+            )
         except (NumericalError, InputError):
             continue
     if len(found) < _SOLVED_DRAWS * RANGE[1]:

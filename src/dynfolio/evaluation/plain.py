@@ -69,7 +69,9 @@ def roll_out_with_spending(
     mean_weights = np.empty((problem.decisions, problem.model.n_assets))
     spent = np.zeros((problem.decisions, steps.n_paths))
     # Only a solution's policy says what to spend.
-    spender = policy if isinstance(policy, FittedPolicy) and policy.problem.spending else None
+    spender = None
+    if isinstance(policy, FittedPolicy) and policy.problem.spending:
+        spender = policy.in_bulk()
     for t, period in enumerate(follow(ledger, policy, Replay(steps))):
         if spender and problem.spending:
             spent[t] = spender.spending(t, period.states, ledger.held(t))

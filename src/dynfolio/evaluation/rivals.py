@@ -13,7 +13,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.holdings import open_ledger
-from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights
+from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights, in_bulk
 from dynfolio.core.investor.problem import BUY_AND_HOLD, DYNAMIC, Problem
 from dynfolio.core.market import dynamics
 from dynfolio.core.market.compounding import compounded
@@ -49,6 +49,24 @@ class Stationary:
 
     def __call__(self, t: int, states: Floats, holdings: Floats | None = None) -> Floats:
         return self.one_period(0, states)
+
+    def in_bulk(self) -> "Stationary":
+        return Stationary(in_bulk(self.one_period))
+
+
+@dataclass(frozen=True)
+class _OnePeriod:
+    """Trades against one period's gain, with the cost spread over up to `periods`."""
+
+    spreading_over: Callable[[float], FittedPolicy]  # the policy for each number of periods
+    periods: float
+    decisions: int
+
+    def __call__(self, t: int, states: Floats, holdings: Floats) -> Floats:
+        return self.spreading_over(min(self.periods, self.decisions - t))(t, states, holdings)
+
+    def in_bulk(self) -> "_OnePeriod":
+        return replace(self, spreading_over=lambda count: self.spreading_over(count).in_bulk())
 
 
 def cash(problem: Problem) -> Policy:
@@ -115,7 +133,7 @@ def constant_mix(problem: Problem) -> Policy:
     bundles, per_coefficient = _SMALL_PILOT if is_slow else _PILOT
     n_paths = per_coefficient * bundles * monomial_count(problem.model.n_states, 2)
     pilot = simulate(problem, n_paths, stream=Stream.PILOT)
-    bellman = BellmanOperator(problem, return_rule(problem))
+    bellman = BellmanOperator(problem, return_rule(problem)).rough()
 
     def value(weights: Floats) -> float:
         # The first trade is left to the search, since it has a kink at today's holdings.
@@ -195,10 +213,7 @@ def one_period(problem: Problem, periods: float = 1, free: FittedPolicy | None =
     def spreading_over(count: float) -> TradingPolicy:
         return TradingPolicy(problem.with_costs_times(1 / count), free.method, rules)
 
-    def policy(t: int, states: Floats, holdings: Floats) -> Floats:
-        return spreading_over(min(periods, problem.decisions - t))(t, states, holdings)
-
-    return policy
+    return _OnePeriod(spreading_over, periods, problem.decisions)
 
 
 def rivals(problem: Problem, seed: int = 0) -> list[Rival]:

@@ -5,9 +5,11 @@ drawn from the tilted law, and only the fit's errors are averaged: see `tilting.
 fit adds noise, but the estimate still converges to the policy's value. With trading costs the fit
 knows the states and not the holdings, so it takes more paths.
 
-Two cases skip the pilot. `own_residuals` reuses the fit that made the policy, and `guided` takes
-its tilt from the exact score.
+With many assets, a policy from `sgbm-tilt` skips the pilot, and reuses the fit that made it. With
+one, `guided` takes its tilt from the exact score.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -27,6 +29,7 @@ from dynfolio.numerics.growth import log_equivalent
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
+from dynfolio.tilting.leaning import leaning, needs_leaning
 from dynfolio.tilting.residuals import Estimate, Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
@@ -35,6 +38,7 @@ SCORING_PATHS = 2**11  # leave a standard error well below 1 bp
 _SOLE_SCORING_PATHS = 2**15  # for one asset, where no exact score stands beside this one
 _PATHS_WITH_COSTS = 2**16  # for one asset: the holdings add noise that the fit cannot take out
 _LEAST_WITH_COSTS = 2**14  # for any number of assets, for the same reason
+_WITH_COSTS_AND_MANY_ASSETS = 2**13  # each path is then slow, and these leave about 0.15 bp
 _LEAST_PILOTS = 2**10  # enough for 16 bundles of one state
 _USUAL_PILOTS = 2**13  # past this the pilot would take longer than a default score
 _MOST_PILOTS = 2**15  # for a score that asks for many paths; the bundles are at their cap by then
@@ -50,6 +54,8 @@ def scoring_paths(problem: Problem) -> int:
     """More where no exact score can stand in, and as each asset adds work, fewer."""
     if problem.costs:
         wanted = max(_PATHS_WITH_COSTS // problem.model.n_assets, _LEAST_WITH_COSTS)
+        if problem.model.n_assets >= MANY_ASSETS:
+            wanted = _WITH_COSTS_AND_MANY_ASSETS
         return min(wanted, most_paths(problem) // 4)  # the ledger keeps every date
     if has_exact_value(problem) or problem.decisions == 1:
         return SCORING_PATHS
@@ -75,8 +81,10 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
     if Feature.BUY_AND_HOLD in problem.features and problem.features & _TOO_ROUGH_TO_HOLD:
         return _plain_estimate(problem, policy, n_paths, seed, run)
     bellman = BellmanOperator(problem, return_rule(problem))
-    pilot = simulate(problem, _pilot_paths(problem, n_paths), seed, run, Stream.PILOT)
-    continuations = _fit_own_value(bellman, policy, pilot)
+    continuations = _kept_fit(problem, policy)
+    if continuations is None:
+        pilot = simulate(problem, _pilot_paths(problem, n_paths), seed, run, Stream.PILOT)
+        continuations = _fit_own_value(bellman, policy, pilot)
     ledger = open_ledger(problem)
     generator = seeded_generator(seed, run, Stream.SCORING)
     steps = sample(bellman, continuations, n_paths, generator, policy, ledger)
@@ -88,32 +96,39 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
 def own_residuals(
     problem: Problem, policy: Policy, n_paths: int, seed: int, run: int
 ) -> Residuals | None:
-    """With many assets: those of the fit that made this very policy, if it is as fine as a pilot's.
+    """Without costs, those of a `_kept_fit`. They give the policy's score and its bound at once."""
+    continuations = None if problem.costs else _kept_fit(problem, policy)
+    if continuations is None:
+        return None
+    bellman = BellmanOperator(problem, return_rule(problem))
+    generator = seeded_generator(seed, run, Stream.SCORING)
+    residuals = Residuals.along(problem, sample(bellman, continuations, n_paths, generator))
+    residuals.warn_of_trouble()
+    return residuals
 
-    They give the policy's score and its bound at once.
-    """
+
+def _kept_fit(problem: Problem, policy: Policy) -> Sequence[ContinuationValue] | None:
+    """With many assets: the cost-free fit that made this very policy, if as fine as a pilot's."""
     if not (isinstance(policy, FittedPolicy) and policy.problem is problem):
         return None
     if problem.model.n_assets < MANY_ASSETS or problem.decisions == 1:
         return None
-    last = policy.rules[-1]
+    rules = policy.ignoring_costs().rules
+    last = rules[-1]
     enough = bundles_for(problem, _pilot_paths(problem, SCORING_PATHS))
     if not isinstance(last, ContinuationValue) or len(last.quadratics.levels) < enough:
         return None
     if getattr(policy.method, "nodes", None):  # the score does not take a method's rule on trust
         return None
-    bellman = BellmanOperator(problem, return_rule(problem))
-    generator = seeded_generator(seed, run, Stream.SCORING)
-    residuals = Residuals.along(problem, sample(bellman, policy.rules, n_paths, generator))
-    residuals.warn_of_trouble()
-    return residuals
+    return rules
 
 
 def _pilot_paths(problem: Problem, n_paths: int) -> int:
     coefficients = monomial_count(problem.model.n_states, 2)
     if problem.decisions == 1:  # the value at the horizon is known
         return 16 * coefficients
-    per_coefficient = 64 if problem.model.n_assets >= MANY_ASSETS else 256
+    is_slow = problem.model.n_assets >= MANY_ASSETS
+    per_coefficient = 64 if is_slow else 256
     usual = min(max(per_coefficient * coefficients, _LEAST_PILOTS), _USUAL_PILOTS)
     return max(usual, min(n_paths // 2, _MOST_PILOTS))
 
@@ -123,13 +138,22 @@ def _fit_own_value(
 ) -> list[ContinuationValue]:
     """Follow the policy forwards along the pilot, and fit the value of its weights backwards."""
     problem = bellman.problem
-    steps = _fanned_out(problem, pilot.between_decisions(problem))
+    steps = _widened(problem, pilot.between_decisions(problem))
     ledger = open_ledger(problem)
     weights = [period.weights for period in follow(ledger, policy, Replay(steps))]
     larger = 4 if problem.costs else 1  # bundles, since the holdings add noise
     bundles = bundles_for(problem, steps.n_paths // larger)
     fit = fit_value_function(bellman, steps, bundles, lambda t, _: weights[t], ledger)
     return fit.continuations
+
+
+def _widened(problem: Problem, paths: Paths) -> Paths:
+    """The paths, moved so that the fit covers the states that the tilted law will reach."""
+    if not needs_leaning(problem):
+        return _fanned_out(problem, paths)
+    leant = leaning(problem, paths)
+    # With many assets the pilot is small, and a fan would spread it too thinly.
+    return leant if problem.model.n_assets >= MANY_ASSETS else _fanned_out(problem, leant)
 
 
 def _fanned_out(problem: Problem, paths: Paths) -> Paths:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -88,6 +88,10 @@ class Method(ABC):
         """
         return Gap(math.inf, f"{self.name} gives no bound of its own")
 
+    def rough(self, problem: Problem) -> "Method":
+        """A method that applies the same rules sooner, and loses too little to show in a score."""
+        return self
+
     def refusal(self, reason: str) -> InputError:
         """The error for a problem that this method cannot serve."""
         return InputError(f"{self.name} cannot solve this problem: {reason}; use sgbm-tilt")
@@ -120,6 +124,10 @@ class FittedPolicy:
     def ignoring_costs(self) -> "FittedPolicy":
         """The policy that is the best if trading is free."""
         return self
+
+    def in_bulk(self) -> "FittedPolicy":
+        """What is followed along thousands of paths in its place: see `Method.rough`."""
+        return replace(self, method=self.method.rough(self.problem))
 
     def _spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Floats:
         date, checked = checked_arguments(self.problem, t, states)

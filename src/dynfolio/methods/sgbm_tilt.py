@@ -21,14 +21,15 @@ from dynfolio.methods.base import Fit, FittedPolicy, Gap, SimulationMethod
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.parallel import ParallelMap
-from dynfolio.numerics.quadrature import return_rule
+from dynfolio.numerics.quadrature import has_rough_rule, return_rule
 from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.leaning import leaning, needs_leaning
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trades.holding_value import fit_trading_rules
-from dynfolio.tilting.trades.trading import Trade, Trader, TradingRule
+from dynfolio.tilting.trades.rounds import FULL, Rounds
+from dynfolio.tilting.trades.trading import BULK, EXACT, Accuracy, Trade, Trader, TradingRule
 from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 
 _FEW_PATHS = 2**12  # fill all the bundles of one state
@@ -74,6 +75,10 @@ class SGBMTilt(SimulationMethod):
 
     name: ClassVar[str] = "sgbm-tilt"
     rule_type: ClassVar[type] = ContinuationValue
+    # How hard it works. `RoughTilt` and the sketches do less.
+    leans: ClassVar[bool] = True
+    trade_accuracy: ClassVar[Accuracy] = EXACT
+    rounds: ClassVar[Rounds] = FULL
     serves: ClassVar[frozenset[Feature]] = frozenset(
         {
             Feature.SEVERAL_ASSETS,
@@ -123,8 +128,8 @@ class SGBMTilt(SimulationMethod):
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         bellman = self._bellman(problem, parallel_map)
         bundles = self._bundles(problem, paths.n_paths)
-        if needs_leaning(problem):
-            fitted = fit_value_function(bellman, leaning(bellman, paths), bundles, records=False)
+        if self.leans and needs_leaning(problem):
+            fitted = fit_value_function(bellman, leaning(problem, paths), bundles, records=False)
         else:
             fitted = fit_value_function(bellman, paths, bundles, records=problem.costs is None)
         if problem.costs is None:
@@ -132,7 +137,7 @@ class SGBMTilt(SimulationMethod):
             return Fit(policy, fitted.diagnostics, fitted.in_sample)
         generator = seeded_generator(seed_from(paths), 0, Stream.TRADING)
         count = paths.n_paths * _TRADING_PATHS // self.default_paths(problem)
-        rules = fit_trading_rules(bellman, fitted.continuations, count, generator)
+        rules = fit_trading_rules(bellman, fitted.continuations, count, generator, self.rounds)
         return Fit(TradingPolicy(problem, self, rules), fitted.diagnostics)
 
     def decide(self, problem: Problem, rule: ContinuationValue, states: Floats) -> Floats:
@@ -144,7 +149,13 @@ class SGBMTilt(SimulationMethod):
     def trade(
         self, problem: Problem, t: int, rule: TradingRule, states: Floats, holdings: Floats
     ) -> Trade:
-        return Trader(self._bellman(problem))(t, rule, states, holdings)[0]
+        return Trader(self._bellman(problem), self.trade_accuracy)(t, rule, states, holdings)[0]
+
+    def rough(self, problem: Problem) -> "SGBMTilt":
+        # A subclass may decide in its own way, and given nodes are meant to be used.
+        if type(self) is SGBMTilt and self.nodes is None and has_rough_rule(problem):
+            return RoughTilt()
+        return self
 
     def refined(self, fit: Fit, paths: Paths, parallel_map: ParallelMap) -> tuple[Fit, Paths]:
         if self.tolerance_bp is None:
@@ -206,6 +217,16 @@ class SGBMTilt(SimulationMethod):
         # Past the default paths, it takes more bundles to fit the rare states that set the gap.
         more = max(n_paths // self.default_paths(problem), 1) if self.tolerance_bp else 1
         return self.bundles or more * bundles_for(problem, n_paths // more)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoughTilt(SGBMTilt):
+    """With fewer nodes and Newton steps. Its values are too rough for a bound."""
+
+    trade_accuracy: ClassVar[Accuracy] = BULK
+
+    def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
+        return super()._bellman(problem, parallel_map).rough()
 
 
 def _has_stalled(gaps: list[float]) -> bool:

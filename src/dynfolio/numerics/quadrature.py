@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import BUY_AND_HOLD, Problem
 
 # Hermite nodes per asset, by the number of assets. A product rule has nodes ** assets points, so
@@ -20,6 +21,10 @@ _SCATTERED_POINTS = 2**14  # about as many as the largest of those product rules
 # The variance of one step's log return past which the larger rules serve. It is a deviation of
 # 14 %: above a quarter's for stocks, and below a year's.
 VOLATILE = 0.02
+
+ROUGH_ASSETS = 5  # with fewer, the nodes are not what takes the time
+_ROUGH_VARIANCE = 0.05  # a deviation of 22 %
+_BEND_TOO_SHARPLY = {Feature.JUMPS, Feature.LEVERAGE, Feature.BUY_AND_HOLD}
 
 _RESIDUAL_NODES = 6  # a state that only predicts returns moves the value little
 _RESIDUAL_NODES_WITH_CASH = 20  # one that moves cash moves it by far more
@@ -70,6 +75,14 @@ def sparse_rule(dimensions: int) -> Rule:
 
 
 @functools.cache
+def axial_rule(dimensions: int) -> Rule:
+    """Exact to degree three on 2 n + 1 nodes, and to degree five along each axis."""
+    axes = np.sqrt(3) * np.eye(dimensions)
+    nodes = np.concatenate([np.zeros((1, dimensions)), axes, -axes])
+    return Rule(nodes.T.copy(), np.r_[1 - dimensions / 3, np.full(2 * dimensions, 1 / 6)])
+
+
+@functools.cache
 def scattered_rule(dimensions: int, size: int) -> Rule:
     """Fixed antithetic draws, corrected to have the right covariance."""
     draws = np.random.default_rng(0).standard_normal((dimensions, size // 2))
@@ -83,9 +96,7 @@ def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
     n_assets = problem.model.n_assets
     if nodes is not None:
         return _same_order(nodes, n_assets)
-    law = problem.dynamics
-    widest = np.maximum(law.covariances[0], law.frozen(problem.start).covariances[0])
-    is_volatile = widest.diagonal()[:n_assets].max() > VOLATILE
+    is_volatile = _largest_variance(problem) > VOLATILE
     if problem.strategy == BUY_AND_HOLD and is_volatile:
         if n_assets in _NODES_FOR_ONE_DECISION:
             return _same_order(_NODES_FOR_ONE_DECISION[n_assets], n_assets)
@@ -94,6 +105,26 @@ def return_rule(problem: Problem, nodes: int | None = None) -> Rule:
     if n_assets in orders:
         return _same_order(orders[n_assets], n_assets)
     return sparse_rule(n_assets)
+
+
+def has_rough_rule(problem: Problem) -> bool:
+    """Whether `axial_rule` saves much, and chooses weights that lose only hundredths of a bp.
+
+    Its values are too rough for a score, but the best weights rest on slopes, and a small error in
+    a slope costs only its square.
+    """
+    return (
+        problem.model.n_assets >= ROUGH_ASSETS
+        and problem.features.isdisjoint(_BEND_TOO_SHARPLY)
+        and _largest_variance(problem) < _ROUGH_VARIANCE
+    )
+
+
+def _largest_variance(problem: Problem) -> float:
+    """Of a log return over one step with no jump, today or at a scale of one."""
+    law = problem.dynamics
+    widest = np.maximum(law.covariances[0], law.frozen(problem.start).covariances[0])
+    return float(widest.diagonal()[: problem.model.n_assets].max())
 
 
 def _same_order(order: int, dimensions: int) -> Rule:

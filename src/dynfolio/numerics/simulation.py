@@ -32,6 +32,7 @@ class Stream(enum.IntEnum):
     POSTERIOR = 5
     BOOTSTRAP = 6
     OWN_METHOD = 7
+    LEANING = 8
 
 
 def seeded_generator(seed: int, run: int, stream: Stream) -> np.random.Generator:

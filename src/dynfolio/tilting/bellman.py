@@ -5,7 +5,7 @@ quadratic continuation value. That tilts the law of returns, and leaves a one-pe
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.fitting.bundling import Bundles, Members, locate
 from dynfolio.numerics.fitting.frames import whiten
+from dynfolio.numerics.fitting.regression import put_columns
 from dynfolio.numerics.jit.linear import rows
 from dynfolio.numerics.parallel import ParallelMap, pieces
-from dynfolio.numerics.quadrature import Rule
+from dynfolio.numerics.quadrature import Rule, axial_rule, has_rough_rule
 from dynfolio.tilting import one_asset, one_period
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.piecewise import Quadratics
@@ -53,7 +54,7 @@ class Expansion(NamedTuple):
     def moved_to(self, weights: Floats) -> "Expansion":
         """The same quadratic, about other weights."""
         move = weights - self.weights
-        slopes = self.slopes - np.einsum("...ij,...j->...i", self.curvatures, move)
+        slopes = self.slopes - np.matvec(self.curvatures, move)
         values = self.values + np.einsum("pi,pi->p", move, self.slopes + slopes) / 2
         return Expansion(weights, values, slopes, self.curvatures)
 
@@ -97,6 +98,12 @@ class BellmanOperator:
         n_unconverged = sum(self._in_pieces(work, continuation, states, members))
         return weights, values, n_unconverged
 
+    def rough(self) -> "BellmanOperator":
+        """With far fewer nodes, where those choose nearly the same weights."""
+        if not has_rough_rule(self.problem):
+            return self
+        return replace(self, rule=axial_rule(self.problem.model.n_assets))
+
     def expand(self, continuation: ContinuationValue, states: Floats, weights: Floats) -> Expansion:
         """The one-period value about the given weights."""
         n_points, n_assets = weights.shape
@@ -116,7 +123,9 @@ class BellmanOperator:
             )
             out.values[chosen] = values
             out.slopes[chosen] = slopes.T
-            out.curvatures[chosen] = curvatures.T
+            put_columns(
+                out.curvatures.reshape(n_points, -1), chosen, curvatures.reshape(-1, len(chosen))
+            )
             return 0  # there is no search that could fail to converge
 
         self._in_pieces(work, continuation, states, continuation.members(states))

@@ -5,6 +5,8 @@ the model's own. With several states, few paths lie there, and each bundle's qua
 extrapolate. So a small pilot finds that drift, and each path takes its own multiple of it.
 """
 
+import functools
+
 import numpy as np
 
 from dynfolio.core.arrays import Floats
@@ -12,7 +14,8 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.numerics.fitting.frames import frames
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.numerics.simulation import Stream, seeded_generator
+from dynfolio.numerics.quadrature import return_rule
+from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
@@ -30,19 +33,21 @@ def needs_leaning(problem: Problem) -> bool:
     return problem.decisions > 1 and (is_uneven or model.volatility is not None)
 
 
-def leaning(bellman: BellmanOperator, paths: Paths) -> Paths:
+def leaning(problem: Problem, paths: Paths) -> Paths:
     """The paths, with their states moved. A value fit reads nothing from their returns."""
     multiples = np.linspace(0, _MOST_DRIFTS, paths.n_paths)[:, None]
-    states = paths.states + multiples * _drift(bellman, paths)[:, None]
+    states = paths.states + multiples * _drift(problem)[:, None]
     return Paths(paths.returns, states, paths.market)
 
 
-def _drift(bellman: BellmanOperator, paths: Paths) -> Floats:
-    """The states' means (T + 1, k) under the tilted law, less those under the model's."""
-    problem = bellman.problem
-    count = max(_PATHS_PER_COEFFICIENT * monomial_count(problem.model.n_states, 2), _LEAST_PILOTS)
-    pilot = Paths(paths.returns[:, :count], paths.states[:, :count], paths.market)
+@functools.lru_cache(maxsize=8)  # a solve and its scores ask again, for a few problems at a time
+def _drift(problem: Problem) -> Floats:
+    """The states' means (T + 1, k) under the best policy's tilted law, less the model's own."""
+    free = problem.quietly(costs=None)
+    bellman = BellmanOperator(free, return_rule(free)).rough()
+    count = max(_PATHS_PER_COEFFICIENT * monomial_count(free.model.n_states, 2), _LEAST_PILOTS)
+    pilot = simulate(free, count, stream=Stream.LEANING)
     rough = fit_value_function(bellman, pilot, bundles=1, records=False).continuations
-    steps = sample(bellman, rough, _TILTED_PATHS, seeded_generator(0, 0, Stream.PILOT))
-    means = [problem.start, *(step.next_states.mean(axis=0) for step in steps)]
-    return np.array(means) - frames(problem).origins
+    steps = sample(bellman, rough, _TILTED_PATHS, seeded_generator(0, 1, Stream.LEANING))
+    means = [free.start, *(step.next_states.mean(axis=0) for step in steps)]
+    return np.array(means) - frames(free).origins

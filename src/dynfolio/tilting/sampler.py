@@ -106,7 +106,7 @@ class Sampler:
         shocks = self.generator.standard_normal((n + states.shape[1], n_paths))
         draws = self._draws(t, continuation, states, members, weights, shocks)
         centres = self.market.centres(states)[n:].T
-        next_states = centres + draws.values[n:].T * self.units
+        next_states = np.ascontiguousarray(centres + draws.values[n:].T * self.units)
         whitened = whiten(next_states, self.frames.origins[t + 1], self.frames.axes[t + 1])
         predicted, _, _ = continuation.quadratics.at(whitened.T, members)
         return Step(

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeVar
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.holdings import FreeLedger
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import Policy, in_bulk
 
 
 class Period(Protocol):
@@ -40,6 +40,7 @@ def follow(ledger: FreeLedger, policy: Policy | None, future: Future[Drawn]) -> 
     With no policy the weights are None, which asks the future to choose the best that it knows.
     """
     problem = ledger.problem
+    policy = None if policy is None else in_bulk(policy)
     states = problem.start[None]
     for t in progress.steps("Simulating", range(problem.decisions)):
         weights = None if policy is None else ledger.ask(policy, t, states)

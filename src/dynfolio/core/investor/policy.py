@@ -106,6 +106,12 @@ def matched(problem: Problem, policy: Policy) -> Policy:
     return policy
 
 
+def in_bulk(policy: Policy) -> Policy:
+    """The quicker form that a policy offers for long simulations, or else the policy itself."""
+    quicker = getattr(policy, "in_bulk", None)
+    return quicker() if quicker else policy
+
+
 def first_weights(problem: Problem, policy: Policy) -> Floats:
     """What a policy holds (n,) after the trade at t = 0."""
     holdings = problem.holdings[None] if problem.costs else None

@@ -66,6 +66,15 @@ def put(out: Floats, chosen: Integers, values: Floats) -> None:
         out[np.uint64(chosen[p])] = values[p]
 
 
+@kernel
+def put_columns(out: Floats, chosen: Integers, columns: Floats) -> None:
+    """out[chosen] = columns.T, several times as fast as NumPy has it."""
+    for p in range(len(chosen)):
+        target = out[np.uint64(chosen[p])]
+        for i in range(len(target)):
+            target[i] = columns[i, p]
+
+
 @inner
 def expand(
     basis: Floats, variables: Floats, centre: Floats, recipe: Integers, first: int, end: int

@@ -33,8 +33,8 @@ def best_trades(
     model = new_quadratic(region)
     for p in range(n_points):
         x = weights[p]
-        # Most trades are small, so the holdings are the best start if the limits allow.
-        if not (_start_near(holdings[p], region, x) or _start_near(centres[p], region, x)):
+        # The centre is the last guess at the answer, so it is the best start if the limits allow.
+        if not (_start_near(centres[p], region, x) or _start_near(holdings[p], region, x)):
             copy(x, region.safest)
         curvature = curvatures[p % len(curvatures)]
         copy(model.kinks, holdings[p])

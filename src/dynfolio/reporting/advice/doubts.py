@@ -11,6 +11,7 @@ from dynfolio.advising.sensitivity import Variation
 from dynfolio.core.errors import DynfolioError
 from dynfolio.estimation.expectations import weight_range
 from dynfolio.estimation.source import is_fitted, posterior_of
+from dynfolio.methods.sketches import can_sketch
 from dynfolio.reporting.render.strategies import definitions, rival_name
 from dynfolio.reporting.render.table import Rows
 
@@ -54,7 +55,8 @@ def by_case(advice: Advice, title: str, labels: Sequence[str], cases: list[Varia
     if not cases:
         return []
     model = advice.problem.model
-    digits = 0 if is_fitted(model) else 1
+    is_sketched = can_sketch(advice.solution.policy.method, advice.problem)
+    digits = 0 if is_fitted(model) or is_sketched else 1
     rows = [[title, *labels]]
 
     def add(name: str, values: Sequence[float | None], form: str) -> None:

@@ -17,10 +17,9 @@ improved in turn. A round has two passes:
 
 A shadow price is flat outside the no-trade band, so a fit made there overshoots. Hence the first
 round holds weights near the cost-free ones, inside the band, and each later round also keeps the
-paths of the one before. Many small rounds find the band, and a few large ones remove the noise.
+paths of the one before.
 """
 
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -39,6 +38,7 @@ from dynfolio.numerics.fitting.frames import whiten
 from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansion
 from dynfolio.tilting.sampler import Sampler
+from dynfolio.tilting.trades.rounds import FULL, MOST_BUNDLES, Rounds, least_paths
 from dynfolio.tilting.trades.shadow_prices import Sample, fit_holding_value
 from dynfolio.tilting.trades.trading import (
     ROUGH,
@@ -50,17 +50,13 @@ from dynfolio.tilting.trades.trading import (
 )
 from dynfolio.tilting.value_fit import power_of_two_within, value_frames
 
-_ROUNDS = (8, 8, 8, 8, 8, 4, 2, 1)  # each draws the paths divided by this: small rounds, then large
 _EXTRA_ROUNDS = 8  # at full size, for high costs, whose wide bands are slow to settle
 _SETTLED_BP = 0.5  # a smaller change in today's trade is within the noise of a round
-_MOST_BUNDLES = 16  # these targets are noisy, so they need larger bundles than the cost-free fit
-_PATHS_PER_COEFFICIENT = 16  # in one bundle's regression, for the same reason
 _JITTER = 0.05  # on the first round's weights: enough to show a curvature, and still near the band
 _NEAR = 0.03  # the spread of most holdings at t = 0, since today's trade matters most
 _FAR = 0.3  # and of the rest, as a share of the weights' range, to reach the band's other edge
 _FAR_SHARE = 0.3  # of the paths
 _NEARLY_WORTH_IT = 1.5  # times the cost rate: a slope within this may soon lead to a trade
-_FAINT = 0.01  # the weight of the other paths, which is not 0 so that no regression is empty
 
 
 class _Date(NamedTuple):
@@ -68,24 +64,21 @@ class _Date(NamedTuple):
 
     states: Floats
     weights: Floats
-    gains: Floats  # (m,): the cost-free one-period value g of the weights
-    slopes: Floats  # (m, n): its gradient
+    slopes: Floats  # (m, n): the gradient of the cost-free one-period value g
     shocks: Floats
     returns: Floats
     next_states: Floats
     predicted: Floats
     log_weights: Floats
-    emphasis: Floats
-    curvature: Floats  # (1, n, n): minus the Hessian of g, averaged over the paths
-
-    @property
-    def expansion(self) -> Expansion:
-        return Expansion(self.weights, self.gains, self.slopes, self.curvature)
+    is_near: np.ndarray
+    arrivals: Expansion  # g on all the paths that came here, of which the first m go on
 
     def joined(self, other: "_Date") -> "_Date":
         """With another round's paths after its own."""
-        both = _Date._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
-        return both._replace(curvature=self.curvature)
+        *arrays, _ = zip(self, other, strict=True)
+        *points, _ = zip(self.arrivals, other.arrivals, strict=True)
+        arrivals = Expansion._make([*map(np.concatenate, points), self.arrivals.curvatures])
+        return _Date._make([*map(np.concatenate, arrays), arrivals])
 
 
 def fit_trading_rules(
@@ -93,20 +86,21 @@ def fit_trading_rules(
     continuations: Sequence[ContinuationValue],
     n_paths: int,
     generator: np.random.Generator,
+    rounds: Rounds = FULL,
 ) -> list[TradingRule]:
     """From the cost-free continuation values. The last round draws `n_paths`."""
     problem = bellman.problem
     rules = [without_holding_value(each, problem.model.n_assets) for each in continuations]
-    if not problem.cost_rates.any():
+    has_later_trades = problem.decisions > 1 or problem.trading.sells_at_horizon
+    if not (problem.cost_rates.any() and has_later_trades):
         return rules
     earlier: list[_Date] = []
-    divisors = chain(progress.steps("Weighing the costs", _ROUNDS), [1] * _EXTRA_ROUNDS)
+    divisors = chain(progress.steps("Weighing the costs", rounds.divisors), [1] * _EXTRA_ROUNDS)
     for round_number, divisor in enumerate(divisors, start=1):
-        wanted = max(n_paths // divisor, _least_paths(problem))
-        size = math.ceil(wanted / _MOST_BUNDLES) * _MOST_BUNDLES  # so that bundles are equal
-        dates = list(_forwards(bellman, rules, size, generator, is_first=round_number == 1))
+        sizes = rounds.sizes(problem, n_paths, divisor)
+        dates = list(_forwards(bellman, rules, sizes, generator, is_first=round_number == 1))
         improved = _backwards(problem, rules, dates, earlier)
-        may_stop = round_number >= len(_ROUNDS)
+        may_stop = round_number >= len(rounds.divisors)
         if may_stop and _change_bp(bellman, rules[0], improved[0]) < _SETTLED_BP:
             return improved
         rules = improved
@@ -118,12 +112,6 @@ def fit_trading_rules(
         stacklevel=2,
     )
     return rules
-
-
-def _least_paths(problem: Problem) -> int:
-    """For one bundle, whose regression is on a constant, the shocks, the states and the weights."""
-    n_variables = problem.model.n_assets + problem.model.n_states
-    return _PATHS_PER_COEFFICIENT * (1 + 2 * n_variables)
 
 
 def _change_bp(bellman: BellmanOperator, before: TradingRule, after: TradingRule) -> float:
@@ -140,19 +128,20 @@ def _change_bp(bellman: BellmanOperator, before: TradingRule, after: TradingRule
 def _forwards(
     bellman: BellmanOperator,
     rules: list[TradingRule],
-    n_paths: int,
+    sizes: list[int],
     generator: np.random.Generator,
     is_first: bool,
 ) -> Iterator[_Date]:
     """Trade by the rules from scattered holdings. The first round trades as if it were free."""
     problem = bellman.problem
     n_assets = problem.model.n_assets
+    n_paths = sizes[0]
     sampler = Sampler(problem, generator)
     weighed = problem.with_costs_times(0) if is_first else problem
-    trader = Trader(replace(bellman, problem=weighed), ROUGH)
+    trader = Trader(replace(bellman, problem=weighed).rough(), ROUGH)
 
     def scattered(weights: Floats, spreads: Floats | float) -> Floats:
-        noise = generator.standard_normal((n_paths, n_assets))
+        noise = generator.standard_normal(weights.shape)
         return nearby_feasible(weights + spreads * noise, problem.region)
 
     # Paths that all held the same would show no slope, so they start about today's weights.
@@ -160,31 +149,32 @@ def _forwards(
     spreads = np.where(generator.random((n_paths, 1)) < _FAR_SHARE, far, _NEAR)
     today, _ = trader(0, rules[0], problem.start[None], problem.holdings[None])
     states = np.tile(problem.start, (n_paths, 1))
-    holdings = scattered(today.weights, spreads)
+    holdings = scattered(today.weights.repeat(n_paths, axis=0), spreads)
     for t, rule in enumerate(progress.steps("Simulating", rules)):
         trade, expansion = trader(t, rule, states, holdings)
         if is_first:  # free trades would all end at the same weights
             expansion = expansion.moved_to(scattered(expansion.weights, _JITTER / n_assets**0.5))
-        weights, gains, slopes, curvature = expansion
+        going_on = slice(sizes[t])
+        states = states[going_on]
+        weights, gains, slopes = (part[going_on] for part in expansion[:3])
         members = rule.continuation.members(states)
         step = sampler.step(t, rule.continuation, states, members, weights, gains)
         # Far from worth buying, an asset's price is flat, and would bend the fit elsewhere.
-        is_near = np.abs(trade.slopes) <= _NEARLY_WORTH_IT * problem.cost_rates + 1e-9
+        is_near = np.abs(trade.slopes[going_on]) <= _NEARLY_WORTH_IT * problem.cost_rates + 1e-9
         yield _Date(
             states=states,
             weights=weights,
-            gains=gains,
             slopes=slopes,
             shocks=step.shocks,
             returns=step.returns,
             next_states=step.next_states,
             predicted=step.predicted,
             log_weights=step.log_weights,
-            emphasis=np.where(is_near, 1.0, _FAINT),
-            curvature=curvature,
+            is_near=is_near,
+            arrivals=expansion,
         )
         states = step.next_states
-        holdings = drifted(trade.weights, step.returns, problem.region.floor)
+        holdings = drifted(trade.weights[going_on], step.returns, problem.region.floor)
 
 
 def _backwards(
@@ -200,7 +190,7 @@ def _backwards(
         if tomorrow is None:
             values, prices = problem.trading.final_value(holdings)
         else:
-            invested = invested_value(problem, improved[-1], date.next_states, tomorrow.expansion)
+            invested = invested_value(problem, improved[-1], date.next_states, tomorrow.arrivals)
             trade = best_trade(problem, t + 1, invested, holdings, ROUGH.spending_steps)
             values = trade.values
             prices = trade.prices
@@ -232,7 +222,7 @@ def _carried_back(
         values=problem.continuation(date.next_states, values) - date.predicted,
         prices=(prices * (1 + simple) - diluted * simple) / growth,
         surprises=simple / growth - date.slopes,
-        emphasis=date.emphasis,
+        is_near=date.is_near,
     )
 
 
@@ -240,8 +230,8 @@ def _fitted_rule(
     problem: Problem, continuation: ContinuationValue, sample: Sample, relevance: Floats
 ) -> TradingRule:
     """Bundle the paths by state, and fit the holding value in each bundle."""
-    filled = len(sample.values) // (2 * _least_paths(problem))
-    count = power_of_two_within(min(filled, _MOST_BUNDLES)) if relevance.any() else 1
+    filled = len(sample.values) // (2 * least_paths(problem))
+    count = power_of_two_within(min(filled, MOST_BUNDLES)) if relevance.any() else 1
     bundles, members = split(sample.states.T, relevance, count)
     by_bundle = members.order.reshape(count, -1)
     bundled = Sample._make(part[by_bundle] for part in sample)

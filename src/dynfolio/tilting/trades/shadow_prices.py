@@ -16,6 +16,7 @@ from dynfolio.tilting.piecewise import Quadratics
 
 _RIDGE = 1e-6  # only so that a variable that is the same on every path does no harm
 _RIDGE_ON_WEIGHTS = 1e-2  # larger, since weights that hardly vary say nothing of the curvature
+_FAINT = 0.01  # the weight of paths far from a trade, which is not 0 so that no regression is empty
 _LARGEST_EXPONENT = 5.0  # so that no one path outweighs its bundle
 
 
@@ -29,7 +30,7 @@ class Sample(NamedTuple):
     values: Floats  # (B, m): the next value, less the cost-free fit to it
     prices: Floats  # (B, m, n): its derivatives in today's weights
     surprises: Floats  # (B, m, n): those of log growth, less their mean
-    emphasis: Floats  # (B, m, n): how much each path counts in each asset's regression
+    is_near: np.ndarray  # (B, m, n): whether each asset is held, or nearly worth buying
 
 
 def fit_holding_value(sample: Sample, power: float) -> Quadratics:
@@ -95,7 +96,7 @@ def _fit_slopes(design: Floats, targets: Floats, sample: Sample) -> tuple[Floats
     k = sample.states.shape[2]
     n = targets.shape[2]
     n_others = design.shape[2] - n
-    grams, moments = _normal_equations(design, targets, sample.emphasis)
+    grams, moments = _normal_equations(design, targets, sample.is_near)
     grams += np.diag(np.repeat([_RIDGE, _RIDGE_ON_WEIGHTS], [n_others, n]))
 
     # Take out the other variables, which leaves normal equations in the weights alone.
@@ -112,19 +113,21 @@ def _fit_slopes(design: Floats, targets: Floats, sample: Sample) -> tuple[Floats
     return others[..., 0], others[..., n_others - k :], hessians
 
 
-def _normal_equations(design: Floats, targets: Floats, emphasis: Floats) -> tuple[Floats, Floats]:
-    """For each bundle and asset, with the paths weighted by their emphasis for that asset."""
+def _normal_equations(
+    design: Floats, targets: Floats, is_near: np.ndarray
+) -> tuple[Floats, Floats]:
+    """For each bundle and asset. Paths on which it is far from a trade count only faintly."""
     n_bundles, _, size = design.shape
     n = targets.shape[2]
     grams = np.empty((n_bundles, n, size, size))
-    moments = np.empty((n_bundles, n, size, 1))
     for b, variables in enumerate(design):  # a bundle at a time stays in the cache
         for i in range(n):
-            root = np.sqrt(emphasis[b, :, i, None])
-            scaled = variables * root
-            grams[b, i] = scaled.T @ scaled
-            moments[b, i] = scaled.T @ (root * targets[b, :, i, None])
-    return grams, moments
+            near = variables.compress(is_near[b, :, i], axis=0)
+            grams[b, i] = near.T @ near
+    grams *= 1 - _FAINT
+    grams += _FAINT * (design.mT @ design)[:, None]
+    moments = (np.where(is_near, 1.0, _FAINT) * targets).mT @ design
+    return grams, moments[..., None]
 
 
 def _symmetric(precisions: Floats, moments: Floats) -> Floats:

@@ -41,7 +41,8 @@ class Accuracy(NamedTuple):
     spending_steps: int
 
 
-EXACT = Accuracy(gain=1e-7, spending_steps=6)  # for a policy's answers, which are scored
+EXACT = Accuracy(gain=1e-7, spending_steps=6)  # for a policy's answers
+BULK = Accuracy(gain=2e-4, spending_steps=3)  # to follow a policy; it loses under 0.01 bp
 ROUGH = Accuracy(gain=2e-3, spending_steps=1)  # for the fit, whose own noise is larger
 
 
@@ -73,11 +74,16 @@ def invested_value(
     k = states.shape[1]
     framed = whiten(states, rule.continuation.origin, rule.continuation.axes)
     members = locate(rule.bundles, framed)
-    values, gradients, bundles = rule.holding_value.at(
-        np.hstack([framed.T, gains.weights]), members
-    )
-    curvatures = -rule.holding_value.hessians[bundles, k:, k:]
-    curvatures += gains.curvatures
+    points = np.empty((len(states), k + gains.weights.shape[1]))
+    points[:, :k] = framed.T
+    points[:, k:] = gains.weights
+    values, gradients, bundles = rule.holding_value.at(points, members)
+    bends = -rule.holding_value.hessians[:, k:, k:]
+    if len(gains.curvatures) == 1:
+        curvatures = (bends + gains.curvatures).take(bundles, axis=0)
+    else:
+        curvatures = bends.take(bundles, axis=0)
+        curvatures += gains.curvatures
     return Expansion(
         weights=gains.weights,
         values=values + problem.invested(states, gains.values),
@@ -197,6 +203,7 @@ class Trader:
     ) -> None:
         """Fill those rows of `trades` and `found`, and add their curvatures to the latter's."""
         problem = self.bellman.problem
+        n = holdings.shape[1]
         # Starting from the holdings, those that need no trade are settled at once, and exactly.
         weights = nearby_feasible(holdings[rows], problem.region)
         for step in range(_MOST_STEPS):
@@ -212,7 +219,7 @@ class Trader:
             move = trade.weights - weights
             gained = np.einsum("pi,pi->p", move, gains.slopes - there.slopes) / 2
             again = gained > self.accuracy.gain
-            found.curvatures[0] += np.tensordot(~again, gains.curvatures, 1)
+            found.curvatures[0] += (~again @ gains.curvatures.reshape(len(rows), -1)).reshape(n, n)
             if not again.any():
                 break
             # Newton's method can cycle where crashes or ruin bend g sharply. Shorter steps cannot.
