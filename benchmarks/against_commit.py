@@ -2,33 +2,36 @@
 
     python benchmarks/against_commit.py COMMIT [ROW...]
 
-The rows are first, large, assets, run and paper. Both trees run at once, on a core each, so that a
-slow spell of the machine hits both. Against d48228b the last row takes most of an hour.
+The rows are report, backtest, first, large, assets, run and paper. Both trees run at once, so that
+a slow spell of the machine hits both. The last row takes about twenty minutes.
 """
 
 import functools
 import io
+import json
 import os
 import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from markets import INDUSTRIES, ROOT, made_up_model
+from markets import INDUSTRIES, ROOT, industry_history, made_up_model
 
 import dynfolio
 from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
 PARTS = ("src", "Snakefile", "workflow", "profiles", "config", "environment.yml")
-ROWS = ("first", "large", "assets", "run", "paper")
+ROWS = ("report", "backtest", "first", "large", "assets", "run", "paper")
 TURNS = 3  # for warm rows: the first turn compiles, and the best of the other two counts
+QUARTERS = 280  # of simulated history, of which a back-test decides the last twelve
 
-# It uses only public names, which every commit has.
+# These use only public names, which every commit has.
 _ON_THE_SAME_PATHS = """
 import sys, time, dynfolio
 problem = dynfolio.Problem(dynfolio.load_model(sys.argv[1]), 5, 20)
@@ -39,6 +42,17 @@ for _ in range(8):
     dynfolio.solve(problem, paths=paths)
     times.append(time.process_time() - start)
 print(min(times))
+"""
+_PER_DATE = """
+import json, sys, time, warnings, dynfolio
+warnings.simplefilter("ignore")
+for dates in (2, 12):  # the first run compiles
+    start = time.process_time()
+    dynfolio.backtest(
+        sys.argv[1], gamma=5, horizon=16, train=int(sys.argv[2]) - 1 - dates,
+        costs=dynfolio.Costs(0.005), **json.loads(sys.argv[3]),
+    )
+print((time.process_time() - start) / dates)
 """
 
 
@@ -80,7 +94,11 @@ class Tree:
         return self.seconds("-m", "snakemake", "--cores", 1, "--config", f"runs={runs}")
 
     def recursion(self, model: Path) -> float:
-        self.seconds("-c", _ON_THE_SAME_PATHS, model)
+        return self.printed(_ON_THE_SAME_PATHS, model)
+
+    def printed(self, program: str, *arguments: object) -> float:
+        """The last number that a program prints."""
+        self.seconds("-c", program, *arguments)
         return float(self.log.read_text().split()[-1])
 
 
@@ -94,7 +112,9 @@ class Work(NamedTuple):
 
 def work(row: str, folder: Path) -> Iterator[Work]:
     """The lines that a row's name stands for. Any files that they need go in `folder`."""
-    if row == "first":
+    if row in ("report", "backtest"):
+        yield from _real_problem(row, folder)
+    elif row == "first":
         title = "The first `dynfolio solve` of the paper's problem, compiling included"
         yield Work(title, lambda tree: tree.cold().solve("--gamma", 10, "--horizon", 20))
     elif row == "large":
@@ -111,6 +131,25 @@ def work(row: str, folder: Path) -> Iterator[Work]:
         yield Work("`make run` from a cold cache", lambda tree: tree.cold().study(10))
     elif row == "paper":
         yield Work("`make paper`, reusing what is there", lambda tree: tree.study(100))
+
+
+def _real_problem(row: str, folder: Path) -> Iterator[Work]:
+    """Ten industries and three predictors, with costs of 0.5 %."""
+    history, reading = industry_history(QUARTERS, n_predictors=3)
+    data = folder / "history.csv"
+    history.to_csv(data)
+    if row == "backtest":
+        title = "`backtest` for 10 assets with costs and 16 periods, per date"
+        yield Work(title, lambda tree: tree.printed(_PER_DATE, data, QUARTERS, json.dumps(reading)))
+        return
+    model = folder / "fitted.yaml"
+    with warnings.catch_warnings(action="ignore"):
+        dynfolio.save_model(dynfolio.fit(data, **reading).model, model)
+    problem = "--model", model, "--gamma", 5, "--horizon", 20
+    flags = *problem, "--costs", "0.5%", "--holdings", 0.1, "--report", "advice.html"
+    title = "`solve --report` for 10 assets with costs and 20 periods"
+    yield Work(f"{title}, at first use", lambda tree: tree.cold().solve(*flags))
+    yield Work(f"{title}, kernels compiled", lambda tree: tree.solve(*flags))
 
 
 def against_commit(commit: str, rows: Sequence[str] = ()) -> str:

@@ -4,8 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from dynfolio import Model, Volatility
+from dynfolio import Model, Problem, Volatility, load_model, simulate
 
 ROOT = Path(__file__).parents[1]
 INDUSTRIES = ROOT / "benchmarks/industries.yaml"
@@ -37,3 +38,17 @@ def with_volatility(model: Model) -> Model:
     slope[:, -1] = 0.35 / np.sqrt(model.long_run_covariance()[-1, -1])
     slope[-1, -1] /= 5  # the size of that state's own shock moves little, as in fitted models
     return replace(model, volatility=Volatility(slope, model.long_run_state()))
+
+
+def industry_history(n_periods: int, n_predictors: int) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Quarters simulated from the ten industries, and the options that read them."""
+    model = load_model(INDUSTRIES)
+    paths = simulate(Problem(model, 1, n_periods), 2)
+    cash = (1 + model.risk_free_rate) ** (1 / model.periods_per_year)
+    predictors = [f"predictor{place}" for place in range(n_predictors)]
+    table = pd.DataFrame(cash * np.exp(paths.returns[:, 0]) - 1, columns=list(model.assets))
+    table[predictors] = paths.states[1:, 0, :n_predictors]
+    table["bills"] = cash - 1
+    table.index = pd.period_range("1950Q1", periods=n_periods, freq="Q", name="quarter")
+    reading = {"assets": ",".join(model.assets), "predictors": ",".join(predictors)}
+    return table, reading | {"risk_free": "bills", "risk_free_basis": "period"}

@@ -1,10 +1,9 @@
 """A solution with its scores, bound, rivals and hedging demand, and what it can expect."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,22 +15,23 @@ from dynfolio.advising.limits import (
     standings,
 )
 from dynfolio.advising.outlook import Outlook, outlook
-from dynfolio.advising.trade_list import TradeList, check_portfolio, trade_list
+from dynfolio.advising.trade_list import TradeList
 from dynfolio.advising.volatility import Weather, moves_returns, weather
 from dynfolio.core.arrays import Floats
 from dynfolio.core.display import Displayed, reporting
-from dynfolio.core.errors import DynfolioError, DynfolioWarning, NumericalError
+from dynfolio.core.errors import DynfolioError
 from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import Problem
 from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.behaviour import Outcomes, outcomes
-from dynfolio.evaluation.bound import Certificate, certificate, loosened, without_costs
+from dynfolio.evaluation.bound import Certificate, certificate, loosened
 from dynfolio.evaluation.plain import Turnover, expected_turnover
-from dynfolio.evaluation.rivals import Rival, myopic, rivals
-from dynfolio.evaluation.score import Score, score_of
+from dynfolio.evaluation.rivals import Rival
+from dynfolio.evaluation.score import Score
 from dynfolio.files.atomic import PathLike
 from dynfolio.methods.solve import Solution
+from dynfolio.numerics.parallel import Task, together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,6 +60,8 @@ class Advice(Displayed):
         For a problem with trading costs, the advice if there were none. Else None.
     trade_list
         If a portfolio was given, today's trades in money. Else None.
+    threads
+        How many cores `to_dict` and `save_report` use.
     """
 
     solution: Solution
@@ -68,6 +70,7 @@ class Advice(Displayed):
     hedging_demand: Floats
     without_costs: "Advice | None" = None
     trade_list: TradeList | None = None
+    threads: int = 1
 
     @property
     def problem(self) -> Problem:
@@ -200,7 +203,16 @@ class Advice(Displayed):
         """Plain values, with rates as annualised fractions."""
         from dynfolio.advising.plain_values import plain_values  # which imports this module
 
+        self.find_slow_figures()
         return plain_values(self)
+
+    def find_slow_figures(self) -> None:
+        """Compute now, side by side, what would else be computed when it is first read."""
+        names = ["expected", "without_limits", "certificate", "outlook"]
+        if self.without_costs:
+            names.append("turnover")
+        tasks: list[Task] = [self.score.to_dict, *(partial(getattr, self, name) for name in names)]
+        together("Weighing the advice", tasks, self.threads)
 
 
 def advise(
@@ -208,6 +220,7 @@ def advise(
     seed: int = 0,
     with_rivals: bool = True,
     portfolio: Portfolio | None = None,
+    threads: int = 1,
 ) -> Advice:
     """Score a solution against simple rivals, and bound how far it is from the optimum.
 
@@ -221,6 +234,9 @@ def advise(
         Whether to find and score the rivals, which takes most of the time.
     portfolio
         What is held in money, from `load_portfolio`. The advice then has a `trade_list`.
+    threads
+        How many cores to use, here and for the advice's slower figures and its report. No number
+        depends on it.
 
     Returns
     -------
@@ -242,26 +258,9 @@ def advise(
     >>> all(advice.gain_bp(rival) > 0 for rival in advice.rivals)
     True
     """
-    problem = solution.policy.problem
-    orders = None
-    if portfolio is not None:
-        check_portfolio(problem, portfolio)
-        orders = trade_list(problem, solution.weights, solution.spending or 0.0, portfolio)
-    score = score_of(solution, seed=seed)
-    try:
-        others = rivals(problem, seed) if with_rivals else []
-    except NumericalError as error:
-        warnings.warn(f"the rivals are left out: {error}", DynfolioWarning, stacklevel=2)
-        others = []
-    if problem.costs:
-        free = advise(without_costs(solution), seed, with_rivals=False)
-        advice = Advice(solution, score, others, free.hedging_demand, free, orders)
-    else:
-        hedges = solution.weights - myopic(problem)(0, problem.start[None])[0]
-        advice = Advice(solution, score, others, hedges, trade_list=orders)
-    for defeat in defeats(advice):
-        warnings.warn(defeat, DynfolioWarning, stacklevel=2)
-    return advice
+    from dynfolio.advising.making import completed, first_advice  # which imports this module
+
+    return completed(first_advice(solution, seed, portfolio, threads), with_rivals)
 
 
 def defeats(advice: Advice) -> Iterator[str]:

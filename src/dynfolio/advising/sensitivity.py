@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.advising.advice import Advice
-from dynfolio.core import checks, progress
+from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError
 from dynfolio.core.investor.problem import Problem
@@ -40,35 +40,37 @@ class Variation(NamedTuple):
 
 
 def by_gamma(advice: Advice) -> list[Variation]:
-    problem = advice.problem
-    factors = progress.steps("Varying gamma", _GAMMA_FACTORS)
-    return [_vary(advice, replace(problem, gamma=factor * problem.gamma)) for factor in factors]
+    return [vary(advice, problem) for problem in other_gammas(advice.problem)]
 
 
 def by_slope(advice: Advice) -> list[Variation]:
+    return [vary(advice, problem) for problem in other_slopes(advice.problem)]
+
+
+def other_gammas(problem: Problem) -> list[Problem]:
+    return [problem.quietly(gamma=factor * problem.gamma) for factor in _GAMMA_FACTORS]
+
+
+def other_slopes(problem: Problem) -> list[Problem]:
     """Every slope a standard error weaker, as it is, and a standard error stronger.
 
     The intercepts move too, so that the mean return at the mean state stays, and so does a view.
     """
-    problem = advice.problem
     model = problem.model
+    if not _predictors(model).any():
+        return []
     errors, centre = _uncertainty(problem)
     errors = errors * _predictors(model)
-    variations = []
-    for direction in progress.steps("Varying the slopes", (-1, 0, 1)):
+    problems = []
+    for direction in (-1, 0, 1):
         move = direction * np.copysign(errors, model.return_slope)
         moved = replace(
             model,
             return_slope=model.return_slope + move,
             return_intercept=model.return_intercept - (move * pivots(model, centre)).sum(axis=1),
         )
-        variations.append(_vary(advice, replace(problem, model=moved)))
-    return variations
-
-
-def has_slopes(model: Model) -> bool:
-    """Whether any state is meant to forecast returns."""
-    return bool(_predictors(model).any())
+        problems.append(problem.quietly(model=moved))
+    return problems
 
 
 def _predictors(model: Model) -> np.ndarray:
@@ -99,7 +101,8 @@ def _uncertainty(problem: Problem) -> tuple[Floats, Floats]:
     return np.sqrt(np.outer(model.covariance.diagonal()[:n], precision)), means.mean(axis=0)
 
 
-def _vary(advice: Advice, problem: Problem) -> Variation:
+def vary(advice: Advice, problem: Problem) -> Variation:
+    """Solve a nearby problem, and score both its policy and the advised one on it."""
     solution = advice.solution
     seed = advice.score.seed
     if problem.gamma == advice.problem.gamma and problem.model == advice.problem.model:

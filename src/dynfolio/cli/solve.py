@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +11,10 @@ from typer import Argument
 from dynfolio.cli import options
 from dynfolio.cli.options import flag, integer
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
+from dynfolio.core.limits import THREADS
 
 if TYPE_CHECKING:
+    from dynfolio.advising.advice import Advice
     from dynfolio.cli.statement import Statement
     from dynfolio.core.investor.portfolio import Portfolio
     from dynfolio.core.investor.problem import Problem
@@ -85,7 +88,9 @@ def solve(
     ] = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
-    threads: Annotated[str, flag("Cores to use, or all. No number changes.", "N", _METHOD)] = "1",
+    threads: Annotated[
+        str | None, flag("Cores to use. By default all. No number changes.", "N", _METHOD)
+    ] = None,
     as_json: options.Json = False,
     rivals: Annotated[bool, flag("Score the simple rivals too.", None, _OUTPUT)] = True,
     report: Annotated[Path | None, flag("Write an HTML page.", "FILE", _OUTPUT)] = None,
@@ -93,10 +98,11 @@ def solve(
 ) -> None:
     """Find what to hold today, and how much that is worth."""
     import dynfolio
+    from dynfolio.advising.making import first_advice
     from dynfolio.cli.portfolio import stated_portfolio
     from dynfolio.cli.statement import Statement
-    from dynfolio.cli.terminal import show_json, show_sections, show_written
-    from dynfolio.entrants.choosing import blaming_if_own
+    from dynfolio.cli.terminal import show_json, show_written
+    from dynfolio.entrants.choosing import blaming_if_own, is_own
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
 
@@ -141,35 +147,70 @@ def solve(
     problem = _problem(stated, market, held)
     typed = options.settings(settings, bundles=bundles, order=order, tolerance_bp=tolerance_bp)
     chosen = stated.method(typed)
-    with show_progress("Solving"), blaming_if_own(chosen):
-        solution = dynfolio.solve(
-            problem,
-            chosen,
-            seed=stated.get("seed", 0),
-            n_paths=stated.get("n_paths"),
-            threads=_threads(threads),
-        )
-        if save_policy:
-            dynfolio.save_policy(solution.policy, save_policy)
-        advice = dynfolio.advise(solution, stated.get("seed", 0), rivals, held)
-        content = advice.to_dict()  # which finds the slow figures, under the progress line
-        if not as_json:
-            from dynfolio.reporting.advice.summary import sections
-
-            summary = sections(advice, stated.preface())
-        if trades and advice.trade_list:
-            advice.trade_list.save(trades)
-        if report:
-            from dynfolio.reporting.advice.page import write_advice_page
-
-            write_advice_page(advice, report, stated.preface())
+    n_threads = _threads(threads)
+    with _compiling_ahead(problem, n_threads), blaming_if_own(chosen):
+        with show_progress("Solving"):
+            solution = dynfolio.solve(
+                problem,
+                chosen,
+                seed=stated.get("seed", 0),
+                n_paths=stated.get("n_paths"),
+                threads=1 if is_own(chosen) and threads is None else n_threads,
+            )
+            if save_policy:
+                dynfolio.save_policy(solution.policy, save_policy)
+            first = first_advice(solution, stated.get("seed", 0), held, n_threads)
+        advice = _for_programs(first, rivals) if as_json else _for_people(first, rivals, stated)
+        _write(advice, trades, report, stated)
     if as_json:
-        show_json(content)
-    else:
-        show_sections(summary)
+        show_json(advice.to_dict())
     _repeat_cautions(market)
     if not as_json:
         show_written(trades, report, save_policy)
+
+
+def _compiling_ahead(problem: "Problem", threads: int) -> AbstractContextManager[None]:
+    """One asset has kernels of its own, which are too quick to compile to repay a helper."""
+    from dynfolio.numerics.jit.ahead import compiling_ahead
+
+    if problem.model.n_assets == 1 or threads == 1:
+        return nullcontext()
+    return compiling_ahead("dynfolio.tilting.warming", *["costs"] * bool(problem.costs))
+
+
+def _for_programs(first: "Advice", with_rivals: bool) -> "Advice":
+    from dynfolio.advising.making import completed
+    from dynfolio.reporting.progress_line import show_progress
+
+    with show_progress("Scoring"):
+        advice = completed(first, with_rivals)
+        advice.find_slow_figures()
+    return advice
+
+
+def _for_people(first: "Advice", with_rivals: bool, stated: "Statement") -> "Advice":
+    """Print what to do at once, and the reasons when they are known."""
+    from dynfolio.cli.terminal import show_sections
+    from dynfolio.reporting.advice.summary import reasons, what_to_do
+
+    show_sections([what_to_do(first)])
+    print(flush=True)
+    advice = _for_programs(first, with_rivals)
+    show_sections(reasons(advice, stated.preface()))
+    sys.stdout.flush()
+    return advice
+
+
+def _write(advice: "Advice", trades: Path | None, report: Path | None, stated: "Statement") -> None:
+    from dynfolio.reporting.progress_line import show_progress
+
+    if trades and advice.trade_list:
+        advice.trade_list.save(trades)
+    if report:
+        with show_progress("Making the report"):
+            from dynfolio.reporting.advice.page import write_advice_page
+
+            write_advice_page(advice, report, stated.preface())
 
 
 def _refuse_data(*files: Path | str | None) -> None:
@@ -221,7 +262,9 @@ def _problem(stated: "Statement", market: "Model", held: "Portfolio | None") -> 
     )
 
 
-def _threads(text: str) -> int:
+def _threads(text: str | None) -> int:
     from dynfolio.numerics.parallel import available_cores
 
-    return available_cores() if text.strip().lower() == "all" else integer("--threads", text)
+    if text is None or text.strip().lower() == "all":
+        return min(available_cores(), THREADS)
+    return integer("--threads", text)

@@ -46,5 +46,10 @@ def steps(title: str, items: Sequence[Item]) -> Iterator[Item]:
     with task(title, len(items)) as key:
         for item in items:
             yield item
-            if _displays:
-                _displays[-1].advance(key)
+            advance(key)
+
+
+def advance(key: int) -> None:
+    """One more step of a task is done."""
+    if _displays:
+        _displays[-1].advance(key)

@@ -33,7 +33,9 @@ TIE_BP = 0.05  # a smaller gain is none
 
 _FEW = 0.05  # of the markets, in which one pair of paths may outweigh the rest
 _SOLVED_DRAWS = 100  # the fewest that leave five beyond each end of a range
-_PATHS_PER_COEFFICIENT = 24  # for those solves: the markets differ by far more than their noise
+# The bundles of those solves, and the paths for each of their coefficients.
+_FIT = (2, 24)  # the markets differ by far more than their noise
+_SMALL_FIT = (1, 12)  # with many assets
 _MEMORY_SHARE = 64  # all the markets' paths together stay this far below the limit on paths
 _RATE_POINTS = 200  # the CER is so nearly linear in the value that these are plenty
 _LEAST_RELIABILITY = 0.25  # the noise is itself estimated, so a spread is at most halved
@@ -103,8 +105,8 @@ def expectations(
 def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Floats:
     """Quantiles (2, n) of the weights that would be best today in each market, with free trade."""
     draws = posterior.draw(_SOLVED_DRAWS, seeded_generator(seed, 0, Stream.POSTERIOR))
-    bundles = 1 if problem.model.n_assets >= MANY_ASSETS else 2
-    n_paths = bundles * _PATHS_PER_COEFFICIENT * monomial_count(problem.model.n_states, 2)
+    bundles, per_coefficient = _SMALL_FIT if problem.model.n_assets >= MANY_ASSETS else _FIT
+    n_paths = bundles * per_coefficient * monomial_count(problem.model.n_states, 2)
     found = []
     for draw in progress.steps("Solving other markets", list(zip(*draws, strict=True))):
         try:

@@ -235,44 +235,50 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
     list of Rival
         Each has a `name`, its `weights` (n,) at t = 0, and a `score`.
     """
-    found = []
-    for name, own_problem, make in progress.steps("Scoring the rivals", _entrants(problem)):
-        try:
-            policy = make(own_problem)
-            n_paths = rough_scoring_paths(own_problem)
-            score = evaluate(own_problem, policy, n_paths=n_paths, seed=seed)
-        except NumericalError as error:
-            if problem.costs is None and own_problem.strategy == DYNAMIC:
-                raise
-            # Costs or a long wait can take one rival out of reach, and the others still stand.
-            warnings.warn(f"the rival {name!r} is left out: {error}", DynfolioWarning, stacklevel=2)
-            continue
-        found.append(Rival(name, first_weights(own_problem, policy), score))
-    return found
+    entrants = progress.steps("Scoring the rivals", entrants_for(problem))
+    return list(filter(None, (entrant.scored(seed) for entrant in entrants)))
 
 
-class _Entrant(NamedTuple):
+class Entrant(NamedTuple):
+    """A rival that is yet to be found and scored."""
+
     name: str
     problem: Problem  # that it is scored on
     make: Callable[[Problem], Policy]
 
+    def scored(self, seed: int) -> Rival | None:
+        """None, with a warning, if it is out of reach."""
+        problem = self.problem
+        try:
+            policy = self.make(problem)
+            score = evaluate(problem, policy, n_paths=rough_scoring_paths(problem), seed=seed)
+        except NumericalError as error:
+            if problem.costs is None and problem.strategy == DYNAMIC:
+                raise
+            # Costs or a long wait can take one rival out of reach, and the others still stand.
+            message = f"the rival {self.name!r} is left out: {error}"
+            warnings.warn(message, DynfolioWarning, stacklevel=2)
+            return None
+        return Rival(self.name, first_weights(problem, policy), score)
 
-def _entrants(problem: Problem) -> list[_Entrant]:
+
+def entrants_for(problem: Problem, free: FittedPolicy | None = None) -> list[Entrant]:
+    """`free` is the policy that ignores any costs, if it is at hand."""
     dynamic = problem.quietly(strategy=DYNAMIC)
     entrants = [
-        _Entrant("cash", _allowing_cash(dynamic), cash),
-        _Entrant("constant mix", dynamic, constant_mix),
-        _Entrant("myopic", dynamic, myopic),
+        Entrant("cash", _allowing_cash(dynamic), cash),
+        Entrant("constant mix", dynamic, constant_mix),
+        Entrant("myopic", dynamic, myopic),
     ]
     if not problem.spending:
         holding = problem.quietly(strategy=BUY_AND_HOLD)
-        entrants.append(_Entrant("buy-and-hold", holding, buy_and_hold))
+        entrants.append(Entrant("buy-and-hold", holding, buy_and_hold))
     if problem.model.volatility:
-        entrants.append(_Entrant("constant volatility", dynamic, constant_volatility))
+        entrants.append(Entrant("constant volatility", dynamic, constant_volatility))
     if problem.costs:
-        free = ignoring_costs(dynamic)
-        entrants.append(_Entrant("ignores costs", dynamic, lambda _: free))
-        entrants.append(_Entrant("one-period", dynamic, functools.partial(one_period, free=free)))
+        free = free or ignoring_costs(dynamic)
+        entrants.append(Entrant("ignores costs", dynamic, lambda _: free))
+        entrants.append(Entrant("one-period", dynamic, functools.partial(one_period, free=free)))
     return entrants
 
 

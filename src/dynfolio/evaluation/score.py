@@ -1,12 +1,12 @@
 """The three certainty equivalent rates of a policy, one from each route to its value."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.investor.policy import Policy, matched
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.lazy import lazy
 from dynfolio.core.market.paths import InSample, Paths, checked_path_count
 from dynfolio.evaluation.exact import ValueGrids, value_grids
 from dynfolio.evaluation.guided import can_guide, guided_estimate
@@ -48,7 +48,7 @@ class Score:
         """The exact CER where there is one, else the one from fresh paths."""
         return self.cer_out_of_sample if self.cer_exact is None else self.cer_exact
 
-    @cached_property
+    @lazy
     def cer_exact(self) -> float | None:
         """By quadrature: for up to four assets, with one state or one decision, and no costs."""
         return None if self._exact is None else self.problem.cer(self._exact.value)
@@ -64,7 +64,7 @@ class Score:
         value, error = self._fresh
         return (self.problem.cer(value + error) - self.problem.cer(value - error)) / 2
 
-    @cached_property
+    @lazy
     def cer_in_sample(self) -> float | None:
         """By plain simulation, on any paths given. On those it was fitted to, it is biased up.
 
@@ -75,14 +75,14 @@ class Score:
         value, _ = log_equivalent(self.in_sample.log_growth, self.problem.power)
         return self.problem.cer(value)
 
-    @cached_property
+    @lazy
     def in_sample(self) -> InSample | None:
         """Each given path's log growth (N,), and the mean weights (D, n) at each decision."""
         if self.known_in_sample or self.rollout is None:
             return self.known_in_sample
         return InSample(self.rollout.log_growth.sum(axis=0), self.rollout.mean_weights)
 
-    @cached_property
+    @lazy
     def rollout(self) -> Rollout | None:
         """As `in_sample`, but with the log growth (D, N) after each decision."""
         return roll_out(self.problem, self.policy, self.paths) if self.paths else None
@@ -100,16 +100,16 @@ class Score:
         except NumericalError:  # too heavy-tailed to sample, though the exact rate stands
             return {**rates, "cer_out_of_sample": None, "cer_se": None}
 
-    @cached_property
+    @lazy
     def own_residuals(self) -> Residuals | None:
         """The errors of the policy's own value fit on fresh paths, where the score uses them."""
         return own_residuals(self.problem, self.policy, self.n_paths, self.seed, self.run)
 
-    @cached_property
+    @lazy
     def _exact(self) -> ValueGrids | None:
         return value_grids(self.problem, self.policy)
 
-    @cached_property
+    @lazy
     def _fresh(self) -> Estimate:
         problem = self.problem
         if can_guide(problem) and self._exact:
@@ -166,16 +166,23 @@ def evaluate(
     """
     if not callable(policy):
         raise InputError("policy must be callable as policy(t, states), such as solution.policy")
-    return _scored(problem, matched(problem, policy), paths, n_paths, seed, run, None)
+    return _checked(_score(problem, matched(problem, policy), paths, n_paths, seed, run, None))
 
 
 def score_of(solution: Solution, n_paths: int | None = None, seed: int = 0, run: int = 0) -> Score:
     """As `evaluate` on the solution's own paths, without following the policy along them again."""
+    return _checked(unread_score(solution, n_paths, seed, run))
+
+
+def unread_score(
+    solution: Solution, n_paths: int | None = None, seed: int = 0, run: int = 0
+) -> Score:
+    """As `score_of`, with nothing computed yet."""
     policy = solution.policy
-    return _scored(policy.problem, policy, solution.paths, n_paths, seed, run, solution.in_sample)
+    return _score(policy.problem, policy, solution.paths, n_paths, seed, run, solution.in_sample)
 
 
-def _scored(
+def _score(
     problem: Problem,
     policy: Policy,
     paths: Paths | None,
@@ -187,6 +194,9 @@ def _scored(
     seed = checks.integer("seed", seed, 0, limits.SEED)
     run = checks.integer("run", run, 0, limits.RUNS)
     count = checked_path_count(problem, scoring_paths(problem) if n_paths is None else n_paths)
-    score = Score(problem, policy, paths, count, seed, run, known_in_sample)
+    return Score(problem, policy, paths, count, seed, run, known_in_sample)
+
+
+def _checked(score: Score) -> Score:
     _ = score.cer  # a faulty policy should fail here, not at some later read
     return score

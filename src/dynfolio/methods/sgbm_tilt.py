@@ -207,8 +207,8 @@ class SGBMTilt(SimulationMethod):
             return Gap(math.inf, "the best weights were not found in some rare states")
         if not quiet:
             residuals.warn_of_trouble()
-        value, error = residuals.value()
-        return Gap(residuals.gap_bp, least_cer=problem.cer(value - _SURE * error))
+        value, noise = residuals.value()
+        return Gap(residuals.gap_bp, least_cer=problem.cer(value - _SURE * noise))
 
     def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
         return BellmanOperator(problem, return_rule(problem, self.nodes), parallel_map)

@@ -1,14 +1,18 @@
 """Threads over fixed pieces of work, so that results never depend on the thread count."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from dynfolio.core import progress
+
 ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Task = Callable[[], Any]
 
 
 # glibc hands freed memory back to the system until it has seen one large block freed. A recursion
@@ -38,8 +42,11 @@ def thread_pool(threads: int) -> Iterator[ParallelMap]:
         results = {}
 
         def work() -> None:
-            for place, item in waiting:
-                results[place] = function(item)
+            try:
+                for place, item in waiting:
+                    results[place] = function(item)
+            finally:  # after an error or Ctrl-C, the other threads start nothing more
+                deque(waiting, maxlen=0)
 
         n_helpers = min(threads, len(numbered)) - 1  # this thread works too
         helpers = [pool.submit(work) for _ in range(n_helpers)]
@@ -50,6 +57,18 @@ def thread_pool(threads: int) -> Iterator[ParallelMap]:
 
     with ThreadPoolExecutor(threads - 1) as pool:
         yield parallel_map
+
+
+def together(title: str, tasks: Sequence[Task], threads: int) -> list[Any]:
+    """The results of independent tasks, in their order. Put the longest first."""
+    with progress.task(title, len(tasks)) as key, thread_pool(threads) as parallel_map:
+
+        def run(task: Task) -> Any:
+            result = task()
+            progress.advance(key)
+            return result
+
+        return list(parallel_map(run, tasks))
 
 
 def pieces(length: int, size: int) -> list[slice]:

@@ -12,6 +12,7 @@ so a ledger (see `holdings`) then takes the place of `value`.
 import math
 import warnings
 from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -42,6 +43,8 @@ STRATEGIES = (DYNAMIC, BUY_AND_HOLD)
 _LEAST_POWER = 1e-6
 _MAX_LOG_RETURN = 10.0  # past e^10 in a period, the kernels overflow
 _MAX_EXPONENT = 700  # e^709 is the largest float
+
+_is_quiet = ContextVar("is_quiet", default=False)  # a filter of warnings would bind every thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +111,9 @@ class Problem:
         self._refuse_absurd_returns()
         self._check_spending()
         _ = self.trading  # which matches the constraints and the costs to the assets
-        for caution in self.cautions():
-            warnings.warn(caution, DynfolioWarning, stacklevel=3)
+        if not _is_quiet.get():
+            for caution in self.cautions():
+                warnings.warn(caution, DynfolioWarning, stacklevel=3)
 
     def cautions(self) -> Iterator[str]:
         """What is allowed, but should be known or may be a slip."""
@@ -177,9 +181,11 @@ class Problem:
 
     def quietly(self, **changes: Any) -> "Problem":
         """A problem that differs from this one, and does not warn of what the user never asked."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DynfolioWarning)
+        before = _is_quiet.set(True)
+        try:
             return replace(self, **changes)
+        finally:
+            _is_quiet.reset(before)
 
     def with_costs_times(self, factor: float) -> "Problem":
         """The same problem, with every cost rate multiplied by `factor`."""

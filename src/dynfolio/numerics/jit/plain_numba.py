@@ -16,8 +16,7 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from dynfolio.core import progress
-from dynfolio.numerics.jit import fingerprint
+from dynfolio.numerics.jit import ahead, fingerprint
 
 _MODULE_CODE = sys._getframe().f_code  # it shapes the machine code, so it is part of every stamp
 
@@ -33,7 +32,7 @@ def kernel(function: FunctionType, options: dict[str, Any], inlines: bool) -> Ca
         kinds = _kind(arguments), tuple(keywords), _kind(tuple(keywords.values()))
         if kinds in compiled:
             return compiled[kinds](*arguments, **keywords)
-        with _compiling, progress.task("Compiling (once)"):
+        with _compiling, ahead.compiling():
             compiled[kinds] = _dispatcher(function, options | {"nogil": True}, kinds)
             return compiled[kinds](*arguments, **keywords)
 

@@ -14,6 +14,7 @@ from dynfolio.evaluation.behaviour import no_trade_band, profile
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
 from dynfolio.methods.trading_policy import TradingPolicy
+from dynfolio.numerics.parallel import Task, together
 from dynfolio.reporting.advice import action, cautions, doubts, expecting, figures, text, worth
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.advice.summary import CER_MEANING
@@ -27,9 +28,17 @@ def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = (
     """`preface` has any lines that say whose problem this is."""
     problem = advice.problem
     model = problem.model
-    by_gamma = sensitivity.by_gamma(advice)
-    by_slope = sensitivity.by_slope(advice) if sensitivity.has_slopes(model) else []
-    pictures = _pictures(advice)
+    advice.find_slow_figures()
+    gammas = sensitivity.other_gammas(problem)
+    nearby = [*gammas, *sensitivity.other_slopes(problem)]
+    tasks: list[Task] = [
+        partial(_pictures, advice),
+        partial(doubts.ranges, advice),
+        *(partial(sensitivity.vary, advice, other) for other in nearby),
+    ]
+    pictures, ranges, *variations = together("Making the report", tasks, advice.threads)
+    by_gamma = variations[: len(gammas)]
+    by_slope = variations[len(gammas) :]
     pictures["sensitivity"] = picture(partial(figures.sensitivity_figure, by_gamma, by_slope))
     write_page(
         "advice.html",
@@ -46,6 +55,7 @@ def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = (
         cer_meaning=CER_MEANING,
         is_fitted=is_fitted(model),
         pictures=pictures,
+        ranges=ranges,
         by_gamma=doubts.by_case(advice, "Risk aversion", figures.gamma_labels(by_gamma), by_gamma),
         by_slope=doubts.by_case(advice, "Forecasts", figures.SLOPE_LABELS, by_slope),
         assumed_years=None if sensitivity.records_errors(model) else sensitivity.ASSUMED_YEARS,

@@ -14,14 +14,24 @@ CER_MEANING = (
 
 def sections(advice: Advice, preface: Sequence[str] = ()) -> list[Section]:
     """In the order of the page. `preface` has any lines that say whose problem this is."""
+    return [what_to_do(advice), *reasons(advice, preface)]
+
+
+def what_to_do(advice: Advice) -> Section:
+    """It needs no score, and so can be shown at once."""
+    return section(
+        "What to do",
+        f"{action.headline(advice)}.",
+        action.table(advice),
+        [*action.notes(advice), *action.crossings(advice)],
+    )
+
+
+def reasons(advice: Advice, preface: Sequence[str]) -> list[Section]:
+    """All the sections after the first."""
+    advice.find_slow_figures()
     reading = advice.trade_list.portfolio.notes if advice.trade_list else ()
     return [
-        section(
-            "What to do",
-            f"{action.headline(advice)}.",
-            action.table(advice),
-            [*action.notes(advice), *action.crossings(advice)],
-        ),
         section(
             "What to expect",
             expecting.coming_year(advice),

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from dynfolio.core.arrays import Floats
@@ -191,6 +192,12 @@ def save(figure: Figure, path: PathLike) -> None:
 
 def png(figure: Figure) -> bytes:
     content = io.BytesIO()
+    # Left to itself, matplotlib would draw the whole figure once more, just to lay it out.
+    figure.set_dpi(_SETTINGS["savefig.dpi"])
+    if engine := figure.get_layout_engine():
+        FigureCanvasAgg(figure)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(content, format="png")
     return content.getvalue()
 

@@ -24,7 +24,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,8 +77,12 @@ class _Date(NamedTuple):
         """With another round's paths after its own."""
         *arrays, _ = zip(self, other, strict=True)
         *points, _ = zip(self.arrivals, other.arrivals, strict=True)
-        arrivals = Expansion._make([*map(np.concatenate, points), self.arrivals.curvatures])
-        return _Date._make([*map(np.concatenate, arrays), arrivals])
+        arrivals = Expansion._make([*_end_to_end(points), self.arrivals.curvatures])
+        return _Date._make([*_end_to_end(arrays), arrivals])
+
+
+def _end_to_end(pairs: list[Any]) -> list[Floats]:
+    return [np.concatenate(pair) for pair in pairs]
 
 
 def fit_trading_rules(

@@ -1,0 +1,81 @@
+"""Make the advice: first what to do today, and then its scores and rivals, side by side."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+
+from dynfolio.advising.advice import Advice, defeats
+from dynfolio.advising.trade_list import check_portfolio, trade_list
+from dynfolio.core import checks, limits
+from dynfolio.core.errors import DynfolioWarning, NumericalError
+from dynfolio.core.investor.portfolio import Portfolio
+from dynfolio.core.investor.problem import DYNAMIC
+from dynfolio.entrants.choosing import is_own
+from dynfolio.evaluation.bound import without_costs
+from dynfolio.evaluation.rivals import Entrant, Rival, entrants_for, myopic
+from dynfolio.evaluation.score import unread_score
+from dynfolio.methods.sgbm_tilt import SGBMTilt
+from dynfolio.methods.solve import Solution
+from dynfolio.numerics.parallel import together
+
+
+def first_advice(
+    solution: Solution, seed: int = 0, portfolio: Portfolio | None = None, threads: int = 1
+) -> Advice:
+    """What to do today, which is known at once. It has no rivals, and nothing is scored yet."""
+    problem = solution.policy.problem
+    threads = checks.integer("threads", threads, 1, limits.THREADS)
+    if is_own(solution.policy.method):  # it was not written to be called from several at once
+        threads = 1
+    orders = None
+    if portfolio is not None:
+        check_portfolio(problem, portfolio)
+        orders = trade_list(problem, solution.weights, solution.spending or 0.0, portfolio)
+    score = unread_score(solution, seed=seed)
+    if problem.costs:
+        free = first_advice(without_costs(solution), seed)
+        return Advice(solution, score, [], free.hedging_demand, free, orders, threads)
+    hedges = solution.weights - myopic(problem)(0, problem.start[None])[0]
+    return Advice(solution, score, [], hedges, None, orders, threads)
+
+
+def completed(first: Advice, with_rivals: bool) -> Advice:
+    """That advice once it is scored, beside any rivals."""
+    scores = [each.score for each in (first, first.without_costs) if each]
+    entrants = _entrants(first.solution) if with_rivals else []
+    tasks = [partial(getattr, score, "cer") for score in scores]
+    tasks += [partial(_rival_or_error, entrant, first.score.seed) for entrant in entrants]
+    found = together("Scoring", tasks, first.threads)[len(scores) :]
+    errors = [each for each in found if isinstance(each, NumericalError)]
+    if errors:
+        _warn_of_no_rivals(errors[0])
+    advice = replace(first, rivals=[] if errors else list(filter(None, found)))
+    for defeat in defeats(advice):
+        warnings.warn(defeat, DynfolioWarning, stacklevel=3)
+    return advice
+
+
+def _entrants(solution: Solution) -> list[Entrant]:
+    """The rival that ignores costs is part of the solution, if that is as good as the default."""
+    policy = solution.policy
+    problem = policy.problem
+    default = SGBMTilt()
+    n_paths = solution.paths.n_paths if solution.paths else 0
+    is_as_good = policy.method == default and n_paths >= default.default_paths(problem)
+    free = policy.ignoring_costs() if is_as_good and problem.strategy == DYNAMIC else None
+    try:
+        return entrants_for(problem, free)
+    except NumericalError as error:
+        _warn_of_no_rivals(error)
+        return []
+
+
+def _rival_or_error(entrant: Entrant, seed: int) -> Rival | NumericalError | None:
+    try:
+        return entrant.scored(seed)
+    except NumericalError as error:
+        return error
+
+
+def _warn_of_no_rivals(error: NumericalError) -> None:
+    warnings.warn(f"the rivals are left out: {error}", DynfolioWarning, stacklevel=4)

@@ -1,0 +1,29 @@
+"""Compile the kernels that a solve for several assets needs last: see `numerics.jit.ahead`.
+
+python -m dynfolio.tilting.warming [costs]
+"""
+
+import gc
+import sys
+
+import numpy as np
+
+from dynfolio.core.investor.constraints import Constraints
+from dynfolio.numerics.maximising.kinked import best_trades, nearby_feasible
+from dynfolio.numerics.maximising.programmes import maximise_quadratics
+
+
+def warm(with_costs: bool) -> None:
+    """Each call is on the smallest arrays of the kinds that a solve passes."""
+    region = Constraints().region(["one", "other"])
+    curvatures = np.eye(2)[None]
+    weights = np.zeros((1, 2))
+    maximise_quadratics(np.zeros((2, 1)), curvatures.T.copy(), region, np.zeros((2, 1)))
+    if with_costs:
+        best_trades(weights, weights, curvatures, weights, weights, region)
+        nearby_feasible(weights, region)
+
+
+if __name__ == "__main__":
+    gc.disable()  # the compiler makes millions of objects, and keeps them
+    warm(with_costs="costs" in sys.argv)
