@@ -109,7 +109,8 @@ class Advice(Displayed):
     @cached_property
     def turnover(self) -> Turnover:
         """What the policy is expected to trade and to pay, as shares of wealth a year."""
-        return expected_turnover(self.problem, self.solution.policy, self.score.seed)
+        known = self.outcomes.turnover if self.problem.costs else None
+        return known or expected_turnover(self.problem, self.solution.policy, self.score.seed)
 
     @property
     def drag_bp(self) -> float:
@@ -209,8 +210,6 @@ class Advice(Displayed):
     def find_slow_figures(self) -> None:
         """Compute now, side by side, what would else be computed when it is first read."""
         names = ["expected", "without_limits", "certificate", "outlook"]
-        if self.without_costs:
-            names.append("turnover")
         tasks: list[Task] = [self.score.to_dict, *(partial(getattr, self, name) for name in names)]
         together("Weighing the advice", tasks, self.threads)
 

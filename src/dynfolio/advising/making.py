@@ -13,6 +13,7 @@ from dynfolio.core.investor.problem import DYNAMIC
 from dynfolio.entrants.choosing import is_own
 from dynfolio.evaluation.bound import without_costs
 from dynfolio.evaluation.rivals import Entrant, Rival, entrants_for, myopic
+from dynfolio.evaluation.sampled import advice_scoring_paths
 from dynfolio.evaluation.score import unread_score
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import Solution
@@ -31,7 +32,7 @@ def first_advice(
     if portfolio is not None:
         check_portfolio(problem, portfolio)
         orders = trade_list(problem, solution.weights, solution.spending or 0.0, portfolio)
-    score = unread_score(solution, seed=seed)
+    score = unread_score(solution, advice_scoring_paths(problem), seed)
     if problem.costs:
         free = first_advice(without_costs(solution), seed)
         return Advice(solution, score, [], free.hedging_demand, free, orders, threads)

@@ -126,10 +126,11 @@ def _effort(solution: Solution, problem: Problem) -> tuple[Method, int | None, i
         return method, None, n_fresh
     n_paths = solution.paths.n_paths
     if can_sketch(method, problem):
+        n_paths = max(n_paths // _SHRINKAGE, min(n_paths, _SKETCHED_PATHS))
         return (
             SideQuestion(),
-            max(n_paths // _SHRINKAGE, min(n_paths, _SKETCHED_PATHS)),
-            n_fresh // 2,
+            n_paths,
+            max(n_fresh // _SHRINKAGE, min(n_fresh, _SKETCHED_PATHS // 2)),
         )
     if problem.costs and method == SGBMTilt():
         n_paths = max(n_paths // _SHRINKAGE, min(n_paths, _LEAST_PATHS))

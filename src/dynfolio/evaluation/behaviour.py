@@ -8,12 +8,18 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.investor.features import Feature
-from dynfolio.core.investor.holdings import open_ledger
+from dynfolio.core.investor.holdings import Ledger, open_ledger
 from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.core.investor.region import Region
 from dynfolio.core.market.paths import Paths, most_paths
-from dynfolio.evaluation.plain import Rollout, roll_out, roll_out_with_spending
+from dynfolio.evaluation.plain import (
+    Rollout,
+    Turnover,
+    roll_out,
+    roll_out_with_spending,
+    turnover_in,
+)
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.market_step import Markets
@@ -70,10 +76,10 @@ class Band(NamedTuple):
     target: Floats  # the weights if trading were free
 
 
-def no_trade_band(policy: TradingPolicy) -> Band:
+def no_trade_band(policy: TradingPolicy, most_dates: int = _DATES) -> Band:
     """Trades from extreme holdings end on the edge of the no-trade region, and so outline it."""
     problem = policy.problem
-    dates = _dates(problem)
+    dates = _dates(problem)[:most_dates]
     states, points = _slices(problem)
     corners = _extreme_holdings(problem.region)
     each_point = np.tile(points, (len(corners), 1))
@@ -154,13 +160,15 @@ class Outcomes(NamedTuple):
     cash: Floats  # (T + 1, N): one unit left in cash
     mean_weights: Floats  # (D, n)
     surprises: Floats  # (T, N): the shocks to returns, at those weights; their true mean is 0
+    turnover: Turnover | None = None  # with trading costs
 
 
 def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
     """With spending, `policy` is a solution's, which knows what to spend."""
     is_slow = problem.model.n_assets >= MANY_ASSETS
     paths = _fresh_paths(problem, seed, _FEWER_PATHS if is_slow else _PATHS)
-    rollout, spent = roll_out_with_spending(open_ledger(problem), policy, paths)
+    ledger = open_ledger(problem)
+    rollout, spent = roll_out_with_spending(ledger, policy, paths)
     constant = problem.model.constant_cash
     cash = _from_one(np.exp(constant + problem.model.moving_cash(paths.states)))
     if problem.strategy == DYNAMIC:
@@ -168,7 +176,8 @@ def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
     else:
         held = _bought_and_held(problem, paths, rollout, cash)
     surprises = _surprises(problem, paths, rollout.mean_weights)
-    return Outcomes(held, spent * held[:-1], cash, rollout.mean_weights, surprises)
+    turnover = turnover_in(ledger, spent) if isinstance(ledger, Ledger) else None
+    return Outcomes(held, spent * held[:-1], cash, rollout.mean_weights, surprises, turnover)
 
 
 def _surprises(problem: Problem, paths: Paths, mean_weights: Floats) -> Floats:

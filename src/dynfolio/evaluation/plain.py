@@ -89,6 +89,12 @@ def expected_turnover(problem: Problem, policy: Policy, seed: int = 0, run: int 
     paths = simulate(problem, n_paths, seed, run, Stream.SCORING)
     ledger = Ledger(problem)  # even where trading is free, since it is the trades that are wanted
     _, spent = roll_out_with_spending(ledger, policy, paths)
+    return turnover_in(ledger, spent)
+
+
+def turnover_in(ledger: Ledger, spent: Floats) -> Turnover:
+    """That along the paths of a filled ledger, on which shares (D, N) were spent."""
+    problem = ledger.problem
     traded = np.zeros(problem.model.n_assets)
     for t, weights in enumerate(ledger.weights):
         saved = 1 - spent[t, :, None]

@@ -145,10 +145,12 @@ def constant_mix(problem: Problem) -> Policy:
     curvature = _normal_curvature(problem)
     region = problem.region
     # SLSQP needs fewer values, but can fail in the degenerate corners that limits make.
-    best = region.safest if region.has_limits else maximise_smooth(value, curvature, region)
-    if problem.costs or region.has_limits:
-        best = maximise_net_of_costs(value, curvature, problem, best)
-    return ConstantMix(best)
+    if not (problem.costs or region.has_limits):
+        return ConstantMix(maximise_smooth(value, curvature, region))
+    start = region.safest
+    if not region.has_limits and problem.model.n_assets < MANY_ASSETS:
+        start = maximise_smooth(value, curvature, region)
+    return ConstantMix(maximise_net_of_costs(value, curvature, problem, start))
 
 
 def _normal_curvature(problem: Problem) -> Floats:

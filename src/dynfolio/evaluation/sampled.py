@@ -38,7 +38,6 @@ SCORING_PATHS = 2**11  # leave a standard error well below 1 bp
 _SOLE_SCORING_PATHS = 2**15  # for one asset, where no exact score stands beside this one
 _PATHS_WITH_COSTS = 2**16  # for one asset: the holdings add noise that the fit cannot take out
 _LEAST_WITH_COSTS = 2**14  # for any number of assets, for the same reason
-_WITH_COSTS_AND_MANY_ASSETS = 2**13  # each path is then slow, and these leave about 0.15 bp
 _LEAST_PILOTS = 2**10  # enough for 16 bundles of one state
 _USUAL_PILOTS = 2**13  # past this the pilot would take longer than a default score
 _MOST_PILOTS = 2**15  # for a score that asks for many paths; the bundles are at their cap by then
@@ -54,8 +53,6 @@ def scoring_paths(problem: Problem) -> int:
     """More where no exact score can stand in, and as each asset adds work, fewer."""
     if problem.costs:
         wanted = max(_PATHS_WITH_COSTS // problem.model.n_assets, _LEAST_WITH_COSTS)
-        if problem.model.n_assets >= MANY_ASSETS:
-            wanted = _WITH_COSTS_AND_MANY_ASSETS
         return min(wanted, most_paths(problem) // 4)  # the ledger keeps every date
     if has_exact_value(problem) or problem.decisions == 1:
         return SCORING_PATHS
@@ -63,11 +60,17 @@ def scoring_paths(problem: Problem) -> int:
     return max(min(wanted, most_paths(problem)), SCORING_PATHS)
 
 
+def advice_scoring_paths(problem: Problem) -> int:
+    """For the advice's own score. With many assets and costs, these leave about 0.2 bp."""
+    is_slow = problem.costs and problem.model.n_assets >= MANY_ASSETS
+    return max(scoring_paths(problem) // (4 if is_slow else 1), 2)
+
+
 def rough_scoring_paths(problem: Problem) -> int:
-    """For one of many scores. Where those are slow, they take up to twice the error."""
+    """For one of many scores. Where those are slow, they take up to three times the error."""
     n_paths = scoring_paths(problem)
     if problem.costs:
-        return max(n_paths // 4, 2)
+        return max(n_paths // (8 if problem.model.n_assets >= MANY_ASSETS else 4), 2)
     if problem.model.n_assets >= MANY_ASSETS:
         return n_paths // 2
     return n_paths
@@ -130,6 +133,8 @@ def _pilot_paths(problem: Problem, n_paths: int) -> int:
     is_slow = problem.model.n_assets >= MANY_ASSETS
     per_coefficient = 64 if is_slow else 256
     usual = min(max(per_coefficient * coefficients, _LEAST_PILOTS), _USUAL_PILOTS)
+    if is_slow and problem.costs:  # the noise is then from the holdings, which no fit takes out
+        return min(usual, max(n_paths, usual // 2))
     return max(usual, min(n_paths // 2, _MOST_PILOTS))
 
 

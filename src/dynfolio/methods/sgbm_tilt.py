@@ -28,7 +28,7 @@ from dynfolio.tilting.leaning import leaning, needs_leaning
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trades.holding_value import fit_trading_rules
-from dynfolio.tilting.trades.rounds import FULL, Rounds
+from dynfolio.tilting.trades.rounds import Rounds
 from dynfolio.tilting.trades.trading import BULK, EXACT, Accuracy, Trade, Trader, TradingRule
 from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 
@@ -78,7 +78,7 @@ class SGBMTilt(SimulationMethod):
     # How hard it works. `RoughTilt` and the sketches do less.
     leans: ClassVar[bool] = True
     trade_accuracy: ClassVar[Accuracy] = EXACT
-    rounds: ClassVar[Rounds] = FULL
+    rounds: ClassVar[Rounds | None] = None
     serves: ClassVar[frozenset[Feature]] = frozenset(
         {
             Feature.SEVERAL_ASSETS,

@@ -27,14 +27,14 @@ class _Sketch(RoughTilt):
 class SideQuestion(_Sketch):
     """For a table that shows weights to a percent, and CERs to a basis point."""
 
-    rounds: ClassVar[Rounds] = Rounds((4, 4, 1))
+    rounds: ClassVar[Rounds] = Rounds((4, 4, 1), bundle_size=1.5)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TodayAlone(_Sketch):
     """For today's weights, which the distant dates of a policy hardly move."""
 
-    rounds: ClassVar[Rounds] = Rounds((8, 8, 4, 1), thinning=0.3)
+    rounds: ClassVar[Rounds] = Rounds((8, 4, 1), thinning=0.3)
     leans: ClassVar[bool] = False
 
 

@@ -54,7 +54,7 @@ class Expansion(NamedTuple):
     def moved_to(self, weights: Floats) -> "Expansion":
         """The same quadratic, about other weights."""
         move = weights - self.weights
-        slopes = self.slopes - np.matvec(self.curvatures, move)
+        slopes = self.slopes - np.einsum("...ij,...j->...i", self.curvatures, move)
         values = self.values + np.einsum("pi,pi->p", move, self.slopes + slopes) / 2
         return Expansion(weights, values, slopes, self.curvatures)
 

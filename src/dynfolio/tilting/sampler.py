@@ -114,7 +114,7 @@ class Sampler:
             weights=weights,
             gains=gains,
             shocks=shocks.T,
-            returns=draws.values[:n].T,
+            returns=np.ascontiguousarray(draws.values[:n].T),
             next_states=next_states,
             predicted=predicted,
             log_weights=draws.log_ratios - self.problem.power * gains,

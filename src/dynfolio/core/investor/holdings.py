@@ -114,7 +114,8 @@ def open_ledger(problem: Problem, holdings: Floats | None = None) -> FreeLedger:
 
 def first_share(problem: Problem, t: int, invested: Floats, holdings: Floats) -> Floats:
     """A first guess at the share to spend: the cost-free one, of what a sale would leave."""
-    return problem.schedule.share(t, invested) * problem.trading.kept(holdings).clip(_LEAST_KEPT)
+    share = problem.schedule.share(t, invested)
+    return share * problem.trading.kept(holdings).clip(_LEAST_KEPT) if problem.spending else share
 
 
 def drifted(weights: Floats, returns: Floats, floor: float = 0.0) -> Floats:
@@ -123,7 +124,7 @@ def drifted(weights: Floats, returns: Floats, floor: float = 0.0) -> Floats:
     Gross growth counts as at least `floor`. With no floor, nothing is held after ruin.
     """
     grown = weights * np.exp(returns)
-    growth = 1 + (grown - weights).sum(axis=-1, keepdims=True)
+    growth = 1 + np.einsum("...i->...", grown - weights)[..., None]  # quicker than a short sum
     if floor > 0:
         return grown / growth.clip(floor)
     return np.divide(grown, growth, out=np.zeros_like(grown), where=growth > 0)

@@ -7,7 +7,12 @@ from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import clip
 from dynfolio.numerics.jit.linear import add_scaled, copy, dot
-from dynfolio.numerics.maximising.constrained import ROUNDING, maximise_quadratic, new_quadratic
+from dynfolio.numerics.maximising.constrained import (
+    ROUNDING,
+    Quadratic,
+    maximise_quadratic,
+    new_quadratic,
+)
 
 _DRIFTED = 1e-10  # a start may miss a row by this, which is all that a linear programme promises
 
@@ -30,7 +35,25 @@ def best_trades(
     weights = np.empty((n_points, n_assets))
     gains = np.zeros(n_points)
     net_slopes = np.empty((n_points, n_assets))
-    model = new_quadratic(region)
+    found = weights, gains, net_slopes
+    _fill(found, centres, slopes, curvatures, holdings, rates, region, new_quadratic(region))
+    return found
+
+
+@inner
+def _fill(
+    found: tuple[Floats, Floats, Floats],
+    centres: Floats,
+    slopes: Floats,
+    curvatures: Floats,
+    holdings: Floats,
+    rates: Floats,
+    region: Region,
+    model: Quadratic,
+) -> None:
+    """The loop of `best_trades`. Apart from what allocates, it need count no references."""
+    weights, gains, net_slopes = found
+    n_points, n_assets = holdings.shape
     for p in range(n_points):
         x = weights[p]
         # The centre is the last guess at the answer, so it is the best start if the limits allow.
@@ -49,7 +72,6 @@ def best_trades(
             if abs(x[i] - holdings[p, i]) < ROUNDING:  # two can reach their kinks at once
                 x[i] = holdings[p, i]
             gains[p] += 0.5 * (slopes[p, i] + model.gradient[i]) * (x[i] - centres[p, i])
-    return weights, gains, net_slopes
 
 
 def nearby_feasible(holdings: Floats, region: Region) -> Floats:

@@ -59,7 +59,7 @@ def notes(advice: Advice) -> list[str]:
     lines = [text.spending(advice)] if advice.problem.spending else []
     if advice.trade_list:
         return [*lines, *_about_money(advice, advice.trade_list)]
-    return [*lines, *text.costs(advice)[:1]]
+    return [*lines, *text.cost_now(advice)]
 
 
 def crossings(advice: Advice) -> list[str]:

@@ -20,7 +20,7 @@ from dynfolio.reporting.render.style import (
     series_style,
     shared_legend,
 )
-from dynfolio.reporting.study.labels import GAMMA
+from dynfolio.reporting.render.wording import GAMMA
 
 SLOPE_LABELS = ("weaker", "as fitted", "stronger")
 

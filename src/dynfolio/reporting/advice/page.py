@@ -14,7 +14,8 @@ from dynfolio.evaluation.behaviour import no_trade_band, profile
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
 from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.parallel import Task, together
+from dynfolio.numerics.parallel import Task
+from dynfolio.numerics.processes import apart
 from dynfolio.reporting.advice import action, cautions, doubts, expecting, figures, text, worth
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.advice.summary import CER_MEANING
@@ -36,7 +37,7 @@ def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = (
         partial(doubts.ranges, advice),
         *(partial(sensitivity.vary, advice, other) for other in nearby),
     ]
-    pictures, ranges, *variations = together("Making the report", tasks, advice.threads)
+    pictures, ranges, *variations = apart("Making the report", tasks, advice.threads)
     by_gamma = variations[: len(gammas)]
     by_slope = variations[len(gammas) :]
     pictures["sensitivity"] = picture(partial(figures.sensitivity_figure, by_gamma, by_slope))
@@ -96,5 +97,11 @@ def _policy_panels(advice: Advice) -> bytes:
     names = problem.model.assets, problem.model.states
     with styled():
         if isinstance(policy, TradingPolicy):
-            return png(band_figure(*names, *no_trade_band(policy), problem.start, problem.holdings))
+            # Against the states, only the first date is drawn.
+            band = (
+                no_trade_band(policy, most_dates=1)
+                if problem.model.states
+                else no_trade_band(policy)
+            )
+            return png(band_figure(*names, *band, problem.start, problem.holdings))
         return png(policy_figure(*names, *profile(problem, policy), problem.start))

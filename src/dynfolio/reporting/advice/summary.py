@@ -48,7 +48,7 @@ def reasons(advice: Advice, preface: Sequence[str]) -> list[Section]:
             text.volatility_today(advice),
             text.volatility(advice),
             text.holdings(advice),
-            text.costs(advice)[1:],
+            text.costs(advice),
         ),
         section(
             "How sure this is",

@@ -207,12 +207,17 @@ def trades(advice: Advice) -> Rows:
     return rows
 
 
+def cost_now(advice: Advice) -> list[str]:
+    return (
+        [f"These trades cost {advice.cost_now:.3%} of wealth now"] if advice.without_costs else []
+    )
+
+
 def costs(advice: Advice) -> list[str]:
     if advice.without_costs is None:
         return []
     traded, paid = advice.turnover
     return [
-        f"These trades cost {advice.cost_now:.3%} of wealth now",
         f"Expected turnover, purchases plus sales, is {traded:.1%} of wealth a year, which costs "
         f"{1e4 * paid:.1f} bp a year",
         f"In all, trading costs lower the CER by {advice.drag_bp:z.1f} bp a year: this is the drag",

@@ -139,6 +139,8 @@ def _panels_for(
         axes.set(xlabel=states[state], ylabel=ylabel)
         axes.locator_params(axis="x", nbins=n_ticks)
         axes.set_ylim(min(reach.min(), 0) - margin, reach.max() + margin)
+        if is_crowded and len(shown_states) > 1:  # a row shares its asset, and a column its state
+            axes.label_outer(remove_inner_ticks=True)
         shown_panels.append(_Panel(axes, asset, state))
     if is_crowded:
         figure.supylabel("weight", fontsize="medium")

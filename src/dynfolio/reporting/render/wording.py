@@ -9,6 +9,7 @@ from dynfolio.core.spelling import listed
 from dynfolio.estimation.source import is_fitted
 from dynfolio.estimation.stated import assumption_files, subjects_of, views_of
 
+GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 PAPER = "paper"  # the `origin` of the built-in model
 
 _PAPERS = "the paper's (Cong and Oosterlee, 2017)"

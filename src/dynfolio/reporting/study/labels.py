@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from dynfolio.methods.registry import method_label
+from dynfolio.reporting.render.wording import GAMMA as GAMMA
 from dynfolio.study.jobs.summary import CELL, LARGE_TILT
 
-GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 SYMBOLS = {
     "model": "model",
     "strategy": "strategy",

@@ -38,7 +38,7 @@ from dynfolio.numerics.fitting.frames import whiten
 from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansion
 from dynfolio.tilting.sampler import Sampler
-from dynfolio.tilting.trades.rounds import FULL, MOST_BUNDLES, Rounds, least_paths
+from dynfolio.tilting.trades.rounds import Rounds, full_rounds
 from dynfolio.tilting.trades.shadow_prices import Sample, fit_holding_value
 from dynfolio.tilting.trades.trading import (
     ROUGH,
@@ -48,7 +48,7 @@ from dynfolio.tilting.trades.trading import (
     invested_value,
     without_holding_value,
 )
-from dynfolio.tilting.value_fit import power_of_two_within, value_frames
+from dynfolio.tilting.value_fit import value_frames
 
 _EXTRA_ROUNDS = 8  # at full size, for high costs, whose wide bands are slow to settle
 _SETTLED_BP = 0.5  # a smaller change in today's trade is within the noise of a round
@@ -90,7 +90,7 @@ def fit_trading_rules(
     continuations: Sequence[ContinuationValue],
     n_paths: int,
     generator: np.random.Generator,
-    rounds: Rounds = FULL,
+    rounds: Rounds | None = None,
 ) -> list[TradingRule]:
     """From the cost-free continuation values. The last round draws `n_paths`."""
     problem = bellman.problem
@@ -98,12 +98,13 @@ def fit_trading_rules(
     has_later_trades = problem.decisions > 1 or problem.trading.sells_at_horizon
     if not (problem.cost_rates.any() and has_later_trades):
         return rules
+    rounds = rounds or full_rounds(problem)
     earlier: list[_Date] = []
     divisors = chain(progress.steps("Weighing the costs", rounds.divisors), [1] * _EXTRA_ROUNDS)
     for round_number, divisor in enumerate(divisors, start=1):
         sizes = rounds.sizes(problem, n_paths, divisor)
         dates = list(_forwards(bellman, rules, sizes, generator, is_first=round_number == 1))
-        improved = _backwards(problem, rules, dates, earlier)
+        improved = _backwards(problem, rules, dates, earlier, rounds)
         may_stop = round_number >= len(rounds.divisors)
         if may_stop and _change_bp(bellman, rules[0], improved[0]) < _SETTLED_BP:
             return improved
@@ -182,7 +183,11 @@ def _forwards(
 
 
 def _backwards(
-    problem: Problem, rules: list[TradingRule], dates: list[_Date], earlier: list[_Date]
+    problem: Problem,
+    rules: list[TradingRule],
+    dates: list[_Date],
+    earlier: list[_Date],
+    rounds: Rounds,
 ) -> list[TradingRule]:
     """New rules from this round's paths and any `earlier` ones, which are used up."""
     relevance = value_frames(problem).relevance
@@ -201,7 +206,8 @@ def _backwards(
         continuation = rules[t].continuation
         framed = whiten(date.states, continuation.origin, continuation.axes)
         sample = _carried_back(problem, date, framed.T, holdings, values, prices)
-        improved.append(_fitted_rule(problem, continuation, sample, relevance[t]))
+        count = rounds.bundles(problem, len(values)) if relevance[t].any() else 1
+        improved.append(_fitted_rule(problem, continuation, sample, relevance[t], count))
         tomorrow = date
     return improved[::-1]
 
@@ -231,11 +237,9 @@ def _carried_back(
 
 
 def _fitted_rule(
-    problem: Problem, continuation: ContinuationValue, sample: Sample, relevance: Floats
+    problem: Problem, continuation: ContinuationValue, sample: Sample, relevance: Floats, count: int
 ) -> TradingRule:
     """Bundle the paths by state, and fit the holding value in each bundle."""
-    filled = len(sample.values) // (2 * least_paths(problem))
-    count = power_of_two_within(min(filled, MOST_BUNDLES)) if relevance.any() else 1
     bundles, members = split(sample.states.T, relevance, count)
     by_bundle = members.order.reshape(count, -1)
     bundled = Sample._make(part[by_bundle] for part in sample)

@@ -32,6 +32,7 @@ from dynfolio.tilting.piecewise import Quadratics
 _FULL_STEPS = 5  # Newton's method converges within these, unless it is cycling
 _MOST_STEPS = 60  # by which the shortened steps have all but stopped
 _SLIGHT_MARK_UP = 1e-4  # one basis point on a cost rate
+_STEEP = 1e100  # added to a slope, it takes the price to the cost rate
 _HALVINGS = 10  # find the mark-up to a thousandth of its range
 _MOST_CURVATURES = 2**22  # numbers held at once: 32 MiB
 
@@ -136,7 +137,8 @@ def _after_spending(trading: Trading, invested: Expansion, before: Floats, spent
     left = trading.kept(trades)
     rates = trading.rates / left[:, None]
     # One more unit held saves buying it, or costs selling it. Inside the band it earns its slope.
-    prices = np.where(trades == 0, slopes.clip(-rates, rates), np.copysign(rates, trades))
+    beyond_any_slope = np.sign(trades) * _STEEP
+    prices = np.minimum(np.maximum(slopes + beyond_any_slope, -rates), rates)
     return Trade(weights, spent, invested.values + gains + np.log(left), prices, slopes)
 
 

@@ -1,0 +1,52 @@
+"""Independent tasks in forked processes, for work that is too much Python for threads."""
+
+import multiprocessing
+import sys
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from dynfolio.core import progress
+from dynfolio.numerics.parallel import Task, together
+
+_inherited: list[Task] = []  # in a worker: the tasks, which a fork passes on without pickling
+
+
+def apart(title: str, tasks: Sequence[Task], processes: int) -> list[Any]:
+    """As `together`, for tasks whose results can be pickled. Their warnings come in their order."""
+    can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
+    if processes == 1 or not can_fork:
+        return together(title, tasks, processes)
+    try:
+        outcomes = _in_forks(title, tasks, min(processes, len(tasks)))
+    except (OSError, NotImplementedError, BrokenProcessPool):  # too little memory, or no semaphores
+        return together(title, tasks, threads=1)
+    for _, warned in outcomes:
+        for warning in warned:
+            warnings.warn(warning, stacklevel=2)
+    return [result for result, _ in outcomes]
+
+
+def _in_forks(title: str, tasks: Sequence[Task], processes: int) -> list[tuple[Any, list[Warning]]]:
+    context = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(processes, context, _inherit, (tasks,))
+    try:
+        with warnings.catch_warnings():
+            # The only other thread draws the progress line, which no worker touches.
+            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+            futures = [pool.submit(_run, place) for place in range(len(tasks))]
+        return [future.result() for future in progress.steps(title, futures)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _inherit(tasks: Sequence[Task]) -> None:
+    _inherited[:] = tasks
+
+
+def _run(place: int) -> tuple[Any, list[Any]]:
+    with warnings.catch_warnings(record=True) as caught:
+        result = _inherited[place]()
+    return result, [warning.message for warning in caught]
