@@ -11,6 +11,8 @@ import warnings
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from dynfolio.core import checks, limits, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
@@ -30,17 +32,17 @@ from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trades.holding_value import fit_trading_rules
 from dynfolio.tilting.trades.rounds import Rounds
 from dynfolio.tilting.trades.trading import BULK, EXACT, Accuracy, Trade, Trader, TradingRule
-from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
+from dynfolio.tilting.value_fit import MANY_ASSETS, ValueFit, bundles_for, fit_value_function
 
 _FEW_PATHS = 2**12  # fill all the bundles of one state
 _MANY_PATHS = 2**14  # several states have more coefficients, and need more bundles
-_FEW_STATES = 5  # with many assets, these keep the few paths: their 16 bundles lose about 0.1 bp
+_FEW_STATES = 5  # with many assets, each path is costly, and up to so many states take fewer
+_UNEVEN_STATES = 4  # from these up, the default bundles would each span too much of the states
 _LARGEST_RULE = 2**17  # nodes, each of which is summed at every state and Newton step
 _BOUNDING_PATHS = 2**13  # for one asset; the gap has little noise, so more assets take fewer
 _MOST_REFINED_PATHS = 2**20  # about a gigabyte at 40 periods
 _TRADING_PATHS = 2**12  # for the holding value at the default paths; its rounds cost the most
-_STALLED_DOUBLINGS = 3  # one or two can gain nothing by chance
-_STALLED_SHARE = 0.8  # of the gap, if those doublings leave it: a quadratic only fits so well
+_STALLED_SHARES = (0.9, 0.75)  # of the gap, that one and two doublings leave if paths cannot help
 _SURE = 5  # standard errors, which no noise explains
 _RUIN = "borrowing or short sales can take all wealth, and the bound then does not hold"
 _ROUGH_LAW = "where volatility moves, the law of a return that is held for long is approximated"
@@ -104,8 +106,9 @@ class SGBMTilt(SimulationMethod):
 
     def default_paths(self, problem: Problem) -> int:
         k = problem.model.n_states
-        is_slow = problem.model.n_assets >= MANY_ASSETS and k <= _FEW_STATES
-        return _FEW_PATHS if k <= 1 or is_slow else _MANY_PATHS
+        if problem.model.n_assets >= MANY_ASSETS and k <= _FEW_STATES:
+            return 2 * _FEW_PATHS if _needs_small_bundles(problem) else _FEW_PATHS
+        return _FEW_PATHS if k <= 1 else _MANY_PATHS
 
     def check(self, problem: Problem, n_paths: int) -> None:
         n = problem.model.n_assets
@@ -127,11 +130,7 @@ class SGBMTilt(SimulationMethod):
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         bellman = self._bellman(problem, parallel_map)
-        bundles = self._bundles(problem, paths.n_paths)
-        if self.leans and needs_leaning(problem):
-            fitted = fit_value_function(bellman, leaning(problem, paths), bundles, records=False)
-        else:
-            fitted = fit_value_function(bellman, paths, bundles, records=problem.costs is None)
+        fitted = self._fit_value(bellman, paths)
         if problem.costs is None:
             policy = FittedPolicy(problem, self, fitted.continuations)
             return Fit(policy, fitted.diagnostics, fitted.in_sample)
@@ -167,7 +166,7 @@ class SGBMTilt(SimulationMethod):
             gaps.append(self.gap(fit.policy, quiet=True).bp)
             if gaps[-1] <= min(gaps):
                 best = fit, paths
-            stalled = paths.n_paths > 4 * self.default_paths(problem) and _has_stalled(gaps)
+            stalled = paths.n_paths >= 4 * self.default_paths(problem) and _has_stalled(gaps)
             if gaps[-1] < self.tolerance_bp or stalled or 2 * paths.n_paths > most:
                 break
             paths = extended(problem, paths, 2 * paths.n_paths)
@@ -175,7 +174,7 @@ class SGBMTilt(SimulationMethod):
         if min(gaps) >= self.tolerance_bp:
             cause = "more paths have stopped helping" if stalled else "it takes no more"
             warnings.warn(
-                f"sgbm-tilt missed tolerance_bp {self.tolerance_bp:g}: its gap is {min(gaps):.2g} "
+                f"sgbm-tilt missed tolerance_bp {self.tolerance_bp:g}: its gap is {_shown(min(gaps))} "
                 f"bp after trying {paths.n_paths:,} paths, and {cause}",
                 DynfolioWarning,
                 stacklevel=3,
@@ -210,13 +209,23 @@ class SGBMTilt(SimulationMethod):
         value, noise = residuals.value()
         return Gap(residuals.gap_bp, least_cer=problem.cer(value - _SURE * noise))
 
+    def _fit_value(self, bellman: BellmanOperator, paths: Paths) -> ValueFit:
+        problem = bellman.problem
+        bundles = self._bundles(problem, paths.n_paths)
+        if self.nodes is None:  # the rough rule errs by far less than a quadratic does
+            bellman = bellman.rough()
+        if self.leans and needs_leaning(problem):
+            return fit_value_function(bellman, leaning(problem, paths), bundles, records=False)
+        return fit_value_function(bellman, paths, bundles, records=problem.costs is None)
+
     def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
         return BellmanOperator(problem, return_rule(problem, self.nodes), parallel_map)
 
     def _bundles(self, problem: Problem, n_paths: int) -> int:
         # Past the default paths, it takes more bundles to fit the rare states that set the gap.
         more = max(n_paths // self.default_paths(problem), 1) if self.tolerance_bp else 1
-        return self.bundles or more * bundles_for(problem, n_paths // more)
+        finer = 2 if _needs_small_bundles(problem) else 1
+        return self.bundles or more * bundles_for(problem, finer * n_paths // more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,7 +238,21 @@ class RoughTilt(SGBMTilt):
         return super()._bellman(problem, parallel_map).rough()
 
 
+def _needs_small_bundles(problem: Problem) -> bool:
+    """With many assets and states, twice the bundles close the gap by a third. Costs hide that."""
+    model = problem.model
+    is_uneven = model.n_assets >= MANY_ASSETS and model.n_states >= _UNEVEN_STATES
+    return is_uneven and problem.decisions > 1 and problem.costs is None
+
+
+def _shown(gap_bp: float) -> str:
+    """Rounded up to a thousandth, as the advice shows a small gap."""
+    return f"{np.ceil(1000 * gap_bp) / 1000:.3g}"
+
+
 def _has_stalled(gaps: list[float]) -> bool:
-    recent = gaps[-_STALLED_DOUBLINGS:]
-    earlier = gaps[:-_STALLED_DOUBLINGS]
-    return bool(earlier) and min(recent) > _STALLED_SHARE * min(earlier)
+    """Whether the last doubling gained little, and so did the last two: one can fail by chance."""
+    if len(gaps) <= len(_STALLED_SHARES):
+        return False
+    tests = enumerate(_STALLED_SHARES, start=1)
+    return all(min(gaps) > share * min(gaps[:-doublings]) for doublings, share in tests)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.fitting.bundling import Bundles, Members, locate
@@ -22,7 +22,7 @@ from dynfolio.numerics.quadrature import Rule, axial_rule, has_rough_rule
 from dynfolio.tilting import one_asset, one_period
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.piecewise import Quadratics
-from dynfolio.tilting.tilted_law import Tilted, tilted
+from dynfolio.tilting.tilted_law import tilted
 
 # States in one piece of work for a thread. Each costs more with more assets, so a piece has fewer.
 _PIECE = 2**14  # with one asset, the paper's number of paths are one piece
@@ -75,28 +75,18 @@ class BellmanOperator:
         held: Floats | None = None,
     ) -> tuple[Floats, Floats, int]:
         """Weights (the best, or those `held`), their values, and how many did not converge."""
-        power = self.problem.power
-        region = self.problem.region
-        n_assets = self.problem.model.n_assets
-        solve = one_asset.solve if n_assets == 1 else one_period.solve
-        weights = np.empty((len(states), n_assets)) if held is None else held
+        problem = self.problem
+        n_assets = problem.model.n_assets
+        solve_at = one_asset.solve_at if n_assets == 1 else one_period.solve_at
+        given = continuation.law, continuation.quadratics, self.rule, problem.power, problem.region
+        states = np.ascontiguousarray(states)
+        weights = np.zeros((len(states), n_assets)) if held is None else np.array(held, order="C")
         values = np.empty(len(states))
 
-        def optimise(chosen: Integers, laws: Tilted) -> int:
-            x = np.empty((n_assets, len(chosen)))
-            values[chosen], n_unconverged = solve(laws, self.rule, power, region, x, True)
-            for asset, row in zip(weights.T, x, strict=True):
-                asset[chosen] = row
-            return n_unconverged
+        def work(piece: Members) -> int:
+            return solve_at(*given, states, piece, weights, values, held is None)
 
-        def hold(chosen: Integers, laws: Tilted) -> int:
-            x = rows(weights, chosen)
-            values[chosen], n_unconverged = solve(laws, self.rule, power, region, x, False)
-            return n_unconverged
-
-        work = optimise if held is None else hold
-        n_unconverged = sum(self._in_pieces(work, continuation, states, members))
-        return weights, values, n_unconverged
+        return weights, values, sum(self._in_pieces(work, members))
 
     def rough(self) -> "BellmanOperator":
         """With far fewer nodes, where those choose nearly the same weights."""
@@ -116,7 +106,10 @@ class BellmanOperator:
             curvatures=np.empty((n_points, n_assets, n_assets)),
         )
 
-        def work(chosen: Integers, laws: Tilted) -> int:
+        def work(piece: Members) -> int:
+            chosen, starts = piece
+            here = rows(states, chosen)
+            laws = tilted(continuation.law, continuation.quadratics, power, here, starts)
             x = rows(weights, chosen)
             values, slopes, curvatures = integrate(
                 laws, self.rule, power, floor, near=x, weights=x, derivatives=True
@@ -128,27 +121,21 @@ class BellmanOperator:
             )
             return 0  # there is no search that could fail to converge
 
-        self._in_pieces(work, continuation, states, continuation.members(states))
+        self._in_pieces(work, continuation.members(states))
         return out
 
-    def _in_pieces(
-        self,
-        work: Callable[[Integers, Tilted], int],
-        continuation: ContinuationValue,
-        states: Floats,
-        members: Members,
-    ) -> list[int]:
-        """Do work on the tilted laws at all the states, some at a time."""
-        law = continuation.law
-        quadratics = continuation.quadratics
+    def _in_pieces(self, work: Callable[[Members], int], members: Members) -> list[int]:
+        """Do work on all the states, some at a time."""
+        order, starts = members
+        relative_cost = 2 * self.problem.model.n_assets - 1
+        size = _PIECE // relative_cost + _LEAST_PIECE
+        if 0 < len(order) <= size:
+            return [work(members)]
 
         def work_on(piece: slice) -> int:
-            chosen = members.order[piece]
-            starts = np.minimum(np.maximum(members.starts - piece.start, 0), len(chosen))
-            laws = tilted(law, quadratics, self.problem.power, rows(states, chosen), starts)
-            return work(chosen, laws)
+            chosen = order[piece]
+            return work(
+                Members(chosen, np.minimum(np.maximum(starts - piece.start, 0), len(chosen)))
+            )
 
-        relative_cost = 2 * self.problem.model.n_assets - 1
-        parts = pieces(len(states), _PIECE // relative_cost + _LEAST_PIECE)
-        mapper = self.parallel_map if len(parts) > 1 else map
-        return list(mapper(work_on, parts))
+        return list(self.parallel_map(work_on, pieces(len(order), size)))

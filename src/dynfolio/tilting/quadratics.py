@@ -4,30 +4,65 @@ import functools
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats
+from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.monomials import factors, recipes
-from dynfolio.numerics.fitting.regression import Targets, cross_products, solve_normal_equations
+from dynfolio.numerics.fitting.regression import (
+    as_target,
+    cross_products,
+    solve_normal_equations,
+    take,
+)
+from dynfolio.numerics.jit.compiler import row_kernel
+from dynfolio.numerics.jit.linear import add_scaled, copy
 from dynfolio.tilting.piecewise import Quadratics
-from dynfolio.tilting.tilted_law import flatten
+from dynfolio.tilting.tilted_law import flatten, may_be_improper
 
 
 def fit_quadratics(
     points: Floats, values: Floats, members: Members, covariances: Floats, power: float
 ) -> tuple[Quadratics, int]:
     """Regress values on a quadratic in each bundle. Counts those flattened for a proper tilt."""
-    order, starts = members
-    n_states = len(points)
-    points = points.take(order, axis=1)
-    centres = points.T[starts[:-1]].copy()  # each bundle's first point
-    targets = Targets(values.take(order)[None], recipes(1, 1), np.ones(len(order)))
-    products = cross_products(points, centres, recipes(n_states, 2), targets, starts)
-    coefficients = solve_normal_equations(products)[:, 0]
-    levels = coefficients[:, 0].copy()
-    gradients = coefficients[:, 1 : n_states + 1].copy()
-    hessians = (coefficients @ to_hessian(n_states)).reshape(len(centres), n_states, n_states)
-    n_flattened = flatten(hessians, covariances, power)
-    return Quadratics(centres, levels, gradients, hessians), n_flattened
+    k = len(points)
+    basis = recipes(k, 2), to_hessian(k)
+    *fields, is_doubtful = _regress(points, values, *members, *basis, covariances, power)
+    quadratics = Quadratics._make(fields)
+    # Usually a crude bound settles it, and then there is nothing more to compile.
+    return quadratics, flatten(quadratics.hessians, covariances, power) if is_doubtful else 0
+
+
+@row_kernel
+def _regress(
+    points: Floats,
+    values: Floats,
+    order: Integers,
+    starts: Integers,
+    recipe: Integers,
+    as_hessian: Floats,
+    covariances: Floats,
+    power: float,
+) -> tuple[Floats, Floats, Floats, Floats, bool]:
+    """The fields of `Quadratics`, and whether any of them `may_be_improper`."""
+    k = len(points)
+    n_bundles = len(starts) - 1
+    ordered = take(points, order)
+    centres = np.empty((n_bundles, k))
+    for b in range(n_bundles):
+        for j in range(k):
+            centres[b, j] = ordered[j, starts[b]]  # the bundle's first point
+    products = cross_products(ordered, centres, recipe, as_target(values, order), starts)
+    coefficients = solve_normal_equations(products)
+    levels = np.empty(n_bundles)
+    gradients = np.empty((n_bundles, k))
+    hessians = np.zeros((n_bundles, k * k))
+    for b in range(n_bundles):
+        own = coefficients[b, 0]
+        levels[b] = own[0]
+        copy(gradients[b], own[1:])
+        for term in range(1 + k, len(own)):
+            add_scaled(hessians[b], own[term], as_hessian[term])
+    is_doubtful = may_be_improper(hessians, k, covariances, power)
+    return centres, levels, gradients, hessians.reshape(n_bundles, k, k), is_doubtful
 
 
 @functools.cache

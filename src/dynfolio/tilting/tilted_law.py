@@ -13,14 +13,14 @@ S~ is formed from a root of S, so S may be singular. With jumps, each term is ti
 Where volatility moves, S and C belong to a state and not to a bundle: see `moving_tilt`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.jit.compiler import generic, helper, kernel, row_kernel
+from dynfolio.numerics.jit.compiler import generic, helper, inner, kernel, row_kernel
 from dynfolio.numerics.jit.elementary import log
 from dynfolio.numerics.jit.linear import (
     add_product,
@@ -71,16 +71,19 @@ def covariance_of(covariances: Floats, b: int, c: int, first: int, end: int, wid
     return padded_columns(covariances[c], first, end, width).reshape(n, n, width)
 
 
+@row_kernel
 def tilted(
     law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
 ) -> Tilted:
     """The law of r at states (k, m) in bundle order, times the expectation of exp(power q)."""
-    if law.moving is None:
-        return _tilt_each_bundle(law, quadratics, power, states, starts)
-    return Tilted(starts, *tilt_each_state(law, law.moving, quadratics, power, states, starts))
+    moving: Any = law.moving
+    if hasattr(moving, "mix"):  # unlike a test for None, Numba settles this as it compiles
+        masses, means, covariances = tilt_each_state(law, moving, quadratics, power, states, starts)
+        return Tilted(starts, masses, means, covariances)
+    return _tilt_each_bundle(law, quadratics, power, states, starts)
 
 
-@row_kernel
+@helper
 def _tilt_each_bundle(
     law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
 ) -> Tilted:
@@ -128,18 +131,25 @@ def _tilt_each_bundle(
     return Tilted(starts, log_masses, means, covariances)
 
 
-def flatten(hessians: Floats, covariances: Floats, power: float) -> int:
-    """Halve each curvature until every term's tilt is safely proper. Counts those that were not."""
-    k = hessians.shape[1]
-    # Usually a crude bound on the eigenvalues of power F'HF settles it, with nothing to compile.
-    spread = np.einsum("cii->c", covariances[:, -k:, -k:]).max()
-    if abs(power) * k * np.abs(hessians).max(initial=0) * spread < 1 - _LEAST_PIVOT**2:
-        return 0
-    return _flatten(hessians, covariances, power)
+@inner
+def may_be_improper(hessians: Floats, k: int, covariances: Floats, power: float) -> bool:
+    """By a crude bound on the eigenvalues of power F'HF, for Hessians in rows (b, k k)."""
+    spread = 0.0
+    for covariance in covariances:
+        trace = 0.0
+        for i in range(len(covariance) - k, len(covariance)):
+            trace += covariance[i, i]
+        spread = max(spread, trace)
+    is_safe = True
+    for hessian in hessians:
+        for entry in hessian:
+            is_safe &= abs(power * entry) * k * spread < 1 - _LEAST_PIVOT**2
+    return not is_safe
 
 
 @kernel
-def _flatten(hessians: Floats, covariances: Floats, power: float) -> int:
+def flatten(hessians: Floats, covariances: Floats, power: float) -> int:
+    """Halve each curvature until every term's tilt is safely proper. Counts those that were not."""
     flattened = 0
     for b in range(len(hessians)):
         hessian = hessians[b]

@@ -113,4 +113,4 @@ def _record(in_sample: InSample, problem: Problem, paths: Paths, t: int, weights
     growth = log_growth_from(held, paths.returns[t], problem.region.floor)
     growth = problem.continuation(paths.states[t + 1], growth)
     in_sample.log_growth[:] += problem.invested(paths.states[t], growth)
-    in_sample.mean_weights[t] = np.einsum("pi->i", weights) / len(weights)
+    in_sample.mean_weights[t] = np.add.reduce(weights) / len(weights)

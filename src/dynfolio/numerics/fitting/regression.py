@@ -11,7 +11,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.monomials import raise_degree
 from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
-from dynfolio.numerics.jit.linear import add_scaled, cholesky_solve, copy, dot, fill, root
+from dynfolio.numerics.jit.linear import add_scaled, cholesky, cholesky_solve, copy, dot, fill
 
 # Points handled at a time, so that all their rows stay in the fastest cache. Not a power of two,
 # or the rows would compete for the same lines of it.
@@ -148,12 +148,20 @@ def solve_normal_equations(products: Floats) -> Floats:
     n_basis = products.shape[2]
     n_targets = products.shape[1] - n_basis
     coefficients = np.empty((len(products), n_targets, n_basis))
+    _solve_each(products, np.empty((n_basis, n_basis)), coefficients)
+    return coefficients
+
+
+@inner
+def _solve_each(products: Floats, factor: Floats, coefficients: Floats) -> None:
+    n_basis = len(factor)
     for b in range(len(products)):
-        factor = root(products[b, :n_basis])
-        for row in range(n_targets):
+        for row in range(n_basis):
+            copy(factor[row], products[b, row])
+        cholesky(factor, n_basis)
+        for row in range(coefficients.shape[1]):
             copy(coefficients[b, row], products[b, n_basis + row])
             cholesky_solve(factor, n_basis, coefficients[b, row])
-    return coefficients
 
 
 @inner
