@@ -172,10 +172,11 @@ def solve(
 def _compiling_ahead(problem: "Problem", threads: int) -> AbstractContextManager[None]:
     """One asset has kernels of its own, which are too quick to compile to repay a helper."""
     from dynfolio.numerics.jit.ahead import compiling_ahead
+    from dynfolio.tilting.warming import warm
 
     if problem.model.n_assets == 1 or threads == 1:
         return nullcontext()
-    return compiling_ahead("dynfolio.tilting.warming", *["costs"] * bool(problem.costs))
+    return compiling_ahead(lambda: warm(with_costs=problem.costs is not None))
 
 
 def _for_programs(first: "Advice", with_rivals: bool) -> "Advice":
@@ -191,8 +192,11 @@ def _for_programs(first: "Advice", with_rivals: bool) -> "Advice":
 def _for_people(first: "Advice", with_rivals: bool, stated: "Statement") -> "Advice":
     """Print what to do at once, and the reasons when they are known."""
     from dynfolio.cli.terminal import show_sections
+    from dynfolio.entrants.choosing import is_own
     from dynfolio.reporting.advice.summary import reasons, what_to_do
 
+    if is_own(first.solution.policy.method):  # it may fail at a later date, and then has no advice
+        _ = first.score.cer
     show_sections([what_to_do(first)])
     print(flush=True)
     advice = _for_programs(first, with_rivals)

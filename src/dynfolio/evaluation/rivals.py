@@ -128,7 +128,7 @@ def constant_mix(problem: Problem) -> Policy:
     ConstantMix
         Its `weights` have shape (n,).
     """
-    problem = problem.quietly(strategy=DYNAMIC)
+    problem = problem.dynamic
     is_slow = problem.model.n_assets >= MANY_ASSETS and not problem.costs
     bundles, per_coefficient = _SMALL_PILOT if is_slow else _PILOT
     n_paths = per_coefficient * bundles * monomial_count(problem.model.n_states, 2)
@@ -144,13 +144,15 @@ def constant_mix(problem: Problem) -> Policy:
 
     curvature = _normal_curvature(problem)
     region = problem.region
-    # SLSQP needs fewer values, but can fail in the degenerate corners that limits make.
-    if not (problem.costs or region.has_limits):
-        return ConstantMix(maximise_smooth(value, curvature, region))
-    start = region.safest
-    if not region.has_limits and problem.model.n_assets < MANY_ASSETS:
-        start = maximise_smooth(value, curvature, region)
-    return ConstantMix(maximise_net_of_costs(value, curvature, problem, start))
+    # SLSQP ends nearer the top. But it can fail in the degenerate corners that limits make, and
+    # with many assets it needs more values.
+    best = region.safest
+    uses_slsqp = not region.has_limits and problem.model.n_assets < MANY_ASSETS
+    if uses_slsqp:
+        best = maximise_smooth(value, curvature, region)
+    if problem.costs or not uses_slsqp:
+        best = maximise_net_of_costs(value, curvature, problem, best)
+    return ConstantMix(best)
 
 
 def _normal_curvature(problem: Problem) -> Floats:
@@ -266,7 +268,7 @@ class Entrant(NamedTuple):
 
 def entrants_for(problem: Problem, free: FittedPolicy | None = None) -> list[Entrant]:
     """`free` is the policy that ignores any costs, if it is at hand."""
-    dynamic = problem.quietly(strategy=DYNAMIC)
+    dynamic = problem.dynamic
     entrants = [
         Entrant("cash", _allowing_cash(dynamic), cash),
         Entrant("constant mix", dynamic, constant_mix),

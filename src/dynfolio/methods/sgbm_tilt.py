@@ -26,7 +26,7 @@ from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.quadrature import has_rough_rule, return_rule
 from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
-from dynfolio.tilting.leaning import leaning, needs_leaning
+from dynfolio.tilting.leaning import leaning, needs_leaning, with_leaning_paths
 from dynfolio.tilting.residuals import Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trades.holding_value import fit_trading_rules
@@ -106,9 +106,8 @@ class SGBMTilt(SimulationMethod):
 
     def default_paths(self, problem: Problem) -> int:
         k = problem.model.n_states
-        if problem.model.n_assets >= MANY_ASSETS and k <= _FEW_STATES:
-            return 2 * _FEW_PATHS if _needs_small_bundles(problem) else _FEW_PATHS
-        return _FEW_PATHS if k <= 1 else _MANY_PATHS
+        is_slow = problem.model.n_assets >= MANY_ASSETS and k <= _FEW_STATES
+        return _FEW_PATHS if k <= 1 or is_slow else _MANY_PATHS
 
     def check(self, problem: Problem, n_paths: int) -> None:
         n = problem.model.n_assets
@@ -126,7 +125,8 @@ class SGBMTilt(SimulationMethod):
                 "tolerance_bp needs a close bound, and with trading costs there is none"
             )
         basis = monomial_count(problem.model.n_states, 2)
-        self.check_regression(n_paths, self._bundles(problem, n_paths), basis, targets=1)
+        fitted = 2 * n_paths if self._doubles_paths(problem) else n_paths
+        self.check_regression(fitted, self._bundles(problem, n_paths), basis, targets=1)
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         bellman = self._bellman(problem, parallel_map)
@@ -174,8 +174,8 @@ class SGBMTilt(SimulationMethod):
         if min(gaps) >= self.tolerance_bp:
             cause = "more paths have stopped helping" if stalled else "it takes no more"
             warnings.warn(
-                f"sgbm-tilt missed tolerance_bp {self.tolerance_bp:g}: its gap is {_shown(min(gaps))} "
-                f"bp after trying {paths.n_paths:,} paths, and {cause}",
+                f"sgbm-tilt missed tolerance_bp {self.tolerance_bp:g}: its gap is "
+                f"{_shown(min(gaps))} bp after trying {paths.n_paths:,} paths, and {cause}",
                 DynfolioWarning,
                 stacklevel=3,
             )
@@ -214,9 +214,19 @@ class SGBMTilt(SimulationMethod):
         bundles = self._bundles(problem, paths.n_paths)
         if self.nodes is None:  # the rough rule errs by far less than a quadratic does
             bellman = bellman.rough()
-        if self.leans and needs_leaning(problem):
-            return fit_value_function(bellman, leaning(problem, paths), bundles, records=False)
-        return fit_value_function(bellman, paths, bundles, records=problem.costs is None)
+        n_recorded = 0 if problem.costs else paths.n_paths
+        if self._doubles_paths(problem):
+            paths = with_leaning_paths(problem, paths)
+        elif self.leans and needs_leaning(problem):
+            paths = leaning(problem, paths)
+            n_recorded = 0  # they are no longer the model's own
+        return fit_value_function(bellman, paths, bundles, n_recorded=n_recorded)
+
+    def _doubles_paths(self, problem: Problem) -> bool:
+        """Many assets and states need more and smaller bundles, unless costs hide the gain."""
+        model = problem.model
+        is_uneven = model.n_assets >= MANY_ASSETS and model.n_states >= _UNEVEN_STATES
+        return self.leans and is_uneven and needs_leaning(problem) and problem.costs is None
 
     def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
         return BellmanOperator(problem, return_rule(problem, self.nodes), parallel_map)
@@ -224,7 +234,7 @@ class SGBMTilt(SimulationMethod):
     def _bundles(self, problem: Problem, n_paths: int) -> int:
         # Past the default paths, it takes more bundles to fit the rare states that set the gap.
         more = max(n_paths // self.default_paths(problem), 1) if self.tolerance_bp else 1
-        finer = 2 if _needs_small_bundles(problem) else 1
+        finer = 4 if self._doubles_paths(problem) else 1  # twice the paths, in half-size bundles
         return self.bundles or more * bundles_for(problem, finer * n_paths // more)
 
 
@@ -236,13 +246,6 @@ class RoughTilt(SGBMTilt):
 
     def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
         return super()._bellman(problem, parallel_map).rough()
-
-
-def _needs_small_bundles(problem: Problem) -> bool:
-    """With many assets and states, twice the bundles close the gap by a third. Costs hide that."""
-    model = problem.model
-    is_uneven = model.n_assets >= MANY_ASSETS and model.n_states >= _UNEVEN_STATES
-    return is_uneven and problem.decisions > 1 and problem.costs is None
 
 
 def _shown(gap_bp: float) -> str:

@@ -1,11 +1,13 @@
 """Independent tasks in forked processes, for work that is too much Python for threads."""
 
+import contextlib
 import multiprocessing
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from dynfolio.core import progress
@@ -16,8 +18,7 @@ _inherited: list[Task] = []  # in a worker: the tasks, which a fork passes on wi
 
 def apart(title: str, tasks: Sequence[Task], processes: int) -> list[Any]:
     """As `together`, for tasks whose results can be pickled. Their warnings come in their order."""
-    can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
-    if processes == 1 or not can_fork:
+    if processes == 1 or not _can_fork():
         return together(title, tasks, processes)
     try:
         outcomes = _in_forks(title, tasks, min(processes, len(tasks)))
@@ -29,13 +30,39 @@ def apart(title: str, tasks: Sequence[Task], processes: int) -> list[Any]:
     return [result for result, _ in outcomes]
 
 
+def in_the_background(task: Task) -> BaseProcess | None:
+    """Start a task whose result, or failure, is of no concern. None if it cannot be started."""
+    if not _can_fork():
+        return None
+    process = multiprocessing.get_context("fork").Process(target=_ignoring_errors, args=(task,))
+    with contextlib.suppress(OSError), _forking():
+        process.start()
+        return process
+    return None
+
+
+def _ignoring_errors(task: Task) -> None:
+    with contextlib.suppress(BaseException):  # Ctrl-C too, which the parent reports
+        task()
+
+
+def _can_fork() -> bool:
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+
+@contextlib.contextmanager
+def _forking() -> Iterator[None]:
+    """The only other thread that is at work draws the progress line, which no fork touches."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+        yield
+
+
 def _in_forks(title: str, tasks: Sequence[Task], processes: int) -> list[tuple[Any, list[Warning]]]:
     context = multiprocessing.get_context("fork")
     pool = ProcessPoolExecutor(processes, context, _inherit, (tasks,))
     try:
-        with warnings.catch_warnings():
-            # The only other thread draws the progress line, which no worker touches.
-            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+        with _forking():
             futures = [pool.submit(_run, place) for place in range(len(tasks))]
         return [future.result() for future in progress.steps(title, futures)]
     finally:

@@ -18,7 +18,7 @@ from dynfolio.numerics.market_step import Markets
 
 DEFAULT_PATHS = 2**14  # as in the paper
 
-_FEW_NORMALS = 2**12  # NumPy draws so few in the time that it takes to pass a kernel the generator
+_FEW_NORMALS = 2**19  # a kernel would draw these 3 ms sooner, which does not repay compiling it
 _FARTHEST_STATE = 1e100  # past this, products of states overflow
 
 
@@ -89,7 +89,7 @@ def simulate(
         size = model.jumps.mean.copy(), root(model.jumps.covariance)
         add_jumps = partial(_add_jumps, generator, model.jump_rate, *size)
     for t in range(problem.horizon):
-        if normals.size < _FEW_NORMALS:
+        if problem.horizon * normals.size < _FEW_NORMALS:
             generator.standard_normal(out=normals)
         else:
             _fill_with_normals(generator, normals)

@@ -15,7 +15,7 @@ from dynfolio.core.market.paths import Paths
 from dynfolio.numerics.fitting.frames import frames
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.quadrature import return_rule
-from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
+from dynfolio.numerics.simulation import Stream, extended, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
@@ -23,6 +23,7 @@ from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
 _PATHS_PER_COEFFICIENT = 6  # in the pilot's one bundle, which need only point the way
 _LEAST_PILOTS = 96
 _TILTED_PATHS = 96  # find the drift to a tenth of a standard deviation
+_LEAST_DRIFTS = 0.7  # for paths that stand beside the model's own
 _MOST_DRIFTS = 2.0  # from none, so that the paths cover the model's own law and the tilted one
 
 
@@ -40,6 +41,14 @@ def leaning(problem: Problem, paths: Paths) -> Paths:
     return Paths(paths.returns, states, paths.market)
 
 
+def with_leaning_paths(problem: Problem, paths: Paths) -> Paths:
+    """The paths as they are, and then as many more that are moved."""
+    both = extended(problem, paths, 2 * paths.n_paths)
+    multiples = np.linspace(_LEAST_DRIFTS, _MOST_DRIFTS, paths.n_paths)[:, None]
+    both.states[:, paths.n_paths :] += multiples * _drift(problem)[:, None]
+    return both
+
+
 @functools.lru_cache(maxsize=8)  # a solve and its scores ask again, for a few problems at a time
 def _drift(problem: Problem) -> Floats:
     """The states' means (T + 1, k) under the best policy's tilted law, less the model's own."""
@@ -47,7 +56,7 @@ def _drift(problem: Problem) -> Floats:
     bellman = BellmanOperator(free, return_rule(free)).rough()
     count = max(_PATHS_PER_COEFFICIENT * monomial_count(free.model.n_states, 2), _LEAST_PILOTS)
     pilot = simulate(free, count, stream=Stream.LEANING)
-    rough = fit_value_function(bellman, pilot, bundles=1, records=False).continuations
+    rough = fit_value_function(bellman, pilot, bundles=1).continuations
     steps = sample(bellman, rough, _TILTED_PATHS, seeded_generator(0, 1, Stream.LEANING))
     means = [free.start, *(step.next_states.mean(axis=0) for step in steps)]
     return np.array(means) - frames(free).origins

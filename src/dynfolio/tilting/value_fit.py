@@ -33,7 +33,7 @@ class ValueFit(NamedTuple):
     continuations: list[ContinuationValue]  # one for each decision
     value: float  # h at t = 0
     diagnostics: dict[str, int]
-    in_sample: InSample | None  # of the best weights
+    in_sample: InSample | None  # along the paths that were recorded
 
 
 def bundles_for(problem: Problem, n_paths: int) -> int:
@@ -61,21 +61,20 @@ def fit_value_function(
     bundles: int,
     policy: Policy | None = None,
     accounts: FreeLedger | None = None,
-    records: bool = True,
+    n_recorded: int = 0,
 ) -> ValueFit:
     """Go backwards from the horizon along paths that have one step for each decision.
 
-    `accounts` is a ledger that was filled along those paths. Without one, trading is free. If it
-    `records`, it also finds what the best weights earn along the paths.
+    `accounts` is a ledger that was filled along those paths. Without one, trading is free. It also
+    finds what the weights earn along the first `n_recorded` paths.
     """
     problem = bellman.problem
     ledger = accounts or FreeLedger(problem)
     layout = value_frames(problem)
     laws = framed_laws(problem.dynamics, layout)
-    records = records and policy is None
     continuations = []
     diagnostics = {"flattened_quadratics": 0, "unconverged_weights": 0}
-    in_sample = InSample(np.zeros(paths.n_paths), np.empty((paths.horizon, problem.model.n_assets)))
+    in_sample = InSample(np.zeros(n_recorded), np.empty((paths.horizon, problem.model.n_assets)))
 
     values = ledger.final_value + np.zeros(paths.n_paths)
     tomorrow = whiten(paths.states[-1], layout.origins[-1], layout.axes[-1])
@@ -98,19 +97,21 @@ def fit_value_function(
         continuations.append(continuation)
         diagnostics["flattened_quadratics"] += flattened
         diagnostics["unconverged_weights"] += unconverged
-        if records:
+        if n_recorded:
             _record(in_sample, problem, paths, t, weights)
         tomorrow = today
     if not np.isfinite(values[0]):
         raise NumericalError("the fitted value diverged: try more paths or a shorter horizon")
     value = float(values[0])
-    return ValueFit(continuations[::-1], value, diagnostics, in_sample if records else None)
+    return ValueFit(continuations[::-1], value, diagnostics, in_sample if n_recorded else None)
 
 
 def _record(in_sample: InSample, problem: Problem, paths: Paths, t: int, weights: Floats) -> None:
     """Add what date t's weights earn on the paths, which spares following the policy again."""
-    held = weights if t else weights.repeat(paths.n_paths, axis=0)
-    growth = log_growth_from(held, paths.returns[t], problem.region.floor)
-    growth = problem.continuation(paths.states[t + 1], growth)
-    in_sample.log_growth[:] += problem.invested(paths.states[t], growth)
+    count = len(in_sample.log_growth)
+    weights = weights[:count]
+    held = weights if t else weights.repeat(count, axis=0)
+    growth = log_growth_from(held, paths.returns[t, :count], problem.region.floor)
+    growth = problem.continuation(paths.states[t + 1, :count], growth)
+    in_sample.log_growth[:] += problem.invested(paths.states[t, :count], growth)
     in_sample.mean_weights[t] = np.add.reduce(weights) / len(weights)

@@ -1,10 +1,4 @@
-"""Compile the kernels that a solve for several assets needs last: see `numerics.jit.ahead`.
-
-python -m dynfolio.tilting.warming [costs]
-"""
-
-import gc
-import sys
+"""Compile the kernels that a solve for several assets needs last: see `numerics.jit.ahead`."""
 
 import numpy as np
 
@@ -22,8 +16,3 @@ def warm(with_costs: bool) -> None:
     if with_costs:
         best_trades(weights, weights, curvatures, weights, weights, region)
         nearby_feasible(weights, region)
-
-
-if __name__ == "__main__":
-    gc.disable()  # the compiler makes millions of objects, and keeps them
-    warm(with_costs="costs" in sys.argv)

@@ -193,6 +193,11 @@ class Problem:
         return self.quietly(costs=Costs(rates, self.holdings, self.trading.sells_at_horizon))
 
     @cached_property
+    def dynamic(self) -> "Problem":
+        """The same problem, for an investor who trades in every period."""
+        return self if self.strategy == DYNAMIC else self.quietly(strategy=DYNAMIC)
+
+    @cached_property
     def with_a_state(self) -> "Problem":
         """The same problem, with a state that predicts nothing if it had none."""
         if self.model.n_states:

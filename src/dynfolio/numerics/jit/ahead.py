@@ -4,40 +4,48 @@ The helper compiles kernels that will be needed later, and leaves them in the ca
 """
 
 import contextlib
-import subprocess
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 from dynfolio.core import progress
-from dynfolio.numerics.parallel import available_cores
 
-_waiting: list[list[str]] = []  # commands, to start if any kernel turns out not to be cached
-_helpers: list[subprocess.Popen[bytes]] = []
+# The helper is forked once the compiler has started and built its own parts, which it then shares.
+_KERNELS_BEFORE = 3
+
+
+@dataclass
+class _Helper:
+    work: Callable[[], None]
+    kernels_seen: int = 0
+    process: Any = None
+
+
+_helpers: list[_Helper] = []
 
 
 @contextlib.contextmanager
-def compiling_ahead(module: str, *arguments: str) -> Iterator[None]:
-    """If the block compiles anything, run `module` beside it. The block never depends on that."""
-    if available_cores() > 1:
-        _waiting.append([sys.executable, "-P", "-m", module, *arguments])
+def compiling_ahead(work: Callable[[], None]) -> Iterator[None]:
+    """If the block has kernels to compile, do `work` beside it. The block never depends on that."""
+    helper = _Helper(work)
+    _helpers.append(helper)
     try:
         yield
     finally:
-        _waiting.clear()
-        while _helpers:
-            helper = _helpers.pop()
-            helper.terminate()  # all that the block needed is compiled by now
-            helper.wait()
+        _helpers.remove(helper)
+        if helper.process:
+            helper.process.terminate()  # all that the block needed is compiled by now
+            helper.process.join()
 
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """For the compilation of one kernel."""
-    with contextlib.suppress(OSError):  # without the helper, all is compiled here
-        while _waiting:
-            quiet = subprocess.DEVNULL
-            _helpers.append(
-                subprocess.Popen(_waiting.pop(), stdin=quiet, stdout=quiet, stderr=quiet)
-            )
+    for helper in _helpers:
+        helper.kernels_seen += 1
+        if helper.kernels_seen == _KERNELS_BEFORE + 1:
+            from dynfolio.numerics.processes import in_the_background  # seldom needed
+
+            helper.process = in_the_background(helper.work)
     with progress.task("Compiling (once)"):
         yield
