@@ -225,5 +225,5 @@ def _shortfall(
     return ShortfallError(
         f"the needs cannot be guaranteed: they take a reserve of {reserve:,.{digits}f} today, so "
         f"wealth falls short by {gap:,.{digits}f}; it can guarantee {percent:.1f}% of every need. "
-        "Lower the needs, or add income"
+        "Lower the needs, add income, or retire later"
     )

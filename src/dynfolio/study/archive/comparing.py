@@ -19,7 +19,7 @@ Row = dict[str, str]
 def tolerance_text(tolerance_bp: float) -> str:
     return (
         f"{tolerance_bp:g} bp in every rate, and {_OTHERS_PER_BP * tolerance_bp:g} in any other "
-        "number, or that share of a large one"
+        "number (times the number, if that is above 1)"
     )
 
 

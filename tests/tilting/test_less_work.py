@@ -1,0 +1,156 @@
+"""What is done roughly, or side by side, gives the answers of the full work done in turn."""
+
+import os
+import sys
+import warnings
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from markets import BP, random_assets
+from samples import ROOT, history
+
+import dynfolio
+from dynfolio import Costs, DynfolioWarning, Problem, SGBMTilt, evaluate, solve
+from dynfolio.advising import sensitivity
+from dynfolio.methods.sgbm_tilt import _has_stalled
+from dynfolio.methods.sketches import can_sketch
+from dynfolio.numerics.jit import ahead
+from dynfolio.numerics.maximising import kinked, programmes
+from dynfolio.numerics.parallel import together
+from dynfolio.numerics.processes import apart
+from dynfolio.numerics.quadrature import axial_rule
+from dynfolio.tilting import leaning, warming
+
+pytestmark = pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")
+
+INDUSTRIES = dynfolio.load_model(ROOT / "benchmarks/industries.yaml")
+SIX = random_assets(np.random.default_rng(4), 6, 2)
+
+
+@pytest.fixture(scope="module")
+def advice():
+    return dynfolio.advise(solve(Problem(SIX, 5, 6, costs=Costs(0.005, 0.1))))
+
+
+def test_the_axial_rule_is_exact_to_degree_three():
+    nodes, weights = axial_rule(7)
+    assert (nodes * weights) @ nodes.T == pytest.approx(np.eye(7))
+    assert nodes**3 @ weights == pytest.approx(0) and nodes**4 @ weights == pytest.approx(3)
+
+
+@pytest.mark.xdist_group("less work")
+def test_a_policy_loses_nothing_by_being_followed_in_bulk(advice):
+    problem, policy = advice.problem, advice.solution.policy
+    assert policy.in_bulk().method != policy.method
+
+    def exactly(t, states, holdings):
+        return policy(t, states, holdings)
+
+    def roughly(t, states, holdings):
+        return policy.in_bulk()(t, states, holdings)
+
+    exact, rough = (evaluate(problem, each, n_paths=1024).cer for each in (exactly, roughly))
+    assert rough == pytest.approx(exact, abs=0.02 * BP)
+
+
+@pytest.mark.xdist_group("less work")
+def test_a_side_question_is_as_fine_as_it_is_printed(advice):
+    other = replace(advice.problem, gamma=10)
+    sketched = sensitivity.vary(advice, other)
+    full = solve(other)
+    assert sketched.weights == pytest.approx(full.weights, abs=0.015)
+    assert sketched.cer == pytest.approx(evaluate(other, full.policy).cer, abs=1.5 * BP)
+
+
+@pytest.mark.xdist_group("less work")
+def test_cores_change_neither_the_figures_nor_the_page(advice, tmp_path):
+    shared = dynfolio.advise(advice.solution, threads=3)
+    assert shared.to_dict() == advice.to_dict()
+    advice.save_report(tmp_path / "one.html")
+    shared.save_report(tmp_path / "three.html")
+    assert (tmp_path / "one.html").read_bytes() == (tmp_path / "three.html").read_bytes()
+
+
+def test_a_backtests_trades_are_those_of_whole_solves():
+    frame, reading = history(SIX, 163)
+    options = {"gamma": 5, "horizon": 8, "train": 160, "costs": Costs(0.005), **reading}
+    whole = SGBMTilt(bundles=32)  # a setting of one's own is never replaced
+    assert can_sketch(SGBMTilt(), Problem(SIX, 5, 8)) and not can_sketch(whole, Problem(SIX, 5, 8))
+    quick, slow = (dynfolio.backtest(frame, method=each, **options) for each in (SGBMTilt(), whole))
+    assert quick.weights["dynamic"] == pytest.approx(slow.weights["dynamic"], abs=0.015)
+
+
+def test_paths_that_lean_close_the_gap_and_leave_the_models_own_in_sample(monkeypatch):
+    problem = Problem(INDUSTRIES, 10, 24)
+    solution = solve(problem)
+    replayed = evaluate(problem, solution.policy, paths=solution.paths, n_paths=256).in_sample
+    assert solution.in_sample.log_growth == pytest.approx(replayed.log_growth, abs=2e-3)
+
+    gap = solution.policy.method.gap(solution.policy).bp
+    monkeypatch.setattr(leaning, "_drift", lambda _: np.zeros((25, 5)))
+    upright = solve(problem).policy
+    assert gap < min(0.2, upright.method.gap(upright).bp)
+
+
+def test_a_tolerance_stops_once_two_doublings_have_gained_little():
+    assert not _has_stalled([0.33, 0.26, 0.22, 0.18])
+    assert not _has_stalled([0.4, 0.2, 0.2])  # one can fail by chance
+    assert _has_stalled([0.33, 0.18, 0.145, 0.14])
+
+
+def test_what_to_do_is_printed_before_anything_is_scored(cli, monkeypatch):
+    def fail(*_):
+        raise dynfolio.NumericalError("no score")
+
+    monkeypatch.setattr(dynfolio.Score, "cer", property(fail))
+    code, out, _ = cli("solve", "--gamma", 5, "--horizon", 2, "--costs", "0.5%")
+    assert code == 2 and out.startswith("What to do") and "These trades cost" in out
+
+
+def warn_and_square(number):
+    if number < 0:
+        raise dynfolio.InputError("negative")
+    warnings.warn(f"of {number}", DynfolioWarning, stacklevel=1)
+    return number**2
+
+
+@pytest.mark.parametrize("run", [together, apart])
+def test_tasks_keep_their_order_their_warnings_and_their_errors(run):
+    with pytest.warns(DynfolioWarning) as warned:
+        assert run("Squaring", [partial(warn_and_square, n) for n in range(4)], 2) == [0, 1, 4, 9]
+    assert sorted(str(each.message) for each in warned) == [f"of {n}" for n in range(4)]
+    with pytest.raises(dynfolio.InputError, match="negative"):
+        run("Squaring", [partial(warn_and_square, n) for n in (1, -1, 2)], 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_tasks_are_done_here_if_a_fork_dies():
+    parent = os.getpid()
+
+    def task():
+        return 7 if os.getpid() == parent else os._exit(1)
+
+    assert apart("Dying", [task, task], 2) == [7, 7]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize(("n_kernels", "is_helped"), [(0, False), (6, True)])
+def test_a_helper_starts_only_if_there_is_much_to_compile(tmp_path, n_kernels, is_helped):
+    with ahead.compiling_ahead((tmp_path / "done").touch):
+        for _ in range(n_kernels):
+            with ahead.compiling():
+                pass
+        if process := ahead._helpers[-1].process:
+            process.join()
+    assert (tmp_path / "done").exists() == is_helped
+
+
+@pytest.mark.skipif(not hasattr(kinked.best_trades, "signatures"), reason="plain Numba")
+def test_the_helper_compiles_the_very_kernels_that_a_solve_needs():
+    kernels = kinked.best_trades, programmes.maximise_quadratics
+    solve(Problem(random_assets(np.random.default_rng(0), 2, 1), 5, 2, costs=Costs(0.005)))
+    before = [len(kernel.signatures) for kernel in kernels]
+    warming.warm(with_costs=True)
+    assert [len(kernel.signatures) for kernel in kernels] == before
