@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +31,6 @@ from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.score import Score
 from dynfolio.files.atomic import PathLike
 from dynfolio.methods.solve import Solution
-from dynfolio.numerics.parallel import Task, together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +60,7 @@ class Advice(Displayed):
     trade_list
         If a portfolio was given, today's trades in money. Else None.
     threads
-        How many cores `to_dict` and `save_report` use.
+        How many cores `save_report` uses.
     """
 
     solution: Solution
@@ -204,14 +203,7 @@ class Advice(Displayed):
         """Plain values, with rates as annualised fractions."""
         from dynfolio.advising.plain_values import plain_values  # which imports this module
 
-        self.find_slow_figures()
         return plain_values(self)
-
-    def find_slow_figures(self) -> None:
-        """Compute now, side by side, what would else be computed when it is first read."""
-        names = ["expected", "without_limits", "certificate", "outlook"]
-        tasks: list[Task] = [self.score.to_dict, *(partial(getattr, self, name) for name in names)]
-        together("Weighing the advice", tasks, self.threads)
 
 
 def advise(
@@ -234,8 +226,7 @@ def advise(
     portfolio
         What is held in money, from `load_portfolio`. The advice then has a `trade_list`.
     threads
-        How many cores to use, here and for the advice's slower figures and its report. No number
-        depends on it.
+        How many cores to use, for the rivals and for a report. No number depends on it.
 
     Returns
     -------

@@ -17,7 +17,8 @@ from dynfolio.evaluation.sampled import advice_scoring_paths
 from dynfolio.evaluation.score import unread_score
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import Solution
-from dynfolio.numerics.parallel import together
+from dynfolio.numerics.processes import apart
+from dynfolio.tilting.value_fit import MANY_ASSETS
 
 
 def first_advice(
@@ -42,11 +43,12 @@ def first_advice(
 
 def completed(first: Advice, with_rivals: bool) -> Advice:
     """That advice once it is scored, beside any rivals."""
-    scores = [each.score for each in (first, first.without_costs) if each]
+    problem = first.problem
     entrants = _entrants(first.solution) if with_rivals else []
-    tasks = [partial(getattr, score, "cer") for score in scores]
-    tasks += [partial(_rival_or_error, entrant, first.score.seed) for entrant in entrants]
-    found = together("Scoring", tasks, first.threads)[len(scores) :]
+    tasks = [partial(_rival_or_error, entrant, first.score.seed) for entrant in entrants]
+    repays_forks = problem.costs is not None or problem.model.n_assets >= MANY_ASSETS
+    processes = first.threads if repays_forks else 1
+    found = apart("Scoring the rivals", tasks, processes, meanwhile=partial(_score, first))
     errors = [each for each in found if isinstance(each, NumericalError)]
     if errors:
         _warn_of_no_rivals(errors[0])
@@ -54,6 +56,12 @@ def completed(first: Advice, with_rivals: bool) -> Advice:
     for defeat in defeats(advice):
         warnings.warn(defeat, DynfolioWarning, stacklevel=3)
     return advice
+
+
+def _score(advice: Advice) -> None:
+    """A faulty policy should fail here, and not at some later read."""
+    for each in filter(None, (advice, advice.without_costs)):
+        _ = each.score.cer
 
 
 def _entrants(solution: Solution) -> list[Entrant]:

@@ -89,7 +89,7 @@ def solve(
     settings: options.Settings = None,
     seed: options.Seed = None,
     threads: Annotated[
-        str | None, flag("Cores to use. By default all. No number changes.", "N", _METHOD)
+        str | None, flag("Cores to use, or all. No number changes.", "N", _METHOD)
     ] = None,
     as_json: options.Json = False,
     rivals: Annotated[bool, flag("Score the simple rivals too.", None, _OUTPUT)] = True,
@@ -102,7 +102,7 @@ def solve(
     from dynfolio.cli.portfolio import stated_portfolio
     from dynfolio.cli.statement import Statement
     from dynfolio.cli.terminal import show_json, show_written
-    from dynfolio.entrants.choosing import blaming_if_own, is_own
+    from dynfolio.entrants.choosing import blaming_if_own
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
 
@@ -155,7 +155,7 @@ def solve(
                 chosen,
                 seed=stated.get("seed", 0),
                 n_paths=stated.get("n_paths"),
-                threads=1 if is_own(chosen) and threads is None else n_threads,
+                threads=1 if threads is None else n_threads,  # they repay only very many paths
             )
             if save_policy:
                 dynfolio.save_policy(solution.policy, save_policy)
@@ -185,7 +185,7 @@ def _for_programs(first: "Advice", with_rivals: bool) -> "Advice":
 
     with show_progress("Scoring"):
         advice = completed(first, with_rivals)
-        advice.find_slow_figures()
+        advice.to_dict()  # which finds the slow figures, under the progress line
     return advice
 
 

@@ -214,7 +214,7 @@ def _terms(law: Dynamics, n: int, rule: Rule) -> list[Nodes]:
         loading = np.linalg.solve(factor, covariance[:n, n])
         turn = np.linalg.qr(loading[:, None], mode="complete").Q  # its first axis is the loading's
         nodes = Nodes(
-            shocks=mean[:n, None] + factor @ turn @ rule.nodes,
+            shocks=np.ascontiguousarray(mean[:n, None] + factor @ turn @ rule.nodes),
             drift=mean[n] + loading @ turn @ rule.nodes,
             residual=np.sqrt(max(covariance[n, n] - loading @ loading, 0.0)),
             masses=rule.weights,

@@ -56,17 +56,16 @@ class Stationary:
 
 @dataclass(frozen=True)
 class _OnePeriod:
-    """Trades against one period's gain, with the cost spread over up to `periods`."""
+    """Trades against one period's gain, with its cost spread over some of those that are left."""
 
-    spreading_over: Callable[[float], FittedPolicy]  # the policy for each number of periods
-    periods: float
-    decisions: int
+    by_date: list[FittedPolicy]
 
     def __call__(self, t: int, states: Floats, holdings: Floats) -> Floats:
-        return self.spreading_over(min(self.periods, self.decisions - t))(t, states, holdings)
+        date = checks.integer("t", t, 0, len(self.by_date) - 1)
+        return self.by_date[date](date, states, holdings)
 
     def in_bulk(self) -> "_OnePeriod":
-        return replace(self, spreading_over=lambda count: self.spreading_over(count).in_bulk())
+        return _OnePeriod([policy.in_bulk() for policy in self.by_date])
 
 
 def cash(problem: Problem) -> Policy:
@@ -217,7 +216,9 @@ def one_period(problem: Problem, periods: float = 1, free: FittedPolicy | None =
     def spreading_over(count: float) -> TradingPolicy:
         return TradingPolicy(problem.with_costs_times(1 / count), free.method, rules)
 
-    return _OnePeriod(spreading_over, periods, problem.decisions)
+    return _OnePeriod(
+        [spreading_over(min(periods, left)) for left in range(problem.decisions, 0, -1)]
+    )
 
 
 def rivals(problem: Problem, seed: int = 0) -> list[Rival]:

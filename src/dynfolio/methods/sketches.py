@@ -34,7 +34,7 @@ class SideQuestion(_Sketch):
 class TodayAlone(_Sketch):
     """For today's weights, which the distant dates of a policy hardly move."""
 
-    rounds: ClassVar[Rounds] = Rounds((8, 4, 1), thinning=0.3)
+    rounds: ClassVar[Rounds] = Rounds((8, 4, 2), thinning=0.3, bundle_size=1.5)
     leans: ClassVar[bool] = False
 
 

@@ -1,6 +1,7 @@
 """Independent tasks in forked processes, for work that is too much Python for threads."""
 
 import contextlib
+import gc
 import multiprocessing
 import sys
 import warnings
@@ -16,18 +17,21 @@ from dynfolio.numerics.parallel import Task, together
 _inherited: list[Task] = []  # in a worker: the tasks, which a fork passes on without pickling
 
 
-def apart(title: str, tasks: Sequence[Task], processes: int) -> list[Any]:
-    """As `together`, for tasks whose results can be pickled. Their warnings come in their order."""
-    if processes == 1 or not _can_fork():
-        return together(title, tasks, processes)
-    try:
-        outcomes = _in_forks(title, tasks, min(processes, len(tasks)))
-    except (OSError, NotImplementedError, BrokenProcessPool):  # too little memory, or no semaphores
-        return together(title, tasks, threads=1)
-    for _, warned in outcomes:
-        for warning in warned:
-            warnings.warn(warning, stacklevel=2)
-    return [result for result, _ in outcomes]
+def apart(
+    title: str, tasks: Sequence[Task], processes: int, meanwhile: Task | None = None
+) -> list[Any]:
+    """As `together`, for tasks whose results can be pickled. Their warnings come in their order.
+
+    `meanwhile` is done in this process, which then counts as one of them. It may be done twice.
+    """
+    if processes > 1 and tasks and _can_fork():
+        # With too little memory or no semaphores, it is all done here.
+        with contextlib.suppress(OSError, NotImplementedError, BrokenProcessPool):
+            return _in_forks(title, tasks, processes, meanwhile)
+        processes = 1
+    if meanwhile:
+        meanwhile()
+    return together(title, tasks, processes)
 
 
 def in_the_background(task: Task) -> BaseProcess | None:
@@ -58,18 +62,27 @@ def _forking() -> Iterator[None]:
         yield
 
 
-def _in_forks(title: str, tasks: Sequence[Task], processes: int) -> list[tuple[Any, list[Warning]]]:
-    context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(processes, context, _inherit, (tasks,))
+def _in_forks(
+    title: str, tasks: Sequence[Task], processes: int, meanwhile: Task | None
+) -> list[Any]:
+    n_forks = min(processes - (meanwhile is not None), len(tasks))
+    pool = ProcessPoolExecutor(n_forks, multiprocessing.get_context("fork"), _inherit, (tasks,))
     try:
         with _forking():
             futures = [pool.submit(_run, place) for place in range(len(tasks))]
-        return [future.result() for future in progress.steps(title, futures)]
+        if meanwhile:
+            meanwhile()
+        outcomes = [future.result() for future in progress.steps(title, futures)]
     finally:
         pool.shutdown(cancel_futures=True)
+    for _, warned in outcomes:
+        for warning in warned:
+            warnings.warn(warning, stacklevel=3)
+    return [result for result, _ in outcomes]
 
 
 def _inherit(tasks: Sequence[Task]) -> None:
+    gc.freeze()  # or a collection would touch, and so copy, every page of the parent
     _inherited[:] = tasks
 
 

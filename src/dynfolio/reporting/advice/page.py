@@ -29,7 +29,7 @@ def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = (
     """`preface` has any lines that say whose problem this is."""
     problem = advice.problem
     model = problem.model
-    advice.find_slow_figures()
+    _ = advice.outcomes  # found here, since both this process and a fork need them
     gammas = sensitivity.other_gammas(problem)
     nearby = [*gammas, *sensitivity.other_slopes(problem)]
     tasks: list[Task] = [

@@ -29,7 +29,6 @@ def what_to_do(advice: Advice) -> Section:
 
 def reasons(advice: Advice, preface: Sequence[str]) -> list[Section]:
     """All the sections after the first."""
-    advice.find_slow_figures()
     reading = advice.trade_list.portfolio.notes if advice.trade_list else ()
     return [
         section(

@@ -40,6 +40,7 @@ _SAMPLE_WIDTH = 10  # characters that a legend's piece of line and its gaps take
 _NAME_WIDTH = 48  # characters of a row's name, which then take two fifths of a figure
 _HEADING_WIDTH = 110  # characters that fit across a figure, with room for wide letters
 _HEADING_LINE = 0.15  # inches: a line of 8 points, with its spacing
+_COMPRESSION = 3  # of a PNG in a page: a tenth larger than at the usual 6, in half the time
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -198,7 +199,7 @@ def png(figure: Figure) -> bytes:
         FigureCanvasAgg(figure)
         engine.execute(figure)
         figure.set_layout_engine(None)
-    figure.savefig(content, format="png")
+    figure.savefig(content, format="png", pil_kwargs={"compress_level": _COMPRESSION})
     return content.getvalue()
 
 

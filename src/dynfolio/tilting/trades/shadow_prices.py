@@ -33,6 +33,32 @@ class Sample(NamedTuple):
     is_near: np.ndarray  # (B, m, n): whether each asset is held, or nearly worth buying
 
 
+class _ValueRegression(NamedTuple):
+    """On what is known today, and then on the shocks as control variates."""
+
+    design: Floats  # (B, m, K)
+    gram: Floats  # (B, K, K)
+    n_known: int
+
+    @classmethod
+    def on(cls, known: Floats, shocks: Floats) -> "_ValueRegression":
+        design = np.concatenate([known, shocks], axis=2)
+        return cls(design, design.mT @ design + _RIDGE * np.eye(design.shape[2]), known.shape[2])
+
+    def coefficients(self, values: Floats, count: int) -> Floats:
+        """Those (B, count) of the first known variables, with the other known ones left out."""
+        used = np.r_[:count, self.n_known : self.design.shape[2]]
+        moments = (values[:, None] @ self.design)[:, 0, used, None]
+        return np.linalg.solve(self.gram[:, used[:, None], used], moments)[:, :count, 0].astype(
+            float
+        )
+
+    def unforeseen(self, values: Floats) -> Floats:
+        """What all that is known leaves of the values."""
+        fit = self.coefficients(values, self.n_known)
+        return values - (self.design[..., : self.n_known] @ fit[..., None])[..., 0]
+
+
 def fit_holding_value(sample: Sample, power: float) -> Quadratics:
     """The log certainty equivalent of `values`, as a quadratic in (states, weights)."""
     k = sample.states.shape[2]
@@ -44,8 +70,10 @@ def fit_holding_value(sample: Sample, power: float) -> Quadratics:
     squares = apart[..., rows] * apart[..., columns]  # of the states
     known = np.concatenate([ones, squares, apart], axis=2)
 
+    regression = _ValueRegression.on(known, sample.shocks)
+
     # Every term with a weight in it comes from the prices.
-    targets, mass = _retilted_prices(sample, known, power)
+    targets, mass = _retilted_prices(sample, regression, power)
     design = np.concatenate([ones, sample.shocks, apart], axis=2)
     constant, on_states, on_weights = _fit_slopes(design, targets, sample)
     gradients = np.concatenate([np.zeros_like(centres[:, :k]), constant], axis=1)
@@ -58,33 +86,27 @@ def fit_holding_value(sample: Sample, power: float) -> Quadratics:
     explained = np.einsum("bpi,bpi->bp", apart, gradients[:, None] + apart @ hessians / 2)
     rest = sample.values - explained + np.log(mass) / power
     first_state = 1 + len(rows)
-    fit, _ = _conditional_mean(known[..., : first_state + k], sample.shocks, rest)
+    fit = regression.coefficients(rest, first_state + k)
     gradients[:, :k] = fit[:, first_state:]
     hessians[:, rows, columns] += fit[:, 1:first_state]
     hessians[:, columns, rows] += fit[:, 1:first_state]
     return Quadratics(centres, fit[:, 0].copy(), gradients, hessians)
 
 
-def _retilted_prices(sample: Sample, known: Floats, power: float) -> tuple[Floats, Floats]:
+def _retilted_prices(
+    sample: Sample, regression: _ValueRegression, power: float
+) -> tuple[Floats, Floats]:
     """Targets (B, m, n) for the holding value's slopes, and each bundle's mean tilt (B, 1).
 
     Costs make some outcomes worse than the cost-free tilted law knows. Weighing those more changes
     the expected prices, and also the expected growth of each asset, which changes the hedge.
     """
-    _, unforeseen = _conditional_mean(known, sample.shocks, sample.values)
+    unforeseen = regression.unforeseen(sample.values)
     drawn = np.exp(sample.log_weights.clip(max=_LARGEST_EXPONENT))
     tilt = np.exp((power * unforeseen).clip(max=_LARGEST_EXPONENT))
     mass = (drawn * tilt).sum(axis=1, keepdims=True) / drawn.sum(axis=1, keepdims=True)
     tilt = (tilt / mass)[..., None]
     return drawn[..., None] * (tilt * sample.prices + (tilt - 1) * sample.surprises), mass
-
-
-def _conditional_mean(known: Floats, shocks: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The coefficients of what is `known` today, and the part of the values that they leave."""
-    design = np.concatenate([known, shocks], axis=2)
-    gram = design.mT @ design + _RIDGE * np.eye(design.shape[2])
-    fit = np.linalg.solve(gram, design.mT @ values[..., None])[:, : known.shape[2]].astype(float)
-    return fit[..., 0], values - (known @ fit)[..., 0]
 
 
 def _fit_slopes(design: Floats, targets: Floats, sample: Sample) -> tuple[Floats, Floats, Floats]:
