@@ -256,7 +256,12 @@ class Entrant(NamedTuple):
         problem = self.problem
         try:
             policy = self.make(problem)
-            score = evaluate(problem, policy, n_paths=rough_scoring_paths(problem), seed=seed)
+            n_paths = rough_scoring_paths(problem)
+            if isinstance(policy, ConstantMix) and problem.model.n_assets >= MANY_ASSETS:
+                n_paths = max(
+                    n_paths // 4, 2
+                )  # its value is nearly a quadratic, and so has no noise
+            score = evaluate(problem, policy, n_paths=n_paths, seed=seed)
         except NumericalError as error:
             if problem.costs is None and problem.strategy == DYNAMIC:
                 raise

@@ -81,6 +81,8 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
     is_cash = isinstance(policy, ConstantMix) and not first_weights(problem, policy).any()
     if is_cash and not problem.features & _MAKE_CASH_UNSURE:
         return Estimate(0.0, 0.0)
+    if is_cash and not (problem.spending or problem.model.cash):  # today's sale is all that it pays
+        return Estimate(float(np.log(problem.trading.kept(problem.holdings))), 0.0)
     if Feature.BUY_AND_HOLD in problem.features and problem.features & _TOO_ROUGH_TO_HOLD:
         return _plain_estimate(problem, policy, n_paths, seed, run)
     bellman = BellmanOperator(problem, return_rule(problem))

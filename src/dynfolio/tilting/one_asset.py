@@ -141,7 +141,10 @@ def _solve(
 def _variances(covariances: Floats, b: int, first: int, end: int) -> Floats:
     """Each term's, as `entries` takes them."""
     if covariances.ndim == 4:
-        return covariances[b].reshape(-1)
+        variances = np.empty(covariances.shape[1])
+        for c in range(len(variances)):
+            variances[c] = covariances[b, c, 0, 0]
+        return variances
     return columns(covariances.reshape(len(covariances), -1), first, end)
 
 

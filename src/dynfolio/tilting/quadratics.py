@@ -8,13 +8,13 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.monomials import factors, recipes
 from dynfolio.numerics.fitting.regression import (
-    as_target,
+    Targets,
     cross_products,
     solve_normal_equations,
     take,
 )
 from dynfolio.numerics.jit.compiler import row_kernel
-from dynfolio.numerics.jit.linear import add_scaled, copy
+from dynfolio.numerics.jit.linear import add_scaled, copy, fill
 from dynfolio.tilting.piecewise import Quadratics
 from dynfolio.tilting.tilted_law import flatten, may_be_improper
 
@@ -24,9 +24,10 @@ def fit_quadratics(
 ) -> tuple[Quadratics, int]:
     """Regress values on a quadratic in each bundle. Counts those flattened for a proper tilt."""
     k = len(points)
+    targets = Targets(values.take(members.order)[None], recipes(1, 1), np.ones(len(values)))
     basis = recipes(k, 2), to_hessian(k)
-    *fields, is_doubtful = _regress(points, values, *members, *basis, covariances, power)
-    quadratics = Quadratics._make(fields)
+    *fields, hessians, is_doubtful = _regress(points, targets, *members, *basis, covariances, power)
+    quadratics = Quadratics._make([*fields, hessians.reshape(len(hessians), k, k)])
     # Usually a crude bound settles it, and then there is nothing more to compile.
     return quadratics, flatten(quadratics.hessians, covariances, power) if is_doubtful else 0
 
@@ -34,7 +35,7 @@ def fit_quadratics(
 @row_kernel
 def _regress(
     points: Floats,
-    values: Floats,
+    targets: Targets,
     order: Integers,
     starts: Integers,
     recipe: Integers,
@@ -42,7 +43,7 @@ def _regress(
     covariances: Floats,
     power: float,
 ) -> tuple[Floats, Floats, Floats, Floats, bool]:
-    """The fields of `Quadratics`, and whether any of them `may_be_improper`."""
+    """The fields of `Quadratics`, with flat Hessians, and whether any `may_be_improper`."""
     k = len(points)
     n_bundles = len(starts) - 1
     ordered = take(points, order)
@@ -50,19 +51,20 @@ def _regress(
     for b in range(n_bundles):
         for j in range(k):
             centres[b, j] = ordered[j, starts[b]]  # the bundle's first point
-    products = cross_products(ordered, centres, recipe, as_target(values, order), starts)
+    products = cross_products(ordered, centres, recipe, targets, starts)
     coefficients = solve_normal_equations(products)
     levels = np.empty(n_bundles)
     gradients = np.empty((n_bundles, k))
-    hessians = np.zeros((n_bundles, k * k))
+    hessians = np.empty((n_bundles, k * k))
     for b in range(n_bundles):
         own = coefficients[b, 0]
         levels[b] = own[0]
         copy(gradients[b], own[1:])
+        fill(hessians[b], 0.0)
         for term in range(1 + k, len(own)):
             add_scaled(hessians[b], own[term], as_hessian[term])
     is_doubtful = may_be_improper(hessians, k, covariances, power)
-    return centres, levels, gradients, hessians.reshape(n_bundles, k, k), is_doubtful
+    return centres, levels, gradients, hessians, is_doubtful
 
 
 @functools.cache

@@ -56,8 +56,12 @@ def _fill(
     n_points, n_assets = holdings.shape
     for p in range(n_points):
         x = weights[p]
-        # The centre is the last guess at the answer, so it is the best start if the limits allow.
-        if not (_start_near(centres[p], region, x) or _start_near(holdings[p], region, x)):
+        # The centre is the last guess at the answer. But few assets trade, so if it has many that
+        # do, the holdings are fewer steps away.
+        is_near = 2 * _n_traded(centres[p], holdings[p], region) <= n_assets
+        first = centres[p] if is_near else holdings[p]
+        second = holdings[p] if is_near else centres[p]
+        if not (_start_near(first, region, x) or _start_near(second, region, x)):
             copy(x, region.safest)
         curvature = curvatures[p % len(curvatures)]
         copy(model.kinks, holdings[p])
@@ -65,13 +69,23 @@ def _fill(
         copy(model.gradient, slopes[p])
         for i in range(n_assets):
             copy(model.curvature[i], curvature[i])
-            add_scaled(model.gradient, centres[p, i] - x[i], curvature[i])  # from the centre to x
+            if x[i] != centres[p, i]:  # from the centre to x
+                add_scaled(model.gradient, centres[p, i] - x[i], curvature[i])
         maximise_quadratic(model, region, x)
         copy(net_slopes[p], model.net_slopes)
         for i in range(n_assets):
             if abs(x[i] - holdings[p, i]) < ROUNDING:  # two can reach their kinks at once
                 x[i] = holdings[p, i]
             gains[p] += 0.5 * (slopes[p, i] + model.gradient[i]) * (x[i] - centres[p, i])
+
+
+@inner
+def _n_traded(x: Floats, held: Floats, region: Region) -> int:
+    """How many of the weights are neither what is held nor at their lower bound."""
+    count = 0
+    for i in range(len(x)):
+        count += (x[i] != held[i]) & (x[i] > region.lower[i])
+    return count
 
 
 def nearby_feasible(holdings: Floats, region: Region) -> Floats:

@@ -26,6 +26,7 @@ from dynfolio.reporting.render.style import (
 )
 
 _MOST_ASSETS = 6  # rows of low panels that fit on a page
+_MOST_PANELS = 12  # a reader takes in no more, and each is slow to draw
 _MOST_STATES = 4  # columns that leave room for their ticks
 _CROWDED_ASSETS = 3  # from this many, panels are drawn low
 _LAST_COLOUR = 0.85  # along viridis, whose yellow end is too pale on white
@@ -115,16 +116,16 @@ def band_figure(
     return figure
 
 
-def _most_held(weights: Floats) -> np.ndarray:
-    return largest(np.abs(weights).mean(axis=(0, 1, 2)), _MOST_ASSETS)
+def _most_held(weights: Floats, count: int = _MOST_ASSETS) -> np.ndarray:
+    return largest(np.abs(weights).mean(axis=(0, 1, 2)), count)
 
 
 def _panels_for(
     assets: Sequence[str], states: Sequence[str], weights: Floats, held: Floats | None = None
 ) -> tuple[Figure, list[_Panel]]:
     """A labelled panel for each asset that is held most and each state that moves them most."""
-    shown_assets = _most_held(weights)
     shown_states = largest(np.ptp(weights, axis=2).sum(axis=(0, 2)), _MOST_STATES)
+    shown_assets = _most_held(weights, min(_MOST_PANELS // len(shown_states), _MOST_ASSETS))
     pairs = list(product(shown_assets, shown_states))
     columns = len(shown_states) if len(shown_states) > 1 else 3
     is_crowded = len(shown_assets) >= _CROWDED_ASSETS

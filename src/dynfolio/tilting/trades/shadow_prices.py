@@ -7,11 +7,12 @@ level. The period's shocks have mean zero, and serve as control variates in both
 Every array has a bundle on its first axis, and that bundle's paths on its second.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats
+from dynfolio.core.arrays import Floats, Integers
 from dynfolio.tilting.piecewise import Quadratics
 
 _RIDGE = 1e-6  # only so that a variable that is the same on every path does no harm
@@ -154,17 +155,22 @@ def _normal_equations(
 
 def _symmetric(precisions: Floats, moments: Floats) -> Floats:
     """The symmetric matrices (B, n, n) whose rows best solve precisions[i] row = moments[i]."""
-    n_bundles, n, _ = moments.shape
-    n_unknowns = n * (n + 1) // 2
-    unknown = np.zeros((n, n), np.int64)  # the one that each entry shares with its mirror
-    unknown[np.triu_indices(n)] = np.arange(n_unknowns)
+    n = moments.shape[1]
+    unknown, pairs = _unknowns(n)
+    size = n * (n + 1) // 2
+    grams = [np.bincount(pairs, own.ravel(), size**2).reshape(size, size) for own in precisions]
+    rights = [np.bincount(unknown.ravel(), own.ravel())[:, None] for own in moments]
+    return np.linalg.solve(np.array(grams), np.array(rights))[:, unknown, 0]
+
+
+@functools.cache
+def _unknowns(n: int) -> tuple[Integers, Integers]:
+    """The unknown (n, n) that each entry shares with its mirror, and each row's pairs of them."""
+    size = n * (n + 1) // 2
+    unknown = np.zeros((n, n), np.int64)
+    unknown[np.triu_indices(n)] = np.arange(size)
     unknown = np.maximum(unknown, unknown.T)
-    gram = np.zeros((n_bundles, n_unknowns, n_unknowns))
-    right = np.zeros((n_bundles, n_unknowns))
-    for i, entries in enumerate(unknown):
-        gram[:, entries[:, None], entries] += precisions[:, i]
-        right[:, entries] += moments[:, i]
-    return np.linalg.solve(gram, right[..., None])[:, unknown, 0]
+    return unknown, (size * unknown[:, :, None] + unknown[:, None, :]).ravel()
 
 
 def _concave(hessians: Floats) -> Floats:
