@@ -149,7 +149,7 @@ def _real_problem(row: str, folder: Path) -> Iterator[Work]:
     flags = *problem, "--costs", "0.5%", "--holdings", 0.1, "--report", "advice.html"
     title = "`solve --report` for 10 assets with costs and 20 periods"
     yield Work(f"{title}, at first use", lambda tree: tree.cold().solve(*flags))
-    yield Work(f"{title}, kernels compiled", lambda tree: tree.solve(*flags))
+    yield Work(f"{title}, kernels compiled", lambda tree: tree.solve(*flags), turns=2)
 
 
 def against_commit(commit: str, rows: Sequence[str] = ()) -> str:

@@ -75,16 +75,24 @@ class BellmanOperator:
         held: Floats | None = None,
     ) -> tuple[Floats, Floats, int]:
         """Weights (the best, or those `held`), their values, and how many did not converge."""
-        problem = self.problem
-        n_assets = problem.model.n_assets
-        solve_at = one_asset.solve_at if n_assets == 1 else one_period.solve_at
-        given = continuation.law, continuation.quadratics, self.rule, problem.power, problem.region
-        states = np.ascontiguousarray(states)
-        weights = np.zeros((len(states), n_assets)) if held is None else np.array(held, order="C")
+        law = continuation.law
+        quadratics = continuation.quadratics
+        power = self.problem.power
+        region = self.problem.region
+        n_assets = len(region.lower)
+        solve = one_asset.solve if n_assets == 1 else one_period.solve
+        weights = np.empty((len(states), n_assets)) if held is None else held
         values = np.empty(len(states))
 
         def work(piece: Members) -> int:
-            return solve_at(*given, states, piece, weights, values, held is None)
+            chosen, starts = piece
+            laws = tilted(law, quadratics, power, rows(states, chosen), starts)
+            x = np.empty((n_assets, len(chosen))) if held is None else rows(held, chosen)
+            values[chosen], n_unconverged = solve(laws, self.rule, power, region, x, held is None)
+            if held is None:
+                for asset in range(n_assets):
+                    weights[:, asset][chosen] = x[asset]
+            return n_unconverged
 
         return weights, values, sum(self._in_pieces(work, members))
 

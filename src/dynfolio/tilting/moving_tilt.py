@@ -15,7 +15,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.market.dynamics import Dynamics, MovingShock
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.jit.compiler import helper, inner
+from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
 from dynfolio.numerics.jit.elementary import clip, exp, log
 from dynfolio.numerics.jit.entries import eliminate
 from dynfolio.numerics.jit.linear import (
@@ -37,7 +37,7 @@ _TILE = 144  # states at a time, so that their matrices stay in cache
 _LEAST_PIVOT = 0.1
 
 
-@helper
+@row_kernel
 def tilt_each_state(
     law: Dynamics,
     shock: MovingShock,

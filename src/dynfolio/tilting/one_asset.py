@@ -10,8 +10,6 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.constraints import RUIN_FLOOR, Region
-from dynfolio.core.market.dynamics import Dynamics
-from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.growth import (
     LEAST_GROWTH,
     LEAST_SHARE_OF_RISKY,
@@ -26,8 +24,7 @@ from dynfolio.numerics.jit.elementary import blend, clip, exp, larger, log
 from dynfolio.numerics.jit.entries import add_entry, at
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, fill
 from dynfolio.numerics.quadrature import Rule
-from dynfolio.tilting.piecewise import Quadratics
-from dynfolio.tilting.tilted_law import Tilted, tilted
+from dynfolio.tilting.tilted_law import Tilted
 
 _MOST_STEPS = 100  # more than halving the bracket needs to pin a weight down to rounding
 _PAST_THE_BOUNDS = 1e-9  # the first bracket is this much wider, so that a bound lies inside it
@@ -76,54 +73,23 @@ def last_gain(region: Region) -> float:
 
 
 @row_kernel
-def solve_at(
-    law: Dynamics,
-    quadratics: Quadratics,
-    rule: Rule,
-    power: float,
-    region: Region,
-    states: Floats,
-    piece: Members,
-    weights: Floats,
-    values: Floats,
-    optimise: bool,
-) -> int:
-    """As `one_period.solve_at`. It is one kernel, or Python's calls would take the time."""
-    chosen, starts = piece
-    here = np.empty((states.shape[1], len(chosen)))
-    x = np.empty((1, len(chosen)))
-    for place in range(len(chosen)):
-        p = np.uint64(chosen[place])
-        x[0, place] = weights[p, 0]
-        for j in range(len(here)):
-            here[j, place] = states[p, j]
-    laws = tilted(law, quadratics, power, here, starts)
-    found, n_unconverged = _solve(laws, rule, power, region, x, optimise)
-    for place in range(len(chosen)):
-        p = np.uint64(chosen[place])
-        values[p] = found[place]
-        weights[p, 0] = x[0, place]
-    return n_unconverged
-
-
-@helper
-def _solve(
-    whole: Tilted, rule: Rule, power: float, region: Region, weights: Floats, optimise: bool
+def solve(
+    tilted: Tilted, rule: Rule, power: float, region: Region, weights: Floats, optimise: bool
 ) -> tuple[Floats, int]:
-    """The values of weights (1, m), which it may first set to the best, and the unsettled count."""
-    n_terms, n_points = whole.log_masses.shape
+    """As `one_period.solve`."""
+    n_terms, n_points = tilted.log_masses.shape
     values = np.empty(n_points)
     n_unsettled = 0.0
-    for b in range(len(whole.starts) - 1):
-        first = whole.starts[b]
-        end = whole.starts[b + 1]
+    for b in range(len(tilted.starts) - 1):
+        first = tilted.starts[b]
+        end = tilted.starts[b + 1]
         if first == end:
             continue
-        log_masses = columns(whole.log_masses, first, end)
-        variances = _variances(whole.covariances, b, first, end)
+        log_masses = columns(tilted.log_masses, first, end)
+        variances = _variances(tilted.covariances, b, first, end)
         laws = Laws(log_masses, np.empty((n_terms, end - first)), variances)
         for c in range(n_terms):
-            copy(laws.means[c], whole.means[c, 0, first:end])
+            copy(laws.means[c], tilted.means[c, 0, first:end])
         x = weights[0, first:end]
         sums = np.empty((4, end - first))
         if optimise:

@@ -8,54 +8,36 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.region import Region
-from dynfolio.core.market.dynamics import Dynamics
-from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.growth import MOST_LOG_RATIO
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import exp
 from dynfolio.numerics.jit.entries import add_entry
-from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, rows, set_product
+from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, set_product
 from dynfolio.numerics.maximising.programmes import maximise_quadratics
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.one_asset import last_gain
-from dynfolio.tilting.piecewise import Quadratics
-from dynfolio.tilting.tilted_law import Tilted, covariance_of, tilted
+from dynfolio.tilting.tilted_law import Tilted, covariance_of
 
 _ROUNDING = 1e-9  # a value that falls by less has not fallen: `last_gain` errs by as much
 _MOST_STEPS = 300  # each halving counts as a step, and only the states that need them take them
 
 
-def solve_at(
-    law: Dynamics,
-    quadratics: Quadratics,
-    rule: Rule,
-    power: float,
-    region: Region,
-    states: Floats,
-    piece: Members,
-    weights: Floats,
-    values: Floats,
-    optimise: bool,
-) -> int:
-    """At a piece of the states (m, k), set the `values` (m,) of `weights` (m, n).
+def solve(
+    laws: Tilted, rule: Rule, power: float, region: Region, weights: Floats, optimise: bool
+) -> tuple[Floats, int]:
+    """The values of weights (n, m), as scores count them: with growth floored.
 
-    They are as scores count them, with growth floored. If it is to `optimise`, it first sets the
-    weights to the best ones, and counts those for which Newton's method did not converge.
+    If it is to `optimise`, it first sets the weights to the best ones, and counts those for which
+    Newton's method did not converge.
     """
-    chosen, starts = piece
-    laws = tilted(law, quadratics, power, rows(states, chosen), starts)
     if not optimise:
-        x = rows(weights, chosen)
-        values[chosen], _, _ = integrate(laws, rule, power, region.floor, x, x, False)
-        return 0
-    x = region.safest[:, None].repeat(len(chosen), axis=1)
+        values, _, _ = integrate(laws, rule, power, region.floor, weights, weights, False)
+        return values, 0
+    weights[:] = region.safest[:, None]
     gradients, curvatures = _mean_variance(laws, power, region.safest)
-    maximise_quadratics(gradients, curvatures, region, x)
-    values[chosen], n_unconverged = _newton(laws, rule, power, region, x)
-    for asset, row in zip(weights.T, x, strict=True):
-        asset[chosen] = row
-    return n_unconverged
+    maximise_quadratics(gradients, curvatures, region, weights)
+    return _newton(laws, rule, power, region, weights)
 
 
 def _newton(

@@ -13,7 +13,7 @@ S~ is formed from a root of S, so S may be singular. With jumps, each term is ti
 Where volatility moves, S and C belong to a state and not to a bundle: see `moving_tilt`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,19 +71,16 @@ def covariance_of(covariances: Floats, b: int, c: int, first: int, end: int, wid
     return padded_columns(covariances[c], first, end, width).reshape(n, n, width)
 
 
-@row_kernel
 def tilted(
     law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
 ) -> Tilted:
     """The law of r at states (k, m) in bundle order, times the expectation of exp(power q)."""
-    moving: Any = law.moving
-    if hasattr(moving, "mix"):  # unlike a test for None, Numba settles this as it compiles
-        masses, means, covariances = tilt_each_state(law, moving, quadratics, power, states, starts)
-        return Tilted(starts, masses, means, covariances)
-    return _tilt_each_bundle(law, quadratics, power, states, starts)
+    if law.moving is None:
+        return _tilt_each_bundle(law, quadratics, power, states, starts)
+    return Tilted(starts, *tilt_each_state(law, law.moving, quadratics, power, states, starts))
 
 
-@helper
+@row_kernel
 def _tilt_each_bundle(
     law: Dynamics, quadratics: Quadratics, power: float, states: Floats, starts: Integers
 ) -> Tilted:

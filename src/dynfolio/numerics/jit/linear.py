@@ -15,7 +15,7 @@ COLLINEAR = 1e-11
 
 def rows(points: Floats, order: Integers) -> Floats:
     """Some points (m, k), laid out for a kernel: a variable in each row."""
-    return np.ascontiguousarray(np.take(points, order, axis=0).T)
+    return np.ascontiguousarray(points.take(order, axis=0).T)
 
 
 @inner
