@@ -104,6 +104,17 @@ def test_a_slip_gets_one_line_with_its_cause(cli, fund, old, new, cause):
     assert (code, out, err.count("\n")) == (2, "", 1) and cause in err
 
 
+def test_a_flag_of_fit_that_an_error_suggests_comes_with_its_key(cli, saved):
+    text = (
+        f"{{model: {{data: '{MARKETS}', assets: stocks, predictors: none}}, gamma: 5, horizon: 2}}"
+    )
+    without_cash = text.replace(str(MARKETS), "stocks.csv")
+    lines = MARKETS.read_text().splitlines()
+    saved("\n".join(",".join(line.split(",")[:2]) for line in lines), "stocks.csv")
+    assert "--risk-free is the key `risk_free:`" in cli("solve", saved(without_cash, "m.yaml")).err
+    assert "the key" not in cli("fit", "stocks.csv", "--assets", "stocks").err
+
+
 def test_no_output_may_replace_the_mandate_or_its_model(cli, fund):
     for file in (fund, "fund/two.yaml"):
         assert "already uses that file" in cli("solve", fund, "--save-policy", file).err

@@ -1,6 +1,7 @@
 """What is done roughly, or side by side, gives the answers of the full work done in turn."""
 
 import os
+import subprocess
 import sys
 import warnings
 from dataclasses import replace
@@ -94,6 +95,15 @@ def test_paths_that_lean_close_the_gap_and_leave_the_models_own_in_sample(monkey
     assert gap < min(0.2, upright.method.gap(upright).bp)
 
 
+def test_a_solve_outlives_a_pilot_that_diverges(monkeypatch):
+    def diverge(_):
+        raise dynfolio.NumericalError("diverged")
+
+    leant = solve(Problem(SIX, 5, 4))
+    monkeypatch.setattr(leaning, "_tilted_means", diverge)
+    assert solve(Problem(SIX, 5, 4)).weights == pytest.approx(leant.weights, abs=0.005)
+
+
 def test_a_tolerance_stops_once_two_doublings_have_gained_little():
     assert not _has_stalled([0.33, 0.26, 0.22, 0.18])
     assert not _has_stalled([0.4, 0.2, 0.2])  # one can fail by chance
@@ -133,6 +143,19 @@ def test_tasks_are_done_here_if_a_fork_dies():
         return 7 if os.getpid() == parent else os._exit(1)
 
     assert apart("Dying", [task, task], 2) == [7, 7]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_no_fork_outlives_a_parent_that_is_killed():
+    program = """
+import os, signal
+from dynfolio.numerics.processes import apart
+apart("Idling", [int, int], 3, meanwhile=lambda: os.kill(os.getpid(), signal.SIGKILL))
+"""
+    # The forks share the pipe, so reading it ends only when they do.
+    command = [sys.executable, "-c", program]
+    killed = subprocess.run(command, capture_output=True, timeout=120, check=False)
+    assert killed.returncode == -9
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")

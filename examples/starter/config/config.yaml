@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../workflow/schemas/study.schema.json
-# A small study to start from. Run it with: snakemake --cores 2
+# A small study to start from. Run it with `dynfolio run`, or with `snakemake --cores 2`.
 # dynfolio's docs/formats.md lists every key.
 format_version: 3
 title: My study

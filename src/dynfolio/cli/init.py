@@ -18,4 +18,5 @@ def init(
 
     lay_out(folder, paper)
     print(f"Edit {folder / 'config' / 'config.yaml'}, then run:")
-    print(f"  cd {shlex.quote(str(folder))} && snakemake --cores 2")
+    print(f"  cd {shlex.quote(str(folder))} && dynfolio run")
+    print("`snakemake --cores 2` runs the same study, and prints more.")

@@ -164,7 +164,7 @@ def solve(
         _write(advice, trades, report, stated)
     if as_json:
         show_json(advice.to_dict())
-    _repeat_cautions(market)
+    _repeat_cautions(market, stated)
     if not as_json:
         show_written(trades, report, save_policy)
 
@@ -236,14 +236,14 @@ def _model(stated: "Statement") -> tuple["Model", list[str]]:
     return market, files
 
 
-def _repeat_cautions(market: "Model") -> None:
+def _repeat_cautions(market: "Model", stated: "Statement") -> None:
     from dynfolio.estimation.source import is_fitted
 
     prefix = "from the fit: " if is_fitted(market) else "from the assumptions: "
     sys.stdout.flush()  # so that they stay below the advice where both streams go to one file
     for caution in market.cautions:
         message = prefix + caution if market.origin else caution
-        warnings.warn(message, DynfolioWarning, stacklevel=1)
+        warnings.warn(stated.worded(message), DynfolioWarning, stacklevel=1)
 
 
 def _problem(stated: "Statement", market: "Model", held: "Portfolio | None") -> "Problem":

@@ -101,12 +101,24 @@ class Statement:
 
     def model(self) -> tuple[Model, list[str]]:
         """The model, and the files that it came from."""
-        if self.mandate and "model" in self.written.keys() - self.typed.keys():
+        if self.mandate and self._is_model_written:
             from dynfolio.study.config.mandate import model_of
 
             return model_of(self.written["model"], self.mandate)
         name = self.get("model", "paper")
         return load_model(name), [name]
+
+    def worded(self, caution: str) -> str:
+        """A caution about the model, with the file's key for any flag that it suggests."""
+        if not self._is_model_written:
+            return caution
+        from dynfolio.study.config.mandate import naming_keys
+
+        return naming_keys(caution, self.written["model"])
+
+    @property
+    def _is_model_written(self) -> bool:
+        return "model" in self.written.keys() - self.typed.keys()
 
     def data(self, typed_files: list[Path]) -> tuple[list[Path], dict[str, Any]]:
         """For a back-test: the data files, and any options that the mandate gives for them."""

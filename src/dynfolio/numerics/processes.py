@@ -3,7 +3,9 @@
 import contextlib
 import gc
 import multiprocessing
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -84,6 +86,14 @@ def _in_forks(
 def _inherit(tasks: Sequence[Task]) -> None:
     gc.freeze()  # or a collection would touch, and so copy, every page of the parent
     _inherited[:] = tasks
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """If the parent is killed, a worker would otherwise wait for its next task for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run(place: int) -> tuple[Any, list[Any]]:

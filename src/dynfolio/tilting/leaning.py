@@ -10,6 +10,7 @@ import functools
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.numerics.fitting.frames import frames
@@ -52,11 +53,18 @@ def with_leaning_paths(problem: Problem, paths: Paths) -> Paths:
 @functools.lru_cache(maxsize=8)  # a solve and its scores ask again, for a few problems at a time
 def _drift(problem: Problem) -> Floats:
     """The states' means (T + 1, k) under the best policy's tilted law, less the model's own."""
-    free = problem.quietly(costs=None)
+    origins = frames(problem).origins
+    try:
+        means = _tilted_means(problem.quietly(costs=None))
+    except NumericalError:  # the pilot's paths are few, so the fit itself may yet succeed
+        means = origins
+    return means - origins if np.isfinite(means).all() else np.zeros_like(origins)
+
+
+def _tilted_means(free: Problem) -> Floats:
     bellman = BellmanOperator(free, return_rule(free)).rough()
     count = max(_PATHS_PER_COEFFICIENT * monomial_count(free.model.n_states, 2), _LEAST_PILOTS)
     pilot = simulate(free, count, stream=Stream.LEANING)
     rough = fit_value_function(bellman, pilot, bundles=1).continuations
     steps = sample(bellman, rough, _TILTED_PATHS, seeded_generator(0, 1, Stream.LEANING))
-    means = [free.start, *(step.next_states.mean(axis=0) for step in steps)]
-    return np.array(means) - frames(free).origins
+    return np.array([free.start, *(step.next_states.mean(axis=0) for step in steps)])

@@ -1,5 +1,6 @@
 """A mandate file: one investor's problem, in the keys of a study file."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -32,6 +33,7 @@ from dynfolio.files.yaml_file import read_yaml
 from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings, own_names
 from dynfolio.study.config.models import files_of, named_models
 from dynfolio.study.config.study_file import (
+    AssumptionsSection,
     ConstraintsSection,
     DataSection,
     ModelEntry,
@@ -46,6 +48,11 @@ _OTHER_KINDS = {
     "households": "a study file: run it with `dynfolio run --configfile`",
     "until_age": "a household: give it to `dynfolio plan`",
     "return_intercept": "a model file: give it after --model",
+}
+_MODEL_KEYS = {
+    field.alias or name
+    for section in (DataSection, AssumptionsSection)
+    for name, field in section.model_fields.items()
 }
 
 
@@ -157,6 +164,23 @@ def flattened(keys: Section) -> dict[str, Any]:
 
 def model_of(entry: Any, mandate: Path) -> tuple[Model, list[str]]:
     """The model that a mandate names, fitted now if it names data; and the files that it reads."""
+    try:
+        return _made_model(entry, mandate)
+    except InputError as error:
+        raise InputError(naming_keys(str(error), entry)) from None
+
+
+def naming_keys(message: str, entry: Any) -> str:
+    """Messages about a model name the flags of `fit` and `assume`, which a file has as keys."""
+    flags = re.findall(r"(?<!\S)--([a-z-]+)", message)
+    keys = [key for flag in flags if (key := flag.replace("-", "_")) in _MODEL_KEYS]
+    if not keys or isinstance(entry, str):
+        return message
+    flag = "--" + keys[0].replace("_", "-")
+    return f"{message} (in this file, {flag} is the key `{keys[0]}:` in the model's section)"
+
+
+def _made_model(entry: Any, mandate: Path) -> tuple[Model, list[str]]:
     with blaming(mandate):
         model = _one_model(entry, mandate)
     files = list(map(str, files_of(entry, [mandate.parent])))
