@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from markets import VOLATILITY_AND_YIELD
+from markets import TWO_ASSETS, VOLATILITY_AND_YIELD
 from samples import history
 
 import dynfolio
@@ -206,6 +206,13 @@ def test_constant_volatility_is_warned_of():
     frame, _ = history(replace(TRUE, volatility=Volatility(np.zeros((3, 2)), [0, 0])), 300)
     cautions = fit(frame.assign(svar=np.exp(frame["log_variance"]))).model.cautions
     assert any("little sign that volatility follows" in caution for caution in cautions)
+
+
+def test_the_advice_names_the_asset_that_ranks_today_if_another_moves_against_it(cli):
+    volatility = Volatility(slope=[[-0.5], [2.0], [0.0]], centre=[-3.7])
+    dynfolio.save_model(replace(TWO_ASSETS, volatility=volatility), "model.yaml")
+    out = cli("solve", "--model", "model.yaml", "--gamma", 5, "--horizon", 2, "--no-rivals").out
+    assert "The volatility of bonds is higher today than in" in out
 
 
 def test_the_commands_show_it(cli, tmp_path):

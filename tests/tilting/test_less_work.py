@@ -13,7 +13,7 @@ from markets import BP, random_assets
 from samples import ROOT, history
 
 import dynfolio
-from dynfolio import Costs, DynfolioWarning, Problem, SGBMTilt, evaluate, solve
+from dynfolio import Costs, DynfolioWarning, Problem, SGBMTilt, Spending, evaluate, solve
 from dynfolio.advising import sensitivity
 from dynfolio.methods.sgbm_tilt import _has_stalled
 from dynfolio.methods.sketches import can_sketch
@@ -72,6 +72,16 @@ def test_cores_change_neither_the_figures_nor_the_page(advice, tmp_path):
     advice.save_report(tmp_path / "one.html")
     shared.save_report(tmp_path / "three.html")
     assert (tmp_path / "one.html").read_bytes() == (tmp_path / "three.html").read_bytes()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spending", [None, Spending(0.96)])
+def test_a_policy_scores_the_same_without_the_fit_that_made_it(spending):
+    problem = Problem(INDUSTRIES, 10, 40, costs=Costs(0.005), spending=spending)
+    policy = solve(problem).policy
+    own = evaluate(problem, policy, n_paths=8192)
+    afresh = evaluate(replace(problem), policy, n_paths=8192)
+    assert own.cer == pytest.approx(afresh.cer, abs=3 * np.hypot(own.cer_se, afresh.cer_se))
 
 
 def test_a_backtests_trades_are_those_of_whole_solves():

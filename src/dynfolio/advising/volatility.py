@@ -25,6 +25,7 @@ class Weather(NamedTuple):
     usual: Floats | None  # (5, n): at each quantile of `RANGE`, or None if there is no long run
     percentile: float | None  # the share of the time that is calmer than today
     is_of_history: bool  # whether those two describe the fit's history, or the model's long run
+    ranked_by: str | None  # the asset that "calmer" refers to, if another moves against it
 
 
 class Response(NamedTuple):
@@ -44,9 +45,13 @@ def weather(problem: Problem) -> Weather:
     (today,) = _volatilities(problem, np.zeros(1))
     moves, is_of_history = _usual_moves(problem)
     if moves is None:
-        return Weather(today, None, None, False)
+        return Weather(today, None, None, False, None)
     usual = _volatilities(problem, np.interp(RANGE, QUANTILES, moves))
-    return Weather(today, usual, float(np.interp(0.0, moves, QUANTILES)), is_of_history)
+    percentile = float(np.interp(0.0, moves, QUANTILES))
+    model = problem.model
+    is_mixed = (usual[-1] < usual[0]).any()
+    ranked_by = model.assets[_leading_asset(model)] if is_mixed else None
+    return Weather(today, usual, percentile, is_of_history, ranked_by)
 
 
 def response(problem: Problem, policy: FittedPolicy) -> Response:

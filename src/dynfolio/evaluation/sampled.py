@@ -118,6 +118,8 @@ def _kept_fit(problem: Problem, policy: Policy) -> Sequence[ContinuationValue] |
         return None
     if problem.model.n_assets < MANY_ASSETS or problem.decisions == 1:
         return None
+    if problem.costs and problem.spending:  # the fit sets the spending, so it must know the costs
+        return None
     rules = policy.ignoring_costs().rules
     last = rules[-1]
     enough = bundles_for(problem, _pilot_paths(problem, SCORING_PATHS))

@@ -171,7 +171,8 @@ def volatility_today(advice: Advice) -> str:
     if weather is None or weather.percentile is None:
         return ""
     span = "its history" if weather.is_of_history else "the model's long run"
-    return f"Volatility is higher today than in {_percentile(weather.percentile)} of {span}"
+    subject = f"The volatility of {weather.ranked_by}" if weather.ranked_by else "Volatility"
+    return f"{subject} is higher today than in {_percentile(weather.percentile)} of {span}"
 
 
 def _percentile(share: float) -> str:
