@@ -1,11 +1,11 @@
-"""Files with values by name, limits and views. They are never to be written again."""
+"""Files with values by name, limits, views and volatility. They are never to be written again."""
 
 import json
 
 import pytest
 from samples import VERSION_3
 
-from dynfolio import load_model
+from dynfolio import load_model, load_policy
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.jobs.summary import read_results, summarise
 
@@ -17,6 +17,15 @@ def test_the_model_opens_in_the_order_of_its_assets_and_states():
     assert model.state_slope.tolist() == [[0.95, 0], [0, 0.9]]
     assert model.covariance[0].tolist() == [0.0064, 0.0003, -0.004, 0]
     assert model.initial_state.tolist() == [0.1, 0.01]
+
+
+def test_a_model_and_a_policy_open_with_their_volatility():
+    model = load_model(VERSION_3 / "volatility.yaml")
+    assert model.volatility.slope.tolist() == [[0.35], [0]]
+    assert (model.volatility.centre.tolist(), tuple(model.volatility.limits)) == ([-6.6], (0.25, 4))
+    policy = load_policy(VERSION_3 / "volatility.npz")
+    assert policy.problem.model == model
+    assert policy(1, [[-7.5], [-5.5]]).ravel() == pytest.approx([1, 0.355573], abs=1e-6)
 
 
 def test_the_study_opens():
