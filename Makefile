@@ -49,7 +49,7 @@ lint: install
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/python .ci/lint_workflow.py
 
-bench: install  # with COMMIT=6651f36: what users wait for, against that commit; ROWS chooses rows
+bench: install  # with COMMIT=HEAD: what users wait for, against that commit; ROWS chooses rows
 ifdef COMMIT
 	$(ONE_THREAD) $(BIN)/python benchmarks/against_commit.py "$(COMMIT)" $(ROWS)
 else

@@ -6,150 +6,19 @@ The rows are report, backtest, first, large, assets, run and paper. Both trees r
 a slow spell of the machine hits both. The last row takes about twenty minutes.
 """
 
-import functools
 import io
-import json
-import os
-import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
-from markets import INDUSTRIES, ROOT, industry_history, made_up_model
+from markets import ROOT
+from waiting import PARTS, ROWS, Tree, Work, copy_working_tree, decimal_places, work
 
-import dynfolio
 from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
-
-PARTS = ("src", "Snakefile", "workflow", "profiles", "config", "environment.yml")
-ROWS = ("report", "backtest", "first", "large", "assets", "run", "paper")
-TURNS = 3  # for warm rows: the first turn compiles, and the best of the other two counts
-QUARTERS = 280  # of simulated history, of which a back-test decides the last twelve
-
-# These use only public names, which every commit has.
-_ON_THE_SAME_PATHS = """
-import sys, time, dynfolio
-problem = dynfolio.Problem(dynfolio.load_model(sys.argv[1]), 5, 20)
-paths = dynfolio.simulate(problem, 2**14)
-times = []
-for _ in range(8):
-    start = time.process_time()
-    dynfolio.solve(problem, paths=paths)
-    times.append(time.process_time() - start)
-print(min(times))
-"""
-_PER_DATE = """
-import json, sys, time, warnings, dynfolio
-warnings.simplefilter("ignore")
-for dates in (2, 12):  # the first run compiles
-    start = time.process_time()
-    dynfolio.backtest(
-        sys.argv[1], gamma=5, horizon=16, train=int(sys.argv[2]) - 1 - dates,
-        costs=dynfolio.Costs(0.005), **json.loads(sys.argv[3]),
-    )
-print((time.process_time() - start) / dates)
-"""
-
-
-class Tree:
-    """A copy of the project, with a cache of kernels of its own."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.log = folder / "log.txt"
-        self.environment = os.environ | {
-            "PYTHONPATH": str(folder / "src"),
-            "NUMBA_CACHE_DIR": str(folder / "kernels"),
-            "OPENBLAS_NUM_THREADS": "1",
-        }
-        self.seconds("-m", "compileall", "-q", "src")
-
-    def cold(self) -> "Tree":
-        """The same tree, with no kernel compiled."""
-        shutil.rmtree(self.folder / "kernels", ignore_errors=True)
-        return self
-
-    def seconds(self, *arguments: object) -> float:
-        """The CPU time of Python with these arguments, and of all that it starts."""
-        with self.log.open("w") as output:
-            command = [sys.executable, *map(str, arguments)]
-            process = subprocess.Popen(
-                command, cwd=self.folder, env=self.environment, stdout=output, stderr=output
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            sys.exit(self.log.read_text()[-2000:])
-        return usage.ru_utime + usage.ru_stime
-
-    def solve(self, *flags: object) -> float:
-        return self.seconds("-m", "dynfolio", "solve", *flags)
-
-    def study(self, runs: int) -> float:
-        return self.seconds("-m", "snakemake", "--cores", 1, "--config", f"runs={runs}")
-
-    def recursion(self, model: Path) -> float:
-        return self.printed(_ON_THE_SAME_PATHS, model)
-
-    def printed(self, program: str, *arguments: object) -> float:
-        """The last number that a program prints."""
-        self.seconds("-c", program, *arguments)
-        return float(self.log.read_text().split()[-1])
-
-
-class Work(NamedTuple):
-    """One line of the table."""
-
-    title: str
-    measure: Callable[[Tree], float]  # its CPU seconds
-    turns: int = 1
-
-
-def work(row: str, folder: Path) -> Iterator[Work]:
-    """The lines that a row's name stands for. Any files that they need go in `folder`."""
-    if row in ("report", "backtest"):
-        yield from _real_problem(row, folder)
-    elif row == "first":
-        title = "The first `dynfolio solve` of the paper's problem, compiling included"
-        yield Work(title, lambda tree: tree.cold().solve("--gamma", 10, "--horizon", 20))
-    elif row == "large":
-        title = "`dynfolio solve` for 10 assets, 5 states and 40 periods, with its rivals"
-        flags = "--model", INDUSTRIES, "--gamma", 5, "--horizon", 40
-        yield Work(title, lambda tree: tree.solve(*flags), TURNS)
-    elif row == "assets":
-        for n_assets in (2, 5):
-            model = folder / f"{n_assets}.yaml"
-            dynfolio.save_model(made_up_model(n_assets, 1), model)
-            title = f"`sgbm-tilt` for {n_assets} assets, on the same 2^14 paths of 20 periods"
-            yield Work(title, functools.partial(Tree.recursion, model=model), TURNS)
-    elif row == "run":
-        yield Work("`make run` from a cold cache", lambda tree: tree.cold().study(10))
-    elif row == "paper":
-        yield Work("`make paper`, reusing what is there", lambda tree: tree.study(100))
-
-
-def _real_problem(row: str, folder: Path) -> Iterator[Work]:
-    """Ten industries and three predictors, with costs of 0.5 %."""
-    history, reading = industry_history(QUARTERS, n_predictors=3)
-    data = folder / "history.csv"
-    history.to_csv(data)
-    if row == "backtest":
-        title = "`backtest` for 10 assets with costs and 16 periods, per date"
-        yield Work(title, lambda tree: tree.printed(_PER_DATE, data, QUARTERS, json.dumps(reading)))
-        return
-    model = folder / "fitted.yaml"
-    with warnings.catch_warnings(action="ignore"):
-        dynfolio.save_model(dynfolio.fit(data, **reading).model, model)
-    problem = "--model", model, "--gamma", 5, "--horizon", 20
-    flags = *problem, "--costs", "0.5%", "--holdings", 0.1, "--report", "advice.html"
-    title = "`solve --report` for 10 assets with costs and 20 periods"
-    yield Work(f"{title}, at first use", lambda tree: tree.cold().solve(*flags))
-    yield Work(f"{title}, kernels compiled", lambda tree: tree.solve(*flags), turns=2)
 
 
 def against_commit(commit: str, rows: Sequence[str] = ()) -> str:
@@ -179,21 +48,6 @@ def race(line: Work, trees: Sequence[Tree]) -> Row:
     new = min(seconds for _, seconds in turns)
     digits = decimal_places(old)
     return [line.title, Entry(old, digits), Entry(new, digits), Entry(new / old, 2)]
-
-
-def decimal_places(seconds: float) -> int:
-    if seconds > 100:
-        return 0
-    return 1 if seconds > 5 else 2
-
-
-def copy_working_tree(folder: Path) -> None:
-    folder.mkdir()
-    for part in PARTS:
-        if (ROOT / part).is_dir():
-            shutil.copytree(ROOT / part, folder / part)
-        else:
-            shutil.copy(ROOT / part, folder / part)
 
 
 def export(commit: str, folder: Path) -> None:

@@ -1,7 +1,7 @@
 """`make bench`: speed as ratios within one run, and how it scales. Prints Markdown.
 
-Name sections to run only those, as in `python benchmarks/run.py numpy households`. They are numpy,
-quantecon, scaling, large, volatility, costs, limits and households.
+Name sections to run only those, as in `python benchmarks/run.py numpy households`. They are
+waiting, numpy, quantecon, scaling, large, volatility, costs, limits and households.
 """
 
 import functools
@@ -24,6 +24,7 @@ from markets import INDUSTRIES, ROOT, made_up_model, with_volatility
 from plain_numpy import initial_weight
 from timing import least_seconds
 from trading_costs import against_rivals, time_and_memory
+from waiting import waiting
 
 import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
@@ -261,6 +262,7 @@ def costs() -> str:
 
 
 SECTIONS = {
+    "waiting": waiting,
     "numpy": against_numpy,
     "quantecon": against_quantecon,
     "scaling": scaling,
