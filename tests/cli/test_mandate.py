@@ -111,8 +111,9 @@ def test_a_flag_of_fit_that_an_error_suggests_comes_with_its_key(cli, saved):
     without_cash = text.replace(str(MARKETS), "stocks.csv")
     lines = MARKETS.read_text().splitlines()
     saved("\n".join(",".join(line.split(",")[:2]) for line in lines), "stocks.csv")
-    assert "--risk-free is the key `risk_free:`" in cli("solve", saved(without_cash, "m.yaml")).err
-    assert "the key" not in cli("fit", "stocks.csv", "--assets", "stocks").err
+    err = cli("solve", saved(without_cash, "m.yaml")).err
+    assert "write `risk_free:` or `risk_free_rate:` in the model's section" in err
+    assert "in this file" not in cli("fit", "stocks.csv", "--assets", "stocks").err
 
 
 def test_no_output_may_replace_the_mandate_or_its_model(cli, fund):

@@ -176,8 +176,8 @@ def naming_keys(message: str, entry: Any) -> str:
     keys = [key for flag in flags if (key := flag.replace("-", "_")) in _MODEL_KEYS]
     if not keys or isinstance(entry, str):
         return message
-    flag = "--" + keys[0].replace("_", "-")
-    return f"{message} (in this file, {flag} is the key `{keys[0]}:` in the model's section)"
+    spelt = " or ".join(f"`{key}:`" for key in dict.fromkeys(keys))
+    return f"{message} (in this file, write {spelt} in the model's section)"
 
 
 def _made_model(entry: Any, mandate: Path) -> tuple[Model, list[str]]:
