@@ -171,8 +171,8 @@ def _first_obstacle(model: Quadratic, region: Region, x: Floats) -> tuple[float,
                 length = share
                 blocker = i
     for row in range(len(region.rows)):
-        change = dot(step, region.rows[row])
-        if model.face.ends[row] == STILL and abs(change) > negligible:
+        change = dot(step, region.rows[row]) if model.face.ends[row] == STILL else 0.0
+        if abs(change) > negligible:
             end = region.most[row] if change > 0 else region.least[row]
             share = max((end - dot(x, region.rows[row])) / change, 0.0)
             if share < length:

@@ -5,7 +5,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import inner, kernel
-from dynfolio.numerics.jit.elementary import clip
+from dynfolio.numerics.jit.elementary import clip, is_finite
 from dynfolio.numerics.jit.linear import add_scaled, copy, dot
 from dynfolio.numerics.maximising.constrained import (
     ROUNDING,
@@ -62,7 +62,9 @@ def _fill(
         first = centres[p] if is_near else holdings[p]
         second = holdings[p] if is_near else centres[p]
         if not (_start_near(first, region, x) or _start_near(second, region, x)):
-            copy(x, region.safest)
+            # Drift breaks a limit that binds. The last row's answer then has much the same face.
+            has_neighbour = p > 0 and is_finite(gains[p - 1])
+            copy(x, weights[p - 1] if has_neighbour else region.safest)
         curvature = curvatures[p % len(curvatures)]
         copy(model.kinks, holdings[p])
         copy(model.rates, rates[p % len(rates)])
@@ -90,7 +92,7 @@ def _n_traded(x: Floats, held: Floats, region: Region) -> int:
 
 def nearby_feasible(holdings: Floats, region: Region) -> Floats:
     """Holdings (m, n) themselves where they are feasible, and else weights near them."""
-    weights, is_feasible = _within_bounds(holdings, region)
+    weights, is_feasible = within_bounds(holdings, region)
     if is_feasible.all():
         return weights
     # The nearest feasible weights are the free trade that maximises minus the squared distance.
@@ -104,7 +106,8 @@ def nearby_feasible(holdings: Floats, region: Region) -> Floats:
 
 
 @kernel
-def _within_bounds(holdings: Floats, region: Region) -> tuple[Floats, np.ndarray]:
+def within_bounds(holdings: Floats, region: Region) -> tuple[Floats, np.ndarray]:
+    """Holdings (m, n) brought within the bounds and the cap, and which then meet the limits."""
     weights = np.empty(holdings.shape)
     is_feasible = np.empty(len(holdings), np.bool_)
     for p in range(len(holdings)):

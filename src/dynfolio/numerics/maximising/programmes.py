@@ -35,7 +35,7 @@ _TILE = 144
 _FEW_ASSETS = 5  # up to here the matrices are small, and setting up a tile is much of its time
 _WIDE_TILE = 528
 _MOST_ROUNDS = 8  # the guesses can cycle, so a column that is still wrong is better solved alone
-_FEW = 16  # when one column in this many is left, a round costs more than it saves
+_FEW = 4  # when one column in this many is left, a round costs more than it saves
 
 
 @row_kernel

@@ -24,7 +24,7 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.spending import share_from
 from dynfolio.numerics.fitting.bundling import Bundles, locate
 from dynfolio.numerics.fitting.frames import whiten
-from dynfolio.numerics.maximising.kinked import best_trades, nearby_feasible
+from dynfolio.numerics.maximising.kinked import best_trades, within_bounds
 from dynfolio.numerics.parallel import pieces
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansion
 from dynfolio.tilting.piecewise import Quadratics
@@ -207,7 +207,8 @@ class Trader:
         problem = self.bellman.problem
         n = holdings.shape[1]
         # Starting from the holdings, those that need no trade are settled at once, and exactly.
-        weights = nearby_feasible(holdings[rows], problem.region)
+        # The start may break a limit, since it is only where the value is expanded.
+        weights, _ = within_bounds(holdings[rows], problem.region)
         for step in range(_MOST_STEPS):
             here = states[rows]
             gains = self.bellman.expand(rule.continuation, here, weights)
