@@ -41,8 +41,8 @@ def start() -> None:
     # The matrices are small, so a library's threads would only spin. `--threads` has its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and the compiler make millions of objects that last, and searching them is slow.
-    # A command that compiles nothing stays below this many.
-    gc.set_threshold(500_000)
+    # Even a command's first use stays below this many.
+    gc.set_threshold(5_000_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

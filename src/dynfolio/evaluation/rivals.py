@@ -258,9 +258,8 @@ class Entrant(NamedTuple):
             policy = self.make(problem)
             n_paths = rough_scoring_paths(problem)
             if isinstance(policy, ConstantMix) and problem.model.n_assets >= MANY_ASSETS:
-                n_paths = max(
-                    n_paths // 4, 2
-                )  # its value is nearly a quadratic, and so has no noise
+                # Its value is nearly a quadratic, and so has little noise.
+                n_paths = max(n_paths // 4, 2)
             score = evaluate(problem, policy, n_paths=n_paths, seed=seed)
         except NumericalError as error:
             if problem.costs is None and problem.strategy == DYNAMIC:

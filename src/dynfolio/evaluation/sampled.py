@@ -61,7 +61,7 @@ def scoring_paths(problem: Problem) -> int:
 
 
 def advice_scoring_paths(problem: Problem) -> int:
-    """For the advice's own score. With many assets and costs, these leave about 0.2 bp."""
+    """For the advice's own score. With many assets and costs of 0.5 %, these leave about 0.2 bp."""
     is_slow = problem.costs and problem.model.n_assets >= MANY_ASSETS
     return max(scoring_paths(problem) // (4 if is_slow else 1), 2)
 
