@@ -16,7 +16,7 @@ from dynfolio.numerics.growth import (
 from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
 from dynfolio.numerics.jit.elementary import TINIEST, clip, exp, larger, log
 from dynfolio.numerics.jit.entries import add_entry, root_of
-from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, padded_columns
+from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, fill, padded_columns
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.node_sums import Placement, add_term, node_tables
 from dynfolio.tilting.tilted_law import Tilted, covariance_of
@@ -56,16 +56,17 @@ def integrate(
             x = padded_columns(weights, first, end, width)
             anchors = padded_columns(near, first, end, width)
             masses = padded_columns(laws.log_masses, first, end, width)
-            peaks = np.full(width, -np.inf)
-            roots = []
-            placements = []
-            for c in range(n_terms):
-                roots.append(root_of(covariance_of(laws.covariances, b, c, first, end, width)))
+            peaks = np.empty(width)
+            fill(peaks, -np.inf)
+            for c in range(1, n_terms):  # the peaks must be final before the first term is added
                 means = padded_columns(laws.means[c], first, end, width)
-                placements.append(_place(means, masses[c], roots[c], anchors, power, peaks))
+                _shares_of_wealth(means, masses[c], anchors, power, peaks)
             sums = np.zeros((1 + n_slopes + n_pairs, width))
             for c in range(n_terms):
-                add_term(sums, placements[c], roots[c], tables[c], rule, power, floor, x)
+                root = root_of(covariance_of(laws.covariances, b, c, first, end, width))
+                means = padded_columns(laws.means[c], first, end, width)
+                placement = _place(means, masses[c], root, anchors, power, peaks)
+                add_term(sums, placement, root, tables[c], rule, power, floor, x)
             _normalise(sums, peaks, power, n_slopes)
 
             copy(values[first:end], sums[0])

@@ -46,7 +46,9 @@ def split(points: Floats, relevance: Floats, bundles: int) -> tuple[Bundles, Mem
         bundles = 1
     counts = _cuts_per_axis(bundles, relevance)
     n_points = points.shape[1]
-    order = np.arange(n_points if bundles == 1 else 0)  # with more, the first cut sets it
+    order = np.empty(n_points if bundles == 1 else 0, np.int64)  # with more, the first cut sets it
+    for p in range(len(order)):
+        order[p] = p
     edges = np.empty(bundles - 1)
     n_groups = 1
     for axis, count in enumerate(counts):

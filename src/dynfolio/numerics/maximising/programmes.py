@@ -47,7 +47,8 @@ def maximise_quadratics(gradients: Floats, curvatures: Floats, region: Region, x
     n_assets, n_columns = x.shape
     gains = np.empty(n_columns)
     model = new_quadratic(region)
-    single = region.safest.copy()  # the weights of the last column that was solved alone
+    single = np.empty(n_assets)  # the weights of the last column that was solved alone
+    copy(single, region.safest)
     tile = _WIDE_TILE if n_assets <= _FEW_ASSETS else _TILE
     for first in range(0, n_columns, tile):
         end = min(first + tile, n_columns)
@@ -55,7 +56,7 @@ def maximise_quadratics(gradients: Floats, curvatures: Floats, region: Region, x
         slopes = columns(gradients, first, end)
         hessians = columns(curvatures.reshape(n_assets * n_assets, n_columns), first, end)
         best = columns(start, 0, end - first)
-        if (x[:, first] == x[:, end - 1]).all():  # the start says nothing of the face: ask one
+        if _ends_alike(start):  # the start says nothing of the face: ask one
             _solve_one(model, slopes, hessians, region, start, (end - first) // 2, single)
             for i in range(n_assets):
                 fill(best[i], single[i])
@@ -70,6 +71,15 @@ def maximise_quadratics(gradients: Floats, curvatures: Floats, region: Region, x
                 for i in range(n_assets):
                     x[i, first + p] = single[i]
     return gains
+
+
+@inner
+def _ends_alike(x: Floats) -> bool:
+    """Whether the first column equals the last. NumPy's way to ask is slow to compile."""
+    is_alike = True
+    for i in range(len(x)):
+        is_alike &= x[i, 0] == x[i, -1]
+    return is_alike
 
 
 @inner
@@ -155,7 +165,7 @@ def _solve_on_faces(
                 add_scaled(charges, region.rows[row, i], prices[row])
             if region.lower[i] < upper[i]:
                 _release(x[i], free[i], region.lower[i], slopes[i], charges, just_fixed[i], wrong)
-        if np.count_nonzero(wrong) * _FEW <= n_columns:
+        if _count(wrong) * _FEW <= n_columns:
             break
 
     # A quadratic gains the move times the mean of its slopes at the two ends.
@@ -165,6 +175,14 @@ def _solve_on_faces(
         add_product(gains, 0.5, moves[i], slopes[i])
         _hold_below(x[i], region.upper[i])  # rounding can pass a bound that the cap implies
     return wrong
+
+
+@inner
+def _count(flags: Floats) -> int:
+    count = 0
+    for p in range(len(flags)):
+        count += flags[p] != 0
+    return count
 
 
 @inner
