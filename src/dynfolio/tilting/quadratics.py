@@ -9,6 +9,7 @@ from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.monomials import factors, recipes
 from dynfolio.numerics.fitting.regression import (
     Targets,
+    as_target,
     cross_products,
     solve_normal_equations,
     take,
@@ -24,7 +25,7 @@ def fit_quadratics(
 ) -> tuple[Quadratics, int]:
     """Regress values on a quadratic in each bundle. Counts those flattened for a proper tilt."""
     k = len(points)
-    targets = Targets(values.take(members.order)[None], recipes(1, 1), np.ones(len(values)))
+    targets = as_target(values, members.order)
     basis = recipes(k, 2), to_hessian(k)
     *fields, hessians, is_doubtful = _regress(points, targets, *members, *basis, covariances, power)
     quadratics = Quadratics._make([*fields, hessians.reshape(len(hessians), k, k)])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.fitting.monomials import raise_degree
+from dynfolio.numerics.fitting.monomials import raise_degree, recipes
 from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
 from dynfolio.numerics.jit.linear import add_scaled, cholesky, cholesky_solve, copy, dot, fill
 
@@ -52,11 +52,9 @@ def take(rows: Floats, chosen: Integers) -> Floats:
     return out
 
 
-@kernel
 def as_target(values: Floats, chosen: Integers) -> Targets:
     """values[chosen], as the one target."""
-    itself = np.zeros((2, 2), np.int64)  # the recipe for one variable to degree one
-    return Targets(take(values.reshape(1, -1), chosen), itself, np.ones(len(chosen)))
+    return Targets(values.take(chosen)[None], recipes(1, 1), np.ones(len(chosen)))
 
 
 @kernel
