@@ -17,7 +17,7 @@ from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights, in
 from dynfolio.core.investor.problem import BUY_AND_HOLD, DYNAMIC, Problem
 from dynfolio.core.market import dynamics
 from dynfolio.core.market.compounding import compounded
-from dynfolio.evaluation.sampled import rough_scoring_paths
+from dynfolio.evaluation.sampled import rival_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.solve import solve
@@ -256,10 +256,7 @@ class Entrant(NamedTuple):
         problem = self.problem
         try:
             policy = self.make(problem)
-            n_paths = rough_scoring_paths(problem)
-            if isinstance(policy, ConstantMix) and problem.model.n_assets >= MANY_ASSETS:
-                # Its value is nearly a quadratic, and so has little noise.
-                n_paths = max(n_paths // 4, 2)
+            n_paths = rival_scoring_paths(problem, policy)
             score = evaluate(problem, policy, n_paths=n_paths, seed=seed)
         except NumericalError as error:
             if problem.costs is None and problem.strategy == DYNAMIC:

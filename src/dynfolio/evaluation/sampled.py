@@ -44,7 +44,6 @@ _MOST_PILOTS = 2**15  # for a score that asks for many paths; the bundles are at
 _FAN = 3.5  # standard deviations of the most relevant state, about as far as a tilt carries it
 _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date to fit
 
-_MAKE_CASH_UNSURE = {Feature.MOVING_CASH, Feature.COSTS}
 # Over a whole horizon, the tilted law merges histories of jumps or volatility, and can miss ruin.
 _TOO_ROUGH_TO_HOLD = {Feature.JUMPS, Feature.MOVING_VOLATILITY, Feature.LEVERAGE}
 
@@ -76,12 +75,17 @@ def rough_scoring_paths(problem: Problem) -> int:
     return n_paths
 
 
+def rival_scoring_paths(problem: Problem, policy: Policy) -> int:
+    """A constant mix's value is nearly a quadratic, so with many assets it can take fewer still."""
+    takes_fewer = isinstance(policy, ConstantMix) and problem.model.n_assets >= MANY_ASSETS
+    return max(rough_scoring_paths(problem) // (4 if takes_fewer else 1), 2)
+
+
 def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, run: int) -> Estimate:
     """The value on paths that no method was fitted to."""
     is_cash = isinstance(policy, ConstantMix) and not first_weights(problem, policy).any()
-    if is_cash and not problem.features & _MAKE_CASH_UNSURE:
-        return Estimate(0.0, 0.0)
-    if is_cash and not (problem.spending or problem.model.cash):  # today's sale is all that it pays
+    cash_is_unsure = problem.model.cash or (problem.spending and problem.costs)
+    if is_cash and not cash_is_unsure:  # any cost of today's sale is all that it pays
         return Estimate(float(np.log(problem.trading.kept(problem.holdings))), 0.0)
     if Feature.BUY_AND_HOLD in problem.features and problem.features & _TOO_ROUGH_TO_HOLD:
         return _plain_estimate(problem, policy, n_paths, seed, run)
