@@ -26,6 +26,7 @@ from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.behaviour import Outcomes, outcomes
 from dynfolio.evaluation.bound import Certificate, certificate, loosened
+from dynfolio.evaluation.cash_floor import shortfall_from_cash
 from dynfolio.evaluation.plain import Turnover, expected_turnover
 from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.score import Score
@@ -254,20 +255,24 @@ def advise(
 
 
 def defeats(advice: Advice) -> Iterator[str]:
-    """A caution for each rival that beats the policy by more than noise."""
+    """A caution for each rival that beats the policy by more than noise, or else for cash."""
     problem = advice.problem
-    for rival in advice.rivals:
-        if rival.score.problem.strategy != problem.strategy or not is_allowed(problem, rival):
-            continue
+    score = advice.score
+    leads = [
+        (rival.name, -advice.gain_bp(rival), rival.score)
+        for rival in advice.rivals
+        if rival.score.problem.strategy == problem.strategy and is_allowed(problem, rival)
+    ]
+    if "cash" not in [name for name, _, _ in leads]:
+        leads.append(("cash", 1e4 * shortfall_from_cash(problem, score.cer), score))
+    for name, lead_bp, other in leads:
         margin_bp = _BEATEN_BP
         remedy = "more paths, or another method"
         if advice.without_costs:  # both scores are sampled, and only one method serves
-            error = math.hypot(advice.score.cer_se, rival.score.cer_se)
-            margin_bp += _STANDARD_ERRORS * 1e4 * error
+            margin_bp += _STANDARD_ERRORS * 1e4 * math.hypot(score.cer_se, other.cer_se)
             remedy = "more paths"
-        lead_bp = -advice.gain_bp(rival)
         if lead_bp > margin_bp:
             yield (
-                f"{rival.name} beats this policy by {lead_bp:.1f} bp, so it is not the optimum: "
+                f"{name} beats this policy by {lead_bp:.1f} bp, so it is not the optimum: "
                 f"try {remedy}"
             )

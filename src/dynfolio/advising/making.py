@@ -14,7 +14,7 @@ from dynfolio.entrants.choosing import is_own
 from dynfolio.evaluation.bound import without_costs
 from dynfolio.evaluation.rivals import Entrant, Rival, entrants_for, myopic
 from dynfolio.evaluation.sampled import advice_scoring_paths
-from dynfolio.evaluation.score import unread_score
+from dynfolio.evaluation.score import unread_score, warn_of_disagreement
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import Solution
 from dynfolio.numerics.processes import apart
@@ -53,6 +53,7 @@ def completed(first: Advice, with_rivals: bool) -> Advice:
     if errors:
         _warn_of_no_rivals(errors[0])
     advice = replace(first, rivals=[] if errors else list(filter(None, found)))
+    warn_of_disagreement(advice.score)
     for defeat in defeats(advice):
         warnings.warn(defeat, DynfolioWarning, stacklevel=3)
     return advice

@@ -64,7 +64,7 @@ def plain_values(advice: Advice) -> dict[str, Any]:
         "date": advice.today.date,
         "state_percentiles": None if percentiles is None else percentiles.tolist(),
         "expected_returns": advice.problem.expected_returns(advice.problem.start).tolist(),
-        "cautions": advice.problem.model.cautions,
+        "cautions": [*advice.problem.model.cautions, *filter(None, [advice.score.caution])],
         "diagnostics": dict(solution.diagnostics),
     }
 

@@ -1,5 +1,6 @@
 """A plain function, `solve(problem, paths, **settings)`, as a method like any other."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -66,9 +67,16 @@ class FunctionMethod(SimulationMethod):
         if problem.spending and problem.costs:
             raise self.refusal("it does not serve spending and trading costs together")
 
+    def taken_from_model(self, problem: Problem) -> str | None:
+        if getattr(self.function, "__module__", "").startswith(
+            "dynfolio."
+        ):  # a rival, entered as a method
+            return "every return and expectation"
+        return "the best spending for its weights" if problem.spending else None
+
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         # A copy, since the score and other methods use these paths afterwards.
-        own_paths = Paths(paths.returns.copy(), paths.states.copy(), paths.market)
+        own_paths = copy.deepcopy(paths)
         with blaming_method(self.function):
             policy = self.function(problem, own_paths, **self._arguments())
             policy = getattr(policy, "policy", policy)  # a `Solution` will do

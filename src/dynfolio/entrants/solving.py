@@ -1,11 +1,17 @@
 """Solve a problem by any method, one's own included."""
 
+import warnings
+from dataclasses import replace
+
+from dynfolio.core.errors import DynfolioWarning
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
-from dynfolio.entrants.choosing import Entrant, make_method, seeded
+from dynfolio.entrants.choosing import Entrant, label_of, make_method, seeded
 from dynfolio.methods import solve as by_method
+from dynfolio.methods.base import SimulationMethod
 from dynfolio.methods.registry import DEFAULT_METHOD
 from dynfolio.methods.solve import Solution
+from dynfolio.numerics.agreement import disagreement
 
 
 def solve(
@@ -32,6 +38,7 @@ def solve(
         How many paths to draw. The default suits the method and the problem.
     paths
         Paths from `simulate`, in place of `seed` and `n_paths`, so that methods can share them.
+        They may also be your own.
     threads
         How many cores to use. No number depends on it.
 
@@ -49,6 +56,11 @@ def solve(
     MethodError
         If your own method fails. The message has its file and line.
 
+    Warns
+    -----
+    DynfolioWarning
+        If the paths disagree with the model, and the method takes anything from the model.
+
     Examples
     --------
     >>> import dynfolio
@@ -60,6 +72,20 @@ def solve(
     (2, 1)
     """
     chosen = seeded(make_method(method), seed or 0)
-    return by_method.solve(
+    found = None
+    if paths is not None and isinstance(chosen, SimulationMethod):
+        found = disagreement(problem, paths)
+        if found and (taken := chosen.taken_from_model(problem)):
+            warnings.warn(
+                f"these paths disagree with the model: {found}. {label_of(chosen)} takes {taken} "
+                "from the model, so its policy does not suit these paths. bgss and vbb learn from "
+                "paths alone",
+                DynfolioWarning,
+                stacklevel=2,
+            )
+    solution = by_method.solve(
         problem, chosen, seed=seed, n_paths=n_paths, paths=paths, threads=threads
     )
+    if found is None:
+        return solution
+    return replace(solution, policy=replace(solution.policy, disagreement=found))

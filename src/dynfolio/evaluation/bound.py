@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, replace
 
 from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.evaluation.cash_floor import shortfall_from_cash
 from dynfolio.evaluation.score import Score, evaluate
 from dynfolio.methods.base import Gap
 from dynfolio.methods.sgbm_tilt import SGBMTilt
@@ -18,6 +19,7 @@ from dynfolio.tilting.residuals import MARGIN
 _TIGHT_BP = 0.05  # a gap below this is not worth a second solve
 _MISSED = 1e-4  # 1 bp: far more than an exact score and a sampled one otherwise differ by
 _EXACT_ERROR = 1e-7  # 0.001 bp: what the quadrature leaves in the CER of a smooth policy
+_BELOW_CASH = "its estimate is below what cash earns, so utility is too heavy-tailed for the paths"
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,11 @@ def certify(solution: Solution, seed: int = 0) -> Certificate:
     Certificate
         The bound, and its gap to the solution's CER.
 
+    Warns
+    -----
+    DynfolioWarning
+        If the solution's paths disagree with the model, in which the bound holds.
+
     Examples
     --------
     >>> import dynfolio
@@ -93,7 +100,10 @@ def certificate(solution: Solution, score: Score) -> Certificate:
             error = other_error
     if gap.reason:
         return Certificate(score.cer, reason=gap.reason)
-    return Certificate(score.cer, score.cer + gap.bp / 1e4, gap.bp, error)
+    bound = score.cer + gap.bp / 1e4
+    if shortfall_from_cash(score.problem, bound) > _MISSED:
+        return Certificate(score.cer, reason=_BELOW_CASH)
+    return Certificate(score.cer, bound, gap.bp, error)
 
 
 def without_costs(solution: Solution) -> Solution:

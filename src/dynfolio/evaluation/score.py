@@ -1,20 +1,27 @@
 """The three certainty equivalent rates of a policy, one from each route to its value."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
+from typing import cast
 
 from dynfolio.core import checks, limits
-from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.investor.policy import Policy, matched
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.lazy import lazy
 from dynfolio.core.market.paths import InSample, Paths, checked_path_count
+from dynfolio.evaluation.cash_floor import shortfall_from_cash
 from dynfolio.evaluation.exact import ValueGrids, value_grids
 from dynfolio.evaluation.guided import can_guide, guided_estimate
 from dynfolio.evaluation.plain import Rollout, roll_out
 from dynfolio.evaluation.sampled import fresh_estimate, own_residuals, scoring_paths
+from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.solve import Solution
+from dynfolio.numerics.agreement import disagreement
 from dynfolio.numerics.growth import log_equivalent
-from dynfolio.tilting.residuals import Estimate, Residuals
+from dynfolio.tilting.residuals import TOO_HEAVY_TAILED, Estimate, Residuals
+
+_FAR_BEHIND = 0.01  # a year: no sound fit of the optimum loses this much
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +40,8 @@ class Score:
         Of the fresh paths.
     known_in_sample
         What the policy did along `paths`, if the recursion that made it found that on the way.
+    disagreement
+        How `paths`, or those that the policy was fitted to, differ from the model, if they do.
     """
 
     problem: Problem
@@ -42,11 +51,12 @@ class Score:
     seed: int
     run: int
     known_in_sample: InSample | None = None
+    disagreement: str | None = None
 
     @property
     def cer(self) -> float:
         """The exact CER where there is one, else the one from fresh paths."""
-        return self.cer_out_of_sample if self.cer_exact is None else self.cer_exact
+        return self._sampled_cer if self.cer_exact is None else self.cer_exact
 
     @lazy
     def cer_exact(self) -> float | None:
@@ -92,6 +102,22 @@ class Score:
         """Another name for `rollout`."""
         return self.rollout
 
+    @property
+    def caution(self) -> str | None:
+        """What a reader must know if the paths and the model disagree."""
+        if self.disagreement is None:
+            return None
+        whose = "the given paths" if self.paths else "the paths that this policy was fitted to"
+        instead = "Only cer_in_sample is on those paths"
+        if self.problem.spending:
+            instead = "With spending, there is no rate on those paths"
+        elif self.paths is None:
+            instead = "For a rate on your own paths, give them to evaluate and read cer_in_sample"
+        return (
+            f"{whose} disagree with the model: {self.disagreement}. cer, cer_exact, "
+            f"cer_out_of_sample and any bound, rivals or outlook come from the model. {instead}"
+        )
+
     def to_dict(self) -> dict[str, float | None]:
         """Every rate, with None for those that this policy does not have."""
         rates = {"cer": self.cer, "cer_exact": self.cer_exact, "cer_in_sample": self.cer_in_sample}
@@ -104,6 +130,17 @@ class Score:
     def own_residuals(self) -> Residuals | None:
         """The errors of the policy's own value fit on fresh paths, where the score uses them."""
         return own_residuals(self.problem, self.policy, self.n_paths, self.seed, self.run)
+
+    @lazy
+    def _sampled_cer(self) -> float:
+        """The optimum is no worse than cash, so paths that say otherwise have failed."""
+        policy = self.policy
+        cer = self.cer_out_of_sample
+        is_solution = isinstance(policy, FittedPolicy) and policy.problem is self.problem
+        is_optimum = is_solution and cast(FittedPolicy, policy).method.finds_optimum
+        if is_optimum and shortfall_from_cash(self.problem, cer) > _FAR_BEHIND:
+            raise NumericalError(f"{TOO_HEAVY_TAILED}: they rate the best policy far below cash")
+        return cer
 
     @lazy
     def _exact(self) -> ValueGrids | None:
@@ -156,6 +193,11 @@ def evaluate(
     Score
         Its `cer` is an annualised fraction.
 
+    Warns
+    -----
+    DynfolioWarning
+        If `paths`, or those that the policy was fitted to, disagree with the model.
+
     Examples
     --------
     >>> import dynfolio
@@ -166,7 +208,16 @@ def evaluate(
     """
     if not callable(policy):
         raise InputError("policy must be callable as policy(t, states), such as solution.policy")
-    return _checked(_score(problem, matched(problem, policy), paths, n_paths, seed, run, None))
+    score = _score(problem, matched(problem, policy), paths, n_paths, seed, run, None)
+    if paths is not None:
+        score = replace(score, disagreement=disagreement(problem, paths))
+    warn_of_disagreement(score)
+    return _checked(score)
+
+
+def warn_of_disagreement(score: Score) -> None:
+    if score.caution:
+        warnings.warn(score.caution, DynfolioWarning, stacklevel=3)
 
 
 def score_of(solution: Solution, n_paths: int | None = None, seed: int = 0, run: int = 0) -> Score:
@@ -194,7 +245,10 @@ def _score(
     seed = checks.integer("seed", seed, 0, limits.SEED)
     run = checks.integer("run", run, 0, limits.RUNS)
     count = checked_path_count(problem, scoring_paths(problem) if n_paths is None else n_paths)
-    return Score(problem, policy, paths, count, seed, run, known_in_sample)
+    found = None
+    if isinstance(policy, FittedPolicy) and policy.disagreement:
+        found = policy.disagreement if policy.problem.model == problem.model else None
+    return Score(problem, policy, paths, count, seed, run, known_in_sample, found)
 
 
 def _checked(score: Score) -> Score:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -53,6 +53,7 @@ class Method(ABC):
     serves: ClassVar[frozenset[Feature]] = _SERVED_BY_DEFAULT
     serves_spending: ClassVar[bool] = False  # these two follow `serves`, or a subclass may set them
     serves_costs: ClassVar[bool] = False
+    finds_optimum: ClassVar[bool] = False  # if so, only a failure can leave it far behind cash
 
     def __init_subclass__(cls) -> None:
         for switch, feature in _SWITCHES.items():
@@ -108,6 +109,8 @@ class FittedPolicy:
     problem: Problem
     method: Method
     rules: Sequence[Any]  # one for each decision
+    # How the paths that it was fitted to differ from the model, if they do.
+    disagreement: str | None = field(default=None, kw_only=True)
 
     ignores_holdings: ClassVar[bool] = True
 
@@ -157,6 +160,10 @@ class SimulationMethod(Method):
 
     def default_paths(self, problem: Problem) -> int:
         return DEFAULT_PATHS
+
+    def taken_from_model(self, problem: Problem) -> str | None:
+        """What it takes from the model and not from its paths, in words for a warning."""
+        return None
 
     @abstractmethod
     def check(self, problem: Problem, n_paths: int) -> None:

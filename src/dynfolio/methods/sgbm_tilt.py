@@ -22,12 +22,13 @@ from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.methods.base import Fit, FittedPolicy, Gap, SimulationMethod
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.monomials import monomial_count
+from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.quadrature import has_rough_rule, return_rule
 from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.leaning import leaning, needs_leaning, with_leaning_paths
-from dynfolio.tilting.residuals import Residuals
+from dynfolio.tilting.residuals import TOO_HEAVY_TAILED, Residuals
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trades.holding_value import fit_trading_rules
 from dynfolio.tilting.trades.rounds import Rounds
@@ -77,6 +78,7 @@ class SGBMTilt(SimulationMethod):
 
     name: ClassVar[str] = "sgbm-tilt"
     rule_type: ClassVar[type] = ContinuationValue
+    finds_optimum: ClassVar[bool] = True
     # How hard it works. `RoughTilt` and the sketches do less.
     leans: ClassVar[bool] = True
     trade_accuracy: ClassVar[Accuracy] = EXACT
@@ -109,6 +111,9 @@ class SGBMTilt(SimulationMethod):
         is_slow = problem.model.n_assets >= MANY_ASSETS and k <= _FEW_STATES
         return _FEW_PATHS if k <= 1 or is_slow else _MANY_PATHS
 
+    def taken_from_model(self, problem: Problem) -> str:
+        return "every return and expectation"
+
     def check(self, problem: Problem, n_paths: int) -> None:
         n = problem.model.n_assets
         if self.nodes and self.nodes**n > _LARGEST_RULE:
@@ -131,6 +136,8 @@ class SGBMTilt(SimulationMethod):
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         bellman = self._bellman(problem, parallel_map)
         fitted = self._fit_value(bellman, paths)
+        if not abs(fitted.value) < WILDEST_MEAN * problem.horizon:
+            raise NumericalError(TOO_HEAVY_TAILED)
         if problem.costs is None:
             policy = FittedPolicy(problem, self, fitted.continuations)
             return Fit(policy, fitted.diagnostics, fitted.in_sample)

@@ -3,6 +3,7 @@
 import enum
 import hashlib
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.paths import Paths, checked_path_count, market_digest
+from dynfolio.core.market.paths import Paths, checked_path_count
 from dynfolio.numerics.jit.compiler import kernel
 from dynfolio.numerics.jit.linear import root
 from dynfolio.numerics.market_step import Markets
@@ -34,6 +35,7 @@ class Stream(enum.IntEnum):
     BOOTSTRAP = 6
     OWN_METHOD = 7
     LEANING = 8
+    AGREEMENT = 9
 
 
 def seeded_generator(seed: int, run: int, stream: Stream) -> np.random.Generator:
@@ -77,28 +79,38 @@ def simulate(
     (20, 1000, 1)
     """
     count = checked_path_count(problem, n_paths)
-    generator = seeded_generator(seed, run, stream)
+    step = stepper(problem, seeded_generator(seed, run, stream))
     model = problem.model
-    market = Markets.of(problem.period)
     returns = np.empty((problem.horizon, count, model.n_assets))
     states = np.empty((problem.horizon + 1, count, model.n_states))
     states[0] = problem.start
-    normals = np.empty((model.n_assets + model.n_states, count))
-    add_jumps = None
-    if model.jumps and model.jump_rate > 0:
-        size = model.jumps.mean.copy(), root(model.jumps.covariance)
-        add_jumps = partial(_add_jumps, generator, model.jump_rate, *size)
     for t in range(problem.horizon):
-        if problem.horizon * normals.size < _FEW_NORMALS:
-            generator.standard_normal(out=normals)
-        else:
-            _fill_with_normals(generator, normals)
-        outcomes = market.step(states[t], normals, add_jumps)
+        outcomes = step(states[t])
         returns[t].T[:] = outcomes[: model.n_assets]
         states[t + 1].T[:] = outcomes[model.n_assets :]
     if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
-    return Paths(returns, states, market_digest(problem))
+    return Paths.drawn(problem, returns, states)
+
+
+def stepper(problem: Problem, generator: np.random.Generator) -> Callable[[Floats], Floats]:
+    """Draws what follows states (m, k): the returns and then the next states, as rows."""
+    model = problem.model
+    market = Markets.of(problem.period)
+    add_jumps = None
+    if model.jumps and model.jump_rate > 0:
+        size = model.jumps.mean.copy(), root(model.jumps.covariance)
+        add_jumps = partial(_add_jumps, generator, model.jump_rate, *size)
+
+    def step(states: Floats) -> Floats:
+        normals = np.empty((model.n_assets + model.n_states, len(states)))
+        if problem.horizon * normals.size < _FEW_NORMALS:
+            generator.standard_normal(out=normals)
+        else:
+            _fill_with_normals(generator, normals)
+        return market.step(states, normals, add_jumps)
+
+    return step
 
 
 def seed_from(paths: Paths) -> int:

@@ -32,9 +32,11 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.investor.holdings import FreeLedger
 from dynfolio.core.investor.problem import DYNAMIC, Problem
+from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.tilting.sampler import Step
 
 MARGIN = 2.0  # standard errors that are added to a gap, so that noise seldom makes it too small
+TOO_HEAVY_TAILED = "the policy's utility is too heavy-tailed to score from paths"
 
 _SIGNIFICANT = 4.0  # standard errors, so that thousands of scores raise hardly a false alarm
 _NOTABLE_BP = 0.05  # a smaller error in the quadrature changes no printed digit
@@ -82,8 +84,10 @@ class Residuals:
         return found.checked()
 
     def checked(self) -> Self:
-        if not self.effective_share > _HOPELESS_SHARE:
-            raise NumericalError("the policy's utility is too heavy-tailed to score from paths")
+        # A fit that has run away leaves errors that cancel it, and no digit of the answer.
+        has_run_away = not abs(self.fitted) < WILDEST_MEAN * self.problem.horizon
+        if has_run_away or not self.effective_share > _HOPELESS_SHARE:
+            raise NumericalError(TOO_HEAVY_TAILED)
         return self
 
     def value(self) -> Estimate:

@@ -101,7 +101,10 @@ def fit_value_function(
             _record(in_sample, problem, paths, t, weights)
         tomorrow = today
     if not np.isfinite(values[0]):
-        raise NumericalError("the fitted value diverged: try more paths or a shorter horizon")
+        raise NumericalError(
+            "the fitted value diverged, as it does where returns are too heavy-tailed: try more "
+            "paths or a shorter horizon"
+        )
     value = float(values[0])
     return ValueFit(continuations[::-1], value, diagnostics, in_sample if n_recorded else None)
 

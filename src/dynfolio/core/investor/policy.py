@@ -4,6 +4,7 @@ With trading costs it may also take the holdings (m, n), as a third argument.
 """
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from inspect import Parameter
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.investor.problem import DYNAMIC, Problem
 
 Policy = Callable[..., Floats]
@@ -22,6 +23,10 @@ Policy = Callable[..., Floats]
 _FARTHEST_STATE = 1e100  # so that products of states cannot overflow
 _LARGEST_HOLDING = 4.0  # long-only holdings stay below 1, so this is surely percent
 _LARGEST_NEAR_RUIN = 1e6  # with leverage, a holding grows without limit as wealth nears 0
+_NOT_WEALTH = (
+    "the policy's argument named wealth is given the holdings (m, n), which are shares of wealth "
+    "and not money: name it holdings, or leave it out"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +175,8 @@ def _ask_with_holdings(policy: Policy, t: int, states: Floats, holdings: Floats)
         return policy(t, states, holdings=holdings)
     else:
         takes_them = taker.default is None or taker.default is Parameter.empty
+    if takes_them and taker and taker.name == "wealth":
+        warnings.warn(_NOT_WEALTH, DynfolioWarning, stacklevel=2)
     return policy(t, states, holdings) if takes_them else policy(t, states)
 
 

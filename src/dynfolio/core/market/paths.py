@@ -1,7 +1,7 @@
 """Simulated futures of a market."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,10 @@ from dynfolio.core.investor.problem import Problem
 class Paths:
     """N paths over T periods. `returns[t]` is earned between `states[t]` and `states[t + 1]`.
 
+    Your own paths are tested against the problem's model. If they disagree with it, whatever still
+    takes its figures from the model says so in a warning. `BGSS`, `VBB` and the in-sample CER use
+    the paths alone.
+
     Parameters
     ----------
     returns
@@ -29,6 +33,26 @@ class Paths:
     returns: Floats
     states: Floats
     market: str | None = None
+    _checksum: tuple[float, ...] | None = field(default=None, init=False, repr=False)
+
+    @classmethod
+    def drawn(cls, problem: Problem, returns: Floats, states: Floats) -> "Paths":
+        """Paths that are known to follow the problem's model, for as long as nobody edits them."""
+        paths = cls(returns, states, market_digest(problem))
+        checks.keep(paths, _checksum=paths._sums())
+        return paths
+
+    @property
+    def is_as_drawn(self) -> bool:
+        """Whether `simulate` made them, and they are unchanged. An edited copy keeps `market`."""
+        return self._checksum is not None and self._checksum == self._sums()
+
+    def _sums(self) -> tuple[float, ...]:
+        """They change with the values and with their order, and take far less time than a hash."""
+        sums = []
+        for values in (self.returns.ravel(), self.states.ravel()):
+            sums += [np.einsum("i->", values), np.einsum("i,i", values[1:], values[:-1])]
+        return tuple(sums)
 
     def __post_init__(self) -> None:
         checks.keep(self, returns=self._clean("returns"), states=self._clean("states"))
@@ -58,7 +82,9 @@ class Paths:
 
     def between_decisions(self, problem: Problem) -> "Paths":
         """These paths with one step for each decision of `problem`, once seen to be its own."""
-        self._check_fit(problem)
+        self.check_fit(problem)
+        if self.horizon == problem.decisions > 1:
+            return self
         returns = self.returns[: problem.horizon]
         states = self.states[: problem.horizon + 1]
         if problem.decisions > 1:
@@ -68,7 +94,8 @@ class Paths:
             ends[1, :, 0] = problem.model.moving_cash(states).sum(axis=0)
         return Paths(returns.sum(axis=0, keepdims=True), ends, self.market)
 
-    def _check_fit(self, problem: Problem) -> None:
+    def check_fit(self, problem: Problem) -> None:
+        """Refuse paths of another shape, start or digest than the problem's."""
         shape = self.returns.shape[2], self.states.shape[2]
         needed = problem.model.n_assets, problem.model.n_states
         if shape != needed:

@@ -33,6 +33,7 @@ from dynfolio.methods.regression.blocks import (
     store_realised_values,
 )
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, Forecast
+from dynfolio.methods.regression.global_regression import GlobalRegression
 from dynfolio.methods.regression.iteration import Carry, Outcome, weight_iteration
 from dynfolio.numerics.fitting.bundling import Bundles, Members, locate, split, tails
 from dynfolio.numerics.fitting.frames import Frames, frames, whiten
@@ -110,6 +111,11 @@ class RegressionMethod(SimulationMethod):
     def carry(self) -> Carry:
         """What it carries back to the date before: by default the weights, as in equation 6."""
         return weight_iteration
+
+    def taken_from_model(self, problem: Problem) -> str | None:
+        """A regression on tomorrow's variables needs their law, and one on today's does not."""
+        regresses_now = isinstance(self.expectation(), GlobalRegression)
+        return None if regresses_now else "its conditional expectations"
 
     def check(self, problem: Problem, n_paths: int) -> None:
         """Refuse a problem for which `n_paths` are too few, or the regression is too large."""
