@@ -11,6 +11,8 @@ import typer
 
 from dynfolio import __version__
 from dynfolio.cli import archive, assume, backtest, fit, init, plan, run, schema, solve, verify
+from dynfolio.cli.interrupts import exiting_on_interrupt
+from dynfolio.cli.streams import check_standard_output, guarded_streams
 from dynfolio.core.errors import DynfolioError, DynfolioWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -60,12 +62,21 @@ def main(arguments: list[str] | None = None) -> None:
             seen.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings():
+    with guarded_streams(), warnings.catch_warnings():
         warnings.simplefilter("always", DynfolioWarning)
         warnings.showwarning = warn_once  # type: ignore[assignment]
         try:
-            app(arguments, prog_name="dynfolio")
+            _run(arguments)
         except (DynfolioError, MemoryError) as error:
             cause = "out of memory: use fewer paths" if isinstance(error, MemoryError) else error
             print(f"error: {' '.join(str(cause).splitlines())}", file=sys.stderr)
             sys.exit(2)
+
+
+def _run(arguments: list[str] | None) -> None:
+    with exiting_on_interrupt():
+        try:
+            app(arguments, prog_name="dynfolio")
+        except SystemExit:  # which is how every command ends
+            check_standard_output()
+            raise

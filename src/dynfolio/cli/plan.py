@@ -41,7 +41,12 @@ def plan(
     ] = None,
     eis: Annotated[
         str | None,
-        flag("How readily spending shifts between years. By default 1/gamma.", "PSI", _PREFERENCES),
+        flag(
+            "How steeply planned spending rises or falls with age. It does not smooth the "
+            "market's ups and downs. By default 1/gamma.",
+            "PSI",
+            _PREFERENCES,
+        ),
     ] = None,
     bequest: Annotated[
         str | None,

@@ -53,7 +53,12 @@ def solve(
     ] = None,
     eis: Annotated[
         str | None,
-        flag("Elasticity of intertemporal substitution. By default 1/gamma.", "PSI", _SPENDING),
+        flag(
+            "Elasticity of intertemporal substitution: how steeply planned spending rises or "
+            "falls. It does not smooth the market's ups and downs. By default 1/gamma.",
+            "PSI",
+            _SPENDING,
+        ),
     ] = None,
     bequest: Annotated[
         str | None,

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,9 +21,8 @@ def replacing(path: PathLike, tidy: bool = False) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name[-100:]}")
-    try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"cannot write {path}: it is not a regular file")
+    with _naming(path):
+        _check_kind(path, target)
         target.parent.mkdir(parents=True, exist_ok=True)
         for stale in target.parent.glob(f".????????{glob.escape(draft.name[9:])}") if tidy else []:
             stale.unlink(missing_ok=True)
@@ -31,19 +31,44 @@ def replacing(path: PathLike, tidy: bool = False) -> Iterator[Path]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike]) -> None:
-    """Refuse, before any work, to write over an input or to write one file twice."""
-    taken = {os.path.realpath(path) for path in inputs}
+    """Refuse, before any work, a file that cannot be written, or that the command already uses."""
+    taken = {Path(os.path.realpath(path)) for path in inputs}
     for path in filter(None, outputs):
-        if os.path.realpath(path) in taken:
+        target = Path(os.path.realpath(path))
+        if target in taken:
             raise InputError(f"cannot write {path}: this command already uses that file")
-        if Path(path).is_dir():
-            raise InputError(f"cannot write {path}: it is a folder")
-        taken.add(os.path.realpath(path))
+        with _naming(path):
+            _check_kind(path, target)
+            _check_folder(path, target)
+        if any(other in target.parents or target in other.parents for other in taken):
+            raise InputError(f"cannot write {path}: one name would be both a file and a folder")
+        taken.add(target)
+
+
+def _check_kind(path: PathLike, target: Path) -> None:
+    if target.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+
+
+def _check_folder(path: PathLike, target: Path) -> None:
+    """Missing folders are made when the file is written, so try the nearest one that exists."""
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not folder.is_dir():
+        raise InputError(f"cannot write {path}: {folder.name} is a file, and not a folder")
+    tempfile.TemporaryFile(dir=folder).close()
+
+
+@contextmanager
+def _naming(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
 def write_text(path: PathLike, text: str) -> None:
