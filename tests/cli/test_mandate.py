@@ -89,7 +89,7 @@ def test_flags_override_the_file_and_can_turn_features_off(cli, fund):
         ("gamma: [5]", "gama: 5", "did you mean 'gamma'"),
         ("  min_total", "min_total", "not valid YAML"),
         ("n_paths: 256", "fully_invested: true", "belongs under `constraints:`"),
-        ("n_paths: 256", "format_version: 2", "upgrade dynfolio"),
+        ("n_paths: 256", "format_version: 3", "upgrade dynfolio"),
         ("n_paths: 256", "experiments: {}", "is no mandate, but a study file"),
         ("two.yaml", "three.yaml", "no file 'three.yaml'"),
         ("costs: [0.5%, 10bp]", "", "holdings makes no difference"),

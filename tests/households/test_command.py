@@ -118,7 +118,7 @@ def test_a_nominal_model_needs_an_inflation_rate(planned):
         ("age: 70", "age: 70\nincome_risk: {permanent: 0.1}", [], "needs cannot be combined"),
         ("", "", ["--retirement-age", "72"], "retirement_age changes nothing"),
         ("26k}", "26k, from_age: retirement}", [], "give retirement_age"),
-        ("age: 70", "age: 70\nformat_version: 2", [], "upgrade dynfolio"),
+        ("age: 70", "age: 70\nformat_version: 3", [], "upgrade dynfolio"),
         ("", "", ["--out", "home.yaml"], "already uses that file"),
     ],
 )

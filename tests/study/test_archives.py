@@ -56,7 +56,7 @@ def test_an_entry_that_is_not_safe_is_refused(cli, tmp_path, entry, cause):
 @pytest.mark.parametrize(
     ("about", "cause"),
     [
-        ({"format_version": 2}, "upgrade dynfolio"),
+        ({"format_version": 3}, "upgrade dynfolio"),
         ({"data_left_out": {"../x": "0"}}, "leads outside"),
         ({"sections": {"race": "--snakefile=/x"}}, "sections.race"),
     ],

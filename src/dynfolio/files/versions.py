@@ -11,14 +11,14 @@ from typing import Any
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
-from dynfolio.files.released import RELEASED, Format, fits
+from dynfolio.files.released import NUMBERED_APART, RELEASED, AnyOf, Format, fits
 
 NEWEST = max(RELEASED) + 1
-FORMAT_VERSIONS = dict.fromkeys(("model", "study", "policy", "paths", "results"), NEWEST)
-FORMAT_VERSIONS["mandate"] = 1  # a later kind of file, with a count of its own
-FORMAT_VERSIONS["plan"] = 1
-FORMAT_VERSIONS["household"] = 1
-FORMAT_VERSIONS["archive"] = 1
+NEWEST_OF = {
+    **dict.fromkeys(("model", "study", "policy", "paths", "results"), NEWEST),
+    **{kind: max(outlines) + 1 for kind, outlines in NUMBERED_APART.items()},
+}
+FORMAT_VERSIONS = {kind: max(outlines) for kind, outlines in NUMBERED_APART.items()}  # as released
 
 # Every key of a model or a problem, those that are added later included.
 _INPUT_KEYS = {field.name for kind in (Model, Problem) for field in fields(kind)}
@@ -39,9 +39,17 @@ def version_for(*contents: Mapping[str, Any]) -> int:
     return max(map(_oldest_version, contents), default=1)
 
 
+def version_of(kind: str, content: Mapping[str, Any]) -> int:
+    """The version of a file of a kind that is numbered apart, such as a plan with this header."""
+    for version, outline in NUMBERED_APART[kind].items():
+        if fits(_without_own_methods(content), outline):
+            return version
+    return NEWEST_OF[kind]
+
+
 def check_version(kind: str, found: object, source: object) -> None:
     """Refuse a file whose `format_version` is no version, or is that of a later release."""
-    newest = FORMAT_VERSIONS[kind]
+    newest = NEWEST_OF[kind]
     text = str(found).strip().removesuffix(".0")
     if not text.isdecimal() or int(text) < 1:
         raise InputError(f"{source}: format_version must be a whole number from 1, not {found!r}")
@@ -62,10 +70,25 @@ def _oldest_version(content: Mapping[str, Any]) -> int:
 
 def _holds(schema: Format, content: Mapping[str, Any]) -> bool:
     if not content.keys().isdisjoint(["experiments", "backtests", "households"]):
-        return fits(content, schema.study)
-    outline = schema.model | schema.problem
-    model = content.get("model")
-    if isinstance(model, Mapping) and "data" in model:
-        outline["model"] = schema.data
+        return fits(_without_own_methods(content), schema.study)
+    outline = schema.model | schema.problem | {"model": AnyOf([schema.model, schema.data])}
     inputs = {key: value for key, value in content.items() if key in _INPUT_KEYS}
     return fits(inputs, outline)
+
+
+def _without_own_methods(content: Mapping[str, Any]) -> Any:
+    """The user names these and their settings, so no outline has them."""
+    own = content.get("own_methods")
+    if not isinstance(own, Mapping):
+        return content
+
+    def pruned(key: str, value: Any) -> Any:
+        if key in ("method", "methods") and not isinstance(value, Mapping):
+            names = value if isinstance(value, list | tuple) else [value]
+            return [name for name in names if name not in own]
+        if not isinstance(value, Mapping):
+            return value
+        dropped = own if key == "settings" else ()
+        return {name: pruned(name, part) for name, part in value.items() if name not in dropped}
+
+    return pruned("", content)

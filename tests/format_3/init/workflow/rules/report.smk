@@ -1,0 +1,93 @@
+# Gather the runs, and make the summary, the tables, the figures and the page.
+
+
+rule summarise_runs:
+    input:
+        cells=plan.results,
+        stale=if_stale(layout.ALL_RUNS),
+    output:
+        runs=layout.ALL_RUNS,
+        summary=report(layout.SUMMARY, caption="../captions/summary.rst", category="Summary"),
+        timings=layout.TIMINGS,
+        config=layout.RESOLVED,
+    log:
+        "results/logs/summarise_runs.log",
+    group:
+        if_grouped("assembly")
+    resources:
+        mem_mb=4000,
+        runtime=20,
+    params:
+        command=command("summarise_runs"),
+        snapshot=untracked(SNAPSHOT),
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {output:q}"
+
+
+rule write_tables:
+    input:
+        runs=rules.summarise_runs.output.runs,
+        stale=if_stale(layout.provenance_of("write_tables")),
+    output:
+        stamp=layout.provenance_of("write_tables"),
+        csv=exhibits(table_titles(study), "tables", "csv", "Tables"),
+        markdown=exhibits(table_titles(study), "tables", "md"),
+        latex=exhibits(table_titles(study), "tables", "tex"),
+    log:
+        "results/logs/write_tables.log",
+    group:
+        if_grouped("assembly")
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        command=command("write_tables"),
+        snapshot=untracked(SNAPSHOT),
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
+
+
+rule draw_figures:
+    input:
+        runs=rules.summarise_runs.output.runs,
+        stale=if_stale(layout.provenance_of("draw_figures")),
+    output:
+        stamp=layout.provenance_of("draw_figures"),
+        png=exhibits(figure_titles(study), "figures", "png", "Figures"),
+        pdf=exhibits(figure_titles(study), "figures", "pdf"),
+    log:
+        "results/logs/draw_figures.log",
+    group:
+        if_grouped("assembly")
+    resources:
+        mem_mb=2000,
+        runtime=20,
+    params:
+        command=command("draw_figures"),
+        snapshot=untracked(SNAPSHOT),
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
+
+
+rule write_report:
+    input:
+        runs=rules.summarise_runs.output.runs,
+        figures=rules.draw_figures.output.png,
+        stale=if_stale(layout.provenance_of("write_report")),
+    output:
+        stamp=layout.provenance_of("write_report"),
+        page=report(layout.REPORT, caption="../captions/page.rst", category="Summary"),
+    log:
+        "results/logs/write_report.log",
+    group:
+        if_grouped("assembly")
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        command=command("write_report"),
+        snapshot=untracked(SNAPSHOT),
+        folder=untracked(RULES_FOLDER),
+    shell:
+        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
+        " {params.folder:q} {input.figures:q}"
