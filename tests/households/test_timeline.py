@@ -60,11 +60,11 @@ def test_a_slip_gets_one_line_that_names_it(make, cause):
     assert "\n" not in str(refusal.value)
 
 
-def test_a_flow_between_two_dates_is_refused(models):
-    household = sixty(income=[Flow("bonus", 100, from_age=61.2, until_age=61.8)])
+def test_a_sum_after_the_last_date_is_refused(models):
+    household = sixty(income=[Flow("bonus", amount=100, at_age=89.5)])
     with pytest.raises(InputError, match="income: 'bonus' falls on no date"):
         timeline_of(household, models["annual"])
-    assert timeline_of(household, models["paper"]).income.sum() == 75
+    assert timeline_of(household, models["paper"]).income.sum() == 100
 
 
 def test_flows_grow_from_their_own_start_and_end_before_until_age(models):

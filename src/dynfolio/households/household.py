@@ -1,10 +1,10 @@
 """A household: its ages, its wealth, and what it will receive and must pay.
 
-All money is in today's purchasing power, and after tax.
+All money is after tax, and in today's purchasing power unless a flow is fixed in money.
 """
 
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
@@ -34,11 +34,17 @@ class Flow:
     per_year
         A yearly sum, paid in equal parts as each period begins.
     from_age, until_age
-        It is paid from the first, and no longer at the second. By default it spans the plan.
+        It is paid from the first, and no longer at the second. By default it spans the plan. A
+        period that it covers in part gets that share of a period's sum.
     growth
         How much faster than prices it grows each year from its start, as a fraction.
     amount, at_age
         In place of all those: one sum, paid at the first date on or after that age.
+    fixed_in_money
+        The sums are those that will be paid, so inflation erodes them from today, even before the
+        flow starts. Any `growth` is then a rise in money.
+    inflation
+        The yearly rate that erodes a flow that is fixed in money. `plan` sets it.
 
     Examples
     --------
@@ -55,6 +61,8 @@ class Flow:
     growth: float = 0.0
     amount: float | None = None
     at_age: float | None = None
+    fixed_in_money: bool = False
+    inflation: float | None = None
 
     def __post_init__(self) -> None:
         checks.names("a flow", [self.name], most=1)
@@ -64,6 +72,10 @@ class Flow:
             for key in ("from_age", "until_age", "at_age"):
                 _keep_if_given(self, key, checked_age)
             checks.keep(self, growth=yearly_rate("growth", self.growth))
+            checks.keep(self, fixed_in_money=checks.switch("fixed_in_money", self.fixed_in_money))
+            _keep_if_given(self, "inflation", yearly_rate)
+            if self.inflation is not None and not self.fixed_in_money:
+                raise InputError("inflation erodes only a flow that is fixed_in_money")
             self._check_kind()
 
     @property
@@ -225,7 +237,7 @@ class Household:
             wealth=_money("wealth", self.wealth),
         )
         _check_order("age", self.age, "until_age", self.until_age)
-        checks.keep(self, income=self._flows("income"), needs=self._flows("needs"))
+        checks.keep(self, income=self._checked("income"), needs=self._checked("needs"))
         _keep_if_given(self, "spend_from_age", checked_age)
         _keep_if_given(self, "reserve_rate", yearly_rate)
         if self.spend_from_age is not None and self.spend_from_age > self.until_age:
@@ -240,6 +252,17 @@ class Household:
         """The age and the mortality of each person. It is empty if nobody dies within the plan."""
         people: list[Household | Partner] = [self, self.partner] if self.partner else [self]
         return [(each.age, as_mortality(each.mortality)) for each in people if each.mortality]
+
+    @property
+    def flows(self) -> tuple[Flow, ...]:
+        """The income, and then the needs."""
+        return (*self.income, *self.needs)
+
+    def with_flows(self, change: Callable[[Flow], Flow]) -> Self:
+        """The household with that change made to each of its flows."""
+        income = [change(flow) for flow in self.income]
+        needs = [change(flow) for flow in self.needs]
+        return replace(self, income=income, needs=needs)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and numbers, without the keys that are not set."""
@@ -259,7 +282,7 @@ class Household:
             arguments["income_risk"] = IncomeRisk(**plain["income_risk"])
         return cls(**arguments)
 
-    def _flows(self, key: str) -> tuple[Flow, ...]:
+    def _checked(self, key: str) -> tuple[Flow, ...]:
         given = getattr(self, key)
         flows = tuple(given) if isinstance(given, Iterable) else (given,)
         with blaming(key):
@@ -324,7 +347,8 @@ def _check_order(earlier: str, first: float, later: str, second: float) -> None:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(part) for key, part in value.items() if part is not None}
+        kept = {key: part for key, part in value.items() if part is not None and part is not False}
+        return {key: _plain(part) for key, part in kept.items()}
     return [_plain(part) for part in value] if isinstance(value, tuple) else value
 
 

@@ -40,7 +40,7 @@ class Timeline:
     ages
         The last is one period before `until_age`.
     income, needs
-        Paid as the period begins. Risky income is at its mean.
+        Paid as the period begins, for as much of it as they cover. Risky income is at its mean.
     income_by_name
         The income, flow by flow. Flows that share a name are added up.
     reserve
@@ -108,8 +108,8 @@ def timeline_of(household: Household, model: Model) -> Timeline:
     array([30., 20., 10.])
     """
     per_year = model.periods_per_year
-    years = np.arange(_date_count(household, per_year) + 1) / per_year
-    ages = household.age + years[:-1]
+    ages = dates_of(household, per_year)
+    years = np.arange(len(ages) + 1) / per_year
     with blaming("income"):
         income_by_name = _by_name(household.income, ages, per_year)
     with blaming("needs"):
@@ -165,21 +165,50 @@ def usual_cash_rate(model: Model) -> float:
 
 
 def payments(flow: Flow, ages: Floats, periods_per_year: float) -> Floats:
-    """What one flow pays at each of the ages."""
-    reached = ages + SAME_AGE
-    if flow.at_age is not None:
-        is_paid = np.arange(len(ages)) == np.searchsorted(reached, flow.at_age)
-        amounts = np.full(len(ages), flow.amount, dtype=float)
-    else:
-        start = ages[0] if flow.from_age is None else flow.from_age
-        is_paid = (reached >= start) & (reached < (flow.until_age or math.inf))
-        amounts = (flow.per_year or 0) / periods_per_year * (1 + flow.growth) ** (ages - start)
-    if not is_paid.any():
+    """What one flow pays, in today's money, for the period that begins at each of the ages."""
+    shares = shares_paid(flow, ages, periods_per_year)
+    if not shares.any():
         raise InputError(
             f"{flow.name!r} falls on no date of the plan, which has {periods_per_year:g} a year "
             f"from age {ages[0]:g} to {ages[-1]:g}"
         )
-    return is_paid * amounts
+    if flow.amount is not None:
+        amounts = np.full(len(ages), flow.amount)
+    else:
+        start = ages[0] if flow.from_age is None else flow.from_age
+        years_grown = np.maximum(ages - start, 0)
+        amounts = (flow.per_year or 0) / periods_per_year * (1 + flow.growth) ** years_grown
+    return shares * amounts / _price_levels(flow, ages - ages[0])
+
+
+def shares_paid(flow: Flow, ages: Floats, periods_per_year: float) -> Floats:
+    """The share of each period that a flow covers. A single sum counts in full, at one date."""
+    if flow.at_age is not None:
+        date = np.searchsorted(ages + SAME_AGE, flow.at_age)
+        return (np.arange(len(ages)) == date).astype(float)
+
+    def share_before(age: float) -> Floats:
+        periods = (age - ages) * periods_per_year
+        is_on_a_date = np.abs(periods - periods.round()) <= SAME_AGE * periods_per_year
+        return np.where(is_on_a_date, periods.round(), periods).clip(0, 1)
+
+    before_end = np.ones(len(ages)) if flow.until_age is None else share_before(flow.until_age)
+    return before_end - share_before(flow.from_age or 0)
+
+
+def dates_of(household: Household, periods_per_year: float) -> Floats:
+    """The age at each date."""
+    return household.age + np.arange(_date_count(household, periods_per_year)) / periods_per_year
+
+
+def _price_levels(flow: Flow, years: Floats) -> Floats:
+    """What divides a flow's sums, so many years from today, to give today's money."""
+    if flow.fixed_in_money and flow.inflation is None:
+        raise InputError(
+            f"{flow.name!r} is fixed_in_money, so it loses value as prices rise: give the "
+            "inflation to expect, as in `inflation: 2.5%` or --inflation 2.5%"
+        )
+    return (1 + (flow.inflation or 0)) ** years
 
 
 def _date_count(household: Household, per_year: float) -> int:

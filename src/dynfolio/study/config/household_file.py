@@ -47,7 +47,9 @@ class HouseholdFile(HouseholdKeys):
     title: Text | None = None
     description: Text | None = None
     model: ModelEntry | None = Field(None, description="As in a study file. By default `us`.")
-    inflation: One[Number] | None = Field(None, description="A year, for a nominal model.")
+    inflation: One[Number] | None = Field(
+        None, description="A year, for a nominal model and for flows that are fixed in money."
+    )
     initial_state: OneSet[Start] | None = Field(None, description="As in a study file.")
     gamma: One[Number] | None = Field(None, description="Risk aversion. By default 5.")
     discount: One[Number] | None = Field(None, description="A factor per year. By default 0.97.")
@@ -159,7 +161,9 @@ class _Builder:
                 key: self._age(getattr(flow, key)) for key in ("from_age", "until_age", "at_age")
             }
             amounts = {key: self._amount(getattr(flow, key)) for key in ("per_year", "amount")}
-        return Flow(flow.name, growth=flow.growth, **ages, **amounts)
+        return Flow(
+            flow.name, growth=flow.growth, fixed_in_money=flow.fixed_in_money, **ages, **amounts
+        )
 
     def _age(self, age: Any) -> Any:
         return self._retirement_age() if age == RETIREMENT else age
@@ -187,6 +191,6 @@ class _Builder:
             from dynfolio.data.life_tables import read_life_table  # slow to import
 
             self.files.append(locate(entry.file, [self._folder]))
-            table, note = read_life_table(self.files[-1], entry.year, entry.column, entry.sheet)
+            table, note = read_life_table(self.files[-1], **entry.model_dump(exclude={"file"}))
         self._notes.append(note)
         return table

@@ -49,6 +49,9 @@ class FlowSection(Section):
     growth: Number = Field(0.0, description="A year, on top of inflation, such as 1%.")
     amount: Amount | None = Field(None, description="In place of those: one sum.")
     at_age: Age | None = Field(None, description="When that sum is paid.")
+    fixed_in_money: bool = Field(
+        False, description="It does not rise with prices, so `inflation` erodes it from today."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +72,7 @@ class LifeTableSection(Section):
     year: Integer | None = Field(None, description="Of several; by default the latest.")
     column: Text | None = Field(None, description="The one that has those chances.")
     sheet: Text | None = Field(None, description="Of a workbook.")
+    sex: Text | None = Field(None, description="male, female or both, if it has several.")
 
 
 def _mortality(value: object) -> str | GompertzSection | LifeTableSection | None:
