@@ -58,7 +58,7 @@ def test_a_plan_loads_whole(small_plan, models, households, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda header, _: header.update(format_version=2), "reads up to 1: upgrade dynfolio"),
+        (lambda header, _: header.update(format_version=3), "reads up to 2: upgrade dynfolio"),
         (lambda header, _: header.pop("household"), "is damaged"),
         (lambda header, _: header["household"].update(wealth=-1), "is damaged.*wealth"),
         (lambda _, arrays: arrays.pop("0.centres"), "is damaged"),

@@ -5,33 +5,40 @@ fitted value of the next.
 """
 
 import json
+import warnings
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
 from dynfolio.files.array_file import DAMAGE, unpack_arrays
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.files.text import read_bytes
-from dynfolio.files.versions import FORMAT_VERSIONS, NewerFormatError, check_version
-from dynfolio.households.household import Household
+from dynfolio.files.versions import NewerFormatError, check_version, version_of
+from dynfolio.households.household import Flow, Household
 from dynfolio.households.money_grid import STENCIL, money_grid
+from dynfolio.households.mortality import SAME_AGE
 from dynfolio.households.outlook import Continuation
 from dynfolio.households.planning import Plan
 from dynfolio.households.policy import HouseholdPolicy
 from dynfolio.households.sizes import Sizes
 from dynfolio.households.state_cloud import Frame
 from dynfolio.households.statement import Statement
+from dynfolio.households.timeline import dates_of, shares_paid
 from dynfolio.numerics.fitting.monomials import monomial_count
 
 _KIND = "plan"
+_NOT_PRORATED = (
+    "this plan was made by a release that counted a flow for a whole period or not at all, and it "
+    "keeps those numbers: plan again to prorate the flows that start or end within a period"
+)
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
@@ -47,9 +54,8 @@ def save_plan(plan: Plan, path: PathLike) -> None:
     if not isinstance(plan, Plan):
         raise InputError("only what plan returns can be saved as a plan")
     policy = plan.policy
-    header = {
+    header: dict[str, Any] = {
         "kind": _KIND,
-        "format_version": FORMAT_VERSIONS[_KIND],
         "model": plan.model.to_dict(),
         "household": plan.household.to_dict(),
         "gamma": plan.gamma,
@@ -61,6 +67,9 @@ def save_plan(plan: Plan, path: PathLike) -> None:
         "seconds": plan.seconds,
         "cautions": plan.cautions,
     }
+    if _has_part_periods(plan.household, plan.model) and _NOT_PRORATED not in plan.cautions:
+        header["prorated"] = True  # version 1 would pair this policy with other flows
+    header["format_version"] = version_of(_KIND, header)
     arrays: dict[str, Any] = {"nodes": policy.grid.logs}
     for t, continuation in enumerate(policy.continuations):
         if continuation is not None:
@@ -104,14 +113,22 @@ def load_plan(path: PathLike) -> Plan:
 
 
 def _rebuild(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Plan:
+    model = Model.from_dict(header["model"])
+    household = Household.from_dict(header["household"])
+    is_outdated = _has_part_periods(household, model) and not header.get("prorated")
     statement = Statement.of(
-        Model.from_dict(header["model"]),
-        Household.from_dict(header["household"]),
+        model,
+        _in_whole_periods(household, model) if is_outdated else household,
         header["gamma"],
         Spending(**header["tastes"]),
         Constraints(**header["constraints"]),
         header["initial_state"],
     )
+    cautions = tuple(header["cautions"])
+    if is_outdated:
+        statement = replace(statement, household=household)
+        cautions = tuple(dict.fromkeys([*cautions, _NOT_PRORATED]))
+        warnings.warn(_NOT_PRORATED, DynfolioWarning, stacklevel=3)
     sizes = Sizes(**header["sizes"])
     nodes = _array(arrays, "nodes", sizes.n_nodes)
     if len(nodes) < STENCIL or np.diff(nodes).min() <= 0:
@@ -126,7 +143,31 @@ def _rebuild(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Plan:
     ]
     regions = [problem.region] * problem.horizon
     policy = HouseholdPolicy(statement, money_grid(nodes), regions, continuations)
-    return Plan(policy, header["seed"], sizes, header["seconds"], tuple(header["cautions"]))
+    return Plan(policy, header["seed"], sizes, header["seconds"], cautions)
+
+
+def _has_part_periods(household: Household, model: Model) -> bool:
+    ages = dates_of(household, model.periods_per_year)
+    shares = (shares_paid(flow, ages, model.periods_per_year) for flow in household.flows)
+    return any((own % 1).any() for own in shares)
+
+
+def _in_whole_periods(household: Household, model: Model) -> Household:
+    """As version 1 has it: a flow is paid in full at each date between its ages."""
+    ages = dates_of(household, model.periods_per_year)
+
+    def moved(flow: Flow) -> Flow:
+        if flow.per_year is None:
+            return flow
+        shares = shares_paid(replace(flow, until_age=None), ages, model.periods_per_year)
+        if flow.from_age is not None and (shares % 1).any():
+            start = float(ages[shares.argmax()])
+            grown = flow.per_year * (1 + flow.growth) ** (start - flow.from_age)
+            flow = replace(flow, from_age=start, per_year=grown)
+        unpaid = ages[ages + SAME_AGE >= (flow.until_age or np.inf)]
+        return replace(flow, until_age=float(unpaid[0]) if len(unpaid) else None)
+
+    return household.with_flows(moved)
 
 
 def _continuation(arrays: Mapping[str, Floats], t: int, k: int, n_nodes: int) -> Continuation:

@@ -7,7 +7,7 @@ from dynfolio.households.mortality import SAME_AGE
 from dynfolio.households.timeline import Timeline
 
 _FAST_GROWTH = 0.1  # a year on top of inflation; more was probably meant as percent
-_LIKELY_ALIVE = 0.2  # past this chance of outliving the plan, its end is too early
+_LIKELY_ALIVE = 0.05  # from this chance of outliving the plan, its end is too early
 
 
 def about(household: Household, timeline: Timeline) -> Iterator[str]:
@@ -24,7 +24,7 @@ def about(household: Household, timeline: Timeline) -> Iterator[str]:
             )
     yield from _about_first_spending(household, timeline)
     outlives = timeline.alive[-1] * timeline.survival[-1]
-    if household.people and outlives > _LIKELY_ALIVE:
+    if household.people and outlives >= _LIKELY_ALIVE:
         who = "you or your partner" if household.partner else "you"
         yield (
             f"the plan ends at age {household.until_age:g}, and there is a chance of "
