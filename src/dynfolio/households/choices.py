@@ -7,9 +7,9 @@ from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
-from dynfolio.core.market.real import in_real_terms
 from dynfolio.core.market.starts import labelled_state
 from dynfolio.households.household import Household
+from dynfolio.households.inflation import in_todays_money
 from dynfolio.households.statement import Statement
 
 DEFAULTS: dict[str, Any] = {
@@ -38,8 +38,9 @@ def as_chosen(
     if isinstance(start, str):  # as a file or a flag gives it
         with blaming("initial_state"):
             start = labelled_state(model, start, 1.0)
+    model, household = in_todays_money(model, household, chosen["inflation"])
     statement = Statement.of(
-        in_real_terms(model, chosen["inflation"]),
+        model,
         household,
         chosen["gamma"],
         Spending(chosen["discount"], chosen["eis"], chosen["bequest"]),

@@ -22,6 +22,7 @@ class Measure(Enum):
 
 STATED = (Measure.CHANCE, Measure.CENTRAL_RATE)
 VAGUE = (Measure.MORTALITY_RATE, Measure.DEATH_RATE)
+CENTRAL = (Measure.CENTRAL_RATE, Measure.DEATH_RATE)
 SOA_CORNER = "rowcolumn"  # the Society of Actuaries' heading over ages
 YEAR_TITLES = {"year", "years", "period", "calendaryear", "time", "timeperiod", "refdate", "jahr"}
 SEX_TITLES = {"sex", "gender", "geschlecht", "sexe", "sexo"}
@@ -36,9 +37,12 @@ _CENTRAL_RATE = (
     r"|per [\d, ]*(?:person.year|population)|(?:age.specific|crude) (?:death|mortality)|\basdr\b"
 )
 _STATED = re.compile(f"(?P<chance>{_CHANCE})|{_CENTRAL_RATE}")
-_ABOUT_A_RATE = re.compile(r"error|\b(?:se|sd|ci|lower|upper|log|ln|logit)\b|varian|improvement")
+_ABOUT_A_RATE = re.compile(
+    r"error|variance|improvement|\b(?:ci|log|ln|logit)\b|\W(?:se|sd)\b|\b(?:se|sd)\W"
+    r"|\b(?:lower|upper)(?:$| bound| limit| conf| 9\d)"
+)
 _OTHER = re.compile(
-    r"\bn?[ldeptas]x\b|^[ldep]$|surviv|expect|lives|alive|number|deaths|person.years|exposure"
+    r"\bn?[ldeptas]x\b|^[ldep]$|surviv|expect|alive|number|deaths|person.years|exposure"
     r"|force of|hazard|\bmux?\b|\u03bc"
 )
 _SEXES = {

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.life_tables import labels
-from dynfolio.data.life_tables.labels import STATED, VAGUE, Measure
+from dynfolio.data.life_tables.labels import CENTRAL, STATED, VAGUE, Measure
 from dynfolio.tables.cells import (
     Cells,
     Sheet,
@@ -279,9 +279,10 @@ def _measure(headings: list[str], titles: tuple[str, ...]) -> Measure:
     said = [measure for measure in map(labels.measure_in, headings[::-1]) if measure]
     if said and said[0] not in VAGUE:
         return said[0]
-    if not said and not all(map(labels.is_bare, headings)):
-        return Measure.UNKNOWN
+    is_unknown = not said and not all(map(labels.is_bare, headings))
     said += [measure for measure in map(labels.measure_in, titles) if measure]
+    if is_unknown and not (said and said[0] in CENTRAL):
+        return Measure.UNKNOWN
     for kinds in (STATED, VAGUE, (Measure.OTHER,)):
         if found := [measure for measure in said if measure in kinds]:
             return found[0]

@@ -18,7 +18,6 @@ from dynfolio.tables.cells import cell_text, folded
 from dynfolio.tables.formats.sheets import read_sheets
 from dynfolio.tables.numerals import evident_mark, is_missing, read_amount
 
-_CENTRAL = (Measure.CENTRAL_RATE, Measure.DEATH_RATE)
 _CONVERTED = "Its central death rates m are turned into chances of dying, m / (1 + m/2)"
 _AS_CHANCES = "as chances of dying: if they are central death rates, name the column mx"
 _DOUBTS = {
@@ -202,11 +201,11 @@ def _chances(series: Series, entries: list[_Entry], unit: int) -> tuple[float, .
     chances = []
     for entry, number in zip(entries, _numbers(entries), strict=True):
         chance = number / unit
-        if series.measure in _CENTRAL and chance > 0:
+        if series.measure in labels.CENTRAL and chance > 0:
             chance /= 1 + chance / 2  # those who die live half of the year
             chance = min(chance, 1) if entry.age >= _CENTENARIAN else chance
         if not 0 <= chance <= 1:
-            kind = "central death rate" if series.measure in _CENTRAL else "chance of dying"
+            kind = "central death rate" if series.measure in labels.CENTRAL else "chance of dying"
             raise InputError(
                 f"{entry.where}: {cell_text(entry.cell)!r} is not a {kind}, from 0 to {unit:,}: "
                 "give any unit in the column's name, as in `qx per 1,000`"
@@ -231,6 +230,6 @@ def _note(series: Series, file: str, entries: list[_Entry], unit: int) -> str:
     note += f" in {file}, from age {entries[0].age} to {entries[-1].age}"
     if unit > 1:
         note += f", out of {unit:,}"
-    if series.measure in _CENTRAL:
+    if series.measure in labels.CENTRAL:
         note += f". {_CONVERTED}"
     return note
