@@ -15,6 +15,7 @@ from dynfolio.entrants.choosing import blaming_if_own
 from dynfolio.methods.base import Method, SimulationMethod
 from dynfolio.methods.registry import METHODS
 from dynfolio.methods.solve import check_solvable
+from dynfolio.study.config.own_methods import tell_how_lists_were_read
 from dynfolio.study.config.study_file import ExperimentSection
 from dynfolio.study.config.sweeps import check_size, combinations, count, refuse_empty
 from dynfolio.study.jobs.entering import entered
@@ -145,6 +146,8 @@ def _solvers(section: ExperimentSection, own: Mapping[str, OwnCode]) -> dict[Sol
             counts = section.n_paths if isinstance(method, SimulationMethod) else [None]
             for n_paths in counts:
                 solvers[Solver(name, settings, n_paths, own.get(name))] = method
+        if name in own:
+            tell_how_lists_were_read(name, method, section.settings.get(name, {}))
     return solvers
 
 

@@ -12,6 +12,7 @@ from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.investor.problem import STRATEGIES
 from dynfolio.core.market.model import Model
 from dynfolio.core.money import parse_money
+from dynfolio.entrants.names import NAMES
 from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.files.schema import (
     CostRates,
@@ -32,6 +33,7 @@ from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
 from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings, own_names
 from dynfolio.study.config.models import files_of, named_models
+from dynfolio.study.config.own_methods import as_one_list
 from dynfolio.study.config.study_file import (
     AssumptionsSection,
     ConstraintsSection,
@@ -236,5 +238,9 @@ def _single_settings(settings: Mapping[str, Mapping[str, Any]], path: Path) -> d
         single[method] = {}
         for name, values in lists.items():
             with blaming(f"{path}: settings.{method}.{name}"):
+                if len(values) > 1 and method not in NAMES:
+                    raise InputError(
+                        f"takes one value: for a list, write {as_one_list(name, values)}"
+                    )
                 single[method][name] = _only(values)
     return single
