@@ -13,6 +13,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.market import yearly
 from dynfolio.core.market.model import Model
+from dynfolio.core.market.real import in_real_terms
 from dynfolio.data.arguments import plain_options
 from dynfolio.data.assumptions.options import AssumptionOptions
 from dynfolio.data.assumptions.reading import (
@@ -82,6 +83,10 @@ def assume(
         The kind of return, where the header does not say.
     return_column, volatility_column : str
         The columns to use, where two could be meant.
+    terms : {"nominal", "real"}
+        A table with a row for inflation is nominal, and "real" takes that inflation off.
+    currency : str
+        Such as "EUR", where the table is repeated for each currency.
 
     Returns
     -------
@@ -96,7 +101,8 @@ def assume(
     Warns
     -----
     DynfolioWarning
-        If the correlations needed a small repair, or if the kind of return had to be guessed.
+        If the correlations needed a small repair, if the kind of return had to be guessed, or if
+        inflation was taken off.
 
     Examples
     --------
@@ -183,8 +189,7 @@ def _from_scratch(table: Assumptions, options: AssumptionOptions) -> Assumed:
     over_cash = np.log1p(compound) - math.log1p(table.cash_rate)
     files = list(map(file_name, table.files))
     source: dict[str, Any] = {"assumptions": files, "read": table.choices}
-    if table.terms:
-        source["terms"] = table.terms
+    source |= table.terms.record
     with blaming(table.files[0]):
         model = Model(
             periods_per_year=periods_per_year,
@@ -195,7 +200,11 @@ def _from_scratch(table: Assumptions, options: AssumptionOptions) -> Assumed:
             source=source,
         )
     cautions = [logs.caution] if logs.caution else []
-    return Assumed(model, None, table.notes, table.guesses, cautions)
+    inflation = table.terms.deflator(options.terms, "--terms says")
+    if inflation is None:
+        return Assumed(model, None, table.notes, table.guesses, cautions)
+    guesses = [*table.guesses, table.terms.conversion]
+    return Assumed(in_real_terms(model, inflation), None, table.notes, guesses, cautions)
 
 
 def _rounded(values: Floats) -> Floats:

@@ -76,7 +76,7 @@ def with_view(model: Model, view: View) -> tuple[Model, list[str]]:
         "shock_scale": scales.tolist(),
     }
     cautions = list(_about_persistence(viewed, state, has_return))
-    return replace(viewed, source=_source(model, record)), cautions
+    return replace(viewed, source=_source(model, view, record)), cautions
 
 
 def _with_cash_rate(model: Model, rate: float | None, state: Floats) -> Model:
@@ -107,12 +107,13 @@ def _by_name(model: Model, values: Floats) -> dict[str, float]:
     return {asset: value for asset, value in pairs if not math.isnan(value)}
 
 
-def _source(model: Model, record: dict[str, Any]) -> dict[str, Any]:
+def _source(model: Model, view: View, record: dict[str, Any]) -> dict[str, Any]:
     record = {key: value for key, value in record.items() if value not in (None, {})}
     if model.origin:
         record["model"] = Path(model.origin).name
     source = dict(model.source or {})
     source.pop("provenance", None)  # a study's stamp, which no longer describes the model
+    source |= view.terms.record  # a model that did not say its terms now has the view's
     return {**source, "views": [*stated.views_of(model), record]}
 
 

@@ -12,6 +12,7 @@ _MISSING_WORDS = frozenset(
     {"", ".", "..", "...", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "n.a", "nan"}
     | {"<na>", "nd", "null", "none", "nil", "missing", "#n/a", "#n/a n/a", "#na", "#nv", r"\n"}
 )
+_TICKERS = ("NA", "ND")  # in capitals, these are names too
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _DECORATION = re.compile(r"[$\u20ac\u00a3\u00a5%]|^(?:usd|eur|gbp|chf)\s*|\s*(?:usd|eur|gbp|chf)$")
 _GROUPING = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")  # as in 1 000 and 1'000
@@ -38,6 +39,11 @@ def decimal_marks(cell: Any) -> set[str]:
 def is_missing(cell: Any) -> bool:
     """Whether it is blank, or a word such as n/a."""
     return str(cell).strip().lower() in _MISSING_WORDS
+
+
+def is_no_name(cell: Any) -> bool:
+    """Whether it is what a program writes where a name or a ticker is missing, such as null."""
+    return is_missing(cell) and cell not in _TICKERS
 
 
 def count_numbers(cells: Iterable[Any]) -> int:

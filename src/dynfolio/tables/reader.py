@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.tables.cells import Sheet, folded
+from dynfolio.tables.cells import Sheet, cell_text, filled, folded, transposed
 from dynfolio.tables.formats.sheets import Source, read_sheets
 from dynfolio.tables.layout.blocks import Block, find_blocks
-from dynfolio.tables.layout.headers import series_codes
+from dynfolio.tables.layout.headers import is_header, series_codes
 from dynfolio.tables.layout.orientation import upright
 from dynfolio.tables.options import FREQUENCIES, TableOptions
+from dynfolio.tables.periods.dates import looks_like_date
 from dynfolio.tables.table import Table
 
 _DAYS_A_YEAR = 365  # stands for weekly rows too, since both are fine enough for any rebalancing
@@ -90,10 +91,7 @@ def _tables(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> l
     found = [_candidate(sheet, options) for sheet in _asked_sheets(book, options, wanted)]
     candidates = [candidate for candidate in found if candidate]
     if not candidates:
-        raise InputError(
-            f"{book[0].file} has no table with a column of dates and one of numbers; "
-            "if it does, name the dates with --date-column"
-        )
+        raise _no_table(book, options.date_column)
     tables = [Table(block, options, choice, book) for block, choice in _likely(candidates, wanted)]
     rivals = _rivals(tables, wanted)
     if len(rivals) <= 1:
@@ -103,6 +101,27 @@ def _tables(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> l
         sheets = ", ".join(repr(table.block.sheet.name) for table in rivals)
         raise InputError(f"{book[0].file} has data on the sheets {sheets}: choose one with --sheet")
     return [best]
+
+
+def _no_table(book: tuple[Sheet, ...], date_column: str | None) -> InputError:
+    fault = f"{book[0].file} has no table with a column of dates and one of numbers"
+    if date_column is None:
+        return InputError(f"{fault}; if it does, name the dates with --date-column")
+    for sheet in book:
+        for column in map(filled, transposed(sheet.rows)):
+            names = list(map(folded, column))
+            if folded(date_column) not in names:
+                continue
+            cells = column[names.index(folded(date_column)) + 1 :]
+            if any(map(looks_like_date, cells)):
+                return InputError(f"{fault}: there are no numbers beside {date_column!r}")
+            held = f"begins with {cell_text(cells[0])!r}" if cells else "is empty"
+            return InputError(
+                f"{sheet.source}: the column {date_column!r} {held}, and has no dates: write them "
+                "as in 2001-12-31, 2001-12, 2001Q4 or 2001"
+            )
+    header = next((row for sheet in book for row in sheet.rows if is_header(row or [""])), [])
+    return InputError(f"{fault}: {unknown('column', date_column, map(cell_text, filled(header)))}")
 
 
 def _asked_sheets(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> list[Sheet]:

@@ -27,7 +27,7 @@ def return_columns(found: Found, options: ViewOptions, terms: str | None) -> lis
     """The column to use, and then any other kind of return from the same edition."""
     if options.return_column:
         return [_yearly(Column(found.table, found.table.place_titled(options.return_column)))]
-    columns = _likeliest([Column(found.table, place) for place in found.places_of(RETURN)])
+    columns = _likeliest(_columns_of(found, RETURN, options.currency))
     if terms:
         columns = [column for column in columns if column.title.terms in (terms, None)] or columns
     if options.returns:
@@ -49,7 +49,7 @@ def volatility_column(found: Found, options: ViewOptions, year: int | None) -> C
                 "roots: give those, or a whole matrix with --covariance"
             )
         return _yearly(column)
-    columns = [Column(found.table, place) for place in found.places_of(VOLATILITY)]
+    columns = _columns_of(found, VOLATILITY, options.currency)
     same_edition = [column for column in columns if year and column.title.year == year]
     chosen = _at_most_one(_likeliest(same_edition or columns), "volatility", "--volatility-column")
     return chosen[0] if chosen else None
@@ -76,6 +76,13 @@ def kind_of(column: Column, options: ViewOptions, prose: str) -> str | None:
         f"{where} does not say which kind of return it has, and {cause}: "
         "give --returns compound or --returns arithmetic"
     )
+
+
+def _columns_of(found: Found, role: str, currency: str | None) -> list[Column]:
+    places = found.places_of(role)
+    if currency:
+        places = [place for place in places if place in found.places_in(currency)] or places
+    return [Column(found.table, place) for place in places]
 
 
 def _likeliest(columns: list[Column]) -> list[Column]:

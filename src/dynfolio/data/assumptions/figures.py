@@ -9,14 +9,16 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.yearly import compound_of
+from dynfolio.core.spelling import listed
 from dynfolio.data.assumptions.columns import Column, kind_of, return_columns, volatility_column
+from dynfolio.data.assumptions.currencies import as_code, row_currencies
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND, LOG, ViewOptions
 from dynfolio.data.assumptions.rows import asset_name, choose_rows
 from dynfolio.data.assumptions.search import Found
 from dynfolio.data.assumptions.stairs import mismatch
-from dynfolio.data.assumptions.titles import terms_in
+from dynfolio.data.assumptions.terms import Terms, read_terms
 from dynfolio.data.assumptions.units import read_column, units_of
-from dynfolio.tables.named.lines import count_in, lines_of
+from dynfolio.tables.named.lines import count_in
 
 # A year's figures outside these ranges are slips of the units or of the columns.
 _RETURNS = (-0.5, 1.0)
@@ -73,24 +75,16 @@ class Figures:
     @cached_property
     def cash_rate(self) -> float | None:
         """From the flag, or else from the row for cash."""
-        if self.options.risk_free_rate is not None or self.rows.cash is None or self.is_excess:
+        if self.options.risk_free_rate is not None or self.rows.cash is None:
             return self.options.risk_free_rate
-        for column in self.return_columns:
-            [rate] = self._returns(column, [self.rows.cash])
-            if not np.isnan(rate):
-                return float(rate)
-        return None
+        return self._rate(self.rows.cash, self.return_columns)
 
     @cached_property
-    def terms(self) -> str | None:
-        stated = [column.title.terms for column in self.return_columns if column.title.terms]
-        asked = self.options.terms
-        if stated and asked and stated[0] != asked:
-            raise InputError(
-                f"{self.table.source}, {self.return_columns[0]} says that it is {stated[0]}, but "
-                f"--terms says {asked}"
-            )
-        return stated[0] if stated else asked or terms_in(self._prose)
+    def terms(self) -> Terms:
+        if not self.return_columns:
+            return Terms(None, self.table.source)
+        rates = {row: self._inflation(row) for row in self.rows.inflation}
+        return read_terms(self.return_columns, rates, self._prose, self.options)
 
     def check_both_kinds(self, volatility: Floats) -> None:
         """Where a table has both, they must follow from each other, or a column was mistaken."""
@@ -115,18 +109,28 @@ class Figures:
                 f"{self.table.source}, {self.return_columns[0]} does not say which kind of return "
                 "it has, so it is taken as arithmetic. If it is not, give --returns compound"
             )
+        currencies = row_currencies(self.table)
+        used = list(dict.fromkeys(filter(None, (currencies[row] for row in self.rows.assets))))
+        if len(used) > 1:
+            yield (
+                f"{self.table.source} has rows in {listed(used)}, and their returns are taken as "
+                "those of one investor. If they are not, choose a currency with --currency"
+            )
+        yield from self.terms.guesses
 
     def choices(self) -> Iterator[str]:
         """The columns that were used, which a model records."""
         if self.return_columns:
             used, *others = self.return_columns
-            facts = [self._stated_kind or ARITHMETIC, *filter(None, [self.terms])]
+            facts = [self._stated_kind or ARITHMETIC, *filter(None, [self.terms.stated])]
             if self.is_excess:
                 facts.append("over cash")
             checks = "".join(f", checked against {other}" for other in others)
             yield f"Returns: {used} ({', '.join(facts)}){checks}"
         if self.volatility_column:
             yield f"Volatilities: {self.volatility_column}"
+        if self.options.currency:
+            yield f"Currency: {as_code(self.options.currency)}"
 
     def notes(self) -> Iterator[str]:
         """What was read, and what was not."""
@@ -148,6 +152,15 @@ class Figures:
             return None
         return kind_of(self.return_columns[0], self.options, self._prose)
 
+    def _rate(self, row: int, columns: list[Column]) -> float | None:
+        """The first that a row has in these columns. Beside excess returns, it has none."""
+        rates = (self._returns(column, [row]).item() for column in columns if not self.is_excess)
+        return next((rate for rate in rates if not np.isnan(rate)), None)
+
+    def _inflation(self, row: int) -> float | None:
+        """Prices compound, so of two kinds of return, that one is preferred."""
+        return self._rate(row, self.return_columns[::-1])
+
     def _returns(self, column: Column, rows: list[int]) -> Floats:
         values = _within(column, rows, self.units, _RETURNS, "an expected return")
         return np.expm1(values) if self._stated_kind == LOG else values
@@ -157,14 +170,14 @@ class Figures:
         """The sheet's titles and footnotes."""
         own = {label for labels in self.table.labels.values() for label in labels}
         own.update(self.table.names)
-        texts = [text for line in lines_of(self.table.sheet) for text in line.texts.values()]
+        texts = [text for line in self.table.lines for text in line.texts.values()]
         return " . ".join(text for text in texts if text not in own)
 
     def _passed_over(self) -> str:
         """The lines among the rows or right after them, where an asset may have been missed."""
         numbers = {row.number for row in self.table.block.rows}
         nearby = range(min(numbers), max(numbers) + 2)
-        lines = [line for line in lines_of(self.table.sheet) if line.number in nearby]
+        lines = [line for line in self.table.lines if line.number in nearby]
         texts = [next(iter(line.cells.values())) for line in lines if line.number not in numbers]
         shown = ", ".join(repr(shorten(str(text), _SHOWN_WIDTH)) for text in texts)
         return f"; passed over the text {shown}" if texts else ""

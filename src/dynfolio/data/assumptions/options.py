@@ -22,6 +22,8 @@ class ViewOptions(Section):
     assets: Many[Text] = Field(default=[])
     risk_free_rate: YearlyRate | None = None
     cash_row: Text | None = None
+    inflation_row: Text | None = None
+    currency: Text | None = None
 
     returns: Kind | None = None
     terms: Annotated[str, one_of("terms", ("nominal", "real"))] | None = None

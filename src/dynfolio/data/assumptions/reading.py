@@ -16,7 +16,14 @@ from dynfolio.data.assumptions import matrix
 from dynfolio.data.assumptions.columns import volatility_column
 from dynfolio.data.assumptions.figures import Figures, read_volatility
 from dynfolio.data.assumptions.options import COMPOUND, AssumptionOptions, ViewOptions
-from dynfolio.data.assumptions.search import Found, sheets_named, table_of_returns, tables_in
+from dynfolio.data.assumptions.search import (
+    Found,
+    narrowed,
+    sheets_named,
+    table_of_returns,
+    tables_in,
+)
+from dynfolio.data.assumptions.terms import REAL, Terms
 from dynfolio.data.assumptions.units import units_of
 from dynfolio.tables.cells import Sheet
 from dynfolio.tables.formats.sheets import Source, read_sheets
@@ -41,7 +48,7 @@ class Assumptions(NamedTuple):
     volatility: Floats  # (n,)
     correlations: Floats  # (n, n), as they were stated
     cash_rate: float
-    terms: str | None
+    terms: Terms
     choices: list[str]  # of columns
     notes: list[str]
     guesses: list[str]
@@ -56,6 +63,7 @@ class View(NamedTuple):
     is_excess: bool
     volatility: Floats
     cash_rate: float | None
+    terms: Terms
     notes: list[str]
     guesses: list[str]
 
@@ -117,22 +125,25 @@ def read_view(source: Table, model: Model, options: ViewOptions) -> View:
         figures.check_both_kinds(figures.volatility)
     if np.isnan([returns, volatility]).all() and figures.cash_rate is None:
         raise InputError(f"{found.table.source}, {found.table.span}: every figure is missing")
+    inflation = _deflator(figures, model)
     guesses = [*figures.guesses(), *_about_terms(figures, model)]
     if found.square:
         guesses.append(
             f"{found.table.source}: its matrix is not used, since a view keeps the model's "
             "correlations"
         )
-    return View(
+    view = View(
         file=sheets[0].file,
         returns=returns,
         is_compound=figures.kind == COMPOUND,
         is_excess=figures.is_excess,
         volatility=volatility,
         cash_rate=figures.cash_rate,
+        terms=figures.terms,
         notes=[*figures.notes(), *_other_tables(tables, found)],
         guesses=guesses,
     )
+    return view if inflation is None else _deflated(view, inflation)
 
 
 def file_name(file: str) -> str:
@@ -161,11 +172,15 @@ def _frame(columns: Mapping[str, Any]) -> pd.DataFrame:
 
 def _other_tables(tables: list[Found], *used: Found | None) -> list[str]:
     """A note of the rows of numbers that were not read, on the sheets that were."""
-    read = {(one.table.source, one.table.span) for one in used if one}
+    read = {cell for one in used if one for cell in _rows_of(one)}
     sources = {source for source, _ in read}
-    places = [(one.table.source, one.table.span) for one in tables]
-    spans = [span for source, span in places if source in sources and (source, span) not in read]
+    unread = [one.table for one in tables if read.isdisjoint(_rows_of(one))]
+    spans = [table.span for table in unread if table.source in sources]
     return [f"Not read: the numbers on {' and '.join(spans)}"] if spans else []
+
+
+def _rows_of(found: Found) -> list[tuple[str, int]]:
+    return [(found.table.source, row.number) for row in found.table.block.rows]
 
 
 def _check_count(figures: Figures) -> None:
@@ -207,6 +222,8 @@ def _home_of_matrix(
         return own
     plain = ViewOptions(decimal=options.decimal)
     tables = tables_in(sheets_named(sheets, options.matrix_sheet), plain)
+    if options.currency:  # one matrix may serve them all
+        tables = [one for one in narrowed(tables, options.currency) if one.square] or tables
     homes = [one for one in tables if one.square]
     if is_free:
         homes = [one for one in homes if one.table.sheet.name == own.table.sheet.name] or homes
@@ -269,14 +286,33 @@ def _places_in(model: Model, figures: Figures) -> list[int]:
     return places
 
 
+def _deflator(figures: Figures, model: Model) -> float | None:
+    """The inflation that must come off a view, for it to be in the model's terms."""
+    if model.terms is None:
+        return figures.terms.deflator(figures.options.terms, "--terms says")
+    if figures.options.terms == REAL and model.terms != REAL and figures.return_columns:
+        raise InputError(
+            f"--terms gives {figures.table.source} real returns, but the model's are nominal: "
+            "state the view in nominal terms"
+        )
+    return figures.terms.deflator(model.terms, "the model's are")
+
+
+def _deflated(view: View, inflation: float) -> View:
+    """Every outcome is divided by the same rise in prices, and so is every spread of outcomes."""
+    prices = 1 + inflation
+    return view._replace(
+        returns=view.returns / prices if view.is_excess else (1 + view.returns) / prices - 1,
+        volatility=view.volatility / prices,
+        cash_rate=None if view.cash_rate is None else (1 + view.cash_rate) / prices - 1,
+        terms=view.terms._replace(stated=REAL, inflation=None),
+        guesses=[*view.guesses, view.terms.conversion],
+    )
+
+
 def _about_terms(figures: Figures, model: Model) -> list[str]:
     source = figures.table.source
-    if figures.terms and model.terms and figures.terms != model.terms:
-        raise InputError(
-            f"{source} has {figures.terms} returns, but the model's are {model.terms}: "
-            f"state the view in {model.terms} terms"
-        )
-    if model.terms == "real" and not figures.terms and figures.return_columns:
+    if model.terms == REAL and not figures.terms.stated and figures.return_columns:
         return [
             f"the model's returns are real, so those in {source} are taken as net of inflation "
             "too. If they are, --terms real says so"

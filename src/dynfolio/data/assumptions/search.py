@@ -5,6 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, unknown
+from dynfolio.data.assumptions.currencies import (
+    currencies_of,
+    in_currency,
+    is_named_in,
+    which_currency,
+)
 from dynfolio.data.assumptions.options import ViewOptions
 from dynfolio.data.assumptions.stairs import with_stairs
 from dynfolio.data.assumptions.titles import (
@@ -36,6 +42,11 @@ class Found(NamedTuple):
         labels = self.table.labels
         return [p for p in self.figure_places if read_title(labels.get(p, ())).role in roles]
 
+    def places_in(self, currency: str) -> list[int]:
+        """The columns of figures whose headers name it."""
+        titles = {place: self.table.title(place) for place in self.figure_places}
+        return [place for place, title in titles.items() if is_named_in(currency, title)]
+
 
 def tables_in(sheets: Iterable[Sheet], options: ViewOptions) -> list[Found]:
     """Each sheet is read the way round in which its headers make most sense."""
@@ -58,11 +69,16 @@ def table_of_returns(file: str, found: list[Found], options: ViewOptions, is_vie
         candidates = [one for one in found if one.places_of(VOLATILITY)]
     if not candidates:
         raise _no_returns(file, found, options)
+    if options.currency:
+        candidates = _of_currency(file, candidates, options.currency)
     sheets = list(dict.fromkeys(one.table.sheet.name for one in candidates))
     if len(sheets) > 1:
         names = ", ".join(map(repr, sheets))
         raise InputError(f"{file} has returns on the sheets {names}: choose one with --sheet")
     if options.block is None and len(candidates) > 1:
+        currencies = currencies_of(*(one.table for one in candidates))
+        if len(currencies) > 1 and not options.currency:
+            raise which_currency(candidates[0].table.source, currencies)
         spans = " and ".join(one.table.span for one in candidates)
         raise InputError(
             f"{candidates[0].table.source} has {len(candidates)} tables of returns, on {spans}: "
@@ -74,6 +90,21 @@ def table_of_returns(file: str, found: list[Found], options: ViewOptions, is_vie
     chosen = candidates[number - 1]
     if options.name_column:
         return _with_square(chosen.table.named_by(options.name_column))
+    return chosen
+
+
+def narrowed(found: list[Found], currency: str) -> list[Found]:
+    """The tables that have rows in a currency, without their rows in any other."""
+    tables = [in_currency(one.table, currency) for one in found]
+    return [_with_square(table) for table in tables if table]
+
+
+def _of_currency(file: str, found: list[Found], currency: str) -> list[Found]:
+    """A table may instead have a column of returns for each currency."""
+    chosen = narrowed(found, currency) or [one for one in found if one.places_in(currency)]
+    if not chosen:
+        known = currencies_of(*(one.table for one in found))
+        raise InputError(f"{file}: {unknown('currency', currency, known)}")
     return chosen
 
 

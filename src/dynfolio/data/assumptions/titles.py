@@ -113,7 +113,7 @@ def terms_in(prose: str) -> str | None:
     """Whether a title or a footnote says that the returns are real, or that they are nominal."""
     words = _words(prose)
     is_real = re.search(r"\breal (terms|returns)\b|returns are real\b", words)
-    is_nominal = _TERMS["nominal"].search(words)
+    is_nominal = re.search(r"\bnominal\b(?! (bond|gov|gilt|treasur|fixed|yield|gdp))", words)
     if bool(is_real) == bool(is_nominal):
         return None
     return "real" if is_real else "nominal"

@@ -19,8 +19,10 @@ from dynfolio.tables.periods.month_names import in_english
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SNIFFED_LINES = 400  # far more than any title or header takes up
 _SNIFFED_WIDTH = 20_000  # characters of a line, so that a very wide file is as quick as any
+_SNIFFED_NUMBERS = 500  # characters of a line, where there are no dates to look for
 _NEARLY_AS_MANY = 0.9  # a wrong separator can find a few more dates, in titles and footers
 _GAP = re.compile(r"\S {2,}[-+(.]?\d")  # before a number, in columns that are lined up
+_WRAPPING = re.compile("[\u200b\ufeff=']")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 
 
@@ -28,8 +30,8 @@ def read_delimited(content: bytes, file: str, encoding: str | None, dated: bool 
     text, encoding = decode(content, file, encoding)
     check_size(text.count("\n"), 1, file)
     lines = text.split("\n")
-    sample = "\n".join(line[:_SNIFFED_WIDTH] for line in lines[:_SNIFFED_LINES])
-    separator = _sniff_by_dates(sample) if dated else _sniff_by_numbers(sample)
+    by_dates = _sniff_by_dates(_sample(lines, _SNIFFED_WIDTH)) if dated else None
+    separator = by_dates or _sniff_by_numbers(_sample(lines, _SNIFFED_NUMBERS))
     width = max(line.count(separator) for line in lines) + 1
     check_size(len(lines), width, file)
     form = f"{encoding} text with {_SEPARATORS[separator]}"
@@ -38,7 +40,11 @@ def read_delimited(content: bytes, file: str, encoding: str | None, dated: bool 
     return Sheet(file, None, form, rows, separator)
 
 
-def _sniff_by_dates(sample: str) -> str:
+def _sample(lines: list[str], width: int) -> str:
+    return "\n".join(line[:width] for line in lines[:_SNIFFED_LINES])
+
+
+def _sniff_by_dates(sample: str) -> str | None:
     n_lines = sample.count("\n") + 1
     counts = {}
     for separator in _SEPARATORS:
@@ -46,7 +52,7 @@ def _sniff_by_dates(sample: str) -> str:
         if counts[separator] >= n_lines * _NEARLY_AS_MANY:
             break  # no later one can do much better
     enough = _NEARLY_AS_MANY * max(counts.values())
-    return next(separator for separator, count in counts.items() if count >= enough)
+    return next((mark for mark, count in counts.items() if count and count >= enough), None)
 
 
 def _sniff_by_numbers(sample: str) -> str:
@@ -92,7 +98,9 @@ def _split(text: str, separator: str) -> list[Cells]:
     if separator == " ":
         return [_words(line) for line in text.split("\n")]
     rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    return [[_unwrapped(cell) for cell in row] for row in rows]
+    if not _WRAPPING.search(text):
+        return [list(map(str.strip, row)) for row in rows]
+    return [list(map(_unwrapped, row)) for row in rows]
 
 
 def _words(line: str) -> Cells:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dynfolio.tables.cells import carried_on, cell_text, folded, squeezed
 from dynfolio.tables.layout.blocks import Block
-from dynfolio.tables.numerals import decimal_marks, read_number
+from dynfolio.tables.numerals import decimal_marks, is_no_name, read_number
 from dynfolio.tables.periods.dates import looks_like_date
 
 _PERMANENT = re.compile(r"l?permno|gvkey|isin|secid|(crsp)?fundno")  # they outlast a new ticker
@@ -69,6 +69,8 @@ def find_securities(block: Block) -> Securities | None:
     rows = defaultdict(list)
     latest = {}
     for position, (number, key) in enumerate(zip(block.rows, best.keys, strict=True)):
+        if at_once and is_no_name(key):
+            continue
         rows[key].append(number)
         latest[key] = position
     return Securities(
@@ -81,7 +83,7 @@ def find_securities(block: Block) -> Securities | None:
 
 
 def _keys_at(position: int, columns: dict[int, Keys]) -> list[str]:
-    return [keys[position] for keys in columns.values()]
+    return [keys[position] for keys in columns.values() if not is_no_name(keys[position])]
 
 
 def _best_grouping(block: Block, columns: dict[int, Keys], dates: list[str]) -> _Grouping:

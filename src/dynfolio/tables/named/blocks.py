@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
     @property
     def value_places(self) -> list[int]:
-        places = {place for row in self.rows for place in row.values}
+        places = set[int]().union(*(row.values for row in self.rows))
         return sorted(places - set(self.text_places))
 
     def texts_at(self, place: int) -> list[str]:
@@ -85,6 +85,8 @@ def _with_row_names(lines: list[Line]) -> list[Line]:
 
 def _starts_anew(block: Block, between: list[Line], row: Line, is_title: IsTitle) -> bool:
     """Text among the rows may also be the heading of a section, or the same header again."""
+    if not between:
+        return False
     first_place = min(block.value_places, default=0)
     heads = [line for line in between if max(line.cells) >= first_place and not line.is_note]
     if not heads:
@@ -105,8 +107,10 @@ def _words(line: Line) -> set[str]:
 
 
 def _repeats_header(block: Block, line: Line) -> bool:
+    places = block.value_places
+
     def labels(of: Line) -> list[object]:
-        return [of.cells.get(place) for place in block.value_places]
+        return [of.cells.get(place) for place in places]
 
     return labels(line) in map(labels, block.header)
 
@@ -146,9 +150,10 @@ def _side_by_side(block: Block) -> Iterator[Block]:
     first_value = min(block.value_places, default=0)
     earlier = [place for place in block.text_places if place < first_value]
     names = {squeezed(text) for place in earlier for text in block.texts_at(place)} - {""}
+    last_value = max(block.value_places, default=0)
     for place in block.text_places:
         repeated = sum(squeezed(text) in names for text in block.texts_at(place))
-        if first_value < place < max(block.value_places, default=0) and repeated > 1:
+        if first_value < place < last_value and repeated > 1:
             width = 1 + max(max(line.cells) for line in block.header + block.rows)
             yield _part(block, range(place))
             yield from _side_by_side(_part(block, range(place, width)))

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 from dynfolio.tables.cells import Cells, Sheet, cell_text, folded, squeezed
-from dynfolio.tables.numerals import count_numbers, decimal_marks, read_number
+from dynfolio.tables.numerals import decimal_marks, is_no_name, read_number
 
 YEAR = re.compile(r"(?<![\d.,])(?:199\d|20\d\d)(?![\d%]|[.,]\d)")
 NUMBERED = re.compile(r"^[(\[]?(\d{1,3})[)\].:]\s+(?=\S)")  # as in "3. Bonds"
@@ -24,6 +25,7 @@ _NOTE = re.compile(
 )
 _COUNT = re.compile(r"[(\[]?(\d{1,3})[)\].]?")
 _CODE = re.compile(r"\d{4,}|\d+[-/]\d+|NA|ND")  # a name, where it begins a row: 7203, or 60/40
+_DECIMAL = re.compile(r"-?[0-9]+[.,][0-9]+%?")  # most cells of a large table, so tried first
 _RULE = re.compile(r"[-=_:+|\u2500 ]+")
 _PROSE_WORDS = 4  # a footnote has at least so many, and a cell that is meant as a number has fewer
 
@@ -37,13 +39,13 @@ class Line(NamedTuple):
 
     @property
     def texts(self) -> dict[int, str]:
-        cells = self.cells.items()
-        return {place: cell_text(cell) for place, cell in cells if place not in self.values}
+        places = sorted(self.cells.keys() - self.values)
+        return {place: cell_text(self.cells[place]) for place in places}
 
     @property
     def is_note(self) -> bool:
         """It begins as notes do. With figures it is a row all the same, unless it is a sentence."""
-        first, *rest = map(cell_text, self.cells.values())
+        first, *rest = map(cell_text, islice(self.cells.values(), 2))
         is_numbered = count_in(first) is not None and self.values == {min(self.cells)}
         if is_numbered and rest and is_prose(rest[0]):
             return True
@@ -56,7 +58,7 @@ class Line(NamedTuple):
 
     @property
     def has_numbers(self) -> bool:
-        return count_numbers(self.cells[place] for place in self.values) > 0
+        return any(decimal_marks(self.cells[place]) for place in self.values)
 
 
 class Names:
@@ -77,13 +79,19 @@ class Names:
 
 def lines_of(sheet: Sheet) -> list[Line]:
     """Its rows that are not blank. Numbers that only count the columns are taken as text."""
-    rows = {number: _filled(row) for number, row in enumerate(sheet.rows, start=1)}
+    texts = {cell for row in sheet.rows for cell in row if isinstance(cell, str)}
+    decimals = set(filter(_DECIMAL.fullmatch, texts))
+    rows = {number: _filled(row, decimals) for number, row in enumerate(sheet.rows, start=1)}
     rows = {number: cells for number, cells in rows.items() if not _is_rule(cells)}
     firsts = (cell_text(cells[min(cells)]) for cells in rows.values())
     codes = set(filter(_CODE.fullmatch, firsts))
     lines = []
     for number, cells in rows.items():
-        values = [place for place, cell in cells.items() if _is_value(cell, codes)]
+        values = [
+            place
+            for place, cell in cells.items()
+            if str(cell) in decimals or _is_value(cell, codes)
+        ]
         if _counts_columns([cells[place] for place in values]):
             values = []
         lines.append(Line(number, cells, frozenset(values)))
@@ -105,19 +113,20 @@ def without_number(name: str) -> str:
     return NUMBERED.sub("", name)
 
 
-def _filled(row: Cells) -> dict[int, Any]:
-    return {place: cell for place, cell in enumerate(map(_cleaned, row)) if cell != ""}
+def _filled(row: Cells, clean: set[str]) -> dict[int, Any]:
+    cells = [
+        _cleaned(cell) if isinstance(cell, str) and cell not in clean else cell for cell in row
+    ]
+    return {place: cell for place, cell in enumerate(cells) if cell != ""}
 
 
 def _is_rule(cells: dict[int, Any]) -> bool:
-    """Whether a row is blank, or only draws a line."""
-    return all(_RULE.fullmatch(str(cell)) for cell in cells.values())
+    """Whether a row is blank, only draws a line, or has nothing but words such as null."""
+    return all(_RULE.fullmatch(str(cell)) or is_no_name(cell) for cell in cells.values())
 
 
-def _cleaned(cell: Any) -> Any:
+def _cleaned(cell: str) -> str:
     """Text on one line, without invisible marks, emphasis or the mark of a footnote."""
-    if not isinstance(cell, str):
-        return cell
     text = _INVISIBLE.sub("", " ".join(cell.split()))
     if emphasised := _EMPHASISED.fullmatch(text):
         text = emphasised[2]
@@ -126,6 +135,8 @@ def _cleaned(cell: Any) -> Any:
 
 def _is_value(cell: Any, codes: set[str]) -> bool:
     """A year is none, since it heads a column or dates a title."""
+    if isinstance(cell, float) and abs(cell) <= 1:  # as most of a large matrix is
+        return True
     text = cell_text(cell)
     if YEAR.search(text) or text in codes:
         return False
@@ -135,6 +146,8 @@ def _is_value(cell: Any, codes: set[str]) -> bool:
 
 def _counts_columns(cells: list[Any]) -> bool:
     """Whether they run 1, 2, ... or 0, 1, 2, ..., as over a matrix. 0, 1 could be a row of one."""
+    if cells and count_in(cells[0]) not in (0, 1):
+        return False
     counts = [count_in(cell) for cell in cells]
     if counts[:1] == [0]:
         counts = counts[1:]

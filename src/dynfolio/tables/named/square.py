@@ -46,8 +46,8 @@ def find_square(table: NamedTable, titled: Collection[int]) -> Square | None:
     if n_rows > max(len(named), 1):
         rest = [place for place in table.places if place not in named]
         matches = named | _by_diagonal(table, rest, named, titled)
-    if n_rows > max(len(matches), 1):
-        untitled = [place for place in table.places if place not in titled]
+    untitled = [place for place in table.places if place not in titled]
+    if n_rows > max(len(matches), 1) and not matches.keys() >= set(untitled):
         matches = _by_shape(table, untitled, matches) or matches
     if not matches or len(matches) < min(2, n_rows - 1):
         return None

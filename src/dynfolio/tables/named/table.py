@@ -9,10 +9,11 @@ from dynfolio.core.errors import InputError, unknown
 from dynfolio.tables.cells import Sheet, cell_text, transposed
 from dynfolio.tables.named.blocks import Block, IsTitle, find_blocks
 from dynfolio.tables.named.headers import Labels, column_labels, name_place
-from dynfolio.tables.named.lines import Names, count_in, lines_of, without_number
-from dynfolio.tables.numerals import decimal_marks, evident_mark, read_number
+from dynfolio.tables.named.lines import Line, Names, count_in, lines_of, without_number
+from dynfolio.tables.numerals import decimal_marks, evident_mark, is_no_name, read_number
 
 MOST_ROWS = 1000  # of a sheet that is searched: a longer one is a history, and slow to search
+_MOST_COLUMNS = 2 * MOST_ROWS  # room for a matrix beside the figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class NamedTable:
     """Rows are counted from 0 within the table, and columns by their places in the sheet."""
 
     sheet: Sheet
+    lines: list[Line]  # of the whole sheet
     block: Block
     labels: dict[int, Labels]
     name_place: int
@@ -27,7 +29,9 @@ class NamedTable:
 
     @cached_property
     def names(self) -> list[str]:
-        return self.block.texts_at(self.name_place)
+        """A row with none, or with a word such as null, has "" for one."""
+        texts = self.block.texts_at(self.name_place)
+        return ["" if is_no_name(text) else text for text in texts]
 
     @cached_property
     def places(self) -> list[int]:
@@ -48,6 +52,10 @@ class NamedTable:
 
     def title(self, place: int) -> str:
         return " ".join(self.labels.get(place, ()))
+
+    def header_cell(self, place: int) -> str:
+        """The lowest over a column."""
+        return self.labels.get(place, ("",))[-1]
 
     def column(self, place: int) -> str:
         """What messages call a column."""
@@ -72,7 +80,7 @@ class NamedTable:
     def number_or_none(self, row: int, place: int) -> float | None:
         """NaN for a blank or a mark of missing data, and None for what cannot be read."""
         cell = self.cell(row, place)
-        return read_number(cell, self._mark(cell))
+        return self._number_in(cell)
 
     def number(self, row: int, place: int) -> float:
         value = self.number_or_none(row, place)
@@ -82,8 +90,8 @@ class NamedTable:
 
     def numbers_in(self, place: int) -> dict[int, float]:
         """By row, for the cells of a column that hold one."""
-        values = {row: self.number_or_none(row, place) for row in range(len(self.names))}
-        return {row: v for row, v in values.items() if v is not None and not math.isnan(v)}
+        values = enumerate(self._number_in(row.cells.get(place, "")) for row in self.block.rows)
+        return {row: v for row, v in values if v is not None and not math.isnan(v)}
 
     def rows_named(self, name: str) -> list[int]:
         """By their names, or else by another column of text, such as their tickers."""
@@ -116,6 +124,11 @@ class NamedTable:
     def named_by(self, title: str) -> Self:
         return replace(self, name_place=self.place_titled(title))
 
+    def with_rows(self, rows: list[int]) -> Self:
+        """Among fewer rows, another column may be the best to name them."""
+        block = self.block._replace(rows=[self.block.rows[row] for row in rows])
+        return replace(self, block=block, name_place=name_place(block, self.labels))
+
     @property
     def _words(self) -> tuple[str, str]:
         """What the table's rows and columns are in the file."""
@@ -125,7 +138,20 @@ class NamedTable:
     def _lookups(self) -> list[Names]:
         columns = map(self.block.texts_at, self.block.text_places)
         distinct = [texts for texts in columns if len(set(texts)) == len(texts)]
-        return list(map(Names, [self.names, map(without_number, self.names), *distinct]))
+        others = [["" if is_no_name(text) else text for text in texts] for texts in distinct]
+        return list(map(Names, [self.names, map(without_number, self.names), *others]))
+
+    def _number_in(self, cell: Any) -> float | None:
+        """Each text is read once, since a large matrix has few that differ."""
+        if not isinstance(cell, str):
+            return read_number(cell, "point")
+        if cell not in self._numbers:
+            self._numbers[cell] = read_number(cell, self._mark(cell))
+        return self._numbers[cell]
+
+    @cached_property
+    def _numbers(self) -> dict[str, float | None]:
+        return {}
 
     def _mark(self, cell: Any) -> str:
         """These tables seldom reach 1000, so unless others say otherwise, 7,500 is 7.5."""
@@ -142,13 +168,14 @@ class NamedTable:
 
 def named_tables(sheet: Sheet, is_title: IsTitle, decimal: str | None) -> list[NamedTable]:
     """Every table on a sheet, from the top down."""
-    n_filled = sum(any(cell != "" for cell in row) for row in sheet.rows)
-    if n_filled > MOST_ROWS:
+    widths = [len(row) - row.count("") for row in sheet.rows]
+    if len(widths) - widths.count(0) > MOST_ROWS or max(widths, default=0) > _MOST_COLUMNS:
         return []
+    lines = lines_of(sheet)
     tables = []
-    for block in find_blocks(lines_of(sheet), is_title):
+    for block in find_blocks(lines, is_title):
         labels = column_labels(block)
-        tables.append(NamedTable(sheet, block, labels, name_place(block, labels), decimal))
+        tables.append(NamedTable(sheet, lines, block, labels, name_place(block, labels), decimal))
     return tables
 
 
