@@ -9,6 +9,7 @@ import pytest
 import dynfolio
 from dynfolio import DynfolioWarning, Flow, Household, InputError, Model, load_household
 from dynfolio.core.market.real import in_real_terms
+from dynfolio.study.config.expansion import load_study
 from dynfolio.study.planning.identity import spelt
 
 UNSAID = Model(1, 0.03, ["stocks"], return_intercept=[0.04], covariance=[[0.03]])
@@ -99,3 +100,13 @@ def test_a_flow_without_the_key_is_stored_and_named_as_ever():
     household = Household(60, 64, 1, [Flow("pay", 5)])
     assert household.to_dict()["income"] == [{"name": "pay", "per_year": 5, "growth": 0}]
     assert spelt(household.income[0]) == "Flow(name='pay', per_year=5.0)"
+
+
+def test_a_study_sweeps_the_rate(saved):
+    saved(FILE, "home.yaml")
+    study = saved(
+        "households: {prices: {household: home.yaml, inflation: [0%, 10%]}}", "study.yaml"
+    )
+    (sweep,) = load_study([study]).households
+    plans = [dynfolio.plan(**case._asdict() | {"model": REAL}) for case in sweep.cases]
+    assert [each.timeline.income[2] for each in plans] == pytest.approx([12_100, 10_000])

@@ -133,6 +133,10 @@ OF_ONE_SEX = {
     + lines("{age},{m},{q},{x}"),
     "one letter each": "x,m,q,l\n" + lines("{age},{m},{q},5"),
     "measures down": across("Age", "{age}") + across("mx", "{m}") + across("qx", "{q}"),
+    "a heading over the ages": "qx\n,Age\n" + across("Year", "{age}") + across(2020, "{q}"),
+    "a column of remarks": "Age at last birthday,qx,Source\n"
+    + lines("{age},{q},observed qx", AGES[:5])
+    + lines("{age},{q},fitted", AGES[5:]),
     "oldest first": "age,qx\n" + lines("{age},{q}", AGES[::-1]),
     "over two pages": "age,qx\n"
     + lines("{age},{q}", AGES[:5])
@@ -159,6 +163,7 @@ def test_the_chances_are_found(read, layout):
         ("age,Death rate\n" + lines("{age},{m}"), ""),
         ("age,Age-specific mortality rate\n" + lines("{age},{m}"), ""),
         ('age,"Deaths per 1,000 person-years"\n' + lines("{age},{m}e3"), ""),
+        ('age,"Mortality rate per 100,000"\n' + lines("{age},{m}e5"), ""),
         ("age,mx,qx\n" + lines("{age},{m},{x}"), "column: mx"),
         ("Central death rates\nage,Mortality rate\n" + lines("{age},{m}"), ""),
         ("Central death rates\nage,rate\n" + lines("{age},{m}"), "column: rate"),
@@ -213,6 +218,12 @@ def test_sheets_are_chosen_by_sex_or_by_year(read):
             "Country,Year,Age,qx\n" + lines("North,2020,{age},{q}\nSouth,2021,{age},{x}"),
             "",
             "tables for North and South",
+        ),
+        ("age,qx\n80,oops\n" + lines("{age},{q}", AGES[1:]), "", "'oops' is not a chance"),
+        (  # the two rows of the header are out of line
+            "Age,Males,,Females,\nqx,mx,qx,mx,x\n" + lines("{q},{m},{x},{x},{age}"),
+            "sex: female",
+            "keep one",
         ),
         (  # neither heading is over its own qx
             ",,,Males,,,,Females\nage,mx,qx,lx,,mx,qx,lx\n" + lines("{age},{x},{x},5,,{m},{q},5"),

@@ -57,12 +57,13 @@ _UNIT = re.compile(
 )
 _AGE_TITLE = re.compile(
     rf"x|{SOA_CORNER}|(?:exact|attained|single|singleyearof|vollendetes)?(?:ages?|alter|âge|edad)"
-    r"(?:x|in|years?|yrs|group|interval|class|exact|last|nearest|birthday|injahren)*"
+    r"(?:x|at|in|years?|yrs|group|interval|class|exact|last|nearest|birthday|injahren)*"
 )
 _AGE = re.compile(
-    r"(?:age |y ?(?:ge)?|>= ?|\u2265 ?)?(?P<age>\d{1,3})(?:[.,]0+)?"
+    r"(?:age ?|q ?|y ?(?:ge)?|>= ?|\u2265 ?)?(?P<age>\d{1,3})(?:[.,]0+)?"
     r"(?: ?(?:[-\u2010-\u2014]|to) ?(?P<next>\d{1,3}))?(?: ?(?:years?|yrs?|jahre?|ans?))?"
-    r"(?: ?\+| plus| ?(?:and|or|&) (?:over|older|above|more|up))?(?: years)?[.*\u2020 ]*"
+    r"(?: ?[-+]| plus| ?(?:and|or|&) (?:over|older|above|more|up|upwards?)| und älter| et plus)?"
+    r"(?: years)?[.*\u2020 ]*"
 )
 _INFANT = re.compile(r"(?:under|less than|<|y lt) ?(?:1|one)(?: year)?")
 
@@ -112,7 +113,9 @@ def measure_in(label: Any) -> Measure | None:
         return Measure.OTHER
     if found := _STATED.search(text):
         return Measure.CHANCE if found["chance"] else Measure.CENTRAL_RATE
-    if re.search(r"death ?rate|deaths per|sterbe(?:rate|ziffer)", text):
+    if re.search(
+        r"death ?rate|deaths per|mortality rates?\W+per 100\W?000|sterbe(?:rate|ziffer)", text
+    ):
         return Measure.DEATH_RATE
     if re.search(r"mortality ?rate|rates? of mortality", text):
         return Measure.MORTALITY_RATE

@@ -76,7 +76,7 @@ def _blocks_down(rows: list[Cells]) -> list[_Block]:
     for number, row in enumerate(rows, start=1):
         if not filled(row):
             continue
-        if not _has_an_age(row, age_places, is_first=bool(above)):
+        if not _has_an_age(row, age_places) or (above and _is_across(row)):
             above.append(row)
             age_places = _age_places(row) or age_places
             continue
@@ -93,13 +93,12 @@ def _age_places(row: Cells) -> list[int]:
     return [place for place, cell in enumerate(row) if labels.names_ages(cell)]
 
 
-def _has_an_age(row: Cells, age_places: list[int], is_first: bool) -> bool:
+def _has_an_age(row: Cells, age_places: list[int]) -> bool:
     """A misspelt age counts too if it has a number beside it, so that it is refused by name."""
     for place in age_places:
-        is_age = labels.age_in(row[place]) is not None
-        if is_age and not is_first:
+        if labels.age_in(row[place]) is not None:
             return True
-        if is_age or re.match(r"\d{1,3}(?!\d)", cell_text(row[place])):
+        if re.match(r"\d{1,3}(?!\d)", cell_text(row[place])):
             return count_numbers([*row[:place], *row[place + 1 :]]) > 0
     return False
 
@@ -111,15 +110,17 @@ def _block_under(above: list[Cells], age_places: list[int], previous: _Block | N
     if previous and not tops:
         return _Block([*_titles(above), *earlier], previous.header, age_places)
     top = tops[-1]
-    while top and (top - 1 in tops or _spans_columns(above[top - 1])):
+    while top and _is_upper_header(above[top - 1], age_places):
         top -= 1
     header = [row for row in above[top:] if not _is_subtitle(row, age_places)]
     subtitles = [row for row in above[top:] if _is_subtitle(row, age_places)]
     return _Block([*_titles([*above[:top], *subtitles]), *earlier], header, age_places)
 
 
-def _spans_columns(row: Cells) -> bool:
+def _is_upper_header(row: Cells, age_places: list[int]) -> bool:
     """Whether a row above a header is part of it, and no title that its commas have split."""
+    if own := _age_places(row):
+        return set(own) <= set(age_places)  # or else the two rows are out of line
     cells = filled(row)
     if len(cells) < 2:
         return False
@@ -243,6 +244,7 @@ def _headings(header: list[Cells]) -> list[tuple[str, ...]]:
 def _key_places(block: _Block, headings: list[tuple[str, ...]]) -> dict[str, int]:
     """Of the columns that say which sex, year, area or measure a line is of."""
     places: dict[str, int] = {}
+    has_rates = any(labels.measure_in(" ".join(own)) in STATED + VAGUE for own in headings)
     for place, own in enumerate(headings):
         title = squeezed(own[-1]) if own else ""
         texts = set(filled([line.cells[place] for line in block.lines]))
@@ -255,7 +257,7 @@ def _key_places(block: _Block, headings: list[tuple[str, ...]]) -> dict[str, int
             places.setdefault("area", place)
         elif title in labels.SEX_TITLES or (has_words and all(map(labels.sex_in, texts))):
             places.setdefault("sex", place)
-        elif has_words and any(labels.measure_in(text) in STATED + VAGUE for text in texts):
+        elif has_words and not has_rates and set(map(labels.measure_in, texts)) & {*STATED, *VAGUE}:
             places.setdefault("measure", place)
     return places
 
@@ -291,7 +293,8 @@ def _measure(headings: list[str], titles: tuple[str, ...]) -> Measure:
 
 def _soa_measure(titles: tuple[str, ...], n_columns: int) -> Measure:
     """The Society of Actuaries keeps lapse rates and scales of improvement in the same layout."""
-    notes = {squeezed(key): value for key, _, value in (t.partition(",") for t in titles[::-1])}
+    parts = (f"{title},".split(",") for title in reversed(titles))
+    notes = {squeezed(key): value for key, value, *_ in parts}
     if squeezed(notes.get("scalingfactor", "")).strip("0"):
         raise InputError("its numbers have a scaling factor: give plain chances, from 0 to 1")
     if not re.search(r"mortality|life|cso|^$", folded(notes.get("contenttype", ""))):

@@ -84,12 +84,16 @@ def _of_column(found: list[Series], wanted: str | None) -> list[Series]:
         if fit := [series for series in found if series.measure not in unfit]:
             return fit
         raise _which_column(names)
-    named = [each for each in found if folded(wanted) in map(folded, [each.name, *each.headings])]
+    named = [each for each in found if _is_named(each, wanted)]
     if not named:
         raise unknown("column", wanted, names)
     if fit := [series for series in named if series.measure is not Measure.OTHER]:
         return fit
     raise InputError(f"by its labels, {wanted!r} is not a chance of dying: choose one such as qx")
+
+
+def _is_named(series: Series, name: str) -> bool:
+    return folded(name) in map(folded, [series.name, *series.headings])
 
 
 def _which_column(names: list[str]) -> InputError:
