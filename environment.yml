@@ -16,14 +16,15 @@ dependencies:
   - numba>=0.68
   - numpy>=2.2
   - packaging>=24
-  - pandas>=2.2
+  - pandas>=2.2.2
   - pyarrow>=17
-  - pydantic>=2.9
+  - pydantic>=2.11
   - python-calamine>=0.4
   - pyyaml>=6
   - rich>=13
   - scipy>=1.14
   - typer>=0.16
+  - wheel>=0.43
   - xlrd>=2
   - pip:
       - snakemake[reports]>=9.27,<10
