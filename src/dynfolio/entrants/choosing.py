@@ -14,7 +14,7 @@ from dynfolio.core.investor.policy import Policy
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.core.spelling import keyword
-from dynfolio.entrants import local_code
+from dynfolio.entrants import importing, local_code
 from dynfolio.entrants.faults import blaming_method, cause_of
 from dynfolio.entrants.function_method import FunctionMethod
 from dynfolio.entrants.names import NAMES, RIVALS, is_file_entry
@@ -45,12 +45,13 @@ def make_method(name: Entrant, /, **settings: Any) -> Method:
     if isinstance(name, Method):
         if settings:
             raise InputError(f"{label_of(name)} has its settings already")
+        importing.activate(_code_of(name))
         return name
     if not isinstance(name, str):
         return from_code(name, getattr(name, "__name__", type(name).__name__), settings)
     if is_file_entry(name):
         file, inner = local_code.split_entry(name)
-        return from_code(local_code.load(Path(file), inner), f"{Path(file).name}:{inner}", settings)
+        return from_code(importing.load(Path(file), inner), f"{Path(file).name}:{inner}", settings)
     word = keyword("method", name, NAMES)
     if word in RIVALS:
         return FunctionMethod(function=_RIVALS[word], name=word, settings=settings)
@@ -82,8 +83,7 @@ def seeded(method: Method, seed: int, run: int = 0) -> Method:
 
 def is_own(method: Method) -> bool:
     """Whether a user wrote it."""
-    code = method.function if isinstance(method, FunctionMethod) else type(method)
-    return not getattr(code, "__module__", "").startswith("dynfolio.")
+    return importing.is_users(_code_of(method))
 
 
 def blaming_if_own(method: Method) -> AbstractContextManager[None]:
@@ -104,6 +104,10 @@ def label_of(method: Method) -> str:
 
 def settings_of(method: Method) -> dict[str, Any]:
     return dict(method.settings) if isinstance(method, FunctionMethod) else asdict(method)
+
+
+def _code_of(method: Method) -> Any:
+    return method.function if isinstance(method, FunctionMethod) else type(method)
 
 
 def _check_declared(kind: type[Method]) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dynfolio.entrants.choosing import from_code, make_method
-from dynfolio.entrants.local_code import load
+from dynfolio.entrants.importing import load
 from dynfolio.methods.base import Method
 from dynfolio.study.planning.design import OwnCode
 

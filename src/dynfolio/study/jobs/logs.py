@@ -5,6 +5,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import TextIO
 
@@ -17,6 +18,7 @@ _BAD_INPUT = 2  # the exit code, as on the command line
 @contextlib.contextmanager
 def logged(log: PathLike) -> Iterator[None]:
     """Send what a job prints and warns to its log. An error's one line also reaches the user."""
+    _hide_script()
     try:
         with Path(log).open("w", encoding="utf-8") as file, _writing_to(file):
             yield
@@ -37,6 +39,12 @@ def plain_messages(tell: Callable[[str], None]) -> Iterator[None]:
     except DynfolioError as error:
         print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
         sys.exit(1)  # as Snakemake does on any failure
+
+
+def _hide_script() -> None:
+    """A spawned process imports its parent's script, which would start the job again."""
+    main = sys.modules["__main__"]
+    main.__spec__ = main.__spec__ or ModuleSpec("__main__", None)
 
 
 @contextlib.contextmanager

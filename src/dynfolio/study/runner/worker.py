@@ -28,7 +28,7 @@ def run(script: str, *arguments: str) -> int:
 
 def _has_run_users_code() -> bool:
     """That code may be edited, or leave anything behind, so no later job may share its process."""
-    loader = sys.modules.get("dynfolio.entrants.local_code")
+    loader = sys.modules.get("dynfolio.entrants.importing")
     return bool(loader and loader.has_loaded_any())
 
 

@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from itertools import chain
 from pathlib import Path
 
 Process = subprocess.Popen[bytes]
@@ -24,6 +25,7 @@ Process = subprocess.Popen[bytes]
 _BARE_PYTHON = [sys.executable, "-I", "-S"]  # it looks for no packages, and so starts at once
 _CLIENT = Path(__file__).with_name("client.py")
 _JANITOR = Path(__file__).with_name("janitor.py")
+_SECONDS_TO_END = 10
 _KILLED = {"code": 1, "errors": "error: the job's process was killed, perhaps for lack of memory\n"}
 
 
@@ -42,7 +44,7 @@ class _Pool:
     def __init__(self) -> None:
         folder = tempfile.mkdtemp(prefix="dynfolio-")  # which only this user can enter
         self.address = str(Path(folder, "jobs"))
-        self._idle: list[Process] = []
+        self._idle: dict[str, list[Process]] = {}  # by the threads that their libraries began with
         self._janitor = subprocess.Popen(
             [*_BARE_PYTHON, str(_JANITOR), folder], stdin=subprocess.PIPE, process_group=0
         )
@@ -60,23 +62,17 @@ class _Pool:
         with client, client.makefile("rb") as requests, contextlib.suppress(OSError, ValueError):
             request = requests.readline()
             environment = json.loads(request)["environment"]
-            worker = self._idle_worker() or self._new_worker(environment)
+            idle = self._idle.setdefault(environment.get("OMP_NUM_THREADS", ""), [])
+            worker = _living(idle) or self._new_worker(environment)
             reply = _reply_to(request, worker, client)
             if reply and json.loads(reply)["code"] == 0 and not json.loads(reply)["retires"]:
-                self._idle.append(worker)
-            else:
-                worker.kill()
-                worker.communicate()
-            client.sendall(reply or json.dumps(_KILLED).encode())
-
-    def _idle_worker(self) -> Process | None:
-        while True:
+                idle.append(worker)
+                client.sendall(reply)
+                return
             try:
-                worker = self._idle.pop()  # other threads take from it too
-            except IndexError:
-                return None
-            if worker.poll() is None:
-                return worker
+                client.sendall(reply or json.dumps(_KILLED).encode())
+            finally:
+                _end(worker, _SECONDS_TO_END if reply else 0)
 
     def _new_worker(self, environment: dict[str, str]) -> Process:
         return subprocess.Popen(
@@ -89,8 +85,27 @@ class _Pool:
 
     def _close(self) -> None:
         """Each process ends with its input."""
-        for process in [*self._idle, self._janitor]:
+        for process in [*chain(*self._idle.values()), self._janitor]:
             process.communicate()
+
+
+def _living(idle: list[Process]) -> Process | None:
+    while True:
+        try:
+            worker = idle.pop()  # other threads take from it too
+        except IndexError:
+            return None
+        if worker.poll() is None:
+            return worker
+
+
+def _end(worker: Process, seconds: float) -> None:
+    """Given time, it stops any processes that a user's method has left waiting."""
+    try:
+        worker.communicate(timeout=seconds)
+    except subprocess.TimeoutExpired:
+        worker.kill()
+        worker.wait()
 
 
 def _reply_to(request: bytes, worker: Process, client: socket.socket) -> bytes:
