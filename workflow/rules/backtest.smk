@@ -9,12 +9,13 @@ rule run_backtest:
         layout.TRIAL,
     log:
         layout.log_of(layout.TRIAL),
+    threads: plan.threads(layout.TRIAL)
     resources:
         **plan.own_resources(layout.TRIAL),
         mem_mb=plan.trial_mem_mb,
         runtime=plan.trial_minutes,
     params:
-        command=command("run_backtest"),
+        command=threaded_command("run_backtest", layout.TRIAL),
         snapshot=untracked(SNAPSHOT),
         file=lambda wildcards: layout.TRIAL.format(**wildcards),
     shell:

@@ -26,6 +26,7 @@ RESULTS = workflow.modifier.path_modifier.replace_prefix("results/")
 SNAPSHOT = Path(workflow.sourcecache.runtime_cache_path, f"dynfolio-{digest(RESULTS)}.pickle")
 MARKER = f".snakemake/dynfolio/stale-{digest(RESULTS)}"
 IS_MODULE = not workflow.modifier.is_main_snakefile()
+THREADED_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
 RULES_FOLDER = str(workflow.current_basedir.get_path_or_uri(secret_free=True))
 
 
@@ -115,6 +116,19 @@ def untracked(value):
 def command(rule):
     """For `shell:`, since `script:` cannot start a Python whose path has a space."""
     return untracked([*launcher(), script_file(rule)])
+
+
+def threaded_command(rule, pattern):
+    """On a cluster, the profile's `cores: 1` caps `threads`, although the job has its own cores."""
+    if workflow.is_main_process:
+        return command(rule)
+
+    def words(wildcards, output):
+        threads = plan.threads(pattern)(wildcards)
+        settings = [f"{library}_NUM_THREADS={threads}" for library in THREADED_LIBRARIES]
+        return ["env", *settings, *launcher(), script_file(rule)]
+
+    return words
 
 
 def exhibits(titles, folder, suffix, category=None):

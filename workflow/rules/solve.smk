@@ -12,12 +12,13 @@ rule solve_batch:
         layout.log_of(layout.RUNS),
     group:
         group_of(layout.RUNS)
+    threads: plan.threads(layout.RUNS)
     resources:
         **plan.own_resources(layout.RUNS),
         mem_mb=plan.ask(layout.RUNS, "mem_mb"),
         runtime=plan.ask(layout.RUNS, "minutes"),
     params:
-        command=command("solve_batch"),
+        command=threaded_command("solve_batch", layout.RUNS),
         task=plan.ask(layout.RUNS, "task_json"),
     shell:
         "{params.command:q} {log:q} {params.task:q} {input.model:q} {output:q} {input.paths:q}"

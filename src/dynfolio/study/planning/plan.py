@@ -97,6 +97,10 @@ class Plan:
         names = {name for asked_for in self.study.resources.values() for name in asked_for}
         return {name: asked(name) for name in sorted(names - {"mem_mb", "runtime"})}
 
+    def threads(self, pattern: str) -> Callable[[Mapping[str, str]], int]:
+        """For a rule's `threads`: the cores that an own method asks for."""
+        return lambda wildcards: self._asked(pattern.format(**wildcards)).get("cpus_per_task", 1)
+
     def trial(self, wildcards: Mapping[str, str]) -> Trial:
         """The back-test that a rule's wildcards name."""
         return _looked_up(self.trials, layout.TRIAL.format(**wildcards))
