@@ -23,6 +23,7 @@ from dynfolio.reporting.study.labels import (
 from dynfolio.reporting.study.measures import Measure, Record, divergence_mark, measures_for
 from dynfolio.reporting.study.model_notes import StoredModels, model_notes
 from dynfolio.reporting.study.statistics import asymptotic_loss
+from dynfolio.study.jobs.failures import causes_text, runs_text
 from dynfolio.study.jobs.summary import (
     CELL,
     LARGE_TILT,
@@ -67,11 +68,10 @@ def study_tables(
 
 
 def failure_notes(runs: pd.DataFrame) -> list[str]:
-    """For each method that gave no number in some runs: in how many, and the first cause."""
+    """For each method that gave no number in some runs: in how many, and why."""
     failed = runs[runs["failure"].notna()].groupby("method", sort=False)["failure"]
     return [
-        f"{name_of(str(method))} failed in {len(causes)} run{'s' * (len(causes) > 1)}: "
-        f"{causes.iloc[0].rstrip('.')}."
+        f"{name_of(str(method))} failed in {runs_text(len(causes))}: {causes_text(causes)}."
         for method, causes in failed
     ]
 

@@ -1,9 +1,10 @@
 """Whether a folder's results are all there, and follow from its study as it stands."""
 
+import warnings
 from collections import Counter
 from pathlib import Path
 
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.study.planning import layout
 from dynfolio.study.planning.design import CLAIMS, POLICY, TIME, Study
 from dynfolio.study.planning.plan import Plan
@@ -56,8 +57,11 @@ def check_finished(study: Study, workflow: Path, command: str) -> None:
             raise InputError(f"the study's workflow has no {file}")
         return file
 
-    stale = Audit(Plan(study), "results", script).stale
+    audit = Audit(Plan(study), "results", script)
+    stale = audit.stale
     causes = Counter(cause for file, cause in stale.items() if not file.startswith("results/paths"))
     if causes:
         counts = ", ".join(f"{count} with {cause}" for cause, count in causes.items())
         raise InputError(f"the study has stale results ({counts}): run {command}")
+    for message in audit.undeclared():
+        warnings.warn(message, DynfolioWarning, stacklevel=2)

@@ -15,6 +15,7 @@ from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.files.atomic import PathLike
 from dynfolio.study.jobs.entering import entered
+from dynfolio.study.jobs.undeclared import watching_files
 from dynfolio.study.planning.design import DataModel, Trial
 from dynfolio.study.planning.identity import telling_fields
 from dynfolio.study.storage.provenance import of_trial
@@ -28,14 +29,16 @@ def run_backtest(trial: Trial, data: DataModel, output: PathLike, script: PathLi
     provenance = of_trial(trial, data, script)
     arguments = trial._asdict()
     del arguments["data"]
-    arguments["method"] = entered(trial.method, arguments.pop("own"), {})
-    with blaming_if_own(arguments["method"]):
-        result = backtest(list(data.files), **arguments, **data.options)
+    with watching_files(trial.method, trial.own, [*data.files, script]) as undeclared:
+        arguments["method"] = entered(trial.method, arguments.pop("own"), {})
+        with blaming_if_own(arguments["method"]):
+            result = backtest(list(data.files), **arguments, **data.options)
     print(*result.history.notes, sep="\n")
     record: dict[str, Any] = {
         "backtest": _plain(result),
         "provenance": provenance,
         "versions": versions_in_use(),
+        **undeclared,
     }
     if result.limits:  # else left out, so that older releases can read it
         record["constraints"] = result.constraints.to_dict()

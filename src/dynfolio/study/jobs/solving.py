@@ -37,7 +37,9 @@ from dynfolio.methods.solve import Solution, solve
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.simulation import simulate
 from dynfolio.study.jobs.entering import entered
+from dynfolio.study.jobs.failures import causes_text
 from dynfolio.study.jobs.simulating import read_paths
+from dynfolio.study.jobs.undeclared import watching_files
 from dynfolio.study.planning.design import Batch
 from dynfolio.study.planning.tasks import Benchmarking, Solving
 from dynfolio.study.storage import software
@@ -81,27 +83,21 @@ def solve_batch(
     solver = task.solver
     problem = task.cell.problem(read_model(model_file))
     provenance = of_task(task, model_digest(problem.model), script)
-    method = entered(solver.method, solver.own, dict(solver.settings))
-    records = []
-    for run in task.batch.runs:
-        try:
-            paths = _paths_of_run(task, problem, path_files, run)
-            records.append(_run(problem, method, paths, task.batch, run))
-        except (NumericalError, MethodError) as error:
-            print(f"run {run}: {error}")
-            if error.__cause__:
-                print(*traceback.format_exception(error.__cause__), sep="")
-            records.append({"run": run, "failure": str(error)})
+    inputs = [model_file, *path_files, script]
+    with watching_files(solver.method, solver.own, inputs) as undeclared:
+        method = entered(solver.method, solver.own, dict(solver.settings))
+        records = [_outcome(task, problem, method, path_files, run) for run in task.batch.runs]
     failures = [record["failure"] for record in records if "failure" in record]
     if solver.own and failures:
-        message = f"{solver.method} failed in {len(failures)} of {len(records)} runs: {failures[0]}"
-        print(f"warning: {message}", file=sys.stderr)
+        message = f"{solver.method} failed in {len(failures)} of {len(records)} runs"
+        print(f"warning: {message}: {causes_text(failures)}", file=sys.stderr)
     about = {
         "problem": problem.to_dict(),
         "method": solver.method,
         "n_paths": solver.n_paths,
         "provenance": provenance,
         "versions_of_inputs": _versions_of_inputs(problem, path_files),
+        **undeclared,
     }
     write_parquet(output, "results", [_table(records)], about)
 
@@ -136,6 +132,19 @@ def solve_benchmark(
 
 
 # Solving
+
+
+def _outcome(
+    task: Solving, problem: Problem, method: Method, path_files: Sequence[PathLike], run: int
+) -> Record:
+    try:
+        paths = _paths_of_run(task, problem, path_files, run)
+        return _run(problem, method, paths, task.batch, run)
+    except (NumericalError, MethodError) as error:
+        print(f"run {run}: {error}")
+        if error.__cause__:
+            print(*traceback.format_exception(error.__cause__), sep="")
+        return {"run": run, "failure": str(error)}
 
 
 def _paths_of_run(

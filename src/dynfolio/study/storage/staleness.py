@@ -13,6 +13,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.versions import NewerFormatError
+from dynfolio.study.jobs.undeclared import UNDECLARED, undeclared_warning
 from dynfolio.study.planning import layout
 from dynfolio.study.planning.design import DataModel
 from dynfolio.study.planning.plan import Plan, too_old_for
@@ -40,6 +41,7 @@ class Audit:
         self.stale: dict[str, str] = {}  # the cause, under the name of the job's stamped file
         self._stale_files: list[Path] = []
         self._versions: dict[str, list[Versions]] = {}  # behind each file that has been read
+        self._undeclared: dict[str, dict[str, list[str]]] = {}  # likewise, by method
 
         models = {key: self._check_model(key, model) for key, model in plan.study.models.items()}
         expected = self._check_jobs(models)
@@ -53,7 +55,15 @@ class Audit:
     def notices(self) -> list[str]:
         causes = [f"{count} with {cause}" for cause, count in Counter(self.stale.values()).items()]
         notice = f"stale results, to be made again where they are needed: {', '.join(causes)}"
-        return [notice] if causes else []
+        return [notice] * bool(causes) + self.undeclared()
+
+    def undeclared(self) -> list[str]:
+        """A warning for each method whose current results rest on files that it did not declare."""
+        found: dict[str, set[str]] = {}
+        for file in self._undeclared.keys() - self.stale.keys():
+            for method, names in self._undeclared[file].items():
+                found.setdefault(method, set()).update(names)
+        return [undeclared_warning(method, found[method]) for method in sorted(found)]
 
     def renew(self, marker: PathLike) -> None:
         """Set the time stamps so that Snakemake runs the stale jobs, and no others.
@@ -159,6 +169,7 @@ class Audit:
         except InputError:
             return {}
         self._versions[file] = versions_behind(about)
+        self._undeclared[file] = about.get(UNDECLARED, {})
         return about["provenance"]
 
     def _existing(self, files: Iterable[str]) -> list[Path]:
