@@ -116,25 +116,34 @@ def _follow(snakemake: subprocess.Popen[str], log: TextIO) -> list[str]:
     from dynfolio.reporting.progress_line import show_progress
 
     lines = []
-    with show_progress("Planning the jobs"), snakemake, _leaving_signals_to(snakemake):
+    with _leaving_signals_to(snakemake) as signals, show_progress("Planning the jobs"), snakemake:
         for line in _counting_steps(snakemake.stdout or []):
             log.write(line)
             lines.append(line.rstrip())
-            if line.startswith(_FOR_THE_USER):
+            if line.startswith(_FOR_THE_USER) and not signals:
                 print(line.rstrip(), file=sys.stderr)
+    if signals:  # so whatever failed, the study is not to blame
+        raise typer.Exit(128 + signals[0])
     return lines
 
 
 @contextlib.contextmanager
-def _leaving_signals_to(snakemake: subprocess.Popen[str]) -> Iterator[None]:
-    """Snakemake gets an interrupt too, and needs time to tidy up."""
-    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    on_terminate = signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())
+def _leaving_signals_to(snakemake: subprocess.Popen[str]) -> Iterator[list[int]]:
+    """Yield those that arrive. Snakemake gets an interrupt too, and needs time to tidy up."""
+    signals = []
+
+    def note(number: int, _: object) -> None:
+        signals.append(number)
+        if number == signal.SIGTERM:
+            snakemake.terminate()
+
+    heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+    handlers = {number: signal.signal(number, note) for number in heeded}
     try:
-        yield
+        yield signals
     finally:
-        signal.signal(signal.SIGINT, on_interrupt)
-        signal.signal(signal.SIGTERM, on_terminate)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 def _counting_steps(lines: Iterable[str]) -> Iterator[str]:
