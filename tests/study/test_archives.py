@@ -2,13 +2,16 @@
 
 import json
 import stat
+import tracemalloc
 import zipfile
 from pathlib import Path
 
 import pytest
 
+from dynfolio import InputError
 from dynfolio.study.archive import manifest
 from dynfolio.study.archive.comparing import differences, rows_of
+from dynfolio.study.archive.zips import unzipped
 
 ABOUT = {
     "format_version": 1,
@@ -65,6 +68,29 @@ def test_so_is_such_a_manifest(cli, about, cause):
     write_archive(**about)
     code, _, err = cli("verify", "study.zip")
     assert code == 2 and cause in err
+
+
+@pytest.mark.parametrize("compression", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_compression_that_cannot_be_bounded_is_refused(cli, compression):
+    entry = zipfile.ZipInfo("study/notes")
+    entry.compress_type = compression
+    write_archive((entry, b"x"))
+    code, _, err = cli("verify", "study.zip")
+    assert code == 2 and "only deflate is read" in err
+
+
+def test_an_entry_that_understates_its_size_is_not_unpacked_whole(cli):
+    with zipfile.ZipFile("study.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("study/zeros", bytes(2**25))
+        archive.infolist()[0].file_size = 10
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="damaged"):
+            unzipped(Path("study.zip"), "study.zip", most_bytes=2**20)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 2**20
 
 
 def test_checksums_cover_every_file(cli):

@@ -1,5 +1,7 @@
 """`dynfolio archive`."""
 
+import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,8 @@ from typer import Argument
 
 from dynfolio.cli import options
 from dynfolio.cli.options import flag
+
+_WIDTH = 80
 
 
 def archive(
@@ -34,5 +38,20 @@ def archive(
         overrides = options.pairs("--config", [*(config or []), *(more_config or [])])
         origin = origin._replace(files=list(map(str, files)), overrides=overrides)
     names = pack(origin, out, with_data=data)
+    print(*_listing(names), sep="\n")
     print(f"Wrote {out}, with {len(names)} files in {out.stat().st_size / 2**20:.1f} MiB")
     print(f"To check that it rebuilds: dynfolio verify {out}")
+
+
+def _listing(names: list[str]) -> Iterator[str]:
+    """A line for each file, but a paragraph for each folder of the workflow and the results."""
+    yield "Packed:"
+    crowded: dict[Path, list[str]] = {}
+    for file in map(Path, names):
+        if file.parts[0] in ("published", "workflow"):
+            crowded.setdefault(file.parent, []).append(file.name)
+        else:
+            yield f"  {file}"
+    for folder, files in crowded.items():
+        line = f"  {folder}/: {', '.join(files)}"
+        yield textwrap.fill(line, _WIDTH, subsequent_indent="      ", break_on_hyphens=False)

@@ -29,7 +29,7 @@ def lay_out(folder: Path, paper: bool) -> None:
 
 def _sources(paper: bool) -> dict[Path, Path]:
     """The file to copy, under its name in the new folder."""
-    files = scaffold_files()
+    files = _scaffold_files()
     sources = {name: file for name, file in files.items() if not name.is_relative_to(_STARTER)}
     for name in files.keys() - sources.keys():
         sources[name.relative_to(_STARTER)] = files[name]
@@ -38,11 +38,16 @@ def _sources(paper: bool) -> dict[Path, Path]:
     return sources
 
 
-def scaffold_files() -> dict[Path, Path]:
+def _scaffold_files() -> dict[Path, Path]:
     """The repository's files that a wheel carries, under their names in the repository."""
     root = _PACKAGE / "scaffold"
     if not root.is_dir():
         root = _PACKAGE.parents[1]  # the top of a checkout
+    if not (root / _STARTER).is_dir():
+        raise InputError(
+            "this dynfolio came in an archive, and has no study to lay out: copy the archive's "
+            "folder, and edit its config/config.yaml"
+        )
     return {file.relative_to(root): file for part in _PARTS for file in files_under(root / part)}
 
 

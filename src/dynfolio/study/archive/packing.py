@@ -16,12 +16,13 @@ from dynfolio.study.archive.finished import check_finished, exhibits, summaries
 from dynfolio.study.archive.inputs import Inputs
 from dynfolio.study.archive.manifest import Manifest
 from dynfolio.study.archive.readme import readme
+from dynfolio.study.archive.wheel_file import wheel
+from dynfolio.study.archive.workflow_files import workflow_files
 from dynfolio.study.archive.zips import zipped
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.jobs.summary import read_versions, resolved_text
 from dynfolio.study.planning import layout
 from dynfolio.study.planning.design import Study
-from dynfolio.study.scaffold import files_under, scaffold_files
 from dynfolio.study.storage.origin import Origin
 from dynfolio.study.storage.software import versions_in_use
 
@@ -43,19 +44,19 @@ def pack(origin: Origin, out: Path, with_data: bool = True) -> list[str]:
         sections=_sections(study),
         data_left_out={place: manifest.checksum(inputs.files.pop(place)) for place in left_out},
     )
-    versions = software.exact_versions(inputs.code)
     texts = {
         "README.md": readme(about, has_data=bool(inputs.data), uses_us=US in study.models),
         "config/config.yaml": resolved_text(inputs.config),
         manifest.MANIFEST: about.model_dump_json(indent=1) + "\n",
-        manifest.REQUIREMENTS: "".join(f"{name}=={number}\n" for name, number in versions.items()),
+        manifest.REQUIREMENTS: software.requirements(inputs.code),
     }
     files = {name: text.encode() for name, text in texts.items()}
-    files |= _workflow(Path(origin.workflow)) | {software.WHEEL: software.wheel()}
+    files |= workflow_files(Path(origin.workflow)) | {software.WHEEL: wheel()}
     for file in exhibits(study):
         files[file.replace("results", manifest.PUBLISHED, 1)] = Path(file).read_bytes()
-    for place in inputs.files.keys() & {*files, manifest.CHECKSUMS}:
-        raise InputError(f"the study's file {place} has a name that the archive needs: rename it")
+    for place, content in inputs.files.items():
+        if place == manifest.CHECKSUMS or files.get(place, content) != content:
+            raise InputError(f"the study's {place} has a name that the archive needs: rename it")
     files |= inputs.files
     _warn_of_paths(files)
     files[manifest.CHECKSUMS] = manifest.checksums_of(files)
@@ -76,16 +77,6 @@ def _command(origin: Origin) -> str:
 
 def _sections(study: Study) -> dict[str, Any]:
     return {name: Path(file).name for file, names in summaries(study).items() for name in names}
-
-
-def _workflow(folder: Path) -> dict[str, bytes]:
-    """The study's own rules, but dynfolio's profiles, since a user's name their cluster."""
-    own = [*files_under(folder / "Snakefile"), *files_under(folder / "workflow")]
-    sources = {file.relative_to(folder): file for file in own}
-    sources |= {
-        name: file for name, file in scaffold_files().items() if name.parts[0] == "profiles"
-    }
-    return {name.as_posix(): file.read_bytes() for name, file in sources.items()}
 
 
 def _warn_of_other_versions(study: Study) -> None:

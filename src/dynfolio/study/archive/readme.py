@@ -46,9 +46,9 @@ Other processors round differently, so it allows
 | Path | What it is |
 |---|---|
 | `config/config.yaml` | The study, with its defaults filled in and all its files named |
-| `Snakefile`, `workflow/`, `profiles/` | The workflow |
+| `Snakefile`, `workflow/`, `profiles/` | The workflow, with a profile for one machine |
 | `{wheel}` | dynfolio itself, which is in no package index |
-| `{requirements}` | The exact version of every other package |
+| `{requirements}` | The exact version of every other package, and its origin if that was no index |
 | `{published}/` | The summaries, tables, figures and pages |
 
 ## Citations

@@ -1,67 +1,64 @@
-"""The software that an archive needs: dynfolio itself as a wheel, and every version it runs on."""
+"""The software that an archive needs: dynfolio's own files, and a pin for every other package."""
 
 import ast
-import base64
-import hashlib
+import contextlib
+import json
 import re
-from collections.abc import Iterable, Iterator
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from dynfolio import __version__
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.entrants.local_code import parsed
-from dynfolio.study.archive.zips import zipped
-from dynfolio.study.scaffold import files_under, scaffold_files
+from dynfolio.study.scaffold import files_under
 
 WHEEL = f"package/dynfolio-{__version__}-py3-none-any.whl"
 
 _PACKAGE = Path(__file__).parents[2]
-_ABOUT = "Wheel-Version: 1.0\nGenerator: dynfolio\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+_LIBRARY = ("*.py", "*.pyi", "py.typed", "models/*.yaml", "templates/*.html")
+_PIN = re.compile(r"(?m)(?:^|# )([\w.-]+)==([\w.+!-]+)")
 
 
-def wheel() -> bytes:
-    """Made from the files that are running, since no source or build tool need be at hand."""
-    own = {file.relative_to(_PACKAGE): file for file in files_under(_PACKAGE)}
-    own |= {"scaffold" / name: file for name, file in scaffold_files().items()}
-    files = {f"dynfolio/{name.as_posix()}": file.read_bytes() for name, file in own.items()}
-    installed = _distribution("dynfolio")
-    # An editable install keeps the version that it was installed at.
-    about = re.sub(
-        r"(?m)^Version: .*", f"Version: {__version__}", _text(installed, "METADATA"), count=1
-    )
-    folder = f"dynfolio-{__version__}.dist-info"
-    files[f"{folder}/METADATA"] = about.encode()
-    files[f"{folder}/WHEEL"] = _ABOUT.encode()
-    for name in ("entry_points.txt", "licenses/LICENSE"):
-        files[f"{folder}/{name}"] = _text(installed, name).encode()
-    record = [
-        f"{name},sha256={_digest(files[name])},{len(files[name])}\n" for name in sorted(files)
-    ]
-    files[f"{folder}/RECORD"] = "".join([*record, f"{folder}/RECORD,,\n"]).encode()
-    return zipped(files)
+def library_files() -> dict[str, bytes]:
+    """Under their names in a wheel."""
+    found = [file for file in files_under(_PACKAGE) if any(map(file.match, _LIBRARY))]
+    return {
+        file.relative_to(_PACKAGE.parent).as_posix(): file.read_bytes()
+        for file in found
+        if not file.is_relative_to(_PACKAGE / "scaffold")
+    }
 
 
-def exact_versions(own_code: Iterable[Path]) -> dict[str, str]:
-    """Of all that dynfolio needs and that the users' methods import, and all that those need."""
+def requirements(own_code: Sequence[Path]) -> str:
+    """Pins for all that dynfolio needs and that the users' methods import, and all those need."""
     waiting = [Requirement(name) for name in ("dynfolio", *_imported_packages(own_code))]
     seen = set()
-    versions = {}
+    found = {}
     while waiting:
         wanted = waiting.pop()
         name = canonicalize_name(wanted.name)
         for extra in {"", *wanted.extras}:
             if (name, extra) not in seen:
                 seen.add((name, extra))
-                installed = _distribution(name)
-                versions[str(name)] = installed.version
+                found[str(name)] = installed = distribution(name)
                 needs = map(Requirement, installed.requires or [])
                 waiting += [n for n in needs if not n.marker or n.marker.evaluate({"extra": extra})]
-    del versions["dynfolio"]
-    return dict(sorted(versions.items()))
+    del found["dynfolio"]
+    return "".join(f"{_pin(name, found[name])}\n" for name in sorted(found))
+
+
+def pinned_versions(text: str) -> dict[str, str]:
+    """Those in a text of `requirements`, wherever each package came from."""
+    return dict(_PIN.findall(text))
 
 
 def installed_version(name: str) -> str | None:
@@ -71,19 +68,7 @@ def installed_version(name: str) -> str | None:
         return None
 
 
-def _imported_packages(files: Iterable[Path]) -> Iterator[str]:
-    providers = metadata.packages_distributions()
-    for node in (node for file in files for node in ast.walk(parsed(file))):
-        modules = []
-        if isinstance(node, ast.Import):
-            modules = [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            modules = [node.module]
-        for module in modules:
-            yield from providers.get(module.partition(".")[0], [])
-
-
-def _distribution(name: str) -> metadata.Distribution:
+def distribution(name: str) -> metadata.Distribution:
     try:
         return metadata.distribution(name)
     except metadata.PackageNotFoundError:
@@ -92,9 +77,82 @@ def _distribution(name: str) -> metadata.Distribution:
         ) from None
 
 
-def _text(installed: metadata.Distribution, name: str) -> str:
-    return installed.read_text(name) or ""
+def _pin(name: str, installed: metadata.Distribution) -> str:
+    """A bare pin would fetch whatever an index has under the name of a package from elsewhere."""
+    pin = f"{name}=={installed.version}"
+    origin = _origin(installed)
+    if not origin:
+        return pin
+    if address := _public_address(origin):
+        _warn(f"{name} is pinned to {address}, which whoever rebuilds the archive must reach")
+        return f"{name} @ {address}  # {pin}"
+    _warn(f"{name} was installed from a local folder or file: pass it on beside the archive")
+    commit = origin.get("vcs_info", {}).get("commit_id")
+    source = f"a local repository, at commit {commit}" if commit else "a local folder or file"
+    return f"# {pin} came from {source}, and from no index: ask the author for it"
 
 
-def _digest(content: bytes) -> str:
-    return base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=").decode()
+def _origin(installed: metadata.Distribution) -> dict[str, Any]:
+    """As PEP 610 records it. Conda's record names only the folder that a package was built in."""
+    if (installed.read_text("INSTALLER") or "").strip() == "conda":
+        return {}
+    return json.loads(installed.read_text("direct_url.json") or "{}")
+
+
+def _public_address(origin: dict[str, Any]) -> str | None:
+    """As pip takes it, without the user, password and query, any of which may be a secret."""
+    url = urlsplit(origin["url"])
+    user, _, host = url.netloc.rpartition("@")
+    if url.scheme == "file" or not host:
+        return None
+    address = f"{url.scheme}://{'git@' * (user == 'git')}{host}{url.path}"
+    if control := origin.get("vcs_info"):
+        address = f"{control['vcs']}+{address}@{control['commit_id']}"
+    details = {
+        "sha256": origin.get("archive_info", {}).get("hashes", {}).get("sha256"),
+        "subdirectory": origin.get("subdirectory"),
+    }
+    fragment = "&".join(f"{key}={value}" for key, value in details.items() if value)
+    return f"{address}#{fragment}" if fragment else address
+
+
+def _imported_packages(files: Sequence[Path]) -> Iterator[str]:
+    providers = metadata.packages_distributions()
+    local = {part for file in files for part in (*file.resolve().parent.parts, file.stem)}
+    modules = {module.partition(".")[0] for file in files for module in _imports(file)}
+    for module in sorted(modules - sys.stdlib_module_names - {"dynfolio"}):
+        if module in providers:
+            yield from providers[module]
+        elif module not in local:
+            yield from _editable_providers(module)
+
+
+def _imports(file: Path) -> Iterator[str]:
+    for node in ast.walk(parsed(file)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module
+
+
+def _editable_providers(module: str) -> list[str]:
+    """An editable install may not list its modules, but they lie within its folder."""
+    spec = None
+    with contextlib.suppress(ImportError, ValueError):
+        spec = find_spec(module)
+    if spec is None:  # so the method does without it
+        return []
+    place = Path(spec.origin or next(iter(spec.submodule_search_locations or []), "")).resolve()
+    names = []
+    for installed in metadata.distributions():
+        origin = _origin(installed)
+        if "dir_info" in origin and installed.name != "dynfolio":
+            folder = Path(unquote(urlsplit(origin["url"]).path)).resolve()
+            names += [installed.name] * place.is_relative_to(folder)
+    if not names:
+        _warn(f"the module {module} is in no installed package, so the archive cannot pin it")
+    return names
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DynfolioWarning, stacklevel=2)

@@ -52,9 +52,9 @@ class Archive:
         """Where this environment is not the archive's."""
         if platform.python_version() != self.about.python:
             yield f"Python {platform.python_version()} for {self.about.python}"
-        for line in self._file(manifest.REQUIREMENTS).decode(errors="replace").splitlines():
-            name, _, wanted = line.partition("==")
-            found = software.installed_version(name) if name else wanted
+        pins = self._file(manifest.REQUIREMENTS).decode(errors="replace")
+        for name, wanted in software.pinned_versions(pins).items():
+            found = software.installed_version(name)
             if found is None:
                 yield f"no {name} for {wanted}"
             elif found != wanted and name in _NUMERICAL:
@@ -63,11 +63,14 @@ class Archive:
     def unpack(self, folder: Path, data: Sequence[Path]) -> dict[str, str]:
         """Lay out the study in an empty folder. Returns the environment in which to build it."""
         zips.write_all(self.files | self._data_from(data), folder)
-        wheel = self._file(self.about.wheel)
-        if wheel == software.wheel():  # then the installed one serves, with its compiled kernels
+        wheel = io.BytesIO(self._file(self.about.wheel))
+        spare_bytes = self.most_bytes - sum(map(len, self.files.values()))
+        files = zips.unzipped(wheel, self.about.wheel, spare_bytes)
+        library = {name: own for name, own in files.items() if ".dist-info/" not in name}
+        if library == software.library_files():  # then the installed one serves, ready compiled
             return dict(os.environ)
         package = folder.resolve() / ".package"
-        zips.write_all(zips.unzipped(io.BytesIO(wheel), self.about.wheel, self.most_bytes), package)
+        zips.write_all(files, package)
         return os.environ | {"PYTHONPATH": str(package)}
 
     def published(self, summary: str, sections: Sequence[str] | None) -> list[Row]:

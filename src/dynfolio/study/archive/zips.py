@@ -11,6 +11,7 @@ from dynfolio.core.errors import InputError
 
 _NO_DATE = (1980, 1, 1, 0, 0, 0)  # the earliest that the format has
 _UNIX = 3
+_BOUNDED = (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED)  # Python unpacks the others without limit
 _MOST_ENTRIES = 20_000
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, NotImplementedError)
 
@@ -19,20 +20,26 @@ def zipped(files: Mapping[str, bytes]) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name in sorted(files):
-            entry = zipfile.ZipInfo(name, _NO_DATE)
-            entry.create_system = _UNIX
-            entry.external_attr = (stat.S_IFREG | 0o644) << 16
-            archive.writestr(entry, files[name], zipfile.ZIP_DEFLATED)
+            archive.writestr(undated(name), files[name], zipfile.ZIP_DEFLATED)
     return content.getvalue()
 
 
+def undated(name: str) -> zipfile.ZipInfo:
+    entry = zipfile.ZipInfo(name, _NO_DATE)
+    entry.create_system = _UNIX
+    entry.external_attr = (stat.S_IFREG | 0o644) << 16
+    return entry
+
+
 def unzipped(source: Path | io.BytesIO, label: object, most_bytes: int) -> dict[str, bytes]:
-    """Each file by its name. Python reads no more of an entry than the size that it states."""
+    """Each file by its name."""
     try:
         with zipfile.ZipFile(source) as archive:
             entries = archive.infolist()
             _check_entries(entries, label, most_bytes)
-            return {entry.filename: archive.read(entry) for entry in entries if not entry.is_dir()}
+            # Asked for all of an entry, Python unpacks up to 1 GiB before it heeds the stated size.
+            files = [entry for entry in entries if not entry.is_dir()]
+            return {file.filename: archive.open(file).read(file.file_size + 1) for file in files}
     except _DAMAGE as error:
         raise InputError(f"{label} is missing, damaged or no zip file: {error}") from None
 
@@ -63,6 +70,11 @@ def _check_entries(entries: list[zipfile.ZipInfo], label: object, most_bytes: in
         check_name(entry.filename, label)
         if stat.S_ISLNK(entry.external_attr >> 16):
             raise InputError(f"{label} has the link {entry.filename!r}, which may lead outside it")
+        if entry.compress_type not in _BOUNDED:
+            raise InputError(
+                f"{label} has {entry.filename!r} in a compression that `dynfolio archive` does not "
+                "write, and whose size cannot be bounded: only deflate is read"
+            )
         if PurePosixPath(entry.filename) in seen:
             raise InputError(f"{label} has {entry.filename!r} twice")
         seen.add(PurePosixPath(entry.filename))
