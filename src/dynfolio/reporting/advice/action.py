@@ -110,9 +110,30 @@ def _trading(advice: Advice, amounts: Floats, sized: Callable[[float], str]) -> 
     if (amounts > 0).any():
         yield f"buy {_largest(assets, amounts.clip(0), sized)}"
     if not amounts.any():
-        is_in_band = advice.without_costs and np.abs(advice.trades).max() <= NO_TRADE
-        reason = "no trade would repay its cost" if is_in_band else "the holdings are near enough"
-        yield f"trade nothing, since {reason}"
+        yield f"trade nothing, since {_why_no_trade(advice)}"
+
+
+def _why_no_trade(advice: Advice) -> str:
+    if advice.without_costs and np.abs(advice.trades).max() <= NO_TRADE:
+        return "no trade would repay its cost"
+    trades = advice.trade_list
+    if trades is None:
+        return "the holdings are near enough"
+    held = np.array([order.after for order in trades.by_asset[:-1]])
+    wanted = advice.solution.weights * trades.invested - held
+    if np.abs(wanted).max() < _SLIVER * trades.invested:
+        return "the holdings are near enough"
+    to_buy = {asset for asset, own in zip(trades.portfolio.assets, wanted, strict=True) if own > 0}
+    prices = [
+        (order.price, order.symbol)
+        for order in trades.orders
+        if order.price and order.asset in to_buy
+    ]
+    if prices and min(prices)[0] > trades.cash.after:
+        price, symbol = min(prices)
+        cost, cash = map(trades.portfolio.text, (price, trades.cash.after))
+        return f"no share can be afforded: one of {symbol} costs {cost}, and cash is {cash}"
+    return "the trades that are advised come to less than a whole share"
 
 
 def _largest(names: list[str], sizes: Floats, sized: Callable[[float], str]) -> str:
