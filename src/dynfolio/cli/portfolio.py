@@ -4,6 +4,7 @@ from pathlib import Path
 
 from dynfolio.cli.statement import Statement
 from dynfolio.core.errors import InputError
+from dynfolio.core.investor.costs import Costs
 from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.market.model import Model
 
@@ -30,13 +31,31 @@ def stated_portfolio(stated: Statement, model: Model) -> tuple[Portfolio | None,
         deposit=_net_deposit(stated),
         **{key: stated.get(key) for key in _READING},
     )
-    times = sum(portfolio.holdings.values())
-    if stated.get("costs") is not None and portfolio.deposit < 0 and times > _MOST_HELD:
+    if stated.get("costs") is not None:
+        _refuse_leverage(portfolio, stated)
+    return portfolio, [source] if isinstance(source, Path) else []
+
+
+def _refuse_leverage(portfolio: Portfolio, stated: Statement) -> None:
+    """`Costs` would refuse such holdings too, but as shares of wealth that were mistyped."""
+    shares = portfolio.holdings
+    if portfolio.deposit < 0 and sum(shares.values()) > _MOST_HELD:
         raise InputError(
             "a withdrawal that leaves under a third of what is invested cannot be planned with "
             "trading costs: give --costs none, or plan it in two steps"
         )
-    return portfolio, [source] if isinstance(source, Path) else []
+    times = sum(map(abs, shares.values()))
+    if times <= _MOST_HELD:
+        return
+    region = stated.constraints().bounds_alone().region(portfolio.assets)
+    try:
+        Costs(holdings=shares).for_assets(portfolio.assets).check(region)
+    except InputError:
+        raise InputError(
+            f"with its loans or short sales, the portfolio holds {times:.3g} times its worth of "
+            f"{portfolio.text(portfolio.wealth)}, which is too far beyond the limits to be "
+            "planned with trading costs: give --costs none"
+        ) from None
 
 
 def _is_wanted(stated: Statement) -> bool:
