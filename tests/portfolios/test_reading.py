@@ -161,7 +161,7 @@ REFUSED = {
     "values in": "asset,currency,value\nstocks,USD,5000\nbonds,CHF,700",
     "several dates": "date,asset,value\n2026-01-01,stocks,5000\n2026-02-01,stocks,5100",
     "could be the value": "asset,value (USD),value (EUR)\nstocks,5000,4000",
-    "above the table": "cash,500\n\nsymbol,value\nAAAA,5000",
+    "above the table": "bonds,500\n\nsymbol,value\nAAAA,5000",
     "no table of holdings": "asset,cost,gain\nstocks,5000,70",
     "nothing to invest": "asset,value\nstocks,5000\ncash,-5000",
 }

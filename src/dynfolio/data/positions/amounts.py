@@ -1,4 +1,4 @@
-"""The numbers in the rows of a table of holdings: their decimal mark, currency and date."""
+"""The numbers in the rows of a table of holdings, in whole units of each row's currency."""
 
 import math
 import re
@@ -6,17 +6,21 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.money import CENTS, parse_money
-from dynfolio.core.spelling import listed
-from dynfolio.data.positions.columns import CURRENCY_CODES
+from dynfolio.data.positions.currencies import Unit, most_exact, split_amount, unit_in_column
 from dynfolio.data.positions.lines import Line
+from dynfolio.data.positions.naming import is_cash
+from dynfolio.data.positions.quotes import price_factor
+from dynfolio.data.positions.remarks import Remarks
 from dynfolio.tables.cells import cell_text, folded
 from dynfolio.tables.numerals import decimal_marks, evident_mark, is_missing, read_amount
 
-_SIGNS = {"usd": "$", "eur": "\u20ac", "gbp": "\u00a3", "jpy": "\u00a5"}
-_CURRENCY = re.compile(rf"[$\u20ac\u00a3\u00a5]|\b(?:{CURRENCY_CODES.replace(' ', '|')})\b")
+EITHER = " or "  # between the currencies of a row whose columns disagree
+
 _SHORT = ("short", "s", "sell", "sold")
 _MOST_MONEY = 1e13  # beyond it, a float cannot hold the cents
 _THREE_DECIMALS = re.compile(r"\d\.\d{3}(?!\d)")
+_STALE = 0.02  # of a value: how far shares times price may be from it, in the same currency
+_SAME_SIZE = 0.5  # likewise, where the question is only whether they differ a hundredfold
 
 
 class Amounts(NamedTuple):
@@ -26,42 +30,45 @@ class Amounts(NamedTuple):
     cents: int
     price: float | None
     quantity: float | None
+    currency: str = ""  # of the value, if the file says
+    quoted_in: str = ""  # the same, of the price
+    rate: float = 1.0  # of exchange, by which `cents` has been multiplied and `price` has not
 
 
-def read_amounts(lines: list[Line], separator: str, mark: str | None) -> list[Amounts]:
-    _refuse_several_dates(lines)
-    mark = mark or _decimal_mark(lines, separator)
-    found = []
-    for line in lines:
-        with blaming(f"row {line.number}"):
-            found.append(_amounts(line, mark))
-    return found
+def read_amounts(line: Line, mark: str, remarks: Remarks) -> Amounts:
+    with blaming(f"row {line.number}"):
+        price, quoted = _price(line, mark, remarks)
+        quantity = number_in(line.cell(line.columns.quantity), mark)
+        product = None if price is None or quantity is None else price * quantity
+        if not is_missing(line.value):
+            value, currency = _value(line, mark, product, quoted, remarks)
+        elif price is not None and quantity is not None:
+            multiplier = number_in(line.cell(line.columns.multiplier), mark)
+            value = price * quantity * price_factor(line, price, quantity, multiplier, remarks)
+            currency = quoted.currency
+        else:
+            raise InputError(f"{_called(line)} has no value, and not both shares and a price")
+        if abs(value) > _MOST_MONEY:
+            limit = f"{_MOST_MONEY:,.0f}"
+            raise InputError(f"the value of {_called(line)} is above the limit of {limit}")
+    if folded(line.cell(line.columns.side)) in _SHORT:
+        value = -abs(value)
+        quantity = quantity and -abs(quantity)
+    return Amounts(line, round(value * CENTS), price, quantity, currency, quoted.currency)
 
 
-def currency_of(lines: list[Line]) -> str:
-    """The sign of the one currency that the values are in, or "" if they name none."""
-    titled = {sign for line in lines for sign in _currencies(line.columns.title)}
-    found = set(titled)
-    for line in lines:
-        found |= _currencies(line.value)
-        if not titled:  # or else this column is the security's currency, and not the value's
-            found |= _currencies(line.cell(line.columns.currency))
-    dollars = {code for code in found if code.endswith("D")}
-    if len(dollars) == 1 and not any("usd" in cell_text(line.row).lower() for line in lines):
-        found.discard("$")  # which then stands for those dollars
-    if len(found) > 1:
-        raise InputError(
-            f"it has values in {listed(sorted(found))}: convert them all to one currency"
-        )
-    return next((sign for sign in found if len(sign) == 1), "")
+def number_in(cell: Any, mark: str) -> float | None:
+    """Without its currency. A bond's price of 98.5% is 98.5."""
+    number, _ = split_amount(cell)
+    value = read_amount(number.replace("%", "") if isinstance(number, str) else number, mark)
+    return None if value is None or math.isnan(value) else value
 
 
-def _currencies(cell: Any) -> set[str]:
-    words = _CURRENCY.findall(cell_text(cell).lower())
-    return {_SIGNS.get(word, word.upper()) for word in words}
+def total_of(rows: list[Amounts]) -> int:
+    return sum(row.cents for row in rows)
 
 
-def _refuse_several_dates(lines: list[Line]) -> None:
+def refuse_several_dates(lines: list[Line]) -> None:
     dates = {cell_text(line.cell(line.columns.date)) for line in lines} - {""}
     if len(dates) > 1:
         first, second, *_ = sorted(dates)
@@ -71,12 +78,12 @@ def _refuse_several_dates(lines: list[Line]) -> None:
         )
 
 
-def _decimal_mark(lines: list[Line], separator: str) -> str:
+def decimal_mark(lines: list[Line], separator: str) -> str:
     """Money seldom has three decimals, so without other evidence 600,000 is thousands."""
     cells = []
     for line in lines:
         cells += [line.value, line.cell(line.columns.price), line.cell(line.columns.quantity)]
-    evident = evident_mark(cells)
+    evident = evident_mark(split_amount(cell)[0] for cell in cells)
     if evident:
         return evident
     for line in lines:
@@ -90,33 +97,96 @@ def _decimal_mark(lines: list[Line], separator: str) -> str:
     return "point"
 
 
-def _amounts(line: Line, mark: str) -> Amounts:
+def _price(line: Line, mark: str, remarks: Remarks) -> tuple[float | None, Unit]:
+    """In whole units of its currency, and the unit in which it is written."""
     columns = line.columns
-    price = _number(line.cell(columns.price), mark)
-    quantity = _number(line.cell(columns.quantity), mark)
-    name = repr(line.labels[0]) if line.labels else "it"
+    cell = line.cell(columns.price)
+    price = number_in(cell, mark)
+    if price is None:
+        return None, Unit("")
+    own = split_amount(cell)[1]
+    titled = columns.prices.titled
+    named = _named(line, columns.prices.columns or columns.currencies)
+    is_minor_by_title = titled is not None and titled.per > 1 and own is None
+    if titled and named and is_minor_by_title and titled.currency not in ("", named.currency):
+        if is_missing(line.value):
+            raise InputError(
+                f"{_called(line)} is in {named.currency}, but the prices are headed as parts of "
+                f"{titled.currency}: give it a value"
+            )
+        return None, Unit("")
+    unit = most_exact(own, titled, named) or Unit("")
+    if is_minor_by_title and price == 1 and any(map(is_cash, line.labels)):
+        return price, Unit(unit.currency)  # cash is at par, whatever the column is headed
+    return _in_whole_units(price, unit, "Prices", line, remarks), unit
+
+
+def _value(
+    line: Line, mark: str, product: float | None, quoted: Unit, remarks: Remarks
+) -> tuple[float, str]:
+    """It and its currency. `product` is shares times price, in whole units of `quoted`."""
+    columns = line.columns
     if "%" in cell_text(line.value):
         raise InputError(
-            f"{name} has {line.value}, which is no amount of money: shares of wealth go after "
-            "--holdings"
+            f"{_called(line)} has {line.value}, which is no amount of money: shares of wealth go "
+            "after --holdings"
         )
-    if not is_missing(line.value):
-        with blaming(f"the value of {name}"):
-            value = columns.scale * _money(line.value, mark)
-    elif price is not None and quantity is not None:
-        value = price * quantity
-    else:
-        raise InputError(f"{name} has no value, and not both shares and a price")
-    if abs(value) > _MOST_MONEY:
-        raise InputError(f"the value of {name} is above the limit of {_MOST_MONEY:,.0f}")
-    if folded(line.cell(columns.side)) in _SHORT:
-        value = -abs(value)
-        quantity = quantity and -abs(quantity)
-    return Amounts(line, round(value * CENTS), price, quantity)
+    number, own = split_amount(line.value)
+    with blaming(f"the value of {_called(line)}"):
+        value = columns.scale * _money(number, mark)
+    unit = most_exact(own, _named(line, columns.values.columns), columns.values.titled)
+    if columns.values.is_base:
+        remarks.note("Values are read from the column in the base currency")
+    elif unit is None:
+        unit = _implied_unit(line, value, product, quoted)
+    elif product is None or _is_near(value / unit.per, product, _STALE):
+        unit = most_exact(unit, _named(line, columns.currencies), quoted)
+    unit = unit or Unit("")
+    return _in_whole_units(value, unit, "Values", line, remarks), unit.currency
+
+
+def _implied_unit(line: Line, value: float, product: float | None, quoted: Unit) -> Unit | None:
+    """Of a value that names none. Beside a price in pence, it may be in pence or in pounds."""
+    named = _named(line, line.columns.currencies)
+    unit = named or quoted
+    per = max(unit.per, quoted.per)
+    if product is not None and per > 1:
+        for own in (1, per):
+            if _is_near(value / own, product, _SAME_SIZE):
+                return Unit(unit.currency, own)
+    if named and named.per > 1 and line.columns.price is not None and value:
+        raise InputError(
+            f"the value of {_called(line)} could be in {named.currency} or in its minor unit: "
+            f"name the unit in the column's title, as in 'Value ({named.currency})'"
+        )
+    if named or product is None:
+        return named
+    gives_value = any(_is_near(value, product * factor, _STALE) for factor in (1, 0.01, 100))
+    return Unit(quoted.currency) if gives_value else None
+
+
+def _named(line: Line, places: tuple[int, ...]) -> Unit | None:
+    """The unit that a row has in some columns of currencies."""
+    units = set(filter(None, (unit_in_column(line.cell(place)) for place in places)))
+    currencies = sorted({unit.currency for unit in units})
+    if len(currencies) > 1:  # it matters only if the value has no unit of its own
+        return Unit(EITHER.join(currencies))
+    return max(units, default=None)
+
+
+def _in_whole_units(amount: float, unit: Unit, what: str, line: Line, remarks: Remarks) -> float:
+    if unit.per > 1:
+        minor = "pence" if unit.currency == "GBP" else f"minor units of {unit.currency or 'money'}"
+        remarks.note(f"{what} in {minor} are divided by {unit.per:,}", line.name)
+    return amount / unit.per
+
+
+def _is_near(value: float, product: float, share: float) -> bool:
+    return abs(abs(value) - abs(product)) <= share * abs(product) + 1 / CENTS
 
 
 def _money(cell: Any, mark: str) -> float:
-    value = _number(cell, mark)
+    value = number_in(cell, mark)
     if value is not None:
         return value
     if decimal_marks(cell):
@@ -124,8 +194,5 @@ def _money(cell: Any, mark: str) -> float:
     return parse_money(cell)
 
 
-def _number(cell: Any, mark: str) -> float | None:
-    if isinstance(cell, str):
-        cell = _CURRENCY.sub("", cell.lower())
-    value = read_amount(cell, mark)
-    return None if value is None or math.isnan(value) else value
+def _called(line: Line) -> str:
+    return repr(line.labels[0]) if line.labels else "it"

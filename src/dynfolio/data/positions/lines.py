@@ -1,22 +1,45 @@
 """The rows of a sheet that hold money, told apart from its titles, headers and footers."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.data.positions.columns import Columns, columns_of, is_of_transactions, plain_columns
+from dynfolio.data.positions.columns import (
+    Columns,
+    columns_of,
+    is_of_lots,
+    is_of_transactions,
+    plain_columns,
+    with_currencies,
+)
+from dynfolio.data.positions.currencies import split_amount, unit_in_title
+from dynfolio.data.positions.naming import Names, bare, is_cash, is_no_name, key_of
+from dynfolio.data.positions.remarks import Remarks
 from dynfolio.data.positions.statements import as_one_table
-from dynfolio.tables.cells import Cells, cell_text, filled, transposed
+from dynfolio.tables.cells import Cells, cell_text, filled, folded, transposed
 from dynfolio.tables.numerals import count_numbers, is_missing
+
+TOTAL = re.compile(r"\b(?:sub ?-?)?totals?\b|^(?:sum|summe|gesamt|totale|totaal)\b")
+CLASS = re.compile(
+    r"(?:(?:us|uk|global|international|domestic|foreign|government|corporate|mutual) )?"
+    r"(?:stocks|shares|equit(?:y|ies)|bonds|gilts|fixed (?:income|interest)|funds|etfs|options|"
+    r"cash|other|alternatives|aktien|anleihen|fonds)"
+)
 
 _SENTENCE = 4  # words, from which a cell is taken for prose and not for a name
 _TICKER = re.compile(r"[A-Z][A-Z0-9./-]{0,5}\**")
 _SPLIT_THOUSANDS = re.compile(r"0\d\d(\.\d+)?")  # what a comma leaves of 600,000
 _PENDING = re.compile(r"pending activity", re.IGNORECASE)
+_STATED_UNIT = re.compile(
+    r"\b(price|value|amount|figure)s (?:are )?(?:shown |quoted |stated |given )?in (\S+)", re.I
+)
 
 
-class Line(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Line:
     """A row that has an amount: a holding, or a total."""
 
     number: int  # in the file, from 1
@@ -27,13 +50,26 @@ class Line(NamedTuple):
     def cell(self, place: int | None) -> Any:
         return "" if place is None or place >= len(self.row) else self.row[place]
 
-    @property
-    def labels(self) -> list[str]:
+    @cached_property
+    def own_labels(self) -> list[str]:
         """Its symbol, name and class, as far as it has them."""
-        cells = [self.cell(place) for place in self.columns.labels]
-        if all(map(_is_blank_label, cells)):  # a total may be named under the account
-            cells = [cell for cell in self.row if not count_numbers([cell])]
-        return [cell_text(cell) for cell in cells if not _is_blank_label(cell)]
+        cells = map(self.cell, self.columns.labels)
+        return [cell_text(cell) for cell in cells if not is_no_name(cell)]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Those, or else its other words, since a total may be named under the account."""
+        words = (cell for cell in self.row if not is_number(cell) and not is_no_name(cell))
+        return self.own_labels or list(map(cell_text, words))
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return bare(self.labels[0]) if self.labels else f"row {self.number}"
+
+    @property
+    def account(self) -> str:
+        return next((cell_text(self.cell(place)) for place in self.columns.accounts), "")
 
     @property
     def value(self) -> Any:
@@ -45,38 +81,135 @@ class Line(NamedTuple):
         return cell
 
 
+class Margin(NamedTuple):
+    """What a row has above, beside or below a table."""
+
+    number: int
+    cells: Cells  # blank where the table is
+    tables: int  # how many have begun by then
+
+
 class Found(NamedTuple):
     lines: list[Line]
-    notes: list[str]
+    margins: list[Margin]
+    remarks: Remarks
     has_header: bool
+    n_tables: int
 
 
-def find_lines(rows: list[Cells], is_known: Callable[[str], bool]) -> Found:
-    """`is_known` says whether a name is that of an asset, of cash or of a treated symbol."""
-    rows = _upright(as_one_table(rows), is_known)
-    headers = {}
-    for place, row in enumerate(rows):
-        with blaming(f"row {place + 1}"):
-            columns = columns_of(row)
-        if columns or is_of_transactions(row):
-            headers[place] = None if is_of_transactions(row) else columns
+def find_lines(rows: list[Cells], names: Names) -> Found:
+    rows = _upright(as_one_table(rows), names)
+    headers = _headers(rows)
     has_header = any(headers.values())
     if not has_header:
         headers = dict(_plain_header(rows))
-    notes = []
-    if None in headers.values():
-        notes.append("A table of transactions is passed over")
-    _refuse_holdings_above(rows[: max(min(headers, default=0), 0)], is_known)
-    return Found(list(_lines(rows, headers, is_known)), notes, has_header)
+    found = Found([], [], Remarks(), has_header, sum(map(bool, headers.values())))
+    starts = sorted(headers)
+    titles = rows[: starts[0] + (not has_header)] if starts else []
+    _refuse_holdings_above(titles, names)
+    found.margins.extend(Margin(place + 1, row, 0) for place, row in enumerate(titles))
+    tables = 0
+    for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
+        columns = headers[start]
+        if columns is None:
+            found.remarks.note("A table of transactions is passed over")
+            continue
+        tables += 1
+        first = start + (not has_header)
+        inside, beside = _parted(rows[first:end], columns)
+        header, body = (inside[0], inside[1:]) if has_header else ([], inside)
+        columns = with_currencies(_with_stated_units(columns, titles), header, body)
+        below = _read_table(body, start + 2, columns, names, found, is_last=end == len(rows))
+        for number, cells in enumerate(beside, first + 1):
+            found.margins.append(Margin(number, below.get(number, cells), tables))
+        _doubt_column_of_cash(header, columns, found.remarks)
+    return found
 
 
-def _upright(rows: list[Cells], is_known: Callable[[str], bool]) -> list[Cells]:
+def is_number(cell: Any) -> bool:
+    """With or without a currency."""
+    return bool(count_numbers([split_amount(cell)[0]]))
+
+
+def _headers(rows: list[Cells]) -> dict[int, Columns | None]:
+    """By place. A table of transactions has None."""
+    headers: dict[int, Columns | None] = {}
+    for place, row in enumerate(rows):
+        with blaming(f"row {place + 1}"):
+            columns = next(filter(None, map(columns_of, _possible_headers(row))), None)
+        if columns or is_of_transactions(row):
+            headers[place] = None if is_of_transactions(row) else columns
+    if not any(headers.values()):
+        headers |= {place: columns_of(rows[place]) for place in headers if is_of_lots(rows[place])}
+    # A list of accounts above the securities only sums them up.
+    first = next((place for place, own in headers.items() if own and not own.is_of_accounts), 0)
+    return {place: own for place, own in headers.items() if place >= first or own is None}
+
+
+def _possible_headers(row: Cells) -> Iterator[Cells]:
+    """The row, or if a summary of the account stands beside the table, each side of that."""
+    texts = list(map(cell_text, row))
+    if len(filled(row)) > 2:
+        for place, text in enumerate(texts):
+            # Any two of these show where a summary starts.
+            is_label = text.endswith(":") or ("cash" in text.lower() and is_cash(text))
+            is_pair = (
+                bool(text) and not is_number(text) and any(map(is_number, row[place + 1 :][:1]))
+            )
+            follows_gap = place > 0 and not texts[place - 1]
+            precedes_gap = place == 0 and "" in texts[1:3]
+            if is_label + is_pair + follows_gap > 1:
+                yield row[:place]
+            if precedes_gap and (is_label or is_pair):
+                gap = texts.index("", 1)
+                yield [""] * gap + row[gap:]
+    yield row
+
+
+def _parted(rows: list[Cells], columns: Columns) -> tuple[list[Cells], list[Cells]]:
+    """A table's own cells, and those that an empty column or a label of cash sets apart."""
+
+    def is_gap(place: int) -> bool:
+        return not any(filled(row[place : place + 1]) for row in rows)
+
+    places = [*columns.labels, *columns.accounts, columns.value, columns.price, columns.quantity]
+    first = min(place for place in places if place is not None)
+    left = next((place for place in reversed(range(first)) if is_gap(place)), 0)
+    right = columns.width
+    has_gap = is_gap(right)
+    inside, beside = [], []
+    for row in rows:
+        is_apart = has_gap or any(is_cash(cell_text(cell)) for cell in row[right : right + 1])
+        end = right if is_apart else len(row)
+        inside.append([""] * left + row[left:end])
+        beside.append(row[:left] + [""] * (end - left) + row[end:])
+    return inside, beside
+
+
+def _with_stated_units(columns: Columns, titles: list[Cells]) -> Columns:
+    """A line such as "Prices in pence" stands for a unit in the column's title."""
+    text = " ".join(cell_text(cell) for row in titles for cell in row)
+    for subject, word in _STATED_UNIT.findall(text):
+        role = "prices" if subject.lower() == "price" else "values"
+        money = getattr(columns, role)
+        stated = money._replace(titled=money.titled or unit_in_title(word))
+        columns = columns._replace(**{role: stated})
+    return columns
+
+
+def _doubt_column_of_cash(header: Cells, columns: Columns, remarks: Remarks) -> None:
+    for place, title in enumerate(map(cell_text, header)):
+        if is_cash(title) and place not in (*columns.labels, columns.value):
+            remarks.doubt("A column of cash is not counted, so give any cash a row", repr(title))
+
+
+def _upright(rows: list[Cells], names: Names) -> list[Cells]:
     """Names across the top, with one row of amounts below, become two columns."""
     table = [row for row in rows if len(filled(row)) > 1]
     if len(table) != 2 or count_numbers(table[0]):
         return rows
-    names, amounts = table
-    if sum(is_known(cell_text(name)) for name in filled(names)) < 2 or not count_numbers(amounts):
+    top, amounts = table
+    if sum(names.knows(cell_text(name)) for name in filled(top)) < 2 or not count_numbers(amounts):
         return rows
     return transposed(table)
 
@@ -96,68 +229,103 @@ def _plain_header(rows: list[Cells]) -> Iterator[tuple[int, Columns]]:
         return
 
 
-def _refuse_holdings_above(titles: list[Cells], is_known: Callable[[str], bool]) -> None:
+def _refuse_holdings_above(titles: list[Cells], names: Names) -> None:
     for place, row in enumerate(titles):
-        names = [name for name in map(cell_text, filled(row)) if is_known(name)]
-        if names and count_numbers(row):
+        held = [name for name in map(cell_text, filled(row)) if (names.stated(name) or "").strip()]
+        if held and count_numbers(row):
             raise InputError(
-                f"row {place + 1} has an amount for {names[0]!r} above the table: "
+                f"row {place + 1} has an amount for {held[0]!r} above the table: "
                 "move it into the table, or delete it if the table has it already"
             )
 
 
-def _lines(
-    rows: list[Cells], headers: dict[int, Columns | None], is_known: Callable[[str], bool]
-) -> Iterator[Line]:
-    columns = headers.get(-1)
+def _read_table(
+    body: list[Cells], first: int, columns: Columns, names: Names, found: Found, is_last: bool
+) -> dict[int, Cells]:
+    """Add its lines to those found. Return the rows that are no part of it, by their numbers."""
+    others = {}
     starts_section = True
-    for place, row in enumerate(rows):
-        if place in headers:
-            columns = headers[place]
-        if place in headers or columns is None or not filled(row):
-            starts_section = True
-            continue
-        line = Line(place + 1, row, columns, starts_section)
-        starts_section = not _has_amount(line)
-        if not starts_section:
+    may_head = True  # at the start, after a total, or anywhere once the table has had a heading
+    has_headings = False
+    lines = [Line(first + place, row, columns, False) for place, row in enumerate(body)]
+    held = {line.number for line in lines if _has_amount(line) and not _is_caption(line)}
+    final = max(held, default=0)
+    totalled = {_totalled(row) for row in body}
+    for number, row in enumerate(body, first):
+        line = Line(number, row, columns, starts_section)
+        if number in held:
             _refuse_split_number(line)
-            yield line
-        elif _lacks_its_amount(line, is_known, heads_table=_heads_table(rows, place, headers)):
+            found.lines.append(line)
+            starts_section = False
+            may_head = has_headings or bool(TOTAL.search(folded(line.name)))
+            continue
+        starts_section = True
+        if not filled(row):
+            may_head = True
+            continue
+        others[line.number] = row
+        is_alone = len(filled(row)) == 1
+        if names.ignores(line.labels):
+            found.remarks.note("Ignored, as asked", line.name)
+        elif _is_caption(line) or (is_alone and number > final and not is_last):
+            continue  # the latter is the title of the next table
+        elif is_alone and number < final and _is_heading(line, may_head, totalled):
+            has_headings = may_head = True
+            found.remarks.note("Read as headings", line.name)
+        elif _lacks_its_amount(line, names):
             raise InputError(
-                f"row {line.number}: {line.labels[0]!r} has no value: give one, or delete the row"
+                f"row {line.number}: {line.labels[0]!r} has no value: give one, or leave the row "
+                f"out with --treat '{line.name}={names.ignoring}'"
             )
+    return others
+
+
+def _is_caption(line: Line) -> bool:
+    """Whether it is a label and one amount that keep to no columns, as in "Cash:, 9000"."""
+    if not is_missing(line.value) or sum(map(is_number, line.row)) != 1:
+        return False
+    label = cell_text(filled(line.row)[0])
+    has_price = is_number(line.cell(line.columns.price)) and len(filled(line.row)) > 2
+    return not has_price and (label.endswith(":") or is_cash(label))
+
+
+def _totalled(row: Cells) -> str:
+    """What a row such as "Subtotal of Bonds" is the total of."""
+    label = key_of(next(iter(filled(row)), ""))
+    return TOTAL.sub("", label).strip().removeprefix("of ") if TOTAL.search(label) else ""
+
+
+def _is_heading(line: Line, may_head: bool, totalled: set[str]) -> bool:
+    """In a table of two columns, a name alone is more likely a holding whose value is missing."""
+    name = key_of(line.name)
+    return name in totalled or (may_head and line.columns.width > 2 and bool(CLASS.fullmatch(name)))
 
 
 def _has_amount(line: Line) -> bool:
     """Prose may spill into the columns of numbers, and quote a year or a telephone number."""
     cells = [line.value, line.cell(line.columns.quantity)]
-    if count_numbers(cells):
+    if any(map(is_number, cells)):
         return True
     is_prose = any(map(_is_prose, filled(line.row)[:1] + cells))
     return any(map(_has_digits, cells)) and not is_prose
 
 
-def _lacks_its_amount(line: Line, is_known: Callable[[str], bool], heads_table: bool) -> bool:
+def _lacks_its_amount(line: Line, names: Names) -> bool:
     """Whether a row without numbers is a holding all the same, and no heading or footer."""
-    if not line.labels or heads_table or line.labels[0].lower() == "total":
+    if not line.labels or line.labels[0].lower() == "total":
         return False
     name = line.labels[0]
     if line.value != "" and not _is_prose(line.value) and not _is_prose(name):
         return bool(set(cell_text(line.value)) - set("-=_*")) or bool(name.strip("-=_* "))
     if line.starts_section and len(filled(line.row)) == 1 and not _TICKER.fullmatch(name):
-        return is_known(name) and line.columns.width == 2
-    return is_known(name) or bool(_TICKER.fullmatch(name)) or _is_a_gap_in_a_list(line)
+        return names.knows(name) and line.columns.width == 2
+    return names.knows(name) or bool(_TICKER.fullmatch(name)) or _is_a_gap_in_a_list(line)
 
 
 def _is_a_gap_in_a_list(line: Line) -> bool:
     name = line.labels[0]
     has_separator = len(line.row) > 1
     return line.columns.width == 2 and has_separator and name.isalpha()
-
-
-def _heads_table(rows: list[Cells], place: int, headers: dict[int, Columns | None]) -> bool:
-    later = (row for row in range(place + 1, len(rows)) if filled(rows[row]))
-    return next(later, None) in headers
 
 
 def _refuse_split_number(line: Line) -> None:
@@ -170,10 +338,6 @@ def _refuse_split_number(line: Line) -> None:
             f"row {line.number} has more numbers than the table has columns: put a number with "
             'commas in quotes, as in "600,000", or write it without them'
         )
-
-
-def _is_blank_label(cell: Any) -> bool:
-    return not cell_text(cell).strip("-\u2013\u2014 ") or cell_text(cell).lower() == "n/a"
 
 
 def _has_digits(cell: Any) -> bool:

@@ -4,23 +4,29 @@ import re
 from collections.abc import Mapping, Sequence
 
 from dynfolio.core.errors import InputError, blaming, unknown
-from dynfolio.data.positions.amounts import Amounts
-from dynfolio.data.positions.columns import CURRENCY_CODES
-from dynfolio.tables.cells import folded
+from dynfolio.data.positions.currencies import without_units
+from dynfolio.tables.cells import cell_text, folded
 
-CASH = ""  # in place of an asset's name, which is never empty
+# In place of an asset's name, which is never blank.
+CASH = ""
+IGNORED = " "
 
+_IGNORING = ("ignore", "skip")  # the second serves a model that has an asset named as the first
+_NO_NAMES = ("null", "nan", "none", "n/a", "#n/a", "<na>")  # as programs write an empty cell
+_ABROAD = (
+    "verrechnungskonto girokonto tagesgeld kontostand kontosaldo barbestand guthaben liquidität "
+    "liquidités espèces liquidità efectivo"
+)
 _CASH_WORDS = re.compile(
     r"\bcash\b|\bmoney market\b|^(pending activity|sweep|(savings|checking|current) account)$"
-    r"|^(verrechnungskonto|girokonto|tagesgeld)$"
+    rf"|^({_ABROAD.replace(' ', '|')})$"
 )
 _BESIDE_CASH = frozenset(
     "cash money market pending activity sweep and & investments equivalents equivalent balance "
-    "savings checking current verrechnungskonto girokonto tagesgeld ftx "
-    "uninvested available free settled unsettled core account fund funds held in at bank "
-    f"{CURRENCY_CODES}".split()
+    "savings checking current ftx uninvested available free settled unsettled core account fund "
+    f"funds held in at bank total net on hand ending closing position your {_ABROAD}".split()
 )
-_STARS = re.compile(r"^\*+|\s*\*+$")
+_STARS = re.compile(r"^\*+|\s*[*:]+$")
 _PAR = 0.01  # a money-market fund's price stays this near to 1
 
 
@@ -33,13 +39,24 @@ class Names:
         self.spelt: dict[str, str] = {}
         for symbol, target in treat.items():
             with blaming(f"--treat {symbol}"):
+                if is_no_name(symbol):
+                    raise InputError("that stands for an empty cell, and is no symbol")
                 asset = self._target(str(target))
                 if self.treated.setdefault(key_of(symbol), asset) != asset:
                     raise InputError("that symbol is treated as two different things")
             self.spelt[key_of(symbol)] = str(symbol)
 
+    @property
+    def ignoring(self) -> str:
+        """The word that makes `treat` leave a row out."""
+        return next((word for word in _IGNORING if self._asset(word) is None), _IGNORING[0])
+
     def knows(self, name: str) -> bool:
-        return self.stated(name) is not None or _is_cash(name)
+        return self.stated(name) is not None or is_cash(name)
+
+    def ignores(self, labels: list[str]) -> bool:
+        stated = (asset for asset in map(self.stated, labels) if asset is not None)
+        return next(stated, None) == IGNORED
 
     def stated(self, name: str) -> str | None:
         """The asset that a name is, or is treated as."""
@@ -47,17 +64,16 @@ class Names:
             return self.treated[key_of(name)]
         return self._asset(name)
 
-    def asset_of(self, row: Amounts) -> str | None:
+    def asset_of(self, labels: list[str], price: float | None, has_prices: bool) -> str | None:
         """By its symbol, or else by its name or class. None if it is not understood."""
-        labels = row.line.labels
-        is_at_par = row.price is None or abs(row.price - 1) <= _PAR
+        is_at_par = price is None or abs(price - 1) <= _PAR
         for label in labels:
             asset = self.stated(label)
             if asset is not None:
                 return asset
-            if is_at_par and _is_cash(label):
+            if is_at_par and is_cash(label):
                 return CASH
-        return CASH if is_at_par and _is_money_market_fund(row) else None
+        return CASH if is_at_par and _is_money_market_fund(labels, has_prices) else None
 
     def _target(self, name: str) -> str:
         asset = self._asset(name)
@@ -65,7 +81,9 @@ class Names:
             return asset
         if folded(name) == "cash":
             return CASH
-        raise unknown("asset", name, [*self.assets, "cash"])
+        if folded(name) in _IGNORING:
+            return IGNORED
+        raise unknown("asset", name, [*self.assets, "cash", self.ignoring])
 
     def _asset(self, name: str) -> str | None:
         if name in self.assets:
@@ -75,7 +93,7 @@ class Names:
 
 
 def key_of(symbol: object) -> str:
-    """Without case, or the stars of a footnote."""
+    """Without case, the stars of a footnote, or a colon."""
     return _STARS.sub("", folded(symbol))
 
 
@@ -83,15 +101,19 @@ def bare(symbol: str) -> str:
     return _STARS.sub("", symbol) or symbol
 
 
-def _is_money_market_fund(row: Amounts) -> bool:
+def is_no_name(cell: object) -> bool:
+    """NAN, in capitals, is a fund's ticker."""
+    text = cell_text(cell)
+    return not text.strip("-\u2013\u2014 ") or (text.lower() in _NO_NAMES and text != "NAN")
+
+
+def is_cash(name: str) -> bool:
+    text = " ".join(re.sub(r"[(),:-]", " ", key_of(without_units(name))).split())
+    return bool(_CASH_WORDS.search(text)) and _BESIDE_CASH.issuperset(text.split())
+
+
+def _is_money_market_fund(labels: list[str], has_prices: bool) -> bool:
     """Fidelity stars that fund and gives it no price. Stars alone may be any footnote."""
-    labels = row.line.labels
     if any("money market" in folded(label) for label in labels):
         return True
-    has_prices = row.line.columns.price is not None
     return labels[0].endswith("**") and (has_prices or labels[0].endswith("XX**"))
-
-
-def _is_cash(name: str) -> bool:
-    text = re.sub(r"[(),:]", " ", key_of(name)).strip()
-    return bool(_CASH_WORDS.search(text)) and _BESIDE_CASH.issuperset(text.split())

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,29 @@ import pandas as pd
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming, unknown
 from dynfolio.core.investor.portfolio import Portfolio, Position
 from dynfolio.core.market.model import Model
-from dynfolio.core.money import CENTS, parse_money
+from dynfolio.core.money import CENTS, money_text, parse_money
 from dynfolio.core.spelling import keyword, listed
-from dynfolio.data.positions.amounts import Amounts, currency_of, read_amounts
-from dynfolio.data.positions.lines import Found, find_lines
-from dynfolio.data.positions.naming import CASH, Names, bare, key_of
-from dynfolio.data.positions.totals import without_totals
+from dynfolio.data.positions.amounts import (
+    Amounts,
+    decimal_mark,
+    read_amounts,
+    refuse_several_dates,
+    total_of,
+)
+from dynfolio.data.positions.conversion import doubt_unnamed_currencies, in_base, only_currency
+from dynfolio.data.positions.currencies import SHARED_SIGNS
+from dynfolio.data.positions.lines import Found, Line, find_lines
+from dynfolio.data.positions.lots import without_lots
+from dynfolio.data.positions.margins import cash_outside, check_total, read_summary
+from dynfolio.data.positions.naming import CASH, IGNORED, Names, bare, key_of
+from dynfolio.data.positions.remarks import Remarks, some_of
+from dynfolio.data.positions.totals import may_be_total, without_totals
 from dynfolio.tables.cells import Sheet, folded
 from dynfolio.tables.formats.sheets import Source, read_sheets
 
 _PRICE_SLACK = 0.005  # of a value: more than a price that was rounded, or is a little stale
-_MOST_NAMED = 8  # holdings in one message
 _LIKE_SHARES = (1, 100)  # values that add up to one of these were probably not money
+_MOST_GROSS = 3  # times their sum: what such shares come to without their signs
 
 
 def load_portfolio(
@@ -45,7 +57,8 @@ def load_portfolio(
     model
         Its assets are what the holdings must count as, unless they are cash.
     treat
-        For each symbol that is no asset's name, the asset that it counts as, or "cash".
+        For each symbol that is no asset's name, the asset that it counts as, or "cash", or "ignore"
+        to leave its rows out. If an asset is itself named "ignore", say "skip".
     deposit
         Money that is paid in today. A withdrawal is negative.
     sheet, decimal, encoding
@@ -79,21 +92,20 @@ def load_portfolio(
     names = Names(model.assets, treat or {})
     table, found = _table(_sheets(source, encoding), sheet, names)
     with blaming(table.source):
-        currency = currency_of(found.lines)
-        rows = read_amounts(found.lines, table.separator, mark)
-        rows, checks = without_totals(rows, lambda name: names.stated(name) is not None)
-        by_asset = _by_asset(rows, names)
+        by_asset, currency = _holdings(found, mark, table.separator, names)
+    _warn_if_shares([row for rows in by_asset.values() for row in rows], table)
+    for doubt in found.remarks.doubts:
+        warnings.warn(f"{table.source}: {doubt}", DynfolioWarning, stacklevel=2)
     cash = by_asset.pop(CASH, [])
-    positions, doubts = _positions(by_asset, names)
-    _warn_if_shares(rows, table)
+    positions, unpriced = _positions(by_asset, names)
     return Portfolio(
         assets=tuple(model.assets),
         positions=tuple(positions),
-        cash_cents=sum(row.cents for row in cash),
+        cash_cents=total_of(cash),
         deposit_cents=deposit_cents,
         source=Path(source).name if isinstance(source, str | os.PathLike) else "",
         currency=currency,
-        notes=(*_counted(positions, cash), *found.notes, *checks, *doubts),
+        notes=(*_counted(positions, cash), *found.remarks.notes, *unpriced),
     )
 
 
@@ -115,7 +127,7 @@ def _table(sheets: list[Sheet], wanted: str | None, names: Names) -> tuple[Sheet
     tables = []
     for sheet in sheets:
         with blaming(sheet.source):
-            found = find_lines(sheet.rows, names.knows)
+            found = find_lines(sheet.rows, names)
         has_known = any(names.knows(label) for line in found.lines for label in line.labels)
         if found.lines and (len(sheets) == 1 or found.has_header or has_known):
             tables.append((sheet, found))
@@ -130,13 +142,49 @@ def _table(sheets: list[Sheet], wanted: str | None, names: Names) -> tuple[Sheet
     return tables[0]
 
 
+def _holdings(
+    found: Found, mark: str | None, separator: str, names: Names
+) -> tuple[dict[str, list[Amounts]], str]:
+    """The rows that count as each asset or as cash, and the sign of their currency."""
+    remarks = found.remarks
+    mark = mark or decimal_mark(found.lines, separator)
+    lines = without_lots(found.lines, mark, remarks)
+    refuse_several_dates([line for line in lines if not names.ignores(line.labels)])
+    rows = in_base(list(_amounts(lines, mark, names, remarks)), mark, remarks)
+    summary = read_summary(found, mark, names)
+    counted = [row for row in rows if not names.ignores(row.line.labels)]
+    # Before the totals, which several currencies would seem to contradict.
+    only_currency([row for row in counted if not may_be_total(row, names)])
+    rows = without_totals(rows, summary.cash, names, remarks)
+    by_asset = _by_asset(rows, names)
+    outside = cash_outside(summary, rows, by_asset.get(CASH, []), names, remarks)
+    by_asset.setdefault(CASH, []).extend(outside)
+    check_total(summary, rows + outside, names, remarks)
+    for row in by_asset.pop(IGNORED, []):
+        remarks.note("Ignored, as asked", f"{row.line.name} ({money_text(row.cents / CENTS, 2)})")
+    doubt_unnamed_currencies(by_asset, found.margins, remarks)
+    return by_asset, only_currency([row for own in by_asset.values() for row in own])
+
+
+def _amounts(lines: list[Line], mark: str, names: Names, remarks: Remarks) -> Iterator[Amounts]:
+    """A row that is ignored need not be readable. If it is, a total may include it."""
+    for line in lines:
+        if not names.ignores(line.labels):
+            yield read_amounts(line, mark, remarks)
+            continue
+        row = Amounts(line, 0, None, None)
+        with suppress(InputError):
+            row = read_amounts(line, mark, Remarks())
+        yield row
+
+
 def _by_asset(rows: list[Amounts], names: Names) -> dict[str, list[Amounts]]:
     by_asset: dict[str, list[Amounts]] = {}
     strangers = []
     for row in rows:
         if not row.line.labels:
             raise InputError(f"row {row.line.number} has a value but no name, and is no total")
-        asset = names.asset_of(row)
+        asset = names.asset_of(row.line.labels, row.price, row.line.columns.price is not None)
         if asset is not None:
             by_asset.setdefault(asset, []).append(row)
         elif row.cents:  # a position that was closed needs no explaining
@@ -147,13 +195,12 @@ def _by_asset(rows: list[Amounts], names: Names) -> dict[str, list[Amounts]]:
 
 
 def _not_understood(symbols: list[str], names: Names) -> InputError:
-    shown = [repr(symbol) for symbol in symbols[:_MOST_NAMED]]
-    if len(symbols) > len(shown):
-        shown.append(f"{len(symbols) - len(shown)} more")
     subject = "is not an asset" if len(symbols) == 1 else "are not assets"
     return InputError(
-        f"{listed(shown)} {subject} of the model: say what each counts as, with --treat "
-        f"'{symbols[0]}=ASSET,...', where ASSET is one of {', '.join(names.assets)} or cash"
+        f"{some_of(map(repr, symbols))} {subject} of the model: say what each counts as, with "
+        "--treat "
+        f"'{symbols[0]}=ASSET,...', where ASSET is one of {', '.join(names.assets)} or cash. "
+        f"For a row that is not to be counted, such as a sum of others, ASSET is {names.ignoring}"
     )
 
 
@@ -183,12 +230,16 @@ def _positions(
 
 def _position(asset: str, rows: list[Amounts]) -> Position:
     """A bond's price is per 100 and an option's per share, so a price must give the value."""
-    cents = sum(row.cents for row in rows)
+    cents = total_of(rows)
     unpriced = Position(bare(rows[0].line.labels[0]), asset, cents)
     value = cents / CENTS
     quantities = [row.quantity for row in rows if row.quantity is not None]
     quantity = sum(quantities) if len(quantities) == len(rows) else None
-    price = next((row.price for row in rows if row.price), None)
+    priced = next((row for row in rows if row.price), rows[0])
+    price = priced.price * priced.rate if priced.price else None
+    if quantity is None and priced.quoted_in not in ("", priced.currency):
+        is_same = not priced.currency and not priced.line.columns.values.is_base
+        price = price if is_same or priced.quoted_in in SHARED_SIGNS else None
     if price is None and quantity:
         price = value / quantity
     if price is None or price <= 0:
@@ -212,8 +263,10 @@ def _counted(positions: list[Position], cash: list[Amounts]) -> Iterator[str]:
 
 
 def _warn_if_shares(rows: list[Amounts], table: Sheet) -> None:
-    total = sum(row.cents for row in rows) / CENTS
-    if 0 < total < min(_LIKE_SHARES) or total in _LIKE_SHARES:
+    total = total_of(rows) / CENTS
+    gross = sum(abs(row.cents) for row in rows) / CENTS
+    is_like_shares = 0 < total < min(_LIKE_SHARES) or total in _LIKE_SHARES
+    if is_like_shares and gross <= _MOST_GROSS * max(total, 1):
         warnings.warn(
             f"the values in {table.source} add up to {total:g}, and are read as money: shares of "
             "wealth go after --holdings",

@@ -1,15 +1,28 @@
 """Interactive Brokers' activity statement, which stacks many tables that repeat one another.
 
 Each row begins with its table's name and its kind. The securities are in "Open Positions", and the
-cash and the total are in "Net Asset Value".
+cash and the total are in "Net Asset Value". Each security is valued in its own currency, and the
+cash and the total in the account's base currency.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
 from dynfolio.core.errors import InputError
-from dynfolio.tables.cells import Cells, folded
+from dynfolio.tables.cells import Cells, cell_text, folded
+from dynfolio.tables.numerals import is_missing, read_amount
 
 _POSITIONS = "open positions"
 _NET_ASSETS = "net asset value"
 _TITLES = ["symbol", "asset category", "currency", "quantity", "close price", "value"]
+
+
+class _Record(NamedTuple):
+    place: int
+    table: str
+    kind: str  # "data" or "total"
+    cells: dict[str, Any]  # by title
 
 
 def as_one_table(rows: list[Cells]) -> list[Cells]:
@@ -19,22 +32,72 @@ def as_one_table(rows: list[Cells]) -> list[Cells]:
         return rows
     if (_NET_ASSETS, "header") not in starts:
         raise InputError("this statement does not say what cash is held: add its Net Asset Value")
+    records = list(_records(rows))
+    base = _base_currency(records)
+    rates = _rates(records, base)
     table: list[Cells] = [[] for _ in rows]
-    header: list[str] = []
-    for place, (row, start) in enumerate(zip(rows, starts, strict=True)):
-        if start[1:] == ("header",):
-            header = list(map(folded, row))
-        cells = dict(zip(header, row, strict=False))
-        if start == (_POSITIONS, "data") and folded(cells.get("datadiscriminator", "")) != "lot":
-            table[place] = [cells.get(title, "") for title in _TITLES]
-        elif start == (_NET_ASSETS, "data") and "current total" in cells:
-            table[place] = _beside_securities(folded(cells.get("asset class", "")), cells)
-    table[0] = list(_TITLES)  # the first row is a header in any case
+    for place, name, kind, cells in records:
+        if (name, kind) == (_POSITIONS, "data"):
+            if folded(cells.get("datadiscriminator", "")) != "lot":
+                own = [cells.get(title, "") for title in _TITLES]
+                table[place] = [*own, rates.get(cells.get("currency", ""), "")]
+        elif (name, kind) == (_NET_ASSETS, "data") and "current total" in cells:
+            table[place] = _beside_securities(cells, base)
+    table[0] = [*_TITLES, "fx rate to base"]  # the first row is a header in any case
     return table
 
 
-def _beside_securities(kind: str, cells: dict[str, object]) -> Cells:
+def _records(rows: list[Cells]) -> Iterator[_Record]:
+    header: list[str] = []
+    for place, row in enumerate(rows):
+        name, kind = map(folded, [*row, "", ""][:2])
+        if kind == "header":
+            header = list(map(folded, row))
+        elif kind:
+            yield _Record(place, name, kind, dict(zip(header, row, strict=False)))
+
+
+def _base_currency(records: list[_Record]) -> str:
+    """As the statement names it, or else the currency in which it repeats a total."""
+    for record in records:
+        if folded(record.cells.get("field name", "")) == "base currency":
+            return cell_text(record.cells.get("field value", ""))
+    return next((repeated["currency"] for _, repeated in _repeated_totals(records)), "")
+
+
+def _rates(records: list[_Record], base: str) -> dict[str, float]:
+    """The worth of each currency in the base currency, from the totals or else the listed rates."""
+    rates = {
+        record.cells.get("currency", ""): _number(record.cells.get("rate"))
+        for record in records
+        if record.table == "base currency exchange rate"
+    }
+    by_size = sorted(_repeated_totals(records), key=lambda pair: abs(_number(pair[0]["value"])))
+    for own, repeated in by_size:  # the largest total is the least rounded
+        if repeated["currency"] == base and _number(own["value"]):
+            rates[own["currency"]] = _number(repeated["value"]) / _number(own["value"])
+    return {currency: rate for currency, rate in rates.items() if rate > 0} | {base: 1.0}
+
+
+def _repeated_totals(records: list[_Record]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """A total in a foreign currency is followed by the same in the base currency."""
+    for pair in pairwise(records):
+        are_totals = all((record.table, record.kind) == (_POSITIONS, "total") for record in pair)
+        own, repeated = (record.cells for record in pair)
+        has_amounts = {"currency", "value"} <= own.keys() & repeated.keys()
+        if are_totals and has_amounts and own["currency"] != repeated["currency"]:
+            yield own, repeated
+
+
+def _beside_securities(cells: dict[str, Any], base: str) -> Cells:
     """Interest and dividends that are owed count as cash."""
+    kind = folded(cells.get("asset class", ""))
     if kind != "total" and not kind.startswith("cash") and not kind.endswith("accruals"):
         return []
-    return ["Total" if kind == "total" else "Cash", "", "", "", "", cells["current total"]]
+    name = "Total" if kind == "total" else "Cash"
+    return [name, "", base, "", "", cells["current total"], 1.0]
+
+
+def _number(cell: Any) -> float:
+    number = None if is_missing(cell) else read_amount(cell, "point")
+    return number or 0.0
