@@ -7,6 +7,7 @@ import numpy as np
 from dynfolio.advising.advice import Advice
 from dynfolio.advising.trade_list import NO_TRADE, cash_name
 from dynfolio.core.arrays import Floats
+from dynfolio.core.spelling import listed
 
 
 class Allocation(NamedTuple):
@@ -17,6 +18,8 @@ class Allocation(NamedTuple):
     target: Floats
     free: Floats  # the target if trading were free
     myopic: Floats
+    held_label: str  # which says what has come in or gone out before `held`
+    in_portfolio: Floats | None  # shares of a portfolio as it stands, before any of that
 
 
 def allocation(advice: Advice) -> Allocation:
@@ -29,6 +32,8 @@ def allocation(advice: Advice) -> Allocation:
         target=with_cash(advice.solution.weights),
         free=with_cash(free),
         myopic=with_cash(free - advice.hedging_demand),
+        held_label=_held_label(advice),
+        in_portfolio=_in_portfolio(advice),
     )
 
 
@@ -65,3 +70,18 @@ def _held(advice: Advice) -> Floats | None:
         portfolio = advice.trade_list.portfolio
         return portfolio.held_cents / portfolio.wealth_cents / saved
     return None
+
+
+def _held_label(advice: Advice) -> str:
+    deposit = advice.trade_list.portfolio.deposit if advice.trade_list else 0
+    flows = ["the deposit" if deposit > 0 else "the withdrawal"] if deposit else []
+    if advice.problem.spending:
+        flows.append("spending")
+    return f"held after {listed(flows)}" if flows else "held"
+
+
+def _in_portfolio(advice: Advice) -> Floats | None:
+    if advice.trade_list is None:
+        return None
+    amounts = np.array([order.held for order in advice.trade_list.by_asset])
+    return amounts / amounts.sum() if amounts.sum() > 0 else np.zeros(len(amounts))

@@ -9,6 +9,7 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.evaluation.behaviour import Outcomes
 
 BAD_YEAR = 0.05  # the quantile: one year in twenty is worse
+_BATCHES = 16  # of paths, whose spread gives a standard error to about a fifth of itself
 
 
 class Outlook(NamedTuple):
@@ -43,6 +44,20 @@ def outlook(problem: Problem, futures: Outcomes) -> Outlook:
         median_wealth=median,
         high_wealth=high,
     )
+
+
+def standard_errors(problem: Problem, futures: Outcomes) -> Outlook:
+    """Of each of the outlook's figures, from its spread between batches of the paths."""
+    n_paths = futures.wealth.shape[1]
+    found = []
+    for batch in np.array_split(np.arange(n_paths), min(_BATCHES, n_paths)):
+        own = futures._replace(
+            wealth=futures.wealth[:, batch],
+            spending=futures.spending[:, batch],
+            surprises=futures.surprises[:, batch],
+        )
+        found.append(outlook(problem, own))
+    return Outlook._make(np.std(found, axis=0, ddof=1) / np.sqrt(len(found)))
 
 
 def _path_weights(surprises: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A household's plan with all that it takes to judge it: its lives, its rivals, and what-ifs."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dynfolio.core import progress
+from dynfolio.core.errors import DynfolioWarning
 from dynfolio.households.outcome import Outcome
 from dynfolio.households.planning import Plan
 from dynfolio.households.rivals import compare_rivals, outcome_of
-from dynfolio.households.what_if import Attitude, Fall, NextYear, after_a_fall, by_risk_aversion
+from dynfolio.households.what_if import Attitude, Fall, NextYear, after_a_fall, vary_gamma
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,14 +35,26 @@ class Review:
             return compare_rivals(self.plan, N_LIVES, self.plan.seed)
         return {"plan": outcome_of(self.plan, N_LIVES, self.plan.seed)}
 
-    @cached_property
+    @property
     def attitudes(self) -> dict[str, Attitude]:
         """A bolder plan, this one, and a more careful one."""
+        return self._by_gamma[0]
+
+    @property
+    def attitude_cautions(self) -> list[str]:
+        """About those other plans."""
+        return self._by_gamma[1]
+
+    @cached_property
+    def _by_gamma(self) -> tuple[dict[str, Attitude], list[str]]:
         if not self.with_attitudes:
-            return {}
+            return {}, []
         own = self.outcomes["plan"]
         with progress.task("Varying the risk aversion"):
-            return by_risk_aversion(self.plan, N_LIVES, self.plan.seed, outcome=own)
+            attitudes, cautions = vary_gamma(self.plan, own, self.plan.seed)
+        for caution in cautions:
+            warnings.warn(caution, DynfolioWarning, stacklevel=1)
+        return attitudes, cautions
 
     @cached_property
     def fall(self) -> Fall:
@@ -98,6 +112,7 @@ def today(plan: Plan) -> dict[str, Any]:
         "bequest": plan.bequest,
         "seed": plan.seed,
         "cautions": list(plan.cautions),
+        "model_cautions": plan.model.cautions,
     }
 
 

@@ -54,7 +54,24 @@ class Doubts:
         exposure = np.r_[self.chances @ investment.weights, gradient]
         _, covariance = self.problem.period.shock_moments()
         shift = self.problem.power * covariance[self.problem.model.n_assets :] @ exposure
-        self.shifts[t] = shift, frame
+        if np.isfinite(shift).all():
+            self.shifts[t] = shift, frame
+
+    def cause_of_divergence(self) -> str:
+        """Why a recursion's value ceased to be finite, and what would help."""
+        model = self.problem.model
+        if model.persistence >= 1:
+            return (
+                f"the model's states are explosive, with a persistence of {model.persistence:.4g}"
+            )
+        cause = "at that risk aversion, its value is decided by futures too rare to be computed"
+        if model.cash:
+            return (
+                f"{cause}. Even cash is risky in this model, since what it earns moves with the "
+                "states, so no mix avoids them: lower gamma. To make spending sure, list it as a "
+                "need"
+            )
+        return f"{cause}: lower gamma, or allow it to hold less risk"
 
     def __iter__(self) -> Iterator[str]:
         """One sentence for each."""

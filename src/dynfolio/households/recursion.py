@@ -58,10 +58,8 @@ def solve_backwards(
             continue
         targets = values.on_arrival(t + 1, investment, market.revealed_cash(t + 1))
         if not math.isfinite(targets.sum()):
-            raise NumericalError(
-                f"the plan's value diverged at age {timeline.ages[t]:g}: check if the states are "
-                "explosive, lower gamma, or allow it to hold less risk"
-            )
+            cause = market.doubts.cause_of_divergence()
+            raise NumericalError(f"the plan cannot be solved at gamma {problem.gamma:g}: {cause}")
         continuation = market.fit(t, targets)
         continuations[t] = continuation
         if t:  # the policy itself solves today, at today's state

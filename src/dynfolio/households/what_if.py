@@ -4,7 +4,6 @@ A fall is the likeliest year in which stocks lose that much: every shock takes i
 shock to stocks. So other assets and the states move as the model says they then would.
 """
 
-import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import numpy as np
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import DynfolioWarning, InputError
+from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.households.futures import Period
 from dynfolio.households.lives import Lives, follow
@@ -23,7 +22,7 @@ from dynfolio.households.outcome import Outcome
 from dynfolio.households.planning import Plan
 from dynfolio.households.rivals import outcome_of
 
-_AVERSION_STEP = 2.0  # the bolder plan has half the gamma, and the more careful one twice
+_GAMMA_FACTORS = {"bolder": 0.5, "plan": 1, "more-careful": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +163,11 @@ def by_risk_aversion(
     dict
         A `plan` and its `outcome` for "bolder", "plan" and "more-careful", in that order.
 
+    Warns
+    -----
+    DynfolioWarning
+        If another plan's figures are in doubt, or it cannot be solved and so is left out.
+
     Examples
     --------
     >>> from dynfolio import load_model
@@ -173,20 +177,33 @@ def by_risk_aversion(
     >>> {name: each.plan.gamma for name, each in by_risk_aversion(found, 100).items()}
     {'bolder': 3.0, 'plan': 6.0, 'more-careful': 12.0}
     """
+    attitudes, cautions = vary_gamma(plan, outcome or outcome_of(plan, n_lives, seed), seed)
+    for caution in cautions:
+        warnings.warn(caution, DynfolioWarning, stacklevel=2)
+    return attitudes
+
+
+def vary_gamma(plan: Plan, outcome: Outcome, seed: int) -> tuple[dict[str, Attitude], list[str]]:
+    """`by_risk_aversion`, with what it would warn of. Each caution names the plan it is about."""
     eis = float(np.clip(plan.eis or 1 / plan.gamma, 1 / limits.EIS, limits.EIS))
-
-    def attitude(gamma: float) -> Attitude:
-        with warnings.catch_warnings():  # what the plan itself warned of need not be said again
-            for caution in plan.cautions:
-                warnings.filterwarnings("ignore", re.escape(caution), DynfolioWarning)
-            other = plan.replanned(gamma=gamma, eis=eis)
-        return Attitude(other, outcome_of(other, n_lives, seed))
-
-    return {
-        "bolder": attitude(plan.gamma / _AVERSION_STEP),
-        "plan": Attitude(plan, outcome or outcome_of(plan, n_lives, seed)),
-        "more-careful": attitude(plan.gamma * _AVERSION_STEP),
-    }
+    attitudes = {}
+    cautions = []
+    for name, factor in _GAMMA_FACTORS.items():
+        if factor == 1:
+            attitudes[name] = Attitude(plan, outcome)
+            continue
+        gamma = factor * plan.gamma
+        subject = f"the {name.replace('-', ' ')} plan, at gamma {gamma:g}, is only for comparison"
+        try:
+            with warnings.catch_warnings(action="ignore", category=DynfolioWarning):
+                other = plan.replanned(gamma=gamma, eis=eis)
+            attitudes[name] = Attitude(other, outcome_of(other, outcome.lives.n_lives, seed))
+        except NumericalError:
+            cautions.append(f"{subject}, and is left out since it cannot be solved")
+            continue
+        own = [caution for caution in other.cautions if caution not in plan.cautions]
+        cautions += [f"{subject}, and this is about it alone: {caution}" for caution in own]
+    return attitudes, cautions
 
 
 def _periods(problem: Problem, stocks: Floats, sizes: Floats, year: int) -> Iterator[Period]:

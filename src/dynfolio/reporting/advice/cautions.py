@@ -41,15 +41,17 @@ _PLAIN = {
 
 
 def as_given(advice: Advice) -> list[str]:
-    return [*advice.problem.cautions(), *advice.problem.model.cautions, *defeats(advice)]
+    problem = advice.problem
+    of_paths = filter(None, [advice.score.caution])
+    return [*of_paths, *problem.cautions(), *problem.model.cautions, *defeats(advice)]
 
 
 def in_plain_words(advice: Advice) -> list[str]:
     """Each once. A warning that is plain already stays as it is."""
-    return list(dict.fromkeys(map(_plain, as_given(advice))))
+    return list(dict.fromkeys(map(plain, as_given(advice))))
 
 
-def _plain(caution: str) -> str:
+def plain(caution: str) -> str:
     for start, words in _PLAIN.items():
         if found := re.match(start, caution):
             return found.expand(words)

@@ -1,6 +1,9 @@
 """What to expect, in money and in percent: the coming year, and wealth at the horizon."""
 
+import math
+
 from dynfolio.advising.advice import Advice
+from dynfolio.advising.outlook import standard_errors
 from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.money import money_text, rough_decimals
 from dynfolio.estimation.source import is_fitted
@@ -12,21 +15,23 @@ _UNIT = 100  # that wealth starts from, where no portfolio says what it is
 
 def coming_year(advice: Advice) -> Rows:
     outlook = advice.outlook
+    errors = standard_errors(advice.problem, advice.outcomes)
     is_year = outlook.years == 1
     span = "year" if is_year else _span(outlook.years)
+    bad = f"A bad {'year' if is_year else 'outcome'} (1 in 20 is worse)"
     figures = {
-        "Expected return": outlook.mean_return,
-        "Volatility": outlook.volatility,
-        f"A bad {'year' if is_year else 'outcome'} (1 in 20 is worse)": outlook.bad_return,
+        "Expected return": (outlook.mean_return, errors.mean_return),
+        "Volatility": (outlook.volatility, errors.volatility),
+        bad: (outlook.bad_return, errors.bad_return),
     }
     trades = advice.trade_list
     rows = [[f"The next {span}", "percent", *(["money"] if trades else [])]]
-    for name, figure in figures.items():
+    for name, (figure, error) in figures.items():
         signed = name != "Volatility"
-        row = [name, f"{figure:{'+' * signed}z.1%}"]
+        row = [name, _percent(figure, error, 1, signed)]
         if trades:
             invested = trades.portfolio.wealth - trades.spending
-            row.append(_money(trades.portfolio, figure * invested, signed))
+            row.append(_money(trades.portfolio, figure * invested, error * invested, signed))
         rows.append(row)
     return rows
 
@@ -39,16 +44,18 @@ def at_the_horizon(advice: Advice) -> Rows:
     rows = [[f"Wealth in {_span(problem.years)}", "change", "money" if trades else f"from {_UNIT}"]]
     if problem.schedule.spends_all(problem.horizon - 1):
         return rows
+    errors = standard_errors(problem, advice.outcomes)
     figures = {
-        "Low (1 in 20 is lower)": outlook.low_wealth,
-        "Middle": outlook.median_wealth,
-        "High (1 in 20 is higher)": outlook.high_wealth,
+        "Low (1 in 20 is lower)": (outlook.low_wealth, errors.low_wealth),
+        "Middle": (outlook.median_wealth, errors.median_wealth),
+        "High (1 in 20 is higher)": (outlook.high_wealth, errors.high_wealth),
     }
-    for name, wealth in figures.items():
-        amount = f"{_UNIT * wealth:z,.0f}"
+    for name, (wealth, error) in figures.items():
+        amount = money_text(_UNIT * wealth, _decimals(_UNIT * wealth, _UNIT * error, most=0))
         if trades:
-            amount = _money(trades.portfolio, wealth * trades.portfolio.wealth, signed=False)
-        rows.append([name, f"{wealth - 1:+z,.0%}", amount])
+            today = trades.portfolio.wealth
+            amount = _money(trades.portfolio, wealth * today, error * today, signed=False)
+        rows.append([name, _percent(wealth - 1, error, 0, signed=True), amount])
     return rows
 
 
@@ -72,6 +79,22 @@ def _span(years: float) -> str:
     return f"{count:.3g} {unit}{'' if f'{count:.3g}' == '1' else 's'}"
 
 
-def _money(portfolio: Portfolio, amount: float, signed: bool) -> str:
-    """To about a thousandth of the portfolio, since a simulation knows no more."""
-    return money_text(amount, rough_decimals(portfolio.wealth / 3), portfolio.currency, signed)
+def _money(portfolio: Portfolio, amount: float, error: float, signed: bool) -> str:
+    """Never finer than about a thousandth of the portfolio."""
+    decimals = _decimals(amount, error, most=rough_decimals(portfolio.wealth / 3))
+    return money_text(amount, decimals, portfolio.currency, signed)
+
+
+def _percent(fraction: float, error: float, most_decimals: int, signed: bool) -> str:
+    decimals = _decimals(100 * fraction, 100 * error, most_decimals)
+    return f"{round(100 * fraction, decimals):{'+' * signed}z,.{max(decimals, 0)}f}%"
+
+
+def _decimals(value: float, error: float, most: int) -> int:
+    """The last digit is the power of ten nearest to two standard errors. Some digit is kept."""
+    if not 0 < error < math.inf:
+        return most
+    supported = -round(math.log10(2 * error))
+    if abs(value) > 2 * error:
+        supported = max(supported, rough_decimals(value, digits=1))
+    return min(supported, most)

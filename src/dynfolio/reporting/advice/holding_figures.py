@@ -15,9 +15,12 @@ _ROW_HEIGHT = 0.27  # inches
 
 
 def target_figure(shares: Allocation) -> Figure:
+    """What is held is as the table beside it has it: in money, that is before any payout."""
     bars = [("target", shares.target, MAIN)]
-    if shares.held is not None:
-        bars.insert(0, ("held", shares.held, _HELD))
+    if shares.in_portfolio is not None:
+        bars.insert(0, ("held", shares.in_portfolio, _HELD))
+    elif shares.held is not None:
+        bars.insert(0, (shares.held_label, shares.held, _HELD))
     figure, axes = _rows(shares.names, least_height=0.7)
     thickness = 0.8 / len(bars)
     for place, (label, weights, colour) in enumerate(bars):
@@ -36,7 +39,7 @@ def todays_band_figure(shares: Allocation, lower: Floats, upper: Floats) -> Figu
     axes.barh(rows, upper - lower, 0.6, lower, color=MAIN, alpha=0.25, zorder=2)
     axes.plot([], [], color=MAIN, alpha=0.25, lw=7, solid_capstyle="butt", label="no-trade band")
     axes.hlines(rows, held, target, color="black", lw=0.8)
-    axes.plot(held, rows, "o", color="black", mfc="white", markersize=6, label="held")
+    axes.plot(held, rows, "o", color="black", mfc="white", markersize=6, label=shares.held_label)
     axes.plot(target, rows, "o", color=MAIN, markersize=4, label="after the trade")
     axes.plot(
         free, rows, "|", color=COLOURS[1], markersize=11, mew=1.4, label="if trading were free"

@@ -14,6 +14,7 @@ from dynfolio.core.spelling import listed
 from dynfolio.entrants.choosing import label_of
 from dynfolio.estimation.source import adjustments, is_fitted
 from dynfolio.estimation.stated import assumption_files, figures_of, views_of
+from dynfolio.reporting.render.forecasts import forecast_gaps
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length
 
@@ -55,6 +56,8 @@ def views(advice: Advice) -> list[str]:
         claims = listed(list(_claims(view, model)))
         if claims:
             lines.append(f"The view in {view['file']} is that in the long run {claims}")
+    if views_of(model):
+        lines += forecast_gaps(model, advice.problem.start, only_views=True)
     return lines
 
 
@@ -74,6 +77,8 @@ def _method(advice: Advice) -> str:
     problem = advice.problem
     solution = advice.solution
     paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
+    if paths and advice.score.caution:
+        paths += " that disagree with the model"
     unit = "year" if problem.years == 1 else "years"
     return (
         f"{label_of(solution.policy.method)}{paths}, {problem.strategy}, "

@@ -61,11 +61,20 @@ def in_brief(review: Review) -> str:
             f"ten they are between {low} and {high}"
         )
     since = "" if timeline.spends[0] else f" from age {timeline.ages[timeline.spends.argmax()]:.4g}"
-    needs = ". Your needs are met in every one" if timeline.needs.any() else ""
+    needs = _assurance(plan, "Your needs are met in every one")
     return (
         f"In a typical year{since}, expect to spend about {middle} in all. Nine years in ten are "
         f"between {low} and {high}{needs}"
     )
+
+
+def _assurance(plan: Plan, promise: str) -> str:
+    """A last sentence about any needs. A couple's plan does not react to the first death."""
+    if not plan.timeline.needs.any():
+        return ""
+    if plan.household.partner and plan.household.income:
+        return f". If no income stops or shrinks at the first death, {promise.lower()}"
+    return f". {promise}"
 
 
 def by_year(review: Review, briefly: bool = False) -> Rows:
@@ -150,7 +159,7 @@ def fall_in_brief(review: Review) -> str:
     else:
         what = f"your spending at {fall.spending_age:.4g} would be"
         fallen, ordinary = fall.fallen.spending, fall.ordinary.spending
-    needs = ". Your needs would still be met" if review.plan.timeline.needs.any() else ""
+    needs = _assurance(review.plan, "Your needs would still be met")
     return f"{start}{what} about {money(fallen)} in place of {money(ordinary)}{needs}"
 
 

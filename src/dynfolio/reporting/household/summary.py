@@ -40,7 +40,9 @@ def sections(review: Review, preface: Sequence[str] = ()) -> list[Section]:
             "What this rests on",
             setting.LEFT_OUT,
             setting.market(plan.model),
+            [f"Warning: {warning}" for warning in setting.model_warnings(plan.model)],
             setting.returns(plan.model, plan.initial_state),
+            setting.forecasts(plan),
             [*preface, *setting.household(plan)],
         ),
     ]

@@ -15,6 +15,7 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.files.csv_file import write_csv
 from dynfolio.reporting.household import ahead, setting
 from dynfolio.reporting.household.figures import ranges_figure
+from dynfolio.reporting.household.this_year import FIRST_DEATH
 from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.style import picture
 from dynfolio.reporting.render.table import Rows
@@ -100,10 +101,14 @@ def _section(
     measure = " or ".join(sorted(kinds, reverse=True))
     ranges = {label: own["spending_range"] for label, own in list(planned.items())[:_MOST_DRAWN]}
     markets = [in_real_terms(models[case.model], case.inflation) for case in sweep.cases]
+    cautions = [caution for own in planned.values() for caution in own["cautions"]]
+    cautions += [warning for model in markets for warning in setting.model_warnings(model)]
+    if any(case.household.partner and case.household.income for case in sweep.cases):
+        cautions.append(FIRST_DEATH)
     return {
         "sweep": sweep,
         "market": list(dict.fromkeys(line for model in markets for line in setting.market(model))),
-        "cautions": list(dict.fromkeys(c for own in planned.values() for c in own["cautions"])),
+        "cautions": list(dict.fromkeys(cautions)),
         "shortfalls": {
             key: own["shortfall"] for key, own in labelled.items() if key not in planned
         },

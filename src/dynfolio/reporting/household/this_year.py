@@ -13,6 +13,12 @@ from dynfolio.reporting.render.wording import this_period
 
 EXACT = 15  # digits, for amounts that are known and not simulated
 
+FIRST_DEATH = (
+    "The plan assumes that every income and need goes on in full while either of you lives. If a "
+    "pension would stop or shrink at the first death, the survivor has less than is shown, and "
+    "needs may not be met: to be safe, list only the income that the survivor would keep"
+)
+
 _SMALL = 100  # spending below this keeps its cents
 _MOST_NAMED = 4  # holdings in a sentence; the table has them all
 _SLIVER = 0.0005  # of what is invested: less is the solver's rounding
@@ -78,6 +84,13 @@ def notes(plan: Plan) -> list[str]:
         lines.append(
             f"Until age {age:.4g} the plan leaves out everyday spending, and takes the income "
             "that you listed as money to save, after any needs"
+        )
+    if plan.household.partner and plan.household.income:
+        lines.append(FIRST_DEATH)
+    if plan.model.return_slope.any() and plan.model.cautions:
+        lines.append(
+            "The mix follows forecasts of returns, which may be wrong: read the warnings under "
+            '"What this rests on"'
         )
     return [*lines, "Taxes, annuities and estimation error are left out"]
 

@@ -14,10 +14,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.spelling import listed
 from dynfolio.reporting.render.style import (
     COLOURS,
     MAIN,
     PLAIN,
+    add_heading,
     largest,
     panels,
     plain_ticks,
@@ -27,7 +29,9 @@ from dynfolio.reporting.render.style import (
 
 _MOST_ASSETS = 6  # rows of low panels that fit on a page
 _MOST_PANELS = 12  # a reader takes in no more, and each is slow to draw
+_MOST_BAND_PANELS = 20  # a fund trades by the band of each asset, so it wants them all
 _MOST_STATES = 4  # columns that leave room for their ticks
+_MOST_NAMED = 12  # of those that are left out
 _CROWDED_ASSETS = 3  # from this many, panels are drawn low
 _LAST_COLOUR = 0.85  # along viridis, whose yellow end is too pale on white
 _MARGIN = 0.04  # of the range of weights, so that a line on a bound clears the frame
@@ -58,8 +62,12 @@ def policy_figure(
     weights = np.asarray(weights)
     if not states:
         shown = _most_held(weights)
-        return _by_time([assets[asset] for asset in shown], periods_left, weights[:, 0, 0, shown])
-    figure, shown_panels = _panels_for(assets, states, weights)
+        figure = _by_time([assets[asset] for asset in shown], periods_left, weights[:, 0, 0, shown])
+        _name_omitted(figure, _others(assets, shown))
+        return figure
+    shown_states = _most_moving(weights, _MOST_STATES)
+    shown_assets = _most_held(weights, min(_MOST_PANELS // len(shown_states), _MOST_ASSETS))
+    figure, shown_panels = _panels_for(assets, states, shown_assets, shown_states, weights)
     colours = mpl.colormaps["viridis"](np.linspace(0, _LAST_COLOUR, len(periods_left)))
     for axes, asset, state in shown_panels:
         for date, colour in enumerate(colours):
@@ -84,19 +92,26 @@ def band_figure(
 ) -> Figure:
     """From a `Band`'s arrays: against each state at its first date, or with none, against time.
 
-    `today` has the states (k,) to mark, and `held` the holdings (n,).
+    It leaves out states before it leaves out assets. `today` has the states (k,) to mark, and
+    `held` the holdings (n,).
     """
     periods_left = np.asarray(periods_left)
     lines = np.array([lower, upper, target])
     if states:
         grids = np.asarray(grids)
         lines = lines[:, 0]
-        legend_title = f"periods left: {periods_left[0]}"
+        legend_title = f"the band when the periods left are {periods_left[0]}"
     else:  # time takes the place of a state
         grids = periods_left[None]
         lines = lines[:, None, :, 0, 0]
         legend_title = None
-    figure, shown_panels = _panels_for(assets, states or ["periods left"], lines[:2], held)
+    edges = lines[:2]
+    sizes = np.abs(edges).mean(axis=(0, 1, 2)) + (0 if held is None else np.abs(held))
+    shown_assets = largest(sizes, _MOST_BAND_PANELS)
+    shown_states = _most_moving(edges, min(_MOST_BAND_PANELS // len(shown_assets), _MOST_STATES))
+    reach = edges if held is None else np.append(edges, held)
+    columns = states or ["periods left"]
+    figure, shown_panels = _panels_for(assets, columns, shown_assets, shown_states, reach)
     marker = "o" if grids.shape[1] == 1 else ""
     for axes, asset, state in shown_panels:
         grid = grids[state]
@@ -120,18 +135,35 @@ def _most_held(weights: Floats, count: int = _MOST_ASSETS) -> np.ndarray:
     return largest(np.abs(weights).mean(axis=(0, 1, 2)), count)
 
 
+def _most_moving(weights: Floats, count: int) -> np.ndarray:
+    """The states that move the weights most."""
+    return largest(np.ptp(weights, axis=2).sum(axis=(0, 2)), count)
+
+
+def _others(names: Sequence[str], shown: np.ndarray) -> list[str]:
+    return [name for place, name in enumerate(names) if place not in shown]
+
+
+def _name_omitted(figure: Figure, names: Sequence[str]) -> None:
+    if len(names) > _MOST_NAMED:
+        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+    if names:
+        add_heading(figure, [f"Not shown: {listed(names)}"])
+
+
 def _panels_for(
-    assets: Sequence[str], states: Sequence[str], weights: Floats, held: Floats | None = None
+    assets: Sequence[str],
+    states: Sequence[str],
+    shown_assets: np.ndarray,
+    shown_states: np.ndarray,
+    reach: Floats,
 ) -> tuple[Figure, list[_Panel]]:
-    """A labelled panel for each asset that is held most and each state that moves them most."""
-    shown_states = largest(np.ptp(weights, axis=2).sum(axis=(0, 2)), _MOST_STATES)
-    shown_assets = _most_held(weights, min(_MOST_PANELS // len(shown_states), _MOST_ASSETS))
+    """A labelled panel for each asset and state that is shown, with room for weights `reach`."""
     pairs = list(product(shown_assets, shown_states))
     columns = len(shown_states) if len(shown_states) > 1 else 3
     is_crowded = len(shown_assets) >= _CROWDED_ASSETS
     figure, all_axes = panels(len(pairs), columns, height=1.45 if is_crowded else 2.2)
     n_ticks = "auto" if len(pairs) == 1 else 7 - columns  # a narrower panel has room for fewer
-    reach = weights if held is None else np.append(weights, held)
     margin = _MARGIN * max(np.ptp(reach), _LEAST_RANGE)
     shown_panels = []
     for axes, (asset, state) in zip(all_axes, pairs, strict=True):
@@ -145,6 +177,7 @@ def _panels_for(
         shown_panels.append(_Panel(axes, asset, state))
     if is_crowded:
         figure.supylabel("weight", fontsize="medium")
+    _name_omitted(figure, [*_others(assets, shown_assets), *_others(states, shown_states)])
     return figure, shown_panels
 
 
