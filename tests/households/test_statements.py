@@ -47,6 +47,12 @@ def test_income_risk_is_said_to_shock_pensions(planned):
     assert "pensions included" in out
 
 
+def test_a_flow_that_is_fixed_in_money_is_read_back_as_such(planned):
+    home = HOME.replace("20k}", "20k, fixed_in_money: true}")
+    out = planned(home, "--model", "us", "--inflation", "2%", "--no-rivals").out
+    assert "fixed in money, so inflation of 2.0% erodes it from today" in out
+
+
 def test_eis_tilts_planned_spending_and_does_not_steady_it(cli):
     assert "does not smooth" in " ".join(cli("plan", "--help").out.replace("│", " ").split())
     tilts = []

@@ -135,7 +135,7 @@ def test_the_band_is_drawn_against_a_state_or_else_against_time(states):
         assert_allclose(lines(axes)["top of the band"], [x, bottom + 0.3])
         assert_allclose(band(axes.collections[0]), [bottom, bottom + 0.3])
         assert titles(axes) == ("z" if states else "periods left", f"{'ab'[asset]} weight")
-    assert legend(figure)[0] == ("the band when the periods left are 1" if states else "")
+    assert legend(figure)[0] == ("the band with 1 period left" if states else "")
 
 
 def test_sensitivity_has_a_line_for_each_asset_on_each_side():

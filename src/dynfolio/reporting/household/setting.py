@@ -87,16 +87,20 @@ def household(plan: Plan) -> list[str]:
 
 
 def _flow(flow: Flow) -> str:
+    erosion = ""
+    if flow.fixed_in_money:
+        erosion = f", fixed in money, so inflation of {flow.inflation:.1%} erodes it from today"
     if flow.amount is not None:
-        return f"{flow.name}, {_money(flow.amount)} at age {flow.at_age:.4g}"
+        return f"{flow.name}, {_money(flow.amount)} at age {flow.at_age:.4g}{erosion}"
     words = f"{flow.name}, {_money(flow.per_year or 0)} a year"
     if flow.from_age is not None:
         words += f" from age {flow.from_age:.4g}"
     if flow.until_age is not None:
         words += f" until age {flow.until_age:.4g}"
     if flow.growth:
-        words += f", growing by {100 * flow.growth:.3g}% a year on top of inflation"
-    return words
+        terms = "in money" if flow.fixed_in_money else "on top of inflation"
+        words += f", growing by {100 * flow.growth:.3g}% a year {terms}"
+    return words + erosion
 
 
 def _risks(own: Household) -> Iterator[str]:

@@ -26,9 +26,9 @@ def forecast_gaps(model: Model, start: Floats, only_views: bool = False) -> list
 
     each_alone = np.where(np.eye(model.n_states, dtype=bool), start, usual)
     effects = np.array([yearly.log_means(model, state) - log_means for state in each_alone])
-    lines = ["The model forecasts returns from today's market, so they start off their long run"]
+    lines = ["The model forecasts from today's market, so the first years are not the long run"]
     if is_viewed[assets].any():
-        lines[0] += ", and a view sets only the long run"
+        lines[0] += ", which is all that a view sets"
     for asset in sorted(assets):
         state = int(np.argmax(effects[:, asset] * np.sign(effects[:, asset].sum())))
         lines.append(

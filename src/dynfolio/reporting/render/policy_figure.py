@@ -100,7 +100,8 @@ def band_figure(
     if states:
         grids = np.asarray(grids)
         lines = lines[:, 0]
-        legend_title = f"the band when the periods left are {periods_left[0]}"
+        counted = "1 period" if periods_left[0] == 1 else f"{periods_left[0]} periods"
+        legend_title = f"the band with {counted} left"
     else:  # time takes the place of a state
         grids = periods_left[None]
         lines = lines[:, None, :, 0, 0]
