@@ -9,8 +9,8 @@ import pytest
 import dynfolio
 from dynfolio import DynfolioWarning, Flow, Household, InputError, Model, load_household
 from dynfolio.core.market.real import in_real_terms
+from dynfolio.spec.identity import spelt
 from dynfolio.study.config.expansion import load_study
-from dynfolio.study.planning.identity import spelt
 
 UNSAID = Model(1, 0.03, ["stocks"], return_intercept=[0.04], covariance=[[0.03]])
 REAL = replace(UNSAID, source={"terms": "real"})
@@ -108,5 +108,5 @@ def test_a_study_sweeps_the_rate(saved):
         "households: {prices: {household: home.yaml, inflation: [0%, 10%]}}", "study.yaml"
     )
     (sweep,) = load_study([study]).households
-    plans = [dynfolio.plan(**case._asdict() | {"model": REAL}) for case in sweep.cases]
+    plans = [dynfolio.plan(**case.arguments() | {"model": REAL}) for case in sweep.specs]
     assert [each.timeline.income[2] for each in plans] == pytest.approx([12_100, 10_000])

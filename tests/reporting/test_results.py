@@ -36,10 +36,10 @@ from dynfolio.reporting.study.labels import GAMMA
 from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.reporting.study.page import write_study_page
 from dynfolio.reporting.study.tables import study_tables, write_tables
+from dynfolio.spec.design import DataModel, Study
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.jobs import solving
 from dynfolio.study.jobs.summary import Results, read_results, write_summary
-from dynfolio.study.planning.design import DataModel, Study
 from dynfolio.study.planning.plan import Plan
 from dynfolio.study.planning.tasks import Solving
 from dynfolio.study.storage.store import write_model

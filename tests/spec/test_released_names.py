@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from samples import ROOT
 
-from dynfolio.study.planning.identity import spelt
+from dynfolio.spec.identity import spelt
 from dynfolio.study.storage import provenance
 from dynfolio.workflow import Plan, digest, load_study
 

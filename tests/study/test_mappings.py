@@ -11,8 +11,8 @@ import yaml
 from samples import VERSION_3, history
 
 from dynfolio import InputError, load_model
+from dynfolio.spec.design import DataModel
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import DataModel
 from dynfolio.study.planning.tasks import Benchmarking, to_json
 from dynfolio.workflow import (
     Plan,

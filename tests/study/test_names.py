@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-from typing import NamedTuple
 
 import pytest
 from markets import CRASHES, PAPER
@@ -10,17 +9,17 @@ from pydantic import Field
 from samples import VERSION_2
 
 from dynfolio import Constraints, Costs, Spending, save_model
+from dynfolio.spec.specification import BacktestSpec, MarketSpec, ProblemSpec
 from dynfolio.study.config import expansion
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.config.study_file import ConstraintsSection
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import Cell, Market, Trial
 from dynfolio.study.planning.plan import Plan
-from dynfolio.study.planning.tasks import Benchmarking, to_json
+from dynfolio.study.planning.tasks import Benchmarking, from_json, to_json
 from dynfolio.study.storage import provenance
 
-CELL = Cell(Market("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints(upper=0.5))
-CELL = CELL._replace(spending=Spending(0.9), costs=Costs(0.01))
+CELL = ProblemSpec(MarketSpec("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints(upper=0.5))
+CELL = dataclasses.replace(CELL, spending=Spending(0.9), costs=Costs(0.01))
 
 
 def test_names_and_settings_digests_are_those_of_the_second_release(monkeypatch):
@@ -39,7 +38,9 @@ def spellings(cell):
     """Its file's name, its settings, and the name of a back-test with its costs."""
     rest = {"train": None, "benchmark": None, "method": "sgbm-tilt", "n_paths": None, "seed": 0}
     switches = dict.fromkeys(["shrink", "debias", "rolling"], False)
-    trial = Trial("data", 5.0, 2, cell.costs, constraints=cell.constraints, **switches, **rest)
+    trial = BacktestSpec(
+        "data", 5.0, 2, cell.costs, constraints=cell.constraints, **switches, **rest
+    )
     return (
         layout.benchmark_file(cell, 0),
         to_json(Benchmarking(cell, 0, 64)),
@@ -56,7 +57,9 @@ def test_a_field_that_is_added_counts_only_where_it_is_set(part):
     )
 
     def with_added(**added):
-        return spellings(CELL._replace(**{part: later(**dataclasses.asdict(record), **added)}))
+        return spellings(
+            dataclasses.replace(CELL, **{part: later(**dataclasses.asdict(record), **added)})
+        )
 
     assert with_added() == spellings(CELL)
     name, settings, trial = with_added(added=0.0)
@@ -66,10 +69,11 @@ def test_a_field_that_is_added_counts_only_where_it_is_set(part):
 
 
 def test_a_field_that_is_added_to_a_cell_counts_only_where_it_is_set():
-    later = NamedTuple("Cell", [*Cell.__annotations__.items(), ("added", int)])
-    later._field_defaults = {"added": 0}
-    assert spellings(later(*CELL, 0)) == spellings(CELL)
-    assert len({spellings(later(*CELL, added))[0] for added in (0, 1, 2)}) == 3
+    assert spellings(ProblemSpec.of(**CELL.arguments())) == spellings(CELL)
+    later = [ProblemSpec.of(**CELL.arguments(), added=added) for added in (1, (2, 3))]
+    assert len({spellings(cell)[0] for cell in [CELL, *later]}) == 3
+    for task in (Benchmarking(cell, 0, 64) for cell in later):
+        assert from_json(Benchmarking, to_json(task)) == task
 
 
 def test_a_key_that_is_added_to_study_files_is_resolved_only_where_it_is_set():

@@ -8,7 +8,8 @@ from markets import PAPER
 
 from dynfolio import Constraints
 from dynfolio.reporting.study.tables import failure_notes
-from dynfolio.study.planning.design import Batch, Cell, Market, OwnCode, Solver
+from dynfolio.spec.design import Batch, Solver
+from dynfolio.spec.specification import MarketSpec, OwnCode, ProblemSpec
 from dynfolio.workflow import Solving, solve_batch, write_model
 
 METHOD = """\
@@ -31,7 +32,7 @@ def warned(tmp_path, monkeypatch, capsys):
 
     def run(in_solve="", at_import="", declared=(), runs=1):
         Path("mine.py").write_text(METHOD.format(at_import=at_import, in_solve=in_solve))
-        cell = Cell(Market("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints())
+        cell = ProblemSpec(MarketSpec("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints())
         solver = Solver("mine", (), 256, OwnCode("mine.py", "solve", declared))
         solve_batch(Solving(cell, solver, Batch(0, 0, runs - 1)), "model.json", [], "out.parquet")
         return capsys.readouterr().err

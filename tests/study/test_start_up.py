@@ -8,10 +8,11 @@ from dynfolio.study.storage.store import write_model
 JOB = """\
 import sys
 from dynfolio import Constraints
-from dynfolio.study.planning.design import Batch, Cell, Market, Solver
+from dynfolio.spec.design import Batch, Solver
+from dynfolio.spec.specification import ProblemSpec, MarketSpec
 from dynfolio.workflow import Solving, logged, solve_batch
 
-cell = Cell(Market("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints())
+cell = ProblemSpec(MarketSpec("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints())
 solve_batch(Solving(cell, Solver("bgss", (), 256), Batch(0, 0, 0)), "model.json", [], "out.parquet")
 print(*sys.modules)
 """

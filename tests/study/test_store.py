@@ -7,8 +7,9 @@ import pytest
 from markets import PAPER
 
 from dynfolio import InputError, Problem, simulate
+from dynfolio.spec.design import Batch
+from dynfolio.spec.specification import MarketSpec
 from dynfolio.study.jobs.simulating import read_paths, simulate_paths
-from dynfolio.study.planning.design import Batch, Market
 from dynfolio.study.planning.tasks import Simulation
 from dynfolio.study.storage.store import write_model
 
@@ -18,7 +19,7 @@ def write_paths(tmp_path):
     def write(periods=range(3), n_paths=500):
         file = tmp_path / f"{periods.start}.parquet"
         write_model(PAPER.to_dict(), tmp_path / "model.json")
-        task = Simulation(Market("paper", 1.0, "default"), n_paths, periods, Batch(7, 2, 3))
+        task = Simulation(MarketSpec("paper", 1.0, "default"), n_paths, periods, Batch(7, 2, 3))
         simulate_paths(task, tmp_path / "model.json", file)
         return file
 

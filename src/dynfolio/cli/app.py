@@ -13,7 +13,7 @@ from dynfolio import __version__
 from dynfolio.cli import archive, assume, backtest, fit, init, plan, run, schema, solve, verify
 from dynfolio.cli.interrupts import exiting_on_interrupt
 from dynfolio.cli.streams import check_standard_output, guarded_streams
-from dynfolio.core.errors import DynfolioError, DynfolioWarning
+from dynfolio.core.errors import DynfolioError, DynfolioWarning, error_lines
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (solve.solve, plan.plan, fit.fit, assume.assume, backtest.backtest, init.init):
@@ -54,7 +54,7 @@ def start() -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Bad input exits 2 with one line on standard error."""
+    """Run a command. Bad input exits 2 with a line on standard error for each fault."""
     seen: set[str] = set()
 
     def warn_once(message: Warning | str, *_: Any) -> None:
@@ -68,8 +68,8 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             _run(arguments)
         except (DynfolioError, MemoryError) as error:
-            cause = "out of memory: use fewer paths" if isinstance(error, MemoryError) else error
-            print(f"error: {' '.join(str(cause).splitlines())}", file=sys.stderr)
+            full = DynfolioError("out of memory: use fewer paths")
+            print(error_lines(full if isinstance(error, MemoryError) else error), file=sys.stderr)
             sys.exit(2)
 
 

@@ -175,8 +175,8 @@ class Statement:
                 settings[key] = parse(text)
         if name not in own:
             return make_method(name, **settings)
+        from dynfolio.spec.entering import entered
         from dynfolio.study.config.own_methods import own_code
-        from dynfolio.study.jobs.entering import entered
 
         assert self.mandate
         with blaming(self.mandate):

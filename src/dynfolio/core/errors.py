@@ -14,7 +14,13 @@ class DynfolioError(Exception):
 
 
 class InputError(DynfolioError, ValueError):
-    """An argument or a file is wrong, or a method cannot serve the problem."""
+    """An argument or a file is wrong, or a method cannot serve the problem.
+
+    It has an argument for each fault that was found, and shows them a line each.
+    """
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.args))
 
 
 class NumericalError(DynfolioError, ArithmeticError):
@@ -31,7 +37,13 @@ def blaming(culprit: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{culprit}: {error}") from None
+        raise InputError(*(f"{culprit}: {fault}" for fault in error.args)) from None
+
+
+def error_lines(error: Exception) -> str:
+    """As a terminal shows an error: one line for each fault."""
+    faults = error.args if isinstance(error, InputError) else [error]
+    return "\n".join(f"error: {' '.join(str(fault).splitlines())}" for fault in faults)
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

@@ -20,9 +20,10 @@ from dynfolio.reporting.render.strategies import strategy_name
 from dynfolio.reporting.render.style import picture
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.study.labels import GAMMA
+from dynfolio.spec.design import Study, Sweep
+from dynfolio.spec.specification import BacktestSpec
 from dynfolio.study.jobs.backtesting import read_backtest
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import BacktestSweep, Study, Trial
 from dynfolio.study.storage.provenance import of_backtests
 from dynfolio.study.storage.store import read_provenance, write_provenance
 
@@ -39,7 +40,7 @@ def report_backtests(
     files = {
         trial: layout.under(folder, layout.trial_file(trial))
         for sweep in study.backtests
-        for trial in sweep.trials
+        for trial in sweep.specs
     }
     provenance = of_backtests(study, map(read_provenance, files.values()), script)
     results = {trial: read_backtest(file) for trial, file in files.items()}
@@ -57,10 +58,10 @@ def report_backtests(
     write_provenance(provenance, stamp)
 
 
-def _write_summary(study: Study, results: dict[Trial, Backtest], path: PathLike) -> None:
+def _write_summary(study: Study, results: dict[BacktestSpec, Backtest], path: PathLike) -> None:
     rows: list[dict[Any, Any]] = []
     for sweep in study.backtests:
-        for trial in sweep.trials:
+        for trial in sweep.specs:
             rows += _strategy_rows(sweep.name, results[trial], study.format_version)
     cells = pd.DataFrame(rows).astype(object)
     write_csv(path, list(cells.columns), cells.where(cells.notna(), None).to_numpy().tolist())
@@ -113,9 +114,9 @@ def _cost_rates(result: Backtest) -> list[float]:
     return list(values_of(result.costs.rate)) if result.costs else []
 
 
-def _section(sweep: BacktestSweep, results: dict[Trial, Backtest]) -> dict[str, Any]:
+def _section(sweep: Sweep[BacktestSpec], results: dict[BacktestSpec, Backtest]) -> dict[str, Any]:
     """What the template shows of one sweep."""
-    own = {trial: results[trial] for trial in sweep.trials}
+    own = {trial: results[trial] for trial in sweep.specs}
     labelled = dict(zip(_labels(own), own.values(), strict=True))
     drawn = list(labelled)[:_MOST_DRAWN]
     timing_gains = {label: labelled[label].differences()[_UNTIMED] for label in drawn}
@@ -150,7 +151,7 @@ def _comparison(results: dict[str, Backtest]) -> Rows:
     return rows
 
 
-def _labels(results: dict[Trial, Backtest]) -> list[str]:
+def _labels(results: dict[BacktestSpec, Backtest]) -> list[str]:
     """They say only what varies, or else gamma and the horizon."""
     words = np.array([_words(trial, result) for trial, result in results.items()])
     varies = (words != words[0]).any(axis=0)
@@ -158,7 +159,7 @@ def _labels(results: dict[Trial, Backtest]) -> list[str]:
     return [", ".join(row) for row in shown]
 
 
-def _words(trial: Trial, result: Backtest) -> list[str]:
+def _words(trial: BacktestSpec, result: Backtest) -> list[str]:
     costs = " ".join(f"{100 * rate:.10g}%" for rate in _cost_rates(result))
     return [
         f"{GAMMA} = {number_label(trial.gamma)}",

@@ -19,9 +19,10 @@ from dynfolio.reporting.household.this_year import FIRST_DEATH
 from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.style import picture
 from dynfolio.reporting.render.table import Rows
+from dynfolio.spec.design import Study, Sweep
+from dynfolio.spec.specification import HouseholdSpec
 from dynfolio.study.jobs.households import read_figures
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import Case, HouseholdSweep, Study
 from dynfolio.study.storage.provenance import of_households
 from dynfolio.study.storage.store import read_model, read_provenance, write_provenance
 
@@ -44,12 +45,12 @@ def report_households(
     study: Study, stamp: PathLike, summary: PathLike, page: PathLike, script: PathLike
 ) -> None:
     folder = Path(summary).parent
-    cases = [case for sweep in study.households for case in sweep.cases]
+    cases = [case for sweep in study.households for case in sweep.specs]
     files = {case: layout.under(folder, layout.case_file(case)) for case in cases}
     provenance = of_households(study, map(read_provenance, files.values()), script)
     figures = {case: read_figures(file) for case, file in files.items()}
     models = {case.model: _model(study, case.model, folder) for case in cases}
-    rows = [_row(sweep, case, figures[case]) for sweep in study.households for case in sweep.cases]
+    rows = [_row(sweep, case, figures[case]) for sweep in study.households for case in sweep.specs]
     cells = pd.DataFrame(rows).astype(object)
     cells["shortfall"] = cells.pop("shortfall")  # a sentence reads best at the end
     cells["format_version"] = study.format_version
@@ -74,8 +75,8 @@ def _model(study: Study, key: str, folder: Path) -> Model:
     return read_model(layout.under(folder, layout.model_file(key, model)))
 
 
-def _row(sweep: HouseholdSweep, case: Case, figures: Figures) -> dict[str, Any]:
-    row = {"sweep": sweep.name, **sweep.cases[case], "model": case.model}
+def _row(sweep: Sweep[HouseholdSpec], case: HouseholdSpec, figures: Figures) -> dict[str, Any]:
+    row = {"sweep": sweep.name, **sweep.specs[case], "model": case.model}
     row |= {key: getattr(case, key) for key in ("gamma", "discount", "eis", "bequest")}
     row["shortfall"] = figures.get("shortfall")
     if "shortfall" in figures:
@@ -92,7 +93,9 @@ def _row(sweep: HouseholdSweep, case: Case, figures: Figures) -> dict[str, Any]:
 
 
 def _section(
-    sweep: HouseholdSweep, figures: Mapping[Case, Figures], models: Mapping[str, Model]
+    sweep: Sweep[HouseholdSpec],
+    figures: Mapping[HouseholdSpec, Figures],
+    models: Mapping[str, Model],
 ) -> dict[str, Any]:
     """What the template shows of one sweep."""
     labelled = {label: figures[case] for case, label in _labels(sweep).items()}
@@ -100,10 +103,10 @@ def _section(
     kinds = {"spending a year" if own["spends"] else "final savings" for own in planned.values()}
     measure = " or ".join(sorted(kinds, reverse=True))
     ranges = {label: own["spending_range"] for label, own in list(planned.items())[:_MOST_DRAWN]}
-    markets = [in_real_terms(models[case.model], case.inflation) for case in sweep.cases]
+    markets = [in_real_terms(models[case.model], case.inflation) for case in sweep.specs]
     cautions = [caution for own in planned.values() for caution in own["cautions"]]
     cautions += [warning for model in markets for warning in setting.model_warnings(model)]
-    if any(case.household.partner and case.household.income for case in sweep.cases):
+    if any(case.household.partner and case.household.income for case in sweep.specs):
         cautions.append(FIRST_DEATH)
     return {
         "sweep": sweep,
@@ -118,9 +121,9 @@ def _section(
     }
 
 
-def _labels(sweep: HouseholdSweep) -> dict[Case, str]:
+def _labels(sweep: Sweep[HouseholdSpec]) -> dict[HouseholdSpec, str]:
     """They say only what varies, or else the household's file."""
-    values = {case: choice | {"model": case.model} for case, choice in sweep.cases.items()}
+    values = {case: choice | {"model": case.model} for case, choice in sweep.specs.items()}
     first, *others = values.values()
     keys = [key for key in first if any(other[key] != first[key] for other in others)]
     return {

@@ -1,7 +1,7 @@
 """Which tables and figures a study has. The workflow reads this before anything is drawn."""
 
 from dynfolio.core.investor.problem import DYNAMIC
-from dynfolio.study.planning.design import CLAIMS, POLICY, TIME, Experiment, Study
+from dynfolio.spec.design import CLAIMS, POLICY, TIME, Experiment, Study
 
 
 def table_titles(study: Study) -> dict[str, str]:

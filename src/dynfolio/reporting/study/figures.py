@@ -34,8 +34,8 @@ from dynfolio.reporting.study.facets import (
 )
 from dynfolio.reporting.study.labels import GAMMA, cell_label, labelled, varying
 from dynfolio.reporting.study.model_notes import model_notes
+from dynfolio.spec.design import POLICY, TIME, Study
 from dynfolio.study.jobs.summary import CELL, Results, read_results, summarise
-from dynfolio.study.planning.design import POLICY, TIME, Study
 
 _CROWDED_ROWS = 3  # of paired panels: from this many, each is drawn lower
 _CROWDED_LADDERS = 7  # from this many panels, two columns would outgrow a page

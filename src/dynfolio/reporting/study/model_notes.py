@@ -7,7 +7,7 @@ from typing import Any
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash
-from dynfolio.study.planning.design import Study
+from dynfolio.spec.design import Study
 
 StoredModels = Mapping[str, Mapping[str, Any]]  # as `Results.models`
 

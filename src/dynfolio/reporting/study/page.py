@@ -15,6 +15,7 @@ from dynfolio.reporting.render.table import Entry, Panel, Table
 from dynfolio.reporting.study.contents import figure_titles, policy_experiment, timed_experiment
 from dynfolio.reporting.study.labels import labelled
 from dynfolio.reporting.study.tables import failure_notes, study_tables
+from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
 from dynfolio.study.jobs.summary import (
     CELL,
     SOLVER,
@@ -23,7 +24,6 @@ from dynfolio.study.jobs.summary import (
     resolved_text,
     summarise,
 )
-from dynfolio.study.planning.design import CLAIMS, POLICY, TIME, Study
 
 _OVERVIEW_HEADER = [
     "Method",

@@ -23,6 +23,7 @@ from dynfolio.reporting.study.labels import (
 from dynfolio.reporting.study.measures import Measure, Record, divergence_mark, measures_for
 from dynfolio.reporting.study.model_notes import StoredModels, model_notes
 from dynfolio.reporting.study.statistics import asymptotic_loss
+from dynfolio.spec.design import CLAIM_EXPERIMENTS, CLAIMS, Experiment, Study
 from dynfolio.study.jobs.failures import causes_text, runs_text
 from dynfolio.study.jobs.summary import (
     CELL,
@@ -33,7 +34,6 @@ from dynfolio.study.jobs.summary import (
     read_results,
     summarise,
 )
-from dynfolio.study.planning.design import CLAIM_EXPERIMENTS, CLAIMS, Experiment, Study
 
 
 def write_tables(study: Study, runs_file: PathLike, outputs: Iterable[PathLike]) -> None:

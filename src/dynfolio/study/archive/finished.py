@@ -5,8 +5,8 @@ from collections import Counter
 from pathlib import Path
 
 from dynfolio.core.errors import DynfolioWarning, InputError
+from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import CLAIMS, POLICY, TIME, Study
 from dynfolio.study.planning.plan import Plan
 from dynfolio.study.storage.provenance import EXHIBIT_RULES
 from dynfolio.study.storage.staleness import Audit

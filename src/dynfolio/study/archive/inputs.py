@@ -15,9 +15,9 @@ from dynfolio.core.errors import InputError
 from dynfolio.entrants.local_code import local_files, split_entry
 from dynfolio.files.model_file import BUILT_IN
 from dynfolio.files.yaml_file import read_yaml
+from dynfolio.spec.design import Study, is_outside
 from dynfolio.study.config.models import TABLE_KEYS, known_as, locate
 from dynfolio.study.config.study_file import KINDS
-from dynfolio.study.planning.design import Study, is_outside
 
 
 class Inputs:

@@ -11,6 +11,7 @@ from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.spelling import listed
 from dynfolio.files.atomic import check_outputs, replacing
 from dynfolio.files.model_file import US
+from dynfolio.spec.design import Study
 from dynfolio.study.archive import manifest, software
 from dynfolio.study.archive.finished import check_finished, exhibits, summaries
 from dynfolio.study.archive.inputs import Inputs
@@ -22,7 +23,6 @@ from dynfolio.study.archive.zips import zipped
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.jobs.summary import read_versions, resolved_text
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import Study
 from dynfolio.study.storage.origin import Origin
 from dynfolio.study.storage.software import versions_in_use
 

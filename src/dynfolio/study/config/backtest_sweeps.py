@@ -9,11 +9,12 @@ from dynfolio.core.investor.costs import Costs
 from dynfolio.core.labels import ByName
 from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.methods.base import NO_COSTS
+from dynfolio.spec.design import DataModel, Sweep
+from dynfolio.spec.entering import entered
+from dynfolio.spec.specification import BacktestSpec, OwnCode
 from dynfolio.study.config.models import Aliases, data_model
 from dynfolio.study.config.study_file import BacktestSection, DataSection
 from dynfolio.study.config.sweeps import check_size, combinations, count, refuse_empty
-from dynfolio.study.jobs.entering import entered
-from dynfolio.study.planning.design import BacktestSweep, DataModel, OwnCode, Trial
 
 _SWEPT = ("gamma", "horizon", "costs", "shrink", "debias", "train", "rolling")
 
@@ -26,7 +27,7 @@ def backtest_sweep(
     histories: dict[str, DataModel],
     aliases: Aliases | None = None,
     own: OwnCode | None = None,
-) -> BacktestSweep:
+) -> Sweep[BacktestSpec]:
     """The trials of one section. Its data are added to `histories`. `own` is its method's."""
     if getattr(section.model, "views", None):
         raise InputError(f"{NO_VIEWS}: give it a `model` of its own, with `data:` and no `views:`")
@@ -53,8 +54,8 @@ def backtest_sweep(
     if any(rate is not None for rate in section.costs) and not method.serves_costs:
         raise method.refusal(NO_COSTS)
     choices = combinations(_swept_lists(section, section.model))
-    trials = dict.fromkeys(Trial(**shared, **choice) for choice in choices)
-    return BacktestSweep(name, section.title or name, section.description or "", tuple(trials))
+    trials = {BacktestSpec.of(**shared, **choice): choice for choice in choices}
+    return Sweep(name, section.title or name, section.description or "", trials)
 
 
 def _swept_lists(section: BacktestSection, data: DataSection) -> dict[str, list[Any]]:

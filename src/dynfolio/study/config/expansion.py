@@ -10,6 +10,7 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.files.released import ANY_NAME, RELEASED, Outline
 from dynfolio.files.versions import version_for
 from dynfolio.numerics.simulation import DEFAULT_PATHS
+from dynfolio.spec.design import DataModel, Study
 from dynfolio.study.config.backtest_sweeps import backtest_sweep
 from dynfolio.study.config.experiments import expand_experiment
 from dynfolio.study.config.layers import combine, read_layers
@@ -21,7 +22,6 @@ from dynfolio.study.config.study_file import (
     ExperimentSection,
     StudyFile,
 )
-from dynfolio.study.planning.design import DataModel, Study
 
 # The keys that a section takes from the top of the file, and their values if that has none.
 _DEFAULTS = {

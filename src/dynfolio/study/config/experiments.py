@@ -15,11 +15,12 @@ from dynfolio.entrants.choosing import blaming_if_own
 from dynfolio.methods.base import Method, SimulationMethod
 from dynfolio.methods.registry import METHODS
 from dynfolio.methods.solve import check_solvable
+from dynfolio.spec.design import DataModel, Experiment, Solver
+from dynfolio.spec.entering import entered
+from dynfolio.spec.specification import MarketSpec, OwnCode, ProblemSpec
 from dynfolio.study.config.own_methods import tell_how_lists_were_read
 from dynfolio.study.config.study_file import ExperimentSection
 from dynfolio.study.config.sweeps import check_size, combinations, count, refuse_empty
-from dynfolio.study.jobs.entering import entered
-from dynfolio.study.planning.design import Cell, DataModel, Experiment, Market, OwnCode, Solver
 
 _PROBLEM_KEYS = ("strategy", "multiplier", "initial_state", "gamma", "horizon")
 _SPENDING_KEYS = ("discount", "eis", "bequest")
@@ -47,7 +48,7 @@ def expand_experiment(
         description=section.description or "",
         exhibit=section.exhibit,
         runs=section.runs,
-        cells=tuple(cells),
+        specs={cell: {} for cell in cells},
         solvers=tuple(solver for solver in solvers if solver != _BENCHMARK),
     )
 
@@ -70,7 +71,9 @@ def _check_lists(section: ExperimentSection) -> None:
     check_size(n_variants * count(swept))
 
 
-def _cells(section: ExperimentSection, keys: list[str], model: Model | DataModel) -> list[Cell]:
+def _cells(
+    section: ExperimentSection, keys: list[str], model: Model | DataModel
+) -> list[ProblemSpec]:
     assert section.constraints
     constraints = section.constraints.built()
     sweep: dict[str, list[Any]] = {
@@ -85,8 +88,8 @@ def _cells(section: ExperimentSection, keys: list[str], model: Model | DataModel
     }
     cells = []
     for choice in combinations(sweep):
-        market = Market(choice.pop("model"), choice.pop("multiplier"), choice.pop("start"))
-        cells.append(Cell(market, constraints=constraints, **choice))
+        market = MarketSpec(choice.pop("model"), choice.pop("multiplier"), choice.pop("start"))
+        cells.append(ProblemSpec(market, constraints=constraints, **choice))
     return list(dict.fromkeys(cells))
 
 
@@ -158,7 +161,9 @@ def _changed(method: Method) -> tuple[tuple[str, Any], ...]:
     return tuple((key, value) for key, value in settings if value != defaults[key])
 
 
-def _check_solvable(cells: list[Cell], methods: Mapping[Solver, Method], model: Model) -> None:
+def _check_solvable(
+    cells: list[ProblemSpec], methods: Mapping[Solver, Method], model: Model
+) -> None:
     """Many cells give the same warning, and it is passed on once."""
     with warnings.catch_warnings(record=True) as caught:
         for cell in cells:

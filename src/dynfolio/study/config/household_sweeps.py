@@ -10,11 +10,12 @@ from dynfolio.core.market.model import Model
 from dynfolio.files.model_file import US
 from dynfolio.households.choices import DEFAULTS, as_chosen
 from dynfolio.households.timeline import ShortfallError
+from dynfolio.spec.design import DataModel, Sweep
+from dynfolio.spec.specification import HouseholdSpec
 from dynfolio.study.config.household_file import choices_of, household_of, read_household_file
 from dynfolio.study.config.models import Aliases, locate, named_models
 from dynfolio.study.config.study_file import ConstraintsSection, HouseholdSection
 from dynfolio.study.config.sweeps import check_size, combinations, count, refuse_empty
-from dynfolio.study.planning.design import Case, DataModel, HouseholdSweep
 
 _OF_THE_HOUSEHOLD = ("retirement_age", "wealth", "spend_from_age", "until_age", "reserve_rate")
 _SWEPT = ("household", *_OF_THE_HOUSEHOLD, "gamma", "discount", "eis", "bequest", "inflation")
@@ -32,16 +33,16 @@ class Surroundings(NamedTuple):
 
 def household_sweep(
     name: str, section: HouseholdSection, study: Surroundings, models: dict[str, Model | DataModel]
-) -> HouseholdSweep:
+) -> Sweep[HouseholdSpec]:
     """The cases of one section. Their models are added to `models`."""
     lists = {key: getattr(section, key) for key in _SWEPT if getattr(section, key) is not None}
     refuse_empty(lists)
     check_size(count(lists))
-    labels: dict[Case, dict[str, Any]] = {}
+    labels: dict[HouseholdSpec, dict[str, Any]] = {}
     for choice in combinations(lists):
         for case in _cases(choice, section, study, models):
             labels.setdefault(case, choice | {"household": Path(choice["household"]).name})
-    return HouseholdSweep(name, section.title or name, section.description or "", labels)
+    return Sweep(name, section.title or name, section.description or "", labels)
 
 
 def _cases(
@@ -49,7 +50,7 @@ def _cases(
     section: HouseholdSection,
     study: Surroundings,
     models: dict[str, Model | DataModel],
-) -> Iterator[Case]:
+) -> Iterator[HouseholdSpec]:
     """One, or one for each fit if the model sweeps shrinking or debiasing."""
     changes = dict(choice)
     with blaming("household"):
@@ -67,4 +68,4 @@ def _cases(
         if isinstance(model, Model):
             with blaming(file), contextlib.suppress(ShortfallError):  # that is a row of the table
                 as_chosen(model, household, chosen)
-        yield Case(key, household, **chosen)
+        yield HouseholdSpec(key, household, **chosen)

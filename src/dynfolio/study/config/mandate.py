@@ -31,6 +31,7 @@ from dynfolio.files.schema import (
 )
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
+from dynfolio.spec.design import DataModel
 from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings, own_names
 from dynfolio.study.config.models import files_of, named_models
 from dynfolio.study.config.own_methods import as_one_list
@@ -41,7 +42,6 @@ from dynfolio.study.config.study_file import (
     ModelEntry,
     PathCount,
 )
-from dynfolio.study.planning.design import DataModel
 
 # Keys that show a file to be of another kind, with what to do about it.
 _OTHER_KINDS = {

@@ -17,6 +17,8 @@ from typing import Any
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.market.model import Model
 from dynfolio.files.model_file import BUILT_IN, load_model
+from dynfolio.spec.design import DataModel, ViewsFile, is_outside
+from dynfolio.spec.identity import LONGEST_NAME, tagged
 from dynfolio.study.config.study_file import (
     AssumptionsSection,
     DataSection,
@@ -24,8 +26,6 @@ from dynfolio.study.config.study_file import (
     ViewedSection,
     ViewsSection,
 )
-from dynfolio.study.planning.design import DataModel, ViewsFile, is_outside
-from dynfolio.study.planning.layout import LONGEST_NAME, tagged
 
 Aliases = Mapping[Path, str]  # what files outside the working directory are known by
 

@@ -10,9 +10,9 @@ from dynfolio.core.errors import DynfolioWarning, blaming
 from dynfolio.core.spelling import listed
 from dynfolio.entrants.local_code import split_entry
 from dynfolio.methods.base import Method
+from dynfolio.spec.specification import OwnCode
 from dynfolio.study.config.method_keys import OwnMethodSection
 from dynfolio.study.config.models import locate
-from dynfolio.study.planning.design import OwnCode
 
 
 def own_code(sections: Mapping[str, OwnMethodSection], folders: list[Path]) -> dict[str, OwnCode]:

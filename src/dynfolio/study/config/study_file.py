@@ -31,8 +31,8 @@ from dynfolio.files.schema import (
     one_of,
 )
 from dynfolio.methods.registry import DEFAULT_METHOD
+from dynfolio.spec.design import EXHIBITS, OVERVIEWS
 from dynfolio.study.config.method_keys import MethodName, OwnMethods, Settings
-from dynfolio.study.planning.design import EXHIBITS, OVERVIEWS
 
 KINDS = ("experiments", "backtests", "households")  # the keys that hold named sections
 

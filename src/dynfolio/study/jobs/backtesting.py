@@ -14,10 +14,11 @@ from dynfolio.estimation.backtesting import backtest
 from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.jobs.entering import entered
+from dynfolio.spec.design import DataModel
+from dynfolio.spec.entering import entered
+from dynfolio.spec.identity import telling_fields
+from dynfolio.spec.specification import BacktestSpec
 from dynfolio.study.jobs.undeclared import watching_files
-from dynfolio.study.planning.design import DataModel, Trial
-from dynfolio.study.planning.identity import telling_fields
 from dynfolio.study.storage.provenance import of_trial
 from dynfolio.study.storage.software import versions_in_use
 from dynfolio.study.storage.store import read_record, write_record
@@ -25,10 +26,9 @@ from dynfolio.study.storage.store import read_record, write_record
 _ARRAYS = ("returns", "cash", "states")
 
 
-def run_backtest(trial: Trial, data: DataModel, output: PathLike, script: PathLike) -> None:
+def run_backtest(trial: BacktestSpec, data: DataModel, output: PathLike, script: PathLike) -> None:
     provenance = of_trial(trial, data, script)
-    arguments = trial._asdict()
-    del arguments["data"]
+    arguments = trial.arguments("data")
     with watching_files(trial.method, trial.own, [*data.files, script]) as undeclared:
         arguments["method"] = entered(trial.method, arguments.pop("own"), {})
         with blaming_if_own(arguments["method"]):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.planning.design import Study
+from dynfolio.spec.design import Study
 from dynfolio.study.storage.provenance import of_exhibit
 from dynfolio.study.storage.snapshot import read_snapshot
 from dynfolio.study.storage.store import read_provenance, write_provenance

@@ -4,7 +4,7 @@ from dynfolio.core.market.model import Model
 from dynfolio.estimation.assuming import assume
 from dynfolio.estimation.fitting import FittedModel, fit
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.planning.design import DataModel
+from dynfolio.spec.design import DataModel
 from dynfolio.study.storage.provenance import of_fit
 from dynfolio.study.storage.software import versions_in_use
 from dynfolio.study.storage.store import write_model

@@ -13,7 +13,7 @@ from dynfolio.core.labels import values_of
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.planning.design import Cell
+from dynfolio.spec.specification import ProblemSpec
 from dynfolio.study.planning.plan import Plan
 from dynfolio.study.planning.tasks import Solving, Task, market_of
 from dynfolio.study.storage.provenance import model_digest, of_task, what_changed
@@ -93,7 +93,7 @@ def with_every_column(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(**dict.fromkeys(absent, np.nan)).astype(types)
 
 
-def _cell_keys(cell: Cell, problem: dict[str, Any]) -> Row:
+def _cell_keys(cell: ProblemSpec, problem: dict[str, Any]) -> Row:
     keys = {
         "model": cell.market.model,
         "strategy": cell.strategy,

@@ -8,18 +8,20 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.files.plan_file import save_plan
 from dynfolio.households.planning import plan
 from dynfolio.households.timeline import ShortfallError
-from dynfolio.study.planning.design import Case
+from dynfolio.spec.specification import HouseholdSpec
 from dynfolio.study.planning.layout import plan_of
 from dynfolio.study.storage.provenance import model_digest, of_case
 from dynfolio.study.storage.software import versions_in_use
 from dynfolio.study.storage.store import read_model, read_record, write_record
 
 
-def plan_household(case: Case, model_file: PathLike, output: PathLike, script: PathLike) -> None:
+def plan_household(
+    case: HouseholdSpec, model_file: PathLike, output: PathLike, script: PathLike
+) -> None:
     """Needs that cannot be guaranteed are a finding of the sweep, and no failure of it."""
     model = read_model(model_file)
     provenance = of_case(case, model_digest(model), script)
-    arguments: dict[str, Any] = case._asdict() | {"model": model}
+    arguments: dict[str, Any] = case.arguments() | {"model": model}
     plan_file = Path(plan_of(str(output)))
     try:
         found = plan(**arguments)

@@ -9,7 +9,7 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import TextIO
 
-from dynfolio.core.errors import DynfolioError
+from dynfolio.core.errors import DynfolioError, error_lines
 from dynfolio.files.atomic import PathLike
 
 _BAD_INPUT = 2  # the exit code, as on the command line
@@ -37,7 +37,7 @@ def plain_messages(tell: Callable[[str], None]) -> Iterator[None]:
         with _warning_through(tell):
             yield
     except DynfolioError as error:
-        print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        print(error_lines(error), file=sys.stderr)
         sys.exit(1)  # as Snakemake does on any failure
 
 

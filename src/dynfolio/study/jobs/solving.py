@@ -36,11 +36,11 @@ from dynfolio.methods.registry import make_method
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.simulation import simulate
-from dynfolio.study.jobs.entering import entered
+from dynfolio.spec.design import Batch
+from dynfolio.spec.entering import entered
 from dynfolio.study.jobs.failures import causes_text
 from dynfolio.study.jobs.simulating import read_paths
 from dynfolio.study.jobs.undeclared import watching_files
-from dynfolio.study.planning.design import Batch
 from dynfolio.study.planning.tasks import Benchmarking, Solving
 from dynfolio.study.storage import software
 from dynfolio.study.storage.provenance import model_digest, of_task

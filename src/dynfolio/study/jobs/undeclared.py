@@ -13,7 +13,7 @@ from typing import Any
 from dynfolio.core.spelling import listed
 from dynfolio.entrants.local_code import local_files, parsed
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.planning.design import OwnCode
+from dynfolio.spec.specification import OwnCode
 
 UNDECLARED = "undeclared_files"  # the key in a result, which has them under the method's name
 

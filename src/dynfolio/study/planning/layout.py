@@ -1,15 +1,15 @@
 """Where each result lives. A file's name says what it is, and its provenance what made it."""
 
-import hashlib
-import re
+from dataclasses import replace
 from pathlib import Path
 
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
-from dynfolio.study.planning.design import Batch, Case, Cell, DataModel, Market, Solver, Trial
-from dynfolio.study.planning.identity import added_fields, first_fields, spelt
+from dynfolio.spec.design import Batch, DataModel, Solver
+from dynfolio.spec.identity import added_fields, first_fields, spelt, tagged, with_digest
+from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, MarketSpec, ProblemSpec
 
 _MARKET = "model={model}/M={multiplier}/start={start}"
 _CELL = _MARKET + "/{investor}/gamma={gamma}/horizon={horizon}"
@@ -36,10 +36,8 @@ HOUSEHOLD_REPORT = "results/households.html"
 # What each of the last rules writes, within the results folder.
 EXHIBITS = {"write_tables": "tables/*", "draw_figures": "figures/*", "write_report": "report.html"}
 
-# Stored results are found by name, so these three cannot change.
+# Stored results are found by name, so this cannot change.
 _LONGEST_PART = 80  # well within the 255 bytes that file systems allow a name
-LONGEST_NAME = 40  # of the text before a digest, which is only there to be recognised
-_DIGEST_LENGTH = 8  # 32 bits, to tell apart the few files that share that text
 
 
 def log_of(pattern: str) -> str:
@@ -72,64 +70,53 @@ def under(results: PathLike, file: str) -> Path:
     return Path(results, file.removeprefix("results/"))
 
 
-def tagged(name: str, identity: object) -> str:
-    """Any text as part of a path: its safe characters, and a digest that keeps it distinct."""
-    return _with_digest(name, repr(identity))
-
-
 def model_file(key: str, model: Model | DataModel) -> str:
     pattern = FITTED_MODEL if isinstance(model, DataModel) else MODEL
     return pattern.format(model=key)
 
 
-def paths_file(market: Market, n_paths: int, periods: range, batch: Batch) -> str:
+def paths_file(market: MarketSpec, n_paths: int, periods: range, batch: Batch) -> str:
     span = f"{periods.start}-{periods.stop}"
     return PATHS.format(**_market(market), **_batch(batch), n_paths=n_paths, periods=span)
 
 
-def runs_file(cell: Cell, solver: Solver, batch: Batch) -> str:
+def runs_file(cell: ProblemSpec, solver: Solver, batch: Batch) -> str:
     return RUNS.format(**_cell(cell), **_batch(batch), solver=_solver(solver))
 
 
-def benchmark_file(cell: Cell, seed: int) -> str:
+def benchmark_file(cell: ProblemSpec, seed: int) -> str:
     return BENCHMARK.format(**_cell(cell), seed=seed)
 
 
-def trial_file(trial: Trial) -> str:
+def trial_file(trial: BacktestSpec) -> str:
     switches = [name for name in ("costs", "shrink", "debias", "rolling") if getattr(trial, name)]
     has_own_folder = ("data", "gamma", "horizon")
     rest = tuple(getattr(trial, name) for name in first_fields(trial) if name not in has_own_folder)
-    variant = _with_digest("-".join(switches) or "plain", spelt(rest))
+    variant = with_digest("-".join(switches) or "plain", spelt(rest))
     return TRIAL.format(
         data=trial.data,
         gamma=number_label(trial.gamma),
         horizon=trial.horizon,
-        variant=_with_added_fields(variant, trial._replace(own=None)),
+        variant=_with_added_fields(variant, replace(trial, own=None)),
     )
 
 
-def case_file(case: Case) -> str:
-    variant = _with_digest(f"gamma-{number_label(case.gamma)}", spelt(case.settings))
+def case_file(case: HouseholdSpec) -> str:
+    variant = with_digest(f"gamma-{number_label(case.gamma)}", spelt(case.settings))
     return CASE.format(model=case.model, variant=variant)
-
-
-def _with_digest(name: str, spelling: str) -> str:
-    safe = re.sub(r"[^A-Za-z0-9-]+", "_", name)[:LONGEST_NAME]
-    digest = hashlib.sha256(spelling.encode()).hexdigest()
-    return f"{safe}-{digest[:_DIGEST_LENGTH]}"
 
 
 def _with_added_fields(part: str, record: object) -> str:
     """Keep apart records that differ only in a field which this module has not heard of."""
     added = added_fields(record)
-    return _with_digest(part, spelt((part, added))) if added else part
+    return with_digest(part, spelt((part, added))) if added else part
 
 
 def _short(part: str) -> str:
     return part if len(part) <= _LONGEST_PART else tagged(part, part)
 
 
-def _market(market: Market) -> dict[str, str]:
+def _market(market: MarketSpec) -> dict[str, str]:
     return {
         "model": market.model,
         "multiplier": number_label(market.multiplier),
@@ -143,7 +130,7 @@ def _start(label: str) -> str:
     return _short(label.replace(",", "_"))
 
 
-def _cell(cell: Cell) -> dict[str, str]:
+def _cell(cell: ProblemSpec) -> dict[str, str]:
     return {
         **_market(cell.market),
         "investor": _with_added_fields(_investor(cell), cell),
@@ -152,14 +139,14 @@ def _cell(cell: Cell) -> dict[str, str]:
     }
 
 
-def _investor(cell: Cell) -> str:
+def _investor(cell: ProblemSpec) -> str:
     if cell.costs:
         identity = cell.strategy, cell.constraints, cell.spending, cell.costs
-        return _with_digest("costs", spelt(identity))
+        return with_digest("costs", spelt(identity))
     if cell.spending:  # whose strategy is always dynamic
-        return _with_digest("spending", spelt((cell.constraints, cell.spending)))
+        return with_digest("spending", spelt((cell.constraints, cell.spending)))
     if cell.constraints != Constraints():
-        return _with_digest(cell.strategy, spelt(cell.constraints))
+        return with_digest(cell.strategy, spelt(cell.constraints))
     return cell.strategy
 
 

@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
+from dynfolio.spec.design import Batch, Experiment, Solver, Study
+from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, ProblemSpec
 from dynfolio.study.planning import layout, resources
-from dynfolio.study.planning.design import Batch, Case, Cell, Experiment, Solver, Study, Trial
 from dynfolio.study.planning.tasks import (
     Benchmarking,
     Simulation,
@@ -61,15 +62,15 @@ class Plan:
         self.study = study
         self.jobs: dict[str, Job] = {}
         # For each experiment and cell: the benchmark's file, then every solver's.
-        self.cell_files: dict[tuple[str, Cell], list[str]] = {}
+        self.cell_files: dict[tuple[str, ProblemSpec], list[str]] = {}
         for experiment in study.experiments:
             for cell in experiment.cells:
                 self.cell_files[experiment.name, cell] = self._add_cell(experiment, cell)
         self.trials = {
-            layout.trial_file(trial): trial for sweep in study.backtests for trial in sweep.trials
+            layout.trial_file(trial): trial for sweep in study.backtests for trial in sweep.specs
         }
         self.cases = {
-            layout.case_file(case): case for sweep in study.households for case in sweep.cases
+            layout.case_file(case): case for sweep in study.households for case in sweep.specs
         }
 
     @property
@@ -101,7 +102,7 @@ class Plan:
         """For a rule's `threads`: the cores that an own method asks for."""
         return lambda wildcards: self._asked(pattern.format(**wildcards)).get("cpus_per_task", 1)
 
-    def trial(self, wildcards: Mapping[str, str]) -> Trial:
+    def trial(self, wildcards: Mapping[str, str]) -> BacktestSpec:
         """The back-test that a rule's wildcards name."""
         return _looked_up(self.trials, layout.TRIAL.format(**wildcards))
 
@@ -118,7 +119,7 @@ class Plan:
 
     def case_model(self, wildcards: Mapping[str, str]) -> str:
         """The file of the model for the household's plan that a rule's wildcards name."""
-        case: Case = _looked_up(self.cases, layout.CASE.format(**wildcards))
+        case: HouseholdSpec = _looked_up(self.cases, layout.CASE.format(**wildcards))
         return layout.model_file(case.model, self.study.models[case.model])
 
     def model_text(self, key: str) -> str:
@@ -132,7 +133,7 @@ class Plan:
             return self.study.resources.get(self.trials[file].method, {})
         return _looked_up(self.jobs, file).resources
 
-    def _add_cell(self, experiment: Experiment, cell: Cell) -> list[str]:
+    def _add_cell(self, experiment: Experiment, cell: ProblemSpec) -> list[str]:
         files = [self._add_benchmark(cell)]
         for solver in experiment.solvers:
             runs = experiment.runs if solver.n_paths else 1  # a grid method's runs would be equal
@@ -140,13 +141,13 @@ class Plan:
                 files.append(self._add_runs(cell, solver, batch))
         return files
 
-    def _add_benchmark(self, cell: Cell) -> str:
+    def _add_benchmark(self, cell: ProblemSpec) -> str:
         task = Benchmarking(cell, self.study.seed, self.study.benchmark_paths)
         model = self.study.models[cell.market.model]
         request = resources.for_solving(model, cell, task.n_paths, _BENCHMARK_WORK)
         return self._add(layout.benchmark_file(cell, task.seed), task, request)
 
-    def _add_runs(self, cell: Cell, solver: Solver, batch: Batch) -> str:
+    def _add_runs(self, cell: ProblemSpec, solver: Solver, batch: Batch) -> str:
         paths = self._add_paths(cell, solver.n_paths, batch) if solver.n_paths else ()
         task = Solving(cell, solver, batch)
         model = self.study.models[cell.market.model]
@@ -159,7 +160,7 @@ class Plan:
         self.jobs[file] = replace(self.jobs[file], resources=asked)
         return file
 
-    def _add_paths(self, cell: Cell, n_paths: int, batch: Batch) -> tuple[str, ...]:
+    def _add_paths(self, cell: ProblemSpec, n_paths: int, batch: Batch) -> tuple[str, ...]:
         """Sets too large to keep are drawn again, to the same bits, by each job that uses them."""
         model = self.study.models[cell.market.model]
         n_periods = math.ceil(cell.horizon / _BLOCK) * _BLOCK

@@ -7,7 +7,8 @@ only waits longer in the queue, where one that is too small has its job killed.
 from typing import NamedTuple
 
 from dynfolio.core.market.model import Model
-from dynfolio.study.planning.design import Cell, DataModel, Trial
+from dynfolio.spec.design import DataModel
+from dynfolio.spec.specification import BacktestSpec, ProblemSpec
 
 START_MINUTES = 5  # for a cold start, which compiles the kernels
 TRIAL_MB = 2000  # a back-test holds one solve at a time
@@ -43,14 +44,16 @@ def for_paths(model: Model | DataModel, n_paths: int, horizon: int, runs: int) -
     return _for_steps(model, n_paths * horizon, runs)
 
 
-def for_solving(model: Model | DataModel, cell: Cell, n_paths: int | None, runs: int) -> Request:
+def for_solving(
+    model: Model | DataModel, cell: ProblemSpec, n_paths: int | None, runs: int
+) -> Request:
     n_paths = n_paths or _USUAL_PATHS
     if cell.costs:
         n_paths = _WORK_WITH_COSTS * max(n_paths, _USUAL_PATHS)
     return _for_steps(model, n_paths * cell.horizon, runs)
 
 
-def trial_minutes(trial: Trial, data: DataModel) -> int:
+def trial_minutes(trial: BacktestSpec, data: DataModel) -> int:
     """An estimate for a back-test, which solves once for each period that it tests."""
     periods_per_year = 12 if data.options.get("frequency") == "monthly" else 4
     decisions = _TESTED_YEARS * periods_per_year

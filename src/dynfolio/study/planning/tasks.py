@@ -5,14 +5,15 @@ import json
 from types import UnionType
 from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
-from dynfolio.study.planning.design import Batch, Cell, Market, Solver
-from dynfolio.study.planning.identity import is_record, telling_fields
+from dynfolio.spec.design import Batch, Solver
+from dynfolio.spec.identity import is_record, telling_fields
+from dynfolio.spec.specification import MarketSpec, ProblemSpec
 
 
 class Simulation(NamedTuple):
     """Draw a block of periods of the paths, for a batch of runs."""
 
-    market: Market
+    market: MarketSpec
     n_paths: int
     periods: range
     batch: Batch
@@ -21,7 +22,7 @@ class Simulation(NamedTuple):
 class Solving(NamedTuple):
     """Solve a cell with one method, for a batch of runs."""
 
-    cell: Cell
+    cell: ProblemSpec
     solver: Solver
     batch: Batch
 
@@ -29,7 +30,7 @@ class Solving(NamedTuple):
 class Benchmarking(NamedTuple):
     """Find the policy that a cell's losses are measured from."""
 
-    cell: Cell
+    cell: ProblemSpec
     seed: int
     n_paths: int  # for where COS cannot serve
 
@@ -38,7 +39,7 @@ Task = Simulation | Solving | Benchmarking
 Kind = TypeVar("Kind", Simulation, Solving, Benchmarking)
 
 
-def market_of(task: Task) -> Market:
+def market_of(task: Task) -> MarketSpec:
     return task.market if isinstance(task, Simulation) else task.cell.market
 
 
@@ -69,7 +70,7 @@ def _rebuilt(kind: Any, plain: Any) -> Any:
         kind = get_args(kind)[0]
     if kind is range:
         return range(*plain)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+    if kind is not ProblemSpec and isinstance(kind, type) and dataclasses.is_dataclass(kind):
         return kind(**plain)  # it cleans its own fields
     if is_record(kind):
         hints = get_type_hints(kind)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.versions import check_version
+from dynfolio.spec.design import is_outside
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import is_outside
 
 _FILE = layout.provenance_of("origin")
 

@@ -5,14 +5,15 @@ from the study as it stands, so a result shows by itself whether it is stale.
 """
 
 from collections.abc import Iterable
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 
 from dynfolio import __version__
 from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
-from dynfolio.study.planning.design import Case, DataModel, OwnCode, Study, Trial
-from dynfolio.study.planning.identity import added_fields, first_fields, spelt
+from dynfolio.spec.design import DataModel, Study
+from dynfolio.spec.identity import added_fields, first_fields, spelt
+from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode
 from dynfolio.study.planning.tasks import Simulation, Solving, Task, to_json
 from dynfolio.study.storage.digests import (
     code_digest,
@@ -52,7 +53,7 @@ def task_code(task: Task) -> str:
     return f"{solver_digest('cos', 'sgbm-tilt')}-{task.n_paths}"
 
 
-def trial_code(trial: Trial) -> str:
+def trial_code(trial: BacktestSpec) -> str:
     if trial.method not in METHODS:
         return digest(
             [code_digest("study.jobs.backtesting"), _method_code(trial.method, trial.own)]
@@ -93,7 +94,7 @@ def of_fit(model: DataModel, script: PathLike) -> Provenance:
     }
 
 
-def of_trial(trial: Trial, data: DataModel, script: PathLike | None) -> Provenance:
+def of_trial(trial: BacktestSpec, data: DataModel, script: PathLike | None) -> Provenance:
     return {
         "data": _data_digest(data),
         "settings": digest([_trial_settings(trial), data.options]),
@@ -111,7 +112,7 @@ def of_backtests(study: Study, trials: Iterable[Provenance], script: PathLike) -
     }
 
 
-def of_case(case: Case, model: str, script: PathLike) -> Provenance:
+def of_case(case: HouseholdSpec, model: str, script: PathLike) -> Provenance:
     """`model` is its digest."""
     return {
         "model": model,
@@ -169,10 +170,10 @@ def what_changed(stamped: Provenance, expected: Provenance) -> str | None:
     return None
 
 
-def _trial_settings(trial: Trial) -> list[object]:
+def _trial_settings(trial: BacktestSpec) -> list[object]:
     values = [getattr(trial, name) for name in first_fields(trial)]
     settings = [spelt(value) if is_dataclass(value) else value for value in values]
-    added = added_fields(trial._replace(own=None))
+    added = added_fields(replace(trial, own=None))
     return [*settings, spelt(added)] if added else settings
 
 

@@ -7,7 +7,7 @@ import pickle
 from pathlib import Path
 
 from dynfolio.files.atomic import PathLike, replacing
-from dynfolio.study.planning.design import Study
+from dynfolio.spec.design import Study
 
 
 def write_snapshot(study: Study, path: PathLike) -> None:

@@ -13,9 +13,9 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.versions import NewerFormatError
+from dynfolio.spec.design import DataModel
 from dynfolio.study.jobs.undeclared import UNDECLARED, undeclared_warning
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import DataModel
 from dynfolio.study.planning.plan import Plan, too_old_for
 from dynfolio.study.planning.tasks import Benchmarking, Simulation, Solving, market_of
 from dynfolio.study.storage import provenance

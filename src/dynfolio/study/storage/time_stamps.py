@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dynfolio.files.atomic import PathLike
+from dynfolio.spec.design import OVERVIEWS, DataModel
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.design import OVERVIEWS, DataModel
 from dynfolio.study.planning.plan import Plan
 from dynfolio.study.planning.tasks import Benchmarking
 

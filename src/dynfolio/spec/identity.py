@@ -5,6 +5,8 @@ were stored before it came then keep their names, and stay current.
 """
 
 import dataclasses
+import hashlib
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,17 +15,32 @@ _FIRST_FIELDS = {
     "Constraints": "lower upper max_total",
     "Spending": "discount eis bequest",
     "Costs": "rate holdings sell_at_horizon",
-    "Market": "model multiplier start",
-    "Cell": "market gamma horizon strategy constraints spending costs",
+    "MarketSpec": "model multiplier start",
+    "ProblemSpec": "market gamma horizon strategy constraints spending costs",
     "Solver": "method settings n_paths",
     "Batch": "seed first last",
     "Simulation": "market n_paths periods batch",
     "Solving": "cell solver batch",
     "Benchmarking": "cell seed n_paths",
-    "Trial": "data gamma horizon costs shrink debias train rolling constraints benchmark method "
-    "n_paths seed",
+    "BacktestSpec": "data gamma horizon costs shrink debias train rolling constraints benchmark "
+    "method n_paths seed",
 }
 _REQUIRED = object()  # in place of the default of a field that has none
+
+# Stored results are found by name, so these two cannot change.
+LONGEST_NAME = 40  # of the text before a digest, which is only there to be recognised
+_DIGEST_LENGTH = 8  # 32 bits, to tell apart the few files that share that text
+
+
+def tagged(name: str, identity: object) -> str:
+    """Any text as part of a path: its safe characters, and a digest that keeps it distinct."""
+    return with_digest(name, repr(identity))
+
+
+def with_digest(name: str, spelling: str) -> str:
+    safe = re.sub(r"[^A-Za-z0-9-]+", "_", name)[:LONGEST_NAME]
+    digest = hashlib.sha256(spelling.encode()).hexdigest()
+    return f"{safe}-{digest[:_DIGEST_LENGTH]}"
 
 
 def is_record(value: object) -> bool:

@@ -1,21 +1,14 @@
-"""A study as plain values: experiments, which cross cells with solvers, run in batches.
-
-Equal values are equal whatever was typed, so experiments that share a cell share its files.
-"""
+"""A study as plain values: experiments, which cross cells with solvers, run in batches."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
-from dynfolio.core.market.starts import labelled_state
 from dynfolio.files.versions import version_for
+from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode, ProblemSpec
 
 EXHIBITS = ("sweep", "allocation", "dates", "errors", "drag")
 
@@ -30,53 +23,12 @@ CLAIM_EXPERIMENTS = ("figure1", "table2", "table3", "figure2", "table4", "table4
 _FIRST_BATCH = 10  # the default number of runs, so a default study has one job for each solver
 _LATER_BATCHES = 100  # the paper's number of runs, so that its study adds only one more
 
+Kind = TypeVar("Kind", ProblemSpec, BacktestSpec, HouseholdSpec)
+
 
 def is_outside(file: Path) -> bool:
     """Whether a path with no needless `..` leads out of the working directory."""
     return file.is_absolute() or file.parts[0] == ".."
-
-
-class Market(NamedTuple):
-    """All that paths depend on."""
-
-    model: str  # a key of `Study.models`
-    multiplier: float
-    start: str  # a label of `core.market.starts`
-
-    def problem(self, model: Model, gamma: float, horizon: int, **rest: Any) -> Problem:
-        state = labelled_state(model, self.start, self.multiplier)
-        return Problem(model, gamma, horizon, self.multiplier, state, **rest)
-
-
-class Cell(NamedTuple):
-    """One problem."""
-
-    market: Market
-    gamma: float
-    horizon: int
-    strategy: str
-    constraints: Constraints
-    spending: Spending | None = None
-    costs: Costs | None = None
-
-    def problem(self, model: Model) -> Problem:
-        return self.market.problem(
-            model,
-            self.gamma,
-            self.horizon,
-            strategy=self.strategy,
-            constraints=self.constraints,
-            spending=self.spending,
-            costs=self.costs,
-        )
-
-
-class OwnCode(NamedTuple):
-    """Where a user's method is."""
-
-    file: str
-    name: str  # of the function or class
-    other_files: tuple[str, ...]  # that it reads
 
 
 class Solver(NamedTuple):
@@ -150,77 +102,26 @@ class DataModel:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class Sweep(Generic[Kind]):
+    """What one named section of a study file asks for."""
+
+    name: str
+    title: str
+    description: str
+    specs: dict[Kind, dict[str, Any]]  # each with the swept values that tell it from the others
+
+
+@dataclass(frozen=True)
+class Experiment(Sweep[ProblemSpec]):
     """Each of its cells is solved by each of its solvers."""
 
-    name: str
-    title: str
-    description: str
     exhibit: str
     runs: int
-    cells: tuple[Cell, ...]
     solvers: tuple[Solver, ...]
 
-
-class Trial(NamedTuple):
-    """One back-test."""
-
-    data: str  # a key of `Study.histories`
-    gamma: float
-    horizon: int
-    costs: Costs | None
-    shrink: bool
-    debias: bool
-    train: int | None
-    rolling: bool
-    constraints: Constraints
-    benchmark: float | tuple[float, ...] | Mapping[str, float] | None
-    method: str
-    n_paths: int | None
-    seed: int
-    own: OwnCode | None = None  # as in a `Solver`
-
-
-@dataclass(frozen=True)
-class BacktestSweep:
-    """The back-tests under one name in a study file."""
-
-    name: str
-    title: str
-    description: str
-    trials: tuple[Trial, ...]
-
-
-class Case(NamedTuple):
-    """One household's plan. After the model, these are the arguments of `plan`."""
-
-    model: str  # a key of `Study.models`
-    household: Any  # a Household; naming its class would put its code in the digest of every job
-    gamma: float
-    discount: float
-    eis: float | None
-    bequest: float
-    constraints: Constraints | None
-    seed: int
-    inflation: float | None
-    initial_state: str | None  # a label of `core.market.starts`
-
     @property
-    def settings(self) -> dict[str, Any]:
-        """All but the model, in plain values."""
-        plain = self._asdict() | {"household": self.household.to_dict()}
-        plain["constraints"] = self.constraints and self.constraints.to_dict()
-        return {key: value for key, value in plain.items() if key != "model" and value is not None}
-
-
-@dataclass(frozen=True)
-class HouseholdSweep:
-    """The plans under one name in a study file."""
-
-    name: str
-    title: str
-    description: str
-    cases: dict[Case, dict[str, Any]]  # each with the values that the study file gave it
+    def cells(self) -> tuple[ProblemSpec, ...]:
+        return tuple(self.specs)
 
 
 @dataclass(frozen=True)
@@ -236,8 +137,8 @@ class Study:
     experiments: tuple[Experiment, ...]
     resolved: dict[str, Any]  # as a study file, with every default filled in
     histories: dict[str, DataModel] = field(default_factory=dict)  # the data of the back-tests
-    backtests: tuple[BacktestSweep, ...] = ()
-    households: tuple[HouseholdSweep, ...] = ()
+    backtests: tuple[Sweep[BacktestSpec], ...] = ()
+    households: tuple[Sweep[HouseholdSpec], ...] = ()
     resources: dict[str, dict[str, Any]] = field(default_factory=dict)  # of own methods, by name
     folders: tuple[Path, ...] = ()  # in which its files are looked for
     aliases: Mapping[Path, str] = field(default_factory=dict)  # of those outside the study

@@ -6,7 +6,7 @@ from typing import Any
 from dynfolio.entrants.choosing import from_code, make_method
 from dynfolio.entrants.importing import load
 from dynfolio.methods.base import Method
-from dynfolio.study.planning.design import OwnCode
+from dynfolio.spec.specification import OwnCode
 
 
 def entered(name: str, own: OwnCode | None, settings: dict[str, Any]) -> Method:

@@ -1,0 +1,1 @@
+"""One way in: from the keys that users type to checked specifications."""
