@@ -18,7 +18,7 @@ from workspace import snakemake_in
 import dynfolio
 from dynfolio import workflow
 from dynfolio.files.versions import version_of
-from dynfolio.study.archive import manifest, software
+from dynfolio.study.archive import manifest, wheel_file
 from dynfolio.study.jobs.backtesting import read_backtest
 from dynfolio.study.jobs.households import read_figures
 from dynfolio.study.jobs.summary import read_results, summarise
@@ -43,7 +43,7 @@ def resealed(tmp_path):
         archive.extractall(tmp_path)
         files = {name.removeprefix("study/"): archive.read(name) for name in archive.namelist()}
     wheel = "package/dynfolio-0.3.0-py3-none-any.whl"
-    files[wheel] = software.wheel()
+    files[wheel] = wheel_file.wheel()
     del files["SHA256SUMS"]
     (tmp_path / "study/package").mkdir()
     (tmp_path / "study" / wheel).write_bytes(files[wheel])
