@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 from markets import BP
-from samples import ROOT, SAMPLE, VERSION_1, VERSION_2
+from samples import ROOT, SAMPLE, VERSION_1, VERSION_2, VERSION_3
 from workspace import date_backwards, snakemake_in
 
 from dynfolio import workflow
@@ -45,6 +45,17 @@ def test_the_imports_of_a_copied_workflow_work(release):
         names = [alias.name for alias in statement.names]
         module = __import__(statement.module, fromlist=names)
         assert all(hasattr(module, name) for name in names), ast.unparse(statement)
+
+
+@pytest.mark.parametrize("release", [VERSION_1, VERSION_2, VERSION_3], ids=lambda path: path.name)
+def test_a_job_has_each_field_that_copied_rules_name_in_a_string(release, saved):
+    rules = "\n".join(file.read_text() for file in release.glob("init/workflow/rules/*.smk"))
+    fields = set(re.findall(r'plan\.ask\([\w.]+, "(\w+)"\)', rules))
+    assert {"model", "paths", "mem_mb", "minutes"} <= fields
+    study = saved("experiments: {one: {gamma: 5, horizon: 2, methods: bgss}}", "study.yaml")
+    plan = workflow.Plan(workflow.load_study([study]))
+    for field in fields:
+        assert any(plan.ask(file, field)({}) for file in plan.results), field
 
 
 def test_todays_workflow_imports_from_one_module_which_offers_no_more():
