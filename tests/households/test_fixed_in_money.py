@@ -4,7 +4,9 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from workspace import Workspace
 
 import dynfolio
 from dynfolio import DynfolioWarning, Flow, Household, InputError, Model, load_household
@@ -47,6 +49,15 @@ def test_a_model_that_does_not_say_its_terms_is_deflated_with_a_warning():
     with pytest.warns(DynfolioWarning, match="terms: real"):
         found = dynfolio.plan(UNSAID, pensioner(), inflation=0.1)
     assert found.model.risk_free_rate == pytest.approx(1.03 / 1.1 - 1)
+
+
+def test_another_rate_than_the_one_taken_off_the_returns_is_warned_of():
+    found = dynfolio.plan(NOMINAL, pensioner(), inflation=0.1)
+    assert found.replanned(inflation=0.1).spending == found.spending
+    with pytest.warns(DynfolioWarning, match=r"inflation of 10% .* so 2% erodes only the flows"):
+        other = found.replanned(inflation=0.02)
+    assert other.timeline.income[2] == pytest.approx(12_100 / 1.02**2)
+    assert other.model == found.model
 
 
 def test_the_rate_must_be_given_unless_the_model_records_it():
@@ -110,3 +121,15 @@ def test_a_study_sweeps_the_rate(saved):
     (sweep,) = load_study([study]).households
     plans = [dynfolio.plan(**case.arguments() | {"model": REAL}) for case in sweep.specs]
     assert [each.timeline.income[2] for each in plans] == pytest.approx([12_100, 10_000])
+
+
+@pytest.mark.workflow
+def test_a_study_reports_on_a_real_model(tmp_path):
+    space = Workspace(tmp_path)
+    (tmp_path / "home.yaml").write_text(FILE)
+    (tmp_path / "study.yaml").write_text("households: {fixed: {household: home.yaml}}")
+    space.run()
+    (row,) = pd.read_csv(tmp_path / "results/households.csv").itertuples()
+    assert dynfolio.load_plan(tmp_path / row.plan_file).timeline.income == pytest.approx(ERODED)
+    page = (tmp_path / "results/households.html").read_text()
+    assert "Model: us" in page and "after a steady inflation" not in page

@@ -9,10 +9,10 @@ import pandas as pd
 
 from dynfolio.advising.yearly import RANGE
 from dynfolio.core.market.model import Model
-from dynfolio.core.market.real import in_real_terms
 from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.csv_file import write_csv
+from dynfolio.households.inflation import real_model
 from dynfolio.reporting.household import ahead, setting
 from dynfolio.reporting.household.figures import ranges_figure
 from dynfolio.reporting.household.this_year import FIRST_DEATH
@@ -103,7 +103,9 @@ def _section(
     kinds = {"spending a year" if own["spends"] else "final savings" for own in planned.values()}
     measure = " or ".join(sorted(kinds, reverse=True))
     ranges = {label: own["spending_range"] for label, own in list(planned.items())[:_MOST_DRAWN]}
-    markets = [in_real_terms(models[case.model], case.inflation) for case in sweep.specs]
+    markets = [
+        real_model(models[case.model], case.household, case.inflation) for case in sweep.specs
+    ]
     cautions = [caution for own in planned.values() for caution in own["cautions"]]
     cautions += [warning for model in markets for warning in setting.model_warnings(model)]
     if any(case.household.partner and case.household.income for case in sweep.specs):
