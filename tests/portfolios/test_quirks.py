@@ -53,6 +53,38 @@ SAME = {
     "cents": "Code,Units,Price (cents)\nAA,100,6000\nBB,40,7500\nCash,1000,100",
     "values in cents": "asset,value_cents\nstocks,600000\nbonds,300000\ncash,100000",
     "London in pence": "Symbol,Qty,Price,Currency\nAA.L,100,6000,GBp\nBB.L,40,75,GBP\nCash,1000,1,",
+    "pence in a row of units": "Symbol,Qty,Price\n,,(p)\nAA,100,6000\nBB,40,7500\nCash,1000,100",
+    "pence in a footer": "Symbol,Qty,Price\nAA,100,6000\nBB,40,7500\nCash,1000,100\n\n"
+    "All prices are quoted in pence unless stated.",
+    "pence per share": "Symbol,Qty,Price (p per share)\nAA,100,6000\nBB,40,7500\nCash,1000,100",
+    "a column of units": "Symbol,Qty,Price,Price unit\nAA,100,6000,p\nBB,40,75,£\nCash,1000,1,£",
+    "a price per share": "Ticker,No. of shares,Price / share,Currency (Price / share)\n"
+    "AA,100,6000,GBX\nBB,40,75,GBP\nCash,1000,1,GBP",
+    "fils": "Symbol,Qty,Price (fils)\nAA,100,60000\nBB,40,75000\nCash,1000,1000",
+    "thousands in a title": "Holdings (in thousands of US dollars)\n"
+    "Symbol,Value\nAA,6\nBB,3\nCash,1",
+    "thousands in a row of units": "Symbol,Value\n,£000\nAA,6\nBB,3\nCash,1",
+    "thousands of euros": "Symbol,Wert (TEUR)\nAA,6\nBB,3\nCash,1",
+    "lakhs": "Symbol,Value (Rs lakh)\nAA,0.06\nBB,0.03\nCash,0.01",
+    "titles that give no unit": f"Holdings in 401(k)\nHoldings in M&G funds\n{VALUES}Cash,,1000",
+    "converted beside local": "Symbol,Market Value £,Market Value\nAA,£6000,$7500\nBB,£3000,£3000\n"
+    "Cash,£1000,£1000",
+    "a short by its direction": "Symbol,Position Direction,Value\nAA,LONG,6600\nAA,SHORT,600\n"
+    "BB,LONG,3000\nCash,,1000",
+    "a total of prices too": f"{PRICED}Cash,,,1000\nTotal,140,135,10000",
+    "a total with no value": "Symbol,Qty,Price\nAA,100,60\nBB,40,75\nCash,1000,1\nTotal,1140,136",
+    "cash before its label": f"1000,Total cash:\n\n{VALUES}",
+    "cash as of a date": f"Cash balance as of 14/03/2025,1000\n\n{VALUES}",
+    "cash in a sweep": f"Bank sweep:,1000\n\n{VALUES}",
+    "a linked gilt": "Code,Name,Units,Price\nAA,x,100,60\n"
+    "TN28,1.25% Index-Linked Treasury Stock 2028,4000,75\nCash,,1000,1",
+    "a bond by its terms": "Symbol,Coupon,Maturity,Qty,Price\nAA,0,,100,60\n"
+    "XS0000000001,4.5,2032-05-15,4000,75\nCash,,,1000,1",
+    "a bond by its CUSIP": "Symbol,Qty,Price\nAA,100,60\n912800ZZ1,4000,75\nCash,1000,1",
+    "percent for a currency": "ISIN,Nominal,Kurs,Währung\nAA,100,60,EUR\nXS0000000001,4000,75,%\n"
+    "Cash,1000,1,EUR",
+    "lots marked in any column": "Symbol,View,Qty,Value\nAA,Summary,100,6000\nAA,Lot,70,4200\n"
+    "AA,Lot,30,1800\nBB,Summary,40,3000\nBB,Lot,40,3000\nCash,,,1000",
     "a gilt": "Code,Name,Units,Price\nAA,x,100,60\nTN28,Treasury 0.125% 31/01/2028,4000,75\n"
     "Cash,,1000,1",
     "a price in percent": "ISIN;Stück/Nominal;Kurs\nAA;100;60,00\nXS0000000001;4.000;75,00 %\n"
@@ -100,7 +132,10 @@ DOUBTED = {
     r"\.L \(GBP\) and \.DE \(EUR\)": "Symbol,Value\nAA.L,6000\nBB.DE,3000",
     "'Cash USD' and 'Cash EUR'": "Symbol,Value\nAA,6000\nCash USD,500\nCash EUR,700",
     "'USD account' and 'CAD account'": f"USD account\n{VALUES}\nCAD account\n{VALUES}",
-    "quoted per 100: XS0000000001": "ISIN,Class,Quantity,Price\nXS0000000001,Bonds,4000,75",
+    "quoted per 100: XS0000000001": "ISIN,Class,Quantity,Price\nXS0000000001,Bonds,400,75",
+    "read as bonds quoted per 100": "ISIN,Qty,Price\nBonds,,\nXS0000000001,4000,75",
+    "Margin loan": f"Margin loan:,-1000\n\n{VALUES}",
+    "Capital account": f"Capital account:,1000\n\n{VALUES}",
     "were its lots: AA": "Symbol,Qty,Value\nAA,100,6000\nAA,70,4200\nAA,30,1800",
     "listed below it: stocks": "asset,value\nstocks,6000\nAA,6000\nbonds,3000",
 }
@@ -116,6 +151,12 @@ REFUSED = {
     "BTC .* and USD": "Symbol,Currency Code,Value\nAA,US Dollar,6000\nBB,BTC,3",
     "CHF .* and EUR": "Symbol,Qty,Price,Quote Ccy,Value\nAA,100,60,CHF,6000\nBB,40,75,EUR,3000",
     "ALL .* and TRY": "Symbol,Value (TRY)\nAA,6000\n\nSymbol,Value (ALL)\nBB,3000",
+    "NGN .* and VND": "Symbol,Value,FX\nAA,6000,vnd\nBB,3000,ngn",
+    "EUR .* and USD": "Symbol,Currency,Value\nAA,USD,6000\n\nCash (EUR):,1000",
+    "'USD' and 'CAD'": f"IRA (in USD)\n{VALUES}\nRRSP (in CAD)\n{VALUES}",
+    "also in a minor unit": "Symbol,Qty,Price (p)\nAA,100,$60",
+    "what cash is held": "Net Asset Value,Header,Current Total\nNet Asset Value,Data,1000\n"
+    "Open Positions,Header,Symbol,Value\nOpen Positions,Data,AA,6000",
     "in GBP or in its minor unit": "Symbol,Price,Value,Currency\nAA,6000,6000,GBX",
     "usually minor units of GBP": "Symbol,Qty,Price\nAA.L,100,6000",
     "face value or a number of bonds": "Symbol,Name,Qty,Price\n912800ZZ1,NOTE 4% 2030,4,75",

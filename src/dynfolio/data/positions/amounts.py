@@ -5,8 +5,14 @@ import re
 from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.core.money import CENTS, parse_money
-from dynfolio.data.positions.currencies import Unit, most_exact, split_amount, unit_in_column
+from dynfolio.core.money import CENTS, money_text, parse_money
+from dynfolio.data.positions.currencies import (
+    Unit,
+    may_agree,
+    most_exact,
+    split_amount,
+    unit_in_column,
+)
 from dynfolio.data.positions.lines import Line
 from dynfolio.data.positions.naming import is_cash
 from dynfolio.data.positions.quotes import price_factor
@@ -38,7 +44,7 @@ class Amounts(NamedTuple):
 def read_amounts(line: Line, mark: str, remarks: Remarks) -> Amounts:
     with blaming(f"row {line.number}"):
         price, quoted = _price(line, mark, remarks)
-        quantity = number_in(line.cell(line.columns.quantity), mark)
+        quantity = number_in(line.quantity, mark)
         product = None if price is None or quantity is None else price * quantity
         if not is_missing(line.value):
             value, currency = _value(line, mark, product, quoted, remarks)
@@ -68,8 +74,12 @@ def total_of(rows: list[Amounts]) -> int:
     return sum(row.cents for row in rows)
 
 
+def cents_text(cents: int) -> str:
+    return money_text(cents / CENTS, 2)
+
+
 def refuse_several_dates(lines: list[Line]) -> None:
-    dates = {cell_text(line.cell(line.columns.date)) for line in lines} - {""}
+    dates = {folded(line.cell(line.columns.date)) for line in lines} - {""}
     if len(dates) > 1:
         first, second, *_ = sorted(dates)
         raise InputError(
@@ -82,7 +92,7 @@ def decimal_mark(lines: list[Line], separator: str) -> str:
     """Money seldom has three decimals, so without other evidence 600,000 is thousands."""
     cells = []
     for line in lines:
-        cells += [line.value, line.cell(line.columns.price), line.cell(line.columns.quantity)]
+        cells += [line.value, line.price, line.quantity]
     evident = evident_mark(split_amount(cell)[0] for cell in cells)
     if evident:
         return evident
@@ -108,12 +118,14 @@ def _price(line: Line, mark: str, remarks: Remarks) -> tuple[float | None, Unit]
     titled = columns.prices.titled
     named = _named(line, columns.prices.columns or columns.currencies)
     is_minor_by_title = titled is not None and titled.per > 1 and own is None
-    if titled and named and is_minor_by_title and titled.currency not in ("", named.currency):
-        if is_missing(line.value):
-            raise InputError(
-                f"{_called(line)} is in {named.currency}, but the prices are headed as parts of "
-                f"{titled.currency}: give it a value"
-            )
+    minor = next((unit for unit in (titled, named) if unit and unit.per > 1), None)
+    others = [unit for unit in (own, titled, named) if unit and not may_agree(minor, unit)]
+    if others and is_missing(line.value):
+        raise InputError(
+            f"the price of {_called(line)} is said to be in {others[0].currency}, and also in a "
+            "minor unit of another currency: give it a value"
+        )
+    if others and is_minor_by_title:
         return None, Unit("")
     unit = most_exact(own, titled, named) or Unit("")
     if is_minor_by_title and price == 1 and any(map(is_cash, line.labels)):
@@ -134,6 +146,8 @@ def _value(
     number, own = split_amount(line.value)
     with blaming(f"the value of {_called(line)}"):
         value = columns.scale * _money(number, mark)
+    if columns.scale != 1:
+        remarks.note(f"Values are multiplied by {columns.scale:,.0f}, as the file says")
     unit = most_exact(own, _named(line, columns.values.columns), columns.values.titled)
     if columns.values.is_base:
         remarks.note("Values are read from the column in the base currency")

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.positions.currencies import (
+    PER_100,
     Unit,
     is_code,
     is_plainly_code,
+    says_per_100,
     split_amount,
     unit_in_title,
     without_units,
@@ -33,7 +35,7 @@ _VALUE = (
 _PRICE = (
     "lastprice currentprice marketprice mktprice shareprice unitprice closeprice closingprice "
     "pricepershare markprice latestprice aktuellerkurs ltp lasttradedprice lasttradeprice cmp "
-    "currentmarketprice currentnav priceperunit lastclose cleanprice slotkoers",
+    "currentmarketprice currentnav priceperunit priceshare lastclose cleanprice slotkoers",
     "price last close closing nav kurs cours precio prezzo koers bidprice midprice mark",
 )
 _QUANTITY = (
@@ -55,13 +57,14 @@ _LABELS = (
     f"assetclass class category assetcategory assettype sector {_TYPE}",
 )
 _ACCOUNT = ("accountnumber accountno accountid", "account accountname accountnamenumber")
-_SIDE = ("side longshort ls direction",)
+_SIDE = ("side longshort ls direction positiondirection positionside",)
 _DATE = ("date asof asofdate valuationdate reportdate",)
 _ACQUIRED = (
     "acquired dateacquired acquireddate acquisitiondate opendate opendatetime opened purchasedate "
-    "datepurchased tradedate lotdate buydate lot lotid lotnumber taxlot kaufdatum",
+    "datepurchased tradedate lotdate buydate lot lotid lotnumber taxlot kaufdatum bought "
+    "datebought purchased dateofpurchase dateopened",
 )
-_LEVEL = ("levelofdetail datadiscriminator level detail rowtype recordtype linetype",)
+_BOND_TERMS = "coupon couponrate kupon maturity maturitydate fälligkeit accruedinterest"
 _KIND = (_TYPE, "type")
 _MULTIPLIER = ("multiplier mult contractmultiplier contractsize pricefactor",)
 _EXCHANGE = ("exchange listingexchange market",)
@@ -69,7 +72,8 @@ _OF_TRANSACTIONS = {"tradedate", "settlementdate", "transactiontype", "transacti
 _OF_TODAY = {"currentprice", "lastprice", "ltp", "currentvalue", "marketvalue"}
 
 _CURRENCY = re.compile(
-    r"currency|\b(?:ccy|curr?|crncy)\b|währung|devise|valuta|moneda|moeda|divisa|waluta|měna"
+    r"currency|\b(?:ccy|curr?|crncy)\b|währung|devise|valuta|moneda|moeda|divisa|waluta|měna|"
+    r"\bquoted in\b|(?<=^price )unit$"
 )
 _OF_SOMETHING_ELSE = re.compile(
     r"cost|book|gain|loss|p&l|profit|purchase|dividend|income|return|exposure|hedg|risk|fee|"
@@ -81,18 +85,21 @@ _BASE = re.compile(
 )
 _LOCAL = re.compile(r"\b(?:local|native)(?: currency| ccy)?\b")
 _RATE_TO_BASE = re.compile(r"(?:fx|exchange|conversion)?(?:rate)?tobase(?:currency)?(?:rate)?")
-_PER_100 = re.compile(r"(?:%|percent|pct) of (?:par|face|nominal)(?: value)?|per\W*100\b[\w ]*")
 _IN_PERCENT = re.compile(r"(?:price|kurs) (?:in %|\((?:in )?%\))")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|_")  # between the words of PositionValue
 
+_GLUED = "(?:eur|usd|gbp|chf|sek|nok|dkk|kr)"  # to a scale, as in TEUR and USDm
 _SCALES = {
-    1e3: re.compile(r"thousands?|(?<![\d,.])['\u2019]?000s?\b|(?<![a-z])k\b"),
-    1e6: re.compile(r"millions?|(?<![a-z])(?:m|mm|mn|mio)\b"),
+    1e3: re.compile(rf"thousands?|(?<![\d,.])['\u2019]?000s?\b|(?<![a-z])(?:k|tsd|[tk]{_GLUED})\b"),
+    1e5: re.compile(r"\bla(?:kh|c)s?\b"),
+    1e6: re.compile(rf"millions?|(?<![a-z])(?:m|mm|mn|mio|m{_GLUED}|{_GLUED}m)\b"),
+    1e7: re.compile(r"\bcrores?\b|(?:\brs|inr|\u20b9)\W*cr\b"),
     1e9: re.compile(r"billions?|(?<![a-z])bn\b"),
 }
 _QUALIFIERS = re.compile(
     "|".join(words.pattern for words in [*_SCALES.values(), _BASE, _LOCAL]) + r"|\bin\b"
 )
+_BESIDE_UNIT = re.compile(r"\b(?:of|u\.?s|dollars|per (?:share|unit))\b")
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _NO_MONEY = re.compile(
     r"%|percent|pct|weight|allocation|cost|gain|loss|share|unit|quantity|qty|price|return|p&l"
@@ -119,7 +126,7 @@ class Columns(NamedTuple):
     accounts: tuple[int, ...] = ()  # its number, and its name
     date: int | None = None
     acquired: int | None = None  # where a lot has its date or number
-    level: int | None = None  # where a row is marked as a lot, or as a sum of lots
+    bond_terms: tuple[int, ...] = ()  # such as its coupon and its maturity
     kind: int | None = None  # of security
     exchange: int | None = None
     side: int | None = None  # where a short position is marked, and not given a minus
@@ -171,7 +178,7 @@ def columns_of(row: Cells) -> Columns | None:
         return None
     of_value, of_price = ("" if place is None else _words(row[place]) for place in (value, price))
     rates = (place for place, cell in enumerate(row) if _RATE_TO_BASE.fullmatch(squeezed(cell)))
-    return Columns(
+    columns = Columns(
         labels=tuple(labels),
         value=value,
         width=_width(row),
@@ -181,18 +188,15 @@ def columns_of(row: Cells) -> Columns | None:
         accounts=tuple(accounts),
         date=_best(titles, _DATE),
         acquired=_best(titles, _ACQUIRED),
-        level=_best(titles, _LEVEL),
+        bond_terms=tuple(_places(titles, _BOND_TERMS)),
         kind=_best(titles, _KIND),
         exchange=_best(titles, _EXCHANGE),
         side=_best(titles, _SIDE),
         rate=next(rates, None),
-        values=_money(of_value),
-        prices=_money(of_price),
-        scale=scale_of(of_value),
-        is_per_100=bool(_PER_100.search(folded(of_price))) or "%" in of_price,
         is_of_accounts=is_of_accounts,
         is_face=quantity in _places(titles, _QUANTITY[1]),
     )
+    return with_units(columns, of_value, of_price)
 
 
 def with_currencies(columns: Columns, header: Cells, body: list[Cells]) -> Columns:
@@ -223,6 +227,27 @@ def with_currencies(columns: Columns, header: Cells, body: list[Cells]) -> Colum
     )
 
 
+def with_units(columns: Columns, of_value: str, of_price: str) -> Columns:
+    """Add the units that some words give to the values and the prices, where they have none."""
+
+    def stated(money: Money, words: str) -> Money:
+        is_base = money.is_base or bool(_BASE.search(folded(words)))
+        return money._replace(titled=money.titled or unit_in_title(words), is_base=is_base)
+
+    return columns._replace(
+        values=stated(columns.values, of_value),
+        prices=stated(columns.prices, of_price),
+        scale=_scale(of_value) if columns.scale == 1 else columns.scale,
+        is_per_100=columns.is_per_100 or says_per_100(of_price),
+    )
+
+
+def is_unit(cell: object) -> bool:
+    """Whether it says only what amounts are counted in, as "(p)" and "$000" do."""
+    words = PER_100.sub("", folded(without_units(f" {_words(cell)}")))
+    return not squeezed(_BESIDE_UNIT.sub("", _QUALIFIERS.sub("", words)))
+
+
 def plain_columns(first: int, title: str) -> Columns:
     """For a table of two columns, whose header is unknown or missing."""
     if _NO_MONEY.search(folded(title)):
@@ -230,10 +255,10 @@ def plain_columns(first: int, title: str) -> Columns:
             f"its numbers are headed {title!r}, which is no value in money: give a column named "
             "value, or both shares and price. Shares of wealth go after --holdings"
         )
-    return Columns((first,), first + 1, first + 2, values=_money(title), scale=scale_of(title))
+    return with_units(Columns((first,), first + 1, first + 2), title, "")
 
 
-def scale_of(title: str) -> float:
+def _scale(title: str) -> float:
     for scale, words in _SCALES.items():
         if words.search(folded(title)):
             return scale
@@ -242,10 +267,6 @@ def scale_of(title: str) -> float:
 
 def _words(cell: object) -> str:
     return _HUMP.sub(" ", cell_text(cell))
-
-
-def _money(title: str) -> Money:
-    return Money(unit_in_title(title), is_base=bool(_BASE.search(folded(title))))
 
 
 def _subject(title: str) -> str:
@@ -261,13 +282,13 @@ def _subject(title: str) -> str:
 
 
 def _are_codes(cells: Cells) -> bool:
-    texts = set(map(cell_text, cells))
+    texts = {cell_text(cell).upper() for cell in cells}
     return all(map(is_code, texts)) and any(map(is_plainly_code, texts))
 
 
 def _readings(cell: object) -> set[str]:
     """A title without its units, and what its brackets spell out: "Mkt Val (Market Value)"."""
-    title = _PER_100.sub("", folded(without_units(_words(cell))))
+    title = PER_100.sub("", folded(without_units(_words(cell))))
     if "%" in title:
         return {"price"} if _IN_PERCENT.fullmatch(title) else set()
     whole = _QUALIFIERS.sub("", title)
@@ -293,13 +314,15 @@ def _only_value(titles: list[set[str]], row: Cells) -> int | None:
     words = [folded(_words(cell)) for cell in row]
     values = _places(titles, " ".join(_VALUE[:2]))
     converted = [place for place in values if _BASE.search(words[place])]
+    titled = [place for place in values if unit_in_title(_words(row[place]))]
     if not converted and any(map(_CURRENCY.search, words)):
-        converted = [place for place in values if unit_in_title(_words(row[place]))]
+        converted = titled
     unmarked = [place for place in converted or values if not _LOCAL.search(words[place])]
     for spellings in _VALUE:
         places = [
             place for place in _places(titles, spellings) if place in unmarked or not unmarked
         ]
+        places = [place for place in places if place in titled] or places
         if len(places) > 1:
             first, second = (cell_text(row[place]) for place in places[:2])
             raise InputError(f"both {first!r} and {second!r} could be the value: keep only one")

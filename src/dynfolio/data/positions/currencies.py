@@ -25,14 +25,15 @@ SHARED_SIGNS = {
     "Rs": "INR PKR LKR NPR MUR",
 }
 _SPELLINGS = {
-    Unit("GBP", 100): "GBp gbx p pence",
+    Unit("GBP", 100): "GBp gbx p pence penny",
     Unit("ZAR", 100): "zac zax",
     Unit("ILS", 100): "ILs ila ilx agorot agora",
     Unit("USD", 100): "USd usx usc",
     Unit("EUR", 100): "EUr eux euc",
-    Unit("INR", 100): "paise",
+    Unit("INR", 100): "paise paisa",
     Unit("KWD", 1000): "kwf",
-    Unit("", 100): "cents c ct cts \u00a2",
+    Unit("", 100): "cents c ct cts \u00a2 centavos centimes rappen sen öre øre",
+    Unit("", 1000): "fils",
     Unit("$"): "$",
     Unit("\u00a5"): "\u00a5",
     Unit("kr"): "kr",
@@ -51,6 +52,7 @@ _SPELLINGS = {
     Unit("PLN"): "zł",
     Unit("ZAR"): "R rand",
 }
+PER_100 = re.compile(r"(?:%|percent|pct) of (?:par|face|nominal)(?: value)?|per\W*100\b[\w ]*")
 # Codes that are everyday words or well-known tickers too.
 _WORDS = re.compile(
     "ALL|AMD|BAD|BAM|BAN|BND|BOB|COP|CUP|GEL|MAD|MOP|PEN|RON|RUB|SIT|SOS|STD|TOP|TRY"
@@ -71,10 +73,11 @@ def unit_of(word: str) -> Unit | None:
 
 def unit_in_column(cell: Any) -> Unit | None:
     """Whatever a column of currencies says is a currency, even one that has no ISO code."""
-    if is_missing(cell) or count_numbers([cell]):
+    if is_missing(cell) or count_numbers([cell]) or says_per_100(cell):
         return None
     text = cell_text(cell)
-    return unit_of(text) or unit_of(folded(text)) or unit_in_title(text) or Unit(text.upper())
+    name = folded(text)
+    return unit_of(text) or unit_of(name) or unit_in_title(text) or Unit(name.upper())
 
 
 def unit_in_title(title: str) -> Unit | None:
@@ -85,6 +88,12 @@ def unit_in_title(title: str) -> Unit | None:
 
 def without_units(title: str) -> str:
     return _TOKEN.sub(lambda token: " " if _unit_among_words(token) else token[0], title)
+
+
+def says_per_100(cell: Any) -> bool:
+    """Whether a title, a price or its unit says that the price is a percentage of face value."""
+    text = folded(cell)
+    return "%" in text or text in ("percent", "pct", "prc") or bool(PER_100.search(text))
 
 
 def is_code(word: str) -> bool:
@@ -122,13 +131,21 @@ def most_exact(*units: Unit | None) -> Unit | None:
     return first
 
 
+def may_agree(one: Unit | None, other: Unit | None) -> bool:
+    """Whether they can be of the same currency."""
+    if not (one and other and one.currency and other.currency):
+        return True
+    first, second = one.currency, other.currency
+    return first == second or may_mean(first, second) or may_mean(second, first)
+
+
 def may_mean(sign: str, code: str) -> bool:
     return code in SHARED_SIGNS.get(sign, "").split()
 
 
 def _unit_among_words(token: re.Match[str]) -> Unit | None:
     word = token[0]
-    ends_phrase = not re.match(r"\s*[^\W\d]", token.string[token.end() :])
+    ends_phrase = not re.match(r"\s*(?!per\b)[^\W\d]", token.string[token.end() :])
     if _WORDS.fullmatch(word.upper()) and not (word.isupper() and ends_phrase):
         return None
     if len(word) == 1 and word.isalpha() and not (token.start() and ends_phrase):

@@ -12,12 +12,14 @@ from dynfolio.data.positions.columns import (
     columns_of,
     is_of_lots,
     is_of_transactions,
+    is_unit,
     plain_columns,
     with_currencies,
+    with_units,
 )
-from dynfolio.data.positions.currencies import split_amount, unit_in_title
+from dynfolio.data.positions.currencies import split_amount
 from dynfolio.data.positions.naming import Names, bare, is_cash, is_no_name, key_of
-from dynfolio.data.positions.remarks import Remarks
+from dynfolio.data.positions.remarks import Remarks, some_of
 from dynfolio.data.positions.statements import as_one_table
 from dynfolio.tables.cells import Cells, cell_text, filled, folded, transposed
 from dynfolio.tables.numerals import count_numbers, is_missing
@@ -34,7 +36,9 @@ _TICKER = re.compile(r"[A-Z][A-Z0-9./-]{0,5}\**")
 _SPLIT_THOUSANDS = re.compile(r"0\d\d(\.\d+)?")  # what a comma leaves of 600,000
 _PENDING = re.compile(r"pending activity", re.IGNORECASE)
 _STATED_UNIT = re.compile(
-    r"\b(price|value|amount|figure)s (?:are )?(?:shown |quoted |stated |given )?in (\S+)", re.I
+    r"(?:\b(price|value|amount|figure|holding)s? (?:are )?(?:\w+ed |shown |given )?|\(|^)"
+    r"in (.+?)(?=[);]|[.,](?!\S)| (?:unless|except|and|as|at|on)\b|$)",
+    re.IGNORECASE,
 )
 
 
@@ -45,7 +49,8 @@ class Line:
     number: int  # in the file, from 1
     row: Cells
     columns: Columns
-    starts_section: bool  # after a header, a heading or a gap
+    starts_section: bool = False  # after a header, a heading or a gap
+    heading: str = ""  # the last one above it, such as "Bonds"
 
     def cell(self, place: int | None) -> Any:
         return "" if place is None or place >= len(self.row) else self.row[place]
@@ -70,6 +75,14 @@ class Line:
     @property
     def account(self) -> str:
         return next((cell_text(self.cell(place)) for place in self.columns.accounts), "")
+
+    @property
+    def price(self) -> Any:
+        return self.cell(self.columns.price)
+
+    @property
+    def quantity(self) -> Any:
+        return self.cell(self.columns.quantity)
 
     @property
     def value(self) -> Any:
@@ -118,7 +131,12 @@ def find_lines(rows: list[Cells], names: Names) -> Found:
         first = start + (not has_header)
         inside, beside = _parted(rows[first:end], columns)
         header, body = (inside[0], inside[1:]) if has_header else ([], inside)
-        columns = with_currencies(_with_stated_units(columns, titles), header, body)
+        if has_header and body and _has_only_units(units := Line(start + 2, body[0], columns)):
+            columns = with_units(columns, cell_text(units.value), f" {units.price}")
+            body[0] = []
+        held = [row for row in body if _has_amount(Line(0, row, columns))]
+        notes = [*titles, *(row for row in body if not count_numbers(row))]
+        columns = with_currencies(_with_stated_units(columns, notes), header, held)
         below = _read_table(body, start + 2, columns, names, found, is_last=end == len(rows))
         for number, cells in enumerate(beside, first + 1):
             found.margins.append(Margin(number, below.get(number, cells), tables))
@@ -186,15 +204,30 @@ def _parted(rows: list[Cells], columns: Columns) -> tuple[list[Cells], list[Cell
     return inside, beside
 
 
-def _with_stated_units(columns: Columns, titles: list[Cells]) -> Columns:
-    """A line such as "Prices in pence" stands for a unit in the column's title."""
-    text = " ".join(cell_text(cell) for row in titles for cell in row)
-    for subject, word in _STATED_UNIT.findall(text):
-        role = "prices" if subject.lower() == "price" else "values"
-        money = getattr(columns, role)
-        stated = money._replace(titled=money.titled or unit_in_title(word))
-        columns = columns._replace(**{role: stated})
-    return columns
+def _has_only_units(line: Line) -> bool:
+    """Whether it carries on the header, as ",,(p),$000" does."""
+    units = [cell for cell in (line.value, line.price) if not is_missing(cell)]
+    units = units or ([] if line.own_labels else filled(line.row))
+    is_held = is_number(line.quantity) or not all(map(is_unit, line.own_labels))
+    return bool(units) and all(map(is_unit, units)) and not is_held
+
+
+def _with_stated_units(columns: Columns, notes: list[Cells]) -> Columns:
+    """A line such as "Prices in pence" or "(in thousands)" stands for a unit in a title."""
+    texts = (cell_text(cell) for row in notes for cell in row)
+    stated = [
+        ("", words) if subject.lower() == "price" else (words, "")
+        for text in texts
+        for subject, words in _STATED_UNIT.findall(text)
+        if is_unit(words)
+    ]
+    forwards = backwards = columns
+    for first, last in zip(stated, reversed(stated), strict=True):
+        forwards, backwards = with_units(forwards, *first), with_units(backwards, *last)
+    if forwards != backwards:
+        units = some_of(repr("".join(pair)) for pair in stated)
+        raise InputError(f"its notes give several currencies or units, {units}: use only one")
+    return forwards
 
 
 def _doubt_column_of_cash(header: Cells, columns: Columns, remarks: Remarks) -> None:
@@ -246,18 +279,18 @@ def _read_table(
     others = {}
     starts_section = True
     may_head = True  # at the start, after a total, or anywhere once the table has had a heading
-    has_headings = False
-    lines = [Line(first + place, row, columns, False) for place, row in enumerate(body)]
+    heading = ""
+    lines = [Line(number, row, columns) for number, row in enumerate(body, first)]
     held = {line.number for line in lines if _has_amount(line) and not _is_caption(line)}
     final = max(held, default=0)
     totalled = {_totalled(row) for row in body}
     for number, row in enumerate(body, first):
-        line = Line(number, row, columns, starts_section)
+        line = Line(number, row, columns, starts_section, heading)
         if number in held:
             _refuse_split_number(line)
             found.lines.append(line)
             starts_section = False
-            may_head = has_headings or bool(TOTAL.search(folded(line.name)))
+            may_head = bool(heading or TOTAL.search(folded(line.name)))
             continue
         starts_section = True
         if not filled(row):
@@ -270,7 +303,7 @@ def _read_table(
         elif _is_caption(line) or (is_alone and number > final and not is_last):
             continue  # the latter is the title of the next table
         elif is_alone and number < final and _is_heading(line, may_head, totalled):
-            has_headings = may_head = True
+            heading, may_head = line.name, True
             found.remarks.note("Read as headings", line.name)
         elif _lacks_its_amount(line, names):
             raise InputError(
@@ -285,7 +318,7 @@ def _is_caption(line: Line) -> bool:
     if not is_missing(line.value) or sum(map(is_number, line.row)) != 1:
         return False
     label = cell_text(filled(line.row)[0])
-    has_price = is_number(line.cell(line.columns.price)) and len(filled(line.row)) > 2
+    has_price = is_number(line.price) and len(filled(line.row)) > 2
     return not has_price and (label.endswith(":") or is_cash(label))
 
 
@@ -303,7 +336,7 @@ def _is_heading(line: Line, may_head: bool, totalled: set[str]) -> bool:
 
 def _has_amount(line: Line) -> bool:
     """Prose may spill into the columns of numbers, and quote a year or a telephone number."""
-    cells = [line.value, line.cell(line.columns.quantity)]
+    cells = [line.value, line.quantity]
     if any(map(is_number, cells)):
         return True
     is_prose = any(map(_is_prose, filled(line.row)[:1] + cells))

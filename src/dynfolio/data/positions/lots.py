@@ -52,7 +52,7 @@ def _positions(lines: list[Line]) -> list[list[Line]]:
 
 def _continues(line: Line, above: Line) -> bool:
     if not line.own_labels:
-        return is_number(line.cell(line.columns.quantity)) and _seems_a_lot(line)
+        return is_number(line.quantity) and _seems_a_lot(line)
     is_by_name = not cell_text(line.cell(line.columns.labels[0])) and _seems_a_lot(line)
     return _names_a_lot(line.own_labels[0]) or (is_by_name and line.name in above.labels[1:2])
 
@@ -64,7 +64,7 @@ def _names_a_lot(label: str) -> bool:
 
 def _is_marked(line: Line) -> bool:
     """Whether the file says that it is a lot."""
-    marks = (folded(line.cell(place)) for place in (line.columns.level, line.columns.kind))
+    marks = (folded(cell) for cell in line.row if isinstance(cell, str))
     return any(map(_LOT.fullmatch, marks)) or any(map(_names_a_lot, line.own_labels[:2]))
 
 
@@ -78,7 +78,7 @@ def _seems_a_lot(line: Line) -> bool:
 def _may_have_its_sum(position: list[Line], mark: str) -> bool:
     """Whether its first or last row equals the rest, in a run of rows that no dates tell apart."""
     first, last = position[0], position[-1]
-    has_shares = is_number(first.cell(first.columns.quantity))
+    has_shares = is_number(first.quantity)
     if len(position) < (2 if has_shares else 3) or last.number - first.number >= len(position):
         return False
     if len(set(map(_acquired, position))) == len(position):
@@ -89,7 +89,7 @@ def _may_have_its_sum(position: list[Line], mark: str) -> bool:
 def _are_equal(some: list[Line], others: list[Line], mark: str) -> bool:
     """In shares if every row has them, and else in value."""
     lines = [*some, *others]
-    shares = [number_in(line.cell(line.columns.quantity), mark) for line in lines]
+    shares = [number_in(line.quantity, mark) for line in lines]
     values = [number_in(line.value, mark) for line in lines]
     sizes = [size for size in (values if None in shares else shares) if size is not None]
     one, other = sum(sizes[: len(some)]), sum(sizes[len(some) :])

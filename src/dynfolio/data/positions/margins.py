@@ -7,11 +7,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError
-from dynfolio.core.money import CENTS, money_text
 from dynfolio.core.spelling import listed
-from dynfolio.data.positions.amounts import Amounts, read_amounts, total_of
-from dynfolio.data.positions.columns import Columns, Money, scale_of
-from dynfolio.data.positions.currencies import is_code, unit_in_title, without_units
+from dynfolio.data.positions.amounts import Amounts, cents_text, read_amounts, total_of
+from dynfolio.data.positions.columns import Columns, Money, with_units
+from dynfolio.data.positions.currencies import is_code, without_units
 from dynfolio.data.positions.lines import TOTAL, Found, Line, Margin, is_number
 from dynfolio.data.positions.naming import CASH, Names, is_cash
 from dynfolio.data.positions.remarks import Remarks
@@ -22,11 +21,14 @@ _AVAILABLE = re.compile(
     r"\bavailable (?:to|for) (?:invest|trad|withdraw)|\b(?:available|free) (?:cash|funds)\b|"
     r"\b(?:cash|funds) available\b|^settled cash"
 )
-_MENTIONS_CASH = re.compile(r"\bcash\b(?!.*(?:power|flow|dividend|%))|\buninvested\b")
+_MENTIONS_CASH = re.compile(
+    r"\bcash\b(?!.*(?:power|flow|dividend|%))|\b(?:uninvested|loan|overdraft)\b|"
+    r"\b(?:margin|debit|credit) (?:balance|debit|debt)|^(?:capital|income|deposit) account"
+)
 _WHOLE = re.compile(
     r"(?:grand)?total|(?:total|net|totalnet)?(?:account|portfolio)(?:value|total|balance)|"
     r"total(?:value|assets)|net(?:assetvalue|liquidation(?:value)?)|gesamtwert|"
-    r"(?:ending|current|total)(?:net|market|mkt)?(?:value|balance)|marketvalue|balance"
+    r"(?:ending|current|total)(?:net|market|mkt)?(?:value|balance)|marketvalue|balance|saldo"
 )
 _IN_ONE_CELL = re.compile(r"(?P<label>[^\d:=]+?)\s*[:=\s]\s*(?P<amount>\S{0,4}\s?\d.*)")
 
@@ -109,7 +111,7 @@ def check_total(
     invested = [row for row in rows if not is_cash(row.line.name)]
     if not adds_up(largest, invested, names):
         remarks.doubt(
-            f"The holdings add up to {_text(total_of(rows))}, but the file gives "
+            f"The holdings add up to {cents_text(total_of(rows))}, but the file gives "
             f"{_described(largest)}, so cash or another holding may be missing"
         )
 
@@ -144,7 +146,7 @@ def _ambiguous(rows: list[Amounts], names: Names) -> InputError:
 
 
 def _figures(margins: list[Margin]) -> Iterator[tuple[Margin, Line]]:
-    """Each label that has an amount in its own cell, after it, or under it."""
+    """Each label that has an amount in its own cell, beside it, or under it."""
     for index, margin in enumerate(margins):
         has_numbers = any(map(is_number, margin.cells))
         under = [] if has_numbers else _rows_of_numbers(margins, index + 1)
@@ -152,11 +154,13 @@ def _figures(margins: list[Margin]) -> Iterator[tuple[Margin, Line]]:
             if not isinstance(cell, str) or not cell or is_number(cell) or is_code(cell):
                 continue
             parts = _IN_ONE_CELL.fullmatch(cell)
-            after = filled(margin.cells[place + 1 :])[:2]
+            before, after = filled(margin.cells[:place]), filled(margin.cells[place + 1 :])[:2]
             if parts and is_number(parts["amount"]):
                 yield margin, _line(margin, parts["label"], [parts["amount"]])
             elif _is_amount(after):
                 yield margin, _line(margin, cell, after)
+            elif len(before) == 1 and not after and _is_amount(before):
+                yield margin, _line(margin, cell, before)
             else:
                 for below in under:
                     if _is_amount(own := below.cells[place : place + 1]):
@@ -183,14 +187,9 @@ def _is_amount(cells: Cells) -> bool:
 def _line(margin: Margin, label: str, cells: list[Any]) -> Line:
     amount = next(filter(is_number, cells))
     code = next((cell for cell in cells if is_code(cell_text(cell))), "")
-    values = Money(unit_in_title(label), columns=(2,))
-    columns = Columns((0,), value=1, width=3, values=values, scale=scale_of(label))
-    return Line(margin.number, [label, amount, code], columns, starts_section=True)
+    columns = Columns((0,), value=1, width=3, values=Money(columns=(2,)))
+    return Line(margin.number, [label, amount, code], with_units(columns, label, ""))
 
 
 def _described(row: Amounts) -> str:
-    return f"{_text(row.cents)} ({row.line.name!r} in row {row.line.number})"
-
-
-def _text(cents: int) -> str:
-    return money_text(cents / CENTS, 2)
+    return f"{cents_text(row.cents)} ({row.line.name!r} in row {row.line.number})"

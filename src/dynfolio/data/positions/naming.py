@@ -18,7 +18,7 @@ _ABROAD = (
     "liquidités espèces liquidità efectivo"
 )
 _CASH_WORDS = re.compile(
-    r"\bcash\b|\bmoney market\b|^(pending activity|sweep|(savings|checking|current) account)$"
+    r"\b(cash|money market|sweep)\b|^(pending activity|(savings|checking|current) account)$"
     rf"|^({_ABROAD.replace(' ', '|')})$"
 )
 _BESIDE_CASH = frozenset(
@@ -26,6 +26,7 @@ _BESIDE_CASH = frozenset(
     "savings checking current ftx uninvested available free settled unsettled core account fund "
     f"funds held in at bank total net on hand ending closing position your {_ABROAD}".split()
 )
+_AS_OF = re.compile(r" (?:as (?:of|at)|at|on) (?:.*\d.*|deposit)")
 _STARS = re.compile(r"^\*+|\s*[*:]+$")
 _PAR = 0.01  # a money-market fund's price stays this near to 1
 
@@ -108,7 +109,7 @@ def is_no_name(cell: object) -> bool:
 
 
 def is_cash(name: str) -> bool:
-    text = " ".join(re.sub(r"[(),:-]", " ", key_of(without_units(name))).split())
+    text = _AS_OF.sub("", " ".join(re.sub(r"[(),:-]", " ", key_of(without_units(name))).split()))
     return bool(_CASH_WORDS.search(text)) and _BESIDE_CASH.issuperset(text.split())
 
 

@@ -12,10 +12,11 @@ import pandas as pd
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming, unknown
 from dynfolio.core.investor.portfolio import Portfolio, Position
 from dynfolio.core.market.model import Model
-from dynfolio.core.money import CENTS, money_text, parse_money
+from dynfolio.core.money import CENTS, parse_money
 from dynfolio.core.spelling import keyword, listed
 from dynfolio.data.positions.amounts import (
     Amounts,
+    cents_text,
     decimal_mark,
     read_amounts,
     refuse_several_dates,
@@ -28,7 +29,12 @@ from dynfolio.data.positions.lots import without_lots
 from dynfolio.data.positions.margins import cash_outside, check_total, read_summary
 from dynfolio.data.positions.naming import CASH, IGNORED, Names, bare, key_of
 from dynfolio.data.positions.remarks import Remarks, some_of
-from dynfolio.data.positions.totals import may_be_total, without_totals
+from dynfolio.data.positions.totals import (
+    is_plainly_total,
+    may_be_total,
+    without_totals,
+    without_unvalued_total,
+)
 from dynfolio.tables.cells import Sheet, folded
 from dynfolio.tables.formats.sheets import Source, read_sheets
 
@@ -148,8 +154,9 @@ def _holdings(
     """The rows that count as each asset or as cash, and the sign of their currency."""
     remarks = found.remarks
     mark = mark or decimal_mark(found.lines, separator)
-    lines = without_lots(found.lines, mark, remarks)
-    refuse_several_dates([line for line in lines if not names.ignores(line.labels)])
+    lines = without_lots(without_unvalued_total(found.lines, mark, names), mark, remarks)
+    dated = [line for line in lines if not is_plainly_total(line.labels)]
+    refuse_several_dates([line for line in dated if not names.ignores(line.labels)])
     rows = in_base(list(_amounts(lines, mark, names, remarks)), mark, remarks)
     summary = read_summary(found, mark, names)
     counted = [row for row in rows if not names.ignores(row.line.labels)]
@@ -161,7 +168,7 @@ def _holdings(
     by_asset.setdefault(CASH, []).extend(outside)
     check_total(summary, rows + outside, names, remarks)
     for row in by_asset.pop(IGNORED, []):
-        remarks.note("Ignored, as asked", f"{row.line.name} ({money_text(row.cents / CENTS, 2)})")
+        remarks.note("Ignored, as asked", f"{row.line.name} ({cents_text(row.cents)})")
     doubt_unnamed_currencies(by_asset, found.margins, remarks)
     return by_asset, only_currency([row for own in by_asset.values() for row in own])
 

@@ -15,6 +15,7 @@ from dynfolio.tables.numerals import is_missing, read_amount
 
 _POSITIONS = "open positions"
 _NET_ASSETS = "net asset value"
+_BY_CLASS = {"asset class", "current total"}  # the titles that the net assets need
 _TITLES = ["symbol", "asset category", "currency", "quantity", "close price", "value"]
 
 
@@ -27,12 +28,11 @@ class _Record(NamedTuple):
 
 def as_one_table(rows: list[Cells]) -> list[Cells]:
     """Any other file is returned as it is. Rows keep their places, for the sake of messages."""
-    starts = [tuple(map(folded, row[:2])) for row in rows]
-    if (_POSITIONS, "header") not in starts:
+    if not any(list(map(folded, row[:2])) == [_POSITIONS, "header"] for row in rows):
         return rows
-    if (_NET_ASSETS, "header") not in starts:
-        raise InputError("this statement does not say what cash is held: add its Net Asset Value")
     records = list(_records(rows))
+    if not any(own.table == _NET_ASSETS and own.cells.keys() >= _BY_CLASS for own in records):
+        raise InputError("this statement does not say what cash is held: add its Net Asset Value")
     base = _base_currency(records)
     rates = _rates(records, base)
     table: list[Cells] = [[] for _ in rows]
@@ -41,7 +41,7 @@ def as_one_table(rows: list[Cells]) -> list[Cells]:
             if folded(cells.get("datadiscriminator", "")) != "lot":
                 own = [cells.get(title, "") for title in _TITLES]
                 table[place] = [*own, rates.get(cells.get("currency", ""), "")]
-        elif (name, kind) == (_NET_ASSETS, "data") and "current total" in cells:
+        elif (name, kind) == (_NET_ASSETS, "data") and cells.keys() >= _BY_CLASS:
             table[place] = _beside_securities(cells, base)
     table[0] = [*_TITLES, "fx rate to base"]  # the first row is a header in any case
     return table
@@ -91,7 +91,7 @@ def _repeated_totals(records: list[_Record]) -> Iterator[tuple[dict[str, Any], d
 
 def _beside_securities(cells: dict[str, Any], base: str) -> Cells:
     """Interest and dividends that are owed count as cash."""
-    kind = folded(cells.get("asset class", ""))
+    kind = folded(cells["asset class"])
     if kind != "total" and not kind.startswith("cash") and not kind.endswith("accruals"):
         return []
     name = "Total" if kind == "total" else "Cash"

@@ -1,21 +1,33 @@
 """Rows that add up other rows. They are no holdings, but they check those that were read."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 from itertools import accumulate, compress
 
 from dynfolio.core.errors import InputError
-from dynfolio.core.money import CENTS, money_text
-from dynfolio.data.positions.amounts import Amounts, total_of
+from dynfolio.core.money import CENTS
+from dynfolio.data.positions.amounts import Amounts, cents_text, number_in, total_of
 from dynfolio.data.positions.currencies import without_units
-from dynfolio.data.positions.lines import CLASS, TOTAL
+from dynfolio.data.positions.lines import CLASS, TOTAL, Line
 from dynfolio.data.positions.naming import Names, is_cash, key_of
 from dynfolio.data.positions.remarks import Remarks
 from dynfolio.tables.cells import cell_text, folded
+from dynfolio.tables.numerals import is_missing
 
 _BESIDE_TOTAL = "grand account accounts portfolio market value all net assets holdings positions of"
 _RATE_ROUNDING = 1e-4  # of a value that was converted from another currency
+
+
+def without_unvalued_total(lines: list[Line], mark: str, names: Names) -> list[Line]:
+    """A spreadsheet's last row may add up only the shares or the prices, which checks nothing."""
+    *above, last = lines
+    if not above or not is_missing(last.value) or not is_plainly_total(last.labels):
+        return lines
+    *shares, total = (number_in(line.quantity, mark) or 0 for line in lines)
+    is_sum = not total or is_missing(last.price) or math.isclose(sum(shares), total, rel_tol=1e-6)
+    return above if is_sum and not any(map(names.knows, last.labels)) else lines
 
 
 def without_totals(
@@ -126,7 +138,7 @@ def _stated(row: Amounts, names: Names) -> str | None:
 def may_be_total(row: Amounts, names: Names, symbols: Container[str] = ()) -> bool:
     """A fund may be named Total Bond Market, but it has a price or the user has named it.
 
-    The total of one of the `symbols` may have that symbol's price.
+    The total of one of the `symbols` may have its price, and the total of all a sum of prices.
     """
     labels = row.line.labels
     if not labels:
@@ -134,7 +146,9 @@ def may_be_total(row: Amounts, names: Names, symbols: Container[str] = ()) -> bo
     label = folded(labels[0])
     if names.stated(labels[0]) is not None or not TOTAL.search(label):
         return False
-    return row.price is None or TOTAL.sub("", label).strip(" :-") in symbols
+    subject = TOTAL.sub("", label).strip(" :-")
+    is_of_all = subject in ("", "grand") and not _stated(row, names)
+    return row.price is None or subject in symbols or is_of_all
 
 
 def is_plainly_total(labels: list[str]) -> bool:
@@ -186,10 +200,10 @@ def agrees(total: Amounts, part: list[Amounts]) -> bool:
 
 
 def _mismatch(total: Amounts, holdings: list[Amounts], is_only: bool) -> InputError:
-    stated = money_text(total.cents / CENTS, 2)
+    stated = cents_text(total.cents)
     found = "no section adds up to that"
     if is_only:
-        found = f"the holdings add up to {money_text(total_of(holdings) / CENTS, 2)}"
+        found = f"the holdings add up to {cents_text(total_of(holdings))}"
     return InputError(
         f"row {total.line.number}: the total is {stated}, but {found}: a row is missing, "
         "is listed twice, or is in another currency or unit. Compare the rows with the account"
