@@ -18,7 +18,7 @@ Lots = list[int]
 
 
 @dataclass(frozen=True)
-class Wish:
+class TargetTrade:
     """What the advice would do with one position, in cents."""
 
     position: Position
@@ -58,39 +58,39 @@ class Wish:
         return (self.trade(lots) - self.cents) ** 2
 
 
-def whole_lots(wishes: list[Wish], budget: int, breach: Callable[[Lots], float]) -> Lots:
-    """Near to the wishes, for an outlay of at most `budget`, and within the limits if possible.
+def whole_lots(targets: list[TargetTrade], budget: int, breach: Callable[[Lots], float]) -> Lots:
+    """Near to the targets, for an outlay of at most `budget`, and within the limits if possible.
 
     `breach` says by how many cents in all some orders would leave the limits.
     """
-    lots = [int(max(round(wish.cents / wish.lot), wish.fewest_lots)) for wish in wishes]
-    while (shortfall := _outlay(wishes, lots) - budget) > 0:
-        lots = _raising_cash(wishes, lots, shortfall)
-    for _ in range(_REPAIRS * len(wishes)):
+    lots = [int(max(round(target.cents / target.lot), target.fewest_lots)) for target in targets]
+    while (shortfall := _outlay(targets, lots) - budget) > 0:
+        lots = _raising_cash(targets, lots, shortfall)
+    for _ in range(_REPAIRS * len(targets)):
         excess = breach(lots)
-        nearby = _nearby(wishes, lots, excess) if excess else []
-        affordable = [other for other in nearby if _outlay(wishes, other) <= budget]
+        nearby = _nearby(targets, lots, excess) if excess else []
+        affordable = [other for other in nearby if _outlay(targets, other) <= budget]
         better = [other for other in affordable if breach(other) < excess - 1]
         if not better:
             break
-        lots = min(better, key=lambda other: _miss(wishes, other))
+        lots = min(better, key=lambda other: _miss(targets, other))
     return lots
 
 
-def _raising_cash(wishes: list[Wish], lots: Lots, shortfall: int) -> Lots:
+def _raising_cash(targets: list[TargetTrade], lots: Lots, shortfall: int) -> Lots:
     """Buy less or sell more of one position: that which strays least for each cent raised."""
     options = []
-    for place, wish in enumerate(wishes):
+    for place, target in enumerate(targets):
         own = lots[place]
-        per_lot = wish.lot * (1 + wish.rate if own > 0 else 1 - wish.rate)
-        fewest = max(wish.fewest_lots, 0) if own > 0 else wish.fewest_lots
+        per_lot = target.lot * (1 + target.rate if own > 0 else 1 - target.rate)
+        fewest = max(target.fewest_lots, 0) if own > 0 else target.fewest_lots
         fewer = int(max(own - math.ceil(shortfall / per_lot), fewest))
         if fewer == own:
             continue
-        raised = min(max(wish.outlay(own) - wish.outlay(fewer), 1), shortfall)
-        strays = (wish.miss(fewer) - wish.miss(own)) / raised
+        raised = min(max(target.outlay(own) - target.outlay(fewer), 1), shortfall)
+        strays = (target.miss(fewer) - target.miss(own)) / raised
         # Last of all comes what is to be left alone, and before that, turning a purchase around.
-        reluctance = (wish.cents == 0, wish.cents > 0 > fewer)
+        reluctance = (target.cents == 0, target.cents > 0 > fewer)
         options.append((reluctance, strays, place, fewer))
     if not options:
         raise InputError(
@@ -101,15 +101,15 @@ def _raising_cash(wishes: list[Wish], lots: Lots, shortfall: int) -> Lots:
     return _with(lots, place, fewer)
 
 
-def _nearby(wishes: list[Wish], lots: Lots, excess: float) -> Iterator[Lots]:
+def _nearby(targets: list[TargetTrade], lots: Lots, excess: float) -> Iterator[Lots]:
     """One order changed by about the excess. It never turns around, or appears from nothing."""
-    for place, wish in enumerate(wishes):
+    for place, target in enumerate(targets):
         steps = {
-            math.ceil(excess / wish.lot),
-            max(math.floor(excess / (wish.lot * (1 + wish.rate))) - 1, 1),
+            math.ceil(excess / target.lot),
+            max(math.floor(excess / (target.lot * (1 + target.rate))) - 1, 1),
         }
         for other in sorted(lots[place] + sign * step for step in steps for sign in (-1, 1)):
-            if wish.cents and other * wish.cents >= 0 and other >= wish.fewest_lots:
+            if target.cents and other * target.cents >= 0 and other >= target.fewest_lots:
                 yield _with(lots, place, other)
 
 
@@ -117,9 +117,9 @@ def _with(lots: Lots, place: int, own: int) -> Lots:
     return [*lots[:place], own, *lots[place + 1 :]]
 
 
-def _outlay(wishes: list[Wish], lots: Lots) -> int:
-    return sum(map(Wish.outlay, wishes, lots))
+def _outlay(targets: list[TargetTrade], lots: Lots) -> int:
+    return sum(map(TargetTrade.outlay, targets, lots))
 
 
-def _miss(wishes: list[Wish], lots: Lots) -> float:
-    return sum(map(Wish.miss, wishes, lots))
+def _miss(targets: list[TargetTrade], lots: Lots) -> float:
+    return sum(map(TargetTrade.miss, targets, lots))

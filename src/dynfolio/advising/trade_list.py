@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynfolio.advising.rounding import Lots, Wish, whole_lots
+from dynfolio.advising.rounding import Lots, TargetTrade, whole_lots
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.portfolio import Portfolio, Position
@@ -158,33 +158,33 @@ def trade_list(problem: Problem, weights: Floats, spent: float, portfolio: Portf
     for _ in range(_COST_PASSES):  # the weights are shares of what the costs leave
         amounts = np.where(is_left_alone, 0.0, weights * invested - held)
         invested = saved - float(np.abs(amounts) @ problem.cost_rates)
-    wishes = list(_wishes(problem, portfolio, amounts, weights))
-    places = [portfolio.assets.index(wish.position.asset) for wish in wishes]
+    targets = list(_targets(problem, portfolio, amounts, weights))
+    places = [portfolio.assets.index(target.position.asset) for target in targets]
     rooms = _rooms(problem)
 
     def crossings(lots: Lots) -> list[Crossing]:
-        after = held + np.bincount(places, list(map(Wish.trade, wishes, lots)), len(held))
-        total = max(saved - sum(map(Wish.cost, wishes, lots)), 1)
-        least = max(_UNSEEN, len(wishes) / total)  # a cent for each order is no crossing
+        after = held + np.bincount(places, list(map(TargetTrade.trade, targets, lots)), len(held))
+        total = max(saved - sum(map(TargetTrade.cost, targets, lots)), 1)
+        least = max(_UNSEEN, len(targets) / total)  # a cent for each order is no crossing
         return [Crossing(text, -room) for text, room in rooms(after / total) if room < -least]
 
     cash = saved - int(held.sum())
     borrowing = max(weights.sum() - 1, 0.0)
     budget = cash + (math.floor(borrowing * invested) if borrowing > _UNSEEN else 0)
-    lots = whole_lots(wishes, budget, lambda lots: saved * sum(c.share for c in crossings(lots)))
-    cash -= sum(map(Wish.outlay, wishes, lots))
+    lots = whole_lots(targets, budget, lambda lots: saved * sum(c.share for c in crossings(lots)))
+    cash -= sum(map(TargetTrade.outlay, targets, lots))
     return TradeList(
         portfolio=portfolio,
-        orders=tuple(map(_order, wishes, lots)),
+        orders=tuple(map(_order, targets, lots)),
         cash=_in_money(cash_name(portfolio.assets), portfolio.cash_cents, cash, cost=0),
         spending=spending / CENTS,
         crossings=tuple(crossings(lots)),
     )
 
 
-def _wishes(
+def _targets(
     problem: Problem, portfolio: Portfolio, amounts: Floats, weights: Floats
-) -> Iterator[Wish]:
+) -> Iterator[TargetTrade]:
     """An asset's securities keep their proportions, unless some are long and others short."""
     for place, asset in enumerate(portfolio.assets):
         own = [position for position in portfolio.positions if position.asset == asset]
@@ -197,7 +197,7 @@ def _wishes(
             is_hedged = len(own) > 1 and position.cents < 0
             may_go_short = bool(weights[place] < -NO_TRADE or is_hedged)
             rate = float(problem.cost_rates[place])
-            yield Wish(position, float(share * amounts[place]), rate, may_go_short)
+            yield TargetTrade(position, float(share * amounts[place]), rate, may_go_short)
 
 
 def _rooms(problem: Problem) -> Callable[[Floats], Iterator[tuple[str, float]]]:
@@ -216,10 +216,10 @@ def _rooms(problem: Problem) -> Callable[[Floats], Iterator[tuple[str, float]]]:
     return rooms
 
 
-def _order(wish: Wish, lots: int) -> Order:
-    position = wish.position
-    after = position.cents + wish.trade(lots)
-    order = _in_money(position.asset, position.cents, after, wish.cost(lots))
+def _order(target: TargetTrade, lots: int) -> Order:
+    position = target.position
+    after = position.cents + target.trade(lots)
+    order = _in_money(position.asset, position.cents, after, target.cost(lots))
     shares = None if position.price is None else lots
     return order._replace(shares=shares, price=position.price, symbol=position.symbol)
 

@@ -33,7 +33,7 @@ class Line(NamedTuple):
     cells: Cells
 
 
-class Series(NamedTuple):
+class AgeSeries(NamedTuple):
     """One column of one table. A label that it lacks is empty."""
 
     sheet: Sheet
@@ -62,7 +62,7 @@ class _Block:
     lines: list[Line] = field(default_factory=list)
 
 
-def series_in(sheet: Sheet) -> list[Series]:
+def series_in(sheet: Sheet) -> list[AgeSeries]:
     width = max(map(len, sheet.rows), default=0)
     rows = [[*row, *[""] * (width - len(row))] for row in sheet.rows]
     blocks = _blocks_down(rows) or _blocks_across(rows)
@@ -184,7 +184,7 @@ def _turned(ages: Cells, rows: list[Cells], titles: list[str]) -> _Block:
     return _Block(titles, header, [0], lines)
 
 
-def _series_of(block: _Block, sheet: Sheet) -> Iterator[Series]:
+def _series_of(block: _Block, sheet: Sheet) -> Iterator[AgeSeries]:
     headings = _headings(block.header)
     keys = _key_places(block, headings)
     titles = (*block.titles, *filter(None, [sheet.name]))
@@ -206,7 +206,7 @@ def _series_of(block: _Block, sheet: Sheet) -> Iterator[Series]:
             of_measure = [label for label in own if not (has_initials and label in initial)]
             of_sex = [label for label in own if has_initials or label not in initial]
             measure = _soa_measure(titles, len(places)) if is_soa else _measure(of_measure, titles)
-            yield Series(
+            yield AgeSeries(
                 sheet=sheet,
                 headings=("qx",) if is_soa and len(places) == 1 else own,
                 titles=titles,

@@ -11,7 +11,7 @@ from dynfolio.core.errors import DynfolioWarning, InputError, blaming, unknown
 from dynfolio.core.spelling import listed
 from dynfolio.data.life_tables import labels
 from dynfolio.data.life_tables.labels import Measure
-from dynfolio.data.life_tables.layouts import Series, series_in
+from dynfolio.data.life_tables.layouts import AgeSeries, series_in
 from dynfolio.files.atomic import PathLike
 from dynfolio.households.mortality import LifeTable
 from dynfolio.tables.cells import cell_text, folded
@@ -30,7 +30,7 @@ _OLD = 80
 _LEAST_WHEN_OLD = 0.005  # a tenth of any country's chance at that age
 
 
-class _Entry(NamedTuple):
+class _AgeCell(NamedTuple):
     age: int
     where: str
     cell: Any
@@ -67,7 +67,7 @@ def read_life_table(
     return table, _note(series, name, entries, unit)
 
 
-def _of_sheet(found: list[Series], wanted: str | None) -> list[Series]:
+def _of_sheet(found: list[AgeSeries], wanted: str | None) -> list[AgeSeries]:
     if wanted is None:
         return found
     names = dict.fromkeys(series.sheet.name for series in found)
@@ -76,7 +76,7 @@ def _of_sheet(found: list[Series], wanted: str | None) -> list[Series]:
     return [series for series in found if series.sheet.name == wanted]
 
 
-def _of_column(found: list[Series], wanted: str | None) -> list[Series]:
+def _of_column(found: list[AgeSeries], wanted: str | None) -> list[AgeSeries]:
     """Those that may be of deaths. A heading over several columns chooses them all."""
     names = list(dict.fromkeys(series.name for series in found))
     if wanted is None:
@@ -92,7 +92,7 @@ def _of_column(found: list[Series], wanted: str | None) -> list[Series]:
     raise InputError(f"by its labels, {wanted!r} is not a chance of dying: choose one such as qx")
 
 
-def _is_named(series: Series, name: str) -> bool:
+def _is_named(series: AgeSeries, name: str) -> bool:
     return folded(name) in map(folded, [series.name, *series.headings])
 
 
@@ -103,7 +103,7 @@ def _which_column(names: list[str]) -> InputError:
     )
 
 
-def _of_sex(found: list[Series], wanted: str | None) -> list[Series]:
+def _of_sex(found: list[AgeSeries], wanted: str | None) -> list[AgeSeries]:
     sexes = list(dict.fromkeys(series.sex for series in found))
     named = [sex for sex in sexes if sex]
     if wanted is None and len(sexes) > 1:
@@ -120,12 +120,12 @@ def _of_sex(found: list[Series], wanted: str | None) -> list[Series]:
     return [series for series in found if series.sex == sex]
 
 
-def _of_best_measure(found: list[Series]) -> list[Series]:
+def _of_best_measure(found: list[AgeSeries]) -> list[AgeSeries]:
     best = min(series.measure.value for series in found)
     return [series for series in found if series.measure.value == best]
 
 
-def _of_year(found: list[Series], wanted: int | None) -> list[Series]:
+def _of_year(found: list[AgeSeries], wanted: int | None) -> list[AgeSeries]:
     """A span of years, such as 2021-2023, is chosen by its last."""
     _check_only_years_differ(found)
     years = sorted({series.year for series in found})
@@ -142,7 +142,7 @@ def _of_year(found: list[Series], wanted: int | None) -> list[Series]:
     return [series for series in found if series.year == chosen]
 
 
-def _check_only_years_differ(found: list[Series]) -> None:
+def _check_only_years_differ(found: list[AgeSeries]) -> None:
     """Else the latest year would choose among them, unasked."""
     sheets = list(dict.fromkeys(series.sheet.name or "" for series in found))
     if len(sheets) > 1 and not all(labels.year_in(n) and labels.is_bare(n) for n in sheets):
@@ -155,7 +155,7 @@ def _check_only_years_differ(found: list[Series]) -> None:
         raise _which_column(names)
 
 
-def _joined(parts: list[Series]) -> tuple[Series, list[_Entry]]:
+def _joined(parts: list[AgeSeries]) -> tuple[AgeSeries, list[_AgeCell]]:
     """One series, which notes or repeated headers may have broken, in order of age."""
     n_columns = len({series.place for series in parts})
     if n_columns > 1:
@@ -179,21 +179,21 @@ def _joined(parts: list[Series]) -> tuple[Series, list[_Entry]]:
     return parts[0], entries[given[0] : given[-1] + 1]
 
 
-def _entry(where: str, age_cell: Any, cell: Any) -> _Entry:
+def _entry(where: str, age_cell: Any, cell: Any) -> _AgeCell:
     age = labels.age_in(age_cell)
     if age is None:
         raise InputError(f"{where}: {cell_text(age_cell)!r} is not one year of age")
-    return _Entry(age, where, cell)
+    return _AgeCell(age, where, cell)
 
 
-def _numbers(entries: list[_Entry]) -> list[float]:
+def _numbers(entries: list[_AgeCell]) -> list[float]:
     """NaN for what is no number."""
     mark = evident_mark(entry.cell for entry in entries) or "point"
     numbers = [read_amount(entry.cell, mark) for entry in entries]
     return [math.nan if number is None else number for number in numbers]
 
 
-def _unit(series: Series, entries: list[_Entry]) -> int:
+def _unit(series: AgeSeries, entries: list[_AgeCell]) -> int:
     """What the numbers are out of. A title's "per 100,000" may be about another column."""
     if any("%" in cell_text(entry.cell) for entry in entries):
         return 1
@@ -201,7 +201,7 @@ def _unit(series: Series, entries: list[_Entry]) -> int:
     return labels.unit_in([*series.headings, *(series.titles if needs_one else ())]) or 1
 
 
-def _chances(series: Series, entries: list[_Entry], unit: int) -> tuple[float, ...]:
+def _chances(series: AgeSeries, entries: list[_AgeCell], unit: int) -> tuple[float, ...]:
     chances = []
     for entry, number in zip(entries, _numbers(entries), strict=True):
         chance = number / unit
@@ -225,7 +225,7 @@ def _chances(series: Series, entries: list[_Entry], unit: int) -> tuple[float, .
     return tuple(chances)
 
 
-def _note(series: Series, file: str, entries: list[_Entry], unit: int) -> str:
+def _note(series: AgeSeries, file: str, entries: list[_AgeCell], unit: int) -> str:
     name = labels.without_year(series.name) or "chances"
     of = [series.sex if labels.sex_in(series.name) != series.sex else "", series.year]
     note = f"Life table: {name}"

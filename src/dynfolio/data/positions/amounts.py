@@ -13,7 +13,7 @@ from dynfolio.data.positions.currencies import (
     split_amount,
     unit_in_column,
 )
-from dynfolio.data.positions.lines import Line
+from dynfolio.data.positions.lines import HoldingLine
 from dynfolio.data.positions.naming import is_cash
 from dynfolio.data.positions.quotes import price_factor
 from dynfolio.data.positions.remarks import Remarks
@@ -29,10 +29,10 @@ _STALE = 0.02  # of a value: how far shares times price may be from it, in the s
 _SAME_SIZE = 0.5  # likewise, where the question is only whether they differ a hundredfold
 
 
-class Amounts(NamedTuple):
+class Valuation(NamedTuple):
     """What one row says."""
 
-    line: Line
+    line: HoldingLine
     cents: int
     price: float | None
     quantity: float | None
@@ -41,7 +41,7 @@ class Amounts(NamedTuple):
     rate: float = 1.0  # of exchange, by which `cents` has been multiplied and `price` has not
 
 
-def read_amounts(line: Line, mark: str, remarks: Remarks) -> Amounts:
+def read_amounts(line: HoldingLine, mark: str, remarks: Remarks) -> Valuation:
     with blaming(f"row {line.number}"):
         price, quoted = _price(line, mark, remarks)
         quantity = number_in(line.quantity, mark)
@@ -60,7 +60,7 @@ def read_amounts(line: Line, mark: str, remarks: Remarks) -> Amounts:
     if folded(line.cell(line.columns.side)) in _SHORT:
         value = -abs(value)
         quantity = quantity and -abs(quantity)
-    return Amounts(line, round(value * CENTS), price, quantity, currency, quoted.currency)
+    return Valuation(line, round(value * CENTS), price, quantity, currency, quoted.currency)
 
 
 def number_in(cell: Any, mark: str) -> float | None:
@@ -70,7 +70,7 @@ def number_in(cell: Any, mark: str) -> float | None:
     return None if value is None or math.isnan(value) else value
 
 
-def total_of(rows: list[Amounts]) -> int:
+def total_of(rows: list[Valuation]) -> int:
     return sum(row.cents for row in rows)
 
 
@@ -78,7 +78,7 @@ def cents_text(cents: int) -> str:
     return money_text(cents / CENTS, 2)
 
 
-def refuse_several_dates(lines: list[Line]) -> None:
+def refuse_several_dates(lines: list[HoldingLine]) -> None:
     dates = {folded(line.cell(line.columns.date)) for line in lines} - {""}
     if len(dates) > 1:
         first, second, *_ = sorted(dates)
@@ -88,7 +88,7 @@ def refuse_several_dates(lines: list[Line]) -> None:
         )
 
 
-def decimal_mark(lines: list[Line], separator: str) -> str:
+def decimal_mark(lines: list[HoldingLine], separator: str) -> str:
     """Money seldom has three decimals, so without other evidence 600,000 is thousands."""
     cells = []
     for line in lines:
@@ -107,7 +107,7 @@ def decimal_mark(lines: list[Line], separator: str) -> str:
     return "point"
 
 
-def _price(line: Line, mark: str, remarks: Remarks) -> tuple[float | None, Unit]:
+def _price(line: HoldingLine, mark: str, remarks: Remarks) -> tuple[float | None, Unit]:
     """In whole units of its currency, and the unit in which it is written."""
     columns = line.columns
     cell = line.cell(columns.price)
@@ -134,7 +134,7 @@ def _price(line: Line, mark: str, remarks: Remarks) -> tuple[float | None, Unit]
 
 
 def _value(
-    line: Line, mark: str, product: float | None, quoted: Unit, remarks: Remarks
+    line: HoldingLine, mark: str, product: float | None, quoted: Unit, remarks: Remarks
 ) -> tuple[float, str]:
     """It and its currency. `product` is shares times price, in whole units of `quoted`."""
     columns = line.columns
@@ -159,7 +159,9 @@ def _value(
     return _in_whole_units(value, unit, "Values", line, remarks), unit.currency
 
 
-def _implied_unit(line: Line, value: float, product: float | None, quoted: Unit) -> Unit | None:
+def _implied_unit(
+    line: HoldingLine, value: float, product: float | None, quoted: Unit
+) -> Unit | None:
     """Of a value that names none. Beside a price in pence, it may be in pence or in pounds."""
     named = _named(line, line.columns.currencies)
     unit = named or quoted
@@ -179,7 +181,7 @@ def _implied_unit(line: Line, value: float, product: float | None, quoted: Unit)
     return Unit(quoted.currency) if gives_value else None
 
 
-def _named(line: Line, places: tuple[int, ...]) -> Unit | None:
+def _named(line: HoldingLine, places: tuple[int, ...]) -> Unit | None:
     """The unit that a row has in some columns of currencies."""
     units = set(filter(None, (unit_in_column(line.cell(place)) for place in places)))
     currencies = sorted({unit.currency for unit in units})
@@ -188,7 +190,9 @@ def _named(line: Line, places: tuple[int, ...]) -> Unit | None:
     return max(units, default=None)
 
 
-def _in_whole_units(amount: float, unit: Unit, what: str, line: Line, remarks: Remarks) -> float:
+def _in_whole_units(
+    amount: float, unit: Unit, what: str, line: HoldingLine, remarks: Remarks
+) -> float:
     if unit.per > 1:
         minor = "pence" if unit.currency == "GBP" else f"minor units of {unit.currency or 'money'}"
         remarks.note(f"{what} in {minor} are divided by {unit.per:,}", line.name)
@@ -208,5 +212,5 @@ def _money(cell: Any, mark: str) -> float:
     return parse_money(cell)
 
 
-def _called(line: Line) -> str:
+def _called(line: HoldingLine) -> str:
     return repr(line.labels[0]) if line.labels else "it"

@@ -106,7 +106,7 @@ _NO_MONEY = re.compile(
 )
 
 
-class Money(NamedTuple):
+class Denomination(NamedTuple):
     """What a table says of the currency of its values, or of its prices."""
 
     titled: Unit | None = None
@@ -114,7 +114,7 @@ class Money(NamedTuple):
     is_base: bool = False  # whether they are converted into the account's own currency
 
 
-class Columns(NamedTuple):
+class ColumnRoles(NamedTuple):
     """Places in a row."""
 
     labels: tuple[int, ...]  # those that may say what is held, the most specific first
@@ -132,8 +132,8 @@ class Columns(NamedTuple):
     side: int | None = None  # where a short position is marked, and not given a minus
     rate: int | None = None  # of exchange, into the base currency
     currencies: tuple[int, ...] = ()  # that do not say of which amounts they are
-    values: Money = Money()
-    prices: Money = Money()
+    values: Denomination = Denomination()
+    prices: Denomination = Denomination()
     scale: float = 1.0  # of the values, which may be in thousands
     is_per_100: bool = False  # whether the title of the prices says so
     is_of_accounts: bool = False  # whether its rows are whole accounts, and no securities
@@ -152,7 +152,7 @@ def is_of_lots(row: Cells) -> bool:
     return of_trades == {"tradedate"} and not titles.isdisjoint(_OF_TODAY)
 
 
-def columns_of(row: Cells) -> Columns | None:
+def columns_of(row: Cells) -> ColumnRoles | None:
     """What a header says, or None if the row is no header of holdings."""
     if len(filled(row)) < 2 or count_numbers(row):
         return None
@@ -178,7 +178,7 @@ def columns_of(row: Cells) -> Columns | None:
         return None
     of_value, of_price = ("" if place is None else _words(row[place]) for place in (value, price))
     rates = (place for place, cell in enumerate(row) if _RATE_TO_BASE.fullmatch(squeezed(cell)))
-    columns = Columns(
+    columns = ColumnRoles(
         labels=tuple(labels),
         value=value,
         width=_width(row),
@@ -199,7 +199,7 @@ def columns_of(row: Cells) -> Columns | None:
     return with_units(columns, of_value, of_price)
 
 
-def with_currencies(columns: Columns, header: Cells, body: list[Cells]) -> Columns:
+def with_currencies(columns: ColumnRoles, header: Cells, body: list[Cells]) -> ColumnRoles:
     """Find the columns that name currencies, by their titles or by what is in them."""
     of: dict[str, list[int]] = {"value": [], "price": [], "base": [], "": []}
     amounts = (columns.value, columns.price, columns.quantity)
@@ -227,10 +227,10 @@ def with_currencies(columns: Columns, header: Cells, body: list[Cells]) -> Colum
     )
 
 
-def with_units(columns: Columns, of_value: str, of_price: str) -> Columns:
+def with_units(columns: ColumnRoles, of_value: str, of_price: str) -> ColumnRoles:
     """Add the units that some words give to the values and the prices, where they have none."""
 
-    def stated(money: Money, words: str) -> Money:
+    def stated(money: Denomination, words: str) -> Denomination:
         is_base = money.is_base or bool(_BASE.search(folded(words)))
         return money._replace(titled=money.titled or unit_in_title(words), is_base=is_base)
 
@@ -248,14 +248,14 @@ def is_unit(cell: object) -> bool:
     return not squeezed(_BESIDE_UNIT.sub("", _QUALIFIERS.sub("", words)))
 
 
-def plain_columns(first: int, title: str) -> Columns:
+def plain_columns(first: int, title: str) -> ColumnRoles:
     """For a table of two columns, whose header is unknown or missing."""
     if _NO_MONEY.search(folded(title)):
         raise InputError(
             f"its numbers are headed {title!r}, which is no value in money: give a column named "
             "value, or both shares and price. Shares of wealth go after --holdings"
         )
-    return with_units(Columns((first,), first + 1, first + 2), title, "")
+    return with_units(ColumnRoles((first,), first + 1, first + 2), title, "")
 
 
 def _scale(title: str) -> float:

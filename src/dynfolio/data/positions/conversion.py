@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.spelling import listed
-from dynfolio.data.positions.amounts import EITHER, Amounts, number_in
+from dynfolio.data.positions.amounts import EITHER, Valuation, number_in
 from dynfolio.data.positions.currencies import (
     SHARED_SIGNS,
     SIGNS,
@@ -15,7 +15,7 @@ from dynfolio.data.positions.currencies import (
     may_mean,
     split_amount,
 )
-from dynfolio.data.positions.lines import Line, Margin, is_number
+from dynfolio.data.positions.lines import HoldingLine, OutsideRow, is_number
 from dynfolio.data.positions.naming import CASH
 from dynfolio.data.positions.remarks import Remarks, some_of
 from dynfolio.tables.cells import cell_text
@@ -62,7 +62,7 @@ _PLAIN_TICKER = re.compile(r"[A-Z]{1,5}(?:[.-][A-C])?")
 _HEADING = 6  # words at most
 
 
-def in_base(rows: list[Amounts], mark: str, remarks: Remarks) -> list[Amounts]:
+def in_base(rows: list[Valuation], mark: str, remarks: Remarks) -> list[Valuation]:
     """Rows in several currencies are converted, where each has its rate into the base currency."""
     rates = [number_in(row.line.cell(row.line.columns.rate), mark) for row in rows]
     if len({row.currency for row in rows} - {""}) < 2:
@@ -83,7 +83,7 @@ def in_base(rows: list[Amounts], mark: str, remarks: Remarks) -> list[Amounts]:
     return converted
 
 
-def only_currency(rows: list[Amounts]) -> str:
+def only_currency(rows: list[Valuation]) -> str:
     """The sign of the one currency that the values are in, or "" if it has none or is not named."""
     holders = {
         code: row for row in rows if row.cents for code in row.currency.split(EITHER) if code
@@ -102,7 +102,7 @@ def only_currency(rows: list[Amounts]) -> str:
 
 
 def doubt_unnamed_currencies(
-    by_asset: dict[str, list[Amounts]], margins: list[Margin], remarks: Remarks
+    by_asset: dict[str, list[Valuation]], margins: list[OutsideRow], remarks: Remarks
 ) -> None:
     """Where values name no currency, exchanges, prices and headings may show that they differ."""
     rows = [row for own in by_asset.values() for row in own if row.cents]
@@ -131,17 +131,17 @@ def doubt_unnamed_currencies(
         )
 
 
-def _stands_for(sign: str, code: str, row: Amounts) -> bool:
+def _stands_for(sign: str, code: str, row: Valuation) -> bool:
     """One who writes C$700 beside $5,000 means two currencies."""
     is_spelt_out = split_amount(row.line.value)[1] == Unit(code) and code not in SIGNS
     return may_mean(sign, code) and not is_spelt_out
 
 
-def _is_unnamed(row: Amounts) -> bool:
+def _is_unnamed(row: Valuation) -> bool:
     return row.currency in ("", *SHARED_SIGNS) and not row.line.columns.values.is_base
 
 
-def _listing(line: Line) -> tuple[str, Unit] | None:
+def _listing(line: HoldingLine) -> tuple[str, Unit] | None:
     """The mark of its exchange, as in VOD.L, VOD LN or LON:VOD, and the unit of quotes there."""
     symbol = _MARKED_SYMBOL.fullmatch(line.name)
     suffix = symbol["suffix"] if symbol else ""
@@ -155,7 +155,7 @@ def _listing(line: Line) -> tuple[str, Unit] | None:
     return None
 
 
-def _refuse_unknown_quotes(listings: list[tuple[Amounts, str, Unit]]) -> None:
+def _refuse_unknown_quotes(listings: list[tuple[Valuation, str, Unit]]) -> None:
     """These rows have only shares and a price, which is as their exchange quotes it."""
     units = {unit for row, _, unit in listings if not (row.currency and unit.per > 1)}
     if len(units) < 2 and all(unit.per == 1 for unit in units):
@@ -172,7 +172,7 @@ def _refuse_unknown_quotes(listings: list[tuple[Amounts, str, Unit]]) -> None:
 
 
 def _mentions(
-    rows: list[Amounts], cash: list[Amounts], margins: list[Margin]
+    rows: list[Valuation], cash: list[Valuation], margins: list[OutsideRow]
 ) -> Iterator[tuple[str, str]]:
     """Each currency that is named by a price, by a row of cash or by a heading, and where."""
     for row in rows:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.data.positions.columns import (
-    Columns,
+    ColumnRoles,
     columns_of,
     is_of_lots,
     is_of_transactions,
@@ -18,7 +18,7 @@ from dynfolio.data.positions.columns import (
     with_units,
 )
 from dynfolio.data.positions.currencies import split_amount
-from dynfolio.data.positions.naming import Names, bare, is_cash, is_no_name, key_of
+from dynfolio.data.positions.naming import AssetMap, bare, is_cash, is_no_name, key_of
 from dynfolio.data.positions.remarks import Remarks, some_of
 from dynfolio.data.positions.statements import as_one_table
 from dynfolio.tables.cells import Cells, cell_text, filled, folded, transposed
@@ -43,12 +43,12 @@ _STATED_UNIT = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class HoldingLine:
     """A row that has an amount: a holding, or a total."""
 
     number: int  # in the file, from 1
     row: Cells
-    columns: Columns
+    columns: ColumnRoles
     starts_section: bool = False  # after a header, a heading or a gap
     heading: str = ""  # the last one above it, such as "Bonds"
 
@@ -94,7 +94,7 @@ class Line:
         return cell
 
 
-class Margin(NamedTuple):
+class OutsideRow(NamedTuple):
     """What a row has above, beside or below a table."""
 
     number: int
@@ -102,25 +102,25 @@ class Margin(NamedTuple):
     tables: int  # how many have begun by then
 
 
-class Found(NamedTuple):
-    lines: list[Line]
-    margins: list[Margin]
+class HoldingsTable(NamedTuple):
+    lines: list[HoldingLine]
+    margins: list[OutsideRow]
     remarks: Remarks
     has_header: bool
     n_tables: int
 
 
-def find_lines(rows: list[Cells], names: Names) -> Found:
+def find_lines(rows: list[Cells], names: AssetMap) -> HoldingsTable:
     rows = _upright(as_one_table(rows), names)
     headers = _headers(rows)
     has_header = any(headers.values())
     if not has_header:
         headers = dict(_plain_header(rows))
-    found = Found([], [], Remarks(), has_header, sum(map(bool, headers.values())))
+    found = HoldingsTable([], [], Remarks(), has_header, sum(map(bool, headers.values())))
     starts = sorted(headers)
     titles = rows[: starts[0] + (not has_header)] if starts else []
     _refuse_holdings_above(titles, names)
-    found.margins.extend(Margin(place + 1, row, 0) for place, row in enumerate(titles))
+    found.margins.extend(OutsideRow(place + 1, row, 0) for place, row in enumerate(titles))
     tables = 0
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
         columns = headers[start]
@@ -131,15 +131,19 @@ def find_lines(rows: list[Cells], names: Names) -> Found:
         first = start + (not has_header)
         inside, beside = _parted(rows[first:end], columns)
         header, body = (inside[0], inside[1:]) if has_header else ([], inside)
-        if has_header and body and _has_only_units(units := Line(start + 2, body[0], columns)):
+        if (
+            has_header
+            and body
+            and _has_only_units(units := HoldingLine(start + 2, body[0], columns))
+        ):
             columns = with_units(columns, cell_text(units.value), f" {units.price}")
             body[0] = []
-        held = [row for row in body if _has_amount(Line(0, row, columns))]
+        held = [row for row in body if _has_amount(HoldingLine(0, row, columns))]
         notes = [*titles, *(row for row in body if not count_numbers(row))]
         columns = with_currencies(_with_stated_units(columns, notes), header, held)
         below = _read_table(body, start + 2, columns, names, found, is_last=end == len(rows))
         for number, cells in enumerate(beside, first + 1):
-            found.margins.append(Margin(number, below.get(number, cells), tables))
+            found.margins.append(OutsideRow(number, below.get(number, cells), tables))
         _doubt_column_of_cash(header, columns, found.remarks)
     return found
 
@@ -149,9 +153,9 @@ def is_number(cell: Any) -> bool:
     return bool(count_numbers([split_amount(cell)[0]]))
 
 
-def _headers(rows: list[Cells]) -> dict[int, Columns | None]:
+def _headers(rows: list[Cells]) -> dict[int, ColumnRoles | None]:
     """By place. A table of transactions has None."""
-    headers: dict[int, Columns | None] = {}
+    headers: dict[int, ColumnRoles | None] = {}
     for place, row in enumerate(rows):
         with blaming(f"row {place + 1}"):
             columns = next(filter(None, map(columns_of, _possible_headers(row))), None)
@@ -184,7 +188,7 @@ def _possible_headers(row: Cells) -> Iterator[Cells]:
     yield row
 
 
-def _parted(rows: list[Cells], columns: Columns) -> tuple[list[Cells], list[Cells]]:
+def _parted(rows: list[Cells], columns: ColumnRoles) -> tuple[list[Cells], list[Cells]]:
     """A table's own cells, and those that an empty column or a label of cash sets apart."""
 
     def is_gap(place: int) -> bool:
@@ -204,7 +208,7 @@ def _parted(rows: list[Cells], columns: Columns) -> tuple[list[Cells], list[Cell
     return inside, beside
 
 
-def _has_only_units(line: Line) -> bool:
+def _has_only_units(line: HoldingLine) -> bool:
     """Whether it carries on the header, as ",,(p),$000" does."""
     units = [cell for cell in (line.value, line.price) if not is_missing(cell)]
     units = units or ([] if line.own_labels else filled(line.row))
@@ -212,7 +216,7 @@ def _has_only_units(line: Line) -> bool:
     return bool(units) and all(map(is_unit, units)) and not is_held
 
 
-def _with_stated_units(columns: Columns, notes: list[Cells]) -> Columns:
+def _with_stated_units(columns: ColumnRoles, notes: list[Cells]) -> ColumnRoles:
     """A line such as "Prices in pence" or "(in thousands)" stands for a unit in a title."""
     texts = (cell_text(cell) for row in notes for cell in row)
     stated = [
@@ -230,13 +234,13 @@ def _with_stated_units(columns: Columns, notes: list[Cells]) -> Columns:
     return forwards
 
 
-def _doubt_column_of_cash(header: Cells, columns: Columns, remarks: Remarks) -> None:
+def _doubt_column_of_cash(header: Cells, columns: ColumnRoles, remarks: Remarks) -> None:
     for place, title in enumerate(map(cell_text, header)):
         if is_cash(title) and place not in (*columns.labels, columns.value):
             remarks.doubt("A column of cash is not counted, so give any cash a row", repr(title))
 
 
-def _upright(rows: list[Cells], names: Names) -> list[Cells]:
+def _upright(rows: list[Cells], names: AssetMap) -> list[Cells]:
     """Names across the top, with one row of amounts below, become two columns."""
     table = [row for row in rows if len(filled(row)) > 1]
     if len(table) != 2 or count_numbers(table[0]):
@@ -247,7 +251,7 @@ def _upright(rows: list[Cells], names: Names) -> list[Cells]:
     return transposed(table)
 
 
-def _plain_header(rows: list[Cells]) -> Iterator[tuple[int, Columns]]:
+def _plain_header(rows: list[Cells]) -> Iterator[tuple[int, ColumnRoles]]:
     """The place of the row above the first that is only a name and an amount."""
     for place, row in enumerate(rows):
         cells = filled(row)
@@ -262,7 +266,7 @@ def _plain_header(rows: list[Cells]) -> Iterator[tuple[int, Columns]]:
         return
 
 
-def _refuse_holdings_above(titles: list[Cells], names: Names) -> None:
+def _refuse_holdings_above(titles: list[Cells], names: AssetMap) -> None:
     for place, row in enumerate(titles):
         held = [name for name in map(cell_text, filled(row)) if (names.stated(name) or "").strip()]
         if held and count_numbers(row):
@@ -273,19 +277,24 @@ def _refuse_holdings_above(titles: list[Cells], names: Names) -> None:
 
 
 def _read_table(
-    body: list[Cells], first: int, columns: Columns, names: Names, found: Found, is_last: bool
+    body: list[Cells],
+    first: int,
+    columns: ColumnRoles,
+    names: AssetMap,
+    found: HoldingsTable,
+    is_last: bool,
 ) -> dict[int, Cells]:
     """Add its lines to those found. Return the rows that are no part of it, by their numbers."""
     others = {}
     starts_section = True
     may_head = True  # at the start, after a total, or anywhere once the table has had a heading
     heading = ""
-    lines = [Line(number, row, columns) for number, row in enumerate(body, first)]
+    lines = [HoldingLine(number, row, columns) for number, row in enumerate(body, first)]
     held = {line.number for line in lines if _has_amount(line) and not _is_caption(line)}
     final = max(held, default=0)
     totalled = {_totalled(row) for row in body}
     for number, row in enumerate(body, first):
-        line = Line(number, row, columns, starts_section, heading)
+        line = HoldingLine(number, row, columns, starts_section, heading)
         if number in held:
             _refuse_split_number(line)
             found.lines.append(line)
@@ -313,7 +322,7 @@ def _read_table(
     return others
 
 
-def _is_caption(line: Line) -> bool:
+def _is_caption(line: HoldingLine) -> bool:
     """Whether it is a label and one amount that keep to no columns, as in "Cash:, 9000"."""
     if not is_missing(line.value) or sum(map(is_number, line.row)) != 1:
         return False
@@ -328,13 +337,13 @@ def _totalled(row: Cells) -> str:
     return TOTAL.sub("", label).strip().removeprefix("of ") if TOTAL.search(label) else ""
 
 
-def _is_heading(line: Line, may_head: bool, totalled: set[str]) -> bool:
+def _is_heading(line: HoldingLine, may_head: bool, totalled: set[str]) -> bool:
     """In a table of two columns, a name alone is more likely a holding whose value is missing."""
     name = key_of(line.name)
     return name in totalled or (may_head and line.columns.width > 2 and bool(CLASS.fullmatch(name)))
 
 
-def _has_amount(line: Line) -> bool:
+def _has_amount(line: HoldingLine) -> bool:
     """Prose may spill into the columns of numbers, and quote a year or a telephone number."""
     cells = [line.value, line.quantity]
     if any(map(is_number, cells)):
@@ -343,7 +352,7 @@ def _has_amount(line: Line) -> bool:
     return any(map(_has_digits, cells)) and not is_prose
 
 
-def _lacks_its_amount(line: Line, names: Names) -> bool:
+def _lacks_its_amount(line: HoldingLine, names: AssetMap) -> bool:
     """Whether a row without numbers is a holding all the same, and no heading or footer."""
     if not line.labels or line.labels[0].lower() == "total":
         return False
@@ -355,13 +364,13 @@ def _lacks_its_amount(line: Line, names: Names) -> bool:
     return names.knows(name) or bool(_TICKER.fullmatch(name)) or _is_a_gap_in_a_list(line)
 
 
-def _is_a_gap_in_a_list(line: Line) -> bool:
+def _is_a_gap_in_a_list(line: HoldingLine) -> bool:
     name = line.labels[0]
     has_separator = len(line.row) > 1
     return line.columns.width == 2 and has_separator and name.isalpha()
 
 
-def _refuse_split_number(line: Line) -> None:
+def _refuse_split_number(line: HoldingLine) -> None:
     """A comma within a number that has no quotes shifts every cell after it."""
     columns = line.columns
     beyond = filled(line.row[columns.width :])

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.positions.amounts import number_in
-from dynfolio.data.positions.lines import Line, is_number
+from dynfolio.data.positions.lines import HoldingLine, is_number
 from dynfolio.data.positions.naming import key_of
 from dynfolio.data.positions.remarks import Remarks
 from dynfolio.tables.cells import cell_text, folded
@@ -15,8 +15,8 @@ _LOT = re.compile(r"(?:tax |open )?lots?(?: ?#? ?\d.*)?|detail")
 _ROUNDING = 1e-4  # of a position
 
 
-def without_lots(lines: list[Line], mark: str, remarks: Remarks) -> list[Line]:
-    dropped: set[Line] = set()
+def without_lots(lines: list[HoldingLine], mark: str, remarks: Remarks) -> list[HoldingLine]:
+    dropped: set[HoldingLine] = set()
     for position in _positions(lines):
         is_marked = any(map(_is_marked, position))
         is_lot = _is_marked if is_marked else _seems_a_lot
@@ -39,10 +39,10 @@ def without_lots(lines: list[Line], mark: str, remarks: Remarks) -> list[Line]:
     return [line for line in lines if line not in dropped]
 
 
-def _positions(lines: list[Line]) -> list[list[Line]]:
+def _positions(lines: list[HoldingLine]) -> list[list[HoldingLine]]:
     """The rows of each security in each account. A lot may leave its name to the row above."""
     positions = defaultdict(list)
-    above: Line | None = None
+    above: HoldingLine | None = None
     for line in lines:
         if above is None or not _continues(line, above):
             above = line
@@ -50,7 +50,7 @@ def _positions(lines: list[Line]) -> list[list[Line]]:
     return list(positions.values())
 
 
-def _continues(line: Line, above: Line) -> bool:
+def _continues(line: HoldingLine, above: HoldingLine) -> bool:
     if not line.own_labels:
         return is_number(line.quantity) and _seems_a_lot(line)
     is_by_name = not cell_text(line.cell(line.columns.labels[0])) and _seems_a_lot(line)
@@ -62,20 +62,20 @@ def _names_a_lot(label: str) -> bool:
     return is_date or bool(_LOT.fullmatch(folded(label)))
 
 
-def _is_marked(line: Line) -> bool:
+def _is_marked(line: HoldingLine) -> bool:
     """Whether the file says that it is a lot."""
     marks = (folded(cell) for cell in line.row if isinstance(cell, str))
     return any(map(_LOT.fullmatch, marks)) or any(map(_names_a_lot, line.own_labels[:2]))
 
 
-def _seems_a_lot(line: Line) -> bool:
+def _seems_a_lot(line: HoldingLine) -> bool:
     """A sum of lots has a name, and has no date of purchase or a word such as "Various"."""
     if _is_marked(line) or any(map(str.isdigit, _acquired(line))):
         return True
     return not line.own_labels and (not line.labels or _names_a_lot(line.labels[0]))
 
 
-def _may_have_its_sum(position: list[Line], mark: str) -> bool:
+def _may_have_its_sum(position: list[HoldingLine], mark: str) -> bool:
     """Whether its first or last row equals the rest, in a run of rows that no dates tell apart."""
     first, last = position[0], position[-1]
     has_shares = is_number(first.quantity)
@@ -86,7 +86,7 @@ def _may_have_its_sum(position: list[Line], mark: str) -> bool:
     return _are_equal([first], position[1:], mark) or _are_equal([last], position[:-1], mark)
 
 
-def _are_equal(some: list[Line], others: list[Line], mark: str) -> bool:
+def _are_equal(some: list[HoldingLine], others: list[HoldingLine], mark: str) -> bool:
     """In shares if every row has them, and else in value."""
     lines = [*some, *others]
     shares = [number_in(line.quantity, mark) for line in lines]
@@ -96,5 +96,5 @@ def _are_equal(some: list[Line], others: list[Line], mark: str) -> bool:
     return len(sizes) == len(lines) and abs(one - other) <= _ROUNDING * abs(one)
 
 
-def _acquired(line: Line) -> str:
+def _acquired(line: HoldingLine) -> str:
     return cell_text(line.cell(line.columns.acquired))

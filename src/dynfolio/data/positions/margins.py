@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.spelling import listed
-from dynfolio.data.positions.amounts import Amounts, cents_text, read_amounts, total_of
-from dynfolio.data.positions.columns import Columns, Money, with_units
+from dynfolio.data.positions.amounts import Valuation, cents_text, read_amounts, total_of
+from dynfolio.data.positions.columns import ColumnRoles, Denomination, with_units
 from dynfolio.data.positions.currencies import is_code, without_units
-from dynfolio.data.positions.lines import TOTAL, Found, Line, Margin, is_number
-from dynfolio.data.positions.naming import CASH, Names, is_cash
+from dynfolio.data.positions.lines import TOTAL, HoldingLine, HoldingsTable, OutsideRow, is_number
+from dynfolio.data.positions.naming import CASH, AssetMap, is_cash
 from dynfolio.data.positions.remarks import Remarks
 from dynfolio.data.positions.totals import adds_up, agrees
 from dynfolio.tables.cells import Cells, cell_text, filled, folded, squeezed
@@ -36,17 +36,17 @@ _IN_ONE_CELL = re.compile(r"(?P<label>[^\d:=]+?)\s*[:=\s]\s*(?P<amount>\S{0,4}\s
 class AccountSummary(NamedTuple):
     """The amounts outside the tables. Each list has one entry for each part of the margins."""
 
-    balances: list[list[Amounts]]  # of cash
-    available: list[list[Amounts]]  # to invest or withdraw, which may be more or less than that
-    totals: list[Amounts]
+    balances: list[list[Valuation]]  # of cash
+    available: list[list[Valuation]]  # to invest or withdraw, which may be more or less than that
+    totals: list[Valuation]
     n_tables: int
 
     @property
-    def cash(self) -> list[Amounts]:
+    def cash(self) -> list[Valuation]:
         return [row for part in self.balances or self.available for row in part]
 
 
-def read_summary(found: Found, mark: str, names: Names) -> AccountSummary:
+def read_summary(found: HoldingsTable, mark: str, names: AssetMap) -> AccountSummary:
     balances, available = defaultdict(list), defaultdict(list)
     totals = []
     for margin, line in _figures(found.margins):
@@ -73,11 +73,11 @@ def read_summary(found: Found, mark: str, names: Names) -> AccountSummary:
 
 def cash_outside(
     summary: AccountSummary,
-    rows: list[Amounts],
-    cash: list[Amounts],
-    names: Names,
+    rows: list[Valuation],
+    cash: list[Valuation],
+    names: AssetMap,
     remarks: Remarks,
-) -> list[Amounts]:
+) -> list[Valuation]:
     """What is to be added to a table's `rows`, of which some may be `cash` already."""
     if not summary.cash or (cash and not summary.balances):
         return []
@@ -97,7 +97,7 @@ def cash_outside(
 
 
 def check_total(
-    summary: AccountSummary, rows: list[Amounts], names: Names, remarks: Remarks
+    summary: AccountSummary, rows: list[Valuation], names: AssetMap, remarks: Remarks
 ) -> None:
     """The account's total may show that something is held which the table does not have."""
     if not summary.totals or summary.n_tables > 1:
@@ -117,8 +117,8 @@ def check_total(
 
 
 def _noted(
-    outside: list[Amounts], summary: AccountSummary, tell: Callable[..., None]
-) -> list[Amounts]:
+    outside: list[Valuation], summary: AccountSummary, tell: Callable[..., None]
+) -> list[Valuation]:
     if outside:
         tell("Cash is read from outside the table", *map(_described, outside))
     else:
@@ -126,7 +126,7 @@ def _noted(
     return outside
 
 
-def _one_balance(part: list[Amounts], names: Names) -> Amounts:
+def _one_balance(part: list[Valuation], names: AssetMap) -> Valuation:
     """The one that all agree on, or else their total."""
     totals = [row for row in part if TOTAL.search(folded(row.line.name))]
     if len({(row.cents, row.currency) for row in totals or part}) > 1:
@@ -134,18 +134,18 @@ def _one_balance(part: list[Amounts], names: Names) -> Amounts:
     return (totals or part)[0]
 
 
-def _has_its_sum(rows: list[Amounts]) -> bool:
+def _has_its_sum(rows: list[Valuation]) -> bool:
     return any(agrees(row, [other for other in rows if other is not row]) for row in rows)
 
 
-def _ambiguous(rows: list[Amounts], names: Names) -> InputError:
+def _ambiguous(rows: list[Valuation], names: AssetMap) -> InputError:
     return InputError(
         f"it gives cash as {listed(list(map(_described, rows)))}, and one may include another: "
         f"put all cash in the table, or use --treat '{rows[0].line.name}={names.ignoring}'"
     )
 
 
-def _figures(margins: list[Margin]) -> Iterator[tuple[Margin, Line]]:
+def _figures(margins: list[OutsideRow]) -> Iterator[tuple[OutsideRow, HoldingLine]]:
     """Each label that has an amount in its own cell, beside it, or under it."""
     for index, margin in enumerate(margins):
         has_numbers = any(map(is_number, margin.cells))
@@ -167,7 +167,7 @@ def _figures(margins: list[Margin]) -> Iterator[tuple[Margin, Line]]:
                         yield below, _line(below, cell, own)
 
 
-def _rows_of_numbers(margins: list[Margin], start: int) -> list[Margin]:
+def _rows_of_numbers(margins: list[OutsideRow], start: int) -> list[OutsideRow]:
     """Those that follow without a break, unless they are labels and amounts themselves."""
     rows = []
     for index in range(start, len(margins)):
@@ -184,12 +184,12 @@ def _is_amount(cells: Cells) -> bool:
     return bool(rest) and is_number(rest[0]) and "%" not in cell_text(rest[0])
 
 
-def _line(margin: Margin, label: str, cells: list[Any]) -> Line:
+def _line(margin: OutsideRow, label: str, cells: list[Any]) -> HoldingLine:
     amount = next(filter(is_number, cells))
     code = next((cell for cell in cells if is_code(cell_text(cell))), "")
-    columns = Columns((0,), value=1, width=3, values=Money(columns=(2,)))
-    return Line(margin.number, [label, amount, code], with_units(columns, label, ""))
+    columns = ColumnRoles((0,), value=1, width=3, values=Denomination(columns=(2,)))
+    return HoldingLine(margin.number, [label, amount, code], with_units(columns, label, ""))
 
 
-def _described(row: Amounts) -> str:
+def _described(row: Valuation) -> str:
     return f"{cents_text(row.cents)} ({row.line.name!r} in row {row.line.number})"

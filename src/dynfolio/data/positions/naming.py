@@ -31,7 +31,7 @@ _STARS = re.compile(r"^\*+|\s*[*:]+$")
 _PAR = 0.01  # a money-market fund's price stays this near to 1
 
 
-class Names:
+class AssetMap:
     """A model's assets, and what the user says that other symbols count as."""
 
     def __init__(self, assets: Sequence[str], treat: Mapping[str, str]) -> None:

@@ -8,7 +8,7 @@ import re
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.positions.currencies import says_per_100
-from dynfolio.data.positions.lines import Line
+from dynfolio.data.positions.lines import HoldingLine
 from dynfolio.data.positions.remarks import Remarks
 from dynfolio.tables.cells import cell_text, folded
 
@@ -36,7 +36,7 @@ _DENOMINATION = 1000  # most bonds are held in multiples of this
 
 
 def price_factor(
-    line: Line, price: float, quantity: float, multiplier: float | None, remarks: Remarks
+    line: HoldingLine, price: float, quantity: float, multiplier: float | None, remarks: Remarks
 ) -> float:
     """The value, over shares times price."""
     if multiplier and multiplier != 1:
@@ -82,7 +82,7 @@ def _is_contract(words: list[str]) -> bool:
     return any(map(_CONTRACT.fullmatch, classes)) or any(map(_OPTION_SYMBOL.fullmatch, labels))
 
 
-def _signs_of_a_bond(line: Line, words: list[str]) -> int:
+def _signs_of_a_bond(line: HoldingLine, words: list[str]) -> int:
     """`words` are its labels, and then its kind of security."""
     *labels, kind = words
     heading = folded(line.heading)

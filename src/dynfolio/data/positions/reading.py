@@ -15,7 +15,7 @@ from dynfolio.core.market.model import Model
 from dynfolio.core.money import CENTS, parse_money
 from dynfolio.core.spelling import keyword, listed
 from dynfolio.data.positions.amounts import (
-    Amounts,
+    Valuation,
     cents_text,
     decimal_mark,
     read_amounts,
@@ -24,10 +24,10 @@ from dynfolio.data.positions.amounts import (
 )
 from dynfolio.data.positions.conversion import doubt_unnamed_currencies, in_base, only_currency
 from dynfolio.data.positions.currencies import SHARED_SIGNS
-from dynfolio.data.positions.lines import Found, Line, find_lines
+from dynfolio.data.positions.lines import HoldingLine, HoldingsTable, find_lines
 from dynfolio.data.positions.lots import without_lots
 from dynfolio.data.positions.margins import cash_outside, check_total, read_summary
-from dynfolio.data.positions.naming import CASH, IGNORED, Names, bare, key_of
+from dynfolio.data.positions.naming import CASH, IGNORED, AssetMap, bare, key_of
 from dynfolio.data.positions.remarks import Remarks, some_of
 from dynfolio.data.positions.totals import (
     is_plainly_total,
@@ -95,7 +95,7 @@ def load_portfolio(
     with blaming("deposit"):
         deposit_cents = round(parse_money(deposit) * CENTS)
     mark = decimal and keyword("decimal mark", decimal, ("point", "comma"))
-    names = Names(model.assets, treat or {})
+    names = AssetMap(model.assets, treat or {})
     table, found = _table(_sheets(source, encoding), sheet, names)
     with blaming(table.source):
         by_asset, currency = _holdings(found, mark, table.separator, names)
@@ -122,7 +122,7 @@ def _sheets(source: Source | Mapping[str, Any], encoding: str | None) -> list[Sh
     return read_sheets(source, 0, encoding, dated=False)
 
 
-def _table(sheets: list[Sheet], wanted: str | None, names: Names) -> tuple[Sheet, Found]:
+def _table(sheets: list[Sheet], wanted: str | None, names: AssetMap) -> tuple[Sheet, HoldingsTable]:
     """Several sheets are never added up, since one may sum up the others."""
     file = sheets[0].file if sheets else "the file"
     if wanted is not None:
@@ -149,8 +149,8 @@ def _table(sheets: list[Sheet], wanted: str | None, names: Names) -> tuple[Sheet
 
 
 def _holdings(
-    found: Found, mark: str | None, separator: str, names: Names
-) -> tuple[dict[str, list[Amounts]], str]:
+    found: HoldingsTable, mark: str | None, separator: str, names: AssetMap
+) -> tuple[dict[str, list[Valuation]], str]:
     """The rows that count as each asset or as cash, and the sign of their currency."""
     remarks = found.remarks
     mark = mark or decimal_mark(found.lines, separator)
@@ -173,20 +173,22 @@ def _holdings(
     return by_asset, only_currency([row for own in by_asset.values() for row in own])
 
 
-def _amounts(lines: list[Line], mark: str, names: Names, remarks: Remarks) -> Iterator[Amounts]:
+def _amounts(
+    lines: list[HoldingLine], mark: str, names: AssetMap, remarks: Remarks
+) -> Iterator[Valuation]:
     """A row that is ignored need not be readable. If it is, a total may include it."""
     for line in lines:
         if not names.ignores(line.labels):
             yield read_amounts(line, mark, remarks)
             continue
-        row = Amounts(line, 0, None, None)
+        row = Valuation(line, 0, None, None)
         with suppress(InputError):
             row = read_amounts(line, mark, Remarks())
         yield row
 
 
-def _by_asset(rows: list[Amounts], names: Names) -> dict[str, list[Amounts]]:
-    by_asset: dict[str, list[Amounts]] = {}
+def _by_asset(rows: list[Valuation], names: AssetMap) -> dict[str, list[Valuation]]:
+    by_asset: dict[str, list[Valuation]] = {}
     strangers = []
     for row in rows:
         if not row.line.labels:
@@ -201,7 +203,7 @@ def _by_asset(rows: list[Amounts], names: Names) -> dict[str, list[Amounts]]:
     return by_asset
 
 
-def _not_understood(symbols: list[str], names: Names) -> InputError:
+def _not_understood(symbols: list[str], names: AssetMap) -> InputError:
     subject = "is not an asset" if len(symbols) == 1 else "are not assets"
     return InputError(
         f"{some_of(map(repr, symbols))} {subject} of the model: say what each counts as, with "
@@ -212,13 +214,13 @@ def _not_understood(symbols: list[str], names: Names) -> InputError:
 
 
 def _positions(
-    by_asset: dict[str, list[Amounts]], names: Names
+    by_asset: dict[str, list[Valuation]], names: AssetMap
 ) -> tuple[list[Position], list[str]]:
     """One for each symbol in the model's order, and a note of each price that cannot be used."""
     positions = []
     doubts = []
     for asset in names.assets:
-        by_symbol: dict[str, list[Amounts]] = {}
+        by_symbol: dict[str, list[Valuation]] = {}
         for row in by_asset.get(asset, []):
             by_symbol.setdefault(key_of(row.line.labels[0]), []).append(row)
         for rows in by_symbol.values():
@@ -235,7 +237,7 @@ def _positions(
     return positions, doubts
 
 
-def _position(asset: str, rows: list[Amounts]) -> Position:
+def _position(asset: str, rows: list[Valuation]) -> Position:
     """A bond's price is per 100 and an option's per share, so a price must give the value."""
     cents = total_of(rows)
     unpriced = Position(bare(rows[0].line.labels[0]), asset, cents)
@@ -258,7 +260,7 @@ def _position(asset: str, rows: list[Amounts]) -> Position:
     return unpriced._replace(price=price, quantity=quantity)
 
 
-def _counted(positions: list[Position], cash: list[Amounts]) -> Iterator[str]:
+def _counted(positions: list[Position], cash: list[Valuation]) -> Iterator[str]:
     """What was taken for what, where the names do not say."""
     symbols: dict[str, list[str]] = {}
     for position in positions:
@@ -269,7 +271,7 @@ def _counted(positions: list[Position], cash: list[Amounts]) -> Iterator[str]:
             yield f"Counted as {asset}: {listed(list(dict.fromkeys(own)))}"
 
 
-def _warn_if_shares(rows: list[Amounts], table: Sheet) -> None:
+def _warn_if_shares(rows: list[Valuation], table: Sheet) -> None:
     total = total_of(rows) / CENTS
     gross = sum(abs(row.cents) for row in rows) / CENTS
     is_like_shares = 0 < total < min(_LIKE_SHARES) or total in _LIKE_SHARES

@@ -19,7 +19,7 @@ _BY_CLASS = {"asset class", "current total"}  # the titles that the net assets n
 _TITLES = ["symbol", "asset category", "currency", "quantity", "close price", "value"]
 
 
-class _Record(NamedTuple):
+class _ActivityRow(NamedTuple):
     place: int
     table: str
     kind: str  # "data" or "total"
@@ -47,17 +47,17 @@ def as_one_table(rows: list[Cells]) -> list[Cells]:
     return table
 
 
-def _records(rows: list[Cells]) -> Iterator[_Record]:
+def _records(rows: list[Cells]) -> Iterator[_ActivityRow]:
     header: list[str] = []
     for place, row in enumerate(rows):
         name, kind = map(folded, [*row, "", ""][:2])
         if kind == "header":
             header = list(map(folded, row))
         elif kind:
-            yield _Record(place, name, kind, dict(zip(header, row, strict=False)))
+            yield _ActivityRow(place, name, kind, dict(zip(header, row, strict=False)))
 
 
-def _base_currency(records: list[_Record]) -> str:
+def _base_currency(records: list[_ActivityRow]) -> str:
     """As the statement names it, or else the currency in which it repeats a total."""
     for record in records:
         if folded(record.cells.get("field name", "")) == "base currency":
@@ -65,7 +65,7 @@ def _base_currency(records: list[_Record]) -> str:
     return next((repeated["currency"] for _, repeated in _repeated_totals(records)), "")
 
 
-def _rates(records: list[_Record], base: str) -> dict[str, float]:
+def _rates(records: list[_ActivityRow], base: str) -> dict[str, float]:
     """The worth of each currency in the base currency, from the totals or else the listed rates."""
     rates = {
         record.cells.get("currency", ""): _number(record.cells.get("rate"))
@@ -79,7 +79,9 @@ def _rates(records: list[_Record], base: str) -> dict[str, float]:
     return {currency: rate for currency, rate in rates.items() if rate > 0} | {base: 1.0}
 
 
-def _repeated_totals(records: list[_Record]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+def _repeated_totals(
+    records: list[_ActivityRow],
+) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """A total in a foreign currency is followed by the same in the base currency."""
     for pair in pairwise(records):
         are_totals = all((record.table, record.kind) == (_POSITIONS, "total") for record in pair)

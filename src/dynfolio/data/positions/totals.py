@@ -8,10 +8,10 @@ from itertools import accumulate, compress
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.money import CENTS
-from dynfolio.data.positions.amounts import Amounts, cents_text, number_in, total_of
+from dynfolio.data.positions.amounts import Valuation, cents_text, number_in, total_of
 from dynfolio.data.positions.currencies import without_units
-from dynfolio.data.positions.lines import CLASS, TOTAL, Line
-from dynfolio.data.positions.naming import Names, is_cash, key_of
+from dynfolio.data.positions.lines import CLASS, TOTAL, HoldingLine
+from dynfolio.data.positions.naming import AssetMap, is_cash, key_of
 from dynfolio.data.positions.remarks import Remarks
 from dynfolio.tables.cells import cell_text, folded
 from dynfolio.tables.numerals import is_missing
@@ -20,7 +20,9 @@ _BESIDE_TOTAL = "grand account accounts portfolio market value all net assets ho
 _RATE_ROUNDING = 1e-4  # of a value that was converted from another currency
 
 
-def without_unvalued_total(lines: list[Line], mark: str, names: Names) -> list[Line]:
+def without_unvalued_total(
+    lines: list[HoldingLine], mark: str, names: AssetMap
+) -> list[HoldingLine]:
     """A spreadsheet's last row may add up only the shares or the prices, which checks nothing."""
     *above, last = lines
     if not above or not is_missing(last.value) or not is_plainly_total(last.labels):
@@ -31,8 +33,8 @@ def without_unvalued_total(lines: list[Line], mark: str, names: Names) -> list[L
 
 
 def without_totals(
-    rows: list[Amounts], outside: list[Amounts], names: Names, remarks: Remarks
-) -> list[Amounts]:
+    rows: list[Valuation], outside: list[Valuation], names: AssetMap, remarks: Remarks
+) -> list[Valuation]:
     """The holdings. A total may or may not include ignored rows, and cash `outside` the table."""
     totals = _sums_of_classes(rows) | _sums_of_accounts(rows, remarks)
     totals |= _sums_in_headings(rows, totals, names, remarks)
@@ -57,7 +59,7 @@ def without_totals(
 
 
 def adds_up(
-    total: Amounts, part: list[Amounts], names: Names, outside: Sequence[Amounts] = ()
+    total: Valuation, part: list[Valuation], names: AssetMap, outside: Sequence[Valuation] = ()
 ) -> bool:
     """With or without the rows that are ignored, and any one amount from outside the table."""
     counted = [row for row in part if not names.ignores(row.line.labels)]
@@ -65,7 +67,7 @@ def adds_up(
     return any(agrees(total, own + extra) for own in (part, counted) if own for extra in extras)
 
 
-def _sums_of_classes(rows: list[Amounts]) -> set[int]:
+def _sums_of_classes(rows: list[Valuation]) -> set[int]:
     """The places of rows that have only a class's name, and the sum of the rows in that class."""
     members = defaultdict(list)
     for row in rows:
@@ -81,7 +83,7 @@ def _sums_of_classes(rows: list[Amounts]) -> set[int]:
     return found
 
 
-def _sums_of_accounts(rows: list[Amounts], remarks: Remarks) -> set[int]:
+def _sums_of_accounts(rows: list[Valuation], remarks: Remarks) -> set[int]:
     """The places of rows that have the name of another account in the file, and its sum."""
     members = defaultdict(list)
     for row in rows:
@@ -99,7 +101,7 @@ def _sums_of_accounts(rows: list[Amounts], remarks: Remarks) -> set[int]:
 
 
 def _sums_in_headings(
-    rows: list[Amounts], totals: set[int], names: Names, remarks: Remarks
+    rows: list[Valuation], totals: set[int], names: AssetMap, remarks: Remarks
 ) -> set[int]:
     """The places of rows such as "Bonds, 19000" that head the securities which add up to them."""
     named = [place for place, row in enumerate(rows) if _names_a_class(row, names)]
@@ -124,18 +126,18 @@ def _sums_in_headings(
     return found
 
 
-def _names_a_class(row: Amounts, names: Names) -> bool:
+def _names_a_class(row: Valuation, names: AssetMap) -> bool:
     if len(row.line.labels) != 1 or row.price is not None or row.quantity is not None:
         return False
     name = key_of(row.line.name)
     return bool(CLASS.fullmatch(name)) or name in map(key_of, names.assets)
 
 
-def _stated(row: Amounts, names: Names) -> str | None:
+def _stated(row: Valuation, names: AssetMap) -> str | None:
     return next(filter(None, map(names.stated, row.line.labels)), None)
 
 
-def may_be_total(row: Amounts, names: Names, symbols: Container[str] = ()) -> bool:
+def may_be_total(row: Valuation, names: AssetMap, symbols: Container[str] = ()) -> bool:
     """A fund may be named Total Bond Market, but it has a price or the user has named it.
 
     The total of one of the `symbols` may have its price, and the total of all a sum of prices.
@@ -158,7 +160,7 @@ def is_plainly_total(labels: list[str]) -> bool:
     return set(re.findall(r"\w+", rest)) <= {"in", *_BESIDE_TOTAL.split()}
 
 
-def _may_have(total: Amounts, part: list[Amounts]) -> bool:
+def _may_have(total: Valuation, part: list[Valuation]) -> bool:
     """A symbol such as "null" is more likely a lost name than a total, if one row is all it has."""
     has_lost_name = not total.line.labels and any(
         cell_text(total.line.cell(place)).isalpha() for place in total.line.columns.labels
@@ -166,12 +168,12 @@ def _may_have(total: Amounts, part: list[Amounts]) -> bool:
     return len(part) > 1 or not has_lost_name
 
 
-def _repeats_cash(total: Amounts, holdings: list[Amounts]) -> bool:
+def _repeats_cash(total: Valuation, holdings: list[Valuation]) -> bool:
     """A row "Total cash" is a holding only where the table has no other cash."""
     return is_cash(total.line.name) and any(is_cash(row.line.name) for row in holdings)
 
 
-def _parts(place: int, rows: list[Amounts], is_holding: list[bool]) -> Iterator[list[Amounts]]:
+def _parts(place: int, rows: list[Valuation], is_holding: list[bool]) -> Iterator[list[Valuation]]:
     """What a total may add up: everything, its account, or the sections just above or below it."""
     total = rows[place]
     holdings = list(compress(rows, is_holding))
@@ -190,7 +192,7 @@ def _parts(place: int, rows: list[Amounts], is_holding: list[bool]) -> Iterator[
     yield rows[place + 1 :][: sum(runs_on)]
 
 
-def agrees(total: Amounts, part: list[Amounts]) -> bool:
+def agrees(total: Valuation, part: list[Valuation]) -> bool:
     """Each row may have been rounded, to a cent or to a whole unit."""
     unit = CENTS * total.line.columns.scale
     step = unit if all(row.cents % unit == 0 for row in [*part, total]) else unit / CENTS
@@ -199,7 +201,7 @@ def agrees(total: Amounts, part: list[Amounts]) -> bool:
     return bool(part) and abs(total_of(part) - total.cents) <= slack
 
 
-def _mismatch(total: Amounts, holdings: list[Amounts], is_only: bool) -> InputError:
+def _mismatch(total: Valuation, holdings: list[Valuation], is_only: bool) -> InputError:
     stated = cents_text(total.cents)
     found = "no section adds up to that"
     if is_only:
