@@ -65,6 +65,8 @@ SAME = {
     "Symbol,Value\nAA,6\nBB,3\nCash,1",
     "thousands in a row of units": "Symbol,Value\n,£000\nAA,6\nBB,3\nCash,1",
     "thousands of euros": "Symbol,Wert (TEUR)\nAA,6\nBB,3\nCash,1",
+    "one currency in two notes": f"Values in USD\nAll amounts in $\n{VALUES}Cash,,1000",
+    "owners who are no currencies": "Symbol,Owner,Value\nAA,Ang,6000\nBB,Ron,3000\nCash,Ang,1000",
     "lakhs": "Symbol,Value (Rs lakh)\nAA,0.06\nBB,0.03\nCash,0.01",
     "titles that give no unit": f"Holdings in 401(k)\nHoldings in M&G funds\n{VALUES}Cash,,1000",
     "converted beside local": "Symbol,Market Value £,Market Value\nAA,£6000,$7500\nBB,£3000,£3000\n"

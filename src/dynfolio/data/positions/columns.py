@@ -12,6 +12,7 @@ from dynfolio.data.positions.currencies import (
     Unit,
     is_code,
     is_plainly_code,
+    most_exact,
     says_per_100,
     split_amount,
     unit_in_title,
@@ -232,7 +233,8 @@ def with_units(columns: ColumnRoles, of_value: str, of_price: str) -> ColumnRole
 
     def stated(money: Denomination, words: str) -> Denomination:
         is_base = money.is_base or bool(_BASE.search(folded(words)))
-        return money._replace(titled=money.titled or unit_in_title(words), is_base=is_base)
+        titled = most_exact(money.titled, unit_in_title(words))
+        return money._replace(titled=titled, is_base=is_base)
 
     return columns._replace(
         values=stated(columns.values, of_value),
@@ -282,7 +284,7 @@ def _subject(title: str) -> str:
 
 
 def _are_codes(cells: Cells) -> bool:
-    texts = {cell_text(cell).upper() for cell in cells}
+    texts = {text.upper() if text.islower() else text for text in map(cell_text, cells)}
     return all(map(is_code, texts)) and any(map(is_plainly_code, texts))
 
 
