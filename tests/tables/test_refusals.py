@@ -6,7 +6,7 @@ import pytest
 import dynfolio
 from dynfolio import InputError
 from dynfolio.tables.cells import Sheet
-from dynfolio.tables.layout.blocks import find_blocks
+from dynfolio.tables.layout.dated_blocks import dated_blocks
 from dynfolio.tables.layout.securities import find_securities
 from dynfolio.tables.named import lines
 
@@ -36,7 +36,7 @@ def test_a_row_of_such_marks_is_blank_and_na_is_a_ticker(saved):
 
 def test_a_mark_of_missing_data_is_no_ticker_in_a_history():
     rows = [[f"2001-0{month}", name, "1.5"] for month in "123" for name in ("A", "NA", "null")]
-    [block] = find_blocks(Sheet("file", None, "", [["date", "ticker", "return"], *rows]), None)
+    [block] = dated_blocks(Sheet("file", None, "", [["date", "ticker", "return"], *rows]), None)
     assert list(find_securities(block).rows) == ["A", "NA"]
 
 

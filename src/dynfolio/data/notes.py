@@ -79,8 +79,8 @@ def _about_layout(table: Table, timelines: list[Timeline]) -> Iterator[str]:
     yield table.block.sheet.form
     if layout := recognise(table.block).name:
         yield f"{layout} layout"
-    if table.choice:
-        yield table.choice
+    if table.block.choice:
+        yield table.block.choice
     if table.securities:
         yield f"long format, with {len(table.securities.rows)} series by {table.securities.by}"
     elif len(timelines) > 1:

@@ -11,7 +11,7 @@ from dynfolio.data.series import Series
 from dynfolio.data.units import return_units
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
-from dynfolio.tables.layout.blocks import Block
+from dynfolio.tables.layout.dated_blocks import DatedBlock
 from dynfolio.tables.table import Table
 
 GOYAL = "Welch-Goyal"
@@ -67,7 +67,7 @@ class Layout:
         return None
 
 
-def recognise(block: Block) -> Layout:
+def recognise(block: DatedBlock) -> Layout:
     """Marks and case do not count, so `crsp_s_pvw`, as R cleans it, is still `CRSP_SPvw`."""
     columns = block.value_names
     names: Names = {}
@@ -119,7 +119,7 @@ def _shiller(names: Names) -> Layout | None:
     return None
 
 
-def _french(block: Block, names: Names) -> Layout | None:
+def _french(block: DatedBlock, names: Names) -> Layout | None:
     if {"mktrf", "rf"} <= names.keys():
         return Layout(
             excess_assets=(names["mktrf"],),

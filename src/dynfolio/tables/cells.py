@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from dynfolio.core import limits
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import InputError, unknown
 
 Cells = list[Any]  # each is text, a number, a date, or "" when empty
+
+_PROSE_WORDS = 4  # a footnote has at least so many, and a name or a mistyped number has fewer
 
 
 class Sheet(NamedTuple):
@@ -30,6 +32,20 @@ class Sheet(NamedTuple):
         if self.is_transposed:
             source += " (transposed)"
         return source
+
+    def turned(self) -> "Sheet":
+        """For a table that runs across, and not down."""
+        return self._replace(rows=transposed(self.rows), is_transposed=True)
+
+
+def sheets_named(sheets: list[Sheet], name: str | None) -> list[Sheet]:
+    """Those that `--sheet` names, or without a name, all of them."""
+    if name is None:
+        return sheets
+    chosen = [sheet for sheet in sheets if sheet.name and folded(sheet.name) == folded(name)]
+    if not chosen:
+        raise unknown("sheet", name, [sheet.name for sheet in sheets if sheet.name])
+    return chosen
 
 
 def check_size(rows: int, columns: int, file: str) -> None:
@@ -66,6 +82,10 @@ def carried_on(texts: Iterable[str]) -> list[str]:
             latest = text
         result.append(latest)
     return result
+
+
+def is_prose(cell: Any) -> bool:
+    return len(cell_text(cell).split()) >= _PROSE_WORDS
 
 
 def folded(name: Any) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.tables.cells import Cells, cell_text
 from dynfolio.tables.column import Column
-from dynfolio.tables.layout.blocks import Block
+from dynfolio.tables.layout.dated_blocks import DatedBlock
 from dynfolio.tables.layout.dating import Dating
 from dynfolio.tables.layout.fields import Field
 from dynfolio.tables.layout.securities import Securities
@@ -26,13 +26,15 @@ _FEWEST_DATES = 3  # two gaps are the fewest that show a frequency
 class ColumnReader:
     """It serves one table, whose columns share their dates and their decimal mark."""
 
-    def __init__(self, block: Block, securities: Securities | None, options: TableOptions) -> None:
+    def __init__(
+        self, block: DatedBlock, securities: Securities | None, options: TableOptions
+    ) -> None:
         self.holidays: set[int] = set()  # the numbers of daily rows that were passed over as blank
         self._block = block
         self._source = block.sheet.source
         self._securities = securities
         self._given_mark = options.decimal
-        self._dating = Dating(block, self._source, options)
+        self._dating = Dating(block, options)
 
     @property
     def frequency(self) -> str:
@@ -42,7 +44,7 @@ class ColumnReader:
 
     def read(self, field: Field) -> Column:
         timeline = self._timeline(field)
-        cells = [self._block.rows[number][field.place] for number in timeline.rows]
+        cells = [self._block.by_number[number][field.place] for number in timeline.rows]
         mark = self._decimal_mark(cells, timeline)
         values = [read_number(cell, mark) for cell in cells]
         rows = pd.DataFrame(
@@ -119,7 +121,7 @@ class ColumnReader:
         return replace(column, rows=column.rows.drop(empty))
 
     def _is_blank(self, number: int) -> bool:
-        return not count_numbers(self._block.values(self._block.rows[number]))
+        return not count_numbers(self._block.values(self._block.by_number[number]))
 
     def _decimal_mark(self, cells: Cells, timeline: Timeline) -> str:
         """The mark that the user gave, or else the one that the column or the table shows."""
@@ -131,7 +133,7 @@ class ColumnReader:
 
     @cached_property
     def _mark_of_table(self) -> str | None:
-        rows = map(self._block.values, self._block.rows.values())
+        rows = map(self._block.values, self._block.by_number.values())
         return evident_mark(cell for row in rows for cell in row)
 
     def _refuse_doubtful_marks(self, cells: Cells, timeline: Timeline) -> None:

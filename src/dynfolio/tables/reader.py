@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.tables.cells import Sheet, cell_text, filled, folded, transposed
+from dynfolio.tables.cells import Sheet, cell_text, filled, folded, sheets_named, transposed
 from dynfolio.tables.formats.sheets import Source, read_sheets
-from dynfolio.tables.layout.blocks import Block, find_blocks
+from dynfolio.tables.layout.blocks import choose_block
+from dynfolio.tables.layout.dated_blocks import DatedBlock, dated_blocks
 from dynfolio.tables.layout.headers import is_header, series_codes
 from dynfolio.tables.layout.orientation import upright
 from dynfolio.tables.options import FREQUENCIES, TableOptions
@@ -22,12 +23,7 @@ class Wanted(NamedTuple):
 
     names: Sequence[str]  # of columns
     frequency: str
-    is_known: Callable[[Block], object]
-
-
-class _Candidate(NamedTuple):
-    block: Block
-    choice: str  # words that say which of its sheet's blocks it is, if there are several
+    is_known: Callable[[DatedBlock], object]
 
 
 def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted) -> list[Table]:
@@ -36,9 +32,9 @@ def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted
         raise InputError("give at least one data file")
     books = [_read_book(source, place, options) for place, source in enumerate(sources)]
     if options.sheet is not None:
-        _check_sheet(options.sheet, books)
+        sheets_named([sheet for book in books for sheet in book], options.sheet)
     tables = [table for book in books for table in _tables(book, options, wanted)]
-    if options.block not in (None, 1) and not any(table.choice for table in tables):
+    if options.block not in (None, 1) and not any(table.block.choice for table in tables):
         raise InputError(f"there is no block {options.block}: each file has one table")
     if options.date_column is not None:
         _check_date_column(options.date_column, tables)
@@ -71,12 +67,6 @@ def _read_book(source: Source, place: int, options: TableOptions) -> tuple[Sheet
     return tuple(map(upright, read_sheets(source, place, options.encoding)))
 
 
-def _check_sheet(name: str, books: list[tuple[Sheet, ...]]) -> None:
-    names = [sheet.name for book in books for sheet in book if sheet.name]
-    if folded(name) not in map(folded, names):
-        raise unknown("sheet", name, names)
-
-
 def _check_date_column(name: str, tables: list[Table]) -> None:
     names = [own for table in tables for own in table.names if own]
     is_label = any(folded(name) in _labels(table.block) for table in tables)
@@ -88,11 +78,11 @@ def _tables(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> l
     """One, unless the columns that are named lie on different sheets."""
     if not book:
         raise InputError("a workbook or an archive has no sheet of cells")
-    found = [_candidate(sheet, options) for sheet in _asked_sheets(book, options, wanted)]
+    found = [_chosen_block(sheet, options) for sheet in _asked_sheets(book, options, wanted)]
     candidates = [candidate for candidate in found if candidate]
     if not candidates:
         raise _no_table(book, options.date_column)
-    tables = [Table(block, options, choice, book) for block, choice in _likely(candidates, wanted)]
+    tables = [Table(block, options, book) for block in _likely(candidates, wanted)]
     rivals = _rivals(tables, wanted)
     if len(rivals) <= 1:
         return tables
@@ -134,13 +124,13 @@ def _asked_sheets(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted
     return list(book)
 
 
-def _likely(candidates: list[_Candidate], wanted: Wanted) -> list[_Candidate]:
+def _likely(candidates: list[DatedBlock], wanted: Wanted) -> list[DatedBlock]:
     """Those with a column that is named, or else with such a label, or else of a known layout."""
     names = set(map(folded, wanted.names))
     return (
-        [one for one in candidates if names & set(map(folded, one.block.names))]
-        or [one for one in candidates if names & _labels(one.block)]
-        or [one for one in candidates if wanted.is_known(one.block)]
+        [one for one in candidates if names & set(map(folded, one.names))]
+        or [one for one in candidates if names & _labels(one)]
+        or [one for one in candidates if wanted.is_known(one)]
         or candidates
     )
 
@@ -155,7 +145,7 @@ def _rivals(tables: list[Table], wanted: Wanted) -> list[Table]:
     return [table for table in tables if any(sheets_with[name] > 1 for name in held[table])]
 
 
-def _labels(block: Block) -> set[str]:
+def _labels(block: DatedBlock) -> set[str]:
     labels = [label for heading in block.headings for label in heading.labels]
     return set(map(folded, [*labels, *series_codes(labels)]))
 
@@ -163,24 +153,20 @@ def _labels(block: Block) -> set[str]:
 def _sound_table(sheet: Sheet, book: tuple[Sheet, ...], options: TableOptions) -> Table | None:
     """None if it is broken, since a sheet that nobody asked for may hold anything."""
     try:
-        candidate = _candidate(sheet, options)
-        return Table(candidate.block, options, candidate.choice, book) if candidate else None
+        block = _chosen_block(sheet, options)
+        return Table(block, options, book) if block else None
     except InputError:
         return None
 
 
-def _candidate(sheet: Sheet, options: TableOptions) -> _Candidate | None:
+def _chosen_block(sheet: Sheet, options: TableOptions) -> DatedBlock | None:
     """The block that was asked for, or else the first."""
-    blocks = find_blocks(sheet, options.date_column)
+    blocks = dated_blocks(sheet, options.date_column)
     if not blocks and options.date_column is not None:
-        blocks = find_blocks(sheet, None)
-    if not blocks:
-        return None
-    if len(blocks) == 1:
-        return _Candidate(blocks[0], "")
-    number = 1 if options.block is None else options.block
-    if not 1 <= number <= len(blocks):
-        raise InputError(f"{sheet.file}: there is no block {number}: it has {len(blocks)}")
-    block = blocks[number - 1]
+        blocks = dated_blocks(sheet, None)
+    if len(blocks) <= 1:
+        return next(iter(blocks), None)
+    block = choose_block(blocks, options.block, sheet.file)
     title = f", {block.title!r}" if block.title else ""
-    return _Candidate(block, f"block {number} of {len(blocks)}{title}; --block chooses another")
+    block.choice = f"block {options.block or 1} of {len(blocks)}{title}; --block chooses another"
+    return block

@@ -9,8 +9,8 @@ from dynfolio.core.errors import InputError, unknown
 from dynfolio.tables.cells import Sheet, folded
 from dynfolio.tables.column import Column
 from dynfolio.tables.column_reader import ColumnReader
-from dynfolio.tables.layout.blocks import Block
 from dynfolio.tables.layout.broken_rows import refuse_broken_rows
+from dynfolio.tables.layout.dated_blocks import DatedBlock
 from dynfolio.tables.layout.fields import Field, Spelling, is_observation, list_fields
 from dynfolio.tables.layout.headers import Heading
 from dynfolio.tables.layout.securities import find_securities
@@ -21,12 +21,9 @@ from dynfolio.tables.options import TableOptions
 class Table:
     """Its `fields` are the series that it holds. Each is read only when it is asked for."""
 
-    def __init__(
-        self, block: Block, options: TableOptions, choice: str = "", book: tuple[Sheet, ...] = ()
-    ) -> None:
-        """`choice` says which of its sheet's blocks this is. `book` is the file's every sheet."""
+    def __init__(self, block: DatedBlock, options: TableOptions, book: tuple[Sheet, ...]) -> None:
+        """`book` is the file's every sheet."""
         self.block = block
-        self.choice = choice
         self.book = book
         self.source = block.sheet.source
         headings = block.headings or [Heading(f"column{i + 1}") for i in range(block.width)]
@@ -75,7 +72,7 @@ class Table:
     def has_numbers(self, field: Field) -> bool:
         """Whether any of its cells is a number, other than a mark of missing data."""
         for number in self.row_numbers(field):
-            cell = self.block.rows[number][field.place]
+            cell = self.block.by_number[number][field.place]
             for mark in decimal_marks(cell):
                 value = read_number(cell, mark)
                 if value is not None and not np.isnan(value):
@@ -85,7 +82,7 @@ class Table:
     def row_numbers(self, field: Field) -> Collection[int]:
         if self.securities and field.security:
             return self.securities.rows[field.security]
-        return self.block.rows
+        return self.block.by_number
 
     def _narrowed(self, found: list[Field], name: str) -> list[Field]:
         """Of several fields that answer to one name, the only one that holds data."""

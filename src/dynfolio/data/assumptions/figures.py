@@ -190,7 +190,7 @@ class Figures:
     def _refuse_stray_numbers(self) -> None:
         """A cell past the header's end shows that its row, or the header, has been shifted."""
         table = self.table
-        if not table.sheet.separator or not table.block.header:
+        if not table.sheet.separator or not table.block.above:
             return
         if self.options.return_column and count_in(self.options.return_column):
             return

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError, unknown
+from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.yearly import arithmetic_of
 from dynfolio.data.assumptions import matrix
@@ -19,13 +19,12 @@ from dynfolio.data.assumptions.options import COMPOUND, AssumptionOptions, ViewO
 from dynfolio.data.assumptions.search import (
     Found,
     narrowed,
-    sheets_named,
     table_of_returns,
     tables_in,
 )
 from dynfolio.data.assumptions.terms import REAL, Terms
 from dynfolio.data.assumptions.units import units_of
-from dynfolio.tables.cells import Sheet
+from dynfolio.tables.cells import Sheet, sheets_named
 from dynfolio.tables.formats.sheets import Source, read_sheets
 from dynfolio.tables.named.lines import Names
 
@@ -72,7 +71,7 @@ def read_assumptions(
     source: Table, apart: MatrixFile | None, options: AssumptionOptions
 ) -> Assumptions:
     sheets = _sheets(source, 0, options)
-    tables = tables_in(sheets_named(sheets, options.sheet), options)
+    tables = _tables(sheets, options.sheet, options)
     found = table_of_returns(sheets[0].file, tables, options, is_view=False)
     figures = Figures(found, options)
     _check_count(figures)
@@ -113,7 +112,7 @@ def read_assumptions(
 
 def read_view(source: Table, model: Model, options: ViewOptions) -> View:
     sheets = _sheets(source, 0, options)
-    tables = tables_in(sheets_named(sheets, options.sheet), options)
+    tables = _tables(sheets, options.sheet, options)
     found = table_of_returns(sheets[0].file, tables, options, is_view=True)
     figures = Figures(found, options, model.assets, model.terms)
     places = _places_in(model, figures)
@@ -161,6 +160,12 @@ def _sheets(source: Table, place: int, options: ViewOptions) -> list[Sheet]:
     if not sheets:
         raise InputError(f"{source} has no sheet of cells")
     return sheets
+
+
+def _tables(sheets: list[Sheet], name: str | None, options: ViewOptions) -> list[Found]:
+    with blaming(sheets[0].file):
+        chosen = sheets_named(sheets, name)
+    return tables_in(chosen, options)
 
 
 def _frame(columns: Mapping[str, Any]) -> pd.DataFrame:
@@ -221,7 +226,7 @@ def _home_of_matrix(
     if is_free and own.square:
         return own
     plain = ViewOptions(decimal=options.decimal)
-    tables = tables_in(sheets_named(sheets, options.matrix_sheet), plain)
+    tables = _tables(sheets, options.matrix_sheet, plain)
     if options.currency:  # one matrix may serve them all
         tables = [one for one in narrowed(tables, options.currency) if one.square] or tables
     homes = [one for one in tables if one.square]

@@ -21,9 +21,10 @@ from dynfolio.data.assumptions.titles import (
     plainness,
     read_title,
 )
-from dynfolio.tables.cells import Sheet, folded
+from dynfolio.tables.cells import Sheet
+from dynfolio.tables.layout.blocks import choose_block
 from dynfolio.tables.named.square import Square, find_square
-from dynfolio.tables.named.table import MOST_ROWS, NamedTable, named_tables, turned
+from dynfolio.tables.named.table import MOST_ROWS, NamedTable, named_tables
 
 
 class Found(NamedTuple):
@@ -55,7 +56,7 @@ def tables_in(sheets: Iterable[Sheet], options: ViewOptions) -> list[Found]:
         upright = _tables_on(sheet, options)
         best = max((_merit(one, options) for one in upright), default=0)
         if best < 1:
-            across = _tables_on(turned(sheet), options)
+            across = _tables_on(sheet.turned(), options)
             if any(_merit(one, options) > best for one in across):
                 upright = across
         found += upright
@@ -84,10 +85,7 @@ def table_of_returns(file: str, found: list[Found], options: ViewOptions, is_vie
             f"{candidates[0].table.source} has {len(candidates)} tables of returns, on {spans}: "
             "choose one with --block, from 1"
         )
-    number = 1 if options.block is None else options.block
-    if not 1 <= number <= len(candidates):
-        raise InputError(f"{file}: there is no block {number}: it has {len(candidates)}")
-    chosen = candidates[number - 1]
+    chosen = choose_block(candidates, options.block, file)
     if options.name_column:
         return _with_square(chosen.table.named_by(options.name_column))
     return chosen
@@ -105,17 +103,6 @@ def _of_currency(file: str, found: list[Found], currency: str) -> list[Found]:
     if not chosen:
         known = currencies_of(*(one.table for one in found))
         raise InputError(f"{file}: {unknown('currency', currency, known)}")
-    return chosen
-
-
-def sheets_named(sheets: list[Sheet], name: str | None) -> list[Sheet]:
-    """All of them, if there is no name."""
-    if name is None:
-        return sheets
-    chosen = [sheet for sheet in sheets if sheet.name and folded(sheet.name) == folded(name)]
-    if not chosen:
-        names = [sheet.name for sheet in sheets if sheet.name]
-        raise InputError(f"{sheets[0].file}: {unknown('sheet', name, names)}")
     return chosen
 
 

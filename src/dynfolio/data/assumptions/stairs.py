@@ -10,7 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.market.yearly import compound_of
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND
 from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, is_title, plainness, read_title
-from dynfolio.tables.named.headers import Labels
+from dynfolio.tables.layout.headers import Labels
 from dynfolio.tables.named.table import NamedTable
 
 _ROUNDING = 0.0015  # two returns that are each rounded to 0.1 %, and a rounded volatility
@@ -44,7 +44,7 @@ def with_stairs(table: NamedTable, places: list[int]) -> dict[int, Labels]:
 def _steps(table: NamedTable) -> list[tuple[int, str]]:
     """From the top down, the place and text of each title, if no row has two."""
     steps = []
-    for line in table.block.header:
+    for line in table.block.above:
         texts = line.texts.items()
         titles = [(place, text) for place, text in texts if is_title(text) and plainness(text) == 1]
         if len(titles) > 1:

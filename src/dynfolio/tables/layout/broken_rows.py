@@ -3,24 +3,23 @@
 import numpy as np
 
 from dynfolio.core.errors import InputError
-from dynfolio.tables.layout.blocks import Block
+from dynfolio.tables.layout.dated_blocks import DatedBlock
 from dynfolio.tables.layout.dating import undated
 from dynfolio.tables.numerals import read_number
 
 
-def refuse_broken_rows(block: Block, names: list[str]) -> None:
+def refuse_broken_rows(block: DatedBlock, names: list[str]) -> None:
     if block.undated:
-        number = min(block.undated)
-        label = block.undated[number][block.date_columns[0]]
-        raise undated(block.sheet.source, number, label)
+        first = min(block.undated)
+        raise undated(block.sheet.source, first.number, first.cell(block.date_columns[0]))
     if block.sheet.separator:
         _refuse_ragged_rows(block, names)
 
 
-def _refuse_ragged_rows(block: Block, names: list[str]) -> None:
+def _refuse_ragged_rows(block: DatedBlock, names: list[str]) -> None:
     """A stray or missing separator moves the rest of its row along."""
     separator = block.sheet.separator
-    rows = {number: block.sheet.rows[number - 1] for number in block.rows}  # before any padding
+    rows = {number: block.sheet.rows[number - 1] for number, _ in block.rows}  # before any padding
     usual_length = int(np.bincount([len(row) for row in rows.values()]).argmax())
     n_named = 1 + max((place for place, name in enumerate(names) if name), default=0)
     for number, row in rows.items():

@@ -1,16 +1,15 @@
 """Which columns of a sheet hold dates."""
 
 import re
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from dynfolio.tables.cells import Cells, cell_text, filled, folded, transposed
-from dynfolio.tables.layout.headers import DATE_NAME
+from dynfolio.tables.layout.headers import DATE_NAME, HEADER_ROWS
 from dynfolio.tables.numerals import count_numbers
 from dynfolio.tables.periods.dates import looks_like_date
 
-_SAMPLED_ROWS = 2000  # enough to tell dates from prices, without reading all of a long table
-_HEADER_ROWS = 50  # among which a column's name must be, since titles are never so long
+SAMPLED_ROWS = 2000  # enough to tell dates from prices, without reading all of a long table
 _NEARLY_AS_MANY = 0.8  # of the fullest column's dates, as a header or footer may add a few
 _NEARLY_AS_VARIED = 0.9  # a series has a new date on each row, and a pay date or expiry need not
 _MOSTLY_BY_ONE = 0.6  # of the steps; those of 19521, 19522, ... are one three times in four
@@ -32,22 +31,19 @@ class _Profile(NamedTuple):
     @property
     def is_named(self) -> bool:
         """Whether it has dates, and its header says so."""
-        names = map(folded, self.cells[:_HEADER_ROWS])
+        names = map(folded, self.cells[:HEADER_ROWS])
         return len(self.dates) >= 2 and any(map(DATE_NAME.search, names))
 
 
-def with_whole_dates(rows: dict[int, Cells]) -> dict[int, Cells]:
+def join_dates(rows: list[Cells]) -> None:
     """Join a column of years with one of months or quarters."""
-    for header in islice(rows.values(), _HEADER_ROWS):
+    for header in rows[:HEADER_ROWS]:
         names = [folded(cell) for cell in header]
-        if "year" not in names or "date" in names:
-            continue
-        for within in _WITHIN_YEAR:
-            if within in names:
-                for row in rows.values():
-                    _join_date(row, names, within)
-                return rows
-    return rows
+        within = next((name for name in _WITHIN_YEAR if name in names), None)
+        if within and "year" in names and "date" not in names:
+            for row in rows:
+                _join_date(row, names, within)
+            return
 
 
 def _join_date(row: Cells, names: list[str], within: str) -> None:
@@ -63,7 +59,7 @@ def _join_date(row: Cells, names: list[str], within: str) -> None:
 
 def find_date_columns(rows: list[Cells], wanted: str | None) -> list[int]:
     """Those of the name asked for. Else the main one, and then any others."""
-    columns = transposed(rows[:_SAMPLED_ROWS])
+    columns = transposed(rows[:SAMPLED_ROWS])
     if wanted is not None:
         name = folded(wanted)
         return [place for place, cells in enumerate(columns) if name in map(folded, cells)]

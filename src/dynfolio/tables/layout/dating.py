@@ -6,7 +6,7 @@ from functools import cached_property
 
 from dynfolio.core.errors import InputError
 from dynfolio.tables.cells import cell_text, squeezed
-from dynfolio.tables.layout.blocks import Block, is_summary
+from dynfolio.tables.layout.dated_blocks import DatedBlock, is_summary
 from dynfolio.tables.numerals import decimal_marks
 from dynfolio.tables.options import TableOptions
 from dynfolio.tables.periods.dates import CODES, looks_like_date
@@ -26,9 +26,9 @@ class Dating:
     A column is known by its place in the row, from 0.
     """
 
-    def __init__(self, block: Block, source: str, options: TableOptions) -> None:
+    def __init__(self, block: DatedBlock, options: TableOptions) -> None:
         self.block = block
-        self.source = source
+        self.source = block.sheet.source
         self.options = options
         self.main = block.date_columns[0]
         self._timelines: dict[object, Timeline] = {}
@@ -37,7 +37,7 @@ class Dating:
         """By the date column at `dates`, for some rows or for all that it dates."""
         key = (dates, numbers)
         if key not in self._timelines:
-            rows = self.block.rows
+            rows = self.block.by_number
             cells = {number: rows[number][dates] for number in numbers or rows}
             if len(self.block.date_columns) > 1:  # one series may be shorter than another
                 cells = {number: cell for number, cell in cells.items() if looks_like_date(cell)}
@@ -49,7 +49,7 @@ class Dating:
         if len(self.block.date_columns) == 1:
             return self.main
         dates = self._owners.get(place, self.main)
-        for number, row in self.block.rows.items():
+        for number, row in self.block.rows:
             label = row[dates]
             if decimal_marks(row[place]) and not (looks_like_date(label) or is_summary(label)):
                 raise undated(self.source, number, label)
@@ -131,10 +131,10 @@ class Dating:
     def _has_values(self, place: int) -> bool:
         if place in self.block.date_columns:
             return False
-        return any(decimal_marks(row[place]) for row in self.block.rows.values())
+        return any(map(decimal_marks, self.block.cells_at(place)))
 
     def _differs(self, column: int) -> bool:
-        return any(row[column] != row[self.main] for row in self.block.rows.values())
+        return self.block.cells_at(column) != self.block.cells_at(self.main)
 
     def _agrees(self, column: int) -> bool:
         main = self._regular.get(self.main)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from dynfolio.tables.cells import cell_text, filled, folded, squeezed
-from dynfolio.tables.layout.blocks import Block
+from dynfolio.tables.layout.dated_blocks import DatedBlock
 from dynfolio.tables.layout.headers import Heading, series_codes, without_zero_decimals
 from dynfolio.tables.layout.securities import Securities
 from dynfolio.tables.numerals import count_numbers
@@ -49,7 +49,7 @@ def is_observation(name: str) -> bool:
     return squeezed(name) == "obsvalue"
 
 
-def list_fields(block: Block, headings: list[Heading], long: Securities | None) -> list[Field]:
+def list_fields(block: DatedBlock, headings: list[Heading], long: Securities | None) -> list[Field]:
     """`long` are the table's securities, if it is in long format."""
     taken = set(block.date_columns)
     if long:
@@ -94,14 +94,14 @@ def _by_security(column: Field, securities: Securities) -> list[Field]:
     ]
 
 
-def _with_context(block: Block, columns: list[Field]) -> list[Field]:
+def _with_context(block: DatedBlock, columns: list[Field]) -> list[Field]:
     """All the text around a table's only series is about it, and a repeated word names it."""
     only = _only_series(block, columns)
     if only is None:
         return columns
     words = []
     for column in columns:
-        texts = {cell_text(row[column.place]) for row in block.rows.values()}
+        texts = set(block.texts_at(column.place))
         if column != only and len(texts) == 1:
             words += [text for text in texts if text and not looks_like_date(text)]
     notes = [" ".join(map(cell_text, filled(row))) for row in block.surroundings]
@@ -109,17 +109,17 @@ def _with_context(block: Block, columns: list[Field]) -> list[Field]:
     return [described if column == only else column for column in columns]
 
 
-def _only_series(block: Block, columns: list[Field]) -> Field | None:
-    rows = list(block.rows.values())[-_SAMPLED_ROWS:]
+def _only_series(block: DatedBlock, columns: list[Field]) -> Field | None:
+    rows = [row.cells for row in block.rows[-_SAMPLED_ROWS:]]
     numeric = [column for column in columns if count_numbers(row[column.place] for row in rows)]
     numeric = [column for column in numeric if is_observation(column.name)] or numeric
     return numeric[0] if len(numeric) == 1 else None
 
 
-def _is_common(block: Block, place: int) -> bool:
+def _is_common(block: DatedBlock, place: int) -> bool:
     """Whether every security repeats the same value, as for a market's rate."""
     dates = block.dates
-    values = [folded(row[place]) for row in block.rows.values()]
+    values = map(folded, block.cells_at(place))
     n_dates = len(set(dates))
     n_dated_values = len(set(zip(dates, values, strict=True)))
     return n_dated_values == n_dates and n_dates < len(dates)

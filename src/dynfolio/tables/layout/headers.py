@@ -2,15 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from dynfolio.tables.cells import Cells, carried_on, cell_text, filled, folded
+from dynfolio.tables.cells import Cells, carried_on, cell_text, filled, folded, transposed
 from dynfolio.tables.numerals import count_numbers, decimal_marks
 from dynfolio.tables.periods.dates import looks_like_date
 
 DATE_NAME = re.compile(r"date|datum|fecha|^(time(stamp)?|period|month|quarter|year|day)$|^yyyy")
+HEADER_ROWS = 50  # among which a header must be, since titles are never so long
 _MOST_ROWS = 30  # of a header; any more above it are prose, and label no column
 _ENOUGH_NAMES = 3  # so many words in a row are names, however many columns they leave unnamed
 _NEARLY_AS_FULL = 0.6  # of the most distinct words, since names may repeat where notes do not
@@ -27,10 +28,33 @@ _SERIES_CODES = [
 ]
 
 
+Labels = tuple[str, ...]  # a column's header cells, from the top down
+
+
 class Heading(NamedTuple):
     name: str
-    labels: tuple[str, ...] = ()  # all that the header says of it, from the top
+    labels: Labels = ()
     shared: str = ""  # what the same field of every security is called
+
+
+def stacked(texts: Sequence[str], below: Sequence[Labels], breaks: Container[int]) -> list[Labels]:
+    """Each column's labels, with one more row of a header on top of those `below`.
+
+    A merged cell has its text at its start. It also heads the labelled columns after it, as far as
+    the next text or the next of `breaks`.
+    """
+    labels = []
+    merged = ""
+    for place, (text, lower) in enumerate(zip(texts, below, strict=True)):
+        if text or place in breaks:
+            merged = text
+        labels.append((merged, *lower) if merged and (text or lower) else lower)
+    return labels
+
+
+def beside(row: Cells, keys: Container[int]) -> Cells:
+    """A row without the columns that say what it is about, such as its dates."""
+    return [cell for place, cell in enumerate(row) if place not in keys]
 
 
 def is_header(row: Cells) -> bool:
@@ -70,7 +94,7 @@ def numbered_row(above: dict[int, Cells], date_column: int) -> int:
     """The number of a row that names columns by numbers, and more than any words do. Else 0."""
 
     def count_names(row: Cells) -> int:
-        return len(filled(_beside(row, date_column)))
+        return len(filled(beside(row, [date_column])))
 
     most_in_words = max((count_names(row) for row in above.values() if is_header(row)), default=0)
     for number, row in reversed(above.items()):
@@ -83,7 +107,7 @@ def _are_numeric_names(row: Cells, date_column: int) -> bool:
     """Any numbers are, beside a name for the dates. Else they must be distinct codes."""
     numbers = [without_zero_decimals(cell_text(cell)) for cell in row if decimal_marks(cell)]
     key = folded(row[date_column])
-    if not count_numbers(_beside(row, date_column)):
+    if not count_numbers(beside(row, [date_column])):
         return False
     if DATE_NAME.search(key) or key == "index":  # pandas calls an unnamed index that
         return True
@@ -97,10 +121,8 @@ def read_headings(names: Cells, above: list[Cells]) -> list[Heading]:
     rows = [list(map(_tidy, row)) for row in above[-_MOST_ROWS:]]
     own_names = list(map(_tidy, names))
     own_names[0] = own_names[0].lstrip("# ")  # NumPy writes its header as a comment
-    headings = []
-    for place, name in enumerate(own_names):
-        labels = _words([row[place] for row in rows])
-        headings.append(Heading(name, tuple(labels)))
+    labels = map(_words, transposed(rows))
+    headings = [Heading(name, tuple(own)) for name, own in zip(own_names, labels, strict=True)]
     if quotes := _quotes(rows):
         fields, tickers = quotes
         return _by_ticker(headings, fields, tickers)
@@ -170,10 +192,6 @@ def _by_ticker(headings: list[Heading], fields: list[str], tickers: list[str]) -
         else:
             result.append(Heading(f"{field} {ticker}", labels))
     return result
-
-
-def _beside(row: Cells, date_column: int) -> Cells:
-    return row[:date_column] + row[date_column + 1 :]
 
 
 def _tidy(cell: object) -> str:

@@ -8,12 +8,12 @@ import numpy as np
 
 from dynfolio.core.errors import InputError
 from dynfolio.tables.cells import Cells, Sheet, check_size, filled, transposed
+from dynfolio.tables.layout.date_columns import SAMPLED_ROWS
+from dynfolio.tables.layout.headers import HEADER_ROWS
 from dynfolio.tables.numerals import count_numbers
 from dynfolio.tables.periods.dates import frequency_of, looks_like_date, read_days
 from dynfolio.tables.periods.month_names import in_english
 
-_HEADER_ROWS = 50  # among which the dates must be, since titles are never so long
-_SAMPLED_ROWS = 2000  # enough to hold several dates, even in long format
 _FEWEST_DATES = 4  # no model can be fitted to fewer periods
 _MOSTLY = 0.8  # of the steps, to allow for a new start with each security
 # R puts an X before a name that begins with a digit, and the World Bank adds [YR1990].
@@ -32,7 +32,7 @@ def upright(sheet: Sheet) -> Sheet:
     across = dates_across(sheet.rows)
     if across is None:
         return sheet
-    columns = transposed(sheet.rows[:_SAMPLED_ROWS])
+    columns = transposed(sheet.rows[:SAMPLED_ROWS])
     for place, column in enumerate(columns):
         down = _date_line(column[across.place + 1 :], place)
         if down and (across.may_be_codes or not down.may_be_codes):
@@ -50,7 +50,7 @@ def upright(sheet: Sheet) -> Sheet:
 
 def dates_across(rows: list[Cells]) -> DateLine | None:
     """The first of the top rows that is mostly evenly spaced dates."""
-    for place, row in enumerate(rows[:_HEADER_ROWS]):
+    for place, row in enumerate(rows[:HEADER_ROWS]):
         if len(row) >= _FEWEST_DATES and (line := _date_line(list(map(_undecorated, row)), place)):
             return line
     return None

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from dynfolio.tables.cells import carried_on, cell_text, folded, squeezed
-from dynfolio.tables.layout.blocks import Block
+from dynfolio.tables.cells import carried_on, folded, squeezed
+from dynfolio.tables.layout.dated_blocks import DatedBlock
 from dynfolio.tables.numerals import decimal_marks, is_no_name, read_number
 from dynfolio.tables.periods.dates import looks_like_date
 
@@ -49,7 +49,7 @@ class _Grouping(NamedTuple):
         return self.clashes, is_changeable, splits_nothing, not _is_key_name(self.name), n_keys
 
 
-def find_securities(block: Block) -> Securities | None:
+def find_securities(block: DatedBlock) -> Securities | None:
     """By the column or two that best tell apart rows of one date, or else one named for that."""
     dates = block.dates
     n_repeats = len(dates) - len(set(dates))
@@ -68,7 +68,7 @@ def find_securities(block: Block) -> Securities | None:
         at_once = True
     rows = defaultdict(list)
     latest = {}
-    for position, (number, key) in enumerate(zip(block.rows, best.keys, strict=True)):
+    for position, (number, key) in enumerate(zip(block.by_number, best.keys, strict=True)):
         if at_once and is_no_name(key):
             continue
         rows[key].append(number)
@@ -86,7 +86,7 @@ def _keys_at(position: int, columns: dict[int, Keys]) -> list[str]:
     return [keys[position] for keys in columns.values() if not is_no_name(keys[position])]
 
 
-def _best_grouping(block: Block, columns: dict[int, Keys], dates: list[str]) -> _Grouping:
+def _best_grouping(block: DatedBlock, columns: dict[int, Keys], dates: list[str]) -> _Grouping:
     def grouping(places: tuple[int, ...]) -> _Grouping:
         parts = [columns[place] for place in places]
         keys = list(map(" ".join, zip(*parts, strict=True)))
@@ -102,7 +102,7 @@ def _best_grouping(block: Block, columns: dict[int, Keys], dates: list[str]) -> 
     return min([best, *pairs], key=lambda one: one.rank)
 
 
-def _key_columns(block: Block, has_repeats: bool) -> dict[int, Keys]:
+def _key_columns(block: DatedBlock, has_repeats: bool) -> dict[int, Keys]:
     """Those that could name securities: text, or whole numbers that are codes."""
     columns = {}
     for place, name in enumerate(map(squeezed, block.names)):
@@ -130,9 +130,9 @@ def _is_key_name(name: str) -> bool:
     return bool(_TICKER.fullmatch(name) or _NAME.fullmatch(name))
 
 
-def _keys(block: Block, place: int) -> Keys:
+def _keys(block: DatedBlock, place: int) -> Keys:
     """A column's cells, each in its most usual spelling."""
-    cells = carried_on(cell_text(row[place]) for row in block.rows.values())
+    cells = carried_on(block.texts_at(place))
     usual: dict[str, str] = {}
     spelling = {}
     for cell, _ in Counter(cells).most_common():

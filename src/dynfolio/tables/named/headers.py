@@ -3,10 +3,9 @@
 import re
 
 from dynfolio.tables.cells import cell_text, folded
-from dynfolio.tables.named.blocks import Block
+from dynfolio.tables.layout.headers import Labels, stacked
+from dynfolio.tables.named.blocks import NamedBlock
 from dynfolio.tables.named.lines import Line, Names
-
-Labels = tuple[str, ...]  # a column's header cells, from the top down
 
 _TITLE_WORDS = 7  # a lone cell this long is a title: "Compound annual return 2026 (%)" has five
 _UNNAMED_INDEX = "index"  # as pandas spells it, where a publisher's "Index" is a benchmark
@@ -17,22 +16,24 @@ _DESCRIBES = re.compile(
 )
 
 
-def column_labels(block: Block) -> dict[int, Labels]:
+def column_labels(block: NamedBlock) -> dict[int, Labels]:
     """By place. A cell over a group of columns counts for each, as if it were still merged."""
-    labels: dict[int, Labels] = {}
+    values = set(block.value_places)
+    places = range(1 + max((max(line.cells) for line in block.above), default=0))
+    labels: list[Labels] = [() for _ in places]
     below: Line | None = None
-    for line in reversed(block.header):
-        if not set(line.cells) & set(block.value_places):
+    for line in reversed(block.above):
+        if values.isdisjoint(line.cells):
             continue
-        is_complete = labels.keys() >= set(block.value_places)
-        is_apart = below is not None and below.number > line.number + 1
-        if is_complete and is_apart:
+        # A cell heads a group only if the columns have labels under it, which stairs do not.
+        grouped = {place for place in places if labels[place] and place in values}
+        if grouped == values and below and below.number > line.number + 1:
             break
         if below is None or not _is_title(line):
-            for place, text in _spread(line, labels, block).items():
-                labels[place] = (text, *labels.get(place, ()))
+            breaks = {place for place in places if not grouped >= {place - 1, place}}
+            labels = stacked([cell_text(line.cell(place)) for place in places], labels, breaks)
             below = line
-    return {place: tuple(dict.fromkeys(texts)) for place, texts in labels.items()}
+    return {place: tuple(dict.fromkeys(own)) for place, own in enumerate(labels) if own}
 
 
 def _is_title(line: Line) -> bool:
@@ -40,17 +41,7 @@ def _is_title(line: Line) -> bool:
     return line.is_note or (not rest and len(first.split()) >= _TITLE_WORDS)
 
 
-def _spread(line: Line, lower: dict[int, Labels], block: Block) -> dict[int, str]:
-    """A cell heads a group only if the columns have labels under it, which stairs do not."""
-    texts = {place: cell_text(cell) for place, cell in line.cells.items()}
-    grouped = lower.keys() & set(block.value_places)
-    for place in sorted(grouped):
-        if place not in texts and place - 1 in texts and place - 1 in grouped:
-            texts[place] = texts[place - 1]
-    return texts
-
-
-def name_place(block: Block, labels: dict[int, Labels]) -> int:
+def name_place(block: NamedBlock, labels: dict[int, Labels]) -> int:
     """The column of text that tells the rows apart best, rather than their class or currency."""
     headers = Names(label for own in labels.values() for label in own)
     first_value = min(block.value_places, default=0)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
-from dynfolio.tables.cells import Cells, Sheet, cell_text, folded, squeezed
+from dynfolio.tables.cells import Cells, Sheet, cell_text, folded, is_prose, squeezed
 from dynfolio.tables.numerals import decimal_marks, is_no_name, read_number
 
 YEAR = re.compile(r"(?<![\d.,])(?:199\d|20\d\d)(?![\d%]|[.,]\d)")
@@ -27,7 +27,6 @@ _COUNT = re.compile(r"[(\[]?(\d{1,3})[)\].]?")
 _CODE = re.compile(r"\d{4,}|\d+[-/]\d+|NA|ND")  # a name, where it begins a row: 7203, or 60/40
 _DECIMAL = re.compile(r"-?[0-9]+[.,][0-9]+%?")  # most cells of a large table, so tried first
 _RULE = re.compile(r"[-=_:+|\u2500 ]+")
-_PROSE_WORDS = 4  # a footnote has at least so many, and a cell that is meant as a number has fewer
 
 
 class Line(NamedTuple):
@@ -36,6 +35,9 @@ class Line(NamedTuple):
     number: int  # from 1, as an editor counts
     cells: dict[int, Any]
     values: frozenset[int]  # the places of numbers, and of what stands in for one
+
+    def cell(self, place: int) -> Any:
+        return self.cells.get(place, "")
 
     @property
     def texts(self) -> dict[int, str]:
@@ -102,10 +104,6 @@ def count_in(cell: Any) -> int | None:
     """The 3 of 3, "3.", "(3)" or "[3]"."""
     found = _COUNT.fullmatch(cell_text(cell))
     return int(found[1]) if found else None
-
-
-def is_prose(text: str) -> bool:
-    return len(text.split()) >= _PROSE_WORDS
 
 
 def without_number(name: str) -> str:

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any, Self
 
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.tables.cells import Sheet, cell_text, transposed
-from dynfolio.tables.named.blocks import Block, IsTitle, find_blocks
-from dynfolio.tables.named.headers import Labels, column_labels, name_place
+from dynfolio.tables.cells import Sheet, cell_text
+from dynfolio.tables.layout.headers import Labels
+from dynfolio.tables.named.blocks import IsTitle, NamedBlock, named_blocks
+from dynfolio.tables.named.headers import column_labels, name_place
 from dynfolio.tables.named.lines import Line, Names, count_in, lines_of, without_number
 from dynfolio.tables.numerals import decimal_marks, evident_mark, is_no_name, read_number
 
@@ -22,7 +23,7 @@ class NamedTable:
 
     sheet: Sheet
     lines: list[Line]  # of the whole sheet
-    block: Block
+    block: NamedBlock
     labels: dict[int, Labels]
     name_place: int
     decimal: str | None  # the mark that the user gave
@@ -72,15 +73,14 @@ class NamedTable:
         return f"{self.source}, {self.row(row)}{column}"
 
     def cell(self, row: int, place: int) -> Any:
-        return self.block.rows[row].cells.get(place, "")
+        return self.block.rows[row].cell(place)
 
     def text(self, row: int, place: int) -> str:
         return cell_text(self.cell(row, place))
 
     def number_or_none(self, row: int, place: int) -> float | None:
         """NaN for a blank or a mark of missing data, and None for what cannot be read."""
-        cell = self.cell(row, place)
-        return self._number_in(cell)
+        return self._number_in(self.cell(row, place))
 
     def number(self, row: int, place: int) -> float:
         value = self.number_or_none(row, place)
@@ -90,7 +90,7 @@ class NamedTable:
 
     def numbers_in(self, place: int) -> dict[int, float]:
         """By row, for the cells of a column that hold one."""
-        values = enumerate(self._number_in(row.cells.get(place, "")) for row in self.block.rows)
+        values = enumerate(map(self._number_in, self.block.cells_at(place)))
         return {row: v for row, v in values if v is not None and not math.isnan(v)}
 
     def rows_named(self, name: str) -> list[int]:
@@ -126,7 +126,7 @@ class NamedTable:
 
     def with_rows(self, rows: list[int]) -> Self:
         """Among fewer rows, another column may be the best to name them."""
-        block = self.block._replace(rows=[self.block.rows[row] for row in rows])
+        block = NamedBlock(self.block.above, [self.block.rows[row] for row in rows])
         return replace(self, block=block, name_place=name_place(block, self.labels))
 
     @property
@@ -173,12 +173,7 @@ def named_tables(sheet: Sheet, is_title: IsTitle, decimal: str | None) -> list[N
         return []
     lines = lines_of(sheet)
     tables = []
-    for block in find_blocks(lines, is_title):
+    for block in named_blocks(lines, is_title):
         labels = column_labels(block)
         tables.append(NamedTable(sheet, lines, block, labels, name_place(block, labels), decimal))
     return tables
-
-
-def turned(sheet: Sheet) -> Sheet:
-    """For a table whose names run across the top."""
-    return sheet._replace(rows=transposed(sheet.rows), is_transposed=True)
