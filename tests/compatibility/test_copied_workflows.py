@@ -58,8 +58,8 @@ def test_a_job_has_each_field_that_copied_rules_name_in_a_string(release, saved)
         assert any(plan.ask(file, field)({}) for file in plan.results), field
 
 
-def test_todays_workflow_imports_from_one_module_which_offers_no_more():
-    imports = imports_of(ROOT)
+def test_workflows_since_the_third_import_from_one_module_which_offers_no_more():
+    imports = imports_of(ROOT) + imports_of(VERSION_3 / "init")
     assert {statement.module for statement in imports} == {"dynfolio.workflow"}
     assert {alias.name for each in imports for alias in each.names} == set(workflow.__all__)
     for name in workflow.__all__:

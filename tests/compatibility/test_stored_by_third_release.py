@@ -125,7 +125,7 @@ def test_the_stored_household_opens():
 
 def test_stored_results_keep_their_names_and_only_their_code_has_changed(folder):
     plan = workflow.Plan(workflow.load_study(["config/config.yaml"]))
-    jobs = {*plan.jobs, *plan.trials, *plan.cases}
+    jobs = {name for name, job in plan.jobs.items() if job.model or job.solver}
     stored = names_of_results(RESULTS)
     assert jobs == {name for name in stored if "/models/" not in name and ".npz" not in name}
     assert plan.study.format_version == 3

@@ -14,7 +14,8 @@ from samples import ROOT, SAMPLE, SAMPLE_FLAGS
 import dynfolio
 from dynfolio import Constraints, Costs, InputError, MethodError, Problem, Spending, evaluate, solve
 from dynfolio.study.config.expansion import load_study
-from dynfolio.study.planning.plan import Plan
+from dynfolio.study.storage.provenance import job_code
+from dynfolio.workflow import Plan
 
 PROBLEM = Problem(PAPER, 5, 3)
 QUICK = ["--gamma", 5, "--horizon", 2, "--n-paths", 256]
@@ -202,12 +203,15 @@ def solving(plan):
 
 
 def test_only_an_edit_to_its_own_code_changes_a_methods_digest(planned):
-    before = solving(planned())
+    def digests():
+        return {method: job_code(job) for method, job in solving(planned()).items()}
+
+    before = digests()
     Path("deep/inner.py").write_text("X = 1  # a comment")
-    assert solving(planned())["mine"].code == before["mine"].code
+    assert digests() == before
     Path("deep/inner.py").write_text("X = 2")
-    after = solving(planned())
-    assert after["mine"].code != before["mine"].code and after["bgss"].code == before["bgss"].code
+    after = digests()
+    assert after["mine"] != before["mine"] and after["bgss"] == before["bgss"]
 
 
 def test_its_settings_are_swept_and_its_resources_are_its_own(planned):
@@ -218,13 +222,9 @@ def test_its_settings_are_swept_and_its_resources_are_its_own(planned):
     assert swept == [{"kind": kind, "share": 1} for kind in ("flat", "../x")]
     assert not any(".." in file for file in plan.jobs)
     mine, bgss = solving(plan)["mine"], solving(plan)["bgss"]
-    assert (mine.mem_mb, mine.minutes, mine.resources["gres"], mine.group) == (
-        9000,
-        90,
-        "gpu:1",
-        None,
-    )
-    assert bgss.mem_mb < 9000 and not bgss.resources and plan.study.format_version == 3
+    assert mine.resources == {"mem_mb": 9000, "runtime": 90, "gres": "gpu:1"} and not mine.group
+    assert bgss.resources["mem_mb"] < 9000
+    assert set(bgss.resources) == {"mem_mb", "runtime"} and plan.study.format_version == 3
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from workspace import Workspace, date_backwards, edited
 import dynfolio
 from dynfolio import InputError
 from dynfolio.study.config.expansion import load_study
-from dynfolio.study.planning.plan import Plan
+from dynfolio.workflow import Plan
 
 HOME = """\
 age: 60

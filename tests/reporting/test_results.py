@@ -30,7 +30,6 @@ from dynfolio import (
 from dynfolio.evaluation.score import score_of
 from dynfolio.reporting.render.table import Entry, Panel, Table, latex, markdown
 from dynfolio.reporting.study.claims import claims_table
-from dynfolio.reporting.study.contents import figure_titles, table_titles
 from dynfolio.reporting.study.figures import draw_figures, study_figures
 from dynfolio.reporting.study.labels import GAMMA
 from dynfolio.reporting.study.model_notes import model_notes
@@ -38,11 +37,10 @@ from dynfolio.reporting.study.page import write_study_page
 from dynfolio.reporting.study.tables import study_tables, write_tables
 from dynfolio.spec.design import DataModel, Study
 from dynfolio.study.config.expansion import load_study
-from dynfolio.study.jobs import solving
+from dynfolio.study.jobs import running, solving
 from dynfolio.study.jobs.summary import Results, read_results, write_summary
-from dynfolio.study.planning.plan import Plan
-from dynfolio.study.planning.tasks import Solving
-from dynfolio.study.storage.store import write_model
+from dynfolio.study.planning.contents import figure_titles, table_titles
+from dynfolio.workflow import Plan
 
 HOSTILE = r"=1+1 <script>alert('$x_1 & 5% {\input|#~^})</script> " + '"q" \xe9\u4e2d'
 SMALL = {"gamma": 5, "horizon": 3, "methods": ["bgss", "sgbm-tilt"]}
@@ -55,12 +53,9 @@ def run_study(experiments, **keys):
     keys = {"runs": 3, "n_paths": 1024, "store_paths_up_to": 0, **keys}
     study = load_study([], {"experiments": experiments, **keys})
     plan = Plan(study)
-    for file, job in plan.jobs.items():
-        write_model(study.models[job.task.cell.market.model].to_dict(), job.model)
-        if isinstance(job.task, Solving):
-            solving.solve_batch(job.task, job.model, [], file)
-        else:
-            solving.solve_benchmark(job.task, job.model, file, "policy.npz")
+    for job in plan.jobs.values():
+        if not job.gathers:
+            running.run(job)
     write_summary(plan, plan.results, "runs.parquet", "summary.csv", "times.csv", "study.yaml")
     return study, pd.read_csv("summary.csv").set_index(["experiment", "method"])
 

@@ -7,6 +7,7 @@ import pytest
 from samples import ROOT
 
 from dynfolio.spec.identity import spelt
+from dynfolio.study.planning.tasks import Task, to_json
 from dynfolio.study.storage import provenance
 from dynfolio.workflow import Plan, digest, load_study
 
@@ -18,9 +19,11 @@ def names_in(file):
     """The names of a study's results in order, the settings in their stamps, and the study."""
     study = load_study([ROOT / "config/config.yaml", ROOT / file])
     plan = Plan(study)
-    settings = {name: job.task_json for name, job in plan.jobs.items()}
-    for name, trial in plan.trials.items():
-        settings[name] = provenance.of_trial(trial, study.histories[trial.data], None)["settings"]
+    settings = {
+        name: to_json(job.task) for name, job in plan.jobs.items() if isinstance(job.task, Task)
+    }
+    for name in plan.trials:
+        settings[name] = provenance.settings_digest(plan.jobs[name])
     for name, case in plan.cases.items():
         settings[name] = spelt(case.settings)
     # The release spelt this default in a sweep of households alone.

@@ -3,6 +3,7 @@
 import json
 import random
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,20 +12,15 @@ import yaml
 from samples import VERSION_3, history
 
 from dynfolio import InputError, load_model
-from dynfolio.spec.design import DataModel
+from dynfolio.study.jobs.running import run
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.tasks import Benchmarking, to_json
+from dynfolio.study.planning.tasks import Task, to_json
 from dynfolio.workflow import (
     Plan,
-    fit_model,
     from_json,
     load_study,
     report_backtests,
     run_backtest,
-    solve_batch,
-    solve_benchmark,
-    write_model,
-    write_summary,
     write_tables,
 )
 
@@ -67,18 +63,11 @@ def planned(experiment=None, backtest=None):
 
 
 def summary_of(plan):
-    for key, model in plan.study.models.items():
-        if isinstance(model, DataModel):
-            fit_model(model, layout.model_file(key, model), __file__)
-        else:
-            write_model(model.to_dict(), layout.model_file(key, model))
-    for file, job in plan.jobs.items():
-        task = from_json(type(job.task), to_json(job.task))  # as a script receives it
-        if isinstance(task, Benchmarking):
-            solve_benchmark(task, job.model, file, "policy.npz")
-        else:
-            solve_batch(task, job.model, [], file)
-    write_summary(plan, plan.results, layout.ALL_RUNS, *layout.SUMMARIES)
+    for job in plan.jobs.values():
+        if isinstance(job.task, Task):  # as a released workflow's script receives it
+            run(replace(job, task=from_json(type(job.task), to_json(job.task))))
+        elif job.rule in ("resolve_model", "fit_model", "summarise_runs"):
+            run(job)
     return pd.read_csv(layout.SUMMARY)
 
 
@@ -144,7 +133,9 @@ def test_the_order_of_a_mappings_keys_changes_no_name_and_no_digest():
         experiment = shuffled({**NAMED, "initial_state": START}, draw)
         backtest = shuffled({**NAMED, "benchmark": {"stocks": 0.6, "bonds": 0.4}}, draw)
         plan = planned(experiment, backtest)
-        tasks = {file: job.task_json for file, job in plan.jobs.items()}
+        tasks = {
+            file: to_json(job.task) for file, job in plan.jobs.items() if isinstance(job.task, Task)
+        }
         return repr([tasks, plan.trials, plan.study.resolved])
 
     assert len({spelt(seed) for seed in range(8)}) == 1
@@ -167,7 +158,7 @@ def test_any_mapping_makes_version_3_and_the_resolved_study_reads_back(saved, ke
 
 def test_a_states_name_cannot_lead_out_of_its_folder():
     plan = planned({"model": FITTED, "initial_state": [{"../D/P {x}": 1}, {"../D/P [x]": 1}]})
-    folders = {Path(file).parts[4] for file in plan.jobs}
+    folders = {Path(file).parts[4] for file in plan.results}
     assert len(folders) == 2 and all(name.startswith("start=_D_P_x_1-") for name in folders)
 
 

@@ -14,9 +14,9 @@ from dynfolio.study.config import expansion
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.config.study_file import ConstraintsSection
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.plan import Plan
 from dynfolio.study.planning.tasks import Benchmarking, from_json, to_json
 from dynfolio.study.storage import provenance
+from dynfolio.workflow import Plan
 
 CELL = ProblemSpec(MarketSpec("paper", 1.0, "default"), 5.0, 2, "dynamic", Constraints(upper=0.5))
 CELL = dataclasses.replace(CELL, spending=Spending(0.9), costs=Costs(0.01))
@@ -25,12 +25,9 @@ CELL = dataclasses.replace(CELL, spending=Spending(0.9), costs=Costs(0.01))
 def test_names_and_settings_digests_are_those_of_the_second_release(monkeypatch):
     monkeypatch.chdir(VERSION_2)
     study = load_study(["names.yaml"])
-    plan = Plan(study)
-    found = {layout.ALL_RUNS: provenance.of_summary(study, [], None)["study"]}
-    for file, job in plan.jobs.items():
-        found[file] = provenance.of_task(job.task, "", None)["settings"]
-    for file, trial in plan.trials.items():
-        found[file] = provenance.of_trial(trial, study.histories[trial.data], None)["settings"]
+    rules = {"summarise_runs", "simulate_paths", "solve_batch", "solve_benchmark", "run_backtest"}
+    jobs = [job for job in Plan(study).jobs.values() if job.rule in rules]
+    found = {job.file: provenance.settings_digest(job) for job in jobs}
     assert found == json.loads((VERSION_2 / "names.json").read_text())
 
 

@@ -14,9 +14,9 @@ from markets import PAPER
 from samples import ROOT, VERSION_1
 
 from dynfolio import __version__
-from dynfolio.reporting.study.contents import figure_titles
 from dynfolio.study.jobs.summary import read_versions
 from dynfolio.study.planning import layout
+from dynfolio.study.planning.contents import figure_titles
 from dynfolio.workflow import (
     Audit,
     Plan,
@@ -31,18 +31,18 @@ from dynfolio.workflow import (
 
 STUDY = {"runs": 1, "experiments": {"mine": {"gamma": 5, "horizon": 2, "n_paths": 512}}}
 PLAN = Plan(load_study([], STUDY))
-BENCHMARK, PATHS, RUNS = PLAN.jobs
+BENCHMARK, PATHS, RUNS = (file for file, job in PLAN.jobs.items() if job.model)
 OLDER = {"dynfolio": "0.0.1", "numpy": "1.2.3"}
 MIXED = "this study mixes versions"
 
 
 def script(rule):
-    return ROOT / f"workflow/scripts/{rule}.py"
+    return ROOT / "workflow/scripts/run_job.py"
 
 
 def solve_runs():
     job = PLAN.jobs[RUNS]
-    solve_batch(job.task, job.model, job.paths, RUNS, script("solve_batch"))
+    solve_batch(job.task, job.model, job.inputs, RUNS, script("solve_batch"))
 
 
 @pytest.fixture(scope="module")

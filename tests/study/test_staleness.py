@@ -11,19 +11,17 @@ from samples import ROOT, VERSION_1
 
 from dynfolio import InputError, save_model
 from dynfolio.study.config.expansion import load_study
-from dynfolio.study.jobs.solving import solve_benchmark
+from dynfolio.study.jobs.running import run
 from dynfolio.study.jobs.summary import write_summary
-from dynfolio.study.planning import layout
-from dynfolio.study.planning.plan import Plan
-from dynfolio.study.planning.tasks import from_json, to_json
+from dynfolio.study.planning.tasks import Task, from_json, to_json
 from dynfolio.study.storage.staleness import Audit, leftovers
-from dynfolio.study.storage.store import write_model
+from dynfolio.workflow import Plan
 
 CELL = {"gamma": 5, "horizon": 2, "methods": "cos", "model": "model.yaml"}
 
 
 def script(rule):
-    return ROOT / f"workflow/scripts/{rule}.py"
+    return ROOT / "workflow/scripts/run_job.py"
 
 
 def planned(**keys):
@@ -35,10 +33,10 @@ def solved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("solved")
     with contextlib.chdir(folder):
         save_model(PAPER, "model.yaml")
-        ((file, job),) = planned().jobs.items()
-        write_model(PAPER.to_dict(), job.model)
-        policy = layout.policy_of(file)
-        solve_benchmark(job.task, job.model, file, policy, script("solve_benchmark"))
+        plan = planned()
+        (file,) = plan.results
+        for name in (plan.jobs[file].model, file):
+            run(plan.jobs[name], script("solve_benchmark"))
     return folder, file
 
 
@@ -95,7 +93,7 @@ def test_tables_of_another_study_are_pointed_out(tmp_path):
 def test_every_task_survives_the_command_line():
     keys = {"methods": "sgbm", "settings": {"sgbm": {"bundles": 8}}, "constraints": {"upper": 0.5}}
     plan = Plan(load_study([], {"experiments": {"mine": {"gamma": 2.5, "horizon": 3, **keys}}}))
-    tasks = [job.task for job in plan.jobs.values()]
+    tasks = [job.task for job in plan.jobs.values() if isinstance(job.task, Task)]
     assert len(tasks) == 3 and [from_json(type(task), to_json(task)) for task in tasks] == tasks
 
 
@@ -104,6 +102,5 @@ def test_only_short_jobs_share_a_submission():
         Plan(load_study([ROOT / "config/config.yaml"], keys)).jobs.values()
         for keys in ({}, {"n_paths": 2**20, "runs": 100, "build": "table2"})
     )
-    assert {job.group for job in short} == {"paths", "cells"}
-    assert all(job.group is None for job in long if job.minutes > 10)
-    assert any(job.minutes > 10 for job in long)
+    assert {job.group for job in short if job.resources} == {"paths", "cells"}
+    assert {job.group for job in long if job.resources.get("runtime", 0) > 10} == {None}

@@ -9,9 +9,10 @@ from markets import PAPER
 from dynfolio import InputError, Problem, simulate
 from dynfolio.spec.design import Batch
 from dynfolio.spec.specification import MarketSpec
-from dynfolio.study.jobs.simulating import read_paths, simulate_paths
+from dynfolio.study.jobs.simulating import read_paths
 from dynfolio.study.planning.tasks import Simulation
 from dynfolio.study.storage.store import write_model
+from dynfolio.workflow import simulate_paths
 
 
 @pytest.fixture

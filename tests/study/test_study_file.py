@@ -5,7 +5,7 @@ from samples import ROOT
 
 from dynfolio import Costs, DynfolioWarning, InputError, save_model
 from dynfolio.study.config.expansion import load_study
-from dynfolio.study.planning.plan import Plan
+from dynfolio.workflow import Plan
 
 BASE = ROOT / "config/config.yaml"
 MINE = """\
@@ -36,7 +36,10 @@ def load(saved):
     ],
 )
 def test_other_spellings_plan_the_same_jobs(load, content):
-    assert Plan(load(content)).jobs == Plan(load(MINE)).jobs
+    def computing(study):
+        return {file: job for file, job in Plan(study).jobs.items() if not job.gathers}
+
+    assert computing(load(content)) == computing(load(MINE))
 
 
 @pytest.mark.parametrize(
@@ -101,7 +104,8 @@ def test_a_model_is_found_beside_its_study_and_a_flat_list_can_be_its_one_state(
 
 def test_the_papers_100_runs_reuse_the_first_10_and_experiments_share_cells():
     ten, hundred = (Plan(load_study([BASE], {"runs": runs})) for runs in (10, 100))
-    assert ten.jobs.items() < hundred.jobs.items()
+    assert all(hundred.jobs[file] == job for file, job in ten.jobs.items() if not job.gathers)
+    assert ten.jobs.keys() < hundred.jobs.keys()
     assert len(ten.results) < sum(map(len, ten.cell_files.values()))
 
 
@@ -150,6 +154,6 @@ def test_a_fitted_model_reserves_memory_for_all_its_assets(load, saved):
 
     def memory(assets):
         study = load(MINE + f"model: {{data: data.csv, assets: {assets}}}")
-        return max(job.mem_mb for job in Plan(study).jobs.values())
+        return max(job.resources.get("mem_mb", 0) for job in Plan(study).jobs.values())
 
     assert memory("a") < memory("[a, b, c]") == memory("'a,b,c'") < memory("all")

@@ -16,11 +16,10 @@ from dynfolio import fit
 from dynfolio.reporting.study.tables import write_tables
 from dynfolio.spec.design import DataModel
 from dynfolio.study.config.expansion import load_study
-from dynfolio.study.jobs.solving import solve_batch, solve_benchmark
 from dynfolio.study.jobs.summary import write_summary
-from dynfolio.study.planning.plan import Plan
 from dynfolio.study.planning.tasks import Solving
 from dynfolio.study.storage.store import write_model
+from dynfolio.workflow import Plan, solve_batch, solve_benchmark
 
 TABLE = "results/tables/typed.md"
 STUDY = """\

@@ -3,29 +3,23 @@
 
 rule run_backtest:
     input:
-        data=lambda wildcards: local(study.histories[wildcards.data].files_inside),
-        stale=if_stale(layout.TRIAL),
+        inputs(layout.TRIAL),
     output:
         layout.TRIAL,
     log:
         layout.log_of(layout.TRIAL),
-    threads: plan.threads(layout.TRIAL)
+    threads: plan.resource(layout.TRIAL, "cpus_per_task", 1)
     resources:
-        **plan.own_resources(layout.TRIAL),
-        mem_mb=plan.trial_mem_mb,
-        runtime=plan.trial_minutes,
+        **plan.requests(layout.TRIAL),
     params:
-        command=threaded_command("run_backtest", layout.TRIAL),
-        snapshot=untracked(SNAPSHOT),
-        file=lambda wildcards: layout.TRIAL.format(**wildcards),
+        command=command(layout.TRIAL),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {params.file:q} {output:q}"
+        "{params.command:q} {log:q}"
 
 
 rule report_backtests:
     input:
-        trials=list(plan.trials),
-        stale=if_stale(layout.provenance_of("report_backtests")),
+        inputs(layout.provenance_of("report_backtests")),
     output:
         stamp=layout.provenance_of("report_backtests"),
         summary=layout.BACKTEST_SUMMARY,
@@ -36,7 +30,6 @@ rule report_backtests:
         mem_mb=2000,
         runtime=20,
     params:
-        command=command("report_backtests"),
-        snapshot=untracked(SNAPSHOT),
+        command=command(layout.provenance_of("report_backtests")),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {output:q}"
+        "{params.command:q} {log:q}"

@@ -3,8 +3,7 @@
 
 rule solve_benchmark:
     input:
-        model=plan.ask(layout.BENCHMARK, "model"),
-        stale=if_stale(layout.BENCHMARK),
+        inputs(layout.BENCHMARK),
     output:
         result=layout.BENCHMARK,
         policy=layout.BENCHMARK_POLICY,
@@ -13,10 +12,8 @@ rule solve_benchmark:
     group:
         group_of(layout.BENCHMARK)
     resources:
-        mem_mb=plan.ask(layout.BENCHMARK, "mem_mb"),
-        runtime=plan.ask(layout.BENCHMARK, "minutes"),
+        **plan.requests(layout.BENCHMARK),
     params:
-        command=command("solve_benchmark"),
-        task=plan.ask(layout.BENCHMARK, "task_json"),
+        command=command(layout.BENCHMARK),
     shell:
-        "{params.command:q} {log:q} {params.task:q} {input.model:q} {output:q}"
+        "{params.command:q} {log:q}"

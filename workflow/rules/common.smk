@@ -3,12 +3,12 @@
 # The results' own digests decide what is stale, so no rule lists its code or study as a param.
 
 import sys
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from dynfolio.workflow import (
     Audit,
-    Plan,
+    StudyPlan,
     digest,
     figure_titles,
     launcher,
@@ -18,12 +18,15 @@ from dynfolio.workflow import (
     plain_messages,
     read_snapshot,
     table_titles,
+    write_jobs,
     write_origin,
     write_snapshot,
 )
 
 RESULTS = workflow.modifier.path_modifier.replace_prefix("results/")
 SNAPSHOT = Path(workflow.sourcecache.runtime_cache_path, f"dynfolio-{digest(RESULTS)}.pickle")
+JOBS = SNAPSHOT.with_suffix(".jobs")
+SCRIPT = str(workflow.source_path("../scripts/run_job.py"))
 MARKER = f".snakemake/dynfolio/stale-{digest(RESULTS)}"
 IS_MODULE = not workflow.modifier.is_main_snakefile()
 THREADED_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
@@ -50,16 +53,19 @@ def study_sources():
 
 def read_plan():
     """A cluster job reads this file again, perhaps hours later, and must see the same study."""
-    if workflow.is_main_process or not SNAPSHOT.exists():
-        write_snapshot(load_study(*study_sources()), SNAPSHOT)
-    return Plan(read_snapshot(SNAPSHOT))
+    if SNAPSHOT.exists() and not workflow.is_main_process:
+        return StudyPlan(read_snapshot(SNAPSHOT))
+    plan = StudyPlan(load_study(*study_sources()))
+    write_jobs(plan.placed(RESULTS), RULES_FOLDER, JOBS)
+    write_snapshot(plan.study, SNAPSHOT)
+    return plan
 
 
 def find_stale():
     """The files whose jobs must run again."""
     if not workflow.is_main_process:
         return {}
-    audit = Audit(plan, RESULTS, script_file)
+    audit = Audit(plan, RESULTS, lambda rule: SCRIPT)
     audit.renew(MARKER)
     exhibit_names = table_titles(study) | figure_titles(study)
     for notice in [*audit.notices(), *leftovers(RESULTS, exhibit_names)]:
@@ -75,14 +81,15 @@ def name_page(page):
     tell(f"report: {place}")
 
 
-def if_stale(pattern):
-    """An input that Snakemake takes for newly changed just when the job's result is stale."""
+def inputs(pattern):
+    """What a job reads, and a marker that Snakemake takes for new just when the job is stale."""
 
-    def marker(wildcards):
-        is_stale = pattern.format(**wildcards) in stale
-        return local(MARKER if is_stale else ancient(MARKER))
+    def files(wildcards):
+        job = plan.job(pattern, wildcards)
+        data = local(job.data.files_inside) if job.data else []
+        return [*job.sources, *data, local(MARKER if job.file in stale else ancient(MARKER))]
 
-    return marker
+    return files
 
 
 def if_grouped(name):
@@ -95,50 +102,33 @@ def if_grouped(name):
 
 def group_of(pattern):
     """Like `if_grouped`, for a rule whose jobs the plan puts in groups."""
-
-    def group(wildcards):
-        name = plan.ask(pattern, "group")(wildcards)
-        return if_grouped(name)(wildcards)
-
-    return group
+    return lambda wildcards: if_grouped(plan.job(pattern, wildcards).group)(wildcards)
 
 
-@cache
-def script_file(rule):
-    return str(workflow.source_path(f"../scripts/{rule}.py"))
-
-
-def untracked(value):
-    """A param that differs by run or machine. Snakemake does not record one that takes `output`."""
-    return lambda wildcards, output: value
-
-
-def command(rule):
+def command(pattern):
     """For `shell:`, since `script:` cannot start a Python whose path has a space."""
-    return untracked([*launcher(), script_file(rule)])
+    start = [*launcher(), SCRIPT, JOBS]
 
-
-def threaded_command(rule, pattern):
-    """On a cluster, the profile's `cores: 1` caps `threads`, although the job has its own cores."""
-    if workflow.is_main_process:
-        return command(rule)
-
+    # It differs by run and machine. Snakemake does not record a param that takes `output`.
     def words(wildcards, output):
-        threads = plan.threads(pattern)(wildcards)
+        job = plan.job(pattern, wildcards)
+        if workflow.is_main_process:
+            return [*start, job.file]
+        # On a cluster, the profile's `cores: 1` caps `threads`, although the job has its own cores.
+        threads = job.resources.get("cpus_per_task", 1)
         settings = [f"{library}_NUM_THREADS={threads}" for library in THREADED_LIBRARIES]
-        return ["env", *settings, *launcher(), script_file(rule)]
+        return ["env", *settings, *start, job.file]
 
     return words
 
 
 def exhibits(titles, folder, suffix, category=None):
     """A file for each title. Those with a category also go into `snakemake --report`."""
-    files = {name: f"results/{folder}/{name}.{suffix}" for name in titles}
+    files = layout.exhibit_files(folder, titles, suffix)
     if category is None:
-        return list(files.values())
-    caption = f"../captions/{folder}.rst"
-    flagged = partial(report, caption=caption, category=category)
-    return [flagged(file, labels={"name": name}) for name, file in files.items()]
+        return files
+    flagged = partial(report, caption=f"../captions/{folder}.rst", category=category)
+    return [flagged(file, labels={"name": name}) for name, file in zip(titles, files)]
 
 
 with plain_messages(tell):

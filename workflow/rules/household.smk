@@ -3,8 +3,7 @@
 
 rule plan_household:
     input:
-        model=plan.case_model,
-        stale=if_stale(layout.CASE),
+        inputs(layout.CASE),
     output:
         layout.CASE,
     log:
@@ -13,17 +12,14 @@ rule plan_household:
         mem_mb=3000,
         runtime=30,
     params:
-        command=command("plan_household"),
-        snapshot=untracked(SNAPSHOT),
-        file=lambda wildcards: layout.CASE.format(**wildcards),
+        command=command(layout.CASE),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {params.file:q} {input.model:q} {output:q}"
+        "{params.command:q} {log:q}"
 
 
 rule report_households:
     input:
-        cases=list(plan.cases),
-        stale=if_stale(layout.provenance_of("report_households")),
+        inputs(layout.provenance_of("report_households")),
     output:
         stamp=layout.provenance_of("report_households"),
         summary=layout.HOUSEHOLD_SUMMARY,
@@ -36,7 +32,6 @@ rule report_households:
         mem_mb=2000,
         runtime=10,
     params:
-        command=command("report_households"),
-        snapshot=untracked(SNAPSHOT),
+        command=command(layout.provenance_of("report_households")),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {output:q}"
+        "{params.command:q} {log:q}"

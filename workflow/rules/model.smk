@@ -3,23 +3,21 @@
 
 rule resolve_model:
     input:
-        stale=if_stale(layout.MODEL),
+        inputs(layout.MODEL),
     output:
         layout.MODEL,
     log:
         layout.log_of(layout.MODEL),
     localrule: True
     params:
-        command=command("resolve_model"),
-        snapshot=untracked(SNAPSHOT),
+        command=command(layout.MODEL),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {wildcards.model:q} {output:q}"
+        "{params.command:q} {log:q}"
 
 
 rule fit_model:
     input:
-        data=lambda wildcards: local(study.models[wildcards.model].files_inside),
-        stale=if_stale(layout.FITTED_MODEL),
+        inputs(layout.FITTED_MODEL),
     output:
         layout.FITTED_MODEL,
     log:
@@ -28,7 +26,6 @@ rule fit_model:
         mem_mb=2000,
         runtime=10,
     params:
-        command=command("fit_model"),
-        snapshot=untracked(SNAPSHOT),
+        command=command(layout.FITTED_MODEL),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {wildcards.model:q} {output:q}"
+        "{params.command:q} {log:q}"

@@ -3,8 +3,7 @@
 
 rule summarise_runs:
     input:
-        cells=plan.results,
-        stale=if_stale(layout.ALL_RUNS),
+        inputs(layout.ALL_RUNS),
     output:
         runs=layout.ALL_RUNS,
         summary=report(layout.SUMMARY, caption="../captions/summary.rst", category="Summary"),
@@ -18,16 +17,14 @@ rule summarise_runs:
         mem_mb=4000,
         runtime=20,
     params:
-        command=command("summarise_runs"),
-        snapshot=untracked(SNAPSHOT),
+        command=command(layout.ALL_RUNS),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {output:q}"
+        "{params.command:q} {log:q}"
 
 
 rule write_tables:
     input:
-        runs=rules.summarise_runs.output.runs,
-        stale=if_stale(layout.provenance_of("write_tables")),
+        inputs(layout.provenance_of("write_tables")),
     output:
         stamp=layout.provenance_of("write_tables"),
         csv=exhibits(table_titles(study), "tables", "csv", "Tables"),
@@ -41,16 +38,14 @@ rule write_tables:
         mem_mb=2000,
         runtime=10,
     params:
-        command=command("write_tables"),
-        snapshot=untracked(SNAPSHOT),
+        command=command(layout.provenance_of("write_tables")),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
+        "{params.command:q} {log:q}"
 
 
 rule draw_figures:
     input:
-        runs=rules.summarise_runs.output.runs,
-        stale=if_stale(layout.provenance_of("draw_figures")),
+        inputs(layout.provenance_of("draw_figures")),
     output:
         stamp=layout.provenance_of("draw_figures"),
         png=exhibits(figure_titles(study), "figures", "png", "Figures"),
@@ -63,17 +58,14 @@ rule draw_figures:
         mem_mb=2000,
         runtime=20,
     params:
-        command=command("draw_figures"),
-        snapshot=untracked(SNAPSHOT),
+        command=command(layout.provenance_of("draw_figures")),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
+        "{params.command:q} {log:q}"
 
 
 rule write_report:
     input:
-        runs=rules.summarise_runs.output.runs,
-        figures=rules.draw_figures.output.png,
-        stale=if_stale(layout.provenance_of("write_report")),
+        inputs(layout.provenance_of("write_report")),
     output:
         stamp=layout.provenance_of("write_report"),
         page=report(layout.REPORT, caption="../captions/page.rst", category="Summary"),
@@ -85,9 +77,6 @@ rule write_report:
         mem_mb=2000,
         runtime=10,
     params:
-        command=command("write_report"),
-        snapshot=untracked(SNAPSHOT),
-        folder=untracked(RULES_FOLDER),
+        command=command(layout.provenance_of("write_report")),
     shell:
-        "{params.command:q} {log:q} {params.snapshot:q} {input.runs:q} {output:q}"
-        " {params.folder:q} {input.figures:q}"
+        "{params.command:q} {log:q}"

@@ -3,8 +3,7 @@
 
 rule simulate_paths:
     input:
-        model=plan.ask(layout.PATHS, "model"),
-        stale=if_stale(layout.PATHS),
+        inputs(layout.PATHS),
     output:
         layout.PATHS,
     log:
@@ -12,10 +11,8 @@ rule simulate_paths:
     group:
         group_of(layout.PATHS)
     resources:
-        mem_mb=plan.ask(layout.PATHS, "mem_mb"),
-        runtime=plan.ask(layout.PATHS, "minutes"),
+        **plan.requests(layout.PATHS),
     params:
-        command=command("simulate_paths"),
-        task=plan.ask(layout.PATHS, "task_json"),
+        command=command(layout.PATHS),
     shell:
-        "{params.command:q} {log:q} {params.task:q} {input.model:q} {output:q}"
+        "{params.command:q} {log:q}"

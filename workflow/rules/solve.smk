@@ -3,22 +3,17 @@
 
 rule solve_batch:
     input:
-        model=plan.ask(layout.RUNS, "model"),
-        paths=plan.ask(layout.RUNS, "paths"),
-        stale=if_stale(layout.RUNS),
+        inputs(layout.RUNS),
     output:
         layout.RUNS,
     log:
         layout.log_of(layout.RUNS),
     group:
         group_of(layout.RUNS)
-    threads: plan.threads(layout.RUNS)
+    threads: plan.resource(layout.RUNS, "cpus_per_task", 1)
     resources:
-        **plan.own_resources(layout.RUNS),
-        mem_mb=plan.ask(layout.RUNS, "mem_mb"),
-        runtime=plan.ask(layout.RUNS, "minutes"),
+        **plan.requests(layout.RUNS),
     params:
-        command=threaded_command("solve_batch", layout.RUNS),
-        task=plan.ask(layout.RUNS, "task_json"),
+        command=command(layout.RUNS),
     shell:
-        "{params.command:q} {log:q} {params.task:q} {input.model:q} {output:q} {input.paths:q}"
+        "{params.command:q} {log:q}"

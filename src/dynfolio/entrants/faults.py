@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import dynfolio
 from dynfolio.core.errors import DynfolioError
 
 _NOT_THE_USERS = (
-    Path(__file__).parents[1],
+    Path(dynfolio.__file__).parent,
     *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")),
 )
 
@@ -67,8 +68,12 @@ def _definition(culprit: Any) -> str:
     return ""
 
 
-def _place(file: str, line: int | None) -> str:
-    """Without the folders above the working directory, since the message is kept in results."""
+def short_path(file: str | Path) -> str:
+    """Without the folders above the working directory, since it is kept in results."""
     path = Path(file).resolve()
     here = Path.cwd().resolve()
-    return f"{path.relative_to(here) if path.is_relative_to(here) else path.name}, line {line}"
+    return str(path.relative_to(here)) if path.is_relative_to(here) else path.name
+
+
+def _place(file: str, line: int | None) -> str:
+    return f"{short_path(file)}, line {line}"

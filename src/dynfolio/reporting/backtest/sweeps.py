@@ -24,8 +24,6 @@ from dynfolio.spec.design import Study, Sweep
 from dynfolio.spec.specification import BacktestSpec
 from dynfolio.study.jobs.backtesting import read_backtest
 from dynfolio.study.planning import layout
-from dynfolio.study.storage.provenance import of_backtests
-from dynfolio.study.storage.store import read_provenance, write_provenance
 
 _UNTIMED = "constant mix"  # dynamic's gain over it is what timing earned
 _RIVALS = (_UNTIMED, "benchmark")
@@ -33,16 +31,13 @@ _NO_DIFFERENCE = Difference(np.nan, np.nan, np.nan)  # of a rival from itself
 _MOST_DRAWN = 40  # rows that fill the height of a page
 
 
-def report_backtests(
-    study: Study, stamp: PathLike, summary: PathLike, page: PathLike, script: PathLike
-) -> None:
+def write_backtests(study: Study, summary: PathLike, page: PathLike) -> None:
     folder = Path(summary).parent
     files = {
         trial: layout.under(folder, layout.trial_file(trial))
         for sweep in study.backtests
         for trial in sweep.specs
     }
-    provenance = of_backtests(study, map(read_provenance, files.values()), script)
     results = {trial: read_backtest(file) for trial, file in files.items()}
     _write_summary(study, results, summary)
     meanings = [line for result in results.values() for line in backtest_text.meanings(result)]
@@ -55,7 +50,6 @@ def report_backtests(
         text=backtest_text,
         meanings=list(dict.fromkeys(meanings)),
     )
-    write_provenance(provenance, stamp)
 
 
 def _write_summary(study: Study, results: dict[BacktestSpec, Backtest], path: PathLike) -> None:

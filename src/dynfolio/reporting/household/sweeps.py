@@ -23,8 +23,7 @@ from dynfolio.spec.design import Study, Sweep
 from dynfolio.spec.specification import HouseholdSpec
 from dynfolio.study.jobs.households import read_figures
 from dynfolio.study.planning import layout
-from dynfolio.study.storage.provenance import of_households
-from dynfolio.study.storage.store import read_model, read_provenance, write_provenance
+from dynfolio.study.storage.store import read_model
 
 Figures = dict[str, Any]  # of one plan
 
@@ -41,13 +40,10 @@ _LABELS = {
 _MOST_DRAWN = 40  # rows that fill the height of a page
 
 
-def report_households(
-    study: Study, stamp: PathLike, summary: PathLike, page: PathLike, script: PathLike
-) -> None:
+def write_households(study: Study, summary: PathLike, page: PathLike) -> None:
     folder = Path(summary).parent
     cases = [case for sweep in study.households for case in sweep.specs]
     files = {case: layout.under(folder, layout.case_file(case)) for case in cases}
-    provenance = of_households(study, map(read_provenance, files.values()), script)
     figures = {case: read_figures(file) for case, file in files.items()}
     models = {case.model: _model(study, case.model, folder) for case in cases}
     rows = [_row(sweep, case, figures[case]) for sweep in study.households for case in sweep.specs]
@@ -64,7 +60,6 @@ def report_households(
         ahead=ahead,
         left_out=setting.LEFT_OUT,
     )
-    write_provenance(provenance, stamp)
 
 
 def _model(study: Study, key: str, folder: Path) -> Model:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dynfolio.core.arrays import Floats
 from dynfolio.reporting.study.statistics import asymptotic_loss
-from dynfolio.study.jobs.summary import CELL
+from dynfolio.study.jobs.gathering import CELL
 
 # A run that failed counts as the worst that could be, and is never left out.
 _FAILED = {"cer": -1.0, "cer_in_sample": -1.0, "weight_gap": 1.0}

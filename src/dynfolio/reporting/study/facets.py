@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from dynfolio.methods.registry import METHODS
 from dynfolio.reporting.render.style import line_style, plain_ticks
 from dynfolio.reporting.study.labels import GAMMA, cell_label, varying
-from dynfolio.study.jobs.summary import CELL, LARGE_TILT, by_keys
+from dynfolio.study.jobs.gathering import CELL, LARGE_TILT
+from dynfolio.study.jobs.summary import by_keys
 
 _MOST_PANELS = 24  # a figure with more is too long to take in
 _MOST_TICKS = 8  # values that can each have a tick without their labels touching

@@ -22,7 +22,6 @@ from dynfolio.reporting.render.style import (
     shared_legend,
     styled,
 )
-from dynfolio.reporting.study.contents import policy_experiment, timed_experiment
 from dynfolio.reporting.study.facets import (
     Facet,
     by_solver,
@@ -35,7 +34,9 @@ from dynfolio.reporting.study.facets import (
 from dynfolio.reporting.study.labels import GAMMA, cell_label, labelled, varying
 from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.spec.design import POLICY, TIME, Study
-from dynfolio.study.jobs.summary import CELL, Results, read_results, summarise
+from dynfolio.study.jobs.gathering import CELL, Results
+from dynfolio.study.jobs.summary import read_results, summarise
+from dynfolio.study.planning.contents import policy_experiment, timed_experiment
 
 _CROWDED_ROWS = 3  # of paired panels: from this many, each is drawn lower
 _CROWDED_LADDERS = 7  # from this many panels, two columns would outgrow a page

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dynfolio.methods.registry import method_label
 from dynfolio.reporting.render.wording import GAMMA as GAMMA
-from dynfolio.study.jobs.summary import CELL, LARGE_TILT
+from dynfolio.study.jobs.gathering import CELL, LARGE_TILT
 
 SYMBOLS = {
     "model": "model",

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from dynfolio.reporting.render.table import Entry
-from dynfolio.study.jobs.summary import LARGE_TILT
+from dynfolio.study.jobs.gathering import LARGE_TILT
 
 Record = Mapping[Any, Any]  # a row of the summary
 Measure = Callable[[Record], str | Entry]

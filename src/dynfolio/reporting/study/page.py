@@ -12,18 +12,12 @@ from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.table import Entry, Panel, Table
-from dynfolio.reporting.study.contents import figure_titles, policy_experiment, timed_experiment
 from dynfolio.reporting.study.labels import labelled
 from dynfolio.reporting.study.tables import failure_notes, study_tables
 from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
-from dynfolio.study.jobs.summary import (
-    CELL,
-    SOLVER,
-    read_results,
-    read_versions,
-    resolved_text,
-    summarise,
-)
+from dynfolio.study.jobs.gathering import CELL, SOLVER
+from dynfolio.study.jobs.summary import read_results, read_versions, resolved_text, summarise
+from dynfolio.study.planning.contents import figure_titles, policy_experiment, timed_experiment
 
 _OVERVIEW_HEADER = [
     "Method",

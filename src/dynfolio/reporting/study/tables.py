@@ -11,7 +11,6 @@ import pandas as pd
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.render.table import Entry, Panel, Row, Table
 from dynfolio.reporting.study.claims import claims_table
-from dynfolio.reporting.study.contents import table_titles
 from dynfolio.reporting.study.labels import (
     SYMBOLS,
     cell_label,
@@ -25,15 +24,9 @@ from dynfolio.reporting.study.model_notes import StoredModels, model_notes
 from dynfolio.reporting.study.statistics import asymptotic_loss
 from dynfolio.spec.design import CLAIM_EXPERIMENTS, CLAIMS, Experiment, Study
 from dynfolio.study.jobs.failures import causes_text, runs_text
-from dynfolio.study.jobs.summary import (
-    CELL,
-    LARGE_TILT,
-    PREFERENCES,
-    TRADING,
-    by_keys,
-    read_results,
-    summarise,
-)
+from dynfolio.study.jobs.gathering import CELL, LARGE_TILT, PREFERENCES, TRADING
+from dynfolio.study.jobs.summary import by_keys, read_results, summarise
+from dynfolio.study.planning.contents import table_titles
 
 
 def write_tables(study: Study, runs_file: PathLike, outputs: Iterable[PathLike]) -> None:

@@ -5,13 +5,10 @@ from collections import Counter
 from pathlib import Path
 
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
+from dynfolio.spec.design import Study
 from dynfolio.study.planning import layout
-from dynfolio.study.planning.plan import Plan
-from dynfolio.study.storage.provenance import EXHIBIT_RULES
+from dynfolio.study.planning.plan import StudyPlan
 from dynfolio.study.storage.staleness import Audit
-
-FORMS = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
 
 
 def summaries(study: Study) -> dict[str, list[str]]:
@@ -24,40 +21,27 @@ def summaries(study: Study) -> dict[str, list[str]]:
     return {file: names for file, names in kinds.items() if names}
 
 
-def exhibits(study: Study) -> list[str]:
+def exhibits(plan: StudyPlan) -> list[str]:
     """All that a reader is given: the summaries, the pages, and each table and figure."""
-    files = list(summaries(study))
-    if study.backtests:
-        files.append(layout.BACKTEST_REPORT)
-    if study.households:
-        files.append(layout.HOUSEHOLD_REPORT)
-    if not study.experiments:
-        return files
-    names = [experiment.name for experiment in study.experiments]
-    subjects = {"tables": names, "figures": [*names, TIME, POLICY]}
-    if study.tests_claims:
-        subjects["tables"] = [*names, CLAIMS]
-    for folder, forms in FORMS.items():
-        files += [f"results/{folder}/{name}.{form}" for name in subjects[folder] for form in forms]
-    return [*files, layout.TIMINGS, layout.REPORT]
+    files = (file for job in plan.jobs.values() if job.gathers for file in job.outputs[1:])
+    return [file for file in files if file != layout.RESOLVED]
 
 
-def check_finished(study: Study, workflow: Path, command: str) -> None:
+def check_finished(plan: StudyPlan, workflow: Path, command: str) -> None:
     """`command` is the one that would finish it."""
-    stamps = (
-        [layout.ALL_RUNS, *map(layout.provenance_of, EXHIBIT_RULES)] if study.experiments else []
-    )
-    missing = [file for file in [*exhibits(study), *stamps] if not Path(file).is_file()]
+    stamps = [file for file, job in plan.jobs.items() if job.gathers]
+    missing = [file for file in [*exhibits(plan), *stamps] if not Path(file).is_file()]
     if missing:
         raise InputError(f"the study is not finished, since {missing[0]} is missing: run {command}")
 
     def script(rule: str) -> Path:
-        file = workflow / "workflow" / "scripts" / f"{rule}.py"
+        shared = workflow / "workflow/scripts/run_job.py"
+        file = shared if shared.is_file() else shared.with_stem(rule)  # as in an older workflow
         if not file.is_file():
             raise InputError(f"the study's workflow has no {file}")
         return file
 
-    audit = Audit(Plan(study), "results", script)
+    audit = Audit(plan, "results", script)
     stale = audit.stale
     causes = Counter(cause for file, cause in stale.items() if not file.startswith("results/paths"))
     if causes:

@@ -23,6 +23,7 @@ from dynfolio.study.archive.zips import zipped
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.jobs.summary import read_versions, resolved_text
 from dynfolio.study.planning import layout
+from dynfolio.study.planning.plan import StudyPlan
 from dynfolio.study.storage.origin import Origin
 from dynfolio.study.storage.software import versions_in_use
 
@@ -32,7 +33,8 @@ def pack(origin: Origin, out: Path, with_data: bool = True) -> list[str]:
     if out.suffix.lower() != ".zip":
         raise InputError(f"an archive is a zip file, so {out} must end in .zip")
     study = load_study(origin.files, origin.overrides)
-    check_finished(study, Path(origin.workflow), _command(origin))
+    plan = StudyPlan(study)
+    check_finished(plan, Path(origin.workflow), _command(origin))
     _warn_of_other_versions(study)
     inputs = Inputs(study)
     check_outputs([out], inputs.files)
@@ -52,7 +54,7 @@ def pack(origin: Origin, out: Path, with_data: bool = True) -> list[str]:
     }
     files = {name: text.encode() for name, text in texts.items()}
     files |= workflow_files(Path(origin.workflow)) | {software.WHEEL: wheel()}
-    for file in exhibits(study):
+    for file in exhibits(plan):
         files[file.replace("results", manifest.PUBLISHED, 1)] = Path(file).read_bytes()
     for place, content in inputs.files.items():
         if place == manifest.CHECKSUMS or files.get(place, content) != content:

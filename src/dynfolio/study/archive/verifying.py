@@ -10,8 +10,8 @@ from pathlib import Path
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.study.archive import manifest, software, zips
 from dynfolio.study.archive.comparing import Row, rows_of
-from dynfolio.study.archive.finished import FORMS
 from dynfolio.study.archive.manifest import Manifest
+from dynfolio.study.planning.layout import FORMS
 from dynfolio.study.scaffold import files_under
 
 _NUMERICAL = ("numpy", "scipy", "numba", "llvmlite")  # which a difference is likeliest to come from

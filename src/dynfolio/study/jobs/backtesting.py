@@ -18,31 +18,21 @@ from dynfolio.spec.design import DataModel
 from dynfolio.spec.entering import entered
 from dynfolio.spec.identity import telling_fields
 from dynfolio.spec.specification import BacktestSpec
-from dynfolio.study.jobs.undeclared import watching_files
-from dynfolio.study.storage.provenance import of_trial
-from dynfolio.study.storage.software import versions_in_use
-from dynfolio.study.storage.store import read_record, write_record
+from dynfolio.study.storage.store import JobOutput, read_record
 
 _ARRAYS = ("returns", "cash", "states")
 
 
-def run_backtest(trial: BacktestSpec, data: DataModel, output: PathLike, script: PathLike) -> None:
-    provenance = of_trial(trial, data, script)
+def track_record(trial: BacktestSpec, data: DataModel) -> JobOutput:
     arguments = trial.arguments("data")
-    with watching_files(trial.method, trial.own, [*data.files, script]) as undeclared:
-        arguments["method"] = entered(trial.method, arguments.pop("own"), {})
-        with blaming_if_own(arguments["method"]):
-            result = backtest(list(data.files), **arguments, **data.options)
+    arguments["method"] = entered(trial.method, arguments.pop("own"), {})
+    with blaming_if_own(arguments["method"]):
+        result = backtest(list(data.files), **arguments, **data.options)
     print(*result.history.notes, sep="\n")
-    record: dict[str, Any] = {
-        "backtest": _plain(result),
-        "provenance": provenance,
-        "versions": versions_in_use(),
-        **undeclared,
-    }
+    record = {"backtest": _plain(result)}
     if result.limits:  # else left out, so that older releases can read it
         record["constraints"] = result.constraints.to_dict()
-    write_record(record, output)
+    return JobOutput(record)
 
 
 def read_backtest(path: PathLike) -> Backtest:

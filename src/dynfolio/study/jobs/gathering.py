@@ -13,10 +13,12 @@ from dynfolio.core.labels import values_of
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
+from dynfolio.spec.design import Study
 from dynfolio.spec.specification import ProblemSpec
-from dynfolio.study.planning.plan import Plan
-from dynfolio.study.planning.tasks import Solving, Task, market_of
-from dynfolio.study.storage.provenance import model_digest, of_task, what_changed
+from dynfolio.study.planning.jobs import Job
+from dynfolio.study.planning.plan import StudyPlan
+from dynfolio.study.planning.tasks import Solving, Task
+from dynfolio.study.storage.provenance import model_digest, provenance_of, what_changed
 from dynfolio.study.storage.store import read_parquet
 
 LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
@@ -39,7 +41,7 @@ class Results(NamedTuple):
     profiles: dict[str, dict[str, Any]]  # each experiment's longest cell, and its optimal policy
 
 
-class Stored(NamedTuple):
+class StoredResult(NamedTuple):
     """The result of one job."""
 
     task: Task
@@ -47,26 +49,25 @@ class Stored(NamedTuple):
     about: dict[str, Any]
 
 
-def read_current(plan: Plan, name: str, file: PathLike) -> Stored:
+def read_current(study: Study, job: Job, file: PathLike) -> StoredResult:
     """The last guard against a stale cell, such as one that ran before an edit to the code."""
     table, about = read_parquet(file, "results")
-    task = plan.jobs[name].task
     used = Model.from_dict(about["problem"]["model"])
-    planned = plan.study.models[market_of(task).model]
+    planned = study.models[job.task.cell.market.model]
     cause = None
     if isinstance(planned, Model) and planned != used:
         cause = "model"
     elif "provenance" in about:
-        cause = what_changed(about["provenance"], of_task(task, model_digest(used), None))
+        cause = what_changed(about["provenance"], provenance_of(job, model_digest(used)))
     if cause:
         raise InputError(
             f"{file} is stale, since its {cause} changed after it was made: run again, and delete "
             "it if this persists"
         )
-    return Stored(task, table.to_pylist(), about)
+    return StoredResult(job.task, table.to_pylist(), about)
 
 
-def gather(plan: Plan, stored: Mapping[str, Stored]) -> Results:
+def gather(plan: StudyPlan, stored: Mapping[str, StoredResult]) -> Results:
     """`stored` has the content of each of `plan.results`."""
     rows: dict[tuple[Any, ...], list[Row]] = {}
     models = {}
@@ -121,11 +122,13 @@ def _prominence(keys: Row) -> tuple[int, float]:
     return keys["horizon"], max(map(float, rates))
 
 
-def _benchmark_name(benchmark: Stored) -> str:
+def _benchmark_name(benchmark: StoredResult) -> str:
     return "cos" if benchmark.about["method"] == "cos" else LARGE_TILT
 
 
-def _rows_of_cell(experiment: str, keys: Row, benchmark: Stored, others: list[Stored]) -> list[Row]:
+def _rows_of_cell(
+    experiment: str, keys: Row, benchmark: StoredResult, others: list[StoredResult]
+) -> list[Row]:
     problem = benchmark.about["problem"]
     (best,) = benchmark.records
     cash_cer = benchmark.about.get("cash_cer", problem["model"]["risk_free_rate"])
@@ -143,7 +146,7 @@ def _rows_of_cell(experiment: str, keys: Row, benchmark: Stored, others: list[St
     return rows
 
 
-def _solver_keys(result: Stored) -> Row:
+def _solver_keys(result: StoredResult) -> Row:
     if isinstance(result.task, Solving):
         method = result.task.solver.method
         settings = result.task.solver.settings

@@ -4,23 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from dynfolio.advising.review import Review
+from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.plan_file import save_plan
 from dynfolio.households.planning import plan
 from dynfolio.households.timeline import ShortfallError
 from dynfolio.spec.specification import HouseholdSpec
 from dynfolio.study.planning.layout import plan_of
-from dynfolio.study.storage.provenance import model_digest, of_case
-from dynfolio.study.storage.software import versions_in_use
-from dynfolio.study.storage.store import read_model, read_record, write_record
+from dynfolio.study.storage.store import JobOutput, read_record
 
 
-def plan_household(
-    case: HouseholdSpec, model_file: PathLike, output: PathLike, script: PathLike
-) -> None:
+def household_figures(case: HouseholdSpec, model: Model, output: PathLike) -> JobOutput:
     """Needs that cannot be guaranteed are a finding of the sweep, and no failure of it."""
-    model = read_model(model_file)
-    provenance = of_case(case, model_digest(model), script)
     arguments: dict[str, Any] = case.arguments() | {"model": model}
     plan_file = Path(plan_of(str(output)))
     try:
@@ -32,12 +27,7 @@ def plan_household(
         save_plan(found, plan_file)
         figures = Review(found, with_attitudes=False).to_dict()
         figures["spends"] = bool(found.timeline.spends.any())
-    record = {
-        "households": [figures],
-        "provenance": provenance,
-        "versions": versions_in_use(),
-    }
-    write_record(record, output)
+    return JobOutput({"households": [figures]})
 
 
 def read_figures(path: PathLike) -> dict[str, Any]:

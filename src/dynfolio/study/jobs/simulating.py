@@ -14,8 +14,7 @@ from dynfolio.core.market.paths import Paths, market_digest
 from dynfolio.files.atomic import PathLike
 from dynfolio.numerics.simulation import simulate
 from dynfolio.study.planning.tasks import Simulation
-from dynfolio.study.storage.provenance import model_digest, of_task
-from dynfolio.study.storage.store import read_model, read_parquet, write_parquet
+from dynfolio.study.storage.store import JobOutput, read_parquet
 
 _KEY_COLUMNS = ("run", "period", "path")
 # Random numbers hardly compress, and many jobs read them, so they are stored as they are.
@@ -28,11 +27,8 @@ _PARQUET_OPTIONS = {
 _FLOAT_BYTES = 8
 
 
-def simulate_paths(
-    task: Simulation, model_file: PathLike, output: PathLike, script: PathLike | None = None
-) -> None:
-    """Draw a batch of runs, and store one block of their periods."""
-    model = read_model(model_file)
+def draw_paths(task: Simulation, model: Model) -> JobOutput:
+    """One block of the periods of a batch of runs, each drawn as it is about to be stored."""
     problem = task.market.problem(model, gamma=1, horizon=task.periods.stop)  # any gamma will do
     about = {
         "model": model.to_dict(),
@@ -40,10 +36,9 @@ def simulate_paths(
         "initial_state": problem.start.tolist(),
         "seed": task.batch.seed,
         "n_paths": task.n_paths,
-        "provenance": of_task(task, model_digest(model), script),
     }
     tables = (_table_of_run(task, problem, run) for run in task.batch.runs)
-    write_parquet(output, "paths", tables, about, **_PARQUET_OPTIONS)
+    return JobOutput(about, tables, "paths", _PARQUET_OPTIONS)
 
 
 def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths:

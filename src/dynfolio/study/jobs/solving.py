@@ -20,6 +20,7 @@ from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.policy import ConstantMix
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.model import Model
 from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.entrants.choosing import blaming_if_own, is_own, seeded
 from dynfolio.entrants.faults import MethodError
@@ -40,11 +41,9 @@ from dynfolio.spec.design import Batch
 from dynfolio.spec.entering import entered
 from dynfolio.study.jobs.failures import causes_text
 from dynfolio.study.jobs.simulating import read_paths
-from dynfolio.study.jobs.undeclared import watching_files
 from dynfolio.study.planning.tasks import Benchmarking, Solving
 from dynfolio.study.storage import software
-from dynfolio.study.storage.provenance import model_digest, of_task
-from dynfolio.study.storage.store import read_about, read_model, write_parquet
+from dynfolio.study.storage.store import JobOutput, read_about
 
 Record = dict[str, Any]  # one run's row
 
@@ -72,46 +71,23 @@ _BENCHMARK_SCORING_PATHS = 4 * SCORING_PATHS  # its error is in every loss, so i
 _WARM_UP_HORIZON = 2  # the shortest with both a last date and an earlier one
 
 
-def solve_batch(
-    task: Solving,
-    model_file: PathLike,
-    path_files: Sequence[PathLike],
-    output: PathLike,
-    script: PathLike | None = None,
-) -> None:
+def solve_runs(task: Solving, model: Model, path_files: Sequence[PathLike]) -> JobOutput:
     """A run that diverges or fails is recorded with its cause, and the batch goes on."""
     solver = task.solver
-    problem = task.cell.problem(read_model(model_file))
-    provenance = of_task(task, model_digest(problem.model), script)
-    inputs = [model_file, *path_files, script]
-    with watching_files(solver.method, solver.own, inputs) as undeclared:
-        method = entered(solver.method, solver.own, dict(solver.settings))
-        records = [_outcome(task, problem, method, path_files, run) for run in task.batch.runs]
+    problem = task.cell.problem(model)
+    method = entered(solver.method, solver.own, dict(solver.settings))
+    records = [_outcome(task, problem, method, path_files, run) for run in task.batch.runs]
     failures = [record["failure"] for record in records if "failure" in record]
     if solver.own and failures:
         message = f"{solver.method} failed in {len(failures)} of {len(records)} runs"
         print(f"warning: {message}: {causes_text(failures)}", file=sys.stderr)
-    about = {
-        "problem": problem.to_dict(),
-        "method": solver.method,
-        "n_paths": solver.n_paths,
-        "provenance": provenance,
-        "versions_of_inputs": _versions_of_inputs(problem, path_files),
-        **undeclared,
-    }
-    write_parquet(output, "results", [_table(records)], about)
+    about = {"method": solver.method, "n_paths": solver.n_paths}
+    return _output(problem, records, about, path_files)
 
 
-def solve_benchmark(
-    task: Benchmarking,
-    model_file: PathLike,
-    output: PathLike,
-    policy_file: PathLike,
-    script: PathLike | None = None,
-) -> None:
+def find_benchmark(task: Benchmarking, model: Model, policy_file: PathLike) -> JobOutput:
     """COS where it serves and vouches for its result, and else `sgbm-tilt` on many paths."""
-    problem = task.cell.problem(read_model(model_file))
-    provenance = of_task(task, model_digest(problem.model), script)
+    problem = task.cell.problem(model)
     solution, seconds = _best_solution(task, problem)
     policy = solution.policy
 
@@ -120,15 +96,12 @@ def solve_benchmark(
     record |= {"run": 0, "cer_in_sample": None, "gap_bp": _gap_bp(policy, record)}
     save_policy(policy, policy_file)
     about = {
-        "problem": problem.to_dict(),
         "method": policy.method.name,
         "n_paths": solution.paths.n_paths if solution.paths else None,
         "cash_cer": _cash_cer(problem),
         "profile": _profile(policy),
-        "provenance": provenance,
-        "versions_of_inputs": _versions_of_inputs(problem, path_files=[]),
     }
-    write_parquet(output, "results", [_table([record])], about)
+    return _output(problem, [record], about, path_files=[])
 
 
 # Solving
@@ -265,13 +238,15 @@ def _cash_cer(problem: Problem) -> float:
 # Storing
 
 
-def _versions_of_inputs(problem: Problem, path_files: Sequence[PathLike]) -> list[dict[str, str]]:
-    """Those that drew the stored paths, and that fitted the model if a study did."""
-    records = [software.recorded_in(read_about(file)) for file in path_files]
-    of_fit = software.recorded_in(problem.model.source or {})
-    if of_fit:
-        records.append(of_fit)
-    return software.distinct(records)
+def _output(
+    problem: Problem, records: list[Record], about: dict[str, Any], path_files: Sequence[PathLike]
+) -> JobOutput:
+    """With the versions that drew the stored paths, and that fitted the model if a study did."""
+    versions = [software.recorded_in(read_about(file)) for file in path_files]
+    if of_fit := software.recorded_in(problem.model.source or {}):
+        versions.append(of_fit)
+    shared = {"problem": problem.to_dict(), "versions_of_inputs": software.distinct(versions)}
+    return JobOutput(shared | about, [_table(records)])
 
 
 def _table(records: list[Record]) -> pa.Table:

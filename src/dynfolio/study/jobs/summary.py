@@ -10,38 +10,23 @@ import yaml
 
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import write_csv
+from dynfolio.spec.design import Study
 from dynfolio.study.jobs.gathering import (
     CELL,
-    LARGE_TILT,
     PREFERENCES,
     SOLVER,
     TRADING,
     Results,
+    StoredResult,
     gather,
     read_current,
     with_every_column,
 )
-from dynfolio.study.planning.plan import Plan
-from dynfolio.study.storage.digests import digest
-from dynfolio.study.storage.provenance import of_summary
+from dynfolio.study.jobs.running import run
+from dynfolio.study.planning.jobs import Job
+from dynfolio.study.planning.plan import StudyPlan
 from dynfolio.study.storage.software import Versions, distinct, versions_behind
-from dynfolio.study.storage.store import read_about, read_parquet, write_parquet
-
-__all__ = [
-    "CELL",
-    "LARGE_TILT",
-    "PREFERENCES",
-    "SOLVER",
-    "TRADING",
-    "Results",
-    "VersionsUsed",
-    "by_keys",
-    "read_results",
-    "read_versions",
-    "resolved_text",
-    "summarise",
-    "write_summary",
-]
+from dynfolio.study.storage.store import JobOutput, read_about, read_parquet
 
 _ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmark"]
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
@@ -58,35 +43,14 @@ class VersionsUsed(NamedTuple):
     experiments: list[str]
 
 
-def write_summary(
-    plan: Plan,
-    files: Sequence[PathLike],
-    runs: PathLike,
-    summary: PathLike,
-    timings: PathLike,
-    config: PathLike,
-    script: PathLike | None = None,
-) -> None:
-    """`files` are those of `plan.results`, wherever the workflow has put them."""
-    study = plan.study
-    places = dict(zip(plan.results, files, strict=True))
-    stored = {name: read_current(plan, name, file) for name, file in places.items()}
+def summarise_study(
+    study: Study, files: Sequence[PathLike], summary: PathLike, timings: PathLike, config: PathLike
+) -> JobOutput:
+    """`files` are those of `StudyPlan.results`, wherever the workflow has put them."""
+    plan = StudyPlan(study)
+    places = zip(plan.results, files, strict=True)
+    stored = {name: read_current(study, plan.jobs[name], file) for name, file in places}
     results = gather(plan, stored)
-
-    stamps = [result.about.get("provenance", {}) for result in stored.values()]
-    versions = {name: versions_behind(result.about) for name, result in stored.items()}
-    provenance = of_summary(study, stamps, script)
-    provenance["versions"] = digest(list(versions.values()))
-    about = {
-        "models": results.models,
-        "profiles": results.profiles,
-        "provenance": provenance,
-        "computed_with": [used._asdict() for used in _versions_used(plan, versions)],
-        "format_version": study.format_version,
-    }
-    table = pa.Table.from_pandas(results.runs, preserve_index=False)
-    write_parquet(runs, "results", [table], about)
-
     rows = summarise(results.runs).assign(format_version=study.format_version)
     # Times and versions go apart, so that the summary is the same on every machine and day.
     _write_rows(summary, rows.drop(columns="cpu_seconds"))
@@ -95,6 +59,27 @@ def write_summary(
     diverged = rows["diverged"].sum()
     if diverged:
         print(f"{diverged} runs diverged: see the columns `diverged` and `failed` of {summary}")
+    about = {
+        "models": results.models,
+        "profiles": results.profiles,
+        "computed_with": [used._asdict() for used in _versions_used(plan, stored)],
+        "format_version": study.format_version,
+    }
+    return JobOutput(about, [pa.Table.from_pandas(results.runs, preserve_index=False)])
+
+
+def write_summary(
+    plan: StudyPlan,
+    files: Sequence[PathLike],
+    runs: PathLike,
+    summary: PathLike,
+    timings: PathLike,
+    config: PathLike,
+    script: PathLike | None = None,
+) -> None:
+    """As released workflows call it. The first of them watches this module's code by its name."""
+    outputs = tuple(map(str, [runs, summary, timings, config]))
+    run(Job("summarise_runs", plan.study, outputs, inputs=tuple(map(str, files))), script)
 
 
 def resolved_text(resolved: dict[str, Any]) -> str:
@@ -168,12 +153,11 @@ def _mean_weights(runs: pd.Series) -> str:
     return " ".join(f"{weight:z.6f}" for weight in np.mean(found, axis=0))
 
 
-def _versions_used(plan: Plan, versions: Mapping[str, list[Versions]]) -> list[VersionsUsed]:
-    """`versions` has those behind each of the plan's results."""
+def _versions_used(plan: StudyPlan, stored: Mapping[str, StoredResult]) -> list[VersionsUsed]:
     by_experiment: dict[str, list[Versions]] = {}
     for (experiment, _), names in plan.cell_files.items():
         for name in names:
-            by_experiment.setdefault(experiment, []).extend(versions[name])
+            by_experiment.setdefault(experiment, []).extend(versions_behind(stored[name].about))
     used = []
     for each in distinct(record for records in by_experiment.values() for record in records):
         experiments = [name for name, records in by_experiment.items() if each in records]

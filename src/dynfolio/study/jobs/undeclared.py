@@ -10,12 +10,13 @@ from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
+import dynfolio
 from dynfolio.core.spelling import listed
+from dynfolio.entrants.faults import short_path
 from dynfolio.entrants.local_code import local_files, parsed
 from dynfolio.files.atomic import PathLike
-from dynfolio.spec.specification import OwnCode
-
-UNDECLARED = "undeclared_files"  # the key in a result, which has them under the method's name
+from dynfolio.study.planning.jobs import Job
+from dynfolio.study.storage.provenance import UNDECLARED
 
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
 _SYSTEM = ("/dev", "/etc", "/proc", "/run", "/sys", "/usr", "/var/cache")
@@ -26,15 +27,15 @@ _watches: list[dict[str, bool]] = []  # each path that was opened, and whether f
 
 
 @contextlib.contextmanager
-def watching_files(
-    method: str, own: OwnCode | None, inputs: Iterable[PathLike | None]
-) -> Iterator[dict[str, Any]]:
-    """Yield what the result is to record, which is filled in at the end. `inputs` are the job's."""
+def watching_files(job: Job, script: PathLike | None) -> Iterator[dict[str, Any]]:
+    """Yield what the job's result is to record, which is filled in at the end."""
     record: dict[str, Any] = {}
-    if own is None:
+    if not job.solver or not job.solver.own:
         yield record
         return
+    method, own = job.solver.method, job.solver.own
     code = local_files(Path(own.file))
+    inputs = [*job.sources, *(job.data.files if job.data else ()), script]
     known = {Path(file).resolve() for file in [*code, *own.other_files, *filter(None, inputs)]}
     homes = [Path.cwd().resolve(), code[0].resolve().parent]
     libraries = _library_folders(homes)
@@ -48,7 +49,7 @@ def watching_files(
     read = _existing(_source_of(path) for path, is_read in opened.items() if is_read)
     written = _existing(path for path, is_read in opened.items() if not is_read)
     used = (read | _existing(_named_in(code, homes))) - written - known
-    names = {_shown(file) for file in used if not any(map(file.is_relative_to, libraries))}
+    names = {short_path(file) for file in used if not any(map(file.is_relative_to, libraries))}
     if names:
         record[UNDECLARED] = {method: sorted(names)}
         print(f"warning: {undeclared_warning(method, names)}", file=sys.stderr)
@@ -101,14 +102,8 @@ def _named_in(code: list[Path], homes: list[Path]) -> Iterator[str]:
 
 def _library_folders(homes: list[Path]) -> list[Path]:
     """Those of the system, the installed packages and their caches, unless the study is in one."""
-    places = [*_SYSTEM, sys.prefix, sys.base_prefix, *sys.path, str(Path(__file__).parents[2])]
+    places = [*_SYSTEM, sys.prefix, sys.base_prefix, *sys.path, *dynfolio.__path__]
     places += map(os.path.expanduser, ["~/.cache", "~/.config"])
     places += filter(None, map(os.environ.get, _CACHE_VARIABLES))
     folders = {Path(place).resolve() for place in places}
     return [folder for folder in folders if not any(home.is_relative_to(folder) for home in homes)]
-
-
-def _shown(file: Path) -> str:
-    """Without the folders above the working directory, since it is kept in results."""
-    here = Path.cwd().resolve()
-    return str(file.relative_to(here)) if file.is_relative_to(here) else file.name

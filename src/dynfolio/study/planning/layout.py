@@ -1,5 +1,6 @@
 """Where each result lives. A file's name says what it is, and its provenance what made it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,8 +34,7 @@ BACKTEST_REPORT = "results/backtests.html"
 CASE = "results/households/model={model}/{variant}.json"
 HOUSEHOLD_SUMMARY = "results/households.csv"
 HOUSEHOLD_REPORT = "results/households.html"
-# What each of the last rules writes, within the results folder.
-EXHIBITS = {"write_tables": "tables/*", "draw_figures": "figures/*", "write_report": "report.html"}
+FORMS = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}  # by folder
 
 # Stored results are found by name, so this cannot change.
 _LONGEST_PART = 80  # well within the 255 bytes that file systems allow a name
@@ -46,9 +46,9 @@ def log_of(pattern: str) -> str:
     return stem.replace("results/", "results/logs/", 1) + ".log"
 
 
-def policy_of(benchmark: str) -> str:
-    """The policy that lies beside a benchmark's result."""
-    return benchmark.removesuffix(".parquet") + ".npz"
+def exhibit_files(folder: str, names: Iterable[str], *forms: str) -> list[str]:
+    """Those of some tables or figures, in these forms or else in all."""
+    return [f"results/{folder}/{name}.{form}" for name in names for form in forms or FORMS[folder]]
 
 
 def plan_of(case: str) -> str:
@@ -59,10 +59,6 @@ def plan_of(case: str) -> str:
 def provenance_of(rule: str) -> str:
     """The stamp of a rule whose own files have no place for one."""
     return f"results/provenance/{rule}.json"
-
-
-def is_model(file: str) -> bool:
-    return file.startswith("results/models/")
 
 
 def under(results: PathLike, file: str) -> Path:

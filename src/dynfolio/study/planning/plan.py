@@ -1,137 +1,110 @@
 """Every job of a study, under the name of the file that it writes."""
 
-import dataclasses
-import json
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
 from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.model import Model
+from dynfolio.files.atomic import PathLike
 from dynfolio.spec.design import Batch, Experiment, Solver, Study
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, ProblemSpec
 from dynfolio.study.planning import layout, resources
-from dynfolio.study.planning.tasks import (
-    Benchmarking,
-    Simulation,
-    Solving,
-    Task,
-    market_of,
-    to_json,
-)
-from dynfolio.study.storage.provenance import task_code
+from dynfolio.study.planning.contents import figure_titles, table_titles
+from dynfolio.study.planning.jobs import Job
+from dynfolio.study.planning.resources import Request
+from dynfolio.study.planning.tasks import Benchmarking, Simulation, Solving
 
 # Paths are stored in blocks of periods, so that a longer horizon adds files and changes none.
 _BLOCK = 20  # the paper's horizons, up to 40, then take one block or two
 _BENCHMARK_WORK = 4  # in runs, since its score takes four times a run's fresh paths
 
-Found = TypeVar("Found")
+Wildcards = Mapping[str, str]
 
 
-@dataclass(frozen=True)
-class Job:
-    """A task, with what Snakemake needs to know of it."""
+class StudyPlan:
+    """The jobs of a study, each after those that it reads from.
 
-    task: Task
-    model: str  # the files that it reads
-    paths: tuple[str, ...]
-    code: str  # a digest
-    mem_mb: int
-    minutes: int
-    resources: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # that a user asked for
-
-    @property
-    def task_json(self) -> str:
-        return to_json(self.task)
-
-    @property
-    def group(self) -> str | None:
-        """Short jobs share a submission to a cluster. Paths go apart, or they would join all."""
-        if self.resources or self.minutes >= 2 * resources.START_MINUTES:
-            return None
-        return "paths" if isinstance(self.task, Simulation) else "cells"
-
-
-class Plan:
-    """The jobs of a study. Experiments that share a cell or paths share those jobs."""
+    Experiments that share a cell or paths share those jobs.
+    """
 
     def __init__(self, study: Study) -> None:
         _check_size(study)
         self.study = study
         self.jobs: dict[str, Job] = {}
+        self._models = {key: self._add_model(key) for key in study.models}
         # For each experiment and cell: the benchmark's file, then every solver's.
-        self.cell_files: dict[tuple[str, ProblemSpec], list[str]] = {}
-        for experiment in study.experiments:
-            for cell in experiment.cells:
-                self.cell_files[experiment.name, cell] = self._add_cell(experiment, cell)
-        self.trials = {
-            layout.trial_file(trial): trial for sweep in study.backtests for trial in sweep.specs
+        self.cell_files = {
+            (experiment.name, cell): self._add_cell(experiment, cell)
+            for experiment in study.experiments
+            for cell in experiment.cells
         }
-        self.cases = {
-            layout.case_file(case): case for sweep in study.households for case in sweep.specs
-        }
+        if study.experiments:
+            self._add_exhibits()
+        if trials := [self._add_trial(each) for sweep in study.backtests for each in sweep.specs]:
+            outputs = layout.BACKTEST_SUMMARY, layout.BACKTEST_REPORT
+            self._add_report("report_backtests", trials, outputs)
+        if cases := [self._add_case(each) for sweep in study.households for each in sweep.specs]:
+            outputs = layout.HOUSEHOLD_SUMMARY, layout.HOUSEHOLD_REPORT
+            self._add_report("report_households", cases, outputs)
 
     @property
     def results(self) -> list[str]:
         """The files that the summary reads."""
         return list(dict.fromkeys(file for files in self.cell_files.values() for file in files))
 
-    def ask(self, pattern: str, field: str) -> Callable[[Mapping[str, str]], Any]:
-        """A function for a rule, from its wildcards to a field of the job that they name."""
-        if field == "task" and (self.trials or self.cases):  # as only the first release's rules ask
-            raise too_old_for("backtests" if self.trials else "households")
+    def job(self, pattern: str, wildcards: Wildcards) -> Job:
+        """The one that a rule's wildcards name."""
+        file = pattern.format(**wildcards)
+        if file not in self.jobs:
+            raise InputError(
+                f"the study has no job for {file}: if the study was edited during this run, "
+                "run it again"
+            )
+        return self.jobs[file]
 
-        def answer(wildcards: Mapping[str, str]) -> Any:
-            job = _looked_up(self.jobs, pattern.format(**wildcards))
-            return list(job.paths) if field == "paths" else getattr(job, field)
+    def resource(self, pattern: str, name: str, default: Any = None) -> Callable[[Wildcards], Any]:
+        """A function for a rule, from its wildcards to what that job asks for."""
+        return lambda wildcards: self.job(pattern, wildcards).resources.get(name, default)
 
-        return answer
+    def requests(self, pattern: str) -> dict[str, Callable[[Wildcards], Any]]:
+        """For a rule's `resources`: memory, time, and any other that an own method asks for."""
+        names = {"mem_mb", "runtime"}.union(*self.study.resources.values())
+        return {name: self.resource(pattern, name) for name in sorted(names)}
 
-    def own_resources(self, pattern: str) -> dict[str, Callable[[Mapping[str, str]], Any]]:
-        """For a rule's `resources`: each that an own method asks for, besides memory and time."""
+    def placed(self, results: PathLike) -> dict[str, Job]:
+        """The jobs with their files in another results folder, as under a module's prefix."""
 
-        def asked(name: str) -> Callable[[Mapping[str, str]], Any]:
-            return lambda wildcards: self._asked(pattern.format(**wildcards)).get(name)
+        def place(file: str) -> str:
+            return str(layout.under(results, file))
 
-        names = {name for asked_for in self.study.resources.values() for name in asked_for}
-        return {name: asked(name) for name in sorted(names - {"mem_mb", "runtime"})}
+        return {
+            file: replace(
+                job,
+                outputs=tuple(map(place, job.outputs)),
+                model=job.model and place(job.model),
+                inputs=tuple(map(place, job.inputs)),
+            )
+            for file, job in self.jobs.items()
+        }
 
-    def threads(self, pattern: str) -> Callable[[Mapping[str, str]], int]:
-        """For a rule's `threads`: the cores that an own method asks for."""
-        return lambda wildcards: self._asked(pattern.format(**wildcards)).get("cpus_per_task", 1)
+    def _add(self, job: Job, estimate: Request | None = None) -> str:
+        """Only a short job keeps its group, and only if the user has asked nothing for it."""
+        if estimate:
+            asked = self.study.resources.get(job.solver.method, {}) if job.solver else {}
+            is_short = not asked and estimate["runtime"] < 2 * resources.START_MINUTES
+            job = replace(job, resources=estimate | asked, group=job.group if is_short else None)
+        self.jobs[job.file] = job
+        return job.file
 
-    def trial(self, wildcards: Mapping[str, str]) -> BacktestSpec:
-        """The back-test that a rule's wildcards name."""
-        return _looked_up(self.trials, layout.TRIAL.format(**wildcards))
-
-    def trial_minutes(self, wildcards: Mapping[str, str]) -> int:
-        """An estimate of the time to ask a cluster for, from the size of the back-test."""
-        trial = self.trial(wildcards)
-        estimate = resources.trial_minutes(trial, self.study.histories[trial.data])
-        return int(self.study.resources.get(trial.method, {}).get("runtime", estimate))
-
-    def trial_mem_mb(self, wildcards: Mapping[str, str]) -> int:
-        """The memory to ask for likewise."""
-        asked = self.study.resources.get(self.trial(wildcards).method, {})
-        return int(asked.get("mem_mb", resources.TRIAL_MB))
-
-    def case_model(self, wildcards: Mapping[str, str]) -> str:
-        """The file of the model for the household's plan that a rule's wildcards name."""
-        case: HouseholdSpec = _looked_up(self.cases, layout.CASE.format(**wildcards))
-        return layout.model_file(case.model, self.study.models[case.model])
-
-    def model_text(self, key: str) -> str:
-        """A model's values alone, so that a comment or a number's spelling re-runs nothing."""
+    def _add_model(self, key: str) -> str:
         model = self.study.models[key]
-        content = model.to_dict() if isinstance(model, Model) else model.options
-        return json.dumps(content, default=str)
-
-    def _asked(self, file: str) -> Mapping[str, Any]:
-        if file in self.trials:
-            return self.study.resources.get(self.trials[file].method, {})
-        return _looked_up(self.jobs, file).resources
+        outputs = (layout.model_file(key, model),)
+        if isinstance(model, Model):
+            return self._add(Job("resolve_model", model, outputs))
+        return self._add(Job("fit_model", model, outputs, data=model))
 
     def _add_cell(self, experiment: Experiment, cell: ProblemSpec) -> list[str]:
         files = [self._add_benchmark(cell)]
@@ -142,27 +115,29 @@ class Plan:
         return files
 
     def _add_benchmark(self, cell: ProblemSpec) -> str:
+        key = cell.market.model
         task = Benchmarking(cell, self.study.seed, self.study.benchmark_paths)
-        model = self.study.models[cell.market.model]
-        request = resources.for_solving(model, cell, task.n_paths, _BENCHMARK_WORK)
-        return self._add(layout.benchmark_file(cell, task.seed), task, request)
+        file = layout.benchmark_file(cell, task.seed)
+        outputs = file, file.removesuffix(".parquet") + ".npz"
+        return self._add(
+            Job("solve_benchmark", task, outputs, self._models[key], group="cells"),
+            resources.for_solving(self.study.models[key], cell, task.n_paths, _BENCHMARK_WORK),
+        )
 
     def _add_runs(self, cell: ProblemSpec, solver: Solver, batch: Batch) -> str:
+        key = cell.market.model
         paths = self._add_paths(cell, solver.n_paths, batch) if solver.n_paths else ()
         task = Solving(cell, solver, batch)
-        model = self.study.models[cell.market.model]
-        request = resources.for_solving(model, cell, solver.n_paths, len(batch.runs))
-        asked = self.study.resources.get(solver.method, {})
-        request = resources.Request(
-            asked.get("mem_mb", request.mem_mb), asked.get("runtime", request.minutes)
+        outputs = (layout.runs_file(cell, solver, batch),)
+        return self._add(
+            Job("solve_batch", task, outputs, self._models[key], paths, group="cells"),
+            resources.for_solving(self.study.models[key], cell, solver.n_paths, len(batch.runs)),
         )
-        file = self._add(layout.runs_file(cell, solver, batch), task, request, paths)
-        self.jobs[file] = replace(self.jobs[file], resources=asked)
-        return file
 
     def _add_paths(self, cell: ProblemSpec, n_paths: int, batch: Batch) -> tuple[str, ...]:
         """Sets too large to keep are drawn again, to the same bits, by each job that uses them."""
-        model = self.study.models[cell.market.model]
+        key = cell.market.model
+        model = self.study.models[key]
         n_periods = math.ceil(cell.horizon / _BLOCK) * _BLOCK
         n_values = n_paths * n_periods * sum(resources.size_of(model))
         if n_paths > self.study.store_paths_up_to or n_values > limits.PATH_VALUES:
@@ -170,19 +145,36 @@ class Plan:
         files = []
         for first in range(0, n_periods, _BLOCK):
             periods = range(first, first + _BLOCK)
-            file = layout.paths_file(cell.market, n_paths, periods, batch)
             task = Simulation(cell.market, n_paths, periods, batch)
-            request = resources.for_paths(model, n_paths, periods.stop, len(batch.runs))
-            files.append(self._add(file, task, request))
+            outputs = (layout.paths_file(*task),)
+            # In a group apart, or they would join all the cells in one.
+            job = Job("simulate_paths", task, outputs, self._models[key], group="paths")
+            estimate = resources.for_paths(model, n_paths, periods.stop, len(batch.runs))
+            files.append(self._add(job, estimate))
         return tuple(files)
 
-    def _add(
-        self, file: str, task: Task, request: resources.Request, paths: tuple[str, ...] = ()
-    ) -> str:
-        key = market_of(task).model
-        model = layout.model_file(key, self.study.models[key])
-        self.jobs[file] = Job(task, model, paths, task_code(task), request.mem_mb, request.minutes)
-        return file
+    def _add_trial(self, trial: BacktestSpec) -> str:
+        data = self.study.histories[trial.data]
+        job = Job("run_backtest", trial, (layout.trial_file(trial),), data=data)
+        return self._add(job, resources.for_backtest(trial, data))
+
+    def _add_case(self, case: HouseholdSpec) -> str:
+        outputs = (layout.case_file(case),)
+        return self._add(Job("plan_household", case, outputs, self._models[case.model]))
+
+    def _add_exhibits(self) -> None:
+        study = self.study
+        outputs = layout.ALL_RUNS, *layout.SUMMARIES
+        runs = self._add(Job("summarise_runs", study, outputs, inputs=tuple(self.results)))
+        tables, figures = table_titles(study), figure_titles(study)
+        self._add_report("write_tables", [runs], layout.exhibit_files("tables", tables))
+        drawn = self._add_report("draw_figures", [runs], layout.exhibit_files("figures", figures))
+        pictures = layout.exhibit_files("figures", figures, "png")
+        self._add_report("write_report", [runs, drawn, *pictures], [layout.REPORT])
+
+    def _add_report(self, rule: str, inputs: Iterable[str], outputs: Iterable[str]) -> str:
+        files = layout.provenance_of(rule), *outputs
+        return self._add(Job(rule, self.study, files, inputs=tuple(dict.fromkeys(inputs))))
 
 
 def too_old_for(key: str) -> InputError:
@@ -199,12 +191,3 @@ def _check_size(study: Study) -> None:
         size += len(experiment.cells) * len(experiment.solvers) * n_batches
     if size > limits.STUDY_JOBS:
         raise InputError(f"the study has {size} jobs, above the limit of {limits.STUDY_JOBS}")
-
-
-def _looked_up(jobs: Mapping[str, Found], file: str) -> Found:
-    if file not in jobs:
-        raise InputError(
-            f"the study has no job for {file}: if the study was edited during this run, "
-            "run it again"
-        )
-    return jobs[file]

@@ -4,14 +4,12 @@ These are estimates from the size of the job, and meant to be generous: a reques
 only waits longer in the queue, where one that is too small has its job killed.
 """
 
-from typing import NamedTuple
-
 from dynfolio.core.market.model import Model
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.specification import BacktestSpec, ProblemSpec
 
 START_MINUTES = 5  # for a cold start, which compiles the kernels
-TRIAL_MB = 2000  # a back-test holds one solve at a time
+_TRIAL_MB = 2000  # a back-test holds one solve at a time
 _START_MB = 1200  # for the libraries, and the compiler on a cold start
 _USUAL_PATHS = 2**14  # the default number, which also stands for a grid method's work
 _UNFITTED_ASSETS = 11  # a guess where a fit chooses the assets, with room for ten industries
@@ -28,9 +26,7 @@ _TESTED_YEARS = 60  # a guess at a long history, since the plan does not read th
 _TRIAL_MINUTES_PER_STEP = 2e-8  # for each asset: a rough allowance of 1.2 microseconds
 
 
-class Request(NamedTuple):
-    mem_mb: int
-    minutes: int
+Request = dict[str, int]  # under Snakemake's names: `mem_mb`, and `runtime` in minutes
 
 
 def size_of(model: Model | DataModel) -> tuple[int, int]:
@@ -53,15 +49,16 @@ def for_solving(
     return _for_steps(model, n_paths * cell.horizon, runs)
 
 
-def trial_minutes(trial: BacktestSpec, data: DataModel) -> int:
-    """An estimate for a back-test, which solves once for each period that it tests."""
+def for_backtest(trial: BacktestSpec, data: DataModel) -> Request:
+    """A back-test solves once for each period that it tests."""
     periods_per_year = 12 if data.options.get("frequency") == "monthly" else 4
     decisions = _TESTED_YEARS * periods_per_year
     steps = (trial.n_paths or _USUAL_PATHS) * trial.horizon
     if trial.costs:
         steps *= _WORK_WITH_COSTS
     n_assets, _ = size_of(data)
-    return 2 * START_MINUTES + int(decisions * steps * n_assets * _TRIAL_MINUTES_PER_STEP)
+    minutes = int(decisions * steps * n_assets * _TRIAL_MINUTES_PER_STEP)
+    return {"mem_mb": _TRIAL_MB, "runtime": 2 * START_MINUTES + minutes}
 
 
 def _for_steps(model: Model | DataModel, steps: int, runs: int) -> Request:
@@ -70,4 +67,4 @@ def _for_steps(model: Model | DataModel, steps: int, runs: int) -> Request:
     n_bytes = steps * (width + _EXTRA_VALUES) * _BYTES_PER_VALUE
     unit = _SECONDS_WITH_ONE_ASSET if n_assets == 1 else _SECONDS_WITH_SEVERAL
     seconds = runs * steps * (width**2 * unit)
-    return Request(_START_MB + n_bytes // 2**20, START_MINUTES + int(seconds / 60))
+    return {"mem_mb": _START_MB + n_bytes // 2**20, "runtime": START_MINUTES + int(seconds / 60)}

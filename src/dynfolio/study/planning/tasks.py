@@ -1,4 +1,4 @@
-"""What one job is to do. The plan makes these, and the workflow's scripts receive them."""
+"""What one job is to do. These are the tasks of an experiment."""
 
 import dataclasses
 import json
@@ -39,12 +39,8 @@ Task = Simulation | Solving | Benchmarking
 Kind = TypeVar("Kind", Simulation, Solving, Benchmarking)
 
 
-def market_of(task: Task) -> MarketSpec:
-    return task.market if isinstance(task, Simulation) else task.cell.market
-
-
 def to_json(task: Task) -> str:
-    """The task as text, for a script's command line and for the digest of its settings."""
+    """The task as text, for the digest of its settings and for a released workflow's scripts."""
     return json.dumps(_plain(task))
 
 

@@ -13,14 +13,14 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+import dynfolio
 from dynfolio.core.errors import InputError
 from dynfolio.entrants.local_code import local_files, parsed
 from dynfolio.files.atomic import PathLike, write_text
-from dynfolio.methods.registry import METHODS
 from dynfolio.moved import MOVED
 from dynfolio.study.storage import syntax
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(dynfolio.__file__).parent
 _INDEXES = ("METHODS", "MOVED")  # a new line in one of these must not re-run what was there
 _LENGTH = 16  # 64 bits, far more than it takes to tell a thing from its own earlier states
 
@@ -38,21 +38,14 @@ def digest(content: object) -> str:
 
 @functools.cache
 def code_digest(*modules: str) -> str:
-    """A digest of modules of this package, such as "study.jobs.solving", and all they import."""
+    """A digest of modules of this package, or of those of public names, and all they import."""
     seen: set[str] = set()
-    waiting = {MOVED.get(module, module) for module in modules}
+    waiting = set(map(_home, modules))
     while waiting:
         module = waiting.pop()
         seen.add(module)
         waiting |= _dependencies(module) - seen
     return digest([_read(module).digest for module in sorted(seen)])
-
-
-def solver_digest(*methods: str) -> str:
-    """A digest of the code of a job that solves with these methods."""
-    modules = [f"methods.{METHODS[name][0]}" for name in methods]
-    classes = [METHODS[name][1] for name in methods]
-    return digest([code_digest("study.jobs.solving", *modules), classes])
 
 
 def own_digest(file: str, name: str, other_files: Iterable[str]) -> str:
@@ -70,7 +63,7 @@ def file_digest(path: PathLike) -> str:
 
 
 def template_digest() -> str:
-    files = sorted(_PACKAGE.glob("reporting/templates/*.html"))
+    files = sorted(_PACKAGE.glob("*/templates/*.html"))
     return digest([file.read_text(encoding="utf-8") for file in files])
 
 
@@ -92,15 +85,14 @@ def _file(module: str) -> Path:
 def _dependencies(module: str) -> set[str]:
     """The modules of this package that a module imports."""
     ours = [name for name in _read(module).imports if name.startswith("dynfolio.")]
-    homes = {_home(name.removeprefix("dynfolio.")) for name in ours}
+    homes = set(map(_home, ours))
     return {home for home in homes if _file(home).is_file()}
 
 
 def _home(name: str) -> str:
     """The module that an old module's name or a public name stands for."""
-    if name in MOVED:
-        return MOVED[name]
-    return _public_names().get(name, name)
+    name = name.removeprefix("dynfolio.")
+    return MOVED.get(name) or _public_names().get(name, name)
 
 
 @functools.cache

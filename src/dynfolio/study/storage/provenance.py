@@ -1,185 +1,122 @@
 """What a stored file was made from.
 
-A job stamps its output with digests of what it really used. The plan works out the same digests
+A job stamps its output with digests of what it really used. The audit works out the same digests
 from the study as it stands, so a result shows by itself whether it is stale.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import is_dataclass, replace
+from typing import NamedTuple
 
 from dynfolio import __version__
 from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
+from dynfolio.methods import registry
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
-from dynfolio.spec.design import DataModel, Study
+from dynfolio.spec.design import DataModel
 from dynfolio.spec.identity import added_fields, first_fields, spelt
-from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode
-from dynfolio.study.planning.tasks import Simulation, Solving, Task, to_json
-from dynfolio.study.storage.digests import (
-    code_digest,
-    digest,
-    file_digest,
-    own_digest,
-    script_digest,
-    solver_digest,
-    template_digest,
-)
+from dynfolio.spec.specification import BacktestSpec, HouseholdSpec
+from dynfolio.study.planning.jobs import KINDS, RUNNER, Job
+from dynfolio.study.planning.tasks import Benchmarking, Solving, to_json
+from dynfolio.study.storage import digests
+from dynfolio.study.storage.digests import digest, file_digest
+from dynfolio.study.storage.software import Versions, versions_behind
+from dynfolio.study.storage.store import read_about
 
 # Each key is the word for what changed, and the likeliest root cause comes first.
 Provenance = dict[str, str]
 
-_EXHIBIT_MODULES = {
-    "write_tables": ["reporting.study.tables"],
-    "draw_figures": ["reporting.study.figures"],
-    "write_report": ["reporting.study.page", "reporting.study.figures"],
-    "report_backtests": ["reporting.backtest.sweeps"],
-    "report_households": ["reporting.household.sweeps"],
-}
-EXHIBIT_RULES = ("write_tables", "draw_figures", "write_report")
-_PAGE_RULES = ("write_report", "report_backtests", "report_households")
+UNDECLARED = "undeclared_files"  # the key in a result, which has them under the method's name
+
+
+class Stamp(NamedTuple):
+    """What a result says of its making. Those of the first release say nothing."""
+
+    provenance: Provenance
+    versions: Sequence[Versions] = ()
+    undeclared: Mapping[str, list[str]] = {}
+
+
+def read_stamp(path: PathLike) -> Stamp:
+    about = read_about(path)
+    return Stamp(about["provenance"], versions_behind(about), about.get(UNDECLARED, {}))
 
 
 def model_digest(model: Model) -> str:
     return digest(model.to_dict())
 
 
-def task_code(task: Task) -> str:
-    """A digest of the code that does a task."""
-    if isinstance(task, Simulation):
-        return code_digest("study.jobs.simulating")
-    if isinstance(task, Solving):
-        return _method_code(task.solver.method, task.solver.own)
-    # The count is in no file's name, and the workflow of the first release looks for it here.
-    return f"{solver_digest('cos', 'sgbm-tilt')}-{task.n_paths}"
-
-
-def trial_code(trial: BacktestSpec) -> str:
-    if trial.method not in METHODS:
-        return digest(
-            [code_digest("study.jobs.backtesting"), _method_code(trial.method, trial.own)]
-        )
-    methods = {f"methods.{METHODS[name][0]}" for name in (trial.method, DEFAULT_METHOD)}
-    return code_digest("study.jobs.backtesting", *sorted(methods))
-
-
-def _method_code(name: str, own: OwnCode | None) -> str:
-    """A rival is solved by the default method, and a user's method may build on any."""
-    if own:
-        return digest(
-            [own_digest(*own), solver_digest(*METHODS), code_digest("entrants.optimiser")]
-        )
-    return solver_digest(name if name in METHODS else DEFAULT_METHOD)
-
-
-def backtests_digest(study: Study) -> str:
-    return digest([study.title, study.resolved.get("backtests")])
-
-
-def exhibit_code(rule: str) -> str:
-    """A digest of the code behind a rule's tables, figures or page. `METHODS` has their labels."""
-    parts = [code_digest(*_EXHIBIT_MODULES[rule]), METHODS]
-    if rule in _PAGE_RULES:
-        parts += [template_digest(), __version__]
-    return digest(parts)
-
-
-def of_fit(model: DataModel, script: PathLike) -> Provenance:
-    views = model.views
-    return {
-        "data": _data_digest(model),
-        **({"views": digest([file_digest(views.file), views.options])} if views else {}),
-        "settings": digest(model.options),
-        "code": code_digest("study.jobs.fitting"),
-        **_script(script),
-    }
-
-
-def of_trial(trial: BacktestSpec, data: DataModel, script: PathLike | None) -> Provenance:
-    return {
-        "data": _data_digest(data),
-        "settings": digest([_trial_settings(trial), data.options]),
-        "code": trial_code(trial),
-        **_script(script),
-    }
-
-
-def of_backtests(study: Study, trials: Iterable[Provenance], script: PathLike) -> Provenance:
-    return {
-        "study": backtests_digest(study),
-        "inputs": digest(list(trials)),
-        "code": exhibit_code("report_backtests"),
-        **_script(script),
-    }
-
-
-def of_case(case: HouseholdSpec, model: str, script: PathLike) -> Provenance:
-    """`model` is its digest."""
-    return {
-        "model": model,
-        "settings": digest(spelt(case.settings)),
-        "code": code_digest("study.jobs.households"),
-        **_script(script),
-    }
-
-
-def of_households(study: Study, cases: Iterable[Provenance], script: PathLike) -> Provenance:
-    return {
-        "study": digest([study.title, study.resolved.get("households")]),
-        "inputs": digest(list(cases)),
-        "code": exhibit_code("report_households"),
-        **_script(script),
-    }
-
-
-def of_task(task: Task, model: str, script: PathLike | None) -> Provenance:
-    """`model` is its digest."""
-    settings = task
-    if isinstance(task, Solving):
-        settings = task._replace(solver=task.solver._replace(own=None))
-    return {
-        "model": model,
-        "settings": digest(to_json(settings)),
-        "code": task_code(task),
-        **_script(script),
-    }
-
-
-def of_summary(study: Study, cells: Iterable[Provenance], script: PathLike | None) -> Provenance:
-    return {
-        "study": digest(study.resolved),
-        "inputs": digest(list(cells)),
-        "code": code_digest("study.jobs.summary"),
-        **_script(script),
-    }
-
-
-def of_exhibit(rule: str, study: Study, summary: Provenance, script: PathLike) -> Provenance:
-    return {
-        "study": digest(study.resolved),
-        "inputs": digest(summary),
-        "code": exhibit_code(rule),
-        **_script(script),
-    }
+def provenance_of(
+    job: Job, model: str | None = None, inputs: Iterable[Stamp] = (), script: PathLike | None = None
+) -> Provenance:
+    """`model` is its model's digest, and `inputs` are the stamps of the results that it gathers."""
+    stamps = list(inputs)
+    found = {} if model is None else {"model": model}
+    if job.data:
+        found["data"] = digest(list(map(file_digest, job.data.files)))
+        if views := job.data.views:
+            found["views"] = digest([file_digest(views.file), views.options])
+    found["study" if job.gathers else "settings"] = settings_digest(job)
+    if job.gathers:
+        found["inputs"] = digest([stamp.provenance for stamp in stamps])
+    found["code"] = job_code(job)
+    if script:
+        found["script"] = digests.script_digest(str(script))
+    if job.gathers:  # so that a cell which was solved again under other versions reaches the report
+        found["versions"] = digest([stamp.versions for stamp in stamps])
+    return found
 
 
 def what_changed(stamped: Provenance, expected: Provenance) -> str | None:
     """The first key whose digest is not the expected one, or None for a current file."""
-    for key, value in expected.items():
-        if stamped.get(key) != value:
-            return key
-    return None
+    return next((key for key, value in expected.items() if stamped.get(key) != value), None)
+
+
+def settings_digest(job: Job) -> str:
+    """Each kind of task is spelt as when it was first stored, and without where own code lies."""
+    task = job.task
+    if job.gathers:
+        section = KINDS[job.rule].section
+        return digest([task.title, task.resolved.get(section)] if section else task.resolved)
+    if isinstance(task, DataModel):
+        return digest(task.options)
+    if isinstance(task, HouseholdSpec):
+        return digest(spelt(task.settings))
+    if isinstance(task, BacktestSpec):
+        assert job.data
+        return digest([_trial_settings(replace(task, own=None)), job.data.options])
+    if isinstance(task, Solving):
+        task = task._replace(solver=task.solver._replace(own=None))
+    return digest(to_json(task))
+
+
+def job_code(job: Job) -> str:
+    """A digest of the runner, of what the job calls, and of the methods that it solves with."""
+    methods = [METHODS[name] for name in _methods(job)]
+    modules = [f"{registry.__package__}.{module}" for module, _, _ in methods]
+    parts: list[object] = [class_name for _, class_name, _ in methods]
+    if job.solver and job.solver.own:
+        modules.append("Optimiser")
+        parts.append(digests.own_digest(*job.solver.own))
+    if job.outputs and job.outputs[-1].endswith(".html"):
+        parts += [digests.template_digest(), __version__]
+    if job.gathers:
+        parts.append(METHODS)  # for their labels
+    return digest([digests.code_digest(RUNNER, KINDS[job.rule].module, *modules), parts])
+
+
+def _methods(job: Job) -> list[str]:
+    """A user's method may build on any. The default solves a rival, and a back-test's rivals."""
+    if not job.solver:
+        return ["cos", "sgbm-tilt"] if isinstance(job.task, Benchmarking) else []
+    if job.solver.own:
+        return list(METHODS)
+    name = job.solver.method if job.solver.method in METHODS else DEFAULT_METHOD
+    return [name, DEFAULT_METHOD] if isinstance(job.task, BacktestSpec) else [name]
 
 
 def _trial_settings(trial: BacktestSpec) -> list[object]:
     values = [getattr(trial, name) for name in first_fields(trial)]
     settings = [spelt(value) if is_dataclass(value) else value for value in values]
-    added = added_fields(replace(trial, own=None))
+    added = added_fields(trial)
     return [*settings, spelt(added)] if added else settings
-
-
-def _script(script: PathLike | None) -> Provenance:
-    return {"script": script_digest(str(script))} if script else {}
-
-
-def _data_digest(model: DataModel) -> str:
-    return digest([file_digest(file) for file in model.files])

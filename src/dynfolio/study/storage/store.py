@@ -1,4 +1,4 @@
-"""The files that jobs hand on: models and provenance in JSON, and paths and results in Parquet."""
+"""The files that jobs hand on: models and records in JSON, and paths and results in Parquet."""
 
 import json
 import mmap
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -23,6 +23,15 @@ _STAMP = b"dynfolio"  # the key of a Parquet file's metadata that holds what it 
 Built = TypeVar("Built")
 
 
+class JobOutput(NamedTuple):
+    """What a job hands over to be stored: in Parquet if it has tables, and otherwise in JSON."""
+
+    about: dict[str, Any]
+    tables: Iterable[pa.Table] | None = None  # each becomes a row group
+    kind: str = "results"
+    options: Mapping[str, Any] = {}  # of Parquet's writer
+
+
 def write_model(content: Mapping[str, Any], path: PathLike) -> None:
     """JSON is YAML, so this is a model file too; but a job can read it without loading pydantic."""
     stamped = {"format_version": version_for(content), **content}
@@ -36,20 +45,30 @@ def read_model(path: PathLike) -> Model:
         return Model.from_dict(content)
 
 
-def write_parquet(
-    path: PathLike, kind: str, groups: Iterable[pa.Table], about: Mapping[str, Any], **options: Any
+def write_output(output: JobOutput | Model, stamp: Mapping[str, Any], path: PathLike) -> None:
+    """A job's result, with the stamp of what made it, and the versions of format and software."""
+    stamp = {**stamp, "versions": versions_in_use()}
+    if isinstance(output, Model):
+        content = output.to_dict()
+        write_model(content | {"source": content["source"] | stamp}, path)
+        return
+    about = output.about | stamp
+    sections = [part for part in about.values() if isinstance(part, Mapping)]
+    if output.tables is None:
+        header = {"kind": output.kind, "format_version": version_for(about, *sections)}
+        write_text(path, json.dumps(header | about))
+    else:
+        version = version_for(about, about.get("problem", {}))
+        header = {"kind": output.kind, "format_version": version, "dynfolio": __version__}
+        _write_parquet(path, output.tables, header | about, output.options)
+
+
+def _write_parquet(
+    path: PathLike, groups: Iterable[pa.Table], about: Mapping[str, Any], options: Mapping[str, Any]
 ) -> None:
-    """A row group for each table, stamped with `about` and the versions of format and software."""
-    stamp = {
-        "kind": kind,
-        "format_version": version_for(about, about.get("problem", {})),
-        "dynfolio": __version__,
-        "versions": versions_in_use(),
-        **about,
-    }
     rest = iter(groups)
     first = next(rest)
-    schema = first.schema.with_metadata({_STAMP: json.dumps(stamp)})
+    schema = first.schema.with_metadata({_STAMP: json.dumps(about)})
     options = {"compression": "zstd", "write_page_checksum": True, **options}
     with (
         replacing(path, tidy=True) as draft,
@@ -75,17 +94,6 @@ def read_parquet(
         return parquet.read_row_groups(groups, columns, use_threads=False), about
 
 
-def write_provenance(provenance: Mapping[str, str], path: PathLike) -> None:
-    write_record({"provenance": provenance}, path)
-
-
-def write_record(content: Mapping[str, Any], path: PathLike) -> None:
-    """A result that is small enough for JSON."""
-    sections = [part for part in content.values() if isinstance(part, Mapping)]
-    stamp = {"kind": "results", "format_version": version_for(content, *sections)}
-    write_text(path, json.dumps({**stamp, **content}))
-
-
 def read_record(path: PathLike, build: Callable[[dict[str, Any]], Built]) -> Built:
     """What `build` makes of a record. If it fails, the file is reported as damaged."""
     with _reading(path):
@@ -104,11 +112,6 @@ def read_about(path: PathLike) -> dict[str, Any]:
         check_version(about["kind"], about["format_version"], path)
         about["provenance"] = dict(about.get("provenance", {}))
         return about
-
-
-def read_provenance(path: PathLike) -> dict[str, str]:
-    """What a file was made from. It is empty for results of the first release."""
-    return read_about(path)["provenance"]
 
 
 def _mapped(path: PathLike) -> pa.BufferReader:

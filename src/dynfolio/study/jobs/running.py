@@ -1,0 +1,33 @@
+"""The one way in which every job runs: note what it uses, call it, and store what it returns."""
+
+import importlib
+
+from dynfolio.core.market.model import Model
+from dynfolio.files.atomic import PathLike
+from dynfolio.study.jobs.logs import logged
+from dynfolio.study.jobs.undeclared import watching_files
+from dynfolio.study.planning.jobs import KINDS, Job
+from dynfolio.study.storage.provenance import model_digest, provenance_of, read_stamp
+from dynfolio.study.storage.snapshot import read_job
+from dynfolio.study.storage.store import JobOutput, read_model, write_model, write_output
+
+
+def run_job(jobs_file: PathLike, name: str, log: PathLike, script: PathLike) -> None:
+    """Run one of those that `write_jobs` has kept."""
+    with logged(log):
+        run(read_job(jobs_file, name), script)
+
+
+def run(job: Job, script: PathLike | None = None) -> None:
+    if isinstance(job.task, Model):  # it is its own record
+        write_model(job.task.to_dict(), job.file)
+        return
+    kind = KINDS[job.rule]
+    module, _, name = kind.call.partition(":")
+    function = getattr(importlib.import_module(f"dynfolio.{module}"), name)
+    models = [read_model(job.model)] if job.model else []
+    model = model_digest(*models) if models else None
+    provenance = provenance_of(job, model, map(read_stamp, job.stamped_inputs), script)
+    with watching_files(job, script) as undeclared:
+        output = function(job.task, *models, *kind.arguments(job))
+    write_output(output or JobOutput({}), {"provenance": provenance, **undeclared}, job.file)

@@ -1,7 +1,0 @@
-import sys
-
-from dynfolio.workflow import logged, read_snapshot, report_households
-
-log, snapshot, stamp, summary, page = sys.argv[1:]
-with logged(log):
-    report_households(read_snapshot(snapshot), stamp, summary, page, script=__file__)
