@@ -12,10 +12,12 @@ from quantecon.markov import DiscreteDP, backward_induction, tauchen
 
 from dynfolio import Problem
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import PolicyLike
 
 
-def solve_on_chain(problem: Problem, states: int, weights: int, nodes: int, reach: int) -> Policy:
+def solve_on_chain(
+    problem: Problem, states: int, weights: int, nodes: int, reach: int
+) -> PolicyLike:
     """A chain `reach` long-run deviations each way, with `nodes` for the return's own shock."""
     model = problem.model
     (return_variance, covariance), (_, state_variance) = model.covariance

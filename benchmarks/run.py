@@ -28,7 +28,7 @@ from waiting import waiting
 
 import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.numerics.parallel import available_cores
 from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
 
@@ -64,24 +64,24 @@ def against_numpy() -> str:
     return table("Against plain NumPy, in ns for one path and period", header, rows)
 
 
-def _chain(gamma: float, seed: int, **settings: int) -> Policy:
+def _chain(gamma: float, seed: int, **settings: int) -> PolicyLike:
     return solve_on_chain(Problem(PAPER, gamma, HORIZON), **settings)
 
 
-def _cos(gamma: float, seed: int, terms: int, **settings: int) -> Policy:
+def _cos(gamma: float, seed: int, terms: int, **settings: int) -> PolicyLike:
     method = COS(
         return_terms=terms, state_terms=terms, midpoints=terms, tolerance_bp=None, **settings
     )
     return solve(Problem(PAPER, gamma, HORIZON), method).policy
 
 
-def _tilt(gamma: float, seed: int, n_paths: int, **settings: int) -> Policy:
+def _tilt(gamma: float, seed: int, n_paths: int, **settings: int) -> PolicyLike:
     problem = Problem(PAPER, gamma, HORIZON)
     return solve(problem, SGBMTilt(**settings), n_paths=n_paths, seed=seed).policy
 
 
 # For each solver: how to run it, and the values to try for each of its settings.
-LADDERS: dict[str, tuple[Callable[..., Policy], dict[str, tuple[int, ...]]]] = {
+LADDERS: dict[str, tuple[Callable[..., PolicyLike], dict[str, tuple[int, ...]]]] = {
     "QuantEcon": (
         _chain,
         {
@@ -102,7 +102,7 @@ LADDERS: dict[str, tuple[Callable[..., Policy], dict[str, tuple[int, ...]]]] = {
 class _Candidate(NamedTuple):
     """A solver at settings that are accurate enough."""
 
-    call: Callable[[], Policy]
+    call: Callable[[], PolicyLike]
     settings: dict[str, int]
     loss_bp: float
 

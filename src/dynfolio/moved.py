@@ -13,6 +13,8 @@ MOVED = {
     "core.costs": "core.investor.costs",
     "core.dynamics": "core.market.dynamics",
     "core.holdings": "core.investor.holdings",
+    "core.investor.features": "core.features",
+    "core.investor.following": "core.investor.simulator",
     "core.model": "core.market.model",
     "core.paths": "core.market.paths",
     "core.policy": "core.investor.policy",

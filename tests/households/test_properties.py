@@ -7,9 +7,8 @@ import pytest
 from markets import CRASHES, INFLATION
 
 from dynfolio import Constraints, DynfolioWarning, InputError
-from dynfolio.households.futures import draw_periods
 from dynfolio.households.household import Flow, Household, IncomeRisk, Partner
-from dynfolio.households.lives import log_equivalents, simulate_lives
+from dynfolio.households.lives import Futures, log_equivalents, simulate_lives
 from dynfolio.households.mortality import LifeTable
 from dynfolio.households.planning import plan
 
@@ -105,12 +104,15 @@ def test_lives_meet_their_needs_and_balance_their_books(models, seed):
     np.testing.assert_allclose(lives.wealth[:-1] + lives.income, uses, rtol=1e-12)
 
     sure_growth = (1 + timeline.reserve_rate) ** (1 / model.periods_per_year)
-    for t, period in enumerate(draw_periods(found.policy.problem, timeline, 100, seed)):
+    step = Futures.drawn(found.policy.problem, timeline, 100, seed).step
+    states = np.tile(found.initial_state, (100, 1))
+    for t in range(timeline.n_dates):
+        returns, next_states = step(t, states)
+        log_cash = model.constant_cash + model.moving_cash(np.array([states, next_states]))[0]
+        states = next_states
         in_assets = lives.invested[t, :, None] * lives.weights[t]
         in_cash = lives.invested[t] - in_assets.sum(axis=1)
-        grown = (in_cash + (in_assets * np.exp(period.log_returns)).sum(axis=1)) * np.exp(
-            period.log_cash
-        )
+        grown = (in_cash + (in_assets * np.exp(returns)).sum(axis=1)) * np.exp(log_cash)
         expected = grown + lives.set_aside[t] * sure_growth
         np.testing.assert_allclose(lives.wealth[t + 1], expected, rtol=1e-12)
 

@@ -18,7 +18,7 @@ from dynfolio import (
     evaluate,
     solve,
 )
-from dynfolio.core.investor.features import Feature
+from dynfolio.core.features import Feature
 from dynfolio.methods.registry import METHODS, method_class
 
 pytestmark = pytest.mark.filterwarnings("ignore:with borrowing")
@@ -36,9 +36,10 @@ CHANGES = {
     Feature.LIMITS: {"model": TWO_ASSETS, "constraints": Constraints(limits="stocks >= bonds")},
     Feature.BUY_AND_HOLD: {"strategy": "buy-and-hold"},
 }
+OF_OTHER_KINDS = {Feature.OTHER_MARKET, Feature.OTHER_OBJECTIVE}  # core/test_interfaces.py has them
 
 
-@pytest.mark.parametrize("feature", Feature)
+@pytest.mark.parametrize("feature", [each for each in Feature if each not in OF_OTHER_KINDS])
 def test_each_method_solves_it_or_refuses_it(feature):
     problem = replace(Problem(PAPER, 5, 3), **CHANGES[feature])
     assert problem.features - {Feature.SEVERAL_ASSETS} == {feature} - {Feature.SEVERAL_ASSETS}
@@ -57,7 +58,7 @@ def test_each_method_solves_it_or_refuses_it(feature):
 def test_a_new_field_of_a_problem_or_model_must_be_weighed_as_a_feature():
     """If this fails, add a `Feature` for the field, or else list it as one that needs none."""
     features = {"strategy", "constraints", "spending", "costs", "jumps", "cash", "assets", "states"}
-    features |= {"volatility", "limits", "groups", "min_total", "fully_invested"}
+    features |= {"objective", "volatility", "limits", "groups", "min_total", "fully_invested"}
     numbers = {"gamma", "horizon", "multiplier", "initial_state", "model", "periods_per_year"}
     numbers |= {"risk_free_rate", "return_intercept", "return_slope", "covariance"}
     numbers |= {"state_intercept", "state_slope", "source", "origin", "lower", "upper", "max_total"}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.core.spelling import keyword
@@ -131,11 +131,11 @@ def _warn_of_misspelt_overrides(kind: type[Method]) -> None:
                 warnings.warn(message, DynfolioWarning, stacklevel=2)
 
 
-def _myopic(problem: Problem, paths: Paths) -> Policy:
+def _myopic(problem: Problem, paths: Paths) -> PolicyLike:
     return myopic(problem)
 
 
-def _constant_mix(problem: Problem, paths: Paths) -> Policy:
+def _constant_mix(problem: Problem, paths: Paths) -> PolicyLike:
     return constant_mix(problem)
 
 

@@ -8,17 +8,12 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.core.investor.features import Feature
-from dynfolio.core.investor.policy import (
-    Policy,
-    checked_arguments,
-    checked_holdings,
-    checked_weights,
-)
+from dynfolio.core.features import Feature
+from dynfolio.core.investor.adapters import checked_policy
+from dynfolio.core.investor.policy import PolicyLike, checked_holdings
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.entrants.faults import blaming_method, is_defined_by_user
@@ -39,7 +34,7 @@ _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_O
 class FunctionMethod(SimulationMethod):
     """`seed` and `run` are those of its generator. With no seed, `solve` gives it its own."""
 
-    function: Callable[..., Policy]
+    function: Callable[..., PolicyLike]
     name: str  # type: ignore[misc]  # each has its own
     settings: Mapping[str, Any] = field(default_factory=dict, hash=False)
     seed: int | None = None
@@ -114,20 +109,19 @@ class FunctionMethod(SimulationMethod):
 class OwnPolicy(FittedPolicy):
     """What a function returned, with its weights checked at every call."""
 
-    policy: Policy
+    policy: PolicyLike
     paths: Paths
 
-    def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
+    def _weights(self, t: int, states: Floats, holdings: Floats | None) -> Floats:
         problem = self.problem
-        date, checked = checked_arguments(problem, t, states)
         held = None
         if problem.costs and holdings is not None:
-            held = checked_holdings(problem, holdings, len(checked))
+            held = checked_holdings(problem, holdings, len(states))
         assert isinstance(self.method, FunctionMethod)
         try:
             # The scores probe states far from any path, where a method may well overflow.
             with np.errstate(all="ignore"):
-                return checked_weights(problem, self.policy, date, checked, held)
+                return checked_policy(problem, self.policy)(t, states, held)
         except (Exception, SystemExit):
             culprit = self.policy if is_defined_by_user(self.policy) else self.method.function
             with blaming_method(culprit):
@@ -141,14 +135,11 @@ class OwnPolicy(FittedPolicy):
     def _cost_free(self) -> FittedPolicy:
         return ignoring_costs(self.problem)
 
-    def _spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Floats:
-        """The best for its weights, as the scores take it."""
-        problem = self.problem
-        date, checked = checked_arguments(problem, t, states)
+    def _gains(self, t: int, states: Floats) -> Floats:
+        """Those of its own weights, so that it spends as the scores take it to."""
         bellman, continuations = self._own_value
-        ahead = continuations[date]
-        _, gains, _ = bellman(ahead, checked, ahead.members(checked), self(date, checked))
-        return problem.schedule.share(date, problem.invested(checked, gains))
+        ahead = continuations[t]
+        return bellman(ahead, states, ahead.members(states), self(t, states))[1]
 
     @cached_property
     def _own_value(self) -> tuple[BellmanOperator, list[Any]]:

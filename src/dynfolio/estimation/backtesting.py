@@ -13,7 +13,7 @@ from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, bl
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs
 from dynfolio.core.investor.holdings import drifted
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.labels import Axis, PerAsset
 from dynfolio.core.market.model import Model
@@ -284,7 +284,7 @@ def _solved_weights(
     costs = replace(problem.costs, holdings=nearby.tolist())
     policy = solver(replace(problem, costs=costs)).policy
     free = policy.ignoring_costs()
-    policies: list[Policy] = [policy, free, one_period(problem, free=free)]
+    policies: list[PolicyLike] = [policy, free, one_period(problem, free=free)]
     return {
         name: decide(0, problem.start[None], holdings(name)[None])[0]
         for name, decide in zip(_SOLVED_WITH_COSTS, policies, strict=True)

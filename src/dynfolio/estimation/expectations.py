@@ -15,7 +15,7 @@ import numpy as np
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import most_paths
 from dynfolio.estimation.posterior import Coefficients, Posterior, lower_root
@@ -64,8 +64,8 @@ class Expectations:
 
 def expectations(
     posterior: Posterior,
-    own: tuple[Problem, Policy],
-    rivals: Mapping[str, tuple[Problem, Policy]],
+    own: tuple[Problem, PolicyLike],
+    rivals: Mapping[str, tuple[Problem, PolicyLike]],
     seed: int = 0,
 ) -> Expectations:
     """Score a policy and its rivals, each on its own problem, in markets from the posterior."""

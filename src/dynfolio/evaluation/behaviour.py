@@ -7,22 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.investor.features import Feature
-from dynfolio.core.investor.holdings import Ledger, open_ledger
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.features import Feature
+from dynfolio.core.investor.holdings import CostLedger, open_ledger
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.core.investor.region import Region
 from dynfolio.core.market.paths import Paths, most_paths
-from dynfolio.evaluation.plain import (
-    Rollout,
-    Turnover,
-    roll_out,
-    roll_out_with_spending,
-    turnover_in,
-)
+from dynfolio.evaluation.plain import Turnover, replayed, roll_out, turnover_in
+from dynfolio.evaluation.wealth import WealthAccounts
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.frames import state_moments
-from dynfolio.numerics.market_step import Markets
 from dynfolio.numerics.simulation import Stream, simulate
 from dynfolio.tilting.value_fit import MANY_ASSETS
 
@@ -54,7 +48,7 @@ class Profile(NamedTuple):
     weights: Floats  # (D, k, P, n), or with no states (D, 1, 1, n)
 
 
-def profile(problem: Problem, policy: Policy) -> Profile:
+def profile(problem: Problem, policy: PolicyLike) -> Profile:
     """Over the range that the states are likely to reach, at a few dates.
 
     With trading costs, these are the weights to trade to from today's holdings.
@@ -135,7 +129,7 @@ def _by_state(weights: Floats, states: Floats) -> Floats:
     return weights.reshape(len(weights), n_states, n_points, -1)
 
 
-def average_weights(problem: Problem, policy: Policy, seed: int) -> Floats:
+def average_weights(problem: Problem, policy: PolicyLike, seed: int) -> Floats:
     """The mean weights (D, n): over the quantiles of one normal state, or else over fresh paths."""
     if problem.model.n_states != 1 or not problem.features <= _LEAVE_THE_STATE_NORMAL:
         return roll_out(problem, policy, _fresh_paths(problem, seed)).mean_weights
@@ -163,53 +157,43 @@ class Outcomes(NamedTuple):
     turnover: Turnover | None = None  # with trading costs
 
 
-def outcomes(problem: Problem, policy: Policy, seed: int) -> Outcomes:
+def outcomes(problem: Problem, policy: PolicyLike, seed: int) -> Outcomes:
     """With spending, `policy` is a solution's, which knows what to spend."""
     is_slow = problem.model.n_assets >= MANY_ASSETS
     paths = _fresh_paths(problem, seed, _FEWER_PATHS if is_slow else _PATHS)
     ledger = open_ledger(problem)
-    rollout, spent = roll_out_with_spending(ledger, policy, paths)
-    constant = problem.model.constant_cash
-    cash = _from_one(np.exp(constant + problem.model.moving_cash(paths.states)))
-    if problem.strategy == DYNAMIC:
-        held = _from_one((1 - spent) * np.exp(constant + rollout.log_growth))
-    else:
-        held = _bought_and_held(problem, paths, rollout, cash)
-    surprises = _surprises(problem, paths, rollout.mean_weights)
-    turnover = turnover_in(ledger, spent) if isinstance(ledger, Ledger) else None
-    return Outcomes(held, spent * held[:-1], cash, rollout.mean_weights, surprises, turnover)
+    accounts, mean_weights = replayed(ledger, policy, paths)
+    log_cash = problem.model.constant_cash + problem.model.moving_cash(paths.states)
+    cash = np.insert(np.exp(log_cash).cumprod(axis=0), 0, 1.0, axis=0)
+    held = accounts.wealth
+    if problem.strategy != DYNAMIC:
+        held = _bought_and_held(accounts, paths, mean_weights[0], cash)
+    surprises = _surprises(problem, paths, mean_weights)
+    turnover = turnover_in(ledger, accounts.spent) if isinstance(ledger, CostLedger) else None
+    return Outcomes(held, accounts.spent * held[:-1], cash, mean_weights, surprises, turnover)
 
 
 def _surprises(problem: Problem, paths: Paths, mean_weights: Floats) -> Floats:
-    model = problem.model
-    market = Markets.of(problem.period)
-    mean_shock, _ = problem.period.shock_moments()
     surprises = np.empty(paths.returns.shape[:2])
     for t, returns in enumerate(paths.returns):
-        weights = mean_weights[min(t, len(mean_weights) - 1)]
-        expected = model.return_intercept @ weights + paths.states[t] @ (
-            weights @ model.return_slope
-        )
-        if model.jumps:
-            expected += (market.scales(paths.states[t]) * mean_shock)[:, : model.n_assets] @ weights
-        surprises[t] = returns @ weights - expected
+        expected = problem.period.mean(paths.states[t])[:, : problem.model.n_assets]
+        surprises[t] = (returns - expected) @ mean_weights[min(t, len(mean_weights) - 1)]
     return surprises
 
 
-def wealth(problem: Problem, policy: Policy, seed: int) -> Floats:
+def wealth(problem: Problem, policy: PolicyLike, seed: int) -> Floats:
     """Wealth (T + 1, N) on fresh paths, from one unit at t = 0."""
     return outcomes(problem, policy, seed).wealth
 
 
-def _bought_and_held(problem: Problem, paths: Paths, rollout: Rollout, cash: Floats) -> Floats:
-    """Wealth at every date, though the rollout has only one step."""
-    gains = np.expm1(paths.returns.cumsum(axis=0)) @ rollout.mean_weights[0]
+def _bought_and_held(
+    accounts: WealthAccounts, paths: Paths, weights: Floats, cash: Floats
+) -> Floats:
+    """Wealth at every date, though the accounts have only the first and the last."""
+    problem = accounts.problem
+    gains = np.expm1(paths.returns.cumsum(axis=0)) @ weights
     held = cash * np.insert(1 + gains, 0, 1.0, axis=0)
     if problem.costs:
-        held[1:] *= problem.trading.kept(rollout.mean_weights - problem.holdings)
-        held[-1] = np.exp(problem.model.constant_cash * problem.horizon + rollout.log_growth[0])
+        held[1:] *= problem.trading.kept(weights[None] - problem.holdings)
+        held[-1] = accounts.wealth[-1]
     return held
-
-
-def _from_one(growth: Floats) -> Floats:
-    return np.insert(growth.cumprod(axis=0), 0, 1.0, axis=0)

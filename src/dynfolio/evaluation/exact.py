@@ -14,8 +14,9 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.features import Feature
-from dynfolio.core.investor.policy import Policy, checked_weights, matched
+from dynfolio.core.features import Feature
+from dynfolio.core.investor.adapters import checked_policy
+from dynfolio.core.investor.policy import Policy, PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.evaluation.exact_step import Ahead, Nodes, expected_utility
@@ -70,25 +71,25 @@ def has_exact_value(problem: Problem) -> bool:
     )
 
 
-def exact_value(problem: Problem, policy: Policy) -> float | None:
+def exact_value(problem: Problem, policy: PolicyLike) -> float | None:
     """The policy's value h at t = 0, or None where quadrature cannot vouch for one."""
     found = value_grids(problem, policy)
     return None if found is None else found.value
 
 
-def value_grids(problem: Problem, policy: Policy) -> ValueGrids | None:
+def value_grids(problem: Problem, policy: PolicyLike) -> ValueGrids | None:
     if not has_exact_value(problem):
         return None
+    checked = checked_policy(problem, policy)
     if problem.model.n_states == 0:
-        stateless = matched(problem, policy)
-        return value_grids(problem.with_a_state, lambda t, states: stateless(t, states[:, :0]))
+        return value_grids(problem.with_a_state, lambda t, states: checked(t, states[:, :0]))
     n = problem.model.n_assets
     along, across = _NODES[n]
     for widening in _WIDENINGS:
         orders = (along * widening,) + (across * widening,) * (n - 1)
         if _is_too_large(problem, widening, orders):
             break
-        found, edge_mass = _recurse(problem, policy, widening, orders)
+        found, edge_mass = _recurse(problem, checked, widening, orders)
         if edge_mass < _MOST_EDGE_MASS and np.isfinite(found.value):
             return found
     return None
@@ -117,7 +118,7 @@ def _recurse(
     for t in progress.steps("Scoring", range(problem.decisions)[::-1]):
         states = grids[t].states() if t else problem.start[None]
         quadrature = later if t else first
-        weights = checked_weights(problem, policy, t, states)
+        weights = policy(t, states)
         continuation = problem.continuation(next_states, values)
         continuations.append((grids[t + 1], continuation))
         ahead = Ahead(grids[t + 1], continuation, edge_mass)

@@ -14,7 +14,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.investor.holdings import FreeLedger
+from dynfolio.core.investor.holdings import Ledger
 from dynfolio.core.investor.spending import aggregate
 from dynfolio.evaluation.shifted import Shifted
 from dynfolio.numerics.market_step import Markets
@@ -32,7 +32,7 @@ def regressor_count(n_states: int) -> int:
 
 
 def value_without_foresight(
-    ledger: FreeLedger, markets: Markets, t: int, period: Shifted, gains: Floats
+    ledger: Ledger, markets: Markets, t: int, period: Shifted, gains: Floats
 ) -> tuple[Floats, Floats]:
     """As `ledger.value`, for `gains` (m,) that include each path's luck.
 

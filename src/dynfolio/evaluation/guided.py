@@ -8,11 +8,11 @@ an error in them adds noise and no bias, so this still checks the exact score.
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.features import Feature
-from dynfolio.core.investor.following import follow
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.holdings import open_ledger
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.simulator import follow
 from dynfolio.evaluation.exact import ValueGrids
 from dynfolio.evaluation.shifted import ShiftedFuture
 from dynfolio.numerics.fitting.interpolation import Grid
@@ -39,7 +39,7 @@ def can_guide(problem: Problem) -> bool:
 
 
 def guided_estimate(
-    grids: ValueGrids, problem: Problem, policy: Policy, n_paths: int, seed: int, run: int
+    grids: ValueGrids, problem: Problem, policy: PolicyLike, n_paths: int, seed: int, run: int
 ) -> Estimate:
     generator = seeded_generator(seed, run, Stream.SCORING)
     market = Markets.of(problem.dynamics)

@@ -17,10 +17,10 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.following import follow
-from dynfolio.core.investor.holdings import FreeLedger, Ledger, open_ledger
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.holdings import CostLedger, Ledger, open_ledger
+from dynfolio.core.investor.policy import Action, Policy, PolicyLike
 from dynfolio.core.investor.problem import DYNAMIC, Problem
+from dynfolio.core.investor.simulator import follow
 from dynfolio.core.investor.spending import share_from
 from dynfolio.evaluation.foresight import check_spreads, value_without_foresight
 from dynfolio.evaluation.shifted import Shift, Shifted, ShiftedFuture
@@ -38,7 +38,7 @@ class PairedValues(NamedTuple):
 
 
 def paired_values(
-    entries: Sequence[tuple[Problem, Policy]],
+    entries: Sequence[tuple[Problem, PolicyLike]],
     markets: Markets,
     pairs: int,
     generator: np.random.Generator,
@@ -55,14 +55,14 @@ def paired_values(
     return PairedValues(pseudo_values.mean(axis=2), pseudo_values, dominated)
 
 
-class _BoughtAndHeld(Ledger):
+class _BoughtAndHeld(CostLedger):
     """Buying and holding, period by period: after t = 0, the weights are what is held."""
 
-    def ask(self, policy: Policy, t: int, states: Floats) -> Floats:
-        return self.holdings[t] if t > 0 else super().ask(policy, t, states)
+    def ask(self, policy: Policy, t: int, states: Floats) -> Action:
+        return Action(self.holdings[t]) if t > 0 else super().ask(policy, t, states)
 
 
-def _path_values(problem: Problem, policy: Policy, markets: Markets, halves: Floats) -> Floats:
+def _path_values(problem: Problem, policy: PolicyLike, markets: Markets, halves: Floats) -> Floats:
     """The value h at t = 0 along each path, shape (J, 2 pairs)."""
     _, n_markets, n_pairs, _ = halves.shape
     n_paths = 2 * n_markets * n_pairs
@@ -76,7 +76,7 @@ def _path_values(problem: Problem, policy: Policy, markets: Markets, halves: Flo
     return _add_up(ledger, markets, periods).reshape(n_markets, -1)
 
 
-def _add_up(ledger: FreeLedger, markets: Markets, periods: Sequence[Shifted]) -> Floats:
+def _add_up(ledger: Ledger, markets: Markets, periods: Sequence[Shifted]) -> Floats:
     problem = ledger.problem
     values = ledger.final_value + np.zeros_like(periods[-1].gains)
     largest_spreads = np.zeros(len(markets.slopes))

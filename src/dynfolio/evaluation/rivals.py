@@ -11,11 +11,11 @@ import numpy as np
 from dynfolio.core import checks, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
+from dynfolio.core.investor.adapters import first_weights
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.holdings import open_ledger
-from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights, in_bulk
+from dynfolio.core.investor.policy import Action, ConstantMix, Policy, PolicyLike, State
 from dynfolio.core.investor.problem import BUY_AND_HOLD, DYNAMIC, Problem
-from dynfolio.core.market import dynamics
 from dynfolio.core.market.compounding import compounded
 from dynfolio.evaluation.sampled import rival_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate
@@ -42,27 +42,27 @@ class Rival(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stationary:
+class Stationary(Policy):
     """A one-period policy, followed at every date."""
 
     one_period: Policy
 
-    def __call__(self, t: int, states: Floats, holdings: Floats | None = None) -> Floats:
-        return self.one_period(0, states)
+    def decide(self, t: int, state: State) -> Action:
+        return self.one_period.decide(0, state)
 
     def in_bulk(self) -> "Stationary":
-        return Stationary(in_bulk(self.one_period))
+        return Stationary(self.one_period.in_bulk())
 
 
 @dataclass(frozen=True)
-class _OnePeriod:
+class _OnePeriod(Policy):
     """Trades against one period's gain, with its cost spread over some of those that are left."""
 
     by_date: list[FittedPolicy]
 
-    def __call__(self, t: int, states: Floats, holdings: Floats) -> Floats:
+    def decide(self, t: int, state: State) -> Action:
         date = checks.integer("t", t, 0, len(self.by_date) - 1)
-        return self.by_date[date](date, states, holdings)
+        return Action(self.by_date[date].decide(date, state).weights)
 
     def in_bulk(self) -> "_OnePeriod":
         return _OnePeriod([policy.in_bulk() for policy in self.by_date])
@@ -138,7 +138,7 @@ def constant_mix(problem: Problem) -> Policy:
         # The first trade is left to the search, since it has a kink at today's holdings.
         ledger = open_ledger(problem, holdings=weights)
         for returns in pilot.returns:
-            ledger.enter(weights[None], returns)
+            ledger.hold(weights[None], returns)
         return fit_value_function(bellman, pilot, bundles, ConstantMix(weights), ledger).value
 
     curvature = _normal_curvature(problem)
@@ -157,9 +157,9 @@ def constant_mix(problem: Problem) -> Policy:
 def _normal_curvature(problem: Problem) -> Floats:
     """Of a mix's value, if the portfolio's log return were normal. The search corrects it."""
     model = problem.model.at_usual_volatility
-    normal = dynamics.one_period(replace(model, jumps=None), problem.multiplier)
+    normal = replace(model, jumps=None).law(problem.multiplier)
     over_the_horizon = compounded(normal, problem.horizon).covariances[0]
-    _, in_one_period = dynamics.one_period(model, problem.multiplier).shock_moments()
+    _, in_one_period = model.law(problem.multiplier).shock_moments()
     curvature = problem.horizon * in_one_period + max(-problem.power, 0) * over_the_horizon
     n = problem.model.n_assets
     return curvature[:n, :n]
@@ -249,7 +249,7 @@ class Entrant(NamedTuple):
 
     name: str
     problem: Problem  # that it is scored on
-    make: Callable[[Problem], Policy]
+    make: Callable[[Problem], PolicyLike]
 
     def scored(self, seed: int) -> Rival | None:
         """None, with a warning, if it is out of reach."""

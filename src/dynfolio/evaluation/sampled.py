@@ -13,19 +13,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dynfolio.core.investor.features import Feature
-from dynfolio.core.investor.following import follow
+from dynfolio.core.errors import InputError
+from dynfolio.core.features import Feature
+from dynfolio.core.investor.adapters import first_weights
 from dynfolio.core.investor.holdings import open_ledger
-from dynfolio.core.investor.policy import ConstantMix, Policy, first_weights
+from dynfolio.core.investor.policy import ConstantMix, PolicyLike
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.simulator import Replay, follow
 from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.exact import has_exact_value
-from dynfolio.evaluation.plain import Replay, roll_out
 from dynfolio.evaluation.plain import Rollout as Rollout
+from dynfolio.evaluation.plain import roll_out
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.numerics.fitting.frames import frames
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.numerics.growth import log_equivalent
 from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
@@ -46,6 +47,7 @@ _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date t
 
 # Over a whole horizon, the tilted law merges histories of jumps or volatility, and can miss ruin.
 _TOO_ROUGH_TO_HOLD = {Feature.JUMPS, Feature.MOVING_VOLATILITY, Feature.LEVERAGE}
+_NO_TILT = {Feature.OTHER_MARKET, Feature.OTHER_OBJECTIVE}
 
 
 def scoring_paths(problem: Problem) -> int:
@@ -75,20 +77,25 @@ def rough_scoring_paths(problem: Problem) -> int:
     return n_paths
 
 
-def rival_scoring_paths(problem: Problem, policy: Policy) -> int:
+def rival_scoring_paths(problem: Problem, policy: PolicyLike) -> int:
     """A constant mix's value is nearly a quadratic, so with many assets it can take fewer still."""
     takes_fewer = isinstance(policy, ConstantMix) and problem.model.n_assets >= MANY_ASSETS
     return max(rough_scoring_paths(problem) // (4 if takes_fewer else 1), 2)
 
 
-def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, run: int) -> Estimate:
+def fresh_estimate(
+    problem: Problem, policy: PolicyLike, n_paths: int, seed: int, run: int
+) -> Estimate:
     """The value on paths that no method was fitted to."""
     is_cash = isinstance(policy, ConstantMix) and not first_weights(problem, policy).any()
     cash_is_unsure = problem.model.cash or (problem.spending and problem.costs)
     if is_cash and not cash_is_unsure:  # any cost of today's sale is all that it pays
         return Estimate(float(np.log(problem.trading.kept(problem.holdings))), 0.0)
+    if problem.features & _NO_TILT:
+        return _plain_estimate(problem, policy, n_paths, [seed], run)
     if Feature.BUY_AND_HOLD in problem.features and problem.features & _TOO_ROUGH_TO_HOLD:
-        return _plain_estimate(problem, policy, n_paths, seed, run)
+        seeds = range(seed * _BUY_AND_HOLD_REPEATS, (seed + 1) * _BUY_AND_HOLD_REPEATS)
+        return _plain_estimate(problem, policy, n_paths, seeds, run)
     bellman = BellmanOperator(problem, return_rule(problem))
     continuations = _kept_fit(problem, policy)
     if continuations is None:
@@ -103,7 +110,7 @@ def fresh_estimate(problem: Problem, policy: Policy, n_paths: int, seed: int, ru
 
 
 def own_residuals(
-    problem: Problem, policy: Policy, n_paths: int, seed: int, run: int
+    problem: Problem, policy: PolicyLike, n_paths: int, seed: int, run: int
 ) -> Residuals | None:
     """Without costs, those of a `_kept_fit`. They give the policy's score and its bound at once."""
     continuations = None if problem.costs else _kept_fit(problem, policy)
@@ -116,7 +123,7 @@ def own_residuals(
     return residuals
 
 
-def _kept_fit(problem: Problem, policy: Policy) -> Sequence[ContinuationValue] | None:
+def _kept_fit(problem: Problem, policy: PolicyLike) -> Sequence[ContinuationValue] | None:
     """With many assets: the cost-free fit that made this very policy, if as fine as a pilot's."""
     if not (isinstance(policy, FittedPolicy) and policy.problem is problem):
         return None
@@ -147,7 +154,7 @@ def _pilot_paths(problem: Problem, n_paths: int) -> int:
 
 
 def _fit_own_value(
-    bellman: BellmanOperator, policy: Policy, pilot: Paths
+    bellman: BellmanOperator, policy: PolicyLike, pilot: Paths
 ) -> list[ContinuationValue]:
     """Follow the policy forwards along the pilot, and fit the value of its weights backwards."""
     problem = bellman.problem
@@ -185,13 +192,13 @@ def _fanned_out(problem: Problem, paths: Paths) -> Paths:
 
 
 def _plain_estimate(
-    problem: Problem, policy: Policy, n_paths: int, seed: int, run: int
+    problem: Problem, policy: PolicyLike, n_paths: int, seeds: Sequence[int], run: int
 ) -> Estimate:
-    """For buying and holding, from many sets of the model's own paths."""
+    """From sets of the market's own paths. It asks nothing more of the market or the objective."""
+    if problem.spending:
+        raise InputError("spending is valued under the tilted law, which needs a Gaussian model")
     growths = []
-    for repeat in range(_BUY_AND_HOLD_REPEATS):
-        own_seed = seed * _BUY_AND_HOLD_REPEATS + repeat
-        paths = simulate(problem, n_paths, own_seed, run, Stream.SCORING)
-        growths.append(roll_out(problem, policy, paths).log_growth[0])
-    value, error = log_equivalent(np.concatenate(growths), problem.power)
-    return Estimate(value, error)
+    for seed in seeds:
+        paths = simulate(problem, n_paths, seed, run, Stream.SCORING)
+        growths.append(roll_out(problem, policy, paths).log_growth.sum(axis=0))
+    return problem.value_of(np.concatenate(growths))

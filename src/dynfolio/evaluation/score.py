@@ -6,7 +6,8 @@ from typing import cast
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.investor.policy import Policy, matched
+from dynfolio.core.investor.adapters import matched
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.lazy import lazy
 from dynfolio.core.market.paths import InSample, Paths, checked_path_count
@@ -18,7 +19,6 @@ from dynfolio.evaluation.sampled import fresh_estimate, own_residuals, scoring_p
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.methods.solve import Solution
 from dynfolio.numerics.agreement import disagreement
-from dynfolio.numerics.growth import log_equivalent
 from dynfolio.tilting.residuals import TOO_HEAVY_TAILED, Estimate, Residuals
 
 _FAR_BEHIND = 0.01  # a year: no sound fit of the optimum loses this much
@@ -45,7 +45,7 @@ class Score:
     """
 
     problem: Problem
-    policy: Policy
+    policy: PolicyLike
     paths: Paths | None
     n_paths: int
     seed: int
@@ -82,7 +82,7 @@ class Score:
         """
         if self.problem.spending or self.in_sample is None:
             return None
-        value, _ = log_equivalent(self.in_sample.log_growth, self.problem.power)
+        value, _ = self.problem.value_of(self.in_sample.log_growth)
         return self.problem.cer(value)
 
     @lazy
@@ -162,7 +162,7 @@ class Score:
 
 def evaluate(
     problem: Problem,
-    policy: Policy,
+    policy: PolicyLike,
     *,
     paths: Paths | None = None,
     n_paths: int | None = None,
@@ -235,7 +235,7 @@ def unread_score(
 
 def _score(
     problem: Problem,
-    policy: Policy,
+    policy: PolicyLike,
     paths: Paths | None,
     n_paths: int | None,
     seed: int,

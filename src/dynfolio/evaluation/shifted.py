@@ -48,7 +48,6 @@ class ShiftedFuture:
         outcomes = self.markets.step(states, normals)
         returns = np.ascontiguousarray(outcomes[: problem.model.n_assets].T)
         next_states = np.ascontiguousarray(outcomes[problem.model.n_assets :].T)
-        if problem.sums_cash:
-            next_states[:, 0] = problem.model.moving_cash(np.array([states, next_states]))[0]
+        next_states = problem.after_decision(states, next_states)
         gains = log_growth_from(weights, returns, problem.region.floor)
         return Shifted(states, weights, returns, next_states, gains + log_weights / problem.power)

@@ -6,15 +6,18 @@ needs on top, and invests one-off income and then withdraws 4 % of that too. Unt
 spends what the plan does on the same path.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.households.futures import Period
+from dynfolio.core.investor.policy import Action, Policy, State
 from dynfolio.households.household import Flow, Household
-from dynfolio.households.lives import Lives, alike
+from dynfolio.households.lives import Futures, HouseholdAccounts, Lives, alike
 from dynfolio.households.mortality import SAME_AGE
+from dynfolio.households.policy import share_of
+from dynfolio.households.statement import Statement
 from dynfolio.households.timeline import Timeline, payments
 
 RATE = 0.04
@@ -40,47 +43,64 @@ def retirement_date(household: Household, timeline: Timeline) -> int:
     return int(np.searchsorted(timeline.ages + SAME_AGE, ends))
 
 
+class _FourPercent(Policy):
+    """The rule in one set of lives. It remembers its withdrawal, and when it ran short."""
+
+    def __init__(
+        self, statement: Statement, mix: Floats, planned: Lives, accounts: HouseholdAccounts
+    ) -> None:
+        household = statement.household
+        self.timeline = timeline = statement.timeline
+        self.mix = mix
+        self.planned = planned
+        self.accounts = accounts
+        self.start = retirement_date(household, timeline)
+        self.windfalls = _one_offs(household.income, timeline)
+        self.regular_needs = timeline.needs - _one_offs(household.needs, timeline)
+        self.withdrawal = np.zeros(planned.n_lives)
+        self.short = np.empty(planned.spending.shape, bool)
+
+    def decide(self, t: int, state: State) -> Action:
+        at_hand = self.accounts.at_hand(t)
+        wanted = self._wanted(t, at_hand)
+        cash = self.accounts.wealth[t] + self.planned.income[t]
+        self.short[t] = cash < (self.timeline.needs[t] + wanted) * (1 - _ROUNDING)
+        weights = np.tile(self.mix, (len(state.market), 1))
+        return Action(weights, lambda: share_of(wanted, at_hand))
+
+    def _wanted(self, t: int, at_hand: Floats) -> Floats:
+        """What it means to spend (N,), beyond needs."""
+        timeline = self.timeline
+        if t < self.start:
+            spare = np.maximum(at_hand - timeline.set_aside[t], 0)
+            return np.minimum(self.planned.spending[t], spare)
+        windfall = self.windfalls[t] * self.accounts.futures.luck[t]
+        savings = windfall + (t == self.start) * self.accounts.wealth[t]
+        self.withdrawal += RATE / timeline.periods_per_year * savings
+        regular_income = self.planned.income[t] - windfall
+        return np.maximum(regular_income + self.withdrawal - self.regular_needs[t], 0)
+
+
 def follow_four_percent(
-    household: Household, timeline: Timeline, mix: Floats, planned: Lives, periods: Iterable[Period]
+    statement: Statement, mix: Floats, planned: Lives, futures: Futures
 ) -> Lives:
-    """Follow the rule through the same periods that gave the `planned` lives."""
-    start = retirement_date(household, timeline)
-    rate = RATE / timeline.periods_per_year
-    windfalls = _one_offs(household.income, timeline)
-    regular_needs = timeline.needs - _one_offs(household.needs, timeline)
-    needs = np.empty(planned.spending.shape)
-    spending = np.empty_like(needs)
-    invested = np.empty_like(needs)
-    short = np.empty(needs.shape, bool)
-    wealth = np.full(planned.wealth.shape, household.wealth)
-    withdrawal = np.zeros(planned.n_lives)
-    for t, period in enumerate(periods):
-        cash = wealth[t] + planned.income[t]
-        if t < start:
-            spare = np.maximum(cash - timeline.needs[t] - timeline.set_aside[t], 0)
-            wanted = np.minimum(planned.spending[t], spare)
-        else:
-            windfall = windfalls[t] * period.permanent * period.transitory
-            withdrawal += rate * (windfall + (t == start) * wealth[t])
-            wanted = np.maximum(planned.income[t] - windfall + withdrawal - regular_needs[t], 0)
-        short[t] = cash < (timeline.needs[t] + wanted) * (1 - _ROUNDING)
-        needs[t] = np.minimum(timeline.needs[t], cash)
-        spending[t] = np.minimum(wanted, cash - needs[t])
-        invested[t] = cash - needs[t] - spending[t]
-        wealth[t + 1] = invested[t] * period.growth(mix)
+    """Follow the rule through the same futures that gave the `planned` lives."""
+    timeline = statement.timeline
+    flows = planned.income - planned.needs
+    accounts = HouseholdAccounts(statement.problem, futures, statement.household.wealth, flows)
+    rule = _FourPercent(statement, mix, planned, accounts)
+    spending, invested, weights = accounts.live(rule)
     nothing = alike(np.zeros(timeline.n_dates), planned.n_lives)
-    return Lives(
-        ages=timeline.ages,
-        alive=timeline.alive,
-        income=planned.income,
-        needs=needs,
+    return replace(
+        planned,
+        needs=np.minimum(planned.needs, accounts.wealth[:-1] + planned.income),
         spending=spending,
         reserve=nothing,
         set_aside=nothing,
         invested=invested,
-        wealth=wealth,
-        weights=np.broadcast_to(mix, planned.weights.shape),
-        short=short,
+        wealth=accounts.wealth,
+        weights=weights,
+        short=rule.short,
     )
 
 

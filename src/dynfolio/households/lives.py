@@ -6,18 +6,28 @@ dates. At every date the books balance:
     wealth + income = needs + spending + invested + set_aside
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynfolio.core import progress
+from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.households.futures import Period, checked_life_count, draw_periods
+from dynfolio.core.errors import InputError
+from dynfolio.core.investor.holdings import Ledger
+from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.simulator import Stepping, follow
+from dynfolio.core.market.base import Step
+from dynfolio.evaluation.wealth import WealthAccounts
 from dynfolio.households.planning import Plan
 from dynfolio.households.policy import HouseholdPolicy
 from dynfolio.households.preferences import Preferences, log_power_mean
+from dynfolio.households.timeline import Timeline
+from dynfolio.numerics.simulation import Stream, seeded_generator
+
+_ARRAYS_PER_LIFE = 8  # at each date, besides a weight for each asset
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,39 +106,82 @@ def simulate_lives(plan: Plan, n_lives: int = 4096, seed: int = 0) -> Lives:
     return lives_of(plan.policy, n_lives, seed)
 
 
+class Futures(NamedTuple):
+    """What may happen to a household in N lives. The market's part can be followed only once."""
+
+    step: Step
+    permanent: Floats  # (T, N): the product of the permanent shocks to income so far
+    luck: Floats  # (T, N): the factor on income, which has each date's transitory shock too
+
+    @classmethod
+    def drawn(cls, problem: Problem, timeline: Timeline, n_lives: int, seed: int) -> "Futures":
+        """The shocks to income are the same in every market."""
+        count = _checked_life_count(problem, n_lives)
+        market, wages = seeded_generator(seed, 0, Stream.SCORING).spawn(2)
+        futures = cls.sure(problem.stepper(market), timeline, count)
+        if not (timeline.permanent.any() or timeline.transitory.any()):
+            return futures
+        deviations = np.column_stack([timeline.permanent, timeline.transitory])
+        factors = np.ones((*deviations.shape, count))
+        risky = deviations[deviations > 0, None]
+        factors[deviations > 0] = wages.lognormal(-(risky**2) / 2, risky, (len(risky), count))
+        permanent = factors[:, 0].cumprod(axis=0)
+        return futures._replace(permanent=permanent, luck=permanent * factors[:, 1])
+
+    @classmethod
+    def sure(cls, step: Step, timeline: Timeline, n_lives: int) -> "Futures":
+        """With no shock to income."""
+        ones = alike(np.ones(timeline.n_dates), n_lives)
+        return cls(step, ones, ones)
+
+
+class HouseholdAccounts(WealthAccounts):
+    """The policy counts money in units that make the permanent shocks so far equal to 1."""
+
+    def __init__(self, problem: Problem, futures: Futures, wealth: float, flows: Floats) -> None:
+        super().__init__(Ledger(problem), futures.luck.shape[1], wealth, flows)
+        self.futures = futures
+
+    def live(self, policy: Policy, n_rows: int = 1) -> tuple[Floats, Floats, Floats]:
+        """Follow a policy, for what it spends and invests (T, N) and its weights (T, N, n).
+
+        `n_rows` is 1 if all lives have the same weights, and else N.
+        """
+        problem = self.problem
+        sampler = Stepping(problem, self.spent.shape[1], self.futures.step)
+        weights = np.empty((problem.horizon, n_rows, problem.model.n_assets))
+        for t, period in enumerate(follow(self, policy, sampler, "Simulating lives")):
+            weights[t] = period.weights[:n_rows]
+        at_hand = self.at_hand()
+        spending = self.spent * at_hand
+        shape = *spending.shape, problem.model.n_assets
+        return spending, at_hand - spending, np.broadcast_to(weights, shape)
+
+    @property
+    def _spends(self) -> bool:
+        return True
+
+    def _told(self, t: int) -> Floats:
+        return self.at_hand(t) / self.futures.permanent[t]
+
+
 def lives_of(policy: HouseholdPolicy, n_lives: int, seed: int) -> Lives:
     """Follow a policy through seeded futures of its own market."""
-    count = checked_life_count(policy.problem, n_lives)
-    return follow(policy, draw_periods(policy.problem, policy.timeline, count, seed), count)
+    return lives_in(policy, Futures.drawn(policy.problem, policy.timeline, n_lives, seed))
 
 
-def follow(policy: HouseholdPolicy, periods: Iterable[Period], n_lives: int) -> Lives:
-    """Follow a policy through the given periods, one for each date."""
+def lives_in(policy: HouseholdPolicy, futures: Futures) -> Lives:
+    """Follow a policy through the given futures."""
     timeline = policy.timeline
-    shape = timeline.n_dates, n_lives
-    income = np.empty(shape)
-    spending = np.empty(shape)
-    invested = np.empty(shape)
-    wealth = np.empty((timeline.n_dates + 1, n_lives))
+    n_lives = futures.luck.shape[1]
+    # Risky income excludes needs, so where luck is not 1 all income is free.
+    flows = timeline.free_income[:, None] * futures.luck
+    income = timeline.income[:, None] * futures.luck
+    accounts = HouseholdAccounts(policy.problem, futures, timeline.free_wealth, flows)
     is_pinned = all((region.lower == region.upper).all() for region in policy.regions)
-    weights = np.empty(
-        (timeline.n_dates, 1 if is_pinned else n_lives, len(policy.regions[0].lower))
-    )
-
-    free_wealth = np.full(n_lives, timeline.free_wealth)
-    dates = progress.steps("Simulating lives", range(timeline.n_dates))
-    for t, period in zip(dates, periods, strict=True):
-        # Risky income excludes needs, so where this factor is not 1 all income is free.
-        luck = period.permanent * period.transitory
-        cash = free_wealth + timeline.free_income[t] * luck
-        spent, held = policy(t, period.states, cash / period.permanent)
-        wealth[t] = free_wealth + timeline.reserve[t]
-        income[t] = timeline.income[t] * luck
-        spending[t] = np.minimum(spent * period.permanent, cash)
-        invested[t] = cash - spending[t]
-        weights[t] = held[: weights.shape[1]]
-        free_wealth = invested[t] * period.growth(held)
-    wealth[-1] = free_wealth
+    spending, invested, weights = accounts.live(policy, 1 if is_pinned else n_lives)
+    wealth = accounts.wealth
+    wealth[:-1] += timeline.reserve[:, None]
     return Lives(
         ages=timeline.ages,
         alive=timeline.alive,
@@ -139,9 +192,21 @@ def follow(policy: HouseholdPolicy, periods: Iterable[Period], n_lives: int) -> 
         set_aside=alike(timeline.set_aside, n_lives),
         invested=invested,
         wealth=wealth,
-        weights=np.broadcast_to(weights, (*shape, weights.shape[2])),
-        short=np.zeros(shape, bool),
+        weights=weights,
+        short=np.zeros(spending.shape, bool),
     )
+
+
+def _checked_life_count(problem: Problem, n_lives: object) -> int:
+    """`n_lives`, if that many lives are within the limits."""
+    count = checks.integer("n_lives", n_lives, 1, limits.PATHS)
+    values = count * problem.horizon * (problem.model.n_assets + _ARRAYS_PER_LIFE)
+    if values > limits.PATH_VALUES:
+        raise InputError(
+            f"{count} lives over {problem.horizon} dates take {values / 2**27:.1f} GiB, above "
+            f"the limit of {limits.PATH_VALUES / 2**27:g} GiB: lower n_lives"
+        )
+    return count
 
 
 def alike(by_date: Floats, n_lives: int) -> Floats:

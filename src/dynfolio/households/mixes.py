@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.region import Region
-from dynfolio.core.market.dynamics import one_period
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
 from dynfolio.numerics.jit.compiler import row_kernel
@@ -32,7 +31,7 @@ _ROUNDING = 1e-12
 
 def stocks_of(model: Model) -> NDArray[np.bool_]:
     """Which assets (n,) count as stocks. At least one does."""
-    _, covariance = one_period(model, 1.0).shock_moments()
+    _, covariance = model.law().shock_moments()
     volatilities = np.sqrt(covariance.diagonal()[: model.n_assets] * model.periods_per_year)
     is_named_stock = np.array([bool(_STOCK_NAMES.search(name)) for name in model.assets])
     is_named_bond = np.array([bool(_BOND_NAMES.search(name)) for name in model.assets])

@@ -5,14 +5,14 @@ It keeps only the fitted value of each next date, and solves every decision agai
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.policy import checked_arguments
+from dynfolio.core.investor.policy import Action, Policy, State, checked_arguments
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.region import Region
 from dynfolio.households.investing import Investor
@@ -35,7 +35,7 @@ class Decision(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class HouseholdPolicy:
+class HouseholdPolicy(Policy):
     """Call it with a date, states (m, k) and cash on hand (m,), for spending and weights.
 
     Cash on hand leaves out the reserve, and includes the date's free income. With permanent shocks
@@ -62,13 +62,20 @@ class HouseholdPolicy:
         """The weights of the recursion, by date."""
         return self.statement.preferences
 
-    def __call__(self, t: int, states: ArrayLike, cash_on_hand: ArrayLike) -> tuple[Floats, Floats]:
+    def __call__(self, t: int, states: ArrayLike, cash_on_hand: ArrayLike) -> tuple[Floats, Floats]:  # type: ignore[override]
         """Spending (m,) beyond needs, and the weights (m, n) of what is then invested."""
-        spending, weights, _ = self.decide(t, states, cash_on_hand)
+        spending, weights, _ = self._solve(t, states, cash_on_hand)
         return spending, weights
 
-    def decide(self, t: int, states: ArrayLike, cash_on_hand: ArrayLike) -> Decision:
-        """The same, with the value of being there."""
+    def decide(self, t: int, states: Any, cash_on_hand: ArrayLike | None = None) -> Any:
+        """The `Action` in a `State`. From states and cash on hand, it gives a `Decision`."""
+        if not isinstance(states, State):
+            return self._solve(t, states, cash_on_hand)
+        cash = _checked_cash(states.wealth, len(states.market))
+        spending, weights, _ = self._solve(t, states.market, cash)
+        return Action(weights, lambda: share_of(spending, cash))
+
+    def _solve(self, t: int, states: ArrayLike, cash_on_hand: ArrayLike | None) -> Decision:
         t, states = checked_arguments(self.problem, t, states)
         cash = _checked_cash(cash_on_hand, len(states))
         continuation = self.continuations[t]
@@ -92,14 +99,19 @@ class HouseholdPolicy:
 
     def today(self) -> Decision:
         """The decision at the start."""
-        return self.decide(0, self.problem.start[None], self.timeline.cash_on_hand)
+        return self._solve(0, self.problem.start[None], self.timeline.cash_on_hand)
 
     def _may_spend_all(self, t: int) -> bool:
         """Whether the household is sure to have something, even if it saves nothing."""
         return not self.preferences.dead[t] and self.timeline.free_income[t + 1] > 0
 
 
-def _checked_cash(given: ArrayLike, n_states: int) -> Floats:
+def share_of(spending: Floats, cash: Floats) -> Floats:
+    """Money (m,) that is spent, as shares of cash on hand (m,), of which there may be none."""
+    return np.divide(spending, cash, out=np.ones_like(cash), where=spending < cash)
+
+
+def _checked_cash(given: ArrayLike | None, n_states: int) -> Floats:
     try:
         cash = np.broadcast_to(np.asarray(given, dtype=float), (n_states,)).copy()
     except (TypeError, ValueError):

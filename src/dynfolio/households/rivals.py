@@ -16,8 +16,7 @@ from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.region import Region
 from dynfolio.core.market.model import Model
 from dynfolio.households.four_percent import RATE, follow_four_percent, retirement_date
-from dynfolio.households.futures import draw_periods
-from dynfolio.households.lives import Lives, lives_of, log_equivalents, simulate_lives
+from dynfolio.households.lives import Futures, Lives, lives_of, log_equivalents, simulate_lives
 from dynfolio.households.mixes import in_words, stocks_and_bonds
 from dynfolio.households.outcome import Outcome
 from dynfolio.households.planning import Plan
@@ -82,8 +81,8 @@ def _four_percent(plan: Plan, planned: Lives, seed: int) -> Outcome:
     timeline = plan.timeline
     problem = plan.policy.problem
     (mix,) = stocks_and_bonds(problem, np.array([_BALANCED]))
-    periods = draw_periods(problem, timeline, planned.n_lives, seed)
-    lives = follow_four_percent(plan.household, timeline, mix, planned, periods)
+    futures = Futures.drawn(problem, timeline, planned.n_lives, seed)
+    lives = follow_four_percent(plan.statement, mix, planned, futures)
 
     if timeline.spends.any() or timeline.needs.any():
         equivalent = _by_average_utility(plan, lives, planned)
@@ -155,7 +154,9 @@ def _safest(plan: Plan, n_lives: int, seed: int) -> Outcome:
         return_intercept=np.zeros(n),
         covariance=model.covariance[:n, :n],
     )
-    problem = plan.policy.problem.quietly(model=sure_market, initial_state=None)
+    problem = plan.policy.problem.quietly(
+        model=sure_market, initial_state=None, constraints=Constraints()
+    )
     statement = replace(plan.statement, problem=problem)
     regions = _pinned(model, np.zeros((1, n))) * timeline.n_dates
     policy, _ = solve_backwards(statement, sizes_for(statement), plan.seed, regions, _TITLE)

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.investor import cautions
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
@@ -70,7 +69,7 @@ class Statement:
         """What is allowed, but may be a slip."""
         yield from about(self.household, self.timeline)
         yield from self.problem.cautions()
-        yield from cautions.about_tastes(self.tastes, self.timeline.periods_per_year)
+        yield from self.tastes.cautions(self.timeline.periods_per_year)
 
     def _check_market(self) -> None:
         problem = self.problem

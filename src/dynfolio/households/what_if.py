@@ -5,7 +5,6 @@ shock to stocks. So other assets and the states move as the model says they then
 """
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,12 +14,13 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.investor.problem import Problem
-from dynfolio.households.futures import Period
-from dynfolio.households.lives import Lives, follow
+from dynfolio.core.market.base import Step
+from dynfolio.households.lives import Futures, Lives, lives_in
 from dynfolio.households.mixes import name_group, stocks_of
 from dynfolio.households.outcome import Outcome
 from dynfolio.households.planning import Plan
 from dynfolio.households.rivals import outcome_of
+from dynfolio.numerics.simulation import walked
 
 _GAMMA_FACTORS = {"bolder": 0.5, "plan": 1, "more-careful": 2}
 
@@ -119,12 +119,10 @@ def after_a_fall(plan: Plan, fall: float = 0.3) -> Fall:
     stocks = is_stock / is_stock.sum()
 
     # The stocks' log return is linear in the size of their shock, so two trials find it.
-    calm, shocked = (
-        _log_returns(_periods(problem, stocks, np.array([0.0, 1.0]), year), year) @ stocks
-    )
-    sizes = np.array([0.0, (np.log1p(-fall) - calm) / (shocked - calm)])
-    returns = np.expm1(_log_returns(_periods(problem, stocks, sizes, year), year))
-    lives = follow(plan.policy, _periods(problem, stocks, sizes, year), n_lives=2)
+    calm, shocked = _log_returns(problem, _shocked(problem, stocks, 1.0, year), year) @ stocks
+    step = _shocked(problem, stocks, (np.log1p(-fall) - calm) / (shocked - calm), year)
+    returns = np.expm1(_log_returns(problem, step, year))
+    lives = lives_in(plan.policy, Futures.sure(step, timeline, n_lives=2))
 
     spending_dates = year + np.flatnonzero(timeline.spends[year:])[:year]
     ordinary, fallen = (
@@ -206,24 +204,25 @@ def vary_gamma(plan: Plan, outcome: Outcome, seed: int) -> tuple[dict[str, Attit
     return attitudes, cautions
 
 
-def _periods(problem: Problem, stocks: Floats, sizes: Floats, year: int) -> Iterator[Period]:
-    """A path for each size of shock, which the mix of stocks gets in each of `year` periods."""
+def _shocked(problem: Problem, stocks: Floats, size: float, year: int) -> Step:
+    """Two paths with no luck, but the second's stocks get that shock in each of `year` periods."""
     law = problem.period
     n = problem.model.n_assets
-    mean, covariance = law.shock_moments()
+    _, covariance = law.shock_moments()
     loadings = covariance[:, :n] @ stocks / (stocks @ covariance[:n, :n] @ stocks)
-    states = np.tile(problem.start, (len(sizes), 1))
-    for t in range(problem.horizon):
-        outcomes = law.centre(states) + mean + (t < year) * np.outer(sizes, loadings)
-        period = Period.of(problem.model, states, outcomes)
-        yield period
-        states = period.next_states
+
+    def step(t: int, states: Floats) -> tuple[Floats, Floats]:
+        outcomes = law.mean(states) + (t < year) * np.outer([0.0, size], loadings)
+        return outcomes[:, :n], outcomes[:, n:]
+
+    return step
 
 
-def _log_returns(periods: Iterator[Period], year: int) -> Floats:
-    """Each asset's, cash's included, over the first `year` periods. Shape (paths, n)."""
-    first = (next(periods) for _ in range(year))
-    return np.sum([period.log_returns + period.log_cash[:, None] for period in first], axis=0)
+def _log_returns(problem: Problem, step: Step, year: int) -> Floats:
+    """Each asset's, cash's included, over the first `year` periods of both paths. Shape (2, n)."""
+    returns, states = walked(problem, step, n_paths=2, n_periods=year)
+    log_cash = problem.model.constant_cash + problem.model.moving_cash(states)
+    return (returns + log_cash[..., None]).sum(axis=0)
 
 
 def _next_year(

@@ -7,13 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.features import Feature
-from dynfolio.core.investor.policy import checked_arguments
+from dynfolio.core.features import Feature
+from dynfolio.core.investor.policy import Action, Policy, State, checked_arguments
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths
 from dynfolio.numerics.parallel import ParallelMap
@@ -99,7 +98,7 @@ class Method(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FittedPolicy:
+class FittedPolicy(Policy):
     """What a method found: `policy(t, states)` takes states (m, k) to weights (m, n).
 
     The states may also be a DataFrame, or a mapping of columns, by name. Trading is free, so any
@@ -112,17 +111,24 @@ class FittedPolicy:
     # How the paths that it was fitted to differ from the model, if they do.
     disagreement: str | None = field(default=None, kw_only=True)
 
-    ignores_holdings: ClassVar[bool] = True
+    def decide(self, t: int, state: State) -> Action:
+        """The weights by this date's rule, and the best spending for them."""
+        problem = self.problem
+        date, states = checked_arguments(problem, t, state.market)
 
-    def __call__(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
-        date, checked = checked_arguments(self.problem, t, states)
-        return self._apply(self.method.decide, date, checked)
+        def spend() -> Floats:
+            gains = self._gains(date, states)
+            return problem.schedule.share(date, problem.invested(states, gains))
 
-    def spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None = None) -> Floats:
+        return Action(
+            self._weights(date, states, state.holdings), spend if problem.spending else None
+        )
+
+    def spending(self, t: int, states: Any, holdings: Any = None) -> Floats:
         """The shares of wealth (m,) to spend at states (m, k). The weights apply to the rest."""
         if self.problem.spending is None:
             raise InputError(NO_SHARE_TO_SPEND)
-        return self._spending(t, states, holdings)
+        return self.decide(t, State(states, holdings)).spending
 
     def ignoring_costs(self) -> "FittedPolicy":
         """The policy that is the best if trading is free."""
@@ -132,10 +138,11 @@ class FittedPolicy:
         """What is followed along thousands of paths in its place: see `Method.rough`."""
         return replace(self, method=self.method.rough(self.problem))
 
-    def _spending(self, t: int, states: ArrayLike, holdings: ArrayLike | None) -> Floats:
-        date, checked = checked_arguments(self.problem, t, states)
-        gains = self._apply(self.method.gains, date, checked)
-        return self.problem.schedule.share(date, self.problem.invested(checked, gains))
+    def _weights(self, t: int, states: Floats, holdings: Floats | None) -> Floats:
+        return self._apply(self.method.decide, t, states)
+
+    def _gains(self, t: int, states: Floats) -> Floats:
+        return self._apply(self.method.gains, t, states)
 
     def _apply(
         self, step: Callable[[Problem, Any, Floats], Floats], t: int, states: Floats

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dynfolio.core.investor.features import Feature
+from dynfolio.core.features import Feature
 from dynfolio.methods.regression.expectations import Expectation
 from dynfolio.methods.regression.global_regression import GlobalRegression
 from dynfolio.methods.regression.taylor_method import TaylorMethod

@@ -11,7 +11,7 @@ import numpy as np
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.features import Feature
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
 from dynfolio.numerics.fitting.frames import state_grids

@@ -16,7 +16,7 @@ import numpy as np
 from dynfolio.core import checks, limits, progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.investor.features import Feature
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.methods.base import Fit, FittedPolicy, Gap, SimulationMethod

@@ -9,6 +9,7 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.display import Displayed
 from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.core.investor.policy import State
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths, checked_path_count
 from dynfolio.methods.base import FittedPolicy, GridMethod, Method, SimulationMethod
@@ -82,12 +83,11 @@ def solution_of(
 ) -> Solution:
     """A fitted policy, with what it does today."""
     problem = policy.problem
-    states = problem.start[None]
-    holdings = problem.holdings[None]
-    weights = policy(0, states, holdings)[0]
+    action = policy.decide(0, State(problem.start[None], problem.holdings[None]))
+    weights = action.weights[0]
     if not np.isfinite(weights).all():
         raise NumericalError(f"{policy.method.name} diverged: its initial weights are not finite")
-    spending = float(policy.spending(0, states, holdings)[0]) if problem.spending else None
+    spending = float(action.spending[0]) if problem.spending else None
     return Solution(weights, policy, dict(diagnostics), paths, spending)
 
 

@@ -16,7 +16,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.investor.features import Feature
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, expected_basis

@@ -18,7 +18,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.numerics.market_step import Markets
-from dynfolio.numerics.simulation import Stream, seeded_generator, stepper
+from dynfolio.numerics.simulation import Stream, seeded_generator
 
 _FALSE_ALARM = 1e-5  # the chance that the model's own paths fail any of the tests
 _IMMATERIAL = 0.005  # standard deviations. A smaller difference may be the rounding of a file
@@ -43,7 +43,7 @@ def disagreement(problem: Problem, paths: Paths) -> str | None:
     outlier = None
     for t in range(problem.horizon):
         states = paths.states[t]
-        given, drawn = shocks.at(states, np.hstack([paths.returns[t], paths.states[t + 1]]))
+        given, drawn = shocks.at(t, states, np.hstack([paths.returns[t], paths.states[t + 1]]))
         for aspect, differences, factors in _aspects(t, given, drawn, states, past, shocks):
             sums[aspect].add(differences, factors)
         past = _MEMORY * past + given
@@ -59,7 +59,7 @@ class _Shocks:
     def __init__(self, problem: Problem) -> None:
         law = problem.period
         self.market = Markets.of(law)
-        self.step = stepper(problem, seeded_generator(0, 0, Stream.AGREEMENT))
+        self.step = problem.stepper(seeded_generator(0, 0, Stream.AGREEMENT))
         self.mean, covariance = law.shock_moments()
         least = _LEAST_UNIT * np.maximum(np.abs(law.centre(problem.start)), _LEAST_UNIT)
         deviations = np.sqrt(covariance.diagonal())
@@ -71,13 +71,13 @@ class _Shocks:
         widths = np.maximum(np.sqrt(np.einsum("cii->ci", law.covariances)), self.units)
         self.reach = (np.abs(law.means - self.mean) + _IMPOSSIBLE * widths).max(axis=0) / self.units
 
-    def at(self, states: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
+    def at(self, t: int, states: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
         """Those (m, d) that led from states (m, k) to outcomes (m, d), and fresh ones."""
         centres = self.market.centres(states).T
         scales = self.market.scales(states)
         given, drawn = (
             ((each - centres) / scales - self.mean) / self.units
-            for each in (outcomes, self.step(states).T)
+            for each in (outcomes, np.hstack(self.step(t, states)))
         )
         return given, drawn
 

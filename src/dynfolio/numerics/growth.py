@@ -107,13 +107,3 @@ def log_scaled(utilities: Floats, power: float, reference: float) -> Floats:
 def dominant(values: Floats, power: float) -> float:
     """The value at which exp(power value) is largest: the reference that cannot overflow."""
     return float(values.max() if power > 0 else values.min())
-
-
-def log_equivalent(log_growths: Floats, power: float) -> tuple[float, float]:
-    """The log certainty equivalent of a sample, and its standard error."""
-    reference = dominant(log_growths, power)
-    utilities = np.expm1(power * (log_growths - reference))  # less 1, for a power near 0
-    mean = utilities.mean()
-    mean_error = utilities.std(ddof=1) / np.sqrt(len(utilities))
-    error = mean_error / abs(power * (1 + mean))  # by the delta method
-    return reference + float(np.log1p(mean)) / power, float(error)

@@ -5,16 +5,21 @@ its steps here, whatever law its shocks are drawn from. Each array that comes ba
 each row, returns first, and a path in each column.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.market.dynamics import Dynamics
+from dynfolio.core.market.base import Step
+from dynfolio.core.market.dynamics import Dynamics, JumpLaw
 from dynfolio.core.market.volatility import Scaling
 from dynfolio.numerics.jit.compiler import kernel
 from dynfolio.numerics.jit.linear import add_scaled, fill, root
+
+_FEW_NORMALS = 2**19  # a kernel would draw these 3 ms sooner, which does not repay compiling it
 
 
 class Markets(NamedTuple):
@@ -60,6 +65,30 @@ class Markets(NamedTuple):
         return _step(*map(np.ascontiguousarray, parts))
 
 
+def random_step(
+    law: Dynamics, jumps: JumpLaw | None, generator: np.random.Generator, horizon: int
+) -> Step:
+    """The step whose shocks are drawn from the law itself."""
+    n_variables, n_states = law.slope.shape
+    n_assets = n_variables - n_states
+    market = Markets.of(law)
+    add_jumps = None
+    if jumps and jumps.rate > 0:
+        size = jumps.mean.copy(), root(jumps.covariance)
+        add_jumps = partial(_add_jumps, generator, jumps.rate, *size)
+
+    def step(t: int, states: Floats) -> tuple[Floats, Floats]:
+        normals = np.empty((n_variables, len(states)))
+        if horizon * normals.size < _FEW_NORMALS:
+            generator.standard_normal(out=normals)
+        else:
+            _fill_with_normals(generator, normals)
+        outcomes = market.step(states, normals, add_jumps)
+        return outcomes[:n_assets].T, outcomes[n_assets:].T
+
+    return step
+
+
 @kernel
 def _step(
     intercepts: Floats, slopes: Floats, root: Floats, states: Floats, normals: Floats
@@ -82,3 +111,27 @@ def _step(
         for i in range(j, n_variables):
             add_scaled(outcomes[i], root[i, j], normals[j])
     return outcomes
+
+
+@kernel
+def _fill_with_normals(generator: np.random.Generator, normals: Floats) -> None:
+    """The same numbers as NumPy would draw, but sooner."""
+    for row in normals:
+        for p in range(len(row)):
+            row[p] = generator.standard_normal()
+
+
+@kernel
+def _add_jumps(
+    generator: np.random.Generator, rate: float, mean: Floats, root: Floats, outcomes: Floats
+) -> None:
+    n_variables, n_paths = outcomes.shape
+    for p in range(n_paths):
+        jumps = generator.poisson(rate)
+        if jumps == 0:
+            continue
+        for j in range(n_variables):
+            outcomes[j, p] += jumps * mean[j]
+            normal = math.sqrt(jumps) * generator.standard_normal()
+            for i in range(j, n_variables):
+                outcomes[i, p] += root[i, j] * normal

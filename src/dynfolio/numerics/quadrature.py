@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.features import Feature
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import BUY_AND_HOLD, Problem
 
 # Hermite nodes per asset, by the number of assets. A product rule has nodes ** assets points, so

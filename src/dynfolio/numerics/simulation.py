@@ -2,9 +2,6 @@
 
 import enum
 import hashlib
-import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -12,14 +9,11 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.base import Step
 from dynfolio.core.market.paths import Paths, checked_path_count
-from dynfolio.numerics.jit.compiler import kernel
-from dynfolio.numerics.jit.linear import root
-from dynfolio.numerics.market_step import Markets
 
 DEFAULT_PATHS = 2**14  # as in the paper
 
-_FEW_NORMALS = 2**19  # a kernel would draw these 3 ms sooner, which does not repay compiling it
 _FARTHEST_STATE = 1e100  # past this, products of states overflow
 
 
@@ -79,38 +73,21 @@ def simulate(
     (20, 1000, 1)
     """
     count = checked_path_count(problem, n_paths)
-    step = stepper(problem, seeded_generator(seed, run, stream))
-    model = problem.model
-    returns = np.empty((problem.horizon, count, model.n_assets))
-    states = np.empty((problem.horizon + 1, count, model.n_states))
-    states[0] = problem.start
-    for t in range(problem.horizon):
-        outcomes = step(states[t])
-        returns[t].T[:] = outcomes[: model.n_assets]
-        states[t + 1].T[:] = outcomes[model.n_assets :]
+    step = problem.stepper(seeded_generator(seed, run, stream))
+    returns, states = walked(problem, step, count, problem.horizon)
     if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
     return Paths.drawn(problem, returns, states)
 
 
-def stepper(problem: Problem, generator: np.random.Generator) -> Callable[[Floats], Floats]:
-    """Draws what follows states (m, k): the returns and then the next states, as rows."""
-    model = problem.model
-    market = Markets.of(problem.period)
-    add_jumps = None
-    if model.jumps and model.jump_rate > 0:
-        size = model.jumps.mean.copy(), root(model.jumps.covariance)
-        add_jumps = partial(_add_jumps, generator, model.jump_rate, *size)
-
-    def step(states: Floats) -> Floats:
-        normals = np.empty((model.n_assets + model.n_states, len(states)))
-        if problem.horizon * normals.size < _FEW_NORMALS:
-            generator.standard_normal(out=normals)
-        else:
-            _fill_with_normals(generator, normals)
-        return market.step(states, normals, add_jumps)
-
-    return step
+def walked(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, Floats]:
+    """The returns and states that some steps from the start give, laid out as in `Paths`."""
+    returns = np.empty((n_periods, n_paths, problem.model.n_assets))
+    states = np.empty((n_periods + 1, n_paths, problem.model.n_states))
+    states[0] = problem.start
+    for t in range(n_periods):
+        returns[t], states[t + 1] = step(t, states[t])
+    return returns, states
 
 
 def seed_from(paths: Paths) -> int:
@@ -127,27 +104,3 @@ def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
         np.hstack([paths.states[: end + 1], more.states]),
         paths.market,
     )
-
-
-@kernel
-def _fill_with_normals(generator: np.random.Generator, normals: Floats) -> None:
-    """The same numbers as NumPy would draw, but sooner."""
-    for row in normals:
-        for p in range(len(row)):
-            row[p] = generator.standard_normal()
-
-
-@kernel
-def _add_jumps(
-    generator: np.random.Generator, rate: float, mean: Floats, root: Floats, outcomes: Floats
-) -> None:
-    n_variables, n_paths = outcomes.shape
-    for p in range(n_paths):
-        jumps = generator.poisson(rate)
-        if jumps == 0:
-            continue
-        for j in range(n_variables):
-            outcomes[j, p] += jumps * mean[j]
-            normal = math.sqrt(jumps) * generator.standard_normal()
-            for i in range(j, n_variables):
-                outcomes[i, p] += root[i, j] * normal

@@ -24,13 +24,14 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
-from dynfolio.core.investor.holdings import FreeLedger
+from dynfolio.core.investor.holdings import Ledger
+from dynfolio.core.investor.objectives import Estimate as Estimate
 from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.tilting.sampler import Step
@@ -45,11 +46,6 @@ _HOPELESS_SHARE = 0.005  # about ten of the default paths, too few for a standar
 _MAX_EXPONENT = 700  # e^709 is the largest float
 
 
-class Estimate(NamedTuple):
-    value: float  # h at t = 0
-    error: float  # its standard error
-
-
 @dataclass(frozen=True, eq=False)
 class Residuals:
     problem: Problem
@@ -60,11 +56,9 @@ class Residuals:
     unconverged: int
 
     @classmethod
-    def along(
-        cls, problem: Problem, steps: Iterable[Step], accounts: FreeLedger | None = None
-    ) -> Self:
+    def along(cls, problem: Problem, steps: Iterable[Step], accounts: Ledger | None = None) -> Self:
         """`accounts` is the ledger that the steps are entered in. Without one, trading is free."""
-        ledger = accounts or FreeLedger(problem)
+        ledger = accounts or Ledger(problem)
         values = []
         predictions = []  # of each next value
         log_weights = []

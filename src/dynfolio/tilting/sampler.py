@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.following import follow
-from dynfolio.core.investor.holdings import FreeLedger
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.holdings import Ledger
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.simulator import follow
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import FramedLaws, Frames, framed_laws, law_at, whiten
@@ -51,8 +51,8 @@ def sample(
     continuations: Sequence[ContinuationValue],
     n_paths: int,
     generator: np.random.Generator,
-    policy: Policy | None = None,
-    ledger: FreeLedger | None = None,
+    policy: PolicyLike | None = None,
+    ledger: Ledger | None = None,
 ) -> Iterator[Step]:
     """Follow `policy`, or else the best weights against each continuation value, date by date."""
     sampler = Sampler(bellman.problem, generator)
@@ -69,7 +69,7 @@ def sample(
         step = sampler.step(t, continuation, states, members, weights, gains)
         return step._replace(unconverged=unconverged)
 
-    return follow(ledger or FreeLedger(bellman.problem), policy, future)
+    return follow(ledger or Ledger(bellman.problem), policy, future)
 
 
 class _Draws(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.investor.holdings import FreeLedger
-from dynfolio.core.investor.policy import Policy
+from dynfolio.core.investor.holdings import Ledger
+from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths
 from dynfolio.numerics.fitting.bundling import Members, split
@@ -59,8 +59,8 @@ def fit_value_function(
     bellman: BellmanOperator,
     paths: Paths,
     bundles: int,
-    policy: Policy | None = None,
-    accounts: FreeLedger | None = None,
+    policy: PolicyLike | None = None,
+    accounts: Ledger | None = None,
     n_recorded: int = 0,
 ) -> ValueFit:
     """Go backwards from the horizon along paths that have one step for each decision.
@@ -69,7 +69,7 @@ def fit_value_function(
     finds what the weights earn along the first `n_recorded` paths.
     """
     problem = bellman.problem
-    ledger = accounts or FreeLedger(problem)
+    ledger = accounts or Ledger(problem)
     layout = value_frames(problem)
     laws = framed_laws(problem.dynamics, layout)
     continuations = []

@@ -1,144 +1,39 @@
-"""What a problem is allowed to say, but should be known or may be a slip. Each is one sentence."""
+"""What constraints are allowed to say, but should be known or may be a slip. Each is a sentence."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dynfolio.core.investor.constraints import RUIN_WARNING
-from dynfolio.core.investor.spending import Spending
-from dynfolio.core.market.model import Model
-
-if TYPE_CHECKING:
-    from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.constraints import RUIN_WARNING, Constraints
+from dynfolio.core.investor.linear_limits import Limit
+from dynfolio.core.investor.region import Region
 
 _OUT_OF_REACH = 1e-9  # of wealth: a limit that is nearer only restates a bound
-_IMPATIENT = 0.5  # a discount below this was probably meant as a rate
-_LONGEST_BEQUEST = 100  # years of spending; more was probably meant as money
-_HIGH_CASH_RATE = 0.3  # a year; more suggests slopes in percent, or per year
-_STATIONARY = 0.9999  # nearer to a unit root, the long-run mean is too far off to judge by
-_ONE_DEVIATION = 0.8413447  # the normal quantile
-_FAR_SCALE = 0.5  # in logs. A limit of 1 is easily passed, and on purpose
-_FAR_START = 6.0  # standard deviations, which a normal state passes twice in a billion
-_LEAST_PREMIUM = -0.03  # a year over cash: a hedge may earn a little less than cash, but not this
-_MOST_PREMIUM = 0.2  # about three times the equity premium; 5 % a year typed per quarter passes it
 
 
-def about(problem: "Problem") -> Iterator[str]:
-    yield from _about_constraints(problem)
-    if problem.spending:
-        yield from about_tastes(problem.spending, problem.model.periods_per_year)
-    if problem.costs:
-        yield from problem.costs.cautions(problem.region)
-    if problem.model.cash and abs(problem.cash_rate) > _HIGH_CASH_RATE:
-        yield (
-            f"cash starts by earning {problem.cash_rate:.0%} a year: its slopes give a log return "
-            "per period, as a fraction"
-        )
-    yield from _about_long_run_returns(problem.model)
-    yield from _about_start(problem)
-    yield from _about_volatility(problem.model)
-
-
-def _about_constraints(problem: "Problem") -> Iterator[str]:
-    if problem.region.allows_ruin:
+def about(
+    constraints: Constraints, assets: Sequence[str], region: Region, limits: Sequence[Limit]
+) -> Iterator[str]:
+    """`region` and `limits` are what the constraints come to for these assets."""
+    if region.allows_ruin:
         yield RUIN_WARNING
-    upper = problem.constraints.for_assets(problem.model.assets).upper
-    if upper is not None and (np.maximum(problem.region.upper, 1) < np.array(upper)).any():
+    upper = constraints.for_assets(assets).upper
+    if upper is not None and (np.maximum(region.upper, 1) < np.array(upper)).any():
         highest = np.array(upper).max()
         yield f"an upper bound of {highest:g} times wealth cannot bind: see max_total"
-    yield from _about_limits(problem)
+    if limits:
+        yield from _about_limits(
+            limits, replace(constraints.bounds_alone(), upper=None).region(assets)
+        )
 
 
-def _about_limits(problem: "Problem") -> Iterator[str]:
+def _about_limits(limits: Sequence[Limit], widest: Region) -> Iterator[str]:
     """One that even the widest bounds keep far off was meant in percent, or to allow leverage."""
-    if not problem.linear_limits:
-        return
-    assets = problem.model.assets
-    widest = replace(problem.constraints.bounds_alone(), upper=None).region(assets)
     corners = np.vstack([widest.lower, widest.lower + np.diag(widest.upper - widest.lower)])
-    for limit in problem.linear_limits:
+    for limit in limits:
         if limit.room(corners).min() > _OUT_OF_REACH:
             yield (
                 f"the limit {limit.text!r} can never bind. Weights are fractions, so 30% is 0.3, "
                 "and only lower and max_total can allow short sales or borrowing"
-            )
-
-
-def about_tastes(spending: Spending, periods_per_year: float) -> Iterator[str]:
-    if spending.discount < _IMPATIENT:
-        yield (
-            f"a discount of {spending.discount:g} is very impatient: it is a factor per year, so a "
-            "rate of 4% is 0.96"
-        )
-    years = spending.bequest / periods_per_year
-    if years > _LONGEST_BEQUEST:
-        yield (
-            f"bequest counts periods of spending, not money, so {spending.bequest:,.0f} leaves "
-            f"{years:,.0f} years of spending: to leave five years' worth, give "
-            f"{5 * periods_per_year:g}"
-        )
-
-
-def _about_long_run_returns(model: Model) -> Iterator[str]:
-    """An intercept is easily taken for a mean, and a rate per period for one per year."""
-    if model.persistence < _STATIONARY:
-        usual = model.long_run_state()
-    elif model.initial_state is not None:
-        usual = model.initial_state
-    else:
-        return
-    n = model.n_assets
-    log_means = model.return_intercept + model.return_slope @ usual
-    if model.jumps:
-        log_means = log_means + model.jump_rate * model.jumps.mean[:n]
-    halves = model.at_usual_volatility.covariance.diagonal()[:n] / 2
-    found = []
-    for asset, log_mean, half in zip(model.assets, log_means, halves, strict=True):
-        compound = _per_year(model, log_mean)
-        arithmetic = _per_year(model, log_mean + half)
-        # Volatility alone parts the two, so each is judged on its more modest side.
-        if compound > _MOST_PREMIUM or arithmetic < _LEAST_PREMIUM:
-            found.append(f"{arithmetic:+.0%} for {asset}")
-    if found:
-        yield (
-            f"the model's long-run returns are implausible: over cash they are {', '.join(found)} "
-            "a year. If it was edited, note that return_intercept is a log return per period when "
-            "every state is 0, and not an annual mean"
-        )
-
-
-def _about_volatility(model: Model) -> Iterator[str]:
-    """A centre in other units than the states would leave a scale on its limit for ever."""
-    if model.volatility is None or model.persistence >= _STATIONARY:
-        return
-    scaling = model.volatility.scaling
-    usual = model.long_run_state()
-    logs = scaling.slope @ (usual - scaling.centre)
-    least, most = np.log(scaling.limits)
-    if ((logs < min(least, -_FAR_SCALE)) | (logs > max(most, _FAR_SCALE))).any():
-        means = ", ".join(f"{mean:.4g}" for mean in usual)
-        yield (
-            f"volatility is past one of its limits at the states' long-run mean ({means}), so it "
-            "will hardly move: check volatility.centre, which is usually near that mean"
-        )
-
-
-def _per_year(model: Model, log_return: float) -> float:
-    return math.expm1(min(model.periods_per_year * log_return, 10))
-
-
-def _about_start(problem: "Problem") -> Iterator[str]:
-    model = problem.model
-    if problem.initial_state is None or model.persistence >= _STATIONARY:
-        return
-    means = model.long_run_state()
-    spreads = model.long_run_state(_ONE_DEVIATION, problem.multiplier) - means
-    for name, start, mean, spread in zip(model.states, problem.start, means, spreads, strict=True):
-        if abs(start - mean) > _FAR_START * spread > 0:
-            yield (
-                f"{name} starts at {start:g}, which is {abs(start - mean) / spread:.0f} standard "
-                f"deviations from its long-run mean, {mean:.4g}"
             )

@@ -10,14 +10,15 @@ nothing that uses a ledger has to ask whether trading is free.
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.policy import Policy, checked_weights
+from dynfolio.core.investor.policy import Action, Policy, State
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.investor.simulator import PeriodLike
 
 _SPENDING_STEPS = 10  # a cap on a search that stops by itself once it has settled
 _LEAST_KEPT = 0.5  # in a first guess at spending, so that wild holdings cannot start it near zero
 
 
-class FreeLedger:
+class Ledger:
     """The accounts of an investor who trades for free. The past makes no difference to them."""
 
     def __init__(self, problem: Problem) -> None:
@@ -27,11 +28,13 @@ class FreeLedger:
         """The holdings before date t's trade, if they matter."""
         return None
 
-    def ask(self, policy: Policy, t: int, states: Floats) -> Floats:
-        """The policy's weights (m, n) at date t, from these holdings."""
-        return checked_weights(self.problem, policy, t, states, self.held(t))
+    def ask(self, policy: Policy, t: int, states: Floats) -> Action:
+        return policy.decide(t, State(states, self.held(t)))
 
-    def enter(self, weights: Floats, returns: Floats) -> None:
+    def enter(self, t: int, action: Action, period: PeriodLike) -> None:
+        self.hold(period.weights, period.returns)
+
+    def hold(self, weights: Floats, returns: Floats) -> None:
         """Record the next date's weights, and the log excess returns (m, n) that follow."""
 
     def value(self, t: int, states: Floats, gains: Floats) -> Floats:
@@ -52,7 +55,7 @@ class FreeLedger:
         return 0.0
 
 
-class Ledger(FreeLedger):
+class CostLedger(Ledger):
     """The accounts of an investor who pays to trade, along m paths. Fill it date by date."""
 
     def __init__(self, problem: Problem, holdings: Floats | None = None) -> None:
@@ -64,7 +67,7 @@ class Ledger(FreeLedger):
     def held(self, t: int) -> Floats:
         return self.holdings[t]
 
-    def enter(self, weights: Floats, returns: Floats) -> None:
+    def hold(self, weights: Floats, returns: Floats) -> None:
         self.weights.append(weights)
         self.holdings.append(drifted(weights, returns, self.problem.region.floor))
 
@@ -107,9 +110,9 @@ class Ledger(FreeLedger):
         return schedule.value_of(t, spent, invested + self.log_kept(t, spent))
 
 
-def open_ledger(problem: Problem, holdings: Floats | None = None) -> FreeLedger:
+def open_ledger(problem: Problem, holdings: Floats | None = None) -> Ledger:
     """An empty ledger, which starts from `holdings` (n,), or else from the problem's."""
-    return Ledger(problem, holdings) if problem.costs else FreeLedger(problem)
+    return CostLedger(problem, holdings) if problem.costs else Ledger(problem)
 
 
 def first_share(problem: Problem, t: int, invested: Floats, holdings: Floats) -> Floats:

@@ -1,8 +1,8 @@
-"""The investor's problem: maximise E[W ** (1 - gamma)] / (1 - gamma) for terminal wealth W.
+"""The investor's problem: a market, an objective and a starting point.
 
 Wealth grows by Rf (1 + x'R) a period, with R = exp(r) - 1. Values are kept as the log certainty
-equivalent of growth over cash, h = log(E[growth ** power]) / power with power = 1 - gamma, since
-utility itself spans dozens of orders of magnitude.
+equivalent of growth over cash. For power utility that is h = log(E[growth ** power]) / power, with
+power = 1 - gamma, since utility itself spans dozens of orders of magnitude.
 
 Where cash moves, h is net of its constant part alone. Moving cash and spending enter every
 recursion through `Problem.continuation` and `Problem.value`. Trading costs also need the holdings,
@@ -23,26 +23,27 @@ from numpy.typing import ArrayLike
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, unknown
+from dynfolio.core.features import Feature
 from dynfolio.core.investor import cautions
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs, Trading
-from dynfolio.core.investor.features import Feature
 from dynfolio.core.investor.linear_limits import Limit
+from dynfolio.core.investor.objectives import EpsteinZin, Estimate, Objective, PowerUtility
 from dynfolio.core.investor.region import Region
-from dynfolio.core.investor.spending import NoSpending, Schedule, Spending
+from dynfolio.core.investor.spending import Schedule, Spending
+from dynfolio.core.market import cautions as market_cautions
+from dynfolio.core.market.base import Market, Step
 from dynfolio.core.market.compounding import compounded, with_summed_cash
-from dynfolio.core.market.dynamics import Dynamics, one_period
+from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.core.market.model import Model
 
 DYNAMIC = "dynamic"
 BUY_AND_HOLD = "buy-and-hold"
 STRATEGIES = (DYNAMIC, BUY_AND_HOLD)
 
-# Log utility is the limit power -> 0. Stopping this far short moves a CER by about 0.0001 bp,
-# keeps ten digits in log(...) / power, and spares every formula a second branch.
-_LEAST_POWER = 1e-6
 _MAX_LOG_RETURN = 10.0  # past e^10 in a period, the kernels overflow
 _MAX_EXPONENT = 700  # e^709 is the largest float
+_LEFT_OUT: Any = None
 
 _is_quiet = ContextVar("is_quiet", default=False)  # a filter of warnings would bind every thread
 
@@ -72,6 +73,8 @@ class Problem:
         With None, only final wealth counts.
     costs
         With None, trading is free.
+    objective
+        What the investor wants. Left out, it is the one that `gamma` and `spending` state.
 
     Warns
     -----
@@ -87,20 +90,21 @@ class Problem:
     """
 
     model: Model
-    gamma: float
-    horizon: int
+    gamma: float = _LEFT_OUT
+    horizon: int = _LEFT_OUT
     multiplier: float = 1.0
     initial_state: ArrayLike | Mapping[str, float] | None = None
     strategy: str = DYNAMIC
     constraints: Constraints = field(default_factory=Constraints)
     spending: Spending | None = None
     costs: Costs | None = None
+    objective: Objective = field(default=_LEFT_OUT, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         self._check_kinds()
+        self._settle_objective()
         checks.keep(
             self,
-            gamma=checks.positive("gamma", self.gamma),
             horizon=checks.integer("horizon", self.horizon, 1, limits.HORIZON),
             multiplier=checks.positive("multiplier", self.multiplier),
         )
@@ -108,7 +112,10 @@ class Problem:
             checks.keep(self, initial_state=self.model.as_state(self.initial_state))
         if self.strategy not in STRATEGIES:
             raise unknown("strategy", self.strategy, STRATEGIES)
-        self._refuse_absurd_returns()
+        if isinstance(self.model, Model):
+            self._refuse_absurd_returns()
+        else:
+            _ = self.scaled_market  # which refuses a multiplier
         self._check_spending()
         _ = self.trading  # which matches the constraints and the costs to the assets
         if not _is_quiet.get():
@@ -117,24 +124,52 @@ class Problem:
 
     def cautions(self) -> Iterator[str]:
         """What is allowed, but should be known or may be a slip."""
-        return cautions.about(self)
+        model = self.model
+        yield from cautions.about(self.constraints, model.assets, self.region, self.linear_limits)
+        yield from self.objective.cautions(model)
+        if self.costs:
+            yield from self.costs.cautions(self.region)
+        if isinstance(model, Model):
+            yield from market_cautions.about_cash(self.cash_rate if model.cash else 0.0)
+            given_start = None if self.initial_state is None else self.start
+            yield from market_cautions.about(model, given_start, self.multiplier)
 
     @cached_property
     def features(self) -> frozenset[Feature]:
         """All that it has beyond the paper's problem. A method must serve each."""
         has = {
-            Feature.SPENDING: self.spending is not None,
             Feature.COSTS: self.costs is not None,
             Feature.SEVERAL_ASSETS: self.model.n_assets > 1,
             Feature.SEVERAL_STATES: self.model.n_states > 1,
-            Feature.JUMPS: self.model.jumps is not None,
             Feature.MOVING_CASH: self.model.cash is not None,
-            Feature.MOVING_VOLATILITY: self.model.volatility is not None,
             Feature.LEVERAGE: self.region.allows_ruin,
             Feature.LIMITS: self.region.has_limits,
             Feature.BUY_AND_HOLD: self.strategy == BUY_AND_HOLD,
         }
-        return frozenset(feature for feature in Feature if has[feature])
+        return self.model.features | self.objective.features | set(filter(has.get, has))
+
+    @property
+    def gaussian(self) -> Model:
+        """The market, for mathematics that needs its Gaussian law."""
+        if not isinstance(self.model, Model):
+            raise InputError(f"this needs a Gaussian model, and not a {type(self.model).__name__}")
+        return self.model
+
+    @cached_property
+    def power(self) -> float:
+        """The exponent 1 - gamma, kept away from zero, for mathematics that needs power utility."""
+        if not isinstance(self.objective, PowerUtility):
+            raise InputError(f"this needs power utility, and not {self.objective.label}")
+        return self.objective.power
+
+    @cached_property
+    def scaled_market(self) -> Market:
+        """The market, with its shocks scaled by the multiplier."""
+        return self.model if self.multiplier == 1 else self.model.scaled(self.multiplier)
+
+    def stepper(self, generator: np.random.Generator) -> Step:
+        """What draws one set of this problem's paths, date by date."""
+        return self.scaled_market.stepper(generator, self.horizon)
 
     @cached_property
     def start(self) -> Floats:
@@ -161,13 +196,7 @@ class Problem:
     @cached_property
     def schedule(self) -> Schedule:
         """How spending is valued at each date. Without any, every share of it is zero."""
-        if self.spending is None:
-            return NoSpending(self.horizon)
-        model = self.model
-        gamma = 1 - self.power
-        return self.spending.schedule(
-            gamma, self.horizon, model.periods_per_year, model.risk_free_rate
-        )
+        return self.objective.schedule(self.model, self.horizon)
 
     @property
     def cost_rates(self) -> Floats:
@@ -202,12 +231,7 @@ class Problem:
         """The same problem, with a state that predicts nothing if it had none."""
         if self.model.n_states:
             return self
-        return self.quietly(model=self.model.with_idle_state(), initial_state=None)
-
-    @cached_property
-    def power(self) -> float:
-        """The exponent 1 - gamma of the utility, kept away from zero."""
-        return 1 - self.gamma if abs(1 - self.gamma) >= _LEAST_POWER else -_LEAST_POWER
+        return self.quietly(model=self.gaussian.with_idle_state(), initial_state=None)
 
     @property
     def decisions(self) -> int:
@@ -222,7 +246,7 @@ class Problem:
     @cached_property
     def period(self) -> Dynamics:
         """The law of one period."""
-        return one_period(self.model, self.multiplier)
+        return self.gaussian.law(self.multiplier)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -244,12 +268,19 @@ class Problem:
     @property
     def has_exact_law(self) -> bool:
         """Whether `dynamics` is exact. A sum of returns whose volatility moves is approximated."""
-        return self.model.volatility is None or self.decisions == self.horizon
+        return self.gaussian.volatility is None or self.decisions == self.horizon
 
     @property
     def sums_cash(self) -> bool:
         """Whether, after the only decision, the first state holds what moving cash has earned."""
         return self.model.cash is not None and self.decisions == 1
+
+    def after_decision(self, states: Floats, next_states: Floats) -> Floats:
+        """The states (m, k) that one period leads to, as `cash_slopes` reads them."""
+        if not self.sums_cash:
+            return next_states
+        (earned,) = self.model.moving_cash(np.array([states, next_states]))
+        return np.column_stack([earned, next_states[:, 1:]])
 
     @cached_property
     def cash_slopes(self) -> Floats:
@@ -261,9 +292,7 @@ class Problem:
     @property
     def cash_rate(self) -> float:
         """What cash is expected to earn in the first period, annualised from its log return."""
-        mean_shock, _ = self.period.frozen(self.start).shock_moments()
-        expected = self.period.centre(self.start) + mean_shock
-        next_states = expected[self.model.n_assets :]
+        next_states = self.period.mean(self.start)[self.model.n_assets :]
         (moving,) = self.model.moving_cash(np.array([self.start, next_states]))
         return _annualised(self.model, float(moving))
 
@@ -295,6 +324,12 @@ class Problem:
     def saving_odds(self, t: int, states: Floats, gains: Floats) -> Floats:
         """The log odds of the share of wealth that is saved at date t."""
         return self.schedule.saving_odds(t, self.invested(states, gains))
+
+    def value_of(self, log_growth: Floats) -> Estimate:
+        """The value h at t = 0 of a sample (N,) of log growth over cash's constant part."""
+        cash = self.model.constant_cash * self.horizon
+        value, error = self.objective.log_equivalent(cash + log_growth)
+        return Estimate(value - cash, error)
 
     def cer(self, log_equivalent: float) -> float:
         """The certainty equivalent rate, an annualised fraction, of a value h at t = 0."""
@@ -331,7 +366,7 @@ class Problem:
         return cls(**arguments)
 
     def _check_kinds(self) -> None:
-        if not isinstance(self.model, Model):
+        if not isinstance(self.model, Market):
             raise InputError("model must be a Model, such as load_model(name_or_file) returns")
         if not isinstance(self.constraints, Constraints):
             raise InputError("constraints must be a Constraints(lower, upper, max_total)")
@@ -339,6 +374,18 @@ class Problem:
             raise InputError("spending must be a Spending(discount, eis, bequest)")
         if not isinstance(self.costs, Costs | None):
             raise InputError("costs must be a Costs(rate, holdings, sell_at_horizon)")
+
+    def _settle_objective(self) -> None:
+        """A copy with another gamma or other spending still has the old objective, so they rule."""
+        given = self.objective
+        if given is None or isinstance(given, PowerUtility):
+            gamma = checks.positive("gamma", self.gamma)
+            objective = EpsteinZin(gamma, self.spending) if self.spending else PowerUtility(gamma)
+            checks.keep(self, gamma=gamma, objective=objective)
+        elif not isinstance(given, Objective):
+            raise InputError(f"objective must be an Objective, not {type(given).__name__}")
+        elif self.gamma is not None or self.spending is not None:
+            raise InputError(f"gamma and spending state power utility, so not with {given.label}")
 
     def _check_spending(self) -> None:
         if self.spending is None:
@@ -351,7 +398,7 @@ class Problem:
             raise InputError("with horizon 1 and bequest 0, all is spent at once and none invested")
 
     def _refuse_absurd_returns(self) -> None:
-        model = self.model
+        model = self.gaussian
         mean = np.abs(model.return_intercept + model.return_slope @ self.start).max()
         spread = self.multiplier * math.sqrt(model.covariance.diagonal()[: model.n_assets].max())
         if not mean + 4 * spread < _MAX_LOG_RETURN:
@@ -362,7 +409,7 @@ class Problem:
             )
 
 
-def _annualised(model: Model, log_excess: float) -> float:
+def _annualised(model: Market, log_excess: float) -> float:
     """The yearly rate that earns `log_excess` a period over the model's constant one."""
     growth = math.exp(min(log_excess * model.periods_per_year, _MAX_EXPONENT))
     return (1 + model.risk_free_rate) * growth - 1

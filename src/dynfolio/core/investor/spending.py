@@ -17,7 +17,7 @@ is the case in which every s_t is 0, and so h = a.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +27,8 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 
+_IMPATIENT = 0.5  # a discount below this was probably meant as a rate
+_LONGEST_BEQUEST = 100  # years of spending; more was probably meant as money
 _WILDEST_RATE = 50.0  # in logs per period: a bracket that holds any sure return that means anything
 _LEAST_SHARE = 1e-300  # the log of what is spent must be finite
 _MOST_SHARE = 1 - 1e-12  # and so must that of what is saved
@@ -75,6 +77,21 @@ class Spending:
         if self.bequest < 0:
             raise InputError(
                 f"bequest counts periods of spending, so it cannot be {self.bequest:g}"
+            )
+
+    def cautions(self, periods_per_year: float) -> Iterator[str]:
+        """What is allowed, but may be a slip."""
+        if self.discount < _IMPATIENT:
+            yield (
+                f"a discount of {self.discount:g} is very impatient: it is a factor per year, so a "
+                "rate of 4% is 0.96"
+            )
+        years = self.bequest / periods_per_year
+        if years > _LONGEST_BEQUEST:
+            yield (
+                f"bequest counts periods of spending, not money, so {self.bequest:,.0f} leaves "
+                f"{years:,.0f} years of spending: to leave five years' worth, give "
+                f"{5 * periods_per_year:g}"
             )
 
     def schedule(

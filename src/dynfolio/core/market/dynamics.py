@@ -9,11 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.market.model import Model
 from dynfolio.core.market.volatility import Scaling
 
 NEGLIGIBLE = 1e-11  # a term this unlikely is left out, even where utility weighs it heavily
 _MOST_JUMPS = 50  # in a period: far past what `limits.JUMPS_PER_PERIOD` makes likely
+
+
+class JumpLaw(NamedTuple):
+    """A Poisson number of normal jumps in d variables."""
+
+    rate: float  # in a period
+    mean: Floats  # (d,), of one jump
+    covariance: Floats  # (d, d)
 
 
 class MovingShock(NamedTuple):
@@ -47,6 +54,15 @@ class Dynamics(NamedTuple):
     def centre(self, states: Floats) -> Floats:
         """The variables (..., d) that would follow states (..., k) if there were no shock."""
         return self.intercept + states @ self.slope.T
+
+    def mean(self, states: Floats) -> Floats:
+        """Their conditional means (..., d), with what jumps add."""
+        if not self.means.any():
+            return self.centre(states)
+        if self.moving is None:
+            return self.centre(states) + self.probabilities @ self.means
+        scaling, means, _, mix = self.moving
+        return self.centre(states) + (scaling.at(states) * (self.probabilities @ means)) @ mix.T
 
     def shocks_at(self, states: Floats) -> tuple[Floats, Floats]:
         """The terms' means (m, c, d) and covariances (m, c, d, d) after states (m, k).
@@ -89,20 +105,24 @@ class Dynamics(NamedTuple):
         )
 
 
-def one_period(model: Model, multiplier: float) -> Dynamics:
-    """The law of one period. The multiplier scales the normal shock and not the jumps."""
-    intercept = np.concatenate([model.return_intercept, model.state_intercept])
-    slope = np.concatenate([model.return_slope, model.state_slope])
-    probabilities = _poisson(model.jump_rate)
+def poisson_mixture(
+    intercept: Floats,
+    slope: Floats,
+    covariance: Floats,
+    jumps: JumpLaw | None,
+    scaling: Scaling | None,
+) -> Dynamics:
+    """The law of a normal shock plus any jumps, with a term for each number of them."""
+    probabilities = _poisson(jumps.rate if jumps else 0.0)
     counts = np.arange(len(probabilities))
     means = np.zeros((len(counts), len(intercept)))
-    covariances = np.repeat(multiplier**2 * model.covariance[None], len(counts), axis=0)
-    if model.jumps:
-        means += counts[:, None] * model.jumps.mean
-        covariances += counts[:, None, None] * model.jumps.covariance
+    covariances = np.repeat(covariance[None], len(counts), axis=0)
+    if jumps:
+        means += counts[:, None] * jumps.mean
+        covariances += counts[:, None, None] * jumps.covariance
     moving = None
-    if model.volatility:
-        moving = MovingShock(model.volatility.scaling, means, covariances, np.eye(len(intercept)))
+    if scaling:
+        moving = MovingShock(scaling, means, covariances, np.eye(len(intercept)))
     return Dynamics(intercept, slope, probabilities, means, covariances, moving)
 
 

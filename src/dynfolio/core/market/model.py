@@ -9,7 +9,7 @@ may move with the states: see `volatility`. Over a period, cash earns the log re
     log(1 + risk_free_rate) / periods_per_year + cash.slope z[t] + cash.next_slope z[t+1]
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import cached_property
 from statistics import NormalDist
@@ -20,8 +20,12 @@ import numpy as np
 from dynfolio.core import checks, labels, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.core.features import Feature
 from dynfolio.core.labels import Axis
+from dynfolio.core.market.base import Cash as Cash
+from dynfolio.core.market.base import Market, Step
 from dynfolio.core.market.covariance import checked_covariance, refuse_riskless_mixes
+from dynfolio.core.market.dynamics import Dynamics, JumpLaw, poisson_mixture
 from dynfolio.core.market.volatility import Volatility, checked_volatility
 
 _SETTLING_ROUNDS = 8  # for the long-run scales of states whose own shocks move with them
@@ -48,25 +52,7 @@ class Jumps:
 
 
 @dataclass(frozen=True, eq=False)
-class Cash:
-    """How the log return on cash in a period moves with the states.
-
-    A slope that is left out is zero, and so is that of a state that a mapping does not name.
-
-    Parameters
-    ----------
-    slope
-        On the states as a period begins, shape (k,). A bill's rate is known then.
-    next_slope
-        On the states as it ends, shape (k,). Inflation is known only then.
-    """
-
-    slope: Floats | None = None
-    next_slope: Floats | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
+class Model(Market):
     """A market of n risky assets and k states, whose log excess returns the states predict.
 
     Every array may be a list, or a mapping, Series or DataFrame whose labels are the names of the
@@ -191,26 +177,6 @@ class Model:
         return hash((self.assets, self.states))
 
     @property
-    def asset_axis(self) -> Axis:
-        """The names that values per asset are matched to."""
-        return Axis("asset", self.assets)
-
-    @property
-    def state_axis(self) -> Axis:
-        """The names that values per state are matched to."""
-        return Axis("state", self.states)
-
-    @property
-    def n_assets(self) -> int:
-        """n, the number of risky assets."""
-        return len(self.assets)
-
-    @property
-    def n_states(self) -> int:
-        """k, the number of predictors."""
-        return len(self.states)
-
-    @property
     def jump_rate(self) -> float:
         """The expected number of jumps in a period."""
         return self.jumps.per_year / self.periods_per_year if self.jumps else 0.0
@@ -226,44 +192,41 @@ class Model:
         return self.persistence < 1 - 1e-12
 
     @property
-    def cautions(self) -> list[str]:
-        """What its fit warned of."""
-        recorded = (self.source or {}).get("cautions")
-        return list(map(str, recorded)) if isinstance(recorded, list) else []
+    def features(self) -> frozenset[Feature]:
+        """Any jumps or moving volatility, which a method must serve."""
+        parts = {Feature.JUMPS: self.jumps, Feature.MOVING_VOLATILITY: self.volatility}
+        return frozenset(feature for feature, part in parts.items() if part is not None)
+
+    def law(self, multiplier: float = 1.0) -> Dynamics:
+        """The law of one period. The multiplier scales the normal shock and not the jumps."""
+        return poisson_mixture(
+            intercept=np.concatenate([self.return_intercept, self.state_intercept]),
+            slope=np.concatenate([self.return_slope, self.state_slope]),
+            covariance=multiplier**2 * self.covariance,
+            jumps=self._jump_law,
+            scaling=self.volatility.scaling if self.volatility else None,
+        )
 
     @property
-    def terms(self) -> str | None:
-        """Whether its rates are "real" or "nominal", if its source says."""
-        source = self.source or {}
-        unstated = "nominal" if "files" in source else ""  # as every fit of the first release was
-        recorded = str(source.get("terms", unstated)).lower()
-        return recorded if recorded in ("real", "nominal") else None
+    def _jump_law(self) -> JumpLaw | None:
+        jumps = self.jumps
+        return JumpLaw(self.jump_rate, jumps.mean, jumps.covariance) if jumps else None
 
-    @cached_property
-    def cash_slopes(self) -> Floats:
-        """`cash.slope` and `cash.next_slope` as rows (2, k), which are zero for constant cash."""
-        if self.cash is None:
-            return np.zeros((2, self.n_states))
-        return np.array([self.cash.slope, self.cash.next_slope])
+    def scaled(self, multiplier: float) -> Self:
+        """The model whose normal shocks are `multiplier` times as large."""
+        return replace(self, covariance=multiplier**2 * self.covariance)
 
-    @property
-    def constant_cash(self) -> float:
-        """The part of cash's log return per period that does not move."""
-        return float(np.log1p(self.risk_free_rate) / self.periods_per_year)
+    def stepper(self, generator: np.random.Generator, horizon: int) -> Step:
+        """What draws one set of paths, date by date."""
+        from dynfolio.numerics.market_step import random_step  # Numba is slow to import
 
-    def moving_cash(self, states: Floats) -> Floats:
-        """Cash's log returns (T, N) beyond the constant rate, along states (T + 1, N, k)."""
-        return states[:-1] @ self.cash_slopes[0] + states[1:] @ self.cash_slopes[1]
+        return random_step(self.law(), self._jump_law, generator, horizon)
 
-    def as_state(self, value: object) -> Floats:
-        """`value` as a state, shape (k,). States that it does not name keep the default start."""
-        return self._state(value, self.default_start)
-
-    def _state(self, value: object, default: Callable[[], Floats]) -> Floats:
-        # An explosive model may have no default, so it is asked for only if it is needed.
-        needs_default = labels.has_labels(value) and labels.count(value) < self.n_states
-        rest = default() if needs_default else None
-        return labels.vector("initial_state", value, self.state_axis, rest)
+    def fingerprint(self) -> bytes:
+        """The numbers of its law. The names and what cash earns make no difference to paths."""
+        *law, moving = self.law()
+        parts = [*law, *(moving.scaling if moving else [])]
+        return np.concatenate([np.ravel(part) for part in parts]).tobytes()
 
     def default_start(self) -> Floats:
         """`initial_state`, or else the long-run mean. Shape (k,)."""

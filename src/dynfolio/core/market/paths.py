@@ -119,24 +119,26 @@ class InSample(NamedTuple):
 
 def market_digest(problem: Problem) -> str:
     """Equal for two problems just when the same paths serve both."""
-    *law, moving = problem.period
-    parts = [*law, problem.start, *(moving.scaling if moving else [])]
-    numbers = np.concatenate([np.ravel(part) for part in parts])
-    return hashlib.sha256(numbers.tobytes()).hexdigest()[:16]
+    content = problem.scaled_market.fingerprint() + problem.start.tobytes()
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def most_paths(problem: Problem) -> int:
     """How many paths of this problem fit within the limit on their size."""
-    return limits.PATH_VALUES // (problem.horizon * len(problem.period.intercept))
+    return limits.PATH_VALUES // _values_per_path(problem)
 
 
 def checked_path_count(problem: Problem, n_paths: object) -> int:
     """`n_paths`, if that many paths of this problem are within the limits."""
     count = checks.integer("n_paths", n_paths, 2, limits.PATHS)
-    values = count * problem.horizon * len(problem.period.intercept)
+    values = count * _values_per_path(problem)
     if values > limits.PATH_VALUES:
         raise InputError(
             f"{count} paths over horizon {problem.horizon} take {values / 2**27:.1f} GiB, above "
             f"the limit of {limits.PATH_VALUES / 2**27:g} GiB: lower n_paths"
         )
     return count
+
+
+def _values_per_path(problem: Problem) -> int:
+    return problem.horizon * (problem.model.n_assets + problem.model.n_states)

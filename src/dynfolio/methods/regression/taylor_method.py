@@ -11,7 +11,7 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.features import Feature
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.region import Region
 from dynfolio.methods.regression.blocks import Block

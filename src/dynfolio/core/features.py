@@ -10,6 +10,8 @@ import enum
 class Feature(enum.Enum):
     """Each value completes the sentence "it does not serve ..."."""
 
+    OTHER_MARKET = "a market that is not a Gaussian model"
+    OTHER_OBJECTIVE = "an objective other than power utility"
     SPENDING = "an investor who spends"
     COSTS = "an investor who pays trading costs"
     SEVERAL_ASSETS = "more than one asset"
