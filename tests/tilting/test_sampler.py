@@ -5,9 +5,9 @@ import pytest
 from markets import CRASHES, PAPER, TWO_ASSETS, TWO_STATES
 
 from dynfolio import ConstantMix, DynfolioWarning, Jumps, NumericalError, Problem, simulate, solve
-from dynfolio.numerics.quadrature import return_rule
 from dynfolio.tilting.bellman import BellmanOperator
 from dynfolio.tilting.residuals import Residuals
+from dynfolio.tilting.return_rule import return_rule
 from dynfolio.tilting.sampler import sample
 
 JUMPY = replace(TWO_ASSETS, jumps=Jumps(2, [-0.1, 0.02, 0.08], np.diag([0.004, 0.001, 0.002])))

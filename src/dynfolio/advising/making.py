@@ -12,9 +12,10 @@ from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import DYNAMIC
 from dynfolio.entrants.choosing import is_own
 from dynfolio.evaluation.bound import without_costs
-from dynfolio.evaluation.rivals import Entrant, Rival, entrants_for, myopic
+from dynfolio.evaluation.rivals import Entrant, Rival, entrants_for
 from dynfolio.evaluation.sampled import advice_scoring_paths
 from dynfolio.evaluation.score import unread_score, warn_of_disagreement
+from dynfolio.methods.baselines import myopic
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import Solution
 from dynfolio.numerics.processes import apart

@@ -18,9 +18,9 @@ from dynfolio.entrants import importing, local_code
 from dynfolio.entrants.faults import blaming_method, cause_of
 from dynfolio.entrants.function_method import FunctionMethod
 from dynfolio.entrants.names import NAMES, RIVALS, is_file_entry
-from dynfolio.evaluation.rivals import constant_mix, myopic
 from dynfolio.methods import registry
 from dynfolio.methods.base import Method
+from dynfolio.methods.baselines import constant_mix, myopic
 
 Entrant = str | Method | Callable[..., Any]
 

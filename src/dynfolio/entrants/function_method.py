@@ -17,12 +17,12 @@ from dynfolio.core.investor.policy import PolicyLike, checked_holdings
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.entrants.faults import blaming_method, is_defined_by_user
-from dynfolio.evaluation.rivals import ignoring_costs
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
+from dynfolio.methods.baselines import ignoring_costs
 from dynfolio.numerics.parallel import ParallelMap
-from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.return_rule import return_rule
 from dynfolio.tilting.value_fit import bundles_for, fit_value_function
 
 GENERATOR = "rng"  # a function with an argument of this name gets a seeded generator

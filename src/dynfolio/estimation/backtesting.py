@@ -25,7 +25,7 @@ from dynfolio.estimation.fitting import fit_history, periods_needed
 from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.estimation.track_record import Backtest, Forecasts
-from dynfolio.evaluation.rivals import myopic, one_period
+from dynfolio.methods.baselines import myopic, one_period
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
 from dynfolio.methods.sketches import TodayAlone, can_sketch
 from dynfolio.methods.solve import Solution, solve

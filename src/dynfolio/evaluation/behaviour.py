@@ -11,12 +11,12 @@ from dynfolio.core.features import Feature
 from dynfolio.core.investor.holdings import CostLedger, open_ledger
 from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import DYNAMIC, Problem
-from dynfolio.core.investor.region import Region
 from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.plain import Turnover, replayed, roll_out, turnover_in
 from dynfolio.evaluation.wealth import WealthAccounts
 from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.frames import state_moments
+from dynfolio.numerics.maximising.region import Region
 from dynfolio.numerics.simulation import Stream, simulate
 from dynfolio.tilting.value_fit import MANY_ASSETS
 

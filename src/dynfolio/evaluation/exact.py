@@ -22,7 +22,8 @@ from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.evaluation.exact_step import Ahead, Nodes, expected_utility
 from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.fitting.interpolation import Grid
-from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule, residual_nodes
+from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule
+from dynfolio.tilting.return_rule import residual_nodes
 
 _SERVES = frozenset(
     {

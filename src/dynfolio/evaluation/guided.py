@@ -20,9 +20,9 @@ from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import clip, exp, log
 from dynfolio.numerics.market_step import Markets
-from dynfolio.numerics.quadrature import VOLATILE
 from dynfolio.numerics.simulation import Stream, seeded_generator
 from dynfolio.tilting.residuals import Estimate, Residuals
+from dynfolio.tilting.return_rule import VOLATILE
 
 _SERVES = frozenset({Feature.MOVING_CASH})
 _MOST_BEND = 0.35  # of each part of the precision: more could leave the weights heavy-tailed

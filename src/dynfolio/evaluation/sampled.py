@@ -27,11 +27,11 @@ from dynfolio.evaluation.plain import roll_out
 from dynfolio.methods.base import FittedPolicy
 from dynfolio.numerics.fitting.frames import frames
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.leaning import leaning, needs_leaning
 from dynfolio.tilting.residuals import Estimate, Residuals
+from dynfolio.tilting.return_rule import return_rule
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.region import Region
 from dynfolio.households.expectation import (
     Pass,
     add_derivatives,
@@ -29,7 +28,9 @@ from dynfolio.numerics.jit.compiler import inner, row_kernel
 from dynfolio.numerics.jit.elementary import TINIEST, exp, log
 from dynfolio.numerics.jit.linear import copy, dot, fill, set_scaled
 from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
-from dynfolio.numerics.quadrature import VOLATILE, Rule, hermite_rule
+from dynfolio.numerics.maximising.region import Region
+from dynfolio.numerics.quadrature import Rule, hermite_rule
+from dynfolio.tilting.return_rule import VOLATILE
 
 # A Newton step that gains less than this a year, in log wealth, is taken on trust. The value is
 # flat at the best weights, so it needs less care than they do.

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.region import Region
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
 from dynfolio.numerics.jit.compiler import row_kernel
 from dynfolio.numerics.maximising.constrained import maximise_quadratic, new_quadratic
+from dynfolio.numerics.maximising.region import Region
 
 _STOCK_NAMES = re.compile(r"stock|equit|(?<![a-z])shares?(?![a-z])", re.IGNORECASE)
 _BOND_NAMES = re.compile(

@@ -14,7 +14,6 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.policy import Action, Policy, State, checked_arguments
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.region import Region
 from dynfolio.households.investing import Investor
 from dynfolio.households.money_grid import MoneyGrid
 from dynfolio.households.outlook import Continuation
@@ -22,6 +21,7 @@ from dynfolio.households.preferences import Preferences
 from dynfolio.households.saving import save
 from dynfolio.households.statement import Statement
 from dynfolio.households.timeline import Timeline
+from dynfolio.numerics.maximising.region import Region
 
 _LEAST_CASH = 1e-30  # times the lowest node; none at all would have no logarithm
 

@@ -17,7 +17,6 @@ from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.region import Region
 from dynfolio.households.doubts import Doubts
 from dynfolio.households.investing import Investment, Investor
 from dynfolio.households.money_grid import MoneyGrid, money_grid, nodes_for
@@ -27,6 +26,7 @@ from dynfolio.households.sizes import Sizes
 from dynfolio.households.state_cloud import Clouds, Frame, bundle, count_axes, fit_quadratics
 from dynfolio.households.statement import Statement
 from dynfolio.households.values import Values
+from dynfolio.numerics.maximising.region import Region
 from dynfolio.numerics.simulation import Stream, seeded_generator
 
 

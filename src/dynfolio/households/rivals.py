@@ -13,7 +13,6 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.region import Region
 from dynfolio.core.market.model import Model
 from dynfolio.households.four_percent import RATE, follow_four_percent, retirement_date
 from dynfolio.households.lives import Futures, Lives, lives_of, log_equivalents, simulate_lives
@@ -24,6 +23,7 @@ from dynfolio.households.policy import HouseholdPolicy
 from dynfolio.households.preferences import log_power_mean
 from dynfolio.households.recursion import solve_backwards
 from dynfolio.households.sizes import sizes_for
+from dynfolio.numerics.maximising.region import Region
 
 _TITLE = "Planning a rival"
 # A sampled loss is not given if its standard error is larger, or one life has more of the utility.

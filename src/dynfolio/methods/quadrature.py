@@ -16,7 +16,8 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
 from dynfolio.numerics.fitting.frames import state_grids
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.numerics.quadrature import hermite_rule, residual_nodes
+from dynfolio.numerics.quadrature import hermite_rule
+from dynfolio.tilting.return_rule import residual_nodes
 
 _WIDTH = 9.0  # the grid's reach in standard deviations: one more than that of COS, which it checks
 _BISECTIONS = 24  # leaves a weight within 6e-8 of the best

@@ -24,11 +24,11 @@ from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.parallel import ParallelMap
-from dynfolio.numerics.quadrature import has_rough_rule, return_rule
 from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.leaning import leaning, needs_leaning, with_leaning_paths
 from dynfolio.tilting.residuals import TOO_HEAVY_TAILED, Residuals
+from dynfolio.tilting.return_rule import has_rough_rule, return_rule
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.trades.holding_value import fit_trading_rules
 from dynfolio.tilting.trades.rounds import Rounds

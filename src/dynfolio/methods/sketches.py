@@ -12,7 +12,7 @@ from dynfolio.core.market.paths import Paths
 from dynfolio.methods.base import Fit, Method
 from dynfolio.methods.sgbm_tilt import RoughTilt, SGBMTilt
 from dynfolio.numerics.parallel import ParallelMap
-from dynfolio.numerics.quadrature import ROUGH_ASSETS
+from dynfolio.tilting.return_rule import ROUGH_ASSETS
 from dynfolio.tilting.trades.rounds import Rounds
 
 

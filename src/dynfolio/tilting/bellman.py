@@ -18,10 +18,11 @@ from dynfolio.numerics.fitting.frames import whiten
 from dynfolio.numerics.fitting.regression import put_columns
 from dynfolio.numerics.jit.linear import rows
 from dynfolio.numerics.parallel import ParallelMap, pieces
-from dynfolio.numerics.quadrature import Rule, axial_rule, has_rough_rule
+from dynfolio.numerics.quadrature import Rule, axial_rule
 from dynfolio.tilting import one_asset, one_period
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.piecewise import Quadratics
+from dynfolio.tilting.return_rule import has_rough_rule
 from dynfolio.tilting.tilted_law import tilted
 
 # States in one piece of work for a thread. Each costs more with more assets, so a piece has fewer.

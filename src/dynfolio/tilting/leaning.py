@@ -15,9 +15,9 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.numerics.fitting.frames import frames
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.numerics.quadrature import return_rule
 from dynfolio.numerics.simulation import Stream, extended, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator
+from dynfolio.tilting.return_rule import return_rule
 from dynfolio.tilting.sampler import sample
 from dynfolio.tilting.value_fit import MANY_ASSETS, fit_value_function
 

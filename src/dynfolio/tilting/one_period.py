@@ -7,13 +7,13 @@ or two steps from the mean-variance weights. States are solved side by side, one
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.region import Region
 from dynfolio.numerics.growth import MOST_LOG_RATIO
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import exp
 from dynfolio.numerics.jit.entries import add_entry
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, divide, set_product
 from dynfolio.numerics.maximising.programmes import maximise_quadratics
+from dynfolio.numerics.maximising.region import Region
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.integration import integrate
 from dynfolio.tilting.one_asset import last_gain

@@ -7,7 +7,7 @@ import numpy as np
 
 from dynfolio.core.investor.constraints import RUIN_WARNING, Constraints
 from dynfolio.core.investor.linear_limits import Limit
-from dynfolio.core.investor.region import Region
+from dynfolio.numerics.maximising.region import Region
 
 _OUT_OF_REACH = 1e-9  # of wealth: a limit that is nearer only restates a bound
 

@@ -14,9 +14,10 @@ from dynfolio.core.investor import linear_limits
 from dynfolio.core.investor.feasibility import Box
 from dynfolio.core.investor.limit_syntax import separate
 from dynfolio.core.investor.linear_limits import Limit
-from dynfolio.core.investor.region import RUIN_FLOOR, Region, region_of
+from dynfolio.core.investor.region import region_of
 from dynfolio.core.labels import Axis, ByName, PerAsset
 from dynfolio.core.limits import LEVERAGE, LINEAR_LIMITS
+from dynfolio.numerics.maximising.region import RUIN_FLOOR, Region
 
 RUIN_WARNING = (
     "with borrowing or short sales one period can wipe out all wealth, so strictly no such "

@@ -13,8 +13,8 @@ import numpy as np
 from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.region import Region
 from dynfolio.core.labels import Axis, PerAsset
+from dynfolio.numerics.maximising.region import Region
 
 _HIGH_RATE = 0.1  # no listed asset costs this much, so percent was probably meant
 _BEYOND_THE_CONSTRAINTS = 2.0  # times wealth: prices can carry holdings out, but not this far

@@ -29,13 +29,13 @@ from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.costs import Costs, Trading
 from dynfolio.core.investor.linear_limits import Limit
 from dynfolio.core.investor.objectives import EpsteinZin, Estimate, Objective, PowerUtility
-from dynfolio.core.investor.region import Region
 from dynfolio.core.investor.spending import Schedule, Spending
 from dynfolio.core.market import cautions as market_cautions
 from dynfolio.core.market.base import Market, Step
 from dynfolio.core.market.compounding import compounded, with_summed_cash
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.core.market.model import Model
+from dynfolio.numerics.maximising.region import Region
 
 DYNAMIC = "dynamic"
 BUY_AND_HOLD = "buy-and-hold"

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.region import Region
 from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.methods.cosine.series import Series
 from dynfolio.numerics.fitting.interpolation import Grid, cubic
@@ -27,6 +26,7 @@ from dynfolio.numerics.growth import (
 from dynfolio.numerics.jit.compiler import inlined, inner, kernel
 from dynfolio.numerics.jit.elementary import TINIEST, clip, exp, is_finite, log
 from dynfolio.numerics.jit.linear import dot
+from dynfolio.numerics.maximising.region import Region
 
 # The damping suits only weights near those that it was set for, so it is set again until the
 # payoff's exponent moves by less than this over one standard deviation of the return.

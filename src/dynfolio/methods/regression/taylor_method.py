@@ -13,7 +13,6 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.region import Region
 from dynfolio.methods.regression.blocks import Block
 from dynfolio.methods.regression.expectations import Conditioning, expected_basis
 from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
@@ -27,6 +26,7 @@ from dynfolio.methods.regression.taylor_polynomials import (
 from dynfolio.numerics.fitting.monomials import monomial_count, recipes
 from dynfolio.numerics.fitting.regression import TILE, Targets, combine, tiles
 from dynfolio.numerics.jit.compiler import inner, kernel
+from dynfolio.numerics.maximising.region import Region
 
 _MOST_MOMENTS = 1400  # eleven assets at order four; each moment is a regression at every date
 _MOST_NEWTON_STEPS = 10_000  # far past any search that converges, so more is a slip

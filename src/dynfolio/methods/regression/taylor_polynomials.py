@@ -26,12 +26,12 @@ from collections import Counter
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.core.investor.region import Region
 from dynfolio.numerics.fitting.monomials import factors
 from dynfolio.numerics.jit.compiler import helper, inlined, inner
 from dynfolio.numerics.jit.elementary import TINIEST, blend, clip
 from dynfolio.numerics.jit.linear import cholesky, copy, fill
 from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
+from dynfolio.numerics.maximising.region import Region
 
 QUARTIC_ROWS = 5  # for `maximise_quartics`: four coefficients, and the status of each search
 

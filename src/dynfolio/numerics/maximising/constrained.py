@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import helper, inlined, inner
 from dynfolio.numerics.jit.elementary import TINIEST, clip
 from dynfolio.numerics.jit.linear import add_scaled, dot
@@ -28,6 +27,7 @@ from dynfolio.numerics.maximising.faces import (
     new_face,
     set_prices,
 )
+from dynfolio.numerics.maximising.region import Region
 
 SLACK = 1e-13  # a pull on a bound below this is rounding, and releasing it could make a cycle
 ROUNDING = 1e-12  # weights or sums closer than this are equal, after the sums that made them

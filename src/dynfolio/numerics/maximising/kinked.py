@@ -3,7 +3,6 @@
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import clip, is_finite
 from dynfolio.numerics.jit.linear import add_scaled, copy, dot
@@ -13,6 +12,7 @@ from dynfolio.numerics.maximising.constrained import (
     maximise_quadratic,
     new_quadratic,
 )
+from dynfolio.numerics.maximising.region import Region
 
 _DRIFTED = 1e-10  # a start may miss a row by this, which is all that a linear programme promises
 

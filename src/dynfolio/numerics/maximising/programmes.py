@@ -8,7 +8,6 @@ still wrong after some rounds go one by one to `constrained`, which cannot fail.
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
 from dynfolio.numerics.jit.elementary import clip, is_finite, larger
 from dynfolio.numerics.jit.linear import (
@@ -27,6 +26,7 @@ from dynfolio.numerics.maximising.constrained import (
     maximise_quadratic,
     new_quadratic,
 )
+from dynfolio.numerics.maximising.region import Region
 from dynfolio.numerics.maximising.row_prices import flag_missed_rows, price_rows
 
 # Columns at a time, so that their matrices stay in cache. Not a power of two, or the rows would

@@ -8,11 +8,11 @@ end, and negative only for one at its lower end.
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.region import Region
 from dynfolio.numerics.jit.compiler import helper, inner
 from dynfolio.numerics.jit.elementary import clip
 from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, fill, set_scaled
 from dynfolio.numerics.maximising.columnwise import factorise, substitute
+from dynfolio.numerics.maximising.region import Region
 
 _TRIES = 2  # at guessing which rows bind; the caller's later rounds go on from the last guess
 _MISSED = 5e-13  # a total that is further than this from its end is off by more than rounding

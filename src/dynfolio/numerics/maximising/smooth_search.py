@@ -7,8 +7,8 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.region import Region
 from dynfolio.numerics.maximising.kinked import best_trades
+from dynfolio.numerics.maximising.region import Region
 
 _DIFFERENCE_STEP = 1e-6  # small beside any weight, and far above the rounding in a value
 _CONVERGED = 1e-8  # in the log certainty equivalent: 0.0001 bp over the whole horizon

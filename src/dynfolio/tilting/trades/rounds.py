@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from dynfolio.core.investor.problem import Problem
-from dynfolio.numerics.quadrature import has_rough_rule
+from dynfolio.tilting.return_rule import has_rough_rule
 from dynfolio.tilting.value_fit import power_of_two_within
 
 _MOST_BUNDLES = 16  # these targets are noisy, so they need larger bundles than the cost-free fit
