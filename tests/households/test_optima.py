@@ -27,7 +27,8 @@ def test_the_grid_solvers_optima(models, households, row):
     assert found.equivalent_spending == pytest.approx(float(row["value"]), rel=2e-4)
     assert found.spending == pytest.approx(float(row["spending"]), rel=2e-4)
     assert found.weights == pytest.approx(np.array(row["weights"].split(), float), abs=0.002)
-    assert found.cautions == ()
+    # The reference worker's plan ends at 95, which one in eight outlives.
+    assert [caution for caution in found.cautions if "you will outlive it" not in caution] == []
 
 
 @pytest.mark.parametrize(
