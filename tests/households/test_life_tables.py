@@ -219,6 +219,7 @@ def test_sheets_are_chosen_by_sex_or_by_year(read):
             "",
             "tables for North and South",
         ),
+        ("age,qx\n" + lines("{age},{q}") + "over 91,1\n", "", "'over 91' is not one year"),
         ("age,qx\n80,oops\n" + lines("{age},{q}", AGES[1:]), "", "'oops' is not a chance"),
         (  # the two rows of the header are out of line
             "Age,Males,,Females,\nqx,mx,qx,mx,x\n" + lines("{q},{m},{x},{x},{age}"),

@@ -6,8 +6,8 @@ above another under titles, or in columns of their own.
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
@@ -23,27 +23,25 @@ from dynfolio.tables.cells import (
     squeezed,
     transposed,
 )
+from dynfolio.tables.layout.blocks import Block, BlockFinder, Row, rows_of
+from dynfolio.tables.layout.headers import Labels, stacked
 from dynfolio.tables.numerals import count_numbers
 
 _FEWEST_ACROSS = 5  # ages in a row, before it is taken for a header of ages
-
-
-class Line(NamedTuple):
-    where: str  # such as "row 7"
-    cells: Cells
 
 
 class AgeSeries(NamedTuple):
     """One column of one table. A label that it lacks is empty."""
 
     sheet: Sheet
-    headings: tuple[str, ...]  # from the top down
+    headings: Labels  # from the top down
     titles: tuple[str, ...]  # the lines above those, from the nearest up
     measure: Measure
     sex: str
     year: str
     area: str
-    lines: list[Line]
+    rows: list[Row]
+    axis: str  # "row", or "column" where the ages run across
     age_place: int
     place: int
 
@@ -52,39 +50,54 @@ class AgeSeries(NamedTuple):
         return " ".join(self.headings)
 
 
-@dataclass
-class _Block:
-    """Lines with ages, under one header."""
+@dataclass(kw_only=True)
+class _AgeBlock(Block[Row]):
+    """Rows with ages, under one header."""
 
     titles: list[str]  # from the nearest up
     header: list[Cells]
     age_places: list[int]
-    lines: list[Line] = field(default_factory=list)
+    axis: str = "row"
+
+
+class _AgesDown(BlockFinder[Row, _AgeBlock]):
+    def __init__(self) -> None:
+        self.age_places: list[int] = []  # as the latest header has them
+
+    def is_data(self, row: Row, between: list[Row], block: _AgeBlock | None) -> bool:
+        has_an_age = _has_an_age(row.cells, self.age_places, follows_ages=not between)
+        if has_an_age and not (between and _is_across(row.cells)):
+            return True
+        self.age_places = _age_places(row.cells) or self.age_places
+        return False
+
+    def begin(self, above: list[Row], earlier: _AgeBlock | None) -> _AgeBlock:
+        """Under a title alone, such as "Females", the earlier header still holds."""
+        places = self.age_places
+        rows = [row.cells for row in above]
+        top = max((at for at, row in enumerate(rows) if _age_places(row)), default=len(rows))
+        while 0 < top < len(rows) and _is_upper_header(rows[top - 1], places):
+            top -= 1
+        header = [row for row in rows[top:] if not _is_subtitle(row, places)]
+        titles = _titles(row for at, row in enumerate(rows) if at < top or row not in header)
+        if earlier:
+            titles, header = [*titles, *earlier.titles], header or earlier.header
+        return _AgeBlock(above, titles=titles, header=header, age_places=places)
+
+
+class _AgesAcross(BlockFinder[Row, Block[Row]]):
+    def is_data(self, row: Row, between: list[Row], block: Block[Row] | None) -> bool:
+        return count_numbers(row.cells) >= _FEWEST_ACROSS and not _is_across(row.cells)
+
+    def begin(self, above: list[Row], earlier: Block[Row] | None) -> Block[Row]:
+        return Block([*earlier.above, *above] if earlier else above)
 
 
 def series_in(sheet: Sheet) -> list[AgeSeries]:
-    width = max(map(len, sheet.rows), default=0)
-    rows = [[*row, *[""] * (width - len(row))] for row in sheet.rows]
-    blocks = _blocks_down(rows) or _blocks_across(rows)
+    rows = rows_of(sheet)
+    blocks = [block for block in _AgesDown().find(rows) if not _is_across(block.header[-1])]
+    blocks = blocks or list(filter(None, map(_turned, _AgesAcross().find(rows))))
     return [series for block in blocks for series in _series_of(block, sheet)]
-
-
-def _blocks_down(rows: list[Cells]) -> list[_Block]:
-    blocks: list[_Block] = []
-    above: list[Cells] = []  # the rows since the last one with an age
-    age_places: list[int] = []
-    for number, row in enumerate(rows, start=1):
-        if not filled(row):
-            continue
-        if not _has_an_age(row, age_places) or (above and _is_across(row)):
-            above.append(row)
-            age_places = _age_places(row) or age_places
-            continue
-        if above:
-            blocks.append(_block_under(above, age_places, blocks[-1] if blocks else None))
-            above = []
-        blocks[-1].lines.append(Line(f"row {number}", row))
-    return [block for block in blocks if not _is_across(block.header[-1])]
 
 
 def _age_places(row: Cells) -> list[int]:
@@ -93,28 +106,15 @@ def _age_places(row: Cells) -> list[int]:
     return [place for place, cell in enumerate(row) if labels.names_ages(cell)]
 
 
-def _has_an_age(row: Cells, age_places: list[int]) -> bool:
+def _has_an_age(row: Cells, age_places: list[int], follows_ages: bool) -> bool:
     """A misspelt age counts too if it has a number beside it, so that it is refused by name."""
     for place in age_places:
         if labels.age_in(row[place]) is not None:
             return True
-        if re.match(r"\d{1,3}(?!\d)", cell_text(row[place])):
+        start = r"\D{0,9}" if follows_ages else ""  # as in "over 100"
+        if re.match(start + r"\d{1,3}(?!\d)", cell_text(row[place])):
             return count_numbers([*row[:place], *row[place + 1 :]]) > 0
     return False
-
-
-def _block_under(above: list[Cells], age_places: list[int], previous: _Block | None) -> _Block:
-    """Under a title alone, such as "Females", the previous header still holds."""
-    earlier = previous.titles if previous else []
-    tops = [place for place, row in enumerate(above) if _age_places(row)]
-    if previous and not tops:
-        return _Block([*_titles(above), *earlier], previous.header, age_places)
-    top = tops[-1]
-    while top and _is_upper_header(above[top - 1], age_places):
-        top -= 1
-    header = [row for row in above[top:] if not _is_subtitle(row, age_places)]
-    subtitles = [row for row in above[top:] if _is_subtitle(row, age_places)]
-    return _Block([*_titles([*above[:top], *subtitles]), *earlier], header, age_places)
 
 
 def _is_upper_header(row: Cells, age_places: list[int]) -> bool:
@@ -135,15 +135,15 @@ def _names_several(cells: Cells) -> bool:
 
 
 def _is_subtitle(row: Cells, age_places: list[int]) -> bool:
-    """Whether a row below a header is about the lines that follow, and not about a column."""
+    """Whether a row below a header is about the rows that follow, and not about a column."""
     cells = filled(row)
     if len(cells) > 1 or _age_places(row):
         return False
     return labels.is_bare(cells[0]) or bool(filled(row[: age_places[0] + 1]))
 
 
-def _titles(rows: list[Cells]) -> list[str]:
-    return [", ".join(map(cell_text, filled(row))) for row in reversed(rows) if filled(row)]
+def _titles(rows: Iterable[Cells]) -> list[str]:
+    return [", ".join(map(cell_text, filled(row))) for row in rows][::-1]
 
 
 def _is_across(row: Cells) -> bool:
@@ -154,51 +154,36 @@ def _is_across(row: Cells) -> bool:
     return is_a_run and labels.SOA_CORNER not in map(squeezed, row)
 
 
-def _blocks_across(rows: list[Cells]) -> list[_Block]:
-    blocks = []
-    titles: list[str] = []
-    ages: Cells = []
-    for has_numbers, run in groupby(filter(filled, rows), _has_rates_across):
-        if has_numbers and ages:
-            blocks.append(_turned(ages, list(run), titles))
-            continue
-        for row in run:
-            if _is_across(row):
-                ages = row
-            else:
-                titles = [*_titles([row]), *titles]
-    return [block for block in blocks if block.header]
-
-
-def _has_rates_across(row: Cells) -> bool:
-    return count_numbers(row) >= _FEWEST_ACROSS and not _is_across(row)
-
-
-def _turned(ages: Cells, rows: list[Cells], titles: list[str]) -> _Block:
-    """The labels at the left of the rows become the header."""
-    first = next(place for place, cell in enumerate(ages) if labels.age_in(cell) is not None)
-    columns = transposed([ages, *rows])
+def _turned(block: Block[Row]) -> _AgeBlock | None:
+    """With its ages down. The labels at the left of its rows become the header."""
+    above = [row.cells for row in block.above]
+    ages = next(filter(_is_across, reversed(above)), [])
+    first = next((at for at, cell in enumerate(ages) if labels.age_in(cell) is not None), 0)
+    columns = transposed([ages, *(row.cells for row in block.rows)])
     header = [["", *column[1:]] for column in columns[:first] if filled(column[1:])]
-    numbered = list(enumerate(columns, start=1))[first:]
-    lines = [Line(f"column {number}", cells) for number, cells in numbered if filled(cells[:1])]
-    return _Block(titles, header, [0], lines)
+    if not header:
+        return None
+    rows = [Row(at + 1, own) for at, own in enumerate(columns) if at >= first and filled(own[:1])]
+    titles = _titles(row for row in above if not _is_across(row))
+    return _AgeBlock([], rows, titles=titles, header=header, age_places=[0], axis="column")
 
 
-def _series_of(block: _Block, sheet: Sheet) -> Iterator[AgeSeries]:
+def _series_of(block: _AgeBlock, sheet: Sheet) -> Iterator[AgeSeries]:
     headings = _headings(block.header)
     keys = _key_places(block, headings)
     titles = (*block.titles, *filter(None, [sheet.name]))
-    columns = transposed(line.cells for line in block.lines)
     places = [
         place
         for place in range(len(headings))
-        if place not in (*block.age_places, *keys.values()) and count_numbers(columns[place][:200])
+        if place not in (*block.age_places, *keys.values())
+        and count_numbers(block.cells_at(place)[:200])
     ]
     is_soa = labels.SOA_CORNER in map(squeezed, block.header[-1])
     has_initials = any(labels.sex_in(own[-1]) == "female" for own in headings if own)
     sex = _first(labels.sex_in, titles)
     year = _first(labels.year_in, [title for title in titles if labels.is_bare(title)])
-    for key, lines in _groups(block.lines, keys).items():
+    age_places = [place for place in block.age_places if filled(block.cells_at(place))]
+    for key, rows in _groups(block, keys).items():
         said = dict(zip(keys, key, strict=True))
         for place in places:
             own = (*headings[place], *filter(None, [said.get("measure")]))
@@ -214,40 +199,39 @@ def _series_of(block: _Block, sheet: Sheet) -> Iterator[AgeSeries]:
                 sex=_first(labels.sex_in, of_sex[::-1]) or _sex(said.get("sex", "")) or sex,
                 year=_year(said.get("year", "")) or _first(labels.year_in, own[::-1]) or year,
                 area=said.get("area", ""),
-                lines=lines,
-                age_place=_age_place(block, columns, place),
+                rows=rows,
+                axis=block.axis,
+                age_place=_age_place(age_places, place),
                 place=place,
             )
 
 
-def _headings(header: list[Cells]) -> list[tuple[str, ...]]:
-    """Each column's, from the top down.
-
-    A merged cell has its text at its start, and spans blanks until the headings below it repeat.
-    """
-    columns: list[tuple[str, ...]] = [() for _ in header[0]]
+def _headings(header: list[Cells]) -> list[Labels]:
+    """Each column's, from the top down. The title of the ages spans no other column."""
+    columns: list[Labels] = [() for _ in header[0]]
     for row in reversed(header):
-        spanning = ""
-        seen: set[tuple[str, ...]] = set()
-        for place, cell in enumerate(row):
-            below = columns[place]
-            if below in seen:
-                spanning, seen = "", set()
-            if below:
-                seen.add(below)
-            text = cell_text(cell)
-            spanning = "" if labels.names_ages(cell) else text or spanning
-            columns[place] = tuple(filter(None, [text or (spanning if below else ""), *below]))
+        after_ages = {place + 1 for place, cell in enumerate(row) if labels.names_ages(cell)}
+        columns = stacked(list(map(cell_text, row)), columns, {*after_ages, *_repeats(columns)})
     return columns
 
 
-def _key_places(block: _Block, headings: list[tuple[str, ...]]) -> dict[str, int]:
-    """Of the columns that say which sex, year, area or measure a line is of."""
+def _repeats(columns: list[Labels]) -> Iterator[int]:
+    """The places at which the headings start over, as they do under the next sex."""
+    seen: set[Labels] = set()
+    for place, own in enumerate(columns):
+        if own and own in seen:
+            yield place
+            seen = set()
+        seen.add(own)
+
+
+def _key_places(block: _AgeBlock, headings: list[Labels]) -> dict[str, int]:
+    """Of the columns that say which sex, year, area or measure a row is of."""
     places: dict[str, int] = {}
     has_rates = any(labels.measure_in(" ".join(own)) in STATED + VAGUE for own in headings)
     for place, own in enumerate(headings):
         title = squeezed(own[-1]) if own else ""
-        texts = set(filled([line.cells[place] for line in block.lines]))
+        texts = set(filled(block.cells_at(place)))
         has_words = bool(texts) and not count_numbers(list(texts)[:20])
         if place in block.age_places:
             continue
@@ -262,18 +246,17 @@ def _key_places(block: _Block, headings: list[tuple[str, ...]]) -> dict[str, int
     return places
 
 
-def _groups(lines: list[Line], keys: dict[str, int]) -> dict[tuple[str, ...], list[Line]]:
-    columns = [carried_on(cell_text(line.cells[at]) for line in lines) for at in keys.values()]
-    groups: dict[tuple[str, ...], list[Line]] = {}
-    for line, *key in zip(lines, *columns, strict=True):
-        groups.setdefault(tuple(key), []).append(line)
+def _groups(block: _AgeBlock, keys: dict[str, int]) -> dict[Labels, list[Row]]:
+    columns = [carried_on(block.texts_at(place)) for place in keys.values()]
+    groups: dict[Labels, list[Row]] = {}
+    for row, *key in zip(block.rows, *columns, strict=True):
+        groups.setdefault(tuple(key), []).append(row)
     return groups
 
 
-def _age_place(block: _Block, columns: list[Cells], place: int) -> int:
+def _age_place(age_places: list[int], place: int) -> int:
     """Tables that stand side by side may each have their own ages, at their left."""
-    places = [at for at in block.age_places if filled(columns[at])]
-    return max((at for at in places if at < place), default=places[0])
+    return max((at for at in age_places if at < place), default=age_places[0])
 
 
 def _measure(headings: list[str], titles: tuple[str, ...]) -> Measure:

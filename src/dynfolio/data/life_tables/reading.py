@@ -14,8 +14,9 @@ from dynfolio.data.life_tables.labels import Measure
 from dynfolio.data.life_tables.layouts import AgeSeries, series_in
 from dynfolio.files.atomic import PathLike
 from dynfolio.households.mortality import LifeTable
-from dynfolio.tables.cells import cell_text, folded
+from dynfolio.tables.cells import cell_text, folded, sheets_named
 from dynfolio.tables.formats.sheets import read_sheets
+from dynfolio.tables.layout.blocks import Row
 from dynfolio.tables.numerals import evident_mark, is_missing, read_amount
 
 _CONVERTED = "Its central death rates m are turned into chances of dying, m / (1 + m/2)"
@@ -46,11 +47,11 @@ def read_life_table(
     """The table, and a note of what was read. Of several years, the default is the latest."""
     sheets = read_sheets(path, 0, None, dated=False)
     with blaming(path):
-        found = [series for each in sheets for series in series_in(each)]
+        found = [series for each in sheets_named(sheets, sheet) for series in series_in(each)]
     if not found:
         raise InputError(f"{path} is no life table: it needs a column named age, and one named qx")
     with blaming(path):
-        found = _of_sex(_of_column(_of_sheet(found, sheet), column), sex)
+        found = _of_sex(_of_column(found, column), sex)
         series, entries = _joined(_of_year(_of_best_measure(found), year))
     with blaming(series.sheet.source):
         unit = _unit(series, entries)
@@ -67,15 +68,6 @@ def read_life_table(
     return table, _note(series, name, entries, unit)
 
 
-def _of_sheet(found: list[AgeSeries], wanted: str | None) -> list[AgeSeries]:
-    if wanted is None:
-        return found
-    names = dict.fromkeys(series.sheet.name for series in found)
-    if wanted not in names:
-        raise unknown("sheet", wanted, filter(None, names))
-    return [series for series in found if series.sheet.name == wanted]
-
-
 def _of_column(found: list[AgeSeries], wanted: str | None) -> list[AgeSeries]:
     """Those that may be of deaths. A heading over several columns chooses them all."""
     names = list(dict.fromkeys(series.name for series in found))
@@ -84,16 +76,12 @@ def _of_column(found: list[AgeSeries], wanted: str | None) -> list[AgeSeries]:
         if fit := [series for series in found if series.measure not in unfit]:
             return fit
         raise _which_column(names)
-    named = [each for each in found if _is_named(each, wanted)]
+    named = [each for each in found if folded(wanted) in map(folded, [each.name, *each.headings])]
     if not named:
         raise unknown("column", wanted, names)
     if fit := [series for series in named if series.measure is not Measure.OTHER]:
         return fit
     raise InputError(f"by its labels, {wanted!r} is not a chance of dying: choose one such as qx")
-
-
-def _is_named(series: AgeSeries, name: str) -> bool:
-    return folded(name) in map(folded, [series.name, *series.headings])
 
 
 def _which_column(names: list[str]) -> InputError:
@@ -161,10 +149,10 @@ def _joined(parts: list[AgeSeries]) -> tuple[AgeSeries, list[_AgeCell]]:
     if n_columns > 1:
         raise InputError(f"it has {n_columns} columns named {parts[0].name!r}: keep one")
     entries = [
-        _entry(line.where, line.cells[series.age_place], line.cells[series.place])
+        _entry(series, row)
         for series in parts
-        for line in series.lines
-        if cell_text(line.cells[series.age_place])
+        for row in series.rows
+        if cell_text(row.cell(series.age_place))
     ]
     entries.sort(key=lambda entry: entry.age)
     for before, entry in pairwise(entries):
@@ -179,11 +167,13 @@ def _joined(parts: list[AgeSeries]) -> tuple[AgeSeries, list[_AgeCell]]:
     return parts[0], entries[given[0] : given[-1] + 1]
 
 
-def _entry(where: str, age_cell: Any, cell: Any) -> _AgeCell:
+def _entry(series: AgeSeries, row: Row) -> _AgeCell:
+    where = f"{series.axis} {row.number}"
+    age_cell = row.cell(series.age_place)
     age = labels.age_in(age_cell)
     if age is None:
         raise InputError(f"{where}: {cell_text(age_cell)!r} is not one year of age")
-    return _AgeCell(age, where, cell)
+    return _AgeCell(age, where, row.cell(series.place))
 
 
 def _numbers(entries: list[_AgeCell]) -> list[float]:

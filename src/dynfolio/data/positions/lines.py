@@ -21,7 +21,7 @@ from dynfolio.data.positions.currencies import split_amount
 from dynfolio.data.positions.naming import AssetMap, bare, is_cash, is_no_name, key_of
 from dynfolio.data.positions.remarks import Remarks, some_of
 from dynfolio.data.positions.statements import as_one_table
-from dynfolio.tables.cells import Cells, cell_text, filled, folded, transposed
+from dynfolio.tables.cells import Cells, cell_text, filled, folded, is_prose, transposed
 from dynfolio.tables.numerals import count_numbers, is_missing
 
 TOTAL = re.compile(r"\b(?:sub ?-?)?totals?\b|^(?:sum|summe|gesamt|totale|totaal)\b")
@@ -31,7 +31,6 @@ CLASS = re.compile(
     r"cash|other|alternatives|aktien|anleihen|fonds)"
 )
 
-_SENTENCE = 4  # words, from which a cell is taken for prose and not for a name
 _TICKER = re.compile(r"[A-Z][A-Z0-9./-]{0,5}\**")
 _SPLIT_THOUSANDS = re.compile(r"0\d\d(\.\d+)?")  # what a comma leaves of 600,000
 _PENDING = re.compile(r"pending activity", re.IGNORECASE)
@@ -255,7 +254,7 @@ def _plain_header(rows: list[Cells]) -> Iterator[tuple[int, ColumnRoles]]:
     """The place of the row above the first that is only a name and an amount."""
     for place, row in enumerate(rows):
         cells = filled(row)
-        if len(cells) < 2 or not _has_digits(cells[1]) or _is_prose(cells[1]):
+        if len(cells) < 2 or not _has_digits(cells[1]) or is_prose(cells[1]):
             continue
         first = row.index(cells[0])
         above = filled(rows[place - 1]) if place else []
@@ -348,8 +347,8 @@ def _has_amount(line: HoldingLine) -> bool:
     cells = [line.value, line.quantity]
     if any(map(is_number, cells)):
         return True
-    is_prose = any(map(_is_prose, filled(line.row)[:1] + cells))
-    return any(map(_has_digits, cells)) and not is_prose
+    has_prose = any(map(is_prose, filled(line.row)[:1] + cells))
+    return any(map(_has_digits, cells)) and not has_prose
 
 
 def _lacks_its_amount(line: HoldingLine, names: AssetMap) -> bool:
@@ -357,7 +356,7 @@ def _lacks_its_amount(line: HoldingLine, names: AssetMap) -> bool:
     if not line.labels or line.labels[0].lower() == "total":
         return False
     name = line.labels[0]
-    if line.value != "" and not _is_prose(line.value) and not _is_prose(name):
+    if line.value != "" and not is_prose(line.value) and not is_prose(name):
         return bool(set(cell_text(line.value)) - set("-=_*")) or bool(name.strip("-=_* "))
     if line.starts_section and len(filled(line.row)) == 1 and not _TICKER.fullmatch(name):
         return names.knows(name) and line.columns.width == 2
@@ -384,7 +383,3 @@ def _refuse_split_number(line: HoldingLine) -> None:
 
 def _has_digits(cell: Any) -> bool:
     return any(character.isdigit() for character in cell_text(cell))
-
-
-def _is_prose(cell: Any) -> bool:
-    return len(cell_text(cell).split()) >= _SENTENCE

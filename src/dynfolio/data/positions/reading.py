@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from dynfolio.core.errors import DynfolioWarning, InputError, blaming, unknown
+from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.investor.portfolio import Portfolio, Position
 from dynfolio.core.market.model import Model
 from dynfolio.core.money import CENTS, parse_money
@@ -35,7 +35,7 @@ from dynfolio.data.positions.totals import (
     without_totals,
     without_unvalued_total,
 )
-from dynfolio.tables.cells import Sheet, folded
+from dynfolio.tables.cells import Sheet, sheets_named
 from dynfolio.tables.formats.sheets import Source, read_sheets
 
 _PRICE_SLACK = 0.005  # of a value: more than a price that was rounded, or is a little stale
@@ -125,11 +125,8 @@ def _sheets(source: Source | Mapping[str, Any], encoding: str | None) -> list[Sh
 def _table(sheets: list[Sheet], wanted: str | None, names: AssetMap) -> tuple[Sheet, HoldingsTable]:
     """Several sheets are never added up, since one may sum up the others."""
     file = sheets[0].file if sheets else "the file"
-    if wanted is not None:
-        titles = [sheet.name for sheet in sheets if sheet.name]
-        sheets = [sheet for sheet in sheets if folded(sheet.name or "") == folded(wanted)]
-        if not sheets:
-            raise InputError(f"{file}: {unknown('sheet', wanted, titles)}")
+    with blaming(file):
+        sheets = sheets_named(sheets, wanted)
     tables = []
     for sheet in sheets:
         with blaming(sheet.source):
