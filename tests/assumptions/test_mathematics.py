@@ -13,11 +13,11 @@ import dynfolio
 from dynfolio import DynfolioWarning, InputError, Jumps, Problem, assume, simulate
 from dynfolio.core.market.yearly import log_means
 from dynfolio.data.history import read_history
-from dynfolio.estimation import stated
+from dynfolio.estimation import provenance
 from dynfolio.estimation.fitting import fit_history
 from dynfolio.estimation.posterior import Coefficients
+from dynfolio.estimation.provenance import posterior_of
 from dynfolio.estimation.repair import log_covariance
-from dynfolio.estimation.source import posterior_of
 from dynfolio.reporting.render.wording import model_name
 
 MARKETS = ROOT / "examples/simulated_markets.csv"
@@ -135,8 +135,8 @@ def test_a_later_view_on_cash_keeps_earlier_views_and_other_premiums():
     assert log_means(second, state)[0] == pytest.approx(np.log(1.05))
     assert second.return_intercept[1] == pytest.approx(INFLATION.return_intercept[1])
     assert "a view on stocks from DataFrame 1, with a view on cash" in model_name(second)
-    assert [one["on"] for one in stated.summary(second)["views"]] == [["stocks"], ["cash"]]
-    assert stated.pivots(second, np.zeros(2)).tolist() == [state.tolist(), [0, 0]]
+    assert [one["on"] for one in provenance.summary(second)["views"]] == [["stocks"], ["cash"]]
+    assert provenance.pivots(second, np.zeros(2)).tolist() == [state.tolist(), [0, 0]]
 
 
 def test_the_posterior_takes_a_viewed_mean_as_known(fitted, tmp_path):

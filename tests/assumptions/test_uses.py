@@ -14,7 +14,7 @@ from dynfolio import InputError
 from dynfolio.advising.sensitivity import by_slope
 from dynfolio.cli.assume import FLAGS
 from dynfolio.data.assumptions.options import AssumptionOptions
-from dynfolio.estimation.stated import subjects_of, views_of
+from dynfolio.estimation.provenance import subjects_of, views_of
 from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.study.config.expansion import load_study
 from dynfolio.study.config.mandate import model_of, read_mandate

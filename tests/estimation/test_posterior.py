@@ -10,7 +10,7 @@ import dynfolio
 from dynfolio import InputError, Problem, simulate
 from dynfolio.data.history import read_history
 from dynfolio.estimation.fitting import fit_history
-from dynfolio.estimation.source import posterior_of
+from dynfolio.estimation.provenance import posterior_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")
 

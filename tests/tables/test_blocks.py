@@ -4,9 +4,9 @@ import pytest
 
 from dynfolio import InputError
 from dynfolio.tables.cells import Sheet
-from dynfolio.tables.layout.blocks import Block, BlockFinder, choose_block, rows_of
+from dynfolio.tables.layout.blocks import BlockFinder, TableBlock, choose_block, rows_of
 from dynfolio.tables.layout.headers import is_header, stacked
-from dynfolio.tables.named.lines import Names
+from dynfolio.tables.named.lines import NameIndex
 
 TEXT = "Scenarios\npath,stocks\n1,0.05\nrevised\n2,0.07\n\npath,bonds\n1,0.02\nSource: made up"
 SHEET = Sheet("file", None, "", [line.split(",") for line in TEXT.split("\n")])
@@ -17,7 +17,7 @@ class Paths(BlockFinder):
         return row.cell(0).isdecimal()
 
     def begin(self, above, earlier):
-        return Block(above)
+        return TableBlock(above)
 
 
 def test_by_default_any_text_begins_a_table():
@@ -55,6 +55,6 @@ def test_blocks_are_counted_from_one(number):
 
 
 def test_a_long_name_matches_no_other_long_name():
-    names = Names(["US large cap growth stocks", "US small cap value stocks"])
+    names = NameIndex(["US large cap growth stocks", "US small cap value stocks"])
     assert names.places_of("us small-cap value stocks") == [1]
     assert names.places_of("Emerging market local currency bonds") == []

@@ -23,7 +23,7 @@ from dynfolio.core.errors import DynfolioError
 from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import Problem
 from dynfolio.estimation.expectations import Expectations, expectations
-from dynfolio.estimation.source import Today, is_fitted, posterior_of, today
+from dynfolio.estimation.provenance import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.behaviour import Outcomes, outcomes
 from dynfolio.evaluation.bound import Certificate, certificate, loosened
 from dynfolio.evaluation.cash_floor import shortfall_from_cash

@@ -7,7 +7,7 @@ from dynfolio.advising.advice import Advice
 from dynfolio.advising.limits import is_allowed, may_drift_out
 from dynfolio.core.investor.spending import Spending
 from dynfolio.entrants.choosing import name_of, settings_of
-from dynfolio.estimation import stated
+from dynfolio.estimation import provenance
 from dynfolio.evaluation.rivals import Rival
 
 
@@ -26,7 +26,7 @@ def plain_values(advice: Advice) -> dict[str, Any]:
         **problem,
         **{key.name: preferences.get(key.name) for key in fields(Spending)},
         "model_name": advice.problem.model.origin,
-        **stated.summary(advice.problem.model),
+        **provenance.summary(advice.problem.model),
         "periods_per_year": advice.problem.model.periods_per_year,
         "cash_rate": advice.problem.cash_rate,
         "cash": model.get("cash"),

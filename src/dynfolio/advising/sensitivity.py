@@ -12,7 +12,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
-from dynfolio.estimation.stated import pivots
+from dynfolio.estimation.provenance import pivots
 from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.methods.base import Method

@@ -8,7 +8,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
-from dynfolio.estimation.source import QUANTILES, state_quantiles
+from dynfolio.estimation.provenance import QUANTILES, state_quantiles
 from dynfolio.methods.base import FittedPolicy
 
 RANGE = (0.05, 0.25, 0.5, 0.75, 0.95)  # the quantiles that are shown

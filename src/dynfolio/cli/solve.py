@@ -242,7 +242,7 @@ def _model(stated: "Statement") -> tuple["Model", list[str]]:
 
 
 def _repeat_cautions(market: "Model", stated: "Statement") -> None:
-    from dynfolio.estimation.source import is_fitted
+    from dynfolio.estimation.provenance import is_fitted
 
     prefix = "from the fit: " if is_fitted(market) else "from the assumptions: "
     sys.stdout.flush()  # so that they stay below the advice where both streams go to one file

@@ -9,11 +9,11 @@ import pandas as pd
 from dynfolio.data.rates import known_rate
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.selection import Selection
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.data.sources import SHILLER, recognise
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 _AVERAGE = re.compile(
     r"(?<!\d[- ])\b(week|month|quarter|year)(ly)?[ -]?(average|avg|mean)|(annual|period) average"
@@ -32,7 +32,7 @@ _FEWEST_DISTINCT = 12  # with fewer, it is a rate that is set, and not a traded 
 
 
 def about_averages(
-    selection: Selection, tables: Mapping[str, Table], first: pd.Period, last: pd.Period
+    selection: Selection, tables: Mapping[str, DatedTable], first: pd.Period, last: pd.Period
 ) -> Iterator[str]:
     """Cash is left out, as it is earned after its quote, however that was made."""
     averaged_assets, exact_assets = _averaged_and_exact(selection.assets, tables)
@@ -64,13 +64,13 @@ def about_averages(
             )
 
 
-def _names(chosen: list[Series]) -> str:
+def _names(chosen: list[TimeSeries]) -> str:
     return ", ".join(series.name for series in chosen)
 
 
 def _averaged_and_exact(
-    chosen: list[Series], tables: Mapping[str, Table]
-) -> tuple[list[Series], list[Series]]:
+    chosen: list[TimeSeries], tables: Mapping[str, DatedTable]
+) -> tuple[list[TimeSeries], list[TimeSeries]]:
     averaged = []
     exact = []
     for series in chosen:
@@ -81,7 +81,7 @@ def _averaged_and_exact(
     return averaged, exact
 
 
-def _is_average(column: Column, table: Table) -> bool:
+def _is_average(column: Column, table: DatedTable) -> bool:
     if recognise(table.block).name == SHILLER:
         return any(_SHILLERS.fullmatch(squeezed(label)) for label in column.labels)
     notes = map(folded, (*column.notes, table.block.title))

@@ -9,12 +9,12 @@ from dynfolio.core.errors import InputError
 from dynfolio.data import series
 from dynfolio.data.options import DataOptions
 from dynfolio.data.rates import Quote, known_rate
-from dynfolio.data.series import Series
-from dynfolio.data.sources import Layout
+from dynfolio.data.series import TimeSeries
+from dynfolio.data.sources import KnownSource
 from dynfolio.data.units import ROWS_A_YEAR, has_percent_signs, has_trend, rate_units, return_units
 from dynfolio.tables.cells import squeezed
 from dynfolio.tables.column import Column
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 # An index of cash is told from a rate by how little it moves, in proportion to its level.
 _LOWEST_INDEX = 0.5  # indices start at 1, 10 or 100, and a rate as a fraction is below this
@@ -28,8 +28,8 @@ _STRAY_CELLS = 5  # rows in a running median, which hides up to two mistyped one
 
 
 def cash_series(
-    column: Column, table: Table, layout: Layout, options: DataOptions, beside: str | None
-) -> Series:
+    column: Column, table: DatedTable, layout: KnownSource, options: DataOptions, beside: str | None
+) -> TimeSeries:
     """The log return on cash. `beside` are the units of the returns in the same table."""
     if options.risk_free_basis == "level":
         return _from_index(column, options)
@@ -51,7 +51,7 @@ def cash_series(
 
 
 def _known_units(
-    column: Column, table: Table, layout: Layout, quote: Quote | None
+    column: Column, table: DatedTable, layout: KnownSource, quote: Quote | None
 ) -> tuple[str | None, str | None]:
     """The units and the basis, as far as the file's layout or the rate's name tells them."""
     if layout.always_excess:  # French's factors, whose units the market's return shows
@@ -62,7 +62,7 @@ def _known_units(
     return None, "annual" if quote else None
 
 
-def _from_index(column: Column, options: DataOptions) -> Series:
+def _from_index(column: Column, options: DataOptions) -> TimeSeries:
     if options.risk_free_units:
         raise InputError("--risk-free-units is for a rate, so it does not apply to a level")
     logs = _log_levels(column)

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from dynfolio.data.requirement import Requirement
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.data.sources import GOYAL, SHILLER, recognise
 from dynfolio.tables.cells import cell_text, filled, folded, squeezed
 from dynfolio.tables.column import Column
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 _TOTAL_RETURN = re.compile(r"tot(al)?[ .]?ret|return index|\^\w+tr\b|\dtr\b|\b(tri?|ri)\b")
 _ADJUSTED = re.compile(r"\badj(usted|close)?\b")
@@ -34,7 +34,7 @@ _SAYS_PRICE_INDEX = re.compile(
 _SAME_PRICE = 1e-4  # relative: a quote site rounds its two closes differently
 
 
-def about_dividends(assets: list[Series], tables: Mapping[str, Table]) -> Iterator[str]:
+def about_dividends(assets: list[TimeSeries], tables: Mapping[str, DatedTable]) -> Iterator[str]:
     doubts = defaultdict(list)
     for asset in assets:
         requirement, *dividends = asset.requirements
@@ -50,7 +50,7 @@ def about_dividends(assets: list[Series], tables: Mapping[str, Table]) -> Iterat
         )
 
 
-def _doubt(requirement: Requirement, table: Table) -> str | None:
+def _doubt(requirement: Requirement, table: DatedTable) -> str | None:
     column = requirement.column
     if not requirement.is_return:
         return _doubt_of_prices(column, table)
@@ -60,7 +60,7 @@ def _doubt(requirement: Requirement, table: Table) -> str | None:
     return None
 
 
-def _doubt_of_prices(column: Column, table: Table) -> str | None:
+def _doubt_of_prices(column: Column, table: DatedTable) -> str | None:
     labels = folded(" ".join(column.labels))
     if _TOTAL_RETURN.search(labels):
         return None
@@ -83,11 +83,11 @@ def _doubt_of_prices(column: Column, table: Table) -> str | None:
     return None
 
 
-def _is_said_to_be_bare(column: Column, table: Table) -> bool:
+def _is_said_to_be_bare(column: Column, table: DatedTable) -> bool:
     return _is_said(_SAYS_NO_DIVIDENDS, column, table) or _is_said(_SAYS_PRICE_INDEX, column, table)
 
 
-def _is_said(claim: re.Pattern[str], column: Column, table: Table) -> bool:
+def _is_said(claim: re.Pattern[str], column: Column, table: DatedTable) -> bool:
     """Whether the text around a column makes this claim, and none that it is a total return."""
     if _TOTAL_RETURN.search(folded(" ".join(column.labels))):
         return False
@@ -95,7 +95,7 @@ def _is_said(claim: re.Pattern[str], column: Column, table: Table) -> bool:
     return any(claim.search(line) and not _TOTAL_RETURN.search(line) for line in lines)
 
 
-def _lines_about(column: Column, table: Table) -> Iterator[str]:
+def _lines_about(column: Column, table: DatedTable) -> Iterator[str]:
     """A title or `key, value` is about every column. A fuller line has a cell for each."""
     for row in table.block.surroundings:
         cells = [cell_text(cell) for cell in filled(row)]
@@ -107,7 +107,7 @@ def _lines_about(column: Column, table: Table) -> Iterator[str]:
         yield folded(" ".join([cell_text(row[0]), *own]))
 
 
-def _equals_plain_close(adjusted: Column, table: Table) -> bool:
+def _equals_plain_close(adjusted: Column, table: DatedTable) -> bool:
     """Whether a close in the same rows, which is not adjusted, has the same values."""
     numbers = set(adjusted.rows["number"])
     for field in table.fields:

@@ -8,7 +8,7 @@ from dynfolio.data.sources import GOYAL, recognise
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 _FULL_SAMPLE = re.compile(r"(full|whole|entire)[- ]sample")
 # As Welch and Goyal's workbook marks them, for copies that lack its sheet of notes.
@@ -17,7 +17,7 @@ _ROWS_OF_NOTES = 1000  # of another sheet; past that it holds data, which are sl
 _CLEARLY_NEARER = 0.5  # bill rates move slowly, so a small difference would prove nothing
 
 
-def about_hindsight(selection: Selection, tables: Mapping[str, Table]) -> Iterator[str]:
+def about_hindsight(selection: Selection, tables: Mapping[str, DatedTable]) -> Iterator[str]:
     columns = [column for state in selection.states for column in state.columns]
     for column in columns:
         if _is_full_sample(column, tables[column.source]):
@@ -35,7 +35,7 @@ def about_hindsight(selection: Selection, tables: Mapping[str, Table]) -> Iterat
             )
 
 
-def _is_full_sample(column: Column, table: Table) -> bool:
+def _is_full_sample(column: Column, table: DatedTable) -> bool:
     """By a row of notes that names the column, on another sheet, or by its header."""
     names = set(map(squeezed, column.labels))
     if recognise(table.block).name == GOYAL and names & _GOYAL_FULL_SAMPLE:
@@ -45,7 +45,7 @@ def _is_full_sample(column: Column, table: Table) -> bool:
     return not names.isdisjoint(_names_in_full_sample_notes(table))
 
 
-def _names_in_full_sample_notes(table: Table) -> Iterator[str]:
+def _names_in_full_sample_notes(table: DatedTable) -> Iterator[str]:
     """The first two words of each such row, since a number or a group may come before the name."""
     for sheet in table.book:
         if sheet is table.block.sheet:
@@ -56,7 +56,7 @@ def _names_in_full_sample_notes(table: Table) -> Iterator[str]:
                 yield from map(squeezed, texts[:2])
 
 
-def _leads(cash: Column, table: Table) -> bool:
+def _leads(cash: Column, table: DatedTable) -> bool:
     """Whether Welch and Goyal's Rfree follows a bill rate that was not known as it began."""
     if recognise(table.block).name != GOYAL or not table.find("tbl") or cash.is_dense:
         return False

@@ -19,15 +19,15 @@ from dynfolio.data.moving_cash import about_constant_cash
 from dynfolio.data.notes import breaks, describe, misalignment
 from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selection, Selector
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.data.sources import recognise
 from dynfolio.data.variance import refuse_no_variance
 from dynfolio.data.window import choose_window
 from dynfolio.files.schema import parse
 from dynfolio.tables.formats.sheets import Source
 from dynfolio.tables.options import FREQUENCIES
-from dynfolio.tables.reader import Wanted, read_tables
-from dynfolio.tables.table import Table
+from dynfolio.tables.reader import SheetHints, read_tables
+from dynfolio.tables.table import DatedTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class History:
 def read_history(data: Source | Iterable[Source], **options: Any) -> History:
     """The options are those of `fit`."""
     chosen = parse(DataOptions, plain_options(options), "")
-    wanted = Wanted(chosen.column_names, chosen.frequency, lambda block: recognise(block).name)
+    wanted = SheetHints(chosen.column_names, chosen.frequency, lambda block: recognise(block).name)
     selector = Selector(read_tables(source_list(data), chosen, wanted), chosen)
     selection = selector.select()
     tables = selector.tables
@@ -116,13 +116,13 @@ def read_history(data: Source | Iterable[Source], **options: Any) -> History:
     )
 
 
-def _cash_returns(cash: Series | None, periods: pd.PeriodIndex, options: DataOptions) -> Floats:
+def _cash_returns(cash: TimeSeries | None, periods: pd.PeriodIndex, options: DataOptions) -> Floats:
     if cash:
         return _columns([cash], periods)[:, 0]
     return np.full(len(periods), options.constant_cash_return)
 
 
-def _columns(chosen: list[Series], periods: pd.PeriodIndex) -> Floats:
+def _columns(chosen: list[TimeSeries], periods: pd.PeriodIndex) -> Floats:
     """An array with a row for each period and a column for each series."""
     if not chosen:
         return np.empty((len(periods), 0))
@@ -134,7 +134,7 @@ def _columns(chosen: list[Series], periods: pd.PeriodIndex) -> Floats:
 
 
 def _about_sources(
-    selection: Selection, tables: list[Table], first: pd.Period, last: pd.Period
+    selection: Selection, tables: list[DatedTable], first: pd.Period, last: pd.Period
 ) -> Iterator[str]:
     """Cautions that a column may not hold what a fit needs."""
     by_source = {table.source: table for table in tables}

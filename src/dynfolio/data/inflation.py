@@ -9,7 +9,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.data import series
 from dynfolio.data.options import DataOptions
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.data.units import ROWS_A_YEAR, has_percent_signs, has_trend
 from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
@@ -28,7 +28,7 @@ _MOSTLY_POSITIVE = 0.95  # of an index's values, since zero may stand for a miss
 _HIGHEST_SHOWN = 10  # log inflation in a message, so that its exponential does not overflow
 
 
-def inflation_series(column: Column, options: DataOptions, beside: str | None) -> Series:
+def inflation_series(column: Column, options: DataOptions, beside: str | None) -> TimeSeries:
     """The log change in prices. `beside` are the units of the returns in the same table."""
     units = options.inflation_units
     basis = options.inflation_basis
@@ -47,7 +47,7 @@ def inflation_series(column: Column, options: DataOptions, beside: str | None) -
 
 
 def check_inflation(
-    inflation: Series, periods: pd.PeriodIndex, cash: Floats, options: DataOptions
+    inflation: TimeSeries, periods: pd.PeriodIndex, cash: Floats, options: DataOptions
 ) -> None:
     """Refuse inflation that is not credible beside the log returns that cash earned."""
     per_year = FREQUENCIES[options.frequency]
@@ -77,7 +77,7 @@ def check_inflation(
     )
 
 
-def _from_rates(column: Column, frequency: str, units: str, basis: str | None) -> Series:
+def _from_rates(column: Column, frequency: str, units: str, basis: str | None) -> TimeSeries:
     rates = series.compounded(column, frequency, units)
     rows_a_year = ROWS_A_YEAR[column.frequency]
     words = "in percent" if units == "percent" else "as a fraction"

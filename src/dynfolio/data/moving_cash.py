@@ -9,26 +9,26 @@ from dynfolio.core.errors import InputError
 from dynfolio.data.options import DataOptions
 from dynfolio.data.rates import known_rate
 from dynfolio.data.requirement import Requirement
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.tables.cells import squeezed
 
 _SHORT_RATE_CORRELATION = 0.95  # long yields and cash have about 0.9
 
 
 def cash_state(
-    cash: Series | None, inflation: Series | None, options: DataOptions
-) -> Series | None:
+    cash: TimeSeries | None, inflation: TimeSeries | None, options: DataOptions
+) -> TimeSeries | None:
     """The log return on cash, less log inflation if there is any. None if cash is constant."""
     _refuse_contradictions(cash, inflation, options)
     if inflation:
         return _real_cash(cash, inflation, options)
     if cash and options.cash == "moving":
-        return Series("cash_return", cash.values, _from_before(cash), "the log return on cash")
+        return TimeSeries("cash_return", cash.values, _from_before(cash), "the log return on cash")
     return None
 
 
 def about_constant_cash(
-    predictors: Sequence[Series], states: Floats, cash: Floats
+    predictors: Sequence[TimeSeries], states: Floats, cash: Floats
 ) -> Iterator[str]:
     """Point to moving cash if a short rate is among the predictors."""
     for predictor, values in zip(predictors, states[:-1].T, strict=True):
@@ -40,7 +40,7 @@ def about_constant_cash(
             return
 
 
-def _real_cash(cash: Series | None, inflation: Series, options: DataOptions) -> Series:
+def _real_cash(cash: TimeSeries | None, inflation: TimeSeries, options: DataOptions) -> TimeSeries:
     requirements = _from_before(inflation)
     if cash:
         values = cash.values - inflation.values
@@ -48,10 +48,10 @@ def _real_cash(cash: Series | None, inflation: Series, options: DataOptions) -> 
     else:
         values = options.constant_cash_return - inflation.values
     how = "the log return on cash, less log inflation"
-    return Series("real_cash_return", values, requirements, how, cautions=inflation.cautions)
+    return TimeSeries("real_cash_return", values, requirements, how, cautions=inflation.cautions)
 
 
-def _from_before(series: Series) -> tuple[Requirement, ...]:
+def _from_before(series: TimeSeries) -> tuple[Requirement, ...]:
     """What it takes as a state, whose first value is from the period before the window."""
     return tuple(requirement._replace(lead=1) for requirement in series.requirements)
 
@@ -67,7 +67,7 @@ def _is_short_rate(name: str, values: Floats, cash: Floats) -> bool:
 
 
 def _refuse_contradictions(
-    cash: Series | None, inflation: Series | None, options: DataOptions
+    cash: TimeSeries | None, inflation: TimeSeries | None, options: DataOptions
 ) -> None:
     if not inflation and (options.inflation_units or options.inflation_basis):
         raise InputError("--inflation-units and --inflation-basis need --inflation")

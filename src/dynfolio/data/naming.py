@@ -8,8 +8,6 @@ from typing import NamedTuple
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data.options import (
     ASSETS,
-    CASH,
-    INFLATION,
     LOG_VARIANCE,
     NO_PREDICTOR,
     STATES,
@@ -20,45 +18,47 @@ from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.layout.fields import Field, Spelling
 from dynfolio.tables.reader import best_by_frequency, other_sheets
-from dynfolio.tables.table import Table
-
-__all__ = ["ASSETS", "CASH", "INFLATION", "STATES", "Names", "Pick"]
+from dynfolio.tables.table import DatedTable
 
 _MINUS = re.compile(r"[-\u2212\u2013]")
 _OPERATOR = re.compile(r"[-+*/\u2212\u2013]")
 
 
-class Pick(NamedTuple):
+class ChosenColumn(NamedTuple):
     role: str  # the option that named it
-    table: Table
+    table: DatedTable
     name: str
     field: Field | None  # None for what a layout derives from several
-    minus: "Pick | None" = None
+    minus: "ChosenColumn | None" = None
 
     @property
     def column(self) -> Column:
         return self.table.column(self.field or self.name)
 
     @property
-    def parts(self) -> list["Pick"]:
+    def parts(self) -> list["ChosenColumn"]:
         return [self, self.minus] if self.minus else [self]
 
-    def is_column_of(self, other: "Pick") -> bool:
+    def is_column_of(self, other: "ChosenColumn") -> bool:
         """Whether the two are one column, and nothing more."""
         return self.minus is None and _is_same_column(self, other)
 
 
-class Names:
+class ColumnResolver:
     """A name is sought in `tables`, and failing that, on the other sheets of their workbooks."""
 
-    def __init__(self, tables: Sequence[Table], options: DataOptions) -> None:
+    def __init__(self, tables: Sequence[DatedTable], options: DataOptions) -> None:
         self.tables = list(tables)
         self.options = options
         self.layouts = {table: recognise(table.block) for table in tables}
         self.notes: list[str] = []
-        self._other_sheets: list[Table] | None = None  # until a name is missing, as they are slow
+        self._other_sheets: list[DatedTable] | None = (
+            None  # until a name is missing, as they are slow
+        )
 
-    def picks(self, roles: tuple[str, ...], taken: Sequence[Pick] = ()) -> list[Pick]:
+    def picks(
+        self, roles: tuple[str, ...], taken: Sequence[ChosenColumn] = ()
+    ) -> list[ChosenColumn]:
         """The columns named for these roles, or else what the most specialised layout offers."""
         if not any(map(self.options.named, roles)):
             return self._defaults(roles, taken)
@@ -68,7 +68,9 @@ class Names:
                 picks += self._find(role, name, taken)
         return picks
 
-    def _defaults(self, roles: tuple[str, ...], taken: Sequence[Pick]) -> list[Pick]:
+    def _defaults(
+        self, roles: tuple[str, ...], taken: Sequence[ChosenColumn]
+    ) -> list[ChosenColumn]:
         offers = []
         for table in sorted(self.tables, key=lambda table: self.layouts[table].breadth):
             for role in roles:
@@ -84,7 +86,7 @@ class Names:
         offers.sort(key=lambda pick: _is_among(pick, taken))
         return [pick for pick in offers if pick.table is offers[0].table]
 
-    def _find(self, role: str, name: str, taken: Sequence[Pick]) -> list[Pick]:
+    def _find(self, role: str, name: str, taken: Sequence[ChosenColumn]) -> list[ChosenColumn]:
         """A name may be COLUMN, FILE:COLUMN, SHEET:COLUMN, A-B, all, none, or several of those."""
         found = self._matches(role, name, folded)
         if role in STATES and self.options.volatility and name.strip().lower() == LOG_VARIANCE:
@@ -133,7 +135,7 @@ class Names:
         meanings = (layout.meant_by(nickname) for layout in self.layouts.values())
         return next(filter(None, meanings), None)
 
-    def _matches(self, role: str, name: str, spelling: Spelling) -> list[Pick]:
+    def _matches(self, role: str, name: str, spelling: Spelling) -> list[ChosenColumn]:
         found = self._in_tables(role, self.tables, name, spelling)
         if not found:
             return self._on_other_sheets(role, name, spelling)
@@ -142,7 +144,7 @@ class Names:
             raise InputError(f"{name!r} is in several files: write it as {file.name}:{name}")
         return found
 
-    def _on_other_sheets(self, role: str, name: str, spelling: Spelling) -> list[Pick]:
+    def _on_other_sheets(self, role: str, name: str, spelling: Spelling) -> list[ChosenColumn]:
         found = self._in_tables(role, self._other_sheets or [], name, spelling)
         tables = list(dict.fromkeys(pick.table for pick in found))
         if len(tables) <= 1:
@@ -157,8 +159,8 @@ class Names:
         return [pick for pick in found if pick.table is best]
 
     def _in_tables(
-        self, role: str, tables: list[Table], name: str, spelling: Spelling
-    ) -> list[Pick]:
+        self, role: str, tables: list[DatedTable], name: str, spelling: Spelling
+    ) -> list[ChosenColumn]:
         prefix, _, rest = name.partition(":")
         found = []
         for table in tables:
@@ -171,20 +173,24 @@ class Names:
         # A column's own name comes before what another file's header says in passing.
         return [pick for pick in found if not _is_by_label(pick)] or found
 
-    def _in_table(self, role: str, table: Table, name: str, spelling: Spelling) -> list[Pick]:
+    def _in_table(
+        self, role: str, table: DatedTable, name: str, spelling: Spelling
+    ) -> list[ChosenColumn]:
         for derived in self.layouts[table].derived:
             if spelling(derived) == spelling(name):
-                return [Pick(role, table, derived, None)]
-        return [Pick(role, table, field.name, field) for field in table.find(name, spelling)]
+                return [ChosenColumn(role, table, derived, None)]
+        return [
+            ChosenColumn(role, table, field.name, field) for field in table.find(name, spelling)
+        ]
 
-    def _cleaned(self, role: str, name: str) -> list[Pick]:
+    def _cleaned(self, role: str, name: str) -> list[ChosenColumn]:
         """The column whose name lost its marks to another program, unless they are arithmetic."""
         terms = [term.strip() for term in _OPERATOR.split(name)]
         if len(terms) > 1 and all(self._matches(role, term, folded) for term in terms if term):
             return []
         return self._matches(role, name, squeezed)
 
-    def _difference(self, role: str, name: str) -> list[Pick]:
+    def _difference(self, role: str, name: str) -> list[ChosenColumn]:
         """A name may itself hold a minus, so each is tried."""
         for sign in _MINUS.finditer(name):
             left = self._side(role, name[: sign.start()])
@@ -196,21 +202,21 @@ class Names:
             return [left[0]._replace(minus=right[0])]
         return []
 
-    def _side(self, role: str, name: str) -> list[Pick]:
+    def _side(self, role: str, name: str) -> list[ChosenColumn]:
         return self._matches(role, name, folded) or self._cleaned(role, name)
 
-    def _all(self, role: str) -> Iterator[Pick]:
+    def _all(self, role: str) -> Iterator[ChosenColumn]:
         table = self.tables[0]
         split = {field.place for field in table.fields if field.security}
         for field in table.fields:
             # A column that the names leave out, such as a row counter, is no asset.
             is_named = bool(table.names[field.place])
             if is_named and (field.security or field.place not in split):
-                yield Pick(role, table, field.name, field)
+                yield ChosenColumn(role, table, field.name, field)
         for name in self.layouts[table].derived:
-            yield Pick(role, table, name, None)
+            yield ChosenColumn(role, table, name, None)
 
-    def _with_numbers(self, picks: list[Pick]) -> list[Pick]:
+    def _with_numbers(self, picks: list[ChosenColumn]) -> list[ChosenColumn]:
         """Of columns that were not named one by one, those that are not missing throughout."""
         kept = []
         for pick in picks:
@@ -222,7 +228,7 @@ class Names:
         return kept
 
 
-def _prefixes(table: Table) -> set[str]:
+def _prefixes(table: DatedTable) -> set[str]:
     """What may stand before a colon, to say which table a name is in."""
     sheet = table.block.sheet
     file = Path(sheet.file)
@@ -232,13 +238,13 @@ def _prefixes(table: Table) -> set[str]:
     return set(map(folded, prefixes))
 
 
-def _is_among(pick: Pick, taken: Sequence[Pick]) -> bool:
+def _is_among(pick: ChosenColumn, taken: Sequence[ChosenColumn]) -> bool:
     return any(_is_same_column(pick, part) for other in taken for part in other.parts)
 
 
-def _is_same_column(one: Pick, other: Pick) -> bool:
+def _is_same_column(one: ChosenColumn, other: ChosenColumn) -> bool:
     return one.table is other.table and (one.field or one.name) == (other.field or other.name)
 
 
-def _is_by_label(pick: Pick) -> bool:
+def _is_by_label(pick: ChosenColumn) -> bool:
     return pick.field is not None and pick.name not in (field.name for field in pick.table.fields)

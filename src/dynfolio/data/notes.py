@@ -9,15 +9,15 @@ from dynfolio.data.requirement import Requirement
 from dynfolio.data.sources import recognise
 from dynfolio.tables.column import Column
 from dynfolio.tables.periods.dates import CODES
-from dynfolio.tables.periods.timeline import Timeline
+from dynfolio.tables.periods.timeline import DateIndex
 from dynfolio.tables.periods.unfinished import reaches_end
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 _LONG_WEEKEND = 5  # days from one row to the next, as from the Thursday to the Tuesday of Easter
 _MOST_LISTED = 12  # row numbers, so that the note stays one line
 
 
-def misalignment(tables: list[Table], requirements: list[Requirement]) -> Iterator[str]:
+def misalignment(tables: list[DatedTable], requirements: list[Requirement]) -> Iterator[str]:
     """Rows are joined by the period that they fall in, which may hide that their dates differ."""
     columns = [requirement.column for requirement in requirements if not requirement.lag]
     for table in tables:
@@ -55,7 +55,7 @@ def breaks(requirements: list[Requirement], first: pd.Period, last: pd.Period) -
 
 
 def describe(
-    table: Table, requirements: list[Requirement], first: pd.Period, last: pd.Period
+    table: DatedTable, requirements: list[Requirement], first: pd.Period, last: pd.Period
 ) -> str:
     """One line that accounts for every row."""
     own = [one for one in requirements if one.column.source == table.source]
@@ -68,14 +68,14 @@ def describe(
     return f"Read {table.source}: {'; '.join(facts)}"
 
 
-def _is_early_among(table: Table, own: list[Timeline], columns: list[Column]) -> bool:
+def _is_early_among(table: DatedTable, own: list[DateIndex], columns: list[Column]) -> bool:
     """Known layouts date a month by its first day, but hold its last. Other files may not."""
     is_early = any(timeline.early for timeline in own)
     others_are_not = any(not column.timeline.early for column in columns)
     return is_early and others_are_not and not recognise(table.block).name
 
 
-def _about_layout(table: Table, timelines: list[Timeline]) -> Iterator[str]:
+def _about_layout(table: DatedTable, timelines: list[DateIndex]) -> Iterator[str]:
     yield table.block.sheet.form
     if layout := recognise(table.block).name:
         yield f"{layout} layout"
@@ -87,7 +87,7 @@ def _about_layout(table: Table, timelines: list[Timeline]) -> Iterator[str]:
         yield "series side by side, each by its own dates"
 
 
-def _about_dates(timelines: list[Timeline]) -> Iterator[str]:
+def _about_dates(timelines: list[DateIndex]) -> Iterator[str]:
     ends = [timeline.rows.index[place] for timeline in timelines for place in (0, -1)]
     ends.sort(key=lambda period: period.end_time)
     frequencies = " and ".join(dict.fromkeys(timeline.frequency for timeline in timelines))
@@ -98,9 +98,9 @@ def _about_dates(timelines: list[Timeline]) -> Iterator[str]:
 
 
 def _about_rows(
-    table: Table,
+    table: DatedTable,
     requirements: list[Requirement],
-    timelines: list[Timeline],
+    timelines: list[DateIndex],
     first: pd.Period,
     last: pd.Period,
 ) -> Iterator[str]:
@@ -131,7 +131,7 @@ def _stops_within(column: Column, period: pd.Period) -> bool:
     return has_begun and not reaches_end(latest, column.frequency, period)
 
 
-def _dated_rows(timelines: list[Timeline]) -> set[int]:
+def _dated_rows(timelines: list[DateIndex]) -> set[int]:
     return {number for timeline in timelines for number in timeline.rows}
 
 

@@ -14,7 +14,7 @@ NO_PREDICTOR = "none"
 FROM_RETURNS = "auto"  # in place of a column of variances
 LOG_VARIANCE = "log_variance"  # the state that volatility follows
 
-Date = Annotated[str, BeforeValidator(str), WithJsonSchema({"type": ["string", "number"]})]
+DateText = Annotated[str, BeforeValidator(str), WithJsonSchema({"type": ["string", "number"]})]
 Basis = Annotated[str, one_of("basis", ("annual", "period"), yearly="annual")]
 CashBasis = Annotated[
     str, one_of("basis", ("annual", "period", "level"), yearly="annual", index="level")
@@ -33,8 +33,8 @@ VOLATILITY = ("volatility",)
 class DataOptions(TableOptions):
     """docs/own-data.md describes each."""
 
-    start: Date | None = Field(None, alias="from")
-    end: Date | None = Field(None, alias="to")
+    start: DateText | None = Field(None, alias="from")
+    end: DateText | None = Field(None, alias="to")
     frequency: Frequency = "quarterly"
 
     assets: Many[Text] = Field([])

@@ -10,31 +10,31 @@ from dynfolio.data import series, variance
 from dynfolio.data.cash import cash_series
 from dynfolio.data.inflation import inflation_series
 from dynfolio.data.moving_cash import cash_state
-from dynfolio.data.naming import Names, Pick
+from dynfolio.data.naming import ChosenColumn, ColumnResolver
 from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES, VOLATILITY, DataOptions
 from dynfolio.data.requirement import Requirement
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.data.units import return_units
 from dynfolio.tables.cells import squeezed
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 
 class Selection(NamedTuple):
-    assets: list[Series]
-    cash: Series | None
-    states: list[Series]
+    assets: list[TimeSeries]
+    cash: TimeSeries | None
+    states: list[TimeSeries]
     notes: list[str]
-    inflation: Series | None = None
-    cash_state: Series | None = None  # if cash moves
-    variance: Series | None = None  # if volatility moves
+    inflation: TimeSeries | None = None
+    cash_state: TimeSeries | None = None  # if cash moves
+    variance: TimeSeries | None = None  # if volatility moves
     variance_predicts: bool = False  # whether it is a predictor of returns too
 
     @property
-    def all_states(self) -> list[Series]:
+    def all_states(self) -> list[TimeSeries]:
         return [*self.states, *filter(None, [self.variance, self.cash_state])]
 
     @property
-    def every(self) -> list[Series]:
+    def every(self) -> list[TimeSeries]:
         every = self.assets + self.all_states
         return [*every, self.cash] if self.cash else every
 
@@ -46,11 +46,11 @@ class Selection(NamedTuple):
 class Selector:
     """After `select`, its `tables` include any other sheets that columns were taken from."""
 
-    def __init__(self, tables: Sequence[Table], options: DataOptions) -> None:
+    def __init__(self, tables: Sequence[DatedTable], options: DataOptions) -> None:
         self.tables = list(tables)
         self.options = options
         self.frequency = options.frequency
-        self.names = Names(tables, options)
+        self.names = ColumnResolver(tables, options)
         self.layouts = self.names.layouts
 
     def select(self) -> Selection:
@@ -88,7 +88,7 @@ class Selector:
             variance_predicts=len(state_picks) < n_named or self.options.names_the_variance,
         )
 
-    def _variance_picks(self) -> list[Pick]:
+    def _variance_picks(self) -> list[ChosenColumn]:
         has_column = self.options.volatility and not self.options.measures_volatility
         if not has_column:
             if self.options.volatility_kind:
@@ -104,7 +104,7 @@ class Selector:
             raise InputError("--volatility takes a column of variances or of volatilities, or auto")
         return picks
 
-    def _variance(self, picks: list[Pick], assets: list[Series]) -> Series | None:
+    def _variance(self, picks: list[ChosenColumn], assets: list[TimeSeries]) -> TimeSeries | None:
         if picks:
             kind = self.options.volatility_kind
             return variance.from_column(picks[0].column, kind, assets, self.frequency)
@@ -112,7 +112,9 @@ class Selector:
             return variance.from_returns(assets, self.frequency)
         return None
 
-    def _check_counts(self, assets: list[Pick], cash: list[Pick], inflation: list[Pick]) -> None:
+    def _check_counts(
+        self, assets: list[ChosenColumn], cash: list[ChosenColumn], inflation: list[ChosenColumn]
+    ) -> None:
         if not assets:
             names = ", ".join(name for table in self.tables for name in table.value_names)
             raise InputError(f"name the assets with --assets or --prices (the columns: {names})")
@@ -126,7 +128,7 @@ class Selector:
                 "short rate, such as FRED's TB3MS, or give a constant with --risk-free-rate"
             )
 
-    def _settle_tables(self, picks: list[Pick]) -> None:
+    def _settle_tables(self, picks: list[ChosenColumn]) -> None:
         """Every table that was chosen must be used, and every column must have numbers."""
         parts = [part for pick in picks for part in pick.parts]
         used = [part.table for part in parts]
@@ -140,7 +142,7 @@ class Selector:
             if part.field:
                 part.column.refuse_if_empty()
 
-    def _return_units(self, assets: list[Pick]) -> dict[Table, str]:
+    def _return_units(self, assets: list[ChosenColumn]) -> dict[DatedTable, str]:
         returns = [pick for pick in assets if pick.field and pick.role != "prices"]
         units = {}
         for table in self.tables:
@@ -150,11 +152,13 @@ class Selector:
                 units[table] = return_units(columns, given)
         return units
 
-    def _cash(self, pick: Pick, units: dict[Table, str]) -> Series:
+    def _cash(self, pick: ChosenColumn, units: dict[DatedTable, str]) -> TimeSeries:
         table = pick.table
         return cash_series(pick.column, table, self.layouts[table], self.options, units.get(table))
 
-    def _asset(self, pick: Pick, units: dict[Table, str], cash: Series | None) -> Series:
+    def _asset(
+        self, pick: ChosenColumn, units: dict[DatedTable, str], cash: TimeSeries | None
+    ) -> TimeSeries:
         layout = self.layouts[pick.table]
         if pick.field is None:
             return layout.derived[pick.name](pick.table, self.frequency)
@@ -164,7 +168,7 @@ class Selector:
             return self._excess_asset(pick, units[pick.table], cash)
         return series.compounded(pick.column, self.frequency, units[pick.table])
 
-    def _excess_asset(self, pick: Pick, units: str, cash: Series | None) -> Series:
+    def _excess_asset(self, pick: ChosenColumn, units: str, cash: TimeSeries | None) -> TimeSeries:
         """Excess returns compound rightly only once cash, row for row, is added back."""
         column = pick.column
         if cash and cash.rows is not None and cash.rows.index.dtype == column.values.index.dtype:
@@ -179,7 +183,7 @@ class Selector:
         total = series.compounded(column, self.frequency, units, plus=cash_by_row)
         return replace(total, how=f"{total.how}, over cash")
 
-    def _state(self, pick: Pick) -> Series:
+    def _state(self, pick: ChosenColumn) -> TimeSeries:
         if pick.minus:
             first = self._state(pick._replace(minus=None))
             return series.difference(first, self._state(pick.minus))
@@ -193,7 +197,7 @@ class Selector:
         return series.level(pick.column, self.frequency)
 
 
-def _by_security(picks: list[Pick], assets: list[Series]) -> list[Series]:
+def _by_security(picks: list[ChosenColumn], assets: list[TimeSeries]) -> list[TimeSeries]:
     """In long format, a security that gives one asset gives it its name."""
     securities = [pick.field.security if pick.field else "" for pick in picks]
     renamed = []
@@ -205,7 +209,7 @@ def _by_security(picks: list[Pick], assets: list[Series]) -> list[Series]:
     return renamed
 
 
-def _distinct(picks: list[Pick], chosen: list[Series]) -> list[Series]:
+def _distinct(picks: list[ChosenColumn], chosen: list[TimeSeries]) -> list[TimeSeries]:
     """Columns of one name are named after their files, or within one file, after their sheets."""
     sheets = [pick.table.block.sheet for pick in picks]
     renamed = []

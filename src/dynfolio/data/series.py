@@ -21,7 +21,7 @@ _UNIT_WORDS = {"percent": "in percent", "fraction": "as fractions", "log": "in l
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TimeSeries:
     name: str
     values: pd.Series  # by period; returns are log returns
     requirements: tuple[Requirement, ...]
@@ -35,26 +35,26 @@ class Series:
         return [requirement.column for requirement in self.requirements]
 
 
-def level(column: Column, frequency: str, name: str | None = None) -> Series:
+def level(column: Column, frequency: str, name: str | None = None) -> TimeSeries:
     values = by_period(column, column.values.dropna(), frequency, "last")
     requirement = Requirement(column, is_return=False)
-    return Series(name or column.name, values, (requirement,), f"{column.name} as given")
+    return TimeSeries(name or column.name, values, (requirement,), f"{column.name} as given")
 
 
-def logged(column: Column, frequency: str, name: str | None = None) -> Series:
+def logged(column: Column, frequency: str, name: str | None = None) -> TimeSeries:
     values = finite_log(level(column, frequency).values)
     requirement = Requirement(column, is_return=False, above=0.0)
-    return Series(name or f"log_{column.name}", values, (requirement,), f"log({column.name})")
+    return TimeSeries(name or f"log_{column.name}", values, (requirement,), f"log({column.name})")
 
 
-def log_ratio(name: str, above: Column, below: Column, frequency: str) -> Series:
+def log_ratio(name: str, above: Column, below: Column, frequency: str) -> TimeSeries:
     top = logged(above, frequency)
     bottom = logged(below, frequency)
     how = f"log({above.name} / {below.name})"
-    return Series(name, top.values - bottom.values, top.requirements + bottom.requirements, how)
+    return TimeSeries(name, top.values - bottom.values, top.requirements + bottom.requirements, how)
 
 
-def difference(first: Series, second: Series) -> Series:
+def difference(first: TimeSeries, second: TimeSeries) -> TimeSeries:
     """Of two predictors."""
     name = f"{first.name}-{second.name}"
     small, large = sorted((first, second), key=_usual_size)
@@ -64,7 +64,7 @@ def difference(first: Series, second: Series) -> Series:
             f"in {name}, {large.name} is over {_UNLIKE} times the size of {small.name}: check "
             "that one is not in percent and the other a fraction"
         )
-    return Series(
+    return TimeSeries(
         name,
         first.values - second.values,
         first.requirements + second.requirements,
@@ -73,12 +73,12 @@ def difference(first: Series, second: Series) -> Series:
     )
 
 
-def price_returns(column: Column, frequency: str) -> Series:
+def price_returns(column: Column, frequency: str) -> TimeSeries:
     prices = logged(column, frequency, column.name)
     return replace(prices, values=prices.values.diff(), how=f"{column.name} as a price level")
 
 
-def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> Series:
+def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> TimeSeries:
     """A column of returns. `plus` is added to each, as a fraction, before they compound."""
     if column.texts.str.contains("%").any():
         units = "fraction"  # the signs have been applied
@@ -91,7 +91,7 @@ def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> S
     values = by_period(column, finite_log(1 + simple + plus).dropna(), frequency, "sum")
     requirement = Requirement(column, is_return=True, above=total_loss, every_row=True)
     how = f"{column.name}, {column.frequency} returns {_UNIT_WORDS[units]}"
-    return Series(column.name, values, (requirement,), how, rows=simple)
+    return TimeSeries(column.name, values, (requirement,), how, rows=simple)
 
 
 def spread_over_rows(log_returns: pd.Series | float, column: Column, frequency: str) -> pd.Series:
@@ -105,7 +105,7 @@ def spread_over_rows(log_returns: pd.Series | float, column: Column, frequency: 
     return pd.Series(np.expm1(log_returns / n_rows), dates)
 
 
-def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -> Series:
+def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -> TimeSeries:
     """The total return, from prices and dividends at a yearly rate."""
     if price.is_dense:
         raise InputError(f"{dividend.where}: yearly dividends need monthly rows or coarser")
@@ -119,18 +119,18 @@ def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -
     how = (
         f"({price.name} + {dividend.name} / {rows_a_year}) over the {price.name} before, compounded"
     )
-    return Series(name, values, requirements, how)
+    return TimeSeries(name, values, requirements, how)
 
 
-def yearly_rate_returns(column: Column, frequency: str, units: str) -> Series:
+def yearly_rate_returns(column: Column, frequency: str, units: str) -> TimeSeries:
     """Cash earns its share of the yearly rate that was quoted as the period began."""
     rates = _one_later(level(column, frequency).values)
     values = finite_log(1 + rates / (FREQUENCIES[frequency] * _scale(units)))
     how = f"{column.name}, in {units} a year, as quoted at the end of the period before"
-    return Series(column.name, values, (Requirement(column, is_return=False, lag=1),), how)
+    return TimeSeries(column.name, values, (Requirement(column, is_return=False, lag=1),), how)
 
 
-def discount_rate_returns(column: Column, frequency: str, units: str, days: int) -> Series:
+def discount_rate_returns(column: Column, frequency: str, units: str, days: int) -> TimeSeries:
     """A bill costs 1 - days * rate / 360 and repays 1. Cash earns that, for 364 days a year."""
     rates = _one_later(level(column, frequency).values)
     prices = 1 - days * rates / _scale(units) / 360
@@ -140,10 +140,10 @@ def discount_rate_returns(column: Column, frequency: str, units: str, days: int)
         f"{column.name}, the discount rate of a {days}-day bill in {units}, as the return of "
         "that bill at the end of the period before"
     )
-    return Series(column.name, values, (Requirement(column, is_return=False, lag=1),), how)
+    return TimeSeries(column.name, values, (Requirement(column, is_return=False, lag=1),), how)
 
 
-def index_returns(column: Column, frequency: str) -> Series:
+def index_returns(column: Column, frequency: str) -> TimeSeries:
     """Cash earns the growth of an index, or of a fund's price."""
     returns = price_returns(column, frequency)
     how = f"the growth of {column.name}, as an index"
@@ -157,7 +157,7 @@ def _scale(units: str) -> int:
     return 100 if units == "percent" else 1
 
 
-def _usual_size(series: Series) -> float:
+def _usual_size(series: TimeSeries) -> float:
     return series.values.abs().median()
 
 

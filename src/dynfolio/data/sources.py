@@ -7,12 +7,12 @@ from functools import partial
 
 from dynfolio.data import series
 from dynfolio.data.rates import known_rate
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.data.units import return_units
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.layout.dated_blocks import DatedBlock
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 GOYAL = "Welch-Goyal"
 SHILLER = "Shiller"
@@ -33,12 +33,12 @@ _GOYAL_NICKNAMES = {
     re.compile(r"dfr"): "corpr-ltr",
 }
 
-Recipe = Callable[[Table, str], Series]  # from a table and a frequency
-Names = dict[str, str]  # a table's own, by their letters and digits alone
+Recipe = Callable[[DatedTable, str], TimeSeries]  # from a table and a frequency
+ColumnNames = dict[str, str]  # a table's own, by their letters and digits alone
 
 
 @dataclass(frozen=True)
-class Layout:
+class KnownSource:
     """The first five fields are the defaults of the options of the same names."""
 
     assets: tuple[str, ...] = ()
@@ -67,10 +67,10 @@ class Layout:
         return None
 
 
-def recognise(block: DatedBlock) -> Layout:
+def recognise(block: DatedBlock) -> KnownSource:
     """Marks and case do not count, so `crsp_s_pvw`, as R cleans it, is still `CRSP_SPvw`."""
     columns = block.value_names
-    names: Names = {}
+    names: ColumnNames = {}
     for name in columns:
         names.setdefault(squeezed(name), name)
     return (
@@ -79,16 +79,16 @@ def recognise(block: DatedBlock) -> Layout:
         or _french(block, names)
         or _yahoo(columns)
         or _fred(columns)
-        or Layout()
+        or KnownSource()
     )
 
 
-def _goyal(names: Names) -> Layout | None:
+def _goyal(names: ColumnNames) -> KnownSource | None:
     index = names.get("index") or names.get("price")
     total_return = names.get("crspspvw") or names.get("ret")
     if not (index and total_return and {"d12", "rfree"} <= names.keys()):
         return None
-    return Layout(
+    return KnownSource(
         assets=(_STOCKS,),
         predictors=(_YIELD,),
         risk_free=(names["rfree"],),
@@ -102,11 +102,11 @@ def _goyal(names: Names) -> Layout | None:
     )
 
 
-def _shiller(names: Names) -> Layout | None:
+def _shiller(names: ColumnNames) -> KnownSource | None:
     """As DataHub names the columns, or as his own workbook does."""
     for price, dividend, earnings in [("sp500", "dividend", "earnings"), ("p", "d", "e")]:
         if {price, dividend, earnings} <= names.keys():
-            return Layout(
+            return KnownSource(
                 assets=(_STOCKS,),
                 predictors=(_YIELD,),
                 name=SHILLER,
@@ -119,20 +119,22 @@ def _shiller(names: Names) -> Layout | None:
     return None
 
 
-def _french(block: DatedBlock, names: Names) -> Layout | None:
+def _french(block: DatedBlock, names: ColumnNames) -> KnownSource | None:
     if {"mktrf", "rf"} <= names.keys():
-        return Layout(
+        return KnownSource(
             excess_assets=(names["mktrf"],),
             risk_free=(names["rf"],),
             name="French's factors",
             always_excess=tuple(name for name in names if name != "rf"),
         )
     if "crsp database" in folded(block.sheet.rows[0]) and "returns" in folded(block.title):
-        return Layout(assets=tuple(block.value_names), name="French's portfolios", units="percent")
+        return KnownSource(
+            assets=tuple(block.value_names), name="French's portfolios", units="percent"
+        )
     return None
 
 
-def _yahoo(columns: list[str]) -> Layout | None:
+def _yahoo(columns: list[str]) -> KnownSource | None:
     """A ticker may follow the field, or as quantmod has it, lead it."""
 
     def named(field: str) -> tuple[str, ...]:
@@ -141,42 +143,44 @@ def _yahoo(columns: list[str]) -> Layout | None:
 
     closes = named(_ADJUSTED_CLOSE) or named("close")
     if closes and named("volume.*"):
-        return Layout(prices=closes, name="Yahoo Finance")
+        return KnownSource(prices=closes, name="Yahoo Finance")
     return None
 
 
-def _fred(columns: list[str]) -> Layout | None:
+def _fred(columns: list[str]) -> KnownSource | None:
     """A file of one price index, or of one rate, which serves as cash only if it is short."""
     if len(columns) != 1:
         return None
     (name,) = columns
     if _PRICE_INDEX.fullmatch(squeezed(name)):
-        return Layout(name="FRED")
+        return KnownSource(name="FRED")
     quote = known_rate([name])
     if quote is None:
         return None
     risk_free = (name,) if quote.is_short else ()
-    return Layout(risk_free=risk_free, name="FRED", rates={squeezed(name): ("percent", "annual")})
+    return KnownSource(
+        risk_free=risk_free, name="FRED", rates={squeezed(name): ("percent", "annual")}
+    )
 
 
-def _dividends(table: Table, name: str) -> Column:
+def _dividends(table: DatedTable, name: str) -> Column:
     """Zero stands for a dividend that is not yet known."""
     column = table.column(name)
     known = column.values.mask(column.values == 0)
     return replace(column, rows=column.rows.assign(value=known))
 
 
-def _dividend_yield(dividend: str, price: str, table: Table, frequency: str) -> Series:
+def _dividend_yield(dividend: str, price: str, table: DatedTable, frequency: str) -> TimeSeries:
     return series.log_ratio(_YIELD, _dividends(table, dividend), table.column(price), frequency)
 
 
-def _goyal_return(total: str, table: Table, frequency: str) -> Series:
+def _goyal_return(total: str, table: DatedTable, frequency: str) -> TimeSeries:
     column = table.column(total)
     units = return_units([column], None)
     return replace(series.compounded(column, frequency, units), name=_STOCKS)
 
 
-def _shiller_return(price: str, dividend: str, table: Table, frequency: str) -> Series:
+def _shiller_return(price: str, dividend: str, table: DatedTable, frequency: str) -> TimeSeries:
     prices = table.column(price)
     dividends = _dividends(table, dividend)
     return series.with_dividends(_STOCKS, prices, dividends, frequency)

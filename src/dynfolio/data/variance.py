@@ -10,7 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.data.options import LOG_VARIANCE
 from dynfolio.data.requirement import Requirement
-from dynfolio.data.series import Series, by_period, finite_log, level
+from dynfolio.data.series import TimeSeries, by_period, finite_log, level
 from dynfolio.tables.cells import folded
 from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
@@ -32,8 +32,8 @@ _WARM_UP = 3  # half-lives, after which the average no longer rests on its first
 
 
 def from_column(
-    column: Column, kind: str | None, assets: Sequence[Series], frequency: str
-) -> Series:
+    column: Column, kind: str | None, assets: Sequence[TimeSeries], frequency: str
+) -> TimeSeries:
     """Variances add up over a period's rows. A volatility, such as the VIX, is read at its end."""
     reason = "as given"
     if kind is None:
@@ -48,10 +48,10 @@ def from_column(
         requirement = Requirement(column, is_return=True, above=0.0, every_row=True, lead=1)
         summed = "" if column.frequency == frequency else ", summed over each period"
         how = f"log({column.name}{summed}), with {column.name} taken as a variance ({reason})"
-    return Series(LOG_VARIANCE, values, (requirement,), how)
+    return TimeSeries(LOG_VARIANCE, values, (requirement,), how)
 
 
-def from_returns(assets: Sequence[Series], frequency: str) -> Series:
+def from_returns(assets: Sequence[TimeSeries], frequency: str) -> TimeSeries:
     """From the returns of an equal mix of the assets, at the finest rows that all of them have."""
     columns = [asset.columns[0] for asset in assets]
     row_frequency = columns[0].frequency
@@ -75,10 +75,10 @@ def from_returns(assets: Sequence[Series], frequency: str) -> Series:
         )
     # The first state is from the period before the window, so that period's rows are read too.
     requirements = [own._replace(lead=1) for asset in assets for own in asset.requirements]
-    return Series(LOG_VARIANCE, finite_log(variances), tuple(requirements), how)
+    return TimeSeries(LOG_VARIANCE, finite_log(variances), tuple(requirements), how)
 
 
-def refuse_no_variance(variance: Series, values: Floats, periods: pd.PeriodIndex) -> None:
+def refuse_no_variance(variance: TimeSeries, values: Floats, periods: pd.PeriodIndex) -> None:
     """Returns that never moved in a period leave it no variance to take the log of."""
     is_zero = values <= finite_log(pd.Series([0.0]))[0]
     if is_zero.any():
@@ -97,7 +97,7 @@ def _at_period_ends(average: pd.Series, column: Column, rows: str, frequency: st
     return by_period(column, known, frequency, "last") * _ROWS_A_YEAR[rows] / FREQUENCIES[frequency]
 
 
-def _row_returns(asset: Series) -> pd.Series:
+def _row_returns(asset: TimeSeries) -> pd.Series:
     """Its log return over each row of its column, which holds either returns or prices."""
     # Rows that make no sense are passed over here. Within the window they are refused or warned of.
     if asset.rows is not None:
@@ -114,7 +114,7 @@ def _equal_mix(returns: list[pd.Series]) -> pd.Series:
     return table[first:last].dropna(how="all").fillna(0.0).mean(axis=1)
 
 
-def _kind_of(column: Column, assets: Sequence[Series], frequency: str) -> tuple[str, str]:
+def _kind_of(column: Column, assets: Sequence[TimeSeries], frequency: str) -> tuple[str, str]:
     """What a column holds, and how that is known. A wrong guess only halves or doubles a slope."""
     for kind, pattern in _NAMES.items():
         if pattern.search(folded(column.name)):

@@ -7,7 +7,7 @@ import pandas as pd
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selection
-from dynfolio.data.series import Series
+from dynfolio.data.series import TimeSeries
 from dynfolio.tables.column import Column
 from dynfolio.tables.periods.dates import read_period
 
@@ -15,7 +15,7 @@ from dynfolio.tables.periods.dates import read_period
 class _Reach(NamedTuple):
     """The first and last return that a series can serve."""
 
-    series: Series
+    series: TimeSeries
     first: pd.Period
     last: pd.Period
 
@@ -56,7 +56,7 @@ def choose_window(selection: Selection, options: DataOptions) -> tuple[pd.Period
     return start, end
 
 
-def _reach(series: Series, is_state: bool) -> _Reach:
+def _reach(series: TimeSeries, is_state: bool) -> _Reach:
     """A mistyped number counts, so one at either end is refused and does not cut the window."""
     known = pd.PeriodIndex(series.values.dropna().index)
     if known.empty:
@@ -75,12 +75,12 @@ def _reach(series: Series, is_state: bool) -> _Reach:
     return _Reach(series, first, last)
 
 
-def _starts(series: Series) -> str:
+def _starts(series: TimeSeries) -> str:
     column = max(series.columns, key=lambda own: _dates(own)[0].start_time)
     return f"{column.name} starts in {_dates(column)[0]} ({column.source})"
 
 
-def _ends(series: Series) -> str:
+def _ends(series: TimeSeries) -> str:
     column = min(series.columns, key=lambda own: _dates(own)[-1].end_time)
     return f"{column.name} ends in {_dates(column)[-1]} ({column.source})"
 

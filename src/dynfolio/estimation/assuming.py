@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +20,7 @@ from dynfolio.data.assumptions.options import AssumptionOptions
 from dynfolio.data.assumptions.reading import (
     Assumptions,
     MatrixFile,
-    Table,
-    file_name,
+    TableSource,
     read_assumptions,
     read_view,
 )
@@ -47,11 +47,11 @@ class Assumed(NamedTuple):
 
 
 def assume(
-    table: Table,
+    table: TableSource,
     *,
     model: Model | PathLike | None = None,
-    correlations: Table | None = None,
-    covariance: Table | None = None,
+    correlations: TableSource | None = None,
+    covariance: TableSource | None = None,
     **options: Any,
 ) -> Model:
     """Make a model from market assumptions, or lay a view over a model that you have.
@@ -129,10 +129,10 @@ def assume(
 
 
 def assumed(
-    table: Table,
+    table: TableSource,
     model: Model | PathLike | None,
-    correlations: Table | None,
-    covariance: Table | None,
+    correlations: TableSource | None,
+    covariance: TableSource | None,
     given: dict[str, Any],
 ) -> Assumed:
     """As `assume`, with its account and no warnings."""
@@ -163,7 +163,9 @@ def _as_model(model: object) -> Model:
     return model
 
 
-def _matrix_file(correlations: Table | None, covariance: Table | None) -> MatrixFile | None:
+def _matrix_file(
+    correlations: TableSource | None, covariance: TableSource | None
+) -> MatrixFile | None:
     if correlations is not None and covariance is not None:
         raise InputError("give --correlations or --covariance, and not both")
     if correlations is not None:
@@ -187,7 +189,7 @@ def _from_scratch(table: Assumptions, options: AssumptionOptions) -> Assumed:
         logs = log_covariance(table.assets, table.arithmetic, table.volatility, table.correlations)
     compound = yearly.compound_of(table.arithmetic, table.volatility)
     over_cash = np.log1p(compound) - math.log1p(table.cash_rate)
-    files = list(map(file_name, table.files))
+    files = [Path(file).name for file in table.files]  # no folder, so that a study can move
     source: dict[str, Any] = {"assumptions": files, "read": table.choices}
     source |= table.terms.record
     with blaming(table.files[0]):

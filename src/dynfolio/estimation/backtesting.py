@@ -22,8 +22,8 @@ from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.entrants.choosing import Entrant, make_method, name_of, seeded
 from dynfolio.estimation.fitting import fit_history, periods_needed
+from dynfolio.estimation.provenance import NO_VIEWS
 from dynfolio.estimation.risk_forecasts import RiskForecasts
-from dynfolio.estimation.stated import NO_VIEWS
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.methods.baselines import myopic, one_period
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS

@@ -7,7 +7,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
-from dynfolio.estimation.source import adjustments
+from dynfolio.estimation.provenance import adjustments
 
 _SIGNIFICANT = 2.0  # standard errors, for the usual test at 5 %
 _MOSTLY_KEPT = 0.8  # of the slopes: above this, shrinking changes little

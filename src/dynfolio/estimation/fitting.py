@@ -18,8 +18,8 @@ from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
 from dynfolio.estimation.cautions import about_fit, about_volatility
 from dynfolio.estimation.posterior import Coefficients, Posterior
+from dynfolio.estimation.provenance import QUANTILES, adjustments
 from dynfolio.estimation.regression import Regression, least_squares
-from dynfolio.estimation.source import QUANTILES, adjustments
 from dynfolio.estimation.weighted_regression import weighted_regression
 from dynfolio.tables.formats.sheets import Source
 
@@ -250,7 +250,7 @@ def _risk_free_rate(history: History) -> float:
 
 
 def _source(history: History, regression: Regression, made: list[str]) -> dict[str, Any]:
-    """What the model records of its fit, which `source.py` reads back."""
+    """What the model records of its fit, which `provenance.py` reads back."""
     posterior = regression.posterior
     source = {
         "files": [Path(file).name for file in history.files],

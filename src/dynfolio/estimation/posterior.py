@@ -8,6 +8,9 @@ With chi2 = trace(S^-1 B X'X B') and a uniform prior on s, the data choose how f
 
 The means and the state equations have flat priors. They move with the return slopes, by the
 covariance of the shocks, which is taken as known. So is any mean that a view has set.
+
+Where volatility moves, each equation weighs a period by 1 / scale^2, and all this holds with its
+own mean and covariance of the states. Those scales are taken as known too.
 """
 
 import math
@@ -38,6 +41,11 @@ class Coefficients(NamedTuple):
     intercepts: Floats  # (n + k,)
     slopes: Floats  # (n + k, k)
 
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        intercepts = np.r_[model.return_intercept, model.state_intercept]
+        return cls(intercepts, np.vstack([model.return_slope, model.state_slope]))
+
     def into(self, model: Model) -> Model:
         n = model.n_assets
         return replace(
@@ -62,6 +70,21 @@ class KnownMeans(NamedTuple):
         return Coefficients(intercepts, draws.slopes)
 
 
+class Weighting(NamedTuple):
+    """What the weights make of the history, for each of d = n + k equations."""
+
+    totals: Floats  # (d,): the sum of the weights
+    state_means: Floats  # (d, k)
+    state_covariances: Floats  # (d, k, k)
+    is_used: Floats  # (d, k): 1 for each state that is in the equation, and else 0
+    scale_products: Floats  # (d, d): the plain mean of one shock's scale times another's
+    weighted_products: Floats  # (d, d): that mean under the weights of the row's equation
+
+    @staticmethod
+    def shapes(d: int, k: int) -> list[tuple[int, ...]]:
+        return [(d,), (d, k), (d, k, k), (d, k), (d, d), (d, d)]
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """The sufficient statistics of a regression of the returns and next states on the states."""
@@ -69,29 +92,41 @@ class Posterior:
     periods: int
     state_mean: Floats  # (k,)
     state_covariance: Floats  # (k, k): X'X over the periods
-    means: Floats  # (n + k,)
+    means: Floats  # (n + k,), under any weights
     slopes: Floats  # (n + k, k), by least squares
     covariance: Floats  # (n + k, n + k), of the shocks
     known: KnownMeans | None = None  # these bind the draws, and not the estimate
+    weighting: Weighting | None = None  # if volatility moves
 
     @classmethod
     def from_source(cls, source: Mapping[str, Any], covariance: Floats, k: int) -> Self:
         """From what `to_dict` left in a model's source."""
         kept = source["posterior"]
         d = len(covariance)
-        periods = float(stored_array(source, "periods", ()))
+        weighting = None
+        if "volatility_slope_se" in source:
+            stored = kept.get("weighting") if isinstance(kept, Mapping) else None
+            parts = zip(Weighting._fields, Weighting.shapes(d, k), strict=True)
+            weighting = Weighting._make(_stored_array(stored, key, shape) for key, shape in parts)
+        periods = float(_stored_array(source, "periods", ()))
         return cls(
             periods=checks.integer("its periods", periods, least=2, most=10**9),
-            state_mean=stored_array(source, "state_mean", (k,)),
-            state_covariance=stored_array(kept, "state_covariance", (k, k)),
-            means=stored_array(kept, "means", (d,)),
-            slopes=stored_array(kept, "slopes", (d, k)),
+            state_mean=_stored_array(source, "state_mean", (k,)),
+            state_covariance=_stored_array(kept, "state_covariance", (k, k)),
+            means=_stored_array(kept, "means", (d,)),
+            slopes=_stored_array(kept, "slopes", (d, k)),
             covariance=covariance,
+            weighting=weighting,
         )
 
     def to_dict(self) -> dict[str, Any]:
         """What a fitted model does not record elsewhere."""
-        return {key: getattr(self, key).tolist() for key in ("state_covariance", "means", "slopes")}
+        kept = {key: getattr(self, key).tolist() for key in ("state_covariance", "means", "slopes")}
+        if self.weighting:
+            kept["weighting"] = {
+                key: part.tolist() for key, part in self.weighting._asdict().items()
+            }
+        return kept
 
     @property
     def n_assets(self) -> int:
@@ -100,13 +135,17 @@ class Posterior:
     @property
     def n_return_slopes(self) -> int:
         """How many of those the fit was free to choose."""
-        return self.slopes[: self.n_assets].size
+        return int(self._weights.is_used[: self.n_assets].sum())
 
     @cached_property
     def roots(self) -> Floats:
-        """For each equation (n + k, k, k), a root of X'X."""
-        root = np.linalg.cholesky(self.periods * self.state_covariance)
-        return np.tile(root, (len(self.means), 1, 1))
+        """For each equation (n + k, k, k), a root of X'WX, with zeros for states that it lacks."""
+        totals, _, covariances, is_used, *_ = self._weights
+        # With the state that some lack put last, all equations whiten the others alike.
+        order = np.argsort(-is_used.min(axis=0), kind="stable")
+        ordered = totals[:, None, None] * covariances[:, order][:, :, order]
+        roots = np.linalg.cholesky(ordered)[:, np.argsort(order)]
+        return roots * is_used[:, :, None] * is_used[:, None, order]
 
     @property
     def shrinkage(self) -> float:
@@ -152,26 +191,24 @@ class Posterior:
     @cached_property
     def bias(self) -> Floats:
         """Of the slopes, to first order in 1 / periods: Pope (1990) and Stambaugh (1999)."""
-        return self._bias(self.covariance, self.covariance, np.ones(len(self.state_mean), bool))
-
-    def _bias(self, seen: Floats, usual: Floats, is_used: np.ndarray) -> Floats:
-        """For equations on some of the states.
-
-        `seen` is the shocks' covariance as their estimates weigh it, and `usual` is its plain mean.
-        """
-        n = self.n_assets
         bias = np.zeros_like(self.slopes)
-        if not (is_used.any() and self.is_stationary):
+        if not (bias.size and self.is_stationary):
             return bias
         from scipy.linalg import solve_discrete_lyapunov  # slow to import, and seldom needed
 
+        n = self.n_assets
+        weights = self._weights
+        seen = self.covariance * weights.weighted_products  # as each equation's estimate weighs it
+        usual = self.covariance * weights.scale_products
         # In standardised states, since raw ones can differ in scale by many orders.
         spread = np.sqrt(self.state_covariance.diagonal())
         state_slope = self.slopes[n:] * spread / spread[:, None]
-        state_shocks = usual[n:, n:] / np.outer(spread, spread)
-        long_run = solve_discrete_lyapunov(state_slope, state_shocks)[np.ix_(is_used, is_used)]
+        long_run = solve_discrete_lyapunov(state_slope, usual[n:, n:] / np.outer(spread, spread))
         pulls = (seen[:, n:] / spread) @ _memory(state_slope)
-        bias[:, is_used] = -pulls[:, is_used] @ np.linalg.pinv(long_run)
+        for used in np.unique(weights.is_used > 0, axis=0):
+            rows = (weights.is_used == used).all(axis=1)
+            on_used = -pulls[:, used] @ np.linalg.pinv(long_run[np.ix_(used, used)])
+            bias[np.ix_(rows, used)] = on_used[rows]
         return bias / (self.periods * spread)
 
     def draw(self, count: int, generator: np.random.Generator) -> Coefficients:
@@ -203,14 +240,16 @@ class Posterior:
         noise = lower_root(self.covariance) @ normals
         moves = self._as_slopes(noise[..., 1:] + (shares - 1) * (self._responses @ self._strengths))
         draws = self._through(
-            self.means + noise[..., 0] / np.sqrt(self._totals), self.slopes + moves
+            self.means + noise[..., 0] / np.sqrt(self._weights.totals), self.slopes + moves
         )
         return self.known.imposed_on(draws) if self.known else draws
 
-    @property
-    def _totals(self) -> Floats:
-        """How many periods stand behind each equation's mean."""
-        return np.full(len(self.means), float(self.periods))
+    @cached_property
+    def _weights(self) -> Weighting:
+        """Where volatility is constant, every period has a weight of 1."""
+        equal = (float(self.periods), self.state_mean, self.state_covariance, 1.0, 1.0, 1.0)
+        shapes = Weighting.shapes(*self.slopes.shape)
+        return self.weighting or Weighting._make(map(np.full, shapes, equal))
 
     @cached_property
     def _strengths(self) -> Floats:
@@ -229,6 +268,8 @@ class Posterior:
 
     def _through(self, means: Floats, slopes: Floats) -> Coefficients:
         """The lines with these slopes that give `means` at the states' mean."""
+        if self.weighting:
+            return Coefficients(means - (slopes * self.weighting.state_means).sum(axis=-1), slopes)
         return Coefficients(means - slopes @ self.state_mean, slopes)
 
     @cached_property
@@ -260,13 +301,16 @@ class Posterior:
         return float(_SHARES[is_stable.argmax()])
 
 
+WeightedPosterior = Posterior  # as the pickles of an earlier release name it
+
+
 def lower_root(covariance: Floats) -> Any:
     """Cholesky's factor, of a covariance in which a state may have no shock of its own."""
     ridge = _RIDGE * covariance.diagonal() + _TINY
     return np.linalg.cholesky(covariance + np.diag(ridge))
 
 
-def stored_array(section: Any, key: str, shape: tuple[int, ...]) -> Floats:
+def _stored_array(section: Any, key: str, shape: tuple[int, ...]) -> Floats:
     value = section.get(key) if isinstance(section, Mapping) else None
     return checks.array(f"its {key}", value, shape, "as the fit wrote it")
 

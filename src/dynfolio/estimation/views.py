@@ -18,9 +18,8 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.market import yearly
 from dynfolio.core.market.model import Model
-from dynfolio.data.assumptions.reading import View, file_name
-from dynfolio.estimation import stated
-from dynfolio.estimation.source import today
+from dynfolio.data.assumptions.reading import View
+from dynfolio.estimation import provenance
 
 _SLOW_YEARS = 25  # a gap that takes this long to halve outlasts most horizons
 _FAR = 0.01  # a year: an expected return this far from the view, for so long, should be known of
@@ -30,7 +29,7 @@ def usual_state(model: Model) -> Floats:
     """The state (k,) at which a view holds: the long-run mean, or failing that, the history's."""
     if model.has_long_run:
         return model.long_run_state()
-    history_mean = today(model, np.zeros(model.n_states)).usual_states
+    history_mean = provenance.history_mean(model)
     if history_mean is None:
         raise InputError(
             f"a view sets long-run means, and the model has none: its states are explosive "
@@ -51,7 +50,7 @@ def with_view(model: Model, view: View) -> tuple[Model, list[str]]:
 
     # If cash changes, an asset keeps its return over cash, unless a view has set its total.
     means = yearly.log_means(viewed, state)
-    targets = np.where(stated.has_viewed_mean(model), means_before, means)
+    targets = np.where(provenance.has_viewed_mean(model), means_before, means)
     jumps = yearly.jump_moments(model)
     if view.is_compound:
         targets = np.where(has_return, np.log1p(returns), targets)
@@ -65,9 +64,9 @@ def with_view(model: Model, view: View) -> tuple[Model, list[str]]:
 
     shifts = (targets - means) / model.periods_per_year
     scales = np.sqrt(variances / yearly.shock_variances(model))
-    viewed = stated.moved(viewed, shifts, scales)
+    viewed = provenance.moved(viewed, shifts, scales)
     record = {
-        "file": file_name(view.file),
+        "file": Path(view.file).name,
         "compound_return": _by_name(model, np.where(has_return, np.expm1(targets), np.nan)),
         "volatility": _by_name(model, view.volatility),
         "cash_rate": view.cash_rate,
@@ -114,7 +113,7 @@ def _source(model: Model, view: View, record: dict[str, Any]) -> dict[str, Any]:
     source = dict(model.source or {})
     source.pop("provenance", None)  # a study's stamp, which no longer describes the model
     source |= view.terms.record  # a model that did not say its terms now has the view's
-    return {**source, "views": [*stated.views_of(model), record]}
+    return {**source, "views": [*provenance.views_of(model), record]}
 
 
 def _about_persistence(model: Model, state: Floats, has_return: np.ndarray) -> Iterator[str]:

@@ -15,8 +15,8 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market.volatility import DEFAULT_LIMITS, Volatility
 from dynfolio.data.history import History
+from dynfolio.estimation.posterior import Posterior, Weighting
 from dynfolio.estimation.regression import Regression, standardised_states
-from dynfolio.estimation.weighted_posterior import WeightedPosterior
 
 _MOST_STEPS = 100  # about ten settle it, and the rest are for steps that were halved
 _SETTLED = 1e-9  # a change in the slope
@@ -71,9 +71,7 @@ def weighted_regression(history: History) -> Regression:
     covariance = per_degree.T @ per_degree
     slope = np.zeros((len(equations), n_states))
     slope[:, place] = [equation.slope for equation in equations]
-    posterior = WeightedPosterior.of(
-        states, targets, scales, coefficients[:, 1:], covariance, is_used[:, 1:]
-    )
+    posterior = _posterior(states, targets, scales, coefficients[:, 1:], covariance, is_used[:, 1:])
     explainable = (((targets - posterior.means) / scales) ** 2).sum(axis=0).clip(1e-300)
     return Regression(
         posterior=posterior,
@@ -81,6 +79,38 @@ def weighted_regression(history: History) -> Regression:
         r_squared=(1 - (shocks**2).sum(axis=0) / explainable).clip(0),
         volatility=Volatility(slope, centre),
         volatility_errors=np.array([_slope_error(equation, driver) for equation in equations]),
+    )
+
+
+def _posterior(
+    states: Floats,
+    targets: Floats,
+    scales: Floats,
+    slopes: Floats,
+    covariance: Floats,
+    is_used: np.ndarray,
+) -> Posterior:
+    """From m periods' states (m, k), and their targets and scales (m, n + k)."""
+    totals = (scales**-2).sum(axis=0)
+    shares = (scales**-2 / totals).T
+    state_means = shares @ states
+    apart = states - state_means[:, None]
+    centred = states - states.mean(axis=0)
+    return Posterior(
+        periods=len(states),
+        state_mean=states.mean(axis=0),
+        state_covariance=centred.T @ centred / len(states),
+        means=(shares * targets.T).sum(axis=1),
+        slopes=slopes,
+        covariance=covariance,
+        weighting=Weighting(
+            totals=totals,
+            state_means=state_means,
+            state_covariances=(shares[:, :, None] * apart).mT @ apart,
+            is_used=is_used.astype(float),
+            scale_products=scales.T @ scales / len(states),
+            weighted_products=(shares * scales.T) @ scales,
+        ),
     )
 
 

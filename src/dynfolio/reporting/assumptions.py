@@ -7,7 +7,7 @@ import numpy as np
 
 from dynfolio.core.market import yearly
 from dynfolio.core.spelling import listed
-from dynfolio.estimation import stated
+from dynfolio.estimation import provenance
 from dynfolio.estimation.assuming import Assumed
 from dynfolio.estimation.views import usual_state
 from dynfolio.reporting.render.table import Rows
@@ -31,7 +31,7 @@ def figures(made: Assumed) -> list[dict[str, Any]]:
     own = yearly.yearly_figures(model, state)
     cash = math.expm1(yearly.cash_log_mean(model, state))
     columns: dict[str, list[Any]] = {
-        "asset": [*model.assets, stated.CASH],
+        "asset": [*model.assets, provenance.CASH],
         "arithmetic_return": [*own.arithmetic.tolist(), None if model.cash else cash],
         "compound_return": [*own.compound.tolist(), cash],
         "volatility": [*own.volatility.tolist(), None],
@@ -63,10 +63,10 @@ def setting(made: Assumed) -> list[str]:
     model = made.model
     lines = [*made.notes, *(f"Note: {guess}" for guess in made.guesses)]
     if made.before:
-        view = stated.views_of(model)[-1]
+        view = provenance.views_of(model)[-1]
         lines.append(f"Model: {model_name(made.before)}")
         lines.append(
-            f"The view is on {listed(stated.subjects_of(view))}. The model keeps its slopes and "
-            "correlations, and any other asset keeps its return over cash"
+            f"The view is on {listed(provenance.subjects_of(view))}. The model keeps its slopes "
+            "and correlations, and any other asset keeps its return over cash"
         )
     return [*lines, period_and_cash(model)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.tables.layout.headers import series_codes
-from dynfolio.tables.periods.timeline import Timeline
+from dynfolio.tables.periods.timeline import DateIndex
 
 # The most days between rows that holidays can explain.
 _LONGEST_BREAK = {
@@ -24,7 +24,7 @@ class Column:
     name: str
     frequency: str
     rows: pd.DataFrame  # by date, oldest first: number, value, text and unreadable
-    timeline: Timeline
+    timeline: DateIndex
     labels: tuple[str, ...]  # all that its table calls it
     notes: tuple[str, ...]  # what else its file says of it
     cautions: tuple[str, ...]

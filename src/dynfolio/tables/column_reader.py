@@ -16,7 +16,7 @@ from dynfolio.tables.layout.securities import Securities
 from dynfolio.tables.numerals import count_numbers, evident_mark, read_number
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 from dynfolio.tables.periods.dates import CODES, frequency_of
-from dynfolio.tables.periods.timeline import Timeline
+from dynfolio.tables.periods.timeline import DateIndex
 from dynfolio.tables.periods.unfinished import about_unfinished, ends_unfinished
 
 _FRIDAY = 4
@@ -75,7 +75,7 @@ class ColumnReader:
             return self._without_holidays(column)
         return column
 
-    def _timeline(self, field: Field) -> Timeline:
+    def _timeline(self, field: Field) -> DateIndex:
         dating = self._dating
         if self._securities is None:
             return dating.timeline(dating.dates_of(field.place))
@@ -86,7 +86,7 @@ class ColumnReader:
             return self._common_timeline(self._securities)
         return dating.timeline(dating.main)
 
-    def _common_timeline(self, securities: Securities) -> Timeline:
+    def _common_timeline(self, securities: Securities) -> DateIndex:
         """What every security repeats is read, in each period, from the longest that has a row."""
         longest, *others = sorted(securities.rows.values(), key=len, reverse=True)
         timeline = self._dating.timeline(self._dating.main, longest)
@@ -123,7 +123,7 @@ class ColumnReader:
     def _is_blank(self, number: int) -> bool:
         return not count_numbers(self._block.values(self._block.by_number[number]))
 
-    def _decimal_mark(self, cells: Cells, timeline: Timeline) -> str:
+    def _decimal_mark(self, cells: Cells, timeline: DateIndex) -> str:
         """The mark that the user gave, or else the one that the column or the table shows."""
         mark = self._given_mark or evident_mark(cells) or self._mark_of_table
         if mark:
@@ -136,7 +136,7 @@ class ColumnReader:
         rows = map(self._block.values, self._block.by_number.values())
         return evident_mark(cell for row in rows for cell in row)
 
-    def _refuse_doubtful_marks(self, cells: Cells, timeline: Timeline) -> None:
+    def _refuse_doubtful_marks(self, cells: Cells, timeline: DateIndex) -> None:
         """With no evidence in the table, any mark will do only if it changes no value."""
         for number, cell in zip(timeline.rows, cells, strict=True):
             if self._block.sheet.separator == "," and "," not in str(cell):

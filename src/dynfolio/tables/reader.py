@@ -13,12 +13,12 @@ from dynfolio.tables.layout.headers import is_header, series_codes
 from dynfolio.tables.layout.orientation import upright
 from dynfolio.tables.options import FREQUENCIES, TableOptions
 from dynfolio.tables.periods.dates import looks_like_date
-from dynfolio.tables.table import Table
+from dynfolio.tables.table import DatedTable
 
 _DAYS_A_YEAR = 365  # stands for weekly rows too, since both are fine enough for any rebalancing
 
 
-class Wanted(NamedTuple):
+class SheetHints(NamedTuple):
     """What tells a workbook's right sheet from the others."""
 
     names: Sequence[str]  # of columns
@@ -26,7 +26,9 @@ class Wanted(NamedTuple):
     is_known: Callable[[DatedBlock], object]
 
 
-def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted) -> list[Table]:
+def read_tables(
+    sources: Sequence[Source], options: TableOptions, wanted: SheetHints
+) -> list[DatedTable]:
     """`sheet`, `block` and `date_column` apply to the files that have such a thing."""
     if not sources:
         raise InputError("give at least one data file")
@@ -41,7 +43,7 @@ def read_tables(sources: Sequence[Source], options: TableOptions, wanted: Wanted
     return tables
 
 
-def other_sheets(tables: Sequence[Table], options: TableOptions) -> list[Table]:
+def other_sheets(tables: Sequence[DatedTable], options: TableOptions) -> list[DatedTable]:
     """The first table on each sheet of the same workbooks that is not among `tables`."""
     used = {id(table.block.sheet) for table in tables}
     books = {id(table.book): table.book for table in tables}
@@ -54,7 +56,7 @@ def other_sheets(tables: Sequence[Table], options: TableOptions) -> list[Table]:
     return others
 
 
-def best_by_frequency(tables: Sequence[Table], frequency: str) -> Table | None:
+def best_by_frequency(tables: Sequence[DatedTable], frequency: str) -> DatedTable | None:
     """The table whose rows are furthest apart, but no further than `frequency`. None in a tie."""
     rows_a_year = [FREQUENCIES.get(table.frequency, _DAYS_A_YEAR) for table in tables]
     enough = [count for count in rows_a_year if count >= FREQUENCIES[frequency]]
@@ -67,14 +69,14 @@ def _read_book(source: Source, place: int, options: TableOptions) -> tuple[Sheet
     return tuple(map(upright, read_sheets(source, place, options.encoding)))
 
 
-def _check_date_column(name: str, tables: list[Table]) -> None:
+def _check_date_column(name: str, tables: list[DatedTable]) -> None:
     names = [own for table in tables for own in table.names if own]
     is_label = any(folded(name) in _labels(table.block) for table in tables)
     if not is_label and folded(name) not in map(folded, names):
         raise unknown("date column", name, names)
 
 
-def _tables(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> list[Table]:
+def _tables(book: tuple[Sheet, ...], options: TableOptions, wanted: SheetHints) -> list[DatedTable]:
     """One, unless the columns that are named lie on different sheets."""
     if not book:
         raise InputError("a workbook or an archive has no sheet of cells")
@@ -82,7 +84,7 @@ def _tables(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> l
     candidates = [candidate for candidate in found if candidate]
     if not candidates:
         raise _no_table(book, options.date_column)
-    tables = [Table(block, options, book) for block in _likely(candidates, wanted)]
+    tables = [DatedTable(block, options, book) for block in _likely(candidates, wanted)]
     rivals = _rivals(tables, wanted)
     if len(rivals) <= 1:
         return tables
@@ -114,7 +116,9 @@ def _no_table(book: tuple[Sheet, ...], date_column: str | None) -> InputError:
     return InputError(f"{fault}: {unknown('column', date_column, map(cell_text, filled(header)))}")
 
 
-def _asked_sheets(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted) -> list[Sheet]:
+def _asked_sheets(
+    book: tuple[Sheet, ...], options: TableOptions, wanted: SheetHints
+) -> list[Sheet]:
     """The sheet that `--sheet` names, or else the first SHEET:COLUMN does. Else every sheet."""
     prefixes = [name.partition(":")[0] for name in wanted.names if ":" in name]
     for name in filter(None, [options.sheet, *prefixes]):
@@ -124,7 +128,7 @@ def _asked_sheets(book: tuple[Sheet, ...], options: TableOptions, wanted: Wanted
     return list(book)
 
 
-def _likely(candidates: list[DatedBlock], wanted: Wanted) -> list[DatedBlock]:
+def _likely(candidates: list[DatedBlock], wanted: SheetHints) -> list[DatedBlock]:
     """Those with a column that is named, or else with such a label, or else of a known layout."""
     names = set(map(folded, wanted.names))
     return (
@@ -135,7 +139,7 @@ def _likely(candidates: list[DatedBlock], wanted: Wanted) -> list[DatedBlock]:
     )
 
 
-def _rivals(tables: list[Table], wanted: Wanted) -> list[Table]:
+def _rivals(tables: list[DatedTable], wanted: SheetHints) -> list[DatedTable]:
     """The tables that a choice must be made among: all, unless each has named columns."""
     names = set(map(folded, wanted.names))
     held = {table: names & set(map(folded, table.names)) for table in tables}
@@ -150,11 +154,11 @@ def _labels(block: DatedBlock) -> set[str]:
     return set(map(folded, [*labels, *series_codes(labels)]))
 
 
-def _sound_table(sheet: Sheet, book: tuple[Sheet, ...], options: TableOptions) -> Table | None:
+def _sound_table(sheet: Sheet, book: tuple[Sheet, ...], options: TableOptions) -> DatedTable | None:
     """None if it is broken, since a sheet that nobody asked for may hold anything."""
     try:
         block = _chosen_block(sheet, options)
-        return Table(block, options, book) if block else None
+        return DatedTable(block, options, book) if block else None
     except InputError:
         return None
 

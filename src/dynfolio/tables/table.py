@@ -18,7 +18,7 @@ from dynfolio.tables.numerals import decimal_marks, read_number
 from dynfolio.tables.options import TableOptions
 
 
-class Table:
+class DatedTable:
     """Its `fields` are the series that it holds. Each is read only when it is asked for."""
 
     def __init__(self, block: DatedBlock, options: TableOptions, book: tuple[Sheet, ...]) -> None:

@@ -4,29 +4,31 @@ from typing import NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND, LOG, ViewOptions
-from dynfolio.data.assumptions.search import Found
-from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, Title, kinds_in, read_title
+from dynfolio.data.assumptions.search import AssumptionTable
+from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, ColumnMeaning, kinds_in, read_title
 from dynfolio.tables.named.table import NamedTable
 
 _EDITIONS_APART = 2  # years; columns that are further apart are more likely horizons
 
 
-class Column(NamedTuple):
+class FigureColumn(NamedTuple):
     table: NamedTable
     place: int
 
     @property
-    def title(self) -> Title:
+    def title(self) -> ColumnMeaning:
         return read_title(self.table.labels.get(self.place, ()))
 
     def __str__(self) -> str:
         return self.table.column(self.place)
 
 
-def return_columns(found: Found, options: ViewOptions, terms: str | None) -> list[Column]:
+def return_columns(
+    found: AssumptionTable, options: ViewOptions, terms: str | None
+) -> list[FigureColumn]:
     """The column to use, and then any other kind of return from the same edition."""
     if options.return_column:
-        return [_yearly(Column(found.table, found.table.place_titled(options.return_column)))]
+        return [_yearly(FigureColumn(found.table, found.table.place_titled(options.return_column)))]
     columns = _likeliest(_columns_of(found, RETURN, options.currency))
     if terms:
         columns = [column for column in columns if column.title.terms in (terms, None)] or columns
@@ -39,10 +41,12 @@ def return_columns(found: Found, options: ViewOptions, terms: str | None) -> lis
     return _at_most_one(columns, "the expected return", "--return-column")
 
 
-def volatility_column(found: Found, options: ViewOptions, year: int | None) -> Column | None:
+def volatility_column(
+    found: AssumptionTable, options: ViewOptions, year: int | None
+) -> FigureColumn | None:
     """`year` is the edition of the returns."""
     if options.volatility_column:
-        column = Column(found.table, found.table.place_titled(options.volatility_column))
+        column = FigureColumn(found.table, found.table.place_titled(options.volatility_column))
         if "variance" in str(column).lower():
             raise InputError(
                 f"{column.table.source}, {column} has variances, and volatilities are their square "
@@ -55,7 +59,7 @@ def volatility_column(found: Found, options: ViewOptions, year: int | None) -> C
     return chosen[0] if chosen else None
 
 
-def kind_of(column: Column, options: ViewOptions, prose: str) -> str | None:
+def kind_of(column: FigureColumn, options: ViewOptions, prose: str) -> str | None:
     """Arithmetic, compound or log, or None if nothing says. `prose` is the text around it."""
     stated = column.title.kind
     where = f"{column.table.source}, {column}"
@@ -78,14 +82,14 @@ def kind_of(column: Column, options: ViewOptions, prose: str) -> str | None:
     )
 
 
-def _columns_of(found: Found, role: str, currency: str | None) -> list[Column]:
+def _columns_of(found: AssumptionTable, role: str, currency: str | None) -> list[FigureColumn]:
     places = found.places_of(role)
     if currency:
         places = [place for place in places if place in found.places_in(currency)] or places
-    return [Column(found.table, place) for place in places]
+    return [FigureColumn(found.table, place) for place in places]
 
 
-def _likeliest(columns: list[Column]) -> list[Column]:
+def _likeliest(columns: list[FigureColumn]) -> list[FigureColumn]:
     """Yearly total figures of the newest edition, as far as there are such."""
     columns = [column for column in columns if column.title.is_yearly] or columns
     columns = [column for column in columns if not column.title.is_superseded] or columns
@@ -96,7 +100,7 @@ def _likeliest(columns: list[Column]) -> list[Column]:
     return columns
 
 
-def _at_most_one(columns: list[Column], figure: str, flag: str) -> list[Column]:
+def _at_most_one(columns: list[FigureColumn], figure: str, flag: str) -> list[FigureColumn]:
     if len(columns) > 1:
         choices = " or ".join(f"{column} (number {column.place + 1})" for column in columns)
         raise InputError(
@@ -105,7 +109,7 @@ def _at_most_one(columns: list[Column], figure: str, flag: str) -> list[Column]:
     return list(map(_yearly, columns))
 
 
-def _yearly(column: Column) -> Column:
+def _yearly(column: FigureColumn) -> FigureColumn:
     if not column.title.is_yearly:
         raise InputError(f"{column.table.source}, {column}: the figures must be those of one year")
     return column

@@ -10,13 +10,18 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.yearly import compound_of
 from dynfolio.core.spelling import listed
-from dynfolio.data.assumptions.columns import Column, kind_of, return_columns, volatility_column
+from dynfolio.data.assumptions.columns import (
+    FigureColumn,
+    kind_of,
+    return_columns,
+    volatility_column,
+)
 from dynfolio.data.assumptions.currencies import as_code, row_currencies
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND, LOG, ViewOptions
 from dynfolio.data.assumptions.rows import asset_name, choose_rows
-from dynfolio.data.assumptions.search import Found
+from dynfolio.data.assumptions.search import AssumptionTable
 from dynfolio.data.assumptions.stairs import mismatch
-from dynfolio.data.assumptions.terms import Terms, read_terms
+from dynfolio.data.assumptions.terms import ReturnTerms, read_terms
 from dynfolio.data.assumptions.units import read_column, units_of
 from dynfolio.tables.named.lines import count_in
 
@@ -26,7 +31,7 @@ _VOLATILITIES = (0.0, 3.0)
 _SHOWN_WIDTH = 40  # characters: enough to recognise a line by
 
 
-class Figures:
+class StatedFigures:
     """Arrays have a value for each of `names`, as a fraction a year, and NaN for a blank.
 
     `assets` and `terms` are those of the model that the table is a view on, if it is one.
@@ -34,7 +39,7 @@ class Figures:
 
     def __init__(
         self,
-        found: Found,
+        found: AssumptionTable,
         options: ViewOptions,
         assets: tuple[str, ...] = (),
         terms: str | None = None,
@@ -80,9 +85,9 @@ class Figures:
         return self._rate(self.rows.cash, self.return_columns)
 
     @cached_property
-    def terms(self) -> Terms:
+    def terms(self) -> ReturnTerms:
         if not self.return_columns:
-            return Terms(None, self.table.source)
+            return ReturnTerms(None, self.table.source)
         rates = {row: self._inflation(row) for row in self.rows.inflation}
         return read_terms(self.return_columns, rates, self._prose, self.options)
 
@@ -152,7 +157,7 @@ class Figures:
             return None
         return kind_of(self.return_columns[0], self.options, self._prose)
 
-    def _rate(self, row: int, columns: list[Column]) -> float | None:
+    def _rate(self, row: int, columns: list[FigureColumn]) -> float | None:
         """The first that a row has in these columns. Beside excess returns, it has none."""
         rates = (self._returns(column, [row]).item() for column in columns if not self.is_excess)
         return next((rate for rate in rates if not np.isnan(rate)), None)
@@ -161,7 +166,7 @@ class Figures:
         """Prices compound, so of two kinds of return, that one is preferred."""
         return self._rate(row, self.return_columns[::-1])
 
-    def _returns(self, column: Column, rows: list[int]) -> Floats:
+    def _returns(self, column: FigureColumn, rows: list[int]) -> Floats:
         values = _within(column, rows, self.units, _RETURNS, "an expected return")
         return np.expm1(values) if self._stated_kind == LOG else values
 
@@ -204,7 +209,7 @@ class Figures:
                 )
 
 
-def read_volatility(column: Column, rows: list[int], units: str) -> Floats:
+def read_volatility(column: FigureColumn, rows: list[int], units: str) -> Floats:
     values = _within(column, rows, units, _VOLATILITIES, "a volatility")
     for row, value in zip(rows, values, strict=True):
         if value == 0:
@@ -216,7 +221,7 @@ def read_volatility(column: Column, rows: list[int], units: str) -> Floats:
 
 
 def _within(
-    column: Column, rows: list[int], units: str, limits: tuple[float, float], figure: str
+    column: FigureColumn, rows: list[int], units: str, limits: tuple[float, float], figure: str
 ) -> Floats:
     values = read_column(column, rows, units)
     least, most = limits

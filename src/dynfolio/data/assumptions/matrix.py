@@ -10,7 +10,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data.assumptions.options import MATRIX_UNITS
-from dynfolio.tables.named.square import UNITS, Square
+from dynfolio.tables.named.square import UNITS, MatrixLayout
 
 _MIRRORS_APART = 0.011  # as correlations: mirror cells may have been rounded up and down
 _SAME_VOLATILITY = 0.03  # relative: a variance may be rounded to two digits
@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
     volatility: Floats | None  # (n,), if it held covariances
 
 
-def holds_correlations(square: Square) -> bool:
+def holds_correlations(square: MatrixLayout) -> bool:
     """Whether its diagonal is mostly ones, or is left out."""
     cells = [square.table.number_or_none(row, place) for row, place in square.places.items()]
     diagonal = [value for value in cells if value is not None and not math.isnan(value)]
@@ -34,7 +34,7 @@ def holds_correlations(square: Square) -> bool:
     return n_ones == len(diagonal) or 2 * n_ones > len(diagonal)
 
 
-def matrix_rows(square: Square, names: Sequence[str]) -> list[int]:
+def matrix_rows(square: MatrixLayout, names: Sequence[str]) -> list[int]:
     table = square.table
     rows = []
     for name in names:
@@ -46,7 +46,7 @@ def matrix_rows(square: Square, names: Sequence[str]) -> list[int]:
     return rows
 
 
-def read_correlations(square: Square, rows: list[int], units: str | None) -> Matrix:
+def read_correlations(square: MatrixLayout, rows: list[int], units: str | None) -> Matrix:
     entries = _entries(square, rows)
     scale = MATRIX_UNITS[units] if units else _scale_of_correlations(square, rows, entries)
     entries = np.where(_signed(square, rows), entries, entries / scale)
@@ -58,7 +58,7 @@ def read_correlations(square: Square, rows: list[int], units: str | None) -> Mat
 
 
 def read_covariances(
-    square: Square, rows: list[int], units: str | None, stated: Floats | None
+    square: MatrixLayout, rows: list[int], units: str | None, stated: Floats | None
 ) -> Matrix:
     """`stated` are any volatilities from another column. The diagonal must agree with them."""
     entries = _entries(square, rows)
@@ -83,7 +83,7 @@ def read_covariances(
     return Matrix(_whole(square, rows, entries / np.outer(volatility, volatility)), volatility)
 
 
-def _entries(square: Square, rows: list[int]) -> Floats:
+def _entries(square: MatrixLayout, rows: list[int]) -> Floats:
     """A half that is all zeros, where the other has several numbers, stands for a blank one."""
     entries = np.array([[square.entry(row, other) for other in rows] for row in rows])
     above = np.less.outer(rows, rows)
@@ -93,16 +93,16 @@ def _entries(square: Square, rows: list[int]) -> Floats:
     return entries
 
 
-def _signed(square: Square, rows: list[int]) -> np.ndarray:
+def _signed(square: MatrixLayout, rows: list[int]) -> np.ndarray:
     """Which entries had a % sign, and so are fractions already."""
     return np.array([["%" in _text(square, row, other) for other in rows] for row in rows])
 
 
-def _text(square: Square, row: int, other: int) -> str:
+def _text(square: MatrixLayout, row: int, other: int) -> str:
     return square.table.text(row, square.places[other]) if other in square.places else ""
 
 
-def _scale_of_correlations(square: Square, rows: list[int], entries: Floats) -> float:
+def _scale_of_correlations(square: MatrixLayout, rows: list[int], entries: Floats) -> float:
     """The diagonal shows the units. Without one, a single slip must not make all of it percent."""
     is_bare = ~_signed(square, rows) & ~np.isnan(entries)
     diagonal = entries.diagonal()[is_bare.diagonal()]
@@ -110,7 +110,7 @@ def _scale_of_correlations(square: Square, rows: list[int], entries: Floats) -> 
     return 100.0 if sizes.size and np.median(sizes) > _SURELY_PERCENT else 1.0
 
 
-def _scale_by_size(square: Square, largest: float) -> float:
+def _scale_by_size(square: MatrixLayout, largest: float) -> float:
     if largest < _SURELY_FRACTION:
         return MATRIX_UNITS["fraction"]
     if largest >= _SURELY_PERCENT_SQUARED:
@@ -125,7 +125,7 @@ def _scale_by_size(square: Square, largest: float) -> float:
     )
 
 
-def _check_volatilities(square: Square, rows: list[int], own: Floats, stated: Floats) -> None:
+def _check_volatilities(square: MatrixLayout, rows: list[int], own: Floats, stated: Floats) -> None:
     for row, implied, given in zip(rows, own, stated, strict=True):
         if abs(implied - given) > _SAME_VOLATILITY * given + _VOLATILITY_ROUNDING:
             cause = (
@@ -135,7 +135,7 @@ def _check_volatilities(square: Square, rows: list[int], own: Floats, stated: Fl
             raise _fault(square, row, row, cause)
 
 
-def _whole(square: Square, rows: list[int], correlations: Floats) -> Floats:
+def _whole(square: MatrixLayout, rows: list[int], correlations: Floats) -> Floats:
     """Fill each blank from its mirror cell."""
     table = square.table
     whole = np.eye(len(rows))
@@ -158,6 +158,6 @@ def _whole(square: Square, rows: list[int], correlations: Floats) -> Floats:
     return whole
 
 
-def _fault(square: Square, row: int, other: int, cause: str) -> InputError:
+def _fault(square: MatrixLayout, row: int, other: int, cause: str) -> InputError:
     where = square.table.where(row, square.places.get(other))
     return InputError(f"{where}: {_text(square, row, other) or 'a blank'} {cause}")

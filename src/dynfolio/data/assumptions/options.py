@@ -13,7 +13,9 @@ COMPOUND = "compound"
 LOG = "log"
 MATRIX_UNITS = {"fraction": 1.0, "percent": 100.0, "percent-squared": 10_000.0}
 
-Kind = Annotated[str, one_of("kind of return", (ARITHMETIC, COMPOUND, LOG), geometric=COMPOUND)]
+ReturnKind = Annotated[
+    str, one_of("kind of return", (ARITHMETIC, COMPOUND, LOG), geometric=COMPOUND)
+]
 
 
 class ViewOptions(Section):
@@ -25,7 +27,7 @@ class ViewOptions(Section):
     inflation_row: Text | None = None
     currency: Text | None = None
 
-    returns: Kind | None = None
+    returns: ReturnKind | None = None
     terms: Annotated[str, one_of("terms", ("nominal", "real"))] | None = None
     units: Annotated[str, one_of("units", ("percent", "fraction"))] | None = None
     return_column: Text | None = None

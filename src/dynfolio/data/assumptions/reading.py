@@ -1,7 +1,6 @@
 """Read a whole set of assumptions, or a view on some assets of a model."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,27 +13,27 @@ from dynfolio.core.market.model import Model
 from dynfolio.core.market.yearly import arithmetic_of
 from dynfolio.data.assumptions import matrix
 from dynfolio.data.assumptions.columns import volatility_column
-from dynfolio.data.assumptions.figures import Figures, read_volatility
+from dynfolio.data.assumptions.figures import StatedFigures, read_volatility
 from dynfolio.data.assumptions.options import COMPOUND, AssumptionOptions, ViewOptions
 from dynfolio.data.assumptions.search import (
-    Found,
+    AssumptionTable,
     narrowed,
     table_of_returns,
     tables_in,
 )
-from dynfolio.data.assumptions.terms import REAL, Terms
+from dynfolio.data.assumptions.terms import REAL, ReturnTerms
 from dynfolio.data.assumptions.units import units_of
 from dynfolio.tables.cells import Sheet, sheets_named
 from dynfolio.tables.formats.sheets import Source, read_sheets
-from dynfolio.tables.named.lines import Names
+from dynfolio.tables.named.lines import NameIndex
 
-Table = Source | Mapping[str, Any]
+TableSource = Source | Mapping[str, Any]
 
 
 class MatrixFile(NamedTuple):
     """A matrix that is given apart from the returns."""
 
-    source: Table
+    source: TableSource
     has_covariances: bool
 
 
@@ -47,7 +46,7 @@ class Assumptions(NamedTuple):
     volatility: Floats  # (n,)
     correlations: Floats  # (n, n), as they were stated
     cash_rate: float
-    terms: Terms
+    terms: ReturnTerms
     choices: list[str]  # of columns
     notes: list[str]
     guesses: list[str]
@@ -62,18 +61,18 @@ class View(NamedTuple):
     is_excess: bool
     volatility: Floats
     cash_rate: float | None
-    terms: Terms
+    terms: ReturnTerms
     notes: list[str]
     guesses: list[str]
 
 
 def read_assumptions(
-    source: Table, apart: MatrixFile | None, options: AssumptionOptions
+    source: TableSource, apart: MatrixFile | None, options: AssumptionOptions
 ) -> Assumptions:
     sheets = _sheets(source, 0, options)
     tables = _tables(sheets, options.sheet, options)
     found = table_of_returns(sheets[0].file, tables, options, is_view=False)
-    figures = Figures(found, options)
+    figures = StatedFigures(found, options)
     _check_count(figures)
     _refuse_blanks(figures, figures.returns, "expected return")
     cash_rate = _cash_rate(figures)
@@ -110,11 +109,11 @@ def read_assumptions(
     )
 
 
-def read_view(source: Table, model: Model, options: ViewOptions) -> View:
+def read_view(source: TableSource, model: Model, options: ViewOptions) -> View:
     sheets = _sheets(source, 0, options)
     tables = _tables(sheets, options.sheet, options)
     found = table_of_returns(sheets[0].file, tables, options, is_view=True)
-    figures = Figures(found, options, model.assets, model.terms)
+    figures = StatedFigures(found, options, model.assets, model.terms)
     places = _places_in(model, figures)
     returns = np.full(model.n_assets, np.nan)
     returns[places] = figures.returns
@@ -145,12 +144,7 @@ def read_view(source: Table, model: Model, options: ViewOptions) -> View:
     return view if inflation is None else _deflated(view, inflation)
 
 
-def file_name(file: str) -> str:
-    """What a model records of a file: nothing of its folder, so that a study can move."""
-    return Path(file).name
-
-
-def _sheets(source: Table, place: int, options: ViewOptions) -> list[Sheet]:
+def _sheets(source: TableSource, place: int, options: ViewOptions) -> list[Sheet]:
     if isinstance(source, Mapping):
         is_nested = any(np.ndim(value) or isinstance(value, Mapping) for value in source.values())
         source = _frame(source) if is_nested else pd.Series(source)
@@ -162,7 +156,7 @@ def _sheets(source: Table, place: int, options: ViewOptions) -> list[Sheet]:
     return sheets
 
 
-def _tables(sheets: list[Sheet], name: str | None, options: ViewOptions) -> list[Found]:
+def _tables(sheets: list[Sheet], name: str | None, options: ViewOptions) -> list[AssumptionTable]:
     with blaming(sheets[0].file):
         chosen = sheets_named(sheets, name)
     return tables_in(chosen, options)
@@ -175,7 +169,7 @@ def _frame(columns: Mapping[str, Any]) -> pd.DataFrame:
         raise InputError(f"the mapping is not a table: {error}") from None
 
 
-def _other_tables(tables: list[Found], *used: Found | None) -> list[str]:
+def _other_tables(tables: list[AssumptionTable], *used: AssumptionTable | None) -> list[str]:
     """A note of the rows of numbers that were not read, on the sheets that were."""
     read = {cell for one in used if one for cell in _rows_of(one)}
     sources = {source for source, _ in read}
@@ -184,11 +178,11 @@ def _other_tables(tables: list[Found], *used: Found | None) -> list[str]:
     return [f"Not read: the numbers on {' and '.join(spans)}"] if spans else []
 
 
-def _rows_of(found: Found) -> list[tuple[str, int]]:
+def _rows_of(found: AssumptionTable) -> list[tuple[str, int]]:
     return [(found.table.source, row.number) for row in found.table.block.rows]
 
 
-def _check_count(figures: Figures) -> None:
+def _check_count(figures: StatedFigures) -> None:
     source = figures.table.source
     if not figures.names:
         raise InputError(f"{source} has no asset but cash")
@@ -199,7 +193,7 @@ def _check_count(figures: Figures) -> None:
         )
 
 
-def _refuse_blanks(figures: Figures, values: Floats, figure: str) -> None:
+def _refuse_blanks(figures: StatedFigures, values: Floats, figure: str) -> None:
     for row, value in zip(figures.rows.assets, values, strict=True):
         if np.isnan(value):
             raise InputError(
@@ -208,7 +202,7 @@ def _refuse_blanks(figures: Figures, values: Floats, figure: str) -> None:
             )
 
 
-def _cash_rate(figures: Figures) -> float:
+def _cash_rate(figures: StatedFigures) -> float:
     if figures.cash_rate is None:
         raise InputError(
             f"{figures.table.source} does not say what cash earns: give --risk-free-rate, or name "
@@ -218,8 +212,8 @@ def _cash_rate(figures: Figures) -> float:
 
 
 def _home_of_matrix(
-    figures: Figures, sheets: list[Sheet], options: AssumptionOptions, is_apart: bool
-) -> Found | None:
+    figures: StatedFigures, sheets: list[Sheet], options: AssumptionOptions, is_apart: bool
+) -> AssumptionTable | None:
     """The table of returns itself, or else another on its sheet, or else one on any sheet."""
     own = figures.found
     is_free = not is_apart and options.matrix_sheet is None
@@ -249,7 +243,10 @@ def _home_of_matrix(
 
 
 def _read_matrix(
-    figures: Figures, home: Found, options: AssumptionOptions, has_covariances: bool | None
+    figures: StatedFigures,
+    home: AssumptionTable,
+    options: AssumptionOptions,
+    has_covariances: bool | None,
 ) -> tuple[Floats, Floats | None, str]:
     """The correlations, the volatilities wherever they are stated, and a note."""
     square = home.square
@@ -276,10 +273,10 @@ def _read_matrix(
     return read.correlations, stated, f"{subject}: {where}; columns matched to rows by {match}"
 
 
-def _places_in(model: Model, figures: Figures) -> list[int]:
+def _places_in(model: Model, figures: StatedFigures) -> list[int]:
     places: list[int] = []
     for row, name in zip(figures.rows.assets, figures.names, strict=True):
-        found = Names(model.assets).places_of(name)
+        found = NameIndex(model.assets).places_of(name)
         where = figures.table.where(row)
         if len(found) != 1:
             raise InputError(
@@ -291,7 +288,7 @@ def _places_in(model: Model, figures: Figures) -> list[int]:
     return places
 
 
-def _deflator(figures: Figures, model: Model) -> float | None:
+def _deflator(figures: StatedFigures, model: Model) -> float | None:
     """The inflation that must come off a view, for it to be in the model's terms."""
     if model.terms is None:
         return figures.terms.deflator(figures.options.terms, "--terms says")
@@ -315,7 +312,7 @@ def _deflated(view: View, inflation: float) -> View:
     )
 
 
-def _about_terms(figures: Figures, model: Model) -> list[str]:
+def _about_terms(figures: StatedFigures, model: Model) -> list[str]:
     source = figures.table.source
     if model.terms == REAL and not figures.terms.stated and figures.return_columns:
         return [

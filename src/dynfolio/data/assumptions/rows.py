@@ -26,7 +26,7 @@ _INFLATION = re.compile(
 _OTHER_PRICES = re.compile(r"\b(wages?|salary|earnings|medical|health\w*|house|education)\b")
 
 
-class Rows(NamedTuple):
+class RowRoles(NamedTuple):
     assets: list[int]
     cash: int | None
     neither: list[int]  # those of inflation, of whatever prices
@@ -38,7 +38,7 @@ def asset_name(table: NamedTable, row: int) -> str:
     return without_number(table.names[row])
 
 
-def choose_rows(table: NamedTable, options: ViewOptions, known: tuple[str, ...]) -> Rows:
+def choose_rows(table: NamedTable, options: ViewOptions, known: tuple[str, ...]) -> RowRoles:
     """`known` are the names of a model's assets, which are assets whatever they are called."""
     every = range(len(table.names))
     unsure = [row for row in every if folded(asset_name(table, row)) not in map(folded, known)]
@@ -52,7 +52,7 @@ def choose_rows(table: NamedTable, options: ViewOptions, known: tuple[str, ...])
     neither = [] if asked else sorted({*rates, *inflation})
     assets = [row for row in dict.fromkeys(asked or every) if row != cash and row not in neither]
     _check_names(table, assets)
-    return Rows(assets, cash, neither, inflation)
+    return RowRoles(assets, cash, neither, inflation)
 
 
 def is_inflation(name: str) -> bool:

@@ -23,15 +23,15 @@ from dynfolio.data.assumptions.titles import (
 )
 from dynfolio.tables.cells import Sheet
 from dynfolio.tables.layout.blocks import choose_block
-from dynfolio.tables.named.square import Square, find_square
+from dynfolio.tables.named.square import MatrixLayout, find_square
 from dynfolio.tables.named.table import MOST_ROWS, NamedTable, named_tables
 
 
-class Found(NamedTuple):
+class AssumptionTable(NamedTuple):
     """A table, with any matrix in it."""
 
     table: NamedTable
-    square: Square | None
+    square: MatrixLayout | None
 
     @property
     def figure_places(self) -> list[int]:
@@ -49,7 +49,7 @@ class Found(NamedTuple):
         return [place for place, title in titles.items() if is_named_in(currency, title)]
 
 
-def tables_in(sheets: Iterable[Sheet], options: ViewOptions) -> list[Found]:
+def tables_in(sheets: Iterable[Sheet], options: ViewOptions) -> list[AssumptionTable]:
     """Each sheet is read the way round in which its headers make most sense."""
     found = []
     for sheet in sheets:
@@ -63,7 +63,9 @@ def tables_in(sheets: Iterable[Sheet], options: ViewOptions) -> list[Found]:
     return found
 
 
-def table_of_returns(file: str, found: list[Found], options: ViewOptions, is_view: bool) -> Found:
+def table_of_returns(
+    file: str, found: list[AssumptionTable], options: ViewOptions, is_view: bool
+) -> AssumptionTable:
     """The one that has returns. A view may have only volatilities."""
     candidates = [one for one in found if _has_returns(one, options)]
     if is_view and not candidates:
@@ -91,13 +93,13 @@ def table_of_returns(file: str, found: list[Found], options: ViewOptions, is_vie
     return chosen
 
 
-def narrowed(found: list[Found], currency: str) -> list[Found]:
+def narrowed(found: list[AssumptionTable], currency: str) -> list[AssumptionTable]:
     """The tables that have rows in a currency, without their rows in any other."""
     tables = [in_currency(one.table, currency) for one in found]
     return [_with_square(table) for table in tables if table]
 
 
-def _of_currency(file: str, found: list[Found], currency: str) -> list[Found]:
+def _of_currency(file: str, found: list[AssumptionTable], currency: str) -> list[AssumptionTable]:
     """A table may instead have a column of returns for each currency."""
     chosen = narrowed(found, currency) or [one for one in found if one.places_in(currency)]
     if not chosen:
@@ -106,7 +108,7 @@ def _of_currency(file: str, found: list[Found], currency: str) -> list[Found]:
     return chosen
 
 
-def _tables_on(sheet: Sheet, options: ViewOptions) -> list[Found]:
+def _tables_on(sheet: Sheet, options: ViewOptions) -> list[AssumptionTable]:
     tables = []
     for table in named_tables(sheet, heads_a_table, options.decimal):
         found = _with_square(table)
@@ -115,18 +117,18 @@ def _tables_on(sheet: Sheet, options: ViewOptions) -> list[Found]:
     return tables
 
 
-def _with_square(table: NamedTable) -> Found:
+def _with_square(table: NamedTable) -> AssumptionTable:
     titled = [place for place in table.places if is_title(table.title(place))]
-    return Found(table, find_square(table, titled))
+    return AssumptionTable(table, find_square(table, titled))
 
 
-def _has_returns(found: Found, options: ViewOptions) -> bool:
+def _has_returns(found: AssumptionTable, options: ViewOptions) -> bool:
     if options.return_column:
         return bool(set(found.table.places_titled(options.return_column)) & set(found.table.places))
     return bool(found.places_of(RETURN))
 
 
-def _merit(found: Found, options: ViewOptions) -> float:
+def _merit(found: AssumptionTable, options: ViewOptions) -> float:
     """From 0 to 1: how surely its columns are figures, and not assets such as "Absolute return"."""
     named = options.return_column
     if named and not named.isdecimal() and _has_returns(found, options):
@@ -135,7 +137,7 @@ def _merit(found: Found, options: ViewOptions) -> float:
     return max(map(plainness, titles), default=0)
 
 
-def _no_returns(file: str, found: list[Found], options: ViewOptions) -> InputError:
+def _no_returns(file: str, found: list[AssumptionTable], options: ViewOptions) -> InputError:
     if not found:
         return InputError(
             f"{file} has no table of up to {MOST_ROWS} rows, each with an asset's name and return"

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.real import EXPECTED_INFLATION
-from dynfolio.data.assumptions.columns import Column
+from dynfolio.data.assumptions.columns import FigureColumn
 from dynfolio.data.assumptions.options import ViewOptions
 from dynfolio.data.assumptions.rows import is_inflation
 from dynfolio.data.assumptions.titles import terms_in
@@ -16,7 +16,7 @@ NOMINAL = "nominal"
 _GIVE_A_RATE = "state them in real terms, or give the table a row for inflation, with its rate"
 
 
-class Terms(NamedTuple):
+class ReturnTerms(NamedTuple):
     stated: str | None  # real or nominal
     subject: str  # the table, with what shows its terms
     inflation: float | None = None  # a year, where the returns are nominal
@@ -50,8 +50,8 @@ class Terms(NamedTuple):
 
 
 def read_terms(
-    columns: list[Column], rates: dict[int, float | None], prose: str, options: ViewOptions
-) -> Terms:
+    columns: list[FigureColumn], rates: dict[int, float | None], prose: str, options: ViewOptions
+) -> ReturnTerms:
     """A header counts first, then the text around the table, and then a row for inflation.
 
     `columns` have the returns, and `rates` are those of the rows that could be inflation.
@@ -61,7 +61,7 @@ def read_terms(
     rows = [*map(table.row, rates)] or ([] if options.inflation_row else _rows_elsewhere(table))
     in_prose = terms_in(prose)
     if headed and headed.title.terms == REAL:
-        return Terms(REAL, f"{table.source}, {headed}")
+        return ReturnTerms(REAL, f"{table.source}, {headed}")
     if headed:
         return _nominal(f"{table.source}, {headed}", table, rates)
     if in_prose == REAL and options.terms != NOMINAL and not (rates and options.inflation_row):
@@ -69,21 +69,21 @@ def read_terms(
             f"{table.source} speaks of real returns, so they are taken as real, though it gives "
             "inflation too. If they are nominal, name that row with --inflation-row"
         )
-        return Terms(REAL, table.source, guesses=(doubt,) if rates else ())
+        return ReturnTerms(REAL, table.source, guesses=(doubt,) if rates else ())
     if rows:
         return _nominal(f"{table.source}, which gives inflation on {rows[0]},", table, rates)
     if in_prose == NOMINAL:
-        return Terms(NOMINAL, f"{table.source}, by its title or notes,")
-    return Terms(options.terms, table.source)
+        return ReturnTerms(NOMINAL, f"{table.source}, by its title or notes,")
+    return ReturnTerms(options.terms, table.source)
 
 
-def _nominal(subject: str, table: NamedTable, rates: dict[int, float | None]) -> Terms:
+def _nominal(subject: str, table: NamedTable, rates: dict[int, float | None]) -> ReturnTerms:
     known = {row: rate for row, rate in rates.items() if rate is not None}
     if len(set(known.values())) > 1:
         choices = " or ".join(map(table.row, known))
         remedy = f"inflation could be {choices}, so choose one with --inflation-row"
-        return Terms(NOMINAL, subject, remedy=remedy)
-    return Terms(NOMINAL, subject, next(iter(known.values()), None))
+        return ReturnTerms(NOMINAL, subject, remedy=remedy)
+    return ReturnTerms(NOMINAL, subject, next(iter(known.values()), None))
 
 
 def _rows_elsewhere(table: NamedTable) -> list[str]:

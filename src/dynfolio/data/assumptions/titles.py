@@ -55,7 +55,7 @@ _SUPERSEDED = _any_of(r"prior|previous|last|old|historic(al)?|past|reali[sz]ed|t
 _NOT_YEARLY = _any_of(r"daily|weekly|monthly|quarterly|per (month|quarter)|cumulative")
 
 
-class Title(NamedTuple):
+class ColumnMeaning(NamedTuple):
     role: str | None
     kind: str | None  # of return
     terms: str | None
@@ -67,13 +67,13 @@ class Title(NamedTuple):
     is_percent: bool
 
 
-def read_title(labels: Sequence[str]) -> Title:
+def read_title(labels: Sequence[str]) -> ColumnMeaning:
     """From a column's header cells. The lowest counts first, since the others may head a group."""
     texts = [_words(label) for label in reversed(labels)]
     whole = " ".join(reversed(texts))
     years = [found for text in texts if (found := YEAR.findall(text))]
     is_annualised = bool(_ANNUALISED.search(whole))
-    return Title(
+    return ColumnMeaning(
         role=_role(texts),
         kind=_first(_KINDS, texts),
         terms=_first(_TERMS, texts),

@@ -10,7 +10,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.data.assumptions.columns import Column
+from dynfolio.data.assumptions.columns import FigureColumn
 
 _PERCENT = "percent"
 _FRACTION = "fraction"
@@ -20,7 +20,7 @@ _VOLATILITY_EDGES = (1.0, 1.5)  # even a single coin's is seldom 100 %
 _ASK = "give --units percent or --units fraction, or write each number with a % sign"
 
 
-def units_of(returns: Sequence[Column], volatility: Column | None) -> str:
+def units_of(returns: Sequence[FigureColumn], volatility: FigureColumn | None) -> str:
     """The units that the table's bare numbers share."""
     edges = dict.fromkeys(returns, _RETURN_EDGES)
     if volatility:
@@ -45,7 +45,7 @@ def units_of(returns: Sequence[Column], volatility: Column | None) -> str:
     return _FRACTION
 
 
-def read_column(column: Column, rows: Sequence[int], units: str) -> Floats:
+def read_column(column: FigureColumn, rows: Sequence[int], units: str) -> Floats:
     """As fractions, with NaN for a blank."""
     values = np.array([column.table.number(row, column.place) for row in rows])
     if units == _PERCENT:
@@ -54,30 +54,30 @@ def read_column(column: Column, rows: Sequence[int], units: str) -> Floats:
     return values
 
 
-def _bare(column: Column) -> dict[int, float]:
+def _bare(column: FigureColumn) -> dict[int, float]:
     """The numbers with no % sign, by row."""
     table, place = column
     numbers = table.numbers_in(place).items()
     return {row: value for row, value in numbers if "%" not in table.text(row, place)}
 
 
-def _has_signs(column: Column) -> bool:
+def _has_signs(column: FigureColumn) -> bool:
     return len(_bare(column)) < len(column.table.numbers_in(column.place))
 
 
-def _is_typed(column: Column) -> bool:
+def _is_typed(column: FigureColumn) -> bool:
     """Whether its numbers are text, and so are stored as they are shown."""
     return all(isinstance(column.table.cell(row, column.place), str) for row in _bare(column))
 
 
-def _by_size(column: Column, fraction_edge: float, percent_edge: float) -> str | None:
+def _by_size(column: FigureColumn, fraction_edge: float, percent_edge: float) -> str | None:
     largest = max(map(abs, _bare(column).values()))
     if largest < fraction_edge:
         return _FRACTION
     return _PERCENT if largest >= percent_edge else None
 
 
-def _refuse_stray_fractions(column: Column) -> None:
+def _refuse_stray_fractions(column: FigureColumn) -> None:
     """Among 7.5 and 16, a 0.042 shows by its size and its digits that it is not in percent."""
     bare = _bare(column)
     small = [row for row, value in bare.items() if abs(value) < _RETURN_EDGES[0]]
@@ -91,7 +91,7 @@ def _decimals(value: float) -> int:
     return -int(Decimal(f"{value:.6f}").normalize().as_tuple().exponent)
 
 
-def _doubt(column: Column, row: int) -> InputError:
+def _doubt(column: FigureColumn, row: int) -> InputError:
     table, place = column
     return InputError(
         f"{table.where(row, place)}: {table.text(row, place)} could be in percent or a fraction: "

@@ -23,7 +23,7 @@ from dynfolio.tables.cells import (
     squeezed,
     transposed,
 )
-from dynfolio.tables.layout.blocks import Block, BlockFinder, Row, rows_of
+from dynfolio.tables.layout.blocks import BlockFinder, SheetRow, TableBlock, rows_of
 from dynfolio.tables.layout.headers import Labels, stacked
 from dynfolio.tables.numerals import count_numbers
 
@@ -40,7 +40,7 @@ class AgeSeries(NamedTuple):
     sex: str
     year: str
     area: str
-    rows: list[Row]
+    rows: list[SheetRow]
     axis: str  # "row", or "column" where the ages run across
     age_place: int
     place: int
@@ -51,7 +51,7 @@ class AgeSeries(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class _AgeBlock(Block[Row]):
+class _AgeBlock(TableBlock[SheetRow]):
     """Rows with ages, under one header."""
 
     titles: list[str]  # from the nearest up
@@ -60,18 +60,18 @@ class _AgeBlock(Block[Row]):
     axis: str = "row"
 
 
-class _AgesDown(BlockFinder[Row, _AgeBlock]):
+class _AgesDown(BlockFinder[SheetRow, _AgeBlock]):
     def __init__(self) -> None:
         self.age_places: list[int] = []  # as the latest header has them
 
-    def is_data(self, row: Row, between: list[Row], block: _AgeBlock | None) -> bool:
+    def is_data(self, row: SheetRow, between: list[SheetRow], block: _AgeBlock | None) -> bool:
         has_an_age = _has_an_age(row.cells, self.age_places, follows_ages=not between)
         if has_an_age and not (between and _is_across(row.cells)):
             return True
         self.age_places = _age_places(row.cells) or self.age_places
         return False
 
-    def begin(self, above: list[Row], earlier: _AgeBlock | None) -> _AgeBlock:
+    def begin(self, above: list[SheetRow], earlier: _AgeBlock | None) -> _AgeBlock:
         """Under a title alone, such as "Females", the earlier header still holds."""
         places = self.age_places
         rows = [row.cells for row in above]
@@ -85,12 +85,16 @@ class _AgesDown(BlockFinder[Row, _AgeBlock]):
         return _AgeBlock(above, titles=titles, header=header, age_places=places)
 
 
-class _AgesAcross(BlockFinder[Row, Block[Row]]):
-    def is_data(self, row: Row, between: list[Row], block: Block[Row] | None) -> bool:
+class _AgesAcross(BlockFinder[SheetRow, TableBlock[SheetRow]]):
+    def is_data(
+        self, row: SheetRow, between: list[SheetRow], block: TableBlock[SheetRow] | None
+    ) -> bool:
         return count_numbers(row.cells) >= _FEWEST_ACROSS and not _is_across(row.cells)
 
-    def begin(self, above: list[Row], earlier: Block[Row] | None) -> Block[Row]:
-        return Block([*earlier.above, *above] if earlier else above)
+    def begin(
+        self, above: list[SheetRow], earlier: TableBlock[SheetRow] | None
+    ) -> TableBlock[SheetRow]:
+        return TableBlock([*earlier.above, *above] if earlier else above)
 
 
 def series_in(sheet: Sheet) -> list[AgeSeries]:
@@ -154,7 +158,7 @@ def _is_across(row: Cells) -> bool:
     return is_a_run and labels.SOA_CORNER not in map(squeezed, row)
 
 
-def _turned(block: Block[Row]) -> _AgeBlock | None:
+def _turned(block: TableBlock[SheetRow]) -> _AgeBlock | None:
     """With its ages down. The labels at the left of its rows become the header."""
     above = [row.cells for row in block.above]
     ages = next(filter(_is_across, reversed(above)), [])
@@ -163,7 +167,9 @@ def _turned(block: Block[Row]) -> _AgeBlock | None:
     header = [["", *column[1:]] for column in columns[:first] if filled(column[1:])]
     if not header:
         return None
-    rows = [Row(at + 1, own) for at, own in enumerate(columns) if at >= first and filled(own[:1])]
+    rows = [
+        SheetRow(at + 1, own) for at, own in enumerate(columns) if at >= first and filled(own[:1])
+    ]
     titles = _titles(row for row in above if not _is_across(row))
     return _AgeBlock([], rows, titles=titles, header=header, age_places=[0], axis="column")
 
@@ -246,9 +252,9 @@ def _key_places(block: _AgeBlock, headings: list[Labels]) -> dict[str, int]:
     return places
 
 
-def _groups(block: _AgeBlock, keys: dict[str, int]) -> dict[Labels, list[Row]]:
+def _groups(block: _AgeBlock, keys: dict[str, int]) -> dict[Labels, list[SheetRow]]:
     columns = [carried_on(block.texts_at(place)) for place in keys.values()]
-    groups: dict[Labels, list[Row]] = {}
+    groups: dict[Labels, list[SheetRow]] = {}
     for row, *key in zip(block.rows, *columns, strict=True):
         groups.setdefault(tuple(key), []).append(row)
     return groups

@@ -16,7 +16,7 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.households.mortality import LifeTable
 from dynfolio.tables.cells import cell_text, folded, sheets_named
 from dynfolio.tables.formats.sheets import read_sheets
-from dynfolio.tables.layout.blocks import Row
+from dynfolio.tables.layout.blocks import SheetRow
 from dynfolio.tables.numerals import evident_mark, is_missing, read_amount
 
 _CONVERTED = "Its central death rates m are turned into chances of dying, m / (1 + m/2)"
@@ -167,7 +167,7 @@ def _joined(parts: list[AgeSeries]) -> tuple[AgeSeries, list[_AgeCell]]:
     return parts[0], entries[given[0] : given[-1] + 1]
 
 
-def _entry(series: AgeSeries, row: Row) -> _AgeCell:
+def _entry(series: AgeSeries, row: SheetRow) -> _AgeCell:
     where = f"{series.axis} {row.number}"
     age_cell = row.cell(series.age_place)
     age = labels.age_in(age_cell)

@@ -10,7 +10,7 @@ from dynfolio.advising.allocation import allocation, with_cash
 from dynfolio.advising.sensitivity import Variation
 from dynfolio.core.errors import DynfolioError
 from dynfolio.estimation.expectations import weight_range
-from dynfolio.estimation.source import is_fitted, posterior_of
+from dynfolio.estimation.provenance import is_fitted, posterior_of
 from dynfolio.methods.sketches import can_sketch
 from dynfolio.reporting.render.strategies import definitions, rival_name
 from dynfolio.reporting.render.table import Rows

@@ -6,7 +6,7 @@ from dynfolio.advising.advice import Advice
 from dynfolio.advising.outlook import standard_errors
 from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.money import money_text, rough_decimals
-from dynfolio.estimation.source import is_fitted
+from dynfolio.estimation.provenance import is_fitted
 from dynfolio.reporting.render.table import Rows
 
 _MONTHS = 12

@@ -9,7 +9,7 @@ from dynfolio.advising import sensitivity
 from dynfolio.advising.advice import Advice
 from dynfolio.advising.allocation import allocation, todays_band
 from dynfolio.advising.volatility import response
-from dynfolio.estimation.source import is_fitted
+from dynfolio.estimation.provenance import is_fitted
 from dynfolio.evaluation.behaviour import no_trade_band, profile
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for

@@ -12,8 +12,13 @@ from dynfolio.core.market import yearly
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
 from dynfolio.entrants.choosing import label_of
-from dynfolio.estimation.source import adjustments, is_fitted
-from dynfolio.estimation.stated import assumption_files, figures_of, views_of
+from dynfolio.estimation.provenance import (
+    adjustments,
+    assumption_files,
+    figures_of,
+    is_fitted,
+    views_of,
+)
 from dynfolio.reporting.render.forecasts import forecast_gaps
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length

@@ -9,8 +9,7 @@ from dynfolio.advising.advice import Advice
 from dynfolio.advising.limits import is_allowed, may_drift_out
 from dynfolio.core.investor.problem import DYNAMIC
 from dynfolio.estimation.expectations import Gain
-from dynfolio.estimation.source import is_fitted
-from dynfolio.estimation.stated import has_viewed_mean
+from dynfolio.estimation.provenance import has_viewed_mean, is_fitted
 from dynfolio.evaluation.score import Score
 from dynfolio.reporting.advice.action import mix
 from dynfolio.reporting.render.strategies import rival_name

@@ -9,8 +9,7 @@ from dynfolio.core.market.model import Model
 from dynfolio.core.market.real import assumed_inflation
 from dynfolio.core.money import money_text, rough_decimals
 from dynfolio.core.spelling import listed
-from dynfolio.estimation.source import is_fitted
-from dynfolio.estimation.stated import views_of
+from dynfolio.estimation.provenance import is_fitted, views_of
 from dynfolio.estimation.views import usual_state
 from dynfolio.households.household import Flow, Household
 from dynfolio.households.mortality import MORTALITIES, Gompertz, Mortality

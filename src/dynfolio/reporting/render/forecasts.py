@@ -5,7 +5,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market import yearly
 from dynfolio.core.market.model import Model
-from dynfolio.estimation.stated import has_viewed_mean
+from dynfolio.estimation.provenance import has_viewed_mean
 from dynfolio.estimation.views import usual_state
 
 _NOTABLE = 0.003  # a year: a smaller gap hardly shows in figures with one decimal

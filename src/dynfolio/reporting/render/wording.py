@@ -6,8 +6,7 @@ import numpy as np
 
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
-from dynfolio.estimation.source import is_fitted
-from dynfolio.estimation.stated import assumption_files, subjects_of, views_of
+from dynfolio.estimation.provenance import assumption_files, is_fitted, subjects_of, views_of
 
 GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 PAPER = "paper"  # the `origin` of the built-in model

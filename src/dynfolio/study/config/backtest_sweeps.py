@@ -7,7 +7,7 @@ from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.costs import Costs
 from dynfolio.core.labels import ByName
-from dynfolio.estimation.stated import NO_VIEWS
+from dynfolio.estimation.provenance import NO_VIEWS
 from dynfolio.methods.base import NO_COSTS
 from dynfolio.spec.design import DataModel, Sweep
 from dynfolio.spec.entering import entered

@@ -13,7 +13,7 @@ from dynfolio.core.investor.problem import STRATEGIES
 from dynfolio.core.market.model import Model
 from dynfolio.core.money import parse_money
 from dynfolio.entrants.names import NAMES
-from dynfolio.estimation.stated import NO_VIEWS
+from dynfolio.estimation.provenance import NO_VIEWS
 from dynfolio.files.schema import (
     CostRates,
     Integer,

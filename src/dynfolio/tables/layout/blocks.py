@@ -14,7 +14,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.tables.cells import Cells, Sheet, cell_text
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     number: int  # from 1, as an editor counts
     cells: Cells
 
@@ -27,12 +27,12 @@ class HasCells(Protocol):
 
 
 R = TypeVar("R", bound=HasCells)
-B = TypeVar("B", bound="Block[Any]")
+B = TypeVar("B", bound="TableBlock[Any]")
 T = TypeVar("T")
 
 
 @dataclass
-class Block(Generic[R]):
+class TableBlock(Generic[R]):
     """A column is known by its place in the row, from 0."""
 
     above: list[R]  # its titles and header: all the text since the block before
@@ -84,15 +84,15 @@ class BlockFinder(ABC, Generic[R, B]):
         return
 
 
-def rows_of(sheet: Sheet) -> list[Row]:
+def rows_of(sheet: Sheet) -> list[SheetRow]:
     """Copies of the rows that are not blank, all of one length."""
     rows = [
-        Row(number, cells)
+        SheetRow(number, cells)
         for number, cells in enumerate(sheet.rows, 1)
         if any(map(cell_text, cells))
     ]
     width = max((len(row.cells) for row in rows), default=0)
-    return [Row(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+    return [SheetRow(number, cells + [""] * (width - len(cells))) for number, cells in rows]
 
 
 def choose_block(blocks: Sequence[T], number: int | None, file: str) -> T:

@@ -17,7 +17,7 @@ _WITHIN_YEAR = {"month": "{}-{}", "quarter": "{}Q{}"}
 _NAMED_MONTH = re.compile(r"\d{4}-[^\W\d_]\D+(-\d\d?)?")  # in a language that is not yet known
 
 
-class _Profile(NamedTuple):
+class _ColumnSample(NamedTuple):
     """What the top of a column holds."""
 
     place: int
@@ -64,7 +64,7 @@ def find_date_columns(rows: list[Cells], wanted: str | None) -> list[int]:
         name = folded(wanted)
         return [place for place, cells in enumerate(columns) if name in map(folded, cells)]
     profiles = [
-        _Profile(place, cells, dates=list(filter(looks_like_date, cells)))
+        _ColumnSample(place, cells, dates=list(filter(looks_like_date, cells)))
         for place, cells in enumerate(columns)
     ]
     main = _main_dates(profiles)
@@ -74,7 +74,7 @@ def find_date_columns(rows: list[Cells], wanted: str | None) -> list[int]:
     return [main.place, *others]
 
 
-def _main_dates(profiles: list[_Profile]) -> _Profile | None:
+def _main_dates(profiles: list[_ColumnSample]) -> _ColumnSample | None:
     """Of the columns with the most dates, the first that is named for them, or else the first."""
     most = max((len(profile.dates) for profile in profiles), default=0)
     enough = max(_NEARLY_AS_MANY * most, 2)
@@ -89,7 +89,7 @@ def _main_dates(profiles: list[_Profile]) -> _Profile | None:
     return next(profile for profile in named if 2 * profile.variety >= most_varied)
 
 
-def _dates_a_series(profile: _Profile, main: _Profile) -> bool:
+def _dates_a_series(profile: _ColumnSample, main: _ColumnSample) -> bool:
     """Prices and volumes can look like dates, so bare numbers need a name like the main one."""
     cells = filled(profile.cells)
     dates = profile.dates

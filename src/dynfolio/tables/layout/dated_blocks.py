@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from dynfolio.tables.cells import Cells, Sheet, cell_text, filled, folded, transposed
-from dynfolio.tables.layout.blocks import Block, BlockFinder, Row, rows_of
+from dynfolio.tables.layout.blocks import BlockFinder, SheetRow, TableBlock, rows_of
 from dynfolio.tables.layout.date_columns import find_date_columns, join_dates
 from dynfolio.tables.layout.headers import (
     Heading,
@@ -28,10 +28,10 @@ _AVERAGES = re.compile(r"(\w+ )?(averages?|means?)\b.*")
 
 
 @dataclass(kw_only=True)
-class DatedBlock(Block[Row]):
+class DatedBlock(TableBlock[SheetRow]):
     sheet: Sheet
     date_columns: list[int]  # the main one first
-    undated: list[Row] = field(default_factory=list)  # rows of data with no readable date
+    undated: list[SheetRow] = field(default_factory=list)  # rows of data with no readable date
     skipped: list[int] = field(default_factory=list)  # notes among and below the data
     headings: list[Heading] = field(default_factory=list)
     choice: str = ""  # words that say which of its sheet's blocks it is, if there are several
@@ -95,11 +95,11 @@ def dated_blocks(sheet: Sheet, date_name: str | None) -> list[DatedBlock]:
 
 
 @dataclass
-class _DatedFinder(BlockFinder[Row, DatedBlock]):
+class _DatedFinder(BlockFinder[SheetRow, DatedBlock]):
     sheet: Sheet
     date_columns: list[int]
 
-    def is_data(self, row: Row, between: list[Row], block: DatedBlock | None) -> bool:
+    def is_data(self, row: SheetRow, between: list[SheetRow], block: DatedBlock | None) -> bool:
         if not any(looks_like_date(row.cells[place]) for place in self.date_columns):
             return False
         if block:
@@ -108,14 +108,14 @@ class _DatedFinder(BlockFinder[Row, DatedBlock]):
         has_numbers = count_numbers(beside(row.cells, self.date_columns)) > 0
         return has_numbers or any(is_header(other.cells) for other in between)
 
-    def interrupts(self, between: list[Row], block: DatedBlock, row: Row) -> bool:
+    def interrupts(self, between: list[SheetRow], block: DatedBlock, row: SheetRow) -> bool:
         """A header does, and so does a title of averages, under which 2001-10 is a decade."""
         return any(
             is_header(cells) or _repeats_names(cells, block) or _heads_averages(cells)
             for _, cells in between
         )
 
-    def begin(self, above: list[Row], earlier: DatedBlock | None) -> DatedBlock:
+    def begin(self, above: list[SheetRow], earlier: DatedBlock | None) -> DatedBlock:
         block = DatedBlock(above, sheet=self.sheet, date_columns=self.date_columns)
         rows = dict(above)
         header = _header_number(rows, self.date_columns[0], earlier)
@@ -129,7 +129,7 @@ class _DatedFinder(BlockFinder[Row, DatedBlock]):
             self.set_aside([row for row in with_numbers if row.number < header], earlier, False)
         return block
 
-    def set_aside(self, between: list[Row], block: DatedBlock, is_inside: bool) -> None:
+    def set_aside(self, between: list[SheetRow], block: DatedBlock, is_inside: bool) -> None:
         """A row of numbers must have a date, unless it is an average or the like, or a footer."""
         in_footer = False
         for row in between:

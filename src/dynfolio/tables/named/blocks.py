@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from dynfolio.tables.cells import cell_text, is_prose, squeezed
-from dynfolio.tables.layout.blocks import Block, BlockFinder
-from dynfolio.tables.named.lines import Line, count_in
+from dynfolio.tables.layout.blocks import BlockFinder, TableBlock
+from dynfolio.tables.named.lines import NamedRow, count_in
 
 IsTitle = Callable[[str], bool]  # whether a text is known to head a column of numbers
 
@@ -17,7 +17,7 @@ _UNIT = re.compile(
 )
 
 
-class NamedBlock(Block[Line]):
+class NamedBlock(TableBlock[NamedRow]):
     @property
     def text_places(self) -> list[int]:
         """The columns that have text in most rows."""
@@ -30,7 +30,7 @@ class NamedBlock(Block[Line]):
         return sorted(places - set(self.text_places))
 
 
-def named_blocks(lines: list[Line], is_title: IsTitle) -> list[NamedBlock]:
+def named_blocks(lines: list[NamedRow], is_title: IsTitle) -> list[NamedBlock]:
     blocks = _NamedFinder(is_title).find(_with_row_names(lines))
     blocks = [_without_totals(_with_spoilt_first_row(block, is_title)) for block in blocks]
     parts = [part for block in blocks for part in _side_by_side(block)]
@@ -38,10 +38,10 @@ def named_blocks(lines: list[Line], is_title: IsTitle) -> list[NamedBlock]:
 
 
 @dataclass
-class _NamedFinder(BlockFinder[Line, NamedBlock]):
+class _NamedFinder(BlockFinder[NamedRow, NamedBlock]):
     is_title: IsTitle
 
-    def is_data(self, row: Line, between: list[Line], block: NamedBlock | None) -> bool:
+    def is_data(self, row: NamedRow, between: list[NamedRow], block: NamedBlock | None) -> bool:
         """Whole numbers with no name head columns, as horizons do, unless they follow a row."""
         if not row.values or row.is_note:
             return False
@@ -51,7 +51,7 @@ class _NamedFinder(BlockFinder[Line, NamedBlock]):
         follows_a_row = block is not None and not between
         return bool(row.texts) or follows_a_row or not is_whole
 
-    def interrupts(self, between: list[Line], block: NamedBlock, row: Line) -> bool:
+    def interrupts(self, between: list[NamedRow], block: NamedBlock, row: NamedRow) -> bool:
         """Text among the rows may also be the heading of a section, or the same header again."""
         first_place = min(block.value_places, default=0)
         heads = [line for line in between if max(line.cells) >= first_place and not line.is_note]
@@ -67,10 +67,10 @@ class _NamedFinder(BlockFinder[Line, NamedBlock]):
         has_header = any(max(line.cells) >= first_place for line in block.above)
         return any(not has_header or _has_title(line, self.is_title) for line in heads)
 
-    def begin(self, above: list[Line], earlier: NamedBlock | None) -> NamedBlock:
+    def begin(self, above: list[NamedRow], earlier: NamedBlock | None) -> NamedBlock:
         return NamedBlock(above)
 
-    def set_aside(self, between: list[Line], block: NamedBlock, is_inside: bool) -> None:
+    def set_aside(self, between: list[NamedRow], block: NamedBlock, is_inside: bool) -> None:
         if not is_inside:  # only the line right below can be one more row
             between = [line for line in between if line.number == block.rows[-1].number + 1]
         block.rows += _spoilt_rows(block, between, self.is_title)
@@ -83,7 +83,7 @@ def _without_totals(block: NamedBlock) -> NamedBlock:
     return NamedBlock(block.above, rows or block.rows)
 
 
-def _with_row_names(lines: list[Line]) -> list[Line]:
+def _with_row_names(lines: list[NamedRow]) -> list[NamedRow]:
     """A square of bare numbers takes the names of its rows from its header."""
     if not lines:
         return lines
@@ -94,21 +94,21 @@ def _with_row_names(lines: list[Line]) -> list[Line]:
     return [header, *(row._replace(cells={-1: name, **row.cells}) for row, name in pairs)]
 
 
-def _words(line: Line) -> set[str]:
+def _words(line: NamedRow) -> set[str]:
     return {squeezed(text) or text for text in line.texts.values()}
 
 
-def _repeats_header(block: NamedBlock, line: Line) -> bool:
+def _repeats_header(block: NamedBlock, line: NamedRow) -> bool:
     places = block.value_places
     return any(all(line.cell(at) == other.cell(at) for at in places) for other in block.above)
 
 
-def _has_title(line: Line, is_title: IsTitle) -> bool:
+def _has_title(line: NamedRow, is_title: IsTitle) -> bool:
     _, *after_first = line.cells.values()
     return any(is_title(cell_text(cell)) for cell in after_first)
 
 
-def _spoilt_rows(block: NamedBlock, lines: list[Line], is_title: IsTitle) -> list[Line]:
+def _spoilt_rows(block: NamedBlock, lines: list[NamedRow], is_title: IsTitle) -> list[NamedRow]:
     """Rows with words such as "TBD" for all their numbers, which must not pass for notes."""
     spoilt = []
     for line in lines:
@@ -150,9 +150,9 @@ def _side_by_side(block: NamedBlock) -> Iterator[NamedBlock]:
 
 
 def _part(block: NamedBlock, places: range) -> NamedBlock:
-    def cut(line: Line) -> Line:
+    def cut(line: NamedRow) -> NamedRow:
         cells = {place: cell for place, cell in line.cells.items() if place in places}
-        return Line(line.number, cells, line.values & set(cells))
+        return NamedRow(line.number, cells, line.values & set(cells))
 
     header = [line for line in map(cut, block.above) if line.cells]
     rows = [line for line in map(cut, block.rows) if line.cells]

@@ -5,7 +5,7 @@ import re
 from dynfolio.tables.cells import cell_text, folded
 from dynfolio.tables.layout.headers import Labels, stacked
 from dynfolio.tables.named.blocks import NamedBlock
-from dynfolio.tables.named.lines import Line, Names
+from dynfolio.tables.named.lines import NamedRow, NameIndex
 
 _TITLE_WORDS = 7  # a lone cell this long is a title: "Compound annual return 2026 (%)" has five
 _UNNAMED_INDEX = "index"  # as pandas spells it, where a publisher's "Index" is a benchmark
@@ -21,7 +21,7 @@ def column_labels(block: NamedBlock) -> dict[int, Labels]:
     values = set(block.value_places)
     places = range(1 + max((max(line.cells) for line in block.above), default=0))
     labels: list[Labels] = [() for _ in places]
-    below: Line | None = None
+    below: NamedRow | None = None
     for line in reversed(block.above):
         if values.isdisjoint(line.cells):
             continue
@@ -36,14 +36,14 @@ def column_labels(block: NamedBlock) -> dict[int, Labels]:
     return {place: tuple(dict.fromkeys(own)) for place, own in enumerate(labels) if own}
 
 
-def _is_title(line: Line) -> bool:
+def _is_title(line: NamedRow) -> bool:
     first, *rest = map(cell_text, line.cells.values())
     return line.is_note or (not rest and len(first.split()) >= _TITLE_WORDS)
 
 
 def name_place(block: NamedBlock, labels: dict[int, Labels]) -> int:
     """The column of text that tells the rows apart best, rather than their class or currency."""
-    headers = Names(label for own in labels.values() for label in own)
+    headers = NameIndex(label for own in labels.values() for label in own)
     first_value = min(block.value_places, default=0)
 
     def merit(place: int) -> tuple[int, ...]:

@@ -29,7 +29,7 @@ _DECIMAL = re.compile(r"-?[0-9]+[.,][0-9]+%?")  # most cells of a large table, s
 _RULE = re.compile(r"[-=_:+|\u2500 ]+")
 
 
-class Line(NamedTuple):
+class NamedRow(NamedTuple):
     """The filled cells of a row, by their places."""
 
     number: int  # from 1, as an editor counts
@@ -63,7 +63,7 @@ class Line(NamedTuple):
         return any(decimal_marks(self.cells[place]) for place in self.values)
 
 
-class Names:
+class NameIndex:
     """Finds a name among others. Case, and then punctuation, count only where they must."""
 
     def __init__(self, names: Iterable[str]) -> None:
@@ -79,7 +79,7 @@ class Names:
         return []
 
 
-def lines_of(sheet: Sheet) -> list[Line]:
+def lines_of(sheet: Sheet) -> list[NamedRow]:
     """Its rows that are not blank. Numbers that only count the columns are taken as text."""
     texts = {cell for row in sheet.rows for cell in row if isinstance(cell, str)}
     decimals = set(filter(_DECIMAL.fullmatch, texts))
@@ -96,7 +96,7 @@ def lines_of(sheet: Sheet) -> list[Line]:
         ]
         if _counts_columns([cells[place] for place in values]):
             values = []
-        lines.append(Line(number, cells, frozenset(values)))
+        lines.append(NamedRow(number, cells, frozenset(values)))
     return lines
 
 

@@ -22,7 +22,7 @@ _SYMMETRIC = 0.01  # relative: mirror cells may have been rounded apart
 Matches = dict[int, int]  # the row that each place stands for
 
 
-class Square(NamedTuple):
+class MatrixLayout(NamedTuple):
     table: NamedTable
     places: dict[int, int]  # of each row's column. Half a matrix may lack the first or the last.
     is_by_name: bool
@@ -38,7 +38,7 @@ class Square(NamedTuple):
         return self.table.number(row, place)
 
 
-def find_square(table: NamedTable, titled: Collection[int]) -> Square | None:
+def find_square(table: NamedTable, titled: Collection[int]) -> MatrixLayout | None:
     """`titled` are the columns whose headers suggest that they are no part of a matrix."""
     n_rows = len(table.names)
     named = _by_name(table)
@@ -51,7 +51,7 @@ def find_square(table: NamedTable, titled: Collection[int]) -> Square | None:
         matches = _by_shape(table, untitled, matches) or matches
     if not matches or len(matches) < min(2, n_rows - 1):
         return None
-    return Square(table, _inverted(table, matches), is_by_name=matches == named)
+    return MatrixLayout(table, _inverted(table, matches), is_by_name=matches == named)
 
 
 def _inverted(table: NamedTable, matches: Matches) -> dict[int, int]:

@@ -10,7 +10,7 @@ from dynfolio.tables.cells import Sheet, cell_text
 from dynfolio.tables.layout.headers import Labels
 from dynfolio.tables.named.blocks import IsTitle, NamedBlock, named_blocks
 from dynfolio.tables.named.headers import column_labels, name_place
-from dynfolio.tables.named.lines import Line, Names, count_in, lines_of, without_number
+from dynfolio.tables.named.lines import NamedRow, NameIndex, count_in, lines_of, without_number
 from dynfolio.tables.numerals import decimal_marks, evident_mark, is_no_name, read_number
 
 MOST_ROWS = 1000  # of a sheet that is searched: a longer one is a history, and slow to search
@@ -22,7 +22,7 @@ class NamedTable:
     """Rows are counted from 0 within the table, and columns by their places in the sheet."""
 
     sheet: Sheet
-    lines: list[Line]  # of the whole sheet
+    lines: list[NamedRow]  # of the whole sheet
     block: NamedBlock
     labels: dict[int, Labels]
     name_place: int
@@ -103,9 +103,11 @@ class NamedTable:
     def places_titled(self, title: str) -> list[int]:
         """By the whole header, by one of its cells, or by the column's number from 1."""
         places = sorted({*self.labels, *self.places, *self.block.text_places})
-        if found := Names(map(self.title, places)).places_of(title):
+        if found := NameIndex(map(self.title, places)).places_of(title):
             return [places[index] for index in found]
-        found = [place for place in places if Names(self.labels.get(place, ())).places_of(title)]
+        found = [
+            place for place in places if NameIndex(self.labels.get(place, ())).places_of(title)
+        ]
         return found or [place for place in places if place + 1 == count_in(title)]
 
     def place_titled(self, title: str) -> int:
@@ -135,11 +137,11 @@ class NamedTable:
         return ("column", "row") if self.sheet.is_transposed else ("row", "column")
 
     @cached_property
-    def _lookups(self) -> list[Names]:
+    def _lookups(self) -> list[NameIndex]:
         columns = map(self.block.texts_at, self.block.text_places)
         distinct = [texts for texts in columns if len(set(texts)) == len(texts)]
         others = [["" if is_no_name(text) else text for text in texts] for texts in distinct]
-        return list(map(Names, [self.names, map(without_number, self.names), *others]))
+        return list(map(NameIndex, [self.names, map(without_number, self.names), *others]))
 
     def _number_in(self, cell: Any) -> float | None:
         """Each text is read once, since a large matrix has few that differ."""
