@@ -18,7 +18,7 @@ from pathlib import Path
 from markets import ROOT
 from waiting import PARTS, ROWS, Tree, Work, copy_working_tree, decimal_places, work
 
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 
 def against_commit(commit: str, rows: Sequence[str] = ()) -> str:
@@ -37,7 +37,7 @@ def against_commit(commit: str, rows: Sequence[str] = ()) -> str:
                 body.append(race(line, trees))
                 print(*body[-1], file=sys.stderr, flush=True)
     header = ["Work", commit, "now", "share"]
-    return markdown(Table("CPU seconds", header, [Panel("", body)]))
+    return markdown(ResultTable("CPU seconds", header, [Panel("", body)]))
 
 
 def race(line: Work, trees: Sequence[Tree]) -> Row:

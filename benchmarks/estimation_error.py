@@ -16,7 +16,7 @@ import dynfolio
 from dynfolio import Model, Problem, evaluate, solve
 from dynfolio.core.arrays import Floats
 from dynfolio.estimation.expectations import expectations
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 QUARTERS, GAMMA, HORIZON = 260, 5, 20
 PAPER = dynfolio.load_model("paper")
@@ -73,7 +73,7 @@ def gains(histories: int = 40) -> str:
             rows.append([f"{share:g}", fit, *means(samples[:, place])])
     header = ["True slopes", "Fit", "plug-in gain", "expected gain", "true gain", "true loss"]
     title = f"Ten industries: means over {histories} histories, in bp a year"
-    return markdown(Table(title, header, [Panel("", rows)]))
+    return markdown(ResultTable(title, header, [Panel("", rows)]))
 
 
 def adjustments(histories: int = 200) -> str:
@@ -93,7 +93,7 @@ def adjustments(histories: int = 200) -> str:
     ]
     header = ["True slope", "least squares", "shrunk", "debiased", "both"]
     title = f"The paper's market: mean true loss over {histories} histories, in bp a year"
-    return markdown(Table(title, header, [Panel("", rows)]))
+    return markdown(ResultTable(title, header, [Panel("", rows)]))
 
 
 def winners(histories: int = 200) -> str:
@@ -106,7 +106,9 @@ def winners(histories: int = 200) -> str:
     counts = np.sum([claims(seed) for seed in range(histories)], axis=0)
     header = ["dynamic beats the constant mix", "myopic does", "either is the winner"]
     title = f"No predictability: how many of {histories} back-tests say that"
-    return markdown(Table(title, header, [Panel("", [[Entry(count, 0) for count in counts]])]))
+    return markdown(
+        ResultTable(title, header, [Panel("", [[Entry(count, 0) for count in counts]])])
+    )
 
 
 if __name__ == "__main__":

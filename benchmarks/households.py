@@ -18,7 +18,7 @@ from timing import least_seconds
 from dynfolio import Model, Problem, load_model, solve
 from dynfolio.households.household import Flow, Household, IncomeRisk
 from dynfolio.households.planning import plan
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 RETIREE = Household(
     age=55,
@@ -56,7 +56,7 @@ class _Trial(NamedTuple):
 
 
 def _table(title: str, header: list[str], rows: list[Row]) -> str:
-    return markdown(Table(title, header, [Panel("", rows)]))
+    return markdown(ResultTable(title, header, [Panel("", rows)]))
 
 
 def _with_hark(**settings: int) -> np.ndarray:

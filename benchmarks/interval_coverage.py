@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from dynfolio.core.arrays import Floats
 from dynfolio.estimation.bad_periods import deciding_periods
 from dynfolio.estimation.bootstrap import block_intervals, cer_intervals, risks_of
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 MEAN = 0.06
 DEVIATION = 0.16
@@ -181,7 +181,7 @@ def main(n_histories: int = 1000) -> None:
         for title, cases in PANELS.items()
     ]
     title = f"Percent of {n_histories} histories, with the block bootstrap alone in brackets"
-    print(markdown(Table(title, header, panels)))
+    print(markdown(ResultTable(title, header, panels)))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from timing import least_seconds
 
 import dynfolio
 from dynfolio import Constraints, Costs, Problem
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 BOUNDS = Constraints(upper=0.4)
 # Each binds in some states. There is an equality, a range, and a comparison of two sums.
@@ -46,4 +46,4 @@ def _rows() -> Iterator[Row]:
 def cost_of_limits() -> str:
     header = ["Work", "bounds alone", "with five limits", "ratio"]
     title = "Ten industries at gamma 5, in CPU seconds"
-    return markdown(Table(title, header, [Panel("", list(_rows()))]))
+    return markdown(ResultTable(title, header, [Panel("", list(_rows()))]))

@@ -30,7 +30,7 @@ import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
 from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.numerics.parallel import available_cores
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 PAPER = dynfolio.load_model("paper")
 GAMMAS = (10, 7.5)  # a whole power can be quicker than others, so there is one of each
@@ -42,7 +42,7 @@ SAME_WEIGHT = 0.02  # plain NumPy has no safeguards, so its weight differs a lit
 
 
 def table(title: str, header: list[str], rows: Iterable[Row]) -> str:
-    return markdown(Table(title, header, [Panel("", list(rows))]))
+    return markdown(ResultTable(title, header, [Panel("", list(rows))]))
 
 
 def _numpy_row(gamma: float, method: str) -> Row:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import dynfolio
 from dynfolio import Costs, Model, Problem, evaluate, one_period, solve
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 GAMMA, HORIZON, RATE = 5, 20, 0.005
 DIVISORS, TURNS = (1, 1.5, 2, 2.5, 3, 4, 6), 3
@@ -44,7 +44,7 @@ def against_rivals(models: Mapping[str, Model]) -> str:
     policies = ["no costs", "ignores costs", "one-period", "best divisor", "sgbm-tilt"]
     header = ["Model", *policies, "that divisor", "standard error, bp"]
     title = f"CER in % a year: costs {RATE:.1%}, gamma {GAMMA}, {HORIZON} periods, from cash"
-    return markdown(Table(title, header, [Panel("", list(rows()))]))
+    return markdown(ResultTable(title, header, [Panel("", list(rows()))]))
 
 
 def time_and_memory(model: Model) -> str:
@@ -59,7 +59,7 @@ def time_and_memory(model: Model) -> str:
         for name, (seconds, megabytes) in zip(cases, least, strict=True)
     ]
     title = f"Solving {model.n_assets} assets, {model.n_states} states and {HORIZON} periods"
-    return markdown(Table(title, ["Case", "CPU s", "ratio", "peak MB"], [Panel("", rows)]))
+    return markdown(ResultTable(title, ["Case", "CPU s", "ratio", "peak MB"], [Panel("", rows)]))
 
 
 def _timed(model: Path, kind: str) -> tuple[float, ...]:

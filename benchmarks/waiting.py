@@ -15,7 +15,7 @@ from typing import NamedTuple
 from markets import INDUSTRIES, ROOT, industry_history, made_up_model
 
 import dynfolio
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 PARTS = ("src", "Snakefile", "workflow", "profiles", "config", "environment.yml")
 ROWS = ("report", "backtest", "first", "large", "assets", "run", "paper")
@@ -155,7 +155,7 @@ def waiting() -> str:
             for line in work(row, folder):
                 seconds = min(line.measure(tree) for _ in range(line.turns))
                 body.append([line.title, Entry(seconds, decimal_places(seconds))])
-    return markdown(Table("What users wait for", ["Work", "CPU seconds"], [Panel("", body)]))
+    return markdown(ResultTable("What users wait for", ["Work", "CPU seconds"], [Panel("", body)]))
 
 
 def decimal_places(seconds: float) -> int:

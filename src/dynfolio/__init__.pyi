@@ -1,5 +1,5 @@
 from .advising.advice import Advice as Advice
-from .advising.advice import advise as advise
+from .advising.making import advise as advise
 from .advising.trade_list import TradeList as TradeList
 from .core.errors import DynfolioError as DynfolioError
 from .core.errors import DynfolioWarning as DynfolioWarning

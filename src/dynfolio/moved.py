@@ -9,6 +9,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "advising.outlook": "advising.projection",
     "core.constraints": "core.investor.constraints",
     "core.costs": "core.investor.costs",
     "core.dynamics": "core.market.dynamics",
@@ -65,6 +66,10 @@ MOVED = {
     "numerics.taylor": "methods.regression.taylor_polynomials",
     "numerics.tilting": "tilting.tilted_law",
     "numerics.value_fit": "tilting.value_fit",
+    "reporting.advice.doubts": "reporting.advice.alternatives",
+    "reporting.advice.expecting": "reporting.advice.projection",
+    "reporting.advice.summary": "reporting.advice.outline",
+    "reporting.advice.worth": "reporting.advice.scores",
     "reporting.advice_page": "reporting.advice.page",
     "reporting.advice_text": "reporting.advice.text",
     "reporting.backtest_figure": "reporting.backtest.figures",
@@ -73,6 +78,7 @@ MOVED = {
     "reporting.backtest_text": "reporting.backtest.text",
     "reporting.claims": "reporting.study.claims",
     "reporting.contents": "study.planning.contents",
+    "reporting.household.ahead": "reporting.household.projection",
     "reporting.labels": "reporting.study.labels",
     "reporting.outcome_figures": "reporting.advice.figures",
     "reporting.page": "reporting.render.page",
@@ -84,7 +90,7 @@ MOVED = {
     "reporting.study_tables": "reporting.study.tables",
     "reporting.style": "reporting.render.style",
     "reporting.table": "reporting.render.table",
-    "reporting.worth_text": "reporting.advice.worth",
+    "reporting.worth_text": "reporting.advice.scores",
     "study.backtest_sweeps": "study.config.backtest_sweeps",
     "study.backtesting": "study.released",
     "study.client": "study.runner.client",

@@ -11,7 +11,7 @@ from workspace import Workspace, date_backwards, edited
 
 import dynfolio
 from dynfolio import InputError
-from dynfolio.advising.sensitivity import by_slope
+from dynfolio.advising.sensitivity import other_slopes, vary
 from dynfolio.cli.assume import FLAGS
 from dynfolio.data.assumptions.options import AssumptionOptions
 from dynfolio.estimation.provenance import subjects_of, views_of
@@ -138,7 +138,7 @@ def test_the_json_names_the_view_and_other_slopes_keep_its_mean():
     advice = dynfolio.advise(dynfolio.solve(dynfolio.Problem(model, 5, 2)), with_rivals=False)
     content = advice.to_dict()
     assert content["views"] == [{"file": "views.csv", "on": ["stocks"]}] and content["expected_cer"]
-    for variation in by_slope(advice):
+    for variation in (vary(advice, other) for other in other_slopes(advice.problem)):
         moved = variation.problem.model
         (mean,) = 4 * (moved.return_intercept + moved.return_slope @ moved.long_run_state())
         assert math.exp(mean) * (1 + moved.risk_free_rate) == pytest.approx(1.06)

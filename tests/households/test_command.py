@@ -65,7 +65,7 @@ def test_the_terminal_and_the_page_lead_with_this_year_in_money(planned):
     code, out, _ = planned("--report", "plan.html", "--out", "years.csv")
     page = Path("plan.html").read_text()
     spend, hold = out.splitlines()[3:5]
-    assert code == 0 and f'<p class="lead">{spend} {hold} </p>' in page
+    assert code == 0 and f'<p class="lead">{spend} {hold}</p>' in page
     assert re.fullmatch(r"This year, spend [\d,]+ in all, of which [\d,]+ comes from .*", spend)
     assert hold.startswith("Of your savings, set aside 50,200 for later needs, and hold ")
     for words in ("Taxes, annuities and estimation error are left out", "fell by 30%", "Bolder"):

@@ -15,12 +15,13 @@ from scipy.stats import lognorm
 import dynfolio
 from dynfolio import Constraints, Costs, Model, Problem, Spending, advise, solve
 from dynfolio.advising.allocation import allocation, todays_band
-from dynfolio.advising.sensitivity import by_gamma
+from dynfolio.advising.sensitivity import other_gammas, vary
 from dynfolio.estimation.expectations import Expectations, Gain
-from dynfolio.reporting.advice import action, cautions, doubts, worth
+from dynfolio.reporting.advice import action, alternatives, scores
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.backtest import text as backtest_text
 from dynfolio.reporting.backtest.figures import holdings_figure
+from dynfolio.reporting.render.plain_words import in_plain_words
 
 ORDER = ["What to expect", "Why", "How sure this is", "Method and inputs"]
 COLUMNS = {"assets": "stocks", "risk_free": "rf", "log_predictors": "dividend_yield"}
@@ -93,12 +94,12 @@ def test_the_charts_show_what_is_held_against_the_target_and_the_band(costly):
 
 
 def test_every_rival_is_defined_and_one_that_can_expect_more_has_its_mix(costly):
-    assert len(doubts.rival_meanings(costly)) == len(costly.rivals) == 6
+    assert len(alternatives.rival_meanings(costly)) == len(costly.rivals) == 6
     gains = {rival.name: Gain(5, 1, 0.9, (0, 9)) for rival in costly.rivals}
     gains["constant mix"] = Gain(-5, 1, 0.1, (-9, 0))
     advice = replace(costly)
     vars(advice)["_expectations"] = Expectations(0.05, 0, (0.029, 0.086), gains), None
-    said = worth.expected(advice)
+    said = scores.expected(advice)
     stocks = costly.rivals[1].weights[0]
     assert f"expect more: constant mix, which holds {stocks:.0%} in stocks" in said
     assert "the CER is from 2.9% to 8.6%" in said
@@ -107,7 +108,9 @@ def test_every_rival_is_defined_and_one_that_can_expect_more_has_its_mix(costly)
 def test_the_table_by_gamma_has_the_spending():
     problem = Problem(TWO_ASSETS, 8, 2, spending=Spending(0.96))
     advice = advise(solve(problem, n_paths=256), with_rivals=False)
-    rows = doubts.by_case(advice, "gamma", "abcde", by_gamma(advice))
+    rows = alternatives.by_case(
+        advice, "gamma", "abcde", [vary(advice, other) for other in other_gammas(problem)]
+    )
     (spending,) = (row for row in rows if row[0].startswith("spending"))
     assert spending[3] == f"{advice.spending_per_year:.2%}" != spending[1]
     assert action.headline(advice).startswith(f"Spend {advice.solution.spending:.2%} of wealth")
@@ -118,7 +121,7 @@ def test_a_fits_warnings_are_put_in_plain_words():
     fitted = dynfolio.fit(SAMPLE, end="1985Q4", **COLUMNS)
     advice = advise(solve(Problem(fitted.model, 5, 1), n_paths=256), with_rivals=False)
     assert len(fitted.model.cautions) >= 2
-    assert not re.search("--|slope|standard error", " ".join(cautions.in_plain_words(advice)))
+    assert not re.search("--|slope|standard error", " ".join(in_plain_words(advice.cautions)))
 
 
 @pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")

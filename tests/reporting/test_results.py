@@ -28,7 +28,7 @@ from dynfolio import (
     solve,
 )
 from dynfolio.evaluation.score import score_of
-from dynfolio.reporting.render.table import Entry, Panel, Table, latex, markdown
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, latex, markdown
 from dynfolio.reporting.study.claims import claims_table
 from dynfolio.reporting.study.figures import draw_figures, study_figures
 from dynfolio.reporting.study.labels import GAMMA
@@ -284,7 +284,7 @@ def test_the_optimal_policy_is_the_benchmarks(exhibits):
         assert_allclose(weights, policy(3 - int(left), states[:, None])[:, 0], atol=1e-9)
 
 
-TABLE = Table(
+TABLE = ResultTable(
     HOSTILE, [HOSTILE, "x"], [Panel(HOSTILE, [["[a]", Entry(-1.5, 2, 0.25)]] * 2)], [HOSTILE]
 )
 

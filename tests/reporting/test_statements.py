@@ -12,7 +12,7 @@ from scipy.stats import norm
 import dynfolio
 from dynfolio import Constraints, Costs, Model, Problem, Spending, advise, solve
 from dynfolio.advising.allocation import allocation, todays_band
-from dynfolio.reporting.advice import expecting
+from dynfolio.reporting.advice import projection
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.render.policy_figure import band_figure
 
@@ -24,7 +24,7 @@ def test_quantiles_of_wealth_are_rounded_to_their_sampling_error(saved):
     advice = advise(solve(problem, n_paths=256), with_rivals=False, portfolio=portfolio)
     spread = 0.2 * 20**0.5
     for level, (_, _, text) in zip(
-        [0.05, 0.5, 0.95], expecting.at_the_horizon(advice)[1:], strict=True
+        [0.05, 0.5, 0.95], projection.at_the_horizon(advice)[1:], strict=True
     ):
         score = norm.ppf(level)
         truth = 2.5e6 * 1.03**20 * np.exp(0.8 + spread * score)
@@ -61,3 +61,19 @@ def test_the_band_has_every_asset_and_names_the_states_that_it_leaves_out():
     figure = band_figure(assets, ["x", "y", "z"], [17], grids, lower, lower + 0.1, lower)
     assert [axes.get_ylabel() for axes in figure.axes[::2]] == assets
     assert figure.get_suptitle() == "Not shown: y"
+
+
+def test_paths_that_disagree_with_the_model_are_not_passed_off_as_the_scores(tmp_path):
+    problem = Problem(dynfolio.load_model("paper"), 5, 2)
+    drawn = dynfolio.simulate(problem, 1000)
+    own = dynfolio.Paths(drawn.returns - 0.1, drawn.states)
+    with pytest.warns(dynfolio.DynfolioWarning, match="disagree"):
+        advice = advise(solve(problem, "bgss", paths=own), with_rivals=False)
+        advice.save_report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "Read the warning below" in page
+    for shown in (page, advice._repr_html_()):
+        assert "the CER all come from the model, and not from those paths" in shown
+        assert re.findall(r"on 1,000 paths[^,]*", shown) == [
+            "on 1,000 paths that disagree with the model"
+        ]

@@ -8,19 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dynfolio.advising.limits import (
-    Standing,
-    is_allowed,
-    score_without_limits,
-    standings,
-)
-from dynfolio.advising.outlook import Outlook, outlook
+from dynfolio.advising.allocation import asset_table
+from dynfolio.advising.limits import Standing, is_allowed, score_without_limits, standings
+from dynfolio.advising.plain_values import plain_values
+from dynfolio.advising.projection import Projection, project
 from dynfolio.advising.trade_list import TradeList
-from dynfolio.advising.volatility import Weather, moves_returns, weather
+from dynfolio.advising.volatility import VolatilitySummary, moves_returns, volatility_summary
 from dynfolio.core.arrays import Floats
+from dynfolio.core.cautions import CautionKind
 from dynfolio.core.display import Displayed, reporting
 from dynfolio.core.errors import DynfolioError
-from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import Problem
 from dynfolio.estimation.expectations import Expectations, expectations
 from dynfolio.estimation.provenance import Today, is_fitted, posterior_of, today
@@ -102,9 +99,9 @@ class Advice(Displayed):
         return outcomes(self.problem, self.solution.policy, self.score.seed)
 
     @cached_property
-    def outlook(self) -> Outlook:
+    def outlook(self) -> Projection:
         """The coming year's return and risk, and wealth at the horizon, if the model is true."""
-        return outlook(self.problem, self.outcomes)
+        return project(self.problem, self.outcomes)
 
     @cached_property
     def turnover(self) -> Turnover:
@@ -147,9 +144,9 @@ class Advice(Displayed):
         return today(self.problem.model, self.problem.start)
 
     @cached_property
-    def volatility(self) -> Weather | None:
+    def volatility(self) -> VolatilitySummary | None:
         """Each asset's volatility today and its usual range, or None if it never moves."""
-        return weather(self.problem) if moves_returns(self.problem.model) else None
+        return volatility_summary(self.problem) if moves_returns(self.problem.model) else None
 
     @property
     def expected(self) -> Expectations | None:
@@ -171,6 +168,13 @@ class Advice(Displayed):
         except DynfolioError as error:
             return None, str(error)
 
+    @property
+    def cautions(self) -> list[str]:
+        """All that was warned of: about the paths, the problem, its model and the rivals."""
+        problem = self.problem
+        of_paths = filter(None, [self.score.caution])
+        return [*of_paths, *problem.cautions(), *problem.model.cautions, *defeats(self)]
+
     def gain_bp(self, rival: Rival) -> float:
         """The policy's CER less the rival's, if the model is true."""
         return 1e4 * (self.score.cer - rival.score.cer)
@@ -186,8 +190,6 @@ class Advice(Displayed):
             `weight_without_costs`. A portfolio adds `held`, `trade`, `cost` and `after` in money,
             and `shares` and `price` where a price is known.
         """
-        from dynfolio.advising.table import asset_table  # pandas is slow to import
-
         return asset_table(self)
 
     def save_report(self, path: PathLike) -> None:
@@ -202,56 +204,7 @@ class Advice(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, with rates as annualised fractions."""
-        from dynfolio.advising.plain_values import plain_values  # which imports this module
-
         return plain_values(self)
-
-
-def advise(
-    solution: Solution,
-    seed: int = 0,
-    with_rivals: bool = True,
-    portfolio: Portfolio | None = None,
-    threads: int = 1,
-) -> Advice:
-    """Score a solution against simple rivals, and bound how far it is from the optimum.
-
-    Parameters
-    ----------
-    solution
-        What `solve` returned.
-    seed
-        Seeds the fresh paths, which all the policies share.
-    with_rivals
-        Whether to find and score the rivals, which takes most of the time.
-    portfolio
-        What is held in money, from `load_portfolio`. The advice then has a `trade_list`.
-    threads
-        How many cores to use, for the rivals and for a report. No number depends on it.
-
-    Returns
-    -------
-    Advice
-        Its `to_dict()` is what `dynfolio solve --json` prints.
-
-    Warns
-    -----
-    DynfolioWarning
-        If a rival beats the policy, which is then not the optimum.
-
-    Examples
-    --------
-    >>> import dynfolio
-    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
-    >>> advice = dynfolio.advise(dynfolio.solve(problem))
-    >>> round(advice.score.cer, 4)
-    0.0706
-    >>> all(advice.gain_bp(rival) > 0 for rival in advice.rivals)
-    True
-    """
-    from dynfolio.advising.making import completed, first_advice  # which imports this module
-
-    return completed(first_advice(solution, seed, portfolio, threads), with_rivals)
 
 
 def defeats(advice: Advice) -> Iterator[str]:
@@ -272,7 +225,4 @@ def defeats(advice: Advice) -> Iterator[str]:
             margin_bp += _STANDARD_ERRORS * 1e4 * math.hypot(score.cer_se, other.cer_se)
             remedy = "more paths"
         if lead_bp > margin_bp:
-            yield (
-                f"{name} beats this policy by {lead_bp:.1f} bp, so it is not the optimum: "
-                f"try {remedy}"
-            )
+            yield CautionKind.BEATEN(rival=name, lead_bp=lead_bp, remedy=remedy)

@@ -1,13 +1,21 @@
 """Today's weights side by side: those that are held, those advised, and the band between."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dynfolio.advising.advice import Advice
 from dynfolio.advising.trade_list import NO_TRADE, cash_name
 from dynfolio.core.arrays import Floats
 from dynfolio.core.spelling import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dynfolio.advising.advice import Advice
+
+_MONEY = ["held", "trade", "cost", "after"]
 
 
 class Allocation(NamedTuple):
@@ -35,6 +43,28 @@ def allocation(advice: Advice) -> Allocation:
         held_label=_held_label(advice),
         in_portfolio=_in_portfolio(advice),
     )
+
+
+def asset_table(advice: Advice) -> pd.DataFrame:
+    """See `Advice.table`."""
+    import pandas as pd  # which is slow to import
+
+    shares = allocation(advice)
+    table = pd.DataFrame(index=pd.Index(shares.names, name="asset"))
+    if advice.trade_list:
+        orders = pd.DataFrame(advice.trade_list.by_asset, index=table.index)
+        table[_MONEY] = orders[_MONEY]
+        table["shares"] = orders["shares"].astype("Int64")
+        table["price"] = orders["price"].astype(float)
+    if shares.held is not None:
+        table["held_weight"] = shares.held
+        table["trade_weight"] = shares.target - shares.held
+    table["weight"] = shares.target
+    if advice.without_costs:
+        table["weight_without_costs"] = shares.free
+    table["myopic_weight"] = shares.myopic
+    table["hedging_demand"] = shares.free - shares.myopic
+    return table
 
 
 def with_cash(weights: Floats) -> Floats:

@@ -22,6 +22,51 @@ from dynfolio.numerics.processes import apart
 from dynfolio.tilting.value_fit import MANY_ASSETS
 
 
+def advise(
+    solution: Solution,
+    seed: int = 0,
+    with_rivals: bool = True,
+    portfolio: Portfolio | None = None,
+    threads: int = 1,
+) -> Advice:
+    """Score a solution against simple rivals, and bound how far it is from the optimum.
+
+    Parameters
+    ----------
+    solution
+        What `solve` returned.
+    seed
+        Seeds the fresh paths, which all the policies share.
+    with_rivals
+        Whether to find and score the rivals, which takes most of the time.
+    portfolio
+        What is held in money, from `load_portfolio`. The advice then has a `trade_list`.
+    threads
+        How many cores to use, for the rivals and for a report. No number depends on it.
+
+    Returns
+    -------
+    Advice
+        Its `to_dict()` is what `dynfolio solve --json` prints.
+
+    Warns
+    -----
+    DynfolioWarning
+        If a rival beats the policy, which is then not the optimum.
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> advice = dynfolio.advise(dynfolio.solve(problem))
+    >>> round(advice.score.cer, 4)
+    0.0706
+    >>> all(advice.gain_bp(rival) > 0 for rival in advice.rivals)
+    True
+    """
+    return completed(first_advice(solution, seed, portfolio, threads), with_rivals)
+
+
 def first_advice(
     solution: Solution, seed: int = 0, portfolio: Portfolio | None = None, threads: int = 1
 ) -> Advice:

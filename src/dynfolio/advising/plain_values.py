@@ -1,14 +1,18 @@
 """Advice as plain values: what `dynfolio solve --json` prints."""
 
-from dataclasses import fields
-from typing import Any
+from __future__ import annotations
 
-from dynfolio.advising.advice import Advice
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
 from dynfolio.advising.limits import is_allowed, may_drift_out
 from dynfolio.core.investor.spending import Spending
 from dynfolio.entrants.choosing import name_of, settings_of
 from dynfolio.estimation import provenance
 from dynfolio.evaluation.rivals import Rival
+
+if TYPE_CHECKING:
+    from dynfolio.advising.advice import Advice
 
 
 def plain_values(advice: Advice) -> dict[str, Any]:
@@ -64,7 +68,10 @@ def plain_values(advice: Advice) -> dict[str, Any]:
         "date": advice.today.date,
         "state_percentiles": None if percentiles is None else percentiles.tolist(),
         "expected_returns": advice.problem.expected_returns(advice.problem.start).tolist(),
-        "cautions": [*advice.problem.model.cautions, *filter(None, [advice.score.caution])],
+        "cautions": [
+            *advice.problem.model.cautions,
+            *map(str, filter(None, [advice.score.caution])),
+        ],
         "diagnostics": dict(solution.diagnostics),
     }
 
@@ -80,11 +87,11 @@ def _volatility(advice: Advice) -> dict[str, Any]:
     model = advice.problem.model
     if model.volatility is None:
         return {}
-    weather = advice.volatility
+    summary = advice.volatility
     return {
         "volatility": model.to_dict()["volatility"],
-        "volatility_today": weather and weather.today.tolist(),
-        "volatility_percentile": weather and weather.percentile,
+        "volatility_today": summary and summary.today.tolist(),
+        "volatility_percentile": summary and summary.percentile,
     }
 
 

@@ -111,7 +111,7 @@ def today(plan: Plan) -> dict[str, Any]:
         "eis": plan.eis,
         "bequest": plan.bequest,
         "seed": plan.seed,
-        "cautions": list(plan.cautions),
+        "cautions": list(map(str, plan.cautions)),
         "model_cautions": plan.model.cautions,
     }
 

@@ -39,14 +39,6 @@ class Variation(NamedTuple):
     spending: float | None = None  # today's share of wealth, for an investor who spends
 
 
-def by_gamma(advice: Advice) -> list[Variation]:
-    return [vary(advice, problem) for problem in other_gammas(advice.problem)]
-
-
-def by_slope(advice: Advice) -> list[Variation]:
-    return [vary(advice, problem) for problem in other_slopes(advice.problem)]
-
-
 def other_gammas(problem: Problem) -> list[Problem]:
     return [problem.quietly(gamma=factor * problem.gamma) for factor in _GAMMA_FACTORS]
 
@@ -57,10 +49,10 @@ def other_slopes(problem: Problem) -> list[Problem]:
     The intercepts move too, so that the mean return at the mean state stays, and so does a view.
     """
     model = problem.model
-    if not _predictors(model).any():
+    if not predictors(model).any():
         return []
     errors, centre = _uncertainty(problem)
-    errors = errors * _predictors(model)
+    errors = errors * predictors(model)
     problems = []
     for direction in (-1, 0, 1):
         move = direction * np.copysign(errors, model.return_slope)
@@ -73,7 +65,7 @@ def other_slopes(problem: Problem) -> list[Problem]:
     return problems
 
 
-def _predictors(model: Model) -> np.ndarray:
+def predictors(model: Model) -> np.ndarray:
     """For each state (k,), false if all that it does is to move volatility."""
     if model.volatility is None:
         return np.ones(model.n_states, bool)

@@ -18,7 +18,7 @@ _RAREST = 0.005  # of a normal law, in place of a history's least and greatest v
 _BEYOND = 0.25  # of the range's width, by which the policy is shown past each of its ends
 
 
-class Weather(NamedTuple):
+class VolatilitySummary(NamedTuple):
     """Volatilities are annualised, and are those of the next period's log return."""
 
     today: Floats  # (n,)
@@ -41,17 +41,17 @@ def moves_returns(model: Model) -> bool:
     return model.volatility is not None and bool(model.volatility.slope[: model.n_assets].any())
 
 
-def weather(problem: Problem) -> Weather:
+def volatility_summary(problem: Problem) -> VolatilitySummary:
     (today,) = _volatilities(problem, np.zeros(1))
     moves, is_of_history = _usual_moves(problem)
     if moves is None:
-        return Weather(today, None, None, False, None)
+        return VolatilitySummary(today, None, None, False, None)
     usual = _volatilities(problem, np.interp(RANGE, QUANTILES, moves))
     percentile = float(np.interp(0.0, moves, QUANTILES))
     model = problem.model
     is_mixed = (usual[-1] < usual[0]).any()
     ranked_by = model.assets[_leading_asset(model)] if is_mixed else None
-    return Weather(today, usual, percentile, is_of_history, ranked_by)
+    return VolatilitySummary(today, usual, percentile, is_of_history, ranked_by)
 
 
 def response(problem: Problem, policy: FittedPolicy) -> Response:

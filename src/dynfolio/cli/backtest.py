@@ -75,8 +75,7 @@ def backtest(
     from dynfolio.entrants.choosing import blaming_if_own
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.backtest.figures import draw_backtest
-    from dynfolio.reporting.backtest.page import write_backtest_page, write_decisions
-    from dynfolio.reporting.backtest.text import sections
+    from dynfolio.reporting.backtest.page import sections, write_backtest_page, write_decisions
     from dynfolio.reporting.progress_line import show_progress
     from dynfolio.reporting.render.style import picture_format
 

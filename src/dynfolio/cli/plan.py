@@ -130,7 +130,7 @@ def plan(
     if as_json:
         show_json(content, "plan")
     else:
-        from dynfolio.reporting.household.summary import sections
+        from dynfolio.reporting.household.page import sections
 
         show_sections(sections(review, preface))
         show_written(report, out, save_plan)

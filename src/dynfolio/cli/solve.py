@@ -198,7 +198,7 @@ def _for_people(first: "Advice", with_rivals: bool, stated: "Statement") -> "Adv
     """Print what to do at once, and the reasons when they are known."""
     from dynfolio.cli.terminal import show_sections
     from dynfolio.entrants.choosing import is_own
-    from dynfolio.reporting.advice.summary import reasons, what_to_do
+    from dynfolio.reporting.advice.outline import reasons, what_to_do
 
     if is_own(first.solution.policy.method):  # it may fail at a later date, and then has no advice
         _ = first.score.cer

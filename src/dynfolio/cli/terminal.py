@@ -16,7 +16,7 @@ from dynfolio.core.spelling import listed
 from dynfolio.files.versions import FORMAT_VERSIONS, version_for
 
 if TYPE_CHECKING:
-    from dynfolio.reporting.render.sections import Section
+    from dynfolio.reporting.render.outline import Outline
 
 _READABLE_WIDTH = 100  # characters
 _UNLIMITED_WIDTH = 1000  # characters: a file or a pipe has no edge, so no row should fold
@@ -40,17 +40,20 @@ def show_rows(rows: Sequence[Sequence[str]]) -> None:
         show_table(rows[0], rows[1:])
 
 
-def show_sections(sections: Iterable["Section"]) -> None:
+def show_sections(sections: Iterable["Outline"]) -> None:
     """With a blank line above every heading and block but the first."""
+    from dynfolio.reporting.render.outline import Listing, Prose, as_text
+
     gap = ""
-    for title, blocks in sections:
+    for title, parts, *_ in as_text(sections):
         if title:
             print(f"{gap}{title}\n{'=' * len(title)}")
             gap = "\n"
-        for lines, rows in blocks:
-            if lines:
-                print(gap + "\n".join(map(_paragraph, lines)))
-            show_rows(rows)
+        for part in parts:
+            if isinstance(part, Prose):
+                print(gap + "\n".join(map(_paragraph, part.lines)))
+            elif isinstance(part, Listing):
+                show_rows(part.rows)
             gap = "\n"
 
 

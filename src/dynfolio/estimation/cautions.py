@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.cautions import CautionKind
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
 from dynfolio.estimation.provenance import adjustments
@@ -30,10 +31,7 @@ def about_fit(
     else:
         yield from _about_bias(model, posterior, slope_errors)
     if model.persistence >= 1:
-        yield (
-            f"the fitted state is explosive (persistence {model.persistence:.4f}): it has no "
-            "long-run mean, and long horizons extrapolate a trend"
-        )
+        yield CautionKind.EXPLOSIVE(persistence=model.persistence)
 
 
 def about_volatility(slopes: Floats, errors: Floats) -> Iterator[str]:
@@ -52,10 +50,7 @@ def _about_weakness(model: Model, posterior: Posterior, slope_errors: Floats) ->
         posterior.slopes[: model.n_assets][is_fitted] / slope_errors[is_fitted]
     ).max()
     if strongest < _SIGNIFICANT:
-        yield (
-            f"predictability is weak: no slope is more than {strongest:.2f} standard errors "
-            "from zero, so the gain from timing may be chance"
-        )
+        yield CautionKind.WEAK_PREDICTABILITY(t_ratio=strongest)
     made = adjustments(model)
     if "shrink" in made:
         return
@@ -63,30 +58,21 @@ def _about_weakness(model: Model, posterior: Posterior, slope_errors: Floats) ->
         posterior = posterior.debiased()
     kept = posterior.shrinkage
     if kept < _MOSTLY_KEPT:
-        yield (
-            f"shrinking would matter: the data support only about {kept:.0%} of the return slopes' "
-            "size, so this model overstates the gain from timing; fit with --shrink to allow for it"
-        )
+        yield CautionKind.OVERSTATED_SLOPES(kept=kept)
 
 
 def _about_look_ahead(model: Model, posterior: Posterior, r_squared: Floats) -> Iterator[str]:
     best = int(r_squared[: model.n_assets].argmax())
     by_chance = _CHANCE * model.n_states / posterior.periods
     if r_squared[best] > _HIGHEST_R_SQUARED + by_chance:
-        yield (
-            f"the predictors explain {r_squared[best]:.0%} of {model.assets[best]}, far more than "
-            "markets allow: check that each row holds only what was known at its period's end"
-        )
+        yield CautionKind.LOOK_AHEAD(r_squared=r_squared[best], asset=model.assets[best])
 
 
 def _about_bias_left(posterior: Posterior) -> Iterator[str]:
     if not posterior.is_stationary:
-        yield "the small-sample bias is not removed, since its formula needs stationary states"
+        yield CautionKind.BIAS_LEFT()
     elif posterior.removable_bias < 1:
-        yield (
-            f"only {posterior.removable_bias:.0%} of the small-sample bias is removed, since more "
-            "would make the states explosive"
-        )
+        yield CautionKind.SOME_BIAS_LEFT(removed=posterior.removable_bias)
 
 
 def _about_bias(model: Model, posterior: Posterior, slope_errors: Floats) -> Iterator[str]:
@@ -103,9 +89,11 @@ def _about_bias(model: Model, posterior: Posterior, slope_errors: Floats) -> Ite
         if model.volatility:  # the weights make it smaller
             biases = posterior.bias[:n, j]
         worst = int(np.abs(biases / slope_errors[:, j]).argmax())
-        yield (
-            f"{state} is persistent ({persistence:.3f}), so over {posterior.periods} periods the "
-            f"small-sample bias of the least-squares slope of {model.assets[worst]}, "
-            f"{posterior.slopes[worst, j]:.4g}, is about {biases[worst]:+.2g}; it is not removed "
-            "without --debias"
+        yield CautionKind.BIAS(
+            state=state,
+            persistence=persistence,
+            periods=posterior.periods,
+            asset=model.assets[worst],
+            slope=posterior.slopes[worst, j],
+            bias=biases[worst],
         )

@@ -179,7 +179,7 @@ def fit(
         )
     for caution in cautions:
         warnings.warn(caution, DynfolioWarning, stacklevel=2)
-    source = {**(fitted.model.source or {}), "cautions": cautions}
+    source = {**(fitted.model.source or {}), "cautions": list(map(str, cautions))}
     return replace(fitted, model=replace(fitted.model, source=source))
 
 

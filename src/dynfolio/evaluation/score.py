@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from dynfolio.core import checks, limits
+from dynfolio.core.cautions import CautionKind
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.investor.adapters import matched
 from dynfolio.core.investor.policy import PolicyLike
@@ -113,10 +114,7 @@ class Score:
             instead = "With spending, there is no rate on those paths"
         elif self.paths is None:
             instead = "For a rate on your own paths, give them to evaluate and read cer_in_sample"
-        return (
-            f"{whose} disagree with the model: {self.disagreement}. cer, cer_exact, "
-            f"cer_out_of_sample and any bound, rivals or outlook come from the model. {instead}"
-        )
+        return CautionKind.OTHER_PATHS(paths=whose, how=self.disagreement, instead=instead)
 
     def to_dict(self) -> dict[str, float | None]:
         """Every rate, with None for those that this policy does not have."""

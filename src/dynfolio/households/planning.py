@@ -148,7 +148,7 @@ class Plan(Displayed):
             have a `_low`, `_middle` and `_high`: their 5 %, 50 % and 95 % points. Last come the
             mean weights of what is invested.
         """
-        return reporting("household.summary").Review(self, with_rivals=False).by_year
+        return reporting("household.page").Review(self, with_rivals=False).by_year
 
     def save_report(self, path: str | PathLike[str]) -> None:
         """Write the page that `dynfolio plan --report` writes, to `path`."""

@@ -11,46 +11,52 @@ from dynfolio.estimation.track_record import Backtest
 from dynfolio.households.planning import Plan
 from dynfolio.methods.solve import Solution
 from dynfolio.reporting import fit
-from dynfolio.reporting.advice import summary
-from dynfolio.reporting.backtest import text as backtest_text
-from dynfolio.reporting.household.summary import what_to_do
-from dynfolio.reporting.render.page import rendered
-from dynfolio.reporting.render.sections import Section, section
+from dynfolio.reporting.advice import outline as advice_outline
+from dynfolio.reporting.backtest import page as backtest_page
+from dynfolio.reporting.household.page import what_to_do
+from dynfolio.reporting.render.outline import Outline, bullets, section, warned
+from dynfolio.reporting.render.page import notebook_html
+from dynfolio.reporting.render.table import by_name
 from dynfolio.reporting.render.wording import model_name
 
 
 def as_html(result: object) -> str:
-    return rendered("notebook.html", sections=sections(result))
+    return notebook_html(sections(result))
 
 
 @singledispatch
-def sections(result: object) -> list[Section]:
+def sections(result: object) -> list[Outline]:
     raise TypeError(f"a {type(result).__name__} cannot be shown")
 
 
-sections.register(Advice, summary.sections)
-sections.register(Backtest, backtest_text.sections)
+sections.register(Backtest, backtest_page.sections)
 
 
 @sections.register
-def _of_plan(plan: Plan) -> list[Section]:
+def _of_advice(advice: Advice) -> list[Outline]:
+    return [advice_outline.what_to_do(advice), *advice_outline.reasons(advice)]
+
+
+@sections.register
+def _of_plan(plan: Plan) -> list[Outline]:
     return [what_to_do(plan)]
 
 
 @sections.register
-def _of_fit(fitted: FittedModel) -> list[Section]:
-    warnings = [f"Warning: {caution}" for caution in fitted.model.cautions]
+def _of_fit(fitted: FittedModel) -> list[Outline]:
     tables = fit.coefficients(fitted), fit.volatility(fitted)
-    return [section("A fitted model", fitted.notes, *tables, warnings)]
+    return [
+        section("A fitted model", bullets(fitted.notes), *tables, warned(fitted.model.cautions))
+    ]
 
 
 @sections.register
-def _of_solution(solution: Solution) -> list[Section]:
+def _of_solution(solution: Solution) -> list[Outline]:
     """Only what `solve` found, since showing a result should start no new work."""
     problem = solution.policy.problem
     assets = tuple(problem.model.assets)
-    weights = zip([*assets, cash_name(assets)], with_cash(solution.weights), strict=True)
-    rows = [["Hold today", "weight"], *([name, f"{weight:z.1%}"] for name, weight in weights)]
+    weights = {"weight": with_cash(solution.weights)}
+    rows = by_name("Hold today", [*assets, cash_name(assets)], weights, "z.1%")
     lines = [
         f"{label_of(solution.policy.method)}, {problem.strategy}, "
         f"gamma {problem.gamma:g}, horizon {problem.horizon}",

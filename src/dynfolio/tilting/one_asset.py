@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.constraints import RUIN_FLOOR, Region
 from dynfolio.numerics.growth import (
     LEAST_GROWTH,
     LEAST_SHARE_OF_RISKY,
@@ -23,6 +22,7 @@ from dynfolio.numerics.jit.compiler import generic, helper, inner, row_kernel
 from dynfolio.numerics.jit.elementary import blend, clip, exp, larger, log
 from dynfolio.numerics.jit.entries import add_entry, at
 from dynfolio.numerics.jit.linear import add_product, add_scaled, columns, copy, fill
+from dynfolio.numerics.maximising.region import RUIN_FLOOR, Region
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.tilting.tilted_law import Tilted
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynfolio.core.investor.constraints import RUIN_WARNING, Constraints
+from dynfolio.core.cautions import CautionKind
+from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.linear_limits import Limit
-from dynfolio.numerics.maximising.region import Region
+from dynfolio.numerics.maximising.region import RUIN_FLOOR, Region
 
 _OUT_OF_REACH = 1e-9  # of wealth: a limit that is nearer only restates a bound
 
@@ -17,7 +18,7 @@ def about(
 ) -> Iterator[str]:
     """`region` and `limits` are what the constraints come to for these assets."""
     if region.allows_ruin:
-        yield RUIN_WARNING
+        yield CautionKind.RUIN(floor=RUIN_FLOOR)
     upper = constraints.for_assets(assets).upper
     if upper is not None and (np.maximum(region.upper, 1) < np.array(upper)).any():
         highest = np.array(upper).max()

@@ -17,12 +17,7 @@ from dynfolio.core.investor.linear_limits import Limit
 from dynfolio.core.investor.region import region_of
 from dynfolio.core.labels import Axis, ByName, PerAsset
 from dynfolio.core.limits import LEVERAGE, LINEAR_LIMITS
-from dynfolio.numerics.maximising.region import RUIN_FLOOR, Region
-
-RUIN_WARNING = (
-    "with borrowing or short sales one period can wipe out all wealth, so strictly no such "
-    f"policy has finite utility; scores count any worse period as leaving {RUIN_FLOOR:.0%} of it"
-)
+from dynfolio.numerics.maximising.region import Region
 
 
 @dataclass(frozen=True)

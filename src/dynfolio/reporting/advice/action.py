@@ -12,7 +12,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.money import money_text
 from dynfolio.core.spelling import listed
 from dynfolio.reporting.advice import text
-from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.table import Rows, by_name
 from dynfolio.reporting.render.wording import this_period
 
 _MOST_NAMED = 3  # assets on each side of a sentence; the table has them all
@@ -44,10 +44,10 @@ def table(advice: Advice, decimals: int = 2) -> Rows:
         return _orders(advice.trade_list, decimals_of(advice.trade_list, decimals))
     if advice.without_costs:
         return text.trades(advice)
-    form = text.weight_form(advice)
     shares = allocation(advice)
-    weights = zip(shares.names, shares.target, strict=True)
-    return [["Hold today", "weight"], *([name, f"{weight:z{form}}"] for name, weight in weights)]
+    return by_name(
+        "Hold today", shares.names, {"weight": shares.target}, f"z{text.weight_form(advice)}"
+    )
 
 
 def decimals_of(trades: TradeList, wanted: int = 0) -> int:

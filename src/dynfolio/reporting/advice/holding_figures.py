@@ -1,14 +1,26 @@
 """Today's holdings in pictures, with a row for each asset: against the target, and in its band."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from dynfolio.advising.allocation import Allocation
 from dynfolio.core.arrays import Floats
 from dynfolio.reporting.render.charts import share_bars
-from dynfolio.reporting.render.style import COLOURS, MAIN, name_rows, panels, shared_legend
+from dynfolio.reporting.render.style import (
+    COLOURS,
+    MAIN,
+    name_rows,
+    panels,
+    percent_ticks,
+    shared_legend,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _HELD = "#AAAAAA"
 _ROW_HEIGHT = 0.27  # inches
@@ -45,7 +57,7 @@ def todays_band_figure(shares: Allocation, lower: Floats, upper: Floats) -> Figu
         free, rows, "|", color=COLOURS[1], markersize=11, mew=1.4, label="if trading were free"
     )
     axes.use_sticky_edges = False
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    percent_ticks(axes.xaxis)
     axes.locator_params(axis="x", steps=[1, 2, 5, 10], nbins=6)
     axes.set(xlabel="weight")
     shared_legend(figure)

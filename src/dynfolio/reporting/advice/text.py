@@ -20,7 +20,7 @@ from dynfolio.estimation.provenance import (
     views_of,
 )
 from dynfolio.reporting.render.forecasts import forecast_gaps
-from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.table import Rows, by_name
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length
 
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
@@ -163,26 +163,23 @@ def states(advice: Advice) -> Rows:
 
 def volatility(advice: Advice) -> Rows:
     """Where volatility moves: each asset's today, beside its usual range."""
-    weather = advice.volatility
-    if weather is None:
+    summary = advice.volatility
+    if summary is None:
         return []
-    columns = {"today": weather.today}
-    if weather.usual is not None:
-        calm, _, usual, _, stormy = weather.usual
+    columns = {"today": summary.today}
+    if summary.usual is not None:
+        calm, _, usual, _, stormy = summary.usual
         columns |= {"median": usual, "calm (1 in 20)": calm, "stormy (1 in 20)": stormy}
-    rows = [["Volatility, annualised", *columns]]
-    for asset, name in enumerate(advice.problem.model.assets):
-        rows.append([name, *(f"{levels[asset]:.1%}" for levels in columns.values())])
-    return rows
+    return by_name("Volatility, annualised", advice.problem.model.assets, columns, ".1%")
 
 
 def volatility_today(advice: Advice) -> str:
-    weather = advice.volatility
-    if weather is None or weather.percentile is None:
+    summary = advice.volatility
+    if summary is None or summary.percentile is None:
         return ""
-    span = "its history" if weather.is_of_history else "the model's long run"
-    subject = f"The volatility of {weather.ranked_by}" if weather.ranked_by else "Volatility"
-    return f"{subject} is higher today than in {_percentile(weather.percentile)} of {span}"
+    span = "its history" if summary.is_of_history else "the model's long run"
+    subject = f"The volatility of {summary.ranked_by}" if summary.ranked_by else "Volatility"
+    return f"{subject} is higher today than in {_percentile(summary.percentile)} of {span}"
 
 
 def _percentile(share: float) -> str:
@@ -286,10 +283,7 @@ def returns(advice: Advice) -> Rows:
     columns = {"now": problem.expected_returns(problem.start)}
     if usual is not None and len(usual):
         columns["on average"] = problem.expected_returns(usual)
-    rows = [["Expected return over cash, annualised", *columns]]
-    for asset, name in enumerate(problem.model.assets):
-        rows.append([name, *(f"{rates[asset]:z.1%}" for rates in columns.values())])
-    return rows
+    return by_name("Expected return over cash, annualised", problem.model.assets, columns, "z.1%")
 
 
 def safeguards(advice: Advice) -> str:

@@ -27,7 +27,7 @@ from dynfolio.reporting.render.style import (
 )
 
 _FIXED_STYLES = {"cash": {"color": PLAIN}, "benchmark": {"color": "black", "ls": "--"}}
-_MOST_ASSETS = 14  # the seven colours, solid and dashed
+MOST_ASSETS = 14  # the seven colours, solid and dashed
 _WIDE_RANGE = 4  # of highest wealth to lowest: within it, ticks at 1, 2 and 5 would be too few
 
 
@@ -88,7 +88,7 @@ def forecast_figure(result: Backtest) -> Figure:
     saved = np.insert(saved, 0, 0, axis=0)  # nothing, at the start
     figure, (axes,) = panels(1, height=1.8)
     axes.axhline(0, color="black", lw=0.8)
-    for place, asset in enumerate(result.history.assets[:_MOST_ASSETS]):
+    for place, asset in enumerate(result.history.assets[:MOST_ASSETS]):
         axes.plot(_years(result), 100 * saved[:, place], label=asset, **series_style(place))
     axes.set(ylabel="squared error saved so far,\n% of the past mean's total")
     shared_legend(figure)
@@ -104,7 +104,7 @@ def risk_figure(result: Backtest) -> Figure:
     gains = risks.log_score_gains(*result.squared_errors()).cumsum(axis=0)
     figure, (volatility, score) = panels(2, columns=1, height=1.6)
     score.axhline(0, color="black", lw=0.8)
-    for place, asset in enumerate(result.history.assets[:_MOST_ASSETS]):
+    for place, asset in enumerate(result.history.assets[:MOST_ASSETS]):
         style = {**series_style(place), "label": asset}
         volatility.plot(years[:-1], volatilities[:, place], lw=0.8, **style)
         score.plot(years, np.r_[0, gains[:, place]], **style)

@@ -6,20 +6,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dynfolio.core.labels import values_of
 from dynfolio.core.market.starts import number_label
 from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.files.atomic import PathLike
-from dynfolio.files.csv_file import write_csv
-from dynfolio.reporting.backtest import text as backtest_text
+from dynfolio.reporting.backtest import text
 from dynfolio.reporting.backtest.figures import interval_figure
-from dynfolio.reporting.render.page import write_page
+from dynfolio.reporting.backtest.page import CER_MEANING
+from dynfolio.reporting.render.outline import (
+    Chart,
+    Outline,
+    bullets,
+    folded,
+    note,
+    section,
+    warned,
+)
+from dynfolio.reporting.render.page import colophon, write_page
 from dynfolio.reporting.render.strategies import strategy_name
-from dynfolio.reporting.render.style import picture
+from dynfolio.reporting.render.sweeps import MOST_DRAWN, what_varies, write_summary
 from dynfolio.reporting.render.table import Rows
-from dynfolio.reporting.study.labels import GAMMA
+from dynfolio.reporting.render.wording import GAMMA
 from dynfolio.spec.design import Study, Sweep
 from dynfolio.spec.specification import BacktestSpec
 from dynfolio.study.jobs.backtesting import read_backtest
@@ -28,7 +36,15 @@ from dynfolio.study.planning import layout
 _UNTIMED = "constant mix"  # dynamic's gain over it is what timing earned
 _RIVALS = (_UNTIMED, "benchmark")
 _NO_DIFFERENCE = Difference(np.nan, np.nan, np.nan)  # of a rival from itself
-_MOST_DRAWN = 40  # rows that fill the height of a page
+_INTRODUCTION = (
+    f"Each back-test refits the model every period, on the past alone. {CER_MEANING}. The dynamic "
+    "strategy's CER less the untimed mix's is what timing earned. A winner is named only if its "
+    "interval against every other strategy lies above zero, and none of those comparisons is "
+    "decided by a few bad periods. Among many back-tests, some will pass that test by luck. In the "
+    f"names, {GAMMA} is the risk aversion and T is the number of periods that each decision looks "
+    "ahead"
+)
+_MARK = "\N{DAGGER}"
 
 
 def write_backtests(study: Study, summary: PathLike, page: PathLike) -> None:
@@ -39,26 +55,22 @@ def write_backtests(study: Study, summary: PathLike, page: PathLike) -> None:
         for trial in sweep.specs
     }
     results = {trial: read_backtest(file) for trial, file in files.items()}
-    _write_summary(study, results, summary)
-    meanings = [line for result in results.values() for line in backtest_text.meanings(result)]
-    write_page(
-        "backtests.html",
-        page,
-        study.format_version,
-        study=study,
-        sections=[_section(sweep, results) for sweep in study.backtests],
-        text=backtest_text,
-        meanings=list(dict.fromkeys(meanings)),
+    rows = (
+        row
+        for sweep in study.backtests
+        for trial in sweep.specs
+        for row in _strategy_rows(sweep.name, results[trial], study.format_version)
     )
-
-
-def _write_summary(study: Study, results: dict[BacktestSpec, Backtest], path: PathLike) -> None:
-    rows: list[dict[Any, Any]] = []
-    for sweep in study.backtests:
-        for trial in sweep.specs:
-            rows += _strategy_rows(sweep.name, results[trial], study.format_version)
-    cells = pd.DataFrame(rows).astype(object)
-    write_csv(path, list(cells.columns), cells.where(cells.notna(), None).to_numpy().tolist())
+    write_summary(rows, summary)
+    meanings = [line for result in results.values() for line in text.meanings(result)]
+    outline = section(
+        f"{study.title}: back-tests",
+        _INTRODUCTION,
+        bullets(dict.fromkeys(meanings)),
+        *(_section(sweep, results) for sweep in study.backtests),
+        colophon(study.seed),
+    )
+    write_page(outline, page, study.format_version)
 
 
 def _strategy_rows(
@@ -108,23 +120,36 @@ def _cost_rates(result: Backtest) -> list[float]:
     return list(values_of(result.costs.rate)) if result.costs else []
 
 
-def _section(sweep: Sweep[BacktestSpec], results: dict[BacktestSpec, Backtest]) -> dict[str, Any]:
-    """What the template shows of one sweep."""
+def _section(sweep: Sweep[BacktestSpec], results: dict[BacktestSpec, Backtest]) -> Outline:
     own = {trial: results[trial] for trial in sweep.specs}
-    labelled = dict(zip(_labels(own), own.values(), strict=True))
-    drawn = list(labelled)[:_MOST_DRAWN]
+    labels = what_varies(list(map(_words, own, own.values())), ["gamma", "horizon"])
+    labelled = dict(zip(labels, own.values(), strict=True))
+    drawn = list(labelled)[:MOST_DRAWN]
     timing_gains = {label: labelled[label].differences()[_UNTIMED] for label in drawn}
     draw = partial(interval_figure, timing_gains, f"the {strategy_name(_UNTIMED)}'s")
-    data = [line for result in own.values() for line in backtest_text.data(result)]
+    data = [line for result in own.values() for line in text.data(result)]
     decided = {rival for result in own.values() for rival in result.few_bad_periods()}
-    return {
-        "sweep": sweep,
-        "data": list(dict.fromkeys(data)),
-        "results": labelled,
-        "rows": _comparison(labelled),
-        "has_marks": not decided.isdisjoint(_RIVALS),
-        "picture": picture(draw),
-    }
+    caption = f"What timing earned, with 95 % intervals. At most {MOST_DRAWN} back-tests are shown."
+    marks = (
+        f"{_MARK} marks a comparison that a few bad periods decide. Its interval cannot be trusted"
+    )
+    return section(
+        sweep.title,
+        sweep.description,
+        list(dict.fromkeys(data)),
+        warned(caution for result in own.values() for caution in result.cautions),
+        Chart("", draw, caption),
+        _comparison(labelled),
+        not decided.isdisjoint(_RIVALS) and note(marks),
+        *(_in_full(label, result) for label, result in labelled.items()),
+        anchor=sweep.name,
+    )
+
+
+def _in_full(label: str, result: Backtest) -> Outline:
+    tables = text.measures, text.average_weights, text.differences, text.sub_periods, text.forecasts
+    verdict = text.verdict(result)
+    return folded(label, text.setting(result), verdict, *(table(result) for table in tables))
 
 
 def _comparison(results: dict[str, Backtest]) -> Rows:
@@ -138,29 +163,21 @@ def _comparison(results: dict[str, Backtest]) -> Rows:
         decided = result.few_bad_periods()
         row = [label, f"{result.summary()['cer']['dynamic']:z.1%}"]
         for rival in _RIVALS:
-            gain, interval = backtest_text.in_bp(differences[rival])
-            mark = " \N{DAGGER}" if rival in decided else ""
+            gain, interval = text.in_bp(differences[rival])
+            mark = f" {_MARK}" if rival in decided else ""
             row += [gain, interval + mark]
         rows.append([*row, strategy_name(result.winner or "none")])
     return rows
 
 
-def _labels(results: dict[BacktestSpec, Backtest]) -> list[str]:
-    """They say only what varies, or else gamma and the horizon."""
-    words = np.array([_words(trial, result) for trial, result in results.items()])
-    varies = (words != words[0]).any(axis=0)
-    shown = words[:, varies] if varies.any() else words[:, :2]
-    return [", ".join(row) for row in shown]
-
-
-def _words(trial: BacktestSpec, result: Backtest) -> list[str]:
+def _words(trial: BacktestSpec, result: Backtest) -> dict[str, str]:
     costs = " ".join(f"{100 * rate:.10g}%" for rate in _cost_rates(result))
-    return [
-        f"{GAMMA} = {number_label(trial.gamma)}",
-        f"T = {trial.horizon}",
-        f"costs {costs or 'none'}",
-        "shrunk" if trial.shrink else "not shrunk",
-        "debiased" if trial.debias else "not debiased",
-        f"train {trial.train or 'default'}",
-        "rolling" if trial.rolling else "expanding",
-    ]
+    return {
+        "gamma": f"{GAMMA} = {number_label(trial.gamma)}",
+        "horizon": f"T = {trial.horizon}",
+        "costs": f"costs {costs or 'none'}",
+        "shrink": "shrunk" if trial.shrink else "not shrunk",
+        "debias": "debiased" if trial.debias else "not debiased",
+        "train": f"train {trial.train or 'default'}",
+        "rolling": "rolling" if trial.rolling else "expanding",
+    }

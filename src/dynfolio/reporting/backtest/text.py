@@ -1,17 +1,17 @@
 """A back-test in words and rows of text, for the terminal and the pages alike."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from dynfolio.advising.allocation import with_cash
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.bootstrap import CONFIDENCE, LEAST_PERIODS
 from dynfolio.estimation.track_record import Backtest, Difference
-from dynfolio.reporting.render.sections import Section, section
 from dynfolio.reporting.render.strategies import definitions, strategy_name
-from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.table import Rows, by_name
 from dynfolio.reporting.render.wording import period_length
 
 _FORMATS = {"sharpe": "z.2f", "drawdown": ".0%", "turnover": ".0%", "costs": ".2%"}
@@ -23,20 +23,6 @@ _IN_A_SENTENCE = {
     "benchmark": "the {}",
 }
 _NOTHING_HELD = 1e-9  # of wealth: anything smaller is rounding error
-
-
-def sections(result: Backtest, preface: Sequence[str] = ()) -> list[Section]:
-    """For a terminal or a notebook. `preface` has any lines that say whose problem this is."""
-    tables = (measures, average_weights, sub_periods, forecasts, risk_forecasts, differences)
-    return [
-        section(
-            "",
-            [*preface, *result.history.notes, *setting(result)],
-            meanings(result),
-            *(table(result) for table in tables),
-            verdict(result),
-        )
-    ]
 
 
 def meanings(result: Backtest) -> list[str]:
@@ -89,9 +75,8 @@ def _decisions(result: Backtest) -> str:
 
 
 def _benchmark_mix(result: Backtest) -> str:
-    weights = result.weights["benchmark"][0]
     names = [*result.history.assets, "cash"]
-    shares = [*weights, 1 - weights.sum()]
+    shares = with_cash(result.weights["benchmark"][0])
     return ", ".join(
         f"{100 * share:.3g}% {name}"
         for name, share in zip(names, shares, strict=True)
@@ -117,11 +102,8 @@ def measures(result: Backtest) -> Rows:
 def average_weights(result: Backtest) -> Rows:
     """What each strategy but cash held, as a mean over the periods."""
     means = {key: held.mean(axis=0) for key, held in result.weights.items() if key != "cash"}
-    columns = np.array([[*mean, 1 - mean.sum()] for mean in means.values()])
-    rows = [["Average weight", *map(strategy_name, means)]]
-    for name, weights in zip([*result.history.assets, "cash"], columns.T, strict=True):
-        rows.append([name, *(f"{weight:z.0%}" for weight in weights)])
-    return rows
+    columns = {strategy_name(key): with_cash(mean) for key, mean in means.items()}
+    return by_name("Average weight", [*result.history.assets, "cash"], columns, "z.0%")
 
 
 def _measure(key: str, value: float) -> str:

@@ -1,11 +1,11 @@
 """A household's simulated lives by age, and ranges of spending side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from dynfolio.advising.yearly import sources_of_spending
 from dynfolio.core.arrays import Floats
@@ -21,8 +21,13 @@ from dynfolio.reporting.render.style import (
     fill_style,
     name_rows,
     panels,
+    percent_ticks,
     shared_legend,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FAN = ("9 futures in 10", "half of them", "middle")
 _RESERVE = {"color": "#44AA99", "lw": 0}  # a teal that no asset or income has
@@ -85,7 +90,7 @@ def stocks_figure(plan: Plan, lives: Lives) -> Figure:
     is_stock = stocks_of(plan.model)
     figure, axes = _by_age("share in stocks", height=1.4)
     fan(axes, ages, _held_on(shares[:, :, is_stock].sum(axis=2)), _FAN, in_steps=True)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    percent_ticks(axes.yaxis)
     axes.set(xlim=ages[[0, -1]], ylim=(0, 1.02))
     shared_legend(figure, with_areas=True)
     return figure

@@ -1,37 +1,194 @@
-"""`dynfolio plan --report` and `--out`: a household's plan on one page, and its table by year."""
+"""A household's plan as text, a page or a table by year. A new section enters in `sections`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from dynfolio.advising.review import Review
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import csv_text
-from dynfolio.reporting.household import ahead, figures, setting, this_year
-from dynfolio.reporting.render.page import write_page
-from dynfolio.reporting.render.style import Picture, narrow_png, picture
+from dynfolio.households.outcome import Outcome
+from dynfolio.households.planning import Plan
+from dynfolio.reporting.household import figures, projection, setting, this_year
+from dynfolio.reporting.render.forecasts import forecast_gaps
+from dynfolio.reporting.render.outline import (
+    Chart,
+    Listing,
+    Outline,
+    beside,
+    bullets,
+    folded,
+    lead,
+    link,
+    marked,
+    note,
+    page_only,
+    section,
+    strong,
+    text_only,
+    warned,
+)
+from dynfolio.reporting.render.page import colophon, data_address, write_page
+from dynfolio.reporting.render.plain_words import in_plain_words
 
 _FORMAT_VERSION = 1
+_BASIS = "basis"  # the anchor of the last section
 
 
 def write_plan_page(review: Review, path: PathLike, preface: Sequence[str] = ()) -> None:
-    """`preface` has any lines that say whose plan this is."""
-    write_page(
-        "plan.html",
-        path,
-        _FORMAT_VERSION,
-        review=review,
-        plan=review.plan,
-        preface=preface,
-        ahead=ahead,
-        setting=setting,
-        this_year=this_year,
-        pictures=_pictures(review),
-        years_csv=_years_csv(review).encode(),
+    plan = review.plan
+    opening, *others = sections(review)
+    again = "Make the plan again each year, with your new age and savings"
+    pointer = note(*preface, again, link(_BASIS, "See what it rests on"))
+    page = section(
+        "Your plan", opening, warned(plan.cautions), pointer, *others, colophon(plan.seed)
     )
+    write_page(page, path, _FORMAT_VERSION)
 
 
 def write_years(review: Review, path: PathLike) -> None:
     write_text(path, _years_csv(review))
+
+
+def sections(review: Review, preface: Sequence[str] = ()) -> list[Outline]:
+    """`preface` has any lines that say whose plan this is."""
+    return [
+        what_to_do(review.plan),
+        _years_ahead(review),
+        _rivals(review),
+        _fall(review),
+        _attitudes(review),
+        _basis(review.plan, preface),
+    ]
+
+
+def what_to_do(plan: Plan) -> Outline:
+    caption = "The share of your savings to keep in each place"
+    target = Chart("target", partial(figures.today_figure, plan), caption, "small")
+    return section(
+        "What to do",
+        lead(*this_year.headline(plan)),
+        beside(Listing(this_year.table(plan), "totalled"), target),
+        this_year.notes(plan),
+        style="opening",
+    )
+
+
+def _years_ahead(review: Review) -> Outline:
+    plan = review.plan
+    spends = plan.timeline.spends.any()
+
+    def chart(title: str, name: str, draw: Callable[..., Any], caption: str) -> Outline:
+        lives = review.outcomes["plan"].lives
+        return section(title, Chart(name, partial(draw, plan, lives), caption))
+
+    spending = "All that you spend in a year, needs included, in today's prices."
+    sources = "In the middle future. Income that is not spent is saved, and is not shown."
+    savings = "All your savings as each year begins, in today's prices."
+    average = "The average over all the futures."
+    stocks = "The right share depends on how markets have gone, so it has a range too."
+    return section(
+        "The years ahead",
+        strong(projection.in_brief(review)),
+        text_only(projection.by_year(review, briefly=True), projection.RANGE_MEANING),
+        page_only(
+            "Nobody knows what markets will do, so the plan was followed through thousands of "
+            f"possible futures. After good years it {'spends' if spends else 'has'} more, and "
+            "after bad years less. Each chart shows a life that lasts to that age",
+            spends and chart("What you can spend", "spending", figures.spending_figure, spending),
+            spends
+            and chart("Where that money comes from", "sources", figures.sources_figure, sources),
+            chart("Your savings", "wealth", figures.wealth_figure, savings),
+            chart("How they are invested", "allocation", figures.allocation_figure, average),
+            chart("", "stocks", figures.stocks_figure, stocks),
+            _year_by_year(review),
+        ),
+    )
+
+
+def _year_by_year(review: Review) -> Outline:
+    n_assets = review.plan.model.n_assets
+    lines = [projection.RANGE_MEANING, "Spending includes needs"]
+    if n_assets <= projection.MOST_WEIGHTS:
+        lines.append(
+            f"The last {'column is' if n_assets == 1 else 'columns are'} the average share of what "
+            "is invested, which leaves out anything set aside"
+        )
+    address = data_address(_years_csv(review).encode(), "text/csv")
+    lines.append(marked("a", "Save this table as CSV", download="plan.csv", href=address))
+    return folded("Year by year", lines, projection.by_year(review))
+
+
+def _rivals(review: Review) -> Outline:
+    if not review.with_rivals:
+        return section("")
+    outcomes = review.outcomes
+    caption = (
+        f"Each was followed through the same futures. {projection.pooled_meaning(review.plan)}."
+    )
+    return section(
+        "Against common rules",
+        bullets(projection.meaning(name, own.description) for name, own in outcomes.items()),
+        _ranges("rivals", review.plan, outcomes, caption),
+        projection.rivals(review),
+        note(*projection.rival_notes(review)),
+    )
+
+
+def _fall(review: Review) -> Outline:
+    later = ["Later years are taken to be ordinary"]
+    if review.plan.model.states:
+        later.append("The model's forecasts move with the fall, which may make up for part of it")
+    return section(
+        "If markets fall",
+        strong(projection.fall_in_brief(review)),
+        projection.fall(review),
+        page_only(note(*later)),
+    )
+
+
+def _attitudes(review: Review) -> Outline:
+    if not review.with_attitudes:
+        return section("")
+    outcomes = {name: attitude.outcome for name, attitude in review.attitudes.items()}
+    caption = "The same household and the same futures, at each attitude to risk."
+    return section(
+        "How much risk to take",
+        page_only(
+            "No formula knows how much risk you can bear. A bolder plan usually gives more, but "
+            "does worse when markets are bad. Look at the lowest figures first, and choose the "
+            "boldest plan whose hardest times you could live with"
+        ),
+        len(outcomes) > 1 and _ranges("attitudes", review.plan, outcomes, caption),
+        projection.attitudes(review),
+        page_only(warned(review.attitude_cautions)),
+    )
+
+
+def _basis(plan: Plan, preface: Sequence[str]) -> Outline:
+    model = plan.model
+    market = section(
+        "The market",
+        setting.market(model),
+        warned(in_plain_words(model.cautions)),
+        setting.returns(model, plan.initial_state),
+        forecast_gaps(model, plan.initial_state),
+        page_only(
+            note("Volatility is how far a year's return typically lands from what is expected")
+        ),
+    )
+    return section(
+        "What this rests on",
+        section("What is left out", bullets(setting.LEFT_OUT)),
+        market,
+        section("Your household", bullets([*preface, *setting.household(plan)])),
+        anchor=_BASIS,
+    )
+
+
+def _ranges(name: str, plan: Plan, outcomes: Mapping[str, Outcome], caption: str) -> Chart:
+    ranges = {projection.NAMES[key]: own.spending_range for key, own in outcomes.items()}
+    return Chart(name, partial(figures.ranges_figure, ranges, projection.measure(plan)), caption)
 
 
 def _years_csv(review: Review) -> str:
@@ -39,25 +196,3 @@ def _years_csv(review: Review) -> str:
     decimals = {key: 4 if key.startswith(("chance", "weight")) else 2 for key in table.columns}
     rows = ([*row, _FORMAT_VERSION] for row in table.round(decimals).itertuples())
     return csv_text(["age", *table.columns, "format_version"], rows)
-
-
-def _pictures(review: Review) -> dict[str, Picture | bytes]:
-    plan = review.plan
-    lives = review.outcomes["plan"].lives
-    by_age = {
-        "wealth": figures.wealth_figure,
-        "allocation": figures.allocation_figure,
-        "stocks": figures.stocks_figure,
-    }
-    if plan.timeline.spends.any():
-        by_age |= {"spending": figures.spending_figure, "sources": figures.sources_figure}
-    drawings = {name: partial(draw, plan, lives) for name, draw in by_age.items()}
-    attitudes = {name: attitude.outcome for name, attitude in review.attitudes.items()}
-    for name, outcomes in {"rivals": review.outcomes, "attitudes": attitudes}.items():
-        if len(outcomes) > 1:
-            ranges = {ahead.NAMES[key]: own.spending_range for key, own in outcomes.items()}
-            drawings[name] = partial(figures.ranges_figure, ranges, ahead.measure(plan))
-    return {
-        "target": narrow_png(partial(figures.today_figure, plan)),
-        **{name: picture(draw) for name, draw in drawings.items()},
-    }

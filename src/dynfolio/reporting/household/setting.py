@@ -14,8 +14,6 @@ from dynfolio.estimation.views import usual_state
 from dynfolio.households.household import Flow, Household
 from dynfolio.households.mortality import MORTALITIES, Gompertz, Mortality
 from dynfolio.households.planning import Plan
-from dynfolio.reporting.advice.cautions import plain
-from dynfolio.reporting.render.forecasts import forecast_gaps
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import model_name, period_length
 
@@ -44,15 +42,6 @@ def market(model: Model) -> list[str]:
             "own choosing in place of history's"
         )
     return lines
-
-
-def model_warnings(model: Model) -> list[str]:
-    """What was warned of when the model was made."""
-    return list(dict.fromkeys(map(plain, model.cautions)))
-
-
-def forecasts(plan: Plan) -> list[str]:
-    return forecast_gaps(plan.model, plan.initial_state)
 
 
 def returns(model: Model, start: Floats) -> Rows:

@@ -5,19 +5,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from dynfolio.advising.yearly import RANGE
 from dynfolio.core.market.model import Model
 from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.files.atomic import PathLike
-from dynfolio.files.csv_file import write_csv
 from dynfolio.households.inflation import real_model
-from dynfolio.reporting.household import ahead, setting
+from dynfolio.reporting.household import projection, setting
 from dynfolio.reporting.household.figures import ranges_figure
 from dynfolio.reporting.household.this_year import FIRST_DEATH
-from dynfolio.reporting.render.page import write_page
-from dynfolio.reporting.render.style import picture
+from dynfolio.reporting.render.outline import (
+    Chart,
+    Outline,
+    Prose,
+    bullets,
+    folded,
+    note,
+    section,
+    warned,
+)
+from dynfolio.reporting.render.page import colophon, write_page
+from dynfolio.reporting.render.plain_words import in_plain_words
+from dynfolio.reporting.render.sweeps import MOST_DRAWN, what_varies, write_summary
 from dynfolio.reporting.render.table import Rows
 from dynfolio.spec.design import Study, Sweep
 from dynfolio.spec.specification import HouseholdSpec
@@ -37,7 +45,6 @@ _LABELS = {
     "reserve_rate": "reserve at {:.2%}",
     "inflation": "inflation of {:.2%}",
 }
-_MOST_DRAWN = 40  # rows that fill the height of a page
 
 
 def write_households(study: Study, summary: PathLike, page: PathLike) -> None:
@@ -47,19 +54,18 @@ def write_households(study: Study, summary: PathLike, page: PathLike) -> None:
     figures = {case: read_figures(file) for case, file in files.items()}
     models = {case.model: _model(study, case.model, folder) for case in cases}
     rows = [_row(sweep, case, figures[case]) for sweep in study.households for case in sweep.specs]
-    cells = pd.DataFrame(rows).astype(object)
-    cells["shortfall"] = cells.pop("shortfall")  # a sentence reads best at the end
-    cells["format_version"] = study.format_version
-    write_csv(summary, list(cells.columns), cells.where(cells.notna(), None).to_numpy().tolist())
-    write_page(
-        "households.html",
-        page,
-        study.format_version,
-        study=study,
-        sections=[_section(sweep, figures, models) for sweep in study.households],
-        ahead=ahead,
-        left_out=setting.LEFT_OUT,
+    rows = [row | {"format_version": study.format_version} for row in rows]
+    write_summary(rows, summary, last=["shortfall", "format_version"])
+    outline = section(
+        f"{study.title}: households",
+        "Each row is the best plan for one household, followed through thousands of possible "
+        "futures. Spending includes needs, and all money is in today's prices. "
+        f"{projection.POOLED_MEANING}. The ranges do not count the cost of working longer",
+        *(_section(sweep, figures, models) for sweep in study.households),
+        section("What is left out", bullets(setting.LEFT_OUT)),
+        colophon(study.seed),
     )
+    write_page(outline, page, study.format_version)
 
 
 def _model(study: Study, key: str, folder: Path) -> Model:
@@ -91,46 +97,48 @@ def _section(
     sweep: Sweep[HouseholdSpec],
     figures: Mapping[HouseholdSpec, Figures],
     models: Mapping[str, Model],
-) -> dict[str, Any]:
-    """What the template shows of one sweep."""
-    labelled = {label: figures[case] for case, label in _labels(sweep).items()}
+) -> Outline:
+    labelled = dict(zip(_labels(sweep), (figures[case] for case in sweep.specs), strict=True))
     planned = {label: own for label, own in labelled.items() if "shortfall" not in own}
     kinds = {"spending a year" if own["spends"] else "final savings" for own in planned.values()}
     measure = " or ".join(sorted(kinds, reverse=True))
-    ranges = {label: own["spending_range"] for label, own in list(planned.items())[:_MOST_DRAWN]}
+    ranges = {label: own["spending_range"] for label, own in list(planned.items())[:MOST_DRAWN]}
     markets = [
         real_model(models[case.model], case.household, case.inflation) for case in sweep.specs
     ]
     cautions = [caution for own in planned.values() for caution in own["cautions"]]
-    cautions += [warning for model in markets for warning in setting.model_warnings(model)]
+    cautions += in_plain_words(caution for model in markets for caution in model.cautions)
     if any(case.household.partner and case.household.income for case in sweep.specs):
         cautions.append(FIRST_DEATH)
-    return {
-        "sweep": sweep,
-        "market": list(dict.fromkeys(line for model in markets for line in setting.market(model))),
-        "cautions": list(dict.fromkeys(cautions)),
-        "shortfalls": {
-            key: own["shortfall"] for key, own in labelled.items() if key not in planned
-        },
-        "picture": picture(partial(ranges_figure, ranges, measure)) if ranges else None,
-        "comparison": _comparison(planned, measure),
-        "planned": {label: _rivals(own) for label, own in planned.items()},
-    }
+    shortfalls = [
+        f'There is no plan for "{label}", since {own["shortfall"]}'
+        for label, own in labelled.items()
+        if label not in planned
+    ]
+    caption = "The range for each plan."
+    if len(planned) > MOST_DRAWN:
+        caption += f" The first {MOST_DRAWN} are shown."
+    return section(
+        sweep.title,
+        sweep.description,
+        warned(cautions),
+        Prose(shortfalls, "warning"),
+        ranges and Chart("", partial(ranges_figure, ranges, measure), caption),
+        _comparison(planned, measure),
+        *(_rivals(label, own) for label, own in planned.items()),
+        note(*dict.fromkeys(line for model in markets for line in setting.market(model))),
+        anchor=sweep.name,
+    )
 
 
-def _labels(sweep: Sweep[HouseholdSpec]) -> dict[HouseholdSpec, str]:
-    """They say only what varies, or else the household's file."""
-    values = {case: choice | {"model": case.model} for case, choice in sweep.specs.items()}
-    first, *others = values.values()
-    keys = [key for key in first if any(other[key] != first[key] for other in others)]
-    return {
-        case: ", ".join(_label(key, own[key]) for key in keys or ["household"])
-        for case, own in values.items()
-    }
+def _labels(sweep: Sweep[HouseholdSpec]) -> list[str]:
+    chosen = [choice | {"model": case.model} for case, choice in sweep.specs.items()]
+    words = [{key: _label(key, value) for key, value in own.items()} for own in chosen]
+    return what_varies(words, ["household"])
 
 
 def _label(key: str, value: object) -> str:
-    if key in _LABELS:
+    if key in _LABELS and value is not None:
         return _LABELS[key].format(value)
     return f"{key} {value:g}" if isinstance(value, float) else f"{key} {value or 'none'}"
 
@@ -147,15 +155,18 @@ def _comparison(planned: Mapping[str, Figures], measure: str) -> Rows:
     return rows
 
 
-def _rivals(own: Figures) -> tuple[list[str], Rows]:
+def _rivals(label: str, own: Figures) -> Outline:
     """What each rival does, and how it fares."""
-    meanings = [ahead.meaning(name, rival["description"]) for name, rival in own["rivals"].items()]
+    meanings = [
+        projection.meaning(name, rival["description"]) for name, rival in own["rivals"].items()
+    ]
     rows = [["", *RANGE, "runs short", "worth"]]
     for name, rival in own["rivals"].items():
         ranges = map(_money(own), rival["spending_range"])
-        verdict = ahead.short_text(rival["chance_short"]), ahead.worth_text(rival["loss"])
-        rows.append([ahead.NAMES[name], *ranges, *verdict])
-    return meanings, rows
+        verdict = projection.short_text(rival["chance_short"]), projection.worth_text(rival["loss"])
+        rows.append([projection.NAMES[name], *ranges, *verdict])
+    terms = note(projection.SHORT_MEANING, projection.LOSS_MEANING)
+    return folded(f"{label}: against common rules", bullets(meanings), rows, terms)
 
 
 def _money(own: Figures) -> Callable[[float], str]:

@@ -1,15 +1,18 @@
 """Kinds of chart that several pages have: bars of shares, fans of percentiles, and stacks."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import PercentFormatter
 
 from dynfolio.core.arrays import Floats
-from dynfolio.reporting.render.style import MAIN, fill_style, largest
+from dynfolio.reporting.render.style import MAIN, fill_style, largest, percent_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 Layer = tuple[str, Floats, dict[str, Any]]  # its name, its values and its style
 
@@ -57,7 +60,7 @@ def stacked_weights(
         layers.append(("others", np.delete(weights, shown, axis=1).sum(axis=1), _OTHERS))
     layers.append(("cash", 1 - np.sum([values for _, values, _ in layers], axis=0), _CASH))
     stack(axes, edges, layers)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    percent_ticks(axes.yaxis)
 
 
 def stack(axes: Axes, edges: Floats, layers: Sequence[Layer]) -> None:

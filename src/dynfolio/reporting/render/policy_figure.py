@@ -3,14 +3,13 @@
 Weights come with shape (dates, states, points, assets): each state moves alone along its grid.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from dynfolio.core.arrays import Floats
@@ -26,6 +25,10 @@ from dynfolio.reporting.render.style import (
     series_style,
     shared_legend,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_ASSETS = 6  # rows of low panels that fit on a page
 _MOST_PANELS = 12  # a reader takes in no more, and each is slow to draw
@@ -57,6 +60,8 @@ def policy_figure(
 
     `today` has the states (k,) to mark.
     """
+    from matplotlib import colormaps
+
     periods_left = np.asarray(periods_left)
     grids = np.asarray(grids)
     weights = np.asarray(weights)
@@ -68,7 +73,7 @@ def policy_figure(
     shown_states = _most_moving(weights, _MOST_STATES)
     shown_assets = _most_held(weights, min(_MOST_PANELS // len(shown_states), _MOST_ASSETS))
     figure, shown_panels = _panels_for(assets, states, shown_assets, shown_states, weights)
-    colours = mpl.colormaps["viridis"](np.linspace(0, _LAST_COLOUR, len(periods_left)))
+    colours = colormaps["viridis"](np.linspace(0, _LAST_COLOUR, len(periods_left)))
     for axes, asset, state in shown_panels:
         for date, colour in enumerate(colours):
             line = weights[date, state, :, asset]

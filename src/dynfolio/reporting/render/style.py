@@ -1,4 +1,9 @@
-"""One look for every figure. A method keeps its colour and marker throughout."""
+"""One look for every figure. A method keeps its colour and marker throughout.
+
+A terminal reads the same outlines as a page, so matplotlib is imported only once a figure is drawn.
+"""
+
+from __future__ import annotations
 
 import io
 import math
@@ -8,18 +13,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.methods.registry import METHODS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which survive colour blindness, with a wine red for their pale yellow.
 COLOURS = ("#E69F00", "#D55E00", "#56B4E9", "#0072B2", "#CC79A7", "#882255", "#009E73")
@@ -60,16 +66,11 @@ _SETTINGS: Any = {
 _width = ContextVar("width", default=_WIDTH)
 
 
-class Picture(NamedTuple):
-    """One figure as PNG, drawn for a page and again for a phone."""
-
-    wide: bytes
-    narrow: bytes
-
-
 @contextmanager
 def styled() -> Iterator[None]:
     """Figures must be both drawn and saved inside this."""
+    import matplotlib as mpl
+
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
@@ -120,6 +121,8 @@ def largest(sizes: Floats, count: int) -> np.ndarray:
 
 def panels(count: int, columns: int = 2, height: float = 2.2) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a page, with rows of panels that are each `height` inches high."""
+    from matplotlib.figure import Figure
+
     is_narrow = _width.get() < _WIDTH
     columns = 1 if is_narrow else min(count, columns)
     rows = math.ceil(count / columns)
@@ -156,12 +159,19 @@ def shared_legend(figure: Figure, title: str | None = None, with_areas: bool = F
     figure.legend(shown.values(), labels, loc="outside lower center", ncols=columns, title=title)
 
 
-def plain_ticks(axis: Any, values: Sequence[float] | None = None) -> None:
+def plain_ticks(axis: Axis, values: Sequence[float] | None = None) -> None:
     """Numbers as people write them, on any scale."""
     if values is not None:
         axis.set_ticks(values)
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter("")
+
+
+def percent_ticks(axis: Axis, decimals: int | None = 0) -> None:
+    """For fractions. With None, it shows as many decimals as the range needs."""
+    from matplotlib.ticker import PercentFormatter
+
+    axis.set_major_formatter(PercentFormatter(1, decimals))
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
@@ -191,7 +201,19 @@ def save(figure: Figure, path: PathLike) -> None:
         figure.savefig(draft, format=form, metadata=metadata)
 
 
-def png(figure: Figure) -> bytes:
+def png(draw: Callable[[], Figure], for_phone: bool = False) -> bytes:
+    """For a phone, the figure is narrow and its panels are in one column."""
+    before = _width.set(_PHONE_WIDTH if for_phone else _WIDTH)
+    try:
+        with styled():
+            return _as_png(draw())
+    finally:
+        _width.reset(before)
+
+
+def _as_png(figure: Figure) -> bytes:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     content = io.BytesIO()
     # Left to itself, matplotlib would draw the whole figure once more, just to lay it out.
     figure.set_dpi(_SETTINGS["savefig.dpi"])
@@ -201,18 +223,3 @@ def png(figure: Figure) -> bytes:
         figure.set_layout_engine(None)
     figure.savefig(content, format="png", pil_kwargs={"compress_level": _COMPRESSION})
     return content.getvalue()
-
-
-def narrow_png(draw: Callable[[], Figure]) -> bytes:
-    """The figure as wide as a phone, with its panels in one column."""
-    before = _width.set(_PHONE_WIDTH)
-    try:
-        with styled():
-            return png(draw())
-    finally:
-        _width.reset(before)
-
-
-def picture(draw: Callable[[], Figure]) -> Picture:
-    with styled():
-        return Picture(png(draw()), narrow_png(draw))

@@ -3,10 +3,10 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import write_csv
@@ -48,6 +48,13 @@ Row = Sequence[str | Entry]
 Rows = list[list[str]]  # of plain text: a header, then the body
 
 
+def by_name(corner: str, names: Iterable[str], columns: Mapping[str, Any], form: str) -> Rows:
+    """A row for each name, and a column for each titled sequence of numbers, all in one format."""
+    lines = zip(names, *columns.values(), strict=True)
+    body = [[name, *(format(number, form) for number in numbers)] for name, *numbers in lines]
+    return [[corner, *columns], *body]
+
+
 class Panel(NamedTuple):
     """Some rows of a table, under a title that may be empty."""
 
@@ -56,7 +63,7 @@ class Panel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     title: str
     header: Sequence[str]
     panels: Sequence[Panel]
@@ -88,7 +95,7 @@ class Table:
             write_text(path, as_text(self))
 
 
-def _csv(table: Table) -> tuple[list[str], list[list[object]]]:
+def _csv(table: ResultTable) -> tuple[list[str], list[list[object]]]:
     """An entry's value, spread and mark go in columns of their own. Empty columns are left out."""
     header = ["panel"]
     for name in table.header:
@@ -111,7 +118,7 @@ def _csv_fields(cell: str | Entry) -> list[object]:
     return [value, spread, cell.mark]
 
 
-def markdown(table: Table) -> str:
+def markdown(table: ResultTable) -> str:
     def line(cells: Row) -> str:
         return f"| {' | '.join(_markdown_text(str(cell)) for cell in cells)} |"
 
@@ -131,7 +138,7 @@ def _markdown_text(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def latex(table: Table) -> str:
+def latex(table: ResultTable) -> str:
     """A float that needs only the booktabs package."""
     alignments = "".join(map(_latex_alignment, table.columns, table.numeric))
     lines = [

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.arrays import Floats
-from dynfolio.reporting.render.table import Panel, Table
-from dynfolio.reporting.study.evidence import Evidence, MissingError, Sample
+from dynfolio.reporting.render.table import Panel, ResultTable
+from dynfolio.reporting.study.evidence import Evidence, MissingError, RunSample
 from dynfolio.reporting.study.statistics import jackknife
 
 Margins = Iterator[Floats]
@@ -182,11 +182,11 @@ def _bundles_have_less_noise(found: Evidence) -> Margins:
         yield abs(found.noise(unbundled)) - abs(found.noise(bundled))
 
 
-def claims_table(title: str, runs: pd.DataFrame) -> Table:
+def claims_table(title: str, runs: pd.DataFrame) -> ResultTable:
     rows = []
     for name, own in runs.groupby("experiment", sort=False):
-        in_sample = Sample(own, "cer_in_sample")
-        exact = Sample(own, "cer")
+        in_sample = RunSample(own, "cer_in_sample")
+        exact = RunSample(own, "cer")
         for claim in _CLAIMS:
             if claim.experiment == name:
                 verdicts = _verdict(claim, in_sample), _verdict(claim, exact)
@@ -198,10 +198,12 @@ def claims_table(title: str, runs: pd.DataFrame) -> Table:
         "The paper does not say if its CERs are from the fitting paths. Claims about weights "
         "do not depend on that.",
     ]
-    return Table(title, ["Section", "Claim", "In sample", "Exactly"], [Panel("", rows)], notes)
+    return ResultTable(
+        title, ["Section", "Claim", "In sample", "Exactly"], [Panel("", rows)], notes
+    )
 
 
-def _verdict(claim: _Claim, sample: Sample) -> str:
+def _verdict(claim: _Claim, sample: RunSample) -> str:
     def margins_of(runs: np.ndarray) -> Floats:
         return np.concatenate(list(claim.margins(Evidence(sample, runs))))
 

@@ -17,7 +17,7 @@ class MissingError(LookupError):
     """The study lacks a method or cell that a claim is about."""
 
 
-class Sample:
+class RunSample:
     """The runs that had default settings. `rate` names the column that holds their CERs."""
 
     def __init__(self, runs: pd.DataFrame, rate: str) -> None:
@@ -46,7 +46,7 @@ class Sample:
 class Evidence:
     """Some runs of a sample. Each statistic has a value for each cell."""
 
-    sample: Sample
+    sample: RunSample
     runs: np.ndarray
     rung: int = -1  # of the ladder of path counts: by default, the most paths
 

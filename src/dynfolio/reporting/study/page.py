@@ -10,13 +10,34 @@ import pandas as pd
 
 from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
+from dynfolio.reporting.render.outline import (
+    Chart,
+    Listing,
+    Outline,
+    Prose,
+    bullets,
+    link,
+    marked,
+    note,
+    section,
+    source_text,
+    strong,
+    warned,
+)
 from dynfolio.reporting.render.page import write_page
-from dynfolio.reporting.render.table import Entry, Panel, Table
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable
+from dynfolio.reporting.render.wording import GAMMA
 from dynfolio.reporting.study.labels import labelled
 from dynfolio.reporting.study.tables import failure_notes, study_tables
 from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
 from dynfolio.study.jobs.gathering import CELL, SOLVER
-from dynfolio.study.jobs.summary import read_results, read_versions, resolved_text, summarise
+from dynfolio.study.jobs.summary import (
+    VersionsUsed,
+    read_results,
+    read_versions,
+    resolved_text,
+    summarise,
+)
 from dynfolio.study.planning.contents import figure_titles, policy_experiment, timed_experiment
 
 _OVERVIEW_HEADER = [
@@ -27,6 +48,48 @@ _OVERVIEW_HEADER = [
     "runs diverged",
     "CPU ms",
 ]
+_PROVENANCE = "_provenance"  # an anchor that no experiment can have for a name
+_INTRODUCTION = (
+    f"Each method finds a policy for an investor with constant relative risk aversion {GAMMA} and "
+    "a horizon of T periods. A policy is worth its certainty equivalent rate (CER): the sure "
+    "yearly return that the investor would take in its place. Its loss is the benchmark method's "
+    "CER less its own, in basis points (1 bp is 0.01 % a year)"
+)
+_GLOSSARY = {
+    "benchmark method": (
+        "The {} is the most accurate one for the problem, and stands in for the true optimum"
+    ),
+    "cell": f"A {{}} is one problem: one value each of {GAMMA}, T and whatever else is varied",
+    "run": "A {} solves a cell on one set of simulated paths, which all methods share",
+    "M": "{} multiplies the model's normal shocks, so M = 2 doubles their volatility",
+    "start": "The {} is the value of the states, which predict returns, at the first date",
+}
+_LOSS_AXIS = "The loss axis is logarithmic beyond 0.01 bp."
+_CAPTIONS = {
+    "sweep": f"Each method's loss against the benchmark. {_LOSS_AXIS}",
+    "allocation": "The initial risky weight and the CER, as means over runs.",
+    "dates": (
+        "Left: the risky weight, averaged over paths and runs. Right: the same less the "
+        "benchmark's, with a band of one standard deviation over runs."
+    ),
+    "errors": f"The mean loss against the number of paths. {_LOSS_AXIS}",
+    "drag": (
+        "The benchmark's drag, which is the CER without trading costs less the CER with them, and "
+        "its purchases plus sales."
+    ),
+    "band": (
+        "The benchmark's no-trade band as each state moves alone. A holding outside the band is "
+        "traded to its edge."
+    ),
+    TIME: (
+        "Lower and further left is better. A line joins one method's numbers of paths. Times are "
+        f"medians over runs, for the recursion alone. {_LOSS_AXIS}"
+    ),
+    POLICY: (
+        "The benchmark's weights as each state moves alone. With time left, the investor also "
+        "hedges changes in future returns; with one period left, the investor is myopic."
+    ),
+}
 
 
 def write_study_page(
@@ -39,31 +102,93 @@ def write_study_page(
     """`figures` are PNG files, each named for its experiment or overview."""
     runs, models, profiles = read_results(runs_file)
     tables = study_tables(study, runs, models)
-    claims = tables.get(CLAIMS)
-    shows_band = "costs" in profiles[policy_experiment(study).name]
-    write_page(
-        "study.html",
-        output,
-        study.format_version,
-        study=study,
-        overview=_overview(runs),
-        cautions=[*_cautions(study, models), *(note[:-1] for note in failure_notes(runs))],
-        tables=tables,
-        findings={name: _finding(own) for name, own in runs.groupby("experiment")},
-        claims=claims,
-        verdicts=_verdicts(claims) if claims else {},
-        pictures={Path(file).stem: Path(file).read_bytes() for file in figures},
-        titles=figure_titles(study),
-        overviews={TIME: timed_experiment(study), POLICY: policy_experiment(study)},
-        banded=POLICY if shows_band else None,
-        config=resolved_text(_without_folders(study.resolved)),
-        models=resolved_text(models),
-        computed_with=read_versions(runs_file),
-        commit=_commit(workflow_folder),
+    pictures = {Path(file).stem: Path(file).read_bytes() for file in figures}
+    titles = figure_titles(study)
+
+    def exhibit(name: str, caption: str, before: object, after: object = None) -> Outline:
+        chart = Chart("", pictures[name], _CAPTIONS[caption])
+        return section(titles[name], before, chart, after, anchor=name)
+
+    sections = []
+    for experiment in study.experiments:
+        name = experiment.name
+        said = section("", experiment.description, _finding(runs[runs["experiment"] == name]))
+        sections.append(exhibit(name, experiment.exhibit, said, _shown(tables[name])))
+    for name, source in {TIME: timed_experiment(study), POLICY: policy_experiment(study)}.items():
+        caption = "band" if name == POLICY and "costs" in profiles[source.name] else name
+        sections.append(
+            exhibit(name, caption, link(source.name, f"From {source.title}", source.title))
+        )
+    if claims := tables.get(CLAIMS):
+        sections.append(section(claims.title, _shown(claims), anchor=CLAIMS))
+    versions = read_versions(runs_file)
+    sections.append(_provenance(study, models, versions, _commit(workflow_folder)))
+
+    contents = [link(each.anchor, each.title) for each in sections]
+    if study.backtests:
+        words = "The back-tests, on a page of their own"
+        contents.insert(-1, marked("a", words, href="backtests.html"))
+    mixed = "this study mixes versions. Its results were not all computed with the same software"
+    page = section(
+        study.title,
+        _INTRODUCTION,
+        bullets(strong(meaning.format(term), term) for term, meaning in _GLOSSARY.items()),
+        warned([*_cautions(study, models), *failure_notes(runs)]),
+        len(versions) > 1
+        and Prose([link(_PROVENANCE, f"Warning: {mixed}", "software")], "warning"),
+        _shown(_overview(runs)),
+        claims and _verdicts(claims),
+        Prose(contents, "contents"),
+        *sections,
+    )
+    write_page(page, output, study.format_version)
+
+
+def _shown(table: ResultTable) -> Outline:
+    """Any titled panels are folded, but for the first."""
+    panels: list[Outline] = []
+    for title, rows in table.panels:
+        cells = [list(map(str, row)) for row in [table.header, *rows]]
+        style = "folded" if panels else "unfolded"
+        listing = Listing(cells, numeric=table.numeric)
+        panels.append(section(title, listing, style=style if title else ""))
+    return section("", *panels, table.columns and note(*table.footnotes))
+
+
+def _provenance(
+    study: Study, models: dict[str, Any], versions: list[VersionsUsed], commit: str
+) -> Outline:
+    if len(versions) == 1:
+        software = section("", f"The numbers were computed with {_software(versions[0])}")
+    else:
+        command = "snakemake --forceall"
+        remedy = f"To compute them all with one, run {command}"
+        software = section(
+            "",
+            [
+                f"The numbers were computed with {len(versions)} sets of versions",
+                marked("code", remedy, command),
+            ],
+            bullets(
+                f"All or part of {', '.join(own.experiments)}: {_software(own)}" for own in versions
+            ),
+        )
+    return section(
+        "How this was made",
+        f"Seed {study.seed}. The workflow's commit, when this page was drawn: {commit}",
+        software,
+        source_text("The resolved study file", resolved_text(_without_folders(study.resolved))),
+        source_text("The models", resolved_text(models)),
+        anchor=_PROVENANCE,
     )
 
 
-def _overview(runs: pd.DataFrame) -> Table:
+def _software(used: VersionsUsed) -> str:
+    named = [f"{package} {number}" for package, number in used.versions.items()]
+    return ", ".join(named) or "versions that were not recorded"
+
+
+def _overview(runs: pd.DataFrame) -> ResultTable:
     """Each solver over the distinct cells that it solved at the study's commonest size."""
     rows = summarise(runs).drop_duplicates([*CELL, *SOLVER])
     simulated = rows[~rows["is_benchmark"] & rows["n_paths"].notna()]
@@ -73,7 +198,7 @@ def _overview(runs: pd.DataFrame) -> Table:
         shown = labelled(simulated[simulated["n_paths"] == usual])
         body = [_overview_row(str(label), own) for label, own in shown.groupby("label", sort=False)]
     note = f"On {usual} paths. A cell's loss is its mean over runs. Methods may differ in cells."
-    return Table("At a glance", _OVERVIEW_HEADER, [Panel("", body)], [note])
+    return ResultTable("At a glance", _OVERVIEW_HEADER, [Panel("", body)], [note])
 
 
 def _overview_row(label: str, cells: pd.DataFrame) -> list[str | Entry]:
@@ -87,21 +212,25 @@ def _overview_row(label: str, cells: pd.DataFrame) -> list[str | Entry]:
     ]
 
 
-def _verdicts(claims: Table) -> Counter[str]:
+def _verdicts(claims: ResultTable) -> str:
     """How many claims have each verdict. That is a row's last cell, before any brackets."""
-    cells = [str(row[-1]) for row in claims.panels[0].rows]
-    return Counter(cell.partition(" (")[0] for cell in cells)
+    counts = Counter(str(row[-1]).partition(" (")[0] for row in claims.panels[0].rows)
+    sentence = (
+        f"Of the paper's claims, scored exactly, {counts['holds']} hold, "
+        f"{counts['does not hold']} do not, and {counts['within noise']} are within noise"
+    )
+    return link(CLAIMS, sentence, "claims")
 
 
 def _cautions(study: Study, contents: dict[str, dict[str, Any]]) -> list[str]:
-    """What the models' fits and the cells' problems warn of, each once."""
+    """What the models' fits and the cells' problems warn of."""
     models = {key: Model.from_dict(content) for key, content in contents.items()}
     found = []
     for experiment in study.experiments:
         for cell in experiment.cells:
             problem = cell.problem(models[cell.market.model])
             found += [*problem.model.cautions, *problem.cautions()]
-    return list(dict.fromkeys(found))
+    return found
 
 
 def _finding(runs: pd.DataFrame) -> str:

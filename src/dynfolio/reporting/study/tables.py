@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.files.atomic import PathLike
-from dynfolio.reporting.render.table import Entry, Panel, Row, Table
+from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row
 from dynfolio.reporting.study.claims import claims_table
 from dynfolio.reporting.study.labels import (
     SYMBOLS,
@@ -39,10 +39,10 @@ def write_tables(study: Study, runs_file: PathLike, outputs: Iterable[PathLike])
 
 def study_tables(
     study: Study, runs: pd.DataFrame, models: StoredModels | None = None
-) -> dict[str, Table]:
+) -> dict[str, ResultTable]:
     """Every table by its name. Without the results' `models`, a fitted one is only named."""
 
-    def with_models(table: Table, own: pd.DataFrame) -> Table:
+    def with_models(table: ResultTable, own: pd.DataFrame) -> ResultTable:
         return replace(table, source=" ".join(model_notes(study, models or {}, own["model"])))
 
     tables = {}
@@ -74,7 +74,7 @@ def _limit_notes(experiment: Experiment) -> list[str]:
     return [f"Limits: {'; '.join(stated)}."] if stated else []
 
 
-def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> Table:
+def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> ResultTable:
     """A panel for each measure, a row for each cell and a column for each solver."""
     rows = labelled(summarise(runs))
     keys = varying(rows)
@@ -86,7 +86,7 @@ def _by_cell(experiment: Experiment, runs: pd.DataFrame) -> Table:
         if any(isinstance(cell, Entry) for row in body for cell in row):
             panels.append(Panel(title, body))
     header = [*(SYMBOLS[key] for key in keys), *solvers]
-    return Table(experiment.title, header, panels, list(_notes(rows, "standard deviation")))
+    return ResultTable(experiment.title, header, panels, list(_notes(rows, "standard deviation")))
 
 
 def _cell_row(
@@ -98,7 +98,7 @@ def _cell_row(
     return [*names, *(entries.get(solver, "") for solver in solvers)]
 
 
-def _by_paths(experiment: Experiment, runs: pd.DataFrame) -> Table:
+def _by_paths(experiment: Experiment, runs: pd.DataFrame) -> ResultTable:
     """For each method, its loss up a ladder of path counts, and the two parts of that loss."""
     runs = labelled(runs, with_paths=False)
     simulated = _simulated(runs)
@@ -115,7 +115,7 @@ def _by_paths(experiment: Experiment, runs: pd.DataFrame) -> Table:
         *_notes(summarise(runs), "standard error"),
         "The last two columns fit loss = remains + noise / paths to the two largest counts.",
     ]
-    return Table(experiment.title, header, panels, notes)
+    return ResultTable(experiment.title, header, panels, notes)
 
 
 def _ladder(runs: pd.DataFrame, counts: list[int]) -> list[Entry]:

@@ -13,7 +13,7 @@ from dynfolio.estimation.expectations import weight_range
 from dynfolio.estimation.provenance import is_fitted, posterior_of
 from dynfolio.methods.sketches import can_sketch
 from dynfolio.reporting.render.strategies import definitions, rival_name
-from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.table import Rows, by_name
 
 _NOT_SOLVED = "not solved"
 
@@ -28,11 +28,8 @@ def rival_weights(advice: Advice) -> Rows:
     if not rivals:
         return []
     shares = allocation(advice)
-    columns = np.array([shares.target, *(with_cash(rival.weights) for rival in rivals)])
-    rows = [["Weights today", "this advice", *(rival_name(rival.name) for rival in rivals)]]
-    for name, weights in zip(shares.names, columns.T, strict=True):
-        rows.append([name, *(f"{weight:z.0%}" for weight in weights)])
-    return rows
+    columns = {rival_name(rival.name): with_cash(rival.weights) for rival in rivals}
+    return by_name("Weights today", shares.names, {"this advice": shares.target, **columns}, "z.0%")
 
 
 def ranges(advice: Advice) -> Rows | str:

@@ -37,7 +37,7 @@ LOSS_MEANING = (
 )
 
 _YEARS_APART = 5
-_MOST_WEIGHTS = 3  # columns in the table by year; the CSV has every asset
+MOST_WEIGHTS = 3  # columns in the table by year; the CSV has every asset
 
 
 def measure(plan: Plan) -> str:
@@ -91,7 +91,7 @@ def by_year(review: Review, briefly: bool = False) -> Rows:
     if plan.timeline.spends.any():
         columns |= {f"spending_{end}": (f"spending, {end}", money) for end in RANGE}
     columns |= {f"wealth_{end}": (f"savings, {end}", money_of(plan, digits=2)) for end in RANGE}
-    if plan.model.n_assets <= _MOST_WEIGHTS:
+    if plan.model.n_assets <= MOST_WEIGHTS:
         columns |= {f"weight of {name}": (name, "{:z.0%}".format) for name in plan.model.assets}
     if briefly:
         columns = {
@@ -104,12 +104,6 @@ def by_year(review: Review, briefly: bool = False) -> Rows:
     return rows
 
 
-def rival_meanings(review: Review) -> list[str]:
-    if not review.with_rivals:
-        return []
-    return [meaning(name, outcome.description) for name, outcome in review.outcomes.items()]
-
-
 def meaning(name: str, description: str) -> str:
     return f"{NAMES[name]} {description[0].lower()}{description[1:].rstrip('.')}"
 
@@ -117,7 +111,7 @@ def meaning(name: str, description: str) -> str:
 def rivals(review: Review) -> Rows:
     plan = review.plan
     rows = [[measure(plan).capitalize(), *RANGE, "runs short", "worth"]]
-    for name, outcome in review.outcomes.items() if review.with_rivals else ():
+    for name, outcome in review.outcomes.items():
         ranges = map(money_of(plan), outcome.spending_range)
         worth = "" if name == "plan" else worth_text(outcome.loss)
         rows.append([NAMES[name], *ranges, short_text(outcome.chance_short), worth])
@@ -132,8 +126,6 @@ def worth_text(loss: float | None) -> str:
 
 
 def rival_notes(review: Review) -> list[str]:
-    if not review.with_rivals:
-        return []
     lines = [SHORT_MEANING, LOSS_MEANING]
     losses = [outcome.loss for outcome in review.outcomes.values()]
     if None in losses:
@@ -179,8 +171,6 @@ def fall(review: Review) -> Rows:
 
 def attitudes(review: Review) -> Rows:
     """A column for each attitude to risk, with the keys that would choose it."""
-    if not review.attitudes:
-        return []
     plan = review.plan
     money = money_of(plan)
     is_stock = stocks_of(plan.model)

@@ -3,7 +3,7 @@
 import math
 
 from dynfolio.advising.advice import Advice
-from dynfolio.advising.outlook import standard_errors
+from dynfolio.advising.projection import standard_errors
 from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.money import money_text, rough_decimals
 from dynfolio.estimation.provenance import is_fitted

@@ -12,7 +12,7 @@ BAD_YEAR = 0.05  # the quantile: one year in twenty is worse
 _BATCHES = 16  # of paths, whose spread gives a standard error to about a fifth of itself
 
 
-class Outlook(NamedTuple):
+class Projection(NamedTuple):
     """If the model is true. Returns are fractions, net of costs and before any spending."""
 
     years: float  # that the returns are over: one, unless the horizon or the period prevents it
@@ -24,18 +24,18 @@ class Outlook(NamedTuple):
     high_wealth: float
 
 
-def outlook(problem: Problem, futures: Outcomes) -> Outlook:
+def project(problem: Problem, outcomes: Outcomes) -> Projection:
     per_year = problem.model.periods_per_year
     invests = problem.horizon - int(problem.schedule.spends_all(problem.horizon - 1))
     periods = min(max(round(per_year), 1), invests)
-    invested = (futures.wealth[:periods] - futures.spending[:periods]).clip(1e-300)
-    returns = (futures.wealth[1 : periods + 1] / invested).prod(axis=0) - 1
-    in_a_year = _path_weights(futures.surprises[:periods].sum(axis=0))
-    in_all = _path_weights(futures.surprises.sum(axis=0))
+    invested = (outcomes.wealth[:periods] - outcomes.spending[:periods]).clip(1e-300)
+    returns = (outcomes.wealth[1 : periods + 1] / invested).prod(axis=0) - 1
+    in_a_year = _path_weights(outcomes.surprises[:periods].sum(axis=0))
+    in_all = _path_weights(outcomes.surprises.sum(axis=0))
     mean = float(in_a_year @ returns)
     (bad,) = _quantiles(returns, in_a_year, [BAD_YEAR])
-    low, median, high = _quantiles(futures.wealth[-1], in_all, [BAD_YEAR, 0.5, 1 - BAD_YEAR])
-    return Outlook(
+    low, median, high = _quantiles(outcomes.wealth[-1], in_all, [BAD_YEAR, 0.5, 1 - BAD_YEAR])
+    return Projection(
         years=periods / per_year,
         mean_return=mean,
         volatility=float(np.sqrt(in_a_year @ (returns - mean) ** 2)),
@@ -46,18 +46,18 @@ def outlook(problem: Problem, futures: Outcomes) -> Outlook:
     )
 
 
-def standard_errors(problem: Problem, futures: Outcomes) -> Outlook:
-    """Of each of the outlook's figures, from its spread between batches of the paths."""
-    n_paths = futures.wealth.shape[1]
+def standard_errors(problem: Problem, outcomes: Outcomes) -> Projection:
+    """Of each of the projection's figures, from its spread between batches of the paths."""
+    n_paths = outcomes.wealth.shape[1]
     found = []
     for batch in np.array_split(np.arange(n_paths), min(_BATCHES, n_paths)):
-        own = futures._replace(
-            wealth=futures.wealth[:, batch],
-            spending=futures.spending[:, batch],
-            surprises=futures.surprises[:, batch],
+        own = outcomes._replace(
+            wealth=outcomes.wealth[:, batch],
+            spending=outcomes.spending[:, batch],
+            surprises=outcomes.surprises[:, batch],
         )
-        found.append(outlook(problem, own))
-    return Outlook._make(np.std(found, axis=0, ddof=1) / np.sqrt(len(found)))
+        found.append(project(problem, own))
+    return Projection._make(np.std(found, axis=0, ddof=1) / np.sqrt(len(found)))
 
 
 def _path_weights(surprises: Floats) -> Floats:
