@@ -10,6 +10,7 @@ from dynfolio.advising.advice import Advice
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError
+from dynfolio.core.investor.objectives import PowerUtility
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.provenance import pivots
@@ -40,6 +41,9 @@ class Variation(NamedTuple):
 
 
 def other_gammas(problem: Problem) -> list[Problem]:
+    """None for an objective that has no gamma."""
+    if not isinstance(problem.objective, PowerUtility):
+        return []
     return [problem.quietly(gamma=factor * problem.gamma) for factor in _GAMMA_FACTORS]
 
 
@@ -97,7 +101,7 @@ def vary(advice: Advice, problem: Problem) -> Variation:
     """Solve a nearby problem, and score both its policy and the advised one on it."""
     solution = advice.solution
     seed = advice.score.seed
-    if problem.gamma == advice.problem.gamma and problem.model == advice.problem.model:
+    if problem.objective == advice.problem.objective and problem.model == advice.problem.model:
         cer = advice.score.cer
         return Variation(problem, solution.weights, cer, cer, solution.spending)
     try:

@@ -59,7 +59,7 @@ def _of_solution(solution: Solution) -> list[Outline]:
     rows = by_name("Hold today", [*assets, cash_name(assets)], weights, "z.1%")
     lines = [
         f"{label_of(solution.policy.method)}, {problem.strategy}, "
-        f"gamma {problem.gamma:g}, horizon {problem.horizon}",
+        f"{problem.objective.label}, horizon {problem.horizon}",
         f"Model: {model_name(problem.model)}",
     ]
     if solution.spending is not None:

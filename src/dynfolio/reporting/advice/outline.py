@@ -277,7 +277,9 @@ def _estimation_error(advice: Advice, found: Sensitivity) -> Outline:
     return section("Estimation error", *parts)
 
 
-def _risk_aversion(advice: Advice, found: Sensitivity) -> Outline:
+def _risk_aversion(advice: Advice, found: Sensitivity) -> Outline | None:
+    if not found.by_gamma:
+        return None
     labels = figures.gamma_labels(found.by_gamma)
     return section(
         "The choice of risk aversion",

@@ -46,7 +46,7 @@ def in_brief(advice: Advice) -> str:
     unit = "year" if problem.years == 1 else "years"
     date = f", as of the end of {advice.today.date}" if advice.today.date else ""
     return (
-        f"For a risk aversion of {problem.gamma:g} over {problem.years:.3g} {unit}{date}. "
+        f"For {problem.objective.in_words} over {problem.years:.3g} {unit}{date}. "
         f"Model: {model_name(problem.model, with_folder=False)}"
     )
 
@@ -87,7 +87,7 @@ def _method(advice: Advice) -> str:
     unit = "year" if problem.years == 1 else "years"
     return (
         f"{label_of(solution.policy.method)}{paths}, {problem.strategy}, "
-        f"gamma {problem.gamma:g}, horizon {problem.horizon} ({problem.years:.3g} {unit})"
+        f"{problem.objective.label}, horizon {problem.horizon} ({problem.years:.3g} {unit})"
     )
 
 
