@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import dynfolio
-from dynfolio.numerics.processes import apart
+from dynfolio.numerics.processes import process_map
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SOLVE = ["solve", "--gamma", "5", "--horizon", "2", "--no-rivals"]
@@ -135,7 +135,7 @@ def in_forks():
         time.sleep(5)
         Path("finished").touch()
 
-    apart("Waiting", [task], processes=2)
+    process_map("Waiting", [task], processes=2)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks and signals")

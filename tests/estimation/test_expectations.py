@@ -10,7 +10,7 @@ import dynfolio
 from dynfolio import ConstantMix, Costs, Problem, Spending, evaluate, solve
 from dynfolio.estimation.expectations import expectations, weight_range
 from dynfolio.estimation.posterior import Coefficients
-from dynfolio.evaluation.paired import Markets, paired_values
+from dynfolio.evaluation.paired import MarketBatch, paired_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")
 
@@ -42,7 +42,7 @@ def test_paired_values_are_the_scores_in_a_market_that_the_policy_was_not_made_f
     )
     law = (truth := replace(problem, model=other)).period
     copies = (np.repeat([part], 400, axis=0) for part in (law.intercept, law.slope))
-    markets = Markets(*copies, np.linalg.cholesky(law.covariances[0]))
+    markets = MarketBatch(*copies, np.linalg.cholesky(law.covariances[0]))
     (values,), *_ = paired_values([(problem, policy)], markets, 12, np.random.default_rng(0))
     error = problem.cer(values.mean() + values.std() / 20) - problem.cer(values.mean())
     score = evaluate(truth, policy, n_paths=2**13)

@@ -16,11 +16,11 @@ import dynfolio
 from dynfolio import Costs, DynfolioWarning, Problem, SGBMTilt, Spending, evaluate, solve
 from dynfolio.advising import sensitivity
 from dynfolio.methods.sgbm_tilt import _has_stalled
-from dynfolio.methods.sketches import can_sketch
+from dynfolio.methods.sketches import can_coarsen
 from dynfolio.numerics.jit import ahead
 from dynfolio.numerics.maximising import kinked, programmes
-from dynfolio.numerics.parallel import together
-from dynfolio.numerics.processes import apart
+from dynfolio.numerics.parallel import thread_map
+from dynfolio.numerics.processes import process_map
 from dynfolio.numerics.quadrature import axial_rule
 from dynfolio.tilting import leaning, warming
 
@@ -59,10 +59,10 @@ def test_a_policy_loses_nothing_by_being_followed_in_bulk(advice):
 @pytest.mark.xdist_group("less work")
 def test_a_side_question_is_as_fine_as_it_is_printed(advice):
     other = replace(advice.problem, gamma=10)
-    sketched = sensitivity.vary(advice, other)
+    coarse = sensitivity.vary(advice, other)
     full = solve(other)
-    assert sketched.weights == pytest.approx(full.weights, abs=0.015)
-    assert sketched.cer == pytest.approx(evaluate(other, full.policy).cer, abs=1.5 * BP)
+    assert coarse.weights == pytest.approx(full.weights, abs=0.015)
+    assert coarse.cer == pytest.approx(evaluate(other, full.policy).cer, abs=1.5 * BP)
 
 
 @pytest.mark.xdist_group("less work")
@@ -88,7 +88,9 @@ def test_a_backtests_trades_are_those_of_whole_solves():
     frame, reading = history(SIX, 163)
     options = {"gamma": 5, "horizon": 8, "train": 160, "costs": Costs(0.005), **reading}
     whole = SGBMTilt(bundles=32)  # a setting of one's own is never replaced
-    assert can_sketch(SGBMTilt(), Problem(SIX, 5, 8)) and not can_sketch(whole, Problem(SIX, 5, 8))
+    assert can_coarsen(SGBMTilt(), Problem(SIX, 5, 8)) and not can_coarsen(
+        whole, Problem(SIX, 5, 8)
+    )
     quick, slow = (dynfolio.backtest(frame, method=each, **options) for each in (SGBMTilt(), whole))
     assert quick.weights["dynamic"] == pytest.approx(slow.weights["dynamic"], abs=0.015)
 
@@ -109,9 +111,9 @@ def test_a_solve_outlives_a_pilot_that_diverges(monkeypatch):
     def diverge(_):
         raise dynfolio.NumericalError("diverged")
 
-    leant = solve(Problem(SIX, 5, 4))
+    shifted = solve(Problem(SIX, 5, 4))
     monkeypatch.setattr(leaning, "_tilted_means", diverge)
-    assert solve(Problem(SIX, 5, 4)).weights == pytest.approx(leant.weights, abs=0.005)
+    assert solve(Problem(SIX, 5, 4)).weights == pytest.approx(shifted.weights, abs=0.005)
 
 
 def test_a_tolerance_stops_once_two_doublings_have_gained_little():
@@ -136,7 +138,7 @@ def warn_and_square(number):
     return number**2
 
 
-@pytest.mark.parametrize("run", [together, apart])
+@pytest.mark.parametrize("run", [thread_map, process_map])
 def test_tasks_keep_their_order_their_warnings_and_their_errors(run):
     with pytest.warns(DynfolioWarning) as warned:
         assert run("Squaring", [partial(warn_and_square, n) for n in range(4)], 2) == [0, 1, 4, 9]
@@ -152,15 +154,15 @@ def test_tasks_are_done_here_if_a_fork_dies():
     def task():
         return 7 if os.getpid() == parent else os._exit(1)
 
-    assert apart("Dying", [task, task], 2) == [7, 7]
+    assert process_map("Dying", [task, task], 2) == [7, 7]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_no_fork_outlives_a_parent_that_is_killed():
     program = """
 import os, signal
-from dynfolio.numerics.processes import apart
-apart("Idling", [int, int], 3, meanwhile=lambda: os.kill(os.getpid(), signal.SIGKILL))
+from dynfolio.numerics.processes import process_map
+process_map("Idling", [int, int], 3, meanwhile=lambda: os.kill(os.getpid(), signal.SIGKILL))
 """
     # The forks share the pipe, so reading it ends only when they do.
     command = [sys.executable, "-c", program]

@@ -12,13 +12,13 @@ from dynfolio.core.investor.portfolio import Portfolio
 from dynfolio.core.investor.problem import DYNAMIC
 from dynfolio.entrants.choosing import is_own
 from dynfolio.evaluation.bound import without_costs
-from dynfolio.evaluation.rivals import Entrant, Rival, entrants_for
+from dynfolio.evaluation.rivals import PendingRival, Rival, pending_rivals
 from dynfolio.evaluation.sampled import advice_scoring_paths
 from dynfolio.evaluation.score import unread_score, warn_of_disagreement
 from dynfolio.methods.baselines import myopic
 from dynfolio.methods.sgbm_tilt import SGBMTilt
 from dynfolio.methods.solve import Solution
-from dynfolio.numerics.processes import apart
+from dynfolio.numerics.processes import process_map
 from dynfolio.tilting.value_fit import MANY_ASSETS
 
 
@@ -90,11 +90,11 @@ def first_advice(
 def completed(first: Advice, with_rivals: bool) -> Advice:
     """That advice once it is scored, beside any rivals."""
     problem = first.problem
-    entrants = _entrants(first.solution) if with_rivals else []
-    tasks = [partial(_rival_or_error, entrant, first.score.seed) for entrant in entrants]
+    pending = _pending(first.solution) if with_rivals else []
+    tasks = [partial(_rival_or_error, rival, first.score.seed) for rival in pending]
     repays_forks = problem.costs is not None or problem.model.n_assets >= MANY_ASSETS
     processes = first.threads if repays_forks else 1
-    found = apart("Scoring the rivals", tasks, processes, meanwhile=partial(_score, first))
+    found = process_map("Scoring the rivals", tasks, processes, meanwhile=partial(_score, first))
     errors = [each for each in found if isinstance(each, NumericalError)]
     if errors:
         _warn_of_no_rivals(errors[0])
@@ -111,7 +111,7 @@ def _score(advice: Advice) -> None:
         _ = each.score.cer
 
 
-def _entrants(solution: Solution) -> list[Entrant]:
+def _pending(solution: Solution) -> list[PendingRival]:
     """The rival that ignores costs is part of the solution, if that is as good as the default."""
     policy = solution.policy
     problem = policy.problem
@@ -120,15 +120,15 @@ def _entrants(solution: Solution) -> list[Entrant]:
     is_as_good = policy.method == default and n_paths >= default.default_paths(problem)
     free = policy.ignoring_costs() if is_as_good and problem.strategy == DYNAMIC else None
     try:
-        return entrants_for(problem, free)
+        return pending_rivals(problem, free)
     except NumericalError as error:
         _warn_of_no_rivals(error)
         return []
 
 
-def _rival_or_error(entrant: Entrant, seed: int) -> Rival | NumericalError | None:
+def _rival_or_error(rival: PendingRival, seed: int) -> Rival | NumericalError | None:
     try:
-        return entrant.scored(seed)
+        return rival.scored(seed)
     except NumericalError as error:
         return error
 

@@ -18,7 +18,7 @@ from dynfolio.evaluation.sampled import rough_scoring_paths
 from dynfolio.evaluation.score import evaluate
 from dynfolio.methods.base import Method
 from dynfolio.methods.sgbm_tilt import SGBMTilt
-from dynfolio.methods.sketches import SideQuestion, can_sketch
+from dynfolio.methods.sketches import CoarseSolve, can_coarsen
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.numerics.fitting.frames import state_moments
 
@@ -27,7 +27,7 @@ _MOST_PERIODS = 1200  # a century of months; finer periods would only slow the m
 _GAMMA_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)  # few investors know their gamma to within two times
 _SHRINKAGE = 4  # with trading costs, six more solves at full size would take minutes
 _LEAST_PATHS = 2**11  # which still give weights as fine as they are printed
-_SKETCHED_PATHS = 2**10  # with many assets, whose weights are printed to a percent
+_COARSE_PATHS = 2**10  # with many assets, whose weights are printed to a percent
 
 
 class Variation(NamedTuple):
@@ -121,12 +121,12 @@ def _effort(solution: Solution, problem: Problem) -> tuple[Method, int | None, i
     if solution.paths is None:
         return method, None, n_fresh
     n_paths = solution.paths.n_paths
-    if can_sketch(method, problem):
-        n_paths = max(n_paths // _SHRINKAGE, min(n_paths, _SKETCHED_PATHS))
+    if can_coarsen(method, problem):
+        n_paths = max(n_paths // _SHRINKAGE, min(n_paths, _COARSE_PATHS))
         return (
-            SideQuestion(),
+            CoarseSolve(),
             n_paths,
-            max(n_fresh // _SHRINKAGE, min(n_fresh, _SKETCHED_PATHS // 2)),
+            max(n_fresh // _SHRINKAGE, min(n_fresh, _COARSE_PATHS // 2)),
         )
     if problem.costs and method == SGBMTilt():
         n_paths = max(n_paths // _SHRINKAGE, min(n_paths, _LEAST_PATHS))

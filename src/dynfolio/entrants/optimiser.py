@@ -8,7 +8,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.problem import Problem
-from dynfolio.methods.regression.blocks import Block
+from dynfolio.methods.regression.blocks import PathBlock
 from dynfolio.methods.regression.expectations import Conditioning, expectations_at
 from dynfolio.numerics.fitting.monomials import recipes
 from dynfolio.numerics.fitting.regression import Targets
@@ -67,7 +67,7 @@ class Optimiser(ABC):
         """M."""
         return self._terms(np.zeros((2, self.problem.model.n_assets))).shape[1]
 
-    def targets(self, block: Block) -> Targets:
+    def targets(self, block: PathBlock) -> Targets:
         """What to regress."""
         terms = np.ascontiguousarray(self._terms(block.returns.T.copy()).T)
         return Targets(terms, recipes(len(terms), 1), block.utility)

@@ -27,7 +27,7 @@ from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.methods.baselines import myopic, one_period
 from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
-from dynfolio.methods.sketches import TodayAlone, can_sketch
+from dynfolio.methods.sketches import FirstDateSolve, can_coarsen
 from dynfolio.methods.solve import Solution, solve
 from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tables.formats.sheets import Source
@@ -147,7 +147,7 @@ def backtest(
     method = seeded(make_method(method), seed)
 
     def solver(problem: Problem) -> Solution:
-        chosen = TodayAlone() if can_sketch(method, problem) else method
+        chosen = FirstDateSolve() if can_coarsen(method, problem) else method
         return solve(problem, chosen, seed=seed, n_paths=n_paths)
 
     tested = range(train, len(history.periods))

@@ -21,10 +21,10 @@ from dynfolio.core.market.paths import most_paths
 from dynfolio.estimation.posterior import Coefficients, Posterior, lower_root
 from dynfolio.evaluation.foresight import regressor_count
 from dynfolio.evaluation.paired import paired_values
-from dynfolio.methods.sketches import TodayAlone
+from dynfolio.methods.sketches import FirstDateSolve
 from dynfolio.methods.solve import solve
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.numerics.market_step import Markets
+from dynfolio.numerics.market_step import MarketBatch
 from dynfolio.numerics.simulation import Stream, seeded_generator
 from dynfolio.tilting.value_fit import MANY_ASSETS
 
@@ -75,7 +75,7 @@ def expectations(
     root = problem.multiplier * lower_root(problem.model.covariance)
     volatility = problem.model.volatility
     scaling = volatility.scaling if volatility else None
-    markets = Markets(*posterior.draw(n_markets, generator), root, scaling)
+    markets = MarketBatch(*posterior.draw(n_markets, generator), root, scaling)
     found = paired_values([own, *rivals.values()], markets, n_pairs, generator)
     if not np.isfinite(found.values).all():
         raise NumericalError("the policy's utility diverges in some markets that the data support")
@@ -113,7 +113,7 @@ def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Float
             market = Coefficients(*draw).into(problem.model)
             nearby = problem.quietly(model=market, initial_state=problem.start, costs=None)
             found.append(
-                solve(nearby, TodayAlone(bundles=bundles), seed=seed, n_paths=n_paths).weights
+                solve(nearby, FirstDateSolve(bundles=bundles), seed=seed, n_paths=n_paths).weights
             )
         except (NumericalError, InputError):
             continue

@@ -19,7 +19,7 @@ from dynfolio.core.investor.adapters import checked_policy
 from dynfolio.core.investor.policy import Policy, PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.dynamics import Dynamics
-from dynfolio.evaluation.exact_step import Ahead, Nodes, expected_utility
+from dynfolio.evaluation.exact_step import NextDate, Nodes, expected_utility
 from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule
@@ -72,12 +72,6 @@ def has_exact_value(problem: Problem) -> bool:
     )
 
 
-def exact_value(problem: Problem, policy: PolicyLike) -> float | None:
-    """The policy's value h at t = 0, or None where quadrature cannot vouch for one."""
-    found = value_grids(problem, policy)
-    return None if found is None else found.value
-
-
 def value_grids(problem: Problem, policy: PolicyLike) -> ValueGrids | None:
     if not has_exact_value(problem):
         return None
@@ -122,7 +116,7 @@ def _recurse(
         weights = policy(t, states)
         continuation = problem.continuation(next_states, values)
         continuations.append((grids[t + 1], continuation))
-        ahead = Ahead(grids[t + 1], continuation, edge_mass)
+        ahead = NextDate(grids[t + 1], continuation, edge_mass)
         parts = _each_term(problem, quadrature, states, weights, ahead)
         log_utility, edge_mass = _mixed(parts, law.probabilities)
         values = problem.value(t, states, log_utility / problem.power)
@@ -133,7 +127,7 @@ def _recurse(
 
 
 def _each_term(
-    problem: Problem, quadrature: _Quadrature, states: Floats, weights: Floats, ahead: Ahead
+    problem: Problem, quadrature: _Quadrature, states: Floats, weights: Floats, ahead: NextDate
 ) -> list[tuple[Floats, Floats]]:
     """What `expected_utility` gives for each term of the mixture."""
     law = problem.dynamics

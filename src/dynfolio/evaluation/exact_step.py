@@ -23,7 +23,7 @@ class Nodes(NamedTuple):
     outermost: Floats  # (Q,): above 0 where the rule ends
 
 
-class Ahead(NamedTuple):
+class NextDate(NamedTuple):
     """The next date, on its grid."""
 
     grid: Grid
@@ -40,7 +40,7 @@ def expected_utility(
     weights: Floats,
     power: float,
     floor: float,
-    ahead: Ahead,
+    ahead: NextDate,
 ) -> tuple[Floats, Floats]:
     """For one term, at each state: log E[G ** power exp(power h)], and the share at an edge.
 

@@ -17,7 +17,7 @@ from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.holdings import Ledger
 from dynfolio.core.investor.spending import aggregate
 from dynfolio.evaluation.shifted import Shifted
-from dynfolio.numerics.market_step import Markets
+from dynfolio.numerics.market_step import MarketBatch
 
 _RIDGE = 1e-6  # on standardised regressors, of which some are the same on every path
 _MOST_LEVERAGE = 0.9  # a path that the fit goes through says nothing of its own luck
@@ -32,7 +32,7 @@ def regressor_count(n_states: int) -> int:
 
 
 def value_without_foresight(
-    ledger: Ledger, markets: Markets, t: int, period: Shifted, gains: Floats
+    ledger: Ledger, markets: MarketBatch, t: int, period: Shifted, gains: Floats
 ) -> tuple[Floats, Floats]:
     """As `ledger.value`, for `gains` (m,) that include each path's luck.
 
@@ -59,7 +59,7 @@ def check_spreads(spreads: Floats) -> None:
         )
 
 
-def _regressors(markets: Markets, period: Shifted) -> Floats:
+def _regressors(markets: MarketBatch, period: Shifted) -> Floats:
     """The states, and for the value's curvature, the portfolio's mean and variance: (J, N, K)."""
     n = period.weights.shape[1]
     mean = np.einsum("pi,ip->p", period.weights, markets.centres(period.states)[:n])

@@ -14,12 +14,12 @@ from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.investor.simulator import follow
 from dynfolio.evaluation.exact import ValueGrids
-from dynfolio.evaluation.shifted import ShiftedFuture
+from dynfolio.evaluation.shifted import ShiftedSampler
 from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.jit.compiler import helper, row_kernel
 from dynfolio.numerics.jit.elementary import clip, exp, log
-from dynfolio.numerics.market_step import Markets
+from dynfolio.numerics.market_step import MarketBatch
 from dynfolio.numerics.simulation import Stream, seeded_generator
 from dynfolio.tilting.residuals import Estimate, Residuals
 from dynfolio.tilting.return_rule import VOLATILE
@@ -42,7 +42,7 @@ def guided_estimate(
     grids: ValueGrids, problem: Problem, policy: PolicyLike, n_paths: int, seed: int, run: int
 ) -> Estimate:
     generator = seeded_generator(seed, run, Stream.SCORING)
-    market = Markets.of(problem.dynamics)
+    market = MarketBatch.of(problem.dynamics)
 
     def shift(t: int, states: Floats, weights: Floats) -> tuple[Floats, Floats]:
         grid, values = grids.continuations[t]
@@ -52,8 +52,8 @@ def guided_estimate(
         return normals, log_weights
 
     totals = np.zeros(n_paths)
-    future = ShiftedFuture(problem, market, n_paths, shift)
-    for period in follow(open_ledger(problem), policy, future):
+    sampler = ShiftedSampler(problem, market, n_paths, shift)
+    for period in follow(open_ledger(problem), policy, sampler):
         earned = problem.continuation(period.next_states, period.gains)
         totals += problem.invested(period.states, earned)
     residuals = Residuals(

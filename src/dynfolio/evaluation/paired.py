@@ -23,8 +23,8 @@ from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.core.investor.simulator import follow
 from dynfolio.core.investor.spending import share_from
 from dynfolio.evaluation.foresight import check_spreads, value_without_foresight
-from dynfolio.evaluation.shifted import Shift, Shifted, ShiftedFuture
-from dynfolio.numerics.market_step import Markets
+from dynfolio.evaluation.shifted import Shift, Shifted, ShiftedSampler
+from dynfolio.numerics.market_step import MarketBatch
 
 _DOMINANT = 0.75  # one pair with more of a market's utility means that the worst cases were missed
 
@@ -39,7 +39,7 @@ class PairedValues(NamedTuple):
 
 def paired_values(
     entries: Sequence[tuple[Problem, PolicyLike]],
-    markets: Markets,
+    markets: MarketBatch,
     pairs: int,
     generator: np.random.Generator,
 ) -> PairedValues:
@@ -62,7 +62,9 @@ class _BoughtAndHeld(CostLedger):
         return Action(self.holdings[t]) if t > 0 else super().ask(policy, t, states)
 
 
-def _path_values(problem: Problem, policy: PolicyLike, markets: Markets, halves: Floats) -> Floats:
+def _path_values(
+    problem: Problem, policy: PolicyLike, markets: MarketBatch, halves: Floats
+) -> Floats:
     """The value h at t = 0 along each path, shape (J, 2 pairs)."""
     _, n_markets, n_pairs, _ = halves.shape
     n_paths = 2 * n_markets * n_pairs
@@ -71,12 +73,14 @@ def _path_values(problem: Problem, policy: PolicyLike, markets: Markets, halves:
     else:
         problem = problem.quietly(strategy=DYNAMIC)
         ledger = _BoughtAndHeld(problem)
-    future = ShiftedFuture(problem, markets, n_paths, _shift_by_exposure(problem, markets, halves))
-    periods = list(follow(ledger, policy, future))
+    sampler = ShiftedSampler(
+        problem, markets, n_paths, _shift_by_exposure(problem, markets, halves)
+    )
+    periods = list(follow(ledger, policy, sampler))
     return _add_up(ledger, markets, periods).reshape(n_markets, -1)
 
 
-def _add_up(ledger: Ledger, markets: Markets, periods: Sequence[Shifted]) -> Floats:
+def _add_up(ledger: Ledger, markets: MarketBatch, periods: Sequence[Shifted]) -> Floats:
     problem = ledger.problem
     values = ledger.final_value + np.zeros_like(periods[-1].gains)
     largest_spreads = np.zeros(len(markets.slopes))
@@ -91,7 +95,7 @@ def _add_up(ledger: Ledger, markets: Markets, periods: Sequence[Shifted]) -> Flo
     return values
 
 
-def _shift_by_exposure(problem: Problem, markets: Markets, halves: Floats) -> Shift:
+def _shift_by_exposure(problem: Problem, markets: MarketBatch, halves: Floats) -> Shift:
     """Move each normal by power times the change in the value that one unit of it makes.
 
     That is the exact tilt if the value is linear in the shocks.
@@ -114,7 +118,7 @@ def _shift_by_exposure(problem: Problem, markets: Markets, halves: Floats) -> Sh
     return shift
 
 
-def _sensitivities(problem: Problem, markets: Markets) -> list[Floats]:
+def _sensitivities(problem: Problem, markets: MarketBatch) -> list[Floats]:
     """At each date: how the next states move the sum of all later returns.
 
     Each has shape (J, n + 1, k), with a row for each asset and then one for cash.

@@ -51,11 +51,11 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
     list of Rival
         Each has a `name`, its `weights` (n,) at t = 0, and a `score`.
     """
-    entrants = progress.steps("Scoring the rivals", entrants_for(problem))
-    return list(filter(None, (entrant.scored(seed) for entrant in entrants)))
+    pending = progress.steps("Scoring the rivals", pending_rivals(problem))
+    return list(filter(None, (rival.scored(seed) for rival in pending)))
 
 
-class Entrant(NamedTuple):
+class PendingRival(NamedTuple):
     """A rival that is yet to be found and scored."""
 
     name: str
@@ -79,24 +79,26 @@ class Entrant(NamedTuple):
         return Rival(self.name, first_weights(problem, policy), score)
 
 
-def entrants_for(problem: Problem, free: FittedPolicy | None = None) -> list[Entrant]:
+def pending_rivals(problem: Problem, free: FittedPolicy | None = None) -> list[PendingRival]:
     """`free` is the policy that ignores any costs, if it is at hand."""
     dynamic = problem.dynamic
-    entrants = [
-        Entrant("cash", _allowing_cash(dynamic), cash),
-        Entrant("constant mix", dynamic, constant_mix),
-        Entrant("myopic", dynamic, myopic),
+    pending = [
+        PendingRival("cash", _allowing_cash(dynamic), cash),
+        PendingRival("constant mix", dynamic, constant_mix),
+        PendingRival("myopic", dynamic, myopic),
     ]
     if not problem.spending:
         holding = problem.quietly(strategy=BUY_AND_HOLD)
-        entrants.append(Entrant("buy-and-hold", holding, buy_and_hold))
+        pending.append(PendingRival("buy-and-hold", holding, buy_and_hold))
     if problem.model.volatility:
-        entrants.append(Entrant("constant volatility", dynamic, constant_volatility))
+        pending.append(PendingRival("constant volatility", dynamic, constant_volatility))
     if problem.costs:
         free = free or ignoring_costs(dynamic)
-        entrants.append(Entrant("ignores costs", dynamic, lambda _: free))
-        entrants.append(Entrant("one-period", dynamic, functools.partial(one_period, free=free)))
-    return entrants
+        pending.append(PendingRival("ignores costs", dynamic, lambda _: free))
+        pending.append(
+            PendingRival("one-period", dynamic, functools.partial(one_period, free=free))
+        )
+    return pending
 
 
 def _allowing_cash(problem: Problem) -> Problem:

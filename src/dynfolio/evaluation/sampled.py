@@ -29,7 +29,7 @@ from dynfolio.numerics.fitting.frames import frames
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
-from dynfolio.tilting.leaning import leaning, needs_leaning
+from dynfolio.tilting.leaning import needs_shift, shifted_states
 from dynfolio.tilting.residuals import Estimate, Residuals
 from dynfolio.tilting.return_rule import return_rule
 from dynfolio.tilting.sampler import sample
@@ -169,11 +169,11 @@ def _fit_own_value(
 
 def _widened(problem: Problem, paths: Paths) -> Paths:
     """The paths, moved so that the fit covers the states that the tilted law will reach."""
-    if not needs_leaning(problem):
+    if not needs_shift(problem):
         return _fanned_out(problem, paths)
-    leant = leaning(problem, paths)
+    shifted = shifted_states(problem, paths)
     # With many assets the pilot is small, and a fan would spread it too thinly.
-    return leant if problem.model.n_assets >= MANY_ASSETS else _fanned_out(problem, leant)
+    return shifted if problem.model.n_assets >= MANY_ASSETS else _fanned_out(problem, shifted)
 
 
 def _fanned_out(problem: Problem, paths: Paths) -> Paths:

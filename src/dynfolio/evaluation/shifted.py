@@ -16,7 +16,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.numerics.growth import log_growth_from
-from dynfolio.numerics.market_step import Markets
+from dynfolio.numerics.market_step import MarketBatch
 
 # From a date, states (m, k) and weights (m, n), to normals (n + k, m) and their log weights (m,).
 Shift = Callable[[int, Floats, Floats], tuple[Floats, Floats]]
@@ -33,9 +33,9 @@ class Shifted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ShiftedFuture:
+class ShiftedSampler:
     problem: Problem
-    markets: Markets
+    markets: MarketBatch
     n_paths: int  # in all the markets together
     shift: Shift
 

@@ -1,8 +1,8 @@
 """Signs, gathered date by date, that the recursion's figures cannot be vouched for.
 
 Utility weighs bad outcomes heavily, as if the shocks had another mean. For the states that is
-p (S g + C'x), in the notation of `outlook`. Summed over the dates, it says which states decide the
-value. If those lie outside the cloud, the value rests on extrapolated quadratics.
+p (S g + C'x), in the notation of `tilted_law`. Summed over the dates, it says which states decide
+the value. If those lie outside the cloud, the value rests on extrapolated quadratics.
 """
 
 from collections.abc import Iterator

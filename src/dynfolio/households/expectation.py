@@ -20,7 +20,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.households.money_grid import MoneyGrid, curve_at, find_piece
-from dynfolio.households.terms import Terms, differences, mix, share_of_piece
+from dynfolio.households.terms import Mixture, differences, mix, share_of_piece
 from dynfolio.numerics.jit.compiler import helper, inner
 from dynfolio.numerics.jit.elementary import TINIEST, clip, exp, log
 from dynfolio.numerics.jit.linear import dot
@@ -31,7 +31,7 @@ _LEAST_GROWTH = 1e-12  # long-only growth is positive, so this guards only again
 _STEEPEST = 30.0  # a tilt changes faster with the level only by rounding, where the level is flat
 
 
-class Pass(NamedTuple):
+class Workspace(NamedTuple):
     """Room for one pass over Q Hermite nodes."""
 
     betas: Floats  # (n,)
@@ -48,8 +48,8 @@ class Pass(NamedTuple):
 
 
 @helper
-def new_pass(n: int, n_shocks: int, n_nodes: int) -> Pass:
-    return Pass(
+def new_workspace(n: int, n_shocks: int, n_nodes: int) -> Workspace:
+    return Workspace(
         betas=np.zeros(n),
         gross=np.zeros(n * n_shocks),
         pieces=np.zeros(n_shocks, np.int64),
@@ -80,7 +80,7 @@ def _multiply(out: Floats, flat: Floats, x: Floats) -> None:
 
 @inner
 def condition(
-    work: Pass, terms: Terms, c: int, rule: Rule, power: float, x: Floats
+    work: Workspace, mixture: Mixture, c: int, rule: Rule, power: float, x: Floats
 ) -> tuple[float, float]:
     """Set the assets' returns at each node. Returns the portfolio's deviation, and the centre.
 
@@ -89,13 +89,13 @@ def condition(
     n_shocks = len(rule.weights)
     betas = work.betas
     gross = work.gross
-    _multiply(betas, terms.covariances[c], x)
+    _multiply(betas, mixture.covariances[c], x)
     deviation = math.sqrt(max(dot(x, betas), TINIEST))
-    centre = power * terms.middles[c, 1] * deviation
+    centre = power * mixture.middles[c, 1] * deviation
     for i in range(len(x)):
         betas[i] /= deviation
-        residual = terms.covariances[c, i * len(x) + i] - betas[i] ** 2
-        mean = terms.means[c, i] + residual / 2 + betas[i] * centre
+        residual = mixture.covariances[c, i * len(x) + i] - betas[i] ** 2
+        mean = mixture.means[c, i] + residual / 2 + betas[i] * centre
         for q in range(n_shocks):
             gross[i * n_shocks + q] = mean + betas[i] * rule.nodes[0, q]
     for place in range(len(gross)):
@@ -105,7 +105,13 @@ def condition(
 
 @inner
 def reach(
-    work: Pass, curve: Floats, grid: MoneyGrid, j: int, log_wealth: float, wealth: float, x: Floats
+    work: Workspace,
+    curve: Floats,
+    grid: MoneyGrid,
+    j: int,
+    log_wealth: float,
+    wealth: float,
+    x: Floats,
 ) -> None:
     """Find the value at the wealth that each node reaches. Cash would give `wealth`, on piece j."""
     n_shocks = len(work.pieces)
@@ -126,7 +132,7 @@ def reach(
 
 @inner
 def project(
-    work: Pass, pulls: Floats, widenings: Floats, j: int, x: Floats, deviation: float
+    work: Workspace, pulls: Floats, widenings: Floats, j: int, x: Floats, deviation: float
 ) -> None:
     """Set the tilt along the portfolio, at the nodes of money around piece j and those reached."""
     n = len(x)
@@ -147,8 +153,8 @@ def project(
 
 @inner
 def weigh(
-    work: Pass,
-    terms: Terms,
+    work: Workspace,
+    mixture: Mixture,
     c: int,
     rule: Rule,
     power: float,
@@ -161,11 +167,11 @@ def weigh(
     The first is in growth at a fixed tilt, and the second in the log of the amount saved. Masses
     are relative to the first term's utility at cash's return, which is on piece `middle`.
     """
-    levels = terms.levels[c]
+    levels = mixture.levels[c]
     pulls = work.along[0]
     widenings = work.along[1]
-    middle_pull = mix(pulls[middle], pulls[middle + 1], terms.middles[c, 2])
-    middle_widening = mix(widenings[middle], widenings[middle + 1], terms.middles[c, 2])
+    middle_pull = mix(pulls[middle], pulls[middle + 1], mixture.middles[c, 2])
+    middle_widening = mix(widenings[middle], widenings[middle + 1], mixture.middles[c, 2])
     total = 0.0
     marginal = 0.0
     elasticity = 0.0
@@ -180,21 +186,21 @@ def weigh(
         node = rule.nodes[0, q]
         score = (centre + node - mean) * precision
         surprise = (centre + node - mean) * score
-        exponent = log_chance + power * (level - terms.middles[0, 0]) + (node**2 - surprise) / 2
+        exponent = log_chance + power * (level - mixture.middles[0, 0]) + (node**2 - surprise) / 2
         mass = rule.weights[q] * math.sqrt(precision) * exp(exponent)
 
         # More wealth raises the level, and also moves the mean and the variance of the shock.
         before, beyond, lower, upper = differences(levels, j, share)
-        lean = lower * (pulls[j + 1] - pulls[before]) + upper * (pulls[beyond] - pulls[j])
+        pull_slope = lower * (pulls[j + 1] - pulls[before]) + upper * (pulls[beyond] - pulls[j])
         spread = lower * (widenings[j + 1] - widenings[before])
         spread += upper * (widenings[beyond] - widenings[j])
-        hedged = 1 + clip(lean, -_STEEPEST, _STEEPEST) * score
+        hedged = 1 + clip(pull_slope, -_STEEPEST, _STEEPEST) * score
         hedged += clip(spread, -_STEEPEST, _STEEPEST) * precision * (surprise - 1) / 2
 
         own_marginal = mass * slope / growth
         aversion = max(1 - power * slope - work.reached[3, q] / slope, _LEAST_AVERSION)
         work.emphasis[0, q] = own_marginal * hedged
-        work.emphasis[1, q] = own_marginal * (1 + hedged * power * (level - terms.middles[c, 0]))
+        work.emphasis[1, q] = own_marginal * (1 + hedged * power * (level - mixture.middles[c, 0]))
         work.emphasis[2, q] = own_marginal * aversion / growth
         total += mass
         marginal += own_marginal
@@ -204,7 +210,13 @@ def weigh(
 
 @inner
 def add_derivatives(
-    work: Pass, terms: Terms, c: int, x: Floats, deviation: float, gradient: Floats, bend: Floats
+    work: Workspace,
+    mixture: Mixture,
+    c: int,
+    x: Floats,
+    deviation: float,
+    gradient: Floats,
+    bend: Floats,
 ) -> float:
     """Add term c to the gradient in the weights, and to minus the Hessian, `bend`.
 
@@ -215,7 +227,7 @@ def add_derivatives(
     betas = work.betas
     typical = work.typical
     held = work.held
-    lean = dot(x, terms.leans[c]) / deviation
+    pull_slope = dot(x, mixture.pull_slopes[c]) / deviation
     curvature = TINIEST
     for q in range(n_shocks):
         curvature += work.emphasis[2, q]
@@ -233,7 +245,9 @@ def add_derivatives(
             reward += work.emphasis[0, q] * (gross - 1)
             hedge += work.emphasis[1, q] * gross
             total += work.emphasis[2, q] * gross
-        hedge *= terms.leans[c, i] - lean * betas[i]  # the part that is not along the shock
+        hedge *= (
+            mixture.pull_slopes[c, i] - pull_slope * betas[i]
+        )  # the part that is not along the shock
         gradient[i] += reward + hedge
         correction += x[i] * hedge
         typical[i] = total / curvature
@@ -242,9 +256,9 @@ def add_derivatives(
         second += held[i] * betas[i] ** 2 / 2
         third += held[i] * betas[i] ** 3 / 6
 
-    _multiply(work.spread, terms.compounded[c], held)
+    _multiply(work.spread, mixture.compounded[c], held)
     for i in range(n):
-        compounded = terms.compounded[c, i * n :]
+        compounded = mixture.compounded[c, i * n :]
         explained = betas[i] * (first + betas[i] * (second + betas[i] * third))
         unexplained = curvature * typical[i] * (work.spread[i] - explained)
         gradient[i] -= unexplained

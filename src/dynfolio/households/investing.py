@@ -11,19 +11,24 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.investor.problem import Problem
 from dynfolio.households.expectation import (
-    Pass,
+    Workspace,
     add_derivatives,
     condition,
-    new_pass,
+    new_workspace,
     project,
     reach,
     weigh,
 )
 from dynfolio.households.money_grid import LEAST_SLOPE, MoneyGrid, find_piece
-from dynfolio.households.outlook import Continuation, Outlook, in_frame, outlook_of
+from dynfolio.households.outlook import (
+    Continuation,
+    TiltedDistribution,
+    in_frame,
+    tilted_distribution,
+)
 from dynfolio.households.state_cloud import monomials, nearest
 from dynfolio.households.statement import WILDEST_MEAN
-from dynfolio.households.terms import Terms, new_terms, set_state, set_wealth
+from dynfolio.households.terms import Mixture, new_mixture, set_state, set_wealth
 from dynfolio.numerics.jit.compiler import inner, row_kernel
 from dynfolio.numerics.jit.elementary import TINIEST, exp, log
 from dynfolio.numerics.jit.linear import copy, dot, fill, set_scaled
@@ -42,7 +47,7 @@ _SHOCKS = 5  # Hermite nodes for the portfolio's shock
 _SHOCKS_IF_VOLATILE = 7
 
 
-class Situations(NamedTuple):
+class StateInputs(NamedTuple):
     """What the kernel needs to know of m states."""
 
     bundles: Integers  # (m,)
@@ -50,9 +55,9 @@ class Situations(NamedTuple):
     means: Floats  # (m, n), of the log excess returns
     log_cash: Floats  # (m,): the part of cash's log return that is known
 
-    def at(self, rows: Integers) -> "Situations":
+    def at(self, rows: Integers) -> "StateInputs":
         """Some of them."""
-        return Situations._make(part[rows] for part in self)
+        return StateInputs._make(part[rows] for part in self)
 
 
 class Investment(NamedTuple):
@@ -65,7 +70,7 @@ class Investment(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Investor:
+class OnePeriodSolver:
     """Solves the one-period problems of one date."""
 
     problem: Problem
@@ -73,7 +78,7 @@ class Investor:
     continuation: Continuation
     region: Region
 
-    def situations(self, states: Floats) -> tuple[Situations, Outlook]:
+    def inputs_at(self, states: Floats) -> tuple[StateInputs, TiltedDistribution]:
         """For states (m, k), with the tilted laws of only those bundles that they lie in."""
         model = self.problem.model
         frame, centres, coefficients = self.continuation
@@ -82,36 +87,36 @@ class Investor:
         expected = expected.clip(-frame.reach, frame.reach)  # a quadratic is no guide beyond
         used, bundles = np.unique(nearest(expected, centres, frame), return_inverse=True)
         log_cash = model.constant_cash + states @ model.cash_slopes[0]
-        situations = Situations(
+        inputs = StateInputs(
             bundles=bundles,
             basis=np.ascontiguousarray(monomials(expected - centres[used[bundles]])),
             means=np.ascontiguousarray(means.clip(-WILDEST_MEAN, WILDEST_MEAN)),
             log_cash=log_cash.clip(-WILDEST_MEAN, WILDEST_MEAN),
         )
-        return situations, outlook_of(coefficients[used], law, self.problem.power)
+        return inputs, tilted_distribution(coefficients[used], law, self.problem.power)
 
-    def invest_on_grid(self, situations: Situations, outlook: Outlook) -> Investment:
+    def invest_on_grid(self, inputs: StateInputs, tilted: TiltedDistribution) -> Investment:
         """Invest every node's amount, for what it is worth."""
-        count = len(situations.bundles)
+        count = len(inputs.bundles)
         amounts = self.grid.logs[None].repeat(count, axis=0)
         start = self.region.safest[None].repeat(count, axis=0)
-        return self.invest(situations, outlook, amounts, start, _SETTLED_WORTH)
+        return self.invest(inputs, tilted, amounts, start, _SETTLED_WORTH)
 
     def invest(
         self,
-        situations: Situations,
-        outlook: Outlook,
+        inputs: StateInputs,
+        tilted: TiltedDistribution,
         log_saved: Floats,
         start: Floats,
         tolerance: float = _SETTLED_WEIGHTS,
     ) -> Investment:
         """Invest amounts (m, M), searching from feasible weights (m, n)."""
         per_period = tolerance / self.problem.model.periods_per_year
-        is_volatile = outlook.covariances[-1].max() > VOLATILE
+        is_volatile = tilted.covariances[-1].max() > VOLATILE
         rule = hermite_rule(_SHOCKS_IF_VOLATILE if is_volatile else _SHOCKS)
         search = _Search(self.grid, rule, self.region, per_period)
         weights = start.copy()
-        found = _invest(search, outlook, situations, log_saved.copy(), weights)
+        found = _invest(search, tilted, inputs, log_saved.copy(), weights)
         return Investment(found[0], found[1], weights, found[2])
 
 
@@ -124,27 +129,31 @@ class _Search(NamedTuple):
 
 @row_kernel
 def _invest(
-    search: _Search, outlook: Outlook, situations: Situations, log_saved: Floats, weights: Floats
+    search: _Search,
+    tilted: TiltedDistribution,
+    inputs: StateInputs,
+    log_saved: Floats,
+    weights: Floats,
 ) -> tuple[Floats, Floats, int]:
     grid = search.grid
-    n_terms, n = outlook.means.shape
+    n_terms, n = tilted.means.shape
     log_worth = np.zeros(log_saved.shape)
     elasticity = np.zeros(log_saved.shape)
-    terms = new_terms(n_terms, len(grid.logs), n)
-    work = new_pass(n, len(search.rule.weights), len(grid.logs))
+    mixture = new_mixture(n_terms, len(grid.logs), n)
+    work = new_workspace(n, len(search.rule.weights), len(grid.logs))
     model = new_quadratic(search.region)
     n_unsettled = 0
     j = 0
     for p in range(len(log_saved)):
-        b = situations.bundles[p]
-        set_state(terms, outlook, grid, b, situations.basis[p])
+        b = inputs.bundles[p]
+        set_state(mixture, tilted, grid, b, inputs.basis[p])
         for i in range(log_saved.shape[1]):
-            log_wealth = log_saved[p, i] + situations.log_cash[p]
+            log_wealth = log_saved[p, i] + inputs.log_cash[p]
             wealth = exp(log_wealth)
             j = find_piece(grid.logs, log_wealth, j)
-            set_wealth(terms, outlook, grid, b, situations.means[p], j, log_wealth, wealth)
+            set_wealth(mixture, tilted, grid, b, inputs.means[p], j, log_wealth, wealth)
             log_worth[p, i], elasticity[p, i], is_settled = _maximise(
-                search, outlook, b, terms, j, log_wealth, wealth, weights[p], work, model
+                search, tilted, b, mixture, j, log_wealth, wealth, weights[p], work, model
             )
             n_unsettled += not is_settled
     return log_worth, elasticity, n_unsettled
@@ -153,19 +162,19 @@ def _invest(
 @inner
 def _maximise(
     search: _Search,
-    outlook: Outlook,
+    tilted: TiltedDistribution,
     b: int,
-    terms: Terms,
+    mixture: Mixture,
     j: int,
     log_wealth: float,
     wealth: float,
     x: Floats,
-    work: Pass,
+    work: Workspace,
     model: Quadratic,
 ) -> tuple[float, float, bool]:
     """Move x to the best weights. Returns log A, its elasticity, and whether the search settled."""
     grid, rule, region, tolerance = search
-    power = outlook.power
+    power = tilted.power
     gradient = model.gradient
     previous = work.previous
     damping = 1.0
@@ -180,15 +189,15 @@ def _maximise(
         marginal = TINIEST
         elasticity = 0.0
         correction = 0.0
-        for c in range(len(outlook.log_chances)):
-            deviation, centre = condition(work, terms, c, rule, power, x)
-            reach(work, terms.curves[c], grid, j, log_wealth, wealth, x)
-            project(work, terms.pulls[c], outlook.widenings[b, c], j, x, deviation)
-            sums = weigh(work, terms, c, rule, power, j, centre, outlook.log_chances[c])
+        for c in range(len(tilted.log_chances)):
+            deviation, centre = condition(work, mixture, c, rule, power, x)
+            reach(work, mixture.curves[c], grid, j, log_wealth, wealth, x)
+            project(work, mixture.pulls[c], tilted.widenings[b, c], j, x, deviation)
+            sums = weigh(work, mixture, c, rule, power, j, centre, tilted.log_chances[c])
             mass += sums[0]
             marginal += sums[1]
             elasticity += sums[2]
-            correction += add_derivatives(work, terms, c, x, deviation, gradient, model.curvature)
+            correction += add_derivatives(work, mixture, c, x, deviation, gradient, model.curvature)
 
         set_scaled(gradient, 1 / marginal, gradient)
         # Where risk aversion changes fast with wealth, steps can overshoot back and forth.
@@ -201,5 +210,5 @@ def _maximise(
         is_settled = gain < tolerance or damping > most_damping
         if is_settled:
             break
-    log_worth = terms.middles[0, 0] + log(mass) / power + (correction + gain * marginal) / mass
+    log_worth = mixture.middles[0, 0] + log(mass) / power + (correction + gain * marginal) / mass
     return log_worth, max(elasticity / mass, LEAST_SLOPE), is_settled

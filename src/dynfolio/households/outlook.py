@@ -34,7 +34,7 @@ class Continuation(NamedTuple):
     coefficients: Floats  # (B, K, J), about the centres
 
 
-class Outlook(NamedTuple):
+class TiltedDistribution(NamedTuple):
     """The tilted laws of c terms, one for each number of jumps."""
 
     power: float
@@ -74,7 +74,7 @@ def flatten(coefficients: Floats, law: Dynamics, power: float) -> Floats:
     return factors
 
 
-def outlook_of(coefficients: Floats, law: Dynamics, power: float) -> Outlook:
+def tilted_distribution(coefficients: Floats, law: Dynamics, power: float) -> TiltedDistribution:
     """Tilt a law of (r, u') by quadratics (B, K, J)."""
     n_assets, n_axes = _sizes(law, coefficients)
     # Every array below has the axes (bundle, term, node), or can be broadcast to them.
@@ -101,7 +101,7 @@ def outlook_of(coefficients: Floats, law: Dynamics, power: float) -> Outlook:
     pulls = cross @ bent
     widenings = pulls[..., 1:] @ cross.mT
     n_bundles, n_terms, n_nodes = constant.shape
-    return Outlook(
+    return TiltedDistribution(
         power=power,
         log_chances=np.log(law.probabilities),
         means=law.means[:, :n_assets].copy(),

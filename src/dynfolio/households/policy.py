@@ -14,7 +14,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.policy import Action, Policy, State, checked_arguments
 from dynfolio.core.investor.problem import Problem
-from dynfolio.households.investing import Investor
+from dynfolio.households.investing import OnePeriodSolver
 from dynfolio.households.money_grid import MoneyGrid
 from dynfolio.households.outlook import Continuation
 from dynfolio.households.preferences import Preferences
@@ -86,8 +86,8 @@ class HouseholdPolicy(Policy):
         # Far past the grid, income is nothing beside wealth, and the answer only scales.
         lowest, highest = self.grid.span
         within = cash.clip(_LEAST_CASH * lowest, highest)
-        investor = Investor(self.problem, self.grid, continuation, self.regions[t])
-        saved, weights, log_worth = save(investor, self.preferences, t, states, within)
+        solver = OnePeriodSolver(self.problem, self.grid, continuation, self.regions[t])
+        saved, weights, log_worth = save(solver, self.preferences, t, states, within)
         share = 1 - saved / within
         log_value = log_worth
         if self.preferences.now[t]:

@@ -4,7 +4,7 @@ At each date, from the last:
 
 1. Average the next date's value over income and death, at each of its states and nodes (`values`).
 2. In each bundle, regress its log on a quadratic in the next state (`state_cloud`).
-3. Tilt the law of returns by each node's quadratic (`outlook`).
+3. Tilt the law of returns by each node's quadratic (`tilted_law`).
 4. At each of today's states and nodes, find the best weights and their worth (`investing`).
 """
 
@@ -18,14 +18,14 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.core.investor.problem import Problem
 from dynfolio.households.doubts import Doubts
-from dynfolio.households.investing import Investment, Investor
+from dynfolio.households.investing import Investment, OnePeriodSolver
 from dynfolio.households.money_grid import MoneyGrid, money_grid, nodes_for
 from dynfolio.households.outlook import Continuation, flatten, in_frame
 from dynfolio.households.policy import HouseholdPolicy
 from dynfolio.households.sizes import Sizes
 from dynfolio.households.state_cloud import Clouds, Frame, bundle, count_axes, fit_quadratics
 from dynfolio.households.statement import Statement
-from dynfolio.households.values import Values
+from dynfolio.households.values import ValueSteps
 from dynfolio.numerics.maximising.region import Region
 from dynfolio.numerics.simulation import Stream, seeded_generator
 
@@ -43,7 +43,7 @@ def solve_backwards(
     preferences = statement.preferences
     regions = regions or [problem.region] * timeline.n_dates
     grid = money_grid(nodes_for(timeline, sizes.n_nodes))
-    values = Values(timeline, preferences, grid)
+    values = ValueSteps(timeline, preferences, grid)
     if count_axes(problem):
         generator = seeded_generator(seed, 0, Stream.FITTING)
         market: _Market = _Predictable(problem, grid, sizes, generator)
@@ -96,8 +96,8 @@ class _Predictable:
 
     def invest(self, t: int, continuation: Continuation, region: Region) -> Investment:
         """At every state of date t, and every node."""
-        investor = Investor(self.problem, self.grid, continuation, region)
-        investment = investor.invest_on_grid(*investor.situations(self.clouds.states(t)))
+        solver = OnePeriodSolver(self.problem, self.grid, continuation, region)
+        investment = solver.invest_on_grid(*solver.inputs_at(self.clouds.states(t)))
         self.doubts.note_searches(investment)
         self.doubts.note_drift(t, continuation, investment)
         return investment
@@ -112,8 +112,8 @@ class _Independent:
         self.doubts = Doubts(problem, chances=np.ones(1))
         self.frame = Frame(problem.start, np.zeros((0, len(problem.start))), np.zeros(0), 0.0)
         flat = self.fit(0, np.zeros((1, len(grid.logs))))
-        investor = Investor(problem, grid, flat, problem.region)
-        self.situations, self.outlook = investor.situations(problem.start[None])
+        solver = OnePeriodSolver(problem, grid, flat, problem.region)
+        self.inputs, self.tilted = solver.inputs_at(problem.start[None])
 
     def revealed_cash(self, t: int) -> Floats:
         return np.zeros(1)
@@ -122,9 +122,9 @@ class _Independent:
         return Continuation(self.frame, np.zeros((1, 0)), targets[None])
 
     def invest(self, t: int, continuation: Continuation, region: Region) -> Investment:
-        self.outlook.levels[:] = continuation.coefficients
-        investor = Investor(self.problem, self.grid, continuation, region)
-        investment = investor.invest_on_grid(self.situations, self.outlook)
+        self.tilted.levels[:] = continuation.coefficients
+        solver = OnePeriodSolver(self.problem, self.grid, continuation, region)
+        investment = solver.invest_on_grid(self.inputs, self.tilted)
         self.doubts.note_searches(investment)
         return investment
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.households.investing import Investor
+from dynfolio.households.investing import OnePeriodSolver
 from dynfolio.households.preferences import Preferences
 
 _SETTLED = 4e-3  # of spending and of saving; the step that follows is far more exact than this
@@ -33,15 +33,15 @@ def rising(spending: Floats) -> Floats:
 
 
 def save(
-    investor: Investor, preferences: Preferences, t: int, states: Floats, cash: Floats
+    solver: OnePeriodSolver, preferences: Preferences, t: int, states: Floats, cash: Floats
 ) -> Saving:
     """Solve date t at states (m, k) and cash on hand (m,), which is above 0 and within the grid."""
-    logs = investor.grid.logs
-    typical = investor.continuation.frame.origin
-    situations, outlook = investor.situations(np.vstack([states, typical]))
-    on_grid = situations.at(np.full(len(logs), len(states)))
-    safest = np.tile(investor.region.safest, (len(logs), 1))
-    guide = investor.invest(on_grid, outlook, logs[:, None], safest)
+    logs = solver.grid.logs
+    typical = solver.continuation.frame.origin
+    inputs, tilted = solver.inputs_at(np.vstack([states, typical]))
+    on_grid = inputs.at(np.full(len(logs), len(states)))
+    safest = np.tile(solver.region.safest, (len(logs), 1))
+    guide = solver.invest(on_grid, tilted, logs[:, None], safest)
 
     saved = cash.copy()
     steepness = np.zeros(len(logs))
@@ -53,14 +53,14 @@ def save(
         steepness = np.gradient(np.log(spending), logs)
     node = np.searchsorted((logs[1:] + logs[:-1]) / 2, np.log(saved))
     weights = guide.weights[node]
-    search = _Secants.start(cash, steepness[node], lowest=investor.grid.span[0])
+    search = _Secants.start(cash, steepness[node], lowest=solver.grid.span[0])
 
     log_worth = np.empty(len(cash))
     rows = np.arange(len(cash))
     for _ in range(_MOST_STEPS):
         tried = np.maximum(saved[rows], search.lowest)
         log_tried = np.log(tried)
-        found = investor.invest(situations.at(rows), outlook, log_tried[:, None], weights[rows])
+        found = solver.invest(inputs.at(rows), tilted, log_tried[:, None], weights[rows])
         worth = found.log_worth[:, 0]
         elasticity = found.elasticity[:, 0]
         weights[rows] = found.weights

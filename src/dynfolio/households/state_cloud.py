@@ -49,7 +49,7 @@ class Frame(NamedTuple):
     reach: float  # no state of the cloud is farther out along any axis
 
 
-class Bundles(NamedTuple):
+class LatticeBundles(NamedTuple):
     """B groups of today's states, with the moments of the next states that they expect."""
 
     chances: Floats  # (B,)
@@ -137,7 +137,7 @@ def nearest(expected: Floats, centres: Floats, frame: Frame) -> Integers:
     return np.argmin((stretched * centres).sum(axis=1) - 2 * expected @ stretched.T, axis=1)
 
 
-def bundle(expected: Floats, chances: Floats, n_bundles: int, frame: Frame) -> Bundles:
+def bundle(expected: Floats, chances: Floats, n_bundles: int, frame: Frame) -> LatticeBundles:
     """Group states, by their expected next states (N, f), into at most so many bundles."""
     centres = expected[:n_bundles]  # any run of the lattice is evenly spread
     for _ in range(_ROUNDS):
@@ -147,10 +147,12 @@ def bundle(expected: Floats, chances: Floats, n_bundles: int, frame: Frame) -> B
         shares = members / totals[:, None]
         centres = shares @ expected
     apart = expected - centres[:, None]
-    return Bundles(totals, centres, (shares[:, :, None] * apart).mT @ apart)
+    return LatticeBundles(totals, centres, (shares[:, :, None] * apart).mT @ apart)
 
 
-def fit_quadratics(clouds: Clouds, values: Floats, bundles: Bundles, law: Dynamics) -> Floats:
+def fit_quadratics(
+    clouds: Clouds, values: Floats, bundles: LatticeBundles, law: Dynamics
+) -> Floats:
     """Regress values (N, J) on the next date's cloud, which `law` has in its last variables.
 
     Returns coefficients (B, K, J), about each bundle's centre.
@@ -167,7 +169,7 @@ def fit_quadratics(clouds: Clouds, values: Floats, bundles: Bundles, law: Dynami
     return np.linalg.inv(weighted @ basis) @ (weighted @ values)
 
 
-def _log_reach(apart: Floats, bundles: Bundles, law: Dynamics) -> Floats:
+def _log_reach(apart: Floats, bundles: LatticeBundles, law: Dynamics) -> Floats:
     """The log density (B, N) of each bundle's next states, at points `apart` from its centre."""
     n_axes = apart.shape[2]
     states = slice(len(law.intercept) - n_axes, None)

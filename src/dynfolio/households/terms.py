@@ -1,7 +1,7 @@
 """The tilted law of returns at one state and one amount saved, with a term for each count of jumps.
 
-An `Outlook` gives the tilt at each node of money. Between nodes it is nearly linear in the level of
-the value, even where the nodes are far apart, so that is what it is interpolated in.
+A `TiltedDistribution` gives the tilt at each node of money. Between nodes it is nearly linear in
+the level of the value, even where the nodes are far apart, so it is interpolated in that.
 """
 
 from typing import NamedTuple
@@ -10,17 +10,17 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.households.money_grid import LEAST_SLOPE, MoneyGrid, curve_at, fit_curve
-from dynfolio.households.outlook import Outlook
+from dynfolio.households.outlook import TiltedDistribution
 from dynfolio.numerics.jit.compiler import helper, inlined, inner
 from dynfolio.numerics.jit.elementary import clip
 from dynfolio.numerics.jit.linear import add_scaled, fill
 
 # A tilt's rate of change in the level, per unit of return. No fit comes near it, but for rounding
 # where next to nothing is saved and the level is flat.
-_MOST_LEAN = 3.0
+_MOST_PULL_SLOPE = 3.0
 
 
-class Terms(NamedTuple):
+class Mixture(NamedTuple):
     """c terms for n assets, on J nodes."""
 
     # At the state:
@@ -30,32 +30,34 @@ class Terms(NamedTuple):
     # At the wealth that cash alone would give:
     middles: Floats  # (c, 3): the level, its slope, and the share of the way to the next node
     means: Floats  # (c, n), of the log returns
-    leans: Floats  # (c, n): how the pull changes with the level
+    pull_slopes: Floats  # (c, n): how the pull changes with the level
     covariances: Floats  # (c, n n), of the log returns
     compounded: Floats  # (c, n n): e ** covariance - 1, to third order
 
 
 @helper
-def new_terms(n_terms: int, n_nodes: int, n: int) -> Terms:
-    return Terms(
+def new_mixture(n_terms: int, n_nodes: int, n: int) -> Mixture:
+    return Mixture(
         levels=np.zeros((n_terms, n_nodes)),
         curves=np.zeros((n_terms, n_nodes, 5)),
         pulls=np.zeros((n_terms, n_nodes * n)),
         middles=np.zeros((n_terms, 3)),
         means=np.zeros((n_terms, n)),
-        leans=np.zeros((n_terms, n)),
+        pull_slopes=np.zeros((n_terms, n)),
         covariances=np.zeros((n_terms, n * n)),
         compounded=np.zeros((n_terms, n * n)),
     )
 
 
 @inner
-def set_state(terms: Terms, outlook: Outlook, grid: MoneyGrid, b: int, basis: Floats) -> None:
+def set_state(
+    mixture: Mixture, tilted: TiltedDistribution, grid: MoneyGrid, b: int, basis: Floats
+) -> None:
     """Move to a state in bundle b."""
-    for c in range(len(terms.levels)):
-        _combine(terms.levels[c], basis, outlook.levels[b, c])
-        _combine(terms.pulls[c], basis, outlook.pulls[b, c])
-        fit_curve(grid, terms.levels[c], terms.curves[c])
+    for c in range(len(mixture.levels)):
+        _combine(mixture.levels[c], basis, tilted.levels[b, c])
+        _combine(mixture.pulls[c], basis, tilted.pulls[b, c])
+        fit_curve(grid, mixture.levels[c], mixture.curves[c])
 
 
 @inner
@@ -67,8 +69,8 @@ def _combine(out: Floats, basis: Floats, coefficients: Floats) -> None:
 
 @inner
 def set_wealth(
-    terms: Terms,
-    outlook: Outlook,
+    mixture: Mixture,
+    tilted: TiltedDistribution,
     grid: MoneyGrid,
     b: int,
     means: Floats,
@@ -78,36 +80,40 @@ def set_wealth(
 ) -> None:
     """Move to a wealth on piece j, at a state whose log returns have those `means` untilted."""
     n = len(means)
-    power = outlook.power
-    for c in range(len(terms.levels)):
-        level, slope, _ = curve_at(grid, terms.curves[c], j, log_wealth, wealth)
-        levels = terms.levels[c]
+    power = tilted.power
+    for c in range(len(mixture.levels)):
+        level, slope, _ = curve_at(grid, mixture.curves[c], j, log_wealth, wealth)
+        levels = mixture.levels[c]
         share = share_of_piece(levels, j, level)
-        terms.middles[c, 0] = level
-        terms.middles[c, 1] = slope
-        terms.middles[c, 2] = share
+        mixture.middles[c, 0] = level
+        mixture.middles[c, 1] = slope
+        mixture.middles[c, 2] = share
 
-        pulls = terms.pulls[c]
+        pulls = mixture.pulls[c]
         before, beyond, lower, upper = differences(levels, j, share)
         for a in range(n):
             left = pulls[j * n + a]
             right = pulls[(j + 1) * n + a]
-            lean = lower * (right - pulls[before * n + a]) + upper * (pulls[beyond * n + a] - left)
-            terms.leans[c, a] = clip(lean, -_MOST_LEAN, _MOST_LEAN)
-            terms.means[c, a] = means[a] + outlook.means[c, a] + power * mix(left, right, share)
-        _widen(terms, c, outlook, outlook.widenings[b, c], j, share)
+            pull_slope = lower * (right - pulls[before * n + a]) + upper * (
+                pulls[beyond * n + a] - left
+            )
+            mixture.pull_slopes[c, a] = clip(pull_slope, -_MOST_PULL_SLOPE, _MOST_PULL_SLOPE)
+            mixture.means[c, a] = means[a] + tilted.means[c, a] + power * mix(left, right, share)
+        _widen(mixture, c, tilted, tilted.widenings[b, c], j, share)
 
 
 @inner
-def _widen(terms: Terms, c: int, outlook: Outlook, widenings: Floats, j: int, share: float) -> None:
+def _widen(
+    mixture: Mixture, c: int, tilted: TiltedDistribution, widenings: Floats, j: int, share: float
+) -> None:
     """Set term c's covariances. They are kept flat, so that these loops are long ones."""
-    plain = outlook.covariances[c]
+    plain = tilted.covariances[c]
     left = widenings[j]
     right = widenings[j + 1]
-    covariances = terms.covariances[c]
-    compounded = terms.compounded[c]
+    covariances = mixture.covariances[c]
+    compounded = mixture.compounded[c]
     for i in range(len(plain)):
-        covariances[i] = plain[i] + outlook.power * mix(left[i], right[i], share)
+        covariances[i] = plain[i] + tilted.power * mix(left[i], right[i], share)
     for i in range(len(plain)):
         entry = covariances[i]
         compounded[i] = entry * (1 + entry * (1 / 2 + entry * (1 / 6)))

@@ -25,7 +25,7 @@ _SHOCKS_PER_DEVIATION = 4  # more for each standard deviation by which utility s
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class ValueSteps:
     """The steps of the recursion that do not concern the market. Each works on N states at once."""
 
     timeline: Timeline

@@ -20,7 +20,7 @@ from dynfolio.households.mixes import name_group, stocks_of
 from dynfolio.households.outcome import Outcome
 from dynfolio.households.planning import Plan
 from dynfolio.households.rivals import outcome_of
-from dynfolio.numerics.simulation import walked
+from dynfolio.numerics.simulation import draw_paths
 
 _GAMMA_FACTORS = {"bolder": 0.5, "plan": 1, "more-careful": 2}
 
@@ -220,7 +220,7 @@ def _shocked(problem: Problem, stocks: Floats, size: float, year: int) -> Step:
 
 def _log_returns(problem: Problem, step: Step, year: int) -> Floats:
     """Each asset's, cash's included, over the first `year` periods of both paths. Shape (2, n)."""
-    returns, states = walked(problem, step, n_paths=2, n_periods=year)
+    returns, states = draw_paths(problem, step, n_paths=2, n_periods=year)
     log_cash = problem.model.constant_cash + problem.model.moving_cash(states)
     return (returns + log_cash[..., None]).sum(axis=0)
 

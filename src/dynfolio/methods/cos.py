@@ -18,7 +18,7 @@ from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
 from dynfolio.methods.base import Fit, FittedPolicy, GridMethod
 from dynfolio.methods.cosine.search import search
-from dynfolio.methods.cosine.series import Series, cosine_series
+from dynfolio.methods.cosine.series import CosineSeries, cosine_series
 from dynfolio.numerics.fitting.frames import state_grids
 from dynfolio.numerics.fitting.interpolation import Grid
 
@@ -194,5 +194,5 @@ class COS(GridMethod):
 @functools.lru_cache(maxsize=4)  # every date asks again, for a solve, its check and refinements
 def _series(
     problem: Problem, return_terms: int, state_terms: int, width: float, midpoints: int
-) -> Series:
+) -> CosineSeries:
     return cosine_series(problem.dynamics, return_terms, state_terms, width, midpoints)

@@ -26,7 +26,7 @@ from dynfolio.numerics.growth import WILDEST_MEAN
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.numerics.simulation import Stream, extended, seed_from, seeded_generator
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
-from dynfolio.tilting.leaning import leaning, needs_leaning, with_leaning_paths
+from dynfolio.tilting.leaning import needs_shift, shifted_states, with_shifted_paths
 from dynfolio.tilting.residuals import TOO_HEAVY_TAILED, Residuals
 from dynfolio.tilting.return_rule import has_rough_rule, return_rule
 from dynfolio.tilting.sampler import sample
@@ -79,8 +79,8 @@ class SGBMTilt(SimulationMethod):
     name: ClassVar[str] = "sgbm-tilt"
     rule_type: ClassVar[type] = ContinuationValue
     finds_optimum: ClassVar[bool] = True
-    # How hard it works. `RoughTilt` and the sketches do less.
-    leans: ClassVar[bool] = True
+    # How hard it works. `RoughTilt` and the coarse solves do less.
+    leans: ClassVar[bool] = True  # whether it may use the importance shift
     trade_accuracy: ClassVar[Accuracy] = EXACT
     rounds: ClassVar[Rounds | None] = None
     serves: ClassVar[frozenset[Feature]] = frozenset(
@@ -223,9 +223,9 @@ class SGBMTilt(SimulationMethod):
             bellman = bellman.rough()
         n_recorded = 0 if problem.costs else paths.n_paths
         if self._doubles_paths(problem):
-            paths = with_leaning_paths(problem, paths)
-        elif self.leans and needs_leaning(problem):
-            paths = leaning(problem, paths)
+            paths = with_shifted_paths(problem, paths)
+        elif self.leans and needs_shift(problem):
+            paths = shifted_states(problem, paths)
             n_recorded = 0  # they are no longer the model's own
         return fit_value_function(bellman, paths, bundles, n_recorded=n_recorded)
 
@@ -233,7 +233,7 @@ class SGBMTilt(SimulationMethod):
         """Many assets and states need more and smaller bundles, unless costs hide the gain."""
         model = problem.model
         is_uneven = model.n_assets >= MANY_ASSETS and model.n_states >= _UNEVEN_STATES
-        return self.leans and is_uneven and needs_leaning(problem) and problem.costs is None
+        return self.leans and is_uneven and needs_shift(problem) and problem.costs is None
 
     def _bellman(self, problem: Problem, parallel_map: ParallelMap = map) -> BellmanOperator:
         return BellmanOperator(problem, return_rule(problem, self.nodes), parallel_map)

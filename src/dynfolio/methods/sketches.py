@@ -17,28 +17,28 @@ from dynfolio.tilting.trades.rounds import Rounds
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Sketch(RoughTilt):
+class _Coarse(RoughTilt):
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         fit = super().fit(problem, paths, parallel_map)
         return Fit(replace(fit.policy, method=SGBMTilt()), fit.diagnostics)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SideQuestion(_Sketch):
+class CoarseSolve(_Coarse):
     """For a table that shows weights to a percent, and CERs to a basis point."""
 
     rounds: ClassVar[Rounds] = Rounds((4, 4, 1), bundle_size=1.5)
 
 
 @dataclass(frozen=True, kw_only=True)
-class TodayAlone(_Sketch):
+class FirstDateSolve(_Coarse):
     """For today's weights, which the distant dates of a policy hardly move."""
 
     rounds: ClassVar[Rounds] = Rounds((8, 4, 2), thinning=0.3, bundle_size=1.5)
     leans: ClassVar[bool] = False
 
 
-def can_sketch(method: Method, problem: Problem) -> bool:
+def can_coarsen(method: Method, problem: Problem) -> bool:
     """Only where a solve is slow, and the user has chosen no method or setting of their own."""
     is_default = type(method) is SGBMTilt and method == SGBMTilt()
     return is_default and problem.model.n_assets >= ROUGH_ASSETS and problem.decisions > 1

@@ -18,10 +18,10 @@ from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
-from dynfolio.methods.regression.blocks import Block
+from dynfolio.methods.regression.blocks import PathBlock
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, expected_basis
 from dynfolio.methods.regression.global_regression import GlobalRegression
-from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
+from dynfolio.methods.regression.recursion import OptimiserLike, RegressionMethod
 from dynfolio.numerics.fitting.monomials import recipes
 from dynfolio.numerics.fitting.regression import TILE, Targets, combine, take
 from dynfolio.numerics.growth import floored_log, ruin_extension, shortfall
@@ -80,7 +80,7 @@ class VBB(RegressionMethod):
         """One regression over all paths, on today's states."""
         return GlobalRegression()
 
-    def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> Optimiser:
+    def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> OptimiserLike:
         """The grid search. Given one asset's `log_returns` (N, 1), it regresses fewer weights."""
         n_assets = problem.model.n_assets
         if n_assets not in _GRID_POINTS:
@@ -101,7 +101,7 @@ class VBB(RegressionMethod):
 
 @dataclass(frozen=True)
 class _GridSearch:
-    """An `Optimiser` whose targets are the utilities of some weights."""
+    """An `OptimiserLike` whose targets are the utilities of some weights."""
 
     problem: Problem
     grid: Floats  # (G, n)
@@ -112,7 +112,7 @@ class _GridSearch:
     def n_targets(self) -> int:
         return len(self.regressed)
 
-    def targets(self, block: Block) -> Targets:
+    def targets(self, block: PathBlock) -> Targets:
         problem = self.problem
         utilities = _utilities(self.regressed, block.returns, problem.power, problem.region.floor)
         return Targets(utilities, recipes(len(utilities), 1), block.utility)

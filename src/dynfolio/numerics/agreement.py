@@ -17,7 +17,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
-from dynfolio.numerics.market_step import Markets
+from dynfolio.numerics.market_step import MarketBatch
 from dynfolio.numerics.simulation import Stream, seeded_generator
 
 _FALSE_ALARM = 1e-5  # the chance that the model's own paths fail any of the tests
@@ -58,7 +58,7 @@ class _Shocks:
 
     def __init__(self, problem: Problem) -> None:
         law = problem.period
-        self.market = Markets.of(law)
+        self.market = MarketBatch.of(law)
         self.step = problem.stepper(seeded_generator(0, 0, Stream.AGREEMENT))
         self.mean, covariance = law.shock_moments()
         least = _LEAST_UNIT * np.maximum(np.abs(law.centre(problem.start)), _LEAST_UNIT)

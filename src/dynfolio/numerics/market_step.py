@@ -22,7 +22,7 @@ from dynfolio.numerics.jit.linear import add_scaled, fill, root
 _FEW_NORMALS = 2**19  # a kernel would draw these 3 ms sooner, which does not repay compiling it
 
 
-class Markets(NamedTuple):
+class MarketBatch(NamedTuple):
     """J markets that differ in their coefficients. Each has an equal run of the m paths."""
 
     intercepts: Floats  # (J, n + k)
@@ -31,7 +31,7 @@ class Markets(NamedTuple):
     scaling: Scaling | None = None
 
     @classmethod
-    def of(cls, law: Dynamics) -> "Markets":
+    def of(cls, law: Dynamics) -> "MarketBatch":
         """The one market of a law. Any jumps are left to the caller."""
         scaling = law.moving.scaling if law.moving else None
         return cls(law.intercept[None], law.slope[None], root(law.covariances[0]), scaling)
@@ -71,7 +71,7 @@ def random_step(
     """The step whose shocks are drawn from the law itself."""
     n_variables, n_states = law.slope.shape
     n_assets = n_variables - n_states
-    market = Markets.of(law)
+    market = MarketBatch.of(law)
     add_jumps = None
     if jumps and jumps.rate > 0:
         size = jumps.mean.copy(), root(jumps.covariance)

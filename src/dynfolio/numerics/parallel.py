@@ -59,7 +59,7 @@ def thread_pool(threads: int) -> Iterator[ParallelMap]:
         yield parallel_map
 
 
-def together(title: str, tasks: Sequence[Task], threads: int) -> list[Any]:
+def thread_map(title: str, tasks: Sequence[Task], threads: int) -> list[Any]:
     """The results of independent tasks, in their order. Put the longest first."""
     with progress.task(title, len(tasks)) as key, thread_pool(threads) as parallel_map:
 

@@ -14,15 +14,15 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from dynfolio.core import progress
-from dynfolio.numerics.parallel import Task, together
+from dynfolio.numerics.parallel import Task, thread_map
 
 _inherited: list[Task] = []  # in a worker: the tasks, which a fork passes on without pickling
 
 
-def apart(
+def process_map(
     title: str, tasks: Sequence[Task], processes: int, meanwhile: Task | None = None
 ) -> list[Any]:
-    """As `together`, for tasks whose results can be pickled. Their warnings come in their order.
+    """As `thread_map`, for tasks whose results can be pickled. Their warnings come in their order.
 
     `meanwhile` is done in this process, which then counts as one of them. It may be done twice.
     """
@@ -33,7 +33,7 @@ def apart(
         processes = 1
     if meanwhile:
         meanwhile()
-    return together(title, tasks, processes)
+    return thread_map(title, tasks, processes)
 
 
 def in_the_background(task: Task) -> BaseProcess | None:

@@ -28,7 +28,7 @@ class Stream(enum.IntEnum):
     POSTERIOR = 5
     BOOTSTRAP = 6
     OWN_METHOD = 7
-    LEANING = 8
+    IMPORTANCE_SHIFT = 8
     AGREEMENT = 9
 
 
@@ -74,13 +74,13 @@ def simulate(
     """
     count = checked_path_count(problem, n_paths)
     step = problem.stepper(seeded_generator(seed, run, stream))
-    returns, states = walked(problem, step, count, problem.horizon)
+    returns, states = draw_paths(problem, step, count, problem.horizon)
     if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
     return Paths.drawn(problem, returns, states)
 
 
-def walked(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, Floats]:
+def draw_paths(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, Floats]:
     """The returns and states that some steps from the start give, laid out as in `Paths`."""
     returns = np.empty((n_periods, n_paths, problem.model.n_assets))
     states = np.empty((n_periods + 1, n_paths, problem.model.n_states))

@@ -28,21 +28,21 @@ _LEAST_DRIFTS = 0.7  # for paths that stand beside the model's own
 _MOST_DRIFTS = 2.0  # from none, so that the paths cover the model's own law and the tilted one
 
 
-def needs_leaning(problem: Problem) -> bool:
+def needs_shift(problem: Problem) -> bool:
     """The value is far from a quadratic where many bounds bind in turn, or volatility moves."""
     model = problem.model
     is_uneven = model.n_assets >= MANY_ASSETS and model.n_states > 1
     return problem.decisions > 1 and (is_uneven or model.volatility is not None)
 
 
-def leaning(problem: Problem, paths: Paths) -> Paths:
+def shifted_states(problem: Problem, paths: Paths) -> Paths:
     """The paths, with their states moved. A value fit reads nothing from their returns."""
     multiples = np.linspace(0, _MOST_DRIFTS, paths.n_paths)[:, None]
     states = paths.states + multiples * _drift(problem)[:, None]
     return Paths(paths.returns, states, paths.market)
 
 
-def with_leaning_paths(problem: Problem, paths: Paths) -> Paths:
+def with_shifted_paths(problem: Problem, paths: Paths) -> Paths:
     """The paths as they are, and then as many more that are moved."""
     both = extended(problem, paths, 2 * paths.n_paths)
     multiples = np.linspace(_LEAST_DRIFTS, _MOST_DRIFTS, paths.n_paths)[:, None]
@@ -64,7 +64,7 @@ def _drift(problem: Problem) -> Floats:
 def _tilted_means(free: Problem) -> Floats:
     bellman = BellmanOperator(free, return_rule(free)).rough()
     count = max(_PATHS_PER_COEFFICIENT * monomial_count(free.model.n_states, 2), _LEAST_PILOTS)
-    pilot = simulate(free, count, stream=Stream.LEANING)
+    pilot = simulate(free, count, stream=Stream.IMPORTANCE_SHIFT)
     rough = fit_value_function(bellman, pilot, bundles=1).continuations
-    steps = sample(bellman, rough, _TILTED_PATHS, seeded_generator(0, 1, Stream.LEANING))
+    steps = sample(bellman, rough, _TILTED_PATHS, seeded_generator(0, 1, Stream.IMPORTANCE_SHIFT))
     return np.array([free.start, *(step.next_states.mean(axis=0) for step in steps)])

@@ -34,7 +34,7 @@ from dynfolio.core.investor.holdings import Ledger
 from dynfolio.core.investor.objectives import Estimate as Estimate
 from dynfolio.core.investor.problem import DYNAMIC, Problem
 from dynfolio.numerics.growth import WILDEST_MEAN
-from dynfolio.tilting.sampler import Step
+from dynfolio.tilting.sampler import TiltedPeriod
 
 MARGIN = 2.0  # standard errors that are added to a gap, so that noise seldom makes it too small
 TOO_HEAVY_TAILED = "the policy's utility is too heavy-tailed to score from paths"
@@ -56,7 +56,9 @@ class Residuals:
     unconverged: int
 
     @classmethod
-    def along(cls, problem: Problem, steps: Iterable[Step], accounts: Ledger | None = None) -> Self:
+    def along(
+        cls, problem: Problem, steps: Iterable[TiltedPeriod], accounts: Ledger | None = None
+    ) -> Self:
         """`accounts` is the ledger that the steps are entered in. Without one, trading is free."""
         ledger = accounts or Ledger(problem)
         values = []

@@ -23,7 +23,7 @@ from dynfolio.numerics.fitting.frames import FramedLaws, Frames, framed_laws, la
 from dynfolio.numerics.jit.compiler import row_kernel
 from dynfolio.numerics.jit.entries import root_of
 from dynfolio.numerics.jit.linear import add_scaled, columns, copy, rows
-from dynfolio.numerics.market_step import Markets
+from dynfolio.numerics.market_step import MarketBatch
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
 from dynfolio.tilting.laplace import draw_from, laplace
 from dynfolio.tilting.tilted_law import Tilted, covariance_of, tilted
@@ -32,7 +32,7 @@ from dynfolio.tilting.value_fit import value_frames
 _SHOCK_UNIT = 1e3  # standard deviations, so that the limit on mean returns cannot bind a state
 
 
-class Step(NamedTuple):
+class TiltedPeriod(NamedTuple):
     """One decision on m paths, and the draw that follows it."""
 
     states: Floats  # (m, k)
@@ -53,11 +53,11 @@ def sample(
     generator: np.random.Generator,
     policy: PolicyLike | None = None,
     ledger: Ledger | None = None,
-) -> Iterator[Step]:
+) -> Iterator[TiltedPeriod]:
     """Follow `policy`, or else the best weights against each continuation value, date by date."""
     sampler = Sampler(bellman.problem, generator)
 
-    def future(t: int, states: Floats, asked: Floats | None) -> Step:
+    def draw(t: int, states: Floats, asked: Floats | None) -> TiltedPeriod:
         continuation = continuations[t]
         members = continuation.members(states)
         weights, gains, unconverged = bellman(continuation, states, members, asked)
@@ -69,7 +69,7 @@ def sample(
         step = sampler.step(t, continuation, states, members, weights, gains)
         return step._replace(unconverged=unconverged)
 
-    return follow(ledger or Ledger(bellman.problem), policy, future)
+    return follow(ledger or Ledger(bellman.problem), policy, draw)
 
 
 class _Draws(NamedTuple):
@@ -87,7 +87,7 @@ class Sampler:
         squares = (np.einsum("cii->ci", law.covariances) + law.means**2).max(axis=0)
         self.problem = problem
         self.generator = generator
-        self.market = Markets.of(law)
+        self.market = MarketBatch.of(law)
         self.frames = value_frames(problem)
         self.units = _SHOCK_UNIT * np.sqrt(squares[problem.model.n_assets :])
         self.units[self.units == 0] = 1.0
@@ -101,7 +101,7 @@ class Sampler:
         members: Members,
         weights: Floats,
         gains: Floats,
-    ) -> Step:
+    ) -> TiltedPeriod:
         n_paths, n = weights.shape
         shocks = self.generator.standard_normal((n + states.shape[1], n_paths))
         draws = self._draws(t, continuation, states, members, weights, shocks)
@@ -109,7 +109,7 @@ class Sampler:
         next_states = np.ascontiguousarray(centres + draws.values[n:].T * self.units)
         whitened = whiten(next_states, self.frames.origins[t + 1], self.frames.axes[t + 1])
         predicted, _, _ = continuation.quadratics.at(whitened.T, members)
-        return Step(
+        return TiltedPeriod(
             states=states,
             weights=weights,
             gains=gains,

@@ -122,6 +122,12 @@ class Problem:
             for caution in self.cautions():
                 warnings.warn(caution, DynfolioWarning, stacklevel=3)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before there were objectives has only its gamma."""
+        vars(self).update(state)
+        if "objective" not in state:
+            self._settle_objective()
+
     def cautions(self) -> Iterator[str]:
         """What is allowed, but should be known or may be a slip."""
         model = self.model

@@ -13,7 +13,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.market.dynamics import Dynamics
-from dynfolio.methods.cosine.series import Series
+from dynfolio.methods.cosine.series import CosineSeries
 from dynfolio.numerics.fitting.interpolation import Grid, cubic
 from dynfolio.numerics.growth import (
     LEAST_GROWTH,
@@ -48,7 +48,7 @@ class Payoffs(NamedTuple):
 @kernel
 def search(
     law: Dynamics,
-    sums: Series,
+    sums: CosineSeries,
     grid: Grid,
     continuation: Floats,
     power: float,
@@ -118,7 +118,7 @@ def _mean_variance(
 @inner
 def _damp(
     law: Dynamics,
-    sums: Series,
+    sums: CosineSeries,
     grid: Grid,
     continuation: Floats,
     power: float,

@@ -16,7 +16,7 @@ from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.numerics.jit.elementary import TINIEST
 
 
-class Series(NamedTuple):
+class CosineSeries(NamedTuple):
     """The parts of the sum that depend on neither date nor state, for c terms and Q midpoints."""
 
     matrices: Floats  # (c, Q, Q): P
@@ -26,7 +26,7 @@ class Series(NamedTuple):
 
 def cosine_series(
     law: Dynamics, return_terms: int, state_terms: int, width: float, midpoints: int
-) -> Series:
+) -> CosineSeries:
     """The series for a law of one asset and one state, over +-`width` standard deviations."""
     spreads = np.sqrt(np.einsum("cii->ci", law.covariances))
     correlations = law.covariances[:, 0, 1] / np.maximum(spreads.prod(axis=1), TINIEST)
@@ -35,7 +35,7 @@ def cosine_series(
     transform = _cosine_transform(max(return_terms, state_terms), places)
     matrices = transform[:return_terms].T @ density @ transform[:state_terms]
     offsets = spreads[:, :, None] * (width * (2 * places - 1))
-    return Series(matrices, offsets, np.exp(offsets[:, 0]))
+    return CosineSeries(matrices, offsets, np.exp(offsets[:, 0]))
 
 
 def _density_coefficients(

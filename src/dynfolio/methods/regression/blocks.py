@@ -34,7 +34,7 @@ class Span(NamedTuple):
     starts: Integers  # where each of those bundles begins among `points`
 
 
-class Block(NamedTuple):
+class PathBlock(NamedTuple):
     """The data of a span, a variable in each row."""
 
     span: Span
@@ -118,16 +118,16 @@ def _span_in_bundle_order(members: Members, piece: slice) -> Span:
 
 
 def regress(
-    blocks: Sequence[Block],
-    regressors: Callable[[Block], Floats],
-    targets: Callable[[Block], Targets],
+    blocks: Sequence[PathBlock],
+    regressors: Callable[[PathBlock], Floats],
+    targets: Callable[[PathBlock], Targets],
     centres: Floats,
     degree: int,
     parallel_map: ParallelMap,
 ) -> Floats:
     """Coefficients (B, M, K) of M targets on a polynomial in the regressors, in every bundle."""
 
-    def products(block: Block) -> Floats:
+    def products(block: PathBlock) -> Floats:
         span = block.span
         variables = regressors(block)
         recipe = recipes(len(variables), degree)

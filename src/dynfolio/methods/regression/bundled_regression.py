@@ -10,7 +10,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.dynamics import Dynamics
-from dynfolio.methods.regression.blocks import Block
+from dynfolio.methods.regression.blocks import PathBlock
 from dynfolio.methods.regression.expectations import Forecast
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import Frames, framed_laws, law_at
@@ -29,7 +29,7 @@ class BundledRegression:
     def n_regressors(self, problem: Problem) -> int:
         return problem.model.n_assets + problem.model.n_states
 
-    def regressors(self, block: Block, tomorrow: Floats) -> Floats:
+    def regressors(self, block: PathBlock, tomorrow: Floats) -> Floats:
         returns = block.log_returns if self.in_logs else block.returns
         return _stacked(returns, tomorrow, block.span.points)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.investor.problem import Problem
-from dynfolio.methods.regression.blocks import Block
+from dynfolio.methods.regression.blocks import PathBlock
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import Frames
 from dynfolio.numerics.fitting.regression import TILE, combine, tiles
@@ -53,7 +53,7 @@ class Expectation(Protocol):
     def n_regressors(self, problem: Problem) -> int:
         """The number d of variables in the polynomial."""
 
-    def regressors(self, block: Block, tomorrow: Floats) -> Floats:
+    def regressors(self, block: PathBlock, tomorrow: Floats) -> Floats:
         """Rows (d, m), given every path's next whitened state (k, N)."""
 
     def centres(self, members: Members, log_returns: Floats, tomorrow: Floats) -> Floats:

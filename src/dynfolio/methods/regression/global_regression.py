@@ -4,7 +4,7 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.investor.problem import Problem
-from dynfolio.methods.regression.blocks import Block
+from dynfolio.methods.regression.blocks import PathBlock
 from dynfolio.methods.regression.expectations import Forecast
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.frames import Frames
@@ -18,7 +18,7 @@ class GlobalRegression:
     def n_regressors(self, problem: Problem) -> int:
         return problem.model.n_states
 
-    def regressors(self, block: Block, tomorrow: Floats) -> Floats:
+    def regressors(self, block: PathBlock, tomorrow: Floats) -> Floats:
         return block.today
 
     def centres(self, members: Members, log_returns: Floats, tomorrow: Floats) -> Floats:

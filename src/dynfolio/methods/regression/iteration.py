@@ -7,7 +7,7 @@ With W = 1 + x'R the growth of wealth over a period, the paper writes the value 
 
 `ValueIteration` is equation 5: it fits v at each date as a function of the state.
 `weight_iteration` is equation 6: it keeps what the later weights really earned along each path.
-The maximum is the same in both, and the recursion's `Optimiser` finds it.
+The maximum is the same in both, and the recursion's `OptimiserLike` finds it.
 
 Section 2.1.1 of the paper swaps these two names. Here values are kept as log certainty equivalents
 h, so that the products are sums.
@@ -20,7 +20,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.methods.regression.blocks import Block, regress
+from dynfolio.methods.regression.blocks import PathBlock, regress
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.monomials import recipes
 from dynfolio.numerics.fitting.regression import as_target, predict, put, take
@@ -28,10 +28,10 @@ from dynfolio.numerics.growth import dominant, log_scaled, scaled_exp
 from dynfolio.numerics.parallel import ParallelMap
 
 
-class Outcome(NamedTuple):
+class ChosenWeights(NamedTuple):
     """A date once its weights are chosen."""
 
-    blocks: Sequence[Block]
+    blocks: Sequence[PathBlock]
     members: Members
     today: Floats  # (k, N)
     realised: Floats  # (N,): this period's log growth plus next period's value
@@ -41,13 +41,13 @@ class Carry(Protocol):
     """Equation 5 or equation 6."""
 
     def __call__(
-        self, outcome: Outcome, power: float, parallel_map: ParallelMap, counts: Counter[str]
+        self, outcome: ChosenWeights, power: float, parallel_map: ParallelMap, counts: Counter[str]
     ) -> Floats:
         """Each path's value h at this date."""
 
 
 def weight_iteration(
-    outcome: Outcome, power: float, parallel_map: ParallelMap, counts: Counter[str]
+    outcome: ChosenWeights, power: float, parallel_map: ParallelMap, counts: Counter[str]
 ) -> Floats:
     """Equation 6: keep what the chosen weights go on to earn along each path."""
     return outcome.realised
@@ -59,7 +59,7 @@ class ValueIteration(NamedTuple):
     degree: int
 
     def __call__(
-        self, outcome: Outcome, power: float, parallel_map: ParallelMap, counts: Counter[str]
+        self, outcome: ChosenWeights, power: float, parallel_map: ParallelMap, counts: Counter[str]
     ) -> Floats:
         order, starts = outcome.members
         reference = dominant(outcome.realised, power)

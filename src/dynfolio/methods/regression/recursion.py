@@ -4,7 +4,7 @@ At each date: bundle the paths, regress the optimiser's targets, choose weights 
 conditional expectations, and carry a value back. A method makes three choices:
 
 - an `Expectation`, in `expectations.py`: to regress on today's state, or in bundles on tomorrow's;
-- an `Optimiser`: the Taylor expansion of equation 10 or 11, in `taylor_polynomials.py`, or the grid
+- an optimiser: the Taylor expansion of equation 10 or 11, in `taylor_polynomials.py`, or the grid
   search of equation 12, in `vbb.py`;
 - a `Carry`, in `iteration.py`: the value of equation 5, or the weights of equation 6.
 """
@@ -25,7 +25,7 @@ from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import InSample, Paths
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
 from dynfolio.methods.regression.blocks import (
-    Block,
+    PathBlock,
     Span,
     gathered,
     regress,
@@ -34,7 +34,7 @@ from dynfolio.methods.regression.blocks import (
 )
 from dynfolio.methods.regression.expectations import Conditioning, Expectation, Forecast
 from dynfolio.methods.regression.global_regression import GlobalRegression
-from dynfolio.methods.regression.iteration import Carry, Outcome, weight_iteration
+from dynfolio.methods.regression.iteration import Carry, ChosenWeights, weight_iteration
 from dynfolio.numerics.fitting.bundling import Bundles, Members, locate, split, tails
 from dynfolio.numerics.fitting.frames import Frames, frames, whiten
 from dynfolio.numerics.fitting.monomials import monomial_count, recipes
@@ -45,13 +45,13 @@ from dynfolio.numerics.parallel import ParallelMap
 _FARTHEST = 1e3  # standard deviations; with no clamp, this keeps the polynomials finite
 
 
-class Optimiser(Protocol):
+class OptimiserLike(Protocol):
     """The second choice of a regression method: how to turn expectations into weights."""
 
     @property
     def n_targets(self) -> int: ...
 
-    def targets(self, block: Block) -> Targets:
+    def targets(self, block: PathBlock) -> Targets:
         """Those whose conditional expectations it needs."""
 
     def objective(self, coefficients: Floats) -> Floats:
@@ -105,7 +105,7 @@ class RegressionMethod(SimulationMethod):
         """How this method takes conditional expectations."""
 
     @abstractmethod
-    def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> Optimiser:
+    def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> OptimiserLike:
         """How it chooses weights. `log_returns` (N, n) are of the date being fitted, if one is."""
 
     def carry(self) -> Carry:
@@ -146,9 +146,9 @@ class RegressionMethod(SimulationMethod):
         return weights
 
     def choose(
-        self, optimiser: Optimiser, rule: RegressionRule, today: Floats, span: Span
+        self, optimiser: OptimiserLike, rule: RegressionRule, today: Floats, span: Span
     ) -> tuple[Floats, int]:
-        """Apply a rule to a span of whitened states (k, m), as `Optimiser.choose`."""
+        """Apply a rule to a span of whitened states (k, m), as `OptimiserLike.choose`."""
         centres = rule.centres[span.bundles]
         recipe = recipes(rule.centres.shape[1], self.degree)
         at = Conditioning(today, span.starts, rule.limits, rule.forecast, centres, recipe)
@@ -212,23 +212,25 @@ class _Recursion:
         log_returns = self.paths.returns[t]
         return _Date(t, today, tomorrow, log_returns, continuation, reference, bundles, members)
 
-    def _step(self, date: _Date) -> tuple[RegressionRule, Outcome, Floats]:
+    def _step(self, date: _Date) -> tuple[RegressionRule, ChosenWeights, Floats]:
         """One date's rule, what it earns, and its mean weights."""
         optimiser = self.method.optimiser(self.problem, date.log_returns)
         all_spans = spans(date.members, optimiser.n_targets)
         blocks = list(self.parallel_map(lambda span: self._gather(date, span), all_spans))
         rule = self._regress(date, optimiser, blocks)
         realised, mean_weights = self._invest(date, optimiser, blocks, rule)
-        return rule, Outcome(blocks, date.members, date.today, realised), mean_weights
+        return rule, ChosenWeights(blocks, date.members, date.today, realised), mean_weights
 
-    def _gather(self, date: _Date, span: Span) -> Block:
+    def _gather(self, date: _Date, span: Span) -> PathBlock:
         power = self.problem.power
         today, log_returns, returns, continuation, utility = gathered(
             span.points, date.today, date.log_returns, date.continuation, power, date.reference
         )
-        return Block(span, today, log_returns, returns, continuation, utility)
+        return PathBlock(span, today, log_returns, returns, continuation, utility)
 
-    def _regress(self, date: _Date, optimiser: Optimiser, blocks: list[Block]) -> RegressionRule:
+    def _regress(
+        self, date: _Date, optimiser: OptimiserLike, blocks: list[PathBlock]
+    ) -> RegressionRule:
         expectation = self.method.expectation()
         centres = expectation.centres(date.members, date.log_returns, date.tomorrow)
         coefficients = regress(
@@ -254,14 +256,14 @@ class _Recursion:
         )
 
     def _invest(
-        self, date: _Date, optimiser: Optimiser, blocks: list[Block], rule: RegressionRule
+        self, date: _Date, optimiser: OptimiserLike, blocks: list[PathBlock], rule: RegressionRule
     ) -> tuple[Floats, Floats]:
         """Follow the rule on every path. Returns their values (N,) and their mean weights (n,)."""
         realised = np.empty(self.paths.n_paths)
         floor = self.problem.region.floor
         shared = self._initial_weights(date, optimiser, rule) if date.t == 0 else None
 
-        def invest(block: Block) -> tuple[Floats, int]:
+        def invest(block: PathBlock) -> tuple[Floats, int]:
             points = block.span.points
             if shared is None:
                 weights, n_irregular = self.method.choose(optimiser, rule, block.today, block.span)
@@ -277,7 +279,9 @@ class _Recursion:
         self.counts["non_concave_objectives"] += sum(n_irregular)
         return realised, np.sum(weight_sums, axis=0) / len(realised)
 
-    def _initial_weights(self, date: _Date, optimiser: Optimiser, rule: RegressionRule) -> Floats:
+    def _initial_weights(
+        self, date: _Date, optimiser: OptimiserLike, rule: RegressionRule
+    ) -> Floats:
         """At t = 0, one path's weights (n, 1) are those of all."""
         one_path = Span(points=date.members.order[:1], bundles=slice(0, 1), starts=np.arange(2))
         today = self._gather(date, one_path).today

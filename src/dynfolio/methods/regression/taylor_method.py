@@ -13,9 +13,9 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
 from dynfolio.core.investor.problem import Problem
-from dynfolio.methods.regression.blocks import Block
+from dynfolio.methods.regression.blocks import PathBlock
 from dynfolio.methods.regression.expectations import Conditioning, expected_basis
-from dynfolio.methods.regression.recursion import Optimiser, RegressionMethod
+from dynfolio.methods.regression.recursion import OptimiserLike, RegressionMethod
 from dynfolio.methods.regression.taylor_polynomials import (
     QUARTIC_ROWS,
     derivative_terms,
@@ -54,7 +54,7 @@ class TaylorMethod(RegressionMethod):
             max_steps=checks.integer("max_steps", self.max_steps, 1, _MOST_NEWTON_STEPS),
         )
 
-    def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> Optimiser:
+    def optimiser(self, problem: Problem, log_returns: Floats | None = None) -> OptimiserLike:
         """The Taylor expansion, unless it has too many moments."""
         optimiser = _Taylor(self, problem)
         if optimiser.n_targets > _MOST_MOMENTS:
@@ -67,7 +67,7 @@ class TaylorMethod(RegressionMethod):
 
 @dataclass(frozen=True)
 class _Taylor:
-    """An `Optimiser` whose targets are the moments R^a v, or r^a v, up to the expansion's order."""
+    """An optimiser whose targets are the moments R^a v, or r^a v, up to the order."""
 
     settings: TaylorMethod
     problem: Problem
@@ -76,7 +76,7 @@ class _Taylor:
     def n_targets(self) -> int:
         return monomial_count(self.problem.model.n_assets, self.settings.order) - 1
 
-    def targets(self, block: Block) -> Targets:
+    def targets(self, block: PathBlock) -> Targets:
         returns = block.log_returns if self.settings.in_logs else block.returns
         return Targets(returns, recipes(len(returns), self.settings.order), block.utility)
 
@@ -105,7 +105,7 @@ class _Taylor:
 def _one_weight(
     objective: Floats, at: Conditioning, low: float, high: float, tolerance: float, max_steps: int
 ) -> tuple[Floats, int]:
-    """`Optimiser.choose` for one asset."""
+    """`OptimiserLike.choose` for one asset."""
     weights = np.empty((1, at.today.shape[1]))
     basis = np.empty((len(at.recipe), TILE))
     quartics = np.zeros((QUARTIC_ROWS, TILE))  # at order two, the higher coefficients stay zero
@@ -128,7 +128,7 @@ def _many_weights(
     tolerance: float,
     max_steps: int,
 ) -> tuple[Floats, int]:
-    """`Optimiser.choose` for several assets."""
+    """`OptimiserLike.choose` for several assets."""
     weights = np.empty((len(region.lower), at.today.shape[1]))
     basis = np.empty((len(at.recipe), TILE))
     polynomials = np.empty((objective.shape[1], TILE))

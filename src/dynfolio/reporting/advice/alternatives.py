@@ -11,7 +11,7 @@ from dynfolio.advising.sensitivity import Variation
 from dynfolio.core.errors import DynfolioError
 from dynfolio.estimation.expectations import weight_range
 from dynfolio.estimation.provenance import is_fitted, posterior_of
-from dynfolio.methods.sketches import can_sketch
+from dynfolio.methods.sketches import can_coarsen
 from dynfolio.reporting.render.strategies import definitions, rival_name
 from dynfolio.reporting.render.table import Rows, by_name
 
@@ -52,7 +52,7 @@ def by_case(advice: Advice, title: str, labels: Sequence[str], cases: list[Varia
     if not cases:
         return []
     model = advice.problem.model
-    is_sketched = can_sketch(advice.solution.policy.method, advice.problem)
+    is_sketched = can_coarsen(advice.solution.policy.method, advice.problem)
     digits = 0 if is_fitted(model) or is_sketched else 1
     rows = [[title, *labels]]
 

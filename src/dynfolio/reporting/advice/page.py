@@ -10,7 +10,7 @@ from dynfolio.advising.advice import Advice
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
 from dynfolio.numerics.parallel import Task
-from dynfolio.numerics.processes import apart
+from dynfolio.numerics.processes import process_map
 from dynfolio.reporting.advice import alternatives, text
 from dynfolio.reporting.advice.outline import WARNINGS, Sensitivity, reasons, what_to_do
 from dynfolio.reporting.render.outline import link, note, section, source_text
@@ -29,7 +29,7 @@ def write_advice_page(advice: Advice, path: PathLike, preface: Sequence[str] = (
         partial(alternatives.ranges, advice),
         *(partial(sensitivity.vary, advice, other) for other in nearby),
     ]
-    drawn, ranges, *variations = apart("Making the report", tasks, advice.threads)
+    drawn, ranges, *variations = process_map("Making the report", tasks, advice.threads)
     found = Sensitivity(ranges, variations[: len(gammas)], variations[len(gammas) :])
     content = problem.to_dict()
     in_full = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)

@@ -39,7 +39,7 @@ from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue, Expansion
 from dynfolio.tilting.sampler import Sampler
 from dynfolio.tilting.trades.rounds import Rounds, full_rounds
-from dynfolio.tilting.trades.shadow_prices import Sample, fit_holding_value
+from dynfolio.tilting.trades.shadow_prices import TiltedSample, fit_holding_value
 from dynfolio.tilting.trades.trading import (
     ROUGH,
     Trader,
@@ -59,8 +59,8 @@ _FAR_SHARE = 0.3  # of the paths
 _NEARLY_WORTH_IT = 1.5  # times the cost rate: a slope within this may soon lead to a trade
 
 
-class _Date(NamedTuple):
-    """One date of a forward pass, on m paths. See `sampler.Step` and `shadow_prices.Sample`."""
+class _ForwardDate(NamedTuple):
+    """One date of a forward pass, on m paths. See `TiltedPeriod` and `TiltedSample`."""
 
     states: Floats
     weights: Floats
@@ -73,12 +73,12 @@ class _Date(NamedTuple):
     is_near: np.ndarray
     arrivals: Expansion  # g on all the paths that came here, of which the first m go on
 
-    def joined(self, other: "_Date") -> "_Date":
+    def joined(self, other: "_ForwardDate") -> "_ForwardDate":
         """With another round's paths after its own."""
         *arrays, _ = zip(self, other, strict=True)
         *points, _ = zip(self.arrivals, other.arrivals, strict=True)
         arrivals = Expansion._make([*_end_to_end(points), self.arrivals.curvatures])
-        return _Date._make([*_end_to_end(arrays), arrivals])
+        return _ForwardDate._make([*_end_to_end(arrays), arrivals])
 
 
 def _end_to_end(pairs: list[Any]) -> list[Floats]:
@@ -99,7 +99,7 @@ def fit_trading_rules(
     if not (problem.cost_rates.any() and has_later_trades):
         return rules
     rounds = rounds or full_rounds(problem)
-    earlier: list[_Date] = []
+    earlier: list[_ForwardDate] = []
     divisors = chain(progress.steps("Weighing the costs", rounds.divisors), [1] * _EXTRA_ROUNDS)
     for round_number, divisor in enumerate(divisors, start=1):
         sizes = rounds.sizes(problem, n_paths, divisor)
@@ -136,7 +136,7 @@ def _forwards(
     sizes: list[int],
     generator: np.random.Generator,
     is_first: bool,
-) -> Iterator[_Date]:
+) -> Iterator[_ForwardDate]:
     """Trade by the rules from scattered holdings. The first round trades as if it were free."""
     problem = bellman.problem
     n_assets = problem.model.n_assets
@@ -166,7 +166,7 @@ def _forwards(
         step = sampler.step(t, rule.continuation, states, members, weights, gains)
         # Far from worth buying, an asset's price is flat, and would bend the fit elsewhere.
         is_near = np.abs(trade.slopes[going_on]) <= _NEARLY_WORTH_IT * problem.cost_rates + 1e-9
-        yield _Date(
+        yield _ForwardDate(
             states=states,
             weights=weights,
             slopes=slopes,
@@ -185,8 +185,8 @@ def _forwards(
 def _backwards(
     problem: Problem,
     rules: list[TradingRule],
-    dates: list[_Date],
-    earlier: list[_Date],
+    dates: list[_ForwardDate],
+    earlier: list[_ForwardDate],
     rounds: Rounds,
 ) -> list[TradingRule]:
     """New rules from this round's paths and any `earlier` ones, which are used up."""
@@ -213,8 +213,13 @@ def _backwards(
 
 
 def _carried_back(
-    problem: Problem, date: _Date, framed: Floats, holdings: Floats, values: Floats, prices: Floats
-) -> Sample:
+    problem: Problem,
+    date: _ForwardDate,
+    framed: Floats,
+    holdings: Floats,
+    values: Floats,
+    prices: Floats,
+) -> TiltedSample:
     """The next date's values and shadow prices, as functions of this date's weights.
 
     Weights x drift to holdings y = x (1 + R) / G, with G = 1 + x'R. So more of one asset raises its
@@ -224,7 +229,7 @@ def _carried_back(
     growth = 1 + np.einsum("pi,pi->p", date.weights, simple)
     growth = growth.clip(problem.region.floor)[:, None]
     diluted = np.einsum("pi,pi->p", prices, holdings)[:, None]
-    return Sample(
+    return TiltedSample(
         states=framed,
         weights=date.weights,
         shocks=date.shocks,
@@ -237,12 +242,16 @@ def _carried_back(
 
 
 def _fitted_rule(
-    problem: Problem, continuation: ContinuationValue, sample: Sample, relevance: Floats, count: int
+    problem: Problem,
+    continuation: ContinuationValue,
+    sample: TiltedSample,
+    relevance: Floats,
+    count: int,
 ) -> TradingRule:
     """Bundle the paths by state, and fit the holding value in each bundle."""
     bundles, members = split(sample.states.T, relevance, count)
     by_bundle = members.order.reshape(count, -1)
-    bundled = Sample._make(part[by_bundle] for part in sample)
+    bundled = TiltedSample._make(part[by_bundle] for part in sample)
     if not all(np.isfinite(part).all() for part in bundled):
         raise NumericalError("the fitted value of the holdings diverged: try more paths")
     return TradingRule(continuation, bundles, fit_holding_value(bundled, problem.power))

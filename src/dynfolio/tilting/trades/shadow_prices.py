@@ -21,7 +21,7 @@ _FAINT = 0.01  # the weight of paths far from a trade, which is not 0 so that no
 _LARGEST_EXPONENT = 5.0  # so that no one path outweighs its bundle
 
 
-class Sample(NamedTuple):
+class TiltedSample(NamedTuple):
     """One period on the paths of the tilted law, in B bundles of m."""
 
     states: Floats  # (B, m, k), whitened
@@ -60,7 +60,7 @@ class _ValueRegression(NamedTuple):
         return values - (self.design[..., : self.n_known] @ fit[..., None])[..., 0]
 
 
-def fit_holding_value(sample: Sample, power: float) -> Quadratics:
+def fit_holding_value(sample: TiltedSample, power: float) -> Quadratics:
     """The log certainty equivalent of `values`, as a quadratic in (states, weights)."""
     k = sample.states.shape[2]
     points = np.concatenate([sample.states, sample.weights], axis=2)
@@ -95,7 +95,7 @@ def fit_holding_value(sample: Sample, power: float) -> Quadratics:
 
 
 def _retilted_prices(
-    sample: Sample, regression: _ValueRegression, power: float
+    sample: TiltedSample, regression: _ValueRegression, power: float
 ) -> tuple[Floats, Floats]:
     """Targets (B, m, n) for the holding value's slopes, and each bundle's mean tilt (B, 1).
 
@@ -110,7 +110,9 @@ def _retilted_prices(
     return drawn[..., None] * (tilt * sample.prices + (tilt - 1) * sample.surprises), mass
 
 
-def _fit_slopes(design: Floats, targets: Floats, sample: Sample) -> tuple[Floats, Floats, Floats]:
+def _fit_slopes(
+    design: Floats, targets: Floats, sample: TiltedSample
+) -> tuple[Floats, Floats, Floats]:
     """Each asset's coefficients on the constant (B, n), the states and the weights (B, n, n).
 
     `design` starts with the constant, and ends with the states and weights. The last block is a
