@@ -53,3 +53,9 @@ def test_moved_modules_keep_their_old_names():
     for old, new in MOVED.items():
         assert importlib.import_module(f"dynfolio.{old}").__name__ == f"dynfolio.{new}"
     assert pickle.loads(b"cdynfolio.data.fitting\nFittedModel\n.") is dynfolio.FittedModel
+
+
+def test_a_problem_that_was_pickled_without_an_objective_gets_one():
+    problem = dynfolio.Problem(dynfolio.load_model("paper"), 5, 4)
+    del vars(problem)["objective"]
+    assert pickle.loads(pickle.dumps(problem)).objective.label == "gamma 5"

@@ -114,7 +114,7 @@ def _slices(problem: Problem) -> tuple[Floats, Floats]:
     k = problem.model.n_states
     market = problem
     if problem.sums_cash:  # the last state would hold the sum of cash's returns
-        market = problem.quietly(model=replace(problem.model, cash=None))
+        market = problem.quietly(model=replace(problem.gaussian, cash=None))
     means, covariances = state_moments(market)
     spread = _REACH * np.sqrt(covariances[-1].diagonal())
     states = np.linspace(means.min(axis=0) - spread, means.max(axis=0) + spread, _POINTS).T

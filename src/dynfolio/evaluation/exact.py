@@ -92,7 +92,7 @@ def value_grids(problem: Problem, policy: PolicyLike) -> ValueGrids | None:
 
 def _is_too_large(problem: Problem, widening: int, orders: tuple[int, ...]) -> bool:
     n_nodes = math.prod(orders)
-    if problem.decisions == 1 or problem.model.volatility is None:
+    if problem.decisions == 1 or problem.gaussian.volatility is None:
         return n_nodes > _LARGEST_RULE
     if _has_moving_residual(problem.dynamics):
         n_nodes *= residual_nodes(problem) * widening
@@ -151,7 +151,7 @@ def _layout(
     if problem.decisions == 1:
         law = law.frozen(problem.start)
     n = problem.model.n_assets
-    width = widening * _WIDTH * (_WIDER_WITH_JUMPS if problem.model.jumps else 1)
+    width = widening * _WIDTH * (_WIDER_WITH_JUMPS if problem.gaussian.jumps else 1)
     size = (_POINTS - 1) * widening + 1
     grids = [
         Grid.around(mean[0], width * np.sqrt(variance[0, 0]), size)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.adapters import first_weights
 from dynfolio.core.investor.constraints import Constraints
 from dynfolio.core.investor.policy import PolicyLike
@@ -90,7 +91,7 @@ def pending_rivals(problem: Problem, free: FittedPolicy | None = None) -> list[P
     if not problem.spending:
         holding = problem.quietly(strategy=BUY_AND_HOLD)
         pending.append(PendingRival("buy-and-hold", holding, buy_and_hold))
-    if problem.model.volatility:
+    if Feature.MOVING_VOLATILITY in problem.features:
         pending.append(PendingRival("constant volatility", dynamic, constant_volatility))
     if problem.costs:
         free = free or ignoring_costs(dynamic)

@@ -101,7 +101,7 @@ class Doubts:
         drift = np.zeros(self.problem.model.n_states)
         for t in sorted(self.shifts):
             shift, frame = self.shifts[t]
-            drift = self.problem.model.state_slope @ drift + shift
+            drift = self.problem.gaussian.state_slope @ drift + shift
             if np.linalg.norm(frame.axes @ drift) > frame.reach:
                 return True
         return False

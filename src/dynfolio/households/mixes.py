@@ -43,7 +43,7 @@ def stocks_of(model: Model) -> NDArray[np.bool_]:
 
 def stocks_and_bonds(problem: Problem, stock_shares: Floats) -> Floats:
     """The allowed weights (m, n) that are nearest to having each of those shares (m,) in stocks."""
-    is_stock = stocks_of(problem.model)
+    is_stock = stocks_of(problem.gaussian)
     is_bond = ~is_stock
     wanted = np.outer(stock_shares, is_stock / is_stock.sum())
     wanted += np.outer(1 - stock_shares, is_bond / max(is_bond.sum(), 1))

@@ -70,7 +70,7 @@ class Plan(Displayed):
     @property
     def model(self) -> Model:
         """The market."""
-        return self.policy.problem.model
+        return self.policy.problem.gaussian
 
     @property
     def household(self) -> Household:

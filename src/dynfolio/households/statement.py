@@ -73,7 +73,7 @@ class Statement:
 
     def _check_market(self) -> None:
         problem = self.problem
-        if problem.model.volatility:
+        if problem.gaussian.volatility:
             raise InputError(
                 f"a household's plan does not serve {Feature.MOVING_VOLATILITY.value}: use a model "
                 "without `volatility`, or fit it without --volatility"

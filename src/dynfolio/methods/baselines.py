@@ -143,7 +143,7 @@ def constant_mix(problem: Problem) -> Policy:
 
 def _normal_curvature(problem: Problem) -> Floats:
     """Of a mix's value, if the portfolio's log return were normal. The search corrects it."""
-    model = problem.model.at_usual_volatility
+    model = problem.gaussian.at_usual_volatility
     normal = replace(model, jumps=None).law(problem.multiplier)
     over_the_horizon = compounded(normal, problem.horizon).covariances[0]
     _, in_one_period = model.law(problem.multiplier).shock_moments()
@@ -160,7 +160,7 @@ def constant_volatility(problem: Problem) -> FittedPolicy:
     problem
         Score the policy on it to see what timing volatility gains.
     """
-    model = problem.model.at_usual_volatility
+    model = problem.gaussian.at_usual_volatility
     return solve(problem.quietly(model=model, initial_state=problem.start)).policy
 
 

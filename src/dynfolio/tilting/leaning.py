@@ -30,7 +30,7 @@ _MOST_DRIFTS = 2.0  # from none, so that the paths cover the model's own law and
 
 def needs_shift(problem: Problem) -> bool:
     """The value is far from a quadratic where many bounds bind in turn, or volatility moves."""
-    model = problem.model
+    model = problem.gaussian
     is_uneven = model.n_assets >= MANY_ASSETS and model.n_states > 1
     return problem.decisions > 1 and (is_uneven or model.volatility is not None)
 

@@ -123,7 +123,7 @@ def _ranking(signals: Floats, is_moving: np.ndarray) -> tuple[Floats, Floats]:
 
 def _signals(problem: Problem) -> Floats:
     """Rows that load the states into returns, cash's included, in units of the assets' risk."""
-    model = problem.model
+    model = problem.gaussian
     cash_slope, next_cash_slope = problem.cash_slopes
     if problem.sums_cash:
         return next_cash_slope[None]
