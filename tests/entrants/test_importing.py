@@ -108,3 +108,10 @@ def test_a_cache_that_names_an_earlier_releases_module_is_dropped():
     caches["new"].write_bytes(pickle.dumps("mine"))
     make_method("methods/mine.py")
     assert [name for name, file in caches.items() if file.exists()] == ["new"]
+
+
+@pytest.mark.parametrize("name", ["mine.py", "mine.v2.py"])
+def test_a_file_is_not_taken_for_a_rival_whatever_its_name(name):
+    Path(name).write_text("def solve(problem, paths): ...")
+    assert make_method(name).taken_from_model(PROBLEM) is None
+    assert make_method("myopic").taken_from_model(PROBLEM)

@@ -1,6 +1,5 @@
 """`dynfolio verify`."""
 
-import json
 import shutil
 import sys
 import tempfile
@@ -17,7 +16,6 @@ from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 if TYPE_CHECKING:
     from dynfolio.study.archive.verifying import Archive
 
-_SUMMARY = "summary.csv"
 _MOST_SHOWN = 40  # lines of differences, which fill a screen
 
 
@@ -43,57 +41,38 @@ def verify(
     from dynfolio.core import checks
     from dynfolio.files.schema import parse_number
     from dynfolio.study.archive.comparing import TOLERANCE_BP, tolerance_text
+    from dynfolio.study.archive.manifest import faults
     from dynfolio.study.archive.verifying import Archive
 
     with blaming("--tolerance-bp"):
         tolerance = checks.positive("it", parse_number(tolerance_bp or TOLERANCE_BP))
     if keep and keep.exists():
         raise InputError(f"{keep} exists already, and the rebuild needs a clean folder")
-    packed = Archive.read(archive, integer("--max-size", max_size) * 2**20)
-    sections = packed.sections(only or [])
-    _fail_on(packed.faults(), "the archive is not as it was made, so nothing was run")
+    packed = Archive(archive, integer("--max-size", max_size) * 2**20, only or [])
+    _fail_on(faults(packed.files), "the archive is not as it was made, so nothing was run")
     print(f"All {len(packed.files) - 1} checksums hold")
     if not rebuild:
         return
 
     folder = keep or Path(tempfile.mkdtemp(prefix="dynfolio-verify-"))
     try:
-        places = [*(data or []), *_data_in(archive, packed)]
-        _rebuild(packed, folder, sections, bool(only), places, cores)
-        n_rows, differences = _compared(packed, folder, sections, bool(only), tolerance)
-        tables = None if differences else _other_tables(packed, folder, sections, bool(only))
+        _rebuild(packed, folder, data or [], cores)
+        differences = packed.other_rows(folder, tolerance)
+        tables = None if differences else packed.other_tables(folder)
     finally:
         if not keep:
             shutil.rmtree(folder, ignore_errors=True)
     within = f"allowing {tolerance_text(tolerance)}"
-    _fail_on(differences, f"{len(differences)} of {n_rows} rows differ, {within}")
+    _fail_on(differences, f"{len(differences)} of {packed.n_rows} rows differ, {within}")
     _fail_on(tables or [], "the published tables do not follow from the summary")
-    print(f"Verified: all {n_rows} rows were rebuilt as they were published, {within}")
+    print(f"Verified: all {packed.n_rows} rows were rebuilt as they were published, {within}")
     if tables is None:
         print("The tables, figures and pages were not compared")
     else:
         print("So were the experiments' tables. The figures and pages were not compared")
 
 
-def _data_in(source: Path, packed: "Archive") -> list[Path]:
-    """In an unpacked folder, its README has the data put in their places."""
-    from dynfolio.study.archive.manifest import TOP
-    from dynfolio.study.archive.zips import check_name
-
-    for name in packed.about.data_left_out:
-        check_name(name, source)
-    folders = [source, source / TOP] if source.is_dir() else []
-    return [folder / name for folder in folders for name in packed.about.data_left_out]
-
-
-def _rebuild(
-    packed: "Archive",
-    folder: Path,
-    sections: dict[str, str],
-    is_part: bool,
-    data: list[Path],
-    cores: str,
-) -> None:
+def _rebuild(packed: "Archive", folder: Path, data: list[Path], cores: str) -> None:
     from dynfolio.cli.run import run_snakemake
 
     environment = packed.unpack(folder, data)
@@ -103,53 +82,10 @@ def _rebuild(
         warnings.warn(message, DynfolioWarning, stacklevel=1)
     print("Rebuilding in a clean folder. This runs the archive's code, with your permissions.")
     sys.stdout.flush()
-    arguments = [
-        *(f"results/{file}" for file in dict.fromkeys(sections.values())),
-        "--cores",
-        cores,
-    ]
-    if _SUMMARY in sections.values():
-        arguments.insert(0, "write_tables")
-    if is_part:
-        arguments += ["--config", f"build={json.dumps(list(sections))}"]
+    arguments = [*packed.targets(), "--cores", cores]
     if run_snakemake(arguments, folder / "snakemake.log", folder, environment) is None:
         print("failed: the archive does not rebuild; --keep FOLDER keeps its logs", file=sys.stderr)
         raise typer.Exit(1)
-
-
-def _compared(
-    packed: "Archive", folder: Path, sections: dict[str, str], is_part: bool, tolerance_bp: float
-) -> tuple[int, list[str]]:
-    """The number of rows that were published, and those that differ."""
-    from dynfolio.study.archive.comparing import differences, rows_of
-
-    n_rows = 0
-    found: list[str] = []
-    for summary in dict.fromkeys(sections.values()):
-        published = packed.published(summary, list(sections) if is_part else None)
-        rebuilt = rows_of((folder / "results" / summary).read_bytes())
-        n_rows += len(published)
-        found += differences(published, rebuilt, tolerance_bp)
-    return n_rows, found
-
-
-def _other_tables(
-    packed: "Archive", folder: Path, sections: dict[str, str], is_part: bool
-) -> list[str] | None:
-    """Those that differ. Tables round their numbers, so only an identical summary fixes them."""
-    from dynfolio.study.archive.comparing import are_identical, rows_of
-
-    experiments = [name for name, summary in sections.items() if summary == _SUMMARY]
-    if not experiments:
-        return None
-    published = packed.published(_SUMMARY, experiments if is_part else None)
-    if not are_identical(published, rows_of((folder / "results" / _SUMMARY).read_bytes())):
-        return None
-    return [
-        f"{name} is not as it was rebuilt"
-        for name, content in packed.tables(experiments).items()
-        if content != (folder / "results" / name).read_bytes()
-    ]
 
 
 def _fail_on(faults: Iterable[str], verdict: str) -> None:

@@ -22,10 +22,10 @@ from dynfolio.methods import registry
 from dynfolio.methods.base import Method
 from dynfolio.methods.baselines import constant_mix, myopic
 
-Entrant = str | Method | Callable[..., Any]
+MethodLike = str | Method | Callable[..., Any]
 
 
-def make_method(name: Entrant, /, **settings: Any) -> Method:
+def make_method(name: MethodLike, /, **settings: Any) -> Method:
     """Build a method with its settings.
 
     Parameters

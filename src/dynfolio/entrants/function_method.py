@@ -17,6 +17,7 @@ from dynfolio.core.investor.policy import PolicyLike, checked_holdings
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
 from dynfolio.entrants.faults import blaming_method, is_defined_by_user
+from dynfolio.entrants.importing import is_users
 from dynfolio.methods.base import Fit, FittedPolicy, SimulationMethod
 from dynfolio.methods.baselines import ignoring_costs
 from dynfolio.numerics.parallel import ParallelMap
@@ -63,9 +64,7 @@ class FunctionMethod(SimulationMethod):
             raise self.refusal("it does not serve spending and trading costs together")
 
     def taken_from_model(self, problem: Problem) -> str | None:
-        if getattr(self.function, "__module__", "").startswith(
-            "dynfolio."
-        ):  # a rival, entered as a method
+        if not is_users(self.function):  # a rival, entered as a method
             return "every return and expectation"
         return "the best spending for its weights" if problem.spending else None
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from dynfolio.core.errors import DynfolioWarning
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market.paths import Paths
-from dynfolio.entrants.choosing import Entrant, label_of, make_method, seeded
+from dynfolio.entrants.choosing import MethodLike, label_of, make_method, seeded
 from dynfolio.methods import solve as by_method
 from dynfolio.methods.base import SimulationMethod
 from dynfolio.methods.registry import DEFAULT_METHOD
@@ -16,7 +16,7 @@ from dynfolio.numerics.agreement import disagreement
 
 def solve(
     problem: Problem,
-    method: Entrant = DEFAULT_METHOD,
+    method: MethodLike = DEFAULT_METHOD,
     *,
     seed: int | None = None,
     n_paths: int | None = None,

@@ -20,7 +20,7 @@ from dynfolio.core.market.model import Model
 from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
-from dynfolio.entrants.choosing import Entrant, make_method, name_of, seeded
+from dynfolio.entrants.choosing import MethodLike, make_method, name_of, seeded
 from dynfolio.estimation.fitting import fit_history, periods_needed
 from dynfolio.estimation.provenance import NO_VIEWS
 from dynfolio.estimation.risk_forecasts import RiskForecasts
@@ -53,7 +53,7 @@ def backtest(
     rolling: bool = False,
     constraints: Constraints | None = None,
     costs: Costs | None = None,
-    method: Entrant = DEFAULT_METHOD,
+    method: MethodLike = DEFAULT_METHOD,
     n_paths: int | None = None,
     seed: int = 0,
     shrink: bool = False,

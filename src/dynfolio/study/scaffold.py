@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+import dynfolio
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import replacing
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(dynfolio.__file__).parent
 _PARTS = ("Snakefile", "environment.yml", "workflow", "profiles", "examples", "config/config.yaml")
 _CONFIG = Path("config/config.yaml")
 _README = Path("README.md")

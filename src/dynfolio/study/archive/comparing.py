@@ -29,11 +29,6 @@ def rows_of(content: bytes, sections: Collection[str] | None = None) -> list[Row
     return [row for row in rows if sections is None or next(iter(row.values())) in sections]
 
 
-def are_identical(published: list[Row], rebuilt: list[Row]) -> bool:
-    """To the last digit, as on the same kind of processor."""
-    return not any(differences(published, rebuilt, tolerance_bp=0))
-
-
 def differences(published: list[Row], rebuilt: list[Row], tolerance_bp: float) -> Iterator[str]:
     """A line for each row that differs."""
     for old, new in zip_longest(published, rebuilt):

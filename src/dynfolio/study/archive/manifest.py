@@ -41,6 +41,11 @@ def read_manifest(files: Mapping[str, bytes], label: object) -> Manifest:
     return parse(Manifest, content, f"{label}: {MANIFEST}")
 
 
+def published(file: str) -> str:
+    """A result's place in the archive."""
+    return file.replace("results", PUBLISHED, 1)
+
+
 def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 

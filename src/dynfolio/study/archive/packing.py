@@ -12,12 +12,13 @@ from dynfolio.core.spelling import listed
 from dynfolio.files.atomic import check_outputs, replacing
 from dynfolio.files.model_file import US
 from dynfolio.spec.design import Study
-from dynfolio.study.archive import manifest, software
+from dynfolio.study.archive import manifest
 from dynfolio.study.archive.finished import check_finished, exhibits, summaries
 from dynfolio.study.archive.inputs import Inputs
 from dynfolio.study.archive.manifest import Manifest
 from dynfolio.study.archive.readme import readme
-from dynfolio.study.archive.wheel_file import wheel
+from dynfolio.study.archive.requirements import requirements
+from dynfolio.study.archive.wheel_file import WHEEL, wheel
 from dynfolio.study.archive.workflow_files import workflow_files
 from dynfolio.study.archive.zips import zipped
 from dynfolio.study.config.expansion import load_study
@@ -42,7 +43,7 @@ def pack(origin: Origin, out: Path, with_data: bool = True) -> list[str]:
     about = Manifest(
         title=study.title,
         python=platform.python_version(),
-        wheel=software.WHEEL,
+        wheel=WHEEL,
         sections=_sections(study),
         data_left_out={place: manifest.checksum(inputs.files.pop(place)) for place in left_out},
     )
@@ -50,12 +51,11 @@ def pack(origin: Origin, out: Path, with_data: bool = True) -> list[str]:
         "README.md": readme(about, has_data=bool(inputs.data), uses_us=US in study.models),
         "config/config.yaml": resolved_text(inputs.config),
         manifest.MANIFEST: about.model_dump_json(indent=1) + "\n",
-        manifest.REQUIREMENTS: software.requirements(inputs.code),
+        manifest.REQUIREMENTS: requirements(inputs.code),
     }
     files = {name: text.encode() for name, text in texts.items()}
-    files |= workflow_files(Path(origin.workflow)) | {software.WHEEL: wheel()}
-    for file in exhibits(plan):
-        files[file.replace("results", manifest.PUBLISHED, 1)] = Path(file).read_bytes()
+    files |= workflow_files(Path(origin.workflow)) | {WHEEL: wheel()}
+    files |= {manifest.published(file): Path(file).read_bytes() for file in exhibits(plan)}
     for place, content in inputs.files.items():
         if place == manifest.CHECKSUMS or files.get(place, content) != content:
             raise InputError(f"the study's {place} has a name that the archive needs: rename it")

@@ -1,85 +1,111 @@
 """`dynfolio verify`: an archive's files as they should be, unpacked to be built again."""
 
 import io
+import json
 import os
 import platform
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.study.archive import manifest, software, zips
-from dynfolio.study.archive.comparing import Row, rows_of
-from dynfolio.study.archive.manifest import Manifest
-from dynfolio.study.planning.layout import FORMS
+from dynfolio.study.archive import manifest, zips
+from dynfolio.study.archive.comparing import Row, differences, rows_of
+from dynfolio.study.archive.requirements import pinned_versions
+from dynfolio.study.archive.wheel_file import library_files
+from dynfolio.study.planning import layout
 from dynfolio.study.scaffold import files_under
+from dynfolio.study.storage.software import NUMERICAL_PACKAGES, installed_version
 
-_NUMERICAL = ("numpy", "scipy", "numba", "llvmlite")  # which a difference is likeliest to come from
+_SUMMARY = Path(layout.SUMMARY).name
 
 
-@dataclass(frozen=True)
 class Archive:
-    """The files of a zip file, or of a folder that one was unpacked into."""
+    """The files of a zip file, or of a folder that one was unpacked into.
 
-    files: dict[str, bytes]
-    about: Manifest
-    most_bytes: int
+    With `only`, just those sections of its study are rebuilt and compared.
+    """
 
-    @classmethod
-    def read(cls, source: Path, most_bytes: int) -> "Archive":
+    def __init__(self, source: Path, most_bytes: int, only: Sequence[str] = ()) -> None:
+        self._source = source
+        self._most_bytes = most_bytes
+        self._only = list(only) or None
         if source.is_dir():
             inner = source / manifest.TOP
             is_inside = (inner / manifest.CHECKSUMS).is_file()
-            files = _listed_files(inner if is_inside else source, most_bytes)
+            self.files = _listed_files(inner if is_inside else source, most_bytes)
         else:
-            entries = zips.unzipped(source, source, most_bytes)
-            files = {name.removeprefix(f"{manifest.TOP}/"): own for name, own in entries.items()}
-        return cls(files, manifest.read_manifest(files, source), most_bytes)
-
-    def faults(self) -> list[str]:
-        return list(manifest.faults(self.files))
-
-    def sections(self, only: Sequence[str]) -> dict[str, str]:
-        """Those to rebuild, each with the name of its summary."""
+            entries = zips.unzipped(source, source, most_bytes).items()
+            self.files = {name.removeprefix(f"{manifest.TOP}/"): own for name, own in entries}
+        self.about = manifest.read_manifest(self.files, source)
+        sections = self.about.sections
         for name in only:
-            if name not in self.about.sections:
-                raise unknown("experiment", name, self.about.sections)
-        return {
-            name: file for name, file in self.about.sections.items() if not only or name in only
-        }
+            if name not in sections:
+                raise unknown("experiment", name, sections)
+        self._sections = {name: sections[name] for name in sections if not only or name in only}
+        self._summaries = list(dict.fromkeys(self._sections.values()))
+
+    @property
+    def n_rows(self) -> int:
+        """Of the published summaries."""
+        return sum(len(self._published(summary)) for summary in self._summaries)
 
     def other_versions(self) -> Iterator[str]:
         """Where this environment is not the archive's."""
         if platform.python_version() != self.about.python:
             yield f"Python {platform.python_version()} for {self.about.python}"
         pins = self._file(manifest.REQUIREMENTS).decode(errors="replace")
-        for name, wanted in software.pinned_versions(pins).items():
-            found = software.installed_version(name)
+        for name, wanted in pinned_versions(pins).items():
+            found = installed_version(name)
             if found is None:
                 yield f"no {name} for {wanted}"
-            elif found != wanted and name in _NUMERICAL:
+            elif found != wanted and name in NUMERICAL_PACKAGES:
                 yield f"{name} {found} for {wanted}"
 
     def unpack(self, folder: Path, data: Sequence[Path]) -> dict[str, str]:
         """Lay out the study in an empty folder. Returns the environment in which to build it."""
         zips.write_all(self.files | self._data_from(data), folder)
         wheel = io.BytesIO(self._file(self.about.wheel))
-        spare_bytes = self.most_bytes - sum(map(len, self.files.values()))
+        spare_bytes = self._most_bytes - sum(map(len, self.files.values()))
         files = zips.unzipped(wheel, self.about.wheel, spare_bytes)
         library = {name: own for name, own in files.items() if ".dist-info/" not in name}
-        if library == software.library_files():  # then the installed one serves, ready compiled
+        if library == library_files():  # then the installed one serves, ready compiled
             return dict(os.environ)
         package = folder.resolve() / ".package"
         zips.write_all(files, package)
         return os.environ | {"PYTHONPATH": str(package)}
 
-    def published(self, summary: str, sections: Sequence[str] | None) -> list[Row]:
-        return rows_of(self._file(f"{manifest.PUBLISHED}/{summary}"), sections)
+    def targets(self) -> list[str]:
+        """Snakemake's arguments for the rebuild."""
+        words = ["write_tables"] if _SUMMARY in self._summaries else []
+        words += [f"results/{summary}" for summary in self._summaries]
+        build = ["--config", f"build={json.dumps(list(self._sections))}"]
+        return words + build if self._only else words
 
-    def tables(self, experiments: Sequence[str]) -> dict[str, bytes]:
-        """Each experiment's table in every form, by its place within the results."""
-        names = [f"tables/{name}.{form}" for name in experiments for form in FORMS["tables"]]
-        return {name: self._file(f"{manifest.PUBLISHED}/{name}") for name in names}
+    def other_rows(self, folder: Path, tolerance_bp: float) -> list[str]:
+        """A line for each row of a summary that was not rebuilt as it was published."""
+        return [
+            line
+            for summary in self._summaries
+            for line in self._differences(folder, summary, tolerance_bp)
+        ]
+
+    def other_tables(self, folder: Path) -> list[str] | None:
+        """Likewise, or None: tables are rounded, so only an identical summary fixes them."""
+        experiments = [name for name, summary in self._sections.items() if summary == _SUMMARY]
+        if not experiments or any(self._differences(folder, _SUMMARY, tolerance_bp=0)):
+            return None
+        return [
+            f"{file.removeprefix('results/')} is not as it was rebuilt"
+            for file in layout.exhibit_files("tables", experiments)
+            if self._file(manifest.published(file)) != (folder / file).read_bytes()
+        ]
+
+    def _differences(self, folder: Path, summary: str, tolerance_bp: float) -> Iterator[str]:
+        rebuilt = rows_of((folder / "results" / summary).read_bytes())
+        return differences(self._published(summary), rebuilt, tolerance_bp)
+
+    def _published(self, summary: str) -> list[Row]:
+        return rows_of(self._file(f"{manifest.PUBLISHED}/{summary}"), self._only)
 
     def _file(self, name: str) -> bytes:
         if name not in self.files:
@@ -89,8 +115,12 @@ class Archive:
     def _data_from(self, places: Sequence[Path]) -> dict[str, bytes]:
         """Each file that was left out, found by its name and proved by its checksum."""
         found = {}
-        candidates = [file for place in places for file in files_under(place)]
+        given = [file for place in places for file in files_under(place)]
+        # In an unpacked folder, its README has the data put in their places.
+        folders = [self._source, self._source / manifest.TOP] if self._source.is_dir() else []
         for name, digest in self.about.data_left_out.items():
+            zips.check_name(name, self._source)
+            candidates = [*given, *filter(Path.is_file, (folder / name for folder in folders))]
             contents = [file.read_bytes() for file in candidates if file.name == Path(name).name]
             matches = [content for content in contents if manifest.checksum(content) == digest]
             if contents and not matches:

@@ -12,10 +12,16 @@ from typing import Any
 
 from wheel.wheelfile import WheelFile
 
+import dynfolio
 from dynfolio import __version__
-from dynfolio.study.archive.software import WHEEL, distribution, library_files
+from dynfolio.study.archive.requirements import distribution
 from dynfolio.study.archive.zips import undated
+from dynfolio.study.scaffold import files_under
 
+WHEEL = f"package/dynfolio-{__version__}-py3-none-any.whl"
+
+_PACKAGE = Path(dynfolio.__file__).parent
+_LIBRARY = ("*.py", "*.pyi", "py.typed", "models/*.yaml", "templates/*.html")
 _ABOUT = "Wheel-Version: 1.0\nGenerator: dynfolio\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 
@@ -24,6 +30,16 @@ class _UndatedWheel(WheelFile):
 
     def writestr(self, name: Any, content: Any, *_: Any) -> None:
         super().writestr(undated(name), content, zipfile.ZIP_DEFLATED)
+
+
+def library_files() -> dict[str, bytes]:
+    """Under their names in a wheel."""
+    found = [file for file in files_under(_PACKAGE) if any(map(file.match, _LIBRARY))]
+    return {
+        file.relative_to(_PACKAGE.parent).as_posix(): file.read_bytes()
+        for file in found
+        if not file.is_relative_to(_PACKAGE / "scaffold")
+    }
 
 
 def wheel() -> bytes:

@@ -9,6 +9,8 @@ import runpy
 import sys
 import traceback
 
+from dynfolio.entrants.importing import has_loaded_any
+
 
 def run(script: str, *arguments: str) -> int:
     """As `python script arguments` would, to its exit code."""
@@ -26,12 +28,6 @@ def run(script: str, *arguments: str) -> int:
     return 0
 
 
-def _has_run_users_code() -> bool:
-    """That code may be edited, or leave anything behind, so no later job may share its process."""
-    loader = sys.modules.get("dynfolio.entrants.importing")
-    return bool(loader and loader.has_loaded_any())
-
-
 def main() -> None:
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # so that nothing else that is printed can pass for a reply
@@ -40,7 +36,8 @@ def main() -> None:
         os.chdir(request["folder"])
         with contextlib.redirect_stderr(io.StringIO()) as errors:
             code = run(*request["command"])
-        reply = {"code": code, "errors": errors.getvalue(), "retires": _has_run_users_code()}
+        # A user's code may be edited, or leave anything behind, so no later job shares its process.
+        reply = {"code": code, "errors": errors.getvalue(), "retires": has_loaded_any()}
         print(json.dumps(reply), file=replies, flush=True)
         # Libraries and kernels stay, so stop searching them for litter. Most load early on, so
         # this is done after 1, 2, 4, 8... jobs.

@@ -76,7 +76,7 @@ class _Pool:
 
     def _new_worker(self, environment: dict[str, str]) -> Process:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "dynfolio.study.runner.worker"],
+            [sys.executable, "-P", "-m", f"{__package__}.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,

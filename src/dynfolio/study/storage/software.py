@@ -13,13 +13,13 @@ from dynfolio import __version__
 Versions = dict[str, str]  # by package. It is empty for a result that has no record.
 
 # What the numbers pass through. llvmlite holds the compiler that Numba uses.
-_NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite")
+NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite")
 
 
 @functools.cache
 def versions_in_use() -> Versions:
     python = ".".join(map(str, sys.version_info[:3]))
-    packages = {name: _version_of(name) for name in _NUMERICAL_PACKAGES}
+    packages = {name: installed_version(name) or "" for name in NUMERICAL_PACKAGES}
     return {"dynfolio": __version__, "python": python, **packages}
 
 
@@ -42,10 +42,13 @@ def distinct(records: Iterable[Versions]) -> list[Versions]:
     return found
 
 
-def _version_of(package: str) -> str:
+def installed_version(package: str) -> str | None:
     """What is loaded counts first, since the package may have been upgraded while a job ran."""
-    if package in sys.modules:
+    if package in NUMERICAL_PACKAGES and package in sys.modules:
         return sys.modules[package].__version__
-    from importlib.metadata import version  # slow to import, and a solving job has them all loaded
+    from importlib import metadata  # slow to import, and a solving job has them all loaded
 
-    return version(package)
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None

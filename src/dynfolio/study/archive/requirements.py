@@ -1,4 +1,4 @@
-"""The software that an archive needs: dynfolio's own files, and a pin for every other package."""
+"""An archive's requirements.txt: a pin for each package that its study needs."""
 
 import ast
 import contextlib
@@ -16,26 +16,10 @@ from urllib.parse import unquote, urlsplit
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from dynfolio import __version__
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.entrants.local_code import parsed
-from dynfolio.study.scaffold import files_under
 
-WHEEL = f"package/dynfolio-{__version__}-py3-none-any.whl"
-
-_PACKAGE = Path(__file__).parents[2]
-_LIBRARY = ("*.py", "*.pyi", "py.typed", "models/*.yaml", "templates/*.html")
 _PIN = re.compile(r"(?m)(?:^|# )([\w.-]+)==([\w.+!-]+)")
-
-
-def library_files() -> dict[str, bytes]:
-    """Under their names in a wheel."""
-    found = [file for file in files_under(_PACKAGE) if any(map(file.match, _LIBRARY))]
-    return {
-        file.relative_to(_PACKAGE.parent).as_posix(): file.read_bytes()
-        for file in found
-        if not file.is_relative_to(_PACKAGE / "scaffold")
-    }
 
 
 def requirements(own_code: Sequence[Path]) -> str:
@@ -59,13 +43,6 @@ def requirements(own_code: Sequence[Path]) -> str:
 def pinned_versions(text: str) -> dict[str, str]:
     """Those in a text of `requirements`, wherever each package came from."""
     return dict(_PIN.findall(text))
-
-
-def installed_version(name: str) -> str | None:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return None
 
 
 def distribution(name: str) -> metadata.Distribution:
