@@ -119,6 +119,7 @@ MOVED = {
     "study.workers": "study.runner.workers",
     "tables.archives": "tables.formats.archives",
     "tables.blocks": "tables.layout.dated_blocks",
+    "tables.column_reader": "tables.table",
     "tables.date_columns": "tables.layout.date_columns",
     "tables.dates": "tables.periods.dates",
     "tables.dating": "tables.layout.dating",

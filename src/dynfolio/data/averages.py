@@ -1,7 +1,7 @@
 """Cautions for data that are averaged over each period, where a fit needs its last day."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -31,12 +31,10 @@ _FEWEST_RETURNS = 24  # for the standard error of 1 / sqrt(returns) to be a fair
 _FEWEST_DISTINCT = 12  # with fewer, it is a rate that is set, and not a traded price
 
 
-def about_averages(
-    selection: Selection, tables: Mapping[str, DatedTable], first: pd.Period, last: pd.Period
-) -> Iterator[str]:
+def about_averages(selection: Selection, first: pd.Period, last: pd.Period) -> Iterator[str]:
     """Cash is left out, as it is earned after its quote, however that was made."""
-    averaged_assets, exact_assets = _averaged_and_exact(selection.assets, tables)
-    averaged_states, exact_states = _averaged_and_exact(selection.states, tables)
+    averaged_assets, exact_assets = _averaged_and_exact(selection.assets, selection)
+    averaged_states, exact_states = _averaged_and_exact(selection.states, selection)
     if averaged_assets and exact_states:
         yield (
             "do not trust this fit, or a back-test of it: it mixes returns on averaged prices "
@@ -69,16 +67,14 @@ def _names(chosen: list[TimeSeries]) -> str:
 
 
 def _averaged_and_exact(
-    chosen: list[TimeSeries], tables: Mapping[str, DatedTable]
+    chosen: list[TimeSeries], selection: Selection
 ) -> tuple[list[TimeSeries], list[TimeSeries]]:
-    averaged = []
-    exact = []
-    for series in chosen:
-        if any(_is_average(column, tables[column.source]) for column in series.columns):
-            averaged.append(series)
-        else:
-            exact.append(series)
-    return averaged, exact
+    averaged = [
+        series
+        for series in chosen
+        if any(_is_average(column, selection.table_of(column)) for column in series.columns)
+    ]
+    return averaged, [series for series in chosen if series not in averaged]
 
 
 def _is_average(column: Column, table: DatedTable) -> bool:

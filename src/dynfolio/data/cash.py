@@ -10,8 +10,8 @@ from dynfolio.data import series
 from dynfolio.data.options import DataOptions
 from dynfolio.data.rates import Quote, known_rate
 from dynfolio.data.series import TimeSeries
-from dynfolio.data.sources import KnownSource
-from dynfolio.data.units import ROWS_A_YEAR, has_percent_signs, has_trend, rate_units, return_units
+from dynfolio.data.sources import recognise
+from dynfolio.data.units import has_percent_signs, has_trend, rate_units, return_units
 from dynfolio.tables.cells import squeezed
 from dynfolio.tables.column import Column
 from dynfolio.tables.table import DatedTable
@@ -28,19 +28,16 @@ _STRAY_CELLS = 5  # rows in a running median, which hides up to two mistyped one
 
 
 def cash_series(
-    column: Column, table: DatedTable, layout: KnownSource, options: DataOptions, beside: str | None
+    column: Column, table: DatedTable, options: DataOptions, beside: str | None
 ) -> TimeSeries:
     """The log return on cash. `beside` are the units of the returns in the same table."""
     if options.risk_free_basis == "level":
         return _from_index(column, options)
     quote = known_rate([*column.labels, *column.notes])
-    units, basis = _known_units(column, table, layout, quote)
+    units, basis = _known_units(column, table, quote)
     cautions = () if basis else _about_index(column, options)
-    known = {
-        "risk_free_units": options.risk_free_units or units,
-        "risk_free_basis": options.risk_free_basis or basis,
-    }
-    units, basis = rate_units(column, options.model_copy(update=known), beside)
+    units = options.risk_free_units or units
+    units, basis = rate_units(column, units, options.risk_free_basis or basis, beside)
     if basis == "period":
         cash = series.compounded(column, options.frequency, units)
     elif quote and quote.is_discount:
@@ -51,9 +48,10 @@ def cash_series(
 
 
 def _known_units(
-    column: Column, table: DatedTable, layout: KnownSource, quote: Quote | None
+    column: Column, table: DatedTable, quote: Quote | None
 ) -> tuple[str | None, str | None]:
     """The units and the basis, as far as the file's layout or the rate's name tells them."""
+    layout = recognise(table.block)
     if layout.always_excess:  # French's factors, whose units the market's return shows
         market = table.column(layout.excess_assets[0])
         return return_units([market], None), "period"
@@ -105,7 +103,7 @@ def _is_index(column: Column) -> bool:
     usual_level = column.values.median()
     if len(logs) < _FEWEST_LEVELS or usual_level < _LOWEST_INDEX:
         return False
-    volatility = logs.diff().std() * np.sqrt(ROWS_A_YEAR[column.frequency])
+    volatility = logs.diff().std() * np.sqrt(column.rows_a_year)
     if volatility > _HIGHEST_VOLATILITY or _deepest_fall(logs) > _DEEPEST_FALL:
         return False
     return usual_level > _SURELY_A_PRICE or _accrues(logs)

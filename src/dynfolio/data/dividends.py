@@ -2,13 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from dynfolio.data.requirement import Requirement
-from dynfolio.data.series import TimeSeries
+from dynfolio.data.selection import Selection
 from dynfolio.data.sources import GOYAL, SHILLER, recognise
 from dynfolio.tables.cells import cell_text, filled, folded, squeezed
 from dynfolio.tables.column import Column
@@ -34,15 +34,15 @@ _SAYS_PRICE_INDEX = re.compile(
 _SAME_PRICE = 1e-4  # relative: a quote site rounds its two closes differently
 
 
-def about_dividends(assets: list[TimeSeries], tables: Mapping[str, DatedTable]) -> Iterator[str]:
+def about_dividends(selection: Selection) -> Iterator[str]:
     doubts = defaultdict(list)
-    for asset in assets:
+    for asset in selection.assets:
         requirement, *dividends = asset.requirements
         if dividends:
             continue
-        source = requirement.column.source
-        if doubt := _doubt(requirement, tables[source]):
-            doubts[source, doubt].append(repr(requirement.column.name))
+        column = requirement.column
+        if doubt := _doubt(requirement, selection.table_of(column)):
+            doubts[column.source, doubt].append(repr(column.name))
     for (source, doubt), names in doubts.items():
         yield (
             f"{source}, column {' and '.join(names)}: {doubt}. Without dividends, returns are too "
@@ -65,7 +65,8 @@ def _doubt_of_prices(column: Column, table: DatedTable) -> str | None:
     if _TOTAL_RETURN.search(labels):
         return None
     is_adjusted = _ADJUSTED.search(labels)
-    if not is_adjusted and _is_said_to_be_bare(column, table):
+    claims = (_SAYS_NO_DIVIDENDS, _SAYS_PRICE_INDEX)
+    if not is_adjusted and any(_is_said(claim, column, table) for claim in claims):
         return "this is a price index"
     context = f"{table.block.title} {Path(table.block.sheet.file).stem}"
     if "price index" not in labels and _TOTAL_RETURN.search(folded(context)):
@@ -81,10 +82,6 @@ def _doubt_of_prices(column: Column, table: DatedTable) -> str | None:
     if _CLOSE.search(labels) or (labels == "price" and table.find("open")):
         return "a bare close may be a price index"
     return None
-
-
-def _is_said_to_be_bare(column: Column, table: DatedTable) -> bool:
-    return _is_said(_SAYS_NO_DIVIDENDS, column, table) or _is_said(_SAYS_PRICE_INDEX, column, table)
 
 
 def _is_said(claim: re.Pattern[str], column: Column, table: DatedTable) -> bool:

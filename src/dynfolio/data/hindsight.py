@@ -1,13 +1,12 @@
 """Cautions for columns that hold what was not yet known on their dates."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from dynfolio.data.selection import Selection
 from dynfolio.data.sources import GOYAL, recognise
 from dynfolio.tables.cells import folded, squeezed
 from dynfolio.tables.column import Column
-from dynfolio.tables.options import FREQUENCIES
 from dynfolio.tables.table import DatedTable
 
 _FULL_SAMPLE = re.compile(r"(full|whole|entire)[- ]sample")
@@ -17,17 +16,17 @@ _ROWS_OF_NOTES = 1000  # of another sheet; past that it holds data, which are sl
 _CLEARLY_NEARER = 0.5  # bill rates move slowly, so a small difference would prove nothing
 
 
-def about_hindsight(selection: Selection, tables: Mapping[str, DatedTable]) -> Iterator[str]:
+def about_hindsight(selection: Selection) -> Iterator[str]:
     columns = [column for state in selection.states for column in state.columns]
     for column in columns:
-        if _is_full_sample(column, tables[column.source]):
+        if _is_full_sample(column, selection.table_of(column)):
             yield (
                 f"{column.name} is built from the full sample, so it was not known at the time: "
                 "a fit on it is flattered, and a back-test on it looks ahead"
             )
     if selection.cash and selection.cash.rows is not None:
         (column,) = selection.cash.columns
-        if _leads(column, tables[column.source]):
+        if _leads(column, selection.table_of(column)):
             yield (
                 f"{column.where} leads: it follows tbl of the same row or the next, so it is the "
                 "next period's return. It is taken as given; --risk-free tbl uses the rate that "
@@ -61,7 +60,7 @@ def _leads(cash: Column, table: DatedTable) -> bool:
     if recognise(table.block).name != GOYAL or not table.find("tbl") or cash.is_dense:
         return False
     bill_rate = table.column("tbl").values
-    cash_rate = FREQUENCIES[cash.frequency] * cash.values
+    cash_rate = cash.rows_a_year * cash.values
     if bill_rate.index.dtype != cash_rate.index.dtype:
         return False
 

@@ -27,7 +27,6 @@ from dynfolio.files.schema import parse
 from dynfolio.tables.formats.sheets import Source
 from dynfolio.tables.options import FREQUENCIES
 from dynfolio.tables.reader import SheetHints, read_tables
-from dynfolio.tables.table import DatedTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +64,13 @@ def read_history(data: Source | Iterable[Source], **options: Any) -> History:
     """The options are those of `fit`."""
     chosen = parse(DataOptions, plain_options(options), "")
     wanted = SheetHints(chosen.column_names, chosen.frequency, lambda block: recognise(block).name)
-    selector = Selector(read_tables(source_list(data), chosen, wanted), chosen)
-    selection = selector.select()
-    tables = selector.tables
+    selection = Selector(read_tables(source_list(data), chosen, wanted), chosen).select()
+    tables = selection.tables
 
     first, last = choose_window(selection, chosen)
     bad_cells = [requirement.check(first, last) for requirement in selection.requirements]
     cautions = [
-        *_about_sources(selection, tables, first, last),
+        *_about_sources(selection, first, last),
         *filter(None, bad_cells),
         *misalignment(tables, selection.requirements),
         *breaks(selection.requirements, first, last),
@@ -82,10 +80,10 @@ def read_history(data: Source | Iterable[Source], **options: Any) -> History:
     nominal_cash = _cash_returns(selection.cash, periods, chosen)
     is_total = [not asset.is_excess for asset in selection.assets]
     returns = _columns(selection.assets, periods) - np.outer(nominal_cash, is_total)
-    states = _columns(selection.all_states, pd.period_range(first - 1, last))
+    dates = pd.period_range(first - 1, last)
+    states = _columns(selection.all_states, dates)
     n_predictors = len(selection.states)
     if selection.variance:
-        dates = pd.period_range(first - 1, last)
         refuse_no_variance(selection.variance, states[:, n_predictors], dates)
     if selection.inflation:
         check_inflation(selection.inflation, periods, nominal_cash, chosen)
@@ -133,14 +131,11 @@ def _columns(chosen: list[TimeSeries], periods: pd.PeriodIndex) -> Floats:
     return values
 
 
-def _about_sources(
-    selection: Selection, tables: list[DatedTable], first: pd.Period, last: pd.Period
-) -> Iterator[str]:
+def _about_sources(selection: Selection, first: pd.Period, last: pd.Period) -> Iterator[str]:
     """Cautions that a column may not hold what a fit needs."""
-    by_source = {table.source: table for table in tables}
-    yield from about_averages(selection, by_source, first, last)
-    yield from about_dividends(selection.assets, by_source)
-    yield from about_hindsight(selection, by_source)
+    yield from about_averages(selection, first, last)
+    yield from about_dividends(selection)
+    yield from about_hindsight(selection)
     for requirement in selection.requirements:
         yield from requirement.column.cautions
     for series in selection.every:

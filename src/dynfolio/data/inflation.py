@@ -10,7 +10,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.data import series
 from dynfolio.data.options import DataOptions
 from dynfolio.data.series import TimeSeries
-from dynfolio.data.units import ROWS_A_YEAR, has_percent_signs, has_trend
+from dynfolio.data.units import has_percent_signs, has_trend
 from dynfolio.tables.column import Column
 from dynfolio.tables.options import FREQUENCIES
 
@@ -79,16 +79,15 @@ def check_inflation(
 
 def _from_rates(column: Column, frequency: str, units: str, basis: str | None) -> TimeSeries:
     rates = series.compounded(column, frequency, units)
-    rows_a_year = ROWS_A_YEAR[column.frequency]
     words = "in percent" if units == "percent" else "as a fraction"
-    if basis != "annual" or rows_a_year == 1:
+    if basis != "annual" or column.rows_a_year == 1:
         return replace(rates, how=f"{column.name}, {column.frequency} inflation {words}")
     caution = (
         f"if {column.name} is the change over twelve months, it lags and smooths each period's "
         "inflation, and so understates its risk. Prefer the price index"
     )
     how = f"{column.name}, annualised inflation {words}"
-    return replace(rates, values=rates.values / rows_a_year, how=how, cautions=(caution,))
+    return replace(rates, values=rates.values / column.rows_a_year, how=how, cautions=(caution,))
 
 
 def _is_index(column: Column) -> bool:
@@ -100,5 +99,5 @@ def _is_index(column: Column) -> bool:
     if positive.median() > _SURELY_AN_INDEX:
         return True
     steps = np.diff(np.log(positive))
-    is_smooth = steps.std() * np.sqrt(ROWS_A_YEAR[column.frequency]) < _DOUBTFUL_VOLATILITY
+    is_smooth = steps.std() * np.sqrt(column.rows_a_year) < _DOUBTFUL_VOLATILITY
     return bool(is_smooth and positive.median() > _LOWEST_INDEX and has_trend(steps))

@@ -9,7 +9,7 @@ from dynfolio.data.requirement import Requirement
 from dynfolio.data.sources import recognise
 from dynfolio.tables.column import Column
 from dynfolio.tables.periods.dates import CODES
-from dynfolio.tables.periods.timeline import DateIndex
+from dynfolio.tables.periods.timeline import RowTimeline
 from dynfolio.tables.periods.unfinished import reaches_end
 from dynfolio.tables.table import DatedTable
 
@@ -68,14 +68,14 @@ def describe(
     return f"Read {table.source}: {'; '.join(facts)}"
 
 
-def _is_early_among(table: DatedTable, own: list[DateIndex], columns: list[Column]) -> bool:
+def _is_early_among(table: DatedTable, own: list[RowTimeline], columns: list[Column]) -> bool:
     """Known layouts date a month by its first day, but hold its last. Other files may not."""
     is_early = any(timeline.early for timeline in own)
     others_are_not = any(not column.timeline.early for column in columns)
     return is_early and others_are_not and not recognise(table.block).name
 
 
-def _about_layout(table: DatedTable, timelines: list[DateIndex]) -> Iterator[str]:
+def _about_layout(table: DatedTable, timelines: list[RowTimeline]) -> Iterator[str]:
     yield table.block.sheet.form
     if layout := recognise(table.block).name:
         yield f"{layout} layout"
@@ -87,7 +87,7 @@ def _about_layout(table: DatedTable, timelines: list[DateIndex]) -> Iterator[str
         yield "series side by side, each by its own dates"
 
 
-def _about_dates(timelines: list[DateIndex]) -> Iterator[str]:
+def _about_dates(timelines: list[RowTimeline]) -> Iterator[str]:
     ends = [timeline.rows.index[place] for timeline in timelines for place in (0, -1)]
     ends.sort(key=lambda period: period.end_time)
     frequencies = " and ".join(dict.fromkeys(timeline.frequency for timeline in timelines))
@@ -100,7 +100,7 @@ def _about_dates(timelines: list[DateIndex]) -> Iterator[str]:
 def _about_rows(
     table: DatedTable,
     requirements: list[Requirement],
-    timelines: list[DateIndex],
+    timelines: list[RowTimeline],
     first: pd.Period,
     last: pd.Period,
 ) -> Iterator[str]:
@@ -131,7 +131,7 @@ def _stops_within(column: Column, period: pd.Period) -> bool:
     return has_begun and not reaches_end(latest, column.frequency, period)
 
 
-def _dated_rows(timelines: list[DateIndex]) -> set[int]:
+def _dated_rows(timelines: list[RowTimeline]) -> set[int]:
     return {number for timeline in timelines for number in timeline.rows}
 
 

@@ -16,10 +16,12 @@ from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import TimeSeries
 from dynfolio.data.units import return_units
 from dynfolio.tables.cells import squeezed
+from dynfolio.tables.column import Column
 from dynfolio.tables.table import DatedTable
 
 
 class Selection(NamedTuple):
+    tables: list[DatedTable]  # with any other sheets that columns were taken from
     assets: list[TimeSeries]
     cash: TimeSeries | None
     states: list[TimeSeries]
@@ -42,10 +44,11 @@ class Selection(NamedTuple):
     def requirements(self) -> list[Requirement]:
         return [requirement for one in self.every for requirement in one.requirements]
 
+    def table_of(self, column: Column) -> DatedTable:
+        return {table.source: table for table in self.tables}[column.source]
+
 
 class Selector:
-    """After `select`, its `tables` include any other sheets that columns were taken from."""
-
     def __init__(self, tables: Sequence[DatedTable], options: DataOptions) -> None:
         self.tables = list(tables)
         self.options = options
@@ -66,7 +69,8 @@ class Selector:
         units = self._return_units(asset_picks)
         cash = None
         if cash_picks:
-            cash = self._cash(cash_picks[0], units)
+            (pick,) = cash_picks
+            cash = cash_series(pick.column, pick.table, self.options, units.get(pick.table))
         assets = [self._asset(pick, units, cash) for pick in asset_picks]
         n_named = len(state_picks)
         state_picks = [
@@ -78,6 +82,7 @@ class Selector:
             (pick,) = inflation_picks
             inflation = inflation_series(pick.column, self.options, units.get(pick.table))
         return Selection(
+            tables=self.tables,
             assets=_distinct(asset_picks, _by_security(asset_picks, assets)),
             cash=cash,
             states=_distinct(state_picks, states),
@@ -97,9 +102,7 @@ class Selector:
                 )
             return []
         picks = self.names.picks(VOLATILITY)
-        if len(picks) > 1:
-            choices = ", ".join(pick.name for pick in picks)
-            raise InputError(f"--volatility takes one column: choose among {choices}")
+        _refuse_several("--volatility", picks)
         if not picks or picks[0].field is None:
             raise InputError("--volatility takes a column of variances or of volatilities, or auto")
         return picks
@@ -118,10 +121,8 @@ class Selector:
         if not assets:
             names = ", ".join(name for table in self.tables for name in table.value_names)
             raise InputError(f"name the assets with --assets or --prices (the columns: {names})")
-        for flag, picks in [("--risk-free", cash), ("--inflation", inflation)]:
-            if len(picks) > 1:
-                choices = ", ".join(pick.name for pick in picks)
-                raise InputError(f"{flag} takes one column: choose among {choices}")
+        _refuse_several("--risk-free", cash)
+        _refuse_several("--inflation", inflation)
         if not cash and self.options.risk_free_rate is None:
             raise InputError(
                 "there is no risk-free rate: name a column with --risk-free, add a file of one "
@@ -151,10 +152,6 @@ class Selector:
                 given = self.options.units or self.layouts[table].units
                 units[table] = return_units(columns, given)
         return units
-
-    def _cash(self, pick: ChosenColumn, units: dict[DatedTable, str]) -> TimeSeries:
-        table = pick.table
-        return cash_series(pick.column, table, self.layouts[table], self.options, units.get(table))
 
     def _asset(
         self, pick: ChosenColumn, units: dict[DatedTable, str], cash: TimeSeries | None
@@ -195,6 +192,12 @@ class Selector:
         if is_logged:
             return series.logged(pick.column, self.frequency)
         return series.level(pick.column, self.frequency)
+
+
+def _refuse_several(flag: str, picks: list[ChosenColumn]) -> None:
+    if len(picks) > 1:
+        choices = ", ".join(pick.name for pick in picks)
+        raise InputError(f"{flag} takes one column: choose among {choices}")
 
 
 def _by_security(picks: list[ChosenColumn], assets: list[TimeSeries]) -> list[TimeSeries]:

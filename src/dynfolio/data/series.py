@@ -15,7 +15,6 @@ from dynfolio.tables.periods.unfinished import reaches_end
 
 # The most days from a period's start to its first row: a long weekend, or a week.
 _LATEST_START = {"daily": 4, "weekly": 7}
-_DAYS_A_YEAR = 365  # stands for weekly rows too, since both are fine enough for any rebalancing
 _UNLIKE = 30  # percent is 100 times a fraction, and two rates in one unit seldom differ by 10
 _UNIT_WORDS = {"percent": "in percent", "fraction": "as fractions", "log": "in logs"}
 
@@ -35,16 +34,16 @@ class TimeSeries:
         return [requirement.column for requirement in self.requirements]
 
 
-def level(column: Column, frequency: str, name: str | None = None) -> TimeSeries:
+def level(column: Column, frequency: str) -> TimeSeries:
     values = by_period(column, column.values.dropna(), frequency, "last")
     requirement = Requirement(column, is_return=False)
-    return TimeSeries(name or column.name, values, (requirement,), f"{column.name} as given")
+    return TimeSeries(column.name, values, (requirement,), f"{column.name} as given")
 
 
-def logged(column: Column, frequency: str, name: str | None = None) -> TimeSeries:
+def logged(column: Column, frequency: str) -> TimeSeries:
     values = finite_log(level(column, frequency).values)
     requirement = Requirement(column, is_return=False, above=0.0)
-    return TimeSeries(name or f"log_{column.name}", values, (requirement,), f"log({column.name})")
+    return TimeSeries(f"log_{column.name}", values, (requirement,), f"log({column.name})")
 
 
 def log_ratio(name: str, above: Column, below: Column, frequency: str) -> TimeSeries:
@@ -74,8 +73,10 @@ def difference(first: TimeSeries, second: TimeSeries) -> TimeSeries:
 
 
 def price_returns(column: Column, frequency: str) -> TimeSeries:
-    prices = logged(column, frequency, column.name)
-    return replace(prices, values=prices.values.diff(), how=f"{column.name} as a price level")
+    prices = logged(column, frequency)
+    return replace(
+        prices, name=column.name, values=prices.values.diff(), how=f"{column.name} as a price level"
+    )
 
 
 def compounded(column: Column, frequency: str, units: str, plus: Any = 0.0) -> TimeSeries:
@@ -109,7 +110,7 @@ def with_dividends(name: str, price: Column, dividend: Column, frequency: str) -
     """The total return, from prices and dividends at a yearly rate."""
     if price.is_dense:
         raise InputError(f"{dividend.where}: yearly dividends need monthly rows or coarser")
-    rows_a_year = FREQUENCIES[price.frequency]
+    rows_a_year = price.rows_a_year
     growth = (price.values + dividend.values / rows_a_year) / _one_later(price.values)
     values = by_period(price, finite_log(growth).dropna(), frequency, "sum")
     requirements = tuple(
@@ -173,7 +174,7 @@ def finite_log(values: pd.Series) -> pd.Series:
 
 def by_period(column: Column, values: pd.Series, frequency: str, how: str) -> pd.Series:
     """The "last" value in each period or the "sum" over it; NaN where the rows stop short."""
-    if FREQUENCIES.get(column.frequency, _DAYS_A_YEAR) < FREQUENCIES[frequency]:
+    if column.rows_a_year < FREQUENCIES[frequency]:
         raise InputError(
             f"{column.where} is {column.frequency}, too coarse to rebalance {frequency}: "
             f"give --frequency {column.frequency}"

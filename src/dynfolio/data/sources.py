@@ -38,7 +38,7 @@ ColumnNames = dict[str, str]  # a table's own, by their letters and digits alone
 
 
 @dataclass(frozen=True)
-class KnownSource:
+class KnownLayout:
     """The first five fields are the defaults of the options of the same names."""
 
     assets: tuple[str, ...] = ()
@@ -67,7 +67,7 @@ class KnownSource:
         return None
 
 
-def recognise(block: DatedBlock) -> KnownSource:
+def recognise(block: DatedBlock) -> KnownLayout:
     """Marks and case do not count, so `crsp_s_pvw`, as R cleans it, is still `CRSP_SPvw`."""
     columns = block.value_names
     names: ColumnNames = {}
@@ -79,16 +79,16 @@ def recognise(block: DatedBlock) -> KnownSource:
         or _french(block, names)
         or _yahoo(columns)
         or _fred(columns)
-        or KnownSource()
+        or KnownLayout()
     )
 
 
-def _goyal(names: ColumnNames) -> KnownSource | None:
+def _goyal(names: ColumnNames) -> KnownLayout | None:
     index = names.get("index") or names.get("price")
     total_return = names.get("crspspvw") or names.get("ret")
     if not (index and total_return and {"d12", "rfree"} <= names.keys()):
         return None
-    return KnownSource(
+    return KnownLayout(
         assets=(_STOCKS,),
         predictors=(_YIELD,),
         risk_free=(names["rfree"],),
@@ -102,11 +102,11 @@ def _goyal(names: ColumnNames) -> KnownSource | None:
     )
 
 
-def _shiller(names: ColumnNames) -> KnownSource | None:
+def _shiller(names: ColumnNames) -> KnownLayout | None:
     """As DataHub names the columns, or as his own workbook does."""
     for price, dividend, earnings in [("sp500", "dividend", "earnings"), ("p", "d", "e")]:
         if {price, dividend, earnings} <= names.keys():
-            return KnownSource(
+            return KnownLayout(
                 assets=(_STOCKS,),
                 predictors=(_YIELD,),
                 name=SHILLER,
@@ -119,22 +119,22 @@ def _shiller(names: ColumnNames) -> KnownSource | None:
     return None
 
 
-def _french(block: DatedBlock, names: ColumnNames) -> KnownSource | None:
+def _french(block: DatedBlock, names: ColumnNames) -> KnownLayout | None:
     if {"mktrf", "rf"} <= names.keys():
-        return KnownSource(
+        return KnownLayout(
             excess_assets=(names["mktrf"],),
             risk_free=(names["rf"],),
             name="French's factors",
             always_excess=tuple(name for name in names if name != "rf"),
         )
     if "crsp database" in folded(block.sheet.rows[0]) and "returns" in folded(block.title):
-        return KnownSource(
+        return KnownLayout(
             assets=tuple(block.value_names), name="French's portfolios", units="percent"
         )
     return None
 
 
-def _yahoo(columns: list[str]) -> KnownSource | None:
+def _yahoo(columns: list[str]) -> KnownLayout | None:
     """A ticker may follow the field, or as quantmod has it, lead it."""
 
     def named(field: str) -> tuple[str, ...]:
@@ -143,22 +143,22 @@ def _yahoo(columns: list[str]) -> KnownSource | None:
 
     closes = named(_ADJUSTED_CLOSE) or named("close")
     if closes and named("volume.*"):
-        return KnownSource(prices=closes, name="Yahoo Finance")
+        return KnownLayout(prices=closes, name="Yahoo Finance")
     return None
 
 
-def _fred(columns: list[str]) -> KnownSource | None:
+def _fred(columns: list[str]) -> KnownLayout | None:
     """A file of one price index, or of one rate, which serves as cash only if it is short."""
     if len(columns) != 1:
         return None
     (name,) = columns
     if _PRICE_INDEX.fullmatch(squeezed(name)):
-        return KnownSource(name="FRED")
+        return KnownLayout(name="FRED")
     quote = known_rate([name])
     if quote is None:
         return None
     risk_free = (name,) if quote.is_short else ()
-    return KnownSource(
+    return KnownLayout(
         risk_free=risk_free, name="FRED", rates={squeezed(name): ("percent", "annual")}
     )
 

@@ -7,12 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
-from dynfolio.data.options import DataOptions
 from dynfolio.tables.cells import folded
 from dynfolio.tables.column import Column
-from dynfolio.tables.options import FREQUENCIES
-
-ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
 
 # Yearly volatilities, were the numbers fractions. Between the two, either reading could be right.
 _SURELY_FRACTION = 0.8  # in percent, this would be calmer than any risky asset
@@ -49,10 +45,13 @@ def return_units(columns: Sequence[Column], given: str | None) -> str:
     )
 
 
-def rate_units(column: Column, options: DataOptions, beside: str | None) -> tuple[str, str]:
-    """The units and basis of a risk-free column. `beside` are those of its table's returns."""
-    basis = options.risk_free_basis
-    units = options.risk_free_units
+def rate_units(
+    column: Column, units: str | None, basis: str | None, beside: str | None
+) -> tuple[str, str]:
+    """The units and basis of a risk-free column, where they are not yet known.
+
+    `beside` are the units of its table's returns.
+    """
     if has_percent_signs(column):
         units = "fraction"  # the signs have been applied
     elif units is None and "%" in column.full_name:
@@ -63,7 +62,7 @@ def rate_units(column: Column, options: DataOptions, beside: str | None) -> tupl
             "--risk-free-basis annual or period"
         )
     mean = column.values.abs().mean()
-    yearly = mean if basis == "annual" else mean * ROWS_A_YEAR[column.frequency]
+    yearly = mean if basis == "annual" else mean * column.rows_a_year
     if units is None:
         units = _evident_rate_units(column, yearly, basis, beside)
     if units == "percent":
@@ -109,14 +108,13 @@ def _evident_units(column: Column) -> str | None:
     if "%" in column.full_name:
         return "percent"
     values = column.values.dropna()
-    rows_a_year = ROWS_A_YEAR[column.frequency]
     deviation = _DEVIATION_PER_MEDIAN * (values - values.median()).abs().median()
-    volatility = deviation * np.sqrt(rows_a_year)
+    volatility = deviation * np.sqrt(column.rows_a_year)
     if volatility > _SURELY_PERCENT:
         return "percent"
     if (values < -1).mean() > _STRAY_LOSSES:
         return "percent" if volatility > _CALMEST_PERCENT else None
-    mean = abs(values.median()) * rows_a_year
+    mean = abs(values.median()) * column.rows_a_year
     if volatility > _SURELY_FRACTION or mean > _SURELY_PERCENT:
         return None
     return "fraction"

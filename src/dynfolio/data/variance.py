@@ -13,7 +13,7 @@ from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import TimeSeries, by_period, finite_log, level
 from dynfolio.tables.cells import folded
 from dynfolio.tables.column import Column
-from dynfolio.tables.options import FREQUENCIES
+from dynfolio.tables.options import FREQUENCIES, ROWS_A_YEAR
 
 VARIANCE = "variance"
 VOLATILITY = "volatility"
@@ -22,7 +22,6 @@ _NAMES = {
     VARIANCE: re.compile(r"varian[cz]|(?<![a-z])(s|r|i|real)?var(?![a-z])"),
     VOLATILITY: re.compile(r"(?<![a-z])(vix|vxo|vxn|vdax|vstoxx|v2x|std|sd(?![a-z]))"),
 }
-_ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
 _PLAUSIBLE = 2.0  # a factor between the usual volatility of a column and that of the returns
 # The log of stocks' variance has a standard deviation near 1, and that of their volatility half.
 _SPREAD_OF_VARIANCES = 0.6
@@ -65,10 +64,10 @@ def from_returns(assets: Sequence[TimeSeries], frequency: str) -> TimeSeries:
         variances = by_period(columns[0], squares, frequency, "sum")
         how = f"the log of the sum of the squared daily returns of {whose} in each period"
     else:
-        half_life = max(_HALF_LIFE_YEARS * _ROWS_A_YEAR[row_frequency], _LEAST_HALF_LIFE)
+        half_life = max(_HALF_LIFE_YEARS * ROWS_A_YEAR[row_frequency], _LEAST_HALF_LIFE)
         average = squares.ewm(halflife=half_life, min_periods=round(_WARM_UP * half_life)).mean()
         variances = _at_period_ends(average, columns[0], row_frequency, frequency)
-        months = 12 * half_life / _ROWS_A_YEAR[row_frequency]
+        months = 12 * half_life / ROWS_A_YEAR[row_frequency]
         how = (
             f"the log of an average of the past squared {row_frequency} returns of {whose}, whose "
             f"weights halve in {months:.0f} months"
@@ -94,7 +93,7 @@ def _at_period_ends(average: pd.Series, column: Column, rows: str, frequency: st
         raise InputError(f"{column.where} is too short to measure volatility from its returns")
     if rows == frequency:
         return known
-    return by_period(column, known, frequency, "last") * _ROWS_A_YEAR[rows] / FREQUENCIES[frequency]
+    return by_period(column, known, frequency, "last") * ROWS_A_YEAR[rows] / FREQUENCIES[frequency]
 
 
 def _row_returns(asset: TimeSeries) -> pd.Series:
@@ -123,7 +122,7 @@ def _kind_of(column: Column, assets: Sequence[TimeSeries], frequency: str) -> tu
     yearly_variance = FREQUENCIES[frequency] * _equal_mix([asset.values for asset in assets]).var()
     usual = {VARIANCE: values.median(), VOLATILITY: values.median() ** 2}
     # It may be over a year or over one row, and in percent or not.
-    to_a_year = np.outer([1, _ROWS_A_YEAR[column.frequency]], [1, 1e-4])
+    to_a_year = np.outer([1, column.rows_a_year], [1, 1e-4])
     plausible = [
         kind
         for kind, variance in usual.items()

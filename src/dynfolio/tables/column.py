@@ -1,13 +1,17 @@
 """One column of a table, which can name the row of any fault."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.tables.layout.headers import series_codes
-from dynfolio.tables.periods.timeline import DateIndex
+from dynfolio.tables.options import FREQUENCIES, ROWS_A_YEAR
+from dynfolio.tables.periods.dates import CODES, frequency_of
+from dynfolio.tables.periods.timeline import RowTimeline
+from dynfolio.tables.periods.unfinished import about_unfinished, ends_unfinished
 
 # The most days between rows that holidays can explain.
 _LONGEST_BREAK = {
@@ -24,7 +28,7 @@ class Column:
     name: str
     frequency: str
     rows: pd.DataFrame  # by date, oldest first: number, value, text and unreadable
-    timeline: DateIndex
+    timeline: RowTimeline
     labels: tuple[str, ...]  # all that its table calls it
     notes: tuple[str, ...]  # what else its file says of it
     cautions: tuple[str, ...]
@@ -59,6 +63,10 @@ class Column:
         return self.name
 
     @property
+    def rows_a_year(self) -> int:
+        return ROWS_A_YEAR[self.frequency]
+
+    @property
     def is_dense(self) -> bool:
         """Whether it has rows for trading days or weeks, rather than for every period."""
         return self.frequency in _LONGEST_BREAK
@@ -67,6 +75,23 @@ class Column:
     def mistyped(self) -> pd.Series:
         """The unreadable cells that were meant as numbers, unlike a code such as C or #DIV/0!."""
         return self.unreadable & self.texts.str.match(r"(?!#).*\d")
+
+    def at_own_frequency(self) -> Self:
+        """A column that is filled only once a month, quarter or year has that frequency."""
+        rows = self.filled_rows
+        days = pd.PeriodIndex(rows.index).end_time.to_numpy("M8[D]")
+        frequency = frequency_of(days)
+        if frequency not in FREQUENCIES or frequency == self.frequency:
+            return self
+        cautions = self.cautions
+        if ends_unfinished(days, frequency):
+            note = about_unfinished(rows["number"].iloc[-1], str(rows.index[-1]), frequency)
+            cautions += (f"{self.where}: {note}",)
+            rows = rows.iloc[:-1]
+        periods = pd.PeriodIndex(rows.index).asfreq(CODES[frequency])
+        if periods.has_duplicates:
+            return self
+        return replace(self, frequency=frequency, rows=rows.set_axis(periods), cautions=cautions)
 
     def first_fault(self, faults: pd.Series) -> str:
         """Where `faults` is first true, and what the cell holds."""

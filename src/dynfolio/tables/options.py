@@ -5,6 +5,7 @@ from typing import Annotated
 from dynfolio.files.schema import Integer, Section, Text, one_of
 
 FREQUENCIES = {"monthly": 12, "quarterly": 4, "annual": 1}  # periods per year
+ROWS_A_YEAR = {"daily": 252, "weekly": 52, **FREQUENCIES}
 _MARKS = {".": "point", ",": "comma"}
 
 Mark = Annotated[str, one_of("mark", _MARKS.values(), **_MARKS)]

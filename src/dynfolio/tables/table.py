@@ -1,21 +1,27 @@
-"""One table of a file, whose series are found by name."""
+"""One table of a file, whose series are found by name and read as numbers by period."""
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from dynfolio.core.errors import InputError, unknown
-from dynfolio.tables.cells import Sheet, folded
+from dynfolio.core.errors import InputError, blaming, unknown
+from dynfolio.tables.cells import Cells, Sheet, cell_text, folded
 from dynfolio.tables.column import Column
-from dynfolio.tables.column_reader import ColumnReader
 from dynfolio.tables.layout.broken_rows import refuse_broken_rows
 from dynfolio.tables.layout.dated_blocks import DatedBlock
+from dynfolio.tables.layout.dating import Dating
 from dynfolio.tables.layout.fields import Field, Spelling, is_observation, list_fields
 from dynfolio.tables.layout.headers import Heading
-from dynfolio.tables.layout.securities import find_securities
-from dynfolio.tables.numerals import decimal_marks, read_number
+from dynfolio.tables.layout.securities import Securities, find_securities
+from dynfolio.tables.numerals import count_numbers, decimal_marks, evident_mark, read_number
 from dynfolio.tables.options import TableOptions
+from dynfolio.tables.periods.timeline import RowTimeline
+
+_FRIDAY = 4
+_FEWEST_DATES = 3  # two gaps are the fewest that show a frequency
 
 
 class DatedTable:
@@ -31,7 +37,9 @@ class DatedTable:
         refuse_broken_rows(block, self.names)
         self.securities = find_securities(block)
         self.fields = list_fields(block, headings, self.securities)
-        self._reader = ColumnReader(block, self.securities, options)
+        self.holidays: set[int] = set()  # the numbers of daily rows that were passed over as blank
+        self._given_mark = options.decimal
+        self._dating = Dating(block, options)
         self._columns: dict[Field, Column] = {}
 
     @property
@@ -40,12 +48,9 @@ class DatedTable:
 
     @property
     def frequency(self) -> str:
-        return self._reader.frequency
-
-    @property
-    def holidays(self) -> set[int]:
-        """The numbers of the daily rows that were passed over as blank."""
-        return self._reader.holidays
+        """That of the table's rows, or in long format, of its first security's."""
+        numbers = next(iter(self.securities.rows.values())) if self.securities else None
+        return self._dating.timeline(self._dating.main, numbers).frequency
 
     def find(self, name: str, spelling: Spelling = folded) -> list[Field]:
         """The field of that name, or that of each security. Else the one with such a label."""
@@ -94,3 +99,108 @@ class DatedTable:
         names = dict.fromkeys(field.name for field in self.fields if field in found)
         cure = f"name one of {', '.join(names)}" if len(names) > 1 else "rename one"
         raise InputError(f"{self.source} has {len(found)} columns named {name!r}: {cure}")
+
+    def _read(self, field: Field) -> Column:
+        timeline = self._timeline(field)
+        cells = [self.block.by_number[number][field.place] for number in timeline.rows]
+        mark = self._decimal_mark(cells, timeline)
+        values = [read_number(cell, mark) for cell in cells]
+        rows = pd.DataFrame(
+            {
+                "number": timeline.rows,
+                "value": np.array(values, float),
+                "text": [cell_text(cell) for cell in cells],
+                "unreadable": [value is None for value in values],
+            }
+        )
+        cautions = (
+            *self._about_securities_in_turn(field),
+            *self._dating.cautions(field.place, is_long=self.securities is not None),
+            *timeline.cautions,
+        )
+        column = Column(
+            source=self.source,
+            name=field.name,
+            frequency=timeline.frequency,
+            rows=rows,
+            timeline=timeline,
+            labels=tuple(dict.fromkeys((field.name, *field.labels))),
+            notes=field.notes,
+            cautions=cautions,
+        )
+        column = column.at_own_frequency()
+        return self._without_holidays(column) if column.frequency == "daily" else column
+
+    def _timeline(self, field: Field) -> RowTimeline:
+        dating = self._dating
+        if self.securities is None:
+            return dating.timeline(dating.dates_of(field.place))
+        if field.security:
+            with blaming(f"for {field.security!r}"):
+                return dating.timeline(dating.main, self.securities.rows[field.security])
+        if self.securities.at_once:
+            return self._common_timeline(self.securities)
+        return dating.timeline(dating.main)
+
+    def _common_timeline(self, securities: Securities) -> RowTimeline:
+        """What every security repeats is read, in each period, from the longest that has a row."""
+        longest, *others = sorted(securities.rows.values(), key=len, reverse=True)
+        timeline = self._dating.timeline(self._dating.main, longest)
+        parts = [timeline.rows]
+        for numbers in others:
+            if len(numbers) >= _FEWEST_DATES:
+                other = self._dating.timeline(self._dating.main, numbers)
+                if other.frequency == timeline.frequency:
+                    parts.append(other.rows)
+        rows = pd.concat(parts)
+        return replace(timeline, rows=rows[~rows.index.duplicated()].sort_index())
+
+    def _about_securities_in_turn(self, field: Field) -> list[str]:
+        securities = self.securities
+        if not securities or securities.at_once or field.security:
+            return []
+        first, second = list(securities.rows)[:2]
+        return [
+            f"{self.source} holds several securities in turn, which are read as one: "
+            f"{securities.by} changes from {first} to {second} on row "
+            f"{securities.rows[second][0]}. Unless it was only renamed, choose one, as in "
+            f"'{first} COLUMN'"
+        ]
+
+    def _without_holidays(self, column: Column) -> Column:
+        """A blank cell is a holiday if it falls on a weekend, or if its whole row is blank."""
+        blank = column.rows["number"][column.values.isna()]
+        is_weekend = pd.PeriodIndex(blank.index).day_of_week > _FRIDAY
+        holidays = blank[is_weekend | blank.map(self._is_blank).to_numpy(bool)]
+        self.holidays.update(holidays)
+        empty = holidays.index.difference(column.filled_rows.index)
+        return replace(column, rows=column.rows.drop(empty))
+
+    def _is_blank(self, number: int) -> bool:
+        return not count_numbers(self.block.values(self.block.by_number[number]))
+
+    def _decimal_mark(self, cells: Cells, timeline: RowTimeline) -> str:
+        """The mark that the user gave, or else the one that the column or the table shows."""
+        mark = self._given_mark or evident_mark(cells) or self._mark_of_table
+        if mark:
+            return mark
+        self._refuse_doubtful_marks(cells, timeline)
+        return "point"
+
+    @cached_property
+    def _mark_of_table(self) -> str | None:
+        rows = map(self.block.values, self.block.by_number.values())
+        return evident_mark(cell for row in rows for cell in row)
+
+    def _refuse_doubtful_marks(self, cells: Cells, timeline: RowTimeline) -> None:
+        """With no evidence in the table, any mark will do only if it changes no value."""
+        for number, cell in zip(timeline.rows, cells, strict=True):
+            if self.block.sheet.separator == "," and "," not in str(cell):
+                continue  # where commas part the cells, points are decimal
+            with_point = read_number(cell, "point")
+            with_comma = read_number(cell, "comma")
+            if repr(with_point) != repr(with_comma):  # as text, so that NaN equals NaN
+                raise InputError(
+                    f"{self.source}, row {number}: {cell!r} could have a decimal mark or a "
+                    "thousands mark: give --decimal point or comma"
+                )

@@ -1,26 +1,11 @@
 """Choose the columns of returns and of volatilities, or ask where two could be meant."""
 
-from typing import NamedTuple
-
 from dynfolio.core.errors import InputError
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND, LOG, ViewOptions
-from dynfolio.data.assumptions.search import AssumptionTable
-from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, ColumnMeaning, kinds_in, read_title
-from dynfolio.tables.named.table import NamedTable
+from dynfolio.data.assumptions.search import AssumptionTable, FigureColumn
+from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, kinds_in
 
 _EDITIONS_APART = 2  # years; columns that are further apart are more likely horizons
-
-
-class FigureColumn(NamedTuple):
-    table: NamedTable
-    place: int
-
-    @property
-    def title(self) -> ColumnMeaning:
-        return read_title(self.table.labels.get(self.place, ()))
-
-    def __str__(self) -> str:
-        return self.table.column(self.place)
 
 
 def return_columns(
@@ -49,7 +34,7 @@ def volatility_column(
         column = FigureColumn(found.table, found.table.place_titled(options.volatility_column))
         if "variance" in str(column).lower():
             raise InputError(
-                f"{column.table.source}, {column} has variances, and volatilities are their square "
+                f"{column.where} has variances, and volatilities are their square "
                 "roots: give those, or a whole matrix with --covariance"
             )
         return _yearly(column)
@@ -62,9 +47,10 @@ def volatility_column(
 def kind_of(column: FigureColumn, options: ViewOptions, prose: str) -> str | None:
     """Arithmetic, compound or log, or None if nothing says. `prose` is the text around it."""
     stated = column.title.kind
-    where = f"{column.table.source}, {column}"
     if stated and options.returns and stated != options.returns:
-        raise InputError(f"{where} says that it is {stated}, but --returns says {options.returns}")
+        raise InputError(
+            f"{column.where} says that it is {stated}, but --returns says {options.returns}"
+        )
     if stated or options.returns:
         return stated or options.returns
     spoken_of = kinds_in(prose) - {LOG}
@@ -77,16 +63,15 @@ def kind_of(column: FigureColumn, options: ViewOptions, prose: str) -> str | Non
     else:
         return None
     raise InputError(
-        f"{where} does not say which kind of return it has, and {cause}: "
+        f"{column.where} does not say which kind of return it has, and {cause}: "
         "give --returns compound or --returns arithmetic"
     )
 
 
 def _columns_of(found: AssumptionTable, role: str, currency: str | None) -> list[FigureColumn]:
-    places = found.places_of(role)
-    if currency:
-        places = [place for place in places if place in found.places_in(currency)] or places
-    return [FigureColumn(found.table, place) for place in places]
+    columns = found.columns_of(role)
+    in_currency = found.places_in(currency) if currency else []
+    return [column for column in columns if column.place in in_currency] or columns
 
 
 def _likeliest(columns: list[FigureColumn]) -> list[FigureColumn]:
@@ -111,5 +96,5 @@ def _at_most_one(columns: list[FigureColumn], figure: str, flag: str) -> list[Fi
 
 def _yearly(column: FigureColumn) -> FigureColumn:
     if not column.title.is_yearly:
-        raise InputError(f"{column.table.source}, {column}: the figures must be those of one year")
+        raise InputError(f"{column.where}: the figures must be those of one year")
     return column

@@ -11,7 +11,6 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.market.yearly import compound_of
 from dynfolio.core.spelling import listed
 from dynfolio.data.assumptions.columns import (
-    FigureColumn,
     kind_of,
     return_columns,
     volatility_column,
@@ -19,7 +18,7 @@ from dynfolio.data.assumptions.columns import (
 from dynfolio.data.assumptions.currencies import as_code, row_currencies
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND, LOG, ViewOptions
 from dynfolio.data.assumptions.rows import asset_name, choose_rows
-from dynfolio.data.assumptions.search import AssumptionTable
+from dynfolio.data.assumptions.search import AssumptionTable, FigureColumn
 from dynfolio.data.assumptions.stairs import mismatch
 from dynfolio.data.assumptions.terms import ReturnTerms, read_terms
 from dynfolio.data.assumptions.units import read_column, units_of
@@ -55,10 +54,10 @@ class StatedFigures:
         self._refuse_stray_numbers()
         self.units = options.units or units_of(self.return_columns, self.volatility_column)
 
-    @cached_property
-    def kind(self) -> str:
-        """Whether `returns` are arithmetic or compound."""
-        return COMPOUND if self._stated_kind in (COMPOUND, LOG) else ARITHMETIC
+    @property
+    def is_compound(self) -> bool:
+        """Whether `returns` are compound, and not arithmetic."""
+        return self._stated_kind in (COMPOUND, LOG)
 
     @cached_property
     def returns(self) -> Floats:
@@ -88,7 +87,8 @@ class StatedFigures:
     def terms(self) -> ReturnTerms:
         if not self.return_columns:
             return ReturnTerms(None, self.table.source)
-        rates = {row: self._inflation(row) for row in self.rows.inflation}
+        compound_first = self.return_columns[::-1]  # since prices compound
+        rates = {row: self._rate(row, compound_first) for row in self.rows.inflation}
         return read_terms(self.return_columns, rates, self._prose, self.options)
 
     def check_both_kinds(self, volatility: Floats) -> None:
@@ -111,7 +111,7 @@ class StatedFigures:
         """What was taken for granted, and a flag would settle."""
         if self.return_columns and self._stated_kind is None:
             yield (
-                f"{self.table.source}, {self.return_columns[0]} does not say which kind of return "
+                f"{self.return_columns[0].where} does not say which kind of return "
                 "it has, so it is taken as arithmetic. If it is not, give --returns compound"
             )
         currencies = row_currencies(self.table)
@@ -161,10 +161,6 @@ class StatedFigures:
         """The first that a row has in these columns. Beside excess returns, it has none."""
         rates = (self._returns(column, [row]).item() for column in columns if not self.is_excess)
         return next((rate for rate in rates if not np.isnan(rate)), None)
-
-    def _inflation(self, row: int) -> float | None:
-        """Prices compound, so of two kinds of return, that one is preferred."""
-        return self._rate(row, self.return_columns[::-1])
 
     def _returns(self, column: FigureColumn, rows: list[int]) -> Floats:
         values = _within(column, rows, self.units, _RETURNS, "an expected return")

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +18,6 @@ _SURELY_PERCENT = 2.0  # as a typical correlation, which a slip such as 1.5 for 
 # Of the largest variance. Each is a volatility of 60 % in the next smaller units, which is rare.
 _SURELY_FRACTION = 0.36
 _SURELY_PERCENT_SQUARED = 36.0
-
-
-class Matrix(NamedTuple):
-    correlations: Floats  # (n, n)
-    volatility: Floats | None  # (n,), if it held covariances
 
 
 def holds_correlations(square: MatrixLayout) -> bool:
@@ -46,7 +40,7 @@ def matrix_rows(square: MatrixLayout, names: Sequence[str]) -> list[int]:
     return rows
 
 
-def read_correlations(square: MatrixLayout, rows: list[int], units: str | None) -> Matrix:
+def read_correlations(square: MatrixLayout, rows: list[int], units: str | None) -> Floats:
     entries = _entries(square, rows)
     scale = MATRIX_UNITS[units] if units else _scale_of_correlations(square, rows, entries)
     entries = np.where(_signed(square, rows), entries, entries / scale)
@@ -54,13 +48,13 @@ def read_correlations(square: MatrixLayout, rows: list[int], units: str | None) 
         if not math.isnan(entries[index, index]) and not math.isclose(entries[index, index], 1):
             raise _fault(square, row, row, "is its correlation with itself, so it must be 1")
     np.fill_diagonal(entries, 1.0)
-    return Matrix(_whole(square, rows, entries), None)
+    return _whole(square, rows, entries)
 
 
 def read_covariances(
     square: MatrixLayout, rows: list[int], units: str | None, stated: Floats | None
-) -> Matrix:
-    """`stated` are any volatilities from another column. The diagonal must agree with them."""
+) -> tuple[Floats, Floats]:
+    """The correlations and the volatilities, which must agree with any that are `stated`."""
     entries = _entries(square, rows)
     for index, row in enumerate(rows):
         if not entries[index, index] > 0:
@@ -80,7 +74,8 @@ def read_covariances(
     volatility = np.sqrt(entries.diagonal())
     if stated is not None:
         _check_volatilities(square, rows, volatility, stated)
-    return Matrix(_whole(square, rows, entries / np.outer(volatility, volatility)), volatility)
+    correlations = _whole(square, rows, entries / np.outer(volatility, volatility))
+    return correlations, volatility if stated is None else np.where(stated > 0, stated, volatility)
 
 
 def _entries(square: MatrixLayout, rows: list[int]) -> Floats:

@@ -14,7 +14,7 @@ from dynfolio.core.market.yearly import arithmetic_of
 from dynfolio.data.assumptions import matrix
 from dynfolio.data.assumptions.columns import volatility_column
 from dynfolio.data.assumptions.figures import StatedFigures, read_volatility
-from dynfolio.data.assumptions.options import COMPOUND, AssumptionOptions, ViewOptions
+from dynfolio.data.assumptions.options import AssumptionOptions, ViewOptions
 from dynfolio.data.assumptions.search import (
     AssumptionTable,
     narrowed,
@@ -98,7 +98,7 @@ def read_assumptions(
     return Assumptions(
         files=list(dict.fromkeys([sheets[0].file, matrix_sheets[0].file])),
         assets=figures.names,
-        arithmetic=arithmetic_of(returns, volatility) if figures.kind == COMPOUND else returns,
+        arithmetic=arithmetic_of(returns, volatility) if figures.is_compound else returns,
         volatility=volatility,
         correlations=correlations,
         cash_rate=cash_rate,
@@ -124,7 +124,12 @@ def read_view(source: TableSource, model: Model, options: ViewOptions) -> View:
     if np.isnan([returns, volatility]).all() and figures.cash_rate is None:
         raise InputError(f"{found.table.source}, {found.table.span}: every figure is missing")
     inflation = _deflator(figures, model)
-    guesses = [*figures.guesses(), *_about_terms(figures, model)]
+    guesses = list(figures.guesses())
+    if model.terms == REAL and not figures.terms.stated and figures.return_columns:
+        guesses.append(
+            f"the model's returns are real, so those in {found.table.source} are taken as net of "
+            "inflation too. If they are, --terms real says so"
+        )
     if found.square:
         guesses.append(
             f"{found.table.source}: its matrix is not used, since a view keeps the model's "
@@ -133,7 +138,7 @@ def read_view(source: TableSource, model: Model, options: ViewOptions) -> View:
     view = View(
         file=sheets[0].file,
         returns=returns,
-        is_compound=figures.kind == COMPOUND,
+        is_compound=figures.is_compound,
         is_excess=figures.is_excess,
         volatility=volatility,
         cash_rate=figures.cash_rate,
@@ -171,15 +176,15 @@ def _frame(columns: Mapping[str, Any]) -> pd.DataFrame:
 
 def _other_tables(tables: list[AssumptionTable], *used: AssumptionTable | None) -> list[str]:
     """A note of the rows of numbers that were not read, on the sheets that were."""
-    read = {cell for one in used if one for cell in _rows_of(one)}
-    sources = {source for source, _ in read}
-    unread = [one.table for one in tables if read.isdisjoint(_rows_of(one))]
-    spans = [table.span for table in unread if table.source in sources]
+    tables_used = [one.table for one in used if one]
+    read = {(table.source, row.number) for table in tables_used for row in table.block.rows}
+    spans = [
+        table.span
+        for table, _ in tables
+        if any(table.source == own.source for own in tables_used)
+        and read.isdisjoint((table.source, row.number) for row in table.block.rows)
+    ]
     return [f"Not read: the numbers on {' and '.join(spans)}"] if spans else []
-
-
-def _rows_of(found: AssumptionTable) -> list[tuple[str, int]]:
-    return [(found.table.source, row.number) for row in found.table.block.rows]
 
 
 def _check_count(figures: StatedFigures) -> None:
@@ -260,17 +265,13 @@ def _read_matrix(
         is_squared = options.matrix_units == "percent-squared"
         has_covariances = is_squared or not matrix.holds_correlations(square)
     if has_covariances:
-        read = matrix.read_covariances(square, rows, options.matrix_units, stated)
+        correlations, stated = matrix.read_covariances(square, rows, options.matrix_units, stated)
     else:
-        read = matrix.read_correlations(square, rows, options.matrix_units)
-    if read.volatility is not None:
-        stated = (
-            read.volatility if stated is None else np.where(stated > 0, stated, read.volatility)
-        )
+        correlations = matrix.read_correlations(square, rows, options.matrix_units)
     subject = "Covariances" if has_covariances else "Correlations"
     where = "beside the returns" if is_own else f"{home.table.source}, {home.table.span}"
     match = "their names" if square.is_by_name else "the diagonal"
-    return read.correlations, stated, f"{subject}: {where}; columns matched to rows by {match}"
+    return correlations, stated, f"{subject}: {where}; columns matched to rows by {match}"
 
 
 def _places_in(model: Model, figures: StatedFigures) -> list[int]:
@@ -310,13 +311,3 @@ def _deflated(view: View, inflation: float) -> View:
         terms=view.terms._replace(stated=REAL, inflation=None),
         guesses=[*view.guesses, view.terms.conversion],
     )
-
-
-def _about_terms(figures: StatedFigures, model: Model) -> list[str]:
-    source = figures.table.source
-    if model.terms == REAL and not figures.terms.stated and figures.return_columns:
-        return [
-            f"the model's returns are real, so those in {source} are taken as net of inflation "
-            "too. If they are, --terms real says so"
-        ]
-    return []

@@ -10,7 +10,6 @@ from dynfolio.tables.cells import folded
 from dynfolio.tables.named.lines import without_number
 from dynfolio.tables.named.table import NamedTable
 
-_NO_ROW = "none"
 _QUALIFIER = r"(?:[\w.$\u20ac\u00a3-]+ ){0,3}"  # as in "U.S. 3-month"
 _CASH = re.compile(
     rf"{_QUALIFIER}(?<!enhanced )(?:cash(?: (?:and |& )?equivalents?| rate| [a-z]{{3}})?|"
@@ -47,8 +46,7 @@ def choose_rows(table: NamedTable, options: ViewOptions, known: tuple[str, ...])
     rates = [row for row in unsure if is_inflation(asset_name(table, row))]
     inflation = [row for row in rates if not _OTHER_PRICES.search(folded(table.names[row]))]
     if options.inflation_row:
-        is_none = folded(options.inflation_row) == _NO_ROW
-        inflation = [] if is_none else [_row_named(table, options.inflation_row)]
+        inflation = _rows_given(table, options.inflation_row)
     neither = [] if asked else sorted({*rates, *inflation})
     assets = [row for row in dict.fromkeys(asked or every) if row != cash and row not in neither]
     _check_names(table, assets)
@@ -73,6 +71,10 @@ def _asked_names(table: NamedTable, options: ViewOptions) -> list[str]:
     return list(filter(None, names))
 
 
+def _rows_given(table: NamedTable, name: str) -> list[int]:
+    return [] if folded(name) == "none" else [_row_named(table, name)]
+
+
 def _row_named(table: NamedTable, name: str) -> int:
     rows = table.rows_named(name)
     if not rows:
@@ -87,8 +89,7 @@ def _cash_row(
     table: NamedTable, rows: list[int], asked: list[int], options: ViewOptions
 ) -> int | None:
     if options.cash_row:
-        is_none = folded(options.cash_row) == _NO_ROW
-        return None if is_none else _row_named(table, options.cash_row)
+        return next(iter(_rows_given(table, options.cash_row)), None)
     names = {row: folded(asset_name(table, row)) for row in rows}
     likely = [row for row, name in names.items() if _CASH.fullmatch(name)]
     likely = [row for row in likely if names[row] == "cash"] or likely

@@ -16,6 +16,7 @@ from dynfolio.data.assumptions.stairs import with_stairs
 from dynfolio.data.assumptions.titles import (
     RETURN,
     VOLATILITY,
+    ColumnMeaning,
     heads_a_table,
     is_title,
     plainness,
@@ -25,6 +26,22 @@ from dynfolio.tables.cells import Sheet
 from dynfolio.tables.layout.blocks import choose_block
 from dynfolio.tables.named.square import MatrixLayout, find_square
 from dynfolio.tables.named.table import MOST_ROWS, NamedTable, named_tables
+
+
+class FigureColumn(NamedTuple):
+    table: NamedTable
+    place: int
+
+    @property
+    def title(self) -> ColumnMeaning:
+        return read_title(self.table.labels.get(self.place, ()))
+
+    @property
+    def where(self) -> str:
+        return f"{self.table.source}, {self}"
+
+    def __str__(self) -> str:
+        return self.table.column(self.place)
 
 
 class AssumptionTable(NamedTuple):
@@ -39,9 +56,9 @@ class AssumptionTable(NamedTuple):
         taken = self.square.places.values() if self.square else ()
         return [place for place in self.table.places if place not in taken]
 
-    def places_of(self, *roles: str) -> list[int]:
-        labels = self.table.labels
-        return [p for p in self.figure_places if read_title(labels.get(p, ())).role in roles]
+    def columns_of(self, *roles: str) -> list[FigureColumn]:
+        columns = [FigureColumn(self.table, place) for place in self.figure_places]
+        return [column for column in columns if column.title.role in roles]
 
     def places_in(self, currency: str) -> list[int]:
         """The columns of figures whose headers name it."""
@@ -69,7 +86,7 @@ def table_of_returns(
     """The one that has returns. A view may have only volatilities."""
     candidates = [one for one in found if _has_returns(one, options)]
     if is_view and not candidates:
-        candidates = [one for one in found if one.places_of(VOLATILITY)]
+        candidates = [one for one in found if one.columns_of(VOLATILITY)]
     if not candidates:
         raise _no_returns(file, found, options)
     if options.currency:
@@ -125,7 +142,7 @@ def _with_square(table: NamedTable) -> AssumptionTable:
 def _has_returns(found: AssumptionTable, options: ViewOptions) -> bool:
     if options.return_column:
         return bool(set(found.table.places_titled(options.return_column)) & set(found.table.places))
-    return bool(found.places_of(RETURN))
+    return bool(found.columns_of(RETURN))
 
 
 def _merit(found: AssumptionTable, options: ViewOptions) -> float:
@@ -133,8 +150,8 @@ def _merit(found: AssumptionTable, options: ViewOptions) -> float:
     named = options.return_column
     if named and not named.isdecimal() and _has_returns(found, options):
         return 1.0
-    titles = map(found.table.title, found.places_of(RETURN, VOLATILITY))
-    return max(map(plainness, titles), default=0)
+    columns = found.columns_of(RETURN, VOLATILITY)
+    return max((plainness(found.table.title(one.place)) for one in columns), default=0)
 
 
 def _no_returns(file: str, found: list[AssumptionTable], options: ViewOptions) -> InputError:

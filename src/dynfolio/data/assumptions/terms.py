@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.market.real import EXPECTED_INFLATION
-from dynfolio.data.assumptions.columns import FigureColumn
 from dynfolio.data.assumptions.options import ViewOptions
 from dynfolio.data.assumptions.rows import is_inflation
+from dynfolio.data.assumptions.search import FigureColumn
 from dynfolio.data.assumptions.titles import terms_in
 from dynfolio.tables.named.table import NamedTable
 
@@ -61,9 +61,9 @@ def read_terms(
     rows = [*map(table.row, rates)] or ([] if options.inflation_row else _rows_elsewhere(table))
     in_prose = terms_in(prose)
     if headed and headed.title.terms == REAL:
-        return ReturnTerms(REAL, f"{table.source}, {headed}")
+        return ReturnTerms(REAL, headed.where)
     if headed:
-        return _nominal(f"{table.source}, {headed}", table, rates)
+        return _nominal(headed.where, table, rates)
     if in_prose == REAL and options.terms != NOMINAL and not (rates and options.inflation_row):
         doubt = (
             f"{table.source} speaks of real returns, so they are taken as real, though it gives "

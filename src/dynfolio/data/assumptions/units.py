@@ -10,14 +10,13 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.data.assumptions.columns import FigureColumn
+from dynfolio.data.assumptions.search import FigureColumn
 
 _PERCENT = "percent"
 _FRACTION = "fraction"
 # Of the largest number in a column: under the first it is a fraction, and from the second, percent.
 _RETURN_EDGES = (0.25, 1.0)  # nobody expects 25 % a year for long
 _VOLATILITY_EDGES = (1.0, 1.5)  # even a single coin's is seldom 100 %
-_ASK = "give --units percent or --units fraction, or write each number with a % sign"
 
 
 def units_of(returns: Sequence[FigureColumn], volatility: FigureColumn | None) -> str:
@@ -95,5 +94,5 @@ def _doubt(column: FigureColumn, row: int) -> InputError:
     table, place = column
     return InputError(
         f"{table.where(row, place)}: {table.text(row, place)} could be in percent or a fraction: "
-        f"{_ASK}"
+        "give --units percent or --units fraction, or write each number with a % sign"
     )

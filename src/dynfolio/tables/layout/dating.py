@@ -10,7 +10,7 @@ from dynfolio.tables.layout.dated_blocks import DatedBlock, is_summary
 from dynfolio.tables.numerals import decimal_marks
 from dynfolio.tables.options import TableOptions
 from dynfolio.tables.periods.dates import CODES, looks_like_date
-from dynfolio.tables.periods.timeline import DateIndex, read_timeline
+from dynfolio.tables.periods.timeline import RowTimeline, read_timeline
 
 _PLAIN = re.compile(  # what dates are called when they are of nothing in particular
     r"(obs(ervation)?|trade|trading|end|month|period)?(date|datum|fecha|time(stamp)?|period|month"
@@ -31,9 +31,9 @@ class Dating:
         self.source = block.sheet.source
         self.options = options
         self.main = block.date_columns[0]
-        self._timelines: dict[object, DateIndex] = {}
+        self._timelines: dict[object, RowTimeline] = {}
 
-    def timeline(self, dates: int, numbers: tuple[int, ...] | None = None) -> DateIndex:
+    def timeline(self, dates: int, numbers: tuple[int, ...] | None = None) -> RowTimeline:
         """By the date column at `dates`, for some rows or for all that it dates."""
         key = (dates, numbers)
         if key not in self._timelines:
@@ -153,7 +153,7 @@ class Dating:
         return any(period_of.get(number, period) != period for period, number in other.rows.items())
 
     @cached_property
-    def _regular(self) -> dict[int, DateIndex]:
+    def _regular(self) -> dict[int, RowTimeline]:
         """The date columns that could date a series."""
         found = {}
         for column in self.block.date_columns:

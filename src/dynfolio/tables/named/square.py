@@ -69,8 +69,7 @@ def _inverted(table: NamedTable, matches: Matches) -> dict[int, int]:
 def _by_name(table: NamedTable) -> Matches:
     matches = {}
     for place in table.places:
-        labels = table.labels.get(place, ())
-        for label in [table.title(place), *labels[-1:]]:
+        for label in [table.title(place), table.header_cell(place)]:
             rows = table.rows_named(label) or table.rows_named(_COPY.sub("", label))
             if len(rows) == 1:
                 matches[place] = rows[0]
@@ -87,7 +86,7 @@ def _by_number(table: NamedTable) -> Matches:
         numbers = [count_in(table.cell(row, table.name_place - 1)) for row in rows]
     if None in numbers or len(set(numbers)) < len(numbers):
         return {}
-    counts = {place: count_in(table.labels.get(place, ("",))[-1]) for place in table.places}
+    counts = {place: count_in(table.header_cell(place)) for place in table.places}
     return {place: numbers.index(count) for place, count in counts.items() if count in numbers}
 
 

@@ -31,8 +31,7 @@ class NamedTable:
     @cached_property
     def names(self) -> list[str]:
         """A row with none, or with a word such as null, has "" for one."""
-        texts = self.block.texts_at(self.name_place)
-        return ["" if is_no_name(text) else text for text in texts]
+        return _as_names(self.block.texts_at(self.name_place))
 
     @cached_property
     def places(self) -> list[int]:
@@ -139,8 +138,7 @@ class NamedTable:
     @cached_property
     def _lookups(self) -> list[NameIndex]:
         columns = map(self.block.texts_at, self.block.text_places)
-        distinct = [texts for texts in columns if len(set(texts)) == len(texts)]
-        others = [["" if is_no_name(text) else text for text in texts] for texts in distinct]
+        others = [_as_names(texts) for texts in columns if len(set(texts)) == len(texts)]
         return list(map(NameIndex, [self.names, map(without_number, self.names), *others]))
 
     def _number_in(self, cell: Any) -> float | None:
@@ -179,3 +177,7 @@ def named_tables(sheet: Sheet, is_title: IsTitle, decimal: str | None) -> list[N
         labels = column_labels(block)
         tables.append(NamedTable(sheet, lines, block, labels, name_place(block, labels), decimal))
     return tables
+
+
+def _as_names(texts: list[str]) -> list[str]:
+    return ["" if is_no_name(text) else text for text in texts]

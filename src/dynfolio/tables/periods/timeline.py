@@ -23,7 +23,7 @@ _LATE = 0.8  # of the way through a period; a month's last working day is always
 
 
 @dataclass(frozen=True, eq=False)
-class DateIndex:
+class RowTimeline:
     rows: pd.Series  # their numbers in the file, by period, oldest first
     frequency: str
     early: bool  # whether the dates name days well before their periods end
@@ -41,7 +41,7 @@ class _Extra(NamedTuple):
 
 def read_timeline(
     dates: Mapping[int, Any], source: str, options: TableOptions, names: Collection[str]
-) -> DateIndex:
+) -> RowTimeline:
     """`dates` are cells by row number. `names` are those of the table's columns."""
     numbers = list(dates)
     cells = list(dates.values())
@@ -73,7 +73,7 @@ def read_timeline(
         rows = rows[rows != numbers[extra.place]]
         notes.append(extra.note)
     _refuse_duplicates(rows, dates, source)
-    return DateIndex(
+    return RowTimeline(
         rows=rows.sort_index(),
         frequency=frequency,
         early=early,
