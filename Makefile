@@ -24,6 +24,7 @@ schemas: install  # after a change to the keys of a file that users type
 	$(BIN)/dynfolio schema model > workflow/schemas/model.schema.json
 	$(BIN)/dynfolio schema mandate > workflow/schemas/mandate.schema.json
 	$(BIN)/dynfolio schema household > workflow/schemas/household.schema.json
+	$(BIN)/python docs/make_keys.py
 
 unlock: install  # after a run was killed; the next one resumes
 	$(SNAKEMAKE) --unlock

@@ -1,6 +1,7 @@
 """Lists that are kept in two places must agree."""
 
 import re
+import runpy
 import tomllib
 
 import yaml
@@ -9,7 +10,6 @@ from samples import ROOT
 from dynfolio import __version__
 from dynfolio.cli.data_flags import FLAGS
 from dynfolio.data.options import DataOptions
-from dynfolio.study.config.study_file import ExperimentSection, StudyFile
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DATA_KEYS = {field.alias or name for name, field in DataOptions.model_fields.items()}
@@ -39,9 +39,7 @@ def test_every_data_option_has_a_flag():
 
 
 def test_every_key_is_documented():
-    formats, own_data = (
-        (ROOT / "docs" / page).read_text() for page in ("formats.md", "own-data.md")
-    )
-    keys = StudyFile.model_fields | ExperimentSection.model_fields
-    assert [key for key in keys if f"`{key}`" not in formats] == []
+    own_data = (ROOT / "docs/own-data.md").read_text()
+    page = runpy.run_path(str(ROOT / "docs/make_keys.py"))["page"]()
+    assert (ROOT / "docs/keys.md").read_text() == page, "run `make schemas`"
     assert [key for key in DATA_KEYS if f"`--{key.replace('_', '-')}" not in own_data] == []

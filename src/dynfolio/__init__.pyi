@@ -68,6 +68,8 @@ from .methods.solve import Solution as Solution
 from .methods.vbb import VBB as VBB
 from .numerics.simulation import simulate as simulate
 from .reporting.progress_line import show_progress as show_progress
-from .study.config.household_file import load_household as load_household
+from .spec.household import load_household as load_household
+from .spec.mandate import Mandate as Mandate
+from .spec.mandate import load_mandate as load_mandate
 
 __version__: str

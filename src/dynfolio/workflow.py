@@ -11,7 +11,7 @@ from typing import Any
 # Names only: what is done belongs in those modules, where the jobs' digests see it.
 _NAMES_BY_MODULE = {
     # For the rules
-    "study.config.expansion": ["load_study"],
+    "spec.study": ["load_study"],
     "study.planning": ["layout"],
     "study.planning.contents": ["figure_titles", "table_titles"],
     "study.planning.plan": ["StudyPlan"],

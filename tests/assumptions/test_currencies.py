@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from dynfolio import InputError, assume
+from dynfolio import InputError, assume, load_mandate
 from dynfolio.core.market.yearly import yearly_figures
 from dynfolio.estimation.assuming import assumed
-from dynfolio.study.config.mandate import model_of, read_mandate
 
 HEADER = "Asset,Compound return,Volatility,stocks,bonds\n"
 USD = "stocks,6.6%,16%,1\nbonds,4.2%,6%,0.1,1\nCash,3%,0%\n"
@@ -63,7 +62,7 @@ def test_the_command_and_a_mandate_choose_too(cli, tmp_path):
     assert code == 0 and "Currency: EUR" in out and "5.50%" in out
     mandate = tmp_path / "fund.yaml"
     mandate.write_text("model: {assumptions: table.csv, currency: EUR}\ngamma: 5\nhorizon: 2\n")
-    check_euros(model_of(read_mandate(mandate)["model"], mandate)[0])
+    check_euros(load_mandate(mandate).problem.model)
 
 
 def test_columns_for_each_currency_are_chosen_alike(tmp_path):

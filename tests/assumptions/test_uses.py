@@ -16,8 +16,7 @@ from dynfolio.cli.assume import FLAGS
 from dynfolio.data.assumptions.options import AssumptionOptions
 from dynfolio.estimation.provenance import subjects_of, views_of
 from dynfolio.reporting.study.model_notes import model_notes
-from dynfolio.study.config.expansion import load_study
-from dynfolio.study.config.mandate import model_of, read_mandate
+from dynfolio.spec.study import load_study
 
 EXAMPLES = ROOT / "examples"
 FIT = "data: data.csv, assets: stocks, risk_free: rf, log_predictors: dividend_yield"
@@ -101,7 +100,9 @@ def test_a_back_test_refuses_views(tmp_path):
 def test_a_mandate_is_solved_under_its_view_but_not_back_tested(cli, tmp_path):
     fill(tmp_path).write_text(f"model: {{{FIT}, views: views.csv}}\ngamma: 5\nhorizon: 2")
     with pytest.warns(dynfolio.DynfolioWarning):
-        model, files = model_of(read_mandate(tmp_path / "study.yaml")["model"], tmp_path / "m.yaml")
+        mandate = dynfolio.load_mandate(tmp_path / "study.yaml")
+    model = mandate.problem.model
+    files = list(map(str, mandate.files[1:]))
     assert subjects_of(*views_of(model)) == ["stocks"] and files == ["data.csv", "views.csv"]
     code, _, err = cli("backtest", "study.yaml")
     assert code == 2 and "hindsight" in err

@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 from samples import ROOT, VERSION_1, VERSION_3
 
 from dynfolio import InputError, load_model
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 
 BASE = ROOT / "config/config.yaml"
 MODEL = (ROOT / "src/dynfolio/models/paper.yaml").read_text()

@@ -11,7 +11,7 @@ from samples import VERSION_1
 import dynfolio
 from dynfolio import Problem, load_model, load_policy, save_policy
 from dynfolio.moved import MOVED
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.study.jobs.simulating import read_paths
 from dynfolio.study.jobs.summary import read_results, summarise
 

@@ -5,7 +5,7 @@ from markets import BONDS
 from samples import VERSION_2
 
 from dynfolio import Costs, Problem, Spending, load_model, load_policy
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.study.jobs.simulating import read_paths
 from dynfolio.study.jobs.summary import read_results, summarise
 

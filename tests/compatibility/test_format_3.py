@@ -6,7 +6,7 @@ import pytest
 from samples import VERSION_3
 
 from dynfolio import load_model, load_policy
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.study.jobs.summary import read_results, summarise
 
 

@@ -12,7 +12,7 @@ from dynfolio import Costs, InputError, Problem, Spending, load_household, load_
 from dynfolio.cli.schema import json_schema
 from dynfolio.files.released import ANY_NAME, NUMBERED_APART, RELEASED, AnyOf
 from dynfolio.files.versions import check_version, version_for, version_of
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 
 PROBLEM = Problem(PAPER, 5, 2).to_dict()
 OWN_METHODS = {"own_methods": {"mine": {"entry": "mine.py:solve"}}}

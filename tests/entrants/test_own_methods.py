@@ -13,7 +13,7 @@ from samples import ROOT, SAMPLE, SAMPLE_FLAGS
 
 import dynfolio
 from dynfolio import Constraints, Costs, InputError, MethodError, Problem, Spending, evaluate, solve
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.study.storage.provenance import job_code
 from dynfolio.workflow import Plan
 

@@ -12,7 +12,7 @@ import dynfolio
 from dynfolio import DynfolioWarning, Flow, Household, InputError, Model, load_household
 from dynfolio.core.market.real import in_real_terms
 from dynfolio.spec.identity import spelt
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 
 UNSAID = Model(1, 0.03, ["stocks"], return_intercept=[0.04], covariance=[[0.03]])
 REAL = replace(UNSAID, source={"terms": "real"})

@@ -9,7 +9,7 @@ from workspace import Workspace, date_backwards, edited
 
 import dynfolio
 from dynfolio import InputError
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.workflow import Plan
 
 HOME = """\

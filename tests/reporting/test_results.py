@@ -36,7 +36,7 @@ from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.reporting.study.page import write_study_page
 from dynfolio.reporting.study.tables import study_tables, write_tables
 from dynfolio.spec.design import DataModel, Study
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.study.jobs import running, solving
 from dynfolio.study.jobs.summary import Results, read_results, write_summary
 from dynfolio.study.planning.contents import figure_titles, table_titles

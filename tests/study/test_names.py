@@ -5,14 +5,11 @@ import json
 
 import pytest
 from markets import CRASHES, PAPER
-from pydantic import Field
 from samples import VERSION_2
 
 from dynfolio import Constraints, Costs, Spending, save_model
 from dynfolio.spec.specification import BacktestSpec, MarketSpec, ProblemSpec
-from dynfolio.study.config import expansion
-from dynfolio.study.config.expansion import load_study
-from dynfolio.study.config.study_file import ConstraintsSection
+from dynfolio.spec.study import load_study
 from dynfolio.study.planning import layout
 from dynfolio.study.planning.tasks import Benchmarking, from_json, to_json
 from dynfolio.study.storage import provenance
@@ -71,19 +68,6 @@ def test_a_field_that_is_added_to_a_cell_counts_only_where_it_is_set():
     assert len({spellings(cell)[0] for cell in [CELL, *later]}) == 3
     for task in (Benchmarking(cell, 0, 64) for cell in later):
         assert from_json(Benchmarking, to_json(task)) == task
-
-
-def test_a_key_that_is_added_to_study_files_is_resolved_only_where_it_is_set():
-    class Later(ConstraintsSection):
-        added: float = Field(default=0.25)
-
-    def resolved(section):
-        everything, chosen = section.model_dump(), section.model_dump(exclude_defaults=True)
-        outline = expansion._ALWAYS_RESOLVED["constraints"]
-        return expansion._without_later_defaults(everything, chosen, outline)
-
-    assert resolved(Later()) == resolved(ConstraintsSection())
-    assert resolved(Later(added=0))["added"] == 0
 
 
 def keys_of(home, monkeypatch, models, **overrides):

@@ -10,7 +10,7 @@ from markets import PAPER
 from samples import ROOT, VERSION_1
 
 from dynfolio import InputError, save_model
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.study.jobs.running import run
 from dynfolio.study.jobs.summary import write_summary
 from dynfolio.study.planning.tasks import Task, from_json, to_json

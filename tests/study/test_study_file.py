@@ -4,7 +4,7 @@ from markets import TWO_ASSETS, TWO_STATES
 from samples import ROOT
 
 from dynfolio import Costs, DynfolioWarning, InputError, save_model
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.workflow import Plan
 
 BASE = ROOT / "config/config.yaml"

@@ -11,7 +11,7 @@ from workspace import Workspace, date_backwards, edited
 
 import dynfolio
 from dynfolio import InputError
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.workflow import Plan
 
 COLUMNS = {"assets": "stocks", "risk_free": "rf", "log_predictors": "dividend_yield"}

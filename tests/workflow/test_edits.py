@@ -15,7 +15,7 @@ from workspace import SUMMARY, Workspace
 from dynfolio import fit
 from dynfolio.reporting.study.tables import write_tables
 from dynfolio.spec.design import DataModel
-from dynfolio.study.config.expansion import load_study
+from dynfolio.spec.study import load_study
 from dynfolio.study.jobs.summary import write_summary
 from dynfolio.study.planning.tasks import Solving
 from dynfolio.study.storage.store import write_model

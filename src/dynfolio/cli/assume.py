@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from dynfolio.cli import options
-from dynfolio.cli.data_flags import NAMES, with_flags
+from dynfolio.cli.data_flags import NAMES, keys_in
 from dynfolio.cli.options import flag
 
 _MATRIX = "The matrix, if it is not with the returns"
@@ -46,7 +46,7 @@ Base = Annotated[
 ]
 
 
-@with_flags(FLAGS)
+@options.with_flags(reading=keys_in(FLAGS))
 def assume(
     table: TableFile,
     reading: dict[str, Any],

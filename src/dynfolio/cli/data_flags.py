@@ -1,23 +1,18 @@
 """The flags that say how to read data, which `fit` and `backtest` share."""
 
-import inspect
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument
 
-from dynfolio.cli.options import flag
+from dynfolio.spec.keys import Key, Place
 
 Files = Annotated[
     list[Path], Argument(help="Text, Excel, Parquet or Stata, perhaps zipped. Joined by date.")
 ]
 
-Command = Callable[..., None]
 Panels = dict[str, dict[str, tuple[str, str]]]
 
-_PREFIX = "data_"  # of their parameters, since `from` is not a name that Python allows
 NAMES = "NAME[,NAME...]"
 # By the panel of the help that shows them: each key, with its placeholder and its help.
 FLAGS = {
@@ -67,46 +62,14 @@ FLAGS = {
 }
 
 
-def with_flags(panels: Panels) -> Callable[[Command], Command]:
-    """Give a command some flags. It receives those that were typed as `reading`."""
-    return partial(_with_flags, panels)
-
-
-def with_data_flags(command: Command) -> Command:
-    return _with_flags(FLAGS, command)
-
-
-def _with_flags(panels: Panels, command: Command) -> Command:
-    signature = inspect.signature(command)
-    own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
-    added = [
-        _parameter(key, placeholder, text, panel)
-        for panel, flags in panels.items()
-        for key, (placeholder, text) in flags.items()
-    ]
-
-    def wrapper(**arguments: Any) -> None:
-        reading = {}
-        for parameter in added:
-            typed = arguments.pop(parameter.name)
-            if typed is not None:
-                reading[parameter.name.removeprefix(_PREFIX)] = typed
-        command(**arguments, reading=reading)
-
-    # Typer reads a command's name, help and flags from these.
-    wrapper.__name__ = command.__name__
-    wrapper.__doc__ = command.__doc__
-    wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
-    return wrapper
-
-
-def _parameter(key: str, placeholder: str, text: str, panel: str) -> inspect.Parameter:
+def keys_in(panels: Panels) -> list[Key]:
     """A flag that takes several names may also be repeated."""
-    kind = list[str] if placeholder == NAMES else str
-    option = flag(text, placeholder, panel, f"--{key.replace('_', '-')}")
-    return inspect.Parameter(
-        _PREFIX + key,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=None,
-        annotation=Annotated[kind | None, option],
-    )
+    keys = []
+    for panel, flags in panels.items():
+        for name, (placeholder, text) in flags.items():
+            repeated = name.replace("_", "-") if placeholder == NAMES else None
+            key = Key(
+                name, Place(0), "Text", text, flag=placeholder, repeated=repeated, topic=panel
+            )
+            keys.append(key)
+    return keys

@@ -4,17 +4,16 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from dynfolio.cli import options
-from dynfolio.cli.data_flags import Files, with_data_flags
+from dynfolio.cli.data_flags import FLAGS, Files, keys_in
 from dynfolio.cli.options import flag
+from dynfolio.spec.keys import ESTIMATION
 
 
-@with_data_flags
+@options.with_flags(reading=[*keys_in(FLAGS), *ESTIMATION])
 def fit(
     files: Files,
     reading: dict[str, Any],
     out: Annotated[Path | None, flag("Write the model file.", "FILE")] = None,
-    shrink: options.Shrink = False,
-    debias: options.Debias = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model to market data. Welch-Goyal and Shiller files need no flags."""
@@ -26,7 +25,7 @@ def fit(
 
     check_outputs([out], inputs=files)
     with show_progress("Reading and fitting"):
-        fitted = dynfolio.fit(files, shrink=shrink, debias=debias, **reading)
+        fitted = dynfolio.fit(files, **reading)
     if out:
         dynfolio.save_model(fitted.model, out)
     if as_json:

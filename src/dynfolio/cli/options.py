@@ -1,80 +1,74 @@
-"""Flags that several commands share. Numbers arrive as text, and are read as they are in files.
+"""How commands get their flags. Values arrive as text, and are read as they are in files.
 
-A flag that a mandate file can set is None unless it is typed, so its help states its default.
+A key's flag is None unless it is typed, so that it can be laid over a file.
 """
 
+import inspect
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.entrants.names import NAMES
-from dynfolio.methods.registry import DEFAULT_METHOD
+from dynfolio.spec.keys import Key
+
+Command = Callable[..., None]
 
 
 def flag(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
     return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
-_PER_ASSET = "one number for every asset, a list, or NAME=VALUE,..."
-Gamma = Annotated[str | None, flag("Relative risk aversion, above 0. 1 is log utility.", "NUMBER")]
-Horizon = Annotated[str | None, flag("Periods until wealth is counted.", "PERIODS")]
-InitialState = Annotated[
-    str | None,
-    flag("Numbers, NAME=VALUE,..., mean, or a long-run quantile such as q25.", "Z[,Z...]"),
-]
 Json = Annotated[bool, flag("Print one JSON object, and nothing else.", None, None, "--json")]
-MethodName = Annotated[
-    str | None,
-    flag(
-        f"{', '.join(NAMES)}, or your own FILE.py:NAME. By default {DEFAULT_METHOD}.",
-        "NAME",
-        "Method",
-    ),
-]
 Settings = Annotated[
     list[str] | None, flag("Any setting of the method.", "KEY=VALUE", "Method", "--set")
 ]
-PathCount = Annotated[str | None, flag("Paths to fit on.", "N", "Method")]
-Seed = Annotated[str | None, flag("Seeds all paths. By default 0.", "S", "Method")]
-_CONSTRAINTS = "Constraints"
-Lower = Annotated[
-    str | None, flag(f"The least weight, by default 0: {_PER_ASSET}.", "W[,W...]", _CONSTRAINTS)
-]
-Upper = Annotated[str | None, flag("The most weight, likewise.", "W[,W...]", _CONSTRAINTS)]
-MaxTotal = Annotated[
-    str | None, flag("The cap on their sum, by default 1. Above 1 borrows.", "W", _CONSTRAINTS)
-]
-MinTotal = Annotated[str | None, flag("The least that they may sum to.", "W", _CONSTRAINTS)]
-FullyInvested = Annotated[bool | None, flag("Hold no cash.", None, _CONSTRAINTS)]
-Limits = Annotated[
-    list[str] | None,
-    flag(
-        'Such as "A + B <= 30%", "20% <= A <= 50%" or "cash = 0". It may be repeated.',
-        "LIMIT",
-        _CONSTRAINTS,
-        "--limit",
-    ),
-]
-Groups = Annotated[
-    list[str] | None,
-    flag("A name for the limits to use. It may be repeated.", "NAME=A,B", _CONSTRAINTS, "--group"),
-]
-_ESTIMATION = "Estimation error"
-SHRINK = flag("Shrink the return slopes as far as the data suggest.", None, _ESTIMATION)
-DEBIAS = flag("Remove the slopes' small-sample bias.", None, _ESTIMATION)
-Shrink = Annotated[bool, SHRINK]
-Debias = Annotated[bool, DEBIAS]
-COSTS = "Trading costs"
-CostRates = Annotated[
-    str | None,
-    flag(f"The cost of trading, such as 0.5%: {_PER_ASSET}.", "K[,K...]", COSTS),
-]
-Holdings = Annotated[
-    str | None,
-    flag("The shares of wealth held at the start, likewise. By default 0.", "Y[,Y...]", COSTS),
-]
+
+
+def with_flags(**groups: Iterable[Key]) -> Callable[[Command], Command]:
+    """Give a command the flags of some keys, in place of each of its arguments of these names.
+
+    It receives there the text of those that were typed, by key.
+    """
+    flagged = {name: [key for key in keys if key.flag is not None] for name, keys in groups.items()}
+
+    def decorate(command: Command) -> Command:
+        def wrapper(**arguments: Any) -> None:
+            for group, keys in flagged.items():
+                typed = {key.name: arguments.pop(f"{group}_{key.name}") for key in keys}
+                arguments[group] = {name: text for name, text in typed.items() if text is not None}
+            command(**arguments)
+
+        parameters = []
+        for name, own in inspect.signature(command).parameters.items():
+            if name in flagged:
+                parameters += [_parameter(name, key) for key in flagged[name]]
+            else:
+                parameters.append(own.replace(kind=own.KEYWORD_ONLY))
+        # Typer reads a command's name, help and flags from these.
+        wrapper.__name__ = command.__name__
+        wrapper.__doc__ = command.__doc__
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return wrapper
+
+    return decorate
+
+
+def _parameter(group: str, key: Key) -> inspect.Parameter:
+    """Its name has a prefix, since `from` is not one that Python allows."""
+    kind: Any = str
+    name = key.flag_name
+    text = key.description
+    if key.type == "Switch":
+        kind = bool
+        name = f"{name}/--no-{name.removeprefix('--')}"
+    elif key.repeated:
+        kind = list[str]
+        text += " It may be repeated."
+    annotation = Annotated[kind | None, flag(text, key.flag or None, key.topic, name)]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(f"{group}_{key.name}", keyword, default=None, annotation=annotation)
 
 
 def integer(name: str, text: str) -> int:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 _ALIKE = 0.8  # as difflib measures it: about one slip in five letters
 _SHORTEST = 3  # letters of a word that can still be known with a slip, or when cut short
+_MOST_FAULTS = 40  # lines that fill a terminal
 
 
 class DynfolioError(Exception):
@@ -42,7 +43,9 @@ def blaming(culprit: object) -> Iterator[None]:
 
 def error_lines(error: Exception) -> str:
     """As a terminal shows an error: one line for each fault."""
-    faults = error.args if isinstance(error, InputError) else [error]
+    faults = list(error.args) if isinstance(error, InputError) else [error]
+    if len(faults) > _MOST_FAULTS:
+        faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS} more"]
     return "\n".join(f"error: {' '.join(str(fault).splitlines())}" for fault in faults)
 
 

@@ -11,6 +11,7 @@ An outline is one of:
 - `FREE`: anything at all;
 - `SINGLE`, `FLAT` or a `OneMapping`: no list, no list of lists, and no list of such mappings. To
   add one would make a sweep, which the release could not read;
+- `OneWord`: as a set, but no list;
 - `AnyOf(outlines)`: whatever fits one of them.
 """
 
@@ -26,6 +27,10 @@ ANY_NAME = "*"
 
 
 class OneMapping(dict[str, Outline]):
+    pass
+
+
+class OneWord(set[str]):
     pass
 
 
@@ -47,7 +52,7 @@ def fits(value: object, outline: Outline) -> bool:
     if isinstance(outline, AnyOf):
         return any(fits(value, option) for option in outline.outlines)
     if isinstance(value, list | tuple):
-        if outline == SINGLE or isinstance(outline, OneMapping):
+        if outline == SINGLE or isinstance(outline, OneMapping | OneWord):
             return False
         return all(fits(entry, SINGLE if outline == FLAT else outline) for entry in value)
     if isinstance(value, Mapping):
@@ -108,7 +113,7 @@ _SETTINGS_1 = {
     ),
     "quadrature": _plain("nodes state_points"),
 }
-_INHERITED_1 = {**_plain("runs n_paths"), "model": _DATA_1, "constraints": _CONSTRAINTS}
+_INHERITED_1 = {**_plain("runs n_paths"), "model": OneMapping(_DATA_1), "constraints": _CONSTRAINTS}
 _EXPERIMENT_1 = {
     **_INHERITED_1,
     **_plain("title description gamma horizon multiplier initial_state"),
@@ -142,21 +147,24 @@ _DATA_2 = {
 }
 _EXPERIMENT_2 = {
     **_EXPERIMENT_1,
-    **_plain("discount eis bequest costs holdings sell_at_horizon"),
-    "model": _DATA_2,
+    **_plain("discount eis bequest costs holdings"),
+    "sell_at_horizon": SINGLE,
+    "model": OneMapping(_DATA_2),
     "exhibit": {"sweep", "allocation", "dates", "errors", "drag"},
     "settings": {**_SETTINGS_1, "sgbm-tilt": _plain("bundles nodes tolerance_bp")},
 }
 _BACKTEST_2 = {
-    **_plain("title description gamma horizon costs holdings benchmark n_paths"),
+    **_plain("title description gamma horizon costs"),
+    **dict.fromkeys(["holdings", "benchmark"], FLAT),
+    "n_paths": SINGLE,
     **_plain("shrink debias train rolling"),
-    "model": _DATA_2,
+    "model": OneMapping(_DATA_2),
     "constraints": _CONSTRAINTS,
-    "method": set(_SETTINGS_1),
+    "method": OneWord(_SETTINGS_1),
 }
 _STUDY_2 = {
     **_STUDY_1,
-    "model": _DATA_2,
+    "model": OneMapping(_DATA_2),
     "experiments": {ANY_NAME: _EXPERIMENT_2},
     "backtests": {ANY_NAME: _BACKTEST_2},
 }
@@ -213,7 +221,9 @@ _ASSUMPTIONS_3 = {
     "matrix_units": {"fraction", "percent", "percent-squared"},
     "views": _VIEWS_3,
 }
-_MARKET_3 = AnyOf([_DATA_3, _ASSUMPTIONS_3, {"model": PLAIN, "views": _VIEWS_3}])
+_MARKET_3 = AnyOf(
+    [OneMapping(_DATA_3), OneMapping(_ASSUMPTIONS_3), OneMapping(model=PLAIN, views=_VIEWS_3)]
+)
 _SETTINGS_3 = {**_EXPERIMENT_2["settings"], "myopic": {}, "constant-mix": {}}
 _INHERITED_3 = {"model": _MARKET_3, "constraints": _CONSTRAINTS_3}
 _TRADING_3 = {"costs": _BY_NAME, "holdings": _BY_NAME}
@@ -229,8 +239,8 @@ _BACKTEST_3 = {
     **_BACKTEST_2,
     **_INHERITED_3,
     **_TRADING_3,
-    "benchmark": _BY_NAME,
-    "method": set(_SETTINGS_3),
+    **dict.fromkeys(["holdings", "benchmark"], _BOUNDS),
+    "method": OneWord(_SETTINGS_3),
 }
 _HOUSEHOLD_SWEEP_3 = {
     **_INHERITED_3,

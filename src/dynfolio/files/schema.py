@@ -1,4 +1,4 @@
-"""Field types that accept what people type, and one-line messages when that fails.
+"""Field types that accept what people type, and a line for each fault when that fails.
 
 Each type also says in JSON Schema what it accepts, for editors.
 """
@@ -6,9 +6,10 @@ Each type also says in JSON Schema what it accepts, for editors.
 import math
 import re
 import reprlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import nullcontext
 from decimal import Decimal
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -17,6 +18,7 @@ from pydantic import (
     Discriminator,
     GetPydanticSchema,
     Tag,
+    TypeAdapter,
     ValidationError,
     WithJsonSchema,
     model_validator,
@@ -235,6 +237,11 @@ Money = Annotated[
     float, BeforeValidator(parse_money), WithJsonSchema({"type": ["number", "string"]})
 ]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_ANY_TEXT)]
+Texts = Many[Text]
+Switch = bool
+OrNone = Annotated[  # `none` leaves it out
+    Item | None, BeforeValidator(lambda value: None if _is_none(value) else value)
+]
 OrByName = Annotated[  # a list in the model's order, or a mapping from its names
     Annotated[Many[Item], Tag(_LIST)] | Annotated[dict[str, Item], Tag(_MAPPING)],
     Discriminator(lambda value: _MAPPING if isinstance(value, Mapping) else _LIST),
@@ -264,34 +271,69 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, populate_by_name=True, defer_build=True, extra="forbid")
 
+    misplaced: ClassVar[dict[str, str]] = {}  # what to say of keys that are often given in error
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, content: object) -> object:
+        """An unknown key's fault takes its value's place, to be reported with all the others."""
         if not isinstance(content, Mapping):
-            raise InputError(f"must hold `key: value` lines, not {reprlib.repr(content)}")
+            raise not_a_mapping(content)
         keys = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in content:
-            if key not in keys and key not in cls.model_fields:
-                raise unknown("key", key, keys)
-        return content
+        strangers = [key for key in content if key not in keys and key not in cls.model_fields]
+        return {**content, **{key: unknown_key(key, keys, cls.misplaced) for key in strangers}}
+
+
+def not_a_mapping(content: object) -> InputError:
+    return InputError(f"must hold `key: value` lines, not {reprlib.repr(content)}")
+
+
+def unknown_key(key: str, keys: Iterable[str], misplaced: Mapping[str, str]) -> InputError:
+    return InputError(misplaced[key]) if key in misplaced else unknown("key", key, keys)
+
+
+def suggests(fault: object, key: object) -> bool:
+    """Whether the fault is an unknown key that was probably meant as this one."""
+    return f"did you mean {key!r}" in str(fault)
 
 
 Parsed = TypeVar("Parsed", bound=Section)
 
 
-def parse(kind: type[Parsed], content: object, source: object, context: object = None) -> Parsed:
-    """Validate a file's content. A fault is reported with the file, the key and the cause."""
+def parse(kind: type[Parsed], content: object, source: object) -> Parsed:
+    """Validate a file's content. Each fault is reported with the file, the key and the cause."""
+    with blaming(source) if source else nullcontext():
+        return validated(TypeAdapter(kind), content)
+
+
+def validated(
+    kind: TypeAdapter[Item], value: object, path: str = "", context: object = None
+) -> Item:
+    """`path` has the keys that lead to the value."""
     try:
-        return kind.model_validate(content, context=context)
-    except ValidationError as faults:
-        fault = faults.errors()[0]
-    key = ""
-    for part in fault["loc"]:
+        return kind.validate_python(value, context=context)
+    except ValidationError as error:
+        faults = error.errors()
+    strangers = [fault["input"] for fault in faults if isinstance(fault["input"], InputError)]
+    lines = []
+    for fault in faults:
+        parts = fault["loc"]
+        cause = fault["msg"].removeprefix("Value error, ")
+        if isinstance(fault["input"], InputError):
+            parts = parts[:-1]
+            cause = str(fault["input"])
+        elif fault["type"] == "missing":
+            cause = "is missing"
+            if any(suggests(stranger, parts[-1]) for stranger in strangers):
+                continue
+        lines.append(": ".join(filter(None, [_key_path(path, parts), cause])))
+    raise InputError(*lines)
+
+
+def _key_path(path: str, parts: Iterable[int | str]) -> str:
+    for part in parts:
         if isinstance(part, int):
-            key += f"[{part}]"
+            path += f"[{part}]"
         elif part not in ("[key]", *_FORMS):
-            key += f".{part}"
-    cause = fault["msg"].removeprefix("Value error, ")
-    if fault["type"] == "missing":
-        cause = "is missing"
-    raise InputError(": ".join(filter(None, [str(source), key.lstrip("."), cause])))
+            path += f".{part}"
+    return path.lstrip(".")

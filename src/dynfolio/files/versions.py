@@ -84,8 +84,9 @@ def _without_own_methods(content: Mapping[str, Any]) -> Any:
 
     def pruned(key: str, value: Any) -> Any:
         if key in ("method", "methods") and not isinstance(value, Mapping):
-            names = value if isinstance(value, list | tuple) else [value]
-            return [name for name in names if name not in own]
+            if isinstance(value, list | tuple):
+                return [name for name in value if name not in own]
+            return None if value in own else value
         if not isinstance(value, Mapping):
             return value
         dropped = own if key == "settings" else ()

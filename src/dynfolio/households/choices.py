@@ -8,20 +8,10 @@ from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.investor.spending import Spending
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import labelled_state
+from dynfolio.households.defaults import DEFAULTS
 from dynfolio.households.household import Household
 from dynfolio.households.inflation import in_todays_money
 from dynfolio.households.statement import Statement
-
-DEFAULTS: dict[str, Any] = {
-    "gamma": 5.0,
-    "discount": 0.97,
-    "eis": None,
-    "bequest": 0.0,
-    "constraints": None,
-    "seed": 0,
-    "inflation": None,
-    "initial_state": None,
-}
 
 
 def as_chosen(
@@ -30,7 +20,7 @@ def as_chosen(
     """The checked problem in real terms, and the seed."""
     if not isinstance(household, Household):
         raise InputError("household must be a Household, such as load_household(file) returns")
-    chosen = {**DEFAULTS, **household.choices, **given}
+    chosen: dict[str, Any] = {**DEFAULTS, **household.choices, **given}
     model = chosen.get("model") if model is None else model
     if not isinstance(model, Model):
         raise InputError('model must be a Model, such as load_model("us") returns')

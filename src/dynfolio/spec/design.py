@@ -11,6 +11,7 @@ from dynfolio.files.versions import version_for
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode, ProblemSpec
 
 EXHIBITS = ("sweep", "allocation", "dates", "errors", "drag")
+MODEL_OPTIONS = "model_options"  # the label that tells apart the swept sections under `model`
 
 # The tables and figures that belong to the whole study, and to no one experiment.
 CLAIMS = "paper_claims"

@@ -44,6 +44,7 @@ _INTRODUCTION = (
     f"names, {GAMMA} is the risk aversion and T is the number of periods that each decision looks "
     "ahead"
 )
+_ALWAYS_SHOWN = ("gamma", "horizon", "costs", "shrink", "debias", "train", "rolling")
 _MARK = "\N{DAGGER}"
 
 
@@ -56,7 +57,7 @@ def write_backtests(study: Study, summary: PathLike, page: PathLike) -> None:
     }
     results = {trial: read_backtest(file) for trial, file in files.items()}
     rows = (
-        row
+        row | _other_labels(sweep, trial)
         for sweep in study.backtests
         for trial in sweep.specs
         for row in _strategy_rows(sweep.name, results[trial], study.format_version)
@@ -122,7 +123,7 @@ def _cost_rates(result: Backtest) -> list[float]:
 
 def _section(sweep: Sweep[BacktestSpec], results: dict[BacktestSpec, Backtest]) -> Outline:
     own = {trial: results[trial] for trial in sweep.specs}
-    labels = what_varies(list(map(_words, own, own.values())), ["gamma", "horizon"])
+    labels = what_varies([_words(sweep, trial, own[trial]) for trial in own], ["gamma", "horizon"])
     labelled = dict(zip(labels, own.values(), strict=True))
     drawn = list(labelled)[:MOST_DRAWN]
     timing_gains = {label: labelled[label].differences()[_UNTIMED] for label in drawn}
@@ -170,7 +171,13 @@ def _comparison(results: dict[str, Backtest]) -> Rows:
     return rows
 
 
-def _words(trial: BacktestSpec, result: Backtest) -> dict[str, str]:
+def _other_labels(sweep: Sweep[BacktestSpec], trial: BacktestSpec) -> dict[str, str]:
+    """Of the swept keys that not every back-test shows."""
+    return {name: text for name, text in sweep.specs[trial].items() if name not in _ALWAYS_SHOWN}
+
+
+def _words(sweep: Sweep[BacktestSpec], trial: BacktestSpec, result: Backtest) -> dict[str, str]:
+    others = _other_labels(sweep, trial)
     costs = " ".join(f"{100 * rate:.10g}%" for rate in _cost_rates(result))
     return {
         "gamma": f"{GAMMA} = {number_label(trial.gamma)}",
@@ -180,4 +187,5 @@ def _words(trial: BacktestSpec, result: Backtest) -> dict[str, str]:
         "debias": "debiased" if trial.debias else "not debiased",
         "train": f"train {trial.train or 'default'}",
         "rolling": "rolling" if trial.rolling else "expanding",
+        **{name: f"{name.replace('_', ' ')} {label}" for name, label in others.items()},
     }

@@ -37,7 +37,6 @@ Figures = dict[str, Any]  # of one plan
 
 _TODAY = ("spending", "needs", "reserve", "set_aside", "invested", "equivalent_spending")
 _LABELS = {
-    "household": "{}",
     "retirement_age": "retire at {:g}",
     "wealth": "savings of {:,.0f}",
     "spend_from_age": "spend from {:g}",
@@ -138,9 +137,10 @@ def _labels(sweep: Sweep[HouseholdSpec]) -> list[str]:
 
 
 def _label(key: str, value: object) -> str:
-    if key in _LABELS and value is not None:
+    if key in _LABELS and isinstance(value, float):
         return _LABELS[key].format(value)
-    return f"{key} {value:g}" if isinstance(value, float) else f"{key} {value or 'none'}"
+    shown = f"{value:g}" if isinstance(value, float) else value
+    return f"{key.replace('_', ' ')} {'none' if value is None else shown}"
 
 
 def _comparison(planned: Mapping[str, Figures], measure: str) -> Rows:

@@ -22,6 +22,6 @@ def write_summary(
 
 def what_varies(settings: Sequence[Mapping[str, str]], otherwise: Sequence[str]) -> list[str]:
     """A label for each run, from the words for its settings: those that differ, if any do."""
-    first = settings[0]
-    keys = [key for key in first if any(other[key] != first[key] for other in settings)]
-    return [", ".join(own[key] for key in keys or otherwise) for own in settings]
+    every_key = dict.fromkeys(key for own in settings for key in own)
+    keys = [key for key in every_key if len({own.get(key) for own in settings}) > 1]
+    return [", ".join(own[key] for key in keys or otherwise if key in own) for own in settings]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dynfolio.methods.registry import method_label
 from dynfolio.reporting.render.wording import GAMMA as GAMMA
-from dynfolio.study.jobs.gathering import CELL, LARGE_TILT
+from dynfolio.study.jobs.gathering import CELL, LABELS, LARGE_TILT
 
 SYMBOLS = {
     "model": "model",
@@ -21,6 +21,7 @@ SYMBOLS = {
     "holdings": "holdings",
     "gamma": GAMMA,
     "horizon": "T",
+    **{name: name.replace("_", " ") for name in LABELS},
 }
 
 _LONGEST_START = 23  # characters: a start of several numbers is cut, so that it fits in a title

@@ -24,7 +24,7 @@ from dynfolio.reporting.study.model_notes import StoredModels, model_notes
 from dynfolio.reporting.study.statistics import asymptotic_loss
 from dynfolio.spec.design import CLAIM_EXPERIMENTS, CLAIMS, Experiment, Study
 from dynfolio.study.jobs.failures import causes_text, runs_text
-from dynfolio.study.jobs.gathering import CELL, LARGE_TILT, PREFERENCES, TRADING
+from dynfolio.study.jobs.gathering import CELL, LABELS, LARGE_TILT, PREFERENCES, TRADING
 from dynfolio.study.jobs.summary import by_keys, read_results, summarise
 from dynfolio.study.planning.contents import table_titles
 
@@ -70,7 +70,9 @@ def failure_notes(runs: pd.DataFrame) -> list[str]:
 
 
 def _limit_notes(experiment: Experiment) -> list[str]:
-    stated = experiment.cells[0].constraints.stated_limits  # no experiment sweeps them
+    """Those that every cell has. Any others are in the cells' labels."""
+    first, *others = (cell.constraints.stated_limits for cell in experiment.cells)
+    stated = [limit for limit in first if all(limit in each for each in others)]
     return [f"Limits: {'; '.join(stated)}."] if stated else []
 
 
@@ -163,7 +165,7 @@ def _notes(rows: pd.DataFrame, spread: str) -> Iterator[str]:
 def _fixed_keys(rows: pd.DataFrame) -> list[str]:
     """The keys that have one value throughout, but not those of a feature that no cell uses."""
     unmentioned = set(varying(rows))
-    for feature_keys in (PREFERENCES, TRADING):
+    for feature_keys in (PREFERENCES, TRADING, *([name] for name in LABELS)):
         if rows[feature_keys[0]].isna().all():
             unmentioned.update(feature_keys)
     return [key for key in CELL if key not in unmentioned]

@@ -14,10 +14,12 @@ import yaml
 from dynfolio.core.errors import InputError
 from dynfolio.entrants.local_code import local_files, split_entry
 from dynfolio.files.model_file import BUILT_IN
+from dynfolio.files.schema import as_list
 from dynfolio.files.yaml_file import read_yaml
 from dynfolio.spec.design import Study, is_outside
-from dynfolio.study.config.models import TABLE_KEYS, known_as, locate
-from dynfolio.study.config.study_file import KINDS
+from dynfolio.spec.keys import KINDS
+from dynfolio.spec.locating import locate
+from dynfolio.spec.models import TABLE_KEYS, known_as
 
 
 class Inputs:
@@ -35,6 +37,8 @@ class Inputs:
         for section in [self.config, *sections]:
             self._move_model(section, folders, "config")
             if "household" in section:
+                homes = [locate(name, folders).parent for name in section["household"]]
+                self._move_life_tables(section, [*homes, *folders], "config")
                 section["household"] = [self._household(name) for name in section["household"]]
         for name, section in self.config.get("own_methods", {}).items():
             self._move_method(name, section)
@@ -48,25 +52,40 @@ class Inputs:
                 self.data.add(place)
             return _from(home, place)
 
-        def stored(name: str) -> str:
-            return name if name.lower() in BUILT_IN else moved(name)
+        def with_files_moved(entry: Any) -> Any:
+            if isinstance(entry, list):
+                return list(map(with_files_moved, entry))
+            if isinstance(entry, str):
+                return entry if entry.lower() in BUILT_IN else moved(entry)
+            if "model" in entry:
+                entry["model"] = with_files_moved(entry["model"])
+            if "data" in entry:
+                entry["data"] = [moved(name, is_data=True) for name in as_list(entry["data"])]
+            for key in TABLE_KEYS:
+                if entry.get(key):
+                    entry[key] = moved(entry[key])
+            if views := entry.get("views"):
+                views = {"file": views} if isinstance(views, str) else views
+                entry["views"] = views | {"file": moved(views["file"])}
+            return entry
 
-        entry = section.get("model")
-        if isinstance(entry, str):
-            section["model"] = stored(entry)
-        if not isinstance(entry, dict):
-            return
-        if "model" in entry:
-            entry["model"] = stored(entry["model"])
-        if "data" in entry:
-            names = entry["data"] if isinstance(entry["data"], list) else [entry["data"]]
-            entry["data"] = [moved(name, is_data=True) for name in names]
-        for key in TABLE_KEYS:
-            if entry.get(key):
-                entry[key] = moved(entry[key])
-        if views := entry.get("views"):
-            views = {"file": views} if isinstance(views, str) else views
-            entry["views"] = views | {"file": moved(views["file"])}
+        if section.get("model"):
+            section["model"] = with_files_moved(section["model"])
+
+    def _move_life_tables(self, keys: dict[str, Any], folders: list[Path], home: str) -> None:
+        """Those of a household and its partner, which a study may sweep."""
+
+        def moved(table: Any) -> Any:
+            if isinstance(table, list):
+                return list(map(moved, table))
+            if isinstance(table, dict) and "file" in table:
+                return table | {"file": _from(home, self._add(locate(table["file"], folders)))}
+            is_file = isinstance(table, str) and "." in table
+            return moved({"file": table})["file"] if is_file else table
+
+        for person in [keys, *as_list(keys.get("partner"))]:
+            if isinstance(person, dict) and "mortality" in person:
+                person["mortality"] = moved(person["mortality"])
 
     def _household(self, name: str) -> str:
         """Its file may name others. It is written anew only if their places have changed."""
@@ -76,12 +95,7 @@ class Inputs:
         as_written = read_yaml(file)
         content = copy.deepcopy(as_written)
         self._move_model(content, [file.parent], home)
-        for person in filter(None, [content, content.get("partner")]):
-            table = person.get("mortality")
-            if isinstance(table, str) and "." in table:
-                person["mortality"] = _from(home, self._add(locate(table, [file.parent])))
-            elif isinstance(table, dict) and "file" in table:
-                table["file"] = _from(home, self._add(locate(table["file"], [file.parent])))
+        self._move_life_tables(content, [file.parent], home)
         if content != as_written:
             self.files[place] = yaml.safe_dump(
                 content, sort_keys=False, allow_unicode=True

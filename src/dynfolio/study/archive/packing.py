@@ -12,6 +12,7 @@ from dynfolio.core.spelling import listed
 from dynfolio.files.atomic import check_outputs, replacing
 from dynfolio.files.model_file import US
 from dynfolio.spec.design import Study
+from dynfolio.spec.study import load_study
 from dynfolio.study.archive import manifest
 from dynfolio.study.archive.finished import check_finished, exhibits, summaries
 from dynfolio.study.archive.inputs import Inputs
@@ -21,7 +22,6 @@ from dynfolio.study.archive.requirements import requirements
 from dynfolio.study.archive.wheel_file import WHEEL, wheel
 from dynfolio.study.archive.workflow_files import workflow_files
 from dynfolio.study.archive.zips import zipped
-from dynfolio.study.config.expansion import load_study
 from dynfolio.study.jobs.summary import read_versions, resolved_text
 from dynfolio.study.planning import layout
 from dynfolio.study.planning.plan import StudyPlan

@@ -13,7 +13,8 @@ from dynfolio.core.labels import values_of
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
-from dynfolio.spec.design import Study
+from dynfolio.spec.design import MODEL_OPTIONS, Study
+from dynfolio.spec.keys import problem_keys
 from dynfolio.spec.specification import ProblemSpec
 from dynfolio.study.planning.jobs import Job
 from dynfolio.study.planning.plan import StudyPlan
@@ -24,7 +25,12 @@ from dynfolio.study.storage.store import read_parquet
 LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
 PREFERENCES = ["discount", "eis", "bequest"]  # NaN with no spending, and eis also for CRRA
 TRADING = ["costs", "holdings"]  # as text, since each may have a number per asset; NaN if free
-CELL = ["model", "strategy", "multiplier", "start", *PREFERENCES, *TRADING, "gamma", "horizon"]
+_ALWAYS = ["model", "strategy", "multiplier", "start", *PREFERENCES, *TRADING, "gamma", "horizon"]
+# Any other key of a problem is a column of labels, which are NaN where it is not swept.
+LABELS = [MODEL_OPTIONS] + [
+    name for name in problem_keys() if name not in (*_ALWAYS, "initial_state", "n_paths")
+]
+CELL = [*_ALWAYS, *LABELS]
 SOLVER = ["method", "settings", "n_paths"]
 _RATES = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se"]
 _NUMBERS = [*_RATES, *PREFERENCES, "spending", "gap_bp", "turnover", "drag_bp", "cpu_seconds"]
@@ -72,10 +78,12 @@ def gather(plan: StudyPlan, stored: Mapping[str, StoredResult]) -> Results:
     rows: dict[tuple[Any, ...], list[Row]] = {}
     models = {}
     profiles: dict[str, list[dict[str, Any]]] = {}
+    labels = {experiment.name: experiment.specs for experiment in plan.study.experiments}
     for (experiment, cell), names in plan.cell_files.items():
         benchmark, *others = (stored[name] for name in names)
         problem = benchmark.about["problem"]
         keys = _cell_keys(cell, problem)
+        keys |= {name: text for name, text in labels[experiment][cell].items() if name in LABELS}
         models[cell.market.model] = problem["model"]
         profile = {**keys, "benchmark": _benchmark_name(benchmark), **benchmark.about["profile"]}
         profiles.setdefault(experiment, []).append(profile)
@@ -89,9 +97,14 @@ def gather(plan: StudyPlan, stored: Mapping[str, StoredResult]) -> Results:
 
 def with_every_column(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs with the right types, and with the columns that an older release did not write."""
-    absent = [column for column in (*_NUMBERS, *TRADING) if column not in runs]
+    absent = [column for column in (*_NUMBERS, *TRADING, *LABELS) if column not in runs]
     types: dict[str, Any] = {"n_paths": "Int64", **dict.fromkeys(_NUMBERS, float)}
     return runs.assign(**dict.fromkeys(absent, np.nan)).astype(types)
+
+
+def without_idle_labels(rows: pd.DataFrame) -> pd.DataFrame:
+    """As they are stored: a key that no experiment sweeps has no column."""
+    return rows.drop(columns=[name for name in LABELS if rows[name].isna().all()])
 
 
 def _cell_keys(cell: ProblemSpec, problem: dict[str, Any]) -> Row:

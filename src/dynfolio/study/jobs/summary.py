@@ -13,6 +13,7 @@ from dynfolio.files.csv_file import write_csv
 from dynfolio.spec.design import Study
 from dynfolio.study.jobs.gathering import (
     CELL,
+    LABELS,
     PREFERENCES,
     SOLVER,
     TRADING,
@@ -21,6 +22,7 @@ from dynfolio.study.jobs.gathering import (
     gather,
     read_current,
     with_every_column,
+    without_idle_labels,
 )
 from dynfolio.study.jobs.running import run
 from dynfolio.study.planning.jobs import Job
@@ -32,7 +34,7 @@ _ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmar
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
 _FIRST_COLUMNS = [*_LEADING, "cer", "cer_sd", "loss_bp"]
 # Columns that format 1 lacks come last, so that its own keep their places.
-_LAST_COLUMNS = [*PREFERENCES, "spending", "gap_bp", *TRADING, "turnover", "drag_bp"]
+_LAST_COLUMNS = [*PREFERENCES, "spending", "gap_bp", *TRADING, "turnover", "drag_bp", *LABELS]
 _TIMING_COLUMNS = ["experiment", *CELL, *SOLVER, "cpu_seconds", "format_version"]
 
 
@@ -53,8 +55,8 @@ def summarise_study(
     results = gather(plan, stored)
     rows = summarise(results.runs).assign(format_version=study.format_version)
     # Times and versions go apart, so that the summary is the same on every machine and day.
-    _write_rows(summary, rows.drop(columns="cpu_seconds"))
-    _write_rows(timings, rows[_TIMING_COLUMNS])
+    _write_rows(summary, without_idle_labels(rows.drop(columns="cpu_seconds")))
+    _write_rows(timings, without_idle_labels(rows[_TIMING_COLUMNS]))
     write_text(config, resolved_text(study.resolved))
     diverged = rows["diverged"].sum()
     if diverged:
@@ -65,7 +67,9 @@ def summarise_study(
         "computed_with": [used._asdict() for used in _versions_used(plan, stored)],
         "format_version": study.format_version,
     }
-    return JobOutput(about, [pa.Table.from_pandas(results.runs, preserve_index=False)])
+    return JobOutput(
+        about, [pa.Table.from_pandas(without_idle_labels(results.runs), preserve_index=False)]
+    )
 
 
 def write_summary(

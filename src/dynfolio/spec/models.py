@@ -1,4 +1,4 @@
-"""The models that a study file names: built in, in a file, assumed, or to be fitted to data.
+"""The models that a file names: built in, in a file, assumed, or to be fitted to data.
 
 Assumptions, and views on a model that exists, are quick to read. So they are read here, and their
 model is then stored and checked like any other. A view on a fit waits for the fit's job.
@@ -9,17 +9,19 @@ path from there, and any other by its name alone.
 """
 
 import itertools
-import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.market.model import Model
 from dynfolio.files.model_file import BUILT_IN, load_model
 from dynfolio.spec.design import DataModel, ViewsFile, is_outside
+from dynfolio.spec.faults import Faults
 from dynfolio.spec.identity import LONGEST_NAME, tagged
-from dynfolio.study.config.study_file import (
+from dynfolio.spec.locating import find, locate
+from dynfolio.spec.model_types import (
     AssumptionsSection,
     DataSection,
     NamedModel,
@@ -27,13 +29,17 @@ from dynfolio.study.config.study_file import (
     ViewsSection,
 )
 
+if TYPE_CHECKING:
+    from dynfolio.estimation.fitting import FittedModel
+
 Aliases = Mapping[Path, str]  # what files outside the working directory are known by
 
-TABLE_KEYS = (
-    "assumptions",
-    "correlations",
-    "covariance",
-)  # the keys of assumptions that name files
+TABLE_KEYS = ("assumptions", "correlations", "covariance")  # those keys that name files
+_MODEL_KEYS = {
+    field.alias or name
+    for section in (DataSection, AssumptionsSection)
+    for name, field in section.model_fields.items()
+}
 
 
 def named_models(
@@ -66,7 +72,10 @@ def data_model(
     entry: DataSection, folders: list[Path], aliases: Aliases | None = None, **switches: bool
 ) -> tuple[str, DataModel]:
     """A model to fit, after its key. `switches` are `shrink` and `debias`."""
-    files = [locate(name, folders) for name in entry.data]
+    with Faults() as faults:
+        with faults.noting("model.data"):
+            files = [locate(name, folders) for name in entry.data]
+        views = entry.views and _views_file(entry.views, folders)
     chosen = [name for name, wanted in switches.items() if wanted]
     not_options = {"data", "shrink", "debias", "views"}
     options = entry.model_dump(by_alias=True, exclude=not_options, exclude_defaults=True)
@@ -76,10 +85,50 @@ def data_model(
     name = files[0].stem[: LONGEST_NAME - len(suffix)] + suffix
     aliased = tuple(known_as(file, aliases) for file in files)
     key = tagged(name, (aliased, options))
-    views = _views_file(entry.views, folders) if entry.views else None
     if views:
         key = _with_views(key, views, aliases, suffix)
     return key, DataModel(tuple(map(str, files)), options, views)
+
+
+def one_model(entry: NamedModel, file: Path) -> Model | DataModel:
+    """The model of a file that states one problem."""
+    with blaming(file):
+        first, *others = named_models(entry, [file.parent]).values()
+        if others:
+            raise InputError(
+                "model: shrink and debias take one value: to sweep them, use a study file"
+            )
+    return first
+
+
+def model_of(entry: NamedModel, file: Path) -> tuple[Model, list[str]]:
+    """Such a file's model, fitted now if it names data; and the files that it reads."""
+    try:
+        model = one_model(entry, file)
+        if isinstance(model, DataModel):
+            from dynfolio.estimation.fitting import fit  # slow to import
+
+            model = under_views(fit(list(model.files), **model.options), model)
+    except InputError as error:
+        raise InputError(*(naming_keys(fault, entry) for fault in error.args)) from None
+    return model, list(map(str, files_of(entry, [file.parent])))
+
+
+def under_views(fitted: "FittedModel", model: DataModel) -> Model:
+    """The fit's model, with the view that is named, if one is."""
+    if model.views is None:
+        return fitted.model
+    return _assume(model.views.file, model=fitted.model, **model.views.options)
+
+
+def naming_keys(message: str, entry: Any) -> str:
+    """Messages about a model name the flags of `fit` and `assume`, which a file has as keys."""
+    flags = re.findall(r"(?<!\S)--([a-z-]+)", message)
+    keys = [key for flag in flags if (key := flag.replace("-", "_")) in _MODEL_KEYS]
+    if not keys or isinstance(entry, str):
+        return message
+    spelt = " or ".join(f"`{key}:`" for key in dict.fromkeys(keys))
+    return f"{message} (in this file, write {spelt} in the model's section)"
 
 
 def outside_aliases(entries: Iterable[NamedModel], folders: list[Path]) -> Aliases:
@@ -96,7 +145,7 @@ def outside_aliases(entries: Iterable[NamedModel], folders: list[Path]) -> Alias
 
 def files_of(entry: NamedModel, folders: list[Path]) -> list[Path]:
     """Those of the files that an entry names which exist."""
-    return list(filter(None, (_find(name, folders) for name in _file_names(entry))))
+    return list(filter(None, (find(name, folders) for name in _file_names(entry))))
 
 
 def _stored_model(name: str, folders: list[Path], aliases: Aliases | None) -> tuple[str, Model]:
@@ -156,29 +205,3 @@ def known_as(file: Path, aliases: Aliases | None) -> str:
     if not is_outside(file):
         return str(file)
     return (aliases or {}).get(file.resolve(), file.name)
-
-
-def locate(name: str, folders: list[Path]) -> Path:
-    file = _find(name, folders)
-    if file is None:
-        raise InputError(
-            f"no file {name!r} beside the file that names it, or in the working directory"
-        )
-    return file
-
-
-def _find(name: str, folders: list[Path]) -> Path | None:
-    """A file beside the study files, the last given first, or else in the working directory."""
-    try:
-        typed = Path(name).expanduser()
-        places = (folder / typed for folder in [*folders, Path()])
-        found = next(filter(Path.is_file, places), None)
-    except (OSError, RuntimeError):  # a name that is too long, or `~` with an unknown user
-        return None
-    if found is None:
-        return None
-    relative = Path(os.path.relpath(found))
-    if not is_outside(relative):
-        return relative
-    # A file that was named from the study's folder moves with it, so its path stays relative.
-    return found.resolve() if typed.is_absolute() else Path(os.path.relpath(found.resolve()))

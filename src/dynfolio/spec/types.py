@@ -1,4 +1,4 @@
-"""The keys that name methods and their settings, in a study or a mandate.
+"""The types of keys that are more than a number or a text, but for models and households.
 
 A file's `own_methods` add to the names that it may use, so their validators take those as context.
 """
@@ -6,39 +6,93 @@ A file's `own_methods` add to the names that it may use, so their validators tak
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    GetPydanticSchema,
     ValidationInfo,
     WithJsonSchema,
     WrapValidator,
 )
 
+from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.investor.problem import STRATEGIES
+from dynfolio.core.money import parse_money
 from dynfolio.core.spelling import spellings
 from dynfolio.entrants.names import NAMES, is_file_entry, name_or_entry
 from dynfolio.files.schema import (
+    Integer,
     Many,
+    Number,
+    OrNone,
     Section,
     Setting,
     Text,
     as_list,
     described,
+    one_of,
     parse_own_setting,
 )
 from dynfolio.methods.registry import METHODS, method_class
+from dynfolio.spec.design import EXHIBITS, OVERVIEWS
 
 _BENCHMARK = "sgbm-tilt-large"
 _WHOLE_RESOURCES = ("mem_mb", "runtime", "cpus_per_task")
 
 
-def own_names(content: Mapping[str, Any]) -> list[str]:
-    """The context in which to validate a file's content."""
-    own = content.get("own_methods")
-    return list(own) if isinstance(own, Mapping) else []
+def _section_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}", name):
+        raise InputError(
+            f"the name {name!r} is part of file names, so it takes up to 60 letters, digits, "
+            "_ and -: put other text under title"
+        )
+    if name.lower() in OVERVIEWS:
+        raise InputError(f"the name {name!r} is taken by a part of every report")
+    return name
+
+
+def _between(name: str, least: int, most: int) -> GetPydanticSchema:
+    """For a whole number with limits, which an editor then knows too."""
+    check = AfterValidator(lambda value: checks.integer(name, value, least, most))
+    return GetPydanticSchema(
+        check.__get_pydantic_core_schema__,
+        lambda core, inner: {**inner(core), "minimum": least, "maximum": most},
+    )
+
+
+def _file_or_amounts(value: object) -> str | dict[str, float]:
+    if isinstance(value, str):
+        return value.strip()
+    if not isinstance(value, Mapping):
+        raise InputError("must be a file's name, or `name: amount` lines")
+    amounts = {}
+    for name, amount in value.items():
+        with blaming(name):
+            amounts[str(name)] = parse_money(amount)
+    return amounts
+
+
+Holdings = Annotated[
+    Any, BeforeValidator(_file_or_amounts), WithJsonSchema({"type": ["string", "object"]})
+]
+File = Path
+Gamma = Annotated[Number, AfterValidator(partial(checks.positive, "gamma"))]
+Multiplier = Annotated[Number, AfterValidator(partial(checks.positive, "multiplier"))]
+Horizon = Annotated[Integer, _between("horizon", 1, limits.HORIZON)]
+Runs = Annotated[Integer, _between("runs", 1, limits.RUNS)]
+PathCount = Annotated[Integer, _between("n_paths", 2, limits.PATHS)]
+Seed = Annotated[Integer, _between("seed", 0, limits.SEED)]
+Periods = OrNone[Integer]
+Strategy = Annotated[str, one_of("strategy", STRATEGIES)]
+Exhibit = Annotated[str, one_of("exhibit", EXHIBITS)]
+SectionName = Annotated[Text, AfterValidator(_section_name)]
+Groups = dict[Text, Many[Text]]
 
 
 def _own_name(name: str) -> str:

@@ -1,13 +1,13 @@
-"""The keys of a household file that describe the household itself."""
+"""The types of the keys that describe a household."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.money import parse_money
-from dynfolio.files.schema import Integer, Many, Money, Number, Section, Text, parse_number
+from dynfolio.files.schema import Integer, Many, Number, OrNone, Section, Text, parse_number
 
 RETIREMENT = "retirement"  # in place of an age: the file's `retirement_age`
 
@@ -42,6 +42,11 @@ Amount = Annotated[
 class FlowSection(Section):
     """Money that is received or paid: every year between two ages, or once."""
 
+    misplaced: ClassVar[dict[str, str]] = {
+        key: f"unknown key {key!r}: give the sum for a year, as per_year"
+        for key in ("per_month", "per_week", "monthly")
+    }
+
     name: Text = Field(description="What tables and charts call it.")
     per_year: Amount | None = Field(None, description="A yearly sum, or one by retirement age.")
     from_age: Age | None = Field(None, description="By default, today.")
@@ -52,14 +57,6 @@ class FlowSection(Section):
     fixed_in_money: bool = Field(
         False, description="It does not rise with prices, so `inflation` erodes it from today."
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _by_the_year(cls, content: object) -> object:
-        for key in ("per_month", "per_week", "monthly"):
-            if isinstance(content, Mapping) and key in content:
-                raise InputError(f"unknown key {key!r}: give the sum for a year, as per_year")
-        return content
 
 
 class GompertzSection(Section):
@@ -87,7 +84,7 @@ def _mortality(value: object) -> str | GompertzSection | LifeTableSection | None
     return _mortality({"file": value}) if "." in word else _NAMED_LIVES.get(word, word)
 
 
-MortalityEntry = Annotated[
+Mortality = Annotated[
     Any,
     BeforeValidator(_mortality, json_schema_input_type=str | GompertzSection | LifeTableSection),
 ]
@@ -95,7 +92,7 @@ MortalityEntry = Annotated[
 
 class PartnerSection(Section):
     age: Number = Field(description="The partner's age today.")
-    mortality: MortalityEntry = Field(description="As for the household.")
+    mortality: Mortality = Field(description="As for the household.")
 
 
 class IncomeRiskSection(Section):
@@ -104,25 +101,6 @@ class IncomeRiskSection(Section):
     until_age: Age | None = Field(None, description="No shock comes from this age on.")
 
 
-class HouseholdKeys(Section):
-    age: Number = Field(description="Today's age. Every other age is this person's too.")
-    until_age: Number = Field(description="The age at which the plan ends.")
-    wealth: Money = Field(description="All savings, before this year's income and needs.")
-    retirement_age: Number | None = Field(
-        None, description="What the word `retirement` stands for, wherever an age is given."
-    )
-    spend_from_age: Age | None = Field(
-        None, description="Before it nothing is spent beyond needs, so income means savings."
-    )
-    income: Many[FlowSection] | None = Field(None, description="What is received, after tax.")
-    needs: Many[FlowSection] | None = Field(
-        None, description="What must be paid, whatever markets do."
-    )
-    reserve_rate: Number | None = Field(
-        None, description="The sure real rate on money set aside for needs; by default cash's."
-    )
-    mortality: MortalityEntry | None = Field(
-        None, description="man, woman, a life table's file, or Gompertz's parameters."
-    )
-    partner: PartnerSection | None = Field(None, description="The plan lasts while either lives.")
-    income_risk: IncomeRiskSection | None = Field(None, description="It excludes needs.")
+Flows = Many[FlowSection]
+PartnerEntry = OrNone[PartnerSection]
+IncomeRiskEntry = OrNone[IncomeRiskSection]

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from dynfolio.core.errors import DynfolioWarning
 from dynfolio.files.atomic import PathLike
-from dynfolio.files.schema import as_list, parse
+from dynfolio.files.schema import as_list
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.study.config.method_keys import own_names
-from dynfolio.study.config.study_file import KINDS, StudyFile
+from dynfolio.spec.keys import KINDS, STUDY
+from dynfolio.spec.reading import Values, read_keys
 
 _COMMAND_LINE = "--config"
 
@@ -33,27 +33,29 @@ def read_layers(files: Sequence[PathLike], overrides: Mapping[str, Any]) -> list
     return layers
 
 
-def combine(layers: Sequence[Layer]) -> StudyFile:
-    """Later keys replace earlier ones, and experiments of one name merge key by key.
+def combine(layers: Sequence[Layer]) -> tuple[Values, list[str]]:
+    """The study's values and its faults, each of which is blamed on the layer that brought it.
 
-    A layer that adds experiments, back-tests or households and has no `build` builds its own. Each
-    layer is checked as it is added, so that a fault is blamed on the file that has it.
+    Later keys replace earlier ones, and experiments of one name merge key by key. A layer that adds
+    experiments, back-tests or households and has no `build` builds its own.
     """
     merged: dict[str, Any] = {"experiments": {}}
     homes: dict[str, str] = {}  # the layer that first had each experiment
+    sources: dict[str, str] = {}  # and each fault
     for layer in layers:
         check_version("study", layer.content.get("format_version", 1), layer.source)
         merged = _laid_over(merged, layer.content)
-        study = parse(StudyFile, merged, layer.source, own_names(merged))
-        _tell_inheritance(layer, merged, homes)
-        for name in merged["experiments"]:
-            homes.setdefault(name, layer.source)
-    return study
+        values, faults = read_keys(merged, STUDY)
+        sources = dict.fromkeys(faults, layer.source) | sources
+        if not sources:
+            _tell_inheritance(layer, merged, homes)
+            homes = dict.fromkeys(merged["experiments"] or {}, layer.source) | homes
+    return values, [f"{source}: {fault}" for fault, source in sources.items()]
 
 
 def _laid_over(earlier: dict[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     kinds = [kind for kind in KINDS if isinstance(later.get(kind), Mapping)]
-    known = {kind: earlier.get(kind) or {} for kind in kinds}
+    known = {kind: _mapping(earlier.get(kind)) for kind in kinds}
     merged = dict(earlier)
     if any(later[kind].keys() - known[kind].keys() for kind in kinds):
         merged["build"] = [name for kind in kinds for name in later[kind]]
@@ -69,13 +71,17 @@ def _laid_over(earlier: dict[str, Any], later: Mapping[str, Any]) -> dict[str, A
 def _merged_sections(known: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(known)
     for name, keys in given.items():
-        merged[name] = {**known.get(name, {}), **keys} if isinstance(keys, Mapping) else keys
+        merged[name] = {**_mapping(known.get(name)), **keys} if isinstance(keys, Mapping) else keys
     return merged
+
+
+def _mapping(value: object) -> Mapping[str, Any]:
+    return value if isinstance(value, Mapping) else {}
 
 
 def _tell_inheritance(layer: Layer, merged: Mapping[str, Any], homes: Mapping[str, str]) -> None:
     """A user who takes an experiment's name by chance must learn what came with it."""
-    given = layer.content.get("experiments", {})
+    given = _mapping(layer.content.get("experiments"))
     inherits_build = "build" not in layer.content and merged.get("build") not in (None, list(given))
     for name in given:
         if name not in homes:

@@ -1,0 +1,75 @@
+"""Building a problem stops at its first fault. This finds the others, and the key of each."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from dynfolio.core import labels
+from dynfolio.core.errors import InputError
+from dynfolio.core.investor.constraints import Constraints
+from dynfolio.core.investor.costs import Costs
+from dynfolio.core.investor.spending import Spending
+from dynfolio.core.market.model import Model
+from dynfolio.core.market.starts import labelled_state
+from dynfolio.spec.config import Config
+from dynfolio.spec.faults import FAULTY, Faults, sound
+from dynfolio.spec.keys import CONSTRAINTS, keys_at
+
+
+@contextmanager
+def diagnosing(config: Config, model: object) -> Iterator[None]:
+    """If the block fails, each key is tried by itself: against the `model`, if that is known."""
+    try:
+        yield
+    except InputError as error:
+        faults = Faults()
+        for name in config.keys:
+            value = faults.attempt(config.__getitem__, name)
+            if name in _CHECKS and config.has(name) and value is not FAULTY:
+                with faults.noting(config.source(name)):
+                    _CHECKS[name](config, name, model if isinstance(model, Model) else None)
+        faults.attempt(config.refuse_idle_keys)
+        raise InputError(*faults.found or error.args) from None
+
+
+def _check_spending(config: Config, name: str, _: Model | None) -> None:
+    Spending(**{name: config[name]})
+
+
+def _check_costs(config: Config, name: str, model: Model | None) -> None:
+    costs = Costs(config[name]) if name == "costs" else Costs(holdings=config[name])
+    if model:
+        costs.for_assets(model.assets)
+
+
+def _check_start(config: Config, name: str, model: Model | None) -> None:
+    if model:
+        labelled_state(model, config[name], 1.0)
+
+
+def _check_constraint(config: Config, name: str, model: Model | None) -> None:
+    constraints = Constraints(**{name: config.joined(name) if name == "groups" else config[name]})
+    if model and name in ("lower", "upper"):
+        labels.in_order(name, config[name], labels.Axis("asset", model.assets), default=0.0)
+    elif model:
+        constraints.limits_on(model.assets)
+
+
+def _check_limits(config: Config, name: str, model: Model | None) -> None:
+    limits = Constraints(limits=config[name]).limits
+    if model is None:
+        return
+    groups = config.joined("groups")
+    sound(Faults().attempt(_check_constraint, config, "groups", model))  # which report their own
+    with Faults() as faults:
+        for limit in limits:
+            faults.attempt(Constraints(limits=[limit], groups=groups).limits_on, model.assets)
+
+
+# What can be known of one key by itself, beyond its type
+_CHECKS: dict[str, Callable[[Config, str, Model | None], None]] = {
+    **dict.fromkeys(["discount", "eis", "bequest"], _check_spending),
+    **dict.fromkeys(["costs", "holdings"], _check_costs),
+    **dict.fromkeys(keys_at(CONSTRAINTS), _check_constraint),
+    "limits": _check_limits,
+    "initial_state": _check_start,
+}

@@ -1,0 +1,394 @@
+"""Every key that users type, declared once.
+
+Its reading, its flag, its JSON Schema, its sweep and its row in docs/keys.md all come from here.
+A key of `PROBLEM` reaches `Problem` as the argument of its name, one of `BACKTEST` reaches
+`backtest`, and one that is among a household's `DEFAULTS` reaches `plan`. After a change, run
+`make schemas`. This module imports little, since the command's help uses it.
+"""
+
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+from dynfolio.entrants.names import NAMES
+from dynfolio.households.defaults import DEFAULTS
+from dynfolio.methods.registry import DEFAULT_METHOD
+
+
+class Place(enum.Flag):
+    """Where a key may be given."""
+
+    SOLVE = enum.auto()  # as a flag of that command
+    MANDATE = enum.auto()
+    HOUSEHOLD = enum.auto()  # in its file, or as a flag of `plan`
+    STUDY = enum.auto()  # at the top of the file
+    EXPERIMENT = enum.auto()
+    BACKTEST = enum.auto()  # in a study's section, or as a flag of that command
+    HOUSEHOLDS = enum.auto()  # in a study's section
+    CONSTRAINTS = enum.auto()  # under that key, or as a flag wherever it is taken
+
+
+SOLVE, MANDATE, HOUSEHOLD, STUDY, EXPERIMENT, BACKTEST, HOUSEHOLDS, CONSTRAINTS = Place
+FUND = SOLVE | MANDATE
+PROBLEM = FUND | EXPERIMENT
+PLAN = HOUSEHOLD | HOUSEHOLDS
+FILES = MANDATE | HOUSEHOLD | STUDY
+SECTIONS = EXPERIMENT | BACKTEST | HOUSEHOLDS
+
+
+class Lists(enum.Enum):
+    """What a list means under a key."""
+
+    SWEEP = enum.auto()
+    NUMBERS = enum.auto()  # one for each asset, so a sweep is a list of lists or of mappings
+    ITEMS = enum.auto()  # texts or mappings, so a sweep is a list of lists
+    EITHER = enum.auto()  # a sweep in a study, and numbers elsewhere
+    UNSWEPT = enum.auto()  # whatever its type makes of it
+
+
+SWEEP, NUMBERS, ITEMS, EITHER, UNSWEPT = Lists
+REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    places: Place
+    type: str | Place  # the name of a type, which `reading.type_named` finds; or a section's keys
+    help: str
+    default: Any = None
+    flag: str | None = None  # the placeholder for its value, if it has a flag
+    lists: Lists = SWEEP
+    needs: str | None = None  # a key without which it means nothing
+    repeated: str | None = None  # the flag's name, if that is typed once for each entry
+    variants: Mapping[Place, Mapping[str, Any]] = field(default_factory=dict)  # of these fields
+    topic: str | None = None  # the panel of the help that shows it
+
+    @property
+    def flag_name(self) -> str:
+        return f"--{self.repeated or self.name.replace('_', '-')}"
+
+    @property
+    def description(self) -> str:
+        """Its help, and then its default."""
+        if self.default is None or self.default is REQUIRED or self.default is False:
+            return self.help
+        return f"{self.help} By default {str(self.default).removesuffix('.0')}."
+
+    def at(self, place: Place) -> "Key":
+        """As it is in one place."""
+        changes: dict[str, Any] = {}
+        if place & PLAN and self.name in DEFAULTS:
+            changes["default"] = DEFAULTS[self.name]
+        for places, variant in self.variants.items():
+            if place & places:
+                changes |= variant
+        return replace(self, **changes)
+
+
+def _topic(topic: str | None, *keys: Key) -> list[Key]:
+    return [replace(key, topic=topic) for key in keys]
+
+
+_ANY = PROBLEM | BACKTEST | PLAN
+_PER_ASSET = "one number for every asset, a list, or NAME=VALUE,..."
+
+_PROBLEM = _topic(
+    None,
+    Key(
+        "model",
+        _ANY | STUDY,
+        "ModelEntry",
+        "A built-in name or a model file. In a file, also data to fit, or assumptions.",
+        "paper",
+        flag="FILE",
+        variants={
+            PLAN: {"default": "us"},
+            BACKTEST: {
+                "help": "The data, as `data:` with a window.",
+                "default": None,
+                "flag": None,
+            },
+        },
+    ),
+    Key(
+        "gamma", _ANY, "Gamma", "Relative risk aversion. 1 is log utility.", REQUIRED, flag="NUMBER"
+    ),
+    Key(
+        "horizon",
+        PROBLEM | BACKTEST,
+        "Horizon",
+        "Periods until wealth is counted.",
+        REQUIRED,
+        flag="T",
+    ),
+    Key("multiplier", PROBLEM, "Multiplier", "Scales the normal shocks.", 1.0, flag="M"),
+    Key(
+        "initial_state",
+        PROBLEM | PLAN,
+        "Start",
+        "Numbers, NAME=VALUE,..., mean, or a quantile such as q25. By default the model's.",
+        flag="Z[,Z...]",
+        lists=EITHER,
+    ),
+    Key("strategy", PROBLEM, "Strategy", "dynamic or buy-and-hold.", "dynamic", flag="NAME"),
+    Key(
+        "inflation",
+        PLAN,
+        "Number",
+        "A year, such as 2.5%, for a nominal model and for flows that are fixed in money.",
+        flag="RATE",
+    ),
+    Key("constraints", _ANY | STUDY, CONSTRAINTS, "Bounds and limits. By default long only."),
+)
+_HOUSEHOLD = _topic(
+    "The household",
+    Key("household", HOUSEHOLDS, "Text", "The household's file.", REQUIRED),
+    Key("age", PLAN, "Number", "Today's age. Every other age is this person's too.", REQUIRED),
+    Key("until_age", PLAN, "Number", "The age at which the plan ends.", REQUIRED),
+    Key(
+        "wealth",
+        PLAN,
+        "Money",
+        "All savings before this year's income and needs, as in 600k.",
+        REQUIRED,
+        flag="M",
+    ),
+    Key("retirement_age", PLAN, "Number", "What `retirement` stands for as an age.", flag="AGE"),
+    Key("spend_from_age", PLAN, "Age", "Before it, only needs are spent. By default today."),
+    Key("income", PLAN, "Flows", "The flows that are received, after tax.", lists=ITEMS),
+    Key("needs", PLAN, "Flows", "The flows that must be paid, whatever markets do.", lists=ITEMS),
+    Key("reserve_rate", PLAN, "Number", "The sure real rate on the reserve. By default cash's."),
+    Key("mortality", PLAN, "Mortality", "man, woman, a life table, or Gompertz's parameters."),
+    Key("partner", PLAN, "PartnerEntry", "An `age` and a `mortality`."),
+    Key("income_risk", PLAN, "IncomeRiskEntry", "Shocks to every income. It excludes needs."),
+)
+_CONSTRAINTS = _topic(
+    "Constraints",
+    Key(
+        "lower",
+        CONSTRAINTS,
+        "Bounds",
+        f"The least weight: {_PER_ASSET}",
+        0.0,
+        flag="W[,W...]",
+        lists=NUMBERS,
+    ),
+    Key(
+        "upper", CONSTRAINTS, "Bounds", "The most weight, likewise.", flag="W[,W...]", lists=NUMBERS
+    ),
+    Key(
+        "max_total", CONSTRAINTS, "Number", "The cap on their sum. Above 1 borrows.", 1.0, flag="W"
+    ),
+    Key("min_total", CONSTRAINTS, "Number", "The least that they may sum to.", flag="W"),
+    Key("fully_invested", CONSTRAINTS, "Switch", "Hold no cash.", False, flag=""),
+    Key(
+        "groups",
+        CONSTRAINTS,
+        "Groups",
+        "Names for the limits to use, each with its assets.",
+        flag="NAME=A,B",
+        repeated="group",
+    ),
+    Key(
+        "limits",
+        CONSTRAINTS,
+        "Texts",
+        'Such as "A + B <= 30%", "20% <= A <= 50%" or "cash = 0".',
+        flag="LIMIT",
+        lists=ITEMS,
+        repeated="limit",
+    ),
+)
+_SPENDING = _topic(
+    "Spending",
+    Key(
+        "discount",
+        PROBLEM | PLAN,
+        "Setting",
+        "Spend each period, with this discount factor per year. With `none`, nothing is spent.",
+        flag="D",
+        variants={PLAN: {"type": "Number", "help": "What spending a year later counts for."}},
+    ),
+    Key(
+        "eis",
+        PROBLEM | PLAN,
+        "Setting",
+        "Elasticity of intertemporal substitution: how steeply planned spending rises or falls. "
+        "It does not smooth the market's ups and downs. By default, or with `none`, 1/gamma.",
+        flag="PSI",
+        needs="discount",
+    ),
+    Key(
+        "bequest",
+        PROBLEM | PLAN,
+        "Number",
+        "Periods of spending to leave, not money.",
+        1.0,
+        flag="B",
+        needs="discount",
+    ),
+)
+_COSTS = _topic(
+    "Trading costs",
+    Key(
+        "costs",
+        PROBLEM | BACKTEST,
+        "CostRates",
+        f"The cost of trading, such as 0.5%, or `none`: {_PER_ASSET}",
+        flag="K[,K...]",
+        lists=EITHER,
+    ),
+    Key(
+        "holdings",
+        PROBLEM | BACKTEST,
+        "PerAsset",
+        "The shares of wealth held at the start, likewise.",
+        0.0,
+        flag="Y[,Y...]",
+        lists=EITHER,
+        needs="costs",
+        variants={BACKTEST: {"lists": NUMBERS}},
+    ),
+    Key(
+        "sell_at_horizon",
+        PROBLEM,
+        "Switch",
+        "Pay to sell everything at the end.",
+        False,
+        flag="",
+        needs="costs",
+    ),
+)
+_PORTFOLIO = _topic(
+    "Holdings in money",
+    Key(
+        "portfolio",
+        FUND,
+        "Holdings",
+        "What is held: a table or a broker's export. In a mandate, also amounts by name.",
+        flag="FILE",
+    ),
+    Key(
+        "treat",
+        FUND,
+        "Treat",
+        "The asset, or cash, that each symbol counts as.",
+        flag="SYMBOL=ASSET,...",
+        lists=UNSWEPT,
+        repeated="treat",
+    ),
+    Key("deposit", FUND, "Money", "Money paid in today, as in 50k.", flag="M"),
+    Key("withdraw", FUND, "Money", "Money taken out today.", flag="M"),
+    Key("trades", SOLVE, "File", "Write the trade list as CSV.", flag="FILE"),
+    Key("sheet", SOLVE, "Text", "The workbook's sheet to read.", flag="NAME"),
+    Key("decimal", SOLVE, "Text", "point or comma.", flag="WORD"),
+    Key("encoding", SOLVE, "Text", "A code page, such as cp1251.", flag="NAME"),
+)
+_BACKTEST = _topic(
+    "Back-test",
+    Key(
+        "train",
+        BACKTEST | MANDATE,
+        "Periods",
+        "Periods in the first fit. By default 20 years.",
+        flag="N",
+    ),
+    Key(
+        "rolling",
+        BACKTEST | MANDATE,
+        "Switch",
+        "Fit on only the last `train` periods.",
+        False,
+        flag="",
+    ),
+    Key(
+        "benchmark",
+        BACKTEST | MANDATE,
+        "Mix",
+        "A fixed mix to beat, in the assets' order or as NAME=VALUE,... By default 60/40 for one "
+        "asset, or else equal weights.",
+        flag="W[,W...]",
+        lists=NUMBERS,
+    ),
+)
+ESTIMATION = _topic(
+    "Estimation error",
+    Key("shrink", BACKTEST, "Switch", "Shrink the slopes as far as the data suggest.", flag=""),
+    Key("debias", BACKTEST, "Switch", "Remove the slopes' small-sample bias.", flag=""),
+)
+_METHOD = _topic(
+    "Method",
+    Key(
+        "method",
+        FUND | BACKTEST,
+        "MethodName",
+        f"{', '.join(NAMES)}, or your own: FILE.py:NAME as a flag, or a name from `own_methods`.",
+        DEFAULT_METHOD,
+        flag="NAME",
+    ),
+    Key(
+        "methods",
+        EXPERIMENT | MANDATE,
+        "MethodName",
+        "The methods to compare. The benchmark method is added.",
+        DEFAULT_METHOD,
+        variants={MANDATE: {"help": "Another name for `method`.", "default": None}},
+    ),
+    Key("settings", EXPERIMENT | MANDATE, "Settings", "By method: its settings.", lists=UNSWEPT),
+    Key("own_methods", STUDY | MANDATE, "OwnMethods", "By name: FILE.py:NAME.", lists=UNSWEPT),
+    Key(
+        "n_paths",
+        PROBLEM | BACKTEST | STUDY,
+        "PathCount",
+        "Paths to fit on, in each run.",
+        flag="N",
+        variants={STUDY | EXPERIMENT: {"default": 2**14}},
+    ),
+    Key(
+        "seed",
+        FUND | BACKTEST | PLAN | STUDY,
+        "Seed",
+        "Seeds all paths.",
+        0,
+        flag="S",
+        variants={STUDY: {"lists": UNSWEPT}},
+    ),
+)
+_STUDY = [
+    Key("experiments", STUDY, EXPERIMENT, "Problems to solve and methods to compare, by name."),
+    Key("backtests", STUDY, BACKTEST, "Back-tests, by name."),
+    Key("households", STUDY, HOUSEHOLDS, "Households' plans, by name."),
+    Key("build", STUDY, "Texts", "Which of those to run. By default all."),
+    Key("runs", STUDY | EXPERIMENT, "Runs", "Independent sets of paths.", 10),
+    Key("exhibit", EXPERIMENT, "Exhibit", "The kind of table and figure.", "sweep"),
+    Key("batch_size", STUDY, "Runs", "Runs in one job."),
+    Key("benchmark_paths", STUDY, "PathCount", "For a benchmark that COS cannot give.", 2**16),
+    Key("store_paths_up_to", STUDY, "Integer", "Larger sets of paths are not stored.", 2**15),
+    Key("title", FILES | SECTIONS, "Text", "Any text, for tables and pages."),
+    Key("description", MANDATE | PLAN | SECTIONS, "Text", "Likewise, at more length."),
+    Key("format_version", FILES, "Integer", "The version of the file's format.", 1),
+]
+KEYS = _PROBLEM + _HOUSEHOLD + _CONSTRAINTS + _SPENDING + _COSTS + _PORTFOLIO + _BACKTEST
+KEYS += ESTIMATION + _METHOD + [replace(key, lists=UNSWEPT) for key in _STUDY]
+KINDS = {"experiments": EXPERIMENT, "backtests": BACKTEST, "households": HOUSEHOLDS}
+
+
+@cache
+def keys_at(place: Place) -> dict[str, Key]:
+    """By name: the keys that may be given there."""
+    return {key.name: key.at(place) for key in KEYS if key.places & place}
+
+
+def problem_keys() -> dict[str, Key]:
+    """Those that both a mandate and an experiment take, to state a problem or how to solve it."""
+    return {name: key for name, key in keys_at(FUND).items() if PROBLEM in key.places}
+
+
+@cache
+def flat_keys(place: Place) -> dict[str, Key]:
+    """With those under `constraints` among the rest, as flags are."""
+    wanted = (key for key in KEYS if key.places & (place | CONSTRAINTS))
+    return {key.name: key.at(place) for key in wanted}

@@ -1,0 +1,174 @@
+"""From one section of a study to its specifications, all checked before any job runs."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.market.model import Model
+from dynfolio.entrants.choosing import blaming_if_own
+from dynfolio.entrants.names import NAMES
+from dynfolio.methods.base import NO_COSTS, Method
+from dynfolio.methods.solve import check_solvable
+from dynfolio.spec.config import Config
+from dynfolio.spec.design import DataModel, Experiment, Solver, Sweep
+from dynfolio.spec.diagnosis import diagnosing
+from dynfolio.spec.entering import entered
+from dynfolio.spec.expansion import Models, expanded
+from dynfolio.spec.faults import Faults, sound
+from dynfolio.spec.keys import BACKTEST, EXPERIMENT, HOUSEHOLD, HOUSEHOLDS, keys_at
+from dynfolio.spec.locating import locate
+from dynfolio.spec.methods import solvers_of
+from dynfolio.spec.model_types import DataSection
+from dynfolio.spec.models import Aliases, data_model, named_models
+from dynfolio.spec.reading import Values
+from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode, ProblemSpec
+from dynfolio.spec.sweeps import check_size
+
+_BENCHMARK = Solver("cos", (), None)  # COS at its defaults, which every experiment has already
+
+
+@dataclass
+class Surroundings:
+    """What the rest of a study gives its sections, and the models that they add to it."""
+
+    seed: int
+    for_households: Values  # keys that count where neither a section nor its file has them
+    folders: list[Path]
+    aliases: Aliases
+    own: Mapping[str, OwnCode]
+    models: Models = field(default_factory=dict)
+    histories: dict[str, DataModel] = field(default_factory=dict)
+
+    def models_of(self, entry: Any, folders: list[Path] | None = None) -> Models:
+        found = named_models(entry, folders or self.folders, self.aliases)
+        self.models |= found
+        return found
+
+    def history_of(self, entry: Any) -> Models:
+        from dynfolio.estimation.provenance import NO_VIEWS  # slow to import
+
+        if getattr(entry, "views", None):
+            raise InputError(
+                f"{NO_VIEWS}: give it a `model` of its own, with `data:` and no `views:`"
+            )
+        if not isinstance(entry, DataSection):
+            raise InputError(
+                "a back-test refits as it goes, so its model must be `data:` with a window"
+            )
+        key, self.histories[key] = data_model(entry, self.folders, self.aliases)
+        return {key: self.histories[key]}
+
+
+def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
+    config = Config(EXPERIMENT, {key: section[key] for key in section if key != "constraints"})
+    lists = {key: section[key] for key in section if key not in ("methods", "n_paths")}
+    cells: dict[ProblemSpec, dict[str, Any]] = {}
+    with Faults() as faults, _warning_once():
+        solvers: dict[Solver, Method] = {}
+        with faults.noting():
+            names = sound(section.get("methods") or [config["methods"]])
+            solvers = solvers_of(names, config["settings"] or {}, config["n_paths"], study.own)
+        combined = list(expanded(lists, EXPERIMENT, study.models_of, faults))
+        check_size(len(combined) * len(solvers))
+        for values, labels, key, model in combined:
+            stated = Config(EXPERIMENT, values)
+            with faults.noting():
+                with diagnosing(stated, model):
+                    cell = stated.problem_spec(key)
+                    cells.setdefault(cell, labels)
+                    if not isinstance(sound(model), Model):  # its job checks it, after the fit
+                        continue
+                    problem = cell.problem(model)
+                for solver, method in solvers.items():
+                    with faults.noting(), blaming_if_own(method):
+                        check_solvable(problem, method, solver.n_paths)
+        if config["exhibit"] == "drag" and cells and not any(cell.costs for cell in cells):
+            raise InputError("the exhibit drag shows what trading costs take: give costs too")
+    section["constraints"] = lists["constraints"]
+    others = tuple(solver for solver in solvers if solver != _BENCHMARK)
+    return Experiment(*_heading(name, section), cells, config["exhibit"], config["runs"], others)
+
+
+def backtests(name: str, section: Values, study: Surroundings) -> Sweep[BacktestSpec]:
+    """They are checked as far as can be without the data."""
+    specs: dict[BacktestSpec, dict[str, Any]] = {}
+    with Faults() as faults:
+        for values, labels, key, data in expanded(section, BACKTEST, study.history_of, faults):
+            config = Config(BACKTEST, {"seed": study.seed} | values)
+            with faults.noting(), diagnosing(config, data):
+                own = None if config["method"] in NAMES else sound(study.own)[config["method"]]
+                spec = config.backtest_spec(key, sound(own))
+                method = entered(spec.method, own, {})
+                if spec.costs and not method.serves_costs:
+                    raise method.refusal(NO_COSTS)
+                specs.setdefault(spec, labels)
+    return Sweep(*_heading(name, section), specs)
+
+
+def households(name: str, section: Values, study: Surroundings) -> Sweep[HouseholdSpec]:
+    """The section's values take the place of those in the household's file."""
+    specs: dict[HouseholdSpec, dict[str, Any]] = {}
+    with Faults() as faults:
+        for typed in Config(HOUSEHOLDS, {"household": section.get("household")})["household"]:
+            with faults.noting():
+                with blaming("household"):
+                    file = locate(sound(typed), study.folders)
+                for spec, labels in _plans(file, section, study):
+                    specs.setdefault(spec, {"household": Path(typed).name} | labels)
+    check_size(len(specs))
+    return Sweep(*_heading(name, section), specs)
+
+
+def _plans(
+    file: Path, section: Values, study: Surroundings
+) -> Iterator[tuple[HouseholdSpec, dict[str, Any]]]:
+    """Those of one file, each with the section's numbers and the labels of what else is swept."""
+    from dynfolio.households.choices import as_chosen  # these are slow to import
+    from dynfolio.households.timeline import ShortfallError
+    from dynfolio.spec.household import household_of
+
+    in_file = Config.read(file, HOUSEHOLD)
+    keys = keys_at(HOUSEHOLD)
+    written = {name: in_file.written[name] for name in keys if name in in_file.written}
+    lists = {name: each for name, each in study.for_households.items() if name not in written}
+    if "model" in written:
+        lists["model"] = [written["model"]]
+    lists |= {name: section[name] for name in section if name != "household"}
+    folders = [file.parent] if "model" in written.keys() - section.keys() else None
+
+    def models_of(entry: Any) -> Models:
+        return study.models_of(entry, folders)
+
+    with in_file.checking() as faults:
+        for values, labels, key, model in expanded(lists, HOUSEHOLD, models_of, faults):
+            config = Config(HOUSEHOLD, {"seed": study.seed} | written | values)
+            with faults.noting(file), diagnosing(config, model):
+                household, _ = household_of(config, [file.parent, *study.folders])
+                spec = config.household_spec(key, household)
+                if isinstance(sound(model), Model):
+                    with contextlib.suppress(ShortfallError):  # that is a row of the table
+                        as_chosen(model, household, spec.arguments("model", "household"))
+                given = {name: values[name] for name in values if name in section}
+                numbers = {name: each for name, each in given.items() if _is_number(name, each)}
+                yield spec, numbers | {name: labels[name] for name in labels if name not in numbers}
+
+
+def _is_number(name: str, value: object) -> bool:
+    return type(value) in (int, float) or (value is None and name == "eis")
+
+
+def _heading(name: str, section: Values) -> tuple[str, str, str]:
+    return name, section.get("title") or name, section.get("description") or ""
+
+
+@contextlib.contextmanager
+def _warning_once() -> Iterator[None]:
+    """Many cells give the same warning, and it is passed on once."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for message in {str(each.message): each.message for each in caught}.values():
+        warnings.warn(message, stacklevel=3)

@@ -1,1 +1,0 @@
-"""From study files to a `Study`, checked in full before any job runs."""
