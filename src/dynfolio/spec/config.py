@@ -179,7 +179,8 @@ class Config:
         )
 
     def constraints(self) -> Constraints:
-        given = self.given(keys_at(CONSTRAINTS)) | {"groups": self.joined("groups")}
+        given = self.given(keys_at(CONSTRAINTS))
+        given["groups"] = self.joined("groups")
         if "limits" in self.typed and sound(self.written.get("limits")):
             dropped = "; ".join(self.written["limits"])
             message = f"--limit replaces all the limits in {self.file}: {dropped}"

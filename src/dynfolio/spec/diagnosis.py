@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from dynfolio.core import labels
 from dynfolio.core.errors import InputError
@@ -47,7 +48,8 @@ def _check_start(config: Config, name: str, model: Model | None) -> None:
 
 
 def _check_constraint(config: Config, name: str, model: Model | None) -> None:
-    constraints = Constraints(**{name: config.joined(name) if name == "groups" else config[name]})
+    value: Any = config.joined(name) if name == "groups" else config[name]
+    constraints = Constraints(**{name: value})
     if model and name in ("lower", "upper"):
         labels.in_order(name, config[name], labels.Axis("asset", model.assets), default=0.0)
     elif model:

@@ -33,8 +33,10 @@ def expanded(
     """
     keys = keys_at(place)
     entries = _entries(section["model"])
-    named = [faults.attempt(lambda entry: models_of(sound(entry)), each) for each in entries]
-    named = [{"": FAULTY} if models is FAULTY else models for models in named]
+    named: list[Models] = [{"": FAULTY} for _ in entries]
+    for index, entry in enumerate(entries):
+        with faults.noting():
+            named[index] = models_of(sound(entry))
     every_model = [model for models in named for model in models.values()]
     if "constraints" in section and all(getattr(each, "n_assets", 0) == 1 for each in every_model):
         section["constraints"] = _with_bounds_swept(_entries(section["constraints"]))

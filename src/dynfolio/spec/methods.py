@@ -76,7 +76,7 @@ def solvers_of(
     own: Mapping[str, OwnCode],
 ) -> dict[Solver, Method]:
     """An experiment's. Making each method checks its settings, and imports any that is a user's."""
-    solvers = {}
+    solvers: dict[Solver, Method] = {}
     with Faults() as faults:
         for name in names:
             with faults.noting():

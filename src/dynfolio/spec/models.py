@@ -75,7 +75,7 @@ def data_model(
     with Faults() as faults:
         with faults.noting("model.data"):
             files = [locate(name, folders) for name in entry.data]
-        views = entry.views and _views_file(entry.views, folders)
+        views = _views_file(entry.views, folders) if entry.views else None
     chosen = [name for name, wanted in switches.items() if wanted]
     not_options = {"data", "shrink", "debias", "views"}
     options = entry.model_dump(by_alias=True, exclude=not_options, exclude_defaults=True)

@@ -83,7 +83,9 @@ def _section(place: Place, in_study: bool, made: dict[Place, type[Section]]) -> 
 
 
 def _or_swept(entry: dict[str, Any]) -> dict[str, Any]:
-    about = {word: entry[word] for word in ("default", "description") if word in entry}
+    about: dict[str, Any] = {
+        word: entry[word] for word in ("default", "description") if word in entry
+    }
     one = {word: part for word, part in entry.items() if word not in about}
     return {"anyOf": [one, {"type": "array", "items": one}], **about}
 

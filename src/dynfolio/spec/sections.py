@@ -80,7 +80,7 @@ def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
                 with diagnosing(stated, model):
                     cell = stated.problem_spec(key)
                     cells.setdefault(cell, labels)
-                    if not isinstance(sound(model), Model):  # its job checks it, after the fit
+                    if isinstance(model := sound(model), DataModel):  # its job checks it
                         continue
                     problem = cell.problem(model)
                 for solver, method in solvers.items():
@@ -149,7 +149,7 @@ def _plans(
             with faults.noting(file), diagnosing(config, model):
                 household, _ = household_of(config, [file.parent, *study.folders])
                 spec = config.household_spec(key, household)
-                if isinstance(sound(model), Model):
+                if isinstance(model := sound(model), Model):
                     with contextlib.suppress(ShortfallError):  # that is a row of the table
                         as_chosen(model, household, spec.arguments("model", "household"))
                 given = {name: values[name] for name in values if name in section}

@@ -46,7 +46,7 @@ def _study(whole: Values, folders: list[Path], names_model: bool) -> Study:
     """`names_model` is whether the model at the top is the user's, and not the workflow's."""
     top = {name: key.default for name, key in keys_at(STUDY).items()}
     top |= {"model": [top["model"]], "n_paths": [top["n_paths"]], "constraints": [{}]} | whole
-    for_households = {name: whole[name] for name in ("model", "constraints") if name in whole}
+    for_households: Values = {key: whole[key] for key in ("model", "constraints") if key in whole}
     if not names_model:
         for_households.pop("model", None)
     # Sections that are not built count too, so that `build` changes no file's name.
@@ -72,7 +72,7 @@ def _study(whole: Values, folders: list[Path], names_model: bool) -> Study:
                     sweeps[kind].append(expand(name, section, study))
 
     unbuilt = {*KINDS, "own_methods", *_INHERITED["experiments"]}
-    kept = {name: whole[name] for name in whole if name not in unbuilt}
+    kept: Values = {name: whole[name] for name in whole if name not in unbuilt}
     kept |= for_households if "households" in built else {}
     kept |= {"own_methods": own_methods} if own_methods else {}
     for value in whole.values():
@@ -80,7 +80,9 @@ def _study(whole: Values, folders: list[Path], names_model: bool) -> Study:
     return Study(
         title=top["title"] or "A dynfolio study",
         **{name: top[name] for name in _SETTINGS},
-        **{kind: tuple(found) for kind, found in sweeps.items()},
+        experiments=tuple(sweeps["experiments"]),
+        backtests=tuple(sweeps["backtests"]),
+        households=tuple(sweeps["households"]),
         models=study.models,
         histories=study.histories,
         resolved=resolved_study(kept | built | {"build": names}),

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from pydantic import BaseModel
 
@@ -64,7 +64,7 @@ def _inner_alternatives(entry: object, path: str) -> list[Any]:
 def combinations(sweep: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """Each has one value for every key. The last key varies fastest."""
     if sweep is FAULTY:
-        return [FAULTY]
+        return [cast(Any, sweep)]
     lists = [[FAULTY] if values is FAULTY else values for values in sweep.values()]
     check_size(math.prod(map(len, lists)))
     return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*lists)]

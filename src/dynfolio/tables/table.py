@@ -71,7 +71,7 @@ class DatedTable:
                 raise unknown("column", field, [one.name for one in self.fields])
             field = found[0]
         if field not in self._columns:
-            self._columns[field] = self._reader.read(field)
+            self._columns[field] = self._read(field)
         return replace(self._columns[field], name=field.name)
 
     def has_numbers(self, field: Field) -> bool:
