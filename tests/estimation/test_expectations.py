@@ -108,7 +108,7 @@ def test_solve_stresses_what_can_be_expected(cli, tmp_path):
     assert code == 0 and "from the fit: log_dividend_yield is persistent" in err
     assert out.index("Allowing for estimation error") < out.index("the fit for the truth")
     assert "<strong>Allowing for estimation error" in page
-    assert "These gains take the model as true" in page
+    assert "the fit for the truth" in page
     for text in (out, page):
         assert "Today is the end of 2019Q4" in text and "of its history" in text
         assert "Expected return over cash" in text and "out of sample" not in text

@@ -85,6 +85,6 @@ def digest_in_copy(package, monkeypatch):
 def test_a_digest_follows_every_form_of_import(package, digest_in_copy, line):
     (package / "methods/mine.py").write_text(line)
     before = digest_in_copy("methods.mine")
-    with (package / "evaluation/rivals.py").open("a") as file:
+    with (package / "methods/baselines.py").open("a") as file:
         file.write("CHANGED = True\n")
     assert digest_in_copy("methods.mine") != before

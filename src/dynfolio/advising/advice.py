@@ -141,12 +141,12 @@ class Advice(Displayed):
     @cached_property
     def today(self) -> Today:
         """The date of the start, and where its states lie in the fitted history."""
-        return today(self.problem.model, self.problem.start)
+        return today(self.problem.gaussian, self.problem.start)
 
     @cached_property
     def volatility(self) -> VolatilitySummary | None:
         """Each asset's volatility today and its usual range, or None if it never moves."""
-        return volatility_summary(self.problem) if moves_returns(self.problem.model) else None
+        return volatility_summary(self.problem) if moves_returns(self.problem.gaussian) else None
 
     @property
     def expected(self) -> Expectations | None:
@@ -163,7 +163,7 @@ class Advice(Displayed):
         own = self.problem, self.solution.policy
         others = {rival.name: (rival.score.problem, rival.score.policy) for rival in self.rivals}
         try:
-            posterior = posterior_of(self.problem.model)
+            posterior = posterior_of(self.problem.gaussian)
             return expectations(posterior, own, others, self.score.seed), None
         except DynfolioError as error:
             return None, str(error)

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from dynfolio.advising.limits import is_allowed, may_drift_out
+from dynfolio.core.features import Feature
 from dynfolio.core.investor.spending import Spending
 from dynfolio.entrants.choosing import name_of, settings_of
 from dynfolio.estimation import provenance
@@ -84,12 +85,11 @@ def _expected_gain(advice: Advice, rival: Rival) -> dict[str, Any]:
 
 
 def _volatility(advice: Advice) -> dict[str, Any]:
-    model = advice.problem.model
-    if model.volatility is None:
+    if Feature.MOVING_VOLATILITY not in advice.problem.features:
         return {}
     summary = advice.volatility
     return {
-        "volatility": model.to_dict()["volatility"],
+        "volatility": advice.problem.model.to_dict()["volatility"],
         "volatility_today": summary and summary.today.tolist(),
         "volatility_percentile": summary and summary.percentile,
     }

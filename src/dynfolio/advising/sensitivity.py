@@ -52,7 +52,7 @@ def other_slopes(problem: Problem) -> list[Problem]:
 
     The intercepts move too, so that the mean return at the mean state stays, and so does a view.
     """
-    model = problem.model
+    model = problem.gaussian
     if not predictors(model).any():
         return []
     errors, centre = _uncertainty(problem)
@@ -82,7 +82,7 @@ def records_errors(model: Model) -> bool:
 
 def _uncertainty(problem: Problem) -> tuple[Floats, Floats]:
     """The slopes' standard errors (n, k), and the mean state (k,)."""
-    model = problem.model
+    model = problem.gaussian
     n, k = model.return_slope.shape
     if model.source and records_errors(model):
         errors = model.source["return_slope_se"]

@@ -48,7 +48,7 @@ def volatility_summary(problem: Problem) -> VolatilitySummary:
         return VolatilitySummary(today, None, None, False, None)
     usual = _volatilities(problem, np.interp(RANGE, QUANTILES, moves))
     percentile = float(np.interp(0.0, moves, QUANTILES))
-    model = problem.model
+    model = problem.gaussian
     is_mixed = (usual[-1] < usual[0]).any()
     ranked_by = model.assets[_leading_asset(model)] if is_mixed else None
     return VolatilitySummary(today, usual, percentile, is_of_history, ranked_by)
@@ -61,7 +61,7 @@ def response(problem: Problem, policy: FittedPolicy) -> Response:
     high = max(high, 0.0)
     margin = _BEYOND * (high - low)
     steps = np.linspace(low - margin, high + margin, _POINTS)
-    asset = _leading_asset(problem.model)
+    asset = _leading_asset(problem.gaussian)
     # At t = 0 a policy that is fitted to paths has seen only today's state.
     date = min(1, problem.decisions - 1)
     weights = policy.ignoring_costs()(date, _moved(problem, steps))
@@ -81,13 +81,13 @@ def _loadings(model: Model) -> Floats:
 
 def _moved(problem: Problem, steps: Floats) -> Floats:
     """The states (P, k) nearest to today's at which that log scale is higher by each step."""
-    loadings = _loadings(problem.model)
+    loadings = _loadings(problem.gaussian)
     return problem.start + np.outer(steps, loadings / (loadings @ loadings))
 
 
 def _volatilities(problem: Problem, steps: Floats) -> Floats:
     """Those (P, n) at the `_moved` states."""
-    model = problem.model
+    model = problem.gaussian
     laws = map(problem.period.frozen, _moved(problem, steps))
     variances = np.array([law.shock_moments()[1].diagonal() for law in laws])
     return np.sqrt(model.periods_per_year * variances[:, : model.n_assets])
@@ -95,7 +95,7 @@ def _volatilities(problem: Problem, steps: Floats) -> Floats:
 
 def _usual_moves(problem: Problem) -> tuple[Floats | None, bool]:
     """The steps from today to each of the `QUANTILES`, and whether they are a history's."""
-    model = problem.model
+    model = problem.gaussian
     loadings = _loadings(model)
     recorded = state_quantiles(model)
     if recorded is not None and np.count_nonzero(loadings) == 1:

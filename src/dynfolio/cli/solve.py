@@ -17,7 +17,7 @@ from dynfolio.spec.keys import FUND, SOLVE, flat_keys
 if TYPE_CHECKING:
     from dynfolio.advising.advice import Advice
     from dynfolio.core.investor.problem import Problem
-    from dynfolio.core.market.model import Model
+    from dynfolio.core.market.base import Market
     from dynfolio.spec.config import Config
     from dynfolio.spec.mandate import Mandate
 
@@ -155,7 +155,7 @@ def _mandate(config: "Config", typed_settings: dict[str, str]) -> "Mandate":
     return mandate
 
 
-def _repeat_cautions(market: "Model", config: "Config") -> None:
+def _repeat_cautions(market: "Market", config: "Config") -> None:
     from dynfolio.estimation.provenance import is_fitted
 
     prefix = "from the fit: " if is_fitted(market) else "from the assumptions: "

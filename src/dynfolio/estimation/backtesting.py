@@ -300,7 +300,7 @@ def _unchanged_weights(problem: Problem, held: Weights) -> Weights:
 def _one_period_weights(problem: Problem, past: History) -> Weights:
     """Those of the strategies that look one period ahead: with the predictors, and without."""
     today = problem.start[None]
-    untimed = replace(problem, model=_unpredictable(problem.model, past))
+    untimed = replace(problem, model=_unpredictable(problem.gaussian, past))
     return {
         "myopic": myopic(problem)(0, today)[0],
         "constant mix": myopic(untimed)(0, today)[0],

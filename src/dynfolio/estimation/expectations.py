@@ -72,8 +72,8 @@ def expectations(
     problem, _ = own
     generator = seeded_generator(seed, 0, Stream.POSTERIOR)
     n_markets, n_pairs = _sizes(problem)
-    root = problem.multiplier * lower_root(problem.model.covariance)
-    volatility = problem.model.volatility
+    root = problem.multiplier * lower_root(problem.gaussian.covariance)
+    volatility = problem.gaussian.volatility
     scaling = volatility.scaling if volatility else None
     markets = MarketBatch(*posterior.draw(n_markets, generator), root, scaling)
     found = paired_values([own, *rivals.values()], markets, n_pairs, generator)
@@ -110,7 +110,7 @@ def weight_range(posterior: Posterior, problem: Problem, seed: int = 0) -> Float
     found = []
     for draw in progress.steps("Solving other markets", list(zip(*draws, strict=True))):
         try:
-            market = Coefficients(*draw).into(problem.model)
+            market = Coefficients(*draw).into(problem.gaussian)
             nearby = problem.quietly(model=market, initial_state=problem.start, costs=None)
             found.append(
                 solve(nearby, FirstDateSolve(bundles=bundles), seed=seed, n_paths=n_paths).weights

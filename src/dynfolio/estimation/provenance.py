@@ -13,6 +13,7 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.core.market.base import Market
 from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Coefficients, KnownMeans, Posterior
 
@@ -35,11 +36,11 @@ class Today(NamedTuple):
     usual_states: Floats | None  # (k,): the history's mean
 
 
-def is_fitted(model: Model) -> bool:
+def is_fitted(model: Market) -> bool:
     return {"files", "periods"} <= (model.source or {}).keys()
 
 
-def adjustments(model: Model) -> list[str]:
+def adjustments(model: Market) -> list[str]:
     """Those of `ADJUSTMENTS` that the fit made."""
     return [name for name in ADJUSTMENTS if name in _entries(model, "adjustments")]
 
@@ -73,7 +74,7 @@ def today(model: Model, start: Floats) -> Today:
     return Today(date, _percentiles(model, start), history_mean(model))
 
 
-def history_mean(model: Model) -> Floats | None:
+def history_mean(model: Market) -> Floats | None:
     """The states' mean (k,) over the history, if the model records it."""
     return _recorded(model, "state_mean", (model.n_states,))
 
@@ -88,12 +89,12 @@ def _is_last_state(model: Model, start: Floats) -> bool:
     return bool((model.initial_state == start).all())
 
 
-def state_quantiles(model: Model) -> Floats | None:
+def state_quantiles(model: Market) -> Floats | None:
     """Each state's `QUANTILES` (k, 21) over the history, if the model records them."""
     return _recorded(model, "state_quantiles", (model.n_states, len(QUANTILES)))
 
 
-def _percentiles(model: Model, start: Floats) -> Floats | None:
+def _percentiles(model: Market, start: Floats) -> Floats | None:
     quantiles = state_quantiles(model)
     if quantiles is None:
         return None
@@ -101,7 +102,7 @@ def _percentiles(model: Model, start: Floats) -> Floats | None:
     return np.array([np.interp(state, row, QUANTILES) for state, row in rows])
 
 
-def _recorded(model: Model, key: str, shape: tuple[int, ...]) -> Floats | None:
+def _recorded(model: Market, key: str, shape: tuple[int, ...]) -> Floats | None:
     try:
         return checks.array(key, (model.source or {})[key], shape, "")
     except (KeyError, InputError):
@@ -123,7 +124,7 @@ def _is_edited(model: Model, posterior: Posterior) -> bool:
     return bool((changes > _EDITED * shock_sizes).any())
 
 
-def assumption_files(model: Model) -> list[str]:
+def assumption_files(model: Market) -> list[str]:
     """The files that the model was made from, if it was made from assumptions."""
     recorded = (model.source or {}).get("assumptions")
     if isinstance(recorded, str):  # one name may come without a list
@@ -131,7 +132,7 @@ def assumption_files(model: Model) -> list[str]:
     return list(map(str, _entries(model, "assumptions")))
 
 
-def views_of(model: Model) -> list[Mapping[str, Any]]:
+def views_of(model: Market) -> list[Mapping[str, Any]]:
     """The record of each view, in the order in which they were applied."""
     recorded = _entries(model, "views")
     return [view for view in recorded if isinstance(view, Mapping) and "file" in view]
@@ -157,13 +158,13 @@ def figures_of(view: Mapping[str, Any], key: str) -> dict[str, float]:
     return figures
 
 
-def summary(model: Model) -> dict[str, Any]:
+def summary(model: Market) -> dict[str, Any]:
     """For the JSON of a result. A key is None where the model has no such thing."""
     views = [{"file": str(view["file"]), "on": subjects_of(view)} for view in views_of(model)]
     return {"assumptions": assumption_files(model) or None, "views": views or None}
 
 
-def has_viewed_mean(model: Model) -> np.ndarray:
+def has_viewed_mean(model: Market) -> np.ndarray:
     """For each asset (n,), whether a view has set its mean."""
     names = {name for view in views_of(model) for name in _by_asset(view, "compound_return")}
     return np.array([asset in names for asset in model.assets])
@@ -227,6 +228,6 @@ def _by_asset(view: Mapping[str, Any], key: str) -> dict[str, Any]:
     return {str(name): figure for name, figure in recorded.items()}
 
 
-def _entries(model: Model, key: str) -> list[Any]:
+def _entries(model: Market, key: str) -> list[Any]:
     recorded = (model.source or {}).get(key)
     return recorded if isinstance(recorded, list) else []

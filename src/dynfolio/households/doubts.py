@@ -59,7 +59,7 @@ class Doubts:
 
     def cause_of_divergence(self) -> str:
         """Why a recursion's value ceased to be finite, and what would help."""
-        model = self.problem.model
+        model = self.problem.gaussian
         if model.persistence >= 1:
             return (
                 f"the model's states are explosive, with a persistence of {model.persistence:.4g}"

@@ -52,7 +52,7 @@ def type_named(name: str) -> Any:
 def read_keys(content: Mapping[str, Any], place: Place) -> tuple[Values, list[str]]:
     """A file's values, and its faults."""
     own = content.get("own_methods")
-    reader = _Reader(list(own) if isinstance(own, Mapping) else [], in_study=place is STUDY)
+    reader = _SectionReader(list(own) if isinstance(own, Mapping) else [], in_study=place is STUDY)
     return reader.section(content, place, ""), reader.faults.found
 
 
@@ -68,7 +68,7 @@ def read_flags(texts: Mapping[str, Any], place: Place) -> tuple[Values, list[str
     return values, faults.found
 
 
-class _Reader:
+class _SectionReader:
     def __init__(self, own_methods: Collection[str], in_study: bool) -> None:
         self.faults = Faults()
         self._own_methods = own_methods

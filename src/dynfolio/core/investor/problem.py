@@ -89,7 +89,7 @@ class Problem:
     5.0
     """
 
-    model: Model
+    model: Market
     gamma: float = _LEFT_OUT
     horizon: int = _LEFT_OUT
     multiplier: float = 1.0

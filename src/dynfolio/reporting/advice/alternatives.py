@@ -36,7 +36,7 @@ def ranges(advice: Advice) -> Rows | str:
     """The weights that other markets, as likely as the fitted one, would call for; or why not."""
     problem = advice.problem
     try:
-        ends = weight_range(posterior_of(problem.model), problem, advice.score.seed)
+        ends = weight_range(posterior_of(problem.gaussian), problem, advice.score.seed)
     except DynfolioError as error:
         return str(error)
     lows, highs = ends.round(2)

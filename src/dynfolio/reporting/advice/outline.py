@@ -133,7 +133,7 @@ def _view_and_limits(advice: Advice) -> Outline:
 
 
 def _market(advice: Advice) -> Outline:
-    model = advice.problem.model
+    model = advice.problem.gaussian
     returns = "log returns" if model.volatility else "returns"
     kind = f"The model expects the same {returns} in every period"
     if sensitivity.predictors(model).any():
@@ -267,7 +267,7 @@ def _estimation_error(advice: Advice, found: Sensitivity) -> Outline:
             "How well the predictors forecast returns is never known closely. Here every slope "
             "moves by one standard error, while the mean return stays"
         )
-        if not sensitivity.records_errors(advice.problem.model):
+        if not sensitivity.records_errors(advice.problem.gaussian):
             moved += (
                 ". This model records no standard errors, so these are what "
                 f"{sensitivity.ASSUMED_YEARS} years of its own data would give"
@@ -297,7 +297,7 @@ def _risk_aversion(advice: Advice, found: Sensitivity) -> Outline | None:
 
 
 def _left_out(advice: Advice) -> Outline:
-    model = advice.problem.model
+    model = advice.problem.gaussian
     fixed = "coefficients" if model.volatility else "coefficients and risks"
     form = f"The market has the model's form, and its {fixed} never change"
     cash = "" if model.cash else "cash always earns the same, "

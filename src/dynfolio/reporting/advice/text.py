@@ -9,6 +9,7 @@ from dynfolio.advising.allocation import allocation
 from dynfolio.advising.trade_list import NO_TRADE
 from dynfolio.core.investor.problem import Problem
 from dynfolio.core.market import yearly
+from dynfolio.core.market.base import Market
 from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
 from dynfolio.entrants.choosing import label_of
@@ -58,11 +59,11 @@ def views(advice: Advice) -> list[str]:
     if assumption_files(model):
         lines.append(f"Returns and risks are those assumed in {listed(assumption_files(model))}")
     for view in views_of(model):
-        claims = listed(list(_claims(view, model)))
+        claims = listed(list(_claims(view, advice.problem.gaussian)))
         if claims:
             lines.append(f"The view in {view['file']} is that in the long run {claims}")
     if views_of(model):
-        lines += forecast_gaps(model, advice.problem.start, only_views=True)
+        lines += forecast_gaps(advice.problem.gaussian, advice.problem.start, only_views=True)
     return lines
 
 
@@ -91,7 +92,7 @@ def _method(advice: Advice) -> str:
     )
 
 
-def _model(model: Model) -> Iterator[str]:
+def _model(model: Market) -> Iterator[str]:
     hint = "; --model chooses another" if model.origin == PAPER else ""
     yield f"Model: {model_name(model)}{hint}"
     if is_fitted(model):

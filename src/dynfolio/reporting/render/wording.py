@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dynfolio.core.market.model import Model
+from dynfolio.core.market.base import Market
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.provenance import assumption_files, is_fitted, subjects_of, views_of
 
@@ -20,7 +20,7 @@ _MOST_NAMED = 3  # assets of a view, so that the model's name still fits over a 
 _PERIODS = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month", 52: "a week"}
 
 
-def model_name(model: Model, with_folder: bool = True) -> str:
+def model_name(model: Market, with_folder: bool = True) -> str:
     """Where it came from: the paper, a file, a fit, assumptions or a program; and any views."""
     if model.origin == PAPER:
         return f"{_PAPERS}, which is built in"
@@ -46,7 +46,7 @@ def model_name(model: Model, with_folder: bool = True) -> str:
     return ", ".join(parts)
 
 
-def period_and_cash(model: Model) -> str:
+def period_and_cash(model: Market) -> str:
     """A sentence, without its full stop."""
     period = period_length(model.periods_per_year)
     if model.cash:
@@ -62,7 +62,7 @@ def period_length(periods_per_year: float) -> str:
     return f"1/{periods_per_year:g} of a year"
 
 
-def this_period(model: Model) -> str:
+def this_period(model: Market) -> str:
     names = {1: "year", 4: "quarter", 12: "month", 52: "week"}
     is_named = model.periods_per_year in names
     return f"this {names[int(model.periods_per_year)] if is_named else 'period'}"

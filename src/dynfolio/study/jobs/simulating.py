@@ -9,6 +9,7 @@ import pyarrow as pa
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.investor.problem import Problem
+from dynfolio.core.market.base import Market
 from dynfolio.core.market.model import Model
 from dynfolio.core.market.paths import Paths, market_digest
 from dynfolio.files.atomic import PathLike
@@ -49,7 +50,7 @@ def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths
     n_read = 0  # periods
     for file in files:
         table, about = read_parquet(file, "paths", place, _value_columns(model))
-        _check_model(file, about["model"], model)
+        _check_model(file, about["model"], problem.gaussian)
         n_paths = about["n_paths"]
         if n_read == 0:
             returns = np.empty((problem.horizon, n_paths, model.n_assets))
@@ -83,7 +84,7 @@ def _check_model(file: PathLike, stored: dict[str, Any], model: Model) -> None:
         raise InputError(f"{file} holds the paths of another model: delete it and run again")
 
 
-def _value_columns(model: Model) -> list[str]:
+def _value_columns(model: Market) -> list[str]:
     returns = [f"return_{i}" for i in range(model.n_assets)]
     return returns + [f"state_{j}" for j in range(model.n_states)]
 
