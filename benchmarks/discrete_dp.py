@@ -12,7 +12,7 @@ from quantecon.markov import DiscreteDP, backward_induction, tauchen
 
 from dynfolio import Problem
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.policy import PolicyLike
+from dynfolio.problem.policy import PolicyLike
 
 
 def solve_on_chain(

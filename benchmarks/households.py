@@ -16,9 +16,9 @@ from markets import INDUSTRIES, made_up_model
 from timing import least_seconds
 
 from dynfolio import Model, Problem, load_model, solve
-from dynfolio.households.household import Flow, Household, IncomeRisk
-from dynfolio.households.planning import plan
+from dynfolio.problem.household.household import Flow, Household, IncomeRisk
 from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
+from dynfolio.solvers.lifecycle.planning import plan
 
 RETIREE = Household(
     age=55,

@@ -28,8 +28,8 @@ from waiting import waiting
 
 import dynfolio
 from dynfolio import COS, Model, Problem, SGBMTilt, evaluate, simulate, solve
-from dynfolio.core.investor.policy import PolicyLike
 from dynfolio.numerics.parallel import available_cores
+from dynfolio.problem.policy import PolicyLike
 from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 PAPER = dynfolio.load_model("paper")

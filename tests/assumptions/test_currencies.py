@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dynfolio import InputError, assume, load_mandate
-from dynfolio.core.market.yearly import yearly_figures
 from dynfolio.estimation.assuming import assumed
+from dynfolio.market.yearly import yearly_figures
 
 HEADER = "Asset,Compound return,Volatility,stocks,bonds\n"
 USD = "stocks,6.6%,16%,1\nbonds,4.2%,6%,0.1,1\nCash,3%,0%\n"

@@ -11,13 +11,13 @@ from scipy.optimize import minimize
 
 import dynfolio
 from dynfolio import DynfolioWarning, InputError, Jumps, Problem, assume, simulate
-from dynfolio.core.market.yearly import log_means
 from dynfolio.data.history import read_history
 from dynfolio.estimation import provenance
 from dynfolio.estimation.fitting import fit_history
 from dynfolio.estimation.posterior import Coefficients
 from dynfolio.estimation.provenance import posterior_of
 from dynfolio.estimation.repair import log_covariance
+from dynfolio.market.yearly import log_means
 from dynfolio.reporting.render.wording import model_name
 
 MARKETS = ROOT / "examples/simulated_markets.csv"

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from dynfolio import DynfolioWarning, InputError, assume
-from dynfolio.core.market.yearly import yearly_figures
 from dynfolio.estimation.assuming import assumed
+from dynfolio.market.yearly import yearly_figures
 
 HERE = Path(__file__).parent
 NAMES = ("US stocks", "Bonds", "Absolute return")

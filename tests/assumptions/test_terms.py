@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dynfolio import DynfolioWarning, InputError, assume
-from dynfolio.core.market.real import in_real_terms
 from dynfolio.estimation.assuming import assumed
+from dynfolio.market.real import in_real_terms
 from dynfolio.reporting.assumptions import figures
 
 TABLE = """\

@@ -11,7 +11,7 @@ from workspace import Workspace, date_backwards, edited
 
 import dynfolio
 from dynfolio import InputError
-from dynfolio.advising.sensitivity import other_slopes, vary
+from dynfolio.advice.sensitivity import other_slopes, vary
 from dynfolio.cli.assume import FLAGS
 from dynfolio.data.assumptions.options import AssumptionOptions
 from dynfolio.estimation.provenance import subjects_of, views_of

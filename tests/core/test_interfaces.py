@@ -9,13 +9,13 @@ from markets import PAPER, RATES
 
 import dynfolio
 from dynfolio import ConstantMix, Costs, InputError, Problem, Spending, evaluate, simulate, solve
-from dynfolio.core.investor.holdings import open_ledger
-from dynfolio.core.investor.objectives import EpsteinZin, Objective, PowerUtility
-from dynfolio.core.investor.policy import Action, Policy, State
-from dynfolio.core.investor.simulator import Replay, follow
-from dynfolio.core.market.base import Market
 from dynfolio.evaluation.wealth import WealthAccounts
-from dynfolio.methods.registry import METHODS
+from dynfolio.market.base import Market
+from dynfolio.problem.ledger import open_ledger
+from dynfolio.problem.objectives import EpsteinZin, Objective, PowerUtility
+from dynfolio.problem.policy import Action, Policy, State
+from dynfolio.problem.simulator import Replay, follow
+from dynfolio.solvers.registry import METHODS
 
 UP, DOWN = 1.3, 0.85  # over cash
 

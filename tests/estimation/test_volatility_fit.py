@@ -11,10 +11,10 @@ from samples import history
 
 import dynfolio
 from dynfolio import InputError, Problem, Volatility, simulate
-from dynfolio.core.market import yearly
 from dynfolio.data.history import read_history
 from dynfolio.estimation.fitting import fit_history
 from dynfolio.estimation.provenance import posterior_of
+from dynfolio.market import yearly
 from dynfolio.study.jobs.backtesting import _plain, _rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynfolio.DynfolioWarning")

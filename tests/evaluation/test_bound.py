@@ -7,7 +7,7 @@ from optima import DYNAMIC_ROWS, name, posed
 
 import dynfolio
 from dynfolio import Constraints, DynfolioWarning, InputError, Problem, SGBMTilt, certify, solve
-from dynfolio.methods.registry import METHODS
+from dynfolio.solvers.registry import METHODS
 
 
 def optimum(problem):

@@ -8,8 +8,8 @@ from markets import BP, PAPER, RATES, UNPREDICTABLE, VOLATILITY
 
 import dynfolio
 from dynfolio import DynfolioWarning, Problem, Volatility, solve
-from dynfolio.methods.base import Gap
-from dynfolio.tilting.residuals import Estimate, Residuals
+from dynfolio.solvers.base import Gap
+from dynfolio.solvers.tilt.residuals import Estimate, Residuals
 
 WILD = replace(VOLATILITY, volatility=Volatility([[0.35], [0.5]], [-6.6], [0.01, 100]))
 

@@ -10,7 +10,7 @@ from markets import BP, PAPER, TWO_ASSETS, independent
 import dynfolio
 from dynfolio import ConstantMix, Costs, Problem, evaluate, simulate, solve
 from dynfolio.evaluation.behaviour import no_trade_band, outcomes
-from dynfolio.evaluation.plain import expected_turnover
+from dynfolio.evaluation.simulated import expected_turnover
 
 
 def test_selling_for_cash_costs_what_it_should():

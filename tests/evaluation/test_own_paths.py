@@ -109,7 +109,7 @@ def test_assets_in_another_order_are_seen():
 
 @pytest.mark.parametrize("model", [*BY_NAME.values(), STORMY], ids=[*BY_NAME, "stormy"])
 def test_the_models_own_paths_agree_however_few_rounded_or_resampled(model):
-    from dynfolio.numerics.agreement import disagreement
+    from dynfolio.problem.agreement import disagreement
 
     problem = Problem(model, 5, 6, multiplier=1.5)
     for seed, count in enumerate([2, 10, 100, 1000, 20_000]):

@@ -9,7 +9,7 @@ from dynfolio import (
     save_policy,
     solve,
 )
-from dynfolio.methods.registry import METHODS
+from dynfolio.solvers.registry import METHODS
 
 STATES = np.linspace(-4.2, -3.2, 11)[:, None]
 

@@ -5,9 +5,9 @@ import pytest
 from markets import PAPER
 
 from dynfolio import Cash, Model
-from dynfolio.households.household import Flow, Household, IncomeRisk, Partner
-from dynfolio.households.mortality import Gompertz
-from dynfolio.households.planning import plan
+from dynfolio.problem.household.household import Flow, Household, IncomeRisk, Partner
+from dynfolio.problem.household.mortality import Gompertz
+from dynfolio.solvers.lifecycle.planning import plan
 
 LONG_LIVED = Gompertz(88, 10)
 

@@ -14,8 +14,8 @@ from plotted import lines
 
 import dynfolio
 from dynfolio import Flow, Household, Model
-from dynfolio.advising.review import Review
-from dynfolio.advising.yearly import sources_of_spending
+from dynfolio.advice.by_year import sources_of_spending
+from dynfolio.advice.review import Review
 from dynfolio.reporting.household import figures, this_year
 
 pytestmark = pytest.mark.filterwarnings("ignore:the plan ends at")  # short plans are quick

@@ -9,7 +9,7 @@ from samples import VERSION_3, workbook
 
 import dynfolio
 from dynfolio import Flow, Gompertz, Household, IncomeRisk, InputError, Partner, load_household
-from dynfolio.core.market.real import in_real_terms
+from dynfolio.market.real import in_real_terms
 
 BASE = "age: 60\nuntil_age: 70\nwealth: 500k\n"
 RATES = [round(0.002 * 1.1**year, 6) for year in range(12)]  # from age 59

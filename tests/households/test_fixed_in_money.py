@@ -10,7 +10,7 @@ from workspace import Workspace
 
 import dynfolio
 from dynfolio import DynfolioWarning, Flow, Household, InputError, Model, load_household
-from dynfolio.core.market.real import in_real_terms
+from dynfolio.market.real import in_real_terms
 from dynfolio.spec.identity import spelt
 from dynfolio.spec.study import load_study
 

@@ -11,8 +11,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.optimize import minimize
 
 from dynfolio import Constraints, Model, Problem, Spending, solve
-from dynfolio.households.household import Flow, Household, IncomeRisk
-from dynfolio.households.planning import plan
+from dynfolio.problem.household.household import Flow, Household, IncomeRisk
+from dynfolio.solvers.lifecycle.planning import plan
 
 pytestmark = pytest.mark.filterwarnings("ignore:the plan ends at")  # short plans are quick
 

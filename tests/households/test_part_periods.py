@@ -9,7 +9,7 @@ import pytest
 
 import dynfolio
 from dynfolio import DynfolioWarning, Flow, Household, Model, load_household
-from dynfolio.households.timeline import timeline_of
+from dynfolio.problem.household.timeline import timeline_of
 
 FAULTS = Path(__file__).parent / "faults"
 

@@ -7,10 +7,10 @@ import pytest
 from markets import CRASHES, INFLATION
 
 from dynfolio import Constraints, DynfolioWarning, InputError
-from dynfolio.households.household import Flow, Household, IncomeRisk, Partner
-from dynfolio.households.lives import Futures, log_equivalents, simulate_lives
-from dynfolio.households.mortality import LifeTable
-from dynfolio.households.planning import plan
+from dynfolio.evaluation.household.lives import Futures, log_equivalents, simulate_lives
+from dynfolio.problem.household.household import Flow, Household, IncomeRisk, Partner
+from dynfolio.problem.household.mortality import LifeTable
+from dynfolio.solvers.lifecycle.planning import plan
 
 pytestmark = pytest.mark.filterwarnings("ignore:the plan ends at")  # short plans are quick
 

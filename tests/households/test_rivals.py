@@ -7,14 +7,14 @@ import pytest
 from markets import PAPER
 
 from dynfolio import Constraints, InputError, Model, Problem
-from dynfolio.households.four_percent import retirement_date
-from dynfolio.households.household import Flow, Household
-from dynfolio.households.lives import log_equivalents, simulate_lives
-from dynfolio.households.mixes import in_words, stocks_and_bonds, stocks_of
-from dynfolio.households.planning import plan
-from dynfolio.households.rivals import compare_rivals
-from dynfolio.households.timeline import timeline_of
-from dynfolio.households.what_if import after_a_fall, by_risk_aversion
+from dynfolio.evaluation.household.four_percent import retirement_date
+from dynfolio.evaluation.household.lives import log_equivalents, simulate_lives
+from dynfolio.evaluation.household.mixes import in_words, stocks_and_bonds, stocks_of
+from dynfolio.evaluation.household.rivals import compare_rivals
+from dynfolio.evaluation.household.what_if import after_a_fall, by_risk_aversion
+from dynfolio.problem.household.household import Flow, Household
+from dynfolio.problem.household.timeline import timeline_of
+from dynfolio.solvers.lifecycle.planning import plan
 
 
 def market(**volatilities):

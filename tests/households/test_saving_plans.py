@@ -8,11 +8,11 @@ import pytest
 from markets import INFLATION, PAPER
 
 from dynfolio import Constraints, InputError, Problem, save_policy, solve
+from dynfolio.evaluation.household.lives import simulate_lives
 from dynfolio.files.plan_file import load_plan, save_plan
-from dynfolio.households.household import Flow, Household
-from dynfolio.households.lives import simulate_lives
-from dynfolio.households.mortality import LifeTable
-from dynfolio.households.planning import plan
+from dynfolio.problem.household.household import Flow, Household
+from dynfolio.problem.household.mortality import LifeTable
+from dynfolio.solvers.lifecycle.planning import plan
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 
 import dynfolio
 from dynfolio import Household, Model, NumericalError
-from dynfolio.households import planning
+from dynfolio.solvers.lifecycle import planning
 
 MODEL = Model(1, 0.015, ["stocks"], return_intercept=[0.035], covariance=[[0.029]])
 HOME = """\

@@ -9,9 +9,9 @@ import pytest
 from markets import RATES
 
 from dynfolio import InputError
-from dynfolio.households.household import Flow, Household, IncomeRisk, Partner
-from dynfolio.households.mortality import MORTALITIES, Gompertz, LifeTable
-from dynfolio.households.timeline import timeline_of
+from dynfolio.problem.household.household import Flow, Household, IncomeRisk, Partner
+from dynfolio.problem.household.mortality import MORTALITIES, Gompertz, LifeTable
+from dynfolio.problem.household.timeline import timeline_of
 
 
 def sixty(**changes):
@@ -150,7 +150,7 @@ def test_a_household_survives_plain_values(households):
 
 def test_checking_a_household_needs_no_heavy_library():
     code = (
-        "import sys, dynfolio.households.statement;"
+        "import sys, dynfolio.problem.household.life_cycle;"
         "print({'numba', 'pandas', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -7,16 +7,16 @@ import pytest
 from samples import ROOT
 
 from dynfolio import Constraints
-from dynfolio.methods.cosine.search import Payoffs, _search_grid
-from dynfolio.methods.regression.taylor_polynomials import maximise_quartics
 from dynfolio.numerics.fitting.bundling import split
 from dynfolio.numerics.fitting.interpolation import cubic
 from dynfolio.numerics.jit.compiler import kernel
 from dynfolio.numerics.jit.elementary import clip, exp, is_finite, log
 from dynfolio.numerics.jit.linear import cholesky
 from dynfolio.numerics.quadrature import hermite_rule
-from dynfolio.tilting.integration import integrate
-from dynfolio.tilting.tilted_law import Tilted, _is_proper
+from dynfolio.solvers.cosine.search import Payoffs, _search_grid
+from dynfolio.solvers.regression.taylor_polynomials import maximise_quartics
+from dynfolio.solvers.tilt.integration import integrate
+from dynfolio.solvers.tilt.tilted_law import Tilted, _is_proper
 
 NAN = np.nan
 

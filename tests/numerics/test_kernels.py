@@ -12,9 +12,9 @@ from dynfolio.numerics.fitting.bundling import locate, split, tails
 from dynfolio.numerics.fitting.interpolation import add_interpolated, cubic, cubic_pieces, shifted
 from dynfolio.numerics.fitting.monomials import recipes
 from dynfolio.numerics.fitting.regression import Targets, cross_products, solve_normal_equations
-from dynfolio.numerics.growth import log_scaled, scaled_exp
 from dynfolio.numerics.jit import fingerprint
 from dynfolio.numerics.quadrature import sparse_rule
+from dynfolio.solvers.common.growth import log_scaled, scaled_exp
 
 RANDOM = np.random.default_rng(0)
 
@@ -86,7 +86,7 @@ def test_every_kernel_can_be_cached_under_a_stamp_of_its_own():
 
 USERS_CODE = """
 import gc, numba, numpy as np
-from dynfolio.numerics.growth import scaled_exp
+from dynfolio.solvers.common.growth import scaled_exp
 scaled_exp(np.zeros(2), 1.0, 0.0)
 
 @numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})

@@ -14,8 +14,8 @@ from samples import ROOT
 
 import dynfolio
 from dynfolio import Constraints, Costs, InputError, Model, Portfolio, Problem, save_model
-from dynfolio.advising.trade_list import trade_list
-from dynfolio.core.investor.portfolio import Position
+from dynfolio.advice.trade_list import trade_list
+from dynfolio.problem.portfolio import Position
 
 HERE = Path(__file__).parent
 MODEL = replace(TWO_ASSETS, assets=["stocks", "bonds"])

@@ -10,7 +10,7 @@ from plotted import band, legend, lines, titles
 from samples import SAMPLE, SAMPLE_FLAGS
 
 from dynfolio import Problem, Spending, advise, load_model, save_model, solve
-from dynfolio.advising.sensitivity import Variation
+from dynfolio.advice.sensitivity import Variation
 from dynfolio.evaluation.behaviour import outcomes, profile
 from dynfolio.reporting.advice import figures
 from dynfolio.reporting.advice.text import setting

@@ -14,8 +14,8 @@ from scipy.stats import lognorm
 
 import dynfolio
 from dynfolio import Constraints, Costs, Model, Problem, Spending, advise, solve
-from dynfolio.advising.allocation import allocation, todays_band
-from dynfolio.advising.sensitivity import other_gammas, vary
+from dynfolio.advice.allocation import allocation, todays_band
+from dynfolio.advice.sensitivity import other_gammas, vary
 from dynfolio.estimation.expectations import Expectations, Gain
 from dynfolio.reporting.advice import action, alternatives, scores
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure

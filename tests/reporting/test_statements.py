@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import dynfolio
 from dynfolio import Constraints, Costs, Model, Problem, Spending, advise, solve
-from dynfolio.advising.allocation import allocation, todays_band
+from dynfolio.advice.allocation import allocation, todays_band
 from dynfolio.reporting.advice import projection
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.render.policy_figure import band_figure

@@ -83,8 +83,8 @@ def digest_in_copy(package, monkeypatch):
     ],
 )
 def test_a_digest_follows_every_form_of_import(package, digest_in_copy, line):
-    (package / "methods/mine.py").write_text(line)
-    before = digest_in_copy("methods.mine")
-    with (package / "methods/baselines.py").open("a") as file:
+    (package / "solvers/mine.py").write_text(line)
+    before = digest_in_copy("solvers.mine")
+    with (package / "solvers/baselines.py").open("a") as file:
         file.write("CHANGED = True\n")
-    assert digest_in_copy("methods.mine") != before
+    assert digest_in_copy("solvers.mine") != before

@@ -62,4 +62,4 @@ def change_numba(statement):
 
 
 def logs(values):
-    return importlib.import_module("dynfolio.numerics.growth").log_scaled(values, 1.0, 0.0)
+    return importlib.import_module("dynfolio.solvers.common.growth").log_scaled(values, 1.0, 0.0)

@@ -3,10 +3,10 @@
 import pytest
 
 from dynfolio import InputError
-from dynfolio.tables.cells import Sheet
-from dynfolio.tables.layout.blocks import BlockFinder, TableBlock, choose_block, rows_of
-from dynfolio.tables.layout.headers import is_header, stacked
-from dynfolio.tables.named.lines import NameIndex
+from dynfolio.data.tables.cells import Sheet
+from dynfolio.data.tables.layout.blocks import BlockFinder, TableBlock, choose_block, rows_of
+from dynfolio.data.tables.layout.headers import is_header, stacked
+from dynfolio.data.tables.named.lines import NameIndex
 
 TEXT = "Scenarios\npath,stocks\n1,0.05\nrevised\n2,0.07\n\npath,bonds\n1,0.02\nSource: made up"
 SHEET = Sheet("file", None, "", [line.split(",") for line in TEXT.split("\n")])

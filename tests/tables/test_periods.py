@@ -9,8 +9,8 @@ from babel.dates import format_date, format_skeleton
 
 from dynfolio import InputError
 from dynfolio.data.history import read_history
-from dynfolio.tables.periods.dates import read_days
-from dynfolio.tables.periods.month_names import in_english
+from dynfolio.data.tables.periods.dates import read_days
+from dynfolio.data.tables.periods.month_names import in_english
 
 MONTHS = pd.date_range("2010-01-31", periods=36, freq="ME")
 PLAIN = {"risk_free_rate": 0}

@@ -5,10 +5,10 @@ import pytest
 
 import dynfolio
 from dynfolio import InputError
-from dynfolio.tables.cells import Sheet
-from dynfolio.tables.layout.dated_blocks import dated_blocks
-from dynfolio.tables.layout.securities import find_securities
-from dynfolio.tables.named import lines
+from dynfolio.data.tables.cells import Sheet
+from dynfolio.data.tables.layout.dated_blocks import dated_blocks
+from dynfolio.data.tables.layout.securities import find_securities
+from dynfolio.data.tables.named import lines
 
 HEADER = "Asset,Arithmetic return,Volatility\n"
 

@@ -65,7 +65,7 @@ def test_a_new_value_runs_only_its_own_cells(built, old, new, mark, jobs):
 
 
 def test_editing_vbb_runs_only_vbb(built):
-    with edited(built.package / "methods/vbb.py", "_ERROR = 1e-7", "_ERROR = 1e-8"):
+    with edited(built.package / "solvers/regression/vbb.py", "_ERROR = 1e-7", "_ERROR = 1e-8"):
         (file,), _ = built.pending()
     assert "/vbb_" in file
 
@@ -79,9 +79,7 @@ def test_comments_and_spellings_run_nothing(built):
     with (
         edited(built.folder / "study.yaml", "gamma: [10]", "gamma: [10.0] # a comment"),
         edited(built.folder / "crashes.yaml", "risk_free_rate: 0.06", "risk_free_rate: 6% # same"),
-        edited(
-            built.package / "core/investor/problem.py", '"""The', '# A comment\n"""Reworded: the'
-        ),
+        edited(built.package / "problem/problem.py", '"""The', '# A comment\n"""Reworded: the'),
     ):
         assert built.pending() == ([], set())
 
@@ -101,7 +99,7 @@ def copied(built, tmp_path):
 
 def test_copied_results_show_by_themselves_whether_they_are_stale(copied):
     assert copied.pending() == ([], set())
-    with edited(copied.package / "methods/vbb.py", "_ERROR = 1e-7", "_ERROR = 1e-8"):
+    with edited(copied.package / "solvers/regression/vbb.py", "_ERROR = 1e-7", "_ERROR = 1e-8"):
         (file,), assembly = copied.pending("--rerun-triggers", "mtime")
     assert "/vbb_" in file and assembly == ASSEMBLY
 

@@ -32,12 +32,12 @@ def backtest(
     """Walk forward through the data, fitting only on the past, beside the simple rivals."""
     import dynfolio
     from dynfolio.cli.terminal import in_tenths, show_json, show_sections, show_written
-    from dynfolio.entrants.choosing import blaming_if_own
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.backtest.figures import draw_backtest
     from dynfolio.reporting.backtest.page import sections, write_backtest_page, write_decisions
     from dynfolio.reporting.progress_line import show_progress
     from dynfolio.reporting.render.style import picture_format
+    from dynfolio.solvers.choosing import blaming_if_own
     from dynfolio.spec.config import Config
     from dynfolio.spec.mandate import backtest_arguments
 

@@ -30,7 +30,7 @@ def plan(
 ) -> None:
     """Find what a household should spend and hold, this year and over its life."""
     import dynfolio
-    from dynfolio.advising.review import Review
+    from dynfolio.advice.review import Review
     from dynfolio.cli.terminal import show_json, show_sections, show_written
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress

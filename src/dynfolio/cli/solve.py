@@ -15,9 +15,9 @@ from dynfolio.core.limits import THREADS
 from dynfolio.spec.keys import FUND, SOLVE, flat_keys
 
 if TYPE_CHECKING:
-    from dynfolio.advising.advice import Advice
-    from dynfolio.core.investor.problem import Problem
-    from dynfolio.core.market.base import Market
+    from dynfolio.advice.advice import Advice
+    from dynfolio.market.base import Market
+    from dynfolio.problem.problem import Problem
     from dynfolio.spec.config import Config
     from dynfolio.spec.mandate import Mandate
 
@@ -51,11 +51,11 @@ def solve(
 ) -> None:
     """Find what to hold today, and how much that is worth."""
     import dynfolio
-    from dynfolio.advising.making import first_advice
+    from dynfolio.advice.making import first_advice
     from dynfolio.cli.terminal import show_json, show_written
-    from dynfolio.entrants.choosing import blaming_if_own
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
+    from dynfolio.solvers.choosing import blaming_if_own
     from dynfolio.spec.config import Config
 
     _refuse_data(mandate, typed.get("model"))
@@ -88,8 +88,8 @@ def solve(
 
 def _compiling_ahead(problem: "Problem", threads: int) -> AbstractContextManager[None]:
     """One asset has kernels of its own, which are too quick to compile to repay a helper."""
-    from dynfolio.numerics.jit.ahead import compiling_ahead
-    from dynfolio.tilting.warming import warm
+    from dynfolio.numerics.jit.background import compiling_ahead
+    from dynfolio.solvers.tilt.precompiling import warm
 
     if problem.model.n_assets == 1 or threads == 1:
         return nullcontext()
@@ -97,7 +97,7 @@ def _compiling_ahead(problem: "Problem", threads: int) -> AbstractContextManager
 
 
 def _for_programs(first: "Advice", with_rivals: bool) -> "Advice":
-    from dynfolio.advising.making import completed
+    from dynfolio.advice.making import completed
     from dynfolio.reporting.progress_line import show_progress
 
     with show_progress("Scoring"):
@@ -109,8 +109,8 @@ def _for_programs(first: "Advice", with_rivals: bool) -> "Advice":
 def _for_people(first: "Advice", with_rivals: bool, preface: list[str]) -> "Advice":
     """Print what to do at once, and the reasons when they are known."""
     from dynfolio.cli.terminal import show_sections
-    from dynfolio.entrants.choosing import is_own
     from dynfolio.reporting.advice.outline import reasons, what_to_do
+    from dynfolio.solvers.choosing import is_own
 
     if is_own(first.solution.policy.method):  # it may fail at a later date, and then has no advice
         _ = first.score.cer

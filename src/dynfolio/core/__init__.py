@@ -1,1 +1,1 @@
-"""The nouns: model, problem, constraints, paths and policy. No I/O and no compiled code."""
+"""What every layer uses: errors, checks, labels and progress. No I/O and no compiled code."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES, VOLATILITY
-from dynfolio.tables.formats.frames import label_text
+from dynfolio.data.tables.formats.frames import label_text
 
 
 def source_list(data: Any) -> list[Any]:

@@ -11,9 +11,9 @@ from dynfolio.data.requirement import Requirement
 from dynfolio.data.selection import Selection
 from dynfolio.data.series import TimeSeries
 from dynfolio.data.sources import SHILLER, recognise
-from dynfolio.tables.cells import folded, squeezed
-from dynfolio.tables.column import Column
-from dynfolio.tables.table import DatedTable
+from dynfolio.data.tables.cells import folded, squeezed
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.table import DatedTable
 
 _AVERAGE = re.compile(
     r"(?<!\d[- ])\b(week|month|quarter|year)(ly)?[ -]?(average|avg|mean)|(annual|period) average"

@@ -11,10 +11,10 @@ from dynfolio.data.options import DataOptions
 from dynfolio.data.rates import Quote, known_rate
 from dynfolio.data.series import TimeSeries
 from dynfolio.data.sources import recognise
+from dynfolio.data.tables.cells import squeezed
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.table import DatedTable
 from dynfolio.data.units import has_percent_signs, has_trend, rate_units, return_units
-from dynfolio.tables.cells import squeezed
-from dynfolio.tables.column import Column
-from dynfolio.tables.table import DatedTable
 
 # An index of cash is told from a rate by how little it moves, in proportion to its level.
 _LOWEST_INDEX = 0.5  # indices start at 1, 10 or 100, and a rate as a fraction is below this

@@ -10,9 +10,9 @@ import numpy as np
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.selection import Selection
 from dynfolio.data.sources import GOYAL, SHILLER, recognise
-from dynfolio.tables.cells import cell_text, filled, folded, squeezed
-from dynfolio.tables.column import Column
-from dynfolio.tables.table import DatedTable
+from dynfolio.data.tables.cells import cell_text, filled, folded, squeezed
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.table import DatedTable
 
 _TOTAL_RETURN = re.compile(r"tot(al)?[ .]?ret|return index|\^\w+tr\b|\dtr\b|\b(tri?|ri)\b")
 _ADJUSTED = re.compile(r"\badj(usted|close)?\b")

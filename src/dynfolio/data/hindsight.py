@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from dynfolio.data.selection import Selection
 from dynfolio.data.sources import GOYAL, recognise
-from dynfolio.tables.cells import folded, squeezed
-from dynfolio.tables.column import Column
-from dynfolio.tables.table import DatedTable
+from dynfolio.data.tables.cells import folded, squeezed
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.table import DatedTable
 
 _FULL_SAMPLE = re.compile(r"(full|whole|entire)[- ]sample")
 # As Welch and Goyal's workbook marks them, for copies that lack its sheet of notes.

@@ -21,12 +21,12 @@ from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selection, Selector
 from dynfolio.data.series import TimeSeries
 from dynfolio.data.sources import recognise
+from dynfolio.data.tables.formats.sheets import Source
+from dynfolio.data.tables.options import FREQUENCIES
+from dynfolio.data.tables.reader import SheetHints, read_tables
 from dynfolio.data.variance import refuse_no_variance
 from dynfolio.data.window import choose_window
 from dynfolio.files.schema import parse
-from dynfolio.tables.formats.sheets import Source
-from dynfolio.tables.options import FREQUENCIES
-from dynfolio.tables.reader import SheetHints, read_tables
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from dynfolio.core.errors import InputError
 from dynfolio.data import series
 from dynfolio.data.options import DataOptions
 from dynfolio.data.series import TimeSeries
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.options import FREQUENCIES
 from dynfolio.data.units import has_percent_signs, has_trend
-from dynfolio.tables.column import Column
-from dynfolio.tables.options import FREQUENCIES
 
 # These five are logs per year. Past a doubtful value the user is asked for the units, and past an
 # absurd one the data are refused even in the units that were given.

@@ -10,7 +10,7 @@ from dynfolio.data.options import DataOptions
 from dynfolio.data.rates import known_rate
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import TimeSeries
-from dynfolio.tables.cells import squeezed
+from dynfolio.data.tables.cells import squeezed
 
 _SHORT_RATE_CORRELATION = 0.95  # long yields and cash have about 0.9
 

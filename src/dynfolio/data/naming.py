@@ -14,11 +14,11 @@ from dynfolio.data.options import (
     DataOptions,
 )
 from dynfolio.data.sources import recognise
-from dynfolio.tables.cells import folded, squeezed
-from dynfolio.tables.column import Column
-from dynfolio.tables.layout.fields import Field, Spelling
-from dynfolio.tables.reader import best_by_frequency, other_sheets
-from dynfolio.tables.table import DatedTable
+from dynfolio.data.tables.cells import folded, squeezed
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.layout.fields import Field, Spelling
+from dynfolio.data.tables.reader import best_by_frequency, other_sheets
+from dynfolio.data.tables.table import DatedTable
 
 _MINUS = re.compile(r"[-\u2212\u2013]")
 _OPERATOR = re.compile(r"[-+*/\u2212\u2013]")

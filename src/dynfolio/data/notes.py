@@ -7,11 +7,11 @@ import pandas as pd
 
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.sources import recognise
-from dynfolio.tables.column import Column
-from dynfolio.tables.periods.dates import CODES
-from dynfolio.tables.periods.timeline import RowTimeline
-from dynfolio.tables.periods.unfinished import reaches_end
-from dynfolio.tables.table import DatedTable
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.periods.dates import CODES
+from dynfolio.data.tables.periods.timeline import RowTimeline
+from dynfolio.data.tables.periods.unfinished import reaches_end
+from dynfolio.data.tables.table import DatedTable
 
 _LONG_WEEKEND = 5  # days from one row to the next, as from the Thursday to the Tuesday of Easter
 _MOST_LISTED = 12  # row numbers, so that the note stays one line

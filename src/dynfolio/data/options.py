@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from dynfolio.core.market.model import yearly_rate
+from dynfolio.data.tables.options import FREQUENCIES, TableOptions
 from dynfolio.files.schema import Many, Number, Text, as_list, one_of
-from dynfolio.tables.options import FREQUENCIES, TableOptions
+from dynfolio.market.model import yearly_rate
 
 NO_PREDICTOR = "none"
 FROM_RETURNS = "auto"  # in place of a column of variances

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dynfolio.tables.cells import folded, squeezed
+from dynfolio.data.tables.cells import folded, squeezed
 
 _BILL = re.compile(r"[dw]?tb(?P<count>[36](?=ms?$|$)|4(?=wk)|1(?=yr))(?P<unit>ms?|wk|yr)?")
 _DESCRIBED = re.compile(r"(?P<count>\d+)[- ](?P<unit>week|month|year)\b.* discount basis")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dynfolio.tables.column import Column
-from dynfolio.tables.periods.dates import CODES
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.periods.dates import CODES
 
 
 class Requirement(NamedTuple):

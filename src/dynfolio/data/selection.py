@@ -14,10 +14,10 @@ from dynfolio.data.naming import ChosenColumn, ColumnResolver
 from dynfolio.data.options import ASSETS, CASH, INFLATION, STATES, VOLATILITY, DataOptions
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import TimeSeries
+from dynfolio.data.tables.cells import squeezed
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.table import DatedTable
 from dynfolio.data.units import return_units
-from dynfolio.tables.cells import squeezed
-from dynfolio.tables.column import Column
-from dynfolio.tables.table import DatedTable
 
 
 class Selection(NamedTuple):

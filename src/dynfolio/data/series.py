@@ -8,10 +8,10 @@ import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.data.requirement import Requirement
-from dynfolio.tables.column import Column
-from dynfolio.tables.options import FREQUENCIES
-from dynfolio.tables.periods.dates import CODES
-from dynfolio.tables.periods.unfinished import reaches_end
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.options import FREQUENCIES
+from dynfolio.data.tables.periods.dates import CODES
+from dynfolio.data.tables.periods.unfinished import reaches_end
 
 # The most days from a period's start to its first row: a long weekend, or a week.
 _LATEST_START = {"daily": 4, "weekly": 7}

@@ -8,11 +8,11 @@ from functools import partial
 from dynfolio.data import series
 from dynfolio.data.rates import known_rate
 from dynfolio.data.series import TimeSeries
+from dynfolio.data.tables.cells import folded, squeezed
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.layout.dated_blocks import DatedBlock
+from dynfolio.data.tables.table import DatedTable
 from dynfolio.data.units import return_units
-from dynfolio.tables.cells import folded, squeezed
-from dynfolio.tables.column import Column
-from dynfolio.tables.layout.dated_blocks import DatedBlock
-from dynfolio.tables.table import DatedTable
 
 GOYAL = "Welch-Goyal"
 SHILLER = "Shiller"

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dynfolio.core.errors import InputError
-from dynfolio.tables.cells import folded
-from dynfolio.tables.column import Column
+from dynfolio.data.tables.cells import folded
+from dynfolio.data.tables.column import Column
 
 # Yearly volatilities, were the numbers fractions. Between the two, either reading could be right.
 _SURELY_FRACTION = 0.8  # in percent, this would be calmer than any risky asset

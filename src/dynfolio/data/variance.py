@@ -11,9 +11,9 @@ from dynfolio.core.errors import InputError
 from dynfolio.data.options import LOG_VARIANCE
 from dynfolio.data.requirement import Requirement
 from dynfolio.data.series import TimeSeries, by_period, finite_log, level
-from dynfolio.tables.cells import folded
-from dynfolio.tables.column import Column
-from dynfolio.tables.options import FREQUENCIES, ROWS_A_YEAR
+from dynfolio.data.tables.cells import folded
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.options import FREQUENCIES, ROWS_A_YEAR
 
 VARIANCE = "variance"
 VOLATILITY = "volatility"

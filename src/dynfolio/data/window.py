@@ -8,8 +8,8 @@ from dynfolio.core.errors import InputError, blaming
 from dynfolio.data.options import DataOptions
 from dynfolio.data.selection import Selection
 from dynfolio.data.series import TimeSeries
-from dynfolio.tables.column import Column
-from dynfolio.tables.periods.dates import read_period
+from dynfolio.data.tables.column import Column
+from dynfolio.data.tables.periods.dates import read_period
 
 
 class _Reach(NamedTuple):

@@ -12,9 +12,6 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
-from dynfolio.core.market import yearly
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.real import in_real_terms
 from dynfolio.data.arguments import plain_options
 from dynfolio.data.assumptions.options import AssumptionOptions
 from dynfolio.data.assumptions.reading import (
@@ -24,12 +21,15 @@ from dynfolio.data.assumptions.reading import (
     read_assumptions,
     read_view,
 )
+from dynfolio.data.tables.options import FREQUENCIES
 from dynfolio.estimation.repair import log_covariance
 from dynfolio.estimation.views import usual_state, with_view
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.model_file import load_model
 from dynfolio.files.schema import parse
-from dynfolio.tables.options import FREQUENCIES
+from dynfolio.market import yearly
+from dynfolio.market.model import Model
+from dynfolio.market.real import in_real_terms
 
 _DEFAULT_FREQUENCY = "quarterly"  # as in a fit
 _DIGITS = 13  # so that machines whose last bits differ make one model, and share a study's results

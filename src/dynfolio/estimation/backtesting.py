@@ -10,27 +10,27 @@ import numpy as np
 from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, blaming
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.holdings import drifted
-from dynfolio.core.investor.policy import PolicyLike
-from dynfolio.core.investor.problem import Problem
 from dynfolio.core.labels import Axis, PerAsset
-from dynfolio.core.market.model import Model
 from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
-from dynfolio.entrants.choosing import MethodLike, make_method, name_of, seeded
+from dynfolio.data.tables.formats.sheets import Source
 from dynfolio.estimation.fitting import fit_history, periods_needed
 from dynfolio.estimation.provenance import NO_VIEWS
 from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.track_record import Backtest, Forecasts
-from dynfolio.methods.baselines import myopic, one_period
-from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
-from dynfolio.methods.sketches import FirstDateSolve, can_coarsen
-from dynfolio.methods.solve import Solution, solve
+from dynfolio.market.model import Model
 from dynfolio.numerics.maximising.kinked import nearby_feasible
-from dynfolio.tables.formats.sheets import Source
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.costs import Costs
+from dynfolio.problem.ledger import drifted
+from dynfolio.problem.policy import PolicyLike
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.baselines import myopic, one_period
+from dynfolio.solvers.choosing import MethodLike, make_method, name_of, seeded
+from dynfolio.solvers.registry import DEFAULT_METHOD, METHODS
+from dynfolio.solvers.solution import Solution, solve
+from dynfolio.solvers.tilt.coarse import FirstDateSolve, can_coarsen
 
 _SOLVED_WITH_COSTS = ("dynamic", "ignores costs", "one-period")
 _TRAINING_YEARS = 20  # fewer say little of a mean return, and more leave less to test

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.simulation import Stream, seeded_generator
+from dynfolio.problem.simulation import Stream, seeded_generator
 
 CONFIDENCE = 0.95
 LEAST_PERIODS = 20  # these make seven blocks, which is already few to resample

@@ -6,9 +6,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.cautions import CautionKind
-from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Posterior
 from dynfolio.estimation.provenance import adjustments
+from dynfolio.market.model import Model
 
 _SIGNIFICANT = 2.0  # standard errors, for the usual test at 5 %
 _MOSTLY_KEPT = 0.8  # of the slopes: above this, shrinking changes little

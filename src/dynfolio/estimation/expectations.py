@@ -15,18 +15,18 @@ import numpy as np
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.investor.policy import PolicyLike
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.paths import most_paths
 from dynfolio.estimation.posterior import Coefficients, Posterior, lower_root
 from dynfolio.evaluation.foresight import regressor_count
 from dynfolio.evaluation.paired import paired_values
-from dynfolio.methods.sketches import FirstDateSolve
-from dynfolio.methods.solve import solve
+from dynfolio.market.step import MarketBatch
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.numerics.market_step import MarketBatch
-from dynfolio.numerics.simulation import Stream, seeded_generator
-from dynfolio.tilting.value_fit import MANY_ASSETS
+from dynfolio.problem.paths import most_paths
+from dynfolio.problem.policy import PolicyLike
+from dynfolio.problem.problem import Problem
+from dynfolio.problem.simulation import Stream, seeded_generator
+from dynfolio.solvers.solution import solve
+from dynfolio.solvers.tilt.coarse import FirstDateSolve
+from dynfolio.solvers.tilt.value_fit import MANY_ASSETS
 
 RANGE = (0.05, 0.95)  # the quantiles that a range spans
 TIE_BP = 0.05  # a smaller gain is none

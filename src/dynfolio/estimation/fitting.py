@@ -13,15 +13,15 @@ from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.display import Displayed
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.market.model import Cash, Model
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
+from dynfolio.data.tables.formats.sheets import Source
 from dynfolio.estimation.cautions import about_fit, about_volatility
 from dynfolio.estimation.posterior import Coefficients, Posterior
 from dynfolio.estimation.provenance import QUANTILES, adjustments
 from dynfolio.estimation.regression import Regression, least_squares
 from dynfolio.estimation.weighted_regression import weighted_regression
-from dynfolio.tables.formats.sheets import Source
+from dynfolio.market.model import Cash, Model
 
 _SPARE_PERIODS = 3  # one goes to the mean, and two keep the covariance clear of singular
 

@@ -24,7 +24,7 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.market.model import Model
+from dynfolio.market.model import Model
 
 _MOST_PERSISTENT = 0.999  # that an adjustment may leave the states, so they keep a long-run mean
 _MOST_ROUNDS = 200  # of draws: enough unless about one in 200 is stationary, or fewer

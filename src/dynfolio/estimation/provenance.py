@@ -13,9 +13,9 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.market.base import Market
-from dynfolio.core.market.model import Model
 from dynfolio.estimation.posterior import Coefficients, KnownMeans, Posterior
+from dynfolio.market.base import Market
+from dynfolio.market.model import Model
 
 QUANTILES = np.linspace(0, 1, 21)  # of each state over the history, at every fifth percentile
 ADJUSTMENTS = ("debias", "shrink")

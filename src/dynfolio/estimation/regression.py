@@ -6,9 +6,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.market.volatility import Volatility
 from dynfolio.data.history import History
 from dynfolio.estimation.posterior import Posterior
+from dynfolio.market.volatility import Volatility
 
 _CONSTANT = 1e-12  # a deviation this small beside a predictor's size is only rounding error
 _COLLINEAR = 1e-7  # of singular values; X'X squares it, which leaves its inverse two digits

@@ -12,13 +12,13 @@ import pandas as pd
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.display import Displayed, reporting
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.holdings import drifted
 from dynfolio.data.history import History
 from dynfolio.estimation.bad_periods import deciding_periods
 from dynfolio.estimation.bootstrap import cer_intervals, realised_cer, risks_of
 from dynfolio.estimation.risk_forecasts import RiskForecasts
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.costs import Costs
+from dynfolio.problem.ledger import drifted
 
 _YEARS_IN_A_PART = 10  # people think of markets by the decade
 _LEAST_PARTS = 2  # one part would repeat the whole

@@ -16,10 +16,10 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.market import yearly
-from dynfolio.core.market.model import Model
 from dynfolio.data.assumptions.reading import View
 from dynfolio.estimation import provenance
+from dynfolio.market import yearly
+from dynfolio.market.model import Model
 
 _SLOW_YEARS = 25  # a gap that takes this long to halve outlasts most horizons
 _FAR = 0.01  # a year: an expected return this far from the view, for so long, should be known of

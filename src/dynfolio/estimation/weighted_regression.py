@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.market.volatility import DEFAULT_LIMITS, Volatility
 from dynfolio.data.history import History
 from dynfolio.estimation.posterior import Posterior, Weighting
 from dynfolio.estimation.regression import Regression, standardised_states
+from dynfolio.market.volatility import DEFAULT_LIMITS, Volatility
 
 _MOST_STEPS = 100  # about ten settle it, and the rest are for steps that were halved
 _SETTLED = 1e-9  # a change in the slope

@@ -4,6 +4,6 @@
 - `sampled`: paths that are tilted toward the outcomes that decide utility.
 - `plain`: the model's own paths, which also show wealth, spending and turnover.
 
-Both kinds of path come from the loop in `core.investor.simulator`. `bound` says how much better any
+Both kinds of path come from the loop in `problem.simulator`. `bound` says how much better any
 policy could be, `rivals` are the simple ones to beat, and `behaviour` shows what a policy does.
 """

@@ -8,17 +8,17 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.features import Feature
-from dynfolio.core.investor.holdings import CostLedger, open_ledger
-from dynfolio.core.investor.policy import PolicyLike
-from dynfolio.core.investor.problem import DYNAMIC, Problem
-from dynfolio.core.market.paths import Paths, most_paths
-from dynfolio.evaluation.plain import Turnover, replayed, roll_out, turnover_in
+from dynfolio.evaluation.simulated import Turnover, replayed, roll_out, turnover_in
 from dynfolio.evaluation.wealth import WealthAccounts
-from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.fitting.frames import state_moments
 from dynfolio.numerics.maximising.region import Region
-from dynfolio.numerics.simulation import Stream, simulate
-from dynfolio.tilting.value_fit import MANY_ASSETS
+from dynfolio.problem.ledger import CostLedger, open_ledger
+from dynfolio.problem.paths import Paths, most_paths
+from dynfolio.problem.policy import PolicyLike
+from dynfolio.problem.problem import DYNAMIC, Problem
+from dynfolio.problem.simulation import Stream, simulate
+from dynfolio.solvers.common.frames import state_moments
+from dynfolio.solvers.tilt.trading_policy import TradingPolicy
+from dynfolio.solvers.tilt.value_fit import MANY_ASSETS
 
 _POINTS = 61  # along each state: a smooth line on a page, with one point in the middle
 _DATES = 5  # lines that one panel can tell apart

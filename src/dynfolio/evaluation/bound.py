@@ -1,7 +1,7 @@
 """An upper bound on the CER of every policy, and so on how much a solution can be losing.
 
-`sgbm-tilt`'s own value fit bounds the optimum: see `tilting.residuals`. For another method, or a
-coarse fit, the bound comes from `sgbm-tilt` at its defaults. With trading costs, it is the bound
+`sgbm-tilt`'s own value fit bounds the optimum: see `solvers.tilt.residuals`. For another method, or
+a coarse fit, the bound comes from `sgbm-tilt` at its defaults. With trading costs, it is the bound
 on the same problem without them, which is valid but loose.
 """
 
@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.evaluation.cash_floor import shortfall_from_cash
 from dynfolio.evaluation.score import Score, evaluate
-from dynfolio.methods.base import Gap
-from dynfolio.methods.sgbm_tilt import SGBMTilt
-from dynfolio.methods.solve import Solution, solution_of, solve
-from dynfolio.tilting.residuals import MARGIN
+from dynfolio.solvers.base import Gap
+from dynfolio.solvers.solution import Solution, solution_of, solve
+from dynfolio.solvers.tilt.residuals import MARGIN
+from dynfolio.solvers.tilt.sgbm_tilt import SGBMTilt
 
 _TIGHT_BP = 0.05  # a gap below this is not worth a second solve
 _MISSED = 1e-4  # 1 bp: far more than an exact score and a sampled one otherwise differ by

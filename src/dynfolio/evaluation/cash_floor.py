@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from dynfolio.core.investor.policy import ConstantMix
-from dynfolio.core.investor.problem import Problem
 from dynfolio.evaluation.sampled import fresh_estimate, rival_scoring_paths
-from dynfolio.numerics.fitting.frames import state_moments
+from dynfolio.problem.policy import ConstantMix
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.common.frames import state_moments
 
 _SURE = 3  # standard errors
 

@@ -15,15 +15,15 @@ import numpy as np
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.features import Feature
-from dynfolio.core.investor.adapters import checked_policy
-from dynfolio.core.investor.policy import Policy, PolicyLike
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.dynamics import Dynamics
 from dynfolio.evaluation.exact_step import NextDate, Nodes, expected_utility
-from dynfolio.numerics.fitting.frames import state_moments
+from dynfolio.market.dynamics import Dynamics
 from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.quadrature import Rule, even_rule, hermite_rule, product_rule
-from dynfolio.tilting.return_rule import residual_nodes
+from dynfolio.problem.adapters import checked_policy
+from dynfolio.problem.policy import Policy, PolicyLike
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.common.frames import state_moments
+from dynfolio.solvers.common.return_rule import residual_nodes
 
 _SERVES = frozenset(
     {

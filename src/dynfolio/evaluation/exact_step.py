@@ -6,11 +6,11 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.numerics.fitting.interpolation import Grid, add_interpolated, cubic_pieces, shifted
-from dynfolio.numerics.growth import WILDEST_MEAN, floored_log
 from dynfolio.numerics.jit.compiler import generic, helper, row_kernel
 from dynfolio.numerics.jit.elementary import clip, exp, larger
 from dynfolio.numerics.jit.linear import add_product, add_scaled, copy, divide, fill
 from dynfolio.numerics.quadrature import Rule
+from dynfolio.solvers.common.growth import WILDEST_MEAN, floored_log
 
 
 class Nodes(NamedTuple):

@@ -14,10 +14,10 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.investor.holdings import Ledger
-from dynfolio.core.investor.spending import aggregate
 from dynfolio.evaluation.shifted import Shifted
-from dynfolio.numerics.market_step import MarketBatch
+from dynfolio.market.step import MarketBatch
+from dynfolio.problem.ledger import Ledger
+from dynfolio.problem.spending import aggregate
 
 _RIDGE = 1e-6  # on standardised regressors, of which some are the same on every path
 _MOST_LEVERAGE = 0.9  # a path that the fit goes through says nothing of its own luck

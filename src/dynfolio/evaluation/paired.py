@@ -17,14 +17,14 @@ import numpy as np
 
 from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.holdings import CostLedger, Ledger, open_ledger
-from dynfolio.core.investor.policy import Action, Policy, PolicyLike
-from dynfolio.core.investor.problem import DYNAMIC, Problem
-from dynfolio.core.investor.simulator import follow
-from dynfolio.core.investor.spending import share_from
 from dynfolio.evaluation.foresight import check_spreads, value_without_foresight
 from dynfolio.evaluation.shifted import Shift, Shifted, ShiftedSampler
-from dynfolio.numerics.market_step import MarketBatch
+from dynfolio.market.step import MarketBatch
+from dynfolio.problem.ledger import CostLedger, Ledger, open_ledger
+from dynfolio.problem.policy import Action, Policy, PolicyLike
+from dynfolio.problem.problem import DYNAMIC, Problem
+from dynfolio.problem.simulator import follow
+from dynfolio.problem.spending import share_from
 
 _DOMINANT = 0.75  # one pair with more of a market's utility means that the worst cases were missed
 

@@ -9,14 +9,14 @@ from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.features import Feature
-from dynfolio.core.investor.adapters import first_weights
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.policy import PolicyLike
-from dynfolio.core.investor.problem import BUY_AND_HOLD, DYNAMIC, Problem
 from dynfolio.evaluation.sampled import rival_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate
-from dynfolio.methods.base import FittedPolicy
-from dynfolio.methods.baselines import (
+from dynfolio.problem.adapters import first_weights
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.policy import PolicyLike
+from dynfolio.problem.problem import BUY_AND_HOLD, DYNAMIC, Problem
+from dynfolio.solvers.base import FittedPolicy
+from dynfolio.solvers.baselines import (
     buy_and_hold,
     cash,
     constant_mix,

@@ -1,9 +1,9 @@
 """Tilted sampling: a nearly noiseless estimate of a policy's value, on fresh paths.
 
 In general, quadratics are fitted to the policy's own value on pilot paths. Fresh paths are then
-drawn from the tilted law, and only the fit's errors are averaged: see `tilting.residuals`. A poor
-fit adds noise, but the estimate still converges to the policy's value. With trading costs the fit
-knows the states and not the holdings, so it takes more paths.
+drawn from the tilted law, and only the fit's errors are averaged: see `solvers.tilt.residuals`. A
+poor fit adds noise, but the estimate still converges to the policy's value. With trading costs the
+fit knows the states and not the holdings, so it takes more paths.
 
 With many assets, a policy from `sgbm-tilt` skips the pilot, and reuses the fit that made it. With
 one, `guided` takes its tilt from the exact score.
@@ -15,25 +15,25 @@ import numpy as np
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
-from dynfolio.core.investor.adapters import first_weights
-from dynfolio.core.investor.holdings import open_ledger
-from dynfolio.core.investor.policy import ConstantMix, PolicyLike
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.simulator import Replay, follow
-from dynfolio.core.market.paths import Paths, most_paths
 from dynfolio.evaluation.exact import has_exact_value
-from dynfolio.evaluation.plain import Rollout as Rollout
-from dynfolio.evaluation.plain import roll_out
-from dynfolio.methods.base import FittedPolicy
-from dynfolio.numerics.fitting.frames import frames
+from dynfolio.evaluation.simulated import Rollout as Rollout
+from dynfolio.evaluation.simulated import roll_out
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.numerics.simulation import Stream, seeded_generator, simulate
-from dynfolio.tilting.bellman import BellmanOperator, ContinuationValue
-from dynfolio.tilting.leaning import needs_shift, shifted_states
-from dynfolio.tilting.residuals import Estimate, Residuals
-from dynfolio.tilting.return_rule import return_rule
-from dynfolio.tilting.sampler import sample
-from dynfolio.tilting.value_fit import MANY_ASSETS, bundles_for, fit_value_function
+from dynfolio.problem.adapters import first_weights
+from dynfolio.problem.ledger import open_ledger
+from dynfolio.problem.paths import Paths, most_paths
+from dynfolio.problem.policy import ConstantMix, PolicyLike
+from dynfolio.problem.problem import Problem
+from dynfolio.problem.simulation import Stream, seeded_generator, simulate
+from dynfolio.problem.simulator import Replay, follow
+from dynfolio.solvers.base import FittedPolicy
+from dynfolio.solvers.common.frames import frames
+from dynfolio.solvers.common.return_rule import return_rule
+from dynfolio.solvers.tilt.bellman import BellmanOperator, ContinuationValue
+from dynfolio.solvers.tilt.importance_shift import needs_shift, shifted_states
+from dynfolio.solvers.tilt.residuals import Estimate, Residuals
+from dynfolio.solvers.tilt.sampler import sample
+from dynfolio.solvers.tilt.value_fit import MANY_ASSETS, bundles_for, fit_value_function
 
 SCORING_PATHS = 2**11  # leave a standard error well below 1 bp
 _SOLE_SCORING_PATHS = 2**15  # for one asset, where no exact score stands beside this one

@@ -7,20 +7,20 @@ from typing import cast
 from dynfolio.core import checks, limits
 from dynfolio.core.cautions import CautionKind
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.core.investor.adapters import matched
-from dynfolio.core.investor.policy import PolicyLike
-from dynfolio.core.investor.problem import Problem
 from dynfolio.core.lazy import lazy
-from dynfolio.core.market.paths import InSample, Paths, checked_path_count
 from dynfolio.evaluation.cash_floor import shortfall_from_cash
 from dynfolio.evaluation.exact import ValueGrids, value_grids
-from dynfolio.evaluation.guided import can_guide, guided_estimate
-from dynfolio.evaluation.plain import Rollout, roll_out
+from dynfolio.evaluation.grid_shift import can_guide, guided_estimate
 from dynfolio.evaluation.sampled import fresh_estimate, own_residuals, scoring_paths
-from dynfolio.methods.base import FittedPolicy
-from dynfolio.methods.solve import Solution
-from dynfolio.numerics.agreement import disagreement
-from dynfolio.tilting.residuals import TOO_HEAVY_TAILED, Estimate, Residuals
+from dynfolio.evaluation.simulated import Rollout, roll_out
+from dynfolio.problem.adapters import matched
+from dynfolio.problem.agreement import disagreement
+from dynfolio.problem.paths import InSample, Paths, checked_path_count
+from dynfolio.problem.policy import PolicyLike
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.base import FittedPolicy
+from dynfolio.solvers.solution import Solution
+from dynfolio.solvers.tilt.residuals import TOO_HEAVY_TAILED, Estimate, Residuals
 
 _FAR_BEHIND = 0.01  # a year: no sound fit of the optimum loses this much
 

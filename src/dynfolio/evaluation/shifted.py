@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.problem import Problem
-from dynfolio.numerics.growth import log_growth_from
-from dynfolio.numerics.market_step import MarketBatch
+from dynfolio.market.step import MarketBatch
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.common.growth import log_growth_from
 
 # From a date, states (m, k) and weights (m, n), to normals (n + k, m) and their log weights (m,).
 Shift = Callable[[int, Floats, Floats], tuple[Floats, Floats]]

@@ -8,11 +8,11 @@ where growth is the portfolio's gross return, net of the date's trading costs.
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.holdings import Ledger
-from dynfolio.core.investor.policy import Action, Policy, State
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.simulator import PeriodLike
-from dynfolio.numerics.growth import log_growth_from
+from dynfolio.problem.ledger import Ledger
+from dynfolio.problem.policy import Action, Policy, State
+from dynfolio.problem.problem import Problem
+from dynfolio.problem.simulator import PeriodLike
+from dynfolio.solvers.common.growth import log_growth_from
 
 
 class WealthAccounts:

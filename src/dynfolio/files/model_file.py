@@ -7,12 +7,12 @@ import yaml
 from pydantic import Field, model_validator
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.volatility import DEFAULT_LIMITS
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.schema import Integer, Many, Number, OrByName, Section, Text, parse
 from dynfolio.files.versions import check_version, version_for
 from dynfolio.files.yaml_file import read_yaml
+from dynfolio.market.model import Model
+from dynfolio.market.volatility import DEFAULT_LIMITS
 
 US = "us"  # the built-in model that a household plans on by default
 BUILT_IN = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("models/*.yaml"))}

@@ -15,24 +15,24 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.spending import Spending
-from dynfolio.core.market.model import Model
 from dynfolio.files.array_file import DAMAGE, unpack_arrays
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.files.text import read_bytes
 from dynfolio.files.versions import NewerFormatError, check_version, version_of
-from dynfolio.households.household import Flow, Household
-from dynfolio.households.money_grid import STENCIL, money_grid
-from dynfolio.households.mortality import SAME_AGE
-from dynfolio.households.outlook import Continuation
-from dynfolio.households.planning import Plan
-from dynfolio.households.policy import HouseholdPolicy
-from dynfolio.households.sizes import Sizes
-from dynfolio.households.state_cloud import Frame
-from dynfolio.households.statement import Statement
-from dynfolio.households.timeline import dates_of, shares_paid
+from dynfolio.market.model import Model
 from dynfolio.numerics.fitting.monomials import monomial_count
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.household.household import Flow, Household
+from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.mortality import SAME_AGE
+from dynfolio.problem.household.timeline import dates_of, shares_paid
+from dynfolio.problem.spending import Spending
+from dynfolio.solvers.lifecycle.money_grid import STENCIL, money_grid
+from dynfolio.solvers.lifecycle.planning import Plan
+from dynfolio.solvers.lifecycle.policy import HouseholdPolicy
+from dynfolio.solvers.lifecycle.sizes import Sizes
+from dynfolio.solvers.lifecycle.state_cloud import Frame
+from dynfolio.solvers.lifecycle.tilted_law import Continuation
 
 _KIND = "plan"
 _NOT_PRORATED = (

@@ -12,18 +12,18 @@ import numpy as np
 
 from dynfolio.core import limits
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.investor.problem import Problem
-from dynfolio.entrants.choosing import is_own, name_of
-from dynfolio.entrants.function_method import FunctionMethod
 from dynfolio.files.array_file import DAMAGE, unpack_arrays
 from dynfolio.files.atomic import PathLike, replacing
 from dynfolio.files.released import first_settings
 from dynfolio.files.text import read_bytes
 from dynfolio.files.versions import check_version, version_for
-from dynfolio.methods.base import FittedPolicy, Method
-from dynfolio.methods.registry import make_method
-from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.tilting.trades.trading import TradingRule
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.base import FittedPolicy, Method
+from dynfolio.solvers.choosing import is_own, name_of
+from dynfolio.solvers.registry import make_method
+from dynfolio.solvers.tilt.trades.trading import TradingRule
+from dynfolio.solvers.tilt.trading_policy import TradingPolicy
+from dynfolio.solvers.user.function_method import FunctionMethod
 
 _STORED_NAMES = {"quadratics": "ahead"}  # fields whose names in the format differ from the code's
 

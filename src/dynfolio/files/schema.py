@@ -25,9 +25,9 @@ from pydantic import (
 )
 
 from dynfolio.core.errors import InputError, blaming, unknown
-from dynfolio.core.market.starts import DEFAULT_START, number_label
 from dynfolio.core.money import parse_money
 from dynfolio.core.spelling import keyword, named_values, spellings
+from dynfolio.market.starts import DEFAULT_START, number_label
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _POWER_OF_TWO = re.compile(r"2\s*(\^|\*\*)\s*(\d\d?)")

@@ -9,9 +9,9 @@ from dataclasses import fields
 from typing import Any
 
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.model import Model
 from dynfolio.files.released import NUMBERED_APART, RELEASED, AnyOf, Format, fits
+from dynfolio.market.model import Model
+from dynfolio.problem.problem import Problem
 
 NEWEST = max(RELEASED) + 1
 NEWEST_OF = {

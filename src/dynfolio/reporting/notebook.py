@@ -2,14 +2,11 @@
 
 from functools import singledispatch
 
-from dynfolio.advising.advice import Advice
-from dynfolio.advising.allocation import with_cash
-from dynfolio.advising.trade_list import cash_name
-from dynfolio.entrants.choosing import label_of
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.allocation import with_cash
+from dynfolio.advice.trade_list import cash_name
 from dynfolio.estimation.fitting import FittedModel
 from dynfolio.estimation.track_record import Backtest
-from dynfolio.households.planning import Plan
-from dynfolio.methods.solve import Solution
 from dynfolio.reporting import fit
 from dynfolio.reporting.advice import outline as advice_outline
 from dynfolio.reporting.backtest import page as backtest_page
@@ -18,6 +15,9 @@ from dynfolio.reporting.render.outline import Outline, bullets, section, warned
 from dynfolio.reporting.render.page import notebook_html
 from dynfolio.reporting.render.table import by_name
 from dynfolio.reporting.render.wording import model_name
+from dynfolio.solvers.choosing import label_of
+from dynfolio.solvers.lifecycle.planning import Plan
+from dynfolio.solvers.solution import Solution
 
 
 def as_html(result: object) -> str:

@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any, Self
 
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.spending import Spending
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.starts import DEFAULT_START
 from dynfolio.files.model_file import load_model
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.households.defaults import DEFAULTS
+from dynfolio.market.model import Model
+from dynfolio.market.starts import DEFAULT_START
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.costs import Costs
+from dynfolio.problem.household.defaults import DEFAULTS
+from dynfolio.problem.spending import Spending
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.keys import (
     BACKTEST,

@@ -6,8 +6,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from dynfolio.core.market.model import Model
 from dynfolio.files.versions import version_for
+from dynfolio.market.model import Model
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode, ProblemSpec
 
 EXHIBITS = ("sweep", "allocation", "dates", "errors", "drag")

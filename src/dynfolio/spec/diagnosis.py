@@ -6,11 +6,11 @@ from typing import Any
 
 from dynfolio.core import labels
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.spending import Spending
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.starts import labelled_state
+from dynfolio.market.model import Model
+from dynfolio.market.starts import labelled_state
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.costs import Costs
+from dynfolio.problem.spending import Spending
 from dynfolio.spec.config import Config
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.keys import CONSTRAINTS, keys_at

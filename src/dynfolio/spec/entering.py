@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from dynfolio.entrants.choosing import from_code, make_method
-from dynfolio.entrants.importing import load
-from dynfolio.methods.base import Method
+from dynfolio.solvers.base import Method
+from dynfolio.solvers.choosing import from_code, make_method
+from dynfolio.solvers.user.importing import load
 from dynfolio.spec.specification import OwnCode
 
 

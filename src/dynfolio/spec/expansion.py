@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.starts import DEFAULT_START
+from dynfolio.market.model import Model
+from dynfolio.market.starts import DEFAULT_START
 from dynfolio.spec.design import MODEL_OPTIONS, DataModel
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.keys import BACKTEST, EXPERIMENT, UNSWEPT, Place, keys_at

@@ -8,8 +8,8 @@ from typing import Any
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.files.atomic import PathLike
-from dynfolio.households.household import Flow, Household, IncomeRisk, Partner
-from dynfolio.households.mortality import Gompertz
+from dynfolio.problem.household.household import Flow, Household, IncomeRisk, Partner
+from dynfolio.problem.household.mortality import Gompertz
 from dynfolio.spec.config import Config
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.faults import FAULTY, Faults, sound

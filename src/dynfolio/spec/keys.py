@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
-from dynfolio.entrants.names import NAMES
-from dynfolio.households.defaults import DEFAULTS
-from dynfolio.methods.registry import DEFAULT_METHOD
+from dynfolio.problem.household.defaults import DEFAULTS
+from dynfolio.solvers.names import NAMES
+from dynfolio.solvers.registry import DEFAULT_METHOD
 
 
 class Place(enum.Flag):

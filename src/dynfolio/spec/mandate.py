@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.core.investor.portfolio import Portfolio
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.starts import DEFAULT_START
 from dynfolio.files.atomic import PathLike
-from dynfolio.methods.base import Method
+from dynfolio.market.starts import DEFAULT_START
+from dynfolio.problem.portfolio import Portfolio
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.base import Method
 from dynfolio.spec.config import Config
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.diagnosis import diagnosing

@@ -9,11 +9,11 @@ from typing import Any
 
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.spelling import listed
-from dynfolio.entrants.local_code import split_entry
-from dynfolio.entrants.names import NAMES, name_or_entry
 from dynfolio.files import schema
-from dynfolio.methods.base import Method, SimulationMethod
-from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
+from dynfolio.solvers.base import Method, SimulationMethod
+from dynfolio.solvers.names import NAMES, name_or_entry
+from dynfolio.solvers.registry import DEFAULT_METHOD, METHODS
+from dynfolio.solvers.user.local_code import split_entry
 from dynfolio.spec.config import Config
 from dynfolio.spec.design import Solver
 from dynfolio.spec.entering import entered

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.core.market.model import Model
 from dynfolio.files.model_file import BUILT_IN, load_model
+from dynfolio.market.model import Model
 from dynfolio.spec.design import DataModel, ViewsFile, is_outside
 from dynfolio.spec.faults import Faults
 from dynfolio.spec.identity import LONGEST_NAME, tagged

@@ -4,9 +4,9 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.portfolio import Portfolio
-from dynfolio.core.market.model import Model
+from dynfolio.market.model import Model
+from dynfolio.problem.costs import Costs
+from dynfolio.problem.portfolio import Portfolio
 from dynfolio.spec.config import Config
 from dynfolio.spec.faults import sound
 from dynfolio.spec.locating import locate

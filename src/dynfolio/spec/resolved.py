@@ -6,9 +6,9 @@ keep to what the releases did, which `_RELEASED` records. A new key needs no ent
 
 from typing import Any, NamedTuple
 
-from dynfolio.core.market.starts import DEFAULT_START
 from dynfolio.core.spelling import named_values
 from dynfolio.files.versions import version_for
+from dynfolio.market.starts import DEFAULT_START
 from dynfolio.spec.keys import (
     BACKTEST,
     CONSTRAINTS,

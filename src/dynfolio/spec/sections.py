@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.core.market.model import Model
-from dynfolio.entrants.choosing import blaming_if_own
-from dynfolio.entrants.names import NAMES
-from dynfolio.methods.base import NO_COSTS, Method
-from dynfolio.methods.solve import check_solvable
+from dynfolio.market.model import Model
+from dynfolio.solvers.base import NO_COSTS, Method
+from dynfolio.solvers.choosing import blaming_if_own
+from dynfolio.solvers.names import NAMES
+from dynfolio.solvers.solution import check_solvable
 from dynfolio.spec.config import Config
 from dynfolio.spec.design import DataModel, Experiment, Solver, Sweep
 from dynfolio.spec.diagnosis import diagnosing
@@ -127,8 +127,8 @@ def _plans(
     file: Path, section: Values, study: Surroundings
 ) -> Iterator[tuple[HouseholdSpec, dict[str, Any]]]:
     """Those of one file, each with the section's numbers and the labels of what else is swept."""
-    from dynfolio.households.choices import as_chosen  # these are slow to import
-    from dynfolio.households.timeline import ShortfallError
+    from dynfolio.problem.household.choices import as_chosen  # these are slow to import
+    from dynfolio.problem.household.timeline import ShortfallError
     from dynfolio.spec.household import household_of
 
     in_file = Config.read(file, HOUSEHOLD)

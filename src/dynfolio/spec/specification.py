@@ -9,13 +9,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.investor.spending import Spending
 from dynfolio.core.labels import ByName
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.starts import labelled_state
+from dynfolio.market.model import Model
+from dynfolio.market.starts import labelled_state
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.costs import Costs
+from dynfolio.problem.problem import Problem
+from dynfolio.problem.spending import Spending
 
 
 class OwnCode(NamedTuple):
@@ -31,7 +31,7 @@ class MarketSpec(NamedTuple):
 
     model: str  # a key of `Study.models`
     multiplier: float
-    start: str  # a label of `core.market.starts`
+    start: str  # a label of `market.starts`
 
     def problem(self, model: Model, gamma: float, horizon: int, **rest: Any) -> Problem:
         state = labelled_state(model, self.start, self.multiplier)
@@ -109,7 +109,7 @@ class HouseholdSpec(Specification):
     constraints: Constraints | None
     seed: int
     inflation: float | None
-    initial_state: str | None  # a label of `core.market.starts`
+    initial_state: str | None  # a label of `market.starts`
 
     @property
     def settings(self) -> dict[str, Any]:

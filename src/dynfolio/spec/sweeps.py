@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from dynfolio.core import limits
 from dynfolio.core.errors import InputError
-from dynfolio.core.market.starts import number_label
+from dynfolio.market.starts import number_label
 from dynfolio.spec.faults import FAULTY
 from dynfolio.spec.keys import EITHER, ITEMS, NUMBERS, Key, Lists
 

@@ -22,10 +22,8 @@ from pydantic import (
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.core.investor.problem import STRATEGIES
 from dynfolio.core.money import parse_money
 from dynfolio.core.spelling import spellings
-from dynfolio.entrants.names import NAMES, is_file_entry, name_or_entry
 from dynfolio.files.schema import (
     Integer,
     Many,
@@ -39,7 +37,9 @@ from dynfolio.files.schema import (
     one_of,
     parse_own_setting,
 )
-from dynfolio.methods.registry import METHODS, method_class
+from dynfolio.problem.problem import STRATEGIES
+from dynfolio.solvers.names import NAMES, is_file_entry, name_or_entry
+from dynfolio.solvers.registry import METHODS, method_class
 from dynfolio.spec.design import EXHIBITS, OVERVIEWS
 
 _BENCHMARK = "sgbm-tilt-large"

@@ -11,8 +11,8 @@ from functools import partialmethod
 from pathlib import Path
 from typing import Any
 
-from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.model import Model
 from dynfolio.spec.design import DataModel, Study
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec
 from dynfolio.study.jobs.running import run

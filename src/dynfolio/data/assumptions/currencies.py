@@ -5,8 +5,8 @@ from functools import cache
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.spelling import listed
-from dynfolio.tables.cells import carried_on, folded
-from dynfolio.tables.named.table import NamedTable
+from dynfolio.data.tables.cells import carried_on, folded
+from dynfolio.data.tables.named.table import NamedTable
 
 _HEADER = re.compile(r"((base|reporting|investor'?s?|home|return) )?(currency|ccy|fx)( code)?")
 _SPELT = {

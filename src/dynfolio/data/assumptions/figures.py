@@ -8,7 +8,6 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.market.yearly import compound_of
 from dynfolio.core.spelling import listed
 from dynfolio.data.assumptions.columns import (
     kind_of,
@@ -22,7 +21,8 @@ from dynfolio.data.assumptions.search import AssumptionTable, FigureColumn
 from dynfolio.data.assumptions.stairs import mismatch
 from dynfolio.data.assumptions.terms import ReturnTerms, read_terms
 from dynfolio.data.assumptions.units import read_column, units_of
-from dynfolio.tables.named.lines import count_in
+from dynfolio.data.tables.named.lines import count_in
+from dynfolio.market.yearly import compound_of
 
 # A year's figures outside these ranges are slips of the units or of the columns.
 _RETURNS = (-0.5, 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data.assumptions.options import MATRIX_UNITS
-from dynfolio.tables.named.square import UNITS, MatrixLayout
+from dynfolio.data.tables.named.square import UNITS, MatrixLayout
 
 _MIRRORS_APART = 0.011  # as correlations: mirror cells may have been rounded up and down
 _SAME_VOLATILITY = 0.03  # relative: a variance may be rounded to two digits

@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import Field
 
 from dynfolio.data.options import Frequency, YearlyRate
+from dynfolio.data.tables.options import Mark
 from dynfolio.files.schema import Integer, Many, Section, Text, one_of
-from dynfolio.tables.options import Mark
 
 ARITHMETIC = "arithmetic"
 COMPOUND = "compound"

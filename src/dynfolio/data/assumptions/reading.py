@@ -9,8 +9,6 @@ import pandas as pd
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, blaming, unknown
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.yearly import arithmetic_of
 from dynfolio.data.assumptions import matrix
 from dynfolio.data.assumptions.columns import volatility_column
 from dynfolio.data.assumptions.figures import StatedFigures, read_volatility
@@ -23,9 +21,11 @@ from dynfolio.data.assumptions.search import (
 )
 from dynfolio.data.assumptions.terms import REAL, ReturnTerms
 from dynfolio.data.assumptions.units import units_of
-from dynfolio.tables.cells import Sheet, sheets_named
-from dynfolio.tables.formats.sheets import Source, read_sheets
-from dynfolio.tables.named.lines import NameIndex
+from dynfolio.data.tables.cells import Sheet, sheets_named
+from dynfolio.data.tables.formats.sheets import Source, read_sheets
+from dynfolio.data.tables.named.lines import NameIndex
+from dynfolio.market.model import Model
+from dynfolio.market.yearly import arithmetic_of
 
 TableSource = Source | Mapping[str, Any]
 

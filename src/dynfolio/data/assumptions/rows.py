@@ -6,9 +6,9 @@ from typing import NamedTuple
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.data.assumptions.currencies import refuse_mixed_currencies
 from dynfolio.data.assumptions.options import ViewOptions
-from dynfolio.tables.cells import folded
-from dynfolio.tables.named.lines import without_number
-from dynfolio.tables.named.table import NamedTable
+from dynfolio.data.tables.cells import folded
+from dynfolio.data.tables.named.lines import without_number
+from dynfolio.data.tables.named.table import NamedTable
 
 _QUALIFIER = r"(?:[\w.$\u20ac\u00a3-]+ ){0,3}"  # as in "U.S. 3-month"
 _CASH = re.compile(

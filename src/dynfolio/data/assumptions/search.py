@@ -22,10 +22,10 @@ from dynfolio.data.assumptions.titles import (
     plainness,
     read_title,
 )
-from dynfolio.tables.cells import Sheet
-from dynfolio.tables.layout.blocks import choose_block
-from dynfolio.tables.named.square import MatrixLayout, find_square
-from dynfolio.tables.named.table import MOST_ROWS, NamedTable, named_tables
+from dynfolio.data.tables.cells import Sheet
+from dynfolio.data.tables.layout.blocks import choose_block
+from dynfolio.data.tables.named.square import MatrixLayout, find_square
+from dynfolio.data.tables.named.table import MOST_ROWS, NamedTable, named_tables
 
 
 class FigureColumn(NamedTuple):

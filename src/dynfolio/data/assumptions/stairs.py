@@ -7,11 +7,11 @@ over none. The relation between the two kinds of return then shows which column 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.market.yearly import compound_of
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND
 from dynfolio.data.assumptions.titles import RETURN, VOLATILITY, is_title, plainness, read_title
-from dynfolio.tables.layout.headers import Labels
-from dynfolio.tables.named.table import NamedTable
+from dynfolio.data.tables.layout.headers import Labels
+from dynfolio.data.tables.named.table import NamedTable
+from dynfolio.market.yearly import compound_of
 
 _ROUNDING = 0.0015  # two returns that are each rounded to 0.1 %, and a rounded volatility
 

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 from dynfolio.core.errors import InputError
-from dynfolio.core.market.real import EXPECTED_INFLATION
 from dynfolio.data.assumptions.options import ViewOptions
 from dynfolio.data.assumptions.rows import is_inflation
 from dynfolio.data.assumptions.search import FigureColumn
 from dynfolio.data.assumptions.titles import terms_in
-from dynfolio.tables.named.table import NamedTable
+from dynfolio.data.tables.named.table import NamedTable
+from dynfolio.market.real import EXPECTED_INFLATION
 
 REAL = "real"
 NOMINAL = "nominal"

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from dynfolio.data.assumptions.options import ARITHMETIC, COMPOUND, LOG
-from dynfolio.tables.cells import folded
-from dynfolio.tables.named.lines import YEAR
+from dynfolio.data.tables.cells import folded
+from dynfolio.data.tables.named.lines import YEAR
 
 RETURN = "return"
 VOLATILITY = "volatility"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any
 
-from dynfolio.tables.cells import folded, squeezed
+from dynfolio.data.tables.cells import folded, squeezed
 
 
 class Measure(Enum):

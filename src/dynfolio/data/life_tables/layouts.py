@@ -13,7 +13,7 @@ from typing import NamedTuple
 from dynfolio.core.errors import InputError
 from dynfolio.data.life_tables import labels
 from dynfolio.data.life_tables.labels import CENTRAL, STATED, VAGUE, Measure
-from dynfolio.tables.cells import (
+from dynfolio.data.tables.cells import (
     Cells,
     Sheet,
     carried_on,
@@ -23,9 +23,9 @@ from dynfolio.tables.cells import (
     squeezed,
     transposed,
 )
-from dynfolio.tables.layout.blocks import BlockFinder, SheetRow, TableBlock, rows_of
-from dynfolio.tables.layout.headers import Labels, stacked
-from dynfolio.tables.numerals import count_numbers
+from dynfolio.data.tables.layout.blocks import BlockFinder, SheetRow, TableBlock, rows_of
+from dynfolio.data.tables.layout.headers import Labels, stacked
+from dynfolio.data.tables.numerals import count_numbers
 
 _FEWEST_ACROSS = 5  # ages in a row, before it is taken for a header of ages
 

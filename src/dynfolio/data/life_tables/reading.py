@@ -12,12 +12,12 @@ from dynfolio.core.spelling import listed
 from dynfolio.data.life_tables import labels
 from dynfolio.data.life_tables.labels import Measure
 from dynfolio.data.life_tables.layouts import AgeSeries, series_in
+from dynfolio.data.tables.cells import cell_text, folded, sheets_named
+from dynfolio.data.tables.formats.sheets import read_sheets
+from dynfolio.data.tables.layout.blocks import SheetRow
+from dynfolio.data.tables.numerals import evident_mark, is_missing, read_amount
 from dynfolio.files.atomic import PathLike
-from dynfolio.households.mortality import LifeTable
-from dynfolio.tables.cells import cell_text, folded, sheets_named
-from dynfolio.tables.formats.sheets import read_sheets
-from dynfolio.tables.layout.blocks import SheetRow
-from dynfolio.tables.numerals import evident_mark, is_missing, read_amount
+from dynfolio.problem.household.mortality import LifeTable
 
 _CONVERTED = "Its central death rates m are turned into chances of dying, m / (1 + m/2)"
 _AS_CHANCES = "as chances of dying: if they are central death rates, name the column mx"

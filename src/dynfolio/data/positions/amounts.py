@@ -17,8 +17,8 @@ from dynfolio.data.positions.lines import HoldingLine
 from dynfolio.data.positions.naming import is_cash
 from dynfolio.data.positions.quotes import price_factor
 from dynfolio.data.positions.remarks import Remarks
-from dynfolio.tables.cells import cell_text, folded
-from dynfolio.tables.numerals import decimal_marks, evident_mark, is_missing, read_amount
+from dynfolio.data.tables.cells import cell_text, folded
+from dynfolio.data.tables.numerals import decimal_marks, evident_mark, is_missing, read_amount
 
 EITHER = " or "  # between the currencies of a row whose columns disagree
 

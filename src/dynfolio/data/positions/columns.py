@@ -18,8 +18,8 @@ from dynfolio.data.positions.currencies import (
     unit_in_title,
     without_units,
 )
-from dynfolio.tables.cells import Cells, cell_text, filled, folded, squeezed
-from dynfolio.tables.numerals import count_numbers, is_missing
+from dynfolio.data.tables.cells import Cells, cell_text, filled, folded, squeezed
+from dynfolio.data.tables.numerals import count_numbers, is_missing
 
 # Titles without their spaces and signs. Within a role, an earlier line is preferred.
 _VALUE = (

@@ -18,8 +18,8 @@ from dynfolio.data.positions.currencies import (
 from dynfolio.data.positions.lines import HoldingLine, OutsideRow, is_number
 from dynfolio.data.positions.naming import CASH
 from dynfolio.data.positions.remarks import Remarks, some_of
-from dynfolio.tables.cells import cell_text
-from dynfolio.tables.numerals import is_missing
+from dynfolio.data.tables.cells import cell_text
+from dynfolio.data.tables.numerals import is_missing
 
 _BASE = "the base currency"  # where the file does not name it
 

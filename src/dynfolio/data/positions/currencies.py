@@ -4,8 +4,8 @@ import re
 from functools import cache
 from typing import Any, NamedTuple
 
-from dynfolio.tables.cells import cell_text, folded
-from dynfolio.tables.numerals import count_numbers, is_missing
+from dynfolio.data.tables.cells import cell_text, folded
+from dynfolio.data.tables.numerals import count_numbers, is_missing
 
 
 class Unit(NamedTuple):

@@ -18,11 +18,11 @@ from dynfolio.data.positions.columns import (
     with_units,
 )
 from dynfolio.data.positions.currencies import split_amount
+from dynfolio.data.positions.interactive_brokers import as_one_table
 from dynfolio.data.positions.naming import AssetMap, bare, is_cash, is_no_name, key_of
 from dynfolio.data.positions.remarks import Remarks, some_of
-from dynfolio.data.positions.statements import as_one_table
-from dynfolio.tables.cells import Cells, cell_text, filled, folded, is_prose, transposed
-from dynfolio.tables.numerals import count_numbers, is_missing
+from dynfolio.data.tables.cells import Cells, cell_text, filled, folded, is_prose, transposed
+from dynfolio.data.tables.numerals import count_numbers, is_missing
 
 TOTAL = re.compile(r"\b(?:sub ?-?)?totals?\b|^(?:sum|summe|gesamt|totale|totaal)\b")
 CLASS = re.compile(

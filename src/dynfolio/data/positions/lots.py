@@ -8,8 +8,8 @@ from dynfolio.data.positions.amounts import number_in
 from dynfolio.data.positions.lines import HoldingLine, is_number
 from dynfolio.data.positions.naming import key_of
 from dynfolio.data.positions.remarks import Remarks
-from dynfolio.tables.cells import cell_text, folded
-from dynfolio.tables.periods.dates import looks_like_date
+from dynfolio.data.tables.cells import cell_text, folded
+from dynfolio.data.tables.periods.dates import looks_like_date
 
 _LOT = re.compile(r"(?:tax |open )?lots?(?: ?#? ?\d.*)?|detail")
 _ROUNDING = 1e-4  # of a position

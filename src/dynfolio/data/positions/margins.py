@@ -15,7 +15,7 @@ from dynfolio.data.positions.lines import TOTAL, HoldingLine, HoldingsTable, Out
 from dynfolio.data.positions.naming import CASH, AssetMap, is_cash
 from dynfolio.data.positions.remarks import Remarks
 from dynfolio.data.positions.totals import adds_up, agrees
-from dynfolio.tables.cells import Cells, cell_text, filled, folded, squeezed
+from dynfolio.data.tables.cells import Cells, cell_text, filled, folded, squeezed
 
 _AVAILABLE = re.compile(
     r"\bavailable (?:to|for) (?:invest|trad|withdraw)|\b(?:available|free) (?:cash|funds)\b|"

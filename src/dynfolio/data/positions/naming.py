@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.data.positions.currencies import without_units
-from dynfolio.tables.cells import cell_text, folded
+from dynfolio.data.tables.cells import cell_text, folded
 
 # In place of an asset's name, which is never blank.
 CASH = ""

@@ -10,7 +10,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.data.positions.currencies import says_per_100
 from dynfolio.data.positions.lines import HoldingLine
 from dynfolio.data.positions.remarks import Remarks
-from dynfolio.tables.cells import cell_text, folded
+from dynfolio.data.tables.cells import cell_text, folded
 
 _FUND = re.compile(
     r"\b(?:funds?|fonds|etfs?|etp|ucits|index(?!.linked)|tracker|oeic|sicav|ishares|spdr|acc|"

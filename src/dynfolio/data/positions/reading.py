@@ -10,8 +10,6 @@ from typing import Any
 import pandas as pd
 
 from dynfolio.core.errors import DynfolioWarning, InputError, blaming
-from dynfolio.core.investor.portfolio import Portfolio, Position
-from dynfolio.core.market.model import Model
 from dynfolio.core.money import CENTS, parse_money
 from dynfolio.core.spelling import keyword, listed
 from dynfolio.data.positions.amounts import (
@@ -35,8 +33,10 @@ from dynfolio.data.positions.totals import (
     without_totals,
     without_unvalued_total,
 )
-from dynfolio.tables.cells import Sheet, sheets_named
-from dynfolio.tables.formats.sheets import Source, read_sheets
+from dynfolio.data.tables.cells import Sheet, sheets_named
+from dynfolio.data.tables.formats.sheets import Source, read_sheets
+from dynfolio.market.model import Model
+from dynfolio.problem.portfolio import Portfolio, Position
 
 _PRICE_SLACK = 0.005  # of a value: more than a price that was rounded, or is a little stale
 _LIKE_SHARES = (1, 100)  # values that add up to one of these were probably not money

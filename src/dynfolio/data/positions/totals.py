@@ -13,8 +13,8 @@ from dynfolio.data.positions.currencies import without_units
 from dynfolio.data.positions.lines import CLASS, TOTAL, HoldingLine
 from dynfolio.data.positions.naming import AssetMap, is_cash, key_of
 from dynfolio.data.positions.remarks import Remarks
-from dynfolio.tables.cells import cell_text, folded
-from dynfolio.tables.numerals import is_missing
+from dynfolio.data.tables.cells import cell_text, folded
+from dynfolio.data.tables.numerals import is_missing
 
 _BESIDE_TOTAL = "grand account accounts portfolio market value all net assets holdings positions of"
 _RATE_ROUNDING = 1e-4  # of a value that was converted from another currency

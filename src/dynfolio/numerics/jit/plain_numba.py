@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from dynfolio.numerics.jit import ahead, fingerprint
+from dynfolio.numerics.jit import background, fingerprint
 
 _MODULE_CODE = sys._getframe().f_code  # it shapes the machine code, so it is part of every stamp
 
@@ -32,7 +32,7 @@ def kernel(function: FunctionType, options: dict[str, Any], inlines: bool) -> Ca
         kinds = _kind(arguments), tuple(keywords), _kind(tuple(keywords.values()))
         if kinds in compiled:
             return compiled[kinds](*arguments, **keywords)
-        with _compiling, ahead.compiling():
+        with _compiling, background.compiling():
             compiled[kinds] = _dispatcher(function, options | {"nogil": True}, kinds)
             return compiled[kinds](*arguments, **keywords)
 

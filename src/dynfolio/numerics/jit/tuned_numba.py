@@ -18,7 +18,7 @@ from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 from numba.core.typing.templates import infer_global
 
-from dynfolio.numerics.jit import ahead, linking
+from dynfolio.numerics.jit import background, linking
 from dynfolio.numerics.jit.kernel_cache import KernelCache
 
 # These two modules shape the machine code, so their bytecode is part of every kernel's stamp.
@@ -87,7 +87,7 @@ class _Kernel(CPUDispatcher):
             cache = KernelCache.open(self.py_func, sig, codegen, _COMPILER_CODE)
             self._cache = cache or NullCache()
             if cache is None or not cache.is_filled():
-                stack.enter_context(ahead.compiling())
+                stack.enter_context(background.compiling())
                 if cache is not None:
                     stack.enter_context(cache.reserved())
                 rtsys.initialize(self.targetctx)  # users' code shares it, so it is built as usual

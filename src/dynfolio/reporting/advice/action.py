@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from dynfolio.advising.advice import Advice
-from dynfolio.advising.allocation import allocation, with_cash
-from dynfolio.advising.trade_list import NO_TRADE, Order, TradeList
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.allocation import allocation, with_cash
+from dynfolio.advice.trade_list import NO_TRADE, Order, TradeList
 from dynfolio.core.arrays import Floats
 from dynfolio.core.money import money_text
 from dynfolio.core.spelling import listed

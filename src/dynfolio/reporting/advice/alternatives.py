@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dynfolio.advising.advice import Advice
-from dynfolio.advising.allocation import allocation, with_cash
-from dynfolio.advising.sensitivity import Variation
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.allocation import allocation, with_cash
+from dynfolio.advice.sensitivity import Variation
 from dynfolio.core.errors import DynfolioError
 from dynfolio.estimation.expectations import weight_range
 from dynfolio.estimation.provenance import is_fitted, posterior_of
-from dynfolio.methods.sketches import can_coarsen
 from dynfolio.reporting.render.strategies import definitions, rival_name
 from dynfolio.reporting.render.table import Rows, by_name
+from dynfolio.solvers.tilt.coarse import can_coarsen
 
 _NOT_SOLVED = "not solved"
 

@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dynfolio.advising.sensitivity import Variation
-from dynfolio.advising.volatility import VolatilitySummary, response
+from dynfolio.advice.sensitivity import Variation
+from dynfolio.advice.volatility import VolatilitySummary, response
 from dynfolio.core.arrays import Floats
-from dynfolio.core.investor.portfolio import Portfolio
-from dynfolio.core.investor.problem import Problem
 from dynfolio.evaluation.behaviour import Outcomes, no_trade_band, profile
-from dynfolio.methods.base import FittedPolicy
-from dynfolio.methods.trading_policy import TradingPolicy
+from dynfolio.problem.portfolio import Portfolio
+from dynfolio.problem.problem import Problem
 from dynfolio.reporting.render.charts import fan, money_ticks
 from dynfolio.reporting.render.policy_figure import band_figure, policy_figure
 from dynfolio.reporting.render.style import (
@@ -26,6 +24,8 @@ from dynfolio.reporting.render.style import (
     shared_legend,
 )
 from dynfolio.reporting.render.wording import GAMMA
+from dynfolio.solvers.base import FittedPolicy
+from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dynfolio.advising.allocation import Allocation
+from dynfolio.advice.allocation import Allocation
 from dynfolio.core.arrays import Floats
 from dynfolio.reporting.render.charts import share_bars
 from dynfolio.reporting.render.style import (

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from dynfolio.advising import sensitivity
-from dynfolio.advising.advice import Advice
-from dynfolio.advising.allocation import allocation, todays_band
-from dynfolio.advising.sensitivity import Variation
+from dynfolio.advice import sensitivity
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.allocation import allocation, todays_band
+from dynfolio.advice.sensitivity import Variation
 from dynfolio.core.spelling import listed
-from dynfolio.methods.trading_policy import TradingPolicy
 from dynfolio.reporting.advice import action, alternatives, figures, projection, scores, text
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.render.outline import (
@@ -30,6 +29,7 @@ from dynfolio.reporting.render.outline import (
 )
 from dynfolio.reporting.render.plain_words import in_plain_words
 from dynfolio.reporting.render.table import Rows
+from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 
 WARNINGS = "sure"  # the anchor of the section that starts with them
 

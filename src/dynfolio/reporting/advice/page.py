@@ -5,8 +5,8 @@ from functools import partial
 
 import yaml
 
-from dynfolio.advising import sensitivity
-from dynfolio.advising.advice import Advice
+from dynfolio.advice import sensitivity
+from dynfolio.advice.advice import Advice
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
 from dynfolio.numerics.parallel import Task

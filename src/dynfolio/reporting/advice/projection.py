@@ -2,11 +2,11 @@
 
 import math
 
-from dynfolio.advising.advice import Advice
-from dynfolio.advising.projection import standard_errors
-from dynfolio.core.investor.portfolio import Portfolio
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.projection import standard_errors
 from dynfolio.core.money import money_text, rough_decimals
 from dynfolio.estimation.provenance import is_fitted
+from dynfolio.problem.portfolio import Portfolio
 from dynfolio.reporting.render.table import Rows
 
 _MONTHS = 12

@@ -5,12 +5,12 @@ A `place` is the power of ten, in basis points, of the last digit that is shown.
 
 import math
 
-from dynfolio.advising.advice import Advice
-from dynfolio.advising.limits import is_allowed, may_drift_out
-from dynfolio.core.investor.problem import DYNAMIC
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.limits import is_allowed, may_drift_out
 from dynfolio.estimation.expectations import Gain
 from dynfolio.estimation.provenance import has_viewed_mean, is_fitted
 from dynfolio.evaluation.score import Score
+from dynfolio.problem.problem import DYNAMIC
 from dynfolio.reporting.advice.action import mix
 from dynfolio.reporting.render.strategies import rival_name
 from dynfolio.reporting.render.table import Rows

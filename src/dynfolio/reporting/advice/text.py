@@ -4,15 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from dynfolio.advising.advice import Advice
-from dynfolio.advising.allocation import allocation
-from dynfolio.advising.trade_list import NO_TRADE
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market import yearly
-from dynfolio.core.market.base import Market
-from dynfolio.core.market.model import Model
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.allocation import allocation
+from dynfolio.advice.trade_list import NO_TRADE
 from dynfolio.core.spelling import listed
-from dynfolio.entrants.choosing import label_of
 from dynfolio.estimation.provenance import (
     adjustments,
     assumption_files,
@@ -20,9 +15,14 @@ from dynfolio.estimation.provenance import (
     is_fitted,
     views_of,
 )
+from dynfolio.market import yearly
+from dynfolio.market.base import Market
+from dynfolio.market.model import Model
+from dynfolio.problem.problem import Problem
 from dynfolio.reporting.render.forecasts import forecast_gaps
 from dynfolio.reporting.render.table import Rows, by_name
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length
+from dynfolio.solvers.choosing import label_of
 
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
 _AT_A_BOUND = 1e-6  # of wealth, which is as closely as the searches find a weight

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from dynfolio.core.labels import values_of
-from dynfolio.core.market.starts import number_label
 from dynfolio.estimation.track_record import Backtest, Difference
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.starts import number_label
 from dynfolio.reporting.backtest import text
 from dynfolio.reporting.backtest.figures import interval_figure
 from dynfolio.reporting.backtest.page import CER_MEANING

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from dynfolio.advising.allocation import with_cash
+from dynfolio.advice.allocation import with_cash
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.bootstrap import CONFIDENCE, LEAST_PERIODS
 from dynfolio.estimation.track_record import Backtest, Difference

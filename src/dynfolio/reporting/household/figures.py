@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dynfolio.advising.yearly import sources_of_spending
+from dynfolio.advice.by_year import sources_of_spending
 from dynfolio.core.arrays import Floats
-from dynfolio.households.lives import Lives
-from dynfolio.households.mixes import stocks_of
-from dynfolio.households.planning import Plan
-from dynfolio.households.years import Years
+from dynfolio.evaluation.household.lives import Lives
+from dynfolio.evaluation.household.mixes import stocks_of
+from dynfolio.evaluation.household.years import Years
 from dynfolio.reporting.household.this_year import holdings
 from dynfolio.reporting.render.charts import fan, money_ticks, share_bars, stack, stacked_weights
 from dynfolio.reporting.render.style import (
@@ -24,6 +23,7 @@ from dynfolio.reporting.render.style import (
     percent_ticks,
     shared_legend,
 )
+from dynfolio.solvers.lifecycle.planning import Plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from dynfolio.advising.review import Review
+from dynfolio.advice.review import Review
+from dynfolio.evaluation.household.outcome import Outcome
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import csv_text
-from dynfolio.households.outcome import Outcome
-from dynfolio.households.planning import Plan
 from dynfolio.reporting.household import figures, projection, setting, this_year
 from dynfolio.reporting.render.forecasts import forecast_gaps
 from dynfolio.reporting.render.outline import (
@@ -30,6 +29,7 @@ from dynfolio.reporting.render.outline import (
 )
 from dynfolio.reporting.render.page import colophon, data_address, write_page
 from dynfolio.reporting.render.plain_words import in_plain_words
+from dynfolio.solvers.lifecycle.planning import Plan
 
 _FORMAT_VERSION = 1
 _BASIS = "basis"  # the anchor of the last section

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dynfolio.advising.review import Review
-from dynfolio.advising.yearly import RANGE, hardest_times
-from dynfolio.households.mixes import name_group, stocks_of
-from dynfolio.households.planning import Plan
+from dynfolio.advice.by_year import RANGE, hardest_times
+from dynfolio.advice.review import Review
+from dynfolio.evaluation.household.mixes import name_group, stocks_of
 from dynfolio.reporting.household.this_year import EXACT, money_of
 from dynfolio.reporting.render.table import Rows
+from dynfolio.solvers.lifecycle.planning import Plan
 
 NAMES = {
     "plan": "This plan",

@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterator
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.market import yearly
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.real import assumed_inflation
 from dynfolio.core.money import money_text, rough_decimals
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.provenance import is_fitted, views_of
 from dynfolio.estimation.views import usual_state
-from dynfolio.households.household import Flow, Household
-from dynfolio.households.mortality import MORTALITIES, Gompertz, Mortality
-from dynfolio.households.planning import Plan
+from dynfolio.market import yearly
+from dynfolio.market.model import Model
+from dynfolio.market.real import assumed_inflation
+from dynfolio.problem.household.household import Flow, Household
+from dynfolio.problem.household.mortality import MORTALITIES, Gompertz, Mortality
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import model_name, period_length
+from dynfolio.solvers.lifecycle.planning import Plan
 
 LEFT_OUT = [
     "Taxes are left out, so give every amount after tax",

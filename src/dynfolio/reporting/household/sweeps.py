@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dynfolio.advising.yearly import RANGE
-from dynfolio.core.market.model import Model
+from dynfolio.advice.by_year import RANGE
 from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.files.atomic import PathLike
-from dynfolio.households.inflation import real_model
+from dynfolio.market.model import Model
+from dynfolio.problem.household.inflation import real_model
 from dynfolio.reporting.household import projection, setting
 from dynfolio.reporting.household.figures import ranges_figure
 from dynfolio.reporting.household.this_year import FIRST_DEATH

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from dynfolio.advising.allocation import with_cash
-from dynfolio.advising.trade_list import cash_name
+from dynfolio.advice.allocation import with_cash
+from dynfolio.advice.trade_list import cash_name
 from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.core.spelling import listed
-from dynfolio.households.planning import Plan
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import this_period
+from dynfolio.solvers.lifecycle.planning import Plan
 
 EXACT = 15  # digits, for amounts that are known and not simulated
 

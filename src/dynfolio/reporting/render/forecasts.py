@@ -3,10 +3,10 @@
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.core.market import yearly
-from dynfolio.core.market.model import Model
 from dynfolio.estimation.provenance import has_viewed_mean
 from dynfolio.estimation.views import usual_state
+from dynfolio.market import yearly
+from dynfolio.market.model import Model
 
 _NOTABLE = 0.003  # a year: a smaller gap hardly shows in figures with one decimal
 _MOST_EXPLAINED = 3  # assets

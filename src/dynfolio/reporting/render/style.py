@@ -20,7 +20,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike, replacing
-from dynfolio.methods.registry import METHODS
+from dynfolio.solvers.registry import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

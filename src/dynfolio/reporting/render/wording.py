@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dynfolio.core.market.base import Market
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.provenance import assumption_files, is_fitted, subjects_of, views_of
+from dynfolio.market.base import Market
 
 GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 PAPER = "paper"  # the `origin` of the built-in model

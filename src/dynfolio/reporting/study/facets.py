@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from dynfolio.methods.registry import METHODS
 from dynfolio.reporting.render.style import line_style, plain_ticks
 from dynfolio.reporting.study.labels import GAMMA, cell_label, varying
+from dynfolio.solvers.registry import METHODS
 from dynfolio.study.jobs.gathering import CELL, LARGE_TILT
 from dynfolio.study.jobs.summary import by_keys
 

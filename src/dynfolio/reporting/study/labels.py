@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from dynfolio.methods.registry import method_label
 from dynfolio.reporting.render.wording import GAMMA as GAMMA
+from dynfolio.solvers.registry import method_label
 from dynfolio.study.jobs.gathering import CELL, LABELS, LARGE_TILT
 
 SYMBOLS = {

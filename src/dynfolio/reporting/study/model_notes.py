@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dynfolio.core.market.model import Model
 from dynfolio.core.spelling import listed
+from dynfolio.market.model import Model
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash
 from dynfolio.spec.design import Study
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.model import Model
 from dynfolio.reporting.render.outline import (
     Chart,
     Listing,

@@ -12,10 +12,10 @@ from typing import Any
 import yaml
 
 from dynfolio.core.errors import InputError
-from dynfolio.entrants.local_code import local_files, split_entry
 from dynfolio.files.model_file import BUILT_IN
 from dynfolio.files.schema import as_list
 from dynfolio.files.yaml_file import read_yaml
+from dynfolio.solvers.user.local_code import local_files, split_entry
 from dynfolio.spec.design import Study, is_outside
 from dynfolio.spec.keys import KINDS
 from dynfolio.spec.locating import locate

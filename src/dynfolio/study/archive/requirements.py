@@ -17,7 +17,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from dynfolio.core.errors import DynfolioWarning, InputError
-from dynfolio.entrants.local_code import parsed
+from dynfolio.solvers.user.local_code import parsed
 
 _PIN = re.compile(r"(?m)(?:^|# )([\w.-]+)==([\w.+!-]+)")
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.costs import Costs
 from dynfolio.data.history import History
-from dynfolio.entrants.choosing import blaming_if_own
 from dynfolio.estimation.backtesting import backtest
 from dynfolio.estimation.risk_forecasts import RiskForecasts
 from dynfolio.estimation.track_record import Backtest, Forecasts
 from dynfolio.files.atomic import PathLike
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.costs import Costs
+from dynfolio.solvers.choosing import blaming_if_own
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.entering import entered
 from dynfolio.spec.identity import telling_fields

@@ -1,7 +1,7 @@
 """The job that fits a study's model to its data, and lays any view over it."""
 
-from dynfolio.core.market.model import Model
 from dynfolio.estimation.fitting import fit
+from dynfolio.market.model import Model
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.models import under_views
 

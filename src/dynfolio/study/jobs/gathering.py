@@ -10,9 +10,9 @@ import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.labels import values_of
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.model import Model
+from dynfolio.market.starts import number_label
 from dynfolio.spec.design import MODEL_OPTIONS, Study
 from dynfolio.spec.keys import problem_keys
 from dynfolio.spec.specification import ProblemSpec

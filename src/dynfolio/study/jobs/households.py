@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from dynfolio.advising.review import Review
-from dynfolio.core.market.model import Model
+from dynfolio.advice.review import Review
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.plan_file import save_plan
-from dynfolio.households.planning import plan
-from dynfolio.households.timeline import ShortfallError
+from dynfolio.market.model import Model
+from dynfolio.problem.household.timeline import ShortfallError
+from dynfolio.solvers.lifecycle.planning import plan
 from dynfolio.spec.specification import HouseholdSpec
 from dynfolio.study.planning.layout import plan_of
 from dynfolio.study.storage.store import JobOutput, read_record

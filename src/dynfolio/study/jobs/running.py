@@ -2,8 +2,8 @@
 
 import importlib
 
-from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.model import Model
 from dynfolio.study.jobs.logs import logged
 from dynfolio.study.jobs.undeclared import watching_files
 from dynfolio.study.planning.jobs import KINDS, Job

@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.base import Market
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.paths import Paths, market_digest
 from dynfolio.files.atomic import PathLike
-from dynfolio.numerics.simulation import simulate
+from dynfolio.market.base import Market
+from dynfolio.market.model import Model
+from dynfolio.problem.paths import Paths, market_digest
+from dynfolio.problem.problem import Problem
+from dynfolio.problem.simulation import simulate
 from dynfolio.study.planning.tasks import Simulation
 from dynfolio.study.storage.store import JobOutput, read_parquet
 

@@ -17,26 +17,26 @@ from pyarrow import json as arrow_json
 
 from dynfolio.core import limits
 from dynfolio.core.errors import NumericalError
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.investor.policy import ConstantMix
-from dynfolio.core.investor.problem import Problem
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.paths import Paths, most_paths
-from dynfolio.entrants.choosing import blaming_if_own, is_own, seeded
-from dynfolio.entrants.faults import MethodError
-from dynfolio.entrants.function_method import FunctionMethod
 from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile
-from dynfolio.evaluation.guided import can_guide
-from dynfolio.evaluation.plain import expected_turnover
+from dynfolio.evaluation.grid_shift import can_guide
 from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
 from dynfolio.evaluation.score import Score, evaluate, score_of
+from dynfolio.evaluation.simulated import expected_turnover
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
-from dynfolio.methods.base import FittedPolicy, Method
-from dynfolio.methods.registry import make_method
-from dynfolio.methods.solve import Solution, solve
-from dynfolio.methods.trading_policy import TradingPolicy
-from dynfolio.numerics.simulation import simulate
+from dynfolio.market.model import Model
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.paths import Paths, most_paths
+from dynfolio.problem.policy import ConstantMix
+from dynfolio.problem.problem import Problem
+from dynfolio.problem.simulation import simulate
+from dynfolio.solvers.base import FittedPolicy, Method
+from dynfolio.solvers.choosing import blaming_if_own, is_own, seeded
+from dynfolio.solvers.registry import make_method
+from dynfolio.solvers.solution import Solution, solve
+from dynfolio.solvers.tilt.trading_policy import TradingPolicy
+from dynfolio.solvers.user.errors import MethodError
+from dynfolio.solvers.user.function_method import FunctionMethod
 from dynfolio.spec.design import Batch
 from dynfolio.spec.entering import entered
 from dynfolio.study.jobs.failures import causes_text

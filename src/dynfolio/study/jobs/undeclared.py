@@ -12,9 +12,9 @@ from typing import Any
 
 import dynfolio
 from dynfolio.core.spelling import listed
-from dynfolio.entrants.faults import short_path
-from dynfolio.entrants.local_code import local_files, parsed
 from dynfolio.files.atomic import PathLike
+from dynfolio.solvers.user.errors import short_path
+from dynfolio.solvers.user.local_code import local_files, parsed
 from dynfolio.study.planning.jobs import Job
 from dynfolio.study.storage.provenance import UNDECLARED
 

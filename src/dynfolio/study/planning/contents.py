@@ -1,6 +1,6 @@
 """Which tables and figures a study has. The workflow reads this before anything is drawn."""
 
-from dynfolio.core.investor.problem import DYNAMIC
+from dynfolio.problem.problem import DYNAMIC
 from dynfolio.spec.design import CLAIMS, POLICY, TIME, Experiment, Study
 
 

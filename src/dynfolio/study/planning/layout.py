@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from dynfolio.core.investor.constraints import Constraints
-from dynfolio.core.market.model import Model
-from dynfolio.core.market.starts import number_label
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.model import Model
+from dynfolio.market.starts import number_label
+from dynfolio.problem.constraints import Constraints
 from dynfolio.spec.design import Batch, DataModel, Solver
 from dynfolio.spec.identity import added_fields, first_fields, spelt, tagged, with_digest
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, MarketSpec, ProblemSpec

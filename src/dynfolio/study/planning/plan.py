@@ -7,8 +7,8 @@ from typing import Any
 
 from dynfolio.core import limits
 from dynfolio.core.errors import InputError
-from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.model import Model
 from dynfolio.spec.design import Batch, Experiment, Solver, Study
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, ProblemSpec
 from dynfolio.study.planning import layout, resources

@@ -4,7 +4,7 @@ These are estimates from the size of the job, and meant to be generous: a reques
 only waits longer in the queue, where one that is too small has its job killed.
 """
 
-from dynfolio.core.market.model import Model
+from dynfolio.market.model import Model
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.specification import BacktestSpec, ProblemSpec
 

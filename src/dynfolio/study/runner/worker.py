@@ -9,7 +9,7 @@ import runpy
 import sys
 import traceback
 
-from dynfolio.entrants.importing import has_loaded_any
+from dynfolio.solvers.user.importing import has_loaded_any
 
 
 def run(script: str, *arguments: str) -> int:

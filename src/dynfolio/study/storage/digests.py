@@ -15,13 +15,14 @@ from typing import NamedTuple
 
 import dynfolio
 from dynfolio.core.errors import InputError
-from dynfolio.entrants.local_code import local_files, parsed
 from dynfolio.files.atomic import PathLike, write_text
-from dynfolio.moved import MOVED
+from dynfolio.moved import new_name
+from dynfolio.solvers.user.local_code import local_files, parsed
 from dynfolio.study.storage import syntax
 
 _PACKAGE = Path(dynfolio.__file__).parent
-_INDEXES = ("METHODS", "MOVED")  # a new line in one of these must not re-run what was there
+# A new line in one of these must not re-run what was there.
+_INDEXES = ("METHODS", "MOVED", "MOVED_PACKAGES")
 _LENGTH = 16  # 64 bits, far more than it takes to tell a thing from its own earlier states
 
 
@@ -92,7 +93,7 @@ def _dependencies(module: str) -> set[str]:
 def _home(name: str) -> str:
     """The module that an old module's name or a public name stands for."""
     name = name.removeprefix("dynfolio.")
-    return MOVED.get(name) or _public_names().get(name, name)
+    return new_name(name) or _public_names().get(name, name)
 
 
 @functools.cache

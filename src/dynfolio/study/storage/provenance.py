@@ -9,10 +9,10 @@ from dataclasses import is_dataclass, replace
 from typing import NamedTuple
 
 from dynfolio import __version__
-from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike
-from dynfolio.methods import registry
-from dynfolio.methods.registry import DEFAULT_METHOD, METHODS
+from dynfolio.market.model import Model
+from dynfolio.solvers import registry
+from dynfolio.solvers.registry import DEFAULT_METHOD, METHODS
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.identity import added_fields, first_fields, spelt
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec

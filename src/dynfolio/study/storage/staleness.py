@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from dynfolio.core.errors import InputError
-from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.versions import NewerFormatError
+from dynfolio.market.model import Model
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.specification import HouseholdSpec
 from dynfolio.study.jobs.undeclared import undeclared_warning

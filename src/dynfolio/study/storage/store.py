@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 
 from dynfolio import __version__
 from dynfolio.core.errors import DynfolioError, InputError
-from dynfolio.core.market.model import Model
 from dynfolio.files.atomic import PathLike, replacing, write_text
 from dynfolio.files.versions import check_version, version_for
+from dynfolio.market.model import Model
 from dynfolio.study.storage.software import versions_in_use
 
 _STAMP = b"dynfolio"  # the key of a Parquet file's metadata that holds what it says about itself

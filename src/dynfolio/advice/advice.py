@@ -1,0 +1,228 @@
+"""A solution with its scores, bound, rivals and hedging demand, and what it can expect."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dynfolio.advice.allocation import asset_table
+from dynfolio.advice.json_values import plain_values
+from dynfolio.advice.limits import Standing, is_allowed, score_without_limits, standings
+from dynfolio.advice.projection import Projection, project
+from dynfolio.advice.trade_list import TradeList
+from dynfolio.advice.volatility import VolatilitySummary, moves_returns, volatility_summary
+from dynfolio.core.arrays import Floats
+from dynfolio.core.cautions import CautionKind
+from dynfolio.core.display import Displayed, reporting
+from dynfolio.core.errors import DynfolioError
+from dynfolio.estimation.expectations import Expectations, expectations
+from dynfolio.estimation.provenance import Today, is_fitted, posterior_of, today
+from dynfolio.evaluation.behaviour import Outcomes, outcomes
+from dynfolio.evaluation.bound import Certificate, certificate, loosened
+from dynfolio.evaluation.cash_floor import shortfall_from_cash
+from dynfolio.evaluation.rivals import Rival
+from dynfolio.evaluation.score import Score
+from dynfolio.evaluation.simulated import Turnover, expected_turnover
+from dynfolio.files.atomic import PathLike
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BEATEN_BP = 1.0  # a rival's smaller lead is within what the paths' noise costs a fitted policy
+_STANDARD_ERRORS = 3  # by which two sampled scores must also differ
+
+
+@dataclass(frozen=True, eq=False)
+class Advice(Displayed):
+    """What `advise` found. Rates are annualised fractions, unless a name ends in `_bp`.
+
+    The slower figures are computed when they are first read, and then kept.
+
+    Attributes
+    ----------
+    solution
+        Has today's `weights`, shape (n,), and the `policy`.
+    score
+        The policy's certainty equivalent rates.
+    rivals
+        Simple policies, each with its weights today and its score on the same paths.
+    hedging_demand
+        The weights if trading were free, less the myopic investor's, shape (n,).
+    without_costs
+        For a problem with trading costs, the advice if there were none. Else None.
+    trade_list
+        If a portfolio was given, today's trades in money. Else None.
+    threads
+        How many cores `save_report` uses.
+    """
+
+    solution: Solution
+    score: Score
+    rivals: list[Rival]
+    hedging_demand: Floats
+    without_costs: "Advice | None" = None
+    trade_list: TradeList | None = None
+    threads: int = 1
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that was solved."""
+        return self.score.problem
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        """How much better any policy could be."""
+        if self.without_costs:
+            return loosened(self.without_costs.certificate, self.score)
+        return certificate(self.solution, self.score)
+
+    @property
+    def trades(self) -> Floats:
+        """What to buy (n,), or if negative to sell, as shares of the wealth left after spending."""
+        saved = 1 - (self.solution.spending or 0.0)
+        return self.solution.weights - self.problem.holdings / saved
+
+    @property
+    def cost_now(self) -> float:
+        """What today's trades cost, as a share of today's wealth."""
+        saved = 1 - (self.solution.spending or 0.0)
+        return float(saved * np.abs(self.trades) @ self.problem.cost_rates)
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        """Where the policy takes wealth and spending on fresh paths, from one unit today."""
+        return outcomes(self.problem, self.solution.policy, self.score.seed)
+
+    @cached_property
+    def outlook(self) -> Projection:
+        """The coming year's return and risk, and wealth at the horizon, if the model is true."""
+        return project(self.problem, self.outcomes)
+
+    @cached_property
+    def turnover(self) -> Turnover:
+        """What the policy is expected to trade and to pay, as shares of wealth a year."""
+        known = self.outcomes.turnover if self.problem.costs else None
+        return known or expected_turnover(self.problem, self.solution.policy, self.score.seed)
+
+    @property
+    def drag_bp(self) -> float:
+        """What costs take from the CER: those paid, and the gains of trades not made."""
+        return 1e4 * (self.without_costs.score.cer - self.score.cer) if self.without_costs else 0.0
+
+    @property
+    def limits(self) -> list[Standing]:
+        """Each of the problem's limits: what it comes to today, and whether it binds."""
+        return standings(self.solution)
+
+    @cached_property
+    def without_limits(self) -> Score | None:
+        """The best policy's score within the bounds alone. None if there are no limits."""
+        return score_without_limits(self.solution, self.score) if self.limits else None
+
+    @property
+    def limits_cost_bp(self) -> float | None:
+        """What the limits take from the CER together, over the whole horizon."""
+        if self.without_limits is None:
+            return None
+        # A limit cannot add to the optimum, so less than nothing is the noise of two fits.
+        return max(1e4 * (self.without_limits.cer - self.score.cer), 0.0)
+
+    @property
+    def spending_per_year(self) -> float | None:
+        """This period's spending, kept up for a year, as a share of today's wealth."""
+        share = self.solution.spending
+        return None if share is None else share * self.problem.model.periods_per_year
+
+    @cached_property
+    def today(self) -> Today:
+        """The date of the start, and where its states lie in the fitted history."""
+        return today(self.problem.gaussian, self.problem.start)
+
+    @cached_property
+    def volatility(self) -> VolatilitySummary | None:
+        """Each asset's volatility today and its usual range, or None if it never moves."""
+        return volatility_summary(self.problem) if moves_returns(self.problem.gaussian) else None
+
+    @property
+    def expected(self) -> Expectations | None:
+        """For a fitted model: the CER and the gains once estimation error is allowed for."""
+        return self._expectations[0]
+
+    @property
+    def no_expectations_reason(self) -> str | None:
+        """Why a fitted model has no such figures, if it has none."""
+        return self._expectations[1] if is_fitted(self.problem.model) else None
+
+    @cached_property
+    def _expectations(self) -> tuple[Expectations | None, str | None]:
+        own = self.problem, self.solution.policy
+        others = {rival.name: (rival.score.problem, rival.score.policy) for rival in self.rivals}
+        try:
+            posterior = posterior_of(self.problem.gaussian)
+            return expectations(posterior, own, others, self.score.seed), None
+        except DynfolioError as error:
+            return None, str(error)
+
+    @property
+    def cautions(self) -> list[str]:
+        """All that was warned of: about the paths, the problem, its model and the rivals."""
+        problem = self.problem
+        of_paths = filter(None, [self.score.caution])
+        return [*of_paths, *problem.cautions(), *problem.model.cautions, *defeats(self)]
+
+    def gain_bp(self, rival: Rival) -> float:
+        """The policy's CER less the rival's, if the model is true."""
+        return 1e4 * (self.score.cer - rival.score.cer)
+
+    def table(self) -> "pd.DataFrame":
+        """What to hold and to trade today.
+
+        Returns
+        -------
+        DataFrame
+            A row for each asset and one for cash. `weight`, `myopic_weight` and `hedging_demand`
+            are always there. Trading costs add `held_weight`, `trade_weight` and
+            `weight_without_costs`. A portfolio adds `held`, `trade`, `cost` and `after` in money,
+            and `shares` and `price` where a price is known.
+        """
+        return asset_table(self)
+
+    def save_report(self, path: PathLike) -> None:
+        """Write the page that `dynfolio solve --report` writes.
+
+        Parameters
+        ----------
+        path
+            Where to write it. It is one HTML file, which needs no network.
+        """
+        reporting("advice.page").write_advice_page(self, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, with rates as annualised fractions."""
+        return plain_values(self)
+
+
+def defeats(advice: Advice) -> Iterator[str]:
+    """A caution for each rival that beats the policy by more than noise, or else for cash."""
+    problem = advice.problem
+    score = advice.score
+    leads = [
+        (rival.name, -advice.gain_bp(rival), rival.score)
+        for rival in advice.rivals
+        if rival.score.problem.strategy == problem.strategy and is_allowed(problem, rival)
+    ]
+    if "cash" not in [name for name, _, _ in leads]:
+        leads.append(("cash", 1e4 * shortfall_from_cash(problem, score.cer), score))
+    for name, lead_bp, other in leads:
+        margin_bp = _BEATEN_BP
+        remedy = "more paths, or another method"
+        if advice.without_costs:  # both scores are sampled, and only one method serves
+            margin_bp += _STANDARD_ERRORS * 1e4 * math.hypot(score.cer_se, other.cer_se)
+            remedy = "more paths"
+        if lead_bp > margin_bp:
+            yield CautionKind.BEATEN(rival=name, lead_bp=lead_bp, remedy=remedy)

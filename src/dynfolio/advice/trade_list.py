@@ -1,0 +1,236 @@
+"""Today's trades in money: what to buy and sell of a portfolio, and what that leaves.
+
+Any deposit or withdrawal comes first, then spending, and then the trades, whose costs are paid from
+cash. To the cent,
+
+    held + deposit = after + costs + spending.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dynfolio.advice.rounding import Lots, TargetTrade, whole_lots
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.money import CENTS
+from dynfolio.files.atomic import PathLike
+from dynfolio.files.csv_file import write_csv
+from dynfolio.problem.portfolio import Portfolio, Position
+from dynfolio.problem.problem import Problem
+
+NO_TRADE = 1e-9  # of wealth: anything smaller is rounding error
+FORMAT_VERSION = 1
+
+_SAME_HOLDINGS = 1e-9  # of wealth
+_COST_PASSES = 6  # each shrinks the error in the costs by a factor of the cost rate
+_UNSEEN = 1e-6  # of wealth: the weights themselves keep to the limits no more closely
+_CSV_HEADER = ["asset", "held", "trade", "cost", "after", "shares", "price", "symbol"]
+
+
+class Order(NamedTuple):
+    """What to do with one security, or with all of an asset. Amounts are money."""
+
+    asset: str
+    held: float
+    trade: float  # a sale is negative
+    cost: float
+    after: float  # held + trade
+    shares: int | None = None
+    price: float | None = None
+    symbol: str | None = None
+
+
+class Crossing(NamedTuple):
+    """A limit that the trades miss, because of their costs or of whole shares."""
+
+    limit: str
+    share: float  # of what is invested
+
+
+@dataclass(frozen=True)
+class TradeList:
+    """What `advice.trade_list` holds. Amounts are money, in whole cents. Taxes are ignored.
+
+    Attributes
+    ----------
+    portfolio
+        What is held before the trades.
+    orders
+        One for each security, with its `asset`, `held`, `trade`, `cost` and `after`, and its
+        `shares` and `price` where a price is known.
+    cash
+        The same for cash, whose trade takes in the costs, the spending and any deposit.
+    spending
+        What to take out and spend in this period.
+    crossings
+        Each limit that the result misses, and by what share of it.
+    """
+
+    portfolio: Portfolio
+    orders: tuple[Order, ...]
+    cash: Order
+    spending: float
+    crossings: tuple[Crossing, ...]
+
+    @property
+    def by_asset(self) -> list[Order]:
+        """One order for each asset, and then cash. Shares of several securities do not add up."""
+        return [*map(self._of_asset, self.portfolio.assets), self.cash]
+
+    @property
+    def cost(self) -> float:
+        """What the trades cost in all."""
+        return _total([order.cost for order in self.orders])
+
+    @property
+    def invested(self) -> float:
+        """What the portfolio is worth after the trades, with its cash."""
+        return _total([order.after for order in [*self.orders, self.cash]])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that a portfolio adds to `dynfolio solve --json`."""
+        entries = [_plain(order) for order in self.by_asset]
+        for entry, asset in zip(entries, self.portfolio.assets, strict=False):
+            entry["orders"] = [_plain(order) for order in self.orders if order.asset == asset]
+        return {
+            "trade_list": entries,
+            "portfolio": {
+                "source": self.portfolio.source or None,
+                "value": self.portfolio.value,
+                "deposit": self.portfolio.deposit,
+                "spending": self.spending,
+                "cost": self.cost,
+                "after": self.invested,
+                "crossed_limits": [crossing._asdict() for crossing in self.crossings],
+                "notes": [*self.portfolio.notes, "Taxes are ignored"],
+            },
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a CSV file, with a row for each security and one for cash.
+
+        Parameters
+        ----------
+        path
+            Where to write it.
+        """
+        rows = [[*order, FORMAT_VERSION] for order in [*self.orders, self.cash]]
+        write_csv(path, [*_CSV_HEADER, "format_version"], rows)
+
+    def _of_asset(self, asset: str) -> Order:
+        own = [order for order in self.orders if order.asset == asset]
+        if len(own) == 1:
+            return own[0]
+        amounts = zip(*((o.held, o.trade, o.cost, o.after) for o in own), strict=True)
+        held, trade, cost, after = (_total(list(column)) for column in amounts)
+        return Order(asset, held, trade, cost, after)
+
+
+def cash_name(assets: tuple[str, ...]) -> str:
+    return "uninvested cash" if "cash" in assets else "cash"
+
+
+def check_portfolio(problem: Problem, portfolio: Portfolio) -> None:
+    """Refuse a portfolio that is not the one which the problem starts from."""
+    if not isinstance(portfolio, Portfolio):
+        raise InputError("portfolio must be a Portfolio, such as load_portfolio returns")
+    if portfolio.assets != tuple(problem.model.assets):
+        raise InputError("the portfolio was read for a model with other assets: read it again")
+    holdings = portfolio.held_cents / portfolio.wealth_cents
+    if problem.costs and np.abs(holdings - problem.holdings).max() > _SAME_HOLDINGS:
+        raise InputError(
+            "the problem starts from other holdings than the portfolio's: give it "
+            "Costs(rate, holdings=portfolio.holdings)"
+        )
+
+
+def trade_list(problem: Problem, weights: Floats, spent: float, portfolio: Portfolio) -> TradeList:
+    """The orders that take a portfolio to `weights` (n,), after a share of it is `spent`."""
+    spending = round(spent * portfolio.wealth_cents)
+    saved = portfolio.wealth_cents - spending
+    held = portfolio.held_cents
+    is_left_alone = np.abs(weights - held / portfolio.wealth_cents / (1 - spent)) <= NO_TRADE
+    invested = float(saved)
+    for _ in range(_COST_PASSES):  # the weights are shares of what the costs leave
+        amounts = np.where(is_left_alone, 0.0, weights * invested - held)
+        invested = saved - float(np.abs(amounts) @ problem.cost_rates)
+    targets = list(_targets(problem, portfolio, amounts, weights))
+    places = [portfolio.assets.index(target.position.asset) for target in targets]
+    rooms = _rooms(problem)
+
+    def crossings(lots: Lots) -> list[Crossing]:
+        after = held + np.bincount(places, list(map(TargetTrade.trade, targets, lots)), len(held))
+        total = max(saved - sum(map(TargetTrade.cost, targets, lots)), 1)
+        least = max(_UNSEEN, len(targets) / total)  # a cent for each order is no crossing
+        return [Crossing(text, -room) for text, room in rooms(after / total) if room < -least]
+
+    cash = saved - int(held.sum())
+    borrowing = max(weights.sum() - 1, 0.0)
+    budget = cash + (math.floor(borrowing * invested) if borrowing > _UNSEEN else 0)
+    lots = whole_lots(targets, budget, lambda lots: saved * sum(c.share for c in crossings(lots)))
+    cash -= sum(map(TargetTrade.outlay, targets, lots))
+    return TradeList(
+        portfolio=portfolio,
+        orders=tuple(map(_order, targets, lots)),
+        cash=_in_money(cash_name(portfolio.assets), portfolio.cash_cents, cash, cost=0),
+        spending=spending / CENTS,
+        crossings=tuple(crossings(lots)),
+    )
+
+
+def _targets(
+    problem: Problem, portfolio: Portfolio, amounts: Floats, weights: Floats
+) -> Iterator[TargetTrade]:
+    """An asset's securities keep their proportions, unless some are long and others short."""
+    for place, asset in enumerate(portfolio.assets):
+        own = [position for position in portfolio.positions if position.asset == asset]
+        own = own or [Position(asset, asset, cents=0)]
+        sizes = np.array([position.cents for position in own], dtype=float)
+        if (sizes > 0).any():
+            sizes = sizes.clip(0)
+        shares = sizes / sizes.sum() if sizes.any() else np.eye(len(own))[0]
+        for position, share in zip(own, shares, strict=True):
+            is_hedged = len(own) > 1 and position.cents < 0
+            may_go_short = bool(weights[place] < -NO_TRADE or is_hedged)
+            rate = float(problem.cost_rates[place])
+            yield TargetTrade(position, float(share * amounts[place]), rate, may_go_short)
+
+
+def _rooms(problem: Problem) -> Callable[[Floats], Iterator[tuple[str, float]]]:
+    """How far some weights are inside each bound and limit."""
+    assets = problem.model.assets
+    box = problem.constraints.bounds_alone().region(assets)
+
+    def rooms(weights: Floats) -> Iterator[tuple[str, float]]:
+        for asset, weight, low, high in zip(assets, weights, box.lower, box.upper, strict=True):
+            yield f"{asset} >= {100 * low:g}%", float(weight - low)
+            yield f"{asset} <= {100 * high:g}%", float(high - weight)
+        yield f"at most {100 * box.cap:g}% invested", float(box.cap - weights.sum())
+        for limit in problem.linear_limits:
+            yield limit.text, float(limit.room(weights))
+
+    return rooms
+
+
+def _order(target: TargetTrade, lots: int) -> Order:
+    position = target.position
+    after = position.cents + target.trade(lots)
+    order = _in_money(position.asset, position.cents, after, target.cost(lots))
+    shares = None if position.price is None else lots
+    return order._replace(shares=shares, price=position.price, symbol=position.symbol)
+
+
+def _in_money(asset: str, held: int, after: int, cost: int) -> Order:
+    return Order(asset, held / CENTS, (after - held) / CENTS, cost / CENTS, after / CENTS)
+
+
+def _total(amounts: list[float]) -> float:
+    return sum(round(amount * CENTS) for amount in amounts) / CENTS
+
+
+def _plain(order: Order) -> dict[str, Any]:
+    return {key: value for key, value in order._asdict().items() if value is not None}

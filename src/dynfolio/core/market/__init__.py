@@ -1,1 +1,0 @@
-"""The market: its model, the law of one period, and paths drawn from that."""

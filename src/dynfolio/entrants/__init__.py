@@ -1,1 +1,0 @@
-"""Users' own functions and the simple rivals, entered as methods beside the built-in ones."""

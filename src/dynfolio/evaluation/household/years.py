@@ -1,0 +1,35 @@
+"""A plan's dates, grouped into years."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.problem.household.mortality import SAME_AGE
+from dynfolio.solvers.lifecycle.planning import Plan
+
+
+class Years(NamedTuple):
+    """Whole years, counted from a first date."""
+
+    starts: np.ndarray  # the date that begins each
+    counts: np.ndarray  # its periods; the last year may be short
+    periods_per_year: float
+
+    @classmethod
+    def over(cls, ages: Floats, periods_per_year: float) -> Self:
+        """From the first of those ages."""
+        years = np.floor(ages - ages[0] + SAME_AGE)
+        _, starts, counts = np.unique(years, return_index=True, return_counts=True)
+        return cls(starts, counts, periods_per_year)
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        """Those that anyone may live to see."""
+        timeline = plan.timeline
+        return cls.over(timeline.ages[timeline.alive > 0], timeline.periods_per_year)
+
+    def yearly(self, flows: Floats) -> Floats:
+        """Flows per period (T, ...), as each year's yearly rate (Y, ...)."""
+        sums = np.add.reduceat(flows[: self.counts.sum()], self.starts)
+        return (sums.T * self.periods_per_year / self.counts).T

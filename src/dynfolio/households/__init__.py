@@ -1,1 +1,0 @@
-"""A household: its money over a life, its plan, its simulated lives and its rivals."""

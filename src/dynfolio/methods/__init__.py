@@ -1,1 +1,0 @@
-"""One file per method. `regression` and `cosine` hold the machinery behind them."""

@@ -1,1 +1,0 @@
-"""The kernels of COS: its cosine series, and its search over a grid of weights."""

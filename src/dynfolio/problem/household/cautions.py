@@ -1,0 +1,68 @@
+"""What a household is allowed to say, but may be a slip. Each is one sentence."""
+
+from collections.abc import Iterator
+
+from dynfolio.problem.household.household import Flow, Household
+from dynfolio.problem.household.mortality import SAME_AGE
+from dynfolio.problem.household.timeline import Timeline
+
+_FAST_GROWTH = 0.1  # a year on top of inflation; more was probably meant as percent
+_LIKELY_ALIVE = 0.05  # from this chance of outliving the plan, its end is too early
+
+
+def about(household: Household, timeline: Timeline) -> Iterator[str]:
+    for flow in household.flows:
+        yield from _about_growth(flow, household.age)
+    if not timeline.spends.any():
+        return
+    for flow in household.income:
+        has_no_ages = not flow.is_one_off and flow.from_age is None and flow.until_age is None
+        if has_no_ages and not timeline.spends[0]:
+            yield (
+                f"{flow.name!r} is paid from age {household.age:g} to the end, both before and "
+                "after spending starts: give it from_age or until_age"
+            )
+    yield from _about_first_spending(household, timeline)
+    outlives = timeline.alive[-1] * timeline.survival[-1]
+    if household.people and outlives >= _LIKELY_ALIVE:
+        who = "you or your partner" if household.partner else "you"
+        yield (
+            f"the plan ends at age {household.until_age:g}, and there is a chance of "
+            f"{outlives:.0%} that {who} will outlive it: raise until_age"
+        )
+
+
+def _about_growth(flow: Flow, age: float) -> Iterator[str]:
+    if abs(flow.growth) > _FAST_GROWTH:
+        terms = "in money" if flow.fixed_in_money else "on top of inflation"
+        yield (
+            f"{flow.name!r} grows by {flow.growth:.0%} a year {terms}: for {flow.growth:g}%, "
+            "write the % sign"
+        )
+    if flow.fixed_in_money and flow.growth < 0:
+        yield (
+            f"{flow.name!r} is fixed_in_money, so inflation erodes it already, and its growth of "
+            f"{flow.growth:.1%} cuts it further: delete growth, unless the sum itself falls"
+        )
+    if flow.growth and flow.per_year and flow.from_age is not None and flow.from_age < age:
+        stated = _money(flow.per_year)
+        today = _money(flow.per_year * (1 + flow.growth) ** (age - flow.from_age))
+        yield (
+            f"{flow.name!r} began at age {flow.from_age:g}, so growth has already changed it from "
+            f"{stated} to {today} a year: if it is {stated} today, delete its from_age"
+        )
+
+
+def _about_first_spending(household: Household, timeline: Timeline) -> Iterator[str]:
+    """Flows are prorated, but the plan spends for a whole period or not at all."""
+    wanted = household.spend_from_age or 0
+    first = timeline.ages[timeline.spends.argmax()]
+    if household.age < wanted < first - SAME_AGE:
+        yield (
+            f"spend_from_age {wanted:g} falls within a period, so spending beyond needs starts "
+            f"only at age {first:g}: list what you will spend between those ages as a need"
+        )
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.2f}".removesuffix(".00")

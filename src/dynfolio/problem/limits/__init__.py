@@ -1,0 +1,1 @@
+"""What constraints may say: limits on sums of weights, read, checked and made into a region."""

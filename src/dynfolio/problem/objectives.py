@@ -1,0 +1,127 @@
+"""What an investor wants: what an outcome is worth, what sure amount is as good, and in what words.
+
+This is all that a score from plain paths, or a page, may ask of an objective. Whatever needs power
+utility asks for it by type, through `Problem.power`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.core.features import Feature
+from dynfolio.market.base import Market
+from dynfolio.problem.spending import NoSpending, Schedule, Spending
+
+# Log utility is the limit power -> 0. Stopping this far short moves a CER by about 0.0001 bp,
+# keeps ten digits in log(...) / power, and spares every formula a second branch.
+_LEAST_POWER = 1e-6
+
+
+class Estimate(NamedTuple):
+    value: float  # a log certainty equivalent, such as h at t = 0
+    error: float  # its standard error
+
+
+class Objective(ABC):
+    """The investor maximises the expected utility of final wealth."""
+
+    features: ClassVar[frozenset[Feature]] = frozenset({Feature.OTHER_OBJECTIVE})
+
+    @abstractmethod
+    def utility(self, wealth: Floats) -> Floats:
+        """What each final wealth is worth."""
+
+    @abstractmethod
+    def sure_wealth(self, utility: float) -> float:
+        """The sure final wealth that has this utility."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """As it is named among other settings, such as "gamma 5"."""
+
+    @property
+    def in_words(self) -> str:
+        """As it is named in a sentence, such as "a risk aversion of 5"."""
+        return self.label
+
+    def log_equivalent(self, log_wealth: Floats) -> Estimate:
+        """The log of the sure wealth that is as good as a sample (N,) of final wealth."""
+        utilities = self.utility(np.exp(log_wealth))
+        error = utilities.std(ddof=1) / math.sqrt(len(utilities))
+        low, value, high = (
+            math.log(self.sure_wealth(utilities.mean() + shift)) for shift in (-error, 0, error)
+        )
+        return Estimate(value, (high - low) / 2)
+
+    def schedule(self, market: Market, horizon: int) -> Schedule:
+        """How spending is valued at each date. Without any, every share of it is zero."""
+        return NoSpending(horizon)
+
+    def cautions(self, market: Market) -> Iterator[str]:
+        """What is allowed, but may be a slip."""
+        yield from ()
+
+
+@dataclass(frozen=True)
+class PowerUtility(Objective):
+    """W ** (1 - gamma) / (1 - gamma), whose relative risk aversion is gamma at any wealth."""
+
+    gamma: float
+
+    features: ClassVar[frozenset[Feature]] = frozenset()
+
+    @property
+    def power(self) -> float:
+        """The exponent 1 - gamma, kept away from zero."""
+        return 1 - self.gamma if abs(1 - self.gamma) >= _LEAST_POWER else -_LEAST_POWER
+
+    def utility(self, wealth: Floats) -> Floats:
+        return wealth**self.power / self.power
+
+    def sure_wealth(self, utility: float) -> float:
+        return float((self.power * utility) ** (1 / self.power))
+
+    @property
+    def label(self) -> str:
+        return f"gamma {self.gamma:g}"
+
+    @property
+    def in_words(self) -> str:
+        return f"a risk aversion of {self.gamma:g}"
+
+    def log_equivalent(self, log_wealth: Floats) -> Estimate:
+        """In logs throughout, since utility itself spans dozens of orders of magnitude."""
+        power = self.power
+        reference = float(log_wealth.max() if power > 0 else log_wealth.min())
+        utilities = np.expm1(power * (log_wealth - reference))  # less 1, for a power near 0
+        mean = utilities.mean()
+        mean_error = utilities.std(ddof=1) / np.sqrt(len(utilities))
+        error = mean_error / abs(power * (1 + mean))  # by the delta method
+        return Estimate(reference + float(np.log1p(mean)) / power, float(error))
+
+
+@dataclass(frozen=True)
+class EpsteinZin(PowerUtility):
+    """Power utility toward risk, for an investor who also spends: see `spending`.
+
+    It is in general no average over paths, so it is valued date by date, by its `schedule`.
+    """
+
+    spending: Spending
+
+    features: ClassVar[frozenset[Feature]] = frozenset({Feature.SPENDING})
+
+    def schedule(self, market: Market, horizon: int) -> Schedule:
+        gamma = 1 - self.power
+        return self.spending.schedule(
+            gamma, horizon, market.periods_per_year, market.risk_free_rate
+        )
+
+    def cautions(self, market: Market) -> Iterator[str]:
+        return self.spending.cautions(market.periods_per_year)

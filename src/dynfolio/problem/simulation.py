@@ -1,0 +1,106 @@
+"""Seeded simulation of the market."""
+
+import enum
+import hashlib
+
+import numpy as np
+
+from dynfolio.core import checks, limits
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import NumericalError
+from dynfolio.market.base import Step
+from dynfolio.problem.paths import Paths, checked_path_count
+from dynfolio.problem.problem import Problem
+
+DEFAULT_PATHS = 2**14  # as in the paper
+
+_FARTHEST_STATE = 1e100  # past this, products of states overflow
+
+
+class Stream(enum.IntEnum):
+    """Independent streams of one seed, so that no policy is scored on what it was fitted to."""
+
+    FITTING = 0
+    PILOT = 1
+    SCORING = 2
+    BOUNDING = 3
+    TRADING = 4
+    POSTERIOR = 5
+    BOOTSTRAP = 6
+    OWN_METHOD = 7
+    IMPORTANCE_SHIFT = 8
+    AGREEMENT = 9
+
+
+def seeded_generator(seed: int, run: int, stream: Stream) -> np.random.Generator:
+    key = int(stream), checks.integer("run", run, 0, limits.RUNS)
+    entropy = checks.integer("seed", seed, 0, limits.SEED**2)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+
+def simulate(
+    problem: Problem,
+    n_paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+    run: int = 0,
+    stream: Stream = Stream.FITTING,
+) -> Paths:
+    """Draw paths of the market over the problem's horizon.
+
+    The draws go date by date, so a longer horizon extends the same paths.
+
+    Parameters
+    ----------
+    problem
+        Gives the model, the multiplier, the initial state and the horizon.
+    n_paths
+        N, the number of paths.
+    seed, run
+        Each run of a seed is independent of the others.
+    stream
+        What the paths are for. Those for fitting are independent of those for scoring.
+
+    Returns
+    -------
+    Paths
+        Log excess `returns` of shape (T, N, n), and `states` of shape (T + 1, N, k).
+
+    Examples
+    --------
+    >>> import dynfolio
+    >>> problem = dynfolio.Problem(dynfolio.load_model("paper"), gamma=10, horizon=20)
+    >>> dynfolio.simulate(problem, n_paths=1000, seed=1).returns.shape
+    (20, 1000, 1)
+    """
+    count = checked_path_count(problem, n_paths)
+    step = problem.stepper(seeded_generator(seed, run, stream))
+    returns, states = draw_paths(problem, step, count, problem.horizon)
+    if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:
+        raise NumericalError(f"the states explode within {problem.horizon} periods")
+    return Paths.drawn(problem, returns, states)
+
+
+def draw_paths(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, Floats]:
+    """The returns and states that some steps from the start give, laid out as in `Paths`."""
+    returns = np.empty((n_periods, n_paths, problem.model.n_assets))
+    states = np.empty((n_periods + 1, n_paths, problem.model.n_states))
+    states[0] = problem.start
+    for t in range(n_periods):
+        returns[t], states[t + 1] = step(t, states[t])
+    return returns, states
+
+
+def seed_from(paths: Paths) -> int:
+    """A seed for further draws, which differs as the paths do."""
+    return int.from_bytes(hashlib.sha256(paths.returns[0].tobytes()).digest()[:8])
+
+
+def extended(problem: Problem, paths: Paths, n_paths: int) -> Paths:
+    """`paths` and then fresh ones, up to `n_paths`. The former seed the latter."""
+    more = simulate(problem, n_paths - paths.n_paths, seed_from(paths))
+    end = problem.horizon
+    return Paths(
+        np.hstack([paths.returns[:end], more.returns]),
+        np.hstack([paths.states[: end + 1], more.states]),
+        paths.market,
+    )

@@ -1,0 +1,1 @@
+"""From a problem to a policy. Each family of methods has a folder, and `solve` takes any."""

@@ -1,0 +1,1 @@
+"""What several solvers share: coordinates for the states, growth of wealth, and a search."""

@@ -1,0 +1,35 @@
+"""The regression of BGSS and vBB: on today's state, over all paths ("regress now")."""
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.common.frames import Frames
+from dynfolio.solvers.regression.blocks import PathBlock
+from dynfolio.solvers.regression.expectations import Forecast
+
+
+class GlobalRegression:
+    """An `Expectation`. The regressors are known today, and so are their own forecast."""
+
+    bundles = 1
+
+    def n_regressors(self, problem: Problem) -> int:
+        return problem.model.n_states
+
+    def regressors(self, block: PathBlock, tomorrow: Floats) -> Floats:
+        return block.today
+
+    def centres(self, members: Members, log_returns: Floats, tomorrow: Floats) -> Floats:
+        return np.zeros((1, len(tomorrow)))  # whitened states are centred already
+
+    def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
+        n_states = problem.model.n_states
+        itself = Forecast(
+            intercept=np.zeros(n_states),
+            slope=np.eye(n_states),
+            covariance=np.zeros((n_states, n_states)),
+            simple=0,
+        )
+        return [itself] * problem.decisions

@@ -1,0 +1,1 @@
+"""SGBM-tilt: the value fit, the tilted law, and the one-period problem under it."""

@@ -1,0 +1,150 @@
+"""The Bellman operator: from a continuation value to today's weights and value, at many states.
+
+This is the maximum in the paper's equation 5, with no Taylor expansion. Each state's bundle has a
+quadratic continuation value. That tilts the law of returns, and leaves a one-period problem.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.market.dynamics import Dynamics
+from dynfolio.numerics.fitting.bundling import Bundles, Members, locate
+from dynfolio.numerics.fitting.regression import put_columns
+from dynfolio.numerics.jit.linear import rows
+from dynfolio.numerics.parallel import ParallelMap, pieces
+from dynfolio.numerics.quadrature import Rule, axial_rule
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.common.frames import whiten
+from dynfolio.solvers.common.return_rule import has_rough_rule
+from dynfolio.solvers.tilt import one_asset, one_period
+from dynfolio.solvers.tilt.integration import integrate
+from dynfolio.solvers.tilt.piecewise import Quadratics
+from dynfolio.solvers.tilt.tilted_law import tilted
+
+# States in one piece of work for a thread. Each costs more with more assets, so a piece has fewer.
+_PIECE = 2**14  # with one asset, the paper's number of paths are one piece
+_LEAST_PIECE = 128  # added to every piece, so that even with 50 assets it repays Python's overhead
+
+
+class ContinuationValue(NamedTuple):
+    """The value at the next date, as seen from one date: a quadratic in each bundle."""
+
+    origin: Floats  # today's frame
+    axes: Floats
+    bundles: Bundles
+    law: Dynamics  # of (r, u') given z, in tomorrow's frame
+    quadratics: Quadratics
+
+    def members(self, states: Floats) -> Members:
+        """Which of the states (m, k) lie in each bundle."""
+        return locate(self.bundles, whiten(states, self.origin, self.axes))
+
+
+class Expansion(NamedTuple):
+    """A concave function of the weights, to second order, at each of m states."""
+
+    weights: Floats  # (m, n): where it is expanded
+    values: Floats  # (m,)
+    slopes: Floats  # (m, n)
+    curvatures: Floats  # minus the Hessians: (m, n, n), or (1, n, n) for all alike
+
+    def moved_to(self, weights: Floats) -> "Expansion":
+        """The same quadratic, about other weights."""
+        move = weights - self.weights
+        slopes = self.slopes - np.einsum("...ij,...j->...i", self.curvatures, move)
+        values = self.values + np.einsum("pi,pi->p", move, self.slopes + slopes) / 2
+        return Expansion(weights, values, slopes, self.curvatures)
+
+
+@dataclass(frozen=True)
+class BellmanOperator:
+    """Solves the one-period problems of a date, or values given weights in them."""
+
+    problem: Problem
+    rule: Rule
+    parallel_map: ParallelMap = map
+
+    def __call__(
+        self,
+        continuation: ContinuationValue,
+        states: Floats,
+        members: Members,
+        held: Floats | None = None,
+    ) -> tuple[Floats, Floats, int]:
+        """Weights (the best, or those `held`), their values, and how many did not converge."""
+        law = continuation.law
+        quadratics = continuation.quadratics
+        power = self.problem.power
+        region = self.problem.region
+        n_assets = len(region.lower)
+        solve = one_asset.solve if n_assets == 1 else one_period.solve
+        weights = np.empty((len(states), n_assets)) if held is None else held
+        values = np.empty(len(states))
+
+        def work(piece: Members) -> int:
+            chosen, starts = piece
+            laws = tilted(law, quadratics, power, rows(states, chosen), starts)
+            x = np.empty((n_assets, len(chosen))) if held is None else rows(held, chosen)
+            values[chosen], n_unconverged = solve(laws, self.rule, power, region, x, held is None)
+            if held is None:
+                for asset in range(n_assets):
+                    weights[:, asset][chosen] = x[asset]
+            return n_unconverged
+
+        return weights, values, sum(self._in_pieces(work, members))
+
+    def rough(self) -> "BellmanOperator":
+        """With far fewer nodes, where those choose nearly the same weights."""
+        if not has_rough_rule(self.problem):
+            return self
+        return replace(self, rule=axial_rule(self.problem.model.n_assets))
+
+    def expand(self, continuation: ContinuationValue, states: Floats, weights: Floats) -> Expansion:
+        """The one-period value about the given weights."""
+        n_points, n_assets = weights.shape
+        power = self.problem.power
+        floor = self.problem.region.floor
+        out = Expansion(
+            weights,
+            values=np.empty(n_points),
+            slopes=np.empty((n_points, n_assets)),
+            curvatures=np.empty((n_points, n_assets, n_assets)),
+        )
+
+        def work(piece: Members) -> int:
+            chosen, starts = piece
+            here = rows(states, chosen)
+            laws = tilted(continuation.law, continuation.quadratics, power, here, starts)
+            x = rows(weights, chosen)
+            values, slopes, curvatures = integrate(
+                laws, self.rule, power, floor, near=x, weights=x, derivatives=True
+            )
+            out.values[chosen] = values
+            out.slopes[chosen] = slopes.T
+            put_columns(
+                out.curvatures.reshape(n_points, -1), chosen, curvatures.reshape(-1, len(chosen))
+            )
+            return 0  # there is no search that could fail to converge
+
+        self._in_pieces(work, continuation.members(states))
+        return out
+
+    def _in_pieces(self, work: Callable[[Members], int], members: Members) -> list[int]:
+        """Do work on all the states, some at a time."""
+        order, starts = members
+        relative_cost = 2 * self.problem.model.n_assets - 1
+        size = _PIECE // relative_cost + _LEAST_PIECE
+        if 0 < len(order) <= size:
+            return [work(members)]
+
+        def work_on(piece: slice) -> int:
+            chosen = order[piece]
+            return work(
+                Members(chosen, np.minimum(np.maximum(starts - piece.start, 0), len(chosen)))
+            )
+
+        return list(self.parallel_map(work_on, pieces(len(order), size)))

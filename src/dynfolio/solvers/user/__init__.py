@@ -1,0 +1,1 @@
+"""Users' own functions and optimisers, as methods beside the built-in ones."""

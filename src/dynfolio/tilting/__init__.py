@@ -1,1 +1,0 @@
-"""Exponential tilting: the value fit, the tilted law, and the one-period problem under it."""
