@@ -43,7 +43,7 @@ def test_it_asks_which_currency(table):
     for options in [{}, {"model": "paper"}, {"assets": "stocks"}]:
         with pytest.raises(InputError, match=r"in (USD and EUR|EUR and USD): .* --currency"):
             assume(table, **options)
-    with pytest.raises(InputError, match=r"unknown currency 'JPY': \(valid: .*EUR"):
+    with pytest.raises(InputError, match=r"unknown currency 'JPY' \(valid: .*EUR"):
         assume(table, currency="JPY")
 
 

@@ -53,9 +53,9 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     meant = _meant_by(str(name).lower(), list(by_lower_case))
-    hint = f"did you mean {by_lower_case[meant]!r}? " if meant else ""
+    hint = f": did you mean {by_lower_case[meant]!r}?" if meant else ""
     valid = ", ".join(by_lower_case.values()) or "none"
-    return InputError(f"unknown {kind} {name!r}: {hint}(valid: {valid})")
+    return InputError(f"unknown {kind} {name!r}{hint} (valid: {valid})")
 
 
 def _meant_by(typed: str, choices: list[str]) -> str | None:
