@@ -155,3 +155,27 @@ def test_a_policy_is_told_its_wealth_after_flows_which_stop_at_zero():
         wealth = np.maximum(wealth + flow, 0)
         wealth *= np.exp(states[:, 0]) * (1 + np.minimum(wealth / 200, 1) * np.expm1(returns[:, 0]))
     assert accounts.wealth[-1] == pytest.approx(wealth) and (accounts.wealth[2] == 0).any()
+
+
+def test_power_utility_may_be_given_as_the_objective():
+    spending = Spending(0.9)
+    for objective, keys in [
+        (PowerUtility(3), {}),
+        (EpsteinZin(3, spending), {"spending": spending}),
+    ]:
+        given = Problem(PAPER, horizon=2, objective=objective)
+        assert given.to_dict() == Problem(PAPER, 3, 2, **keys).to_dict()
+
+
+def test_a_new_argument_of_a_problem_is_stored_unless_it_has_its_default():
+    @dataclass(frozen=True, eq=False)
+    class WithFee(Problem):
+        fee: float = 0.0
+
+    assert WithFee(PAPER, 5, 2).to_dict() == Problem(PAPER, 5, 2).to_dict()
+    assert WithFee.from_dict(WithFee(PAPER, 5, 2, fee=0.01).to_dict()).fee == 0.01
+
+
+def test_the_default_method_does_not_offer_itself_in_a_refusal():
+    with pytest.raises(InputError, match=r"power utility; use a function of your own$"):
+        solve(Problem(PAPER, horizon=2, objective=Exponential()))

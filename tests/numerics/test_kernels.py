@@ -75,7 +75,7 @@ def test_the_sparse_rule_is_exact_to_degree_five():
 def test_every_kernel_can_be_cached_under_a_stamp_of_its_own():
     kernels = set()
     for module in pkgutil.walk_packages(dynfolio.__path__, "dynfolio."):
-        if module.name.split(".")[1] in ("numerics", "tilting", "methods", "evaluation"):
+        if module.name.split(".")[1] in ("numerics", "market", "problem", "solvers", "evaluation"):
             members = vars(importlib.import_module(module.name)).values()
             kernels |= {member for member in members if isinstance(member, type(scaled_exp))}
     kernels = {each for each in kernels if hasattr(each, "__wrapped__")}

@@ -30,7 +30,7 @@ def test_a_mistake_in_the_study_is_shown_without_a_traceback(cli, tmp_path, fold
     shutil.copy(folder / "Snakefile", tmp_path)
     shutil.copytree(folder / "workflow", tmp_path / "workflow")
     (tmp_path / "config").mkdir()
-    (tmp_path / "config/config.yaml").write_text("experiments: {mine: {gama: 5}}")
+    (tmp_path / "config/config.yaml").write_text("experiments: {mine: {gama: 5, horizon: 2}}")
     code, _, err = cli("run")
     mistake, ending = err.splitlines()[-2:]
     assert code == 1 and "did you mean 'gamma'" in mistake and "did not finish" in ending

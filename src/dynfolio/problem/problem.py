@@ -13,7 +13,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -357,7 +357,12 @@ class Problem:
             plain["spending"] = asdict(self.spending)
         if self.costs:
             plain["costs"] = asdict(self.costs.for_assets(assets))
-        return plain
+        if not isinstance(self.objective, PowerUtility):
+            plain["objective"] = self.objective.label
+        # Any other argument is kept as it is, so that a new one cannot be lost.
+        others = (each for each in fields(self) if each.name not in {*plain, "objective"})
+        changed = (each.name for each in others if getattr(self, each.name) != each.default)
+        return plain | {name: getattr(self, name) for name in changed}
 
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
@@ -384,6 +389,9 @@ class Problem:
     def _settle_objective(self) -> None:
         """A copy with another gamma or other spending still has the old objective, so they rule."""
         given = self.objective
+        if self.gamma is None and isinstance(given, PowerUtility):
+            spending = given.spending if isinstance(given, EpsteinZin) else self.spending
+            checks.keep(self, gamma=given.gamma, spending=spending)
         if given is None or isinstance(given, PowerUtility):
             gamma = checks.positive("gamma", self.gamma)
             objective = EpsteinZin(gamma, self.spending) if self.spending else PowerUtility(gamma)

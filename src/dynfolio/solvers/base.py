@@ -33,6 +33,8 @@ _SERVED_BY_DEFAULT = frozenset(
         Feature.BUY_AND_HOLD,
     }
 )
+# What serves the features that the default method does not
+_INSTEAD = dict.fromkeys([Feature.OTHER_MARKET, Feature.OTHER_OBJECTIVE], "a function of your own")
 _SWITCHES = {"serves_spending": Feature.SPENDING, "serves_costs": Feature.COSTS}
 
 
@@ -67,7 +69,7 @@ class Method(ABC):
         """Refuse a problem with any feature that this method does not list."""
         for feature in Feature:
             if feature in problem.features and feature not in self.serves:
-                raise self.refusal(f"it does not serve {feature.value}")
+                raise self.refusal(f"it does not serve {feature.value}", _INSTEAD.get(feature))
 
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
@@ -92,9 +94,10 @@ class Method(ABC):
         """A method that applies the same rules sooner, and loses too little to show in a score."""
         return self
 
-    def refusal(self, reason: str) -> InputError:
-        """The error for a problem that this method cannot serve."""
-        return InputError(f"{self.name} cannot solve this problem: {reason}; use sgbm-tilt")
+    def refusal(self, reason: str, instead: str | None = None) -> InputError:
+        """The error for a problem that this method cannot serve, and what to use instead."""
+        remedy = f"use {instead or 'sgbm-tilt'}"
+        return InputError(f"{self.name} cannot solve this problem: {reason}; {remedy}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
