@@ -184,7 +184,7 @@ def test_a_mandate_names_a_file_beside_it_or_has_the_amounts(cli, tmp_path):
     [
         (["--trades", "t.csv"], "--trades needs holdings in money"),
         (["--deposit", "5k"], "--deposit needs holdings in money"),
-        ([*PLAIN, "--costs", "1%", "--holdings", "0.3"], "both say what is held"),
+        ([*PLAIN, "--holdings", "0.3"], "both say what is held"),
         ([*PLAIN, "--deposit", "lots"], "--deposit: must be an amount"),
         ([*PLAIN, "--withdraw", "-5k"], "no minus"),
         ([*PLAIN, "--withdraw", "700k", "--costs", "1%"], "under a third"),

@@ -74,3 +74,10 @@ def test_a_study_has_the_faults_of_all_its_sections_reported(saved):
     with pytest.raises(dynfolio.InputError) as raised:
         load_study([saved(FAULTY_STUDY, "study.yaml")])
     assert_each_has_a_line(["'many'", "first.gamma", "'stonks'", "absent.yaml"], str(raised.value))
+
+
+def test_a_portfolio_flag_takes_the_place_of_a_files_holdings(cli, saved):
+    mandate = saved("{gamma: 5, horizon: 1, holdings: 0.1}", "fund.yaml")
+    held = saved("asset,value\nstocks,700\ncash,300\n", "held.csv")
+    code, out, _ = cli("solve", mandate, "--portfolio", held, "--no-rivals", "--json")
+    assert code == 0 and json.loads(out)["trade_list"][0]["held"] == 700

@@ -84,3 +84,9 @@ def test_a_back_test_is_swept_over_its_benchmark_and_its_bounds(study_of):
 def test_a_sweep_that_no_release_read_makes_the_next_format(study_of):
     assert study_of("experiments", FUND | {"gamma": [2, 3]}).format_version == 2
     assert study_of("experiments", FUND | {"sell_at_horizon": [False, True]}).format_version == 4
+
+
+def test_a_list_of_bounds_stays_one_value_until_a_fit_has_counted_the_assets(study_of):
+    keys = {"model": DATA, "gamma": 5, "horizon": 2, "constraints": {"upper": [0.3, 0.4]}}
+    (cell,) = study_of("experiments", keys).experiments[0].cells
+    assert cell.constraints.upper == (0.3, 0.4)

@@ -216,6 +216,8 @@ class Config:
                 continue
             if not (self[name] or key.default):  # such as `sell_at_horizon: false`
                 continue
+            if name == "holdings" and "portfolio" in self.typed:  # which takes their place
+                continue
             reason = _SWITCHES.get(key.needs, "means nothing by itself")
             if name in self.typed:
                 idle.append(f"{key.flag_name} {reason}: give {self.keys[key.needs].flag_name} too")

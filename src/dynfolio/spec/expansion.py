@@ -38,7 +38,9 @@ def expanded(
         with faults.noting():
             named[index] = models_of(sound(entry))
     every_model = [model for models in named for model in models.values()]
-    if "constraints" in section and all(getattr(each, "n_assets", 0) == 1 for each in every_model):
+    # Before a fit the assets cannot be counted, since one column may hold many securities.
+    has_one_asset = all(isinstance(each, Model) and each.n_assets == 1 for each in every_model)
+    if "constraints" in section and has_one_asset:
         section["constraints"] = _with_bounds_swept(_entries(section["constraints"]))
     has_options = len(entries) > 1 and not all(isinstance(entry, str) for entry in entries)
     for entry, label, models in zip(entries, labels_of(entries), named, strict=True):
