@@ -173,7 +173,7 @@ MOVED = {
     "study.exhibits": "study.released",
     "study.expansion": "spec.study",
     "study.fitting": "study.released",
-    "study.jobs.entering": "spec.entering",
+    "study.jobs.entering": "spec.named_method",
     "study.layout": "study.planning.layout",
     "study.logs": "study.jobs.logs",
     "study.models": "spec.models",

@@ -38,7 +38,7 @@ def spellings(cell):
     return (
         layout.benchmark_file(cell, 0),
         to_json(Benchmarking(cell, 0, 64)),
-        layout.trial_file(trial),
+        layout.backtest_file(trial),
     )
 
 

@@ -3,16 +3,16 @@
 
 rule run_backtest:
     input:
-        inputs(layout.TRIAL),
+        inputs(layout.BACKTEST),
     output:
-        layout.TRIAL,
+        layout.BACKTEST,
     log:
-        layout.log_of(layout.TRIAL),
-    threads: plan.resource(layout.TRIAL, "cpus_per_task", 1)
+        layout.log_of(layout.BACKTEST),
+    threads: plan.resource(layout.BACKTEST, "cpus_per_task", 1)
     resources:
-        **plan.requests(layout.TRIAL),
+        **plan.requests(layout.BACKTEST),
     params:
-        command=command(layout.TRIAL),
+        command=command(layout.BACKTEST),
     shell:
         "{params.command:q} {log:q}"
 

@@ -3,16 +3,16 @@
 
 rule plan_household:
     input:
-        inputs(layout.CASE),
+        inputs(layout.HOUSEHOLD),
     output:
-        layout.CASE,
+        layout.HOUSEHOLD,
     log:
-        layout.log_of(layout.CASE),
+        layout.log_of(layout.HOUSEHOLD),
     resources:
         mem_mb=3000,
         runtime=30,
     params:
-        command=command(layout.CASE),
+        command=command(layout.HOUSEHOLD),
     shell:
         "{params.command:q} {log:q}"
 

@@ -16,9 +16,9 @@ from dynfolio.solvers.registry import DEFAULT_METHOD, METHODS
 from dynfolio.solvers.user.local_code import split_entry
 from dynfolio.spec.config import Config
 from dynfolio.spec.design import Solver
-from dynfolio.spec.entering import entered
 from dynfolio.spec.faults import Faults, sound
 from dynfolio.spec.locating import locate
+from dynfolio.spec.named_method import named_method
 from dynfolio.spec.specification import OwnCode
 from dynfolio.spec.sweeps import combinations
 from dynfolio.spec.types import OwnMethodSection
@@ -46,11 +46,11 @@ def one_method(config: Config, typed_settings: Mapping[str, str]) -> Method:
             parse = schema.parse_setting if name in NAMES else schema.parse_own_setting
             settings[key] = parse(text)
     if name not in own:
-        return entered(name, None, settings)
+        return named_method(name, None, settings)
     assert config.file
     with blaming(config.file):
         codes = {each: own_code(each, own[each], [config.file.parent]) for each in own}
-        return entered(name, codes[name], settings)
+        return named_method(name, codes[name], settings)
 
 
 def _single_settings(config: Config, methods: set[str]) -> dict[str, dict[str, Any]]:
@@ -100,7 +100,7 @@ def _variants(
     solvers = {}
     for choice in combinations(lists):
         with blaming(f"settings.{name}" if choice else name):
-            method = entered(name, code, choice)
+            method = named_method(name, code, choice)
         changed = _changed(method) if name in METHODS else tuple(sorted(choice.items()))
         for n_paths in path_counts if isinstance(method, SimulationMethod) else [None]:
             solvers[Solver(name, changed, sound(n_paths), code)] = method

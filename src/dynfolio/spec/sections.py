@@ -16,7 +16,6 @@ from dynfolio.solvers.solution import check_solvable
 from dynfolio.spec.config import Config
 from dynfolio.spec.design import DataModel, Experiment, Solver, Sweep
 from dynfolio.spec.diagnosis import diagnosing
-from dynfolio.spec.entering import entered
 from dynfolio.spec.expansion import Models, expanded
 from dynfolio.spec.faults import Faults, sound
 from dynfolio.spec.keys import BACKTEST, EXPERIMENT, HOUSEHOLD, HOUSEHOLDS, keys_at
@@ -24,6 +23,7 @@ from dynfolio.spec.locating import locate
 from dynfolio.spec.methods import solvers_of
 from dynfolio.spec.model_types import DataSection
 from dynfolio.spec.models import Aliases, data_model, named_models
+from dynfolio.spec.named_method import named_method
 from dynfolio.spec.reading import Values
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode, ProblemSpec
 from dynfolio.spec.sweeps import check_size
@@ -102,7 +102,7 @@ def backtests(name: str, section: Values, study: Surroundings) -> Sweep[Backtest
             with faults.noting(), diagnosing(config, data):
                 own = None if config["method"] in NAMES else sound(study.own)[config["method"]]
                 spec = config.backtest_spec(key, sound(own))
-                method = entered(spec.method, own, {})
+                method = named_method(spec.method, own, {})
                 if spec.costs and not method.serves_costs:
                     raise method.refusal(NO_COSTS)
                 specs.setdefault(spec, labels)

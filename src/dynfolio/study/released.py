@@ -62,10 +62,10 @@ class ReleasedPlan(StudyPlan):
         job = self.job(pattern, wildcards)
         return _FIELDS[field](job) if field in _FIELDS else getattr(job, field)
 
-    trial = partialmethod(_answer, layout.TRIAL, "task")
-    trial_minutes = partialmethod(_answer, layout.TRIAL, "minutes")
-    trial_mem_mb = partialmethod(_answer, layout.TRIAL, "mem_mb")
-    case_model = partialmethod(_answer, layout.CASE, "model")
+    trial = partialmethod(_answer, layout.BACKTEST, "task")
+    trial_minutes = partialmethod(_answer, layout.BACKTEST, "minutes")
+    trial_mem_mb = partialmethod(_answer, layout.BACKTEST, "mem_mb")
+    case_model = partialmethod(_answer, layout.HOUSEHOLD, "model")
 
 
 Plan = ReleasedPlan

@@ -51,16 +51,16 @@ _MARK = "\N{DAGGER}"
 def write_backtests(study: Study, summary: PathLike, page: PathLike) -> None:
     folder = Path(summary).parent
     files = {
-        trial: layout.under(folder, layout.trial_file(trial))
+        spec: layout.under(folder, layout.backtest_file(spec))
         for sweep in study.backtests
-        for trial in sweep.specs
+        for spec in sweep.specs
     }
-    results = {trial: read_backtest(file) for trial, file in files.items()}
+    results = {spec: read_backtest(file) for spec, file in files.items()}
     rows = (
-        row | _other_labels(sweep, trial)
+        row | _other_labels(sweep, spec)
         for sweep in study.backtests
-        for trial in sweep.specs
-        for row in _strategy_rows(sweep.name, results[trial], study.format_version)
+        for spec in sweep.specs
+        for row in _strategy_rows(sweep.name, results[spec], study.format_version)
     )
     write_summary(rows, summary)
     meanings = [line for result in results.values() for line in text.meanings(result)]
@@ -122,8 +122,8 @@ def _cost_rates(result: Backtest) -> list[float]:
 
 
 def _section(sweep: Sweep[BacktestSpec], results: dict[BacktestSpec, Backtest]) -> Outline:
-    own = {trial: results[trial] for trial in sweep.specs}
-    labels = what_varies([_words(sweep, trial, own[trial]) for trial in own], ["gamma", "horizon"])
+    own = {spec: results[spec] for spec in sweep.specs}
+    labels = what_varies([_words(sweep, spec, own[spec]) for spec in own], ["gamma", "horizon"])
     labelled = dict(zip(labels, own.values(), strict=True))
     drawn = list(labelled)[:MOST_DRAWN]
     timing_gains = {label: labelled[label].differences()[_UNTIMED] for label in drawn}
@@ -171,21 +171,21 @@ def _comparison(results: dict[str, Backtest]) -> Rows:
     return rows
 
 
-def _other_labels(sweep: Sweep[BacktestSpec], trial: BacktestSpec) -> dict[str, str]:
+def _other_labels(sweep: Sweep[BacktestSpec], spec: BacktestSpec) -> dict[str, str]:
     """Of the swept keys that not every back-test shows."""
-    return {name: text for name, text in sweep.specs[trial].items() if name not in _ALWAYS_SHOWN}
+    return {name: text for name, text in sweep.specs[spec].items() if name not in _ALWAYS_SHOWN}
 
 
-def _words(sweep: Sweep[BacktestSpec], trial: BacktestSpec, result: Backtest) -> dict[str, str]:
-    others = _other_labels(sweep, trial)
+def _words(sweep: Sweep[BacktestSpec], spec: BacktestSpec, result: Backtest) -> dict[str, str]:
+    others = _other_labels(sweep, spec)
     costs = " ".join(f"{100 * rate:.10g}%" for rate in _cost_rates(result))
     return {
-        "gamma": f"{GAMMA} = {number_label(trial.gamma)}",
-        "horizon": f"T = {trial.horizon}",
+        "gamma": f"{GAMMA} = {number_label(spec.gamma)}",
+        "horizon": f"T = {spec.horizon}",
         "costs": f"costs {costs or 'none'}",
-        "shrink": "shrunk" if trial.shrink else "not shrunk",
-        "debias": "debiased" if trial.debias else "not debiased",
-        "train": f"train {trial.train or 'default'}",
-        "rolling": "rolling" if trial.rolling else "expanding",
+        "shrink": "shrunk" if spec.shrink else "not shrunk",
+        "debias": "debiased" if spec.debias else "not debiased",
+        "train": f"train {spec.train or 'default'}",
+        "rolling": "rolling" if spec.rolling else "expanding",
         **{name: f"{name.replace('_', ' ')} {label}" for name, label in others.items()},
     }

@@ -48,11 +48,11 @@ _LABELS = {
 
 def write_households(study: Study, summary: PathLike, page: PathLike) -> None:
     folder = Path(summary).parent
-    cases = [case for sweep in study.households for case in sweep.specs]
-    files = {case: layout.under(folder, layout.case_file(case)) for case in cases}
-    figures = {case: read_figures(file) for case, file in files.items()}
-    models = {case.model: _model(study, case.model, folder) for case in cases}
-    rows = [_row(sweep, case, figures[case]) for sweep in study.households for case in sweep.specs]
+    specs = [spec for sweep in study.households for spec in sweep.specs]
+    files = {spec: layout.under(folder, layout.household_file(spec)) for spec in specs}
+    figures = {spec: read_figures(file) for spec, file in files.items()}
+    models = {spec.model: _model(study, spec.model, folder) for spec in specs}
+    rows = [_row(sweep, spec, figures[spec]) for sweep in study.households for spec in sweep.specs]
     rows = [row | {"format_version": study.format_version} for row in rows]
     write_summary(rows, summary, last=["shortfall", "format_version"])
     outline = section(
@@ -75,9 +75,9 @@ def _model(study: Study, key: str, folder: Path) -> Model:
     return read_model(layout.under(folder, layout.model_file(key, model)))
 
 
-def _row(sweep: Sweep[HouseholdSpec], case: HouseholdSpec, figures: Figures) -> dict[str, Any]:
-    row = {"sweep": sweep.name, **sweep.specs[case], "model": case.model}
-    row |= {key: getattr(case, key) for key in ("gamma", "discount", "eis", "bequest")}
+def _row(sweep: Sweep[HouseholdSpec], spec: HouseholdSpec, figures: Figures) -> dict[str, Any]:
+    row = {"sweep": sweep.name, **sweep.specs[spec], "model": spec.model}
+    row |= {key: getattr(spec, key) for key in ("gamma", "discount", "eis", "bequest")}
     row["shortfall"] = figures.get("shortfall")
     if "shortfall" in figures:
         return row
@@ -89,7 +89,7 @@ def _row(sweep: Sweep[HouseholdSpec], case: HouseholdSpec, figures: Figures) -> 
     for name, rival in figures["rivals"].items():
         row[f"{name}: loss"] = rival["loss"]
         row[f"{name}: chance_short"] = rival["chance_short"]
-    return row | {"plan_file": layout.plan_of(layout.case_file(case))}
+    return row | {"plan_file": layout.plan_of(layout.household_file(spec))}
 
 
 def _section(
@@ -97,17 +97,17 @@ def _section(
     figures: Mapping[HouseholdSpec, Figures],
     models: Mapping[str, Model],
 ) -> Outline:
-    labelled = dict(zip(_labels(sweep), (figures[case] for case in sweep.specs), strict=True))
+    labelled = dict(zip(_labels(sweep), (figures[spec] for spec in sweep.specs), strict=True))
     planned = {label: own for label, own in labelled.items() if "shortfall" not in own}
     kinds = {"spending a year" if own["spends"] else "final savings" for own in planned.values()}
     measure = " or ".join(sorted(kinds, reverse=True))
     ranges = {label: own["spending_range"] for label, own in list(planned.items())[:MOST_DRAWN]}
     markets = [
-        real_model(models[case.model], case.household, case.inflation) for case in sweep.specs
+        real_model(models[spec.model], spec.household, spec.inflation) for spec in sweep.specs
     ]
     cautions = [caution for own in planned.values() for caution in own["cautions"]]
     cautions += in_plain_words(caution for model in markets for caution in model.cautions)
-    if any(case.household.partner and case.household.income for case in sweep.specs):
+    if any(spec.household.partner and spec.household.income for spec in sweep.specs):
         cautions.append(FIRST_DEATH)
     shortfalls = [
         f'There is no plan for "{label}", since {own["shortfall"]}'
@@ -131,7 +131,7 @@ def _section(
 
 
 def _labels(sweep: Sweep[HouseholdSpec]) -> list[str]:
-    chosen = [choice | {"model": case.model} for case, choice in sweep.specs.items()]
+    chosen = [choice | {"model": spec.model} for spec, choice in sweep.specs.items()]
     words = [{key: _label(key, value) for key, value in own.items()} for own in chosen]
     return what_varies(words, ["household"])
 

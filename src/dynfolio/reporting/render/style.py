@@ -76,10 +76,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def line_style(method: str, variant: int = 0, entrants: Sequence[str] = ()) -> dict[str, Any]:
-    """`variant` tells apart one method's solvers. `entrants` are the methods not built in."""
-    if method in entrants:
-        place = entrants.index(method)
+def line_style(method: str, variant: int = 0, own_methods: Sequence[str] = ()) -> dict[str, Any]:
+    """`variant` tells apart one method's solvers. `own_methods` are the methods not built in."""
+    if method in own_methods:
+        place = own_methods.index(method)
         return {
             "color": _cycled(_ENTRANT_COLOURS, place),
             "marker": _cycled(_ENTRANT_MARKERS, place + place // len(_ENTRANT_COLOURS)),

@@ -61,10 +61,10 @@ def choose_x_axis(rows: pd.DataFrame) -> tuple[str | None, list[str]]:
 def by_solver(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """Each solver's rows, and the style of its line."""
     seen = Counter[str]()
-    entrants = sorted(set(rows["method"]) - {*METHODS, LARGE_TILT})
+    own_methods = sorted(set(rows["method"]) - {*METHODS, LARGE_TILT})
     for label, own in rows.groupby("label", sort=False):
         method = own["method"].iloc[0]
-        yield own, {**line_style(method, seen[method], entrants), "label": label}
+        yield own, {**line_style(method, seen[method], own_methods), "label": label}
         seen[method] += 1
 
 

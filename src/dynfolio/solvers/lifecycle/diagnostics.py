@@ -21,7 +21,7 @@ _MOST_ELASTICITY = 1.25  # a concave value has at most 1, and a sharp bend overs
 
 
 @dataclass(eq=False)
-class Doubts:
+class Diagnostics:
     """A record of one recursion."""
 
     problem: Problem

@@ -20,7 +20,7 @@ from dynfolio.numerics.maximising.region import Region
 from dynfolio.problem.household.life_cycle import Statement
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, seeded_generator
-from dynfolio.solvers.lifecycle.diagnostics import Doubts
+from dynfolio.solvers.lifecycle.diagnostics import Diagnostics
 from dynfolio.solvers.lifecycle.investing import Investment, OnePeriodSolver
 from dynfolio.solvers.lifecycle.money_grid import MoneyGrid, money_grid, nodes_for
 from dynfolio.solvers.lifecycle.policy import HouseholdPolicy
@@ -58,13 +58,13 @@ def solve_backwards(
             continue
         targets = values.on_arrival(t + 1, investment, market.revealed_cash(t + 1))
         if not math.isfinite(targets.sum()):
-            cause = market.doubts.cause_of_divergence()
+            cause = market.diagnostics.cause_of_divergence()
             raise NumericalError(f"the plan cannot be solved at gamma {problem.gamma:g}: {cause}")
         continuation = market.fit(t, targets)
         continuations[t] = continuation
         if t:  # the policy itself solves today, at today's state
             investment = market.invest(t, continuation, regions[t])
-    return HouseholdPolicy(statement, grid, regions, continuations), list(market.doubts)
+    return HouseholdPolicy(statement, grid, regions, continuations), list(market.diagnostics)
 
 
 class _Predictable:
@@ -77,7 +77,7 @@ class _Predictable:
         self.grid = grid
         self.n_bundles = sizes.bundles
         self.clouds = Clouds.of(problem, sizes.n_paths, generator)
-        self.doubts = Doubts(problem, self.clouds.chances)
+        self.diagnostics = Diagnostics(problem, self.clouds.chances)
 
     def revealed_cash(self, t: int) -> Floats:
         """The part (N,) of cash's last log return that date t's states reveal."""
@@ -91,15 +91,15 @@ class _Predictable:
         bundles = bundle(expected, self.clouds.chances, self.n_bundles, frame)
         coefficients = fit_quadratics(self.clouds, targets, bundles, law)
         factors = flatten(coefficients, law, self.problem.power)
-        self.doubts.note_flattening(bundles.chances, factors)
+        self.diagnostics.note_flattening(bundles.chances, factors)
         return Continuation(frame, bundles.centres, coefficients)
 
     def invest(self, t: int, continuation: Continuation, region: Region) -> Investment:
         """At every state of date t, and every node."""
         solver = OnePeriodSolver(self.problem, self.grid, continuation, region)
         investment = solver.invest_on_grid(*solver.inputs_at(self.clouds.states(t)))
-        self.doubts.note_searches(investment)
-        self.doubts.note_drift(t, continuation, investment)
+        self.diagnostics.note_searches(investment)
+        self.diagnostics.note_drift(t, continuation, investment)
         return investment
 
 
@@ -109,7 +109,7 @@ class _Independent:
     def __init__(self, problem: Problem, grid: MoneyGrid) -> None:
         self.problem = problem
         self.grid = grid
-        self.doubts = Doubts(problem, chances=np.ones(1))
+        self.diagnostics = Diagnostics(problem, chances=np.ones(1))
         self.frame = Frame(problem.start, np.zeros((0, len(problem.start))), np.zeros(0), 0.0)
         flat = self.fit(0, np.zeros((1, len(grid.logs))))
         solver = OnePeriodSolver(problem, grid, flat, problem.region)
@@ -125,7 +125,7 @@ class _Independent:
         self.tilted.levels[:] = continuation.coefficients
         solver = OnePeriodSolver(self.problem, self.grid, continuation, region)
         investment = solver.invest_on_grid(self.inputs, self.tilted)
-        self.doubts.note_searches(investment)
+        self.diagnostics.note_searches(investment)
         return investment
 
 

@@ -15,17 +15,17 @@ from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs
 from dynfolio.solvers.choosing import blaming_if_own
 from dynfolio.spec.design import DataModel
-from dynfolio.spec.entering import entered
 from dynfolio.spec.identity import telling_fields
+from dynfolio.spec.named_method import named_method
 from dynfolio.spec.specification import BacktestSpec
 from dynfolio.study.storage.store import JobOutput, read_record
 
 _ARRAYS = ("returns", "cash", "states")
 
 
-def track_record(trial: BacktestSpec, data: DataModel) -> JobOutput:
-    arguments = trial.arguments("data")
-    arguments["method"] = entered(trial.method, arguments.pop("own"), {})
+def track_record(spec: BacktestSpec, data: DataModel) -> JobOutput:
+    arguments = spec.arguments("data")
+    arguments["method"] = named_method(spec.method, arguments.pop("own"), {})
     with blaming_if_own(arguments["method"]):
         result = backtest(list(data.files), **arguments, **data.options)
     print(*result.history.notes, sep="\n")

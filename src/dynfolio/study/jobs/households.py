@@ -14,9 +14,9 @@ from dynfolio.study.planning.layout import plan_of
 from dynfolio.study.storage.store import JobOutput, read_record
 
 
-def household_figures(case: HouseholdSpec, model: Model, output: PathLike) -> JobOutput:
+def household_figures(spec: HouseholdSpec, model: Model, output: PathLike) -> JobOutput:
     """Needs that cannot be guaranteed are a finding of the sweep, and no failure of it."""
-    arguments: dict[str, Any] = case.arguments() | {"model": model}
+    arguments: dict[str, Any] = spec.arguments() | {"model": model}
     plan_file = Path(plan_of(str(output)))
     try:
         found = plan(**arguments)

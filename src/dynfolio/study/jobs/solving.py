@@ -38,7 +38,7 @@ from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 from dynfolio.solvers.user.errors import MethodError
 from dynfolio.solvers.user.function_method import FunctionMethod
 from dynfolio.spec.design import Batch
-from dynfolio.spec.entering import entered
+from dynfolio.spec.named_method import named_method
 from dynfolio.study.jobs.failures import causes_text
 from dynfolio.study.jobs.simulating import read_paths
 from dynfolio.study.planning.tasks import Benchmarking, Solving
@@ -75,7 +75,7 @@ def solve_runs(task: Solving, model: Model, path_files: Sequence[PathLike]) -> J
     """A run that diverges or fails is recorded with its cause, and the batch goes on."""
     solver = task.solver
     problem = task.cell.problem(model)
-    method = entered(solver.method, solver.own, dict(solver.settings))
+    method = named_method(solver.method, solver.own, dict(solver.settings))
     records = [_outcome(task, problem, method, path_files, run) for run in task.batch.runs]
     failures = [record["failure"] for record in records if "failure" in record]
     if solver.own and failures:

@@ -28,12 +28,13 @@ TIMINGS = "results/timings.csv"
 RESOLVED = "results/study.yaml"
 SUMMARIES = (SUMMARY, TIMINGS, RESOLVED)
 REPORT = "results/report.html"
-TRIAL = "results/backtests/data={data}/gamma={gamma}/horizon={horizon}/{variant}.json"
+BACKTEST = "results/backtests/data={data}/gamma={gamma}/horizon={horizon}/{variant}.json"
 BACKTEST_SUMMARY = "results/backtests.csv"
 BACKTEST_REPORT = "results/backtests.html"
-CASE = "results/households/model={model}/{variant}.json"
+HOUSEHOLD = "results/households/model={model}/{variant}.json"
 HOUSEHOLD_SUMMARY = "results/households.csv"
 HOUSEHOLD_REPORT = "results/households.html"
+TRIAL, CASE = BACKTEST, HOUSEHOLD  # as the workflows of earlier releases name them
 FORMS = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}  # by folder
 
 # Stored results are found by name, so this cannot change.
@@ -51,9 +52,9 @@ def exhibit_files(folder: str, names: Iterable[str], *forms: str) -> list[str]:
     return [f"results/{folder}/{name}.{form}" for name in names for form in forms or FORMS[folder]]
 
 
-def plan_of(case: str) -> str:
+def plan_of(figures_file: str) -> str:
     """The plan that lies beside a household's record."""
-    return case.removesuffix(".json") + ".npz"
+    return figures_file.removesuffix(".json") + ".npz"
 
 
 def provenance_of(rule: str) -> str:
@@ -84,22 +85,22 @@ def benchmark_file(cell: ProblemSpec, seed: int) -> str:
     return BENCHMARK.format(**_cell(cell), seed=seed)
 
 
-def trial_file(trial: BacktestSpec) -> str:
-    switches = [name for name in ("costs", "shrink", "debias", "rolling") if getattr(trial, name)]
+def backtest_file(spec: BacktestSpec) -> str:
+    switches = [name for name in ("costs", "shrink", "debias", "rolling") if getattr(spec, name)]
     has_own_folder = ("data", "gamma", "horizon")
-    rest = tuple(getattr(trial, name) for name in first_fields(trial) if name not in has_own_folder)
+    rest = tuple(getattr(spec, name) for name in first_fields(spec) if name not in has_own_folder)
     variant = with_digest("-".join(switches) or "plain", spelt(rest))
-    return TRIAL.format(
-        data=trial.data,
-        gamma=number_label(trial.gamma),
-        horizon=trial.horizon,
-        variant=_with_added_fields(variant, replace(trial, own=None)),
+    return BACKTEST.format(
+        data=spec.data,
+        gamma=number_label(spec.gamma),
+        horizon=spec.horizon,
+        variant=_with_added_fields(variant, replace(spec, own=None)),
     )
 
 
-def case_file(case: HouseholdSpec) -> str:
-    variant = with_digest(f"gamma-{number_label(case.gamma)}", spelt(case.settings))
-    return CASE.format(model=case.model, variant=variant)
+def household_file(spec: HouseholdSpec) -> str:
+    variant = with_digest(f"gamma-{number_label(spec.gamma)}", spelt(spec.settings))
+    return HOUSEHOLD.format(model=spec.model, variant=variant)
 
 
 def _with_added_fields(part: str, record: object) -> str:

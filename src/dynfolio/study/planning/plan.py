@@ -43,12 +43,16 @@ class StudyPlan:
         }
         if study.experiments:
             self._add_exhibits()
-        if trials := [self._add_trial(each) for sweep in study.backtests for each in sweep.specs]:
+        if backtests := [
+            self._add_backtest(each) for sweep in study.backtests for each in sweep.specs
+        ]:
             outputs = layout.BACKTEST_SUMMARY, layout.BACKTEST_REPORT
-            self._add_report("report_backtests", trials, outputs)
-        if cases := [self._add_case(each) for sweep in study.households for each in sweep.specs]:
+            self._add_report("report_backtests", backtests, outputs)
+        if plans := [
+            self._add_household(each) for sweep in study.households for each in sweep.specs
+        ]:
             outputs = layout.HOUSEHOLD_SUMMARY, layout.HOUSEHOLD_REPORT
-            self._add_report("report_households", cases, outputs)
+            self._add_report("report_households", plans, outputs)
 
     @property
     def results(self) -> list[str]:
@@ -153,14 +157,14 @@ class StudyPlan:
             files.append(self._add(job, estimate))
         return tuple(files)
 
-    def _add_trial(self, trial: BacktestSpec) -> str:
-        data = self.study.histories[trial.data]
-        job = Job("run_backtest", trial, (layout.trial_file(trial),), data=data)
-        return self._add(job, resources.for_backtest(trial, data))
+    def _add_backtest(self, spec: BacktestSpec) -> str:
+        data = self.study.histories[spec.data]
+        job = Job("run_backtest", spec, (layout.backtest_file(spec),), data=data)
+        return self._add(job, resources.for_backtest(spec, data))
 
-    def _add_case(self, case: HouseholdSpec) -> str:
-        outputs = (layout.case_file(case),)
-        return self._add(Job("plan_household", case, outputs, self._models[case.model]))
+    def _add_household(self, spec: HouseholdSpec) -> str:
+        outputs = (layout.household_file(spec),)
+        return self._add(Job("plan_household", spec, outputs, self._models[spec.model]))
 
     def _add_exhibits(self) -> None:
         study = self.study

@@ -9,7 +9,7 @@ from dynfolio.spec.design import DataModel
 from dynfolio.spec.specification import BacktestSpec, ProblemSpec
 
 START_MINUTES = 5  # for a cold start, which compiles the kernels
-_TRIAL_MB = 2000  # a back-test holds one solve at a time
+_BACKTEST_MB = 2000  # a back-test holds one solve at a time
 _START_MB = 1200  # for the libraries, and the compiler on a cold start
 _USUAL_PATHS = 2**14  # the default number, which also stands for a grid method's work
 _UNFITTED_ASSETS = 11  # a guess where a fit chooses the assets, with room for ten industries
@@ -23,7 +23,7 @@ _SECONDS_WITH_ONE_ASSET = 5e-7  # less, since its weight needs only a search alo
 _SECONDS_WITH_SEVERAL = 3e-6  # each state then takes Newton steps
 
 _TESTED_YEARS = 60  # a guess at a long history, since the plan does not read the data
-_TRIAL_MINUTES_PER_STEP = 2e-8  # for each asset: a rough allowance of 1.2 microseconds
+_BACKTEST_MINUTES_PER_STEP = 2e-8  # for each asset: a rough allowance of 1.2 microseconds
 
 
 Request = dict[str, int]  # under Snakemake's names: `mem_mb`, and `runtime` in minutes
@@ -49,16 +49,16 @@ def for_solving(
     return _for_steps(model, n_paths * cell.horizon, runs)
 
 
-def for_backtest(trial: BacktestSpec, data: DataModel) -> Request:
+def for_backtest(spec: BacktestSpec, data: DataModel) -> Request:
     """A back-test solves once for each period that it tests."""
     periods_per_year = 12 if data.options.get("frequency") == "monthly" else 4
     decisions = _TESTED_YEARS * periods_per_year
-    steps = (trial.n_paths or _USUAL_PATHS) * trial.horizon
-    if trial.costs:
+    steps = (spec.n_paths or _USUAL_PATHS) * spec.horizon
+    if spec.costs:
         steps *= _WORK_WITH_COSTS
     n_assets, _ = size_of(data)
-    minutes = int(decisions * steps * n_assets * _TRIAL_MINUTES_PER_STEP)
-    return {"mem_mb": _TRIAL_MB, "runtime": 2 * START_MINUTES + minutes}
+    minutes = int(decisions * steps * n_assets * _BACKTEST_MINUTES_PER_STEP)
+    return {"mem_mb": _BACKTEST_MB, "runtime": 2 * START_MINUTES + minutes}
 
 
 def _for_steps(model: Model | DataModel, steps: int, runs: int) -> Request:

@@ -84,7 +84,7 @@ def settings_digest(job: Job) -> str:
         return digest(spelt(task.settings))
     if isinstance(task, BacktestSpec):
         assert job.data
-        return digest([_trial_settings(replace(task, own=None)), job.data.options])
+        return digest([_backtest_settings(replace(task, own=None)), job.data.options])
     if isinstance(task, Solving):
         task = task._replace(solver=task.solver._replace(own=None))
     return digest(to_json(task))
@@ -115,8 +115,8 @@ def _methods(job: Job) -> list[str]:
     return [name, DEFAULT_METHOD] if isinstance(job.task, BacktestSpec) else [name]
 
 
-def _trial_settings(trial: BacktestSpec) -> list[object]:
-    values = [getattr(trial, name) for name in first_fields(trial)]
+def _backtest_settings(spec: BacktestSpec) -> list[object]:
+    values = [getattr(spec, name) for name in first_fields(spec)]
     settings = [spelt(value) if is_dataclass(value) else value for value in values]
-    added = added_fields(trial)
+    added = added_fields(spec)
     return [*settings, spelt(added)] if added else settings

@@ -9,7 +9,7 @@ from dynfolio.solvers.user.importing import load
 from dynfolio.spec.specification import OwnCode
 
 
-def entered(name: str, own: OwnCode | None, settings: dict[str, Any]) -> Method:
+def named_method(name: str, own: OwnCode | None, settings: dict[str, Any]) -> Method:
     if own is None:
         return make_method(name, **settings)
     return from_code(load(Path(own.file), own.name), name, settings)
