@@ -1,5 +1,6 @@
 """How a study's rows are dealt out to panels, and drawn there with a line for each solver."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from dynfolio.study.jobs.gathering import CELL, LARGE_TILT
 from dynfolio.study.jobs.summary import by_keys
 
 _MOST_PANELS = 24  # a figure with more is too long to take in
+_TITLE_WIDTH = 32  # characters that fit over one panel
 _MOST_TICKS = 8  # values that can each have a tick without their labels touching
 _LINEAR_BP = 0.01  # the loss axis is logarithmic beyond this, so one blow-up flattens nothing
 _HEADROOM = 1.8  # a quarter of a decade past the largest loss, so that its marker is whole
@@ -40,14 +42,20 @@ class Facet(NamedTuple):
 def facets_of(rows: pd.DataFrame, keys: list[str]) -> list[Facet]:
     """One for each set of values that the keys take. The last says if any are left out."""
     groups = by_keys(rows, keys) if keys else [rows]
-    facets = [
-        Facet(cell_label(group.iloc[0].to_dict(), keys), group) for group in groups[:_MOST_PANELS]
-    ]
+    facets = [Facet(_title(group, keys), group) for group in groups[:_MOST_PANELS]]
     left_out = len(groups) - len(facets)
     if left_out:
         last = facets[-1]
         facets[-1] = Facet(f"{last.title}\n(and {left_out} not shown)", last.rows)
     return facets
+
+
+def _title(rows: pd.DataFrame, keys: list[str]) -> str:
+    """One that would run into its neighbour has a line or more for each key."""
+    cell = rows.iloc[0].to_dict()
+    if len(cell_label(cell, keys)) <= _TITLE_WIDTH:
+        return cell_label(cell, keys)
+    return "\n".join(textwrap.fill(cell_label(cell, [key]), _TITLE_WIDTH) for key in keys)
 
 
 def choose_x_axis(rows: pd.DataFrame) -> tuple[str | None, list[str]]:

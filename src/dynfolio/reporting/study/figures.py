@@ -118,7 +118,8 @@ def _losses(runs: pd.DataFrame) -> Figure:
 def _run_by_run(runs: pd.DataFrame, keys: list[str]) -> Figure:
     """With nothing to put on an axis: every run's loss, and the mean."""
     facets = facets_of(runs, keys)
-    figure, all_axes = panels(len(facets), height=0.7 + 0.22 * runs["label"].nunique())
+    n_lines = runs["label"].nunique() + max(facet.title.count("\n") for facet in facets)
+    figure, all_axes = panels(len(facets), height=0.7 + 0.22 * n_lines)
     for axes, facet in zip(all_axes, facets, strict=True):
         for place, (own, style) in enumerate(by_solver(facet.rows)):
             losses = own["loss_bp"]
