@@ -2,7 +2,7 @@
 
 - `exact`: quadrature on a grid of one state, with no sampling noise.
 - `sampled`: paths that are tilted toward the outcomes that decide utility.
-- `plain`: the model's own paths, which also show wealth, spending and turnover.
+- `simulated`: the market's own paths, which also show wealth, spending and turnover.
 
 Both kinds of path come from the loop in `problem.simulator`. `bound` says how much better any
 policy could be, `rivals` are the simple ones to beat, and `behaviour` shows what a policy does.

@@ -6,7 +6,7 @@ poor fit adds noise, but the estimate still converges to the policy's value. Wit
 fit knows the states and not the holdings, so it takes more paths.
 
 With many assets, a policy from `sgbm-tilt` skips the pilot, and reuses the fit that made it. With
-one, `guided` takes its tilt from the exact score.
+one, `grid_shift` takes its tilt from the exact score.
 """
 
 from collections.abc import Sequence

@@ -4,7 +4,7 @@ An importance weight w undoes the shift. Since E[G ** power] is the mean of w G 
 shifted draws, log(w) / power is simply counted as part of the period's log growth. Any shift is
 then valid, and a good one leaves almost no noise, because the weight cancels the growth.
 
-`guided` and `paired` each supply a shift. Neither needs a fit to the policy's value.
+`grid_shift` and `paired` each supply a shift. Neither needs a fit to the policy's value.
 """
 
 from collections.abc import Callable

@@ -6,7 +6,7 @@ power = 1 - gamma, since utility itself spans dozens of orders of magnitude.
 
 Where cash moves, h is net of its constant part alone. Moving cash and spending enter every
 recursion through `Problem.continuation` and `Problem.value`. Trading costs also need the holdings,
-so a ledger (see `holdings`) then takes the place of `value`.
+so a `ledger` then takes the place of `value`.
 """
 
 import math

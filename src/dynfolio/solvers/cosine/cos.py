@@ -1,7 +1,7 @@
 """COS (section 4.1): expectations from the characteristic function, and a grid search.
 
 The value h is kept on a grid of states at each date. The policy at any state is the same search
-that filled the grid, so it has no interpolation error of its own. See `methods.cosine`.
+that filled the grid, so it has no interpolation error of its own. See `series`.
 """
 
 import functools
