@@ -95,12 +95,22 @@ def test_bad_input_exits_2_with_one_line(cli, flags, cause):
     assert cause in err and err.count("\n") == 1
 
 
-def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "dynfolio", "--help"]
+def printed_and_imported(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "dynfolio", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "backtest" in done.stdout and "typer" in imported
+    return done.stdout, {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
+def test_help_imports_nothing_heavy():
+    out, imported = printed_and_imported("--help")
+    assert "backtest" in out and "typer" in imported
     assert not imported & {"numba", "pandas", "matplotlib", "numpy"}
+
+
+def test_advice_in_a_terminal_imports_nothing_for_tables_or_charts():
+    out, imported = printed_and_imported("solve", "--gamma", "5", "--horizon", "2")
+    assert "What to do" in out and "numba" in imported
+    assert not imported & {"pandas", "matplotlib"}
 
 
 def test_names_stay_text_in_the_terminal_and_the_page(cli, tmp_path):

@@ -22,8 +22,9 @@ from dynfolio.data.assumptions.reading import (
     read_view,
 )
 from dynfolio.data.tables.options import FREQUENCIES
+from dynfolio.estimation.provenance import usual_state
 from dynfolio.estimation.repair import log_covariance
-from dynfolio.estimation.views import usual_state, with_view
+from dynfolio.estimation.views import with_view
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.model_file import load_model
 from dynfolio.files.schema import parse

@@ -79,6 +79,19 @@ def history_mean(model: Market) -> Floats | None:
     return _recorded(model, "state_mean", (model.n_states,))
 
 
+def usual_state(model: Model) -> Floats:
+    """The state (k,) at which a view holds: the long-run mean, or failing that, the history's."""
+    if model.has_long_run:
+        return model.long_run_state()
+    recorded = history_mean(model)
+    if recorded is None:
+        raise InputError(
+            f"a view sets long-run means, and the model has none: its states are explosive "
+            f"(persistence {model.persistence:.4g})"
+        )
+    return recorded
+
+
 def _is_last_state(model: Model, start: Floats) -> bool:
     """The record is preferred, since the model's own start may have been edited."""
     recorded = _recorded(model, "last_state", (model.n_states,))

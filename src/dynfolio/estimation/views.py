@@ -25,22 +25,9 @@ _SLOW_YEARS = 25  # a gap that takes this long to halve outlasts most horizons
 _FAR = 0.01  # a year: an expected return this far from the view, for so long, should be known of
 
 
-def usual_state(model: Model) -> Floats:
-    """The state (k,) at which a view holds: the long-run mean, or failing that, the history's."""
-    if model.has_long_run:
-        return model.long_run_state()
-    history_mean = provenance.history_mean(model)
-    if history_mean is None:
-        raise InputError(
-            f"a view sets long-run means, and the model has none: its states are explosive "
-            f"(persistence {model.persistence:.4g})"
-        )
-    return history_mean
-
-
 def with_view(model: Model, view: View) -> tuple[Model, list[str]]:
     """The model under the view, and what to be careful of."""
-    state = usual_state(model)
+    state = provenance.usual_state(model)
     means_before = yearly.log_means(model, state)
     viewed = _with_cash_rate(model, view.cash_rate, state)
     returns = view.returns

@@ -8,7 +8,7 @@ import numpy as np
 from dynfolio.core.spelling import listed
 from dynfolio.estimation import provenance
 from dynfolio.estimation.assuming import Assumed
-from dynfolio.estimation.views import usual_state
+from dynfolio.estimation.provenance import usual_state
 from dynfolio.market import yearly
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import model_name, period_and_cash

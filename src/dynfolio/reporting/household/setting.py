@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from dynfolio.core.arrays import Floats
 from dynfolio.core.money import money_text, rough_decimals
 from dynfolio.core.spelling import listed
-from dynfolio.estimation.provenance import is_fitted, views_of
-from dynfolio.estimation.views import usual_state
+from dynfolio.estimation.provenance import is_fitted, usual_state, views_of
 from dynfolio.market import yearly
 from dynfolio.market.model import Model
 from dynfolio.market.real import assumed_inflation

@@ -3,8 +3,7 @@
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.estimation.provenance import has_viewed_mean
-from dynfolio.estimation.views import usual_state
+from dynfolio.estimation.provenance import has_viewed_mean, usual_state
 from dynfolio.market import yearly
 from dynfolio.market.model import Model
 
