@@ -11,7 +11,7 @@ import numpy as np
 from dynfolio.advice.allocation import asset_table
 from dynfolio.advice.json_values import plain_values
 from dynfolio.advice.limits import Standing, is_allowed, score_without_limits, standings
-from dynfolio.advice.projection import Projection, project
+from dynfolio.advice.projection import Projection, project, standard_errors
 from dynfolio.advice.trade_list import TradeList
 from dynfolio.advice.volatility import VolatilitySummary, moves_returns, volatility_summary
 from dynfolio.core.arrays import Floats
@@ -102,6 +102,11 @@ class Advice(Displayed):
     def outlook(self) -> Projection:
         """The coming year's return and risk, and wealth at the horizon, if the model is true."""
         return project(self.problem, self.outcomes)
+
+    @cached_property
+    def outlook_errors(self) -> Projection:
+        """The standard error of each figure in the outlook."""
+        return standard_errors(self.problem, self.outcomes)
 
     @cached_property
     def turnover(self) -> Turnover:

@@ -131,13 +131,18 @@ def most_paths(problem: Problem) -> int:
 def checked_path_count(problem: Problem, n_paths: object) -> int:
     """`n_paths`, if that many paths of this problem are within the limits."""
     count = checks.integer("n_paths", n_paths, 2, limits.PATHS)
-    values = count * _values_per_path(problem)
-    if values > limits.PATH_VALUES:
-        raise InputError(
-            f"{count} paths over horizon {problem.horizon} take {values / 2**27:.1f} GiB, above "
-            f"the limit of {limits.PATH_VALUES / 2**27:g} GiB: lower n_paths"
-        )
+    subject = f"{count} paths over horizon {problem.horizon}"
+    check_memory(count * _values_per_path(problem), subject, "n_paths")
     return count
+
+
+def check_memory(n_values: int, subject: str, argument: str) -> None:
+    """Refuse a simulation of too many values. `argument` is the one that would make it smaller."""
+    if n_values > limits.PATH_VALUES:
+        raise InputError(
+            f"{subject} take {n_values / 2**27:.1f} GiB, above the limit of "
+            f"{limits.PATH_VALUES / 2**27:g} GiB: lower {argument}"
+        )
 
 
 def _values_per_path(problem: Problem) -> int:

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError
 from dynfolio.evaluation.wealth import WealthAccounts
 from dynfolio.market.base import Step
 from dynfolio.problem.household.preferences import Preferences, log_power_mean
 from dynfolio.problem.household.timeline import Timeline
 from dynfolio.problem.ledger import Ledger
+from dynfolio.problem.paths import check_memory
 from dynfolio.problem.policy import Policy
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, seeded_generator
@@ -201,11 +201,7 @@ def _checked_life_count(problem: Problem, n_lives: object) -> int:
     """`n_lives`, if that many lives are within the limits."""
     count = checks.integer("n_lives", n_lives, 1, limits.PATHS)
     values = count * problem.horizon * (problem.model.n_assets + _ARRAYS_PER_LIFE)
-    if values > limits.PATH_VALUES:
-        raise InputError(
-            f"{count} lives over {problem.horizon} dates take {values / 2**27:.1f} GiB, above "
-            f"the limit of {limits.PATH_VALUES / 2**27:g} GiB: lower n_lives"
-        )
+    check_memory(values, f"{count} lives over {problem.horizon} dates", "n_lives")
     return count
 
 

@@ -3,7 +3,6 @@
 import math
 
 from dynfolio.advice.advice import Advice
-from dynfolio.advice.projection import standard_errors
 from dynfolio.core.money import money_text, rough_decimals
 from dynfolio.estimation.provenance import is_fitted
 from dynfolio.problem.portfolio import Portfolio
@@ -15,7 +14,7 @@ _UNIT = 100  # that wealth starts from, where no portfolio says what it is
 
 def coming_year(advice: Advice) -> Rows:
     outlook = advice.outlook
-    errors = standard_errors(advice.problem, advice.outcomes)
+    errors = advice.outlook_errors
     is_year = outlook.years == 1
     span = "year" if is_year else _span(outlook.years)
     bad = f"A bad {'year' if is_year else 'outcome'} (1 in 20 is worse)"
@@ -44,7 +43,7 @@ def at_the_horizon(advice: Advice) -> Rows:
     rows = [[f"Wealth in {_span(problem.years)}", "change", "money" if trades else f"from {_UNIT}"]]
     if problem.schedule.spends_all(problem.horizon - 1):
         return rows
-    errors = standard_errors(problem, advice.outcomes)
+    errors = advice.outlook_errors
     figures = {
         "Low (1 in 20 is lower)": (outlook.low_wealth, errors.low_wealth),
         "Middle": (outlook.median_wealth, errors.median_wealth),
