@@ -17,13 +17,6 @@ from .evaluation.household.lives import simulate_lives as simulate_lives
 from .evaluation.household.rivals import compare_rivals as compare_rivals
 from .evaluation.household.what_if import after_a_fall as after_a_fall
 from .evaluation.household.what_if import by_risk_aversion as by_risk_aversion
-from .evaluation.rivals import buy_and_hold as buy_and_hold
-from .evaluation.rivals import cash as cash
-from .evaluation.rivals import constant_mix as constant_mix
-from .evaluation.rivals import constant_volatility as constant_volatility
-from .evaluation.rivals import ignoring_costs as ignoring_costs
-from .evaluation.rivals import myopic as myopic
-from .evaluation.rivals import one_period as one_period
 from .evaluation.rivals import rivals as rivals
 from .evaluation.score import Score as Score
 from .evaluation.score import evaluate as evaluate
@@ -52,6 +45,13 @@ from .problem.problem import Problem as Problem
 from .problem.simulation import simulate as simulate
 from .problem.spending import Spending as Spending
 from .reporting.progress_line import show_progress as show_progress
+from .solvers.baselines import buy_and_hold as buy_and_hold
+from .solvers.baselines import cash as cash
+from .solvers.baselines import constant_mix as constant_mix
+from .solvers.baselines import constant_volatility as constant_volatility
+from .solvers.baselines import ignoring_costs as ignoring_costs
+from .solvers.baselines import myopic as myopic
+from .solvers.baselines import one_period as one_period
 from .solvers.choosing import make_method as make_method
 from .solvers.cosine.cos import COS as COS
 from .solvers.lifecycle.planning import Plan as Plan

@@ -52,9 +52,8 @@ class ColumnResolver:
         self.options = options
         self.layouts = {table: recognise(table.block) for table in tables}
         self.notes: list[str] = []
-        self._other_sheets: list[DatedTable] | None = (
-            None  # until a name is missing, as they are slow
-        )
+        # They are slow, so they are read only once a name is missing.
+        self._other_sheets: list[DatedTable] | None = None
 
     def picks(
         self, roles: tuple[str, ...], taken: Sequence[ChosenColumn] = ()

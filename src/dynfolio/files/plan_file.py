@@ -23,7 +23,7 @@ from dynfolio.market.model import Model
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.household.household import Flow, Household
-from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
 from dynfolio.problem.household.timeline import dates_of, shares_paid
 from dynfolio.problem.spending import Spending
@@ -116,7 +116,7 @@ def _rebuild(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Plan:
     model = Model.from_dict(header["model"])
     household = Household.from_dict(header["household"])
     is_outdated = _has_part_periods(household, model) and not header.get("prorated")
-    statement = Statement.of(
+    statement = LifeCycleProblem.of(
         model,
         _in_whole_periods(household, model) if is_outdated else household,
         header["gamma"],

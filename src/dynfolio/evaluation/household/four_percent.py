@@ -14,7 +14,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.evaluation.household.lives import Futures, HouseholdAccounts, Lives, alike
 from dynfolio.problem.household.household import Flow, Household
-from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
 from dynfolio.problem.household.timeline import Timeline, payments
 from dynfolio.problem.policy import Action, Policy, State
@@ -47,7 +47,7 @@ class _FourPercent(Policy):
     """The rule in one set of lives. It remembers its withdrawal, and when it ran short."""
 
     def __init__(
-        self, statement: Statement, mix: Floats, planned: Lives, accounts: HouseholdAccounts
+        self, statement: LifeCycleProblem, mix: Floats, planned: Lives, accounts: HouseholdAccounts
     ) -> None:
         household = statement.household
         self.timeline = timeline = statement.timeline
@@ -82,7 +82,7 @@ class _FourPercent(Policy):
 
 
 def follow_four_percent(
-    statement: Statement, mix: Floats, planned: Lives, futures: Futures
+    statement: LifeCycleProblem, mix: Floats, planned: Lives, futures: Futures
 ) -> Lives:
     """Follow the rule through the same futures that gave the `planned` lives."""
     timeline = statement.timeline

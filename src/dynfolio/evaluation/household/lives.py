@@ -95,9 +95,7 @@ def simulate_lives(plan: Plan, n_lives: int = 4096, seed: int = 0) -> Lives:
 
     Examples
     --------
-    >>> from dynfolio import load_model
-    >>> from dynfolio.problem.household.household import Household
-    >>> from dynfolio.solvers.lifecycle.planning import plan
+    >>> from dynfolio import Household, load_model, plan
     >>> found = plan(load_model("paper"), Household(90, 92, wealth=80_000))
     >>> lives = simulate_lives(found, n_lives=100)
     >>> lives.spending.shape, lives.wealth.shape, lives.chance_short

@@ -58,9 +58,7 @@ def compare_rivals(plan: Plan, n_lives: int = 4096, seed: int = 0) -> dict[str, 
 
     Examples
     --------
-    >>> from dynfolio import load_model
-    >>> from dynfolio.problem.household.household import Household
-    >>> from dynfolio.solvers.lifecycle.planning import plan
+    >>> from dynfolio import Household, load_model, plan
     >>> found = plan(load_model("paper"), Household(90, 92, wealth=80_000))
     >>> outcomes = compare_rivals(found, n_lives=100)
     >>> [name for name, outcome in outcomes.items() if outcome.loss > 0]

@@ -102,9 +102,7 @@ def after_a_fall(plan: Plan, fall: float = 0.3) -> Fall:
 
     Examples
     --------
-    >>> from dynfolio import load_model
-    >>> from dynfolio.problem.household.household import Household
-    >>> from dynfolio.solvers.lifecycle.planning import plan
+    >>> from dynfolio import Household, load_model, plan
     >>> found = after_a_fall(plan(load_model("paper"), Household(90, 93, wealth=120_000)))
     >>> found.fallen.returns.round(2), found.fallen.spending < found.ordinary.spending
     (array([-0.3]), True)
@@ -168,9 +166,7 @@ def by_risk_aversion(
 
     Examples
     --------
-    >>> from dynfolio import load_model
-    >>> from dynfolio.problem.household.household import Household
-    >>> from dynfolio.solvers.lifecycle.planning import plan
+    >>> from dynfolio import Household, load_model, plan
     >>> found = plan(load_model("paper"), Household(90, 92, wealth=80_000), gamma=6)
     >>> {name: each.plan.gamma for name, each in by_risk_aversion(found, 100).items()}
     {'bolder': 3.0, 'plan': 6.0, 'more-careful': 12.0}

@@ -10,13 +10,13 @@ from dynfolio.market.starts import labelled_state
 from dynfolio.problem.household.defaults import DEFAULTS
 from dynfolio.problem.household.household import Household
 from dynfolio.problem.household.inflation import in_todays_money
-from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.spending import Spending
 
 
 def as_chosen(
     model: Model | None, household: Household, given: Mapping[str, Any]
-) -> tuple[Statement, int]:
+) -> tuple[LifeCycleProblem, int]:
     """The checked problem in real terms, and the seed."""
     if not isinstance(household, Household):
         raise InputError("household must be a Household, such as load_household(file) returns")
@@ -29,7 +29,7 @@ def as_chosen(
         with blaming("initial_state"):
             start = labelled_state(model, start, 1.0)
     model, household = in_todays_money(model, household, chosen["inflation"])
-    statement = Statement.of(
+    statement = LifeCycleProblem.of(
         model,
         household,
         chosen["gamma"],

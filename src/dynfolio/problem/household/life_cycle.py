@@ -26,7 +26,7 @@ WILDEST_MEAN = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Statement:
+class LifeCycleProblem:
     """All that a plan is solved for. It needs no compiled code, so it is quick to check."""
 
     household: Household
@@ -106,3 +106,6 @@ class Statement:
                 f"the household has nothing to leave if it dies, {first_money}: give it some "
                 "wealth, or leave out mortality"
             )
+
+
+Statement = LifeCycleProblem  # as the pickles of an earlier release name it

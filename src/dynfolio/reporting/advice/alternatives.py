@@ -52,8 +52,8 @@ def by_case(advice: Advice, title: str, labels: Sequence[str], cases: list[Varia
     if not cases:
         return []
     model = advice.problem.model
-    is_sketched = can_coarsen(advice.solution.policy.method, advice.problem)
-    digits = 0 if is_fitted(model) or is_sketched else 1
+    is_coarse = can_coarsen(advice.solution.policy.method, advice.problem)
+    digits = 0 if is_fitted(model) or is_coarse else 1
     rows = [[title, *labels]]
 
     def add(name: str, values: Sequence[float | None], form: str) -> None:

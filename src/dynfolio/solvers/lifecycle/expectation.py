@@ -245,9 +245,8 @@ def add_derivatives(
             reward += work.emphasis[0, q] * (gross - 1)
             hedge += work.emphasis[1, q] * gross
             total += work.emphasis[2, q] * gross
-        hedge *= (
-            mixture.pull_slopes[c, i] - pull_slope * betas[i]
-        )  # the part that is not along the shock
+        # The part that is not along the shock
+        hedge *= mixture.pull_slopes[c, i] - pull_slope * betas[i]
         gradient[i] += reward + hedge
         correction += x[i] * hedge
         typical[i] = total / curvature

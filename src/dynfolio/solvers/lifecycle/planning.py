@@ -18,7 +18,7 @@ from dynfolio.market.model import Model
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.household.choices import as_chosen
 from dynfolio.problem.household.household import Household
-from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.timeline import Timeline
 from dynfolio.solvers.lifecycle.policy import Decision, HouseholdPolicy
 from dynfolio.solvers.lifecycle.recursion import solve_backwards
@@ -63,7 +63,7 @@ class Plan(Displayed):
         )
 
     @property
-    def statement(self) -> Statement:
+    def statement(self) -> LifeCycleProblem:
         """The problem that it solves."""
         return self.policy.statement
 
@@ -236,7 +236,7 @@ def plan(
 
     Examples
     --------
-    >>> from dynfolio.problem.household.household import Flow
+    >>> from dynfolio import Flow
     >>> model = Model(1, 0.015, ["stocks"], return_intercept=[0.035], covariance=[[0.029]])
     >>> pension = Flow("pension", per_year=20_000)
     >>> household = Household(65, 100, wealth=500_000, income=[pension], mortality="woman")

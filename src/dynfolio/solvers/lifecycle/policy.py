@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.numerics.maximising.region import Region
-from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.preferences import Preferences
 from dynfolio.problem.household.timeline import Timeline
 from dynfolio.problem.policy import Action, Policy, State, checked_arguments
@@ -42,7 +42,7 @@ class HouseholdPolicy(Policy):
     to income, money is in units that make those so far equal to 1.
     """
 
-    statement: Statement
+    statement: LifeCycleProblem
     grid: MoneyGrid
     regions: Sequence[Region]  # the weights that may be held at each date
     continuations: Sequence[Continuation | None]  # None where nothing is worth keeping

@@ -17,7 +17,7 @@ from dynfolio.core import progress
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.numerics.maximising.region import Region
-from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, seeded_generator
 from dynfolio.solvers.lifecycle.diagnostics import Diagnostics
@@ -31,7 +31,7 @@ from dynfolio.solvers.lifecycle.values import ValueSteps
 
 
 def solve_backwards(
-    statement: Statement,
+    statement: LifeCycleProblem,
     sizes: Sizes,
     seed: int,
     regions: Sequence[Region] | None = None,

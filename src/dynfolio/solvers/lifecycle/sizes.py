@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError
 from dynfolio.numerics.fitting.monomials import monomial_count
-from dynfolio.problem.household.life_cycle import Statement
+from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.solvers.lifecycle.state_cloud import count_axes
 
 
@@ -34,7 +34,7 @@ _MOST_NODES = 2048  # more would lose their slopes to rounding
 
 
 def sizes_for(
-    statement: Statement,
+    statement: LifeCycleProblem,
     n_paths: int | None = None,
     bundles: int | None = None,
     n_nodes: int | None = None,

@@ -43,14 +43,12 @@ class StudyPlan:
         }
         if study.experiments:
             self._add_exhibits()
-        if backtests := [
-            self._add_backtest(each) for sweep in study.backtests for each in sweep.specs
-        ]:
+        backtests = [self._add_backtest(spec) for sweep in study.backtests for spec in sweep.specs]
+        if backtests:
             outputs = layout.BACKTEST_SUMMARY, layout.BACKTEST_REPORT
             self._add_report("report_backtests", backtests, outputs)
-        if plans := [
-            self._add_household(each) for sweep in study.households for each in sweep.specs
-        ]:
+        plans = [self._add_household(spec) for sweep in study.households for spec in sweep.specs]
+        if plans:
             outputs = layout.HOUSEHOLD_SUMMARY, layout.HOUSEHOLD_REPORT
             self._add_report("report_households", plans, outputs)
 
