@@ -32,7 +32,7 @@ from .market.model import Model as Model
 from .market.volatility import Volatility as Volatility
 from .problem.constraints import Constraints as Constraints
 from .problem.costs import Costs as Costs
-from .problem.household.household import Flow as Flow
+from .problem.flows import Flow as Flow
 from .problem.household.household import Household as Household
 from .problem.household.household import IncomeRisk as IncomeRisk
 from .problem.household.household import Partner as Partner
@@ -44,6 +44,14 @@ from .problem.portfolio import Portfolio as Portfolio
 from .problem.problem import Problem as Problem
 from .problem.simulation import simulate as simulate
 from .problem.spending import Spending as Spending
+from .problem.utilities import CARA as CARA
+from .problem.utilities import HARA as HARA
+from .problem.utilities import Goal as Goal
+from .problem.utilities import MeanVariance as MeanVariance
+from .problem.utilities import Prospect as Prospect
+from .problem.utilities import Shortfall as Shortfall
+from .problem.utilities import Tail as Tail
+from .problem.utilities import Utility as Utility
 from .reporting.progress_line import show_progress as show_progress
 from .solvers.baselines import buy_and_hold as buy_and_hold
 from .solvers.baselines import cash as cash
@@ -54,6 +62,7 @@ from .solvers.baselines import myopic as myopic
 from .solvers.baselines import one_period as one_period
 from .solvers.choosing import make_method as make_method
 from .solvers.cosine.cos import COS as COS
+from .solvers.grid.sgbm_grid import SGBMGrid as SGBMGrid
 from .solvers.lifecycle.planning import Plan as Plan
 from .solvers.lifecycle.planning import plan as plan
 from .solvers.quadrature import Quadrature as Quadrature

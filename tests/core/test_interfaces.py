@@ -9,7 +9,7 @@ from markets import PAPER, RATES
 
 import dynfolio
 from dynfolio import ConstantMix, Costs, InputError, Problem, Spending, evaluate, simulate, solve
-from dynfolio.evaluation.wealth import WealthAccounts
+from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.market.base import Market
 from dynfolio.problem.ledger import open_ledger
 from dynfolio.problem.objectives import EpsteinZin, Objective, PowerUtility

@@ -2,12 +2,13 @@
 
 import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 
@@ -15,6 +16,12 @@ from dynfolio.core.errors import InputError
 def keep(record: object, **cleaned: object) -> None:
     """Replace a frozen dataclass's fields with their clean values. Only its `__post_init__` may."""
     vars(record).update(cleaned)
+
+
+def keep_if_given(record: object, key: str, check: Callable[[str, Any], object]) -> None:
+    """Clean a field that may be None."""
+    if getattr(record, key) is not None:
+        keep(record, **{key: check(key, getattr(record, key))})
 
 
 def number(name: str, value: object) -> float:
@@ -30,6 +37,21 @@ def positive(name: str, value: object) -> float:
     if result <= 0:
         raise InputError(f"{name} must be above 0, not {result:g}")
     return result
+
+
+def money(name: str, value: object, signed: bool = False) -> float:
+    """An amount, which is not negative unless it is `signed`."""
+    amount = number(name, value)
+    if amount < 0 and not signed:
+        raise InputError(f"{name} cannot be negative, but is {amount:,.10g}")
+    if abs(amount) > limits.MONEY:
+        raise InputError(f"{name} is {amount:g}, above the limit of {limits.MONEY:g}")
+    return amount
+
+
+def order(earlier: str, first: float, later: str, second: float) -> None:
+    if second <= first:
+        raise InputError(f"{later} {second:g} must be after {earlier} {first:g}")
 
 
 def integer(name: str, value: Any, least: int, most: int) -> int:

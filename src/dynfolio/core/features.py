@@ -12,6 +12,9 @@ class Feature(enum.Enum):
 
     OTHER_MARKET = "a market that is not a Gaussian model"
     OTHER_OBJECTIVE = "an objective other than power utility"
+    FLOWS = "flows or a payout"
+    RELATIVE = "wealth that is counted relative to an index"
+    MENU = "a menu of portfolios"
     SPENDING = "an investor who spends"
     COSTS = "an investor who pays trading costs"
     SEVERAL_ASSETS = "more than one asset"
@@ -22,3 +25,9 @@ class Feature(enum.Enum):
     LEVERAGE = "borrowing or short sales"
     LIMITS = "limits on sums of weights"
     BUY_AND_HOLD = "buying and holding"
+
+
+# With any of these, a policy is judged by the final wealth of plain simulated paths.
+BEYOND_THE_TILT = frozenset(
+    {Feature.OTHER_MARKET, Feature.OTHER_OBJECTIVE, Feature.FLOWS, Feature.RELATIVE, Feature.MENU}
+)

@@ -86,6 +86,15 @@ def numbers(what: str, value: Any) -> float | tuple[float, ...] | ByName[float]:
     return Labelled(entries, _labels(value)) if has_labels(value) else tuple(entries)
 
 
+def plain(given: Any) -> Any:
+    """What `numbers` made, as a file would hold it."""
+    if isinstance(given, Labelled) and given.labels:
+        return dict(zip(given.labels, given, strict=True))
+    if isinstance(given, Mapping):
+        return dict(given)
+    return list(given) if isinstance(given, tuple) else given
+
+
 def values_of(given: PerAsset) -> list[float]:
     """The numbers alone, in no particular order."""
     if isinstance(given, Mapping):

@@ -10,6 +10,8 @@ JUMPS_PER_PERIOD = 5  # each likely number of jumps adds a term to every expecta
 LEVERAGE = 100  # times wealth; more is surely money or percent
 LINEAR_LIMITS = 200  # on sums of weights; the constrained step slows with the cube of this
 EIS = 100  # and its inverse; it is an exponent, so more would overflow
+MONEY = 1e30  # in any currency; sums and ratios of such amounts stay far from overflow
+MENU = 200  # portfolios; each is valued at every node of wealth
 THREADS = 1024  # more than one machine has cores
 SEED = 2**64  # any 64-bit number
 

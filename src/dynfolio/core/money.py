@@ -60,6 +60,14 @@ def money_text(amount: float, decimals: int = 0, currency: str = "", signed: boo
     return f"{sign}{currency}{abs(rounded):,.{max(decimals, 0)}f}"
 
 
+def short_money(amount: float, digits: int = 3, currency: str = "") -> str:
+    """To so many significant digits, as in 71.4, 1,250, 250k or 1.5m."""
+    rounded = float(f"{amount:.{digits}g}")
+    suffixes = [name for name, size in _MULTIPLES.items() if abs(rounded) >= max(size, 10_000)]
+    suffix = suffixes[-1] if suffixes else ""
+    return f"{'-' * (rounded < 0)}{currency}{abs(rounded) / _MULTIPLES[suffix]:,.12g}{suffix}"
+
+
 def rough_decimals(amount: float, digits: int = 3) -> int:
     """The decimals that leave so many digits of an amount. They are negative for a large one."""
     whole_digits = math.floor(math.log10(max(abs(amount), 1 / CENTS))) + 1

@@ -9,7 +9,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.features import Feature
 from dynfolio.evaluation.simulated import Turnover, replayed, roll_out, turnover_in
-from dynfolio.evaluation.wealth import WealthAccounts
+from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.numerics.maximising.region import Region
 from dynfolio.problem.ledger import CostLedger, open_ledger
 from dynfolio.problem.paths import Paths, most_paths
@@ -162,7 +162,8 @@ def outcomes(problem: Problem, policy: PolicyLike, seed: int) -> Outcomes:
     is_slow = problem.model.n_assets >= MANY_ASSETS
     paths = _fresh_paths(problem, seed, _FEWER_PATHS if is_slow else _PATHS)
     ledger = open_ledger(problem)
-    accounts, mean_weights = replayed(ledger, policy, paths)
+    accounts = replayed(ledger, policy, paths)
+    mean_weights = accounts.mean_weights
     log_cash = problem.model.constant_cash + problem.model.moving_cash(paths.states)
     cash = np.insert(np.exp(log_cash).cumprod(axis=0), 0, 1.0, axis=0)
     held = accounts.wealth

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.evaluation.wealth import WealthAccounts
+from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.problem.ledger import CostLedger, Ledger, open_ledger
 from dynfolio.problem.paths import Paths, most_paths
 from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, simulate
-from dynfolio.problem.simulator import Replay, follow
+from dynfolio.problem.simulator import Replay
 
 _TURNOVER_PATHS = 2**11  # turnover is a plain mean, and is shown to two or three digits
 
@@ -34,16 +34,14 @@ class Turnover(NamedTuple):
 
 
 def roll_out(problem: Problem, policy: PolicyLike, paths: Paths) -> Rollout:
-    accounts, mean_weights = replayed(open_ledger(problem), policy, paths)
-    return Rollout(accounts.log_growth, mean_weights)
+    accounts = replayed(open_ledger(problem), policy, paths)
+    return Rollout(accounts.log_growth, accounts.mean_weights)
 
 
-def replayed(ledger: Ledger, policy: PolicyLike, paths: Paths) -> tuple[WealthAccounts, Floats]:
-    """The accounts of one unit of wealth along the paths, and the mean weights (D, n)."""
+def replayed(ledger: Ledger, policy: PolicyLike, paths: Paths) -> WealthAccounts:
+    """The accounts along the paths."""
     steps = paths.between_decisions(ledger.problem)
-    accounts = WealthAccounts(ledger, steps.n_paths)
-    periods = follow(accounts, policy, Replay(steps))
-    return accounts, np.array([period.weights.mean(axis=0) for period in periods])
+    return WealthAccounts(ledger, steps.n_paths).filled(policy, Replay(steps))
 
 
 def expected_turnover(
@@ -52,7 +50,7 @@ def expected_turnover(
     n_paths = min(_TURNOVER_PATHS, most_paths(problem))
     paths = simulate(problem, n_paths, seed, run, Stream.SCORING)
     ledger = CostLedger(problem)  # even where trading is free, since the trades are wanted
-    accounts, _ = replayed(ledger, policy, paths)
+    accounts = replayed(ledger, policy, paths)
     return turnover_in(ledger, accounts.spent)
 
 

@@ -25,7 +25,8 @@ from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
-from dynfolio.problem.household.timeline import dates_of, shares_paid
+from dynfolio.problem.flows import shares_paid
+from dynfolio.problem.household.timeline import dates_of
 from dynfolio.problem.spending import Spending
 from dynfolio.solvers.lifecycle.money_grid import STENCIL, money_grid
 from dynfolio.solvers.lifecycle.planning import Plan

@@ -98,13 +98,14 @@ def load_policy(path: PathLike) -> FittedPolicy:
         method = make_method(header["method"], **header["settings"])
         if not problem.features <= method.serves:
             raise ValueError(f"{method.name} makes no policy for such a problem")
-        rule_type = TradingRule if problem.costs else method.rule_type
+        policy_type = method.policy_type or (TradingPolicy if problem.costs else FittedPolicy)
+        rule_type = TradingRule if policy_type is TradingPolicy else method.rule_type
         rules = [_rebuild(str(t), rule_type, arrays) for t in range(problem.decisions)]
     except InputError:
         raise
     except DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a dynfolio policy: {error}") from None
-    return (TradingPolicy if problem.costs else FittedPolicy)(problem, method, rules)
+    return policy_type(problem, method, rules)
 
 
 def _stored_settings(method: Method) -> dict[str, Any]:

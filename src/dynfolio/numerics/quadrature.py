@@ -2,12 +2,16 @@
 
 import functools
 import itertools
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from dynfolio.core.arrays import Floats
+
+_WIDENING = 1.6  # of a stratified rule's first axis, which 128 nodes then cover to 4.3 deviations
+_ODD_POWERS = np.array([1, 3])
 
 
 class Rule(NamedTuple):
@@ -69,3 +73,30 @@ def scattered_rule(dimensions: int, size: int) -> Rule:
     covariance = draws @ draws.T / draws.shape[1]
     half = np.linalg.solve(np.linalg.cholesky(covariance), draws)
     return Rule(np.concatenate([half, -half], axis=1), np.full(size, 1 / size))
+
+
+@functools.cache
+def stratified_rule(dimensions: int, size: int) -> Rule:
+    """For a rough integrand that depends most on the first axis. Its covariance is exact.
+
+    Every axis has a node in each of `size` strata, and the first reaches far into the tails.
+    """
+    half = max(size // 2, dimensions + len(_ODD_POWERS))
+    levels = np.array([NormalDist().inv_cdf((i + 0.5) / (2 * half)) for i in range(2 * half)])
+    leading = _WIDENING * levels[half:]
+    weights = np.exp((levels[half:] ** 2 - leading**2) / 2)
+    weights /= weights.sum()
+    # Kronecker's sequence deals out the strata of the other axes.
+    phases = np.outer(np.arange(1, half + 1), np.sqrt(_primes(dimensions - 1))) % 1
+    others = levels[2 * phases.argsort(axis=0).argsort(axis=0) + np.arange(half)[:, None] % 2]
+    # Made orthogonal to powers of the first axis too, they add no false slope along it.
+    columns = np.column_stack([leading[:, None] ** _ODD_POWERS, others])
+    basis, triangle = np.linalg.qr(np.sqrt(weights)[:, None] * columns)
+    basis *= np.sign(triangle.diagonal()) / np.sqrt(weights)[:, None]
+    nodes = np.delete(basis, range(1, len(_ODD_POWERS)), axis=1).T
+    return Rule(np.hstack([nodes, -nodes]), np.tile(weights / 2, 2))
+
+
+def _primes(count: int) -> list[int]:
+    primes = (p for p in itertools.count(2) if all(p % factor for factor in range(2, p)))
+    return list(itertools.islice(primes, count))

@@ -11,9 +11,10 @@ from dynfolio.core import labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.lazy import lazy
-from dynfolio.problem.policy import Action, ConstantMix, Policy, PolicyLike, State
+from dynfolio.problem.policy import Action, ConstantMix, Policy, PolicyLike, State, checked_wealth
 from dynfolio.problem.problem import Problem
 
+_SLACK = 1e-6  # of wealth, as the bounds allow
 _NOT_WEALTH = (
     "the policy's argument named wealth is given the holdings (m, n), which are shares of wealth "
     "and not money: name it holdings, or leave it out"
@@ -22,14 +23,18 @@ _NOT_WEALTH = (
 
 def checked_policy(problem: Problem, policy: PolicyLike) -> Policy:
     """A policy of unknown make, whose weights must be feasible whenever it is asked."""
-    return _Checked(problem, as_policy(matched(problem, policy)))
+    return _Checked(problem, as_policy(matched(problem, policy), problem.wealth is not None))
 
 
-def as_policy(policy: PolicyLike) -> Policy:
+def as_policy(policy: PolicyLike, has_wealth: bool = False) -> Policy:
     """A user's subclass that overrides the call is asked through that, as a function is."""
     if isinstance(policy, Policy) and type(policy).__call__.__module__.startswith("dynfolio."):
         return policy
-    return _Function(policy)
+    return (_FunctionOfWealth if has_wealth and names_wealth(policy) else _Function)(policy)
+
+
+def names_wealth(function: PolicyLike) -> bool:
+    return any(parameter.name == "wealth" for parameter in _parameters(function))
 
 
 def matched(problem: Problem, policy: PolicyLike) -> PolicyLike:
@@ -54,7 +59,8 @@ def matched(problem: Problem, policy: PolicyLike) -> PolicyLike:
 def first_weights(problem: Problem, policy: PolicyLike) -> Floats:
     """What a policy holds (n,) after the trade at t = 0."""
     holdings = problem.holdings[None] if problem.costs else None
-    return checked_policy(problem, policy)(0, problem.start[None], holdings)[0]
+    wealth = np.array([problem.budget.invested_today])
+    return checked_policy(problem, policy)(0, problem.start[None], holdings, wealth)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +81,19 @@ class _Checked(Policy):
             raise NumericalError(f"the policy returned NaN or infinity at t = {t}")
         if not problem.region.holds(weights):
             raise InputError(f"the policy's weights at t = {t} {_breach(problem, weights)}")
+        if problem.constraints.menu and not _is_on_the_menu(weights, problem.menu):
+            raise InputError(f"the policy's weights at t = {t} are not on the problem's menu")
         action.weights = weights
         return action
 
     def in_bulk(self) -> Policy:
         return replace(self, policy=self.policy.in_bulk())
+
+
+def _is_on_the_menu(weights: Floats, menu: Floats) -> bool:
+    # A squared distance, less the part that is the same for every portfolio.
+    nearest = menu[((menu**2).sum(axis=1) - 2 * weights @ menu.T).argmin(axis=1)]
+    return bool(np.abs(weights - nearest).max(initial=0) <= _SLACK)
 
 
 def _breach(problem: Problem, weights: Floats) -> str:
@@ -128,10 +142,7 @@ class _Function(Policy):
 
     @lazy
     def _parameters(self) -> list[Parameter]:
-        try:
-            return list(inspect.signature(self.function).parameters.values())
-        except ValueError:  # a compiled function may not say, so it is taken to accept anything
-            return [Parameter("arguments", Parameter.VAR_POSITIONAL)]
+        return _parameters(self.function)
 
     @property
     def _takes_any(self) -> bool:
@@ -146,3 +157,21 @@ class _Function(Policy):
         by_keyword_alone = (Parameter.KEYWORD_ONLY, Parameter.VAR_KEYWORD)
         positional = [each for each in self._parameters if each.kind not in by_keyword_alone]
         return positional[2] if len(positional) > 2 else None
+
+
+@dataclass(frozen=True, eq=False)
+class _FunctionOfWealth(_Function):
+    """One with an argument named `wealth`, in a problem that has money. All else goes by name."""
+
+    def decide(self, t: int, state: State) -> Action:
+        told = {"wealth": checked_wealth(state.wealth, len(state.market)).copy()}
+        if state.holdings is not None and "holdings" in [each.name for each in self._parameters]:
+            told["holdings"] = state.holdings.copy()
+        return Action(self.function(t, state.market.copy(), **told))
+
+
+def _parameters(function: PolicyLike) -> list[Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except ValueError:  # a compiled function may not say, so it is taken to accept anything
+        return [Parameter("arguments", Parameter.VAR_POSITIONAL)]

@@ -9,10 +9,11 @@ import numpy as np
 
 from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import InputError, blaming
 from dynfolio.core.labels import Axis, ByName, PerAsset
-from dynfolio.core.limits import LEVERAGE, LINEAR_LIMITS
+from dynfolio.core.limits import LEVERAGE, LINEAR_LIMITS, MENU
 from dynfolio.numerics.maximising.region import Region
+from dynfolio.problem.budget import mix_weights
 from dynfolio.problem.limits import linear
 from dynfolio.problem.limits.feasibility import Box
 from dynfolio.problem.limits.linear import Limit
@@ -45,6 +46,9 @@ class Constraints:
         The least that the weights may sum to.
     fully_invested
         Whether the weights must sum to exactly 1, so that no cash is held.
+    menu
+        The only portfolios that may be held, each with a name and its weights, as in
+        `{"careful": {"stocks": 0.3}, "bold": {"stocks": 0.8}}`. Each must meet the rest.
 
     Examples
     --------
@@ -64,6 +68,7 @@ class Constraints:
     groups: Mapping[str, Sequence[str]] | None = None
     min_total: float | None = None
     fully_invested: bool = False
+    menu: Mapping[str, PerAsset] | None = None
 
     def __post_init__(self) -> None:
         checks.keep(
@@ -72,6 +77,7 @@ class Constraints:
             lower=_bound("lower", self.lower),
             limits=_limits(self.limits),
             groups=_groups(self.groups),
+            menu=_menu(self.menu),
             fully_invested=checks.switch("fully_invested", self.fully_invested),
         )
         if self.upper is not None:
@@ -110,12 +116,26 @@ class Constraints:
         upper = _per_asset("upper", np.inf if ordered.upper is None else ordered.upper, len(assets))
         return region_of(Box(assets, lower, upper, self.max_total), self.limits_on(assets))
 
+    def portfolios(self, assets: Sequence[str]) -> Floats:
+        """The weights (c, n) on the menu, in order of name. With no menu, there are none."""
+        region = self.region(assets)
+        rows = []
+        for name, mix in (self.menu or {}).items():
+            with blaming(f"the menu's {name!r}"):
+                rows.append(mix_weights(mix, assets))
+                if not region.holds(rows[-1][None]):
+                    raise InputError(
+                        f"its weights, which sum to {rows[-1].sum():g}, break the bounds or limits"
+                    )
+        return np.reshape(rows, (len(rows), len(assets)))
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values. Limits are left out where there are none, so older releases can read it."""
         plain = asdict(self)
         plain["limits"] = list(self.limits)
         plain["groups"] = {name: list(members) for name, members in (self.groups or {}).items()}
-        for key in ("limits", "groups", "fully_invested"):
+        plain["menu"] = {name: labels.plain(mix) for name, mix in (self.menu or {}).items()}
+        for key in ("limits", "groups", "fully_invested", "menu"):
             if not plain[key]:
                 del plain[key]
         if self.min_total is None:
@@ -172,6 +192,15 @@ def _groups(given: object) -> ByName[tuple[str, ...]] | None:
         if not groups[name]:
             raise InputError(f"the group {name!r} has no assets")
     return ByName(groups) or None
+
+
+def _menu(given: object) -> ByName[PerAsset] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise InputError(f"menu must map each name to its weights, not {reprlib.repr(given)}")
+    names = checks.names("portfolios on the menu", list(given), MENU)
+    return ByName({name: labels.numbers(f"a weight of {name!r}", given[name]) for name in names})
 
 
 def _texts(name: str, given: object, example: str) -> list[str]:

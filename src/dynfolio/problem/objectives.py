@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from dynfolio.problem.spending import NoSpending, Schedule, Spending
 # Log utility is the limit power -> 0. Stopping this far short moves a CER by about 0.0001 bp,
 # keeps ten digits in log(...) / power, and spares every formula a second branch.
 _LEAST_POWER = 1e-6
+_STEEP_GAMMA = 1.5  # nearer 1, the upper bound of utility is too far away to measure from
+_BRACKETS = 2.0 ** np.arange(-100, 101)  # past any amount of money, either way
+_HALVINGS = 52  # the bits of a float
 
 
 class Estimate(NamedTuple):
@@ -27,18 +30,54 @@ class Estimate(NamedTuple):
     error: float  # its standard error
 
 
+def power_utility(wealth: Floats, gamma: float) -> Floats:
+    """From gamma 1 up, nothing is worth minus infinity."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.log(wealth) if gamma == 1 else wealth ** (1.0 - gamma) / (1 - gamma)
+
+
 class Objective(ABC):
     """The investor maximises the expected utility of final wealth."""
 
     features: ClassVar[frozenset[Feature]] = frozenset({Feature.OTHER_OBJECTIVE})
+    needs_wealth: ClassVar[bool] = False  # if not, wealth starts from 1 unless it is given
 
     @abstractmethod
     def utility(self, wealth: Floats) -> Floats:
         """What each final wealth is worth."""
 
-    @abstractmethod
     def sure_wealth(self, utility: float) -> float:
-        """The sure final wealth that has this utility."""
+        """The least sure final wealth that has this utility, or NaN if there is none."""
+
+        def is_enough(wealth: float) -> bool:
+            return bool(self.utility(np.array([wealth]))[0] >= utility)
+
+        # From the middle outwards, so that a user's function is not asked for absurd amounts.
+        place = len(_BRACKETS) // 2
+        while place > 1 and is_enough(_BRACKETS[place - 1]):
+            place -= 1
+        while not is_enough(_BRACKETS[place]):
+            place += 1
+            if place == len(_BRACKETS):
+                return math.nan
+        low, high = _BRACKETS[place - 1 : place + 1]
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if is_enough(middle) else (middle, high)
+        return float(high)
+
+    def log_regret(self, wealth: Floats) -> Floats | None:
+        """The log of how far a steep utility is below 0, its upper bound. This cannot overflow."""
+        return None
+
+    def for_sample(self, wealth: Floats) -> "Objective":
+        """The utility whose mean over a sample (N,) of final wealth is what that is worth."""
+        return self
+
+    @property
+    def reference_point(self) -> float | None:
+        """Any target or floor. Utility bends there, and the chance of reaching it is reported."""
+        return None
 
     @property
     @abstractmethod
@@ -49,6 +88,10 @@ class Objective(ABC):
     def in_words(self) -> str:
         """As it is named in a sentence, such as "a risk aversion of 5"."""
         return self.label
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that say which objective this is."""
+        return {"kind": self.label}
 
     def log_equivalent(self, log_wealth: Floats) -> Estimate:
         """The log of the sure wealth that is as good as a sample (N,) of final wealth."""
@@ -82,10 +125,16 @@ class PowerUtility(Objective):
         return 1 - self.gamma if abs(1 - self.gamma) >= _LEAST_POWER else -_LEAST_POWER
 
     def utility(self, wealth: Floats) -> Floats:
-        return wealth**self.power / self.power
+        return power_utility(wealth, self.gamma)
 
     def sure_wealth(self, utility: float) -> float:
-        return float((self.power * utility) ** (1 / self.power))
+        power = 1 - self.gamma
+        return float((power * utility) ** (1 / power)) if power else math.exp(utility)
+
+    def log_regret(self, wealth: Floats) -> Floats | None:
+        if self.gamma < _STEEP_GAMMA:
+            return None
+        return self.power * np.log(wealth) - math.log(-self.power)
 
     @property
     def label(self) -> str:

@@ -1,6 +1,6 @@
 """The one interface of every policy: `decide(t, State) -> Action`.
 
-Users call a policy as `policy(t, states)`, or with trading costs as `policy(t, states, holdings)`,
+Users call a policy as `policy(t, states)`, with `holdings` or `wealth` where the problem has them,
 and may give any function of that form. `adapters` turns such a function into a `Policy`.
 """
 
@@ -30,7 +30,7 @@ class State(NamedTuple):
 
     market: Floats  # (m, k)
     holdings: Floats | None = None  # (m, n): shares of wealth, before any spending
-    wealth: Floats | None = None  # (m,): the money at hand, after this date's flows
+    wealth: Floats | None = None  # (m,): the money at hand, after this date's flow and payout
 
 
 class Action:
@@ -57,9 +57,9 @@ class Policy(ABC):
         """What is followed along thousands of paths in its place, if a quicker form will do."""
         return self
 
-    def __call__(self, t: int, states: Any, holdings: Any = None) -> Any:
-        """The weights (m, n) at states (m, k), from any holdings (m, n)."""
-        return self.decide(t, State(states, holdings)).weights
+    def __call__(self, t: int, states: Any, holdings: Any = None, wealth: Any = None) -> Any:
+        """The weights (m, n) at states (m, k), for any holdings (m, n) and money invested (m,)."""
+        return self.decide(t, State(states, holdings, wealth)).weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +110,20 @@ def checked_arguments(problem: Problem, t: int, states: ArrayLike) -> tuple[int,
     if not np.isfinite(values).all():
         raise InputError("states must be finite, but hold NaN or infinity")
     return date, np.ascontiguousarray(values.clip(-_FARTHEST_STATE, _FARTHEST_STATE))
+
+
+def checked_wealth(wealth: ArrayLike | None, m: int) -> Floats:
+    """The money (m,) that is invested. One number stands for every row."""
+    if wealth is None:
+        raise InputError(
+            "this policy depends on wealth, so it needs the money that is invested: call "
+            "policy(t, states, wealth=...), and score it on a problem that has wealth"
+        )
+    given = np.full(m, wealth) if np.ndim(wealth) == 0 else wealth
+    amounts = checks.array("wealth", given, (m,), "an amount for each row of states")
+    if amounts.min(initial=0) < 0:
+        raise InputError(f"wealth cannot be negative, but is {amounts.min():g}")
+    return amounts
 
 
 def checked_holdings(problem: Problem, holdings: ArrayLike, m: int) -> Floats:

@@ -20,16 +20,27 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynfolio.core import checks, limits
+from dynfolio.core import checks, labels, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, unknown
-from dynfolio.core.features import Feature
+from dynfolio.core.features import BEYOND_THE_TILT, Feature
+from dynfolio.core.labels import PerAsset
 from dynfolio.market import cautions as market_cautions
 from dynfolio.market.base import Market, Step
 from dynfolio.market.compounding import compounded, with_summed_cash
 from dynfolio.market.dynamics import Dynamics
 from dynfolio.market.model import Model
 from dynfolio.numerics.maximising.region import Region
+from dynfolio.problem.budget import (
+    Budget,
+    by_period,
+    checked_flows,
+    checked_payout,
+    flows_from,
+    index_weights,
+)
+from dynfolio.problem.flows import Flow
+from dynfolio.problem.utilities import objective_from
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs, Trading
 from dynfolio.problem.limits import cautions
@@ -74,7 +85,18 @@ class Problem:
     costs
         With None, trading is free.
     objective
-        What the investor wants. Left out, it is the one that `gamma` and `spending` state.
+        What the investor wants, such as `Goal(200)`. Left out, it is the one that `gamma` and
+        `spending` state.
+    wealth
+        Today's money, before today's flow. Power utility without flows does not need it.
+    flows
+        Money that is paid in as a period begins, or out if it is negative: a number for each
+        period, or a list of `Flow`.
+    payout
+        The share of wealth that is paid out in a year, after the flows.
+    relative_to
+        A mix such as `{"bonds": 1}`, with the rest in cash. All money, flows and targets are then
+        counted in units of an index of that mix, which starts at 1.
 
     Warns
     -----
@@ -99,6 +121,10 @@ class Problem:
     spending: Spending | None = None
     costs: Costs | None = None
     objective: Objective = field(default=_LEFT_OUT, kw_only=True, repr=False)
+    wealth: float | None = field(default=None, kw_only=True)
+    flows: Any = field(default=(), kw_only=True)
+    payout: float = field(default=0.0, kw_only=True)
+    relative_to: PerAsset | str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check_kinds()
@@ -116,6 +142,7 @@ class Problem:
             self._refuse_absurd_returns()
         else:
             _ = self.scaled_market  # which refuses a multiplier
+        self._settle_money()
         self._check_spending()
         _ = self.trading  # which matches the constraints and the costs to the assets
         if not _is_quiet.get():
@@ -133,6 +160,7 @@ class Problem:
         model = self.model
         yield from cautions.about(self.constraints, model.assets, self.region, self.linear_limits)
         yield from self.objective.cautions(model)
+        yield from self._idle_flows()
         if self.costs:
             yield from self.costs.cautions(self.region)
         if isinstance(model, Model):
@@ -144,6 +172,9 @@ class Problem:
     def features(self) -> frozenset[Feature]:
         """All that it has beyond the paper's problem. A method must serve each."""
         has = {
+            Feature.FLOWS: bool(self.budget.flows.any() or self.payout),
+            Feature.RELATIVE: self.relative_to is not None,
+            Feature.MENU: self.constraints.menu is not None,
             Feature.COSTS: self.costs is not None,
             Feature.SEVERAL_ASSETS: self.model.n_assets > 1,
             Feature.SEVERAL_STATES: self.model.n_states > 1,
@@ -153,6 +184,33 @@ class Problem:
             Feature.BUY_AND_HOLD: self.strategy == BUY_AND_HOLD,
         }
         return self.model.features | self.objective.features | set(filter(has.get, has))
+
+    @property
+    def is_beyond_the_tilt(self) -> bool:
+        """Whether it is solved on a grid of wealth by default, and scored on plain paths."""
+        return not self.features.isdisjoint(BEYOND_THE_TILT)
+
+    @property
+    def is_scale_free(self) -> bool:
+        """Whether the best weights are the same at any wealth."""
+        return isinstance(self.objective, PowerUtility) and not self.budget.flows.any()
+
+    @cached_property
+    def budget(self) -> Budget:
+        """Wealth, flows and payout, period by period. Wealth that is not given is 1."""
+        per_year = self.model.periods_per_year
+        mix = self.relative_to
+        return Budget(
+            wealth=1.0 if self.wealth is None else self.wealth,
+            flows=by_period(self.flows, self.horizon, per_year),
+            payout=1 - (1 - self.payout) ** (1 / per_year),
+            index=None if mix is None else index_weights(mix, self.model),
+        )
+
+    @cached_property
+    def menu(self) -> Floats:
+        """The weights (c, n) of the only portfolios that may be held. With no menu, c is 0."""
+        return self.constraints.portfolios(self.model.assets)
 
     @property
     def gaussian(self) -> Model:
@@ -221,6 +279,11 @@ class Problem:
             return replace(self, **changes)
         finally:
             _is_quiet.reset(before)
+
+    def shortened(self, horizon: int) -> "Problem":
+        """The same problem over at most so many periods."""
+        horizon = min(horizon, self.horizon)
+        return self.quietly(horizon=horizon, flows=self.flows and self.budget.flows[:horizon])
 
     def with_costs_times(self, factor: float) -> "Problem":
         """The same problem, with every cost rate multiplied by `factor`."""
@@ -358,7 +421,11 @@ class Problem:
         if self.costs:
             plain["costs"] = asdict(self.costs.for_assets(assets))
         if not isinstance(self.objective, PowerUtility):
-            plain["objective"] = self.objective.label
+            plain["objective"] = self.objective.to_dict()
+        if self.flows:
+            plain["flows"] = [each if type(each) is float else each.to_dict() for each in self.flows]
+        if self.relative_to is not None:
+            plain["relative_to"] = labels.plain(self.relative_to)
         # Any other argument is kept as it is, so that a new one cannot be lost.
         others = (each for each in fields(self) if each.name not in {*plain, "objective"})
         changed = (each.name for each in others if getattr(self, each.name) != each.default)
@@ -374,6 +441,9 @@ class Problem:
             arguments["spending"] = Spending(**plain["spending"])
         if plain.get("costs"):
             arguments["costs"] = Costs(**plain["costs"])
+        if plain.get("objective"):
+            arguments["objective"] = objective_from(plain["objective"])
+        arguments["flows"] = flows_from(plain.get("flows", ()))
         return cls(**arguments)
 
     def _check_kinds(self) -> None:
@@ -400,6 +470,35 @@ class Problem:
             raise InputError(f"objective must be an Objective, not {type(given).__name__}")
         elif self.gamma is not None or self.spending is not None:
             raise InputError(f"gamma and spending state power utility, so not with {given.label}")
+
+    def _settle_money(self) -> None:
+        checks.keep_if_given(self, "wealth", checks.money)
+        flows = checked_flows(self.flows, self.horizon)
+        checks.keep(self, flows=flows, payout=checked_payout(self.payout))
+        if not isinstance(self.relative_to, str | None):
+            checks.keep(self, relative_to=labels.numbers("relative_to", self.relative_to))
+        if self.wealth is None and (self.objective.needs_wealth or flows):
+            subject = self.objective.label if self.objective.needs_wealth else "a flow"
+            raise InputError(f"{subject} is in money, so the problem needs today's wealth too")
+        if self.budget.scale == 0:
+            raise InputError("wealth is 0 and no flow pays in, so there is nothing to invest")
+        if self.constraints.menu:
+            _ = self.menu  # which matches its portfolios to the assets
+        for feature in (Feature.FLOWS, Feature.RELATIVE, Feature.MENU):
+            if feature in self.features and self.spending:
+                raise InputError(f"Spending cannot be combined with {feature.value}")
+            if feature in self.features and self.strategy != DYNAMIC:
+                raise InputError(f"{self.strategy} cannot be combined with {feature.value}")
+
+    def _idle_flows(self) -> Iterator[str]:
+        dated = [flow for flow in self.flows if isinstance(flow, Flow) and flow.size]
+        per_year = self.model.periods_per_year
+        idle = [flow.name for flow in dated if not by_period((flow,), self.horizon, per_year).any()]
+        if idle:
+            yield (
+                f"the last date for a flow is year {self.years - 1 / per_year:g}, when the last "
+                f"period begins, so these are left out: {', '.join(dict.fromkeys(idle))}"
+            )
 
     def _check_spending(self) -> None:
         if self.spending is None:

@@ -17,6 +17,7 @@ from dynfolio.problem.paths import InSample, Paths
 from dynfolio.problem.policy import Action, Policy, State, checked_arguments
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import DEFAULT_PATHS
+from dynfolio.solvers.registry import default_method, method_class
 
 NO_SPENDING = f"it does not serve {Feature.SPENDING.value}"
 NO_COSTS = f"it does not serve {Feature.COSTS.value}"
@@ -33,8 +34,6 @@ _SERVED_BY_DEFAULT = frozenset(
         Feature.BUY_AND_HOLD,
     }
 )
-# What serves the features that the default method does not
-_INSTEAD = dict.fromkeys([Feature.OTHER_MARKET, Feature.OTHER_OBJECTIVE], "a function of your own")
 _SWITCHES = {"serves_spending": Feature.SPENDING, "serves_costs": Feature.COSTS}
 
 
@@ -50,6 +49,7 @@ class Method(ABC):
 
     name: ClassVar[str]
     rule_type: ClassVar[type]  # a named tuple of arrays, numbers and such tuples, for saving
+    policy_type: ClassVar[type | None] = None  # what applies those rules, if not the usual class
     # A problem with any other feature is refused. Spending needs `gains`, and costs need `trade`.
     serves: ClassVar[frozenset[Feature]] = _SERVED_BY_DEFAULT
     serves_spending: ClassVar[bool] = False  # these two follow `serves`, or a subclass may set them
@@ -69,7 +69,7 @@ class Method(ABC):
         """Refuse a problem with any feature that this method does not list."""
         for feature in Feature:
             if feature in problem.features and feature not in self.serves:
-                raise self.refusal(f"it does not serve {feature.value}", _INSTEAD.get(feature))
+                raise self.refusal(f"it does not serve {feature.value}", _instead(problem, self))
 
     @abstractmethod
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
@@ -100,6 +100,12 @@ class Method(ABC):
         return InputError(f"{self.name} cannot solve this problem: {reason}; {remedy}")
 
 
+def _instead(problem: Problem, refusing: Method) -> str:
+    default = method_class(default_method(problem.is_beyond_the_tilt))
+    can_serve = default.name != refusing.name and problem.features <= default.serves
+    return default.name if can_serve else "a function of your own"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedPolicy(Policy):
     """What a method found: `policy(t, states)` takes states (m, k) to weights (m, n).
@@ -123,9 +129,8 @@ class FittedPolicy(Policy):
             gains = self._gains(date, states)
             return problem.schedule.share(date, problem.invested(states, gains))
 
-        return Action(
-            self._weights(date, states, state.holdings), spend if problem.spending else None
-        )
+        weights = self._weights(date, state._replace(market=states))
+        return Action(weights, spend if problem.spending else None)
 
     def spending(self, t: int, states: Any, holdings: Any = None) -> Floats:
         """The shares of wealth (m,) to spend at states (m, k). The weights apply to the rest."""
@@ -141,8 +146,8 @@ class FittedPolicy(Policy):
         """What is followed along thousands of paths in its place: see `Method.rough`."""
         return replace(self, method=self.method.rough(self.problem))
 
-    def _weights(self, t: int, states: Floats, holdings: Floats | None) -> Floats:
-        return self._apply(self.method.decide, t, states)
+    def _weights(self, t: int, state: State) -> Floats:
+        return self._apply(self.method.decide, t, state.market)
 
     def _gains(self, t: int, states: Floats) -> Floats:
         return self._apply(self.method.gains, t, states)

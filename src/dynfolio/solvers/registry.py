@@ -21,8 +21,14 @@ METHODS = {
     "sgbm-tilt": ("tilt.sgbm_tilt", "SGBMTilt", "SGBM-tilt"),
     "cos": ("cosine.cos", "COS", "COS"),
     "quadrature": ("quadrature", "Quadrature", "Quadrature"),
+    "sgbm-grid": ("grid.sgbm_grid", "SGBMGrid", "SGBM-grid"),
 }
 DEFAULT_METHOD = "sgbm-tilt"
+GRID_METHOD = "sgbm-grid"  # the default for a problem that the other cannot serve
+
+
+def default_method(is_beyond_the_tilt: bool) -> str:
+    return GRID_METHOD if is_beyond_the_tilt else DEFAULT_METHOD
 
 
 def method_label(name: str) -> str:

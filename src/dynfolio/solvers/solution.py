@@ -15,7 +15,7 @@ from dynfolio.problem.policy import State
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import simulate
 from dynfolio.solvers.base import FittedPolicy, GridMethod, Method, SimulationMethod
-from dynfolio.solvers.registry import DEFAULT_METHOD, make_method
+from dynfolio.solvers.registry import default_method, make_method
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Solution(Displayed):
         cash.
     policy
         `policy(t, states)` takes states (m, k) to weights (m, n). With trading costs it takes the
-        holdings (m, n) too.
+        holdings (m, n) too, and where the best weights depend on money, `wealth` (m,).
     diagnostics
         How often each safeguard acted.
     paths
@@ -50,7 +50,7 @@ class Solution(Displayed):
 
 def solve(
     problem: Problem,
-    method: str | Method = DEFAULT_METHOD,
+    method: str | Method | None = None,
     *,
     seed: int | None = None,
     n_paths: int | None = None,
@@ -58,6 +58,7 @@ def solve(
     threads: int = 1,
 ) -> Solution:
     """As `dynfolio.solve`, for a method or a built-in one's name."""
+    method = method or default_method(problem.is_beyond_the_tilt)
     settings = method if isinstance(method, Method) else make_method(method)
     threads = checks.integer("threads", threads, 1, limits.THREADS)
     if paths is None:
@@ -83,7 +84,8 @@ def solution_of(
 ) -> Solution:
     """A fitted policy, with what it does today."""
     problem = policy.problem
-    action = policy.decide(0, State(problem.start[None], problem.holdings[None]))
+    invested = np.array([problem.budget.invested_today])
+    action = policy.decide(0, State(problem.start[None], problem.holdings[None], invested))
     weights = action.weights[0]
     if not np.isfinite(weights).all():
         raise NumericalError(f"{policy.method.name} diverged: its initial weights are not finite")

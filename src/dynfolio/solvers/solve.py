@@ -10,13 +10,13 @@ from dynfolio.problem.problem import Problem
 from dynfolio.solvers import solution as by_method
 from dynfolio.solvers.base import SimulationMethod
 from dynfolio.solvers.choosing import MethodLike, label_of, make_method, seeded
-from dynfolio.solvers.registry import DEFAULT_METHOD
+from dynfolio.solvers.registry import default_method
 from dynfolio.solvers.solution import Solution
 
 
 def solve(
     problem: Problem,
-    method: MethodLike = DEFAULT_METHOD,
+    method: MethodLike | None = None,
     *,
     seed: int | None = None,
     n_paths: int | None = None,
@@ -31,7 +31,8 @@ def solve(
         The market and the investor.
     method
         A name such as "sgbm-lt", or a settings object such as `SGBMLT(bundles=16)`. It may also
-        be a function of your own, or anything else that `make_method` takes.
+        be a function of your own, or anything else that `make_method` takes. The default is
+        "sgbm-tilt", or "sgbm-grid" for a problem that needs it.
     seed
         Seeds the paths, and any generator that your own method asks for. The default is 0.
     n_paths
@@ -71,7 +72,7 @@ def solve(
     >>> solution.policy(5, [[-3.8], [-3.6]]).shape
     (2, 1)
     """
-    chosen = seeded(make_method(method), seed or 0)
+    chosen = seeded(make_method(method or default_method(problem.is_beyond_the_tilt)), seed or 0)
     found = None
     if paths is not None and isinstance(chosen, SimulationMethod):
         found = disagreement(problem, paths)

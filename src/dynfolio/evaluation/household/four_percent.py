@@ -16,7 +16,8 @@ from dynfolio.evaluation.household.lives import Futures, HouseholdAccounts, Live
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
-from dynfolio.problem.household.timeline import Timeline, payments
+from dynfolio.problem.flows import payments
+from dynfolio.problem.household.timeline import Timeline
 from dynfolio.problem.policy import Action, Policy, State
 from dynfolio.solvers.lifecycle.policy import share_of
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.evaluation.wealth import WealthAccounts
+from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.market.base import Step
 from dynfolio.problem.household.preferences import Preferences, log_power_mean
 from dynfolio.problem.household.timeline import Timeline

@@ -11,6 +11,7 @@ from typing import Any, Self
 from dynfolio.core import checks
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.market.model import yearly_rate
+from dynfolio.problem.flows import Flow as Flow
 from dynfolio.problem.household.mortality import (
     Gompertz,
     LifeTable,
@@ -19,99 +20,7 @@ from dynfolio.problem.household.mortality import (
     checked_age,
 )
 
-_MOST_MONEY = 1e30  # in any currency; sums and ratios of such amounts stay far from overflow
 _MOST_INCOME_RISK = 1.0  # a yearly log deviation; more is surely percent
-
-
-@dataclass(frozen=True)
-class Flow:
-    """Money that is received or paid: every year between two ages, or once.
-
-    Parameters
-    ----------
-    name
-        What tables and messages call it.
-    per_year
-        A yearly sum, paid in equal parts as each period begins.
-    from_age, until_age
-        It is paid from the first, and no longer at the second. By default it spans the plan. A
-        period that it covers in part gets that share of a period's sum.
-    growth
-        How much faster than prices it grows each year from its start, as a fraction.
-    amount, at_age
-        In place of all those: one sum, paid at the first date on or after that age.
-    fixed_in_money
-        The sums are those that will be paid, so inflation erodes them from today, even before the
-        flow starts. Any `growth` is then a rise in money.
-    inflation
-        The yearly rate that erodes a flow that is fixed in money. `plan` sets it.
-
-    Examples
-    --------
-    >>> Flow("pension", per_year=25_000, from_age=65).is_one_off
-    False
-    >>> Flow("roof", amount=40_000, at_age=70).is_one_off
-    True
-    """
-
-    name: str
-    per_year: float | None = None
-    from_age: float | None = None
-    until_age: float | None = None
-    growth: float = 0.0
-    amount: float | None = None
-    at_age: float | None = None
-    fixed_in_money: bool = False
-    inflation: float | None = None
-
-    def __post_init__(self) -> None:
-        checks.names("a flow", [self.name], most=1)
-        with blaming(repr(self.name)):
-            for key in ("per_year", "amount"):
-                _keep_if_given(self, key, _money)
-            for key in ("from_age", "until_age", "at_age"):
-                _keep_if_given(self, key, checked_age)
-            checks.keep(self, growth=yearly_rate("growth", self.growth))
-            checks.keep(self, fixed_in_money=checks.switch("fixed_in_money", self.fixed_in_money))
-            _keep_if_given(self, "inflation", yearly_rate)
-            if self.inflation is not None and not self.fixed_in_money:
-                raise InputError("inflation erodes only a flow that is fixed_in_money")
-            self._check_kind()
-
-    @property
-    def is_one_off(self) -> bool:
-        """Whether it is paid once."""
-        return self.amount is not None
-
-    def _check_kind(self) -> None:
-        if self.per_year is not None and self.amount is not None:
-            raise InputError("has both per_year and amount: give one")
-        if self.per_year is None and self.amount is None:
-            raise InputError("needs per_year, or an amount and at_age")
-        if self.is_one_off:
-            if self.at_age is None:
-                raise InputError("an amount needs at_age, the age at which it is paid")
-            if self.from_age is not None or self.until_age is not None or self.growth:
-                raise InputError(
-                    "an amount is paid once, so it has no from_age, until_age or growth"
-                )
-        elif self.at_age is not None:
-            raise InputError("at_age goes with an amount: with per_year, give from_age")
-        elif self.from_age is not None and self.until_age is not None:
-            _check_order("from_age", self.from_age, "until_age", self.until_age)
-
-    def check_within(self, age: float, until_age: float) -> None:
-        """Refuse a flow of which nothing falls between those ages."""
-        plan = f"the plan, which runs from age {age:g} until {until_age:g}"
-        if_past = "; delete it if it is past"
-        if self.at_age is not None and not age <= self.at_age < until_age:
-            raise InputError(f"{self.name!r}: at_age {self.at_age:g} is outside {plan}{if_past}")
-        if self.from_age is not None and self.from_age >= until_age:
-            raise InputError(f"{self.name!r}: from_age {self.from_age:g} is outside {plan}")
-        if self.until_age is not None and self.until_age <= age:
-            raise InputError(
-                f"{self.name!r}: until_age {self.until_age:g} leaves it outside {plan}{if_past}"
-            )
 
 
 @dataclass(frozen=True)
@@ -141,7 +50,7 @@ class IncomeRisk:
         with blaming("income_risk"):
             for key in ("permanent", "transitory"):
                 checks.keep(self, **{key: _deviation(key, getattr(self, key))})
-            _keep_if_given(self, "until_age", checked_age)
+            checks.keep_if_given(self, "until_age", checked_age)
 
     def __bool__(self) -> bool:
         return self.permanent > 0 or self.transitory > 0
@@ -234,12 +143,12 @@ class Household:
             self,
             age=checked_age("age", self.age),
             until_age=checked_age("until_age", self.until_age),
-            wealth=_money("wealth", self.wealth),
+            wealth=checks.money("wealth", self.wealth),
         )
-        _check_order("age", self.age, "until_age", self.until_age)
+        checks.order("age", self.age, "until_age", self.until_age)
         checks.keep(self, income=self._checked("income"), needs=self._checked("needs"))
-        _keep_if_given(self, "spend_from_age", checked_age)
-        _keep_if_given(self, "reserve_rate", yearly_rate)
+        checks.keep_if_given(self, "spend_from_age", checked_age)
+        checks.keep_if_given(self, "reserve_rate", yearly_rate)
         if self.spend_from_age is not None and self.spend_from_age > self.until_age:
             raise InputError(
                 f"spend_from_age {self.spend_from_age:g} is after until_age {self.until_age:g}"
@@ -289,8 +198,10 @@ class Household:
             for flow in flows:
                 if not isinstance(flow, Flow):
                     raise InputError(f"must be a list of Flow, not {reprlib.repr(given)}")
-                flow.check_within(self.age, self.until_age)
-        return flows
+                with blaming(repr(flow.name)):
+                    checks.money("amount" if flow.is_one_off else "per_year", flow.size)
+                flow.by_age(self.age).check_within(self.age, self.until_age)
+        return tuple(flow.by_age(self.age) for flow in flows)
 
     def _check_lives(self) -> None:
         if self.mortality is not None:
@@ -311,7 +222,7 @@ class Household:
         if not risk:
             return
         if risk.until_age is not None:
-            _check_order("age", self.age, "income_risk.until_age", risk.until_age)
+            checks.order("age", self.age, "income_risk.until_age", risk.until_age)
         if any(flow.per_year or flow.amount for flow in self.needs):
             raise InputError(
                 "needs cannot be combined with income_risk, since risky income cannot guarantee "
@@ -319,30 +230,11 @@ class Household:
             )
 
 
-def _keep_if_given(record: object, key: str, check: Any) -> None:
-    if getattr(record, key) is not None:
-        checks.keep(record, **{key: check(key, getattr(record, key))})
-
-
-def _money(name: str, value: object) -> float:
-    amount = checks.number(name, value)
-    if amount < 0:
-        raise InputError(f"{name} cannot be negative, but is {amount:,.10g}")
-    if amount > _MOST_MONEY:
-        raise InputError(f"{name} is {amount:g}, above the limit of {_MOST_MONEY:g}")
-    return amount
-
-
 def _deviation(name: str, value: object) -> float:
     deviation = checks.number(name, value)
     if not 0 <= deviation < _MOST_INCOME_RISK:
         raise InputError(f"{name} must be a fraction from 0 to below 1, not {deviation:g}")
     return deviation
-
-
-def _check_order(earlier: str, first: float, later: str, second: float) -> None:
-    if second <= first:
-        raise InputError(f"{later} {second:g} must be after {earlier} {first:g}")
 
 
 def _plain(value: Any) -> Any:

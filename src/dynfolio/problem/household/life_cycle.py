@@ -73,6 +73,8 @@ class LifeCycleProblem:
 
     def _check_market(self) -> None:
         problem = self.problem
+        if problem.constraints.menu:
+            raise InputError("a household's plan does not serve a menu of portfolios")
         if problem.gaussian.volatility:
             raise InputError(
                 f"a household's plan does not serve {Feature.MOVING_VOLATILITY.value}: use a model "

@@ -21,7 +21,8 @@ from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.market.model import Model
-from dynfolio.problem.household.household import Flow, Household, IncomeRisk
+from dynfolio.problem.flows import Flow, payments, shares_paid
+from dynfolio.problem.household.household import Household, IncomeRisk
 from dynfolio.problem.household.mortality import SAME_AGE
 
 _ROUNDING = 1e-12  # the share of a sum of money that is only the error in adding it up
@@ -164,51 +165,9 @@ def usual_cash_rate(model: Model) -> float:
     return (1 + model.risk_free_rate) * math.exp(moving) - 1
 
 
-def payments(flow: Flow, ages: Floats, periods_per_year: float) -> Floats:
-    """What one flow pays, in today's money, for the period that begins at each of the ages."""
-    shares = shares_paid(flow, ages, periods_per_year)
-    if not shares.any():
-        raise InputError(
-            f"{flow.name!r} falls on no date of the plan, which has {periods_per_year:g} a year "
-            f"from age {ages[0]:g} to {ages[-1]:g}"
-        )
-    if flow.amount is not None:
-        amounts = np.full(len(ages), flow.amount)
-    else:
-        start = ages[0] if flow.from_age is None else flow.from_age
-        years_grown = np.maximum(ages - start, 0)
-        amounts = (flow.per_year or 0) / periods_per_year * (1 + flow.growth) ** years_grown
-    return shares * amounts / _price_levels(flow, ages - ages[0])
-
-
-def shares_paid(flow: Flow, ages: Floats, periods_per_year: float) -> Floats:
-    """The share of each period that a flow covers. A single sum counts in full, at one date."""
-    if flow.at_age is not None:
-        date = np.searchsorted(ages + SAME_AGE, flow.at_age)
-        return (np.arange(len(ages)) == date).astype(float)
-
-    def share_before(age: float) -> Floats:
-        periods = (age - ages) * periods_per_year
-        is_on_a_date = np.abs(periods - periods.round()) <= SAME_AGE * periods_per_year
-        return np.where(is_on_a_date, periods.round(), periods).clip(0, 1)
-
-    before_end = np.ones(len(ages)) if flow.until_age is None else share_before(flow.until_age)
-    return before_end - share_before(flow.from_age or 0)
-
-
 def dates_of(household: Household, periods_per_year: float) -> Floats:
     """The age at each date."""
     return household.age + np.arange(_date_count(household, periods_per_year)) / periods_per_year
-
-
-def _price_levels(flow: Flow, years: Floats) -> Floats:
-    """What divides a flow's sums, so many years from today, to give today's money."""
-    if flow.fixed_in_money and flow.inflation is None:
-        raise InputError(
-            f"{flow.name!r} is fixed_in_money, so it loses value as prices rise: give the "
-            "inflation to expect, as in `inflation: 2.5%` or --inflation 2.5%"
-        )
-    return (1 + (flow.inflation or 0)) ** years
 
 
 def _date_count(household: Household, per_year: float) -> int:
@@ -224,6 +183,11 @@ def _date_count(household: Household, per_year: float) -> int:
 def _by_name(flows: Sequence[Flow], ages: Floats, per_year: float) -> dict[str, Floats]:
     found: dict[str, Floats] = {}
     for flow in flows:
+        if not shares_paid(flow, ages, per_year).any():
+            raise InputError(
+                f"{flow.name!r} falls on no date of the plan, which has {per_year:g} a year "
+                f"from age {ages[0]:g} to {ages[-1]:g}"
+            )
         found[flow.name] = found.get(flow.name, 0) + payments(flow, ages, per_year)
     return found
 

@@ -15,7 +15,7 @@ from dynfolio.core.features import Feature
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.problem.adapters import checked_policy
 from dynfolio.problem.paths import Paths
-from dynfolio.problem.policy import PolicyLike, checked_holdings
+from dynfolio.problem.policy import PolicyLike, State, checked_holdings
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, seeded_generator
 from dynfolio.solvers.base import Fit, FittedPolicy, SimulationMethod
@@ -111,8 +111,9 @@ class OwnPolicy(FittedPolicy):
     policy: PolicyLike
     paths: Paths
 
-    def _weights(self, t: int, states: Floats, holdings: Floats | None) -> Floats:
+    def _weights(self, t: int, state: State) -> Floats:
         problem = self.problem
+        states, holdings, wealth = state
         held = None
         if problem.costs and holdings is not None:
             held = checked_holdings(problem, holdings, len(states))
@@ -120,7 +121,7 @@ class OwnPolicy(FittedPolicy):
         try:
             # The scores probe states far from any path, where a method may well overflow.
             with np.errstate(all="ignore"):
-                return checked_policy(problem, self.policy)(t, states, held)
+                return checked_policy(problem, self.policy)(t, states, held, wealth)
         except (Exception, SystemExit):
             culprit = self.policy if is_defined_by_user(self.policy) else self.method.function
             with blaming_method(culprit):

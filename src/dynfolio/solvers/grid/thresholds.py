@@ -1,0 +1,71 @@
+"""The outer search of a precommitted objective, over the threshold of its expected utility."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dynfolio.core.errors import InputError
+from dynfolio.core.money import short_money
+from dynfolio.problem.utilities import MeanVariance, Precommitted
+from dynfolio.solvers.grid.policy import GridRule
+from dynfolio.solvers.grid.recursion import Recursion
+
+MeanOf = Callable[[list[GridRule]], float]  # of final wealth, on paths that are always the same
+
+_MEAN_TOLERANCE = 2e-4  # as a share of the mean
+_THRESHOLD_TOLERANCE = 0.004  # in its log
+_FARTHEST = 1e3  # times the mean: the policy for such a target is the boldest that there is
+_MOST_SOLVES = 12
+
+
+def precommitted_rules(
+    objective: Precommitted, coarse: Recursion, fine: Recursion, mean_of: MeanOf
+) -> list[GridRule]:
+    """The search runs on the `coarse` recursion, and the `fine` one has the last word."""
+    if isinstance(objective, MeanVariance):
+        target = _target_for_mean(objective, coarse, mean_of, 2 * objective.mean, 5)[0].threshold
+        return _target_for_mean(objective, fine, mean_of, target, 1)
+    from scipy.optimize import minimize_scalar  # slow to import
+
+    scale = coarse.problem.budget.scale
+    best = minimize_scalar(
+        lambda log: -coarse.solve(objective.at(scale * math.exp(log))).value / scale,
+        bounds=np.log([coarse.low, coarse.high]),
+        method="bounded",
+        options={"xatol": _THRESHOLD_TOLERANCE},
+    )
+    threshold = scale * math.exp(best.x)
+    return fine.solve(objective.at(threshold), threshold).rules
+
+
+def _target_for_mean(
+    objective: MeanVariance, recursion: Recursion, mean_of: MeanOf, target: float, slack: float
+) -> list[GridRule]:
+    """By secants from a first target. The mean rises with the target, from what is safe."""
+    problem = recursion.problem
+    safe = problem.budget.final_wealth([recursion.safe_growth] * problem.horizon)
+    farthest = _FARTHEST * objective.mean
+    below, above = 0.0, farthest  # targets whose means are too low and too high
+    earlier = safe, safe
+    for _ in range(_MOST_SOLVES):
+        rules = recursion.solve(objective.at(target), target).rules
+        mean = mean_of(rules)
+        miss = objective.mean - mean
+        is_safe_enough = miss < 0 and target <= min(safe, objective.mean)
+        if abs(miss) <= slack * _MEAN_TOLERANCE * objective.mean or is_safe_enough:
+            break
+        if miss > 0 and target == farthest:
+            raise InputError(
+                f"a mean of {short_money(objective.mean, 6)} is out of reach: the boldest policy "
+                f"has a mean of {short_money(mean)}"
+            )
+        below, above = (target, above) if miss > 0 else (below, target)
+        # The mean levels off as the target grows, and is nearer a line in the target's inverse.
+        slope = (mean - earlier[1]) / (1 / target - 1 / max(earlier[0], 1e-3 * target) or math.inf)
+        earlier = target, mean
+        inverse = 1 / target + miss / slope if slope < 0 else 0.0
+        target = max(1 / max(inverse, 1 / farthest), min(safe, objective.mean))
+        if not (below < target < above or target == above == farthest):
+            target = math.sqrt(max(below, above / 4) * above)
+    return rules
