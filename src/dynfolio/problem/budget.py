@@ -44,6 +44,11 @@ class Budget(NamedTuple):
         """All the money that is ever put in, which is the size of the problem."""
         return self.wealth + float(self.flows.clip(0).sum())
 
+    @property
+    def pays_out(self) -> bool:
+        """Whether a later flow takes money out, so that it can run out."""
+        return bool((self.flows[1:] < 0).any())
+
     def final_wealth(self, growth: Iterable[Any]) -> Any:
         """After each period's gross growth, which is a number or one for each path."""
         wealth = self.wealth

@@ -15,12 +15,13 @@ from dynfolio.numerics.jit.compiler import row_kernel
 
 _NO_VARIANCE = 1e-12  # of the largest, in a direction along which the states never move
 _COLLINEAR = 1e-11  # likewise, among a bundle's monomials
+_REACH = 1.5  # times the range of the anchors: beyond it, a quadratic is not to be trusted
 _POOL = 2**13  # states from which the anchors are chosen
 _TODAYS_WEIGHT = 1e4  # in the first date's fit, so that it passes through today's own answer
 
 
 class Frame(NamedTuple):
-    """Whitened states, held within the range that the anchors cover."""
+    """Whitened states, held within reach of the anchors."""
 
     mean: Floats  # (k,)
     whitening: Floats  # (k, k)
@@ -30,6 +31,8 @@ class Frame(NamedTuple):
     @classmethod
     def around(cls, states: Floats) -> Self:
         mean = states.mean(axis=0)
+        if states.size == 0:
+            return cls(mean, np.empty((0, 0)), mean, mean)
         # By way of correlations, so that the states' units make no difference.
         spreads = states.std(axis=0)
         moves = spreads > _NO_VARIANCE * np.abs(mean)
@@ -39,7 +42,7 @@ class Frame(NamedTuple):
         has_variance = variances > _NO_VARIANCE
         whitening = inverses[:, None] * directions * has_variance / np.sqrt(variances.clip(_NO_VARIANCE))
         points = (states - mean) @ whitening
-        return cls(mean, whitening, points.min(axis=0), points.max(axis=0))
+        return cls(mean, whitening, _REACH * points.min(axis=0), _REACH * points.max(axis=0))
 
     def monomials(self, states: Floats) -> Floats:
         """Those up to degree two (..., B) of states (..., k): 1, then the coordinates, and so on."""
@@ -67,8 +70,6 @@ class Bundles(NamedTuple):
     def along(cls, monomials: Floats, n_states: int, values: Floats, count: int) -> Self:
         """For anchors with these monomials (A, B) and values (A,)."""
         direction = np.zeros(monomials.shape[1])
-        if n_states == 0:
-            return cls(direction, np.zeros(1))
         slopes = (values - values.mean()) @ monomials[:, 1 : n_states + 1]  # they are whitened
         is_flat = n_states == 1 or not slopes.any()
         direction[1 : n_states + 1] = 1.0 if is_flat else slopes / np.linalg.norm(slopes)
@@ -90,18 +91,13 @@ class Bundles(NamedTuple):
         return np.linalg.pinv(weighted @ monomials, _COLLINEAR, hermitian=True) @ weighted
 
 
-def anchors_among(states: Floats, count: int, widening: float) -> Floats:
-    """Some of the paths' states (T + 1, N, k), spread over all of their range. Today's is first.
-
-    Those beyond the first are moved out from their mean by the `widening`.
-    """
+def anchors_among(states: Floats, count: int) -> Floats:
+    """Some of the paths' states (T + 1, N, k), spread over all of their range. Today's is first."""
     start = states[0, :1]
     if start.size == 0:
         return start
     n_dates, n_paths, k = states[1:].shape
     pool = states[1:, : max(_POOL // n_dates, 1)].swapaxes(0, 1).reshape(-1, k)
-    if widening != 1:
-        pool = pool.mean(axis=0) + widening * (pool - pool.mean(axis=0))
     pool = np.vstack([start, pool])
     frame = Frame.around(pool)
     points = np.ascontiguousarray(((pool - frame.mean) @ frame.whitening).T)

@@ -27,9 +27,9 @@ class Draws(NamedTuple):
 
 class OneStepLaw(Protocol):
     changes_with_date: bool
-    is_continuous: bool  # whether any point between or beyond the paths' states is a state too
 
-    def draws(self, t: int, states: Floats) -> Draws: ...
+    def draws(self, t: int, states: Floats, count: int) -> Draws:
+        """About `count` outcomes for each of the states (A, k) at date t."""
 
 
 class Outcomes(NamedTuple):
@@ -57,13 +57,11 @@ class GaussianLaw:
     """A model's, from a fixed rule for each number of jumps."""
 
     changes_with_date = False
-    is_continuous = True
 
-    def __init__(self, problem: Problem, n_outcomes: int) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._n_outcomes = n_outcomes
 
-    def draws(self, t: int, states: Floats) -> Draws:
+    def draws(self, t: int, states: Floats, count: int) -> Draws:
         model = self._problem.model
         law = self._problem.period
         n = model.n_assets
@@ -71,7 +69,7 @@ class GaussianLaw:
         chances = []
         shocks = []
         for chance, mean, covariance in _terms(law):
-            size = max(round(self._n_outcomes * chance**0.25), 4 * len(mean))
+            size = max(round(count * chance**0.25), 4 * len(mean))
             rule = stratified_rule(len(mean), size)
             # Each state mirrors the lesser directions in its own way, so their errors average out.
             signs = generator.choice([-1.0, 1.0], (len(states), 1, len(mean)))

@@ -1,7 +1,6 @@
 """The backward recursion over states and wealth, for one expected utility."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,29 +12,26 @@ from dynfolio.numerics.parallel import ParallelMap, pieces
 from dynfolio.problem.objectives import Objective
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.grid.bundles import Bundles, Frame
+from dynfolio.solvers.grid.layout import Layout
+from dynfolio.solvers.grid.menu import Shifts, value_menu
 from dynfolio.solvers.grid.outcomes import OneStepLaw, Outcomes
 from dynfolio.solvers.grid.policy import GridRule
 from dynfolio.solvers.grid.regret import NextDate
-from dynfolio.solvers.grid.search import (
-    Answers,
-    Continuation,
-    Effort,
-    candidates_at,
-    search,
-    value_menu,
-)
+from dynfolio.solvers.grid.search import Answers, Continuation, Effort, candidates_at, search
 from dynfolio.solvers.grid.terminal import Terminal
 from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
-_REACH = 3.0  # standard deviations of the riskiest asset that the grid covers, either way
-_LEAST_REACH = 0.7  # in log wealth, so that the policy also answers for other starts
-_MOST_REACH = 7.0
-_NEAR_RUIN = 4.0  # how much lower, in log wealth, the grid goes where money is taken out
-_FOCUS = 0.004
-_KINK_FOCUS = 0.02
-_STRIDE = 4
+_STRIDE = 4  # between the nodes at which every candidate is tried
 _TOLERANCE = 1e-5  # in log wealth a year
+_MORE_OUTCOMES = {1: 4, 2: 2}  # by the periods left, while a step in utility is still sharp
 _ANCHORS_AT_A_TIME = 8
+_MIDDLE_RUNG = 2  # among the candidates: the first guess at the last date
+
+
+class Sizes(NamedTuple):
+    bundles: int
+    outcomes: int
+    cell: float
 
 
 class Period(NamedTuple):
@@ -44,6 +40,16 @@ class Period(NamedTuple):
     outcomes: Outcomes
     monomials: Floats  # (A, Q, B), of the next states
     candidates: Floats  # (A, C, n)
+    risk: Floats  # (n, n), on average over the anchors
+
+
+class Later(NamedTuple):
+    """What is known of the next date."""
+
+    ahead: NextDate
+    bundles: Bundles
+    fitted: Floats  # (bundles, B, J): log regret
+    weights: Floats | None  # (A, J, n), if they were searched for
 
 
 class Solved(NamedTuple):
@@ -55,147 +61,127 @@ class Recursion:
     """What does not depend on the utility is kept, for a search that tries several."""
 
     def __init__(
-        self,
-        problem: Problem,
-        law: OneStepLaw,
-        anchors: Floats,
-        n_bundles: int,
-        cell: float,
-        parallel_map: ParallelMap,
+        self, problem: Problem, law: OneStepLaw, anchors: Floats, sizes: Sizes, map_: ParallelMap
     ) -> None:
         self.problem = problem
         self._law = law
         self._anchors = anchors
-        self._n_bundles = n_bundles
-        self._cell = cell
-        self._map = parallel_map
+        self._sizes = sizes
+        self._map = map_
+        self._pieces = [np.r_[each] for each in pieces(len(anchors), _ANCHORS_AT_A_TIME)]
         self._frame = Frame.around(anchors)
         self._monomials = self._frame.monomials(anchors)
-        self._first = self._period(0)
-        self._pieces = [np.arange(len(anchors))[each] for each in pieces(len(anchors), _ANCHORS_AT_A_TIME)]
-        self.low, self.high = self._range()
+        self._first = self._drawn(0, sizes.outcomes)
+        self.layout = Layout.of(problem, self._first.outcomes, self._first.candidates[0])
 
     def solve(self, objective: Objective, threshold: float = math.nan) -> Solved:
+        """`threshold` is only recorded in the rules."""
         problem = self.problem
         budget = problem.budget
-        terminal = Terminal.of(objective, budget.scale, self.low, self.high)
-        *grids, last = self._grids(terminal)
-        is_concave = terminal.is_concave and budget.flows[1:].min(initial=0) >= 0
-        effort = Effort(0 if is_concave else _STRIDE, _TOLERANCE / problem.model.periods_per_year)
-
-        ahead = _next_date(last, 0.0, 1.0, terminal)
-        bundles = Bundles(np.zeros(self._monomials.shape[1]), np.zeros(1))
-        fitted = np.zeros((1, self._monomials.shape[1], last.size))
-        fitted[0, 0] = terminal.on(last)
-        weights = np.repeat(self._first.candidates[:, 2:3], last.size, axis=1)
+        terminal = Terminal.of(objective, budget.scale, self.layout.low, self.layout.high)
+        shifts = self._shifts(terminal)
+        if shifts:
+            *grids, last = self.layout.even_grids(terminal, shifts.cell)
+        else:
+            *grids, last = self.layout.grids(terminal, self._sizes.cell)
+        later = self._at_the_horizon(last, terminal)
         rules = []
         for t in progress.steps("Solving", range(problem.horizon)[::-1]):
-            grid = grids[t]
-            period = self._period(t) if t and self._law.changes_with_date else self._first
-            continuation = Continuation(fitted, period.monomials, bundles.blend(period.monomials))
-            risk = period.outcomes.risk.mean(axis=0)
+            period = self._first if shifts else self._period(t, terminal)
+            weights = None
             if problem.constraints.menu:
-                logs, targets = self._choose(grid, period, continuation, ahead)
+                logs, targets = self._choose(grids[t], period, later, shifts)
             else:
-                guess = _carried(weights, ahead.grid, grid)
-                logs, weights, pulls = self._search(grid, period, continuation, ahead, effort, guess)
-                targets = weights @ risk + pulls
-            if not np.isfinite(logs).all():
+                logs, weights, pulls = self._search(grids[t], period, later, terminal)
+                targets = weights @ period.risk + pulls
+            if not math.isfinite(logs.sum()):
                 raise NumericalError(f"sgbm-grid diverged at t = {t}: a value is not finite")
-            k = problem.model.n_states
-            bundles = Bundles.along(self._monomials, k, logs.mean(axis=1), self._n_bundles)
-            projections = bundles.projections(self._monomials, favours_today=t == 0)
-            fitted = projections @ logs
-            coefficients = np.tensordot(projections, targets, 1).swapaxes(1, 2).copy()
-            rules.append(GridRule(grid, self._frame, bundles, coefficients, risk, threshold))
-            ahead = _next_date(grid, budget.flows[t] / budget.scale, 1 - budget.payout, terminal)
+            bundles, fitted, coefficients = self._regress(t, logs, targets, later.bundles)
+            rules.append(GridRule(grids[t], self._frame, bundles, coefficients, period.risk, threshold))
+            ahead = _next_date(grids[t], budget.flows[t] / budget.scale, 1 - budget.payout, terminal)
+            later = Later(ahead, bundles, fitted, weights)
         today = np.interp(budget.invested_today / budget.scale, grids[0].nodes, logs[0])
         with np.errstate(over="ignore"):
             return Solved(rules[::-1], float(terminal.ceiling - np.exp(today)))
 
-    @property
-    def safe_growth(self) -> float:
-        """What the safest portfolio typically earns in a period, gross."""
-        outcomes = self._first.outcomes
-        portfolios = self.problem.menu if self.problem.constraints.menu else self._first.candidates[0]
-        logs = np.log(outcomes.cash[0] + portfolios @ outcomes.excess[0])
-        means = logs @ outcomes.chances[0]
-        return math.exp(means[((logs - means[:, None]) ** 2 @ outcomes.chances[0]).argmin()])
+    def _at_the_horizon(self, grid: WealthGrid, terminal: Terminal) -> Later:
+        n_terms = self._monomials.shape[1]
+        fitted = np.zeros((1, n_terms, grid.size))
+        fitted[0, 0] = terminal.on(grid)
+        one_bundle = Bundles(np.zeros(n_terms), np.zeros(1))
+        return Later(_next_date(grid, 0.0, 1.0, terminal), one_bundle, fitted, None)
 
-    def _period(self, t: int) -> Period:
-        draws = self._law.draws(t, self._anchors)
-        outcomes = Outcomes.of(self.problem, draws)
-        candidates = candidates_at(outcomes, self.problem.region)
-        return Period(outcomes, self._frame.monomials(draws.states), candidates)
+    def _period(self, t: int, terminal: Terminal) -> Period:
+        more = 1 if terminal.is_concave else _MORE_OUTCOMES.get(self.problem.horizon - t, 1)
+        is_as_first = more == 1 and not (t and self._law.changes_with_date)
+        return self._first if is_as_first else self._drawn(t, more * self._sizes.outcomes)
 
-    def _range(self) -> tuple[float, float]:
-        """The least and the most wealth that matter at any date."""
+    def _drawn(self, t: int, n_outcomes: int) -> Period:
         problem = self.problem
-        budget = problem.budget
-        outcomes = self._first.outcomes
-        assets = np.pad(outcomes.excess, ((0, 0), (1, 0), (0, 0)))
-        logs = np.log(outcomes.cash[:, None] + assets)
-        means = (logs * outcomes.chances[:, None]).sum(axis=2)
-        variances = ((logs - means[..., None]) ** 2 * outcomes.chances[:, None]).sum(axis=2)
-        spread = _REACH * math.sqrt(problem.horizon * variances.mean(axis=0).max())
-        drifts = problem.horizon * means.mean(axis=0)
-        above = max(drifts.max(), 0) + spread
-        below = max(-drifts.min(), 0) + spread - problem.horizon * math.log1p(-budget.payout)
-        below += _NEAR_RUIN * (budget.flows[1:].min(initial=0) < 0)
-        paid_in = [budget.invested_today, *budget.flows[1:], budget.scale]
-        first = next(amount for amount in paid_in if amount > 0) / budget.scale
-        above, below = np.clip([above, below], _LEAST_REACH, _MOST_REACH)
-        return first * math.exp(-below), math.exp(above)
+        draws = self._law.draws(t, self._anchors, n_outcomes)
+        outcomes = Outcomes.of(problem, draws)
+        menu = problem.constraints.menu
+        candidates = problem.menu[None] if menu else candidates_at(outcomes, problem.region)
+        monomials = self._frame.monomials(draws.states)
+        return Period(outcomes, monomials, candidates, outcomes.risk.mean(axis=0))
 
-    def _grids(self, terminal: Terminal) -> Iterator[WealthGrid]:
-        """For what is invested at each date, and then for final wealth."""
-        budget = self.problem.budget
-        bends = np.zeros(self.problem.horizon + 1)
-        if terminal.bend:
-            bends[:-1] = budget.required(terminal.bend * budget.scale, self.safe_growth) / budget.scale
-            bends[-1] = terminal.bend
-        focus = _KINK_FOCUS if terminal.is_concave else _FOCUS
-        for t, bend in enumerate(bends):
-            centring = (float(bend), focus) if self.low < bend < self.high else (1.0, 1.0)
-            grid = WealthGrid.over(self.low, self.high, *centring, self._cell)
-            is_today = t == 0 and budget.invested_today > 0
-            yield grid.through(budget.invested_today / budget.scale) if is_today else grid
+    def _shifts(self, terminal: Terminal) -> Shifts | None:
+        problem = self.problem
+        is_alike = not (problem.model.n_states or self._law.changes_with_date)
+        if not (problem.constraints.menu and is_alike) or terminal.is_steep:
+            return None
+        return Shifts.of(self._first.outcomes, problem.menu, self._sizes.cell)
 
-    def _search(
-        self,
-        grid: WealthGrid,
-        period: Period,
-        continuation: Continuation,
-        ahead: NextDate,
-        effort: Effort,
-        guess: Floats,
-    ) -> Answers:
+    def _search(self, grid: WealthGrid, period: Period, later: Later, terminal: Terminal) -> Answers:
+        problem = self.problem
+        is_concave = terminal.is_concave and not problem.budget.pays_out
+        effort = Effort(0 if is_concave else _STRIDE, _TOLERANCE / problem.model.periods_per_year)
+        if later.weights is None:
+            guess = np.repeat(period.candidates[:, _MIDDLE_RUNG, None], grid.size, axis=1)
+        else:
+            guess = later.weights.take(_alike(grid, later.ahead.grid), axis=1)
         answers = Answers(np.empty(guess.shape[:2]), guess, np.empty_like(guess))
-        shared = period.outcomes, continuation, ahead, period.candidates, self.problem.region
-        nodes = grid.nodes
-        list(self._map(lambda some: search(some, nodes, *shared, effort, answers), self._pieces))
+        given = grid.nodes, period.outcomes, _continuation(period, later), later.ahead
+        rest = period.candidates, problem.region, effort, answers
+        list(self._map(lambda some: search(some, *given, *rest), self._pieces))
         return answers
 
     def _choose(
-        self, grid: WealthGrid, period: Period, continuation: Continuation, ahead: NextDate
+        self, grid: WealthGrid, period: Period, later: Later, shifts: Shifts | None
     ) -> tuple[Floats, Floats]:
         """Log regret (A, J) with the best of the menu, and how far each portfolio is behind it."""
         menu = self.problem.menu
-        values = np.empty((len(self._anchors), grid.size, len(menu)))
-        shared = grid.nodes, period.outcomes, continuation, ahead, menu, values
-        list(self._map(lambda some: value_menu(some, *shared), self._pieces))
+        if shifts:
+            values = shifts.values(grid, later.ahead, later.fitted[0, 0])[None]
+        else:
+            values = np.empty((len(self._anchors), grid.size, len(menu)))
+            given = grid.nodes, period.outcomes, _continuation(period, later), later.ahead
+            list(self._map(lambda some: value_menu(some, *given, menu, values), self._pieces))
         best = values.max(axis=2)
         return -best, values - best[..., None]
 
+    def _regress(
+        self, t: int, logs: Floats, targets: Floats, bundles: Bundles
+    ) -> tuple[Bundles, Floats, Floats]:
+        """This date's bundles, with their coefficients for log regret and for the policy."""
+        k = self.problem.model.n_states
+        if k == 0:  # the one anchor is its own fit, in the one bundle that there is
+            return bundles, logs[None], targets[:, :, None]
+        bundles = Bundles.along(self._monomials, k, logs.mean(axis=1), self._sizes.bundles)
+        projections = bundles.projections(self._monomials, favours_today=t == 0)
+        coefficients = np.tensordot(projections, targets, 1).swapaxes(1, 2).copy()
+        return bundles, projections @ logs, coefficients
+
+
+def _continuation(period: Period, later: Later) -> Continuation:
+    return Continuation(later.fitted, period.monomials, later.bundles.blend(period.monomials))
+
 
 def _next_date(grid: WealthGrid, flow: float, kept: float, terminal: Terminal) -> NextDate:
-    (least,) = grid.wealth_at(np.array([-2.0]))
-    return NextDate(grid, float(flow), kept, float(least), terminal.floor)
+    return NextDate(grid, float(flow), kept, float(grid.wealth_at(-2.0)), terminal.floor)
 
 
-def _carried(weights: Floats, later: WealthGrid, grid: WealthGrid) -> Floats:
-    """The next date's answers (A, J, n), at the nodes that lie likewise about this grid's centre."""
-    places = later.places(grid.nodes * later.centre / grid.centre)
-    if later.focus != grid.focus:
-        places = later.places(grid.nodes)
-    return weights.take(places.round().clip(0, later.size - 1).astype(int), axis=1)
+def _alike(grid: WealthGrid, later: WealthGrid) -> np.ndarray:
+    """For each node, the later one that lies likewise: about its centre, if both have a bend."""
+    shift = later.centre / grid.centre if max(grid.focus, later.focus) < 1 else 1.0
+    return later.places(shift * grid.nodes).round().clip(0, later.size - 1).astype(int)

@@ -19,13 +19,12 @@ from dynfolio.solvers.grid.bundles import Blend
 from dynfolio.solvers.grid.outcomes import Outcomes
 from dynfolio.solvers.grid.regret import (
     TIE_BREAK,
-    Bet,
+    Lottery,
     NextDate,
-    Workings,
     new_workings,
     slopes_of,
     value_of,
-    variance,
+    tie_break,
 )
 
 _LADDER = np.array([1.5, 5.0, 20.0, 100.0])  # relative risk aversions
@@ -60,7 +59,6 @@ class Answers(NamedTuple):
 class _Node(NamedTuple):
     """Room to search at one node."""
 
-    work: Workings
     model: Quadratic
     gradient: Floats
     trial: Floats
@@ -101,13 +99,11 @@ def search(
     answers: Answers,
 ) -> None:
     """Fill in the answers of some anchors, at these nodes of wealth."""
-    _, n_assets, n_outcomes = outcomes.excess.shape
-    node = _Node(
-        new_workings(n_outcomes), new_quadratic(region), np.empty(n_assets), np.empty(n_assets)
-    )
+    n_assets = len(region.safest)
+    node = _Node(new_quadratic(region), np.empty(n_assets), np.empty(n_assets))
     values = np.empty(len(wealth))
     for a in anchors:
-        bet = _bet(outcomes, continuation, a)
+        lottery = lottery_at(outcomes, continuation, a)
         _set_curvature(node.model, outcomes.risk[a])
         weights = answers.weights[a]
         for turn in range(2 * len(wealth) - 1 if effort.stride else len(wealth)):
@@ -118,36 +114,17 @@ def search(
             rivals = candidates[a] if tries_all else candidates[a, :0]
             best = values[j] if not is_rising else -np.inf
             if effort.stride and _differ(node.model.curvature, neighbour, weights[j], _FAR):
-                best = _better(neighbour, weights[j], best, wealth[j], bet, ahead, node.work)
+                best = _better(neighbour, weights[j], best, wealth[j], lottery, ahead)
             for rival in rivals:
-                best = _better(rival, weights[j], best, wealth[j], bet, ahead, node.work)
+                best = _better(rival, weights[j], best, wealth[j], lottery, ahead)
             if is_rising or best > values[j]:
                 pull = answers.pulls[a, j]
-                values[j] = _climb(weights[j], pull, wealth[j], bet, ahead, region, effort, node)
-                answers.logs[a, j] = -values[j] - TIE_BREAK * variance(bet.chances, node.work.growth)
-
-
-@row_kernel
-def value_menu(
-    anchors: Integers,
-    wealth: Floats,
-    outcomes: Outcomes,
-    continuation: Continuation,
-    ahead: NextDate,
-    menu: Floats,
-    values: Floats,
-) -> None:
-    """Fill in the values (A, J, c) of every portfolio on a menu, for some anchors."""
-    work = new_workings(outcomes.chances.shape[1])
-    for a in anchors:
-        bet = _bet(outcomes, continuation, a)
-        for j in range(len(wealth)):
-            for place in range(len(menu)):
-                values[a, j, place] = value_of(menu[place], wealth[j], bet, ahead, work)
+                values[j] = _climb(weights[j], pull, wealth[j], lottery, ahead, region, effort, node)
+                answers.logs[a, j] = -values[j] - tie_break(lottery)
 
 
 @helper
-def _bet(outcomes: Outcomes, continuation: Continuation, a: int) -> Bet:
+def lottery_at(outcomes: Outcomes, continuation: Continuation, a: int) -> Lottery:
     coefficients, monomials, blend = continuation
     n_bundles, n_terms, n_nodes = coefficients.shape
     table = np.zeros((monomials.shape[1] if n_terms > 1 else 1, n_nodes))
@@ -157,7 +134,7 @@ def _bet(outcomes: Outcomes, continuation: Continuation, a: int) -> Bet:
         _add_fit(table[q], 1 - share, monomials[a, q], coefficients[lower])
         if share > 0 and lower + 1 < n_bundles:
             _add_fit(table[q], share, monomials[a, q], coefficients[lower + 1])
-    return Bet(outcomes.chances[a], outcomes.cash[a], outcomes.excess[a], table)
+    return Lottery(outcomes.chances[a], outcomes.cash[a], outcomes.excess[a], table, new_workings(monomials.shape[1]))
 
 
 @inner
@@ -194,12 +171,12 @@ def _differ(risk: Floats, x: Floats, y: Floats, share: float) -> bool:
 
 @inner
 def _better(
-    rival: Floats, x: Floats, best: float, invested: float, bet: Bet, ahead: NextDate, work: Workings
+    rival: Floats, x: Floats, best: float, invested: float, lottery: Lottery, ahead: NextDate
 ) -> float:
     """Put a rival in the place of x if it is worth more. `best` is x's value, if that is known."""
     if best == -np.inf:
-        best = value_of(x, invested, bet, ahead, work)
-    value = value_of(rival, invested, bet, ahead, work)
+        best = value_of(x, invested, lottery, ahead)
+    value = value_of(rival, invested, lottery, ahead)
     if value > best:
         copy(x, rival)
     return max(value, best)
@@ -210,17 +187,17 @@ def _climb(
     x: Floats,
     pull: Floats,
     invested: float,
-    bet: Bet,
+    lottery: Lottery,
     ahead: NextDate,
     region: Region,
     effort: Effort,
     node: _Node,
 ) -> float:
     """Move x to the top of its hill, and return the value there."""
-    work, model, gradient, trial = node
+    model, gradient, trial = node
     fill(pull, 0.0)
-    value = value_of(x, invested, bet, ahead, work)
-    slope, curvature = slopes_of(invested, bet, ahead, work, gradient)
+    value = value_of(x, invested, lottery, ahead)
+    slope, curvature = slopes_of(invested, lottery, ahead, gradient)
     damping = 1.0
     for _ in range(_MOST_STEPS):
         aversion = damping * (max(curvature, _LEAST_AVERSION * slope) + 2 * TIE_BREAK)
@@ -228,7 +205,7 @@ def _climb(
         copy(trial, x)
         promised = aversion * maximise_quadratic(model, region, trial)
         is_last = promised < effort.tolerance * (slope + TIE_BREAK)
-        gained = promised if is_last else value_of(trial, invested, bet, ahead, work) - value
+        gained = promised if is_last else value_of(trial, invested, lottery, ahead) - value
         if gained > 0 or is_last:
             value += gained
             copy(x, trial)
@@ -236,7 +213,7 @@ def _climb(
             set_scaled(pull, aversion / stored, model.gradient)
             if is_last:
                 break
-            slope, curvature = slopes_of(invested, bet, ahead, work, gradient)
+            slope, curvature = slopes_of(invested, lottery, ahead, gradient)
         # A free step on a parabola gains (2 - c) times its promise, at c times the curvature.
         damping *= min(max(2 - gained / promised, 0.5), 8.0)
     return value

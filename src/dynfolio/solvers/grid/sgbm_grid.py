@@ -28,11 +28,10 @@ from dynfolio.solvers.common.wealth import WealthAccounts, plain_paths
 from dynfolio.solvers.grid.bundles import anchors_among
 from dynfolio.solvers.grid.outcomes import GaussianLaw
 from dynfolio.solvers.grid.policy import GridPolicy, GridRule
-from dynfolio.solvers.grid.recursion import Recursion
+from dynfolio.solvers.grid.recursion import Recursion, Sizes
 from dynfolio.solvers.grid.thresholds import precommitted_rules
 
 _PATHS = 2**10  # they only show where the states go
-_WIDENING = 1.2  # of the anchors, since a careful investor weighs rare states heavily
 _CELL = 0.25
 _OWN_CELL = 0.1  # for a user's utility, which may have kinks in several places
 
@@ -139,12 +138,12 @@ class SGBMGrid(SimulationMethod):
         return replace(self, refine=min(max(self.refine * factor, 0.25), 8))
 
     def _recursion(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Recursion:
-        law = GaussianLaw(problem, self._outcomes(problem))
-        widening = _WIDENING if law.is_continuous else 1.0
-        anchors = anchors_among(paths.states, self._anchors(problem), widening)
+        law = GaussianLaw(problem)
+        anchors = anchors_among(paths.states, self._anchors(problem))
         cell = self.cell or (_OWN_CELL if isinstance(problem.objective, Utility) else _CELL)
         cell /= math.sqrt(self.refine)
-        return Recursion(problem, law, anchors, self._bundles(problem), cell, parallel_map)
+        sizes = Sizes(self._bundles(problem), self._outcomes(problem), cell)
+        return Recursion(problem, law, anchors, sizes, parallel_map)
 
     def _bundles(self, problem: Problem) -> int:
         usual = {0: 1, 1: 8, 2: 5}.get(problem.model.n_states, 3)
@@ -154,7 +153,8 @@ class SGBMGrid(SimulationMethod):
         k = problem.model.n_states
         if self.anchors:
             return math.ceil(self.anchors * max(self.refine, 1))
-        per_coefficient = (1.5 if k == 1 else 4) * math.sqrt(max(self.refine, 0.5))
+        per_coefficient = 1.5 if k == 1 else 4 if not problem.is_scale_free else 6
+        per_coefficient *= math.sqrt(max(self.refine, 0.5))
         return math.ceil(per_coefficient * self._bundles(problem) * monomial_count(k, 2)) if k else 1
 
     def _outcomes(self, problem: Problem) -> int:

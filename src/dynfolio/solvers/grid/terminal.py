@@ -10,11 +10,11 @@ from dynfolio.core.errors import InputError
 from dynfolio.problem.objectives import Objective
 from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
-_PROBES = 2048  # amounts at which a utility's shape is examined
+_PROBES = 1024  # amounts at which a utility's shape is examined
 _ACROSS_A_CELL = (np.arange(16) - 7.5) / 16
 _MOST_HEADROOM = 3.0  # over the top of the grid, in the last rise of utility
 _BELOW_THE_BEND = 0.8  # the wealth at which regret is typical, as a share of the reference point
-_LEAST_REGRET = 0.02  # of that typical regret. Any constant leaves the optimum where it is.
+_LEAST_REGRET = 0.1  # of that typical regret. Any constant leaves the optimum where it is.
 _SHARP = 5.0  # times the turn of its neighbours, for a turn in utility to be a kink
 _ZOOMS = 4
 _ROUNDING = 1e-9

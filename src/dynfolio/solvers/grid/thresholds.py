@@ -31,7 +31,7 @@ def precommitted_rules(
     scale = coarse.problem.budget.scale
     best = minimize_scalar(
         lambda log: -coarse.solve(objective.at(scale * math.exp(log))).value / scale,
-        bounds=np.log([coarse.low, coarse.high]),
+        bounds=np.log([coarse.layout.low, coarse.layout.high]),
         method="bounded",
         options={"xatol": _THRESHOLD_TOLERANCE},
     )
@@ -44,7 +44,7 @@ def _target_for_mean(
 ) -> list[GridRule]:
     """By secants from a first target. The mean rises with the target, from what is safe."""
     problem = recursion.problem
-    safe = problem.budget.final_wealth([recursion.safe_growth] * problem.horizon)
+    safe = problem.budget.final_wealth([recursion.layout.safe_growth] * problem.horizon)
     farthest = _FARTHEST * objective.mean
     below, above = 0.0, farthest  # targets whose means are too low and too high
     earlier = safe, safe

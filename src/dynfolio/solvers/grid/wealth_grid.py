@@ -7,7 +7,7 @@ put where the value bends: at the amount from which the safest portfolio just re
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class WealthGrid(NamedTuple):
         ratios = wealth / self.centre
         return np.arcsinh((ratios - 1 / ratios) / (2 * self.focus)) / self.cell - self.first
 
-    def wealth_at(self, places: Floats) -> Floats:
+    def wealth_at(self, places: Any) -> Any:
         """The inverse of `places`."""
         coordinates = (self.first + places) * self.cell
         return self.centre * np.exp(np.arcsinh(self.focus * np.sinh(coordinates)))

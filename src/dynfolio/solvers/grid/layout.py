@@ -1,0 +1,89 @@
+"""Which amounts of wealth matter in a problem, and so where each date's nodes lie."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.problem.problem import Problem
+from dynfolio.solvers.grid.outcomes import Outcomes
+from dynfolio.solvers.grid.terminal import Terminal
+from dynfolio.solvers.grid.wealth_grid import WealthGrid
+
+_REACH = 3.0  # standard deviations of the riskiest asset, either way
+_LEAST_REACH = 0.7  # in log wealth, so that the policy also answers for other starts
+_MOST_REACH = 7.0
+_NEAR_RUIN = 4.0  # how much lower, in log wealth, the grid goes where money is taken out
+_KINK_FOCUS = 0.06  # in deviations over the horizon
+# A goal is locked in one node above the amount that cash would just carry to it. This makes that
+# margin 0.18 % of wealth, times the root of the periods left: small slips cannot then undo it.
+_STEP_FOCUS = 0.007
+_WIDE_CELL = 2.0
+
+
+class Layout(NamedTuple):
+    """Money is in units of the problem's size."""
+
+    problem: Problem
+    low: float
+    high: float
+    deviation: float  # of the riskiest asset's log growth over the horizon
+    safe_growth: float  # what the safest portfolio typically earns in a period, gross
+
+    @classmethod
+    def of(cls, problem: Problem, outcomes: Outcomes, candidates: Floats) -> Self:
+        """`candidates` (C, n) are today's, and include the safest portfolio."""
+        budget = problem.budget
+        n = problem.model.n_assets
+        means, variances = _log_moments(outcomes, np.eye(n + 1, n))
+        deviation = math.sqrt(problem.horizon * variances.max())
+        drifts = problem.horizon * means
+        above = max(drifts.max(), 0) + _REACH * deviation
+        below = max(-drifts.min(), 0) + _REACH * deviation
+        below -= problem.horizon * math.log1p(-budget.payout)
+        below += _NEAR_RUIN if budget.pays_out else 0
+        above, below = (min(max(each, _LEAST_REACH), _MOST_REACH) for each in (above, below))
+        paid_in = [budget.invested_today, *budget.flows[1:], budget.scale]
+        first = next(amount for amount in paid_in if amount > 0) / budget.scale
+        means, variances = _log_moments(outcomes, candidates)
+        safe_growth = math.exp(means[variances.argmin()])
+        return cls(problem, first * math.exp(-below), math.exp(above), deviation, safe_growth)
+
+    def grids(self, terminal: Terminal, cell: float) -> list[WealthGrid]:
+        """For what is invested at each date, and then for final wealth."""
+        problem = self.problem
+        budget = problem.budget
+        if problem.is_scale_free and terminal.is_steep:  # log regret is a line, which any grid holds
+            return [WealthGrid(1.0, 1.0, _WIDE_CELL, -1.0, 4)] * (problem.horizon + 1)
+        bends = np.zeros(problem.horizon + 1)
+        if terminal.bend:
+            bends[:-1] = budget.required(terminal.bend * budget.scale, self.safe_growth) / budget.scale
+            bends[-1] = terminal.bend
+        grids = []
+        for t, bend in enumerate(bends.tolist()):
+            focus = _STEP_FOCUS * math.sqrt(max(problem.horizon - t, 1))
+            if terminal.is_concave:
+                focus = _KINK_FOCUS * self.deviation
+            is_within = self.low < bend < self.high
+            centring = (bend, min(max(focus, _STEP_FOCUS), 1.0)) if is_within else (1.0, 1.0)
+            grids.append(WealthGrid.over(self.low, self.high, *centring, cell))
+        return self._through_today(grids)
+
+    def even_grids(self, terminal: Terminal, cell: float) -> list[WealthGrid]:
+        """Likewise, but all even in log wealth."""
+        grid = WealthGrid.over(self.low, self.high, terminal.bend or 1.0, 1.0, cell)
+        return self._through_today([grid] * (self.problem.horizon + 1))
+
+    def _through_today(self, grids: list[WealthGrid]) -> list[WealthGrid]:
+        budget = self.problem.budget
+        today = budget.invested_today / budget.scale
+        return [grids[0].through(today), *grids[1:]] if today else grids
+
+
+def _log_moments(outcomes: Outcomes, portfolios: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance (C,) of each portfolio's log growth, on average over the anchors."""
+    logs = np.log(outcomes.cash[:, None] + portfolios @ outcomes.excess)
+    chances = outcomes.chances[..., None]
+    means = logs @ chances
+    return means.mean(axis=(0, 2)), ((logs - means) ** 2 @ chances).mean(axis=(0, 2))
