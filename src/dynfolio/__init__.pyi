@@ -57,6 +57,7 @@ from .solvers.baselines import buy_and_hold as buy_and_hold
 from .solvers.baselines import cash as cash
 from .solvers.baselines import constant_mix as constant_mix
 from .solvers.baselines import constant_volatility as constant_volatility
+from .solvers.baselines import glide_path as glide_path
 from .solvers.baselines import ignoring_costs as ignoring_costs
 from .solvers.baselines import myopic as myopic
 from .solvers.baselines import one_period as one_period

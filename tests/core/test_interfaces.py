@@ -9,12 +9,12 @@ from markets import PAPER, RATES
 
 import dynfolio
 from dynfolio import ConstantMix, Costs, InputError, Problem, Spending, evaluate, simulate, solve
-from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.market.base import Market
 from dynfolio.problem.ledger import open_ledger
 from dynfolio.problem.objectives import EpsteinZin, Objective, PowerUtility
 from dynfolio.problem.policy import Action, Policy, State
 from dynfolio.problem.simulator import Replay, follow
+from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.solvers.registry import METHODS
 
 UP, DOWN = 1.3, 0.85  # over cash

@@ -82,16 +82,19 @@ class Advice(Displayed):
         return certificate(self.solution, self.score)
 
     @property
+    def saved(self) -> float:
+        """What is invested today, after any spending, flow and payout, as a share of wealth."""
+        return 1 - (self.solution.spending or 0.0)
+
+    @property
     def trades(self) -> Floats:
-        """What to buy (n,), or if negative to sell, as shares of the wealth left after spending."""
-        saved = 1 - (self.solution.spending or 0.0)
-        return self.solution.weights - self.problem.holdings / saved
+        """What to buy (n,), or if negative to sell, as shares of what is invested."""
+        return self.solution.weights - self.problem.holdings / self.saved
 
     @property
     def cost_now(self) -> float:
         """What today's trades cost, as a share of today's wealth."""
-        saved = 1 - (self.solution.spending or 0.0)
-        return float(saved * np.abs(self.trades) @ self.problem.cost_rates)
+        return float(self.saved * np.abs(self.trades) @ self.problem.cost_rates)
 
     @cached_property
     def outcomes(self) -> Outcomes:
@@ -178,7 +181,7 @@ class Advice(Displayed):
         """All that was warned of: about the paths, the problem, its model and the rivals."""
         problem = self.problem
         of_paths = filter(None, [self.score.caution])
-        return [*of_paths, *problem.cautions(), *problem.model.cautions, *defeats(self)]
+        return [*of_paths, *problem.cautions(), *problem.model.cautions, *self.defeats()]
 
     def gain_bp(self, rival: Rival) -> float:
         """The policy's CER less the rival's, if the model is true."""
@@ -211,23 +214,22 @@ class Advice(Displayed):
         """Plain values, with rates as annualised fractions."""
         return plain_values(self)
 
-
-def defeats(advice: Advice) -> Iterator[str]:
-    """A caution for each rival that beats the policy by more than noise, or else for cash."""
-    problem = advice.problem
-    score = advice.score
-    leads = [
-        (rival.name, -advice.gain_bp(rival), rival.score)
-        for rival in advice.rivals
-        if rival.score.problem.strategy == problem.strategy and is_allowed(problem, rival)
-    ]
-    if "cash" not in [name for name, _, _ in leads]:
-        leads.append(("cash", 1e4 * shortfall_from_cash(problem, score.cer), score))
-    for name, lead_bp, other in leads:
-        margin_bp = _BEATEN_BP
-        remedy = "more paths, or another method"
-        if advice.without_costs:  # both scores are sampled, and only one method serves
-            margin_bp += _STANDARD_ERRORS * 1e4 * math.hypot(score.cer_se, other.cer_se)
-            remedy = "more paths"
-        if lead_bp > margin_bp:
-            yield CautionKind.BEATEN(rival=name, lead_bp=lead_bp, remedy=remedy)
+    def defeats(self) -> Iterator[str]:
+        """A caution for each rival that beats the policy by more than noise, or else for cash."""
+        problem = self.problem
+        score = self.score
+        leads = [
+            (rival.name, -self.gain_bp(rival), rival.score)
+            for rival in self.rivals
+            if rival.score.problem.strategy == problem.strategy and is_allowed(problem, rival)
+        ]
+        if "cash" not in [name for name, _, _ in leads]:
+            leads.append(("cash", 1e4 * shortfall_from_cash(problem, score.cer), score))
+        for name, lead_bp, other in leads:
+            margin_bp = _BEATEN_BP
+            remedy = "more paths, or another method"
+            if self.without_costs:  # both scores are sampled, and only one method serves
+                margin_bp += _STANDARD_ERRORS * 1e4 * math.hypot(score.cer_se, other.cer_se)
+                remedy = "more paths"
+            if lead_bp > margin_bp:
+                yield CautionKind.BEATEN(rival=name, lead_bp=lead_bp, remedy=remedy)

@@ -78,7 +78,7 @@ def todays_band(advice: Advice) -> tuple[Floats, Floats]:
     """
     problem = advice.problem
     n = problem.model.n_assets
-    saved = 1 - (advice.solution.spending or 0.0)
+    saved = advice.saved
     states = np.tile(problem.start, (n, 1))
     edges = []
     for bound in (problem.region.lower, problem.region.upper):
@@ -92,13 +92,12 @@ def todays_band(advice: Advice) -> tuple[Floats, Floats]:
 
 
 def _held(advice: Advice) -> Floats | None:
-    saved = 1 - (advice.solution.spending or 0.0)
     if advice.without_costs:
-        held = advice.problem.holdings / saved
+        held = advice.problem.holdings / advice.saved
         return np.where(np.abs(advice.trades) > NO_TRADE, held, advice.solution.weights)
     if advice.trade_list:
         portfolio = advice.trade_list.portfolio
-        return portfolio.held_cents / portfolio.wealth_cents / saved
+        return portfolio.held_cents / portfolio.wealth_cents / (1 - (advice.solution.spending or 0))
     return None
 
 

@@ -5,24 +5,34 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dynfolio.advice.limits import is_allowed, may_drift_out
+from dynfolio.core.arrays import finite_or_none
 from dynfolio.core.features import Feature
 from dynfolio.estimation import provenance
+from dynfolio.evaluation.measures import measures
 from dynfolio.evaluation.rivals import Rival
+from dynfolio.evaluation.score import Score
 from dynfolio.problem.spending import Spending
 from dynfolio.solvers.choosing import name_of, settings_of
 
 if TYPE_CHECKING:
     from dynfolio.advice.advice import Advice
+    from dynfolio.advice.wealth_advice import WealthAdvice
 
 
-def plain_values(advice: Advice) -> dict[str, Any]:
+_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+def _shared_values(advice: Advice) -> dict[str, Any]:
+    """What was solved, and today's answer."""
     solution = advice.solution
+    market = advice.problem.model
     problem = advice.problem.to_dict()
     model = problem.pop("model")
     preferences = problem.pop("spending", {})
     problem.pop("costs", None)  # `_trading` gives them per asset
-    percentiles = advice.today.percentiles
     return {
         "method": name_of(solution.policy.method),
         "settings": settings_of(solution.policy.method),
@@ -30,32 +40,96 @@ def plain_values(advice: Advice) -> dict[str, Any]:
         "seed": advice.score.seed,
         **problem,
         **{key.name: preferences.get(key.name) for key in fields(Spending)},
-        "model_name": advice.problem.model.origin,
-        **provenance.summary(advice.problem.model),
-        "periods_per_year": advice.problem.model.periods_per_year,
-        "cash_rate": advice.problem.cash_rate,
+        "model_name": market.origin,
+        **provenance.summary(market),
+        "periods_per_year": market.periods_per_year,
         "cash": model.get("cash"),
-        **_volatility(advice),
-        "terms": advice.problem.model.terms,
-        "assets": model["assets"],
-        "states": model["states"],
+        "terms": market.terms,
+        "assets": list(market.assets),
+        "states": list(market.states),
         "weights": solution.weights.tolist(),
         "spending": solution.spending,
         "spending_per_year": advice.spending_per_year,
-        "hedging_demand": advice.hedging_demand.tolist(),
         "limits": [standing._asdict() for standing in advice.limits],
-        "limits_cost_bp": advice.limits_cost_bp,
-        **_trading(advice),
         **(advice.trade_list.to_dict() if advice.trade_list else {}),
         **advice.score.to_dict(),
+        "value": finite_or_none(advice.score.value),
+        "value_se": finite_or_none(advice.score.value_se),
+        "chance_of_target": advice.score.chance_of_target,
         "cer_upper_bound": advice.certificate.cer_upper_bound,
         "gap_bp": advice.certificate.gap_bp,
         "no_bound_reason": advice.certificate.reason,
         "bound_is_loose": advice.certificate.loose,
+        "diagnostics": dict(solution.diagnostics),
+    }
+
+
+def wealth_values(advice: WealthAdvice) -> dict[str, Any]:
+    finer = advice.finer
+    free = advice.without_costs
+    trading = _trading(advice)
+    if free:
+        trading["value_without_costs"] = finite_or_none(free.score.value)
+    return {
+        **_shared_values(advice),
+        **_measured(advice.score),
+        **trading,
+        "invested": advice.problem.budget.invested_today,
+        "scoring_paths": advice.score.n_paths,
+        "threshold": finite_or_none(getattr(advice.solution.policy, "threshold", None)),
+        "finer_solve": finer
+        and {
+            "gain": finite_or_none(finer.gain.value),
+            "gain_se": finite_or_none(finer.gain.error),
+            "weights": finer.weights.tolist(),
+        },
+        "rivals": {
+            rival.name: {
+                "weights": rival.weights.tolist(),
+                "last_weights": rival.score.accounts.mean_weights[-1].tolist(),
+                **rival.score.to_dict(),
+                **_measured(rival.score),
+                "extra_wealth": finite_or_none(advice.extra_wealth[rival.name]),
+            }
+            for rival in advice.rivals
+        },
+        "cautions": list(map(str, advice.cautions)),
+    }
+
+
+def _measured(score: Any) -> dict[str, Any]:
+    plain: dict[str, Any] = {"final_wealth": _final_wealth(score)}
+    for name, (value, error) in measures(score).items():
+        place = plain["final_wealth"] if name in plain["final_wealth"] else plain
+        place |= {name: finite_or_none(value), f"{name}_se": finite_or_none(error)}
+    return plain
+
+
+def _final_wealth(score: Score) -> dict[str, Any]:
+    final = score.final_wealth
+    quantiles = np.quantile(final, _QUANTILES).tolist()
+    by_level = dict(zip(map(str, _QUANTILES), quantiles, strict=True))
+    return {"mean": float(final.mean()), "sd": float(final.std()), "quantiles": by_level}
+
+
+def plain_values(advice: Advice) -> dict[str, Any]:
+    percentiles = advice.today.percentiles
+    free = advice.without_costs
+    has_money = advice.problem.wealth is not None
+    return {
+        **_shared_values(advice),
+        "cash_rate": advice.problem.cash_rate,
+        **_volatility(advice),
+        "final_wealth": _final_wealth(advice.score) if has_money else None,
+        "hedging_demand": advice.hedging_demand.tolist(),
+        "limits_cost_bp": advice.limits_cost_bp,
+        **_trading(advice),
+        **(_drag(advice, free) if free else {}),
         "rivals": {
             rival.name: {
                 "weights": rival.weights.tolist(),
                 "cer": rival.score.cer,
+                "value": finite_or_none(rival.score.value),
                 "gain_bp": advice.gain_bp(rival),
                 "allowed": is_allowed(advice.problem, rival),
                 "may_drift_past_limits": may_drift_out(advice.problem, rival),
@@ -73,7 +147,6 @@ def plain_values(advice: Advice) -> dict[str, Any]:
             *advice.problem.model.cautions,
             *map(str, filter(None, [advice.score.caution])),
         ],
-        "diagnostics": dict(solution.diagnostics),
     }
 
 
@@ -97,8 +170,7 @@ def _volatility(advice: Advice) -> dict[str, Any]:
 
 def _trading(advice: Advice) -> dict[str, Any]:
     problem = advice.problem
-    free = advice.without_costs
-    if free is None:
+    if advice.without_costs is None:
         return {"costs": None}
     return {
         "costs": problem.cost_rates.tolist(),
@@ -108,6 +180,11 @@ def _trading(advice: Advice) -> dict[str, Any]:
         "cost_now": advice.cost_now,
         "turnover": advice.turnover.traded,
         "costs_per_year": advice.turnover.paid,
+    }
+
+
+def _drag(advice: Advice, free: Advice) -> dict[str, Any]:
+    return {
         "drag_bp": advice.drag_bp,
         "weights_without_costs": free.solution.weights.tolist(),
         "cer_without_costs": free.score.cer,

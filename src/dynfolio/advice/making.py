@@ -3,15 +3,23 @@
 import warnings
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
-from dynfolio.advice.advice import Advice, defeats
-from dynfolio.advice.trade_list import check_portfolio, trade_list
+import numpy as np
+
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.trade_list import TradeList, after_todays_flows, check_portfolio, trade_list
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.evaluation.bound import without_costs
-from dynfolio.evaluation.rivals import PendingRival, Rival, pending_rivals
+from dynfolio.evaluation.rivals import PendingRival, Rival, pending_rivals, wealth_rivals
 from dynfolio.evaluation.sampled import advice_scoring_paths
-from dynfolio.evaluation.score import unread_score, warn_of_disagreement
+from dynfolio.evaluation.score import (
+    WealthScore,
+    is_scored_by_wealth,
+    unread_score,
+    warn_of_disagreement,
+)
 from dynfolio.numerics.processes import process_map
 from dynfolio.problem.portfolio import Portfolio
 from dynfolio.problem.problem import DYNAMIC
@@ -78,7 +86,10 @@ def first_advice(
     orders = None
     if portfolio is not None:
         check_portfolio(problem, portfolio)
+        portfolio = after_todays_flows(problem, portfolio)
         orders = trade_list(problem, solution.weights, solution.spending or 0.0, portfolio)
+    if is_scored_by_wealth(problem, solution.policy):
+        return _by_wealth(solution, seed, orders, threads)
     score = unread_score(solution, advice_scoring_paths(problem), seed)
     if problem.costs:
         free = first_advice(without_costs(solution), seed)
@@ -87,8 +98,36 @@ def first_advice(
     return Advice(solution, score, [], hedges, None, orders, threads)
 
 
+def _by_wealth(solution: Solution, seed: int, orders: TradeList | None, threads: int) -> Advice:
+    """No method plans for costs here, so without them the policy is the same."""
+    from dynfolio.advice.wealth_advice import WealthAdvice  # most problems do not need it
+
+    problem = solution.policy.problem
+    score = cast(WealthScore, unread_score(solution, seed=seed))
+    no_hedges = np.zeros(problem.model.n_assets)
+    free = None
+    if problem.costs:
+        free_score = score.of(solution.policy, problem.quietly(costs=None))
+        free = WealthAdvice(solution, free_score, [], no_hedges)
+    return WealthAdvice(solution, score, [], no_hedges, free, orders, threads)
+
+
 def completed(first: Advice, with_rivals: bool) -> Advice:
     """That advice once it is scored, beside any rivals."""
+    if isinstance(first.score, WealthScore):
+        _ = first.score.value  # a faulty policy should fail here
+        can_race = with_rivals and not first.problem.region.allows_ruin
+        advice = replace(first, rivals=wealth_rivals(first.score) if can_race else [])
+    else:
+        advice = replace(first, rivals=_rivals(first, with_rivals))
+    warn_of_disagreement(advice.score)
+    for defeat in advice.defeats():
+        warnings.warn(defeat, DynfolioWarning, stacklevel=3)
+    return advice
+
+
+def _rivals(first: Advice, with_rivals: bool) -> list[Rival]:
+    """The advice itself is scored meanwhile."""
     problem = first.problem
     pending = _pending(first.solution) if with_rivals else []
     tasks = [partial(_rival_or_error, rival, first.score.seed) for rival in pending]
@@ -98,11 +137,7 @@ def completed(first: Advice, with_rivals: bool) -> Advice:
     errors = [each for each in found if isinstance(each, NumericalError)]
     if errors:
         _warn_of_no_rivals(errors[0])
-    advice = replace(first, rivals=[] if errors else list(filter(None, found)))
-    warn_of_disagreement(advice.score)
-    for defeat in defeats(advice):
-        warnings.warn(defeat, DynfolioWarning, stacklevel=3)
-    return advice
+    return [] if errors else list(filter(None, found))
 
 
 def _score(advice: Advice) -> None:
@@ -134,4 +169,4 @@ def _rival_or_error(rival: PendingRival, seed: int) -> Rival | NumericalError | 
 
 
 def _warn_of_no_rivals(error: NumericalError) -> None:
-    warnings.warn(f"the rivals are left out: {error}", DynfolioWarning, stacklevel=4)
+    warnings.warn(f"the rivals are left out: {error}", DynfolioWarning, stacklevel=5)

@@ -8,7 +8,7 @@ cash. To the cent,
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.money import CENTS
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.csv_file import write_csv
-from dynfolio.problem.portfolio import Portfolio, Position
+from dynfolio.problem.portfolio import Portfolio, Position, check_wealth
 from dynfolio.problem.problem import Problem
 
 NO_TRADE = 1e-9  # of wealth: anything smaller is rounding error
@@ -140,12 +140,20 @@ def check_portfolio(problem: Problem, portfolio: Portfolio) -> None:
         raise InputError("portfolio must be a Portfolio, such as load_portfolio returns")
     if portfolio.assets != tuple(problem.model.assets):
         raise InputError("the portfolio was read for a model with other assets: read it again")
+    check_wealth(problem, portfolio)
     holdings = portfolio.held_cents / portfolio.wealth_cents
     if problem.costs and np.abs(holdings - problem.holdings).max() > _SAME_HOLDINGS:
         raise InputError(
             "the problem starts from other holdings than the portfolio's: give it "
             "Costs(rate, holdings=portfolio.holdings)"
         )
+
+
+def after_todays_flows(problem: Problem, portfolio: Portfolio) -> Portfolio:
+    """With today's flow and payout as a part of its deposit."""
+    budget = problem.budget
+    net = round(CENTS * (budget.invested_today - budget.wealth))
+    return replace(portfolio, deposit_cents=portfolio.deposit_cents + net) if net else portfolio
 
 
 def trade_list(problem: Problem, weights: Floats, spent: float, portfolio: Portfolio) -> TradeList:

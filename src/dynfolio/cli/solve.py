@@ -12,6 +12,7 @@ from dynfolio.cli import options
 from dynfolio.cli.options import flag, integer
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.limits import THREADS
+from dynfolio.solvers.registry import GRID_METHOD
 from dynfolio.spec.keys import FUND, SOLVE, flat_keys
 
 if TYPE_CHECKING:
@@ -66,13 +67,15 @@ def solve(
     check_outputs([report, save_policy, trades], stated.files)
     options.check_report(report)
     n_threads = _threads(threads)
+    # For the other methods, they repay only very many paths.
+    repays_threads = threads is not None or stated.method.name == GRID_METHOD
     preface = config.preface()
     with _compiling_ahead(stated.problem, n_threads), blaming_if_own(stated.method):
         with show_progress("Solving"):
             solution = dynfolio.solve(
                 stated.problem,
                 **stated.settings,
-                threads=1 if threads is None else n_threads,  # they repay only very many paths
+                threads=n_threads if repays_threads else 1,
             )
             if save_policy:
                 dynfolio.save_policy(solution.policy, save_policy)
@@ -91,7 +94,7 @@ def _compiling_ahead(problem: "Problem", threads: int) -> AbstractContextManager
     from dynfolio.numerics.jit.background import compiling_ahead
     from dynfolio.solvers.tilt.precompiling import warm
 
-    if problem.model.n_assets == 1 or threads == 1:
+    if problem.model.n_assets == 1 or threads == 1 or problem.is_beyond_the_tilt:
         return nullcontext()
     return compiling_ahead(lambda: warm(with_costs=problem.costs is not None))
 

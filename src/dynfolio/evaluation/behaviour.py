@@ -9,18 +9,20 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.features import Feature
 from dynfolio.evaluation.simulated import Turnover, replayed, roll_out, turnover_in
-from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.numerics.maximising.region import Region
+from dynfolio.problem.adapters import checked_policy
 from dynfolio.problem.ledger import CostLedger, open_ledger
 from dynfolio.problem.paths import Paths, most_paths
 from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.problem import DYNAMIC, Problem
 from dynfolio.problem.simulation import Stream, simulate
 from dynfolio.solvers.common.frames import state_moments
+from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 from dynfolio.solvers.tilt.value_fit import MANY_ASSETS
 
 _POINTS = 61  # along each state: a smooth line on a page, with one point in the middle
+_AMOUNTS = 160  # of wealth, which make a smooth map
 _DATES = 5  # lines that one panel can tell apart
 _REACH = 2.5  # standard deviations, which hold about 99 % of the states
 _STRATA = 256  # quantiles of one normal state, which stand in for many more random paths
@@ -58,6 +60,37 @@ def profile(problem: Problem, policy: PolicyLike) -> Profile:
     held = [np.tile(problem.holdings, (len(points), 1))] if problem.costs else []
     weights = np.array([policy(t, points, *held) for t in dates])
     return Profile(problem.horizon - dates, states, _by_state(weights, states))
+
+
+class WealthMap(NamedTuple):
+    """How much risk a policy takes, by date and by the money that is invested."""
+
+    years: Floats  # (T + 1,): the edges of the periods
+    amounts: Floats  # (P,)
+    risky_share: Floats  # (T, P)
+    volatility: Floats  # (T, P), annualised
+
+
+def wealth_map(policy: PolicyLike, accounts: WealthAccounts, seed: int) -> WealthMap:
+    """At each date's median states, over the amounts that the filled accounts mostly reach."""
+    problem = accounts.problem
+    paths = _fresh_paths(problem, seed, _FEWER_PATHS)
+    lows, highs = np.percentile(accounts.at_hand(), [1, 99], axis=1)
+    margin = 0.1 * (highs.max() or problem.budget.scale)
+    wealth = np.linspace(max(lows.min() - margin, 0), highs.max() + margin, _AMOUNTS)
+    rule = checked_policy(problem, policy)
+    held = np.tile(problem.holdings, (len(wealth), 1)) if problem.costs else None
+    weights = np.array(
+        [
+            rule(t, np.tile(np.median(paths.states[t], axis=0), (len(wealth), 1)), held, wealth)
+            for t in range(problem.decisions)
+        ]
+    )
+    returns = paths.returns.reshape(-1, problem.model.n_assets)
+    covariance = problem.model.periods_per_year * np.atleast_2d(np.cov(returns.T))
+    volatility = np.sqrt(((weights @ covariance) * weights).sum(axis=2).clip(0))
+    years = np.linspace(0, problem.years, problem.decisions + 1)
+    return WealthMap(years, wealth, weights.sum(axis=2), volatility)
 
 
 class Band(NamedTuple):

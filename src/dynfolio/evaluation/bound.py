@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.evaluation.cash_floor import shortfall_from_cash
-from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.evaluation.score import Score, WealthScore, evaluate
 from dynfolio.solvers.base import Gap
 from dynfolio.solvers.solution import Solution, solution_of, solve
 from dynfolio.solvers.tilt.residuals import MARGIN
@@ -19,6 +19,7 @@ from dynfolio.solvers.tilt.sgbm_tilt import SGBMTilt
 _TIGHT_BP = 0.05  # a gap below this is not worth a second solve
 _MISSED = 1e-4  # 1 bp: far more than an exact score and a sampled one otherwise differ by
 _EXACT_ERROR = 1e-7  # 0.001 bp: what the quadrature leaves in the CER of a smooth policy
+_NO_BOUND = "one is known only for power utility in a Gaussian model, with no flows, index or menu"
 _BELOW_CASH = "its estimate is below what cash earns, so utility is too heavy-tailed for the paths"
 
 
@@ -86,6 +87,8 @@ def certify(solution: Solution, seed: int = 0) -> Certificate:
 
 def certificate(solution: Solution, score: Score) -> Certificate:
     """As `certify`, for a solution that has been scored."""
+    if isinstance(score, WealthScore):
+        return Certificate(score.cer, reason=_NO_BOUND)
     if score.problem.costs:
         return loosened(certify(without_costs(solution), score.seed), score)
     gap = solution.policy.method.gap(solution.policy, residuals=score.own_residuals)

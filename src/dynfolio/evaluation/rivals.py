@@ -10,7 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.features import Feature
 from dynfolio.evaluation.sampled import rival_scoring_paths
-from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.evaluation.score import Score, WealthScore, evaluate, unscored
 from dynfolio.problem.adapters import first_weights
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.policy import PolicyLike
@@ -40,6 +40,8 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
     costs all pay them, and two more join: the policy that ignores costs, and the one-period one.
     Where volatility moves, so does the policy that takes it as constant.
 
+    For a problem that needs `sgbm-grid`, they are the best constant mix and the best glide path.
+
     Parameters
     ----------
     problem
@@ -52,8 +54,25 @@ def rivals(problem: Problem, seed: int = 0) -> list[Rival]:
     list of Rival
         Each has a `name`, its `weights` (n,) at t = 0, and a `score`.
     """
+    if problem.is_beyond_the_tilt:
+        return wealth_rivals(unscored(problem.dynamic, cash(problem), seed))
     pending = progress.steps("Scoring the rivals", pending_rivals(problem))
     return list(filter(None, (rival.scored(seed) for rival in pending)))
+
+
+def wealth_rivals(like: Score) -> list[Rival]:
+    """The best constant mix and glide path, on the paths and by the utility of another score."""
+    from dynfolio.solvers.grid.glide_paths import MixSearch  # most problems do not need it
+
+    assert isinstance(like, WealthScore)
+    problem = like.problem.dynamic
+    with progress.task("Scoring the rivals"):
+        search = MixSearch(problem)
+        policies = {"constant mix": search.constant_mix(), "glide path": search.glide_path()}
+        return [
+            Rival(name, first_weights(problem, policy), like.of(policy, problem))
+            for name, policy in policies.items()
+        ]
 
 
 class PendingRival(NamedTuple):

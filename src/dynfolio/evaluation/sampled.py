@@ -13,7 +13,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
 from dynfolio.evaluation.exact import has_exact_value
 from dynfolio.evaluation.simulated import Rollout as Rollout
@@ -47,7 +46,6 @@ _BUY_AND_HOLD_REPEATS = 32  # one decision costs little, and has no later date t
 
 # Over a whole horizon, the tilted law merges histories of jumps or volatility, and can miss ruin.
 _TOO_ROUGH_TO_HOLD = {Feature.JUMPS, Feature.MOVING_VOLATILITY, Feature.LEVERAGE}
-_NO_TILT = {Feature.OTHER_MARKET, Feature.OTHER_OBJECTIVE}
 
 
 def scoring_paths(problem: Problem) -> int:
@@ -91,8 +89,6 @@ def fresh_estimate(
     cash_is_unsure = problem.model.cash or (problem.spending and problem.costs)
     if is_cash and not cash_is_unsure:  # any cost of today's sale is all that it pays
         return Estimate(float(np.log(problem.trading.kept(problem.holdings))), 0.0)
-    if problem.features & _NO_TILT:
-        return _plain_estimate(problem, policy, n_paths, [seed], run)
     if Feature.BUY_AND_HOLD in problem.features and problem.features & _TOO_ROUGH_TO_HOLD:
         seeds = range(seed * _BUY_AND_HOLD_REPEATS, (seed + 1) * _BUY_AND_HOLD_REPEATS)
         return _plain_estimate(problem, policy, n_paths, seeds, run)
@@ -194,9 +190,7 @@ def _fanned_out(problem: Problem, paths: Paths) -> Paths:
 def _plain_estimate(
     problem: Problem, policy: PolicyLike, n_paths: int, seeds: Sequence[int], run: int
 ) -> Estimate:
-    """From sets of the market's own paths. It asks nothing more of the market or the objective."""
-    if problem.spending:
-        raise InputError("spending is valued under the tilted law, which needs a Gaussian model")
+    """From sets of the market's own paths."""
     growths = []
     for seed in seeds:
         paths = simulate(problem, n_paths, seed, run, Stream.SCORING)

@@ -22,10 +22,10 @@ from dynfolio.files.versions import NewerFormatError, check_version, version_of
 from dynfolio.market.model import Model
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.flows import shares_paid
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
-from dynfolio.problem.flows import shares_paid
 from dynfolio.problem.household.timeline import dates_of
 from dynfolio.problem.spending import Spending
 from dynfolio.solvers.lifecycle.money_grid import STENCIL, money_grid

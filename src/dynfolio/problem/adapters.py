@@ -30,11 +30,8 @@ def as_policy(policy: PolicyLike, has_wealth: bool = False) -> Policy:
     """A user's subclass that overrides the call is asked through that, as a function is."""
     if isinstance(policy, Policy) and type(policy).__call__.__module__.startswith("dynfolio."):
         return policy
-    return (_FunctionOfWealth if has_wealth and names_wealth(policy) else _Function)(policy)
-
-
-def names_wealth(function: PolicyLike) -> bool:
-    return any(parameter.name == "wealth" for parameter in _parameters(function))
+    names_wealth = any(parameter.name == "wealth" for parameter in _parameters(policy))
+    return _FunctionOfWealth(policy) if has_wealth and names_wealth else _Function(policy)
 
 
 def matched(problem: Problem, policy: PolicyLike) -> PolicyLike:
@@ -162,6 +159,10 @@ class _Function(Policy):
 @dataclass(frozen=True, eq=False)
 class _FunctionOfWealth(_Function):
     """One with an argument named `wealth`, in a problem that has money. All else goes by name."""
+
+    @property
+    def uses_wealth(self) -> bool:
+        return True
 
     def decide(self, t: int, state: State) -> Action:
         told = {"wealth": checked_wealth(state.wealth, len(state.market)).copy()}

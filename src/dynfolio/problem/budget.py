@@ -5,6 +5,7 @@
 Where wealth is counted relative to an index, growth is divided by the index's.
 """
 
+import math
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -21,6 +22,8 @@ from dynfolio.problem.flows import Flow, payments
 Flows = tuple[float, ...] | tuple[Flow, ...]
 
 _ROUNDING = 1e-9  # in a sum of weights
+_WILDEST_GROWTH = 32.0  # in a period, as a log
+_HALVINGS = 56  # of that range, which leave only rounding
 
 
 class Budget(NamedTuple):
@@ -55,6 +58,18 @@ class Budget(NamedTuple):
         for t, factor in enumerate(growth):
             wealth = self.invested(t, wealth) * factor
         return wealth
+
+    def growth_to(self, final: float) -> float:
+        """The sure gross growth a period that ends at this amount, or NaN if no one rate does."""
+        if not final > 0:
+            return 0.0 if final == 0 and not self.flows.any() else math.nan
+        low, high = -_WILDEST_GROWTH, _WILDEST_GROWTH
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            with np.errstate(over="ignore"):
+                is_enough = self.final_wealth([math.exp(middle)] * len(self.flows)) >= final
+            low, high = (low, middle) if is_enough else (middle, high)
+        return math.exp(high)
 
     def required(self, target: float, growth: float) -> Floats:
         """What must be invested at each date (T,), for that sure growth to end at the target."""

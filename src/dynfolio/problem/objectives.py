@@ -93,15 +93,6 @@ class Objective(ABC):
         """Plain values that say which objective this is."""
         return {"kind": self.label}
 
-    def log_equivalent(self, log_wealth: Floats) -> Estimate:
-        """The log of the sure wealth that is as good as a sample (N,) of final wealth."""
-        utilities = self.utility(np.exp(log_wealth))
-        error = utilities.std(ddof=1) / math.sqrt(len(utilities))
-        low, value, high = (
-            math.log(self.sure_wealth(utilities.mean() + shift)) for shift in (-error, 0, error)
-        )
-        return Estimate(value, (high - low) / 2)
-
     def schedule(self, market: Market, horizon: int) -> Schedule:
         """How spending is valued at each date. Without any, every share of it is zero."""
         return NoSpending(horizon)
@@ -145,7 +136,10 @@ class PowerUtility(Objective):
         return f"a risk aversion of {self.gamma:g}"
 
     def log_equivalent(self, log_wealth: Floats) -> Estimate:
-        """In logs throughout, since utility itself spans dozens of orders of magnitude."""
+        """The log of the sure wealth that is as good as a sample (N,) of final wealth.
+
+        It is in logs throughout, since utility itself spans dozens of orders of magnitude.
+        """
         power = self.power
         reference = float(log_wealth.max() if power > 0 else log_wealth.min())
         utilities = np.expm1(power * (log_wealth - reference))  # less 1, for a power near 0

@@ -53,6 +53,11 @@ class Policy(ABC):
     def decide(self, t: int, state: State) -> Action:
         """What to do at date t."""
 
+    @property
+    def uses_wealth(self) -> bool:
+        """Whether it must be told the money that is invested."""
+        return False
+
     def in_bulk(self) -> "Policy":
         """What is followed along thousands of paths in its place, if a quicker form will do."""
         return self
@@ -92,6 +97,17 @@ class ConstantMix(Policy):
             rows: Any = pd.DataFrame(dict(self.weights), range(m), dtype=float)
             return Action(rows)
         return Action(np.tile(np.asarray(self.weights, dtype=float), (m, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class GlidePath(Policy):
+    """The policy that holds given weights (T, n) at each date, whatever happens."""
+
+    weights: Floats
+
+    def decide(self, t: int, state: State) -> Action:
+        date = checks.integer("t", t, 0, len(self.weights) - 1)
+        return Action(np.tile(self.weights[date], (len(state.market), 1)))
 
 
 def checked_arguments(problem: Problem, t: int, states: ArrayLike) -> tuple[int, Floats]:

@@ -8,6 +8,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.money import CENTS, money_text
+from dynfolio.problem.problem import Problem
 
 
 class Position(NamedTuple):
@@ -99,3 +100,16 @@ class Portfolio:
     def text(self, amount: float, decimals: int = 2) -> str:
         """An amount, with this portfolio's currency sign."""
         return money_text(amount, decimals, self.currency)
+
+
+def check_wealth(problem: Problem, portfolio: Portfolio) -> None:
+    """Refuse a problem whose money is not the portfolio's."""
+    if problem.wealth is not None and abs(problem.wealth - portfolio.wealth) >= 1 / CENTS:
+        raise InputError(
+            f"the problem's wealth is {portfolio.text(problem.wealth)}, but the portfolio is worth "
+            f"{portfolio.text(portfolio.wealth)}: give the same, or in a mandate leave wealth out"
+        )
+    if problem.wealth is None and problem.payout:
+        raise InputError(
+            "a payout from a portfolio is money: give the problem wealth=portfolio.wealth"
+        )

@@ -39,14 +39,14 @@ from dynfolio.problem.budget import (
     flows_from,
     index_weights,
 )
-from dynfolio.problem.flows import Flow
-from dynfolio.problem.utilities import objective_from
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs, Trading
+from dynfolio.problem.flows import Flow
 from dynfolio.problem.limits import cautions
 from dynfolio.problem.limits.linear import Limit
 from dynfolio.problem.objectives import EpsteinZin, Estimate, Objective, PowerUtility
 from dynfolio.problem.spending import Schedule, Spending
+from dynfolio.problem.utilities import objective_from
 
 DYNAMIC = "dynamic"
 BUY_AND_HOLD = "buy-and-hold"
@@ -222,9 +222,13 @@ class Problem:
     @cached_property
     def power(self) -> float:
         """The exponent 1 - gamma, kept away from zero, for mathematics that needs power utility."""
+        return self._power_utility.power
+
+    @property
+    def _power_utility(self) -> PowerUtility:
         if not isinstance(self.objective, PowerUtility):
             raise InputError(f"this needs power utility, and not {self.objective.label}")
-        return self.objective.power
+        return self.objective
 
     @cached_property
     def scaled_market(self) -> Market:
@@ -397,7 +401,7 @@ class Problem:
     def value_of(self, log_growth: Floats) -> Estimate:
         """The value h at t = 0 of a sample (N,) of log growth over cash's constant part."""
         cash = self.model.constant_cash * self.horizon
-        value, error = self.objective.log_equivalent(cash + log_growth)
+        value, error = self._power_utility.log_equivalent(cash + log_growth)
         return Estimate(value - cash, error)
 
     def cer(self, log_equivalent: float) -> float:
@@ -423,7 +427,9 @@ class Problem:
         if not isinstance(self.objective, PowerUtility):
             plain["objective"] = self.objective.to_dict()
         if self.flows:
-            plain["flows"] = [each if type(each) is float else each.to_dict() for each in self.flows]
+            plain["flows"] = [
+                each if type(each) is float else each.to_dict() for each in self.flows
+            ]
         if self.relative_to is not None:
             plain["relative_to"] = labels.plain(self.relative_to)
         # Any other argument is kept as it is, so that a new one cannot be lost.

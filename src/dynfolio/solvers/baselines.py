@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from dynfolio.solvers.tilt.bellman import BellmanOperator
 from dynfolio.solvers.tilt.trades.trading import without_holding_value
 from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 from dynfolio.solvers.tilt.value_fit import MANY_ASSETS, fit_value_function
+
+if TYPE_CHECKING:
+    from dynfolio.solvers.grid.glide_paths import MixSearch
 
 # The bundles of a constant mix's pilot, and its paths for each of their coefficients.
 _PILOT = (4, 16)  # the mix's value is nearly one quadratic, so it needs few
@@ -86,7 +90,9 @@ def myopic(problem: Problem) -> Policy:
     >>> round(dynfolio.evaluate(problem, dynfolio.myopic(problem)).cer, 4)
     0.0688
     """
-    short = problem.quietly(horizon=1, strategy=DYNAMIC, spending=None, costs=None)
+    if not problem.is_scale_free:
+        raise InputError("the myopic policy needs power utility, and no flows")
+    short = problem.quietly(horizon=1, strategy=DYNAMIC, spending=None, costs=None, flows=())
     return Stationary(solve(short).policy)
 
 
@@ -115,6 +121,8 @@ def constant_mix(problem: Problem) -> Policy:
         Its `weights` have shape (n,).
     """
     problem = problem.dynamic
+    if problem.is_beyond_the_tilt:
+        return _mix_search(problem).constant_mix()
     is_slow = problem.model.n_assets >= MANY_ASSETS and not problem.costs
     bundles, per_coefficient = _SMALL_PILOT if is_slow else _PILOT
     n_paths = per_coefficient * bundles * monomial_count(problem.model.n_states, 2)
@@ -139,6 +147,28 @@ def constant_mix(problem: Problem) -> Policy:
     if problem.costs or not uses_slsqp:
         best = maximise_net_of_costs(value, curvature, problem, best)
     return ConstantMix(best)
+
+
+def glide_path(problem: Problem) -> Policy:
+    """The best policy whose weights move in a straight line from today to the last date.
+
+    Parameters
+    ----------
+    problem
+        Its strategy and costs make no difference. It must have no spending or leverage.
+
+    Returns
+    -------
+    GlidePath
+        Its `weights` have shape (T, n).
+    """
+    return _mix_search(problem.dynamic).glide_path()
+
+
+def _mix_search(problem: Problem) -> "MixSearch":
+    from dynfolio.solvers.grid.glide_paths import MixSearch  # most problems do not need it
+
+    return MixSearch(problem)
 
 
 def _normal_curvature(problem: Problem) -> Floats:

@@ -16,7 +16,7 @@ from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers import registry
 from dynfolio.solvers.base import Method
-from dynfolio.solvers.baselines import constant_mix, myopic
+from dynfolio.solvers.baselines import constant_mix, glide_path, myopic
 from dynfolio.solvers.names import NAMES, RIVALS, is_file_entry
 from dynfolio.solvers.user import importing, local_code
 from dynfolio.solvers.user.errors import blaming_method, cause_of
@@ -31,7 +31,7 @@ def make_method(name: MethodLike, /, **settings: Any) -> Method:
     Parameters
     ----------
     name
-        A built-in method such as "sgbm-tilt", a rival ("myopic" or "constant-mix"), a function
+        A built-in method such as "sgbm-tilt", a rival such as "constant-mix", a function
         `solve(problem, paths, **settings)`, a subclass of a method, or "FILE.py:NAME" for either.
     **settings
         The fields of its class, or the function's keyword arguments. Any other is an error.
@@ -131,6 +131,10 @@ def _warn_of_misspelt_overrides(kind: type[Method]) -> None:
                 warnings.warn(message, DynfolioWarning, stacklevel=2)
 
 
+def _glide_path(problem: Problem, paths: Paths) -> PolicyLike:
+    return glide_path(problem)
+
+
 def _myopic(problem: Problem, paths: Paths) -> PolicyLike:
     return myopic(problem)
 
@@ -139,4 +143,4 @@ def _constant_mix(problem: Problem, paths: Paths) -> PolicyLike:
     return constant_mix(problem)
 
 
-_RIVALS = {"myopic": _myopic, "constant-mix": _constant_mix}
+_RIVALS = {"myopic": _myopic, "constant-mix": _constant_mix, "glide-path": _glide_path}

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dynfolio.core.spelling import keyword
 from dynfolio.solvers.registry import METHODS
 
-RIVALS = ("myopic", "constant-mix")
+RIVALS = ("myopic", "constant-mix", "glide-path")
 NAMES = (*METHODS, *RIVALS)
 
 

@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
-from dynfolio.core.errors import DynfolioWarning, InputError
+from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.files.model_file import load_model
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
@@ -18,6 +18,7 @@ from dynfolio.market.starts import DEFAULT_START
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs
 from dynfolio.problem.household.defaults import DEFAULTS
+from dynfolio.problem.portfolio import Portfolio
 from dynfolio.problem.spending import Spending
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.keys import (
@@ -32,6 +33,7 @@ from dynfolio.spec.keys import (
     keys_at,
     problem_keys,
 )
+from dynfolio.spec.money import located_objective, stated_flows
 from dynfolio.spec.reading import Values, read_flags, read_keys
 from dynfolio.spec.specification import (
     BacktestSpec,
@@ -47,6 +49,7 @@ _SWITCHES = {
     "discount": "is for an investor who spends",
     "costs": "makes no difference while trading is free",
 }
+_WANTS = ("gamma", "objective", "goal")
 # Keys that show a file to be of some kind, with what to do about it
 _OTHER_FILES = {
     **dict.fromkeys(KINDS, ("study file", "run it with `dynfolio run --configfile`")),
@@ -88,7 +91,7 @@ class Config:
         """A household's file or else a mandate, with `changes` in place of some of its keys."""
         kind = "household" if place is HOUSEHOLD else "mandate"
         content = read_yaml(file)
-        is_household = place is HOUSEHOLD and "wealth" in content
+        is_household = place is HOUSEHOLD and {"wealth", "age"} <= content.keys()
         for name, (other, advice) in _OTHER_FILES.items():
             if name in content and other != kind and not is_household:
                 raise InputError(f"{file} is no {kind}, but a {other}: {advice}")
@@ -145,20 +148,54 @@ class Config:
             return model_of(self["model"], self.file)
         return load_model(self["model"]), [self["model"]]
 
-    def problem_spec(self, model: str, holdings: Mapping[str, float] | None = None) -> ProblemSpec:
-        """`model` is its key. `holdings` are a portfolio's, in place of that key."""
+    def problem_spec(
+        self, model: str, portfolio: Portfolio | None = None, folders: list[Path] | None = None
+    ) -> ProblemSpec:
+        """`model` is its key. `folders` are where a study's files are looked for."""
         self.refuse_idle_keys()
         spending = Spending(**self.given(["discount", "eis", "bequest"]))
+        built = "multiplier", "initial_state", "n_paths", "flows", "wealth", *_WANTS
         market = MarketSpec(model, self["multiplier"], self["initial_state"] or DEFAULT_START)
         return ProblemSpec.of(
             market=market,
             constraints=self.constraints(),
             spending=spending if self.has("discount") else None,
-            costs=self._costs(holdings),
-            **self._arguments(
-                ProblemSpec, problem_keys(), "multiplier", "initial_state", "n_paths"
-            ),
+            costs=self._costs(portfolio.holdings if portfolio else None),
+            **self._arguments(ProblemSpec, problem_keys(), *built),
+            **self._money(portfolio, folders),
         )
+
+    def wants(self) -> str:
+        """The key that says what the investor wants. A flag for one replaces the file's other."""
+        for given in (self.typed, self.written):
+            names = [name for name in _WANTS if name in given and self.has(name)]
+            if len(names) > 1:
+                both = " and ".join(map(self.source, names[:2]))
+                raise InputError(f"{both} both say what the investor wants: give only one")
+            if names:
+                return names[0]
+        return "gamma"
+
+    def _money(self, portfolio: Portfolio | None, folders: list[Path] | None) -> Values:
+        """The objective, and the money that it counts."""
+        wants = self.wants()
+        found: Values = {"gamma": self["gamma"] if wants == "gamma" else None}
+        if wants == "goal":
+            found["objective"] = {"kind": "goal", "target": self["goal"]}
+        elif wants == "objective":
+            with blaming(self.source(wants)):
+                found[wants] = located_objective(self[wants], self.folders_of(wants, folders))
+        if self.has("flows"):
+            with blaming(self.source("flows")):
+                found["flows"] = stated_flows(self["flows"], self.folders_of("flows", folders))
+        counts_money = wants != "gamma" or self.has("flows") or self["payout"]
+        if self.has("wealth") or (portfolio and counts_money):
+            found["wealth"] = self["wealth"] if self.has("wealth") else cast(Any, portfolio).wealth
+        return found
+
+    def folders_of(self, name: str, folders: list[Path] | None = None) -> list[Path]:
+        """Where a file that a key names is looked for, before the working directory."""
+        return folders or ([self.file.parent] if self.file and self.is_written(name) else [])
 
     def backtest_spec(self, data: str, own: OwnCode | None = None) -> BacktestSpec:
         """`data` is its key, and `own` the code of its method."""

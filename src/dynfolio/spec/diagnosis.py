@@ -6,6 +6,7 @@ from typing import Any
 
 from dynfolio.core import labels
 from dynfolio.core.errors import InputError
+from dynfolio.core.limits import LEVERAGE
 from dynfolio.market.model import Model
 from dynfolio.market.starts import labelled_state
 from dynfolio.problem.constraints import Constraints
@@ -23,7 +24,10 @@ def diagnosing(config: Config, model: object) -> Iterator[None]:
         yield
     except InputError as error:
         faults = Faults()
+        wants = faults.attempt(config.wants)
         for name in config.keys:
+            if name == "gamma" and wants != name:  # an objective takes its place
+                continue
             value = faults.attempt(config.__getitem__, name)
             if name in _CHECKS and config.has(name) and value is not FAULTY:
                 with faults.noting(config.source(name)):
@@ -67,6 +71,11 @@ def _check_limits(config: Config, name: str, model: Model | None) -> None:
             faults.attempt(Constraints(limits=[limit], groups=groups).limits_on, model.assets)
 
 
+def _check_menu(config: Config, name: str, model: Model | None) -> None:
+    if model:
+        Constraints(max_total=LEVERAGE, lower=-1, menu=config[name]).portfolios(model.assets)
+
+
 # What can be known of one key by itself, beyond its type
 _CHECKS: dict[str, Callable[[Config, str, Model | None], None]] = {
     **dict.fromkeys(["discount", "eis", "bequest"], _check_spending),
@@ -74,4 +83,5 @@ _CHECKS: dict[str, Callable[[Config, str, Model | None], None]] = {
     **dict.fromkeys(keys_at(CONSTRAINTS), _check_constraint),
     "limits": _check_limits,
     "initial_state": _check_start,
+    "menu": _check_menu,
 }

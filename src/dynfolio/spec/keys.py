@@ -93,6 +93,7 @@ def _topic(topic: str | None, *keys: Key) -> list[Key]:
 
 
 _ANY = PROBLEM | BACKTEST | PLAN
+_MONEY = "Objectives and money"
 _PER_ASSET = "one number for every asset, a list, or NAME=VALUE,..."
 
 _PROBLEM = _topic(
@@ -114,7 +115,17 @@ _PROBLEM = _topic(
         },
     ),
     Key(
-        "gamma", _ANY, "Gamma", "Relative risk aversion. 1 is log utility.", REQUIRED, flag="NUMBER"
+        "gamma",
+        _ANY,
+        "Gamma",
+        "Relative risk aversion. 1 is log utility.",
+        REQUIRED,
+        flag="NUMBER",
+        variants={
+            PROBLEM: {
+                "help": "Relative risk aversion, unless there is an objective. 1 is log utility."
+            }
+        },
     ),
     Key(
         "horizon",
@@ -150,11 +161,18 @@ _HOUSEHOLD = _topic(
     Key("until_age", PLAN, "Number", "The age at which the plan ends.", REQUIRED),
     Key(
         "wealth",
-        PLAN,
+        PLAN | PROBLEM,
         "Money",
         "All savings before this year's income and needs, as in 600k.",
         REQUIRED,
         flag="M",
+        variants={
+            PROBLEM: {
+                "help": "Today's money, before today's flow, as in 100m. By default the portfolio's.",
+                "default": None,
+                "topic": _MONEY,
+            }
+        },
     ),
     Key("retirement_age", PLAN, "Number", "What `retirement` stands for as an age.", flag="AGE"),
     Key("spend_from_age", PLAN, "Age", "Before it, only needs are spent. By default today."),
@@ -164,6 +182,42 @@ _HOUSEHOLD = _topic(
     Key("mortality", PLAN, "Mortality", "man, woman, a life table, or Gompertz's parameters."),
     Key("partner", PLAN, "PartnerEntry", "An `age` and a `mortality`."),
     Key("income_risk", PLAN, "IncomeRiskEntry", "Shocks to every income. It excludes needs."),
+)
+_OBJECTIVES = _topic(
+    _MONEY,
+    Key(
+        "objective",
+        PROBLEM,
+        "ObjectiveEntry",
+        "In place of gamma: goal, shortfall, mean-variance, tail, cara, hara, prospect or utility, "
+        "with its keys. As a flag, like shortfall,target=150.",
+        flag="KIND,KEY=VALUE",
+    ),
+    Key("goal", PROBLEM, "Target", "Short for the objective goal with this target.", flag="M"),
+    Key(
+        "flows",
+        PROBLEM,
+        "FundFlows",
+        "Money paid in, or out if negative: named flows, a number for each period, or a CSV of "
+        "years and amounts.",
+        flag="FILE|M,M,...",
+        lists=ITEMS,
+    ),
+    Key(
+        "payout",
+        PROBLEM,
+        "Payout",
+        "The share of wealth paid out a year, as in 4%.",
+        0.0,
+        flag="RATE",
+    ),
+    Key(
+        "relative_to",
+        PROBLEM,
+        "Index",
+        "Count all money in units of a mix, as NAME=VALUE,... with the rest in cash.",
+        flag="MIX",
+    ),
 )
 _CONSTRAINTS = _topic(
     "Constraints",
@@ -201,6 +255,7 @@ _CONSTRAINTS = _topic(
         lists=ITEMS,
         repeated="limit",
     ),
+    Key("menu", CONSTRAINTS, "Menu", "The only portfolios to hold, each with its weights by name."),
 )
 _SPENDING = _topic(
     "Spending",
@@ -325,7 +380,8 @@ _METHOD = _topic(
         "method",
         FUND | BACKTEST,
         "MethodName",
-        f"{', '.join(NAMES)}, or your own: FILE.py:NAME as a flag, or a name from `own_methods`.",
+        f"{', '.join(NAMES)}, or your own: FILE.py:NAME as a flag, or a name from `own_methods`."
+        " A problem that needs sgbm-grid gets it.",
         DEFAULT_METHOD,
         flag="NAME",
     ),
@@ -371,7 +427,9 @@ _STUDY = [
     Key("description", MANDATE | PLAN | SECTIONS, "Text", "Likewise, at more length."),
     Key("format_version", FILES, "Integer", "The version of the file's format.", 1),
 ]
-KEYS = _PROBLEM + _HOUSEHOLD + _CONSTRAINTS + _SPENDING + _COSTS + _PORTFOLIO + _BACKTEST
+KEYS = (
+    _PROBLEM + _OBJECTIVES + _HOUSEHOLD + _CONSTRAINTS + _SPENDING + _COSTS + _PORTFOLIO + _BACKTEST
+)
 KEYS += ESTIMATION + _METHOD + [replace(key, lists=UNSWEPT) for key in _STUDY]
 KINDS = {"experiments": EXPERIMENT, "backtests": BACKTEST, "households": HOUSEHOLDS}
 

@@ -9,14 +9,16 @@ from typing import Any
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.files.atomic import PathLike
 from dynfolio.market.starts import DEFAULT_START
-from dynfolio.problem.portfolio import Portfolio
+from dynfolio.problem.portfolio import Portfolio, check_wealth
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.base import Method
+from dynfolio.solvers.registry import default_method
 from dynfolio.spec.config import Config
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.keys import BACKTEST, FUND, keys_at, problem_keys
+from dynfolio.spec.locating import locate
 from dynfolio.spec.methods import one_method
 from dynfolio.spec.portfolio import stated_portfolio
 
@@ -90,16 +92,22 @@ def mandate_of(config: Config, typed_settings: Mapping[str, str]) -> Mandate:
     """`typed_settings` are those of the method that were given as flags."""
     model = FAULTY
     portfolio = None
+    default = default_method(any(map(config.has, ["objective", "goal"])))  # should it be faulty
     with config.checking() as faults:
         with faults.noting():
             model, model_files = config.model()
         with faults.noting():
             portfolio, held_files = stated_portfolio(config, model)
         with faults.noting(), diagnosing(config, model):
-            spec = config.problem_spec("", portfolio.holdings if portfolio else None)
+            spec = config.problem_spec("", portfolio)
             problem = spec.problem(sound(model))
-        method = one_method(config, typed_settings)
-    named = [config.file, *map(Path, model_files), *held_files]
+            default = default_method(problem.is_beyond_the_tilt)
+            if portfolio:
+                check_wealth(problem, portfolio)
+        method = one_method(config, typed_settings, default)
+    named = [config.file, *map(Path, model_files), *held_files, spec.own and Path(spec.own.file)]
+    if isinstance(config["flows"], str):
+        named.append(locate(config["flows"], config.folders_of("flows")))
     files = tuple(file for file in named if file and file.exists())  # not a built-in name
     plain = {name: config[name] for name in ("n_paths", "seed", "title", "description")}
     return Mandate(problem, portfolio, method, files=files, **plain)
@@ -134,8 +142,8 @@ def _refuse_unserved(config: Config) -> None:
                 if is_unserved and config[name] not in (None, key.default, DEFAULT_START):
                     raise InputError(
                         f"{config.source(name)} does not apply to a back-test, which follows the "
-                        "history and neither spends nor sells out: test a copy of the mandate "
-                        "without that key"
+                        "history with power utility and neither spends nor sells out: test a copy "
+                        "of the mandate without that key"
                     )
 
 

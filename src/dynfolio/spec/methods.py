@@ -32,12 +32,14 @@ def own_code(name: str, section: OwnMethodSection, folders: list[Path]) -> OwnCo
         return OwnCode(str(locate(file, folders)), inner, others)
 
 
-def one_method(config: Config, typed_settings: Mapping[str, str]) -> Method:
+def one_method(
+    config: Config, typed_settings: Mapping[str, str], default: str = DEFAULT_METHOD
+) -> Method:
     """The method of a mandate and flags. The typed settings are laid over the mandate's."""
     own = config["own_methods"] or {}
     if config.has("methods") and "method" in config.written:
         raise InputError(f"{config.file}: give method or methods, and not both")
-    written = sound(config.written.get("method")) or config["methods"] or DEFAULT_METHOD
+    written = sound(config.written.get("method")) or config["methods"] or default
     with blaming(config.source("method")):
         name = name_or_entry(config.typed.get("method", written), own)
     settings = _single_settings(config, {name, written}).get(name, {})

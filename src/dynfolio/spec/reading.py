@@ -30,7 +30,13 @@ Values = dict[str, Any]  # by key. In a study, a key that can be swept has a lis
 
 NO_COSTS = "a household's plan does not serve trading costs: its trades are taken to be free"
 
-_TYPE_MODULES = ("files.schema", "spec.types", "spec.model_types", "spec.household_types")
+_TYPE_MODULES = (
+    "files.schema",
+    "spec.types",
+    "spec.objective_types",
+    "spec.model_types",
+    "spec.household_types",
+)
 # The flags are flat and so are most keys, so these are easily put at the wrong depth.
 _AT_WRONG_DEPTH = {
     **{name: f"{name} belongs under `constraints:`, indented" for name in keys_at(CONSTRAINTS)},

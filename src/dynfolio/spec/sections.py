@@ -12,12 +12,13 @@ from dynfolio.market.model import Model
 from dynfolio.solvers.base import NO_COSTS, Method
 from dynfolio.solvers.choosing import blaming_if_own
 from dynfolio.solvers.names import NAMES
+from dynfolio.solvers.registry import GRID_METHOD, make_method
 from dynfolio.solvers.solution import check_solvable
 from dynfolio.spec.config import Config
 from dynfolio.spec.design import DataModel, Experiment, Solver, Sweep
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.expansion import Models, expanded
-from dynfolio.spec.faults import Faults, sound
+from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.keys import BACKTEST, EXPERIMENT, HOUSEHOLD, HOUSEHOLDS, keys_at
 from dynfolio.spec.locating import locate
 from dynfolio.spec.methods import solvers_of
@@ -69,6 +70,8 @@ def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
     cells: dict[ProblemSpec, dict[str, Any]] = {}
     with Faults() as faults, _warning_once():
         solvers: dict[Solver, Method] = {}
+        if "methods" not in section and _needs_grid(section):
+            section["methods"] = [GRID_METHOD]
         with faults.noting():
             names = sound(section.get("methods") or [config["methods"]])
             solvers = solvers_of(names, config["settings"] or {}, config["n_paths"], study.own)
@@ -78,19 +81,32 @@ def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
             stated = Config(EXPERIMENT, values)
             with faults.noting():
                 with diagnosing(stated, model):
-                    cell = stated.problem_spec(key)
+                    cell = stated.problem_spec(key, folders=study.folders)
                     cells.setdefault(cell, labels)
                     if isinstance(model := sound(model), DataModel):  # its job checks it
                         continue
                     problem = cell.problem(model)
+                if problem.is_beyond_the_tilt:
+                    with blaming("the benchmark"):
+                        check_solvable(problem, make_method(GRID_METHOD), None)
                 for solver, method in solvers.items():
                     with faults.noting(), blaming_if_own(method):
                         check_solvable(problem, method, solver.n_paths)
+        if config["exhibit"] == "drag" and any(cell.is_beyond_the_tilt for cell in cells):
+            raise InputError("the exhibit drag needs a policy that plans for costs: use sweep")
         if config["exhibit"] == "drag" and cells and not any(cell.costs for cell in cells):
             raise InputError("the exhibit drag shows what trading costs take: give costs too")
     section["constraints"] = lists["constraints"]
     others = tuple(solver for solver in solvers if solver != _BENCHMARK)
     return Experiment(*_heading(name, section), cells, config["exhibit"], config["runs"], others)
+
+
+def _needs_grid(section: Values) -> bool:
+    """Whether any of an experiment's cells may have what only `sgbm-grid` serves."""
+    lists = [section.get(name) for name in ("objective", "goal", "flows", "payout", "relative_to")]
+    constraints = section["constraints"] if section["constraints"] is not FAULTY else []
+    lists.append([each.get("menu") for each in constraints if each is not FAULTY])
+    return any(values is FAULTY or any(values) for values in lists if values is not None)
 
 
 def backtests(name: str, section: Values, study: Surroundings) -> Sweep[BacktestSpec]:

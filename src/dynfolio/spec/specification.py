@@ -7,15 +7,20 @@ knows nothing of keys or files.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from dynfolio.core.labels import ByName
 from dynfolio.market.model import Model
 from dynfolio.market.starts import labelled_state
+from dynfolio.problem.budget import flows_from
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.spending import Spending
+from dynfolio.problem.utilities import objective_from
+from dynfolio.solvers.user.importing import load
+from dynfolio.solvers.user.local_code import split_entry
 
 
 class OwnCode(NamedTuple):
@@ -33,7 +38,7 @@ class MarketSpec(NamedTuple):
     multiplier: float
     start: str  # a label of `market.starts`
 
-    def problem(self, model: Model, gamma: float, horizon: int, **rest: Any) -> Problem:
+    def problem(self, model: Model, gamma: Any, horizon: int, **rest: Any) -> Problem:
         state = labelled_state(model, self.start, self.multiplier)
         return Problem(model, gamma, horizon, self.multiplier, state, **rest)
 
@@ -65,7 +70,7 @@ class ProblemSpec(Specification):
     """The arguments of `Problem`. In a study it is one cell of an experiment."""
 
     market: MarketSpec
-    gamma: float
+    gamma: float | None  # None with an objective, which is among the `others`
     horizon: int
     strategy: str
     constraints: Constraints
@@ -73,7 +78,25 @@ class ProblemSpec(Specification):
     costs: Costs | None = None
 
     def problem(self, model: Model) -> Problem:
-        return self.market.problem(model, **self.arguments("market"))
+        arguments = self.arguments("market")
+        if "objective" in arguments:
+            arguments["objective"] = objective_from(arguments["objective"], _imported)
+        arguments["flows"] = flows_from(arguments.get("flows", ()))
+        return self.market.problem(model, **arguments)
+
+    @property
+    def is_beyond_the_tilt(self) -> bool:
+        """As its problem's, which may have to wait for a fit."""
+        others = dict(self.others)
+        flows = [each for each in others.get("flows", ()) if each]
+        stated = [others.get(name) for name in ("objective", "payout", "relative_to")]
+        return any([*stated, flows, self.constraints.menu])
+
+    @property
+    def own(self) -> OwnCode | None:
+        """Where a user's utility is."""
+        entry = dict(self.others).get("objective", {}).get("function")
+        return OwnCode(*split_entry(entry), ()) if entry else None
 
 
 @dataclass(frozen=True)
@@ -117,6 +140,11 @@ class HouseholdSpec(Specification):
         plain = self.arguments("model") | {"household": self.household.to_dict()}
         plain["constraints"] = self.constraints and self.constraints.to_dict()
         return {key: value for key, value in plain.items() if value is not None}
+
+
+def _imported(entry: str) -> Any:
+    file, name = split_entry(entry)
+    return load(Path(file), name)
 
 
 def _frozen(value: Any) -> Any:

@@ -31,7 +31,10 @@ def alternatives(key: Key, typed: object, in_study: bool, path: str) -> list[Any
         typed = [typed]
     if not typed:
         raise InputError(f"{path} is an empty list")
-    if not isinstance(key.type, str) or key.type == "Groups":  # which read their own lists
+    if not isinstance(key.type, str) or key.type in (
+        "Groups",
+        "Menu",
+    ):  # which read their own lists
         return typed
     return [each for entry in typed for each in _inner_alternatives(entry, path)]
 

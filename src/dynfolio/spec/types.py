@@ -42,7 +42,7 @@ from dynfolio.solvers.names import NAMES, is_file_entry, name_or_entry
 from dynfolio.solvers.registry import METHODS, method_class
 from dynfolio.spec.design import EXHIBITS, OVERVIEWS
 
-_BENCHMARK = "sgbm-tilt-large"
+_BENCHMARKS = ("sgbm-tilt-large", "sgbm-grid-fine")
 _WHOLE_RESOURCES = ("mem_mb", "runtime", "cpus_per_task")
 
 
@@ -100,7 +100,7 @@ def _own_name(name: str) -> str:
         raise InputError(
             f"the name {name!r} takes a letter, then up to 39 letters, digits, _ and -"
         )
-    if re.fullmatch(spellings([*NAMES, _BENCHMARK]), name):
+    if re.fullmatch(spellings([*NAMES, *_BENCHMARKS]), name):
         raise InputError(f"the name {name!r} is taken by a built-in method")
     return name
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.evaluation.household.lives import Futures, HouseholdAccounts, Lives, alike
+from dynfolio.problem.flows import payments
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
-from dynfolio.problem.flows import payments
 from dynfolio.problem.household.timeline import Timeline
 from dynfolio.problem.policy import Action, Policy, State
 from dynfolio.solvers.lifecycle.policy import share_of

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
-from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.market.base import Step
 from dynfolio.problem.household.preferences import Preferences, log_power_mean
 from dynfolio.problem.household.timeline import Timeline
@@ -24,6 +23,7 @@ from dynfolio.problem.policy import Policy
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, seeded_generator
 from dynfolio.problem.simulator import Stepping, follow
+from dynfolio.solvers.common.wealth import WealthAccounts
 from dynfolio.solvers.lifecycle.planning import Plan
 from dynfolio.solvers.lifecycle.policy import HouseholdPolicy
 

@@ -56,10 +56,18 @@ def decimals_of(trades: TradeList, wanted: int = 0) -> int:
 
 def notes(advice: Advice) -> list[str]:
     """Sentences to read beside the table."""
-    lines = [text.spending(advice)] if advice.problem.spending else []
+    lines = [text.spending(advice)] if advice.problem.spending else _menu_choice(advice)
     if advice.trade_list:
         return [*lines, *_about_money(advice, advice.trade_list)]
     return [*lines, *text.cost_now(advice)]
+
+
+def _menu_choice(advice: Advice) -> list[str]:
+    problem = advice.problem
+    if not problem.constraints.menu:
+        return []
+    place = np.abs(problem.menu - advice.solution.weights).sum(axis=1).argmin()
+    return [f'That is the portfolio "{list(problem.constraints.menu)[place]}" on the menu']
 
 
 def crossings(advice: Advice) -> list[str]:

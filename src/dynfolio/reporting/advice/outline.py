@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from dynfolio.advice import sensitivity
 from dynfolio.advice.advice import Advice
 from dynfolio.advice.allocation import allocation, todays_band
 from dynfolio.advice.sensitivity import Variation
 from dynfolio.core.spelling import listed
+from dynfolio.evaluation.score import WealthScore
 from dynfolio.reporting.advice import action, alternatives, figures, projection, scores, text
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.render.outline import (
@@ -71,6 +72,10 @@ def reasons(
     advice: Advice, preface: Sequence[str] = (), found: Sensitivity | None = None
 ) -> list[Outline]:
     """All the sections after the first. `preface` has any lines that say whose problem this is."""
+    if isinstance(advice.score, WealthScore):
+        from dynfolio.reporting.advice import wealth_outline  # most problems do not need it
+
+        return wealth_outline.reasons(cast(Any, advice), preface, WARNINGS)
     return [
         _what_to_expect(advice),
         section(

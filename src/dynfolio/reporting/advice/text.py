@@ -23,6 +23,7 @@ from dynfolio.reporting.render.forecasts import forecast_gaps
 from dynfolio.reporting.render.table import Rows, by_name
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash, period_length
 from dynfolio.solvers.choosing import label_of
+from dynfolio.solvers.registry import GRID_METHOD
 
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
 _AT_A_BOUND = 1e-6  # of wealth, which is as closely as the searches find a weight
@@ -83,6 +84,8 @@ def _method(advice: Advice) -> str:
     problem = advice.problem
     solution = advice.solution
     paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
+    if solution.policy.method.name == GRID_METHOD and not problem.model.states:
+        paths = ""  # it needs none
     if paths and advice.score.caution:
         paths += " that disagree with the model"
     unit = "year" if problem.years == 1 else "years"

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from dynfolio.reporting.render.style import line_style, plain_ticks
 from dynfolio.reporting.study.labels import GAMMA, cell_label, varying
 from dynfolio.solvers.registry import METHODS
-from dynfolio.study.jobs.gathering import CELL, LARGE_TILT
+from dynfolio.study.jobs.gathering import CELL, FINE_GRID, LARGE_TILT
 from dynfolio.study.jobs.summary import by_keys
 
 _MOST_PANELS = 24  # a figure with more is too long to take in
@@ -69,7 +69,7 @@ def choose_x_axis(rows: pd.DataFrame) -> tuple[str | None, list[str]]:
 def by_solver(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """Each solver's rows, and the style of its line."""
     seen = Counter[str]()
-    own_methods = sorted(set(rows["method"]) - {*METHODS, LARGE_TILT})
+    own_methods = sorted(set(rows["method"]) - {*METHODS, LARGE_TILT, FINE_GRID})
     for label, own in rows.groupby("label", sort=False):
         method = own["method"].iloc[0]
         yield own, {**line_style(method, seen[method], own_methods), "label": label}

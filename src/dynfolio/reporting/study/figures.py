@@ -22,6 +22,7 @@ from dynfolio.reporting.render.style import (
     shared_legend,
     styled,
 )
+from dynfolio.reporting.render.wealth_figures import map_figure
 from dynfolio.reporting.study.facets import (
     Facet,
     by_solver,
@@ -84,11 +85,17 @@ def study_figures(study: Study, results: Results) -> dict[str, Figure]:
 
 def _policy(model: Mapping[str, Any], profile: Mapping[str, Any]) -> Figure:
     """The benchmark's weights, or with trading costs its no-trade band."""
+    keys = ["objective" if "objective" in profile else "gamma", "horizon"]
+    if "risky_share" in profile:
+        figure = map_figure(
+            *(np.array(profile[name]) for name in ("years", "amounts", "risky_share", "volatility"))
+        )
+        figure.suptitle(cell_label(profile, keys))
+        return figure
     assets = model["assets"]
     states = model["states"]
     periods_left = profile["periods_left"]
     grids = profile["states"]
-    keys = ["gamma", "horizon"]
     if "costs" in profile:
         keys.append("costs")
         lower, upper, target = (profile[name] for name in ("lower", "upper", "target"))
@@ -151,6 +158,8 @@ def _allocation(runs: pd.DataFrame) -> Figure:
 
 
 def _frame(axes: Axes, values: pd.Series) -> None:
+    if values.isna().all():  # as are the CERs of a goal
+        return
     margin = max(_MARGIN * (values.max() - values.min()), _LEAST_MARGIN)
     axes.set_ylim(values.min() - margin, values.max() + margin)
 

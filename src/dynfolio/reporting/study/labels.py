@@ -7,7 +7,7 @@ import pandas as pd
 
 from dynfolio.reporting.render.wording import GAMMA as GAMMA
 from dynfolio.solvers.registry import method_label
-from dynfolio.study.jobs.gathering import CELL, LABELS, LARGE_TILT
+from dynfolio.study.jobs.gathering import CELL, FINE_GRID, LABELS, LARGE_TILT
 
 SYMBOLS = {
     "model": "model",
@@ -24,13 +24,14 @@ SYMBOLS = {
     **{name: name.replace("_", " ") for name in LABELS},
 }
 
+_BENCHMARKS = {LARGE_TILT: "SGBM-tilt, large", FINE_GRID: "SGBM-grid, fine"}
 _LONGEST_START = 23  # characters: a start of several numbers is cut, so that it fits in a title
 
 
 def varying(rows: pd.DataFrame) -> list[str]:
-    """The keys of a cell that take several values, or else gamma and the horizon."""
+    """The keys of a cell that take several values, or else the investor and the horizon."""
     keys = [key for key in CELL if rows[key].nunique(dropna=False) > 1]
-    return keys or ["gamma", "horizon"]
+    return keys or [key for key in ("objective", "gamma", "horizon") if rows[key].notna().any()]
 
 
 def value_label(row: Mapping[Any, Any], key: str) -> str:
@@ -63,7 +64,7 @@ def cell_label(row: Mapping[Any, Any], keys: Sequence[str]) -> str:
 
 
 def name_of(method: str) -> str:
-    return "SGBM-tilt, large" if method == LARGE_TILT else method_label(method)
+    return _BENCHMARKS.get(method) or method_label(method)
 
 
 def labelled(rows: pd.DataFrame, with_paths: bool = True) -> pd.DataFrame:

@@ -6,8 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from dynfolio.core.money import rough_decimals
 from dynfolio.reporting.render.table import Entry
 from dynfolio.study.jobs.gathering import LARGE_TILT
+
+_MOST_DIGITS = 12
 
 Record = Mapping[Any, Any]  # a row of the summary
 Measure = Callable[[Record], str | Entry]
@@ -37,10 +40,31 @@ def divergence_mark(n_diverged: int) -> str:
 
 def _worth(rows: pd.DataFrame, cer_digits: int) -> dict[str, Measure]:
     score = "exact" if rows["cer_exact"].notna().all() else "on fresh paths where not exact"
-    return {
-        f"CER in % a year, {score}": _mean("cer", cer_digits, scale=100, spread="cer_sd"),
-        "Loss in bp a year": _not_for_benchmark(_mean("loss_bp", cer_digits - 1)),
-    }
+    measures: dict[str, Measure] = {}
+    if rows["chance_of_target"].notna().any():
+        measures["Chance of the target, %"] = _only_with(
+            "chance_of_target", "chance_of_target", 2, 100
+        )
+    if rows["objective"].notna().any():
+        measures["Expected utility, on fresh paths"] = _expected_utility
+        measures["Final wealth: its mean, and its standard deviation in brackets"] = _final_wealth
+    if rows["objective"].isna().any():
+        measures[f"CER in % a year, {score}"] = _mean("cer", cer_digits, scale=100, spread="cer_sd")
+    return measures | {"Loss in bp a year": _not_for_benchmark(_mean("loss_bp", cer_digits - 1))}
+
+
+def _final_wealth(row: Record) -> str | Entry:
+    if pd.isna(row["final_mean"]):
+        return ""
+    return Entry(row["final_mean"], max(rough_decimals(row["final_mean"], 4), 0), row["final_sd"])
+
+
+def _expected_utility(row: Record) -> str | Entry:
+    """To the second digit of its standard error."""
+    if pd.isna(row["value"]):
+        return ""
+    error = row["value_se"] or 1e-3 * abs(row["value"]) or 1.0
+    return Entry(row["value"], min(max(1 - math.floor(math.log10(error)), 0), _MOST_DIGITS))
 
 
 def _mean(column: str, digits: int, scale: float = 1, spread: str | None = None) -> Measure:

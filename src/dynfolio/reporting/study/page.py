@@ -55,6 +55,11 @@ _INTRODUCTION = (
     "yearly return that the investor would take in its place. Its loss is the benchmark method's "
     "CER less its own, in basis points (1 bp is 0.01 % a year)"
 )
+_BY_WEALTH = (
+    "A policy for another objective, or with flows, is worth its expected utility on fresh paths. "
+    "Its loss is how much less the benchmark method could start with and still do as well, in basis "
+    "points a year (1 bp is 0.01 %)"
+)
 _GLOSSARY = {
     "benchmark method": (
         "The {} is the most accurate one for the problem, and stands in for the true optimum"
@@ -81,6 +86,7 @@ _CAPTIONS = {
         "The benchmark's no-trade band as each state moves alone. A holding outside the band is "
         "traded to its edge."
     ),
+    "map": "How much risk the benchmark takes, by date and by wealth, at the median states.",
     TIME: (
         "Lower and further left is better. A line joins one method's numbers of paths. Times are "
         f"medians over runs, for the recursion alone. {_LOSS_AXIS}"
@@ -115,7 +121,8 @@ def write_study_page(
         said = section("", experiment.description, _finding(runs[runs["experiment"] == name]))
         sections.append(exhibit(name, experiment.exhibit, said, _shown(tables[name])))
     for name, source in {TIME: timed_experiment(study), POLICY: policy_experiment(study)}.items():
-        caption = "band" if name == POLICY and "costs" in profiles[source.name] else name
+        shown = profiles[source.name] if name == POLICY else {}
+        caption = "map" if "risky_share" in shown else "band" if "costs" in shown else name
         sections.append(
             exhibit(name, caption, link(source.name, f"From {source.title}", source.title))
         )
@@ -131,7 +138,8 @@ def write_study_page(
     mixed = "this study mixes versions. Its results were not all computed with the same software"
     page = section(
         study.title,
-        _INTRODUCTION,
+        _INTRODUCTION if runs["objective"].isna().any() else "",
+        _BY_WEALTH if runs["value"].notna().any() else "",
         bullets(strong(meaning.format(term), term) for term, meaning in _GLOSSARY.items()),
         warned([*_cautions(study, models), *failure_notes(runs)]),
         len(versions) > 1

@@ -24,7 +24,7 @@ from dynfolio.reporting.study.model_notes import StoredModels, model_notes
 from dynfolio.reporting.study.statistics import asymptotic_loss
 from dynfolio.spec.design import CLAIM_EXPERIMENTS, CLAIMS, Experiment, Study
 from dynfolio.study.jobs.failures import causes_text, runs_text
-from dynfolio.study.jobs.gathering import CELL, LABELS, LARGE_TILT, PREFERENCES, TRADING
+from dynfolio.study.jobs.gathering import CELL, FINE_GRID, LABELS, LARGE_TILT, PREFERENCES, TRADING
 from dynfolio.study.jobs.summary import by_keys, read_results, summarise
 from dynfolio.study.planning.contents import table_titles
 
@@ -149,8 +149,16 @@ def _notes(rows: pd.DataFrame, spread: str) -> Iterator[str]:
         yield f"Throughout, {cell_label(rows.iloc[0].to_dict(), fixed)}."
     if len(_simulated(rows)):
         yield _runs_note(rows, spread)
-    yield _benchmark_note(rows)
-    if rows["costs"].notna().any():
+    by_wealth = rows["benchmark"] == FINE_GRID
+    if by_wealth.any():
+        yield (
+            "Where no bound is known, the benchmark is SGBM-grid at twice its usual fineness. A loss "
+            "is then how much less it could start with and still do as well, as a yearly rate. All "
+            "are scored on the same fresh paths, net of any trading costs."
+        )
+    if not by_wealth.all():
+        yield _benchmark_note(rows)
+    if rows.loc[~by_wealth, "costs"].notna().any():
         yield (
             "CERs are net of trading costs. The gap is then to the optimum without costs, so it "
             "is loose."
@@ -165,7 +173,7 @@ def _notes(rows: pd.DataFrame, spread: str) -> Iterator[str]:
 def _fixed_keys(rows: pd.DataFrame) -> list[str]:
     """The keys that have one value throughout, but not those of a feature that no cell uses."""
     unmentioned = set(varying(rows))
-    for feature_keys in (PREFERENCES, TRADING, *([name] for name in LABELS)):
+    for feature_keys in (PREFERENCES, TRADING, *([name] for name in ["gamma", *LABELS])):
         if rows[feature_keys[0]].isna().all():
             unmentioned.update(feature_keys)
     return [key for key in CELL if key not in unmentioned]

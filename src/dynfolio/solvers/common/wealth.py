@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.problem.ledger import Ledger, open_ledger
+from dynfolio.problem.ledger import Ledger
 from dynfolio.problem.paths import most_paths
 from dynfolio.problem.policy import Action, Policy, PolicyLike, State
 from dynfolio.problem.problem import Problem
@@ -20,7 +20,7 @@ from dynfolio.solvers.common.growth import log_growth_from
 
 _MOST_PLAIN_PATHS = 2**17  # a chance then has a standard error of at most 0.0014
 _LEAST_PLAIN_PATHS = 2**13
-_PLAIN_VALUES = 2**23  # returns, states and accounts in all, which take about a second
+_PLAIN_VALUES = 2**24  # returns, states and accounts in all, which take a second or two
 _LEAST_SHARE = 1e-100  # of what is invested: keeps a ratio finite where wealth was nothing
 
 
@@ -44,14 +44,8 @@ class WealthAccounts:
         self.log_growth = np.empty(shape)  # over cash's constant part
         self.mean_weights = np.empty((problem.decisions, problem.model.n_assets))
 
-    @classmethod
-    def following(
-        cls, problem: Problem, policy: PolicyLike, sampler: PathSampler[PeriodLike], n_paths: int
-    ) -> Self:
-        """Those of a policy, filled to the horizon."""
-        return cls(open_ledger(problem), n_paths).filled(policy, sampler)
-
     def filled(self, policy: PolicyLike, sampler: PathSampler[PeriodLike]) -> Self:
+        """Follow a policy to the horizon."""
         for t, period in enumerate(follow(self, policy, sampler)):
             self.mean_weights[t] = period.weights.mean(axis=0)
         return self
@@ -121,5 +115,5 @@ def plain_paths(problem: Problem) -> int:
     """How many paths a score from plain simulation takes: fewer as each costs more."""
     model = problem.model
     per_path = problem.horizon * (2 + model.n_assets + model.n_states) * (2 if problem.costs else 1)
-    wanted = 2 ** round(math.log2(_PLAIN_VALUES / per_path))
+    wanted = 2 ** math.floor(math.log2(_PLAIN_VALUES / per_path))
     return min(max(wanted, _LEAST_PLAIN_PATHS), _MOST_PLAIN_PATHS, most_paths(problem) // 4)

@@ -40,7 +40,9 @@ class Frame(NamedTuple):
         standard = (states - mean) * inverses
         variances, directions = np.linalg.eigh(standard.T @ standard / len(states))
         has_variance = variances > _NO_VARIANCE
-        whitening = inverses[:, None] * directions * has_variance / np.sqrt(variances.clip(_NO_VARIANCE))
+        whitening = (
+            inverses[:, None] * directions * has_variance / np.sqrt(variances.clip(_NO_VARIANCE))
+        )
         points = (states - mean) @ whitening
         return cls(mean, whitening, _REACH * points.min(axis=0), _REACH * points.max(axis=0))
 

@@ -65,7 +65,9 @@ class Shifts:
         chances = outcomes.chances[0]
         logs = np.log(outcomes.cash[0] + menu @ outcomes.excess[0])
         finest = math.sqrt(_variances(logs, chances).min()) / _CELLS_PER_DEVIATION
-        return cls(logs, chances, min(finest, _CELL_SHARE * cell)) if finest > _FINEST_CELL else None
+        return (
+            cls(logs, chances, min(finest, _CELL_SHARE * cell)) if finest > _FINEST_CELL else None
+        )
 
     def values(self, grid: WealthGrid, ahead: NextDate, logs: Floats) -> Floats:
         """As `value_menu`, shape (J, c), from the next date's log regret at its nodes."""

@@ -48,7 +48,7 @@ class GridRule(NamedTuple):
             if problem.constraints.menu:
                 weights[rows] = problem.menu[fitted.argmax(axis=1)]
             else:
-                weights[rows] = _best(fitted, self.risk, problem.region)
+                weights[rows] = best_weights(fitted, self.risk, problem.region)
         return weights
 
 
@@ -75,11 +75,20 @@ class GridPolicy(FittedPolicy):
             invested = checked_wealth(state.wealth, len(states)) / problem.budget.scale
         return Action(self.rules[date].weights(problem, states, invested))
 
+    @property
+    def uses_wealth(self) -> bool:
+        return not self.problem.is_scale_free
+
+    @property
+    def threshold(self) -> float:
+        """For `MeanVariance` and `Tail`, the target or threshold of the utility that it follows."""
+        return float(self.rules[0].threshold)
+
     def ignoring_costs(self) -> FittedPolicy:
         return GridPolicy(self.problem.quietly(costs=None), self.method, self.rules)
 
 
-def _best(slopes: Floats, risk: Floats, region: Region) -> Floats:
+def best_weights(slopes: Floats, risk: Floats, region: Region) -> Floats:
     """The weights (m, n) that solve the programme for each row of slopes."""
     if len(risk) == 1:
         return (slopes / risk).clip(region.lower, region.upper) + 0.0

@@ -97,8 +97,12 @@ class Recursion:
             if not math.isfinite(logs.sum()):
                 raise NumericalError(f"sgbm-grid diverged at t = {t}: a value is not finite")
             bundles, fitted, coefficients = self._regress(t, logs, targets, later.bundles)
-            rules.append(GridRule(grids[t], self._frame, bundles, coefficients, period.risk, threshold))
-            ahead = _next_date(grids[t], budget.flows[t] / budget.scale, 1 - budget.payout, terminal)
+            rules.append(
+                GridRule(grids[t], self._frame, bundles, coefficients, period.risk, threshold)
+            )
+            ahead = _next_date(
+                grids[t], budget.flows[t] / budget.scale, 1 - budget.payout, terminal
+            )
             later = Later(ahead, bundles, fitted, weights)
         today = np.interp(budget.invested_today / budget.scale, grids[0].nodes, logs[0])
         with np.errstate(over="ignore"):
@@ -132,7 +136,9 @@ class Recursion:
             return None
         return Shifts.of(self._first.outcomes, problem.menu, self._sizes.cell)
 
-    def _search(self, grid: WealthGrid, period: Period, later: Later, terminal: Terminal) -> Answers:
+    def _search(
+        self, grid: WealthGrid, period: Period, later: Later, terminal: Terminal
+    ) -> Answers:
         problem = self.problem
         is_concave = terminal.is_concave and not problem.budget.pays_out
         effort = Effort(0 if is_concave else _STRIDE, _TOLERANCE / problem.model.periods_per_year)

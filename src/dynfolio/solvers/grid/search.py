@@ -23,8 +23,8 @@ from dynfolio.solvers.grid.regret import (
     NextDate,
     new_workings,
     slopes_of,
-    value_of,
     tie_break,
+    value_of,
 )
 
 _LADDER = np.array([1.5, 5.0, 20.0, 100.0])  # relative risk aversions
@@ -119,7 +119,9 @@ def search(
                 best = _better(rival, weights[j], best, wealth[j], lottery, ahead)
             if is_rising or best > values[j]:
                 pull = answers.pulls[a, j]
-                values[j] = _climb(weights[j], pull, wealth[j], lottery, ahead, region, effort, node)
+                values[j] = _climb(
+                    weights[j], pull, wealth[j], lottery, ahead, region, effort, node
+                )
                 answers.logs[a, j] = -values[j] - tie_break(lottery)
 
 
@@ -134,7 +136,13 @@ def lottery_at(outcomes: Outcomes, continuation: Continuation, a: int) -> Lotter
         _add_fit(table[q], 1 - share, monomials[a, q], coefficients[lower])
         if share > 0 and lower + 1 < n_bundles:
             _add_fit(table[q], share, monomials[a, q], coefficients[lower + 1])
-    return Lottery(outcomes.chances[a], outcomes.cash[a], outcomes.excess[a], table, new_workings(monomials.shape[1]))
+    return Lottery(
+        outcomes.chances[a],
+        outcomes.cash[a],
+        outcomes.excess[a],
+        table,
+        new_workings(monomials.shape[1]),
+    )
 
 
 @inner

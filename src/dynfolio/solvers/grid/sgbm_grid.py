@@ -18,6 +18,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.parallel import ParallelMap
+from dynfolio.problem.ledger import open_ledger
 from dynfolio.problem.paths import Paths
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import seed_from
@@ -83,7 +84,11 @@ class SGBMGrid(SimulationMethod):
     }
 
     def __post_init__(self) -> None:
-        for name, least, most in [("bundles", 1, 256), ("anchors", 1, 2**14), ("outcomes", 2, 2**16)]:
+        for name, least, most in [
+            ("bundles", 1, 256),
+            ("anchors", 1, 2**14),
+            ("outcomes", 2, 2**16),
+        ]:
             if getattr(self, name) is not None:
                 checks.keep(self, **{name: checks.integer(name, getattr(self, name), least, most)})
         for name, least, most in [("cell", 0.005, 1), ("refine", 0.25, 8)]:
@@ -119,12 +124,10 @@ class SGBMGrid(SimulationMethod):
         if not isinstance(problem.objective, Precommitted):
             return Fit(GridPolicy(problem, self, recursion.solve(problem.objective).rules), {})
 
-        def mean_of(rules: list[GridRule]) -> float:
-            n_paths = plain_paths(problem)
-            step = problem.stepper(np.random.default_rng(seed_from(paths)))
-            sampler = Stepping(problem, n_paths, step)
+        def mean_of(rules: list[GridRule], n_sets: int) -> float:
+            generator = np.random.default_rng(seed_from(paths))
             policy = GridPolicy(problem, self, rules)
-            return WealthAccounts.following(problem, policy, sampler, n_paths).wealth[-1].mean()
+            return sum(_mean_wealth(policy, generator) for _ in range(n_sets)) / n_sets
 
         coarse = self.refined_by(0.5)._recursion(problem, paths, parallel_map)
         rules = precommitted_rules(problem.objective, coarse, recursion, mean_of)
@@ -155,8 +158,19 @@ class SGBMGrid(SimulationMethod):
             return math.ceil(self.anchors * max(self.refine, 1))
         per_coefficient = 1.5 if k == 1 else 4 if not problem.is_scale_free else 6
         per_coefficient *= math.sqrt(max(self.refine, 0.5))
-        return math.ceil(per_coefficient * self._bundles(problem) * monomial_count(k, 2)) if k else 1
+        return (
+            math.ceil(per_coefficient * self._bundles(problem) * monomial_count(k, 2)) if k else 1
+        )
 
     def _outcomes(self, problem: Problem) -> int:
         usual = 128 if problem.model.n_states else 512
         return math.ceil((self.outcomes or usual) * self.refine)
+
+
+def _mean_wealth(policy: GridPolicy, generator: np.random.Generator) -> float:
+    """At the horizon, on one set of paths."""
+    problem = policy.problem
+    n_paths = plain_paths(problem)
+    accounts = WealthAccounts(open_ledger(problem), n_paths)
+    accounts.filled(policy, Stepping(problem, n_paths, problem.stepper(generator)))
+    return float(accounts.wealth[-1].mean())

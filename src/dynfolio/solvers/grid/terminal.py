@@ -62,7 +62,9 @@ class Terminal(NamedTuple):
         regrets = self.ceiling - utilities
         if not regrets.max() < math.inf:
             raise InputError(f"{self.objective.label} overflows over the range of final wealth")
-        return np.log(regrets.clip(max(math.exp(self.floor), _ROUNDING * regrets[regrets > 0].min())))
+        return np.log(
+            regrets.clip(max(math.exp(self.floor), _ROUNDING * regrets[regrets > 0].min()))
+        )
 
 
 def _headroom(objective: Objective, top: float) -> float:

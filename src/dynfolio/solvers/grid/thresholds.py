@@ -11,9 +11,11 @@ from dynfolio.problem.utilities import MeanVariance, Precommitted
 from dynfolio.solvers.grid.policy import GridRule
 from dynfolio.solvers.grid.recursion import Recursion
 
-MeanOf = Callable[[list[GridRule]], float]  # of final wealth, on paths that are always the same
+# The mean of final wealth under some rules, on so many sets of paths, which are always the same
+MeanOf = Callable[[list[GridRule], int], float]
 
-_MEAN_TOLERANCE = 2e-4  # as a share of the mean
+_MEAN_TOLERANCE = 2e-3  # as a share of the mean, which is about the error of one set of paths
+_FINE_SETS = 3
 _THRESHOLD_TOLERANCE = 0.004  # in its log
 _FARTHEST = 1e3  # times the mean: the policy for such a target is the boldest that there is
 _MOST_SOLVES = 12
@@ -24,8 +26,8 @@ def precommitted_rules(
 ) -> list[GridRule]:
     """The search runs on the `coarse` recursion, and the `fine` one has the last word."""
     if isinstance(objective, MeanVariance):
-        target = _target_for_mean(objective, coarse, mean_of, 2 * objective.mean, 5)[0].threshold
-        return _target_for_mean(objective, fine, mean_of, target, 1)
+        target = _target_for_mean(objective, coarse, mean_of, 2 * objective.mean, 1)[0].threshold
+        return _target_for_mean(objective, fine, mean_of, target, _FINE_SETS)
     from scipy.optimize import minimize_scalar  # slow to import
 
     scale = coarse.problem.budget.scale
@@ -40,7 +42,7 @@ def precommitted_rules(
 
 
 def _target_for_mean(
-    objective: MeanVariance, recursion: Recursion, mean_of: MeanOf, target: float, slack: float
+    objective: MeanVariance, recursion: Recursion, mean_of: MeanOf, target: float, n_sets: int
 ) -> list[GridRule]:
     """By secants from a first target. The mean rises with the target, from what is safe."""
     problem = recursion.problem
@@ -50,10 +52,10 @@ def _target_for_mean(
     earlier = safe, safe
     for _ in range(_MOST_SOLVES):
         rules = recursion.solve(objective.at(target), target).rules
-        mean = mean_of(rules)
+        mean = mean_of(rules, n_sets)
         miss = objective.mean - mean
         is_safe_enough = miss < 0 and target <= min(safe, objective.mean)
-        if abs(miss) <= slack * _MEAN_TOLERANCE * objective.mean or is_safe_enough:
+        if abs(miss) <= _MEAN_TOLERANCE / n_sets * objective.mean or is_safe_enough:
             break
         if miss > 0 and target == farthest:
             raise InputError(

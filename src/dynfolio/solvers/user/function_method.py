@@ -13,7 +13,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.core.features import Feature
 from dynfolio.numerics.parallel import ParallelMap
-from dynfolio.problem.adapters import checked_policy
+from dynfolio.problem.adapters import as_policy, checked_policy
 from dynfolio.problem.paths import Paths
 from dynfolio.problem.policy import PolicyLike, State, checked_holdings
 from dynfolio.problem.problem import Problem
@@ -126,6 +126,10 @@ class OwnPolicy(FittedPolicy):
             culprit = self.policy if is_defined_by_user(self.policy) else self.method.function
             with blaming_method(culprit):
                 raise
+
+    @property
+    def uses_wealth(self) -> bool:
+        return as_policy(self.policy, self.problem.wealth is not None).uses_wealth
 
     def ignoring_costs(self) -> FittedPolicy:
         """The best policy if trading is free, against which costs are measured."""

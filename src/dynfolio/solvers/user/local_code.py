@@ -7,13 +7,15 @@ from pathlib import Path
 from dynfolio.core.errors import InputError
 
 
-def split_entry(entry: str) -> tuple[str, str]:
-    """The file and the name in "methods/mine.py:solve". The name is `solve` by default."""
+def split_entry(entry: str, default: str = "solve") -> tuple[str, str]:
+    """The file and the name in "methods/mine.py:solve". The name may be left to its default."""
     file, colon, name = entry.strip().rpartition(":")
     if not colon or not name.isidentifier():
-        file, name = entry.strip(), "solve"
+        file, name = entry.strip(), default
     if not file.endswith(".py"):
-        raise InputError(f"{entry!r} must be a Python file and a name in it, as in mine.py:solve")
+        raise InputError(
+            f"{entry!r} must be a Python file and a name in it, as in mine.py:{default}"
+        )
     return file, name
 
 

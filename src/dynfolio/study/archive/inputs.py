@@ -36,6 +36,7 @@ class Inputs:
         sections = [each for kind in KINDS for each in self.config.get(kind, {}).values()]
         for section in [self.config, *sections]:
             self._move_model(section, folders, "config")
+            self._move_money(section)
             if "household" in section:
                 homes = [locate(name, folders).parent for name in section["household"]]
                 self._move_life_tables(section, [*homes, *folders], "config")
@@ -72,6 +73,16 @@ class Inputs:
         if section.get("model"):
             section["model"] = with_files_moved(section["model"])
 
+    def _move_money(self, section: dict[str, Any]) -> None:
+        """An experiment's tables of flows, and the code of its utilities."""
+        folders = list(self._study.folders)
+        for place, flows in enumerate(section.get("flows", ())):
+            if isinstance(flows, str):
+                section["flows"][place] = _from("config", self._add(locate(flows, folders)))
+        for objective in filter(None, section.get("objective", ())):
+            if "function" in objective:
+                objective["function"] = self._move_code(objective["function"], "utility")
+
     def _move_life_tables(self, keys: dict[str, Any], folders: list[Path], home: str) -> None:
         """Those of a household and its partner, which a study may sweep."""
 
@@ -103,25 +114,31 @@ class Inputs:
         return _from("config", place)
 
     def _move_method(self, name: str, section: dict[str, Any]) -> None:
-        """From outside the study, its files keep their places beside one another."""
         folders = list(self._study.folders)
-        typed, inner = split_entry(section["entry"])
-        entry = locate(typed, folders)
+        entry = locate(split_entry(section["entry"])[0], folders)
+        section["entry"] = self._move_code(section["entry"], "solve", name)
+        if "files" in section:
+            others = [locate(other, folders) for other in section["files"]]
+            section["files"] = [
+                _from("config", self._add_beside(entry, file, name)) for file in others
+            ]
 
-        def add(file: Path) -> str:
-            if not is_outside(Path(os.path.relpath(file))):
-                return self._add(Path(os.path.relpath(file)))
-            beside = Path(os.path.relpath(file, entry.parent))
-            within = beside.name if is_outside(beside) else beside
-            return self._add(file, place=f"own_methods/{name}/{within}")
-
+    def _move_code(self, typed: str, default: str, name: str | None = None) -> str:
+        """FILE.py:NAME at its new place, with all the local files that it imports."""
+        file, inner = split_entry(typed, default)
+        entry = locate(file, list(self._study.folders))
         code = local_files(entry)
         self.code += code
-        first, *_ = [add(file) for file in code]
-        section["entry"] = f"{_from('config', first)}:{inner}"
-        if "files" in section:
-            others = [add(locate(other, folders)) for other in section["files"]]
-            section["files"] = [_from("config", place) for place in others]
+        first, *_ = [self._add_beside(entry, file, name or entry.stem) for file in code]
+        return f"{_from('config', first)}:{inner}"
+
+    def _add_beside(self, entry: Path, file: Path, name: str) -> str:
+        """From outside the study, the files of one's own code keep their places beside its entry."""
+        if not is_outside(Path(os.path.relpath(file))):
+            return self._add(Path(os.path.relpath(file)))
+        beside = Path(os.path.relpath(file, entry.parent))
+        within = beside.name if is_outside(beside) else beside
+        return self._add(file, place=f"own_methods/{name}/{within}")
 
     def _add(self, file: Path, place: str | None = None) -> str:
         place = Path(place or known_as(file, self._study.aliases)).as_posix()

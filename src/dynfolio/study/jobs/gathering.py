@@ -10,12 +10,15 @@ import pandas as pd
 
 from dynfolio.core.errors import InputError
 from dynfolio.core.labels import values_of
+from dynfolio.core.money import short_money
 from dynfolio.files.atomic import PathLike
 from dynfolio.market.model import Model
 from dynfolio.market.starts import number_label
+from dynfolio.problem.utilities import objective_from
 from dynfolio.spec.design import MODEL_OPTIONS, Study
 from dynfolio.spec.keys import problem_keys
 from dynfolio.spec.specification import ProblemSpec
+from dynfolio.study.jobs.losses import loss_along
 from dynfolio.study.planning.jobs import Job
 from dynfolio.study.planning.plan import StudyPlan
 from dynfolio.study.planning.tasks import Solving, Task
@@ -23,17 +26,30 @@ from dynfolio.study.storage.provenance import model_digest, provenance_of, what_
 from dynfolio.study.storage.store import read_parquet
 
 LARGE_TILT = "sgbm-tilt-large"  # the benchmark's name where COS cannot serve
+FINE_GRID = "sgbm-grid-fine"  # and where only `sgbm-grid` can
+_BENCHMARKS = {"cos": "cos", "sgbm-tilt": LARGE_TILT, "sgbm-grid": FINE_GRID}
+VALUES = ["value", "value_se", "chance_of_target", "final_mean", "final_sd"]  # by final wealth
 PREFERENCES = ["discount", "eis", "bequest"]  # NaN with no spending, and eis also for CRRA
 TRADING = ["costs", "holdings"]  # as text, since each may have a number per asset; NaN if free
 _ALWAYS = ["model", "strategy", "multiplier", "start", *PREFERENCES, *TRADING, "gamma", "horizon"]
 # Any other key of a problem is a column of labels, which are NaN where it is not swept.
 LABELS = [MODEL_OPTIONS] + [
-    name for name in problem_keys() if name not in (*_ALWAYS, "initial_state", "n_paths")
+    name for name in problem_keys() if name not in (*_ALWAYS, "initial_state", "n_paths", "goal")
 ]
 CELL = [*_ALWAYS, *LABELS]
 SOLVER = ["method", "settings", "n_paths"]
 _RATES = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se"]
-_NUMBERS = [*_RATES, *PREFERENCES, "spending", "gap_bp", "turnover", "drag_bp", "cpu_seconds"]
+_NUMBERS = [
+    *_RATES,
+    *VALUES,
+    "gamma",
+    *PREFERENCES,
+    "spending",
+    "gap_bp",
+    "turnover",
+    "drag_bp",
+    "cpu_seconds",
+]
 _LEAST_BLOW_UP_BP = 10.0  # where the optimum is nearly all cash, a sound run may fall just below it
 
 Row = dict[str, Any]
@@ -83,7 +99,8 @@ def gather(plan: StudyPlan, stored: Mapping[str, StoredResult]) -> Results:
         benchmark, *others = (stored[name] for name in names)
         problem = benchmark.about["problem"]
         keys = _cell_keys(cell, problem)
-        keys |= {name: text for name, text in labels[experiment][cell].items() if name in LABELS}
+        swept = {name: text for name, text in labels[experiment][cell].items() if name in LABELS}
+        keys = keys | swept | _objective_keys(cell)
         models[cell.market.model] = problem["model"]
         profile = {**keys, "benchmark": _benchmark_name(benchmark), **benchmark.about["profile"]}
         profiles.setdefault(experiment, []).append(profile)
@@ -104,7 +121,9 @@ def with_every_column(runs: pd.DataFrame) -> pd.DataFrame:
 
 def without_idle_labels(rows: pd.DataFrame) -> pd.DataFrame:
     """As they are stored: a key that no experiment sweeps has no column."""
-    return rows.drop(columns=[name for name in LABELS if rows[name].isna().all()])
+    return rows.drop(
+        columns=[name for name in [*LABELS, *VALUES] if name in rows and rows[name].isna().all()]
+    )
 
 
 def _cell_keys(cell: ProblemSpec, problem: dict[str, Any]) -> Row:
@@ -125,6 +144,15 @@ def _cell_keys(cell: ProblemSpec, problem: dict[str, Any]) -> Row:
     return keys
 
 
+def _objective_keys(cell: ProblemSpec) -> Row:
+    """These are labelled even where they are not swept, since no value can be read without them."""
+    given = dict(cell.others)
+    keys = {"wealth": short_money(given["wealth"], 12)} if "wealth" in given else {}
+    if "objective" in given:
+        keys["objective"] = objective_from(given["objective"]).label
+    return keys
+
+
 def _spaced(numbers: Iterable[float]) -> str:
     return " ".join(map(number_label, numbers))
 
@@ -136,7 +164,7 @@ def _prominence(keys: Row) -> tuple[int, float]:
 
 
 def _benchmark_name(benchmark: StoredResult) -> str:
-    return "cos" if benchmark.about["method"] == "cos" else LARGE_TILT
+    return _BENCHMARKS[benchmark.about["method"]]
 
 
 def _rows_of_cell(
@@ -144,7 +172,6 @@ def _rows_of_cell(
 ) -> list[Row]:
     problem = benchmark.about["problem"]
     (best,) = benchmark.records
-    cash_cer = benchmark.about.get("cash_cer", problem["model"]["risk_free_rate"])
     shared = {
         "experiment": experiment,
         **keys,
@@ -155,7 +182,9 @@ def _rows_of_cell(
     for result in [*others, benchmark]:
         solver = _solver_keys(result)
         for record in result.records:
-            rows.append(shared | solver | record | _comparison(record, best, cash_cer))
+            row = shared | solver | record | _comparison(record, best, benchmark.about)
+            row.pop("standing", None)
+            rows.append(row)
     return rows
 
 
@@ -174,15 +203,23 @@ def _solver_keys(result: StoredResult) -> Row:
     }
 
 
-def _comparison(record: Row, best: Row, cash_cer: float) -> Row:
-    """How far a run falls from the benchmark."""
+def _comparison(record: Row, best: Row, about: Row) -> Row:
+    """How far a run falls from the benchmark, whose result has this `about`."""
     if record["failure"]:
         return {"diverged": True}
-    loss_bp = 1e4 * (best["cer"] - record["cer"])
+    problem = about["problem"]
+    if "curve" in about:
+        years = problem["horizon"] / problem["model"]["periods_per_year"]
+        loss_bp = loss_along(about["curve"], record["standing"]) / years
+        diverged = False
+    else:
+        loss_bp = 1e4 * (best["cer"] - record["cer"])
+        cash_cer = about.get("cash_cer", problem["model"]["risk_free_rate"])
+        diverged = record["cer"] < cash_cer and loss_bp > _LEAST_BLOW_UP_BP
     apart = np.subtract(record["average_weights"], best["average_weights"])
     return {
         "loss_bp": loss_bp,
-        "diverged": record["cer"] < cash_cer and loss_bp > _LEAST_BLOW_UP_BP,
+        "diverged": diverged,
         "weight": math.fsum(record["weights"]),  # `sum` rounds differently from Python 3.12 on
         "weight_gap": np.sqrt((apart**2).sum(axis=1).mean()),
     }

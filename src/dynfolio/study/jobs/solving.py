@@ -3,6 +3,7 @@
 Most jobs of a study are these, so they import neither pandas, pydantic nor matplotlib.
 """
 
+import functools
 import io
 import json
 import sys
@@ -10,17 +11,19 @@ import time
 import traceback
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 from pyarrow import json as arrow_json
 
 from dynfolio.core import limits
+from dynfolio.core.arrays import Floats, finite_or_none
 from dynfolio.core.errors import NumericalError
-from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile
+from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile, wealth_map
 from dynfolio.evaluation.grid_shift import can_guide
+from dynfolio.evaluation.measures import standing_of, value_curve
 from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
-from dynfolio.evaluation.score import Score, evaluate, score_of
+from dynfolio.evaluation.score import Score, WealthScore, evaluate, score_of, unscored
 from dynfolio.evaluation.simulated import expected_turnover
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
@@ -30,10 +33,11 @@ from dynfolio.problem.paths import Paths, most_paths
 from dynfolio.problem.policy import ConstantMix
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import simulate
+from dynfolio.problem.utilities import Precommitted
 from dynfolio.solvers.base import FittedPolicy, Method
 from dynfolio.solvers.choosing import blaming_if_own, is_own, seeded
-from dynfolio.solvers.registry import make_method
-from dynfolio.solvers.solution import Solution, solve
+from dynfolio.solvers.registry import GRID_METHOD, make_method
+from dynfolio.solvers.solution import Solution, check_solvable, solve
 from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 from dynfolio.solvers.user.errors import MethodError
 from dynfolio.solvers.user.function_method import FunctionMethod
@@ -66,6 +70,12 @@ _RECORD = pa.schema(
         "cpu_seconds": pa.float64(),
     }
 )
+# Only for a policy that is judged by its final wealth. Losses are measured in `standing`.
+_BY_WEALTH = [
+    pa.field(name, pa.float64())
+    for name in ("value", "value_se", "chance_of_target", "final_mean", "final_sd", "standing")
+]
+_FINE = 2  # the benchmark's `refine`, where that is `sgbm-grid`
 _BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its own
 _BENCHMARK_SCORING_PATHS = 4 * SCORING_PATHS  # its error is in every loss, so it is halved
 _WARM_UP_HORIZON = 2  # the shortest with both a last date and an earlier one
@@ -86,8 +96,10 @@ def solve_runs(task: Solving, model: Model, path_files: Sequence[PathLike]) -> J
 
 
 def find_benchmark(task: Benchmarking, model: Model, policy_file: PathLike) -> JobOutput:
-    """COS where it serves and vouches for its result, and else `sgbm-tilt` on many paths."""
+    """COS where it vouches for its result; else `sgbm-tilt` on many paths, or a fine `sgbm-grid`."""
     problem = task.cell.problem(model)
+    if problem.is_beyond_the_tilt:
+        return _fine_grid(task, problem, policy_file)
     solution, seconds = _best_solution(task, problem)
     policy = solution.policy
 
@@ -102,6 +114,23 @@ def find_benchmark(task: Benchmarking, model: Model, policy_file: PathLike) -> J
         "profile": _profile(policy),
     }
     return _output(problem, [record], about, path_files=[])
+
+
+def _fine_grid(task: Benchmarking, problem: Problem, policy_file: PathLike) -> JobOutput:
+    """With its value from other starts, which turns any other policy's value into a loss."""
+    method = make_method(GRID_METHOD, refine=_FINE)
+    paths = simulate(problem, check_solvable(problem, method, None) or 0, task.seed, _BENCHMARK_RUN)
+    solution, seconds = _timed(problem, method, paths, warm_up=True)
+    score = _common_score(problem, task.seed).of(solution.policy)
+    save_policy(solution.policy, policy_file)
+    found = wealth_map(solution.policy, score.accounts, task.seed)
+    about = {
+        "method": method.name,
+        "n_paths": paths.n_paths,
+        "curve": value_curve(score),
+        "profile": {name: values.tolist() for name, values in found._asdict().items()},
+    }
+    return _output(problem, [_wealth_record(solution, seconds, score, 0)], about, path_files=[])
 
 
 # Solving
@@ -135,6 +164,9 @@ def _run(problem: Problem, method: Method, paths: Paths | None, batch: Batch, ru
     warm_up = run == batch.first and not (isinstance(method, FunctionMethod) and is_own(method))
     with blaming_if_own(method):
         solution, seconds = _timed(problem, seeded(method, batch.seed, run), paths, warm_up)
+        if problem.is_beyond_the_tilt:
+            score = _common_score(problem, batch.seed).of(solution.policy)
+            return _wealth_record(solution, seconds, score, run)
         return _record(solution, seconds, batch.seed, run, _fresh_paths(problem))
 
 
@@ -155,7 +187,9 @@ def _timed(
 ) -> tuple[Solution, float]:
     """A solution, and the CPU seconds that it took."""
     if warm_up:  # so that loading the kernels is not timed
-        short = replace(problem, horizon=min(problem.horizon, _WARM_UP_HORIZON))
+        short = problem.shortened(_WARM_UP_HORIZON)
+        if isinstance(short.objective, Precommitted):  # whose mean may need the whole horizon
+            short = short.quietly(objective=short.objective.at(problem.budget.scale))
         solve(short, method, paths=paths)
     before = time.process_time()
     solution = solve(problem, method, paths=paths)
@@ -179,18 +213,37 @@ def _record(solution: Solution, seconds: float, seed: int, run: int, n_fresh: in
         averages = score.in_sample.mean_weights
     else:
         averages = average_weights(policy.problem, policy, seed)
-    record = {
+    record = _of_solution(solution, seconds, averages, run) | _rates(solution, score)
+    if policy.problem.costs:
+        record |= _trading(policy, score)
+    return record
+
+
+def _of_solution(solution: Solution, seconds: float, averages: Floats, run: int) -> Record:
+    return {
         "run": run,
-        **_rates(solution, score),
         "weights": solution.weights.tolist(),
         "spending": solution.spending,
         "average_weights": averages.tolist(),
         "diagnostics": json.dumps(dict(solution.diagnostics)),
         "cpu_seconds": seconds,
     }
-    if policy.problem.costs:
-        record |= _trading(policy, score)
-    return record
+
+
+@functools.lru_cache(maxsize=1)
+def _common_score(problem: Problem, seed: int) -> WealthScore:
+    """Plain paths are noisy, so all of a cell's runs share them with its benchmark."""
+    score = unscored(problem, ConstantMix(problem.region.safest), seed)
+    return cast(WealthScore, replace(score, run=_BENCHMARK_RUN))
+
+
+def _wealth_record(solution: Solution, seconds: float, score: WealthScore, run: int) -> Record:
+    record = _of_solution(solution, seconds, score.accounts.mean_weights, run) | score.to_dict()
+    if score.problem.costs:
+        record["turnover"] = expected_turnover(score.problem, score.policy, score.seed).traded
+    final = score.final_wealth
+    record |= {"final_mean": float(final.mean()), "final_sd": float(final.std())}
+    return record | {"standing": finite_or_none(standing_of(score))}
 
 
 def _rates(solution: Solution, score: Score) -> Record:
@@ -246,14 +299,14 @@ def _output(
     if of_fit := software.recorded_in(problem.model.source or {}):
         versions.append(of_fit)
     shared = {"problem": problem.to_dict(), "versions_of_inputs": software.distinct(versions)}
-    return JobOutput(shared | about, [_table(records)])
+    return JobOutput(shared | about, [_table(records, problem.is_beyond_the_tilt)])
 
 
-def _table(records: list[Record]) -> pa.Table:
+def _table(records: list[Record], is_by_wealth: bool) -> pa.Table:
     """By way of JSON, since building a table from Python objects would import pandas."""
     lines = "\n".join(map(json.dumps, records)).encode()
     return arrow_json.read_json(
         io.BytesIO(lines),
         arrow_json.ReadOptions(use_threads=False, block_size=len(lines) + 1),
-        arrow_json.ParseOptions(explicit_schema=_RECORD),
+        arrow_json.ParseOptions(explicit_schema=pa.schema([*_RECORD, *_BY_WEALTH * is_by_wealth])),
     )

@@ -17,6 +17,7 @@ from dynfolio.study.jobs.gathering import (
     PREFERENCES,
     SOLVER,
     TRADING,
+    VALUES,
     Results,
     StoredResult,
     gather,
@@ -34,7 +35,16 @@ _ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmar
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
 _FIRST_COLUMNS = [*_LEADING, "cer", "cer_sd", "loss_bp"]
 # Columns that format 1 lacks come last, so that its own keep their places.
-_LAST_COLUMNS = [*PREFERENCES, "spending", "gap_bp", *TRADING, "turnover", "drag_bp", *LABELS]
+_LAST_COLUMNS = [
+    *PREFERENCES,
+    "spending",
+    "gap_bp",
+    *TRADING,
+    "turnover",
+    "drag_bp",
+    *LABELS,
+    *VALUES,
+]
 _TIMING_COLUMNS = ["experiment", *CELL, *SOLVER, "cpu_seconds", "format_version"]
 
 
@@ -133,6 +143,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         spending=("spending", "mean"),
         turnover=("turnover", "mean"),
         drag_bp=("drag_bp", "mean"),
+        **{name: (name, "mean") for name in VALUES},
         cpu_seconds=("cpu_seconds", "median"),
     ).reset_index()
     rows.loc[rows["n_paths"].isna(), "cer_sd"] = 0.0  # nothing random went into them

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dynfolio.spec.design import DataModel, Solver, Study
-from dynfolio.spec.specification import BacktestSpec
-from dynfolio.study.planning.tasks import Solving
+from dynfolio.spec.specification import BacktestSpec, ProblemSpec
+from dynfolio.study.planning.tasks import Benchmarking, Solving
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,11 @@ class Job:
     def gathers(self) -> bool:
         """Whether it puts other jobs' results together, for a reader."""
         return isinstance(self.task, Study)
+
+    @property
+    def cell(self) -> ProblemSpec | None:
+        """The problem that it solves, in an experiment."""
+        return self.task.cell if isinstance(self.task, Solving | Benchmarking) else None
 
     @property
     def solver(self) -> Solver | BacktestSpec | None:

@@ -131,7 +131,7 @@ def _cell(cell: ProblemSpec) -> dict[str, str]:
     return {
         **_market(cell.market),
         "investor": _with_added_fields(_investor(cell), cell),
-        "gamma": number_label(cell.gamma),
+        "gamma": "none" if cell.gamma is None else number_label(cell.gamma),
         "horizon": str(cell.horizon),
     }
 

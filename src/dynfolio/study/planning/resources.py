@@ -13,7 +13,9 @@ _BACKTEST_MB = 2000  # a back-test holds one solve at a time
 _START_MB = 1200  # for the libraries, and the compiler on a cold start
 _USUAL_PATHS = 2**14  # the default number, which also stands for a grid method's work
 _UNFITTED_ASSETS = 11  # a guess where a fit chooses the assets, with room for ten industries
-_WORK_WITH_COSTS = 8  # times that without them, since the rounds and the score take more
+_WORK_WITH_COSTS = (
+    8  # times that without them, since the rounds and the score take more; a grid too
+)
 
 # A step is one period of one path. It has a value for each asset and state, and some more.
 _EXTRA_VALUES = 2  # room for what a method keeps beside the path, such as its value
@@ -44,7 +46,7 @@ def for_solving(
     model: Model | DataModel, cell: ProblemSpec, n_paths: int | None, runs: int
 ) -> Request:
     n_paths = n_paths or _USUAL_PATHS
-    if cell.costs:
+    if cell.costs or cell.is_beyond_the_tilt:
         n_paths = _WORK_WITH_COSTS * max(n_paths, _USUAL_PATHS)
     return _for_steps(model, n_paths * cell.horizon, runs)
 

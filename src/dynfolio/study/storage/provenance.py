@@ -12,12 +12,12 @@ from dynfolio import __version__
 from dynfolio.files.atomic import PathLike
 from dynfolio.market.model import Model
 from dynfolio.solvers import registry
-from dynfolio.solvers.registry import DEFAULT_METHOD, METHODS
+from dynfolio.solvers.registry import GRID_METHOD, METHODS, default_method
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.identity import added_fields, first_fields, spelt
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec
 from dynfolio.study.planning.jobs import KINDS, RUNNER, Job
-from dynfolio.study.planning.tasks import Benchmarking, Solving, to_json
+from dynfolio.study.planning.tasks import Solving, to_json
 from dynfolio.study.storage import digests
 from dynfolio.study.storage.digests import digest, file_digest
 from dynfolio.study.storage.software import Versions, versions_behind
@@ -98,6 +98,8 @@ def job_code(job: Job) -> str:
     if job.solver and job.solver.own:
         modules.append("Optimiser")
         parts.append(digests.own_digest(*job.solver.own))
+    if job.cell and job.cell.own:
+        parts.append(digests.own_digest(*job.cell.own))
     if job.outputs and job.outputs[-1].endswith(".html"):
         parts += [digests.template_digest(), __version__]
     if job.gathers:
@@ -107,12 +109,15 @@ def job_code(job: Job) -> str:
 
 def _methods(job: Job) -> list[str]:
     """A user's method may build on any. The default solves a rival, and a back-test's rivals."""
+    needs_grid = bool(job.cell and job.cell.is_beyond_the_tilt)
     if not job.solver:
-        return ["cos", "sgbm-tilt"] if isinstance(job.task, Benchmarking) else []
+        benchmarks = [GRID_METHOD] if needs_grid else ["cos", "sgbm-tilt"]
+        return benchmarks if job.cell else []
     if job.solver.own:
         return list(METHODS)
-    name = job.solver.method if job.solver.method in METHODS else DEFAULT_METHOD
-    return [name, DEFAULT_METHOD] if isinstance(job.task, BacktestSpec) else [name]
+    default = default_method(needs_grid)
+    name = job.solver.method if job.solver.method in METHODS else default
+    return [name, default] if needs_grid or isinstance(job.task, BacktestSpec) else [name]
 
 
 def _backtest_settings(spec: BacktestSpec) -> list[object]:

@@ -1,0 +1,180 @@
+"""Advice that is judged by final wealth: for any objective, with flows, an index or a menu."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dynfolio.advice.advice import Advice
+from dynfolio.advice.json_values import wealth_values
+from dynfolio.core import progress
+from dynfolio.core.errors import DynfolioError
+from dynfolio.core.money import short_money
+from dynfolio.evaluation.measures import Measure, extra_wealth, gain, measures, runs_out
+from dynfolio.evaluation.rivals import Rival
+from dynfolio.evaluation.score import WealthScore
+from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.policy import ConstantMix
+from dynfolio.problem.utilities import MeanVariance, Precommitted, Tail, reaches
+from dynfolio.solvers.grid.policy import GridPolicy
+from dynfolio.solvers.grid.sgbm_grid import SGBMGrid
+from dynfolio.solvers.solution import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FINER = 1.5  # which takes about three times as long
+_NEXT_TO_NEVER = 1e-3  # a chance
+_STANDARD_ERRORS = 3  # by which a rival must lead, to be said to
+_BEATEN = 1e-3  # of the problem's money: a smaller lead is within what any grid loses
+_FEW_PATHS = 2**11  # enough to show whether the safe mix always reaches a target
+_TARGETS = (0.15, 0.35, 0.65, 1.0, 1.6, 2.8)  # of the advice's own, above what is safe
+_TAIL_WEIGHTS = (0.1, 0.3, 0.5, 0.7, 1.0)
+
+
+class Finer(NamedTuple):
+    """What a finer solve changes."""
+
+    gain: Measure  # in value
+    weights: Any  # (n,), today
+    score: WealthScore
+
+
+@dataclass(frozen=True, eq=False)
+class WealthAdvice(Advice):
+    """What `advise` found for a problem that needs `sgbm-grid`. It has no hedging demand."""
+
+    score: WealthScore
+
+    @property
+    def saved(self) -> float:
+        budget = self.problem.budget
+        return (
+            budget.invested_today / budget.wealth if budget.wealth * budget.invested_today else 1.0
+        )
+
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        """By name, each with its standard error: the chance of a target, the mean, and so on."""
+        return measures(self.score)
+
+    @cached_property
+    def measures_by_policy(self) -> dict[str, dict[str, Measure]]:
+        """The advice's, and then each rival's."""
+        others = {rival.name: measures(_score_of(rival)) for rival in self.rivals}
+        return {"advice": self.measures, **others}
+
+    @cached_property
+    def extra_wealth(self) -> dict[str, float]:
+        """By rival: what it would need today, with the same weights, to do as well."""
+        return {rival.name: extra_wealth(_score_of(rival), self.score) for rival in self.rivals}
+
+    @cached_property
+    def finer(self) -> Finer | None:
+        """A finer solve by `sgbm-grid`, on the same fresh paths. None if there can be none."""
+        policy = self.solution.policy
+        problem = self.problem
+        method = SGBMGrid()
+        if isinstance(policy, GridPolicy) and isinstance(policy.method, SGBMGrid):
+            method = policy.method.refined_by(_FINER)
+            if isinstance(problem.objective, Precommitted):  # its outer search need not run again
+                problem = problem.quietly(objective=problem.objective.at(policy.threshold))
+        try:
+            with progress.task("Solving more finely"):
+                solution = solve(problem, method, seed=self.score.seed, threads=self.threads)
+        except DynfolioError:
+            return None
+        score = self.score.of(solution.policy)
+        return Finer(gain(score, self.score), solution.weights, score)
+
+    @cached_property
+    def frontier(self) -> list[dict[str, Measure]]:
+        """For `MeanVariance` and `Tail`: the measures of other such plans, from careful to bold."""
+        problem = self.problem
+        objective = problem.objective
+        others: list[Any] = []
+        if isinstance(objective, MeanVariance):
+            safe = float(np.median(self._safe_wealth))
+            above = abs((self.score.yardstick.reference_point or 0) - safe) or safe
+            others = [objective.at(safe + share * above) for share in _TARGETS]
+        elif isinstance(objective, Tail):
+            others = [replace(objective, weight=weight) for weight in _TAIL_WEIGHTS]
+        coarse = SGBMGrid(refine=0.5)
+        solved = (
+            solve(problem.quietly(objective=each), coarse, threads=self.threads) for each in others
+        )
+        return [measures(self.score.of(solution.policy)) for solution in solved]
+
+    @cached_property
+    def remarks(self) -> list[str]:
+        """A sentence if the money must run out, or the target is out of reach or needs no risk."""
+        problem = self.problem
+        objective = problem.objective
+        found = []
+        is_out = runs_out(self.score)
+        if is_out.any(axis=0).mean() > 1 - _NEXT_TO_NEVER:
+            year = np.median(is_out.argmax(axis=0)) / problem.model.periods_per_year
+            when = f"typically in year {year:.3g}" if year else "today"
+            found.append(
+                f"the flows exhaust the money: it runs out in nearly every simulated future, {when}"
+            )
+        target = (
+            objective.mean if isinstance(objective, MeanVariance) else objective.reference_point
+        )
+        if target is None:
+            return found
+        if reaches(self._safe_wealth, target).all():
+            safe = "cash alone" if problem.budget.index is None else "the index alone"
+            found.append(
+                f"{safe} reaches {short_money(target, 6)}, since it ends with at least "
+                f"{short_money(self._safe_wealth.min(), 4)}: that needs no risk"
+            )
+        elif (self.score.chance_of_target or 0) < _NEXT_TO_NEVER and objective.reference_point:
+            found.append(
+                f"{short_money(target, 6)} is out of reach: fewer than 1 in {1 / _NEXT_TO_NEVER:,.0f} "
+                "simulated futures get there. It takes a lower target, more money or more time"
+            )
+        return found
+
+    @property
+    def cautions(self) -> list[str]:
+        return [*self.remarks, *super().cautions]
+
+    def defeats(self) -> Iterator[str]:
+        for rival in self.rivals:
+            lead, error = gain(_score_of(rival), self.score)
+            if lead > _STANDARD_ERRORS * error:
+                spare = -self.extra_wealth[rival.name]
+                if spare > _BEATEN * self.problem.budget.scale:
+                    yield (
+                        f"the {rival.name} would do as well with {short_money(spare, 2)} less, so "
+                        "this policy is not the optimum: try sgbm-grid with a higher refine"
+                    )
+
+    def table(self) -> "pd.DataFrame":
+        """As `Advice.table`, without the myopic weights and the hedging demand."""
+        table = super().table()
+        return table.drop(
+            columns=["myopic_weight", "hedging_demand", "weight_without_costs"], errors="ignore"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return wealth_values(self)
+
+    @cached_property
+    def _safe_wealth(self) -> Any:
+        """Final wealth from cash alone, or from the index that wealth is counted in."""
+        problem = self.problem
+        index = problem.budget.index
+        safe = ConstantMix(np.zeros(problem.model.n_assets) if index is None else index)
+        free = problem.quietly(constraints=Constraints(), costs=None)
+        return replace(
+            self.score.of(safe, free), n_paths=min(self.score.n_paths, _FEW_PATHS)
+        ).final_wealth
+
+
+def _score_of(rival: Rival) -> WealthScore:
+    assert isinstance(rival.score, WealthScore)
+    return rival.score

@@ -1,0 +1,125 @@
+"""What final wealth comes to in an objective's own terms, and in today's money."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.evaluation.score import WealthScore
+from dynfolio.evaluation.simulated import mean_and_error
+from dynfolio.problem.objectives import PowerUtility
+from dynfolio.problem.utilities import Goal, Precommitted, Shortfall, Tail, reaches
+
+_BATCHES = 32  # of paths, whose spread gives a standard error to about an eighth of itself
+_MOST_TIMES = 64.0  # the problem's money: a rival that needs more than this never catches up
+_HALVINGS = 24
+# By how much the log of today's money is moved. A loss is mostly small, so those are close.
+_LOG_SHIFTS = (-4.0, -2.0, -1.0, -0.5, -0.2, -0.06, -0.015, 0.0, 0.015)
+
+
+class Measure(NamedTuple):
+    value: float
+    error: float  # its standard error
+
+
+def measures(score: WealthScore) -> dict[str, Measure]:
+    """By name: those that the objective speaks of, and then the mean and spread of final wealth."""
+    objective = score.problem.objective
+    final = score.final_wealth
+    target = objective.reference_point
+    found = {}
+    if not isinstance(objective, Goal | Shortfall | Precommitted):
+        found["sure_wealth"] = Measure(*score.sure_wealth(final))
+    if target is not None:
+        is_reached = reaches(final, target)
+        found["chance_of_target"] = Measure(*mean_and_error(1.0 * is_reached))
+        if (~is_reached).sum() > 1:
+            found["mean_miss"] = Measure(*mean_and_error(target - final[~is_reached]))
+    if isinstance(objective, Tail):
+        found["mean_of_worst"] = _batched(final, lambda part: _mean_of_worst(part, objective.level))
+    found["mean"] = Measure(*mean_and_error(final))
+    found["sd"] = _batched(final, np.std)
+    if score.problem.budget.flows.min() < 0:
+        found["chance_of_running_out"] = Measure(*mean_and_error(1.0 * runs_out(score).any(axis=0)))
+    return found
+
+
+def runs_out(score: WealthScore) -> np.ndarray:
+    """Whether a date's outflow cannot be paid in full, shape (T, N)."""
+    accounts = score.accounts
+    return np.asarray(accounts.wealth[:-1] + accounts.flows < 0)
+
+
+def gain(score: WealthScore, other: WealthScore) -> Measure:
+    """The first's value less the other's. They share their paths, so it is surer than either."""
+    with np.errstate(invalid="ignore"):
+        gains = score.utilities(score.final_wealth) - score.utilities(other.final_wealth)
+    return Measure(*mean_and_error(gains))
+
+
+def extra_wealth(rival: WealthScore, wanted: WealthScore) -> float:
+    """What a policy that ignores wealth needs today, beyond the problem's, to do as well.
+
+    It is infinite if no amount will do, and negative if the policy does better already.
+    """
+    budget = rival.problem.budget
+    growth = rival.accounts.growth()
+    goal = _standing(wanted, wanted.final_wealth)
+
+    def standing(extra: float) -> float:
+        return _standing(wanted, budget._replace(wealth=budget.wealth + extra).final_wealth(growth))
+
+    now = _standing(wanted, rival.final_wealth)
+    if math.isclose(now, goal, rel_tol=1e-9):
+        return 0.0
+    low, high = (-budget.wealth, 0.0) if now > goal else (0.0, budget.scale / 4)
+    while standing(high) < goal:
+        if high > _MOST_TIMES * budget.scale:
+            return math.inf
+        low, high = high, 4 * high
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if standing(middle) < goal else (low, middle)
+    return high
+
+
+def value_curve(score: WealthScore) -> dict[str, list[float]]:
+    """A policy's value had it started with less or more, on the same paths.
+
+    The money that moves is what is invested today, or if that is nothing, every later inflow.
+    """
+    problem = score.problem
+    budget = problem.budget
+    standings = []
+    for shift in _LOG_SHIFTS:
+        flows = budget.flows.copy()
+        wealth = budget.wealth
+        if budget.invested_today:
+            wealth += math.expm1(shift) * (budget.wealth + flows[0])
+        else:
+            flows[1:] += math.expm1(shift) * flows[1:].clip(0)
+        moved = score.starting_from(wealth, flows) if shift else score.final_wealth
+        standings.append(_standing(score, moved))
+    return {"log_shifts": list(_LOG_SHIFTS), "standings": standings}
+
+
+def standing_of(score: WealthScore) -> float:
+    """A figure that rises with the value, and cannot overflow."""
+    return _standing(score, score.final_wealth)
+
+
+def _standing(score: WealthScore, final_wealth: Floats) -> float:
+    if isinstance(score.problem.objective, PowerUtility):
+        return score.sure_wealth(final_wealth)[0]
+    return float(score.utilities(final_wealth).mean())
+
+
+def _mean_of_worst(wealth: Floats, level: float) -> float:
+    return float(Tail(level, 1).for_sample(wealth).utility(wealth).mean())
+
+
+def _batched(sample: Floats, statistic: Callable[[Floats], float]) -> Measure:
+    parts = [statistic(part) for part in np.array_split(sample, min(_BATCHES, len(sample)))]
+    return Measure(float(statistic(sample)), mean_and_error(np.array(parts))[1])

@@ -1,0 +1,100 @@
+"""Charts of a policy that is judged by its final wealth."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dynfolio.core.arrays import Floats
+from dynfolio.reporting.render.charts import fan, money_ticks
+from dynfolio.reporting.render.style import (
+    PLAIN,
+    panels,
+    percent_ticks,
+    series_style,
+    shared_legend,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BINS = 60
+_SHOWN = (0.2, 99)  # the percentiles between which amounts are drawn
+_LEVELS = np.linspace(0.002, 0.998, 499)
+_VARIES = 0.02  # a risky share with a smaller range says nothing, as when no cash is held
+_TARGET: dict[str, Any] = {"color": "black", "ls": ":", "lw": 1}
+
+
+def distribution_figure(finals: Mapping[str, Floats], target: float | None, unit: str) -> Figure:
+    """Final wealth by policy: where it falls, and the chance of each amount or more."""
+    figure, (left, right) = panels(2)
+    low, high = np.percentile(np.concatenate(list(finals.values())), _SHOWN)
+    margin = 0.02 * (high - low) + 0.005 * high or 1.0
+    edges = np.linspace(max(low - margin, 0), high + margin, _BINS + 1)
+    if target and edges[0] < target < edges[-1]:  # so that no bar mixes hits with misses
+        edges += target * (1 - 1e-9) - edges[np.searchsorted(edges, target)]
+    for place, (name, final) in enumerate(finals.items()):
+        style = series_style(place) | {"lw": 1.0 if place else 1.8, "zorder": 9 - place}
+        shares = np.histogram(final, edges)[0] / len(final)
+        left.plot(edges, np.append(shares, shares[-1]), drawstyle="steps-post", **style)
+        right.plot(np.quantile(final, _LEVELS), 1 - _LEVELS, label=name, **style)
+    for axes, label in [(left, "share of futures"), (right, "chance of this much or more")]:
+        axes.set(xlabel=f"final {unit}", ylabel=label, xlim=edges[[0, -1]], ylim=(0, None))
+        if target:
+            axes.axvline(target, label="target", **_TARGET)
+        money_ticks(axes.xaxis)
+        percent_ticks(axes.yaxis)
+    shared_legend(figure)
+    return figure
+
+
+def fan_figure(years: Floats, wealth: Floats, target: float | None, unit: str) -> Figure:
+    figure, (axes,) = panels(1, height=2.0)
+    fan(axes, years, wealth)
+    if target:
+        axes.axhline(target, label="target", **_TARGET)
+    axes.set(xlabel="years", ylabel=unit)
+    money_ticks(axes.yaxis)
+    shared_legend(figure, with_areas=True)
+    return figure
+
+
+def map_figure(
+    years: Floats, wealth: Floats, risky_share: Floats, volatility: Floats, unit: str = "wealth"
+) -> Figure:
+    """The fields of a `WealthMap`."""
+    figure, (axes,) = panels(1, height=2.1)
+    shows_share = np.ptp(risky_share) > _VARIES or np.ptp(volatility) < _VARIES / 10
+    values = np.transpose(risky_share if shows_share else volatility)
+    edges = np.linspace(wealth[0], wealth[-1], len(wealth) + 1)
+    most = 1 if shows_share and values.max() <= 1 + _VARIES else None
+    mesh = axes.pcolormesh(years, edges, values, cmap="YlGnBu", vmin=0, vmax=most, rasterized=True)
+    label = "share in risky assets" if shows_share else "volatility of the portfolio"
+    percent_ticks(figure.colorbar(mesh, label=label).ax.yaxis)
+    axes.set(xlabel="years", ylabel=f"{unit} invested")
+    axes.grid(visible=False)
+    money_ticks(axes.yaxis)
+    return figure
+
+
+def frontier_figure(
+    line: Sequence[tuple[float, float]], points: Mapping[str, tuple[float, float]], xlabel: str
+) -> Figure:
+    """The mean of final wealth against a measure of its risk, for the best plans and some others."""
+    figure, (axes,) = panels(1, height=2.0)
+    axes.plot(*np.transpose(line), color=PLAIN, marker=".", label="the best plans")
+    for place, (name, point) in enumerate(points.items()):
+        _mark(axes, point, name, place)
+    axes.set(xlabel=xlabel, ylabel="mean of final wealth")
+    money_ticks(axes.xaxis)
+    money_ticks(axes.yaxis)
+    shared_legend(figure)
+    return figure
+
+
+def _mark(axes: Axes, point: tuple[float, float], name: str, place: int) -> None:
+    colour = series_style(place)["color"]
+    axes.plot(*point, marker="os^"[place % 3], ms=7 - place, ls="", color=colour, label=name)

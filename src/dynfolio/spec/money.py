@@ -1,0 +1,25 @@
+"""The objective and the flows that keys state, with any files that they name read or found."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dynfolio.solvers.user.local_code import split_entry
+from dynfolio.spec.locating import locate
+
+
+def located_objective(plain: Mapping[str, Any], folders: list[Path]) -> dict[str, Any]:
+    """With a user's function by its path from the working directory."""
+    if "function" not in plain:
+        return dict(plain)
+    file, name = split_entry(plain["function"], "utility")
+    return {**plain, "function": f"{locate(file, folders)}:{name}"}
+
+
+def stated_flows(entry: Any, folders: list[Path]) -> list[Any]:
+    """Numbers, or the keys of each flow. A file is read now, so an edit to it makes another problem."""
+    if not isinstance(entry, str):
+        return list(entry)
+    from dynfolio.data.flows import read_flows  # slow to import
+
+    return [flow.to_dict() for flow in read_flows(locate(entry, folders))]
