@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/model.schema.json
 # The 15 portfolios of Das, Ostrov, Radhakrishnan and Srivastav (2019), from the safest up. They lie
 # on the frontier of three funds, with yearly means m evenly spaced from 0.0526 to 0.0886. Each has a
 # log return of m - s^2 / 2 + s Z. Only one is held at a time, so their correlations do not matter.

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/study.schema.json
 # The cases of Das, Ostrov, Radhakrishnan and Srivastav (2019), on goals-based wealth management.
 #   dynfolio run --configfile examples/goals-study.yaml
 title: Reaching a goal from a menu of portfolios

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/model.schema.json
 # Mäkinen and Toivanen's market, by the quarter. Continuously compounded, cash earns 3 % a year, and
 # a stock drifts at 7.95 % with a volatility of 15 %.
 periods_per_year: 4

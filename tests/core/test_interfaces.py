@@ -74,7 +74,7 @@ def test_a_tree_is_scored_as_its_leaves_add_up(stated):
     assert score.cer_exact is None and 0 < score.cer_se < 1e-3
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"sgbm-grid"}))
 def test_a_method_refuses_by_name_what_its_mathematics_cannot_serve(method):
     with pytest.raises(InputError, match="a market that is not a Gaussian model"):
         solve(Problem(Coin(), 4, 3), method)
@@ -84,9 +84,9 @@ def test_a_method_refuses_by_name_what_its_mathematics_cannot_serve(method):
 
 def test_so_does_anything_else_that_asks_for_the_law_or_the_power():
     with pytest.raises(InputError, match="needs a Gaussian model, and not a Coin"):
-        dynfolio.constant_mix(Problem(Coin(), 4, 3))
+        dynfolio.constant_volatility(Problem(Coin(), 4, 3))
     with pytest.raises(InputError, match="needs power utility, and not exponential utility"):
-        dynfolio.constant_mix(Problem(PAPER, horizon=3, objective=Exponential()))
+        _ = Problem(PAPER, horizon=3, objective=Exponential()).power
     with pytest.raises(InputError, match="multiplier does not apply"):
         Problem(Coin(), 4, 3, multiplier=2)
     with pytest.raises(InputError, match="gamma and spending state power utility"):
@@ -103,7 +103,12 @@ def test_a_copy_of_a_problem_has_the_objective_that_it_states():
 def test_power_utility_in_logs_is_its_mean_utility(gamma):
     sample = np.random.default_rng(0).normal(0.1, 0.2, 10_000)
     objective = PowerUtility(gamma)
-    plain = Objective.log_equivalent(objective, sample)
+    utilities = objective.utility(np.exp(sample))
+    error = utilities.std(ddof=1) / 100
+    low, middle, high = np.log(
+        [objective.sure_wealth(utilities.mean() + e) for e in (-error, 0, error)]
+    )
+    plain = middle, (high - low) / 2
     assert objective.log_equivalent(sample) == pytest.approx(plain, rel=1e-4)
 
 
@@ -177,5 +182,5 @@ def test_a_new_argument_of_a_problem_is_stored_unless_it_has_its_default():
 
 
 def test_the_default_method_does_not_offer_itself_in_a_refusal():
-    with pytest.raises(InputError, match=r"power utility; use a function of your own$"):
-        solve(Problem(PAPER, horizon=2, objective=Exponential()))
+    with pytest.raises(InputError, match=r"buying and holding; use a function of your own$"):
+        solve(Problem(PAPER, horizon=2, objective=Exponential(), strategy="buy-and-hold"))

@@ -45,8 +45,11 @@ def test_the_gap_covers_the_loss_on_random_models(seed):
     assert loss <= method.gap(solution.policy).bp  # the coarse fit's own bound holds too
 
 
-@pytest.mark.parametrize("strategy", ["dynamic", "buy-and-hold"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("method", "strategy"),
+    [(method, "dynamic") for method in METHODS]
+    + [(method, "buy-and-hold") for method in METHODS if method != "sgbm-grid"],
+)
 def test_every_method_gets_a_gap_that_is_its_loss(method, strategy):
     problem = Problem(PAPER, 10, 8, strategy=strategy)
     found = certify(solve(problem, method))

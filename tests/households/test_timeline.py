@@ -44,7 +44,7 @@ def sixty(**changes):
         ),
         (lambda: Flow("wage"), "'wage': needs per_year, or an amount"),
         (lambda: Flow("wage", per_year=1, amount=1), "both per_year and amount"),
-        (lambda: Flow("wage", per_year=-1), "'wage': per_year cannot be negative"),
+        (lambda: sixty(income=[Flow("wage", per_year=-1)]), "'wage': per_year cannot be negative"),
         (lambda: Flow("wage", per_year=1, at_age=60), "at_age goes with an amount"),
         (lambda: Flow("wage", 1, from_age=65, until_age=62), "until_age 62 must be after from_age"),
         (lambda: Flow("roof", amount=1), "an amount needs at_age"),

@@ -23,7 +23,7 @@ pytestmark = [pytest.mark.pages, pytest.mark.xdist_group("pages")]
 
 PHONE, DESK, PAPER = 390, 1200, 673  # pixels; the last is A4 within its margins
 HEIGHTS = {PHONE: 844, DESK: 800}
-ADVICE = ["fund", "weights", "industries", "awkward", "volatility"]
+ADVICE = ["fund", "weights", "industries", "awkward", "volatility", "goal", "frontier"]
 PLANS = ["saver", "worker", "pot"]
 PAGES = [
     *ADVICE,
@@ -98,6 +98,10 @@ def folder(tmp_path_factory):
 
     stormy = ["--model", ROOT / "examples/volatility.yaml", "--initial-state=-5.5"]
     command("solve", *quick, *stormy, "--report", folder / "volatility.html")
+
+    command("solve", ROOT / "examples/endowment.yaml", "--report", folder / "goal.html")
+    tail = ["--wealth", 100, "--horizon", 4, "--objective", "tail,weight=0.2"]
+    command("solve", *tail, "--report", folder / "frontier.html")
 
     industries = dynfolio.load_model(ROOT / "benchmarks/industries.yaml")
     held = {asset: 12_345_678.9 * place for place, asset in enumerate(industries.assets)}

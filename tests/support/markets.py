@@ -91,7 +91,21 @@ VOLATILITY_AND_YIELD = Model(
 )
 # One state predicts returns and scales every shock, its own and the jumps included.
 STORMY = replace(CRASHES, volatility=Volatility([[1.2], [0.8]], [-3.6], [0.5, 2.5]))
+ANNUAL = Model(
+    periods_per_year=1,
+    risk_free_rate=0.015,
+    assets=["stocks"],
+    states=["log_dividend_yield"],
+    return_intercept=[0.32],
+    return_slope=[[0.08]],
+    state_intercept=[-0.35],
+    state_slope=[[0.90]],
+    covariance=[[0.0289, -0.0220], [-0.0220, 0.0256]],
+)
+INDEPENDENT = Model(1, 0.015, ["stocks"], return_intercept=[0.03], covariance=[[0.0289]])
 BY_NAME = {
+    "annual": ANNUAL,
+    "independent": INDEPENDENT,
     "volatility": VOLATILITY,
     "volatility-and-yield": VOLATILITY_AND_YIELD,
     "paper": PAPER,

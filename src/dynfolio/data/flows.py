@@ -58,7 +58,7 @@ def _layout(rows: list[Cells]) -> tuple[int, int, int]:
         names = {column: folded(cell) for column, cell in enumerate(row) if cell_text(cell)}
         if len(names) < 2:  # a title
             continue
-        if all(decimal_marks(row[column]) for column in names):
+        if decimal_marks(row[min(names)]):
             if len(names) > 2:
                 break
             return place, *names  # type: ignore[return-value]

@@ -21,6 +21,8 @@ from dynfolio.problem.flows import Flow, payments
 
 Flows = tuple[float, ...] | tuple[Flow, ...]
 
+UNNAMED = "flow"  # the name of one that a file gives none
+
 _ROUNDING = 1e-9  # in a sum of weights
 _WILDEST_GROWTH = 32.0  # in a period, as a log
 _HALVINGS = 56  # of that range, which leave only rounding
@@ -106,7 +108,9 @@ def checked_flows(given: object, horizon: int) -> Flows:
 
 def flows_from(plain: Iterable[Any]) -> list[Any]:
     """From numbers, or from what `Flow.to_dict` gives."""
-    return [Flow(**each) if isinstance(each, Mapping) else each for each in plain]
+    return [
+        Flow(**{"name": UNNAMED, **each}) if isinstance(each, Mapping) else each for each in plain
+    ]
 
 
 def by_period(flows: Flows, horizon: int, periods_per_year: float) -> Floats:

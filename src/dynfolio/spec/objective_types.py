@@ -20,7 +20,7 @@ from dynfolio.files.schema import (
     parse_number,
     parse_per_asset,
 )
-from dynfolio.problem.budget import checked_payout
+from dynfolio.problem.budget import UNNAMED, checked_payout, flows_from
 from dynfolio.problem.flows import Flow
 from dynfolio.problem.utilities import KINDS, Goal, objective_from
 
@@ -73,7 +73,7 @@ class FundFlowSection(Section):
         for event in ("from", "until", "at")
     }
 
-    name: Text = Field("flow", description="What messages call it.")
+    name: Text = Field(UNNAMED, description="What messages call it.")
     per_year: Money | None = Field(None, description="A yearly sum.")
     from_year: Number | None = Field(None, description="In years from today. By default, today.")
     until_year: Number | None = Field(None, description="It is no longer paid from this year on.")
@@ -96,7 +96,9 @@ def _flows(value: object) -> str | list[Any] | None:
     sections = [
         parse(FundFlowSection, entry, f"flow {place}") for place, entry in enumerate(entries, 1)
     ]
-    return [Flow(**section.model_dump()).to_dict() for section in sections]
+    flows = [section.model_dump(exclude_defaults=True) for section in sections]
+    flows_from(flows)  # which checks them
+    return flows
 
 
 def _index(value: object) -> Any:

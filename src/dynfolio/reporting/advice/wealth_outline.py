@@ -9,7 +9,7 @@ import numpy as np
 from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.evaluation.behaviour import wealth_map
 from dynfolio.evaluation.measures import Measure
-from dynfolio.problem.utilities import MeanVariance, Precommitted
+from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted
 from dynfolio.reporting.advice import text, wealth_text
 from dynfolio.reporting.render import wealth_figures
 from dynfolio.reporting.render.outline import (
@@ -104,7 +104,9 @@ def _map(advice: WealthAdvice) -> Chart:
         return wealth_figures.map_figure(*found, wealth_text.unit(advice.problem))
 
     states = " The states of the market are at their medians." * bool(advice.problem.model.states)
-    return Chart("map", draw, f"How much risk to take, by date and by wealth.{states}")
+    is_goal = isinstance(advice.problem.objective, Goal)
+    hopeless = " Where the target is beyond hope, it takes the least." * is_goal
+    return Chart("map", draw, f"How much risk to take, by date and by wealth.{hopeless}{states}")
 
 
 def _frontier(advice: WealthAdvice) -> Chart:

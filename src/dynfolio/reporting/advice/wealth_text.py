@@ -11,6 +11,7 @@ from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.money import short_money
 from dynfolio.core.spelling import listed
 from dynfolio.evaluation.measures import Measure, measures
+from dynfolio.problem.budget import UNNAMED
 from dynfolio.problem.flows import Flow
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Shortfall, Tail
@@ -214,7 +215,7 @@ def money(problem: Problem) -> Iterator[str]:
         paid_in, paid_out = (
             short_money(each.clip(0).sum(), 4) for each in (budget.flows, -budget.flows)
         )
-        names.pop("flow", None)  # which is no name
+        names.pop(UNNAMED, None)
         which = f" ({listed(list(names))})" if 0 < len(names) <= _MOST_NAMED else ""
         yield f"Over the horizon, flows pay in {paid_in} and take out {paid_out}{which}"
     if problem.payout:

@@ -37,7 +37,10 @@ def distribution_figure(finals: Mapping[str, Floats], target: float | None, unit
     if target and edges[0] < target < edges[-1]:  # so that no bar mixes hits with misses
         edges += target * (1 - 1e-9) - edges[np.searchsorted(edges, target)]
     for place, (name, final) in enumerate(finals.items()):
-        style = series_style(place) | {"lw": 1.0 if place else 1.8, "zorder": 9 - place}
+        style = series_style(place) | {
+            "lw": 1.0 if place else 1.8,
+            "ls": "--" if place > 1 else "-",
+        }
         shares = np.histogram(final, edges)[0] / len(final)
         left.plot(edges, np.append(shares, shares[-1]), drawstyle="steps-post", **style)
         right.plot(np.quantile(final, _LEVELS), 1 - _LEVELS, label=name, **style)
@@ -46,7 +49,7 @@ def distribution_figure(finals: Mapping[str, Floats], target: float | None, unit
         if target:
             axes.axvline(target, label="target", **_TARGET)
         money_ticks(axes.xaxis)
-        percent_ticks(axes.yaxis)
+        percent_ticks(axes.yaxis, None)
     shared_legend(figure)
     return figure
 

@@ -36,6 +36,7 @@ _CELL = 0.003  # of the table of utility, in deviations of log final wealth
 _STEP_CELL = 0.03  # a step needs a ramp that many paths fall on
 _TIE_BREAK = 1e-6
 _TOLERANCE = 1e-9
+_DIGITS = 10  # of a weight, past which there is only rounding
 _MOST_STEPS = 60
 
 
@@ -165,7 +166,7 @@ class MixSearch:
         best = best_weights(
             np.nan_to_num(found.x).reshape(ends.shape), np.eye(ends.shape[1]), region
         )
-        return max(ends, best, key=lambda each: self._worth(self._along(each)))
+        return max(ends, best.round(_DIGITS), key=lambda each: self._worth(self._along(each)))
 
 
 def _merit_of(problem: Problem, finals: Floats) -> Merit:

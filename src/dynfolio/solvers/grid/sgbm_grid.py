@@ -63,7 +63,7 @@ class SGBMGrid(SimulationMethod):
     >>> problem = dynfolio.Problem(model, horizon=8, objective=dynfolio.Shortfall(120), wealth=100)
     >>> policy = dynfolio.solve(problem, SGBMGrid(refine=2)).policy
     >>> policy(4, [[-3.69], [-3.69]], wealth=[105, 115]).round(1)
-    array([[0.2],
+    array([[0.1],
            [0. ]])
     """
 

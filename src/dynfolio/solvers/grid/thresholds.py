@@ -17,6 +17,7 @@ MeanOf = Callable[[list[GridRule], int], float]
 _MEAN_TOLERANCE = 2e-3  # as a share of the mean, which is about the error of one set of paths
 _FINE_SETS = 3
 _THRESHOLD_TOLERANCE = 0.004  # in its log
+_LATTICE = 2e-4  # in its log too
 _FARTHEST = 1e3  # times the mean: the policy for such a target is the boldest that there is
 _MOST_SOLVES = 12
 
@@ -32,12 +33,12 @@ def precommitted_rules(
 
     scale = coarse.problem.budget.scale
     best = minimize_scalar(
-        lambda log: -coarse.solve(objective.at(scale * math.exp(log))).value / scale,
+        lambda log: -coarse.solve(objective.at(scale * _rounded(math.exp(log)))).value / scale,
         bounds=np.log([coarse.layout.low, coarse.layout.high]),
         method="bounded",
         options={"xatol": _THRESHOLD_TOLERANCE},
     )
-    threshold = scale * math.exp(best.x)
+    threshold = scale * _rounded(math.exp(best.x))
     return fine.solve(objective.at(threshold), threshold).rules
 
 
@@ -51,7 +52,8 @@ def _target_for_mean(
     below, above = 0.0, farthest  # targets whose means are too low and too high
     earlier = safe, safe
     for _ in range(_MOST_SOLVES):
-        rules = recursion.solve(objective.at(target), target).rules
+        tried = objective.mean * _rounded(target / objective.mean)
+        rules = recursion.solve(objective.at(tried), tried).rules
         mean = mean_of(rules, n_sets)
         miss = objective.mean - mean
         is_safe_enough = miss < 0 and target <= min(safe, objective.mean)
@@ -71,3 +73,8 @@ def _target_for_mean(
         if not (below < target < above or target == above == farthest):
             target = math.sqrt(max(below, above / 4) * above)
     return rules
+
+
+def _rounded(ratio: float) -> float:
+    """So that rounding errors, such as another unit of money makes, lead to the same threshold."""
+    return math.exp(round(math.log(ratio) / _LATTICE) * _LATTICE)
