@@ -29,6 +29,8 @@ from .files.policy_file import save_policy as save_policy
 from .market.model import Cash as Cash
 from .market.model import Jumps as Jumps
 from .market.model import Model as Model
+from .market.scenarios import Scenarios as Scenarios
+from .market.simulator import Simulator as Simulator
 from .market.volatility import Volatility as Volatility
 from .problem.constraints import Constraints as Constraints
 from .problem.costs import Costs as Costs

@@ -18,7 +18,6 @@ from dynfolio.evaluation.grid_shift import can_guide, guided_estimate
 from dynfolio.evaluation.sampled import fresh_estimate, own_residuals, scoring_paths
 from dynfolio.evaluation.simulated import (
     Rollout,
-    fresh_accounts,
     mean_and_error,
     replayed,
     roll_out,
@@ -143,7 +142,7 @@ class Score:
 
     def _simulated(self, n_paths: int) -> WealthAccounts:
         accounts = WealthAccounts(open_ledger(self.problem), n_paths)
-        return fresh_accounts(accounts, self.policy, self.seed, self.run)
+        return accounts.on_fresh_paths(self.policy, self.seed, self.run)
 
     def _utility_at(self, cer: float) -> float | None:
         problem = self.problem
@@ -166,6 +165,8 @@ class Score:
             instead = "With spending, there is no rate on those paths"
         elif self.paths is None:
             instead = "For a rate on your own paths, give them to evaluate and read cer_in_sample"
+        if not self.problem.spending:
+            instead += ". To solve and score on them alone, make the market dynfolio.Scenarios"
         return CautionKind.OTHER_PATHS(paths=whose, how=self.disagreement, instead=instead)
 
     def to_dict(self) -> dict[str, float | None]:
@@ -248,7 +249,7 @@ class WealthScore(Score):
     def starting_from(self, wealth: float, flows: Floats) -> Floats:
         """Final wealth (N,) on the same paths, with other money today and other flows (T,)."""
         accounts = WealthAccounts(open_ledger(self.problem), self.n_paths, wealth, flows[:, None])
-        return fresh_accounts(accounts, self.policy, self.seed, self.run).wealth[-1]
+        return accounts.on_fresh_paths(self.policy, self.seed, self.run).wealth[-1]
 
     def utilities(self, final_wealth: Floats) -> Floats:
         """Those of any sample (N,), whose mean is its value."""
@@ -421,7 +422,9 @@ def _score(
             "that does not depend on wealth"
         )
     usual = plain_paths if is_plain else scoring_paths
-    count = checked_path_count(problem, usual(problem) if n_paths is None else n_paths)
+    count = checked_path_count(
+        problem, usual(problem) if n_paths is None else n_paths, for_scoring=True
+    )
     found = None
     if isinstance(policy, FittedPolicy) and policy.disagreement:
         found = policy.disagreement if policy.problem.model == problem.model else None

@@ -12,8 +12,8 @@ from dynfolio.problem.ledger import CostLedger, Ledger, open_ledger
 from dynfolio.problem.paths import Paths, most_paths
 from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.problem import Problem
-from dynfolio.problem.simulation import Stream, seeded_generator, simulate
-from dynfolio.problem.simulator import Replay, Stepping
+from dynfolio.problem.simulation import Stream, simulate
+from dynfolio.problem.simulator import Replay
 from dynfolio.solvers.common.wealth import WealthAccounts
 
 _TURNOVER_PATHS = 2**11  # turnover is a plain mean, and is shown to two or three digits
@@ -42,19 +42,6 @@ def replayed(ledger: Ledger, policy: PolicyLike, paths: Paths) -> WealthAccounts
     """The accounts along the paths."""
     steps = paths.between_decisions(ledger.problem)
     return WealthAccounts(ledger, steps.n_paths).filled(policy, Replay(steps))
-
-
-def fresh_accounts(
-    accounts: WealthAccounts, policy: PolicyLike, seed: int, run: int
-) -> WealthAccounts:
-    """Fill them along paths that no method was fitted to, which are the same for every policy."""
-    problem = accounts.problem
-    n_paths = accounts.wealth.shape[1]
-    if problem.decisions < problem.horizon:
-        paths = simulate(problem, n_paths, seed, run, Stream.SCORING)
-        return accounts.filled(policy, Replay(paths.between_decisions(problem)))
-    step = problem.stepper(seeded_generator(seed, run, Stream.SCORING))
-    return accounts.filled(policy, Stepping(problem, n_paths, step))
 
 
 def mean_and_error(sample: Floats) -> tuple[float, float]:

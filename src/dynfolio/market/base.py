@@ -19,8 +19,9 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
 from dynfolio.core.labels import Axis
 
-# From a date and states (m, k), to log excess returns (m, n) and the next states (m, k).
-Step = Callable[[int, Floats], tuple[Floats, Floats]]
+# From a date and states (m, k), to log excess returns (m, n) and the next states (m, k). A market
+# whose cash does not follow from its states gives a third array: cash's log return (m,).
+Step = Callable[[int, Floats], tuple[Floats, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Market(ABC):
     cash: Cash | None = None
     source: Mapping[str, Any] | None = None  # what it records of its data
     origin: str | None = None  # the name or file that it was read from
+    series: tuple[str, ...] = ()  # that cannot be held, but that wealth may be counted in
 
     @abstractmethod
     def default_start(self) -> Floats:
@@ -72,6 +74,18 @@ class Market(ABC):
     def scaled(self, multiplier: float) -> Self:
         """The market with larger or smaller shocks."""
         raise InputError(f"a multiplier does not apply to {Feature.OTHER_MARKET.value}")
+
+    def counted_in(self, series: str) -> Self:
+        """The market with every return divided by that of one of its `series`."""
+        return self
+
+    def check_serves(self, horizon: int, initial_state: object) -> None:
+        """Refuse a problem for which it has no paths."""
+        return None
+
+    def available(self, n_paths: int, for_scoring: bool) -> int:
+        """How many of so many paths it can give."""
+        return n_paths
 
     def fingerprint(self) -> bytes:
         """Equal for two markets only if the same paths serve both."""
@@ -102,6 +116,11 @@ class Market(ABC):
         """What its fit warned of."""
         recorded = (self.source or {}).get("cautions")
         return list(map(str, recorded)) if isinstance(recorded, list) else []
+
+    @property
+    def notes(self) -> list[str]:
+        """How it was read, if it was read from scenarios or a history."""
+        return list(map(str, (self.source or {}).get("reading", ())))
 
     @property
     def terms(self) -> str | None:

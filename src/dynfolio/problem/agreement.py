@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.features import Feature
 from dynfolio.market.step import MarketBatch
 from dynfolio.problem.paths import Paths
 from dynfolio.problem.problem import Problem
@@ -32,7 +33,7 @@ _LEAST_UNIT = 1e-3  # of a variable's level, for one that has no shock
 def disagreement(problem: Problem, paths: Paths) -> str | None:
     """How the paths differ from the model, or None if nothing shows that they do."""
     paths.check_fit(problem)
-    if paths.is_as_drawn:
+    if paths.is_as_drawn or Feature.OTHER_MARKET in problem.features:
         return None
     if not (np.isfinite(paths.returns).all() and np.allclose(paths.states[0], problem.start)):
         return "they hold NaN or infinity, or do not begin at the initial state"

@@ -14,7 +14,7 @@ import numpy as np
 
 from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.labels import Axis
 from dynfolio.market.base import Market
 from dynfolio.problem.flows import Flow, payments
@@ -131,6 +131,8 @@ def checked_payout(given: object) -> float:
 def index_weights(mix: Any, market: Market) -> Floats:
     """Those (n,) of the mix that wealth is counted in. A name by itself is all in that asset."""
     with blaming("relative_to"):
+        if isinstance(mix, str) and mix not in (*market.assets, "cash"):
+            raise unknown("asset or series", mix, [*market.assets, *market.series, "cash"])
         weights = mix_weights({mix: 1.0} if isinstance(mix, str) else mix, market.assets)
     if weights.min() < 0 or weights.sum() > 1 + _ROUNDING:
         raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.market.described import DescribedMarket
 from dynfolio.problem.problem import Problem
 
 
@@ -28,17 +29,22 @@ class Paths:
         Shape (T + 1, N, k). Every path begins at the problem's initial state.
     market
         A digest of the market that `simulate` drew them from. Leave it out for your own paths.
+    cash
+        Cash's log return in each period, shape (T, N), in a market that is not a Gaussian model.
     """
 
     returns: Floats
     states: Floats
     market: str | None = None
+    cash: Floats | None = None
     _checksum: tuple[float, ...] | None = field(default=None, init=False, repr=False)
 
     @classmethod
-    def drawn(cls, problem: Problem, returns: Floats, states: Floats) -> "Paths":
+    def drawn(
+        cls, problem: Problem, returns: Floats, states: Floats, cash: Floats | None = None
+    ) -> "Paths":
         """Paths that are known to follow the problem's model, for as long as nobody edits them."""
-        paths = cls(returns, states, market_digest(problem))
+        paths = cls(returns, states, market_digest(problem), cash)
         checks.keep(paths, _checksum=paths._sums())
         return paths
 
@@ -61,6 +67,10 @@ class Paths:
                 f"paths' returns have shape {self.returns.shape}, so their states need "
                 f"({self.horizon + 1}, {self.n_paths}, k), not {self.states.shape}"
             )
+
+        if self.cash is not None:
+            shape = self.horizon, self.n_paths
+            checks.keep(self, cash=checks.array("paths' cash", self.cash, shape, "periods, paths"))
 
     def _clean(self, name: str) -> Floats:
         values = np.require(getattr(self, name), float, ["C", "W"])
@@ -87,12 +97,18 @@ class Paths:
             return self
         returns = self.returns[: problem.horizon]
         states = self.states[: problem.horizon + 1]
+        cash = None if self.cash is None else self.cash[: problem.horizon]
         if problem.decisions > 1:
-            return Paths(returns, states, self.market)
+            return Paths(returns, states, self.market, cash)
         ends = states[[0, -1]]
         if problem.sums_cash:
             ends[1, :, 0] = problem.model.moving_cash(states).sum(axis=0)
-        return Paths(returns.sum(axis=0, keepdims=True), ends, self.market)
+        cash = None if cash is None else cash.sum(axis=0, keepdims=True)
+        return Paths(returns.sum(axis=0, keepdims=True), ends, self.market, cash)
+
+    def cash_at(self, t: int) -> Floats | float:
+        """Any log return on cash (N,) in period t that does not follow from the states."""
+        return 0.0 if self.cash is None else self.cash[t]
 
     def check_fit(self, problem: Problem) -> None:
         """Refuse paths of another shape, start or digest than the problem's."""
@@ -106,6 +122,11 @@ class Paths:
             )
         if self.market is None and not np.allclose(self.states[0], problem.start):
             raise InputError(f"the paths must all begin at the initial state {problem.start}")
+        if (self.cash is None) == isinstance(problem.model, DescribedMarket):
+            raise InputError(
+                "paths have their own cash just when the market is not a Gaussian model: for paths "
+                "of your own, make the market Scenarios(returns, cash, states)"
+            )
         if self.market not in (None, market_digest(problem)):
             raise InputError("the paths are of another model, multiplier or initial state")
 
@@ -128,9 +149,11 @@ def most_paths(problem: Problem) -> int:
     return limits.PATH_VALUES // _values_per_path(problem)
 
 
-def checked_path_count(problem: Problem, n_paths: object) -> int:
-    """`n_paths`, if that many paths of this problem are within the limits."""
-    count = checks.integer("n_paths", n_paths, 2, limits.PATHS)
+def checked_path_count(problem: Problem, n_paths: object, for_scoring: bool = False) -> int:
+    """`n_paths`, or as many as the market has, if they are within the limits."""
+    count = problem.model.available(
+        checks.integer("n_paths", n_paths, 2, limits.PATHS), for_scoring
+    )
     subject = f"{count} paths over horizon {problem.horizon}"
     check_memory(count * _values_per_path(problem), subject, "n_paths")
     return count

@@ -28,6 +28,7 @@ from dynfolio.core.labels import PerAsset
 from dynfolio.market import cautions as market_cautions
 from dynfolio.market.base import Market, Step
 from dynfolio.market.compounding import compounded, with_summed_cash
+from dynfolio.market.described import market_from_dict
 from dynfolio.market.dynamics import Dynamics
 from dynfolio.market.model import Model
 from dynfolio.numerics.maximising.region import Region
@@ -66,7 +67,7 @@ class Problem:
     Parameters
     ----------
     model
-        The market.
+        The market: a `Model`, `Scenarios`, a `Simulator` or what `bootstrap` gives.
     gamma
         Relative risk aversion, above 0. At 1, utility is the log of wealth.
     horizon
@@ -95,8 +96,9 @@ class Problem:
     payout
         The share of wealth that is paid out in a year, after the flows.
     relative_to
-        A mix such as `{"bonds": 1}`, with the rest in cash. All money, flows and targets are then
-        counted in units of an index of that mix, which starts at 1.
+        A mix such as `{"bonds": 1}`, with the rest in cash, or the name of a series of the
+        scenarios. All money, flows and targets are then counted in units of its index, which
+        starts at 1.
 
     Warns
     -----
@@ -140,9 +142,10 @@ class Problem:
             raise unknown("strategy", self.strategy, STRATEGIES)
         if isinstance(self.model, Model):
             self._refuse_absurd_returns()
-        else:
-            _ = self.scaled_market  # which refuses a multiplier
+        self.model.check_serves(self.horizon, self.initial_state)
         self._settle_money()
+        if not isinstance(self.model, Model):
+            _ = self.scaled_market  # which refuses a multiplier, and reads any series
         self._check_spending()
         _ = self.trading  # which matches the constraints and the costs to the assets
         if not _is_quiet.get():
@@ -204,7 +207,7 @@ class Problem:
             wealth=1.0 if self.wealth is None else self.wealth,
             flows=by_period(self.flows, self.horizon, per_year),
             payout=1 - (1 - self.payout) ** (1 / per_year),
-            index=None if mix is None else index_weights(mix, self.model),
+            index=None if mix is None or self.unit_series else index_weights(mix, self.model),
         )
 
     @cached_property
@@ -232,8 +235,17 @@ class Problem:
 
     @cached_property
     def scaled_market(self) -> Market:
-        """The market, with its shocks scaled by the multiplier."""
-        return self.model if self.multiplier == 1 else self.model.scaled(self.multiplier)
+        """The market, with its shocks scaled by the multiplier and in the unit of any series."""
+        market = self.model if self.multiplier == 1 else self.model.scaled(self.multiplier)
+        return market.counted_in(self.unit_series) if self.unit_series else market
+
+    @property
+    def unit_series(self) -> str | None:
+        """The series of the market that wealth is `relative_to`, if it is one and not a mix."""
+        named: Any = self.relative_to
+        if isinstance(named, Mapping) and list(named.values()) == [1]:
+            (named,) = named
+        return named if isinstance(named, str) and named in self.model.series else None
 
     def stepper(self, generator: np.random.Generator) -> Step:
         """What draws one set of this problem's paths, date by date."""
@@ -441,7 +453,7 @@ class Problem:
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
         arguments = dict(plain)
-        arguments["model"] = Model.from_dict(plain["model"])
+        arguments["model"] = market_from_dict(plain["model"])
         arguments["constraints"] = Constraints(**plain["constraints"])
         if plain.get("spending"):
             arguments["spending"] = Spending(**plain["spending"])
@@ -454,7 +466,9 @@ class Problem:
 
     def _check_kinds(self) -> None:
         if not isinstance(self.model, Market):
-            raise InputError("model must be a Model, such as load_model(name_or_file) returns")
+            raise InputError(
+                "model must be a Model, such as load_model(name_or_file) returns, or another market"
+            )
         if not isinstance(self.constraints, Constraints):
             raise InputError("constraints must be a Constraints(lower, upper, max_total)")
         if not isinstance(self.spending, Spending | None):

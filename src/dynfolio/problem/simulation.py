@@ -9,6 +9,7 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.market.base import Step
+from dynfolio.market.scenarios import RecordedMarket
 from dynfolio.problem.paths import Paths, checked_path_count
 from dynfolio.problem.problem import Problem
 
@@ -54,7 +55,7 @@ def simulate(
     problem
         Gives the model, the multiplier, the initial state and the horizon.
     n_paths
-        N, the number of paths.
+        N, the number of paths. `Scenarios` give no more than they have for the purpose.
     seed, run
         Each run of a seed is independent of the others.
     stream
@@ -72,22 +73,28 @@ def simulate(
     >>> dynfolio.simulate(problem, n_paths=1000, seed=1).returns.shape
     (20, 1000, 1)
     """
-    count = checked_path_count(problem, n_paths)
-    step = problem.stepper(seeded_generator(seed, run, stream))
-    returns, states = draw_paths(problem, step, count, problem.horizon)
+    for_scoring = stream is Stream.SCORING
+    count = checked_path_count(problem, n_paths, for_scoring)
+    generator = seeded_generator(seed, run, stream)
+    market = problem.scaled_market
+    if isinstance(market, RecordedMarket):
+        return Paths.drawn(problem, *market.drawn(generator, count, problem.horizon, for_scoring))
+    returns, states, *cash = draw_paths(problem, problem.stepper(generator), count, problem.horizon)
     if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
-    return Paths.drawn(problem, returns, states)
+    return Paths.drawn(problem, returns, states, *cash)
 
 
-def draw_paths(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, Floats]:
-    """The returns and states that some steps from the start give, laid out as in `Paths`."""
+def draw_paths(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, ...]:
+    """The returns, states and any cash that some steps from the start give, laid out as in `Paths`."""
     returns = np.empty((n_periods, n_paths, problem.model.n_assets))
     states = np.empty((n_periods + 1, n_paths, problem.model.n_states))
     states[0] = problem.start
+    cash = []
     for t in range(n_periods):
-        returns[t], states[t + 1] = step(t, states[t])
-    return returns, states
+        returns[t], states[t + 1], *own_cash = step(t, states[t])
+        cash += own_cash
+    return (returns, states, np.array(cash)) if cash else (returns, states)
 
 
 def seed_from(paths: Paths) -> int:

@@ -27,6 +27,7 @@ class Period(NamedTuple):
     weights: Floats  # (m, n), likewise
     returns: Floats  # (m, n), log excess returns
     next_states: Floats  # (m, k)
+    cash: Floats | float = 0.0  # any log return on cash (m,) that does not follow from the states
 
 
 class PeriodLike(Protocol):
@@ -78,7 +79,8 @@ def follow(
     """
     problem = accounts.problem
     rule = None if policy is None else checked_policy(problem, policy).in_bulk()
-    states = problem.start[None]
+    states = sampler.first_states if isinstance(sampler, Replay) else None
+    states = problem.start[None] if states is None else states
     for t in progress.steps(title, range(problem.decisions)):
         action = accounts.ask(rule, t, states) if rule else None
         period = sampler(t, states, action.weights if action else None)
@@ -94,7 +96,14 @@ class Replay:
     steps: Paths
 
     def __call__(self, t: int, states: Floats, weights: Floats) -> Period:
-        return Period(states, weights, self.steps.returns[t], self.steps.states[t + 1])
+        steps = self.steps
+        return Period(states, weights, steps.returns[t], steps.states[t + 1], steps.cash_at(t))
+
+    @property
+    def first_states(self) -> Floats | None:
+        """Those (N, k) of paths that do not all begin alike, as a resampled history's do not."""
+        first = self.steps.states[0]
+        return first if self.steps.cash is not None and (first != first[0]).any() else None
 
 
 @dataclass(frozen=True)
@@ -107,5 +116,6 @@ class Stepping:
 
     def __call__(self, t: int, states: Floats, weights: Floats) -> Period:
         today = states if t else states.repeat(self.n_paths, axis=0)
-        returns, next_states = map(np.ascontiguousarray, self.step(t, today))
-        return Period(states, weights, returns, self.problem.after_decision(today, next_states))
+        returns, next_states, *cash = map(np.ascontiguousarray, self.step(t, today))
+        next_states = self.problem.after_decision(today, next_states)
+        return Period(states, weights, returns, next_states, *cash)

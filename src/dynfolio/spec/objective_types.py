@@ -21,7 +21,6 @@ from dynfolio.files.schema import (
     parse_per_asset,
 )
 from dynfolio.problem.budget import UNNAMED, checked_payout, flows_from
-from dynfolio.problem.flows import Flow
 from dynfolio.problem.utilities import KINDS, Goal, objective_from
 
 _IN_MONEY = ("target", "mean", "floor", "reference")

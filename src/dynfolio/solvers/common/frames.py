@@ -98,6 +98,15 @@ def frames(problem: Problem) -> Frames:
     return Frames(origins, np.ascontiguousarray(turns.mT @ axes), inverses @ turns, relevance)
 
 
+def sample_frames(states: Floats) -> Frames:
+    """From paths' states (D + 1, N, k) alone, for a market with no known law. No axis is ranked."""
+    apart = states - states[:, :1]  # so that states which never differ have no variance at all
+    means = apart.mean(axis=1)
+    apart -= means[:, None]
+    axes, inverses, _ = _whitening(apart.mT @ apart / states.shape[1])
+    return Frames(states[:, 0] + means, np.ascontiguousarray(axes), inverses, np.zeros(means.shape))
+
+
 def _whitening(covariances: Floats) -> tuple[Floats, Floats, np.ndarray]:
     """Axes that give unit covariance, their inverses, and which of them vary (D + 1, 1, k)."""
     scales = np.sqrt(np.einsum("tii->ti", covariances))[:, :, None]

@@ -11,11 +11,13 @@ from typing import Self
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.market.scenarios import RecordedMarket
 from dynfolio.problem.ledger import Ledger
 from dynfolio.problem.paths import most_paths
 from dynfolio.problem.policy import Action, Policy, PolicyLike, State
 from dynfolio.problem.problem import Problem
-from dynfolio.problem.simulator import PathSampler, PeriodLike, follow
+from dynfolio.problem.simulation import Stream, seeded_generator, simulate
+from dynfolio.problem.simulator import PathSampler, PeriodLike, Replay, Stepping, follow
 from dynfolio.solvers.common.growth import log_growth_from
 
 _MOST_PLAIN_PATHS = 2**17  # a chance then has a standard error of at most 0.0014
@@ -50,6 +52,18 @@ class WealthAccounts:
             self.mean_weights[t] = period.weights.mean(axis=0)
         return self
 
+    def on_fresh_paths(
+        self, policy: PolicyLike, seed: int, run: int, stream: Stream = Stream.SCORING
+    ) -> Self:
+        """Follow a policy along the paths that `simulate` would draw, without keeping them."""
+        problem = self.problem
+        n_paths = self.wealth.shape[1]
+        if problem.decisions < problem.horizon or isinstance(problem.model, RecordedMarket):
+            paths = simulate(problem, n_paths, seed, run, stream)
+            return self.filled(policy, Replay(paths.between_decisions(problem)))
+        step = problem.stepper(seeded_generator(seed, run, stream))
+        return self.filled(policy, Stepping(problem, n_paths, step))
+
     @property
     def problem(self) -> Problem:
         return self.ledger.problem
@@ -66,7 +80,10 @@ class WealthAccounts:
         return np.exp(cash + self.log_growth[dates])
 
     def ask(self, policy: Policy, t: int, states: Floats) -> Action:
-        return policy.decide(t, State(states, self.ledger.held(t), self._told(t)[: len(states)]))
+        held = self.ledger.held(t)
+        if held is not None and len(held) < len(states):
+            held = held.repeat(len(states), axis=0)
+        return policy.decide(t, State(states, held, self._told(t)[: len(states)]))
 
     def enter(self, t: int, action: Action, period: PeriodLike) -> None:
         problem = self.problem
@@ -108,7 +125,7 @@ def log_growth_of(problem: Problem, weights: Floats, period: PeriodLike) -> Floa
     if problem.budget.index is not None:  # what cash earns is in both, and cancels
         return over_cash(weights) - over_cash(problem.budget.index) - problem.model.constant_cash
     earned = problem.continuation(period.next_states, over_cash(weights))
-    return problem.invested(period.states, earned)
+    return problem.invested(period.states, earned) + getattr(period, "cash", 0.0)
 
 
 def plain_paths(problem: Problem) -> int:

@@ -93,9 +93,9 @@ class Bundles(NamedTuple):
         return np.linalg.pinv(weighted @ monomials, _COLLINEAR, hermitian=True) @ weighted
 
 
-def anchors_among(states: Floats, count: int) -> Floats:
-    """Some of the paths' states (T + 1, N, k), spread over all of their range. Today's is first."""
-    start = states[0, :1]
+def anchors_among(states: Floats, today: Floats, count: int) -> Floats:
+    """Some of the paths' states (T + 1, N, k), spread over all of their range, after today's."""
+    start = today[None]
     if start.size == 0:
         return start
     n_dates, n_paths, k = states[1:].shape
@@ -103,9 +103,9 @@ def anchors_among(states: Floats, count: int) -> Floats:
     pool = np.vstack([start, pool])
     frame = Frame.around(pool)
     points = np.ascontiguousarray(((pool - frame.mean) @ frame.whitening).T)
-    # In one dimension, even gaps are best. In several they would leave the middle nearly empty.
-    n_usual = 1 if k == 1 else count // 2
-    usual = np.linspace(0, len(pool), min(n_usual, len(pool)), endpoint=False).astype(np.int64)
+    # Some are typical states, or a long tail would leave the middle nearly empty.
+    ranks = np.linspace(0, len(pool), min(count // (3 if k == 1 else 2), len(pool)), endpoint=False)
+    usual = ranks.astype(np.int64) if k > 1 else np.r_[0, points[0].argsort()[ranks.astype(int)]]
     return pool[_farthest_first(points, usual, count)]
 
 

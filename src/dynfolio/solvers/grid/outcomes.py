@@ -24,6 +24,12 @@ class Draws(NamedTuple):
     cash: Floats  # (A, Q), cash's log return
     states: Floats  # (A, Q, k)
 
+    @classmethod
+    def of(cls, chances: Floats, outcomes: Floats, n_assets: int) -> "Draws":
+        """From outcomes (A, Q, n + 1 + k) that have those three side by side."""
+        n = n_assets
+        return cls(chances, outcomes[..., :n], outcomes[..., n], outcomes[..., n + 1 :])
+
 
 class OneStepLaw(Protocol):
     changes_with_date: bool

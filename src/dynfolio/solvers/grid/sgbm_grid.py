@@ -7,34 +7,37 @@ each node of wealth at some of the paths' states, and `bundles` regresses the re
 """
 
 import math
+import statistics
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
-
-import numpy as np
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
+from dynfolio.market.model import Model
+from dynfolio.market.scenarios import RecordedMarket
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.problem.ledger import open_ledger
 from dynfolio.problem.paths import Paths
 from dynfolio.problem.problem import Problem
-from dynfolio.problem.simulation import seed_from
-from dynfolio.problem.simulator import Stepping
+from dynfolio.problem.simulation import Stream, seed_from
 from dynfolio.problem.utilities import Precommitted, Utility
 from dynfolio.solvers.base import Fit, SimulationMethod
 from dynfolio.solvers.common.wealth import WealthAccounts, plain_paths
 from dynfolio.solvers.grid.bundles import anchors_among
-from dynfolio.solvers.grid.outcomes import GaussianLaw
+from dynfolio.solvers.grid.learned_law import LearnedLaw
+from dynfolio.solvers.grid.outcomes import GaussianLaw, OneStepLaw
 from dynfolio.solvers.grid.policy import GridPolicy, GridRule
 from dynfolio.solvers.grid.recursion import Recursion, Sizes
+from dynfolio.solvers.grid.sampled_law import SampledLaw
 from dynfolio.solvers.grid.thresholds import precommitted_rules
 
 _PATHS = 2**10  # they only show where the states go
 _CELL = 0.25
 _OWN_CELL = 0.1  # for a user's utility, which may have kinks in several places
+_OWN_CELL_WITH_NO_STATES = 0.02  # one anchor leaves time for more nodes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +80,6 @@ class SGBMGrid(SimulationMethod):
     rule_type: ClassVar[type] = GridRule
     policy_type: ClassVar[type | None] = GridPolicy
     serves: ClassVar[frozenset[Feature]] = frozenset(Feature) - {
-        Feature.OTHER_MARKET,
         Feature.SPENDING,
         Feature.LEVERAGE,
         Feature.BUY_AND_HOLD,
@@ -109,7 +111,8 @@ class SGBMGrid(SimulationMethod):
         model = problem.model
         n_terms = monomial_count(model.n_states, 2)
         n_anchors = min(self._anchors(problem), n_paths * problem.horizon)
-        if model.n_states and n_anchors < self._bundles(problem) * n_terms:
+        is_chosen = self.bundles or self.anchors or not isinstance(model, RecordedMarket)
+        if model.n_states and is_chosen and n_anchors < self._bundles(problem) * n_terms:
             raise InputError(
                 f"{self.name} fits {n_terms} coefficients in each of {self._bundles(problem)} "
                 f"bundle(s), but has only {n_anchors} anchors: raise anchors and n_paths, or "
@@ -120,16 +123,20 @@ class SGBMGrid(SimulationMethod):
             raise InputError(f"{self.name} would take too much memory: lower anchors or outcomes")
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
-        recursion = self._recursion(problem, paths, parallel_map)
+        anchors = anchors_among(paths.states, problem.start, self._anchors(problem))
+        seed = seed_from(paths)
+        law = _law_of(problem, anchors, seed)
+        recursion = Recursion(problem, law, anchors, self._sizes(problem, anchors), parallel_map)
         if not isinstance(problem.objective, Precommitted):
             return Fit(GridPolicy(problem, self, recursion.solve(problem.objective).rules), {})
 
         def mean_of(rules: list[GridRule], n_sets: int) -> float:
-            generator = np.random.default_rng(seed_from(paths))
             policy = GridPolicy(problem, self, rules)
-            return sum(_mean_wealth(policy, generator) for _ in range(n_sets)) / n_sets
+            return statistics.fmean(_mean_wealth(policy, seed, run) for run in range(n_sets))
 
-        coarse = self.refined_by(0.5)._recursion(problem, paths, parallel_map)
+        rough = self.refined_by(0.5)
+        fewer = anchors_among(paths.states, problem.start, rough._anchors(problem))[: len(anchors)]
+        coarse = Recursion(problem, law, fewer, rough._sizes(problem, fewer), parallel_map)
         rules = precommitted_rules(problem.objective, coarse, recursion, mean_of)
         return Fit(GridPolicy(problem, self, rules), {})
 
@@ -140,13 +147,15 @@ class SGBMGrid(SimulationMethod):
         """The same method, that much finer."""
         return replace(self, refine=min(max(self.refine * factor, 0.25), 8))
 
-    def _recursion(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Recursion:
-        law = GaussianLaw(problem)
-        anchors = anchors_among(paths.states, self._anchors(problem))
-        cell = self.cell or (_OWN_CELL if isinstance(problem.objective, Utility) else _CELL)
-        cell /= math.sqrt(self.refine)
-        sizes = Sizes(self._bundles(problem), self._outcomes(problem), cell)
-        return Recursion(problem, law, anchors, sizes, parallel_map)
+    def _sizes(self, problem: Problem, anchors: Floats) -> Sizes:
+        """Few scenarios, or states with few values, may give fewer anchors than were wanted."""
+        bundles = self._bundles(problem)
+        if self.bundles is None:
+            bundles = math.ceil(bundles * len(anchors) / self._anchors(problem))
+        cell = self.cell or _CELL
+        if self.cell is None and isinstance(problem.objective, Utility):
+            cell = _OWN_CELL if problem.model.n_states else _OWN_CELL_WITH_NO_STATES
+        return Sizes(bundles, self._outcomes(problem), cell / math.sqrt(self.refine))
 
     def _bundles(self, problem: Problem) -> int:
         usual = {0: 1, 1: 8, 2: 5}.get(problem.model.n_states, 3)
@@ -167,10 +176,18 @@ class SGBMGrid(SimulationMethod):
         return math.ceil((self.outcomes or usual) * self.refine)
 
 
-def _mean_wealth(policy: GridPolicy, generator: np.random.Generator) -> float:
-    """At the horizon, on one set of paths."""
+def _law_of(problem: Problem, anchors: Floats, seed: int) -> OneStepLaw:
+    market = problem.scaled_market
+    if isinstance(market, Model):
+        return GaussianLaw(problem)
+    if isinstance(market, RecordedMarket):
+        return LearnedLaw(market.evidence(problem.horizon), len(anchors))
+    return SampledLaw(problem, anchors, seed)
+
+
+def _mean_wealth(policy: GridPolicy, seed: int, run: int) -> float:
+    """At the horizon, on one set of paths that no score uses."""
     problem = policy.problem
-    n_paths = plain_paths(problem)
+    n_paths = problem.model.available(plain_paths(problem), for_scoring=False)
     accounts = WealthAccounts(open_ledger(problem), n_paths)
-    accounts.filled(policy, Stepping(problem, n_paths, problem.stepper(generator)))
-    return float(accounts.wealth[-1].mean())
+    return float(accounts.on_fresh_paths(policy, seed, run, Stream.PILOT).wealth[-1].mean())

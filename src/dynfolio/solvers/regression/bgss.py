@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from dynfolio.core.features import Feature
 from dynfolio.solvers.regression.expectations import Expectation
-from dynfolio.solvers.regression.global_regression import GlobalRegression
+from dynfolio.solvers.regression.global_regression import FROM_PATHS_ALONE, GlobalRegression
 from dynfolio.solvers.regression.taylor_method import TaylorMethod
 
 
@@ -41,7 +41,7 @@ class BGSS(TaylorMethod):
     """
 
     name: ClassVar[str] = "bgss"
-    serves: ClassVar[frozenset[Feature]] = TaylorMethod.serves | {Feature.MOVING_VOLATILITY}
+    serves: ClassVar[frozenset[Feature]] = TaylorMethod.serves | FROM_PATHS_ALONE
 
     def expectation(self) -> Expectation:
         """One regression over all paths, on today's states."""

@@ -3,11 +3,15 @@
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.features import Feature
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.common.frames import Frames
 from dynfolio.solvers.regression.blocks import PathBlock
 from dynfolio.solvers.regression.expectations import Forecast
+
+# What a method serves because it needs only paths, and nothing of their law
+FROM_PATHS_ALONE = frozenset({Feature.MOVING_VOLATILITY, Feature.OTHER_MARKET})
 
 
 class GlobalRegression:

@@ -28,7 +28,7 @@ from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.problem.paths import InSample, Paths
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.base import Fit, FittedPolicy, SimulationMethod
-from dynfolio.solvers.common.frames import Frames, frames, whiten
+from dynfolio.solvers.common.frames import Frames, frames, sample_frames, whiten
 from dynfolio.solvers.common.growth import dominant
 from dynfolio.solvers.regression.blocks import (
     PathBlock,
@@ -127,7 +127,8 @@ class RegressionMethod(SimulationMethod):
 
     def fit(self, problem: Problem, paths: Paths, parallel_map: ParallelMap) -> Fit:
         """Run the recursion on paths that have one step for each decision."""
-        layout = frames(problem)
+        is_gaussian = Feature.OTHER_MARKET not in problem.features
+        layout = frames(problem) if is_gaussian else sample_frames(paths.states)
         forecasts = self.expectation().forecasts(problem, layout)
         recursion = _Recursion(self, problem, paths, layout, forecasts, parallel_map, Counter())
         return recursion.run()
@@ -189,7 +190,10 @@ class _Recursion:
         unfitted = np.zeros(self.paths.n_paths)  # what paths earned and value iteration left out
         tomorrow = self._whitened(problem.decisions)
         for t in progress.steps("Solving", range(problem.decisions)[::-1]):
-            date = self._bundle(t, problem.continuation(states[t + 1], values), tomorrow)
+            continuation = problem.continuation(states[t + 1], values)
+            if self.paths.cash is not None:
+                continuation = continuation + self.paths.cash[t]
+            date = self._bundle(t, continuation, tomorrow)
             rule, outcome, mean = self._step(date)
             rules.append(rule)
             mean_weights.append(mean)
@@ -261,7 +265,8 @@ class _Recursion:
         """Follow the rule on every path. Returns their values (N,) and their mean weights (n,)."""
         realised = np.empty(self.paths.n_paths)
         floor = self.problem.region.floor
-        shared = self._initial_weights(date, optimiser, rule) if date.t == 0 else None
+        is_one_state = date.t == 0 and (self.paths.cash is None or not date.today.any())
+        shared = self._initial_weights(date, optimiser, rule) if is_one_state else None
 
         def invest(block: PathBlock) -> tuple[Floats, int]:
             points = block.span.points

@@ -26,7 +26,7 @@ from dynfolio.problem.problem import Problem
 from dynfolio.solvers.common.growth import floored_log, ruin_extension, shortfall
 from dynfolio.solvers.regression.blocks import PathBlock
 from dynfolio.solvers.regression.expectations import Conditioning, Expectation, expected_basis
-from dynfolio.solvers.regression.global_regression import GlobalRegression
+from dynfolio.solvers.regression.global_regression import FROM_PATHS_ALONE, GlobalRegression
 from dynfolio.solvers.regression.recursion import OptimiserLike, RegressionMethod
 
 # Per asset, by the number of assets. Long only, that makes steps of 1 %, 2.5 % and 5 %, and keeps
@@ -68,7 +68,7 @@ class VBB(RegressionMethod):
     grid_points: int | None = None
 
     name: ClassVar[str] = "vbb"
-    serves: ClassVar[frozenset[Feature]] = RegressionMethod.serves | {Feature.MOVING_VOLATILITY}
+    serves: ClassVar[frozenset[Feature]] = RegressionMethod.serves | FROM_PATHS_ALONE
 
     def __post_init__(self) -> None:
         super().__post_init__()

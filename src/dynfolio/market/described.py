@@ -1,0 +1,116 @@
+"""Markets that are too large for a file, or are code. A file keeps only their description."""
+
+import hashlib
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dynfolio.core import checks, limits
+from dynfolio.core.arrays import Floats
+from dynfolio.core.errors import InputError
+from dynfolio.core.lazy import lazy
+from dynfolio.market.base import Market, Step
+from dynfolio.market.model import Model
+
+LEAST_GROWTH = 1e-12  # stands for a total loss, so that its log is finite
+
+
+class DescribedMarket(Market):
+    """Any market but a Gaussian model. Cash's return comes with each path."""
+
+    kind: ClassVar[str]
+    risk_free_rate = 0.0
+    _start: Floats
+
+    @abstractmethod
+    def contents(self) -> Iterable[Floats]:
+        """Arrays that differ if the market does."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """What it is, in a few words."""
+
+    def default_start(self) -> Floats:
+        return self._start.copy()
+
+    @lazy
+    def digest(self) -> str:
+        digest = hashlib.sha256()
+        for values in self.contents():
+            for part in np.atleast_2d(values):
+                digest.update(np.ascontiguousarray(part).data)
+        return digest.hexdigest()[:16]
+
+    def fingerprint(self) -> bytes:
+        return self.digest.encode()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "description": self.description,
+            "digest": self.digest,
+            "periods_per_year": self.periods_per_year,
+            "assets": list(self.assets),
+            "states": list(self.states),
+            "series": list(self.series),
+            "initial_state": self._start.tolist(),
+            "source": dict(self.source or {}),
+        }
+
+    def _name(
+        self,
+        periods_per_year: float,
+        assets: Sequence[str] | int,
+        states: Sequence[str] | int,
+    ) -> None:
+        """Each of `assets` and `states` is its names, or how many there are."""
+        self.periods_per_year = checks.positive("periods_per_year", periods_per_year)
+        self.assets = checks.names("assets", _numbered("asset", assets), limits.ASSETS)
+        self.states = checks.names("states", _numbered("state", states), limits.STATES, least=0)
+
+    def __repr__(self) -> str:
+        return f"<{self.description}: {', '.join(self.assets)}>"
+
+
+class StoredMarket(DescribedMarket):
+    """What a policy or a result records of such a market. It has names, and no paths."""
+
+    def __init__(self, plain: Mapping[str, Any]) -> None:
+        self._plain = dict(plain)
+        self._name(plain["periods_per_year"], plain["assets"], plain["states"])
+        self.series = tuple(plain["series"])
+        self.source = plain["source"]
+        self._start = np.array(plain["initial_state"], dtype=float)
+        self.digest = plain["digest"]
+
+    @property
+    def description(self) -> str:
+        return str(self._plain["description"])
+
+    def contents(self) -> Iterable[Floats]:
+        return ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self._plain)
+
+    def stepper(self, generator: np.random.Generator, horizon: int) -> Step:
+        raise InputError(
+            f"a stored file only describes its market, {self.description}: load that again, and "
+            "state the problem on it. In a study, take the workflow from a new `dynfolio init`"
+        )
+
+
+def market_from_dict(plain: Mapping[str, Any]) -> Market:
+    """The inverse of `to_dict`, as far as a file can hold a market."""
+    return StoredMarket(plain) if "kind" in plain else Model.from_dict(plain)
+
+
+def log_growth(simple_returns: Floats) -> Floats:
+    return np.log1p(np.maximum(simple_returns, LEAST_GROWTH - 1))
+
+
+def _numbered(kind: str, given: Sequence[str] | int) -> Sequence[str]:
+    return [f"{kind}{place + 1}" for place in range(given)] if isinstance(given, int) else given
