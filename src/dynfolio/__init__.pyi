@@ -6,6 +6,9 @@ from .core.errors import DynfolioWarning as DynfolioWarning
 from .core.errors import InputError as InputError
 from .core.errors import NumericalError as NumericalError
 from .data.positions.reading import load_portfolio as load_portfolio
+from .data.scenarios.history import bootstrap as bootstrap
+from .data.scenarios.history import history_windows as history_windows
+from .data.scenarios.reading import load_scenarios as load_scenarios
 from .estimation.assuming import assume as assume
 from .estimation.backtesting import backtest as backtest
 from .estimation.fitting import FittedModel as FittedModel

@@ -76,10 +76,18 @@ def test_a_tree_is_scored_as_its_leaves_add_up(stated):
 
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - {"sgbm-grid"}))
 def test_a_method_refuses_by_name_what_its_mathematics_cannot_serve(method):
-    with pytest.raises(InputError, match="a market that is not a Gaussian model"):
-        solve(Problem(Coin(), 4, 3), method)
+    if method not in ("bgss", "vbb"):  # which need only paths
+        with pytest.raises(InputError, match="a market that is not a Gaussian model"):
+            solve(Problem(Coin(), 4, 3), method)
     with pytest.raises(InputError, match="an objective other than power utility"):
         solve(Problem(PAPER, horizon=3, objective=Exponential()), method)
+
+
+@pytest.mark.parametrize("method", ["bgss", "vbb", "sgbm-grid"])
+def test_a_market_that_only_takes_steps_is_solved(method):
+    ratio = ((UP - 1) / (1 - DOWN)) ** (1 / 4)  # of wealth after a rise to that after a fall
+    best = (ratio - 1) / (UP - 1 + ratio * (1 - DOWN))
+    assert solve(Problem(Coin(), 4, 3), method).weights[0] == pytest.approx(best, abs=0.02)
 
 
 def test_so_does_anything_else_that_asks_for_the_law_or_the_power():

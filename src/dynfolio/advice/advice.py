@@ -1,7 +1,7 @@
 """A solution with its scores, bound, rivals and hedging demand, and what it can expect."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ import numpy as np
 from dynfolio.advice.allocation import asset_table
 from dynfolio.advice.json_values import plain_values
 from dynfolio.advice.limits import Standing, is_allowed, score_without_limits, standings
+from dynfolio.advice.out_of_market import OtherMarket, OutOfMarket, tested_in
 from dynfolio.advice.projection import Projection, project, standard_errors
 from dynfolio.advice.trade_list import TradeList
 from dynfolio.advice.volatility import VolatilitySummary, moves_returns, volatility_summary
@@ -27,6 +28,7 @@ from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.score import Score
 from dynfolio.evaluation.simulated import Turnover, expected_turnover
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.model import Model
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.solution import Solution
 
@@ -59,6 +61,8 @@ class Advice(Displayed):
         If a portfolio was given, today's trades in money. Else None.
     threads
         How many cores `save_report` uses.
+    test_on
+        The other markets in which it is tested. `tests` has the results.
     """
 
     solution: Solution
@@ -68,6 +72,7 @@ class Advice(Displayed):
     without_costs: "Advice | None" = None
     trade_list: TradeList | None = None
     threads: int = 1
+    test_on: Sequence[OtherMarket] = ()
 
     @property
     def problem(self) -> Problem:
@@ -95,6 +100,11 @@ class Advice(Displayed):
     def cost_now(self) -> float:
         """What today's trades cost, as a share of today's wealth."""
         return float(self.saved * np.abs(self.trades) @ self.problem.cost_rates)
+
+    @cached_property
+    def tests(self) -> list[OutOfMarket]:
+        """For each market of `test_on`: the `scores` of the policy and its rivals there."""
+        return [tested_in(other, self) for other in self.test_on]
 
     @cached_property
     def outcomes(self) -> Outcomes:
@@ -149,7 +159,12 @@ class Advice(Displayed):
     @cached_property
     def today(self) -> Today:
         """The date of the start, and where its states lie in the fitted history."""
-        return today(self.problem.gaussian, self.problem.start)
+        model = self.problem.model
+        return (
+            today(model, self.problem.start)
+            if isinstance(model, Model)
+            else Today(None, None, None)
+        )
 
     @cached_property
     def volatility(self) -> VolatilitySummary | None:

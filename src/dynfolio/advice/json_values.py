@@ -11,7 +11,7 @@ from dynfolio.advice.limits import is_allowed, may_drift_out
 from dynfolio.core.arrays import finite_or_none
 from dynfolio.core.features import Feature
 from dynfolio.estimation import provenance
-from dynfolio.evaluation.measures import measures
+from dynfolio.evaluation.measures import gain, measures
 from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.score import Score
 from dynfolio.problem.spending import Spending
@@ -61,6 +61,8 @@ def _shared_values(advice: Advice) -> dict[str, Any]:
         "no_bound_reason": advice.certificate.reason,
         "bound_is_loose": advice.certificate.loose,
         "diagnostics": dict(solution.diagnostics),
+        **({"test_on": [test.to_dict() for test in advice.tests]} if advice.test_on else {}),
+        **({"market": model["description"], "notes": market.notes} if "kind" in model else {}),
     }
 
 
@@ -75,6 +77,7 @@ def wealth_values(advice: WealthAdvice) -> dict[str, Any]:
         **_measured(advice.score),
         **trading,
         "invested": advice.problem.budget.invested_today,
+        "advises_constant_mix": advice.unproven is not None,
         "scoring_paths": advice.score.n_paths,
         "threshold": finite_or_none(getattr(advice.solution.policy, "threshold", None)),
         "finer_solve": finer
@@ -89,11 +92,21 @@ def wealth_values(advice: WealthAdvice) -> dict[str, Any]:
                 "last_weights": rival.score.accounts.mean_weights[-1].tolist(),
                 **rival.score.to_dict(),
                 **_measured(rival.score),
+                **_gain_over(advice, rival),
                 "extra_wealth": finite_or_none(advice.extra_wealth[rival.name]),
             }
             for rival in advice.rivals
         },
         "cautions": list(map(str, advice.cautions)),
+    }
+
+
+def _gain_over(advice: WealthAdvice, rival: Any) -> dict[str, Any]:
+    value, error = gain(advice.score, rival.score)
+    return {
+        "gain": finite_or_none(value),
+        "gain_se": finite_or_none(error),
+        "gain_bp": finite_or_none(advice.gain_bp(rival)),
     }
 
 

@@ -1,13 +1,14 @@
 """Make the advice: first what to do today, and then its scores and rivals, side by side."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
 from dynfolio.advice.advice import Advice
+from dynfolio.advice.out_of_market import other_markets
 from dynfolio.advice.trade_list import TradeList, after_todays_flows, check_portfolio, trade_list
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import DynfolioWarning, NumericalError
@@ -20,6 +21,7 @@ from dynfolio.evaluation.score import (
     unread_score,
     warn_of_disagreement,
 )
+from dynfolio.market.base import Market
 from dynfolio.numerics.processes import process_map
 from dynfolio.problem.portfolio import Portfolio
 from dynfolio.problem.problem import DYNAMIC
@@ -36,6 +38,7 @@ def advise(
     with_rivals: bool = True,
     portfolio: Portfolio | None = None,
     threads: int = 1,
+    test_on: Market | Sequence[Market] = (),
 ) -> Advice:
     """Score a solution against simple rivals, and bound how far it is from the optimum.
 
@@ -51,6 +54,9 @@ def advise(
         What is held in money, from `load_portfolio`. The advice then has a `trade_list`.
     threads
         How many cores to use, for the rivals and for a report. No number depends on it.
+    test_on
+        Other markets in which to score the same policy and rivals. Assets and states are matched by
+        name. The advice then has `tests`.
 
     Returns
     -------
@@ -72,7 +78,9 @@ def advise(
     >>> all(advice.gain_bp(rival) > 0 for rival in advice.rivals)
     True
     """
-    return completed(first_advice(solution, seed, portfolio, threads), with_rivals)
+    others = other_markets(solution.policy.problem, test_on, seed)
+    first = first_advice(solution, seed, portfolio, threads)
+    return completed(replace(first, test_on=others), with_rivals)
 
 
 def first_advice(
@@ -83,13 +91,9 @@ def first_advice(
     threads = checks.integer("threads", threads, 1, limits.THREADS)
     if is_own(solution.policy.method):  # it was not written to be called from several at once
         threads = 1
-    orders = None
-    if portfolio is not None:
-        check_portfolio(problem, portfolio)
-        portfolio = after_todays_flows(problem, portfolio)
-        orders = trade_list(problem, solution.weights, solution.spending or 0.0, portfolio)
     if is_scored_by_wealth(problem, solution.policy):
-        return _by_wealth(solution, seed, orders, threads)
+        return replace(_by_wealth(solution, seed, portfolio), threads=threads)
+    orders = _orders(solution, portfolio)
     score = unread_score(solution, advice_scoring_paths(problem), seed)
     if problem.costs:
         free = first_advice(without_costs(solution), seed)
@@ -98,18 +102,28 @@ def first_advice(
     return Advice(solution, score, [], hedges, None, orders, threads)
 
 
-def _by_wealth(solution: Solution, seed: int, orders: TradeList | None, threads: int) -> Advice:
+def _by_wealth(solution: Solution, seed: int, portfolio: Portfolio | None) -> Advice:
     """No method plans for costs here, so without them the policy is the same."""
-    from dynfolio.advice.wealth_advice import WealthAdvice  # most problems do not need it
+    from dynfolio.advice.wealth_advice import WealthAdvice, proven  # most problems do not need it
 
     problem = solution.policy.problem
-    score = cast(WealthScore, unread_score(solution, seed=seed))
+    solution, score, rivals, unproven = proven(solution, seed)
     no_hedges = np.zeros(problem.model.n_assets)
     free = None
     if problem.costs:
         free_score = score.of(solution.policy, problem.quietly(costs=None))
         free = WealthAdvice(solution, free_score, [], no_hedges)
-    return WealthAdvice(solution, score, [], no_hedges, free, orders, threads)
+    orders = _orders(solution, portfolio)
+    return WealthAdvice(solution, score, rivals, no_hedges, free, orders, unproven=unproven)
+
+
+def _orders(solution: Solution, portfolio: Portfolio | None) -> TradeList | None:
+    if portfolio is None:
+        return None
+    problem = solution.policy.problem
+    check_portfolio(problem, portfolio)
+    portfolio = after_todays_flows(problem, portfolio)
+    return trade_list(problem, solution.weights, solution.spending or 0.0, portfolio)
 
 
 def completed(first: Advice, with_rivals: bool) -> Advice:
@@ -117,7 +131,8 @@ def completed(first: Advice, with_rivals: bool) -> Advice:
     if isinstance(first.score, WealthScore):
         _ = first.score.value  # a faulty policy should fail here
         can_race = with_rivals and not first.problem.region.allows_ruin
-        advice = replace(first, rivals=wealth_rivals(first.score) if can_race else [])
+        found = (first.rivals or wealth_rivals(first.score)) if can_race else []
+        advice = replace(first, rivals=found)
     else:
         advice = replace(first, rivals=_rivals(first, with_rivals))
     warn_of_disagreement(advice.score)

@@ -1,9 +1,10 @@
 """Advice that is judged by final wealth: for any objective, with flows, an index or a menu."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,14 +14,18 @@ from dynfolio.core import progress
 from dynfolio.core.errors import DynfolioError
 from dynfolio.core.money import short_money
 from dynfolio.evaluation.measures import Measure, extra_wealth, gain, measures, runs_out
-from dynfolio.evaluation.rivals import Rival
-from dynfolio.evaluation.score import WealthScore
+from dynfolio.evaluation.rivals import Rival, wealth_rivals
+from dynfolio.evaluation.score import WealthScore, unread_score
+from dynfolio.market.scenarios import Scenarios
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.policy import ConstantMix
+from dynfolio.problem.problem import DYNAMIC
 from dynfolio.problem.utilities import MeanVariance, Precommitted, Tail, reaches
+from dynfolio.solvers.choosing import is_own
 from dynfolio.solvers.grid.policy import GridPolicy
-from dynfolio.solvers.grid.sgbm_grid import SGBMGrid
-from dynfolio.solvers.solution import solve
+from dynfolio.solvers.grid.sgbm_grid import SGBMGrid, constant_policy
+from dynfolio.solvers.registry import METHODS
+from dynfolio.solvers.solution import Solution, solution_of, solve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +34,8 @@ _FINER = 1.5  # which takes about three times as long
 _NEXT_TO_NEVER = 1e-3  # a chance
 _STANDARD_ERRORS = 3  # by which a rival must lead, to be said to
 _BEATEN = 1e-3  # of the problem's money: a smaller lead is within what any grid loses
+_CONFIDENCE = 0.95  # that a gain is not luck
+_SAME_WEIGHT = 1e-4
 _FEW_PATHS = 2**11  # enough to show whether the safe mix always reaches a target
 _TARGETS = (0.15, 0.35, 0.65, 1.0, 1.6, 2.8)  # of the advice's own, above what is safe
 _TAIL_WEIGHTS = (0.1, 0.3, 0.5, 0.7, 1.0)
@@ -47,6 +54,7 @@ class WealthAdvice(Advice):
     """What `advise` found for a problem that needs `sgbm-grid`. It has no hedging demand."""
 
     score: WealthScore
+    unproven: Measure | None = None  # the gain of a policy that was set aside for the constant mix
 
     @property
     def saved(self) -> float:
@@ -74,6 +82,8 @@ class WealthAdvice(Advice):
     @cached_property
     def finer(self) -> Finer | None:
         """A finer solve by `sgbm-grid`, on the same fresh paths. None if there can be none."""
+        if self.unproven:
+            return None
         policy = self.solution.policy
         problem = self.problem
         method = SGBMGrid()
@@ -113,6 +123,13 @@ class WealthAdvice(Advice):
         problem = self.problem
         objective = problem.objective
         found = []
+        if self.unproven:
+            found.append(
+                "there are too few scenarios to show that any policy beats a constant mix, so the "
+                f"advice is that mix. On the {self.score.n_paths:,} that were held out, the policy "
+                f"that was learned gains {self.unproven.value / (self.unproven.error or 1):z.1f} "
+                f"standard errors over it, and {_proof(self.score):.1f} would be needed"
+            )
         is_out = runs_out(self.score)
         if is_out.any(axis=0).mean() > 1 - _NEXT_TO_NEVER:
             year = np.median(is_out.argmax(axis=0)) / problem.model.periods_per_year
@@ -143,7 +160,7 @@ class WealthAdvice(Advice):
         return [*self.remarks, *super().cautions]
 
     def defeats(self) -> Iterator[str]:
-        for rival in self.rivals:
+        for rival in () if self.unproven else self.rivals:
             lead, error = gain(_score_of(rival), self.score)
             if lead > _STANDARD_ERRORS * error:
                 spare = -self.extra_wealth[rival.name]
@@ -173,6 +190,38 @@ class WealthAdvice(Advice):
         return replace(
             self.score.of(safe, free), n_paths=min(self.score.n_paths, _FEW_PATHS)
         ).final_wealth
+
+
+def proven(
+    solution: Solution, seed: int
+) -> tuple[Solution, WealthScore, list[Rival], Measure | None]:
+    """On scenarios, the best constant mix replaces a policy that does not clearly beat it.
+
+    With the solution come its score, any rivals that were found, and the gain that fell short.
+    """
+    problem = solution.policy.problem
+    score = cast(WealthScore, unread_score(solution, seed=seed))
+    method = solution.policy.method
+    is_learned = method.name in METHODS and not is_own(method) and problem.strategy == DYNAMIC
+    if not (isinstance(problem.model, Scenarios) and is_learned) or problem.region.allows_ruin:
+        return solution, score, [], None
+    mix, *_ = rivals = wealth_rivals(score)
+    lead = gain(score, _score_of(mix))
+    is_the_mix = lead == (0, 0) and np.allclose(solution.weights, mix.weights, atol=_SAME_WEIGHT)
+    if lead.value > _proof(score) * lead.error or is_the_mix:
+        return solution, score, rivals, None
+    threshold = (
+        score.yardstick.reference_point if isinstance(problem.objective, MeanVariance) else None
+    )
+    policy = constant_policy(problem, mix.weights, threshold or math.nan)
+    return solution_of(policy, {}, solution.paths), score.of(policy), rivals, lead
+
+
+def _proof(score: WealthScore) -> float:
+    """The standard errors that a gain must come to, by Student's t."""
+    from scipy.special import stdtrit  # slow to import
+
+    return float(stdtrit(score.n_paths - 1, _CONFIDENCE))
 
 
 def _score_of(rival: Rival) -> WealthScore:

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -53,6 +54,7 @@ def solve(
     """Find what to hold today, and how much that is worth."""
     import dynfolio
     from dynfolio.advice.making import first_advice
+    from dynfolio.advice.out_of_market import other_markets
     from dynfolio.cli.terminal import show_json, show_written
     from dynfolio.files.atomic import check_outputs
     from dynfolio.reporting.progress_line import show_progress
@@ -72,14 +74,16 @@ def solve(
     preface = config.preface()
     with _compiling_ahead(stated.problem, n_threads), blaming_if_own(stated.method):
         with show_progress("Solving"):
+            others = other_markets(stated.problem, stated.test_on, stated.seed)
             solution = dynfolio.solve(
                 stated.problem,
                 **stated.settings,
                 threads=n_threads if repays_threads else 1,
             )
-            if save_policy:
-                dynfolio.save_policy(solution.policy, save_policy)
             first = first_advice(solution, stated.seed, stated.portfolio, n_threads)
+            first = replace(first, test_on=others)
+            if save_policy:
+                dynfolio.save_policy(first.solution.policy, save_policy)
         advice = _for_programs(first, rivals) if as_json else _for_people(first, rivals, preface)
         _write(advice, trades, report, preface)
     if as_json:
@@ -142,7 +146,8 @@ def _refuse_data(*files: Path | str | None) -> None:
         if Path(file).suffix.lower() in _DATA_SUFFIXES:
             raise InputError(
                 f"{file} holds data: make a model file from it with `dynfolio fit`, or from a "
-                "table of expected returns with `dynfolio assume`"
+                "table of expected returns with `dynfolio assume`. Scenarios go in a mandate, as "
+                "`model: {scenarios: FILE}`"
             )
 
 

@@ -22,6 +22,7 @@ from dynfolio.evaluation.simulated import (
     replayed,
     roll_out,
 )
+from dynfolio.market.scenarios import Scenarios
 from dynfolio.problem.adapters import as_policy, matched
 from dynfolio.problem.agreement import disagreement
 from dynfolio.problem.ledger import open_ledger
@@ -421,6 +422,13 @@ def _score(
             "spending is valued under the tilted law, which needs a Gaussian model and a policy "
             "that does not depend on wealth"
         )
+    market = problem.model
+    if isinstance(market, Scenarios) and isinstance(policy, FittedPolicy):
+        if market.held_out > (unseen := market.unseen_share(policy.problem.model)):
+            raise InputError(
+                f"some of these scenarios taught the policy, so they cannot score it: hold out "
+                f"{unseen:g} of them, as its own market does"
+            )
     usual = plain_paths if is_plain else scoring_paths
     count = checked_path_count(
         problem, usual(problem) if n_paths is None else n_paths, for_scoring=True

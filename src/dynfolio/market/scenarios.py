@@ -13,11 +13,12 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError
 from dynfolio.core.lazy import lazy
-from dynfolio.market.base import Step
+from dynfolio.market.base import Market, Step
 from dynfolio.market.described import DescribedMarket, log_growth
 
 HELD_OUT = 0.25  # which costs a policy little, and leaves its score twice the error of all
 
+_SAME_RETURN = 1e-4  # to the digits that files keep
 _LEAST_SCENARIOS = 8  # of which two are then held out
 
 
@@ -128,7 +129,13 @@ class Scenarios(RecordedMarket):
     @property
     def description(self) -> str:
         name = (self.source or {}).get("name")
-        return f"{self.n_scenarios:,} scenarios" + (f" from {name}" if name else "")
+        what = "windows" if self.are_windows else "scenarios"
+        return f"{self.n_scenarios:,} {what}" + (f" from {name}" if name else "")
+
+    @property
+    def are_windows(self) -> bool:
+        """Whether they are overlapping runs of one history, and so far from independent."""
+        return bool((self.source or {}).get("windows"))
 
     def contents(self) -> Iterable[Floats]:
         parts = [self.returns, self.cash_returns, self.state_paths, np.array(self.held_out)]
@@ -142,9 +149,22 @@ class Scenarios(RecordedMarket):
     def counted_in(self, series: str) -> Self:
         return self._copy(_unit=self.series_returns(series))
 
-    def for_testing(self) -> Self:
-        """The same scenarios, all held out, for a policy that was found elsewhere."""
-        return self._copy(held_out=1.0)
+    def holding_out(self, share: float) -> Self:
+        """The same scenarios, with another share held out."""
+        return self._copy(held_out=share)
+
+    def unseen_share(self, teacher: Market) -> float:
+        """The share that can score a policy from another market: all, unless that has these too."""
+        if not isinstance(teacher, Scenarios) or teacher.n_scenarios != self.n_scenarios:
+            return 1.0
+        stride = max(round(self.periods_per_year / teacher.periods_per_year), 1)
+        firsts = (1 + self.returns[:stride]).prod(axis=0) - 1
+        apart = np.abs(firsts - teacher.returns[0, :, :1]).max(axis=0)
+        return (
+            teacher.held_out
+            if apart.min() < _SAME_RETURN and np.ptp(teacher.returns[0, :, 0])
+            else 1.0
+        )
 
     def check_serves(self, horizon: int, initial_state: object) -> None:
         if horizon > self.horizon:
@@ -216,7 +236,7 @@ class Scenarios(RecordedMarket):
         if not 0 < self.held_out <= 1:
             raise InputError(f"held_out is a share above 0 and up to 1, not {self.held_out:g}")
         checks.integer("the number of periods", self.horizon, 1, limits.HORIZON)
-        least = _LEAST_SCENARIOS if self.held_out < 1 else 1
+        least = _LEAST_SCENARIOS if self.held_out < 1 else 2
         checks.integer("the number of scenarios", self.n_scenarios, least, limits.PATHS)
         check_size(self.returns.size + self.state_paths.size, "the scenarios")
 
@@ -225,13 +245,7 @@ class Scenarios(RecordedMarket):
         if values.shape not in ((), shape):
             raise InputError(f"{name} has shape {values.shape}, but needs {shape} or one number")
         values = np.broadcast_to(values, shape)
-        if not (values.min() >= -1 and values.max() < math.inf):
-            refuse_gaps(name, values, self.labels)
-            scenario, period = np.argwhere(values.T < -1)[0]
-            raise InputError(
-                f"{name} returns {values[period, scenario]:g} in {self.labels.of(period + 1, scenario)}, "
-                "a loss past 100 %: returns are simple, and fractions"
-            )
+        refuse_losses(name, values, self.labels)
         return values
 
 
@@ -290,6 +304,17 @@ def check_size(n_values: int, what: object) -> None:
         raise InputError(
             f"{what} have about {n_values:,} numbers, above the limit of "
             f"{limits.SCENARIO_VALUES:,}: keep fewer scenarios, dates or series"
+        )
+
+
+def refuse_losses(name: str, returns: Floats, labels: Labels) -> None:
+    """Any gap in simple returns (T, N), or a loss of more than everything."""
+    if not (returns.min() >= -1 and returns.max() < math.inf):
+        refuse_gaps(name, returns, labels)
+        scenario, period = np.argwhere(returns.T < -1)[0]
+        raise InputError(
+            f"{name} returns {returns[period, scenario]:.0%} in {labels.of(period + 1, scenario)}, "
+            "which is a loss past 100%"
         )
 
 

@@ -12,6 +12,7 @@ so a `ledger` then takes the place of `value`.
 import math
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
@@ -58,6 +59,16 @@ _MAX_EXPONENT = 700  # e^709 is the largest float
 _LEFT_OUT: Any = None
 
 _is_quiet = ContextVar("is_quiet", default=False)  # a filter of warnings would bind every thread
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Problems that are made within give no warnings."""
+    before = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(before)
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,11 +301,8 @@ class Problem:
 
     def quietly(self, **changes: Any) -> "Problem":
         """A problem that differs from this one, and does not warn of what the user never asked."""
-        before = _is_quiet.set(True)
-        try:
+        with quiet():
             return replace(self, **changes)
-        finally:
-            _is_quiet.reset(before)
 
     def shortened(self, horizon: int) -> "Problem":
         """The same problem over at most so many periods."""

@@ -103,6 +103,19 @@ class DataModel:
 
 
 @dataclass(frozen=True)
+class MarketSource(DataModel):
+    """A market that is yet to be read. `files` are all its data, and `options` its reader's."""
+
+    kind: str = "scenarios"  # or "bootstrap" or "simulator"
+    path: str = ""  # of a file or a folder of scenarios
+    code: OwnCode | None = None
+
+    @property
+    def n_states(self) -> int:
+        return self.count("states") if self.kind == "scenarios" else super().n_states
+
+
+@dataclass(frozen=True)
 class Sweep(Generic[Kind]):
     """What one named section of a study file asks for."""
 

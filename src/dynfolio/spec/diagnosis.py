@@ -7,7 +7,7 @@ from typing import Any
 from dynfolio.core import labels
 from dynfolio.core.errors import InputError
 from dynfolio.core.limits import LEVERAGE
-from dynfolio.market.model import Model
+from dynfolio.market.base import Market
 from dynfolio.market.starts import labelled_state
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs
@@ -31,27 +31,27 @@ def diagnosing(config: Config, model: object) -> Iterator[None]:
             value = faults.attempt(config.__getitem__, name)
             if name in _CHECKS and config.has(name) and value is not FAULTY:
                 with faults.noting(config.source(name)):
-                    _CHECKS[name](config, name, model if isinstance(model, Model) else None)
+                    _CHECKS[name](config, name, model if isinstance(model, Market) else None)
         faults.attempt(config.refuse_idle_keys)
         raise InputError(*faults.found or error.args) from None
 
 
-def _check_spending(config: Config, name: str, _: Model | None) -> None:
+def _check_spending(config: Config, name: str, _: Market | None) -> None:
     Spending(**{name: config[name]})
 
 
-def _check_costs(config: Config, name: str, model: Model | None) -> None:
+def _check_costs(config: Config, name: str, model: Market | None) -> None:
     costs = Costs(config[name]) if name == "costs" else Costs(holdings=config[name])
     if model:
         costs.for_assets(model.assets)
 
 
-def _check_start(config: Config, name: str, model: Model | None) -> None:
+def _check_start(config: Config, name: str, model: Market | None) -> None:
     if model:
         labelled_state(model, config[name], 1.0)
 
 
-def _check_constraint(config: Config, name: str, model: Model | None) -> None:
+def _check_constraint(config: Config, name: str, model: Market | None) -> None:
     value: Any = config.joined(name) if name == "groups" else config[name]
     constraints = Constraints(**{name: value})
     if model and name in ("lower", "upper"):
@@ -60,7 +60,7 @@ def _check_constraint(config: Config, name: str, model: Model | None) -> None:
         constraints.limits_on(model.assets)
 
 
-def _check_limits(config: Config, name: str, model: Model | None) -> None:
+def _check_limits(config: Config, name: str, model: Market | None) -> None:
     limits = Constraints(limits=config[name]).limits
     if model is None:
         return
@@ -71,13 +71,13 @@ def _check_limits(config: Config, name: str, model: Model | None) -> None:
             faults.attempt(Constraints(limits=[limit], groups=groups).limits_on, model.assets)
 
 
-def _check_menu(config: Config, name: str, model: Model | None) -> None:
+def _check_menu(config: Config, name: str, model: Market | None) -> None:
     if model:
         Constraints(max_total=LEVERAGE, lower=-1, menu=config[name]).portfolios(model.assets)
 
 
 # What can be known of one key by itself, beyond its type
-_CHECKS: dict[str, Callable[[Config, str, Model | None], None]] = {
+_CHECKS: dict[str, Callable[[Config, str, Market | None], None]] = {
     **dict.fromkeys(["discount", "eis", "bequest"], _check_spending),
     **dict.fromkeys(["costs", "holdings"], _check_costs),
     **dict.fromkeys(keys_at(CONSTRAINTS), _check_constraint),

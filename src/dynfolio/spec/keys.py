@@ -102,7 +102,7 @@ _PROBLEM = _topic(
         "model",
         _ANY | STUDY,
         "ModelEntry",
-        "A built-in name or a model file. In a file, also data to fit, or assumptions.",
+        "A built-in name or a model file. In a file, also data to fit, assumptions, scenarios, a bootstrap or a simulator.",
         "paper",
         flag="FILE",
         variants={
@@ -151,6 +151,13 @@ _PROBLEM = _topic(
         "Number",
         "A year, such as 2.5%, for a nominal model and for flows that are fixed in money.",
         flag="RATE",
+    ),
+    Key(
+        "test_on",
+        MANDATE,
+        "OtherMarkets",
+        "More markets in which to score the same policy: each as a `model`, or as `history:`.",
+        lists=UNSWEPT,
     ),
     Key("constraints", _ANY | STUDY, CONSTRAINTS, "Bounds and limits. By default long only."),
 )

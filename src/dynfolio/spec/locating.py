@@ -7,8 +7,8 @@ from dynfolio.core.errors import InputError
 from dynfolio.spec.design import is_outside
 
 
-def locate(name: str, folders: list[Path]) -> Path:
-    file = find(name, folders)
+def locate(name: str, folders: list[Path], or_folder: bool = False) -> Path:
+    file = find(name, folders, or_folder)
     if file is None:
         raise InputError(
             f"no file {name!r} beside the file that names it, or in the working directory"
@@ -16,12 +16,12 @@ def locate(name: str, folders: list[Path]) -> Path:
     return file
 
 
-def find(name: str, folders: list[Path]) -> Path | None:
+def find(name: str, folders: list[Path], or_folder: bool = False) -> Path | None:
     """A file beside the study files, the last given first, or else in the working directory."""
     try:
         typed = Path(name).expanduser()
         places = (folder / typed for folder in [*folders, Path()])
-        found = next(filter(Path.is_file, places), None)
+        found = next(filter(Path.exists if or_folder else Path.is_file, places), None)
     except (OSError, RuntimeError):  # a name that is too long, or `~` with an unknown user
         return None
     if found is None:

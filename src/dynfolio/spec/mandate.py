@@ -8,6 +8,7 @@ from typing import Any
 
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.base import Market
 from dynfolio.market.starts import DEFAULT_START
 from dynfolio.problem.portfolio import Portfolio, check_wealth
 from dynfolio.problem.problem import Problem
@@ -41,6 +42,8 @@ class Mandate:
         The file's own text, or None.
     files
         Every file that the problem and the portfolio were read from.
+    test_on
+        The other markets in which to score the policy, for `advise`.
     """
 
     problem: Problem
@@ -51,6 +54,7 @@ class Mandate:
     title: str | None
     description: str | None
     files: tuple[Path, ...]
+    test_on: tuple[Market, ...] = ()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -104,13 +108,27 @@ def mandate_of(config: Config, typed_settings: Mapping[str, str]) -> Mandate:
             default = default_method(problem.is_beyond_the_tilt)
             if portfolio:
                 check_wealth(problem, portfolio)
+            others, other_files = _other_markets(config, problem)
         method = one_method(config, typed_settings, default)
-    named = [config.file, *map(Path, model_files), *held_files, spec.own and Path(spec.own.file)]
+    named = [
+        config.file,
+        *map(Path, model_files + other_files),
+        *held_files,
+        spec.own and Path(spec.own.file),
+    ]
     if isinstance(config["flows"], str):
         named.append(locate(config["flows"], config.folders_of("flows")))
     files = tuple(file for file in named if file and file.exists())  # not a built-in name
     plain = {name: config[name] for name in ("n_paths", "seed", "title", "description")}
-    return Mandate(problem, portfolio, method, files=files, **plain)
+    return Mandate(problem, portfolio, method, files=files, test_on=others, **plain)
+
+
+def _other_markets(config: Config, problem: Problem) -> tuple[tuple[Market, ...], list[str]]:
+    if not (config.file and config.has("test_on")):
+        return (), []
+    from dynfolio.spec.other_markets import markets_to_test_on  # most mandates do not need it
+
+    return markets_to_test_on(config["test_on"], config["model"], problem, config.file)
 
 
 def backtest_arguments(
@@ -150,12 +168,17 @@ def _refuse_unserved(config: Config) -> None:
 def _data(config: Config, typed: list[Path]) -> dict[str, Any]:
     """The data files, and any options that the mandate gives for them."""
     from dynfolio.estimation.provenance import NO_VIEWS  # only a back-test needs these
-    from dynfolio.spec.model_types import DataSection
+    from dynfolio.spec.model_types import DataSection, MarketSection
     from dynfolio.spec.models import one_model
 
     entry = config["model"]
     if getattr(entry, "views", None):
         raise InputError(f"{config.file}: {NO_VIEWS}: test a copy of the mandate without `views:`")
+    if isinstance(entry, MarketSection):
+        raise InputError(
+            f"{config.file}: a back-test fits Gaussian models, so it needs `data:`, and not "
+            "scenarios, a bootstrap or a simulator"
+        )
     if config.file and isinstance(entry, DataSection):
         if typed:
             entry = entry.model_copy(update={"data": [str(file.absolute()) for file in typed]})

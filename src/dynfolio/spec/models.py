@@ -15,19 +15,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dynfolio.core.errors import InputError, blaming
+from dynfolio.data.scenarios.files import files_in
 from dynfolio.files.model_file import BUILT_IN, load_model
 from dynfolio.market.model import Model
-from dynfolio.spec.design import DataModel, ViewsFile, is_outside
+from dynfolio.solvers.user.local_code import split_entry
+from dynfolio.spec.design import DataModel, MarketSource, ViewsFile, is_outside
 from dynfolio.spec.faults import Faults
 from dynfolio.spec.identity import LONGEST_NAME, tagged
 from dynfolio.spec.locating import find, locate
+from dynfolio.spec.markets import read_market
 from dynfolio.spec.model_types import (
     AssumptionsSection,
+    BootstrapSection,
     DataSection,
+    MarketSection,
     NamedModel,
+    ScenariosSection,
+    SimulatorSection,
     ViewedSection,
     ViewsSection,
 )
+from dynfolio.spec.specification import OwnCode
 
 if TYPE_CHECKING:
     from dynfolio.estimation.fitting import FittedModel
@@ -46,6 +54,8 @@ def named_models(
     entry: NamedModel, folders: list[Path], aliases: Aliases | None = None
 ) -> dict[str, Model | DataModel]:
     """By key: the one model that an entry names, or each fit that it sweeps."""
+    if isinstance(entry, MarketSection):
+        return dict([_market_source(entry, folders, aliases)])
     if isinstance(entry, DataSection):
         if [] in (entry.shrink, entry.debias):
             raise InputError("model: shrink or debias is an empty list")
@@ -101,10 +111,15 @@ def one_model(entry: NamedModel, file: Path) -> Model | DataModel:
     return first
 
 
-def model_of(entry: NamedModel, file: Path) -> tuple[Model, list[str]]:
+def model_of(entry: NamedModel, file: Path) -> tuple[Any, list[str]]:
     """Such a file's model, fitted now if it names data; and the files that it reads."""
     try:
         model = one_model(entry, file)
+        if isinstance(model, MarketSource):
+            return read_market(model), [
+                *model.files,
+                *filter(None, [model.code and model.code.file]),
+            ]
         if isinstance(model, DataModel):
             from dynfolio.estimation.fitting import fit  # slow to import
 
@@ -145,7 +160,26 @@ def outside_aliases(entries: Iterable[NamedModel], folders: list[Path]) -> Alias
 
 def files_of(entry: NamedModel, folders: list[Path]) -> list[Path]:
     """Those of the files that an entry names which exist."""
-    return list(filter(None, (find(name, folders) for name in _file_names(entry))))
+    or_folder = isinstance(entry, ScenariosSection)
+    return list(filter(None, (find(name, folders, or_folder) for name in _file_names(entry))))
+
+
+def _market_source(
+    entry: MarketSection, folders: list[Path], aliases: Aliases | None
+) -> tuple[str, MarketSource]:
+    """After its key."""
+    kind = next(name for name in ("scenarios", "bootstrap", "simulator") if hasattr(entry, name))
+    options = entry.model_dump(by_alias=True, exclude={kind, "files"}, exclude_defaults=True)
+    with blaming(f"model.{kind}"):
+        first, *others = (locate(name, folders, kind == "scenarios") for name in _file_names(entry))
+        code = None
+        files = [first, *others] if kind == "bootstrap" else files_in(first)
+        if isinstance(entry, SimulatorSection):
+            files = others
+            code = OwnCode(str(first), split_entry(entry.simulator, "market")[1], ())
+    known = [known_as(file, aliases) for file in (first, *others)]
+    key = tagged(first.resolve().stem, (kind, known, code and code.name, options))
+    return key, MarketSource(tuple(map(str, files)), options, None, kind, str(first), code)
 
 
 def _stored_model(name: str, folders: list[Path], aliases: Aliases | None) -> tuple[str, Model]:
@@ -191,6 +225,12 @@ def _with_views(key: str, views: ViewsFile, aliases: Aliases | None, suffix: str
 def _file_names(entry: NamedModel) -> list[str]:
     if isinstance(entry, str):
         return [] if entry.lower() in BUILT_IN else [entry]
+    if isinstance(entry, ScenariosSection):
+        return [entry.scenarios]
+    if isinstance(entry, BootstrapSection):
+        return entry.bootstrap
+    if isinstance(entry, SimulatorSection):
+        return [split_entry(entry.simulator, "market")[0], *entry.files]
     if isinstance(entry, DataSection):
         names = entry.data
     elif isinstance(entry, ViewedSection):

@@ -2,12 +2,13 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.features import Feature
 from dynfolio.market.model import Model
 from dynfolio.solvers.base import NO_COSTS, Method
 from dynfolio.solvers.choosing import blaming_if_own
@@ -15,14 +16,14 @@ from dynfolio.solvers.names import NAMES
 from dynfolio.solvers.registry import GRID_METHOD, make_method
 from dynfolio.solvers.solution import check_solvable
 from dynfolio.spec.config import Config
-from dynfolio.spec.design import DataModel, Experiment, Solver, Sweep
+from dynfolio.spec.design import DataModel, Experiment, MarketSource, Solver, Sweep
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.expansion import Models, expanded
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.keys import BACKTEST, EXPERIMENT, HOUSEHOLD, HOUSEHOLDS, keys_at
 from dynfolio.spec.locating import locate
 from dynfolio.spec.methods import solvers_of
-from dynfolio.spec.model_types import DataSection
+from dynfolio.spec.model_types import DataSection, MarketSection
 from dynfolio.spec.models import Aliases, data_model, named_models
 from dynfolio.spec.named_method import named_method
 from dynfolio.spec.reading import Values
@@ -83,6 +84,8 @@ def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
                 with diagnosing(stated, model):
                     cell = stated.problem_spec(key, folders=study.folders)
                     cells.setdefault(cell, labels)
+                    if isinstance(model, MarketSource):
+                        _check_serve_other_markets(solvers.values())
                     if isinstance(model := sound(model), DataModel):  # its job checks it
                         continue
                     problem = cell.problem(model)
@@ -101,11 +104,20 @@ def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
     return Experiment(*_heading(name, section), cells, config["exhibit"], config["runs"], others)
 
 
+def _check_serve_other_markets(methods: Iterable[Method]) -> None:
+    """Before the market is read, this much is known."""
+    for method in methods:
+        if Feature.OTHER_MARKET not in method.serves:
+            raise method.refusal(f"it does not serve {Feature.OTHER_MARKET.value}", GRID_METHOD)
+
+
 def _needs_grid(section: Values) -> bool:
     """Whether any of an experiment's cells may have what only `sgbm-grid` serves."""
     lists = [section.get(name) for name in ("objective", "goal", "flows", "payout", "relative_to")]
     constraints = section["constraints"] if section["constraints"] is not FAULTY else []
     lists.append([each.get("menu") for each in constraints if each is not FAULTY])
+    models = section["model"] if section["model"] is not FAULTY else []
+    lists.append([isinstance(each, MarketSection) for each in models])
     return any(values is FAULTY or any(values) for values in lists if values is not None)
 
 
@@ -165,6 +177,10 @@ def _plans(
             with faults.noting(file), diagnosing(config, model):
                 household, _ = household_of(config, [file.parent, *study.folders])
                 spec = config.household_spec(key, household)
+                if isinstance(model, MarketSource):
+                    raise InputError(
+                        f"a household's plan does not serve {Feature.OTHER_MARKET.value}"
+                    )
                 if isinstance(model := sound(model), Model):
                     with contextlib.suppress(ShortfallError):  # that is a row of the table
                         as_chosen(model, household, spec.arguments("model", "household"))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from dynfolio.core.labels import ByName
-from dynfolio.market.model import Model
+from dynfolio.market.base import Market
 from dynfolio.market.starts import labelled_state
 from dynfolio.problem.budget import flows_from
 from dynfolio.problem.constraints import Constraints
@@ -38,7 +38,7 @@ class MarketSpec(NamedTuple):
     multiplier: float
     start: str  # a label of `market.starts`
 
-    def problem(self, model: Model, gamma: Any, horizon: int, **rest: Any) -> Problem:
+    def problem(self, model: Market, gamma: Any, horizon: int, **rest: Any) -> Problem:
         state = labelled_state(model, self.start, self.multiplier)
         return Problem(model, gamma, horizon, self.multiplier, state, **rest)
 
@@ -77,7 +77,7 @@ class ProblemSpec(Specification):
     spending: Spending | None = None
     costs: Costs | None = None
 
-    def problem(self, model: Model) -> Problem:
+    def problem(self, model: Market) -> Problem:
         arguments = self.arguments("market")
         if "objective" in arguments:
             arguments["objective"] = objective_from(arguments["objective"], _imported)

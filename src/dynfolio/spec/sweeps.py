@@ -17,7 +17,7 @@ from dynfolio.spec.keys import EITHER, ITEMS, NUMBERS, Key, Lists
 # The keys of a model's section at which a flat list is one value, or is swept by the fit itself
 _LISTS_OF_A_MODEL = {
     *("data", "assets", "excess_assets", "prices", "predictors", "log_predictors"),
-    *("shrink", "debias"),
+    *("shrink", "debias", "states", "bootstrap", "files"),
 }
 _FOLDERS = re.compile(r".*/(?=[^/]+\.[A-Za-z]\w*$)")  # before a file's name
 

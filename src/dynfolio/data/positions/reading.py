@@ -35,7 +35,7 @@ from dynfolio.data.positions.totals import (
 )
 from dynfolio.data.tables.cells import Sheet, sheets_named
 from dynfolio.data.tables.formats.sheets import Source, read_sheets
-from dynfolio.market.model import Model
+from dynfolio.market.base import Market
 from dynfolio.problem.portfolio import Portfolio, Position
 
 _PRICE_SLACK = 0.005  # of a value: more than a price that was rounded, or is a little stale
@@ -45,7 +45,7 @@ _MOST_GROSS = 3  # times their sum: what such shares come to without their signs
 
 def load_portfolio(
     source: Source | Mapping[str, Any],
-    model: Model,
+    model: Market,
     *,
     treat: Mapping[str, str] | None = None,
     deposit: float | str = 0,
@@ -88,7 +88,7 @@ def load_portfolio(
     >>> dynfolio.load_portfolio(held, model, treat={"FUND": "stocks"}).holdings
     {'stocks': 0.75}
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, Market):
         raise InputError("model must be a Model, such as load_model(name_or_file) returns")
     if not isinstance(treat, Mapping | None):
         raise InputError('treat must map symbols to assets, as in {"AAAA": "stocks"}')

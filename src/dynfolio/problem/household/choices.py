@@ -5,6 +5,7 @@ from typing import Any
 
 from dynfolio.core import checks, limits
 from dynfolio.core.errors import InputError, blaming
+from dynfolio.market.described import DescribedMarket
 from dynfolio.market.model import Model
 from dynfolio.market.starts import labelled_state
 from dynfolio.problem.household.defaults import DEFAULTS
@@ -22,6 +23,8 @@ def as_chosen(
         raise InputError("household must be a Household, such as load_household(file) returns")
     chosen: dict[str, Any] = {**DEFAULTS, **household.choices, **given}
     model = chosen.get("model") if model is None else model
+    if isinstance(model, DescribedMarket):
+        raise InputError(f"a household's plan needs a Gaussian model, and not {model.description}")
     if not isinstance(model, Model):
         raise InputError('model must be a Model, such as load_model("us") returns')
     start = chosen["initial_state"]

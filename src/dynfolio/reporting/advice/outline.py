@@ -12,6 +12,7 @@ from dynfolio.core.spelling import listed
 from dynfolio.evaluation.score import WealthScore
 from dynfolio.reporting.advice import action, alternatives, figures, projection, scores, text
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
+from dynfolio.reporting.advice.other_markets import in_other_markets
 from dynfolio.reporting.render.outline import (
     Chart,
     Listing,
@@ -87,6 +88,7 @@ def reasons(
             _costs(advice),
             page_only(_policy(advice)),
         ),
+        in_other_markets(advice),
         section(
             "How sure this is",
             warned(in_plain_words(advice.cautions)),

@@ -26,6 +26,7 @@ from dynfolio.solvers.choosing import label_of
 from dynfolio.solvers.registry import GRID_METHOD
 
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
+_NO_STATES = "No state is given, so the policy can react only to wealth and the date"
 _AT_A_BOUND = 1e-6  # of wealth, which is as closely as the searches find a weight
 _ADJUSTED = {"debias": "debiased", "shrink": "shrunk"}
 
@@ -84,8 +85,8 @@ def _method(advice: Advice) -> str:
     problem = advice.problem
     solution = advice.solution
     paths = f" on {solution.paths.n_paths:,} paths" if solution.paths else ""
-    if solution.policy.method.name == GRID_METHOD and not problem.model.states:
-        paths = ""  # it needs none
+    if solution.policy.method.name == GRID_METHOD:
+        paths = ""  # they only place its anchors
     if paths and advice.score.caution:
         paths += " that disagree with the model"
     unit = "year" if problem.years == 1 else "years"
@@ -114,7 +115,7 @@ def _today(advice: Advice) -> Iterator[str]:
     if advice.today.date:
         yield f"Today is the end of {advice.today.date}"
     if not model.states:
-        yield "No predictor, so returns are independent"
+        yield "No predictor, so returns are independent" if isinstance(model, Model) else _NO_STATES
     elif advice.today.percentiles is None:  # or else `states` has a table of them
         values = zip(model.states, advice.problem.start, strict=True)
         yield f"Starting from {', '.join(f'{name} = {value:.5g}' for name, value in values)}"

@@ -11,6 +11,7 @@ from dynfolio.evaluation.behaviour import wealth_map
 from dynfolio.evaluation.measures import Measure
 from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted
 from dynfolio.reporting.advice import text, wealth_text
+from dynfolio.reporting.advice.other_markets import in_other_markets
 from dynfolio.reporting.render import wealth_figures
 from dynfolio.reporting.render.outline import (
     Chart,
@@ -55,6 +56,7 @@ def reasons(advice: WealthAdvice, preface: Sequence[str], anchor: str) -> list[O
             wealth_text.costs(advice),
             _map(advice),
         ),
+        in_other_markets(advice),
         section(
             "How sure this is",
             warned(in_plain_words(others)),
@@ -62,7 +64,11 @@ def reasons(advice: WealthAdvice, preface: Sequence[str], anchor: str) -> list[O
             "The market is taken as true, and there are no taxes",
             anchor=anchor,
         ),
-        section("Method and inputs", folded("What was solved, and how", bullets(setting))),
+        section(
+            "Method and inputs",
+            bullets(problem.model.notes),
+            folded("What was solved, and how", bullets(setting)),
+        ),
     ]
 
 
@@ -81,8 +87,7 @@ def _what_to_expect(advice: WealthAdvice) -> Outline:
         wealth_text.comparison(advice),
         note(
             *wealth_text.money(problem),
-            f"These figures are from {score.n_paths:,} simulated futures, which are the same for "
-            "every policy, and which none was fitted to",
+            wealth_text.basis(score),
         ),
         Chart(
             "final",

@@ -1,17 +1,20 @@
 """Advice that is judged by final wealth, in the words of its objective."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from dynfolio.advice.allocation import allocation, with_cash
 from dynfolio.advice.wealth_advice import WealthAdvice
+from dynfolio.core.arrays import Floats
 from dynfolio.core.money import short_money
 from dynfolio.core.spelling import listed
 from dynfolio.evaluation.measures import Measure, measures
-from dynfolio.problem.budget import UNNAMED
+from dynfolio.evaluation.score import WealthScore
+from dynfolio.market.scenarios import ResampledHistory, Scenarios
+from dynfolio.problem.budget import by_period
 from dynfolio.problem.flows import Flow
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Shortfall, Tail
@@ -98,18 +101,48 @@ def about_the_objective(advice: WealthAdvice) -> Iterator[str]:
 
 
 def comparison(advice: WealthAdvice) -> Rows:
+    scores = [advice.score, *(rival.score for rival in advice.rivals)]
+    return side_by_side(
+        advice.problem, advice.measures_by_policy, [each.final_wealth for each in scores]
+    )
+
+
+def side_by_side(
+    problem: Problem, by_policy: dict[str, dict[str, Measure]], finals: Sequence[Floats]
+) -> Rows:
     """Each measure, for the advice with its standard error, and for each rival."""
-    every = advice.measures_by_policy.values()
-    rows = [["At the horizon", "advice", "standard error", *(each.name for each in advice.rivals)]]
-    for name, title in _titles(advice.problem).items():
+    _, *rivals = by_policy
+    every = by_policy.values()
+    rows = [["At the horizon", "advice", "standard error", *rivals]]
+    for name, title in _titles(problem).items():
         if any(name in each for each in every):
             own, *rest = (figure(name, each[name], 1) if name in each else "" for each in every)
-            rows.append([title, own, _error(name, advice.measures.get(name)), *rest])
-    finals = [advice.score.final_wealth, *(rival.score.final_wealth for rival in advice.rivals)]
+            rows.append([title, own, _error(name, by_policy["advice"].get(name)), *rest])
     for title, level in [("5th percentile", 5), ("Median", 50), ("95th percentile", 95)]:
         own, *rest = (short_money(np.percentile(final, level)) for final in finals)
         rows.append([title, own, "", *rest])
-    return rows
+    has_errors = any(row[2] for row in rows[1:])
+    return rows if has_errors else [[*row[:2], *row[3:]] for row in rows]
+
+
+def basis(score: WealthScore) -> str:
+    """Which paths the figures are from."""
+    market = score.problem.model
+    count = f"{score.n_paths:,}"
+    if isinstance(market, Scenarios):
+        return (
+            f"These figures are from {count} of the {market.n_scenarios:,} scenarios, which were "
+            "held out: no policy here was fitted to them"
+        )
+    if isinstance(market, ResampledHistory):
+        return (
+            f"These figures are from {count} resampled paths, which start anywhere in the history. "
+            "The policy has seen every period in them, so they are not out of sample: a back-test is"
+        )
+    return (
+        f"These figures are from {count} simulated futures, which are the same for every policy, "
+        "and which none was fitted to"
+    )
 
 
 def _titles(problem: Problem) -> dict[str, str]:
@@ -212,14 +245,18 @@ def money(problem: Problem) -> Iterator[str]:
         yield line
     if budget.flows.any():
         names = dict.fromkeys(flow.name for flow in problem.flows if isinstance(flow, Flow))
+        per_year = problem.model.periods_per_year
+        dated = [flow for flow in problem.flows if isinstance(flow, Flow)]
+        each = [by_period((flow,), problem.horizon, per_year) for flow in dated] or [budget.flows]
         paid_in, paid_out = (
-            short_money(each.clip(0).sum(), 4) for each in (budget.flows, -budget.flows)
+            short_money(np.clip(sign * np.array(each), 0, None).sum(), 4) for sign in (1, -1)
         )
-        names.pop(UNNAMED, None)
         which = f" ({listed(list(names))})" if 0 < len(names) <= _MOST_NAMED else ""
         yield f"Over the horizon, flows pay in {paid_in} and take out {paid_out}{which}"
     if problem.payout:
         yield f"The payout is {100 * problem.payout:g}% of wealth a year"
+    if problem.unit_series:
+        yield f"All amounts are in units of the index of {problem.unit_series}, which starts at 1"
     if budget.index is not None:
         shares = zip([*problem.model.assets, "cash"], with_cash(budget.index), strict=True)
         mix = listed([f"{share:.0%} {name}" for name, share in shares if share >= _SLIVER])

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BINS = 60
+_DATE_TICKS = 5
 _SHOWN = (0.2, 99)  # the percentiles between which amounts are drawn
 _LEVELS = np.linspace(0.002, 0.998, 499)
 _VARIES = 0.02  # a risky share with a smaller range says nothing, as when no cash is held
@@ -62,6 +63,22 @@ def fan_figure(years: Floats, wealth: Floats, target: float | None, unit: str) -
     axes.set(xlabel="years", ylabel=unit)
     money_ticks(axes.yaxis)
     shared_legend(figure, with_areas=True)
+    return figure
+
+
+def windows_figure(
+    starts: Sequence[str], finals: Mapping[str, Floats], target: float | None
+) -> Figure:
+    figure, (axes,) = panels(1, height=2.0)
+    for place, (name, final) in enumerate(finals.items()):
+        axes.plot(final, label=name, lw=1.0 if place else 1.8, **series_style(place))
+    if target:
+        axes.axhline(target, label="target", **_TARGET)
+    ticks = np.unique(np.linspace(0, len(starts) - 1, _DATE_TICKS).round().astype(int))
+    axes.set_xticks(ticks, [starts[tick] for tick in ticks])
+    axes.set(xlabel="start", ylabel="final wealth")
+    money_ticks(axes.yaxis)
+    shared_legend(figure)
     return figure
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from dynfolio.core.spelling import listed
 from dynfolio.estimation.provenance import assumption_files, is_fitted, subjects_of, views_of
 from dynfolio.market.base import Market
+from dynfolio.market.described import DescribedMarket
 
 GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 PAPER = "paper"  # the `origin` of the built-in model
@@ -22,6 +23,8 @@ _PERIODS = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month", 52: "a
 
 def model_name(model: Market, with_folder: bool = True) -> str:
     """Where it came from: the paper, a file, a fit, assumptions or a program; and any views."""
+    if isinstance(model, DescribedMarket):
+        return model.description
     if model.origin == PAPER:
         return f"{_PAPERS}, which is built in"
     if model.origin == "us":
@@ -49,6 +52,8 @@ def model_name(model: Market, with_folder: bool = True) -> str:
 def period_and_cash(model: Market) -> str:
     """A sentence, without its full stop."""
     period = period_length(model.periods_per_year)
+    if isinstance(model, DescribedMarket):
+        return f"A period is {period}, and what cash earns comes with each path"
     if model.cash:
         return f"A period is {period}, and what cash earns moves with the states"
     return f"A period is {period}, and cash earns {100 * model.risk_free_rate:z.3g}% a year"

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from dynfolio.core.spelling import listed
+from dynfolio.market.base import Market
+from dynfolio.market.described import market_from_dict
 from dynfolio.market.model import Model
 from dynfolio.reporting.render.wording import PAPER, model_name, period_and_cash
-from dynfolio.spec.design import Study
+from dynfolio.spec.design import MarketSource, Study
 
 StoredModels = Mapping[str, Mapping[str, Any]]  # as `Results.models`
 
@@ -27,9 +29,11 @@ def _description(study: Study, stored: StoredModels, key: str) -> list[str]:
     """Its name, then what is known of it. With no folders, it reads the same wherever it is run."""
     named = study.models[key]
     if isinstance(named, Model):
-        model = named
+        model: Market = named
     elif key in stored:  # only the results know what the fit found
-        model = Model.from_dict(stored[key])
+        model = market_from_dict(stored[key])
+    elif isinstance(named, MarketSource):
+        return [f"the {named.kind} in {Path(named.path).name}"]
     else:
         view = f", with a view from {Path(named.views.file).name}" if named.views else ""
         return [f"fitted to {listed([Path(file).name for file in named.files])}{view}"]

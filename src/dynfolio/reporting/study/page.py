@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dynfolio.files.atomic import PathLike
-from dynfolio.market.model import Model
+from dynfolio.market.described import market_from_dict
 from dynfolio.reporting.render.outline import (
     Chart,
     Listing,
@@ -232,7 +232,7 @@ def _verdicts(claims: ResultTable) -> str:
 
 def _cautions(study: Study, contents: dict[str, dict[str, Any]]) -> list[str]:
     """What the models' fits and the cells' problems warn of."""
-    models = {key: Model.from_dict(content) for key, content in contents.items()}
+    models = {key: market_from_dict(content) for key, content in contents.items()}
     found = []
     for experiment in study.experiments:
         for cell in experiment.cells:

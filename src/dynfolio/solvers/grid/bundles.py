@@ -69,6 +69,10 @@ class Bundles(NamedTuple):
     middles: Floats  # rising positions
 
     @classmethod
+    def one(cls, n_terms: int) -> Self:
+        return cls(np.zeros(n_terms), np.zeros(1))
+
+    @classmethod
     def along(cls, monomials: Floats, n_states: int, values: Floats, count: int) -> Self:
         """For anchors with these monomials (A, B) and values (A,)."""
         direction = np.zeros(monomials.shape[1])

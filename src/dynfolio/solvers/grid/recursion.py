@@ -112,8 +112,7 @@ class Recursion:
         n_terms = self._monomials.shape[1]
         fitted = np.zeros((1, n_terms, grid.size))
         fitted[0, 0] = terminal.on(grid)
-        one_bundle = Bundles(np.zeros(n_terms), np.zeros(1))
-        return Later(_next_date(grid, 0.0, 1.0, terminal), one_bundle, fitted, None)
+        return Later(_next_date(grid, 0.0, 1.0, terminal), Bundles.one(n_terms), fitted, None)
 
     def _period(self, t: int, terminal: Terminal) -> Period:
         more = 1 if terminal.is_concave else _MORE_OUTCOMES.get(self.problem.horizon - t, 1)

@@ -11,6 +11,8 @@ import statistics
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
@@ -26,13 +28,14 @@ from dynfolio.problem.simulation import Stream, seed_from
 from dynfolio.problem.utilities import Precommitted, Utility
 from dynfolio.solvers.base import Fit, SimulationMethod
 from dynfolio.solvers.common.wealth import WealthAccounts, plain_paths
-from dynfolio.solvers.grid.bundles import anchors_among
+from dynfolio.solvers.grid.bundles import Bundles, Frame, anchors_among
 from dynfolio.solvers.grid.learned_law import LearnedLaw
 from dynfolio.solvers.grid.outcomes import GaussianLaw, OneStepLaw
 from dynfolio.solvers.grid.policy import GridPolicy, GridRule
 from dynfolio.solvers.grid.recursion import Recursion, Sizes
 from dynfolio.solvers.grid.sampled_law import SampledLaw
 from dynfolio.solvers.grid.thresholds import precommitted_rules
+from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
 _PATHS = 2**10  # they only show where the states go
 _CELL = 0.25
@@ -174,6 +177,19 @@ class SGBMGrid(SimulationMethod):
     def _outcomes(self, problem: Problem) -> int:
         usual = 128 if problem.model.n_states else 512
         return math.ceil((self.outcomes or usual) * self.refine)
+
+
+def constant_policy(problem: Problem, weights: Floats, threshold: float) -> GridPolicy:
+    """A constant mix in this method's form, so that it can be saved like any other policy."""
+    n = problem.model.n_assets
+    frame = Frame.around(problem.start[None])
+    n_terms = monomial_count(problem.model.n_states, 2)
+    targets = -np.abs(problem.menu - weights).sum(axis=1) if problem.constraints.menu else weights
+    grid = WealthGrid(1.0, 1.0, 1.0, 0.0, 2)
+    coefficients = np.zeros((1, grid.size, n_terms, len(targets)))
+    coefficients[:, :, 0] = targets
+    rule = GridRule(grid, frame, Bundles.one(n_terms), coefficients, np.eye(n), threshold)
+    return GridPolicy(problem, SGBMGrid(), [rule] * problem.horizon)
 
 
 def _law_of(problem: Problem, anchors: Floats, seed: int) -> OneStepLaw:

@@ -51,8 +51,11 @@ class DottedFiles:
         return next((spec_from_file_location(name, file) for file in files if file.is_file()), None)
 
 
-def load(file: Path, name: str) -> Any:
-    """What the file calls `name`, as its code and its helpers' stand now."""
+def load(file: Path, name: str, or_else: type = type) -> Any:
+    """What the file calls `name`, as its code and its helpers' stand now.
+
+    It must be callable, `or_else` of that class.
+    """
     source = file.resolve()
     files = [each.resolve() for each in local_files(file)]
     _loaded.update(files)
@@ -65,7 +68,7 @@ def load(file: Path, name: str) -> Any:
     except (Exception, SystemExit) as error:
         raise InputError(f"importing {file} failed: {cause_of(error, file)}") from error
     code = getattr(module, name, None)
-    if not callable(code):
+    if not callable(code) and not isinstance(code, or_else):
         raise InputError(f"{file}: {unknown('function', name, _own_names(module))}")
     if name in _own_names(module):
         with contextlib.suppress(AttributeError, TypeError):

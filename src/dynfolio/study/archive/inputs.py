@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from dynfolio.core.errors import InputError
+from dynfolio.data.scenarios.files import files_in
 from dynfolio.files.model_file import BUILT_IN
 from dynfolio.files.schema import as_list
 from dynfolio.files.yaml_file import read_yaml
@@ -60,8 +61,12 @@ class Inputs:
                 return entry if entry.lower() in BUILT_IN else moved(entry)
             if "model" in entry:
                 entry["model"] = with_files_moved(entry["model"])
-            if "data" in entry:
-                entry["data"] = [moved(name, is_data=True) for name in as_list(entry["data"])]
+            for key in entry.keys() & {"data", "bootstrap"}:
+                entry[key] = [moved(name, is_data=True) for name in as_list(entry[key])]
+            if "scenarios" in entry:
+                entry["scenarios"] = _from(home, self._add_scenarios(entry["scenarios"], folders))
+            if "simulator" in entry:
+                self._move_method(None, entry, "simulator", "market")
             for key in TABLE_KEYS:
                 if entry.get(key):
                     entry[key] = moved(entry[key])
@@ -113,10 +118,21 @@ class Inputs:
             ).encode()
         return _from("config", place)
 
-    def _move_method(self, name: str, section: dict[str, Any]) -> None:
+    def _add_scenarios(self, name: str, folders: list[Path]) -> str:
+        """A file, or a folder with all its tables."""
+        source = locate(name, folders, or_folder=True)
+        place = Path(known_as(source, self._study.aliases))
+        for file in files_in(source):
+            self.data.add(self._add(file, str(place / file.name if source.is_dir() else place)))
+        return place.as_posix()
+
+    def _move_method(
+        self, name: str | None, section: dict[str, Any], key: str = "entry", default: str = "solve"
+    ) -> None:
+        """A method or a simulator, with any other files that it declares."""
         folders = list(self._study.folders)
-        entry = locate(split_entry(section["entry"])[0], folders)
-        section["entry"] = self._move_code(section["entry"], "solve", name)
+        entry = locate(split_entry(section[key])[0], folders)
+        section[key] = self._move_code(section[key], default, name)
         if "files" in section:
             others = [locate(other, folders) for other in section["files"]]
             section["files"] = [
@@ -129,16 +145,16 @@ class Inputs:
         entry = locate(file, list(self._study.folders))
         code = local_files(entry)
         self.code += code
-        first, *_ = [self._add_beside(entry, file, name or entry.stem) for file in code]
+        first, *_ = [self._add_beside(entry, file, name) for file in code]
         return f"{_from('config', first)}:{inner}"
 
-    def _add_beside(self, entry: Path, file: Path, name: str) -> str:
+    def _add_beside(self, entry: Path, file: Path, name: str | None) -> str:
         """From outside the study, the files of one's own code keep their places beside its entry."""
         if not is_outside(Path(os.path.relpath(file))):
             return self._add(Path(os.path.relpath(file)))
         beside = Path(os.path.relpath(file, entry.parent))
         within = beside.name if is_outside(beside) else beside
-        return self._add(file, place=f"own_methods/{name}/{within}")
+        return self._add(file, place=f"own_methods/{name}/{within}" if name else str(within))
 
     def _add(self, file: Path, place: str | None = None) -> str:
         place = Path(place or known_as(file, self._study.aliases)).as_posix()

@@ -12,6 +12,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.core.labels import values_of
 from dynfolio.core.money import short_money
 from dynfolio.files.atomic import PathLike
+from dynfolio.market.described import market_from_dict
 from dynfolio.market.model import Model
 from dynfolio.market.starts import number_label
 from dynfolio.problem.utilities import objective_from
@@ -74,7 +75,7 @@ class StoredResult(NamedTuple):
 def read_current(study: Study, job: Job, file: PathLike) -> StoredResult:
     """The last guard against a stale cell, such as one that ran before an edit to the code."""
     table, about = read_parquet(file, "results")
-    used = Model.from_dict(about["problem"]["model"])
+    used = market_from_dict(about["problem"]["model"])
     planned = study.models[job.task.cell.market.model]
     cause = None
     if isinstance(planned, Model) and planned != used:

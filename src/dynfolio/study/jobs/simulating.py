@@ -10,6 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike
 from dynfolio.market.base import Market
+from dynfolio.market.described import DescribedMarket
 from dynfolio.market.model import Model
 from dynfolio.problem.paths import Paths, market_digest
 from dynfolio.problem.problem import Problem
@@ -28,7 +29,7 @@ _PARQUET_OPTIONS = {
 _FLOAT_BYTES = 8
 
 
-def draw_paths(task: Simulation, model: Model) -> JobOutput:
+def draw_paths(task: Simulation, model: Market) -> JobOutput:
     """One block of the periods of a batch of runs, each drawn as it is about to be stored."""
     problem = task.market.problem(model, gamma=1, horizon=task.periods.stop)  # any gamma will do
     about = {
@@ -36,7 +37,7 @@ def draw_paths(task: Simulation, model: Model) -> JobOutput:
         "multiplier": task.market.multiplier,
         "initial_state": problem.start.tolist(),
         "seed": task.batch.seed,
-        "n_paths": task.n_paths,
+        "n_paths": model.available(task.n_paths, for_scoring=False),
     }
     tables = (_table_of_run(task, problem, run) for run in task.batch.runs)
     return JobOutput(about, tables, "paths", _PARQUET_OPTIONS)
@@ -45,6 +46,8 @@ def draw_paths(task: Simulation, model: Model) -> JobOutput:
 def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths:
     """The run at `place` in its batch, from files that hold consecutive periods."""
     model = problem.model
+    if isinstance(model, DescribedMarket):
+        return _read_with_cash(*files, place=place, problem=problem)
     returns = np.empty((0, 0, model.n_assets))
     states = np.empty((0, 0, model.n_states))
     n_read = 0  # periods
@@ -65,10 +68,26 @@ def read_paths(files: Sequence[PathLike], place: int, problem: Problem) -> Paths
     return Paths(returns[:n_read], states[: n_read + 1], market_digest(problem))
 
 
+def _read_with_cash(file: PathLike, *, place: int, problem: Problem) -> Paths:
+    """Those of a market that is not a Gaussian model, which one file holds."""
+    model = problem.model
+    table, about = read_parquet(file, "paths", place, _value_columns(model))
+    if about["model"]["digest"] != model.to_dict()["digest"]:
+        raise InputError(f"{file} holds the paths of another market: delete it and run again")
+    values = np.dstack(
+        [_from_arrow(column).reshape(-1, about["n_paths"]) for column in table.columns]
+    )
+    n, k = model.n_assets, model.n_states
+    states = np.concatenate([values[:1, :, n + k + 1 :], values[..., n : n + k]])
+    return Paths(values[..., :n], states, market_digest(problem), values[..., n + k])
+
+
 def _table_of_run(task: Simulation, problem: Problem, run: int) -> pa.Table:
     paths = simulate(problem, task.n_paths, task.batch.seed, run)
     first = task.periods.start
     values = np.dstack([paths.returns[first:], paths.states[first + 1 :]])
+    if paths.cash is not None:  # such paths need not all start alike
+        values = np.dstack([values, paths.cash[first:], paths.states[first:-1]])
     n_periods, n_paths, width = values.shape
     period, path = np.indices((n_periods, n_paths)).reshape(2, -1)
 
@@ -86,7 +105,9 @@ def _check_model(file: PathLike, stored: dict[str, Any], model: Model) -> None:
 
 def _value_columns(model: Market) -> list[str]:
     returns = [f"return_{i}" for i in range(model.n_assets)]
-    return returns + [f"state_{j}" for j in range(model.n_states)]
+    states = [f"state_{j}" for j in range(model.n_states)]
+    more = ["cash", *(f"earlier_{state}" for state in states)]
+    return returns + states + (more if isinstance(model, DescribedMarket) else [])
 
 
 # Arrow's own conversions import pandas, which would double a job's start-up.

@@ -27,7 +27,7 @@ from dynfolio.evaluation.score import Score, WealthScore, evaluate, score_of, un
 from dynfolio.evaluation.simulated import expected_turnover
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
-from dynfolio.market.model import Model
+from dynfolio.market.base import Market
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.paths import Paths, most_paths
 from dynfolio.problem.policy import ConstantMix
@@ -81,7 +81,7 @@ _BENCHMARK_SCORING_PATHS = 4 * SCORING_PATHS  # its error is in every loss, so i
 _WARM_UP_HORIZON = 2  # the shortest with both a last date and an earlier one
 
 
-def solve_runs(task: Solving, model: Model, path_files: Sequence[PathLike]) -> JobOutput:
+def solve_runs(task: Solving, model: Market, path_files: Sequence[PathLike]) -> JobOutput:
     """A run that diverges or fails is recorded with its cause, and the batch goes on."""
     solver = task.solver
     problem = task.cell.problem(model)
@@ -91,11 +91,12 @@ def solve_runs(task: Solving, model: Model, path_files: Sequence[PathLike]) -> J
     if solver.own and failures:
         message = f"{solver.method} failed in {len(failures)} of {len(records)} runs"
         print(f"warning: {message}: {causes_text(failures)}", file=sys.stderr)
-    about = {"method": solver.method, "n_paths": solver.n_paths}
+    n_paths = solver.n_paths and model.available(solver.n_paths, for_scoring=False)
+    about = {"method": solver.method, "n_paths": n_paths}
     return _output(problem, records, about, path_files)
 
 
-def find_benchmark(task: Benchmarking, model: Model, policy_file: PathLike) -> JobOutput:
+def find_benchmark(task: Benchmarking, model: Market, policy_file: PathLike) -> JobOutput:
     """COS where it vouches for its result; else `sgbm-tilt` on many paths, or a fine `sgbm-grid`."""
     problem = task.cell.problem(model)
     if problem.is_beyond_the_tilt:

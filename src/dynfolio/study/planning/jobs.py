@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from dynfolio.spec.design import DataModel, Solver, Study
+from dynfolio.spec.design import DataModel, MarketSource, Solver, Study
 from dynfolio.spec.specification import BacktestSpec, ProblemSpec
 from dynfolio.study.planning.tasks import Benchmarking, Solving
 
@@ -22,6 +22,7 @@ class Job:
     resources: Mapping[str, Any] = field(default_factory=dict)  # to ask a cluster for
     group: str | None = None  # of the jobs with which it may share a submission to a cluster
     workflow_folder: str = "."
+    market: MarketSource | None = None  # where to read its model again, if that is only described
 
     @property
     def file(self) -> str:
@@ -73,6 +74,7 @@ class JobKind(NamedTuple):
 
 
 RUNNER = "study.jobs.running"
+READER = "spec.markets"  # of a `MarketSource`
 KINDS = {
     "fit_model": JobKind("study.jobs.fitting:fitted_model"),
     "simulate_paths": JobKind("study.jobs.simulating:draw_paths"),

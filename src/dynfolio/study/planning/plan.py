@@ -9,7 +9,7 @@ from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike
 from dynfolio.market.model import Model
-from dynfolio.spec.design import Batch, Experiment, Solver, Study
+from dynfolio.spec.design import Batch, Experiment, MarketSource, Solver, Study
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, ProblemSpec
 from dynfolio.study.planning import layout, resources
 from dynfolio.study.planning.contents import figure_titles, table_titles
@@ -34,6 +34,11 @@ class StudyPlan:
         _check_size(study)
         self.study = study
         self.jobs: dict[str, Job] = {}
+        self._sources = {
+            layout.model_file(key, model): model
+            for key, model in study.models.items()
+            if isinstance(model, MarketSource)
+        }
         self._models = {key: self._add_model(key) for key in study.models}
         # For each experiment and cell: the benchmark's file, then every solver's.
         self.cell_files = {
@@ -98,7 +103,7 @@ class StudyPlan:
             asked = self.study.resources.get(job.solver.method, {}) if job.solver else {}
             is_short = not asked and estimate["runtime"] < 2 * resources.START_MINUTES
             job = replace(job, resources=estimate | asked, group=job.group if is_short else None)
-        self.jobs[job.file] = job
+        self.jobs[job.file] = replace(job, market=self._sources.get(job.model or ""))
         return job.file
 
     def _add_model(self, key: str) -> str:
@@ -137,16 +142,23 @@ class StudyPlan:
         )
 
     def _add_paths(self, cell: ProblemSpec, n_paths: int, batch: Batch) -> tuple[str, ...]:
-        """Sets too large to keep are drawn again, to the same bits, by each job that uses them."""
+        """Sets too large to keep, or in a cell's own unit, are drawn again by each job that uses them."""
         key = cell.market.model
         model = self.study.models[key]
-        n_periods = math.ceil(cell.horizon / _BLOCK) * _BLOCK
+        # Scenarios end where they end, and a simulator may know only the dates that it is asked for.
+        block = cell.horizon if isinstance(model, MarketSource) else _BLOCK
+        n_periods = math.ceil(cell.horizon / block) * block
         n_values = n_paths * n_periods * sum(resources.size_of(model))
-        if n_paths > self.study.store_paths_up_to or n_values > limits.PATH_VALUES:
+        is_in_a_series = isinstance(model, MarketSource) and "relative_to" in dict(cell.others)
+        if (
+            n_paths > self.study.store_paths_up_to
+            or n_values > limits.PATH_VALUES
+            or is_in_a_series
+        ):
             return ()
         files = []
-        for first in range(0, n_periods, _BLOCK):
-            periods = range(first, first + _BLOCK)
+        for first in range(0, n_periods, block):
+            periods = range(first, first + block)
             task = Simulation(cell.market, n_paths, periods, batch)
             outputs = (layout.paths_file(*task),)
             # In a group apart, or they would join all the cells in one.

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from dynfolio import __version__
 from dynfolio.files.atomic import PathLike
-from dynfolio.market.model import Model
+from dynfolio.market.base import Market
 from dynfolio.solvers import registry
 from dynfolio.solvers.registry import GRID_METHOD, METHODS, default_method
-from dynfolio.spec.design import DataModel
+from dynfolio.spec.design import DataModel, MarketSource
 from dynfolio.spec.identity import added_fields, first_fields, spelt
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec
-from dynfolio.study.planning.jobs import KINDS, RUNNER, Job
+from dynfolio.study.planning.jobs import KINDS, READER, RUNNER, Job
 from dynfolio.study.planning.tasks import Solving, to_json
 from dynfolio.study.storage import digests
 from dynfolio.study.storage.digests import digest, file_digest
@@ -42,7 +42,7 @@ def read_stamp(path: PathLike) -> Stamp:
     return Stamp(about["provenance"], versions_behind(about), about.get(UNDECLARED, {}))
 
 
-def model_digest(model: Model) -> str:
+def model_digest(model: Market) -> str:
     return digest(model.to_dict())
 
 
@@ -54,6 +54,8 @@ def provenance_of(
     found = {} if model is None else {"model": model}
     if job.data:
         found["data"] = digest(list(map(file_digest, job.data.files)))
+        if isinstance(job.data, MarketSource) and job.data.code:
+            found["simulator"] = digests.own_digest(*job.data.code)
         if views := job.data.views:
             found["views"] = digest([file_digest(views.file), views.options])
     found["study" if job.gathers else "settings"] = settings_digest(job)
@@ -98,6 +100,7 @@ def job_code(job: Job) -> str:
     if job.solver and job.solver.own:
         modules.append("Optimiser")
         parts.append(digests.own_digest(*job.solver.own))
+    modules += [READER] if job.market else []
     if job.cell and job.cell.own:
         parts.append(digests.own_digest(*job.cell.own))
     if job.outputs and job.outputs[-1].endswith(".html"):
@@ -109,7 +112,7 @@ def job_code(job: Job) -> str:
 
 def _methods(job: Job) -> list[str]:
     """A user's method may build on any. The default solves a rival, and a back-test's rivals."""
-    needs_grid = bool(job.cell and job.cell.is_beyond_the_tilt)
+    needs_grid = bool(job.cell and (job.market or job.cell.is_beyond_the_tilt))
     if not job.solver:
         benchmarks = [GRID_METHOD] if needs_grid else ["cos", "sgbm-tilt"]
         return benchmarks if job.cell else []

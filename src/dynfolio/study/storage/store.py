@@ -15,7 +15,8 @@ from dynfolio import __version__
 from dynfolio.core.errors import DynfolioError, InputError
 from dynfolio.files.atomic import PathLike, replacing, write_text
 from dynfolio.files.versions import check_version, version_for
-from dynfolio.market.model import Model
+from dynfolio.market.base import Market
+from dynfolio.market.described import market_from_dict
 from dynfolio.study.storage.software import versions_in_use
 
 _STAMP = b"dynfolio"  # the key of a Parquet file's metadata that holds what it says about itself
@@ -38,17 +39,17 @@ def write_model(content: Mapping[str, Any], path: PathLike) -> None:
     write_text(path, json.dumps(stamped, indent=1, ensure_ascii=False))
 
 
-def read_model(path: PathLike) -> Model:
+def read_model(path: PathLike) -> Market:
     with _reading(path):
         content = json.loads(Path(path).read_text(encoding="utf-8"))
         check_version("model", content.pop("format_version"), path)
-        return Model.from_dict(content)
+        return market_from_dict(content)
 
 
-def write_output(output: JobOutput | Model, stamp: Mapping[str, Any], path: PathLike) -> None:
+def write_output(output: JobOutput | Market, stamp: Mapping[str, Any], path: PathLike) -> None:
     """A job's result, with the stamp of what made it, and the versions of format and software."""
     stamp = {**stamp, "versions": versions_in_use()}
-    if isinstance(output, Model):
+    if isinstance(output, Market):
         content = output.to_dict()
         write_model(content | {"source": content["source"] | stamp}, path)
         return
