@@ -12,7 +12,7 @@ WORST_SHOCK = 8  # deviations. With no limit, e to the power of Student's t has 
 CASH = 0.002
 
 
-def step(t, states, rng):
+def step(t: int, states: np.ndarray, rng: np.random.Generator) -> tuple:
     variances = np.exp(states[:, 0])
     standard = rng.standard_t(FREEDOM, len(states)) * np.sqrt(1 - 2 / FREEDOM)
     shocks = np.sqrt(variances) * standard.clip(-WORST_SHOCK, WORST_SHOCK)
@@ -21,6 +21,6 @@ def step(t, states, rng):
     return np.expm1(MEAN + shocks)[:, None], CASH, np.log(following)[:, None]
 
 
-def market():
+def market() -> dynfolio.Simulator:
     start = {"log_variance": np.log(USUAL_VARIANCE)}
     return dynfolio.Simulator(step, start, periods_per_year=12, assets=["stocks"])

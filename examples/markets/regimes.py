@@ -11,7 +11,7 @@ CHANCES_OF_A_SWITCH = np.array([0.08, 0.25])
 CASH = 0.005
 
 
-def step(t, states, rng):
+def step(t: int, states: np.ndarray, rng: np.random.Generator) -> tuple:
     regimes = states[:, 0].astype(int)
     log_returns = MEANS[regimes] + DEVIATIONS[regimes] * rng.standard_normal(len(states))
     switches = rng.random(len(states)) < CHANCES_OF_A_SWITCH[regimes]

@@ -25,6 +25,7 @@ from dynfolio import (
     simulate,
     solve,
 )
+from dynfolio.data.history import read_history
 from dynfolio.problem.simulation import Stream
 
 SHOCKS = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
@@ -61,7 +62,7 @@ def simulator_of(model):
 def loss_bp(problem, policy):
     """By quadrature, so with no noise of its own."""
     best = evaluate(problem, solve(problem).policy).cer
-    return (best - evaluate(problem, lambda t, states: policy(t, states)).cer) / BP
+    return (best - evaluate(problem, policy.__call__).cer) / BP
 
 
 def best_weight(mean, deviation, gamma, shocks=SHOCKS):
@@ -230,7 +231,7 @@ def test_wealth_relative_to_a_series_is_divided_by_its_index():
 
 def test_a_resampled_history_keeps_each_state_with_the_return_that_followed_it():
     columns = {"assets": "stocks", "risk_free": "rf", "log_predictors": "dividend_yield"}
-    history = dynfolio.data.history.read_history(SAMPLE, **columns)
+    history = read_history(SAMPLE, **columns)
     problem = Problem(
         dynfolio.bootstrap(SAMPLE, block_years=2, **columns), 5, 40, costs=Costs(0.001)
     )

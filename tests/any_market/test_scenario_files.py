@@ -11,6 +11,7 @@ import pytest
 from samples import ROOT, SAMPLE
 
 from dynfolio import InputError, Problem, load_scenarios
+from dynfolio.data.history import read_history
 from dynfolio.data.scenarios import columns
 
 SAMPLES = Path(__file__).with_name("scenarios")
@@ -64,7 +65,7 @@ def test_the_three_layouts_give_the_same_arrays(name, options):
         (LONG.assign(year=[f"{2030 + year}-12-31" for year in LONG.year]), {}, {}),
         (LONG[LONG.year > 0], {}, {"start": {"yield": 0.04}}),
         (LONG.fillna(0), {}, {}),
-        (changed(lambda r: r.map(lambda x: f"{100 * x:.4f}%" if x == x else "")), {}, {}),  # noqa: PLR0124
+        (changed(lambda r: r.map(lambda x: f"{100 * x:.4f}%" if x == x else "")), {}, {}),
         (changed(lambda r: 100 * r).rename(columns={n: f"{n} (%)" for n in RETURNS}), {}, {}),
         (changed(lambda r: 100 * r), {}, {"returns": "percent"}),
         (changed(np.log1p), {}, {"returns": "log"}),
@@ -133,7 +134,7 @@ def test_a_short_row_of_a_wide_table_is_named(written, tmp_path):
     lines = (folder / "bonds.csv").read_text().splitlines()
     lines[4] = lines[4].rpartition(",")[0]
     (folder / "bonds.csv").write_text("\n".join(lines))
-    with pytest.raises(InputError, match="scenario 5 (at date 36|has 36 cells)"):
+    with pytest.raises(InputError, match=r"scenario 5 (at date 36|has 36 cells)"):
         load_scenarios(folder, **NAMES, frequency="monthly")
 
 
@@ -170,7 +171,7 @@ def test_a_models_policy_is_tested_on_history_its_windows_and_a_simulator(cli):
     answer = json.loads(outcome.out)
     resampled, windows, *others = answer["test_on"]
     assert resampled["cer"] == pytest.approx(answer["cer"], abs=0.005) and len(others) == 2
-    table = pd.read_csv("data.csv", index_col=0).dropna(subset="stocks")
-    assert len(windows["by_start"]) == windows["n_paths"] == len(table) - 3
+    history = read_history("data.csv", assets="stocks", risk_free="rf")
+    assert len(windows["by_start"]) == windows["n_paths"] == len(history.cash) - 3
     assert windows["value_se"] is None and "constant mix" in windows["rivals"]
     assert "ends lowest from the starts" in cli("solve", "fund.yaml").out

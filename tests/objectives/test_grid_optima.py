@@ -131,7 +131,7 @@ def test_so_it_is_with_ten_assets_and_five_states(gamma):
     general = solve(problem.quietly(gamma=None, objective=typed, wealth=1), SGBMGrid(cell=0.25))
     tilt = solve(problem).policy
     policies = [
-        lambda t, states: tilt(t, states),
+        tilt.__call__,  # as a plain function, so that it is scored as the others are
         solve(problem, "sgbm-grid").policy,
         lambda t, states: general.policy(t, states, wealth=1),
     ]

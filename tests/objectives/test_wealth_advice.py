@@ -103,7 +103,8 @@ def test_a_mandate_names_its_own_utility_flows_and_method(run):
     Path("fund/mine.py").write_text(
         "import numpy as np\n"
         "def utility(wealth):\n    return -np.exp(-0.03 * wealth)\n"
-        "def solve(problem, paths):\n    return lambda t, states, wealth: (50 / wealth[:, None]).clip(0, 1)\n"
+        "def solve(problem, paths):\n"
+        "    return lambda t, states, wealth: (50 / wealth[:, None]).clip(0, 1)\n"
     )
     Path("fund/flows.csv").write_text("year,amount\n1,5\n")
     text = "model: ../annual.yaml\nhorizon: 3\nwealth: 100\nflows: flows.csv\n"
@@ -141,7 +142,8 @@ def test_for_power_utility_the_loss_is_that_in_log_cer():
 
 
 def test_a_study_sweeps_an_objectives_keys_and_takes_the_grid_by_default(saved):
-    text = "experiments:\n  a: {wealth: 100, horizon: 4, objective: {kind: shortfall, target: [110, 120]}}\n"
+    text = "experiments:\n  a:\n    wealth: 100\n    horizon: 4\n"
+    text += "    objective: {kind: shortfall, target: [110, 120]}\n"
     (experiment,) = load_study([saved(text, "study.yaml")]).experiments
     objectives = [cell.problem(ANNUAL).objective for cell in experiment.cells]
     assert objectives == [Shortfall(110), Shortfall(120)]

@@ -22,7 +22,12 @@ experiments:
     horizon: 4
     methods: [bgss, vbb, sgbm-grid, by-regime, constant-mix]
   actuary:
-    model: {scenarios: ../by_series, assets: [stocks, bonds], states: [yield], frequency: monthly, compound_to: annual}
+    model:
+      scenarios: ../by_series
+      assets: [stocks, bonds]
+      states: [yield]
+      frequency: monthly
+      compound_to: annual
     horizon: 3
     wealth: 100
     objective: {kind: shortfall, target: [115, 125]}
@@ -49,7 +54,7 @@ def test_a_study_runs_only_what_an_edit_touches_and_its_archive_verifies(
     cli, tmp_path, monkeypatch
 ):
     folder = tmp_path / "study"
-    lay_out(folder)
+    lay_out(folder, paper=False)
     (folder / "config/config.yaml").write_text(STUDY)
     shutil.copytree(ROOT / "tests/any_market/scenarios/by_series", folder / "by_series")
     shutil.copy(SAMPLE, folder / "data.csv")
@@ -74,6 +79,6 @@ def test_a_study_runs_only_what_an_edit_touches_and_its_archive_verifies(
 
     snakemake_in(folder)
     monkeypatch.chdir(folder)
-    assert cli("archive", "study.zip").code == 0
+    assert cli("archive", "--out", "study.zip").code == 0
     outcome = cli("verify", "study.zip")
     assert outcome.code == 0, outcome.out + outcome.err

@@ -10,7 +10,7 @@ from dynfolio.core.arrays import finite_or_none
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.evaluation.measures import Measure, measures
 from dynfolio.evaluation.other_markets import problem_in, score_on
-from dynfolio.evaluation.score import WealthScore
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.market.base import Market
 from dynfolio.market.described import DescribedMarket
 from dynfolio.market.scenarios import Scenarios

@@ -15,7 +15,8 @@ from dynfolio.core.errors import DynfolioError
 from dynfolio.core.money import short_money
 from dynfolio.evaluation.measures import Measure, extra_wealth, gain, measures, runs_out
 from dynfolio.evaluation.rivals import Rival, wealth_rivals
-from dynfolio.evaluation.score import WealthScore, unread_score
+from dynfolio.evaluation.score import unread_score
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.market.scenarios import Scenarios
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.policy import ConstantMix
@@ -143,15 +144,16 @@ class WealthAdvice(Advice):
         if target is None:
             return found
         if reaches(self._safe_wealth, target).all():
-            safe = "cash alone" if problem.budget.index is None else "the index alone"
+            safe = "cash alone" if problem.budget.index_mix is None else "the index alone"
             found.append(
                 f"{safe} reaches {short_money(target, 6)}, since it ends with at least "
                 f"{short_money(self._safe_wealth.min(), 4)}: that needs no risk"
             )
         elif (self.score.chance_of_target or 0) < _NEXT_TO_NEVER and objective.reference_point:
             found.append(
-                f"{short_money(target, 6)} is out of reach: fewer than 1 in {1 / _NEXT_TO_NEVER:,.0f} "
-                "simulated futures get there. It takes a lower target, more money or more time"
+                f"{short_money(target, 6)} is out of reach: fewer than 1 in "
+                f"{1 / _NEXT_TO_NEVER:,.0f} simulated futures get there. It takes a lower target, "
+                "more money or more time"
             )
         return found
 
@@ -184,7 +186,7 @@ class WealthAdvice(Advice):
     def _safe_wealth(self) -> Any:
         """Final wealth from cash alone, or from the index that wealth is counted in."""
         problem = self.problem
-        index = problem.budget.index
+        index = problem.budget.index_mix
         safe = ConstantMix(np.zeros(problem.model.n_assets) if index is None else index)
         free = problem.quietly(constraints=Constraints(), costs=None)
         return replace(

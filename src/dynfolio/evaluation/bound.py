@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.evaluation.cash_floor import shortfall_from_cash
-from dynfolio.evaluation.score import Score, WealthScore, evaluate
+from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.solvers.base import Gap
 from dynfolio.solvers.solution import Solution, solution_of, solve
 from dynfolio.solvers.tilt.residuals import MARGIN

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.evaluation.score import WealthScore
 from dynfolio.evaluation.simulated import mean_and_error
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.problem.objectives import PowerUtility
 from dynfolio.problem.utilities import Goal, Precommitted, Shortfall, Tail, reaches
 
@@ -42,7 +42,9 @@ def measures(score: WealthScore) -> dict[str, Measure]:
     found["mean"] = Measure(*mean_and_error(final))
     found["sd"] = _batched(final, np.std)
     if score.problem.budget.flows.min() < 0:
-        found["chance_of_running_out"] = Measure(*mean_and_error(1.0 * runs_out(score).any(axis=0)))
+        found["chance_of_running_out"] = Measure(
+            *mean_and_error(np.asarray(runs_out(score).any(axis=0), float))
+        )
     return found
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dynfolio.core.errors import InputError, blaming, unknown
-from dynfolio.evaluation.score import WealthScore
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.market.base import Market
 from dynfolio.market.scenarios import RecordedMarket, Scenarios
 from dynfolio.problem.policy import PolicyLike

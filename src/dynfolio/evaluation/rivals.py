@@ -10,7 +10,8 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.core.features import Feature
 from dynfolio.evaluation.sampled import rival_scoring_paths
-from dynfolio.evaluation.score import Score, WealthScore, evaluate, unscored
+from dynfolio.evaluation.score import Score, evaluate, unscored
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.problem.adapters import first_weights
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.policy import PolicyLike

@@ -166,11 +166,11 @@ class Scenarios(RecordedMarket):
             else 1.0
         )
 
-    def check_serves(self, horizon: int, initial_state: object) -> None:
+    def check_serves(self, horizon: int, initial_state: Any) -> None:
         if horizon > self.horizon:
             raise InputError(
-                f"the horizon is {horizon} periods, but scenario {self.labels.scenarios[0]} and all "
-                f"the others end after {self.horizon}, at date {self.labels.dates[-1]}"
+                f"the horizon is {horizon} periods, but scenario {self.labels.scenarios[0]} and "
+                f"all the others end after {self.horizon}, at date {self.labels.dates[-1]}"
             )
         if initial_state is not None and not np.array_equal(initial_state, self._start):
             raise InputError(
@@ -250,7 +250,7 @@ class Scenarios(RecordedMarket):
 
 
 class ResampledHistory(RecordedMarket):
-    """A history's own periods, in blocks of geometric length that wrap around. `bootstrap` makes one.
+    """A history's own periods, in blocks of geometric length that wrap around: see `bootstrap`.
 
     A state comes with the return that followed it, so it jumps where two blocks join.
     """

@@ -34,7 +34,7 @@ class Budget(NamedTuple):
     wealth: float  # today, before today's flow
     flows: Floats  # (T,)
     payout: float  # in one period
-    index: Floats | None  # the weights (n,) of the mix that is the unit, with the rest in cash
+    index_mix: Floats | None  # the weights (n,) of the mix that is the unit, with the rest in cash
 
     def invested(self, t: int, wealth: Any) -> Any:
         """What a date's flow and payout leave of wealth."""

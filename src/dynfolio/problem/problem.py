@@ -218,7 +218,7 @@ class Problem:
             wealth=1.0 if self.wealth is None else self.wealth,
             flows=by_period(self.flows, self.horizon, per_year),
             payout=1 - (1 - self.payout) ** (1 / per_year),
-            index=None if mix is None or self.unit_series else index_weights(mix, self.model),
+            index_mix=None if mix is None or self.unit_series else index_weights(mix, self.model),
         )
 
     @cached_property

@@ -86,7 +86,7 @@ def simulate(
 
 
 def draw_paths(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, ...]:
-    """The returns, states and any cash that some steps from the start give, laid out as in `Paths`."""
+    """The returns, states and any cash of some steps from the start, laid out as in `Paths`."""
     returns = np.empty((n_periods, n_paths, problem.model.n_assets))
     states = np.empty((n_periods + 1, n_paths, problem.model.n_states))
     states[0] = problem.start

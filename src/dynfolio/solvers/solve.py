@@ -80,7 +80,8 @@ def solve(
             warnings.warn(
                 f"these paths disagree with the model: {found}. {label_of(chosen)} takes {taken} "
                 "from the model, so its policy does not suit these paths. bgss and vbb learn from "
-                "paths alone, and to solve and score on them alone, make the market dynfolio.Scenarios",
+                "paths alone. To solve and score on your paths, make them the market, with "
+                "dynfolio.Scenarios",
                 DynfolioWarning,
                 stacklevel=2,
             )

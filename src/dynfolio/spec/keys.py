@@ -102,7 +102,8 @@ _PROBLEM = _topic(
         "model",
         _ANY | STUDY,
         "ModelEntry",
-        "A built-in name or a model file. In a file, also data to fit, assumptions, scenarios, a bootstrap or a simulator.",
+        "A built-in name or a model file. In a file, also data to fit, assumptions, scenarios, a "
+        "bootstrap or a simulator.",
         "paper",
         flag="FILE",
         variants={
@@ -175,7 +176,7 @@ _HOUSEHOLD = _topic(
         flag="M",
         variants={
             PROBLEM: {
-                "help": "Today's money, before today's flow, as in 100m. By default the portfolio's.",
+                "help": "Money before today's flow, as in 100m. By default the portfolio's.",
                 "default": None,
                 "topic": _MONEY,
             }

@@ -17,7 +17,7 @@ def located_objective(plain: Mapping[str, Any], folders: list[Path]) -> dict[str
 
 
 def stated_flows(entry: Any, folders: list[Path]) -> list[Any]:
-    """Numbers, or the keys of each flow. A file is read now, so an edit to it makes another problem."""
+    """Numbers, or each flow's keys. A file is read now, so an edit makes another problem."""
     if not isinstance(entry, str):
         return list(entry)
     from dynfolio.data.flows import read_flows  # slow to import

@@ -39,8 +39,8 @@ def _objective(value: object) -> dict[str, Any] | None:
     if not isinstance(value, Mapping) or "kind" not in value:
         raise InputError(f"needs a kind, which is one of {', '.join(KINDS)}")
     plain: dict[str, Any] = {"kind": keyword("kind", value["kind"], KINDS)}
-    for name, typed in value.items():
-        name = str(name).replace("-", "_")
+    for key, typed in value.items():
+        name = str(key).replace("-", "_")
         with blaming(name):
             if name == "function":
                 plain[name] = str(typed).strip()

@@ -35,7 +35,7 @@ def markets_to_test_on(
 
 
 def _completed(entry: Any, own: Any, problem: Problem) -> Any:
-    """An entry that names its files alone is read as the mandate's own market is, if that is alike."""
+    """An entry that names its files alone is read as the mandate's market is, if alike."""
     if isinstance(entry, str):
         return entry
     model = problem.model

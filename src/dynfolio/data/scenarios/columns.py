@@ -1,11 +1,12 @@
 """A file of scenarios as columns of Arrow, and a column as numbers.
 
-A large CSV or a Parquet file goes straight to Arrow. Only a workbook or a small file is read cell by
-cell, which forgives more.
+A large CSV or a Parquet file goes straight to Arrow. Only a workbook or a small file is read cell
+by cell, which forgives more.
 """
 
 import codecs
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -21,16 +22,20 @@ from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.data.scenarios.options import ScenarioOptions
-from dynfolio.data.tables.cells import Cells, Sheet, cell_text, filled
+from dynfolio.data.tables.cells import Cells, Sheet, cell_text, filled, squeezed, transposed
 from dynfolio.data.tables.formats.delimited import read_delimited
 from dynfolio.data.tables.formats.frames import label_text
 from dynfolio.data.tables.formats.sheets import read_sheets
 from dynfolio.data.tables.numerals import count_numbers, decimal_marks, evident_mark, read_amount
 from dynfolio.market.scenarios import check_size
 
+COUNTED = r"(id|no|nr|num|number|index|idx)?"
+SCENARIO = re.compile(rf"(scenario|scen|path|trial|sim|simulation|run|iteration|draw)s?{COUNTED}")
+
 _SMALL_BYTES = 2**19
 _HEAD_BYTES = 2**17
 _TEXT = (".csv", ".tsv", ".txt")
+_PLAIN = re.compile(r"([-+]?[\d.,]+([eE][-+]?\d+)?|NA|NaN|nan)?")
 _VOTERS = 2000  # cells of a column, which decide its decimal mark
 
 
@@ -148,11 +153,31 @@ class _LargeText:
         body = [row for row in sheet.rows[self._n_skipped :] if filled(row)]
         self._width = len(body[0]) if body else len(self.names)
         self.names = (self.names + [""] * self._width)[: self._width]
+        self._is_numeric = [
+            all(_PLAIN.fullmatch(str(cell).strip()) for cell in column)
+            for column in transposed([*body, [""] * self._width])
+        ]
         self._n_rows = len(body) * size // len(head)
         self._mark = options.decimal or evident_mark(cell for row in body for cell in row)
 
     def read(self, places: Sequence[int]) -> list[Any]:
         check_size(self._n_rows * len(places), f"the scenarios in {self.where}")
+        try:
+            return self._parsed(places, is_plain=True)
+        except pa.ArrowInvalid:  # some cell is no plain number
+            pa.default_memory_pool().release_unused()
+        try:
+            return self._parsed(places, is_plain=False)
+        except pa.ArrowInvalid as error:
+            raise InputError(f"{self.where} is not a table: {error}") from None
+
+    def _parsed(self, places: Sequence[int], is_plain: bool) -> list[Any]:
+        """The types are given, since Arrow keeps all the text for as long as it must guess them."""
+        names = list(map(str, range(self._width)))
+        types = {
+            names[place]: pa.float64() if is_plain and self._is_numeric[place] else pa.string()
+            for place in places
+        }
         uneven = []
 
         def on_uneven(row: Any) -> str:
@@ -160,27 +185,24 @@ class _LargeText:
             uneven.extend([cells] if filled(cells) and not _is_prose(cells) else [])
             return "error" if uneven else "skip"
 
-        names = list(map(str, range(self._width)))
+        reading = arrow_csv.ReadOptions(
+            skip_rows=self._n_skipped, column_names=names, encoding=self._encoding
+        )
+        parsing = arrow_csv.ParseOptions(delimiter=self._separator, invalid_row_handler=on_uneven)
+        converting = arrow_csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            decimal_point="," if self._mark == "comma" else ".",
+        )
         try:
             with self._path.open("rb") as file:
-                table = arrow_csv.read_csv(
-                    file,
-                    arrow_csv.ReadOptions(
-                        skip_rows=self._n_skipped, column_names=names, encoding=self._encoding
-                    ),
-                    arrow_csv.ParseOptions(
-                        delimiter=self._separator, invalid_row_handler=on_uneven
-                    ),
-                    arrow_csv.ConvertOptions(
-                        include_columns=[names[place] for place in places],
-                        decimal_point="," if self._mark == "comma" else ".",
-                    ),
-                )
-        except (pa.ArrowException, OSError, UnicodeError) as error:
+                return list(arrow_csv.read_csv(file, reading, parsing, converting).columns)
+        except pa.ArrowInvalid:
             if uneven:
                 raise InputError(self._ragged(uneven[0])) from None
-            raise InputError(f"{self.where} is not a table: {error}") from None
-        return list(table.columns)
+            raise
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"cannot read {self.where}: {error}") from None
 
     def _ragged(self, cells: list[str]) -> str:
         text = self._separator.join(cells).encode(self._encoding)
@@ -255,15 +277,17 @@ def _head_of(rows: list[Cells]) -> _Head:
     header: _Head | None = None
     for place, row in enumerate(rows):
         cells = filled(row)
-        if (
-            cells
-            and 2 * count_numbers(cells) >= len(cells) - (header is not None)
-            and count_numbers(cells)
-        ):
+        is_data = 2 * count_numbers(cells) >= len(cells) - (header is not None)
+        if is_data and count_numbers(cells) and not (header is None and _is_corner(cells[0])):
             return _Head(header.names if header else [], place)
         if len(cells) > 1:
             header = _Head(list(map(cell_text, row[: _width(row)])), place + 1)
     return header or _Head([], len(rows))
+
+
+def _is_corner(cell: Any) -> bool:
+    """Whether it heads a column of scenarios, beside a header of numbered dates."""
+    return bool(SCENARIO.fullmatch(squeezed(cell)))
 
 
 def _is_prose(row: Cells) -> bool:

@@ -1,4 +1,4 @@
-"""Which files a source of scenarios is made of. It imports little, since planning a study uses it."""
+"""The files that hold a set of scenarios. It imports little, since a study's plan uses it."""
 
 from pathlib import Path
 

@@ -1,7 +1,7 @@
 """The two ways in which generators lay out scenarios, each as arrays by date and scenario.
 
-A long table has a row for each scenario and date, and a column for each series. A wide one holds one
-series, with a row for each scenario and a column for each date, and a file or a sheet for each.
+A long table has a row for each scenario and date, and a column for each series. A wide one holds
+one series, with a row for each scenario and a column for each date, in a file or a sheet.
 """
 
 import re
@@ -15,14 +15,19 @@ import pyarrow.compute as pc
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError, unknown
 from dynfolio.core.spelling import listed
-from dynfolio.data.scenarios.columns import Table, Unreadable, has_percent_signs, numbers
+from dynfolio.data.scenarios.columns import (
+    COUNTED,
+    SCENARIO,
+    Table,
+    Unreadable,
+    has_percent_signs,
+    numbers,
+)
 from dynfolio.data.scenarios.options import ScenarioOptions
 from dynfolio.data.tables.cells import folded, squeezed
 
-_COUNTED = r"(id|no|nr|num|number|index|idx)?"
-_SCENARIO = re.compile(rf"(scenario|scen|path|trial|sim|simulation|run|iteration|draw){_COUNTED}")
 _DATE = re.compile(
-    rf"(proj|projection|time)?(date|period|step|time|t|year|yr|quarter|month){_COUNTED}"
+    rf"(proj|projection|time)?(date|period|step|time|t|year|yr|quarter|month){COUNTED}"
 )
 _FREQUENCIES = {"year": "annual", "yr": "annual", "quarter": "quarterly", "month": "monthly"}
 _MONTHS = {1: "monthly", 3: "quarterly", 12: "annual"}
@@ -69,7 +74,7 @@ class Long:
         self._table = table
         self._mark = options.decimal
         self._keys = [
-            self._key("scenario", options.scenario_column, _SCENARIO),
+            self._key("scenario", options.scenario_column, SCENARIO),
             self._key("date", options.date_column, _DATE),
         ]
         self.names = [
@@ -166,8 +171,8 @@ class Long:
 
 class Wide:
     words = "a row for each scenario and a column for each date"
-    dates = None
-    frequency = None
+    dates: Sequence[Any] | None = None
+    frequency: str | None = None
 
     def __init__(self, tables: Mapping[str, Table], where: str, options: ScenarioOptions) -> None:
         self._tables = tables
@@ -201,7 +206,8 @@ class Wide:
                     or not _is_named(column)
                 ):
                     raise InputError(
-                        f"{table.where}: {text!r} is no number, in scenario {row + 1} and column {place + 1}"
+                        f"{table.where}: {text!r} is no number, in scenario {row + 1} and "
+                        f"column {place + 1}"
                     ) from None
                 labels = column.to_pylist()
         if not rows:
@@ -211,7 +217,7 @@ class Wide:
         if not any(table.names) and _counts(values[corner:, 0]):  # a header of numbers
             values = values[:, 1:]
             labels = labels and labels[1:]
-        is_titled = bool(_SCENARIO.fullmatch(squeezed(table.names[0])))
+        is_titled = bool(SCENARIO.fullmatch(squeezed(table.names[0])))
         if labels is None and (is_titled or _counts(values[0])):
             labels = [f"{label:.12g}" for label in values[0]]
             values = values[1:]
@@ -277,7 +283,7 @@ def _ranked(column: Any, mark: str | None, if_blank: str) -> tuple[list[Any], In
             ]
         except Unreadable:
             labels = [(each or "").strip() for each in labels]
-    if any(each in (None, "") or each != each for each in labels):  # noqa: PLR0124
+    if any(each in (None, "") or each != each for each in labels):  # NaN is not itself
         raise InputError(if_blank)
     ordered = sorted(set(labels), key=_naturally)
     ranks = {label: rank for rank, label in enumerate(ordered)}

@@ -192,7 +192,8 @@ class _Reader:
         self._stride = FREQUENCIES[frequency] // self._per_year
         if not 1 <= self._stride <= self._n_periods:
             raise InputError(
-                f"{self._n_periods} {frequency} periods cannot be compounded to {options.compound_to} ones"
+                f"{self._n_periods} {frequency} periods cannot be compounded to "
+                f"{options.compound_to} ones"
             )
 
     def _stated_kind(self, name: str) -> str | None:
@@ -253,7 +254,8 @@ class _Reader:
             values = np.where(np.isin(values, _MISSING_CODES), np.nan, values)
         values = values[:: self._stride]
         self._notes.append(
-            f"{name}: a state, with a mean of {values.mean():.4g} and a standard deviation of {values.std():.3g}"
+            f"{name}: a state, with a mean of {values.mean():.4g} and a standard deviation of "
+            f"{values.std():.3g}"
         )
         return values
 
@@ -266,8 +268,8 @@ class _Reader:
         count = len(series.values)
         if count not in (self._n_periods, self._n_periods + 1):
             raise InputError(
-                f"{series.name} has {count} dates in scenario {self._labels.scenarios[0]} and all the "
-                f"others, but {self._options.assets[0]} has {self._n_periods} periods"
+                f"{series.name} has {count} dates in scenario {self._labels.scenarios[0]} and all "
+                f"the others, but {self._options.assets[0]} has {self._n_periods} periods"
             )
         is_state = series.name in self._options.states
         is_whole = self._layout.dates is None and count > self._n_periods and not is_state
@@ -279,8 +281,8 @@ class _Reader:
 
     def _about(self, market: Scenarios) -> Iterator[str]:
         line = (
-            f"Read {market.n_scenarios:,} scenarios of {self._n_periods} {self._frequency} periods, "
-            f"with {self._layout.words}"
+            f"Read {market.n_scenarios:,} scenarios of {self._n_periods} {self._frequency} "
+            f"periods, with {self._layout.words}"
         )
         compounded = f", and compounded them to {market.horizon} {self._options.compound_to} ones"
         yield line + (compounded if self._stride > 1 else "")

@@ -17,7 +17,7 @@ IN_WORDS = {
 }
 
 _GLANCE = 1000  # scenarios
-# An index's distance from its start grows as the root of the periods, or faster. Returns keep theirs.
+# An index's distance from its start grows at least as the root of time. Returns keep theirs.
 _STAYS, _WANDERS = 0.2, 0.3  # powers of the number of periods
 _MOST_MEAN = 0.4  # a year, in logs: past any asset's
 _MOST_OF_CASH = 0.2
@@ -82,6 +82,6 @@ def check_plausible(name: str, returns: Floats, periods_per_year: int, is_cash: 
     hint = ", and that it is the return in a period and not a yearly rate" if is_cash else ""
     raise InputError(
         f"{name} is typically {middle:.3g} a period, give or take {(high - low) / 2:.2g}, which is "
-        f"unlike a simple return: check the frequency{hint}, and say what it is with `returns:` and "
-        f"one of {', '.join(IN_WORDS)}"
+        f"unlike a simple return: check the frequency{hint}, and say what it is with `returns:` "
+        f"and one of {', '.join(IN_WORDS)}"
     )

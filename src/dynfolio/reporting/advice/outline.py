@@ -9,7 +9,7 @@ from dynfolio.advice.advice import Advice
 from dynfolio.advice.allocation import allocation, todays_band
 from dynfolio.advice.sensitivity import Variation
 from dynfolio.core.spelling import listed
-from dynfolio.evaluation.score import WealthScore
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.reporting.advice import action, alternatives, figures, projection, scores, text
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.advice.other_markets import in_other_markets

@@ -7,7 +7,7 @@ import yaml
 
 from dynfolio.advice import sensitivity
 from dynfolio.advice.advice import Advice
-from dynfolio.evaluation.score import WealthScore
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.versions import version_for
 from dynfolio.numerics.parallel import Task

@@ -28,8 +28,9 @@ from dynfolio.reporting.render.outline import (
 from dynfolio.reporting.render.plain_words import in_plain_words
 
 _RIVALS = (
-    "A constant mix is rebalanced to the same weights every period. A glide path moves in a straight "
-    "line from one mix to another, whatever happens. Each is the best of its kind for this objective"
+    "A constant mix is rebalanced to the same weights every period. A glide path moves in a "
+    "straight line from one mix to another, whatever happens. Each is the best of its kind for "
+    "this objective"
 )
 
 
@@ -106,7 +107,7 @@ def _what_to_expect(advice: WealthAdvice) -> Outline:
 def _map(advice: WealthAdvice) -> Chart:
     def draw() -> Any:
         found = wealth_map(advice.solution.policy, advice.score.accounts, advice.score.seed)
-        return wealth_figures.map_figure(*found, wealth_text.unit(advice.problem))
+        return wealth_figures.map_figure(found, wealth_text.unit(advice.problem))
 
     states = " The states of the market are at their medians." * bool(advice.problem.model.states)
     is_goal = isinstance(advice.problem.objective, Goal)

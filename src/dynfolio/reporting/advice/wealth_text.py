@@ -12,7 +12,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.money import short_money
 from dynfolio.core.spelling import listed
 from dynfolio.evaluation.measures import Measure, measures
-from dynfolio.evaluation.score import WealthScore
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.market.scenarios import ResampledHistory, Scenarios
 from dynfolio.problem.budget import by_period
 from dynfolio.problem.flows import Flow
@@ -137,7 +137,8 @@ def basis(score: WealthScore) -> str:
     if isinstance(market, ResampledHistory):
         return (
             f"These figures are from {count} resampled paths, which start anywhere in the history. "
-            "The policy has seen every period in them, so they are not out of sample: a back-test is"
+            "The policy has seen every period in them, so they are not out of sample, as a "
+            "back-test is"
         )
     return (
         f"These figures are from {count} simulated futures, which are the same for every policy, "
@@ -174,7 +175,8 @@ def extra_wealth(advice: WealthAdvice) -> Iterator[str]:
         if extra == math.inf:
             yield f"No amount of extra wealth would let the best {name} do as well"
         elif extra > _SLIVER / 10 * advice.problem.budget.scale:
-            yield f"The best {name} would need {short_money(extra, 2)} more today{share} to do as well"
+            amount = short_money(extra, 2)
+            yield f"The best {name} would need {amount} more today{share} to do as well"
         else:
             yield f"The best {name} does as well as the advice"
 
@@ -257,7 +259,7 @@ def money(problem: Problem) -> Iterator[str]:
         yield f"The payout is {100 * problem.payout:g}% of wealth a year"
     if problem.unit_series:
         yield f"All amounts are in units of the index of {problem.unit_series}, which starts at 1"
-    if budget.index is not None:
-        shares = zip([*problem.model.assets, "cash"], with_cash(budget.index), strict=True)
+    if budget.index_mix is not None:
+        shares = zip([*problem.model.assets, "cash"], with_cash(budget.index_mix), strict=True)
         mix = listed([f"{share:.0%} {name}" for name, share in shares if share >= _SLIVER])
         yield f"All amounts are in units of an index of {mix}, which starts at 1"

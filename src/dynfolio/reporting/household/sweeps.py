@@ -67,7 +67,7 @@ def write_households(study: Study, summary: PathLike, page: PathLike) -> None:
     write_page(outline, page, study.format_version)
 
 
-def _model(study: Study, key: str, folder: Path) -> Model:
+def _model(study: Study, key: str, folder: Path) -> Any:
     """As the study named it, which knows where it came from; or else as its job fitted it."""
     model = study.models[key]
     if isinstance(model, Model):

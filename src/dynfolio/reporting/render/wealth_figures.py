@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.evaluation.behaviour import WealthMap
 from dynfolio.reporting.render.charts import fan, money_ticks
 from dynfolio.reporting.render.style import (
     PLAIN,
@@ -38,10 +39,7 @@ def distribution_figure(finals: Mapping[str, Floats], target: float | None, unit
     if target and edges[0] < target < edges[-1]:  # so that no bar mixes hits with misses
         edges += target * (1 - 1e-9) - edges[np.searchsorted(edges, target)]
     for place, (name, final) in enumerate(finals.items()):
-        style = series_style(place) | {
-            "lw": 1.0 if place else 1.8,
-            "ls": "--" if place > 1 else "-",
-        }
+        style = _policy_style(place)
         shares = np.histogram(final, edges)[0] / len(final)
         left.plot(edges, np.append(shares, shares[-1]), drawstyle="steps-post", **style)
         right.plot(np.quantile(final, _LEVELS), 1 - _LEVELS, label=name, **style)
@@ -71,7 +69,7 @@ def windows_figure(
 ) -> Figure:
     figure, (axes,) = panels(1, height=2.0)
     for place, (name, final) in enumerate(finals.items()):
-        axes.plot(final, label=name, lw=1.0 if place else 1.8, **series_style(place))
+        axes.plot(final, label=name, **_policy_style(place))
     if target:
         axes.axhline(target, label="target", **_TARGET)
     ticks = np.unique(np.linspace(0, len(starts) - 1, _DATE_TICKS).round().astype(int))
@@ -82,10 +80,8 @@ def windows_figure(
     return figure
 
 
-def map_figure(
-    years: Floats, wealth: Floats, risky_share: Floats, volatility: Floats, unit: str = "wealth"
-) -> Figure:
-    """The fields of a `WealthMap`."""
+def map_figure(found: WealthMap, unit: str = "wealth") -> Figure:
+    years, wealth, risky_share, volatility = found
     figure, (axes,) = panels(1, height=2.1)
     shows_share = np.ptp(risky_share) > _VARIES or np.ptp(volatility) < _VARIES / 10
     values = np.transpose(risky_share if shows_share else volatility)
@@ -103,7 +99,7 @@ def map_figure(
 def frontier_figure(
     line: Sequence[tuple[float, float]], points: Mapping[str, tuple[float, float]], xlabel: str
 ) -> Figure:
-    """The mean of final wealth against a measure of its risk, for the best plans and some others."""
+    """The mean of final wealth against a measure of its risk, for the best plans and others."""
     figure, (axes,) = panels(1, height=2.0)
     axes.plot(*np.transpose(line), color=PLAIN, marker=".", label="the best plans")
     for place, (name, point) in enumerate(points.items()):
@@ -113,6 +109,11 @@ def frontier_figure(
     money_ticks(axes.yaxis)
     shared_legend(figure)
     return figure
+
+
+def _policy_style(place: int) -> dict[str, Any]:
+    """The advice is first. Later rivals are dashed, since they often lie on the earlier ones."""
+    return series_style(place) | {"lw": 1.0 if place else 1.8, "ls": "--" if place > 1 else "-"}
 
 
 def _mark(axes: Axes, point: tuple[float, float], name: str, place: int) -> None:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from dynfolio.evaluation.behaviour import WealthMap
 from dynfolio.files.atomic import PathLike
 from dynfolio.reporting.render.policy_figure import band_figure, policy_figure
 from dynfolio.reporting.render.style import (
@@ -87,9 +88,7 @@ def _policy(model: Mapping[str, Any], profile: Mapping[str, Any]) -> Figure:
     """The benchmark's weights, or with trading costs its no-trade band."""
     keys = ["objective" if "objective" in profile else "gamma", "horizon"]
     if "risky_share" in profile:
-        figure = map_figure(
-            *(np.array(profile[name]) for name in ("years", "amounts", "risky_share", "volatility"))
-        )
+        figure = map_figure(WealthMap(*(np.array(profile[name]) for name in WealthMap._fields)))
         figure.suptitle(cell_label(profile, keys))
         return figure
     assets = model["assets"]

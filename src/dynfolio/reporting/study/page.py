@@ -56,9 +56,9 @@ _INTRODUCTION = (
     "CER less its own, in basis points (1 bp is 0.01 % a year)"
 )
 _BY_WEALTH = (
-    "A policy for another objective, or with flows, is worth its expected utility on fresh paths. "
-    "Its loss is how much less the benchmark method could start with and still do as well, in basis "
-    "points a year (1 bp is 0.01 %)"
+    "A policy for another objective or market is worth its expected utility on fresh paths. "
+    "Its loss is how much less the benchmark method could start with and still do as well, in "
+    "basis points a year (1 bp is 0.01 %)"
 )
 _GLOSSARY = {
     "benchmark method": (

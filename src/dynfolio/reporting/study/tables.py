@@ -152,9 +152,9 @@ def _notes(rows: pd.DataFrame, spread: str) -> Iterator[str]:
     by_wealth = rows["benchmark"] == FINE_GRID
     if by_wealth.any():
         yield (
-            "Where no bound is known, the benchmark is SGBM-grid at twice its usual fineness. A loss "
-            "is then how much less it could start with and still do as well, as a yearly rate. All "
-            "are scored on the same fresh paths, net of any trading costs."
+            "Where no bound is known, the benchmark is SGBM-grid at twice its usual fineness. A "
+            "loss is then how much less it could start with and still do as well, as a yearly "
+            "rate. All are scored on the same fresh paths, net of any trading costs."
         )
     if not by_wealth.all():
         yield _benchmark_note(rows)

@@ -122,8 +122,10 @@ def log_growth_of(problem: Problem, weights: Floats, period: PeriodLike) -> Floa
         rows = np.array(np.broadcast_to(mix, period.returns.shape), order="C")
         return log_growth_from(rows, period.returns, problem.region.floor)
 
-    if problem.budget.index is not None:  # what cash earns is in both, and cancels
-        return over_cash(weights) - over_cash(problem.budget.index) - problem.model.constant_cash
+    if problem.budget.index_mix is not None:  # what cash earns is in both, and cancels
+        return (
+            over_cash(weights) - over_cash(problem.budget.index_mix) - problem.model.constant_cash
+        )
     earned = problem.continuation(period.next_states, over_cash(weights))
     return problem.invested(period.states, earned) + getattr(period, "cash", 0.0)
 

@@ -47,7 +47,7 @@ class Frame(NamedTuple):
         return cls(mean, whitening, _REACH * points.min(axis=0), _REACH * points.max(axis=0))
 
     def monomials(self, states: Floats) -> Floats:
-        """Those up to degree two (..., B) of states (..., k): 1, then the coordinates, and so on."""
+        """Those up to degree two (..., B) of states (..., k): 1, the coordinates, and so on."""
         k = len(self.mean)
         recipe = recipes(k, 2)
         terms = np.ones((*states.shape[:-1], len(recipe)))
@@ -89,7 +89,7 @@ class Bundles(NamedTuple):
         return Blend(lower, places - lower)
 
     def projections(self, monomials: Floats, favours_today: bool) -> Floats:
-        """What takes targets at the anchors to each bundle's coefficients, shape (bundles, B, A)."""
+        """What takes targets at the anchors to each bundle's coefficients: (bundles, B, A)."""
         lower, share = self.blend(monomials)
         weights = (1 - np.abs(lower + share - np.arange(len(self.middles))[:, None])).clip(0)
         weights[:, 0] *= _TODAYS_WEIGHT if favours_today else 1
@@ -102,7 +102,7 @@ def anchors_among(states: Floats, today: Floats, count: int) -> Floats:
     start = today[None]
     if start.size == 0:
         return start
-    n_dates, n_paths, k = states[1:].shape
+    n_dates, _, k = states[1:].shape
     pool = states[1:, : max(_POOL // n_dates, 1)].swapaxes(0, 1).reshape(-1, k)
     pool = np.vstack([start, pool])
     frame = Frame.around(pool)
@@ -115,7 +115,7 @@ def anchors_among(states: Floats, today: Floats, count: int) -> Floats:
 
 @row_kernel
 def _farthest_first(points: Floats, first: Integers, count: int) -> Integers:
-    """The `first` of points (k, m), then always the farthest from those so far. None comes twice."""
+    """The `first` of points (k, m), then always the farthest from those so far, each once."""
     n_points = points.shape[1]
     gaps = np.full(n_points, np.inf)
     distances = np.empty(n_points)

@@ -118,7 +118,7 @@ class MixSearch:
         budget = self._budget
         growth = self._growth(self._along(ends))
         invested = np.empty_like(growth)
-        wealth = budget.wealth
+        wealth = np.full(growth.shape[1], budget.wealth)
         for t in range(len(growth)):
             invested[t] = budget.invested(t, wealth)
             wealth = invested[t] * growth[t]

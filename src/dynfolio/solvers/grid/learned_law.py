@@ -2,9 +2,9 @@
 
     outcome = mean(t, z) + scale(t, z) residual
 
-The outcomes are log excess returns, cash's log return and the next states. Each has a regression for
-its mean, and one for the log of its variance, with designs that `selection` chooses. The residuals
-are those of a group of rows, so they keep their tails and how they move together.
+The outcomes are log excess returns, cash's log return and the next states. Each has a regression
+for its mean, and one for the log of its variance, with designs that `selection` chooses. The
+residuals are those of a group of rows, so they keep their tails and how they move together.
 """
 
 import math

@@ -49,7 +49,7 @@ class Outcomes(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, draws: Draws) -> "Outcomes":
         excess = np.expm1(draws.returns.clip(-WILDEST_MEAN, WILDEST_MEAN))
-        index = problem.budget.index
+        index = problem.budget.index_mix
         cash = np.exp(draws.cash) if index is None else 1 / (1 + excess @ index)
         excess = np.ascontiguousarray((excess * cash[..., None]).mT)
         risk = (excess * draws.chances[:, None]) @ excess.mT

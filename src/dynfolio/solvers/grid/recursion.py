@@ -23,6 +23,10 @@ from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
 _STRIDE = 4  # between the nodes at which every candidate is tried
 _TOLERANCE = 1e-5  # in log wealth a year
+_MOST_STEPS = 8
+# So few outcomes, as a tree has, leave kinks in the value, where curvature says nothing of the top.
+_FEW_OUTCOMES = 32
+_FOR_A_TREE = Effort(stride=1, tolerance=1e-13, most_steps=60)
 _MORE_OUTCOMES = {1: 4, 2: 2}  # by the periods left, while a step in utility is still sharp
 _ANCHORS_AT_A_TIME = 8
 _MIDDLE_RUNG = 2  # among the candidates: the first guess at the last date
@@ -140,7 +144,10 @@ class Recursion:
     ) -> Answers:
         problem = self.problem
         is_concave = terminal.is_concave and not problem.budget.pays_out
-        effort = Effort(0 if is_concave else _STRIDE, _TOLERANCE / problem.model.periods_per_year)
+        tolerance = _TOLERANCE / problem.model.periods_per_year
+        effort = Effort(0 if is_concave else _STRIDE, tolerance, _MOST_STEPS)
+        if period.outcomes.chances.shape[1] < _FEW_OUTCOMES:
+            effort = _FOR_A_TREE
         if later.weights is None:
             guess = np.repeat(period.candidates[:, _MIDDLE_RUNG, None], grid.size, axis=1)
         else:

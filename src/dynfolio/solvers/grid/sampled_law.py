@@ -61,17 +61,17 @@ class _Antithetic(np.random.Generator):
         super().__init__(np.random.PCG64(seed))
         self._n_rows = n_rows
 
-    def standard_normal(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+    def standard_normal(self, *arguments: Any, **options: Any) -> Any:
         return self._mirrored(super().standard_normal(*arguments, **options), 0.0)
 
-    def random(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+    def random(self, *arguments: Any, **options: Any) -> Any:
         return self._mirrored(super().random(*arguments, **options), _BELOW_ONE)
 
-    def standard_t(self, df: Any, size: Any = None) -> Any:  # type: ignore[override]
+    def standard_t(self, df: Any, size: Any = None) -> Any:
         draws = super().standard_t(df, size)
         return draws if np.ndim(df) else self._mirrored(draws, 0.0)
 
-    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:  # type: ignore[override]
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         shape = np.broadcast_shapes(np.shape(loc), np.shape(scale)) if size is None else size
         return np.add(loc, np.multiply(scale, self.standard_normal(shape)))
 

@@ -1,9 +1,9 @@
 """The search for the best portfolio at every node of wealth, for one anchor after another.
 
-Each node starts from the best of a few candidates: its own answer at the next date, its neighbour's,
-and at every few nodes the corners and a ladder of efficient portfolios. Newton steps then improve
-on that, with the returns' second moments for curvature. The value need not be concave, so a step
-is kept only if it gains, and a second sweep offers each node the answer of the one above.
+Each node starts from the best of a few candidates: its own answer at the next date, its
+neighbour's, and at every few nodes the corners and a ladder of efficient portfolios. Newton steps
+then improve on that, with the returns' second moments for curvature. The value need not be concave,
+so a step is kept only if it gains, and a second sweep offers each node the answer of the one above.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,6 @@ _LADDER = np.array([1.5, 5.0, 20.0, 100.0])  # relative risk aversions
 _TO_A_CORNER = 1e6  # times the largest variance: a slope that no risk can hold back
 _LEAST_AVERSION = 0.05  # for a Newton step where the value is flat or convex
 _USUAL_AVERSION = 0.7  # the least that a stored pull is divided by, so that it stays bounded
-_MOST_STEPS = 8
 _FAR = 0.5  # of their risk: portfolios that differ by more may lie on different hills
 
 
@@ -46,6 +45,7 @@ class Continuation(NamedTuple):
 class Effort(NamedTuple):
     stride: int  # between the nodes at which every candidate is tried; 0 for a concave value
     tolerance: float  # in log wealth: a step that promises less is taken on trust
+    most_steps: int
 
 
 class Answers(NamedTuple):
@@ -66,7 +66,7 @@ class _Node(NamedTuple):
 
 @row_kernel
 def candidates_at(outcomes: Outcomes, region: Region) -> Floats:
-    """For each anchor (A, C, n): the safest portfolio, efficient ones, and the most of each asset."""
+    """For each anchor (A, C, n): the safest portfolio, efficient ones, and the corners."""
     n_anchors, n_assets, _ = outcomes.excess.shape
     found = np.empty((n_anchors, 1 + len(_LADDER) + n_assets, n_assets))
     model = new_quadratic(region)
@@ -207,7 +207,7 @@ def _climb(
     value = value_of(x, invested, lottery, ahead)
     slope, curvature = slopes_of(invested, lottery, ahead, gradient)
     damping = 1.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(effort.most_steps):
         aversion = damping * (max(curvature, _LEAST_AVERSION * slope) + 2 * TIE_BREAK)
         set_scaled(model.gradient, 1 / aversion, gradient)
         copy(trial, x)

@@ -96,11 +96,11 @@ class SGBMGrid(SimulationMethod):
         ]:
             if getattr(self, name) is not None:
                 checks.keep(self, **{name: checks.integer(name, getattr(self, name), least, most)})
-        for name, least, most in [("cell", 0.005, 1), ("refine", 0.25, 8)]:
+        for name, low, high in [("cell", 0.005, 1), ("refine", 0.25, 8)]:
             checks.keep_if_given(self, name, checks.number)
             value = getattr(self, name)
-            if value is not None and not least <= value <= most:
-                raise InputError(f"{name} must be from {least:g} to {most:g}, not {value:g}")
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
 
     def default_paths(self, problem: Problem) -> int:
         if problem.model.n_states == 0:

@@ -1,7 +1,7 @@
 """A large sample of outcomes, as a few weighted ones with the same mean and covariance.
 
-The sample is cut into strata of its main return, which are narrower in the tails, and each gives one
-member. A column with few values, such as a regime, is kept exact: each value is thinned apart.
+The sample is cut into strata of its main return, which are narrower in the tails, and each gives
+one member. A column with few values, such as a regime, is kept exact: each value is thinned apart.
 """
 
 from statistics import NormalDist

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from dynfolio.core.errors import InputError
 from dynfolio.core.money import short_money
 from dynfolio.problem.utilities import MeanVariance, Precommitted
@@ -34,7 +32,7 @@ def precommitted_rules(
     scale = coarse.problem.budget.scale
     best = minimize_scalar(
         lambda log: -coarse.solve(objective.at(scale * _rounded(math.exp(log)))).value / scale,
-        bounds=np.log([coarse.layout.low, coarse.layout.high]),
+        bounds=(math.log(coarse.layout.low), math.log(coarse.layout.high)),
         method="bounded",
         options={"xatol": _THRESHOLD_TOLERANCE},
     )

@@ -149,7 +149,7 @@ class Inputs:
         return f"{_from('config', first)}:{inner}"
 
     def _add_beside(self, entry: Path, file: Path, name: str | None) -> str:
-        """From outside the study, the files of one's own code keep their places beside its entry."""
+        """From outside the study, one's own files keep their places beside their entry."""
         if not is_outside(Path(os.path.relpath(file))):
             return self._add(Path(os.path.relpath(file)))
         beside = Path(os.path.relpath(file, entry.parent))

@@ -25,4 +25,4 @@ def loss_along(curve: Mapping[str, Sequence[float]], standing: float | None) -> 
         rise = standings[-1] - own
         return -1e4 * float(shifts[-1] * (standing - own) / rise) if rise else 0.0
     along = PchipInterpolator(shifts, standings - standing)
-    return -1e4 * float(brentq(along, shifts[0], shifts[-1]))
+    return -1e4 * float(brentq(lambda shift: float(along(shift)), shifts[0], shifts[-1]))

@@ -23,8 +23,9 @@ from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profil
 from dynfolio.evaluation.grid_shift import can_guide
 from dynfolio.evaluation.measures import standing_of, value_curve
 from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
-from dynfolio.evaluation.score import Score, WealthScore, evaluate, score_of, unscored
+from dynfolio.evaluation.score import Score, evaluate, score_of, unscored
 from dynfolio.evaluation.simulated import expected_turnover
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
 from dynfolio.market.base import Market
@@ -97,7 +98,7 @@ def solve_runs(task: Solving, model: Market, path_files: Sequence[PathLike]) -> 
 
 
 def find_benchmark(task: Benchmarking, model: Market, policy_file: PathLike) -> JobOutput:
-    """COS where it vouches for its result; else `sgbm-tilt` on many paths, or a fine `sgbm-grid`."""
+    """COS where it vouches for its result; else `sgbm-tilt` on many paths, or a fine grid."""
     problem = task.cell.problem(model)
     if problem.is_beyond_the_tilt:
         return _fine_grid(task, problem, policy_file)

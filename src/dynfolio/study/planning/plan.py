@@ -142,10 +142,10 @@ class StudyPlan:
         )
 
     def _add_paths(self, cell: ProblemSpec, n_paths: int, batch: Batch) -> tuple[str, ...]:
-        """Sets too large to keep, or in a cell's own unit, are drawn again by each job that uses them."""
+        """Each job draws again any set that is too large to keep, or is in its cell's own unit."""
         key = cell.market.model
         model = self.study.models[key]
-        # Scenarios end where they end, and a simulator may know only the dates that it is asked for.
+        # Scenarios, and some simulators, have no dates past the horizon.
         block = cell.horizon if isinstance(model, MarketSource) else _BLOCK
         n_periods = math.ceil(cell.horizon / block) * block
         n_values = n_paths * n_periods * sum(resources.size_of(model))
