@@ -42,3 +42,24 @@ def solve_goal_on_chain(problem: Problem, cell: float, reach: float) -> PolicyLi
         return np.eye(len(means))[choices[t][nearest]]
 
     return policy
+
+
+def exact_chance(problem: Problem, policy: PolicyLike | None) -> float:
+    """A policy's chance of the target, or with None the best one's, on a far finer chain."""
+    model = problem.model
+    cell, reach = 0.002, 600
+    target = np.log(problem.objective.target)
+    levels = target + cell * (np.arange(-3 * reach, 2 * reach) + 0.5)
+    edges = cell * (np.arange(-reach, reach + 2) - 0.5)
+    means = model.constant_cash + model.return_intercept
+    moves = np.diff(ndtr((edges - means[:, None]) / np.sqrt(model.covariance.diagonal())[:, None]))
+    chances = 1.0 * (levels > target)
+    for t in reversed(range(problem.horizon)):
+        each = np.array([np.correlate(np.pad(chances, reach, "edge"), move) for move in moves])
+        held = (
+            each.T
+            if policy is None
+            else policy(t, np.empty((len(levels), 0)), wealth=np.exp(levels))
+        )
+        chances = each[held.argmax(axis=1), np.arange(len(levels))]
+    return float(np.interp(np.log(problem.wealth), levels, chances))

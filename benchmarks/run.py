@@ -1,7 +1,8 @@
 """`make bench`: speed as ratios within one run, and how it scales. Prints Markdown.
 
 Name sections to run only those, as in `python benchmarks/run.py numpy households`. They are
-waiting, numpy, quantecon, scaling, large, volatility, costs, limits and households.
+waiting, numpy, quantecon, scaling, large, volatility, costs, limits, households, objectives and
+scenarios.
 """
 
 import functools
@@ -21,7 +22,9 @@ from discrete_dp import solve_on_chain
 from households import households
 from limits import cost_of_limits
 from markets import INDUSTRIES, ROOT, made_up_model, with_volatility
+from objectives import against_a_chain, against_a_plain_grid, against_the_tilt
 from plain_numpy import initial_weight
+from scenario_files import reading_scenarios
 from timing import least_seconds
 from trading_costs import against_rivals, time_and_memory
 from waiting import waiting
@@ -261,6 +264,24 @@ def costs() -> str:
     return f"{against_rivals(models)}\n{time_and_memory(big)}"
 
 
+def objectives() -> str:
+    chain = ["Solver", "chance lost", "ms", "times sgbm-grid's"]
+    plain = ["Case", "loss, bp", "plain loss, bp", "s", "plain s", "ratio"]
+    tilt = ["Objective", "periods", "solve, s", "score, s", "times the tilt's", "peak MB"]
+    return "\n".join(
+        [
+            table("A goal from a menu, against QuantEcon", chain, against_a_chain()),
+            table("Against a plain grid search", plain, against_a_plain_grid()),
+            table("Ten assets and five states", tilt, against_the_tilt()),
+        ]
+    )
+
+
+def scenarios() -> str:
+    header = ["Reader", "elapsed s", "memory, times the arrays'"]
+    return table("10,000 scenarios of 360 months and 10 series", header, reading_scenarios())
+
+
 SECTIONS = {
     "waiting": waiting,
     "numpy": against_numpy,
@@ -271,6 +292,8 @@ SECTIONS = {
     "costs": costs,
     "limits": cost_of_limits,
     "households": households,
+    "objectives": objectives,
+    "scenarios": scenarios,
 }
 
 if __name__ == "__main__":
