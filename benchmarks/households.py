@@ -2,8 +2,6 @@
 
 import functools
 import itertools
-import resource
-import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -13,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from markets import INDUSTRIES, made_up_model
-from timing import least_seconds
+from timing import least_seconds, peak_megabytes
 
 from dynfolio import Model, Problem, load_model, solve
 from dynfolio.problem.household.household import Flow, Household, IncomeRisk
@@ -132,8 +130,7 @@ def _large(model: Model) -> list[Entry]:
     dates = round((RETIREE.until_age - RETIREE.age) * model.periods_per_year)
     tilt = functools.partial(solve, Problem(model, 5, dates), "sgbm-tilt", n_paths=4096)
     tilt_seconds, seconds = least_seconds([tilt, functools.partial(plan, model, RETIREE)])
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
+    megabytes = peak_megabytes()
     times = [Entry(tilt_seconds, 1), Entry(seconds, 1), Entry(seconds / tilt_seconds, 1)]
     return [Entry(dates, 0), *times, Entry(megabytes, 0)]
 

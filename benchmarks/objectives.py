@@ -1,7 +1,6 @@
 """`sgbm-grid` beside QuantEcon, a plain grid search and `sgbm-tilt`."""
 
 import functools
-import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -14,7 +13,7 @@ from goal_chain import exact_chance, solve_goal_on_chain
 from markets import INDUSTRIES, ROOT
 from plain_grid import solve_on_even_grid
 from scipy.ndimage import map_coordinates
-from timing import least_seconds
+from timing import least_seconds, peak_megabytes
 
 from dynfolio import (
     Constraints,
@@ -132,7 +131,7 @@ def _solved_and_scored(horizon: int, stated: dict[str, Any]) -> tuple[float, flo
     times.append(time.process_time())
     evaluate(problem, policy)
     times.append(time.process_time())
-    return *np.diff(times).tolist(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return *np.diff(times).tolist(), peak_megabytes()
 
 
 def against_the_tilt() -> list[Row]:

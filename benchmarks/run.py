@@ -8,7 +8,6 @@ scenarios.
 import functools
 import itertools
 import platform
-import resource
 import sys
 import time
 import tracemalloc
@@ -25,7 +24,7 @@ from markets import INDUSTRIES, ROOT, made_up_model, with_volatility
 from objectives import against_a_chain, against_a_plain_grid, against_the_tilt
 from plain_numpy import initial_weight
 from scenario_files import reading_scenarios
-from timing import least_seconds
+from timing import least_seconds, peak_megabytes
 from trading_costs import against_rivals, time_and_memory
 from waiting import waiting
 
@@ -208,8 +207,7 @@ def _large(model: Model, method: str, n_paths: int | None, threads: int) -> list
     solved = time.perf_counter()
     error = evaluate(problem, policy).cer_se
     scored = time.perf_counter()
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
+    megabytes = peak_megabytes()
     return [
         Entry(solved - started, 1),
         Entry(scored - solved, 1),

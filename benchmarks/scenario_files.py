@@ -1,6 +1,5 @@
 """Reading a large set of scenarios, beside Arrow's own CSV reader."""
 
-import resource
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
+from timing import peak_megabytes
 
 from dynfolio import load_scenarios
 from dynfolio.reporting.render.table import Entry, Row
@@ -34,11 +34,11 @@ def _write(path: Path) -> None:
 
 def _read(path: Path, by_arrow: bool) -> tuple[float, float]:
     """In a new process: the seconds, and the bytes by which the peak of memory rises."""
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_megabytes()
     start = time.perf_counter()
     _ = csv.read_csv(path) if by_arrow else load_scenarios(path, assets=ASSETS, states=STATES)
     seconds = time.perf_counter() - start
-    return seconds, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+    return seconds, 1e6 * (peak_megabytes() - before)
 
 
 def reading_scenarios() -> list[Row]:

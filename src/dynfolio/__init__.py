@@ -1,4 +1,4 @@
-"""Dynamic portfolio choice for a CRRA investor when returns are predictable.
+"""Dynamic portfolio choice for any objective, in any market.
 
 Each name is imported on first use, so that `import dynfolio` and the command's help are instant.
 `__init__.pyi` lists them.

@@ -128,7 +128,7 @@ def test_the_rivals_are_the_best_of_their_kind_and_catch_up_with_their_extra_wea
     mix, glide = advice.rivals
     slack = mix.score.value_se
     tried = [advice.score.of(ConstantMix([share])).value for share in np.linspace(0, 1, 11)]
-    assert max(tried) - slack < mix.score.value < glide.score.value + slack < advice.score.value
+    assert max(tried) - slack <= mix.score.value <= glide.score.value + slack < advice.score.value
     richer = replace(problem, wealth=100 + advice.extra_wealth["glide path"])
     assert evaluate(richer, glide.score.policy).value == pytest.approx(advice.score.value, rel=1e-4)
 

@@ -35,7 +35,7 @@ def _dynfolio(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """What a CRRA investor should hold, period by period, when returns are predictable."""
+    """What to hold, period by period, for any objective and in any market."""
 
 
 def start() -> None:

@@ -10,7 +10,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.evaluation.simulated import mean_and_error
 from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.problem.objectives import PowerUtility
-from dynfolio.problem.utilities import Goal, Precommitted, Shortfall, Tail, reaches
+from dynfolio.problem.utilities import Goal, Precommitted, Tail, reaches
 
 _BATCHES = 32  # of paths, whose spread gives a standard error to about an eighth of itself
 _MOST_TIMES = 64.0  # the problem's money: a rival that needs more than this never catches up
@@ -30,7 +30,7 @@ def measures(score: WealthScore) -> dict[str, Measure]:
     final = score.final_wealth
     target = objective.reference_point
     found = {}
-    if not isinstance(objective, Goal | Shortfall | Precommitted):
+    if not isinstance(objective, Goal | Precommitted):
         found["sure_wealth"] = Measure(*score.sure_wealth(final))
     if target is not None:
         is_reached = reaches(final, target)

@@ -93,6 +93,11 @@ def about_the_objective(advice: WealthAdvice) -> Iterator[str]:
             "A goal counts a large miss as no worse than a small one, so this policy takes more "
             "risk when it is behind; if the size of a miss matters, use the objective shortfall"
         )
+    if isinstance(objective, Shortfall) and objective.power > 1:
+        yield (
+            "A large miss counts for much more than a small one, and nothing is gained above the "
+            "target, so this policy gives up some chance of the target to keep any miss small"
+        )
     if isinstance(objective, Precommitted):
         yield "This is a plan to make today and keep to, since solving again later gives another"
     if isinstance(objective, MeanVariance):

@@ -8,7 +8,6 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.grid.outcomes import Outcomes
-from dynfolio.solvers.grid.policy import best_weights
 from dynfolio.solvers.grid.terminal import Terminal
 from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
@@ -47,8 +46,6 @@ class Layout(NamedTuple):
         above, below = (min(max(each, _LEAST_REACH), _MOST_REACH) for each in (above, below))
         paid_in = [budget.invested_today, *budget.flows[1:], budget.scale]
         first = next(amount for amount in paid_in if amount > 0) / budget.scale
-        if not problem.constraints.menu:
-            candidates = np.vstack([candidates, _least_risky(problem, outcomes)])
         means, variances = _log_moments(outcomes, candidates)
         safe_growth = math.exp(means[variances.argmin()])
         return cls(problem, first * math.exp(-below), math.exp(above), deviation, safe_growth)
@@ -86,14 +83,6 @@ class Layout(NamedTuple):
         budget = self.problem.budget
         today = budget.invested_today / budget.scale
         return [grids[0].through(today), *grids[1:]] if today else grids
-
-
-def _least_risky(problem: Problem, outcomes: Outcomes) -> Floats:
-    """Today's weights (1, n) of least variance. Against an index, they are not cash."""
-    chances, cash, excess, risk = (part[0] for part in outcomes)
-    means = excess @ chances
-    slopes = means * (cash @ chances) - excess @ (chances * cash)
-    return best_weights(slopes[None], risk - np.outer(means, means), problem.region)
 
 
 def _log_moments(outcomes: Outcomes, portfolios: Floats) -> tuple[Floats, Floats]:

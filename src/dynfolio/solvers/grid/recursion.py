@@ -150,6 +150,8 @@ class Recursion:
             effort = _FOR_A_TREE
         if later.weights is None:
             guess = np.repeat(period.candidates[:, _MIDDLE_RUNG, None], grid.size, axis=1)
+            if grid.focus < 1:  # past a bend, utility may be flat, which steps near only slowly
+                guess[:, grid.nodes > grid.centre] = period.candidates[:, :1]
         else:
             guess = later.weights.take(_alike(grid, later.ahead.grid), axis=1)
         answers = Answers(np.empty(guess.shape[:2]), guess, np.empty_like(guess))

@@ -27,7 +27,7 @@ from dynfolio.solvers.grid.regret import (
     value_of,
 )
 
-_LADDER = np.array([1.5, 5.0, 20.0, 100.0])  # relative risk aversions
+_TOLERANCES = np.array([0.0, 1 / 1.5, 1 / 5, 1 / 20, 1 / 100])  # of risk: the ladder's rungs
 _TO_A_CORNER = 1e6  # times the largest variance: a slope that no risk can hold back
 _LEAST_AVERSION = 0.05  # for a Newton step where the value is flat or convex
 _USUAL_AVERSION = 0.7  # the least that a stored pull is divided by, so that it stays bounded
@@ -66,24 +66,46 @@ class _Node(NamedTuple):
 
 @row_kernel
 def candidates_at(outcomes: Outcomes, region: Region) -> Floats:
-    """For each anchor (A, C, n): the safest portfolio, efficient ones, and the corners."""
+    """For each anchor (A, C, n): the portfolio of least variance, efficient ones, and the corners.
+
+    Against an index, cash is risky too, and the least variance lies in what tracks the index.
+    """
     n_anchors, n_assets, _ = outcomes.excess.shape
-    found = np.empty((n_anchors, 1 + len(_LADDER) + n_assets, n_assets))
+    found = np.empty((n_anchors, len(_TOLERANCES) + n_assets, n_assets))
     model = new_quadratic(region)
+    means = np.empty(n_assets)
+    with_cash = np.empty(n_assets)
     for a in range(n_anchors):
-        _set_curvature(model, outcomes.risk[a])
+        _set_moments(outcomes, a, means, with_cash, model.curvature)
         for place in range(found.shape[1]):
             x = found[a, place]
             copy(x, region.safest)
             for i in range(n_assets):
-                if 0 < place <= len(_LADDER):
-                    pull = dot(outcomes.chances[a], outcomes.excess[a, i]) / _LADDER[place - 1]
+                if place < len(_TOLERANCES):
+                    pull = _TOLERANCES[place] * means[i] - with_cash[i]
                 else:
-                    is_its_corner = i == place - 1 - len(_LADDER)
+                    is_its_corner = i == place - len(_TOLERANCES)
                     pull = _TO_A_CORNER * model.curvature[i, i] if is_its_corner else 0.0
                 model.gradient[i] = pull - dot(model.curvature[i], x)
             maximise_quadratic(model, region, x)
     return found
+
+
+@inner
+def _set_moments(
+    outcomes: Outcomes, a: int, means: Floats, with_cash: Floats, covariance: Floats
+) -> None:
+    """Those of the excess returns after one anchor. `with_cash` is their covariance with cash."""
+    chances, cash, excess = outcomes.chances[a], outcomes.cash[a], outcomes.excess[a]
+    mean_cash = dot(chances, cash)
+    for i in range(len(means)):
+        means[i] = dot(chances, excess[i])
+        with_cash[i] = 0.0
+        for q in range(len(chances)):
+            with_cash[i] += chances[q] * excess[i, q] * (cash[q] - mean_cash)
+    for i in range(len(means)):
+        copy(covariance[i], outcomes.risk[a, i])
+        add_scaled(covariance[i], -means[i], means)
 
 
 @row_kernel
