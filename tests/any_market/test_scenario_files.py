@@ -121,6 +121,7 @@ def with_cell(row, name, value):
         (LONG.rename(columns={"year": "step"}), {}, "say how long a period is"),
         (LONG.rename(columns={"year": "month"}), {"frequency": "annual"}, "use `compound_to`"),
         (LONG.rename(columns={"bonds": "bond"}), {}, "did you mean 'bond'"),
+        (LONG[:0], {}, "has no rows"),
         (LONG.assign(month=1), {}, "say which column has the date"),
     ],
 )
@@ -158,6 +159,14 @@ def test_a_mandate_on_scenarios_gives_trades_and_says_how_they_were_read(cli):
     assert answer["scoring_paths"] == 100 and answer["notes"][0].startswith("Read 400 scenarios")
     assert answer["trade_list"][0]["after"] == pytest.approx(1e8 * answer["weights"][0])
     assert answer["test_on"][0]["value"] == pytest.approx(answer["value"])  # the same ones score
+
+
+def test_costs_are_charged_on_scenarios(cli):
+    flags = ["--costs", "1%", "--flows", "0,0,0,0,0,10m,0,0,0,0", "--report", "page.html"]
+    answer = json.loads(cli("solve", ROOT / "examples/actuary.yaml", *flags, "--json").out)
+    assert answer["costs_per_year"] == pytest.approx(0.01 * answer["turnover"])
+    assert answer["turnover"] > sum(answer["weights"]) / 10  # today's purchases, over ten years
+    assert answer["value"] < answer["value_without_costs"]
 
 
 def test_a_models_policy_is_tested_on_history_its_windows_and_a_simulator(cli):

@@ -71,6 +71,7 @@ def test_a_mandate_gives_trades_that_take_in_todays_flow_and_payout(run):
         (["--goal", 50, "--flows", "0,-90,-90,-90"], "The flows exhaust the money"),
         (["--gamma", 3, "--flows", "0,-90,-90,-90"], "The flows exhaust the money"),
         (["--objective", "mean-variance,mean=101"], "Cash alone reaches 101"),
+        (["--gamma", 3, "--flows", "0,-40,-40,-25"], "infinitely bad"),
         (["--objective", "tail"], "In the worst 5% of futures"),
         (["--objective", "hara,floor=90,gamma=4"], "as good as a sure"),
     ],
@@ -89,6 +90,7 @@ def test_each_case_gets_its_sentence(run, flags, words):
         (["--objective", "hara,floor=90"], "hara needs gamma"),
         (["--objective", "goal,target=1,power=2"], "unknown key of goal 'power'"),
         (["--goal", 130, "--flows", "gone.csv"], "no file 'gone.csv'"),
+        (["--objective", "cara,aversion=3"], "relative risk aversion of 300"),
         (["--goal", 130, "--discount", 0.9], "spending"),
         (["--goal", 130, "--method", "cos"], "use sgbm-grid"),
     ],
@@ -121,7 +123,7 @@ def test_a_mandate_names_its_own_utility_flows_and_method(run):
     assert "does not apply to a back-test" in run("backtest", "fund/a.yaml").err
 
 
-@pytest.mark.parametrize("objective", [Goal(130), Shortfall(130), Tail(0.1, 0.8)])
+@pytest.mark.parametrize("objective", [Goal(130), Shortfall(130), Tail(0.1, 0.4)])
 def test_the_rivals_are_the_best_of_their_kind_and_catch_up_with_their_extra_wealth(objective):
     problem = Problem(INDEPENDENT, horizon=6, objective=objective, wealth=100, flows=[0] + [3] * 5)
     advice = dynfolio.advise(solve(problem))

@@ -16,9 +16,11 @@ from dynfolio.core.money import short_money
 from dynfolio.evaluation.measures import Measure, extra_wealth, gain, measures, runs_out
 from dynfolio.evaluation.rivals import Rival, wealth_rivals
 from dynfolio.evaluation.score import unread_score
+from dynfolio.evaluation.simulated import Turnover, turnover_in
 from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.market.scenarios import Scenarios
 from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.ledger import CostLedger
 from dynfolio.problem.policy import ConstantMix
 from dynfolio.problem.problem import DYNAMIC
 from dynfolio.problem.utilities import MeanVariance, Precommitted, Tail, reaches
@@ -63,6 +65,14 @@ class WealthAdvice(Advice):
         return (
             budget.invested_today / budget.wealth if budget.wealth * budget.invested_today else 1.0
         )
+
+    @cached_property
+    def turnover(self) -> Turnover:
+        accounts = self.score.accounts
+        if not isinstance(accounts.ledger, CostLedger):
+            return super().turnover
+        dates = range(self.problem.decisions)
+        return turnover_in(accounts.ledger, np.array([accounts.taken_out(t) for t in dates]))
 
     @cached_property
     def measures(self) -> dict[str, Measure]:
@@ -137,6 +147,12 @@ class WealthAdvice(Advice):
             when = f"typically in year {year:.3g}" if year else "today"
             found.append(
                 f"the flows exhaust the money: it runs out in nearly every simulated future, {when}"
+            )
+        if self.score.value == -math.inf:
+            found.append(
+                "power utility counts running out of money as infinitely bad, so it rates all "
+                "these policies alike; this one mainly avoids running out. For figures that "
+                "compare, use an objective such as hara or shortfall"
             )
         target = (
             objective.mean if isinstance(objective, MeanVariance) else objective.reference_point

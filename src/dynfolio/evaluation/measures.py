@@ -40,7 +40,7 @@ def measures(score: WealthScore) -> dict[str, Measure]:
     if isinstance(objective, Tail):
         found["mean_of_worst"] = _batched(final, lambda part: _mean_of_worst(part, objective.level))
     found["mean"] = Measure(*mean_and_error(final))
-    found["sd"] = _batched(final, np.std)
+    found["sd"] = _batched(final - final[0], np.std)  # so that a sure amount has none at all
     if score.problem.budget.flows.min() < 0:
         found["chance_of_running_out"] = Measure(
             *mean_and_error(np.asarray(runs_out(score).any(axis=0), float))

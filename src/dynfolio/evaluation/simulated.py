@@ -62,12 +62,15 @@ def expected_turnover(
 
 
 def turnover_in(ledger: CostLedger, spent: Floats) -> Turnover:
-    """That along the paths of a filled ledger, on which shares (D, N) were spent."""
+    """That along the paths of a filled ledger, on which shares (D, N) were taken out.
+
+    Where money came in, a trade counts as a share of the wealth that includes it.
+    """
     problem = ledger.problem
     traded = np.zeros(problem.model.n_assets)
     for t, weights in enumerate(ledger.weights):
         saved = 1 - spent[t, :, None]
-        traded += np.abs(weights * saved - ledger.holdings[t]).mean(axis=0)
+        traded += (np.abs(weights * saved - ledger.holdings[t]) / saved.clip(1)).mean(axis=0)
     if problem.trading.sells_at_horizon:
         traded += np.abs(ledger.holdings[-1]).mean(axis=0)
     per_year = traded / problem.years

@@ -97,6 +97,9 @@ class Objective(ABC):
         """How spending is valued at each date. Without any, every share of it is zero."""
         return NoSpending(horizon)
 
+    def check_scale(self, money: float) -> None:  # noqa: B027
+        """Refuse keys that make no sense for a problem with so much money."""
+
     def cautions(self, market: Market) -> Iterator[str]:
         """What is allowed, but may be a slip."""
         yield from ()

@@ -510,6 +510,7 @@ class Problem:
             raise InputError(f"{subject} is in money, so the problem needs today's wealth too")
         if self.budget.scale == 0:
             raise InputError("wealth is 0 and no flow pays in, so there is nothing to invest")
+        self.objective.check_scale(self.budget.scale)
         if self.constraints.menu:
             _ = self.menu  # which matches its portfolios to the assets
         for feature in (Feature.FLOWS, Feature.RELATIVE, Feature.MENU):

@@ -19,6 +19,7 @@ from dynfolio.problem.objectives import Objective, power_utility
 
 _TYPED_DIGITS = 6  # so that a label shows an amount as it was typed
 _REACHED = 1 - 1e-12  # of a target: rounding must not turn a sure success into a miss
+_MOST_AVERSION = 200  # times the money: past that, exp(-aversion W) is soon rounded to 0
 _ROUNDING = 1e-10  # of a utility's size, by which it may seem to fall
 
 
@@ -129,6 +130,14 @@ class CARA(MoneyObjective):
 
     def utility(self, wealth: Floats) -> Floats:
         return -np.exp(self.log_regret(wealth))
+
+    def check_scale(self, money: float) -> None:
+        if self.aversion * money > _MOST_AVERSION:
+            raise InputError(
+                f"aversion is per unit of money, so with {_typed(money)}, {self.aversion:g} is a "
+                f"relative risk aversion of {self.aversion * money:,.0f}: for one of 3, give "
+                f"{3 / money:.2g}"
+            )
 
     def log_regret(self, wealth: Floats) -> Floats:
         return -self.aversion * wealth

@@ -188,7 +188,7 @@ class Config:
         if self.has("flows"):
             with blaming(self.source("flows")):
                 found["flows"] = stated_flows(self["flows"], self.folders_of("flows", folders))
-        counts_money = wants != "gamma" or self.has("flows") or self["payout"]
+        counts_money = wants != "gamma" or self.has("flows")
         if self.has("wealth") or (portfolio and counts_money):
             found["wealth"] = self["wealth"] if self.has("wealth") else cast(Any, portfolio).wealth
         return found

@@ -106,6 +106,8 @@ def mandate_of(config: Config, typed_settings: Mapping[str, str]) -> Mandate:
             spec = config.problem_spec("", portfolio)
             problem = spec.problem(sound(model))
             default = default_method(problem.is_beyond_the_tilt)
+            if portfolio and problem.is_beyond_the_tilt and problem.wealth is None:
+                problem = problem.quietly(wealth=portfolio.wealth)  # so that its answer is in money
             if portfolio:
                 check_wealth(problem, portfolio)
             others, other_files = _other_markets(config, problem)

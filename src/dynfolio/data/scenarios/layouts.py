@@ -114,6 +114,8 @@ class Long:
     def _order(self, scenarios: Any, dates: Any) -> Integers | None:
         """The rows by scenario and then date, or None if they lie so already."""
         where = self._table.where
+        if not len(scenarios):
+            raise InputError(f"{where} has no rows below its header")
         self.scenarios, of_scenario = _ranked(
             scenarios, self._mark, f"{where}: a row has no scenario"
         )

@@ -21,7 +21,7 @@ from dynfolio.data.tables.cells import folded
 from dynfolio.data.tables.options import FREQUENCIES
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import parse
-from dynfolio.market.scenarios import Labels, Scenarios, check_size, refuse_losses
+from dynfolio.market.scenarios import Labels, Scenarios, check_size, refuse_gaps, refuse_losses
 
 _MISSING_CODES = (-99.99, -999.0, -9999.0)
 
@@ -220,6 +220,7 @@ class _Reader:
             )
             kind = self._usual_kind if follows else units.evident_kind(series)
         returns = units.simple_returns(series, kind, self._n_periods)
+        refuse_gaps(name, returns, self._labels)
         if not stated:
             units.check_plausible(name, returns, FREQUENCIES[self._frequency], is_cash)
         refuse_losses(name, returns, self._labels)

@@ -71,9 +71,6 @@ def simple_returns(series: Series, kind: str, n_periods: int) -> Floats:
 def check_plausible(name: str, returns: Floats, periods_per_year: int, is_cash: bool) -> None:
     """Ask about a series whose kind was not given, if no market could have such returns."""
     glance = returns[:, :_GLANCE]
-    glance = glance[np.isfinite(glance)]
-    if not len(glance):
-        return
     low, middle, high = np.percentile(glance, [16, 50, 84])
     volatility = (high - low) / 2 * math.sqrt(periods_per_year)
     mean = periods_per_year * math.log1p(max(middle, -0.99))

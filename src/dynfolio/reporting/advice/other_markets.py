@@ -24,7 +24,7 @@ def _one_market(place: int, test: OutOfMarket) -> Outline:
     problem = test.other.problem
     finals = {name: score.final_wealth for name, score in test.scores.items()}
     start = "" if problem.wealth is not None else ", from a wealth of 1"
-    lines = [f"In {test.other.name}{start}:"]
+    lines = [f"The market is {test.other.name}{start}"]
     table = wealth_text.side_by_side(problem, test.measures(), list(finals.values()))
     starts = test.other.starts
     if starts is None:

@@ -23,6 +23,7 @@ from dynfolio.reporting.render.table import Rows, by_name
 _COUNTS = "zero one two three four five six seven eight nine ten eleven twelve"
 _CHANCES = ("chance_of_target", "chance_of_running_out")
 _TYPED_DIGITS = 6
+_MOST_DIGITS = 4
 _MOST_NAMED = 4  # flows
 _SLIVER = 0.005  # of wealth, which rounds to 0%
 
@@ -79,7 +80,7 @@ def figure(name: str, measure: Measure, more_digits: int = 0) -> str:
         supported = (
             math.floor(math.log10(abs(value))) - round(math.log10(error)) if is_sampled else 3
         )
-        return short_money(value, min(max(supported, 2), 3) + more_digits)
+        return short_money(value, min(max(supported, 2) + more_digits, _MOST_DIGITS))
     is_extreme = 0 < min(value, 1 - value) < 0.015
     if 0 < min(value, 1 - value) < 0.0005:
         return "under 0.1%" if value < 0.5 else "over 99.9%"
@@ -175,7 +176,8 @@ def _error(name: str, measure: Measure | None) -> str:
 
 def extra_wealth(advice: WealthAdvice) -> Iterator[str]:
     wealth = advice.problem.budget.wealth
-    for name, extra in advice.extra_wealth.items():
+    is_rated = math.isfinite(advice.score.value)
+    for name, extra in advice.extra_wealth.items() if is_rated else ():
         share = f", or {extra / wealth:.1%} of wealth," if wealth else ""
         if extra == math.inf:
             yield f"No amount of extra wealth would let the best {name} do as well"

@@ -91,13 +91,13 @@ class WealthAccounts:
         if self._spends:
             self.spent[t] = action.spending
         earned = log_growth_of(problem, period.weights, period)
-        self.log_growth[t] = earned + self.ledger.log_kept(t, self._taken_out(t))
+        self.log_growth[t] = earned + self.ledger.log_kept(t, self.taken_out(t))
         if t == problem.decisions - 1:
             self.log_growth[t] += self.ledger.final_value
         with np.errstate(over="ignore", invalid="ignore"):  # a score needs only the logs
             self.wealth[t + 1] = self.at_hand(t) * (1 - self.spent[t]) * self.growth(t)
 
-    def _taken_out(self, t: int) -> Floats:
+    def taken_out(self, t: int) -> Floats:
         """The share of wealth that leaves before the trade, which is negative if money comes in."""
         problem = self.problem
         if not (problem.costs and (problem.flows or problem.payout)):

@@ -20,6 +20,7 @@ _KINK_FOCUS = 0.06  # in deviations over the horizon
 # margin 0.18 % of wealth, times the root of the periods left: small slips cannot then undo it.
 _STEP_FOCUS = 0.007
 _WIDE_CELL = 2.0
+_MARGIN = 1e-6  # by which safety overshoots the next node, so that rounding never picks a side
 
 
 class Layout(NamedTuple):
@@ -60,9 +61,8 @@ class Layout(NamedTuple):
             return [WealthGrid(1.0, 1.0, _WIDE_CELL, -1.0, 4)] * (problem.horizon + 1)
         bends = np.zeros(problem.horizon + 1)
         if terminal.bend:
-            bends[:-1] = (
-                budget.required(terminal.bend * budget.scale, self.safe_growth) / budget.scale
-            )
+            growth = self.safe_growth * (1 - _MARGIN)
+            bends[:-1] = budget.required(terminal.bend * budget.scale, growth) / budget.scale
             bends[-1] = terminal.bend
         grids = []
         for t, bend in enumerate(bends.tolist()):

@@ -24,11 +24,13 @@ from dynfolio.solvers.grid.wealth_grid import WealthGrid
 _STRIDE = 4  # between the nodes at which every candidate is tried
 _TOLERANCE = 1e-5  # in log wealth a year
 _MOST_STEPS = 8
+_NO_REGRET = 1e-7  # in its log: less is the search's noise, whose slopes would break ties at random
 # So few outcomes, as a tree has, leave kinks in the value, where curvature says nothing of the top.
 _FEW_OUTCOMES = 32
 _FOR_A_TREE = Effort(stride=1, tolerance=1e-13, most_steps=60)
 _MORE_OUTCOMES = {1: 4, 2: 2}  # by the periods left, while a step in utility is still sharp
 _ANCHORS_AT_A_TIME = 8
+_PAST = 1 + 1e-9  # so that rounding does not decide for a node at the bend
 _MIDDLE_RUNG = 2  # among the candidates: the first guess at the last date
 
 
@@ -100,6 +102,7 @@ class Recursion:
                 targets = weights @ period.risk + pulls
             if not math.isfinite(logs.sum()):
                 raise NumericalError(f"sgbm-grid diverged at t = {t}: a value is not finite")
+            logs[logs < terminal.floor + _NO_REGRET] = terminal.floor
             bundles, fitted, coefficients = self._regress(t, logs, targets, later.bundles)
             rules.append(
                 GridRule(grids[t], self._frame, bundles, coefficients, period.risk, threshold)
@@ -150,8 +153,8 @@ class Recursion:
             effort = _FOR_A_TREE
         if later.weights is None:
             guess = np.repeat(period.candidates[:, _MIDDLE_RUNG, None], grid.size, axis=1)
-            if grid.focus < 1:  # past a bend, utility may be flat, which steps near only slowly
-                guess[:, grid.nodes > grid.centre] = period.candidates[:, :1]
+            if grid.focus < 1 and terminal.floor > -math.inf:  # steps near a plateau only slowly
+                guess[:, grid.nodes > _PAST * grid.centre] = period.candidates[:, :1]
         else:
             guess = later.weights.take(_alike(grid, later.ahead.grid), axis=1)
         answers = Answers(np.empty(guess.shape[:2]), guess, np.empty_like(guess))

@@ -14,7 +14,9 @@ _PROBES = 1024  # amounts at which a utility's shape is examined
 _ACROSS_A_CELL = (np.arange(16) - 7.5) / 16
 _MOST_HEADROOM = 3.0  # over the top of the grid, in the last rise of utility
 _BELOW_THE_BEND = 0.8  # the wealth at which regret is typical, as a share of the reference point
-_LEAST_REGRET = 0.1  # of that typical regret. Any constant leaves the optimum where it is.
+# Times that typical regret. Any constant leaves the optimum where it is, and a large one makes log
+# regret nearly linear in utility, which interpolates best beside a step.
+_LEAST_REGRET = 3.0
 _SHARP = 5.0  # times the turn of its neighbours, for a turn in utility to be a kink
 _ZOOMS = 4
 _ROUNDING = 1e-9
@@ -42,7 +44,7 @@ class Terminal(NamedTuple):
         is_concave = bool((np.diff(slopes) <= _ROUNDING * slopes.max()).all())
         bend = objective.reference_point or _sharpest_kink(objective, amounts)
         top = utilities[-1]
-        regret = _headroom(objective, amounts[-1])
+        regret = _headroom(objective, amounts[-1]) if slopes[-1] else 0.0
         if regret == 0:  # utility has reached its bound
             (typical,) = top - objective.utility(np.array([_BELOW_THE_BEND * (bend or scale)]))
             regret = _LEAST_REGRET * (typical or top - utilities[0] or 1.0)

@@ -37,15 +37,22 @@ def precommitted_rules(
         options={"xatol": _THRESHOLD_TOLERANCE},
     )
     threshold = scale * _rounded(math.exp(best.x))
+    safe = _safe_wealth(coarse)
+    if abs(threshold - safe) < _THRESHOLD_TOLERANCE / 2 * safe:  # the value has a kink there
+        threshold = safe
     return fine.solve(objective.at(threshold), threshold).rules
+
+
+def _safe_wealth(recursion: Recursion) -> float:
+    problem = recursion.problem
+    return float(problem.budget.final_wealth([recursion.layout.safe_growth] * problem.horizon))
 
 
 def _target_for_mean(
     objective: MeanVariance, recursion: Recursion, mean_of: MeanOf, target: float, n_sets: int
 ) -> list[GridRule]:
     """By secants from a first target. The mean rises with the target, from what is safe."""
-    problem = recursion.problem
-    safe = problem.budget.final_wealth([recursion.layout.safe_growth] * problem.horizon)
+    safe = _safe_wealth(recursion)
     farthest = _FARTHEST * objective.mean
     below, above = 0.0, farthest  # targets whose means are too low and too high
     earlier = safe, safe
