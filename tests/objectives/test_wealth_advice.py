@@ -150,3 +150,8 @@ def test_a_study_sweeps_an_objectives_keys_and_takes_the_grid_by_default(saved):
     objectives = [cell.problem(ANNUAL).objective for cell in experiment.cells]
     assert objectives == [Shortfall(110), Shortfall(120)]
     assert [solver.method for solver in experiment.solvers] == ["sgbm-grid"]
+
+
+def test_a_benchmark_loses_nothing_to_itself_though_noise_bends_its_curve():
+    curve = {"log_shifts": [-0.2, -0.1, 0, 0.1], "standings": [0.8, 0.901, 0.9, 0.899]}
+    assert loss_along(curve, 0.9) == 0 and 1000 < loss_along(curve, 0.85) < 2000

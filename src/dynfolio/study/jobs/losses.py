@@ -15,8 +15,10 @@ def loss_along(curve: Mapping[str, Sequence[float]], standing: float | None) -> 
     from scipy.optimize import brentq
 
     shifts = np.array(curve["log_shifts"])
-    standings = np.maximum.accumulate(curve["standings"])
-    own = standings[shifts == 0][0]
+    found = np.array(curve["standings"])
+    own = found[shifts == 0][0]
+    # Noise can make less money seem better. Its own standing must stay, so that it loses nothing.
+    standings = np.minimum.accumulate(np.where(shifts > 0, found.clip(own), found)[::-1])[::-1]
     if standing is None or standing < standings[0]:
         return math.nan
     if standing == own:
