@@ -35,6 +35,7 @@ from .market.model import Model as Model
 from .market.scenarios import Scenarios as Scenarios
 from .market.simulator import Simulator as Simulator
 from .market.volatility import Volatility as Volatility
+from .problem.budget import Smoothing as Smoothing
 from .problem.constraints import Constraints as Constraints
 from .problem.costs import Costs as Costs
 from .problem.flows import Flow as Flow
@@ -43,6 +44,7 @@ from .problem.household.household import IncomeRisk as IncomeRisk
 from .problem.household.household import Partner as Partner
 from .problem.household.mortality import Gompertz as Gompertz
 from .problem.household.mortality import LifeTable as LifeTable
+from .problem.liability import Liability as Liability
 from .problem.paths import Paths as Paths
 from .problem.policy import ConstantMix as ConstantMix
 from .problem.portfolio import Portfolio as Portfolio

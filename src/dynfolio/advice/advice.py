@@ -1,15 +1,15 @@
 """A solution with its scores, bound, rivals and hedging demand, and what it can expect."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dynfolio.advice.allocation import asset_table
-from dynfolio.advice.json_values import plain_values
+from dynfolio.advice.json_values import plain_values, whole_answer
 from dynfolio.advice.limits import Standing, is_allowed, score_without_limits, standings
 from dynfolio.advice.out_of_market import OtherMarket, OutOfMarket, tested_in
 from dynfolio.advice.projection import Projection, project, standard_errors
@@ -24,16 +24,24 @@ from dynfolio.estimation.provenance import Today, is_fitted, posterior_of, today
 from dynfolio.evaluation.behaviour import Outcomes, outcomes
 from dynfolio.evaluation.bound import Certificate, certificate, loosened
 from dynfolio.evaluation.cash_floor import shortfall_from_cash
+from dynfolio.evaluation.fund_paths import FundPaths
+from dynfolio.evaluation.measures import Measure
 from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.score import Score
 from dynfolio.evaluation.simulated import Turnover, expected_turnover
 from dynfolio.files.atomic import PathLike
+from dynfolio.files.csv_file import write_csv
 from dynfolio.market.model import Model
+from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from dynfolio.advice.side_questions import SideAnswers
+
+BY_YEAR_FORMAT = 1
 
 _BEATEN_BP = 1.0  # a rival's smaller lead is within what the paths' noise costs a fitted policy
 _STANDARD_ERRORS = 3  # by which two sampled scores must also differ
@@ -63,6 +71,8 @@ class Advice(Displayed):
         How many cores `save_report` uses.
     test_on
         The other markets in which it is tested. `tests` has the results.
+    compare
+        By name, the policies that were stated. Each is among the `rivals`.
     """
 
     solution: Solution
@@ -73,6 +83,7 @@ class Advice(Displayed):
     trade_list: TradeList | None = None
     threads: int = 1
     test_on: Sequence[OtherMarket] = ()
+    compare: Mapping[str, PolicyLike] = field(default_factory=dict)
 
     @property
     def problem(self) -> Problem:
@@ -100,6 +111,56 @@ class Advice(Displayed):
     def cost_now(self) -> float:
         """What today's trades cost, as a share of today's wealth."""
         return float(self.saved * np.abs(self.trades) @ self.problem.cost_rates)
+
+    @property
+    def stated(self) -> list[Rival]:
+        """The rivals that `compare` names."""
+        return [rival for rival in self.rivals if rival.name in self.compare]
+
+    @property
+    def current(self) -> Rival | None:
+        """The first of those, which is taken as what the fund does now."""
+        return next(iter(self.stated), None)
+
+    @property
+    def mean_weights(self) -> Floats:
+        """The policy's mean weights at each decision, shape (D, n)."""
+        return self.outcomes.mean_weights
+
+    @cached_property
+    def fund_paths(self) -> dict[str, FundPaths]:
+        """For "advice" and then each stated rival: wealth, payouts and returns by path."""
+        problem = self.problem
+        wealth = self.trade_list.portfolio.wealth if self.trade_list else problem.budget.wealth
+        found = {"advice": self.outcomes}
+        for name, _, score in self.stated:
+            found[name] = outcomes(score.problem, score.policy, self.score.seed)
+        return {name: FundPaths.of_outcomes(problem, own, wealth) for name, own in found.items()}
+
+    @cached_property
+    def risks(self) -> dict[str, dict[str, Measure]]:
+        """Likewise: the `chance_of_fall` of 20 % from a peak, and the `worst_year` in twenty."""
+        return {name: paths.risks() for name, paths in self.fund_paths.items()}
+
+    @property
+    def by_year(self) -> list[dict[str, Any]]:
+        """Percentiles of wealth or the funded ratio, and of any payout, by policy and year."""
+        return [
+            {"policy": name, **row} for name, paths in self.fans.items() for row in paths.by_year()
+        ]
+
+    @property
+    def fans(self) -> dict[str, FundPaths]:
+        """Those of `fund_paths` whose wealth is known. What a rival would spend is not."""
+        names = ["advice", *(() if self.problem.spending else self.compare)]
+        return {name: self.fund_paths[name] for name in names if name in self.fund_paths}
+
+    @cached_property
+    def side_answers(self) -> "SideAnswers":
+        """What takes further solves: the `stresses`, and a rule that could be `adopted`."""
+        from dynfolio.advice.side_questions import side_answers  # which needs this class
+
+        return side_answers(self)[0]
 
     @cached_property
     def tests(self) -> list[OutOfMarket]:
@@ -215,18 +276,48 @@ class Advice(Displayed):
         """
         return asset_table(self)
 
-    def save_report(self, path: PathLike) -> None:
+    def save_by_year(self, path: PathLike) -> None:
+        """Write `by_year` as a CSV file.
+
+        Parameters
+        ----------
+        path
+            Where to write it.
+        """
+        rows = [row | {"format_version": BY_YEAR_FORMAT} for row in self.by_year]
+        write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
+
+    def save_report(self, path: PathLike, title: str | None = None) -> None:
         """Write the page that `dynfolio solve --report` writes.
 
         Parameters
         ----------
         path
             Where to write it. It is one HTML file, which needs no network.
+        title
+            The fund's name, for the top of the page.
         """
-        reporting("advice.page").write_advice_page(self, path)
+        reporting("advice.page").write_advice_page(self, path, title=title)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, with rates as annualised fractions."""
+    def to_dict(self, whole: bool | None = None) -> dict[str, Any]:
+        """Plain values, with rates as annualised fractions.
+
+        Parameters
+        ----------
+        whole
+            Whether to add all else that the page has, which takes further solves. By default it
+            does if the page would start with a comparison.
+        """
+        is_whole = self.baseline is not None if whole is None else whole
+        plain = self._plain_values()
+        return whole_answer(self, plain) if is_whole else plain
+
+    @property
+    def baseline(self) -> Rival | None:
+        """The rival that a page starts by comparing the advice with, if any."""
+        return self.current
+
+    def _plain_values(self) -> dict[str, Any]:
         return plain_values(self)
 
     def defeats(self) -> Iterator[str]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from dynfolio.advice.advice import Advice
 
+_SLIVER = 0.005  # of wealth, which rounds to 0%
 _MONEY = ["held", "trade", "cost", "after"]
 
 
@@ -65,6 +66,12 @@ def asset_table(advice: Advice) -> pd.DataFrame:
     table["myopic_weight"] = shares.myopic
     table["hedging_demand"] = shares.free - shares.myopic
     return table
+
+
+def held_in(advice: Advice, shares: Floats) -> dict[str, int]:
+    """By name, the places of the assets and cash that any of these mixes (m, n + 1) holds."""
+    is_held = np.abs(shares).max(axis=0) >= _SLIVER
+    return {name: place for place, name in enumerate(allocation(advice).names) if is_held[place]}
 
 
 def with_cash(weights: Floats) -> Floats:

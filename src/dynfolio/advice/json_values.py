@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dynfolio.advice.limits import is_allowed, may_drift_out
-from dynfolio.core.arrays import finite_or_none
+from dynfolio.core.arrays import Floats, finite_or_none
 from dynfolio.core.features import Feature
 from dynfolio.estimation import provenance
-from dynfolio.evaluation.measures import gain, measures
+from dynfolio.evaluation.measures import Measure, gain, measures
 from dynfolio.evaluation.rivals import Rival
-from dynfolio.evaluation.score import Score
+from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.problem.spending import Spending
 from dynfolio.solvers.choosing import name_of, settings_of
 
 if TYPE_CHECKING:
     from dynfolio.advice.advice import Advice
+    from dynfolio.advice.sensitivity import Variation
     from dynfolio.advice.wealth_advice import WealthAdvice
 
 
@@ -94,6 +96,7 @@ def wealth_values(advice: WealthAdvice) -> dict[str, Any]:
                 **_measured(rival.score),
                 **_gain_over(advice, rival),
                 "extra_wealth": finite_or_none(advice.extra_wealth[rival.name]),
+                "allowed": is_allowed(advice.problem, rival),
             }
             for rival in advice.rivals
         },
@@ -111,15 +114,70 @@ def _gain_over(advice: WealthAdvice, rival: Any) -> dict[str, Any]:
 
 
 def _measured(score: Any) -> dict[str, Any]:
-    plain: dict[str, Any] = {"final_wealth": _final_wealth(score)}
-    for name, (value, error) in measures(score).items():
-        place = plain["final_wealth"] if name in plain["final_wealth"] else plain
-        place |= {name: finite_or_none(value), f"{name}_se": finite_or_none(error)}
+    found = measures(score)
+    spread = {name: found.pop(name) for name in ("mean", "sd")}
+    final = _final_wealth(score.final_wealth) | with_errors(spread)
+    plain = {"final_wealth": final, **with_errors(found)}
+    budget = score.problem.budget
+    if budget.owed is not None:
+        ratios = {"today": budget.wealth / budget.owed[0], "liability_at_horizon": budget.owed[-1]}
+        amounts = {name: found[name].value for name in found if not name.startswith("chance")}
+        ratios |= {name: finite_or_none(each / budget.owed[-1]) for name, each in amounts.items()}
+        plain["funded_ratio"] = ratios | _final_wealth(score.final_wealth / budget.owed[-1])
     return plain
 
 
-def _final_wealth(score: Score) -> dict[str, Any]:
-    final = score.final_wealth
+def with_errors(found: Mapping[str, Measure | None]) -> dict[str, float | None]:
+    """Each value under its name, and its standard error under that with the suffix _se."""
+    plain: dict[str, float | None] = {}
+    for name, measure in found.items():
+        value, error = measure or (None, None)
+        plain |= {name: finite_or_none(value), f"{name}_se": finite_or_none(error)}
+    return plain
+
+
+def whole_answer(advice: Advice, plain: dict[str, Any]) -> dict[str, Any]:
+    """The plain values, with all else that a page shows."""
+    found = advice.side_answers
+    for name, risks in advice.risks.items():
+        (plain if name == "advice" else plain["rivals"][name]).update(with_errors(risks))
+    plain["current_policy"] = advice.current and advice.current.name
+    plain["by_year"] = advice.by_year
+    plain["stresses"] = [
+        {
+            "name": name,
+            "measure": getattr(advice, "headline", "cer"),
+            "weights": list(map(finite_or_none, weights)),
+            **with_errors({"solved_again": again, "unchanged": unchanged, "current": current}),
+        }
+        for name, _, weights, again, unchanged, current in found.stresses
+    ]
+    adopted = found.adopted
+    plain["rule"] = adopted and {
+        **adopted.rule.to_dict(),
+        **with_errors({**adopted.measures, "loss_bp": adopted.loss_bp}),
+        "extra_wealth": finite_or_none(adopted.extra_wealth),
+    }
+    if isinstance(advice.score, WealthScore):
+        return plain | {"frontier": list(map(with_errors, found.frontier))}
+    return plain | {
+        "outlook": {name: float(each) for name, each in advice.outlook._asdict().items()},
+        "weight_ranges": None if isinstance(found.ranges, str) else found.ranges.T.tolist(),
+        "by_gamma": list(map(_variation, found.by_gamma)),
+        "by_slope": list(map(_variation, found.by_slope)),
+    }
+
+
+def _variation(case: Variation) -> dict[str, Any]:
+    rates = {"cer": case.cer, "cer_unchanged": case.cer_unchanged, "spending": case.spending}
+    return {
+        "gamma": case.problem.gamma,
+        "weights": list(map(finite_or_none, case.weights)),
+        **{name: finite_or_none(rate) for name, rate in rates.items()},
+    }
+
+
+def _final_wealth(final: Floats) -> dict[str, Any]:
     quantiles = np.quantile(final, _QUANTILES).tolist()
     by_level = dict(zip(map(str, _QUANTILES), quantiles, strict=True))
     return {"mean": float(final.mean()), "sd": float(final.std()), "quantiles": by_level}
@@ -133,7 +191,7 @@ def plain_values(advice: Advice) -> dict[str, Any]:
         **_shared_values(advice),
         "cash_rate": advice.problem.cash_rate,
         **_volatility(advice),
-        "final_wealth": _final_wealth(advice.score) if has_money else None,
+        "final_wealth": _final_wealth(advice.score.final_wealth) if has_money else None,
         "hedging_demand": advice.hedging_demand.tolist(),
         "limits_cost_bp": advice.limits_cost_bp,
         **_trading(advice),

@@ -8,6 +8,8 @@ from dynfolio.core import progress
 from dynfolio.core.errors import DynfolioError
 from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.score import Score, evaluate
+from dynfolio.problem.mixes import is_feasible
+from dynfolio.problem.policy import GlidePath
 from dynfolio.problem.problem import DYNAMIC, Problem
 from dynfolio.solvers.solution import Solution, solve
 
@@ -46,8 +48,10 @@ def score_without_limits(solution: Solution, score: Score) -> Score | None:
 
 
 def is_allowed(problem: Problem, rival: Rival) -> bool:
-    """Whether the rival's weights today meet the constraints. Only cash's may not."""
-    return problem.region.holds(rival.weights[None])
+    """Whether its weights meet the constraints. Those of cash or of a stated rival may not."""
+    policy = rival.score.policy
+    weights = policy.weights if isinstance(policy, GlidePath) else rival.weights[None]
+    return is_feasible(problem, weights)
 
 
 def may_drift_out(problem: Problem, rival: Rival) -> bool:

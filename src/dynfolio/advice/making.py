@@ -1,9 +1,10 @@
 """Make the advice: first what to do today, and then its scores and rivals, side by side."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from dynfolio.advice.advice import Advice
 from dynfolio.advice.out_of_market import other_markets
 from dynfolio.advice.trade_list import TradeList, after_todays_flows, check_portfolio, trade_list
 from dynfolio.core import checks, limits
-from dynfolio.core.errors import DynfolioWarning, NumericalError
+from dynfolio.core.errors import DynfolioWarning, NumericalError, blaming
 from dynfolio.evaluation.bound import without_costs
 from dynfolio.evaluation.rivals import PendingRival, Rival, pending_rivals, wealth_rivals
 from dynfolio.evaluation.sampled import advice_scoring_paths
@@ -23,6 +24,9 @@ from dynfolio.evaluation.score import (
 )
 from dynfolio.market.base import Market
 from dynfolio.numerics.processes import process_map
+from dynfolio.problem.adapters import first_weights
+from dynfolio.problem.mixes import allowing, stated_policies
+from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.portfolio import Portfolio
 from dynfolio.problem.problem import DYNAMIC
 from dynfolio.solvers.baselines import myopic
@@ -39,6 +43,7 @@ def advise(
     portfolio: Portfolio | None = None,
     threads: int = 1,
     test_on: Market | Sequence[Market] = (),
+    compare: Mapping[str, Any] | None = None,
 ) -> Advice:
     """Score a solution against simple rivals, and bound how far it is from the optimum.
 
@@ -57,6 +62,9 @@ def advise(
     test_on
         Other markets in which to score the same policy and rivals. Assets and states are matched by
         name. The advice then has `tests`.
+    compare
+        More rivals by name: each a fixed mix such as `{"stocks": 0.7}`, a mapping from years to
+        mixes, or a policy. The first is taken as what the fund does now.
 
     Returns
     -------
@@ -79,8 +87,9 @@ def advise(
     True
     """
     others = other_markets(solution.policy.problem, test_on, seed)
+    stated = stated_policies(solution.policy.problem, compare)
     first = first_advice(solution, seed, portfolio, threads)
-    return completed(replace(first, test_on=others), with_rivals)
+    return completed(replace(first, test_on=others, compare=stated), with_rivals)
 
 
 def first_advice(
@@ -132,13 +141,28 @@ def completed(first: Advice, with_rivals: bool) -> Advice:
         _ = first.score.value  # a faulty policy should fail here
         can_race = with_rivals and not first.problem.region.allows_ruin
         found = (first.rivals or wealth_rivals(first.score)) if can_race else []
-        advice = replace(first, rivals=found)
     else:
-        advice = replace(first, rivals=_rivals(first, with_rivals))
+        found = _rivals(first, with_rivals)
+    # A stated name stays, and so a built-in rival of that name takes another.
+    found = [
+        rival._replace(name=f"best {rival.name}") if rival.name in first.compare else rival
+        for rival in found
+    ]
+    stated = (_stated_rival(first, *each) for each in first.compare.items())
+    advice = replace(first, rivals=[*found, *filter(None, stated)])
     warn_of_disagreement(advice.score)
     for defeat in advice.defeats():
         warnings.warn(defeat, DynfolioWarning, stacklevel=3)
     return advice
+
+
+def _stated_rival(first: Advice, name: str, policy: PolicyLike) -> Rival | None:
+    """It is scored even if it breaks the constraints, as what a fund does now may."""
+    problem = allowing(first.problem, policy)
+    with blaming(f"compare: {name!r}"):
+        if isinstance(first.score, WealthScore):
+            return Rival(name, first_weights(problem, policy), first.score.of(policy, problem))
+        return PendingRival(name, problem, lambda _: policy).scored(first.score.seed)
 
 
 def _rivals(first: Advice, with_rivals: bool) -> list[Rival]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from dynfolio.advice.json_values import with_errors
 from dynfolio.advice.limits import is_allowed
-from dynfolio.core.arrays import finite_or_none
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.evaluation.measures import Measure, measures
 from dynfolio.evaluation.other_markets import problem_in, score_on
@@ -66,9 +66,7 @@ class OutOfMarket(NamedTuple):
         plain = {}
         for policy, found in self.measures().items():
             score = self.scores[policy]
-            own: dict[str, Any] = score.to_dict()
-            for name, (value, error) in found.items():
-                own |= {name: finite_or_none(value), f"{name}_se": finite_or_none(error)}
+            own: dict[str, Any] = score.to_dict() | with_errors(found)
             if starts is not None:
                 own |= {"value_se": None, "cer_se": None}
                 own["by_start"] = dict(zip(starts, score.final_wealth.tolist(), strict=True))
@@ -99,7 +97,8 @@ def tested_in(other: OtherMarket, advice: Advice) -> OutOfMarket:
     like = advice.score if isinstance(advice.score, WealthScore) else None
     scores = {"advice": score_on(other.problem, like, advice.solution.policy)}
     for rival in advice.rivals:
-        if is_allowed(advice.problem, rival):
-            tested = other.problem.quietly(strategy=rival.score.problem.strategy)
+        if is_allowed(advice.problem, rival) or rival.name in advice.compare:
+            own = rival.score.problem
+            tested = other.problem.quietly(strategy=own.strategy, constraints=own.constraints)
             scores[rival.name] = score_on(tested, like, rival.score.policy)
     return OutOfMarket(other, scores)

@@ -10,9 +10,12 @@ import numpy as np
 
 from dynfolio.advice.advice import Advice
 from dynfolio.advice.json_values import wealth_values
+from dynfolio.advice.limits import is_allowed
 from dynfolio.core import progress
+from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError
 from dynfolio.core.money import short_money
+from dynfolio.evaluation.fund_paths import FundPaths
 from dynfolio.evaluation.measures import Measure, extra_wealth, gain, measures, runs_out
 from dynfolio.evaluation.rivals import Rival, wealth_rivals
 from dynfolio.evaluation.score import unread_score
@@ -79,6 +82,22 @@ class WealthAdvice(Advice):
         """By name, each with its standard error: the chance of a target, the mean, and so on."""
         return measures(self.score)
 
+    @property
+    def headline(self) -> str:
+        """The name of the measure that is asked for first: the chance of any target."""
+        return (
+            "chance_of_target" if "chance_of_target" in self.measures else next(iter(self.measures))
+        )
+
+    @property
+    def mean_weights(self) -> Floats:
+        return self.score.accounts.mean_weights
+
+    @cached_property
+    def fund_paths(self) -> dict[str, FundPaths]:
+        scores = {"advice": self.score} | {rival.name: rival.score for rival in self.rivals}
+        return {name: FundPaths.of_accounts(score.accounts) for name, score in scores.items()}
+
     @cached_property
     def measures_by_policy(self) -> dict[str, dict[str, Measure]]:
         """The advice's, and then each rival's."""
@@ -123,9 +142,7 @@ class WealthAdvice(Advice):
         elif isinstance(objective, Tail):
             others = [replace(objective, weight=weight) for weight in _TAIL_WEIGHTS]
         coarse = SGBMGrid(refine=0.5)
-        solved = (
-            solve(problem.quietly(objective=each), coarse, threads=self.threads) for each in others
-        )
+        solved = (solve(problem.quietly(objective=each), coarse) for each in others)
         return [measures(self.score.of(solution.policy)) for solution in solved]
 
     @cached_property
@@ -160,14 +177,15 @@ class WealthAdvice(Advice):
         if target is None:
             return found
         if reaches(self._safe_wealth, target).all():
-            safe = "cash alone" if problem.budget.index_mix is None else "the index alone"
+            index = "what tracks the liability" if problem.liability else "the index alone"
+            safe = "cash alone" if problem.budget.index_mix is None else index
             found.append(
-                f"{safe} reaches {short_money(target, 6)}, since it ends with at least "
-                f"{short_money(self._safe_wealth.min(), 4)}: that needs no risk"
+                f"{safe} reaches {problem.budget.in_words(target, 6)}, since it ends with at least "
+                f"{problem.budget.in_words(self._safe_wealth.min(), 4)}: that needs no risk"
             )
         elif (self.score.chance_of_target or 0) < _NEXT_TO_NEVER and objective.reference_point:
             found.append(
-                f"{short_money(target, 6)} is out of reach: fewer than 1 in "
+                f"{problem.budget.in_words(target, 6)} is out of reach: fewer than 1 in "
                 f"{1 / _NEXT_TO_NEVER:,.0f} simulated futures get there. It takes a lower target, "
                 "more money or more time"
             )
@@ -178,14 +196,16 @@ class WealthAdvice(Advice):
         return [*self.remarks, *super().cautions]
 
     def defeats(self) -> Iterator[str]:
-        for rival in () if self.unproven else self.rivals:
+        allowed = [rival for rival in self.rivals if is_allowed(self.problem, rival)]
+        for rival in () if self.unproven else allowed:
             lead, error = gain(_score_of(rival), self.score)
             if lead > _STANDARD_ERRORS * error:
                 spare = -self.extra_wealth[rival.name]
                 if spare > _BEATEN * self.problem.budget.scale:
                     yield (
-                        f"the {rival.name} would do as well with {short_money(spare, 2)} less, so "
-                        "this policy is not the optimum: try sgbm-grid with a higher refine"
+                        f"the rival {rival.name!r} would do as well with {short_money(spare, 2)} "
+                        "less, so this policy is not the optimum: try sgbm-grid with a higher "
+                        "refine"
                     )
 
     def table(self) -> "pd.DataFrame":
@@ -195,7 +215,11 @@ class WealthAdvice(Advice):
             columns=["myopic_weight", "hedging_demand", "weight_without_costs"], errors="ignore"
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    @property
+    def baseline(self) -> Rival | None:
+        return self.current or next(iter(self.rivals), None)
+
+    def _plain_values(self) -> dict[str, Any]:
         return wealth_values(self)
 
     @cached_property

@@ -49,6 +49,9 @@ def solve(
     as_json: options.Json = False,
     rivals: Annotated[bool, flag("Score the simple rivals too.", None, _OUTPUT)] = True,
     report: Annotated[Path | None, flag("Write an HTML page.", "FILE", _OUTPUT)] = None,
+    by_year: Annotated[
+        Path | None, flag("Write each year's range of wealth and payout as CSV.", "FILE", _OUTPUT)
+    ] = None,
     save_policy: Annotated[Path | None, flag("Write the policy.", "FILE", _OUTPUT)] = None,
 ) -> None:
     """Find what to hold today, and how much that is worth."""
@@ -66,7 +69,7 @@ def solve(
     shortcuts = {"bundles": bundles, "order": order, "tolerance_bp": tolerance_bp}
     stated = _mandate(config, options.settings(settings, **shortcuts))
     trades = config["trades"]
-    check_outputs([report, save_policy, trades], stated.files)
+    check_outputs([report, by_year, save_policy, trades], stated.files)
     options.check_report(report)
     n_threads = _threads(threads)
     # For the other methods, they repay only very many paths.
@@ -81,16 +84,26 @@ def solve(
                 threads=n_threads if repays_threads else 1,
             )
             first = first_advice(solution, stated.seed, stated.portfolio, n_threads)
-            first = replace(first, test_on=others)
+            first = replace(first, test_on=others, compare=stated.compare)
             if save_policy:
                 dynfolio.save_policy(first.solution.policy, save_policy)
         advice = _for_programs(first, rivals) if as_json else _for_people(first, rivals, preface)
-        _write(advice, trades, report, preface)
-    if as_json:
-        show_json(advice.to_dict())
+        if trades and advice.trade_list:
+            advice.trade_list.save(trades)
+        if by_year:
+            advice.save_by_year(by_year)
+        if report:
+            with show_progress("Making the report"):
+                from dynfolio.reporting.advice.page import write_advice_page
+
+                write_advice_page(advice, report, preface, stated.title)
+        if as_json:
+            with show_progress("Scoring"):
+                plain = advice.to_dict(whole=True if report else None)
+            show_json(plain | ({"title": stated.title} if stated.title else {}))
     _repeat_cautions(stated.problem.model, config)
     if not as_json:
-        show_written(trades, report, save_policy)
+        show_written(trades, by_year, report, save_policy)
 
 
 def _compiling_ahead(problem: "Problem", threads: int) -> AbstractContextManager[None]:
@@ -109,7 +122,7 @@ def _for_programs(first: "Advice", with_rivals: bool) -> "Advice":
 
     with show_progress("Scoring"):
         advice = completed(first, with_rivals)
-        advice.to_dict()  # which finds the slow figures, under the progress line
+        advice.to_dict(whole=False)  # which finds the slow figures, under the progress line
     return advice
 
 
@@ -127,18 +140,6 @@ def _for_people(first: "Advice", with_rivals: bool, preface: list[str]) -> "Advi
     show_sections(reasons(advice, preface))
     sys.stdout.flush()
     return advice
-
-
-def _write(advice: "Advice", trades: Path | None, report: Path | None, preface: list[str]) -> None:
-    from dynfolio.reporting.progress_line import show_progress
-
-    if trades and advice.trade_list:
-        advice.trade_list.save(trades)
-    if report:
-        with show_progress("Making the report"):
-            from dynfolio.reporting.advice.page import write_advice_page
-
-            write_advice_page(advice, report, preface)
 
 
 def _refuse_data(*files: Path | str | None) -> None:

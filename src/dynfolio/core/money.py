@@ -77,3 +77,13 @@ def rough_decimals(amount: float, digits: int = 3) -> int:
 def rough_money(amount: float, least_decimals: int, digits: int = 3) -> str:
     """A large amount is rounded no more coarsely than the rest, and a small one is not lost."""
     return money_text(amount, max(least_decimals, min(rough_decimals(amount, digits), 0)))
+
+
+def supported_decimals(value: float, error: float, most: int) -> int:
+    """The last digit is the power of ten nearest to two standard errors. Some digit is kept."""
+    if not 0 < error < math.inf:
+        return most
+    supported = -round(math.log10(2 * error))
+    if abs(value) > 2 * error:
+        supported = max(supported, rough_decimals(value, digits=1))
+    return min(supported, most)

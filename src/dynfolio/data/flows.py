@@ -12,18 +12,18 @@ from dynfolio.data.tables.cells import Cells, cell_text, filled, folded
 from dynfolio.data.tables.formats.sheets import read_sheets
 from dynfolio.data.tables.numerals import decimal_marks, evident_mark, read_amount
 from dynfolio.files.atomic import PathLike
-from dynfolio.problem.flows import Flow
+from dynfolio.problem.flows import CALENDAR_YEARS, Flow
 
 _YEAR = re.compile(r"(at.?)?(years?|yr|t|time)\b.*")
-_AMOUNT = re.compile(r"(net.?)?(cash.?)?(amounts?|flows?|payments?|sum)\b.*")
+_AMOUNT = re.compile(r"(net.?)?(cash.?)?(amounts?|flows?|payments?|benefits?|sum)\b.*")
 _OTHER_TIME = re.compile(r"(age|month|quarter|period|date|week)s?\b.*")
 _MULTIPLE = re.compile(r"\b(k|m|mn|mm|bn|000s?|thousands?|millions?|billions?)\b|'000|%")
 _TOTAL = re.compile(r"(total|sum)\b.*")
 _THOUSANDS_OR_DECIMAL = re.compile(r"\D*[1-9]\d{0,2}\.\d{3}\D*")
 
 
-def read_flows(path: PathLike) -> list[Flow]:
-    """One sum for each row, paid so many years from today. A negative amount is taken out."""
+def read_flows(path: PathLike, today: int = 0) -> list[Flow]:
+    """One sum for each row, in years that count from `today`. A negative amount is taken out."""
     sheets = [
         sheet for sheet in read_sheets(path, 0, None, dated=False) if any(map(filled, sheet.rows))
     ]
@@ -46,9 +46,13 @@ def read_flows(path: PathLike) -> list[Flow]:
                     raise InputError(
                         "has more cells than the first: put 1,000 in quotes, or write 1000"
                     )
-                flows.append(
-                    Flow(Path(path).name, amount=_amount(size, mark), at_year=_year(when, mark))
-                )
+                years = _year(when, mark) - today
+                if years >= CALENDAR_YEARS:
+                    raise InputError(
+                        f"{years:g} is a calendar year: count years from today, which is 0. A "
+                        "liability's benefits may keep theirs, if it has a valuation_year"
+                    )
+                flows.append(Flow(Path(path).name, amount=_amount(size, mark), at_year=years))
     return flows
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dynfolio.core import checks, labels
+from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, blaming
-from dynfolio.core.labels import Axis, PerAsset
+from dynfolio.core.labels import PerAsset
 from dynfolio.core.progress import steps
 from dynfolio.data.cautions import about_data
 from dynfolio.data.history import History, read_history
@@ -24,6 +24,7 @@ from dynfolio.numerics.maximising.kinked import nearby_feasible
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs
 from dynfolio.problem.ledger import drifted
+from dynfolio.problem.mixes import in_order_of, listed_weights
 from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.baselines import myopic, one_period
@@ -37,8 +38,6 @@ _TRAINING_YEARS = 20  # fewer say little of a mean return, and more leave less t
 _LEAST_TESTED = 2  # periods: a volatility needs two
 _MOST_TRAINING = 10**6  # periods: more than any history has
 _IN_STOCKS = 0.6  # the usual 60/40
-_MOST_IN_BENCHMARK = 3.0  # times wealth: weights that add up to more were meant as percent
-_ROUNDED_MIX = 0.011  # whole percents, such as 33, 33 and 33, may add up to one less or more
 _BENCHMARK = "the benchmark"
 
 Weights = dict[str, Floats]  # (n,) for each strategy
@@ -138,7 +137,7 @@ def backtest(
     if isinstance(costs, Costs):
         costs = costs.for_assets(history.assets)
     n_assets = len(history.assets)
-    mix = benchmark_weights(_in_order_of(history.assets, benchmark), n_assets)
+    mix = benchmark_weights(in_order_of(_BENCHMARK, benchmark, history.assets), n_assets)
     fixed = {"cash": np.zeros(n_assets), "benchmark": mix}
     cautions = list(about_data(history))
     for caution in cautions:
@@ -205,47 +204,10 @@ def backtest(
 
 
 def benchmark_weights(given: PerAsset | None, n: int) -> Floats:
-    """The weights (n,) of a mix that is given in the assets' order, with or without cash last."""
+    """The weights (n,) of a mix that is given in the assets' order, or else the usual one."""
     if given is None:
         return np.full(n, _IN_STOCKS if n == 1 else 1 / n)
-    parts = np.array(given, dtype=object)
-    if parts.ndim == 0 and n > 1:
-        raise InputError(f"the benchmark needs one weight for each of the {n} assets")
-    if parts.size == n + 1:
-        numbers = [checks.number(_BENCHMARK, part) for part in parts.flat]
-        ends_with_cash = np.isclose(sum(numbers), 1)
-        if ends_with_cash:
-            given = numbers[:n]
-    weights = checks.array(_BENCHMARK, given, (n,), "a weight for each asset; the rest is cash")
-    total = np.abs(weights).sum()
-    if total > _MOST_IN_BENCHMARK:
-        raise InputError(
-            f"the benchmark's weights are fractions of wealth, but these add up to {total:g}: "
-            f"{weights.max():g}% is {weights.max() / 100:g}"
-        )
-    return weights
-
-
-def _in_order_of(assets: Sequence[str], mix: PerAsset | None) -> PerAsset | None:
-    """A mix that goes by name, as a list. It may name cash too, which must then be the rest."""
-    if not labels.has_labels(mix):
-        return mix
-    mix = labels.numbers(_BENCHMARK, mix)
-    if "cash" in assets:
-        return labels.in_order(_BENCHMARK, mix, Axis("asset", assets), default=0.0)
-    axis = Axis("asset", [*assets, "cash"])
-    shares = labels.in_order(_BENCHMARK, mix, axis, default=np.nan)
-    if len(shares) != len(axis.names):  # its labels name nothing, so it goes by position
-        return shares
-    weights = np.nan_to_num(shares[:-1])
-    cash = shares[-1]
-    rest = 1 - weights.sum()
-    if not np.isnan(cash) and abs(cash - rest) > _ROUNDED_MIX:
-        raise InputError(
-            f"the benchmark has {cash:g} in cash, but its assets leave {rest:zg}: the shares must "
-            "add up to 1"
-        )
-    return weights.tolist()
+    return listed_weights(_BENCHMARK, given, n)
 
 
 def _history(data: Source | Sequence[Source] | History, options: dict[str, Any]) -> History:

@@ -66,7 +66,7 @@ class WealthMap(NamedTuple):
     """How much risk a policy takes, by date and by the money that is invested."""
 
     years: Floats  # (T + 1,): the edges of the periods
-    amounts: Floats  # (P,)
+    amounts: Floats  # (P,): money, or with a liability, funded ratios
     risky_share: Floats  # (T, P)
     volatility: Floats  # (T, P), annualised
 
@@ -75,16 +75,15 @@ def wealth_map(policy: PolicyLike, accounts: WealthAccounts, seed: int) -> Wealt
     """At each date's median states, over the amounts that the filled accounts mostly reach."""
     problem = accounts.problem
     paths = _fresh_paths(problem, seed, _FEWER_PATHS)
-    lows, highs = np.percentile(accounts.at_hand(), [1, 99], axis=1)
-    margin = 0.1 * (highs.max() or problem.budget.scale)
+    units = problem.budget.units[1:]
+    lows, highs = np.percentile(accounts.at_hand(), [1, 99], axis=1) / units
+    margin = 0.1 * (highs.max() or problem.budget.scale / units[0])
     wealth = np.linspace(max(lows.min() - margin, 0), highs.max() + margin, _AMOUNTS)
     rule = checked_policy(problem, policy)
     held = np.tile(problem.holdings, (len(wealth), 1)) if problem.costs else None
+    medians = np.median(paths.states, axis=1)[:, None].repeat(len(wealth), axis=1)
     weights = np.array(
-        [
-            rule(t, np.tile(np.median(paths.states[t], axis=0), (len(wealth), 1)), held, wealth)
-            for t in range(problem.decisions)
-        ]
+        [rule(t, medians[t], held, units[t] * wealth) for t in range(problem.decisions)]
     )
     returns = paths.returns.reshape(-1, problem.model.n_assets)
     covariance = problem.model.periods_per_year * np.atleast_2d(np.cov(returns.T))
@@ -199,7 +198,7 @@ def outcomes(problem: Problem, policy: PolicyLike, seed: int) -> Outcomes:
     mean_weights = accounts.mean_weights
     log_cash = problem.model.constant_cash + problem.model.moving_cash(paths.states)
     cash = np.insert(np.exp(log_cash).cumprod(axis=0), 0, 1.0, axis=0)
-    held = accounts.wealth
+    held = accounts.wealth / problem.budget.scale
     if problem.strategy != DYNAMIC:
         held = _bought_and_held(accounts, paths, mean_weights[0], cash)
     surprises = _surprises(problem, paths, mean_weights)
@@ -229,5 +228,5 @@ def _bought_and_held(
     held = cash * np.insert(1 + gains, 0, 1.0, axis=0)
     if problem.costs:
         held[1:] *= problem.trading.kept(weights[None] - problem.holdings)
-        held[-1] = accounts.wealth[-1]
+        held[-1] = accounts.wealth[-1] / problem.budget.scale
     return held

@@ -48,6 +48,13 @@ def measures(score: WealthScore) -> dict[str, Measure]:
     return found
 
 
+def quantile(sample: Floats, level: float) -> Measure:
+    """Of a sample (..., N) whose N columns are independent. The error is from order statistics."""
+    spread = math.sqrt(level * (1 - level) / sample.shape[-1])
+    low, value, high = np.quantile(sample, np.clip([level - spread, level, level + spread], 0, 1))
+    return Measure(float(value), float(high - low) / 2)
+
+
 def runs_out(score: WealthScore) -> np.ndarray:
     """Whether a date's outflow cannot be paid in full, shape (T, N)."""
     accounts = score.accounts

@@ -29,6 +29,11 @@ def problem_in(problem: Problem, other: Market, seed: int) -> Problem:
             f"it has {other.periods_per_year:g} periods a year, which do not make up the "
             f"policy's {own.periods_per_year:g}"
         )
+    if {own.terms, other.terms} == {"real", "nominal"} and not (problem.inflation or problem.unit):
+        raise InputError(
+            f"its returns are {other.terms}, but the policy's are {own.terms}: read both alike, or "
+            "give the inflation to take off the nominal ones"
+        )
     assets = _places("asset", own.assets, other.assets)
     states = _places("state", own.states, other.states)
     series = problem.unit_series
@@ -58,10 +63,11 @@ def problem_in(problem: Problem, other: Market, seed: int) -> Problem:
         own.periods_per_year,
         own.assets,
         own.states,
+        series={series: 0.0} if series else {},  # it is in those returns already
         held_out=1,
     )
-    relative_to = None if series else problem.relative_to  # a series is in those returns already
-    return problem.quietly(model=market, multiplier=1, initial_state=None, relative_to=relative_to)
+    market.source = {"terms": other.terms}
+    return problem.quietly(model=market, multiplier=1, initial_state=None)
 
 
 def score_on(tested: Problem, like: WealthScore | None, policy: PolicyLike) -> WealthScore:

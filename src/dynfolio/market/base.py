@@ -75,6 +75,13 @@ class Market(ABC):
         """The market with larger or smaller shocks."""
         raise InputError(f"a multiplier does not apply to {Feature.OTHER_MARKET.value}")
 
+    def stressed(self, shift: Floats, scale: float) -> Self:
+        """With surprises in returns `scale` times as large, about means that move by `shift` (n,).
+
+        The means are those of the gross returns in a period, and the shift is in their logs.
+        """
+        raise InputError("this market cannot be stressed")
+
     def counted_in(self, series: str) -> Self:
         """The market with every return divided by that of one of its `series`."""
         return self

@@ -1,9 +1,10 @@
 """Markets that are too large for a file, or are code. A file keeps only their description."""
 
+import copy
 import hashlib
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class DescribedMarket(Market):
     kind: ClassVar[str]
     risk_free_rate = 0.0
     _start: Floats
+    _stress: tuple[float, Floats] | None = None  # a factor on log excess returns, and then a shift
 
     @abstractmethod
     def contents(self) -> Iterable[Floats]:
@@ -32,6 +34,21 @@ class DescribedMarket(Market):
     @abstractmethod
     def description(self) -> str:
         """What it is, in a few words."""
+
+    def stressed(self, shift: Floats, scale: float) -> Self:
+        sample = self._sample_returns().reshape(-1, self.n_assets)
+        kept = np.log(np.exp(sample).mean(axis=0) / np.exp(scale * sample).mean(axis=0))
+        other = copy.copy(self)
+        other._stress = scale, kept + shift
+        return other
+
+    def _sample_returns(self) -> Floats:
+        """Typical log excess returns (..., n)."""
+        raise InputError(f"{self.description} cannot be stressed")
+
+    def _under_stress(self, returns: Floats) -> Floats:
+        """What any stress makes of log excess returns (..., n)."""
+        return returns if self._stress is None else self._stress[0] * returns + self._stress[1]
 
     def default_start(self) -> Floats:
         return self._start.copy()

@@ -216,6 +216,17 @@ class Model(Market):
         """The model whose normal shocks are `multiplier` times as large."""
         return replace(self, covariance=multiplier**2 * self.covariance)
 
+    def stressed(self, shift: Floats, scale: float) -> Self:
+        """The states' shocks and any jumps stay as they are."""
+        n = self.n_assets
+        scales = np.r_[np.full(n, scale), np.ones(self.n_states)]
+        added = (scale**2 - 1) * self.at_usual_volatility.covariance.diagonal()[:n]
+        return replace(
+            self,
+            return_intercept=self.return_intercept + shift - added / 2,
+            covariance=self.covariance * np.outer(scales, scales),
+        )
+
     def stepper(self, generator: np.random.Generator, horizon: int) -> Step:
         """What draws one set of paths, date by date."""
         from dynfolio.market.step import random_step  # Numba is slow to import

@@ -1,11 +1,16 @@
-"""A model in today's purchasing power, which is what a household's money is in."""
+"""A market in today's purchasing power."""
 
+import copy
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 from dynfolio.core import checks
 from dynfolio.core.errors import InputError
+from dynfolio.market.base import Market
 from dynfolio.market.model import Model, yearly_rate
+
+AnyMarket = TypeVar("AnyMarket", bound=Market)
 
 # Keys of a model's source.
 EXPECTED_INFLATION = "expected_inflation"  # which its nominal assumptions came with
@@ -30,21 +35,27 @@ def in_real_terms(model: Model, inflation: float | None = None) -> Model:
     rate = yearly_rate("inflation", inflation)
     if model.terms == "real":
         raise InputError("inflation does not apply, since the model's returns are real already")
-    real = replace(
-        model,
-        risk_free_rate=(1 + model.risk_free_rate) / (1 + rate) - 1,
-        source={**(model.source or {}), "terms": "real", _ASSUMED: rate},
-    )
-    checks.keep(real, origin=model.origin)
+    return deflated(model, rate)
+
+
+def deflated(market: AnyMarket, rate: float) -> AnyMarket:
+    """After this inflation, in place of any that was taken off. Real data are left as they are."""
+    earlier = assumed_inflation(market)
+    if market.terms == "real" and earlier in (None, rate):
+        return market
+    cash = (1 + market.risk_free_rate) * (1 + (earlier or 0)) / (1 + rate) - 1
+    source = {**(market.source or {}), "terms": "real", _ASSUMED: rate}
+    real = replace(market) if isinstance(market, Model) else copy.copy(market)
+    checks.keep(real, risk_free_rate=cash, source=source, origin=market.origin)
     return real
 
 
-def assumed_inflation(model: Model) -> float | None:
-    """The rate that `in_real_terms` took off, if it took any."""
+def assumed_inflation(model: Market) -> float | None:
+    """The rate that `deflated` took off, if it took any."""
     return _recorded(model, _ASSUMED)
 
 
-def _recorded(model: Model, key: str) -> float | None:
+def _recorded(model: Market, key: str) -> float | None:
     recorded = (model.source or {}).get(key)
     if isinstance(recorded, str):  # as every value of a source is, once it has been in a file
         with suppress(ValueError):

@@ -53,6 +53,9 @@ class RecordedMarket(DescribedMarket):
     def evidence(self, horizon: int) -> Record:
         """All that a method may learn from. If it has one period, that stands for every date."""
 
+    def _sample_returns(self) -> Floats:
+        return self.evidence(1).returns
+
     def stepper(self, generator: np.random.Generator, horizon: int) -> Step:
         raise InputError(f"this needs a market that takes steps, and not {self.description}")
 
@@ -212,7 +215,7 @@ class Scenarios(RecordedMarket):
         returns = log_growth(self.returns[:horizon, chosen]) - cash[..., None]
         if self._unit is not None:  # an excess return is the same in any unit
             cash -= log_growth(self._unit[:horizon, chosen])
-        return Record(returns, self.state_paths[: horizon + 1, chosen], cash)
+        return Record(self._under_stress(returns), self.state_paths[: horizon + 1, chosen], cash)
 
     def _copy(self, **changes: Any) -> Self:
         other = copy.copy(self)
@@ -292,11 +295,13 @@ class ResampledHistory(RecordedMarket):
             joins = generator.random(n_paths) * self.block_years * self.periods_per_year < 1
             anew = generator.integers(len(cash), size=n_paths)
             rows[t + 1] = np.where(joins, anew, (rows[t] + 1) % len(cash))
-        return Record(returns[rows[:-1]], states[rows], cash[rows[:-1]])
+        return Record(self._under_stress(returns)[rows[:-1]], states[rows], cash[rows[:-1]])
 
     def evidence(self, horizon: int) -> Record:
         returns, states, cash = self._history
-        return Record(returns[None], np.array([states[:-1], states[1:]]), cash[None])
+        return Record(
+            self._under_stress(returns)[None], np.array([states[:-1], states[1:]]), cash[None]
+        )
 
 
 def check_size(n_values: int, what: object) -> None:

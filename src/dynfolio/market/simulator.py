@@ -13,6 +13,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.market.base import Step
 from dynfolio.market.described import DescribedMarket, log_growth
 
+_SAMPLE_ROWS = 2**16
 _TRIAL_ROWS = 7  # unlike any usual count of assets or states, so that a transposed answer shows
 
 
@@ -108,7 +109,12 @@ class Simulator(DescribedMarket):
                 "they are simple returns, as fractions"
             )
         log_cash = log_growth(cash)
-        return log_growth(returns) - log_cash[:, None], following.copy(), log_cash
+        excess = log_growth(returns) - log_cash[:, None]
+        return self._under_stress(excess), following.copy(), log_cash
+
+    def _sample_returns(self) -> Floats:
+        states = np.tile(self._start, (_SAMPLE_ROWS, 1))
+        return self.outcomes(0, states, np.random.default_rng(0))[0]
 
     @property
     def _trial_states(self) -> Floats:

@@ -6,8 +6,8 @@ Where wealth is counted relative to an index, growth is divided by the index's.
 """
 
 import math
-import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +16,59 @@ from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.labels import Axis
+from dynfolio.core.money import short_money
 from dynfolio.market.base import Market
-from dynfolio.problem.flows import Flow, payments
-
-Flows = tuple[float, ...] | tuple[Flow, ...]
-
-UNNAMED = "flow"  # the name of one that a file gives none
 
 _ROUNDING = 1e-9  # in a sum of weights
 _WILDEST_GROWTH = 32.0  # in a period, as a log
 _HALVINGS = 56  # of that range, which leave only rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing:
+    """A rule that steadies a payout. Give one of the two.
+
+    Scores follow it, but the policy is solved for the plain share. Before today, the fund is taken
+    to have been worth what it is now.
+
+    Parameters
+    ----------
+    years
+        The payout is its share of the average value over so many years.
+    last_year
+        The weight of last year's payout. The share of today's value has the rest.
+
+    Examples
+    --------
+    >>> Smoothing(years=3).in_words
+    'the average value of the last 3 years'
+    """
+
+    years: float | None = None
+    last_year: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.years is None) == (self.last_year is None):
+            raise InputError("smoothing takes either years, such as 3, or last_year, such as 70%")
+        checks.keep_if_given(self, "years", checks.positive)
+        checks.keep_if_given(self, "last_year", checks.number)
+        if not 0 <= (self.last_year or 0) < 1:
+            raise InputError(f"last_year is a weight below 1, such as 70%, not {self.last_year:g}")
+
+    @property
+    def in_words(self) -> str:
+        """What the payout follows."""
+        if self.years:
+            return f"the average value of the last {self.years:g} years"
+        return f"a blend, in which last year's payout has a weight of {self.last_year:.0%}"
+
+    def updated(self, smoothed: Any, values: list[Any], periods_per_year: float) -> Any:
+        """The smoothed value at the last of these dates, from that at the one before."""
+        if self.years:
+            count = max(round(self.years * periods_per_year), 1)
+            return smoothed + (values[-1] - values[max(len(values) - 1 - count, 0)]) / count
+        weight = (self.last_year or 0.0) ** (1 / periods_per_year)
+        return weight * smoothed + (1 - weight) * values[-1]
 
 
 class Budget(NamedTuple):
@@ -35,10 +78,38 @@ class Budget(NamedTuple):
     flows: Floats  # (T,)
     payout: float  # in one period
     index_mix: Floats | None  # the weights (n,) of the mix that is the unit, with the rest in cash
+    owed: Floats | None  # (T + 1,): any liability, before each date's benefit
+    smoothing: Callable[[Any, list[Any]], Any] | None  # a `Smoothing.updated`
 
     def invested(self, t: int, wealth: Any) -> Any:
-        """What a date's flow and payout leave of wealth."""
+        """What a date's flow and plain payout leave of wealth."""
         return np.maximum(wealth + self.flows[t], 0) * (1 - self.payout)
+
+    def payer(self) -> Callable[[Any], Any]:
+        """For one run through the dates: from the value after a flow, to what the payout leaves."""
+        values: list[Any] = []
+        smoothed: Any = None
+
+        def kept(value: Any) -> Any:
+            nonlocal smoothed
+            if self.smoothing is None:
+                return value * (1 - self.payout)
+            values.append(value)
+            smoothed = value if smoothed is None else self.smoothing(smoothed, values)
+            return np.maximum(value - self.payout * smoothed, 0)
+
+        return kept
+
+    @property
+    def units(self) -> Floats:
+        """What wealth (T + 1,) is divided by when it is shown: any liability, or else 1."""
+        return np.ones(len(self.flows) + 1) if self.owed is None else self.owed
+
+    def in_words(self, final: float, digits: int) -> str:
+        """An amount at the horizon, to at most so many digits."""
+        if self.owed is None:
+            return short_money(final, digits)
+        return f"a funded ratio of {short_money(100 * final / self.owed[-1], digits)}%"
 
     @property
     def invested_today(self) -> float:
@@ -57,8 +128,9 @@ class Budget(NamedTuple):
     def final_wealth(self, growth: Iterable[Any]) -> Any:
         """After each period's gross growth, which is a number or one for each path."""
         wealth = self.wealth
-        for t, factor in enumerate(growth):
-            wealth = self.invested(t, wealth) * factor
+        kept = self.payer()
+        for flow, factor in zip(self.flows, growth, strict=False):
+            wealth = kept(np.maximum(wealth + flow, 0)) * factor
         return wealth
 
     def growth_to(self, final: float) -> float:
@@ -82,44 +154,6 @@ class Budget(NamedTuple):
         return amounts
 
 
-def checked_flows(given: object, horizon: int) -> Flows:
-    """A number for each period, or `Flow`s that go by years."""
-    if given is None or isinstance(given, Flow):
-        given = [given] if given else []
-    if not isinstance(given, Iterable) or isinstance(given, str | Mapping):
-        raise InputError(f"flows must be a list of numbers or of Flow, not {reprlib.repr(given)}")
-    entries = tuple(given)
-    if all(isinstance(entry, Flow) for entry in entries):
-        for flow in entries:
-            if flow.has_ages:
-                raise InputError(
-                    f"flows: {flow.name!r} goes by ages, which only a household has: give "
-                    "from_year, until_year or at_year"
-                )
-        return entries
-    amounts = tuple(checks.money("a flow", entry, signed=True) for entry in entries)
-    if len(amounts) != horizon:
-        raise InputError(
-            f"flows has {len(amounts)} numbers, but needs one for each of the {horizon} periods, "
-            "starting with today's"
-        )
-    return amounts
-
-
-def flows_from(plain: Iterable[Any]) -> list[Any]:
-    """From numbers, or from what `Flow.to_dict` gives."""
-    return [
-        Flow(**{"name": UNNAMED, **each}) if isinstance(each, Mapping) else each for each in plain
-    ]
-
-
-def by_period(flows: Flows, horizon: int, periods_per_year: float) -> Floats:
-    """What comes in as each period begins, shape (T,)."""
-    years = np.arange(horizon) / periods_per_year
-    dated = [payments(flow, years, periods_per_year) for flow in flows if isinstance(flow, Flow)]
-    return sum(dated, np.zeros(horizon)) if dated or not flows else np.array(flows)
-
-
 def checked_payout(given: object) -> float:
     payout = checks.number("payout", given)
     if not 0 <= payout < 1:
@@ -128,15 +162,15 @@ def checked_payout(given: object) -> float:
     return payout
 
 
-def index_weights(mix: Any, market: Market) -> Floats:
+def index_weights(mix: Any, market: Market, key: str) -> Floats:
     """Those (n,) of the mix that wealth is counted in. A name by itself is all in that asset."""
-    with blaming("relative_to"):
+    with blaming(key):
         if isinstance(mix, str) and mix not in (*market.assets, "cash"):
             raise unknown("asset or series", mix, [*market.assets, *market.series, "cash"])
         weights = mix_weights({mix: 1.0} if isinstance(mix, str) else mix, market.assets)
     if weights.min() < 0 or weights.sum() > 1 + _ROUNDING:
         raise InputError(
-            "relative_to must be a mix with no borrowing or short sale, but its weights sum to "
+            f"{key} must be a mix with no borrowing or short sale, but its weights sum to "
             f"{weights.sum():g} and the least is {weights.min():g}"
         )
     return weights

@@ -1,5 +1,7 @@
 """Money that is paid in or out, and what of it falls on each date."""
 
+import reprlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
@@ -12,8 +14,10 @@ from dynfolio.core.errors import InputError, blaming
 from dynfolio.market.model import yearly_rate
 from dynfolio.problem.household.mortality import SAME_AGE, checked_age
 
+UNNAMED = "flow"  # the name of one that a file gives none
+
 _EVENTS = ("from", "until", "at")
-_CALENDAR_YEARS = 1500  # from here up, a year is surely one of the calendar
+CALENDAR_YEARS = 1500  # from here up, a year is surely one of the calendar
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ class Flow:
                 checks.keep_if_given(self, key, partial(checks.money, signed=True))
             for event in _EVENTS:
                 checks.keep_if_given(self, f"{event}_age", checked_age)
-                checks.keep_if_given(self, f"{event}_year", _checked_year)
+                checks.keep_if_given(self, f"{event}_year", checked_year)
             checks.keep(self, growth=yearly_rate("growth", self.growth))
             checks.keep(self, fixed_in_money=checks.switch("fixed_in_money", self.fixed_in_money))
             checks.keep_if_given(self, "inflation", yearly_rate)
@@ -150,6 +154,52 @@ class Flow:
             )
 
 
+Flows = tuple[float, ...] | tuple[Flow, ...]
+
+
+def checked_flows(given: object, horizon: int | None = None) -> Flows:
+    """A number for each period, or `Flow`s that go by years."""
+    if given is None or isinstance(given, Flow):
+        given = [given] if given else []
+    if not isinstance(given, Iterable) or isinstance(given, str | Mapping):
+        raise InputError(f"flows must be a list of numbers or of Flow, not {reprlib.repr(given)}")
+    entries = tuple(given)
+    if all(isinstance(entry, Flow) for entry in entries):
+        for flow in entries:
+            if flow.has_ages:
+                raise InputError(
+                    f"flows: {flow.name!r} goes by ages, which only a household has: give "
+                    "from_year, until_year or at_year"
+                )
+        return entries
+    amounts = tuple(checks.money("a flow", entry, signed=True) for entry in entries)
+    if horizon and len(amounts) != horizon:
+        raise InputError(
+            f"flows has {len(amounts)} numbers, but needs one for each of the {horizon} periods, "
+            "starting with today's"
+        )
+    return amounts
+
+
+def flows_from(plain: Iterable[Any]) -> list[Any]:
+    """From numbers, or from what `Flow.to_dict` gives."""
+    return [
+        Flow(**{"name": UNNAMED, **each}) if isinstance(each, Mapping) else each for each in plain
+    ]
+
+
+def plain_flows(flows: Flows) -> list[Any]:
+    """The inverse of `flows_from`."""
+    return [each.to_dict() if isinstance(each, Flow) else each for each in flows]
+
+
+def by_period(flows: Flows, horizon: int, periods_per_year: float) -> Floats:
+    """What comes in as each period begins, shape (T,)."""
+    years = np.arange(horizon) / periods_per_year
+    dated = [payments(flow, years, periods_per_year) for flow in flows if isinstance(flow, Flow)]
+    return sum(dated, np.zeros(horizon)) if dated or not flows else np.array(flows[:horizon])
+
+
 def payments(flow: Flow, dates: Floats, periods_per_year: float) -> Floats:
     """What one flow pays, in today's money, for the period that begins at each of the dates.
 
@@ -190,8 +240,8 @@ def _price_levels(flow: Flow, years: Floats) -> Floats:
     return (1 + (flow.inflation or 0)) ** years
 
 
-def _checked_year(name: str, value: object) -> float:
+def checked_year(name: str, value: object) -> float:
     year = checks.number(name, value)
-    if not 0 <= year < _CALENDAR_YEARS:
+    if not 0 <= year < CALENDAR_YEARS:
         raise InputError(f"{name} counts years from today, which is 0, so it cannot be {year:g}")
     return year

@@ -21,7 +21,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynfolio.core import checks, labels, limits
+from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError, unknown
 from dynfolio.core.features import BEYOND_THE_TILT, Feature
@@ -33,22 +33,19 @@ from dynfolio.market.described import market_from_dict
 from dynfolio.market.dynamics import Dynamics
 from dynfolio.market.model import Model
 from dynfolio.numerics.maximising.region import Region
+from dynfolio.problem import money
 from dynfolio.problem.budget import (
     Budget,
-    by_period,
-    checked_flows,
-    checked_payout,
-    flows_from,
-    index_weights,
+    Smoothing,
 )
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs, Trading
-from dynfolio.problem.flows import Flow
+from dynfolio.problem.flows import by_period
+from dynfolio.problem.liability import Liability
 from dynfolio.problem.limits import cautions
 from dynfolio.problem.limits.linear import Limit
 from dynfolio.problem.objectives import EpsteinZin, Estimate, Objective, PowerUtility
 from dynfolio.problem.spending import Schedule, Spending
-from dynfolio.problem.utilities import objective_from
 
 DYNAMIC = "dynamic"
 BUY_AND_HOLD = "buy-and-hold"
@@ -110,6 +107,12 @@ class Problem:
         A mix such as `{"bonds": 1}`, with the rest in cash, or the name of a series of the
         scenarios. All money, flows and targets are then counted in units of its index, which
         starts at 1.
+    liability
+        What the fund owes. All money is then counted relative to what tracks it.
+    smoothing
+        A rule that steadies the payout.
+    inflation
+        A steady annual rate, which comes off a nominal market. All money is then in today's prices.
 
     Warns
     -----
@@ -138,10 +141,14 @@ class Problem:
     flows: Any = field(default=(), kw_only=True)
     payout: float = field(default=0.0, kw_only=True)
     relative_to: PerAsset | str | None = field(default=None, kw_only=True)
+    liability: Liability | None = field(default=None, kw_only=True)
+    smoothing: Smoothing | None = field(default=None, kw_only=True)
+    inflation: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check_kinds()
         self._settle_objective()
+        money.settle_unit(self)
         checks.keep(
             self,
             horizon=checks.integer("horizon", self.horizon, 1, limits.HORIZON),
@@ -154,9 +161,10 @@ class Problem:
         if isinstance(self.model, Model):
             self._refuse_absurd_returns()
         self.model.check_serves(self.horizon, self.initial_state)
-        self._settle_money()
+        money.settle_money(self)
         if not isinstance(self.model, Model):
             _ = self.scaled_market  # which refuses a multiplier, and reads any series
+        self._refuse_mismatches()
         self._check_spending()
         _ = self.trading  # which matches the constraints and the costs to the assets
         if not _is_quiet.get():
@@ -174,7 +182,7 @@ class Problem:
         model = self.model
         yield from cautions.about(self.constraints, model.assets, self.region, self.linear_limits)
         yield from self.objective.cautions(model)
-        yield from self._idle_flows()
+        yield from money.cautions(self)
         if self.costs:
             yield from self.costs.cautions(self.region)
         if isinstance(model, Model):
@@ -187,7 +195,7 @@ class Problem:
         """All that it has beyond the paper's problem. A method must serve each."""
         has = {
             Feature.FLOWS: bool(self.budget.flows.any() or self.payout),
-            Feature.RELATIVE: self.relative_to is not None,
+            Feature.RELATIVE: self.unit is not None,
             Feature.MENU: self.constraints.menu is not None,
             Feature.COSTS: self.costs is not None,
             Feature.SEVERAL_ASSETS: self.model.n_assets > 1,
@@ -212,14 +220,12 @@ class Problem:
     @cached_property
     def budget(self) -> Budget:
         """Wealth, flows and payout, period by period. Wealth that is not given is 1."""
-        per_year = self.model.periods_per_year
-        mix = self.relative_to
-        return Budget(
-            wealth=1.0 if self.wealth is None else self.wealth,
-            flows=by_period(self.flows, self.horizon, per_year),
-            payout=1 - (1 - self.payout) ** (1 / per_year),
-            index_mix=None if mix is None or self.unit_series else index_weights(mix, self.model),
-        )
+        return money.budget_of(self)
+
+    @property
+    def unit(self) -> Any:
+        """The mix or series that money is counted in, or None."""
+        return self.liability.tracks if self.liability else self.relative_to
 
     @cached_property
     def menu(self) -> Floats:
@@ -252,8 +258,8 @@ class Problem:
 
     @property
     def unit_series(self) -> str | None:
-        """The series of the market that wealth is `relative_to`, if it is one and not a mix."""
-        named: Any = self.relative_to
+        """The series of the market that is the `unit`, if that is one and not a mix."""
+        named = self.unit
         if isinstance(named, Mapping) and list(named.values()) == [1]:
             (named,) = named
         return named if isinstance(named, str) and named in self.model.series else None
@@ -307,7 +313,8 @@ class Problem:
     def shortened(self, horizon: int) -> "Problem":
         """The same problem over at most so many periods."""
         horizon = min(horizon, self.horizon)
-        return self.quietly(horizon=horizon, flows=self.flows and self.budget.flows[:horizon])
+        flows = by_period(self.flows, horizon, self.model.periods_per_year)
+        return self.quietly(horizon=horizon, flows=self.flows and flows)
 
     def with_costs_times(self, factor: float) -> "Problem":
         """The same problem, with every cost rate multiplied by `factor`."""
@@ -446,12 +453,7 @@ class Problem:
             plain["costs"] = asdict(self.costs.for_assets(assets))
         if not isinstance(self.objective, PowerUtility):
             plain["objective"] = self.objective.to_dict()
-        if self.flows:
-            plain["flows"] = [
-                each if type(each) is float else each.to_dict() for each in self.flows
-            ]
-        if self.relative_to is not None:
-            plain["relative_to"] = labels.plain(self.relative_to)
+        plain |= money.plain_money(self)
         # Any other argument is kept as it is, so that a new one cannot be lost.
         others = (each for each in fields(self) if each.name not in {*plain, "objective"})
         changed = (each.name for each in others if getattr(self, each.name) != each.default)
@@ -467,10 +469,7 @@ class Problem:
             arguments["spending"] = Spending(**plain["spending"])
         if plain.get("costs"):
             arguments["costs"] = Costs(**plain["costs"])
-        if plain.get("objective"):
-            arguments["objective"] = objective_from(plain["objective"])
-        arguments["flows"] = flows_from(plain.get("flows", ()))
-        return cls(**arguments)
+        return cls(**arguments | money.money_from(plain, arguments["model"]))
 
     def _check_kinds(self) -> None:
         if not isinstance(self.model, Market):
@@ -499,18 +498,7 @@ class Problem:
         elif self.gamma is not None or self.spending is not None:
             raise InputError(f"gamma and spending state power utility, so not with {given.label}")
 
-    def _settle_money(self) -> None:
-        checks.keep_if_given(self, "wealth", checks.money)
-        flows = checked_flows(self.flows, self.horizon)
-        checks.keep(self, flows=flows, payout=checked_payout(self.payout))
-        if not isinstance(self.relative_to, str | None):
-            checks.keep(self, relative_to=labels.numbers("relative_to", self.relative_to))
-        if self.wealth is None and (self.objective.needs_wealth or flows):
-            subject = self.objective.label if self.objective.needs_wealth else "a flow"
-            raise InputError(f"{subject} is in money, so the problem needs today's wealth too")
-        if self.budget.scale == 0:
-            raise InputError("wealth is 0 and no flow pays in, so there is nothing to invest")
-        self.objective.check_scale(self.budget.scale)
+    def _refuse_mismatches(self) -> None:
         if self.constraints.menu:
             _ = self.menu  # which matches its portfolios to the assets
         for feature in (Feature.FLOWS, Feature.RELATIVE, Feature.MENU):
@@ -518,16 +506,6 @@ class Problem:
                 raise InputError(f"Spending cannot be combined with {feature.value}")
             if feature in self.features and self.strategy != DYNAMIC:
                 raise InputError(f"{self.strategy} cannot be combined with {feature.value}")
-
-    def _idle_flows(self) -> Iterator[str]:
-        dated = [flow for flow in self.flows if isinstance(flow, Flow) and flow.size]
-        per_year = self.model.periods_per_year
-        idle = [flow.name for flow in dated if not by_period((flow,), self.horizon, per_year).any()]
-        if idle:
-            yield (
-                f"the last date for a flow is year {self.years - 1 / per_year:g}, when the last "
-                f"period begins, so these are left out: {', '.join(dict.fromkeys(idle))}"
-            )
 
     def _check_spending(self) -> None:
         if self.spending is None:

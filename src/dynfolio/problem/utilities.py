@@ -17,6 +17,12 @@ from dynfolio.core.money import short_money
 from dynfolio.core.spelling import keyword
 from dynfolio.problem.objectives import Objective, power_utility
 
+Loader = Callable[[str], Callable[[Floats], Floats]]
+
+IN_MONEY = ("target", "mean", "floor", "reference")  # the keys that are amounts
+FUNDED_RATIO, SHARE = SHARES = ("funded_ratio", "share")  # which may stand for such a key
+
+_MOST_SHARE = 20  # more was surely meant as percent
 _TYPED_DIGITS = 6  # so that a label shows an amount as it was typed
 _REACHED = 1 - 1e-12  # of a target: rounding must not turn a sure success into a miss
 _MOST_AVERSION = 200  # times the money: past that, exp(-aversion W) is soon rounded to 0
@@ -394,12 +400,25 @@ KINDS: dict[str, type[MoneyObjective]] = {
 
 
 def objective_from(
-    plain: Mapping[str, Any], load: Callable[[str], Callable[[Floats], Floats]] | None = None
+    plain: Mapping[str, Any], load: Loader | None = None, whole: float | None = None
 ) -> MoneyObjective:
-    """The inverse of `to_dict`. `load` imports a user's function; without it, none is run."""
+    """The inverse of `to_dict`. `load` imports a user's function; without it, none is run.
+
+    Its amount of money may be given as a share of a `whole`: today's wealth, or a liability.
+    """
     keys = dict(plain)
     kind = KINDS[keyword("kind", keys.pop("kind"), KINDS)]
     known = [each for each in fields(kind) if not each.kw_only]
+    for share in keys.keys() & SHARES if known[0].name in IN_MONEY else ():
+        if known[0].name in keys:
+            raise InputError(f"{known[0].name} and {share} say the same thing: give only one")
+        if not whole:
+            raise InputError(f"{known[0].name} is a share of today's wealth, so give wealth too")
+        if keys[share] > _MOST_SHARE:
+            raise InputError(
+                f"{share} is {keys[share]:.0%}: for {keys[share]:g}%, write the % sign"
+            )
+        keys[known[0].name] = whole * keys.pop(share)
     for name in keys.keys() - {each.name for each in known}:
         raise unknown(f"key of {kind.kind}", name, [each.name for each in known])
     for each in known:

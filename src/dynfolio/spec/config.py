@@ -33,7 +33,7 @@ from dynfolio.spec.keys import (
     keys_at,
     problem_keys,
 )
-from dynfolio.spec.money import located_objective, stated_flows
+from dynfolio.spec.money import READERS, located_objective
 from dynfolio.spec.reading import Values, read_flags, read_keys
 from dynfolio.spec.specification import (
     BacktestSpec,
@@ -154,7 +154,7 @@ class Config:
         """`model` is its key. `folders` are where a study's files are looked for."""
         self.refuse_idle_keys()
         spending = Spending(**self.given(["discount", "eis", "bequest"]))
-        built = "multiplier", "initial_state", "n_paths", "flows", "wealth", *_WANTS
+        built = "multiplier", "initial_state", "n_paths", "flows", "liability", "wealth", *_WANTS
         market = MarketSpec(model, self["multiplier"], self["initial_state"] or DEFAULT_START)
         return ProblemSpec.of(
             market=market,
@@ -185,10 +185,11 @@ class Config:
         elif wants == "objective":
             with blaming(self.source(wants)):
                 found[wants] = located_objective(self[wants], self.folders_of(wants, folders))
-        if self.has("flows"):
-            with blaming(self.source("flows")):
-                found["flows"] = stated_flows(self["flows"], self.folders_of("flows", folders))
-        counts_money = wants != "gamma" or self.has("flows")
+        for name, read in READERS.items():
+            if self.has(name):
+                with blaming(self.source(name)):
+                    found[name] = read(self[name], self.folders_of(name, folders))
+        counts_money = wants != "gamma" or self.has("flows") or self.has("liability")
         if self.has("wealth") or (portfolio and counts_money):
             found["wealth"] = self["wealth"] if self.has("wealth") else cast(Any, portfolio).wealth
         return found

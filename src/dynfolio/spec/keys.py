@@ -148,16 +148,29 @@ _PROBLEM = _topic(
     Key("strategy", PROBLEM, "Strategy", "dynamic or buy-and-hold.", "dynamic", flag="NAME"),
     Key(
         "inflation",
-        PLAN,
+        PLAN | PROBLEM,
         "Number",
         "A year, such as 2.5%, for a nominal model and for flows that are fixed in money.",
         flag="RATE",
+        variants={
+            PROBLEM: {
+                "help": "A year, such as 2.5%. All money is then in today's prices.",
+                "topic": _MONEY,
+            }
+        },
     ),
     Key(
         "test_on",
         MANDATE,
         "OtherMarkets",
         "More markets in which to score the same policy: each as a `model`, or as `history:`.",
+        lists=UNSWEPT,
+    ),
+    Key(
+        "compare",
+        MANDATE,
+        "Compare",
+        "By name: a fixed mix, or mixes by year. The first is taken as the current policy.",
         lists=UNSWEPT,
     ),
     Key("constraints", _ANY | STUDY, CONSTRAINTS, "Bounds and limits. By default long only."),
@@ -218,6 +231,19 @@ _OBJECTIVES = _topic(
         "The share of wealth paid out a year, as in 4%.",
         0.0,
         flag="RATE",
+    ),
+    Key(
+        "smoothing",
+        PROBLEM,
+        "SmoothingEntry",
+        "Steady the payout: years=3 averages the value, and last_year=70% blends in last year's.",
+        flag="KEY=VALUE",
+    ),
+    Key(
+        "liability",
+        PROBLEM,
+        "LiabilityEntry",
+        "What a pension fund owes: its value, what it tracks, and its benefits.",
     ),
     Key(
         "relative_to",
@@ -375,6 +401,7 @@ _BACKTEST = _topic(
         "asset, or else equal weights.",
         flag="W[,W...]",
         lists=NUMBERS,
+        variants={MANDATE: {"help": "A fixed mix to beat, in the advice and in a back-test."}},
     ),
 )
 ESTIMATION = _topic(

@@ -2,14 +2,16 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dynfolio.core.errors import DynfolioWarning, InputError
+from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.files.atomic import PathLike
 from dynfolio.market.base import Market
 from dynfolio.market.starts import DEFAULT_START
+from dynfolio.problem.mixes import stated_policies
+from dynfolio.problem.policy import PolicyLike
 from dynfolio.problem.portfolio import Portfolio, check_wealth
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.base import Method
@@ -44,6 +46,8 @@ class Mandate:
         Every file that the problem and the portfolio were read from.
     test_on
         The other markets in which to score the policy, for `advise`.
+    compare
+        By name, the policies to compare with, for `advise`. Any `benchmark` is the last.
     """
 
     problem: Problem
@@ -55,6 +59,7 @@ class Mandate:
     description: str | None
     files: tuple[Path, ...]
     test_on: tuple[Market, ...] = ()
+    compare: Mapping[str, PolicyLike] = field(default_factory=dict)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -110,6 +115,7 @@ def mandate_of(config: Config, typed_settings: Mapping[str, str]) -> Mandate:
                 problem = problem.quietly(wealth=portfolio.wealth)  # so that its answer is in money
             if portfolio:
                 check_wealth(problem, portfolio)
+            compare = _compared(config, problem)
             others, other_files = _other_markets(config, problem)
         method = one_method(config, typed_settings, default)
     named = [
@@ -118,11 +124,27 @@ def mandate_of(config: Config, typed_settings: Mapping[str, str]) -> Mandate:
         *held_files,
         spec.own and Path(spec.own.file),
     ]
-    if isinstance(config["flows"], str):
-        named.append(locate(config["flows"], config.folders_of("flows")))
+    tables = {"flows": config["flows"], "liability": (config["liability"] or {}).get("benefits")}
+    for name, entry in tables.items():
+        if isinstance(entry, str):
+            named.append(locate(entry, config.folders_of(name)))
     files = tuple(file for file in named if file and file.exists())  # not a built-in name
     plain = {name: config[name] for name in ("n_paths", "seed", "title", "description")}
-    return Mandate(problem, portfolio, method, files=files, test_on=others, **plain)
+    return Mandate(
+        problem, portfolio, method, files=files, test_on=others, compare=compare, **plain
+    )
+
+
+def _compared(config: Config, problem: Problem) -> dict[str, PolicyLike]:
+    """A benchmark may be meant for a back-test on other assets, so a fault in it stops nothing."""
+    with blaming(config.source("compare")):
+        found = stated_policies(problem, config["compare"])
+    if config.has("benchmark") and "benchmark" not in found:
+        try:
+            found |= stated_policies(problem, {"benchmark": config["benchmark"]})
+        except InputError as error:
+            warnings.warn(f"the benchmark is left out: {error}", DynfolioWarning, stacklevel=2)
+    return found
 
 
 def _other_markets(config: Config, problem: Problem) -> tuple[tuple[Market, ...], list[str]]:

@@ -17,13 +17,14 @@ from dynfolio.files.schema import (
     Text,
     as_list,
     parse,
+    parse_benchmark,
     parse_number,
     parse_per_asset,
 )
-from dynfolio.problem.budget import UNNAMED, checked_payout, flows_from
-from dynfolio.problem.utilities import KINDS, Goal, objective_from
+from dynfolio.problem.budget import Smoothing, checked_payout
+from dynfolio.problem.flows import UNNAMED, flows_from
+from dynfolio.problem.utilities import IN_MONEY, KINDS, SHARE, SHARES, Goal, objective_from
 
-_IN_MONEY = ("target", "mean", "floor", "reference")
 _TABLE_FILE = re.compile(r".*\.[A-Za-z]\w*")
 
 
@@ -44,21 +45,24 @@ def _objective(value: object) -> dict[str, Any] | None:
         with blaming(name):
             if name == "function":
                 plain[name] = str(typed).strip()
-            elif name in _IN_MONEY:
+            elif name in IN_MONEY and str(typed).strip().endswith("%"):
+                plain[SHARE] = parse_number(typed)
+            elif name in IN_MONEY:
                 plain[name] = parse_money(typed)
             elif name != "kind":
                 plain[name] = parse_number(typed)
-    return objective_from(plain).to_dict()
+    checked = objective_from(plain, whole=1).to_dict()
+    shares = {name: plain[name] for name in SHARES if name in plain}
+    left_out = IN_MONEY if shares else ()  # until the whole is known
+    return {name: value for name, value in checked.items() if name not in left_out} | shares
 
 
 def _objective_schema() -> dict[str, Any]:
     forms: list[dict[str, Any]] = [{"type": "string"}]
     for name, kind in KINDS.items():
-        keys = {
-            each.name: {"type": ["number", "string", "array"]}
-            for each in fields(kind)
-            if not each.kw_only
-        }
+        names = [each.name for each in fields(kind) if not each.kw_only]
+        names += SHARES if names[0] in IN_MONEY else ()
+        keys = {each: {"type": ["number", "string", "array"]} for each in names}
         properties = {"kind": {"const": name}, **keys}
         forms.append({"type": "object", "properties": properties, "additionalProperties": False})
     return {"anyOf": forms}
@@ -126,4 +130,58 @@ Payout = Annotated[Number, AfterValidator(checked_payout)]
 Index = Annotated[Any, BeforeValidator(_index), WithJsonSchema({"type": ["object", "string"]})]
 Menu = dict[
     Text, Annotated[Any, BeforeValidator(_mix), WithJsonSchema({"type": ["object", "array"]})]
+]
+
+
+class LiabilitySection(Section):
+    """What a pension fund owes."""
+
+    value: Money | None = Field(None, description="Today. By default, the discounted benefits.")
+    tracks: Index = Field(description="The mix, or the series of the scenarios, that it follows.")
+    benefits: FundFlows = Field(None, description="Positive flows, or a CSV of years and amounts.")
+    discount_rate: Number | None = Field(None, description="For payments projected in money.")
+    valuation_year: int | None = Field(None, description="Today, if the CSV has calendar years.")
+
+
+class SmoothingSection(Section):
+    """A rule that steadies the payout."""
+
+    years: Number | None = Field(None, description="Pay the share of so many years' average value.")
+    last_year: Number | None = Field(None, description="Or blend in last year's, with this weight.")
+
+
+def _liability(value: object) -> dict[str, Any] | None:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return None
+    return parse(LiabilitySection, value, "").model_dump(exclude_none=True)
+
+
+def _smoothing(value: object) -> dict[str, Any] | None:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return None
+    typed = named_values(value) if isinstance(value, str) else value
+    plain = parse(SmoothingSection, typed, "").model_dump(exclude_none=True)
+    Smoothing(**plain)  # which checks them
+    return plain
+
+
+def _mix_or_glide_path(value: object) -> Any:
+    if isinstance(value, Mapping) and any(isinstance(each, Mapping) for each in value.values()):
+        return {parse_number(year): _mix(mix) for year, mix in value.items()}
+    return parse_benchmark(value)
+
+
+LiabilityEntry = Annotated[
+    Any, BeforeValidator(_liability, json_schema_input_type=LiabilitySection | str)
+]
+SmoothingEntry = Annotated[
+    Any, BeforeValidator(_smoothing, json_schema_input_type=SmoothingSection | str)
+]
+Compare = dict[
+    Text,
+    Annotated[
+        Any,
+        BeforeValidator(_mix_or_glide_path),
+        WithJsonSchema({"type": ["object", "array", "string", "number"]}),
+    ],
 ]

@@ -113,7 +113,8 @@ def _check_serve_other_markets(methods: Iterable[Method]) -> None:
 
 def _needs_grid(section: Values) -> bool:
     """Whether any of an experiment's cells may have what only `sgbm-grid` serves."""
-    lists = [section.get(name) for name in ("objective", "goal", "flows", "payout", "relative_to")]
+    names = "objective", "goal", "flows", "payout", "relative_to", "liability"
+    lists = [section.get(name) for name in names]
     constraints = section["constraints"] if section["constraints"] is not FAULTY else []
     lists.append([each.get("menu") for each in constraints if each is not FAULTY])
     models = section["model"] if section["model"] is not FAULTY else []

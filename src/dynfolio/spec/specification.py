@@ -13,12 +13,11 @@ from typing import Any, NamedTuple, Self
 from dynfolio.core.labels import ByName
 from dynfolio.market.base import Market
 from dynfolio.market.starts import labelled_state
-from dynfolio.problem.budget import flows_from
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.costs import Costs
+from dynfolio.problem.money import money_from
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.spending import Spending
-from dynfolio.problem.utilities import objective_from
 from dynfolio.solvers.user.importing import load
 from dynfolio.solvers.user.local_code import split_entry
 
@@ -79,17 +78,14 @@ class ProblemSpec(Specification):
 
     def problem(self, model: Market) -> Problem:
         arguments = self.arguments("market")
-        if "objective" in arguments:
-            arguments["objective"] = objective_from(arguments["objective"], _imported)
-        arguments["flows"] = flows_from(arguments.get("flows", ()))
-        return self.market.problem(model, **arguments)
+        return self.market.problem(model, **arguments | money_from(arguments, model, _imported))
 
     @property
     def is_beyond_the_tilt(self) -> bool:
         """As its problem's, which may have to wait for a fit."""
         others = dict(self.others)
         flows = [each for each in others.get("flows", ()) if each]
-        stated = [others.get(name) for name in ("objective", "payout", "relative_to")]
+        stated = [others.get(name) for name in ("objective", "payout", "relative_to", "liability")]
         return any([*stated, flows, self.constraints.menu])
 
     @property

@@ -19,6 +19,7 @@ _LISTS_OF_A_MODEL = {
     *("data", "assets", "excess_assets", "prices", "predictors", "log_predictors"),
     *("shrink", "debias", "states", "bootstrap", "files"),
 }
+_LISTS_WITHIN = {"model": _LISTS_OF_A_MODEL, "liability": {"benefits"}}
 _FOLDERS = re.compile(r".*/(?=[^/]+\.[A-Za-z]\w*$)")  # before a file's name
 
 
@@ -54,9 +55,8 @@ def _inner_alternatives(entry: object, path: str) -> list[Any]:
         return [entry]
     sweep = {}
     for name, part in entry.items():
-        is_whole = not isinstance(part, list) or (
-            name in _LISTS_OF_A_MODEL and path.endswith("model") and _is_one_value(part, ITEMS)
-        )
+        takes_a_list = name in _LISTS_WITHIN.get(path.rpartition(".")[2], ())
+        is_whole = not isinstance(part, list) or (takes_a_list and _is_one_value(part, ITEMS))
         parts = [part] if is_whole else part
         if not parts:
             raise InputError(f"{path}.{name} is an empty list")

@@ -8,9 +8,8 @@ import numpy as np
 from dynfolio.advice.advice import Advice
 from dynfolio.advice.allocation import allocation, with_cash
 from dynfolio.advice.sensitivity import Variation
-from dynfolio.core.errors import DynfolioError
-from dynfolio.estimation.expectations import weight_range
-from dynfolio.estimation.provenance import is_fitted, posterior_of
+from dynfolio.core.arrays import Floats
+from dynfolio.estimation.provenance import is_fitted
 from dynfolio.reporting.render.strategies import definitions, rival_name
 from dynfolio.reporting.render.table import Rows, by_name
 from dynfolio.solvers.tilt.coarse import can_coarsen
@@ -19,7 +18,8 @@ _NOT_SOLVED = "not solved"
 
 
 def rival_meanings(advice: Advice) -> list[str]:
-    return definitions(rival_name(rival.name) for rival in advice.rivals)
+    own = (rival.name for rival in advice.rivals if rival.name not in advice.compare)
+    return definitions(rival_name(name.removeprefix("best ")) for name in own)
 
 
 def rival_weights(advice: Advice) -> Rows:
@@ -32,13 +32,9 @@ def rival_weights(advice: Advice) -> Rows:
     return by_name("Weights today", shares.names, {"this advice": shares.target, **columns}, "z.0%")
 
 
-def ranges(advice: Advice) -> Rows | str:
-    """The weights that other markets, as likely as the fitted one, would call for; or why not."""
+def ranges(advice: Advice, ends: Floats) -> Rows:
+    """The weights (2, n) that other markets, as likely as the fitted one, would call for."""
     problem = advice.problem
-    try:
-        ends = weight_range(posterior_of(problem.gaussian), problem, advice.score.seed)
-    except DynfolioError as error:
-        return str(error)
     lows, highs = ends.round(2)
     weights = allocation(advice).free[:-1]
     rows = [["Asset", "weight", "range"]]
@@ -47,7 +43,7 @@ def ranges(advice: Advice) -> Rows | str:
     return rows
 
 
-def by_case(advice: Advice, title: str, labels: Sequence[str], cases: list[Variation]) -> Rows:
+def by_case(advice: Advice, title: str, labels: Sequence[str], cases: Sequence[Variation]) -> Rows:
     """A column for each case, since there may be many more assets than cases."""
     if not cases:
         return []

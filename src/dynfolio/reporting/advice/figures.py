@@ -116,7 +116,7 @@ def policy_panels(problem: Problem, policy: FittedPolicy) -> Figure:
     return band_figure(*names, *band, problem.start, problem.holdings)
 
 
-def sensitivity_figure(by_gamma: list[Variation], by_slope: list[Variation]) -> Figure:
+def sensitivity_figure(by_gamma: Sequence[Variation], by_slope: Sequence[Variation]) -> Figure:
     """Today's weights against risk aversion and, if the model has states, against the slope."""
     if by_slope:
         figure, (left, right) = panels(2)
@@ -134,7 +134,7 @@ def sensitivity_figure(by_gamma: list[Variation], by_slope: list[Variation]) -> 
     return figure
 
 
-def gamma_labels(variations: list[Variation]) -> list[str]:
+def gamma_labels(variations: Sequence[Variation]) -> list[str]:
     return [f"{variation.problem.gamma:.3g}" for variation in variations]
 
 
@@ -145,7 +145,7 @@ def _weight_lines(axes: Axes, x: Floats, weights: Floats, assets: Sequence[str])
     axes.plot(x, 1 - weights.sum(axis=1), "--", color=PLAIN, label="cash")
 
 
-def _weights_by_case(axes: Axes, labels: Sequence[str], variations: list[Variation]) -> None:
+def _weights_by_case(axes: Axes, labels: Sequence[str], variations: Sequence[Variation]) -> None:
     weights = np.array([variation.weights for variation in variations])
     for place, asset in enumerate(variations[0].problem.model.assets):
         axes.plot(list(labels), weights[:, place], marker="o", label=asset, **series_style(place))

@@ -4,8 +4,8 @@ from functools import partial
 
 from dynfolio.advice.advice import Advice
 from dynfolio.advice.out_of_market import OutOfMarket
-from dynfolio.core.money import short_money
 from dynfolio.core.spelling import listed
+from dynfolio.reporting.advice.amounts import in_units, unit
 from dynfolio.reporting.render.outline import Chart, Outline, note, section
 from dynfolio.reporting.render.wealth_figures import windows_figure
 
@@ -30,13 +30,13 @@ def _one_market(place: int, test: OutOfMarket) -> Outline:
     if starts is None:
         return section("", lines, table)
     own = finals["advice"]
-    worst = [f"{starts[each]} ({short_money(own[each])})" for each in own.argsort()[:_WORST]]
+    budget = problem.budget
+    worst = [f"{starts[each]} ({budget.in_words(own[each], 3)})" for each in own.argsort()[:_WORST]]
     about = [
         f"The advice ends lowest from the starts {listed(worst)}",
         "The windows overlap, so they are far fewer independent trials than they seem",
     ]
-    draw = partial(windows_figure, starts, finals, problem.objective.reference_point)
-    chart = Chart(
-        f"windows{place}", draw, "Final wealth, by the period in which the window starts."
-    )
+    draw = partial(windows_figure, starts, *in_units(problem, finals))
+    caption = f"Final {unit(problem)}, by the period in which the window starts."
+    chart = Chart(f"windows{place}", draw, caption)
     return section("", lines, table, about, chart)

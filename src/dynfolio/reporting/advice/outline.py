@@ -2,17 +2,30 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
+
+import numpy as np
 
 from dynfolio.advice import sensitivity
 from dynfolio.advice.advice import Advice
-from dynfolio.advice.allocation import allocation, todays_band
-from dynfolio.advice.sensitivity import Variation
+from dynfolio.advice.allocation import allocation, todays_band, with_cash
+from dynfolio.advice.side_questions import SideAnswers
 from dynfolio.core.spelling import listed
+from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.wealth_score import WealthScore
-from dynfolio.reporting.advice import action, alternatives, figures, projection, scores, text
+from dynfolio.reporting.advice import (
+    action,
+    alternatives,
+    brief,
+    figures,
+    projection,
+    scores,
+    text,
+)
 from dynfolio.reporting.advice.holding_figures import target_figure, todays_band_figure
 from dynfolio.reporting.advice.other_markets import in_other_markets
+from dynfolio.reporting.advice.over_time import year_by_year
+from dynfolio.reporting.advice.side_sections import side_sections
 from dynfolio.reporting.render.outline import (
     Chart,
     Listing,
@@ -35,56 +48,60 @@ from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 
 WARNINGS = "sure"  # the anchor of the section that starts with them
 
+_NO_HEDGE = 5e-5  # of wealth, which no table would show
 _CER_MEANING = (
     "The certainty equivalent rate (CER) is the sure yearly return that this investor would take "
     "in place of a policy, and 1 bp is 0.01% a year"
 )
 
 
-class Sensitivity(NamedTuple):
-    """What takes further solves, and so is found only for a page."""
-
-    ranges: Rows | str  # of the weights, or why there are none
-    by_gamma: list[Variation]
-    by_slope: list[Variation]
-
-
-def what_to_do(advice: Advice) -> Outline:
-    """It needs no score, and so can be shown at once."""
+def what_to_do(advice: Advice, found: SideAnswers | None = None) -> Outline:
+    """Until there are rivals it needs no score, and so can be shown at once."""
     rounded = Listing(action.table(advice, 0), "main totalled" if advice.trade_list else "")
-    target = partial(target_figure, allocation(advice))
+    shares = allocation(advice)
+    if advice.current and shares.held is None:
+        shares = shares._replace(
+            held=with_cash(advice.current.weights), held_label=advice.current.name
+        )
+    target = partial(target_figure, shares)
     caption = "Each asset's target weight, beside any that is held today"
     notes = action.notes(advice)
     crossings = action.crossings(advice)
+    chart = Chart("target", target, caption, "small")
+    tables: list[Any] = [beside(rounded, chart)]
+    if rival := advice.baseline:
+        comparison = Listing(brief.beside_the_current(advice, [rival]), "main")
+        has_trades = advice.trade_list or advice.without_costs
+        summary = brief.in_brief(advice, rival, found)
+        tables = [*summary, beside(comparison, chart), has_trades and rounded]
     return section(
         "What to do",
         lead(action.headline(advice)),
         text_only(action.table(advice), [*notes, *crossings]),
-        page_only(
-            beside(rounded, Chart("target", target, caption, "small")),
-            Prose(crossings, "warning"),
-            notes,
-        ),
+        page_only(*tables, Prose(crossings, "warning"), notes),
         style="opening",
     )
 
 
 def reasons(
-    advice: Advice, preface: Sequence[str] = (), found: Sensitivity | None = None
+    advice: Advice, preface: Sequence[str] = (), found: SideAnswers | None = None
 ) -> list[Outline]:
     """All the sections after the first. `preface` has any lines that say whose problem this is."""
+    summary = [_in_brief(advice, advice.current)] if advice.current else []
     if isinstance(advice.score, WealthScore):
         from dynfolio.reporting.advice import wealth_outline  # most problems do not need it
 
-        return wealth_outline.reasons(cast(Any, advice), preface, WARNINGS)
+        return [*summary, *wealth_outline.reasons(cast(Any, advice), preface, WARNINGS, found)]
     return [
+        *summary,
         _what_to_expect(advice),
+        *side_sections(advice, found),
         section(
             "Why",
             _view_and_limits(advice),
             _market(advice),
             _volatility(advice),
-            _hedging(advice),
+            text_only(_hedging(advice)),
             _costs(advice),
             page_only(_policy(advice)),
         ),
@@ -92,30 +109,52 @@ def reasons(
         section(
             "How sure this is",
             warned(in_plain_words(advice.cautions)),
-            _rivals(advice),
-            _scores(advice),
-            found and page_only(_estimation_error(advice, found), _risk_aversion(advice, found)),
+            text_only(_rivals(advice), _scores(advice)),
+            found and page_only(_estimation_error(advice, found)),
             page_only(_left_out(advice)),
             anchor=WARNINGS,
         ),
+        page_only(_appendix(advice, found)),
         _method(advice, preface),
     ]
+
+
+def _in_brief(advice: Advice, rival: Rival) -> Outline:
+    """A page has this at its top."""
+    return section("In brief", *brief.in_brief(advice, rival, None), style="text")
+
+
+def _appendix(advice: Advice, found: SideAnswers | None) -> Outline:
+    """All that speaks of certainty equivalents, myopic policies and hedging."""
+    hedges = np.abs(advice.hedging_demand).max() >= _NO_HEDGE
+    return section(
+        "Appendix",
+        _scores(advice),
+        _rivals(advice),
+        section("What limits and costs take", scores.cost_of_limits(advice), text.drag(advice)),
+        hedges and _hedging(advice),
+        found and _weaker_forecasts(advice, found),
+        found and _risk_aversion(advice, found),
+    )
 
 
 def _what_to_expect(advice: Advice) -> Outline:
     portfolio = advice.trade_list.portfolio if advice.trade_list else None
     paths = advice.problem, advice.outcomes, portfolio
+    volatility = "Volatility is how far the return typically lands from what is expected"
+    fan = Chart(
+        "wealth",
+        partial(figures.wealth_figure, *paths),
+        "Wealth over the years. Nine in ten simulated futures lie in the pale range, and half in "
+        "the dark one.",
+    )
     return section(
         "What to expect",
         beside(projection.coming_year(advice), projection.at_the_horizon(advice)),
+        brief.beside_the_current(advice, advice.stated),
         projection.basis(advice),
-        page_only(note("Volatility is how far the return typically lands from what is expected")),
-        Chart(
-            "wealth",
-            partial(figures.wealth_figure, *paths),
-            "Wealth over the years. Nine in ten simulated futures lie in the pale range, and half "
-            "in the dark one.",
-        ),
+        page_only(note(volatility, brief.RISKS_MEANING)),
+        year_by_year(advice) if len(advice.fans) > 1 else fan,
         advice.problem.spending
         and Chart(
             "spending",
@@ -134,8 +173,8 @@ def _view_and_limits(advice: Advice) -> Outline:
         listed(subjects).capitalize(),
         [*views, binding],
         text.limits(advice),
-        scores.cost_of_limits(advice),
-        advice.limits and page_only(note(later, _CER_MEANING)),
+        text_only(scores.cost_of_limits(advice)),
+        advice.limits and page_only(note(later)),
     )
 
 
@@ -185,7 +224,12 @@ def _costs(advice: Advice) -> Outline:
             "Each asset's band today, given what is held of the others.",
         ),
     )
-    return section("Trading costs", _has_band(advice) and band, text.costs(advice))
+    return section(
+        "Trading costs",
+        _has_band(advice) and band,
+        text.turnover(advice),
+        text_only(text.drag(advice)),
+    )
 
 
 def _policy(advice: Advice) -> Outline:
@@ -254,7 +298,7 @@ def _scores(advice: Advice) -> Outline:
     )
 
 
-def _estimation_error(advice: Advice, found: Sensitivity) -> Outline:
+def _estimation_error(advice: Advice, found: SideAnswers) -> Outline:
     parts: list[str | Prose | Rows] = []
     if not advice.expected and not advice.no_expectations_reason:
         parts.append(
@@ -266,25 +310,29 @@ def _estimation_error(advice: Advice, found: Sensitivity) -> Outline:
             f"Had the true market been known, the best weights{_if_free(advice)} might have been "
             "quite different. They lie within these ranges in nine of ten such markets"
         )
-        parts.append(found.ranges)
+        parts.append(alternatives.ranges(advice, found.ranges))
     elif advice.expected:
         parts.append(note(f"There is no range for these weights: {found.ranges}"))
-    if found.by_slope:
-        moved = (
-            "How well the predictors forecast returns is never known closely. Here every slope "
-            "moves by one standard error, while the mean return stays"
-        )
-        if not sensitivity.records_errors(advice.problem.gaussian):
-            moved += (
-                ". This model records no standard errors, so these are what "
-                f"{sensitivity.ASSUMED_YEARS} years of its own data would give"
-            )
-        table = alternatives.by_case(advice, "Forecasts", figures.SLOPE_LABELS, found.by_slope)
-        parts += [moved, table]
     return section("Estimation error", *parts)
 
 
-def _risk_aversion(advice: Advice, found: Sensitivity) -> Outline | None:
+def _weaker_forecasts(advice: Advice, found: SideAnswers) -> Outline | None:
+    if not found.by_slope:
+        return None
+    moved = (
+        "How well the predictors forecast returns is never known closely. Here every slope moves "
+        "by one standard error, while the mean return stays"
+    )
+    if not sensitivity.records_errors(advice.problem.gaussian):
+        moved += (
+            ". This model records no standard errors, so these are what "
+            f"{sensitivity.ASSUMED_YEARS} years of its own data would give"
+        )
+    table = alternatives.by_case(advice, "Forecasts", figures.SLOPE_LABELS, found.by_slope)
+    return section("Weaker or stronger forecasts", moved, table)
+
+
+def _risk_aversion(advice: Advice, found: SideAnswers) -> Outline | None:
     if not found.by_gamma:
         return None
     labels = figures.gamma_labels(found.by_gamma)

@@ -1,9 +1,7 @@
 """What to expect, in money and in percent: the coming year, and wealth at the horizon."""
 
-import math
-
 from dynfolio.advice.advice import Advice
-from dynfolio.core.money import money_text, rough_decimals
+from dynfolio.core.money import money_text, rough_decimals, supported_decimals
 from dynfolio.estimation.provenance import is_fitted
 from dynfolio.problem.portfolio import Portfolio
 from dynfolio.reporting.render.table import Rows
@@ -50,7 +48,9 @@ def at_the_horizon(advice: Advice) -> Rows:
         "High (1 in 20 is higher)": (outlook.high_wealth, errors.high_wealth),
     }
     for name, (wealth, error) in figures.items():
-        amount = money_text(_UNIT * wealth, _decimals(_UNIT * wealth, _UNIT * error, most=0))
+        amount = money_text(
+            _UNIT * wealth, supported_decimals(_UNIT * wealth, _UNIT * error, most=0)
+        )
         if trades:
             today = trades.portfolio.wealth
             amount = _money(trades.portfolio, wealth * today, error * today, signed=False)
@@ -80,20 +80,10 @@ def _span(years: float) -> str:
 
 def _money(portfolio: Portfolio, amount: float, error: float, signed: bool) -> str:
     """Never finer than about a thousandth of the portfolio."""
-    decimals = _decimals(amount, error, most=rough_decimals(portfolio.wealth / 3))
+    decimals = supported_decimals(amount, error, most=rough_decimals(portfolio.wealth / 3))
     return money_text(amount, decimals, portfolio.currency, signed)
 
 
 def _percent(fraction: float, error: float, most_decimals: int, signed: bool) -> str:
-    decimals = _decimals(100 * fraction, 100 * error, most_decimals)
+    decimals = supported_decimals(100 * fraction, 100 * error, most_decimals)
     return f"{round(100 * fraction, decimals):{'+' * signed}z,.{max(decimals, 0)}f}%"
-
-
-def _decimals(value: float, error: float, most: int) -> int:
-    """The last digit is the power of ten nearest to two standard errors. Some digit is kept."""
-    if not 0 < error < math.inf:
-        return most
-    supported = -round(math.log10(2 * error))
-    if abs(value) > 2 * error:
-        supported = max(supported, rough_decimals(value, digits=1))
-    return min(supported, most)

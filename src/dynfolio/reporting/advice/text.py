@@ -15,6 +15,7 @@ from dynfolio.estimation.provenance import (
     is_fitted,
     views_of,
 )
+from dynfolio.evaluation.rivals import Rival
 from dynfolio.market import yearly
 from dynfolio.market.base import Market
 from dynfolio.market.model import Model
@@ -28,6 +29,8 @@ from dynfolio.solvers.registry import GRID_METHOD
 _TERMS = {"real": "real, which is net of inflation", "nominal": "nominal"}
 _NO_STATES = "No state is given, so the policy can react only to wealth and the date"
 _AT_A_BOUND = 1e-6  # of wealth, which is as closely as the searches find a weight
+_KINDS_OF_POLICY = ("policy", "mix", "path", "portfolio", "benchmark", "allocation")
+_ARTICLES = ("the", "The", "a", "our", "Our", "my", "today's")
 _ADJUSTED = {"debias": "debiased", "shrink": "shrunk"}
 
 
@@ -48,10 +51,22 @@ def in_brief(advice: Advice) -> str:
     problem = advice.problem
     unit = "year" if problem.years == 1 else "years"
     date = f", as of the end of {advice.today.date}" if advice.today.date else ""
+    words = problem.objective.in_words
+    if problem.liability and problem.objective.reference_point:
+        aim = problem.budget.in_words(problem.objective.reference_point, 6)
+        words = f"the objective {problem.objective.to_dict()['kind']}, at {aim},"
     return (
-        f"For {problem.objective.in_words} over {problem.years:.3g} {unit}{date}. "
+        f"For {words} over {problem.years:.3g} {unit}{date}. "
         f"Model: {model_name(problem.model, with_folder=False)}"
     )
+
+
+def called(advice: Advice, rival: Rival) -> str:
+    """As a sentence names it."""
+    if rival.name not in advice.compare:
+        return f"the best {rival.name.removeprefix('best ')}"
+    is_plain = rival.name.endswith(_KINDS_OF_POLICY) and rival.name.split()[0] not in _ARTICLES
+    return f"the {rival.name}" if is_plain else f'"{rival.name}"'
 
 
 def views(advice: Advice) -> list[str]:
@@ -226,15 +241,22 @@ def cost_now(advice: Advice) -> list[str]:
     )
 
 
-def costs(advice: Advice) -> list[str]:
+def turnover(advice: Advice) -> str:
     if advice.without_costs is None:
-        return []
+        return ""
     traded, paid = advice.turnover
-    return [
+    return (
         f"Expected turnover, purchases plus sales, is {traded:.1%} of wealth a year, which costs "
-        f"{1e4 * paid:.1f} bp a year",
-        f"In all, trading costs lower the CER by {advice.drag_bp:z.1f} bp a year: this is the drag",
-    ]
+        f"{1e4 * paid:.1f} bp a year"
+    )
+
+
+def drag(advice: Advice) -> str:
+    if advice.without_costs is None:
+        return ""
+    return (
+        f"In all, trading costs lower the CER by {advice.drag_bp:z.1f} bp a year: this is the drag"
+    )
 
 
 def holdings(advice: Advice) -> Rows:

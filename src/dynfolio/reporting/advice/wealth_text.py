@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,80 +10,60 @@ from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.arrays import Floats
 from dynfolio.core.money import short_money
 from dynfolio.core.spelling import listed
-from dynfolio.evaluation.measures import Measure, measures
+from dynfolio.evaluation.measures import Measure, measures, quantile
+from dynfolio.evaluation.rivals import Rival
 from dynfolio.evaluation.wealth_score import WealthScore
+from dynfolio.market.real import assumed_inflation
 from dynfolio.market.scenarios import ResampledHistory, Scenarios
-from dynfolio.problem.budget import by_period
-from dynfolio.problem.flows import Flow
+from dynfolio.problem.flows import Flow, by_period
+from dynfolio.problem.policy import GlidePath
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Shortfall, Tail
+from dynfolio.reporting.advice.amounts import (
+    TYPED_DIGITS,
+    figure,
+    figures,
+    span,
+    standard_error,
+    target,
+    titles,
+)
+from dynfolio.reporting.advice.text import called, turnover
 from dynfolio.reporting.render.table import Rows, by_name
 
-_COUNTS = "zero one two three four five six seven eight nine ten eleven twelve"
-_CHANCES = ("chance_of_target", "chance_of_running_out")
-_TYPED_DIGITS = 6
-_MOST_DIGITS = 4
+_PERCENTILES = {"5th percentile": 0.05, "Median": 0.5, "95th percentile": 0.95}
+_ALWAYS = ("chance_of_target", "sure_wealth")  # any other row is left out if it is all zero
+_NONE = Measure(math.nan, math.nan)
+_NEGLIGIBLE = 0.0005  # a chance
 _MOST_NAMED = 4  # flows
 _SLIVER = 0.005  # of wealth, which rounds to 0%
-
-
-def span(problem: Problem) -> str:
-    """As in "ten years"."""
-    words = dict(enumerate(_COUNTS.split()))
-    count = words.get(problem.years, f"{problem.years:.3g}")  # type: ignore[call-overload]
-    return f"{count} {'year' if problem.years == 1 else 'years'}"
-
-
-def unit(problem: Problem) -> str:
-    """What the amounts are."""
-    if problem.relative_to is not None:
-        return "indexed wealth"
-    return "real wealth" if problem.model.terms == "real" else "wealth"
 
 
 def answer(advice: WealthAdvice) -> list[str]:
     """What the policy achieves, in the objective's own terms."""
     problem = advice.problem
     objective = problem.objective
-    said = {name: figure(name, measure) for name, measure in advice.measures.items()}
+    said = {name: figure(problem, name, measure) for name, measure in advice.measures.items()}
     later = f"in {span(problem)}"
+    has_a_mean = f"{'The funded ratio' if problem.liability else 'Wealth'} {later} has a mean of"
     lines = []
     if isinstance(objective, MeanVariance):
-        lines.append(
-            f"Wealth {later} has a mean of {said['mean']}, and a standard deviation of {said['sd']}"
-        )
+        lines.append(f"{has_a_mean} {said['mean']}, and a standard deviation of {said['sd']}")
     elif isinstance(objective, Tail):
         lines.append(
-            f"Wealth {later} has a mean of {said['mean']}. In the worst "
-            f"{100 * objective.level:g}% of futures, its mean is {said['mean_of_worst']}"
+            f"{has_a_mean} {said['mean']}. In the worst {100 * objective.level:g}% of futures, its "
+            f"mean is {said['mean_of_worst']}"
         )
     elif not isinstance(objective, Goal | Shortfall):
-        lines.append(f"This policy is as good as a sure {said['sure_wealth']} {later}")
+        kind = "funded ratio of " if problem.liability else ""
+        lines.append(f"This policy is as good as a sure {kind}{said['sure_wealth']} {later}")
     if objective.reference_point is not None:
-        target = short_money(objective.reference_point, _TYPED_DIGITS)
-        lines.append(f"The chance of {target} {later} is {said['chance_of_target']}")
+        lines.append(f"The chance of {target(problem)} {later} is {said['chance_of_target']}")
         if "mean_miss" in said:
             lines.append(f"When it is missed, it is missed by {said['mean_miss']} on average")
-    if advice.measures.get("chance_of_running_out", (0,))[0]:
+    if advice.measures.get("chance_of_running_out", (0,))[0] >= _NEGLIGIBLE:
         lines.append(f"The chance that the money runs out is {said['chance_of_running_out']}")
     return lines
-
-
-def figure(name: str, measure: Measure, more_digits: int = 0) -> str:
-    """Rounded to about what its error supports. Only certainty is shown as 0% or 100%."""
-    value, error = measure
-    if not math.isfinite(value):
-        return "none"
-    if name not in _CHANCES:
-        is_sampled = error > 0 and value != 0
-        supported = (
-            math.floor(math.log10(abs(value))) - round(math.log10(error)) if is_sampled else 3
-        )
-        return short_money(value, min(max(supported, 2) + more_digits, _MOST_DIGITS))
-    is_extreme = 0 < min(value, 1 - value) < 0.015
-    if 0 < min(value, 1 - value) < 0.0005:
-        return "under 0.1%" if value < 0.5 else "over 99.9%"
-    return f"{value:.{max(int(is_extreme), more_digits)}%}"
 
 
 def about_the_objective(advice: WealthAdvice) -> Iterator[str]:
@@ -102,15 +81,16 @@ def about_the_objective(advice: WealthAdvice) -> Iterator[str]:
     if isinstance(objective, Precommitted):
         yield "This is a plan to make today and keep to, since solving again later gives another"
     if isinstance(objective, MeanVariance):
-        aim = short_money(advice.score.yardstick.reference_point or 0)
+        aim = advice.problem.budget.in_words(advice.score.yardstick.reference_point or 0, 3)
         yield f"It aims at {aim}, and moves to safety as wealth comes within sure reach of that"
 
 
 def comparison(advice: WealthAdvice) -> Rows:
-    scores = [advice.score, *(rival.score for rival in advice.rivals)]
-    return side_by_side(
-        advice.problem, advice.measures_by_policy, [each.final_wealth for each in scores]
-    )
+    """Any stated rivals come first."""
+    rivals = sorted(advice.rivals, key=lambda rival: rival.name not in advice.compare)
+    scores = {"advice": advice.score} | {rival.name: rival.score for rival in rivals}
+    by_policy = {name: advice.measures_by_policy[name] | advice.risks[name] for name in scores}
+    return side_by_side(advice.problem, by_policy, [each.final_wealth for each in scores.values()])
 
 
 def side_by_side(
@@ -118,16 +98,16 @@ def side_by_side(
 ) -> Rows:
     """Each measure, for the advice with its standard error, and for each rival."""
     _, *rivals = by_policy
-    every = by_policy.values()
-    rows = [["At the horizon", "advice", "standard error", *rivals]]
-    for name, title in _titles(problem).items():
-        if any(name in each for each in every):
-            own, *rest = (figure(name, each[name], 1) if name in each else "" for each in every)
-            rows.append([title, own, _error(name, by_policy["advice"].get(name)), *rest])
-    for title, level in [("5th percentile", 5), ("Median", 50), ("95th percentile", 95)]:
-        own, *rest = (short_money(np.percentile(final, level)) for final in finals)
-        rows.append([title, own, "", *rest])
-    has_errors = any(row[2] for row in rows[1:])
+    has_errors = math.isfinite(by_policy["advice"]["mean"].error)
+    every = [
+        found | {title: quantile(final, level) for title, level in _PERCENTILES.items()}
+        for found, final in zip(by_policy.values(), finals, strict=True)
+    ]
+    rows = [[f"Over {span(problem)}", "advice", "standard error", *rivals]]
+    for name, title in (titles(problem) | {title: title for title in _PERCENTILES}).items():
+        if any(name in each and (each[name].value or name in _ALWAYS) for each in every):
+            own, *rest = figures(problem, name, [each.get(name, _NONE) for each in every], 1)
+            rows.append([title, own, standard_error(problem, name, every[0].get(name)), *rest])
     return rows if has_errors else [[*row[:2], *row[3:]] for row in rows]
 
 
@@ -152,40 +132,25 @@ def basis(score: WealthScore) -> str:
     )
 
 
-def _titles(problem: Problem) -> dict[str, str]:
-    objective: Any = problem.objective
-    target = short_money(objective.reference_point or 0, _TYPED_DIGITS)
-    return {
-        "sure_wealth": "The sure amount that is as good",
-        "chance_of_target": f"Chance of {target} or more",
-        "mean_miss": "Mean miss, when it is missed",
-        "mean_of_worst": f"Mean of the worst {100 * getattr(objective, 'level', 0):g}%",
-        "chance_of_running_out": "Chance of running out",
-        "mean": f"Mean {unit(problem)}",
-        "sd": "Standard deviation",
-    }
-
-
-def _error(name: str, measure: Measure | None) -> str:
-    if measure is None or not math.isfinite(measure.error):
+def extra_wealth(advice: WealthAdvice, rival: Rival) -> str:
+    if not math.isfinite(advice.score.value):
         return ""
-    if name in _CHANCES:
-        return f"{measure.error:.2%}"
-    return short_money(measure.error if measure.error > 1e-9 * abs(measure.value) else 0, 2)
+    return needed(advice.problem, called(advice, rival), advice.extra_wealth[rival.name])
 
 
-def extra_wealth(advice: WealthAdvice) -> Iterator[str]:
-    wealth = advice.problem.budget.wealth
-    is_rated = math.isfinite(advice.score.value)
-    for name, extra in advice.extra_wealth.items() if is_rated else ():
-        share = f", or {extra / wealth:.1%} of wealth," if wealth else ""
-        if extra == math.inf:
-            yield f"No amount of extra wealth would let the best {name} do as well"
-        elif extra > _SLIVER / 10 * advice.problem.budget.scale:
-            amount = short_money(extra, 2)
-            yield f"The best {name} would need {amount} more today{share} to do as well"
-        else:
-            yield f"The best {name} does as well as the advice"
+def needed(problem: Problem, subject: str, extra: float) -> str:
+    """What another policy would need today, to do as well as the advice."""
+    budget = problem.budget
+    amount = short_money(abs(extra), 2)
+    share = f", or {abs(extra) / budget.wealth:.1%} of wealth," if budget.wealth else ""
+    subject = subject[0].upper() + subject[1:]
+    if extra == math.inf:
+        return f"{subject} could not do as well with any amount of extra wealth"
+    if abs(extra) <= _SLIVER / 10 * budget.scale:
+        return f"{subject} does as well as the advice"
+    if extra < 0:
+        return f"{subject} would do as well with {amount} less today{share.rstrip(',')}"
+    return f"{subject} would need {amount} more today{share} to do as well"
 
 
 def rival_weights(advice: WealthAdvice) -> Rows:
@@ -194,8 +159,8 @@ def rival_weights(advice: WealthAdvice) -> Rows:
     columns = {"advice today": advice.solution.weights}
     for rival in advice.rivals:
         last = rival.score.accounts.mean_weights[-1]
-        if rival.name == "glide path":
-            columns |= {"glide path today": rival.weights, "at its last date": last}
+        if isinstance(rival.score.policy, GlidePath):
+            columns |= {f"{rival.name} today": rival.weights, f"{rival.name} at the end": last}
         else:
             columns[rival.name] = rival.weights
     shares = {title: with_cash(weights) for title, weights in columns.items()}
@@ -233,14 +198,12 @@ def costs(advice: WealthAdvice) -> list[str]:
     if not isinstance(free, WealthAdvice):
         return []
     name, measure = next(iter(free.measures.items()))
-    title = _titles(advice.problem)[name]
-    traded, paid = advice.turnover
+    title = titles(advice.problem)[name]
     return [
         "Every figure here is net of trading costs, but the policy and its rivals do not plan for "
         "them: they trade as if trading were free",
-        f"Expected turnover, purchases plus sales, is {traded:.1%} of wealth a year, which costs "
-        f"{1e4 * paid:.1f} bp a year",
-        f"Without costs: {title[0].lower()}{title[1:]}, {figure(name, measure, 1)}",
+        turnover(advice),
+        f"Without costs: {title[0].lower()}{title[1:]}, {figure(advice.problem, name, measure, 1)}",
     ]
 
 
@@ -248,25 +211,60 @@ def money(problem: Problem) -> Iterator[str]:
     """What is there today, and what comes and goes."""
     budget = problem.budget
     if problem.wealth is not None:
-        line = f"Wealth today is {short_money(budget.wealth, _TYPED_DIGITS)}"
+        line = f"Wealth today is {short_money(budget.wealth, TYPED_DIGITS)}"
         if budget.invested_today != budget.wealth:
             line += f", and {short_money(budget.invested_today, 4)} after today's flow and payout"
         yield line
-    if budget.flows.any():
+    yield from _liability(problem)
+    if problem.flows:
         names = dict.fromkeys(flow.name for flow in problem.flows if isinstance(flow, Flow))
         per_year = problem.model.periods_per_year
         dated = [flow for flow in problem.flows if isinstance(flow, Flow)]
-        each = [by_period((flow,), problem.horizon, per_year) for flow in dated] or [budget.flows]
+        each = [by_period((flow,), problem.horizon, per_year) for flow in dated] or [problem.flows]
         paid_in, paid_out = (
             short_money(np.clip(sign * np.array(each), 0, None).sum(), 4) for sign in (1, -1)
         )
         which = f" ({listed(list(names))})" if 0 < len(names) <= _MOST_NAMED else ""
-        yield f"Over the horizon, flows pay in {paid_in} and take out {paid_out}{which}"
+        ways = {"pay in": paid_in, "take out": paid_out}
+        moves = " and ".join(f"{way} {amount}" for way, amount in ways.items() if amount != "0")
+        yield moves and f"Over the horizon, flows {moves}{which}"
     if problem.payout:
         yield f"The payout is {100 * problem.payout:g}% of wealth a year"
-    if problem.unit_series:
-        yield f"All amounts are in units of the index of {problem.unit_series}, which starts at 1"
-    if budget.index_mix is not None:
-        shares = zip([*problem.model.assets, "cash"], with_cash(budget.index_mix), strict=True)
-        mix = listed([f"{share:.0%} {name}" for name, share in shares if share >= _SLIVER])
-        yield f"All amounts are in units of an index of {mix}, which starts at 1"
+    if problem.smoothing:
+        yield (
+            f"In every figure the payout follows {problem.smoothing.in_words}, but the policy and "
+            "its rivals were solved for the plain share"
+        )
+    if problem.relative_to is not None:
+        yield f"All amounts are in units of an index of {_index(problem)}, which starts at 1"
+    if assumed_inflation(problem.model) is not None:
+        yield (
+            f"All amounts are in today's prices, after inflation of "
+            f"{100 * (assumed_inflation(problem.model) or 0):g}% a year"
+        )
+
+
+def _liability(problem: Problem) -> Iterator[str]:
+    budget = problem.budget
+    if problem.liability is None or budget.owed is None:
+        return
+    today, last = budget.owed[[0, -1]]
+    yield (
+        f"The liability is {short_money(today, 4)}, so the funded ratio today is "
+        f"{budget.wealth / today:.0%}"
+    )
+    yield f"The liability earns the return on {_index(problem)}"
+    if last < today:
+        yield f"Benefits worth {short_money(today - last)} today fall due before the horizon"
+    rate = problem.liability.discount_rate
+    if rate is not None:
+        which = "Benefits and flows are" if problem.flows else "Benefits are"
+        yield f"{which} projected in money, and discounted at {100 * rate:g}% a year"
+
+
+def _index(problem: Problem) -> str:
+    weights = problem.budget.index_mix
+    if weights is None:
+        return str(problem.unit_series)
+    shares = zip([*problem.model.assets, "cash"], with_cash(weights), strict=True)
+    return listed([f"{share:.0%} {name}" for name, share in shares if share >= _SLIVER])

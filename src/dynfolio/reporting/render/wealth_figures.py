@@ -12,6 +12,7 @@ from dynfolio.evaluation.behaviour import WealthMap
 from dynfolio.reporting.render.charts import fan, money_ticks
 from dynfolio.reporting.render.style import (
     PLAIN,
+    folded_name,
     panels,
     percent_ticks,
     series_style,
@@ -20,7 +21,10 @@ from dynfolio.reporting.render.style import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+
+FUNDED_RATIO = "funded ratio"  # the unit that is shown in percent
 
 _BINS = 60
 _DATE_TICKS = 5
@@ -47,25 +51,34 @@ def distribution_figure(finals: Mapping[str, Floats], target: float | None, unit
         axes.set(xlabel=f"final {unit}", ylabel=label, xlim=edges[[0, -1]], ylim=(0, None))
         if target:
             axes.axvline(target, label="target", **_TARGET)
-        money_ticks(axes.xaxis)
+        _ticks(axes.xaxis, unit)
         percent_ticks(axes.yaxis, None)
     shared_legend(figure)
     return figure
 
 
-def fan_figure(years: Floats, wealth: Floats, target: float | None, unit: str) -> Figure:
-    figure, (axes,) = panels(1, height=2.0)
-    fan(axes, years, wealth)
-    if target:
-        axes.axhline(target, label="target", **_TARGET)
-    axes.set(xlabel="years", ylabel=unit)
-    money_ticks(axes.yaxis)
+def fans_figure(
+    years: Floats, by_policy: Mapping[str, Floats], target: float | None, unit: str
+) -> Figure:
+    """Paths (dates, N) by policy, on one scale. With one year more than dates, they are steps."""
+    figure, every = panels(len(by_policy), height=2.0)
+    for axes, (name, paths) in zip(every, by_policy.items(), strict=True):
+        in_steps = len(years) > len(paths)
+        fan(axes, years, np.vstack([paths, paths[-1:]]) if in_steps else paths, in_steps=in_steps)
+        if target:
+            axes.axhline(target, label="target", **_TARGET)
+        axes.set(xlabel="years", ylabel=unit, title=folded_name(name) * (len(every) > 1))
+        axes.margins(x=0)
+        _ticks(axes.yaxis, unit)
+    limits = [limit for axes in every for limit in axes.get_ylim()]
+    for axes in every:
+        axes.set_ylim(min(limits), max(limits))
     shared_legend(figure, with_areas=True)
     return figure
 
 
 def windows_figure(
-    starts: Sequence[str], finals: Mapping[str, Floats], target: float | None
+    starts: Sequence[str], finals: Mapping[str, Floats], target: float | None, unit: str
 ) -> Figure:
     figure, (axes,) = panels(1, height=2.0)
     for place, (name, final) in enumerate(finals.items()):
@@ -74,8 +87,8 @@ def windows_figure(
         axes.axhline(target, label="target", **_TARGET)
     ticks = np.unique(np.linspace(0, len(starts) - 1, _DATE_TICKS).round().astype(int))
     axes.set_xticks(ticks, [starts[tick] for tick in ticks])
-    axes.set(xlabel="start", ylabel="final wealth")
-    money_ticks(axes.yaxis)
+    axes.set(xlabel="start", ylabel=f"final {unit}")
+    _ticks(axes.yaxis, unit)
     shared_legend(figure)
     return figure
 
@@ -90,25 +103,35 @@ def map_figure(found: WealthMap, unit: str = "wealth") -> Figure:
     mesh = axes.pcolormesh(years, edges, values, cmap="YlGnBu", vmin=0, vmax=most, rasterized=True)
     label = "share in risky assets" if shows_share else "volatility of the portfolio"
     percent_ticks(figure.colorbar(mesh, label=label).ax.yaxis)
-    axes.set(xlabel="years", ylabel=f"{unit} invested")
+    axes.set(xlabel="years", ylabel=unit if unit == FUNDED_RATIO else f"{unit} invested")
     axes.grid(visible=False)
-    money_ticks(axes.yaxis)
+    _ticks(axes.yaxis, unit)
     return figure
 
 
 def frontier_figure(
-    line: Sequence[tuple[float, float]], points: Mapping[str, tuple[float, float]], xlabel: str
+    line: Sequence[tuple[float, float]],
+    points: Mapping[str, tuple[float, float]],
+    xlabel: str,
+    unit: str,
 ) -> Figure:
     """The mean of final wealth against a measure of its risk, for the best plans and others."""
     figure, (axes,) = panels(1, height=2.0)
     axes.plot(*np.transpose(line), color=PLAIN, marker=".", label="the best plans")
     for place, (name, point) in enumerate(points.items()):
         _mark(axes, point, name, place)
-    axes.set(xlabel=xlabel, ylabel="mean of final wealth")
-    money_ticks(axes.xaxis)
-    money_ticks(axes.yaxis)
+    axes.set(xlabel=xlabel, ylabel=f"mean of final {unit}")
+    _ticks(axes.xaxis, unit)
+    _ticks(axes.yaxis, unit)
     shared_legend(figure)
     return figure
+
+
+def _ticks(axis: Axis, unit: str) -> None:
+    if unit == FUNDED_RATIO:
+        percent_ticks(axis, None)
+    else:
+        money_ticks(axis)
 
 
 def _policy_style(place: int) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.core.features import Feature
 from dynfolio.market.scenarios import RecordedMarket
 from dynfolio.problem.ledger import Ledger
 from dynfolio.problem.paths import most_paths
@@ -45,6 +46,9 @@ class WealthAccounts:
         self.spent = np.zeros(shape)  # as shares of what is at hand
         self.log_growth = np.empty(shape)  # over cash's constant part
         self.mean_weights = np.empty((problem.decisions, problem.model.n_assets))
+        self._payer = problem.budget.payer()
+        self._kept = np.empty(shape) if problem.smoothing else None  # which depends on the past
+        self._smooth(0)
 
     def filled(self, policy: PolicyLike, sampler: PathSampler[PeriodLike]) -> Self:
         """Follow a policy to the horizon."""
@@ -70,8 +74,13 @@ class WealthAccounts:
 
     def at_hand(self, dates: int | slice = slice(None)) -> Floats:
         """What can be spent or invested: (N,) at one date, and (D, N) at all."""
-        kept = 1 - self.problem.budget.payout
-        return np.maximum(self.wealth[:-1][dates] + self.flows[dates], 0) * kept
+        if self._kept is not None:
+            return self._kept[dates]
+        return self.after_flows(dates) * (1 - self.problem.budget.payout)
+
+    def after_flows(self, dates: int | slice = slice(None)) -> Floats:
+        """Likewise, but before the payout."""
+        return np.maximum(self.wealth[:-1][dates] + self.flows[dates], 0)
 
     def growth(self, dates: int | slice = slice(None)) -> Floats:
         """The gross return on what is invested, likewise."""
@@ -96,11 +105,16 @@ class WealthAccounts:
             self.log_growth[t] += self.ledger.final_value
         with np.errstate(over="ignore", invalid="ignore"):  # a score needs only the logs
             self.wealth[t + 1] = self.at_hand(t) * (1 - self.spent[t]) * self.growth(t)
+        self._smooth(t + 1)
+
+    def _smooth(self, t: int) -> None:
+        if self._kept is not None and t < len(self._kept):
+            self._kept[t] = self._payer(self.after_flows(t))
 
     def taken_out(self, t: int) -> Floats:
         """The share of wealth that leaves before the trade, which is negative if money comes in."""
         problem = self.problem
-        if not (problem.costs and (problem.flows or problem.payout)):
+        if not (problem.costs and Feature.FLOWS in problem.features):
             return self.spent[t]
         at_hand = self.at_hand(t)
         before = np.maximum(self.wealth[t], _LEAST_SHARE * at_hand)

@@ -61,6 +61,7 @@ class MixSearch:
         self._budget = problem.budget._replace(
             wealth=problem.budget.wealth / problem.budget.scale,
             flows=problem.budget.flows / problem.budget.scale,
+            smoothing=None,
         )
         guesses = self._guesses()
         finals = np.array([self._final_wealth(self._along(guess[None])) for guess in guesses])

@@ -197,7 +197,8 @@ def _law_of(problem: Problem, anchors: Floats, seed: int) -> OneStepLaw:
     if isinstance(market, Model):
         return GaussianLaw(problem)
     if isinstance(market, RecordedMarket):
-        return LearnedLaw(market.evidence(problem.horizon), len(anchors))
+        record = market.evidence(problem.horizon)
+        return LearnedLaw(record._replace(cash=record.cash + market.constant_cash), len(anchors))
     return SampledLaw(problem, anchors, seed)
 
 

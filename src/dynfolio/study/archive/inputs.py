@@ -79,11 +79,15 @@ class Inputs:
             section["model"] = with_files_moved(section["model"])
 
     def _move_money(self, section: dict[str, Any]) -> None:
-        """An experiment's tables of flows, and the code of its utilities."""
+        """An experiment's tables of flows and benefits, and the code of its utilities."""
         folders = list(self._study.folders)
         for place, flows in enumerate(section.get("flows", ())):
             if isinstance(flows, str):
                 section["flows"][place] = _from("config", self._add(locate(flows, folders)))
+        for liability in filter(None, section.get("liability", ())):
+            if isinstance(liability.get("benefits"), str):
+                file = self._add(locate(liability["benefits"], folders))
+                liability["benefits"] = _from("config", file)
         for objective in filter(None, section.get("objective", ())):
             if "function" in objective:
                 objective["function"] = self._move_code(objective["function"], "utility")

@@ -15,7 +15,7 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.market.described import market_from_dict
 from dynfolio.market.model import Model
 from dynfolio.market.starts import number_label
-from dynfolio.problem.utilities import objective_from
+from dynfolio.problem.utilities import SHARES, objective_from
 from dynfolio.spec.design import MODEL_OPTIONS, Study
 from dynfolio.spec.keys import problem_keys
 from dynfolio.spec.specification import ProblemSpec
@@ -150,7 +150,11 @@ def _objective_keys(cell: ProblemSpec) -> Row:
     given = dict(cell.others)
     keys = {"wealth": short_money(given["wealth"], 12)} if "wealth" in given else {}
     if "objective" in given:
-        keys["objective"] = objective_from(given["objective"]).label
+        keys["objective"] = objective_from(given["objective"], whole=1).label
+        if not given["objective"].keys().isdisjoint(SHARES):
+            keys["objective"] += (
+                f" (as a share of {'the liability' if 'liability' in given else 'wealth'})"
+            )
     return keys
 
 

@@ -149,7 +149,8 @@ class StudyPlan:
         block = cell.horizon if isinstance(model, MarketSource) else _BLOCK
         n_periods = math.ceil(cell.horizon / block) * block
         n_values = n_paths * n_periods * sum(resources.size_of(model))
-        is_in_a_series = isinstance(model, MarketSource) and "relative_to" in dict(cell.others)
+        has_a_unit = dict(cell.others).keys() & {"relative_to", "liability"}
+        is_in_a_series = isinstance(model, MarketSource) and has_a_unit
         if (
             n_paths > self.study.store_paths_up_to
             or n_values > limits.PATH_VALUES
