@@ -145,12 +145,13 @@ def whole_answer(advice: Advice, plain: dict[str, Any]) -> dict[str, Any]:
     plain["by_year"] = advice.by_year
     plain["stresses"] = [
         {
-            "name": name,
-            "measure": getattr(advice, "headline", "cer"),
-            "weights": list(map(finite_or_none, weights)),
-            **with_errors({"solved_again": again, "unchanged": unchanged, "current": current}),
+            "name": stress.name,
+            "weights": list(map(finite_or_none, stress.weights)),
+            "unchanged": with_errors(stress.unchanged),
+            "solved_again": with_errors(stress.solved_again),
+            "current": with_errors(stress.current) or None,
         }
-        for name, _, weights, again, unchanged, current in found.stresses
+        for stress in found.stresses
     ]
     adopted = found.adopted
     plain["rule"] = adopted and {

@@ -37,18 +37,17 @@ _MOST_ALONE = 3  # assets whose returns are also lowered one at a time, since ea
 _LEAST_HELD = 0.02  # on average, for that to matter
 _STRESS_PATHS = 2**15
 _COARSER = 0.5
-_NOT_FOUND = Measure(math.nan, math.nan)
 
 
 class Stress(NamedTuple):
-    """The advice in a worse market. Figures are `WealthAdvice.headline`, or else the CER."""
+    """The advice in a worse market. Each policy has its measures by name, or else its `cer`."""
 
     name: str
     condition: str  # as it follows "if"
     weights: Floats  # (n,), today, if it is solved again. They are NaN if it cannot be.
-    solved_again: Measure
-    unchanged: Measure
-    current: Measure | None = None  # that of any current policy
+    unchanged: dict[str, Measure]
+    solved_again: dict[str, Measure]
+    current: dict[str, Measure]  # those of any current policy
 
 
 class Adopted(NamedTuple):
@@ -124,19 +123,19 @@ def _in(problem: Problem, market: Market) -> Problem:
 def _stressed_by_rate(advice: Advice, words: tuple[str, str], market: Market) -> Stress:
     found = sensitivity.vary(advice, _in(advice.problem, market))
     error = advice.score.cer_se if advice.score.cer_exact is None else 0.0
-    rates = (Measure(rate, error) for rate in (found.cer, found.cer_unchanged))
-    return Stress(*words, found.weights, *rates)
+    unchanged, again = ({"cer": Measure(rate, error)} for rate in (found.cer_unchanged, found.cer))
+    return Stress(*words, found.weights, unchanged, again, {})
 
 
 def _stressed_by_wealth(advice: WealthAdvice, words: tuple[str, str], market: Market) -> Stress:
-    def figure(problem: Problem, policy: PolicyLike) -> Measure:
+    def measured(problem: Problem, policy: PolicyLike) -> dict[str, Measure]:
         score = advice.score.of(policy, _in(problem, market))
-        return measures(replace(score, n_paths=min(score.n_paths, _STRESS_PATHS)))[advice.headline]
+        return measures(replace(score, n_paths=min(score.n_paths, _STRESS_PATHS)))
 
     problem = advice.problem
     rival = advice.current
-    current = rival and figure(rival.score.problem, rival.score.policy)
-    unchanged = figure(problem, advice.solution.policy)
+    current = measured(rival.score.problem, rival.score.policy) if rival else {}
+    unchanged = measured(problem, advice.solution.policy)
     method: Any = "constant-mix" if advice.unproven else advice.solution.policy.method
     if isinstance(method, SGBMGrid):
         method = method.refined_by(_COARSER)
@@ -146,8 +145,8 @@ def _stressed_by_wealth(advice: WealthAdvice, words: tuple[str, str], market: Ma
     try:
         own = solve(worse, method, seed=advice.score.seed)
     except DynfolioError:
-        return Stress(*words, math.nan * advice.solution.weights, _NOT_FOUND, unchanged, current)
-    return Stress(*words, own.weights, figure(problem, own.policy), unchanged, current)
+        return Stress(*words, math.nan * advice.solution.weights, unchanged, {}, current)
+    return Stress(*words, own.weights, unchanged, measured(problem, own.policy), current)
 
 
 def _adopted(advice: Advice) -> Adopted | None:

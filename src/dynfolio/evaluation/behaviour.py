@@ -68,7 +68,7 @@ class WealthMap(NamedTuple):
     years: Floats  # (T + 1,): the edges of the periods
     amounts: Floats  # (P,): money, or with a liability, funded ratios
     risky_share: Floats  # (T, P)
-    volatility: Floats  # (T, P), annualised
+    volatility: Floats  # (T, P), annualised, and against any mix that wealth is counted in
 
 
 def wealth_map(policy: PolicyLike, accounts: WealthAccounts, seed: int) -> WealthMap:
@@ -87,7 +87,9 @@ def wealth_map(policy: PolicyLike, accounts: WealthAccounts, seed: int) -> Wealt
     )
     returns = paths.returns.reshape(-1, problem.model.n_assets)
     covariance = problem.model.periods_per_year * np.atleast_2d(np.cov(returns.T))
-    volatility = np.sqrt(((weights @ covariance) * weights).sum(axis=2).clip(0))
+    index = problem.budget.index_mix
+    active = weights if index is None else weights - index
+    volatility = np.sqrt(((active @ covariance) * active).sum(axis=2).clip(0))
     years = np.linspace(0, problem.years, problem.decisions + 1)
     return WealthMap(years, wealth, weights.sum(axis=2), volatility)
 

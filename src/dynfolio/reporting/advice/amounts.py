@@ -11,6 +11,7 @@ from dynfolio.problem.problem import Problem
 from dynfolio.reporting.render.wealth_figures import FUNDED_RATIO
 
 TYPED_DIGITS = 6
+NONE = Measure(math.nan, math.nan)  # of a policy that lacks the measure
 
 _COUNTS = "zero one two three four five six seven eight nine ten eleven twelve"
 _RETURNS = ("worst_year", "cer")

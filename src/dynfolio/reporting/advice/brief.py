@@ -1,13 +1,13 @@
 """What a committee asks first: what the advice gains over its own policy, and what it risks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from dynfolio.advice.advice import Advice
 from dynfolio.advice.allocation import held_in, with_cash
 from dynfolio.advice.limits import is_allowed
-from dynfolio.advice.side_questions import SideAnswers
+from dynfolio.advice.side_questions import SideAnswers, Stress
 from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.arrays import Floats
 from dynfolio.evaluation.fund_paths import FALL
@@ -87,7 +87,7 @@ def _gains(advice: Advice, rival: Rival) -> Iterator[str]:
         )
     if isinstance(advice, WealthAdvice) and _gives_up_the_top(advice, rival):
         good = _outcomes(advice, [rival], 0.95)
-        yield "The price is less in good times: the best future in 20 ends at {}, not {}".format(
+        yield "It gives up gains in good times: one future in 20 ends above {}, against {}".format(
             *good
         )
     if not is_allowed(problem, rival):
@@ -118,12 +118,18 @@ def _dangers(advice: Advice, rival: Rival, found: SideAnswers | None) -> Iterato
     if not problem.spending and (problem.wealth or advice.trade_list):
         yield "One future in 20 ends at {} or less ({})".format(*_outcomes(advice, [rival], 0.05))
     if isinstance(advice, WealthAdvice) and found and found.stresses:
-        name = advice.headline
-        worst = min(found.stresses, key=lambda stress: stress.unchanged.value)
-        title = titles(problem)[name].removeprefix("The ").lower()
-        title = "chance of the target" if name == "chance_of_target" else title
-        ours, *theirs = figures(problem, name, list(filter(None, [worst.unchanged, worst.current])))
-        yield f"If {worst.condition}, the {title} is {ours}{''.join(f' ({each})' for each in theirs)}"
+        yield _in_the_worst(advice, found.stresses)
+
+
+def _in_the_worst(advice: WealthAdvice, stresses: Sequence[Stress]) -> str:
+    name = advice.headline
+    worst = min(stresses, key=lambda stress: stress.unchanged[name].value)
+    title = titles(advice.problem)[name].removeprefix("The ").lower()
+    title = "chance of the target" if name == "chance_of_target" else title
+    pair = [each[name] for each in (worst.unchanged, worst.current) if each]
+    ours, *theirs = figures(advice.problem, name, pair)
+    beside = f" ({theirs[0]})" if theirs else ""
+    return f"If {worst.condition}, the {title} is {ours}{beside}"
 
 
 def _outcomes(advice: Advice, rivals: list[Rival], level: float) -> list[str]:

@@ -14,7 +14,7 @@ from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.money import short_money
 from dynfolio.evaluation.measures import Measure
 from dynfolio.reporting.advice import wealth_text
-from dynfolio.reporting.advice.amounts import figures, titles, unit
+from dynfolio.reporting.advice.amounts import NONE, figures, titles, unit
 from dynfolio.reporting.advice.text import called
 from dynfolio.reporting.render.outline import (
     Outline,
@@ -105,38 +105,40 @@ def _loss(advice: Advice, adopted: Adopted) -> Iterator[str]:
 
 def _if_wrong(advice: Advice, found: SideAnswers) -> Outline:
     problem = advice.problem
-    name, title = "cer", _SURE_RETURN
-    as_assumed = [Measure(advice.score.cer, 0.0)] * 2
+    own = {"cer": Measure(advice.score.cer, 0.0)}
+    current = {}
+    shown = {"cer": _SURE_RETURN}
     if isinstance(advice, WealthAdvice):
-        name, title = advice.headline, titles(problem)[advice.headline]
-        rival = advice.current
-        policies = ["advice", "advice", *([rival.name] if rival else [])]
-        as_assumed = [advice.measures_by_policy[policy][name] for policy in policies]
-    cases = [Stress("as assumed", "", advice.solution.weights, *as_assumed), *found.stresses]
-    rows = [["", *(case.name for case in cases)]]
-
-    def add(label: str, measures: list[Measure | None]) -> None:
-        if all(measures):
-            rows.append([label, *figures(problem, name, list(filter(None, measures)))])
-
+        own = advice.measures
+        current = advice.measures_by_policy[advice.current.name] if advice.current else {}
+        shown = {name: titles(problem)[name] for name in (advice.headline, next(iter(own)))}
+    cases = [Stress("as assumed", "", advice.solution.weights, own, own, current), *found.stresses]
+    names = [case.name for case in cases]
     weights = np.array([with_cash(case.weights) for case in cases])
+    held = [["The best mix today", *names]]
     for asset, place in held_in(advice, np.nan_to_num(weights)).items():
-        shares = (
-            "not solved" if math.isnan(each) else f"{each:z.0%}" for each in weights[:, place]
-        )
-        rows.append([f"Best to hold in {asset} today", *shares])
-    add(f"{title}: with the advice above", [case.unchanged for case in cases])
-    add("with the best policy for that market", [case.solved_again for case in cases])
-    if advice.current:
-        add(f"with {called(advice, advice.current)}", [case.current for case in cases])
-    changes = [
-        "Lower means that an asset is expected to earn a point a year less, while cash does not",
-        f"Higher volatility is {HIGHER_VOLATILITY - 1:.0%} higher, at the same expected returns",
-    ]
-    follows = "The liability moves with what tracks it" * (problem.liability is not None)
+        shares = ["none" if math.isnan(each) else f"{each:z.0%}" for each in weights[:, place]]
+        held.append([asset, *shares])
+    tables = [[[title, *names], *_by_policy(advice, name, cases)] for name, title in shown.items()]
     return section(
         "If the assumptions are wrong",
-        "Each column solves the problem again in a worse market",
-        rows,
-        note(*changes, follows),
+        "In each of these other markets, the advice is followed as it is, and also solved again",
+        held,
+        *tables,
+        note(
+            "Lower means that an asset is expected to earn a point a year less. Cash is unchanged",
+            f"Volatility rises by {HIGHER_VOLATILITY - 1:.0%}, at the same expected returns",
+            "The liability moves with what tracks it" * (problem.liability is not None),
+        ),
     )
+
+
+def _by_policy(advice: Advice, name: str, cases: list[Stress]) -> Iterator[list[str]]:
+    policies = {
+        "the advice as it is": [case.unchanged for case in cases],
+        "the advice solved again": [case.solved_again for case in cases],
+    }
+    if advice.current and cases[0].current:
+        policies[called(advice, advice.current)] = [case.current for case in cases]
+    for policy, found in policies.items():
+        yield [policy, *figures(advice.problem, name, [each.get(name, NONE) for each in found])]

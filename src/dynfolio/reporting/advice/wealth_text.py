@@ -20,6 +20,7 @@ from dynfolio.problem.policy import GlidePath
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Shortfall, Tail
 from dynfolio.reporting.advice.amounts import (
+    NONE,
     TYPED_DIGITS,
     figure,
     figures,
@@ -33,7 +34,6 @@ from dynfolio.reporting.render.table import Rows, by_name
 
 _PERCENTILES = {"5th percentile": 0.05, "Median": 0.5, "95th percentile": 0.95}
 _ALWAYS = ("chance_of_target", "sure_wealth")  # any other row is left out if it is all zero
-_NONE = Measure(math.nan, math.nan)
 _NEGLIGIBLE = 0.0005  # a chance
 _MOST_NAMED = 4  # flows
 _SLIVER = 0.005  # of wealth, which rounds to 0%
@@ -106,7 +106,7 @@ def side_by_side(
     rows = [[f"Over {span(problem)}", "advice", "standard error", *rivals]]
     for name, title in (titles(problem) | {title: title for title in _PERCENTILES}).items():
         if any(name in each and (each[name].value or name in _ALWAYS) for each in every):
-            own, *rest = figures(problem, name, [each.get(name, _NONE) for each in every], 1)
+            own, *rest = figures(problem, name, [each.get(name, NONE) for each in every], 1)
             rows.append([title, own, standard_error(problem, name, every[0].get(name)), *rest])
     return rows if has_errors else [[*row[:2], *row[3:]] for row in rows]
 

@@ -30,7 +30,7 @@ _BINS = 60
 _DATE_TICKS = 5
 _SHOWN = (0.2, 99)  # the percentiles between which amounts are drawn
 _LEVELS = np.linspace(0.002, 0.998, 499)
-_VARIES = 0.02  # a risky share with a smaller range says nothing, as when no cash is held
+_VARIES = 0.02  # a smaller range of a share or a volatility would not show
 _TARGET: dict[str, Any] = {"color": "black", "ls": ":", "lw": 1}
 
 
@@ -96,13 +96,17 @@ def windows_figure(
 def map_figure(found: WealthMap, unit: str = "wealth") -> Figure:
     years, wealth, risky_share, volatility = found
     figure, (axes,) = panels(1, height=2.1)
-    shows_share = np.ptp(risky_share) > _VARIES or np.ptp(volatility) < _VARIES / 10
+    # Where little cash is ever held, the share hides how the risk moves among the assets.
+    is_invested = risky_share > 1 - _VARIES
+    hides_risk = is_invested.any() and np.ptp(volatility[is_invested]) > _VARIES
+    shows_share = not hides_risk
     values = np.transpose(risky_share if shows_share else volatility)
     edges = np.linspace(wealth[0], wealth[-1], len(wealth) + 1)
     most = 1 if shows_share and values.max() <= 1 + _VARIES else None
     mesh = axes.pcolormesh(years, edges, values, cmap="YlGnBu", vmin=0, vmax=most, rasterized=True)
-    label = "share in risky assets" if shows_share else "volatility of the portfolio"
-    percent_ticks(figure.colorbar(mesh, label=label).ax.yaxis)
+    against = " against the liability" if unit == FUNDED_RATIO else ""
+    label = "share in risky assets" if shows_share else "volatility" + against
+    percent_ticks(figure.colorbar(mesh, label=label).ax.yaxis, None)
     axes.set(xlabel="years", ylabel=unit if unit == FUNDED_RATIO else f"{unit} invested")
     axes.grid(visible=False)
     _ticks(axes.yaxis, unit)
