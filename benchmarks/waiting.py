@@ -18,8 +18,8 @@ import dynfolio
 from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 PARTS = ("src", "Snakefile", "workflow", "profiles", "config", "environment.yml")
-ROWS = ("report", "backtest", "first", "large", "assets", "run", "paper")
-COMMANDS = ROWS[:4]  # the rest are kernels alone, or take many minutes
+ROWS = ("report", "funds", "backtest", "first", "large", "assets", "run", "paper")
+COMMANDS = ROWS[:5]  # the rest are kernels alone, or take many minutes
 TURNS = 3  # for warm rows: the first turn compiles, and the best of the other two counts
 QUARTERS = 280  # of simulated history, of which a back-test decides the last twelve
 
@@ -106,6 +106,9 @@ def work(row: str, folder: Path) -> Iterator[Work]:
     """The lines that a row's name stands for. Any files that they need go in `folder`."""
     if row in ("report", "backtest"):
         yield from _real_problem(row, folder)
+    elif row == "funds":
+        for name in ("foundation", "pension"):
+            yield from _report(f"examples/{name}.yaml", ROOT / f"examples/{name}.yaml")
     elif row == "first":
         title = "The first solve of the paper's problem, compiling included"
         yield Work(title, lambda tree: tree.cold().solve("--gamma", 10, "--horizon", 20))
@@ -138,8 +141,13 @@ def _real_problem(row: str, folder: Path) -> Iterator[Work]:
     with warnings.catch_warnings(action="ignore"):
         dynfolio.save_model(dynfolio.fit(data, **reading).model, model)
     problem = "--model", model, "--gamma", 5, "--horizon", 20
-    flags = *problem, "--costs", "0.5%", "--holdings", 0.1, "--report", "advice.html"
-    title = "solve --report for 10 assets with costs and 20 periods"
+    costs = "--costs", "0.5%", "--holdings", 0.1
+    yield from _report("10 assets with costs and 20 periods", *problem, *costs)
+
+
+def _report(subject: str, *problem: object) -> Iterator[Work]:
+    flags = *problem, "--report", "advice.html"
+    title = f"solve --report for {subject}"
     yield Work(f"{title}, at first use", lambda tree: tree.cold().solve(*flags))
     yield Work(f"{title}, kernels compiled", lambda tree: tree.solve(*flags), turns=2)
 

@@ -178,7 +178,7 @@ def test_a_table_of_flows_is_read(saved, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("year,amount\n2027,5\n", "row 2: 'flows.csv': at_year counts years from today"),
+        ("year,amount\n2027,5\n", "row 2: 2027 is a calendar year"),
         ("year,amount\n1,5\n2,\n", "row 3: must be an amount"),
         ("year,amount\n1,2,000\n", "more cells"),
         ("year,amount ($m)\n1,5\n", "names a unit"),

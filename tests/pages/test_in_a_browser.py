@@ -24,6 +24,7 @@ pytestmark = [pytest.mark.pages, pytest.mark.xdist_group("pages")]
 PHONE, DESK, PAPER = 390, 1200, 673  # pixels; the last is A4 within its margins
 HEIGHTS = {PHONE: 844, DESK: 800}
 ADVICE = ["fund", "weights", "industries", "awkward", "volatility", "goal", "frontier"]
+ADVICE += ["foundation", "pension"]
 PLANS = ["saver", "worker", "pot"]
 PAGES = [
     *ADVICE,
@@ -100,6 +101,8 @@ def folder(tmp_path_factory):
     command("solve", *quick, *stormy, "--report", folder / "volatility.html")
 
     command("solve", ROOT / "examples/endowment.yaml", "--report", folder / "goal.html")
+    for name in ("foundation", "pension"):
+        command("solve", ROOT / f"examples/{name}.yaml", "--report", folder / f"{name}.html")
     tail = ["--wealth", 100, "--horizon", 4, "--objective", "tail,weight=0.2"]
     command("solve", *tail, "--report", folder / "frontier.html")
 

@@ -32,7 +32,14 @@ def test_the_terminal_and_the_page_have_one_order(cli):
     code, out, err = cli("solve", ROOT / "examples/fund.yaml", *flags)
     page = Path("page.html").read_text()
     assert code == 0 and re.findall(r"(.*)\n=+\n", out) == ["What to do", *ORDER]
-    assert re.findall(r"<h2.*?>(.*)</h2>", page) == ORDER
+    assert re.findall(r"<h2.*?>(.*)</h2>", page) == [
+        ORDER[0],
+        "A rule to adopt",
+        "If the assumptions are wrong",
+        *ORDER[1:3],
+        "Appendix",
+        ORDER[3],
+    ]
     headline = out.splitlines()[3]
     assert headline.startswith("Sell $") and f'<p class="lead">{headline}</p>' in page
     for shown in (out, page.partition("Method and inputs")[0]):

@@ -32,6 +32,14 @@ experiments:
     wealth: 100
     objective: {kind: shortfall, target: [115, 125]}
     flows: ../flows.csv
+  pension:
+    model: us
+    horizon: 3
+    wealth: 90
+    liability: {value: [100, 110], tracks: bonds, benefits: ../benefits.csv}
+    objective: {kind: shortfall, funded_ratio: 100%}
+    payout: 1%
+    smoothing: {years: 2}
   history:
     model: {bootstrap: ../data.csv, assets: stocks, risk_free: rf, log_predictors: dividend_yield}
     horizon: 2
@@ -59,6 +67,7 @@ def test_a_study_runs_only_what_an_edit_touches_and_its_archive_verifies(
     shutil.copytree(ROOT / "tests/any_market/scenarios/by_series", folder / "by_series")
     shutil.copy(SAMPLE, folder / "data.csv")
     (folder / "flows.csv").write_text("year,amount\n1,5\n")
+    (folder / "benefits.csv").write_text("year,amount\n1,5\n")
     (folder / "mine.py").write_text("def utility(wealth):\n    return -1 / (wealth + 1)\n")
     snakemake_in(folder)
 
@@ -72,6 +81,7 @@ def test_a_study_runs_only_what_an_edit_touches_and_its_archive_verifies(
         ("examples/markets/regimes.py", "0.024", "0.025", {"regimes"}),
         ("by_series/bonds.csv", "1.003926", "1.003927", {"by_series"}),
         ("flows.csv", "1,5", "1,6", {"by_series"}),
+        ("benefits.csv", "1,5", "1,6", {"us"}),
         ("mine.py", "+ 1", "+ 2", {"data"}),
     ]:
         with edited(folder / file, old, new):

@@ -97,7 +97,7 @@ def _worse_markets(advice: Advice) -> list[tuple[tuple[str, str], Market]]:
     market = problem.model if problem.multiplier == 1 else problem.scaled_market
     n = market.n_assets
     lower = np.full(n, -LOWER_RETURN / market.periods_per_year)
-    everything = "all returns lower", "all returns are a point a year lower"
+    everything = "all returns lower", "all returns are one percentage point a year lower"
     shifts = {everything: lower} if n > 1 else {}
     places = [0] if n == 1 else []
     if n > 1 and (n < MANY_ASSETS or isinstance(advice, WealthAdvice)):
@@ -106,7 +106,7 @@ def _worse_markets(advice: Advice) -> list[tuple[tuple[str, str], Market]]:
         places = [place for place in sorted(largest) if held[place] > _LEAST_HELD]
     for place in places:
         asset = market.assets[place]
-        words = f"{asset} lower", f"the return on {asset} is a point a year lower"
+        words = f"{asset} lower", f"the return on {asset} is one percentage point a year lower"
         shifts[words] = lower * np.eye(n)[place]
     stormy = "volatility higher", "volatility is a fifth higher"
     try:

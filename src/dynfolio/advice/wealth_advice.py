@@ -1,5 +1,6 @@
 """Advice that is judged by final wealth: for any objective, with flows, an index or a menu."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -28,7 +29,7 @@ from dynfolio.problem.policy import ConstantMix
 from dynfolio.problem.problem import DYNAMIC
 from dynfolio.problem.utilities import MeanVariance, Precommitted, Tail, reaches
 from dynfolio.solvers.choosing import is_own
-from dynfolio.solvers.grid.policy import GridPolicy
+from dynfolio.solvers.grid.policy import GridPolicy, best_weights
 from dynfolio.solvers.grid.sgbm_grid import SGBMGrid, constant_policy
 from dynfolio.solvers.registry import METHODS
 from dynfolio.solvers.solution import Solution, solution_of, solve
@@ -41,6 +42,7 @@ _NEXT_TO_NEVER = 1e-3  # a chance
 _STANDARD_ERRORS = 3  # by which a rival must lead, to be said to
 _BEATEN = 1e-3  # of the problem's money: a smaller lead is within what any grid loses
 _CONFIDENCE = 0.95  # that a gain is not luck
+_TO_A_CORNER = 1e3
 _SAME_WEIGHT = 1e-4
 _FEW_PATHS = 2**11  # enough to show whether the safe mix always reaches a target
 _TARGETS = (0.15, 0.35, 0.65, 1.0, 1.6, 2.8)  # of the advice's own, above what is safe
@@ -179,11 +181,11 @@ class WealthAdvice(Advice):
         if reaches(self._safe_wealth, target).all():
             index = "what tracks the liability" if problem.liability else "the index alone"
             safe = "cash alone" if problem.budget.index_mix is None else index
-            found.append(
-                f"{safe} reaches {problem.budget.in_words(target, 6)}, since it ends with at least "
-                f"{problem.budget.in_words(self._safe_wealth.min(), 4)}: that needs no risk"
-            )
-        elif (self.score.chance_of_target or 0) < _NEXT_TO_NEVER and objective.reference_point:
+            aim = problem.budget.in_words(target, 6)
+            least = problem.budget.in_words(self._safe_wealth.min(), 4)
+            since = f", since it ends with {least} or more" * (least != aim)
+            found.append(f"{safe} reaches {aim}{since}: that needs no risk")
+        elif objective.reference_point and not self._is_within_reach():
             found.append(
                 f"{problem.budget.in_words(target, 6)} is out of reach: fewer than 1 in "
                 f"{1 / _NEXT_TO_NEVER:,.0f} simulated futures get there. It takes a lower target, "
@@ -221,6 +223,17 @@ class WealthAdvice(Advice):
 
     def _plain_values(self) -> dict[str, Any]:
         return wealth_values(self)
+
+    def _is_within_reach(self) -> bool:
+        """The advice may stop short of a target that a bolder mix would often reach."""
+        problem = self.problem
+        n = problem.model.n_assets
+        corners = best_weights(_TO_A_CORNER * np.eye(n), np.eye(n), problem.region)
+        mixes = problem.menu if problem.constraints.menu else corners
+        n_paths = min(self.score.n_paths, 4 * _FEW_PATHS)
+        bold = (replace(self.score.of(ConstantMix(mix)), n_paths=n_paths) for mix in mixes)
+        scores = itertools.chain([self.score], bold)
+        return any((each.chance_of_target or 0) >= _NEXT_TO_NEVER for each in scores)
 
     @cached_property
     def _safe_wealth(self) -> Any:

@@ -62,7 +62,7 @@ def titles(problem: Problem) -> dict[str, str]:
         "mean_of_worst": f"Mean of the worst {level:g}%",
         "chance_of_running_out": "Chance of running out",
         "chance_of_fall": f"Chance of a {FALL:.0%} fall from a peak{against}",
-        "worst_year": f"The worst year in 20{against}",
+        "worst_year": f"A bad year{against} (1 in 20 is worse)",
         "mean": f"Mean {unit(problem)}",
         "sd": "Standard deviation",
     }

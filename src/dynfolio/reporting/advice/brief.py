@@ -1,6 +1,7 @@
 """What a committee asks first: what the advice gains over its own policy, and what it risks."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,12 @@ from dynfolio.advice.allocation import held_in, with_cash
 from dynfolio.advice.limits import is_allowed
 from dynfolio.advice.side_questions import SideAnswers, Stress
 from dynfolio.advice.wealth_advice import WealthAdvice
-from dynfolio.core.arrays import Floats
+from dynfolio.core.money import short_money
 from dynfolio.evaluation.fund_paths import FALL
 from dynfolio.evaluation.measures import Measure, quantile
 from dynfolio.evaluation.rivals import Rival
-from dynfolio.problem.utilities import Shortfall
 from dynfolio.reporting.advice import wealth_text
-from dynfolio.reporting.advice.amounts import figures, span, target, titles, unit
+from dynfolio.reporting.advice.amounts import figure, figures, span, target, titles
 from dynfolio.reporting.advice.side_sections import RULE
 from dynfolio.reporting.advice.text import called
 from dynfolio.reporting.render.outline import (
@@ -24,15 +24,25 @@ from dynfolio.reporting.render.outline import (
     strong,
 )
 from dynfolio.reporting.render.table import Rows
+from dynfolio.reporting.render.wording import period_length
 
+_BAD, _MIDDLE, _GOOD = (
+    "A bad end (1 in 20 is worse)",
+    "The middle outcome",
+    "A good end (1 in 20 is better)",
+)
+_RANGE = {_BAD: 0.05, _MIDDLE: 0.5, _GOOD: 0.95}
 _FIRST_ROWS = ("chance_of_target", "mean_miss", "mean_of_worst", "chance_of_fall", "worst_year")
-_RANGE = {
-    "A bad end (1 in 20 is worse)": 0.05,
-    "A middling end": 0.5,
-    "A good end (1 in 20 is better)": 0.95,
+# The words before each figure, and 1 if more of it is better
+_COMPARED = {
+    "chance_of_target": ("The chance of reaching the target is", 1),
+    "mean_miss": ("A miss of the target averages", -1),
+    "chance_of_fall": ("The chance of ever falling {fall} from a peak is", -1),
+    _BAD: ("There is a 1 in 20 chance of ending below", 1),
+    _MIDDLE: ("The middle outcome is", 1),
+    _GOOD: ("There is a 1 in 20 chance of ending above", 1),
 }
 _MOST_HELD = 5  # assets whose weights get a row
-_CLEARLY_LESS = 0.95
 
 RISKS_MEANING = (
     "A fall and a year's return are those of the investments alone, before any payout or flow. A "
@@ -40,83 +50,98 @@ RISKS_MEANING = (
 )
 
 
-def in_brief(advice: Advice, rival: Rival, found: SideAnswers | None) -> list[Prose]:
-    """Three short paragraphs, for a reader who goes no further."""
-    moves = f"the {unit(advice.problem)}" if advice.problem.liability else "wealth"
-    moves = moves if found and found.adopted and found.adopted.rule.uses_wealth else "the market"
-    later = f"From here on, the mix moves with {moves} and the years: see the rule below"
-    budget = advice.problem.budget
-    today = f"The funded ratio is {budget.wealth / budget.units[0]:.0%} today"
-    has_rule = found and found.adopted
-    return [
-        Prose(
-            [
-                today if advice.problem.liability else "",
-                link(RULE, later, "the rule below") if has_rule else "",
-            ]
-        ),
-        Prose([strong("What it gains:"), *_gains(advice, rival)]),
-        Prose([strong("What could go wrong:"), *_dangers(advice, rival, found)]),
-    ]
+class Comparison(NamedTuple):
+    sentence: str
+    sign: int  # 1 if the advice is the better, -1 if it is the worse, and 0 if they look alike
 
 
-def _gains(advice: Advice, rival: Rival) -> Iterator[str]:
+def in_brief(
+    advice: Advice, rival: Rival, found: SideAnswers | None, warning: str = ""
+) -> list[Prose]:
+    """A few short paragraphs, for a reader who goes no further."""
+    other = called(advice, rival)
+    by_sign: dict[int, list[str]] = {1: [], 0: [], -1: []}
+    for sentence, sign in _comparisons(advice, rival):
+        by_sign[sign].append(sentence)
+    gains = [*by_sign[1], *by_sign[0], *_all_told(advice, rival)]
+    paragraphs = {
+        f"What it gains over {other}:": gains,
+        "What it gives up:": by_sign[-1],
+        "What could go wrong:": [*_dangers(advice, found), warning],
+    }
+    titled = (Prose([strong(title), *lines]) for title, lines in paragraphs.items() if any(lines))
+    return [Prose(list(_setting(advice, found))), *titled]
+
+
+def _setting(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
     problem = advice.problem
+    budget = problem.budget
+    if problem.liability:
+        ratio = budget.wealth / budget.units[0]
+        yield (
+            f"The fund has {100 * ratio:.0f} for every 100 that it owes: a funded ratio of "
+            f"{ratio:.0%}"
+        )
+    elif problem.wealth:
+        yield f"The fund has {short_money(budget.wealth)}"
+    if problem.objective.reference_point:
+        is_real = problem.model.terms == "real" and problem.unit is None
+        yield (
+            f"The target is {target(problem)} in {span(problem)}" + ", in today's prices" * is_real
+        )
+    if found and found.adopted:
+        period = period_length(problem.model.periods_per_year).removeprefix("a ")
+        yield link(
+            RULE,
+            f"Move to this mix now, and adjust it every {period}: see the rule below",
+            "the rule below",
+        )
+
+
+def _comparisons(advice: Advice, rival: Rival) -> Iterator[Comparison]:
+    problem = advice.problem
+    ours, theirs = (_measures(advice, policy) for policy in ("advice", rival.name))
+    behind = " behind the liability" if problem.liability else ""
+    start = "" if problem.wealth or advice.trade_list else " times today's wealth"
+    for name, (words, sign) in _COMPARED.items():
+        if name in ours and name in theirs:
+            own, other = figures(problem, name, [ours[name], theirs[name]])
+            said = words.format(fall=f"{FALL:.0%}{behind}") + f" {own}" + start * (name in _RANGE)
+            is_higher = ours[name].value > theirs[name].value
+            if own != other:
+                yield Comparison(f"{said}, against {other}", sign if is_higher else -sign)
+            elif name == "chance_of_target":
+                yield Comparison(f"{said} under both", 0)
+
+
+def _all_told(advice: Advice, rival: Rival) -> Iterator[str]:
     other = called(advice, rival)
     if isinstance(advice, WealthAdvice):
-        name = advice.headline
-        ours, theirs = _both(advice, rival, name)
-        title = titles(problem)[name]
-        if name == "chance_of_target":
-            is_real = problem.model.terms == "real" and problem.unit is None
-            title = f"The chance of {target(problem)}" + ", in today's prices," * is_real
-        yield f"{title} in {span(problem)} is {ours}, against {theirs} for {other}"
-        if all("mean_miss" in advice.measures_by_policy[each] for each in ("advice", rival.name)):
-            yield "A miss averages {}, against {}".format(*_both(advice, rival, "mean_miss"))
-        all_told = wealth_text.extra_wealth(advice, rival)
-        if _trades_chance_for_size(advice, rival):
-            yield "The objective gives up some chance of the target to keep a miss small"
-        yield all_told and f"All told, {all_told[0].lower()}{all_told[1:]}"
+        needs = wealth_text.extra_wealth(advice, rival)
+        yield needs and f"Judged by the fund's objective, {needs[0].lower()}{needs[1:]}"
     else:
         expected = advice.expected
         gain = expected.gains[rival.name].expected_bp if expected else advice.gain_bp(rival)
         allowing = ", allowing for error in the fitted model" if expected else ""
         yield (
-            f"The advice is worth {abs(gain) / 1e4:.2%} a year {'less' if gain < 0 else 'more'} "
-            f"than {other}, as a sure return{allowing}"
+            f"All told, the advice is worth {abs(gain) / 1e4:.2%} a year "
+            f"{'less' if gain < 0 else 'more'}, as a sure return{allowing}"
         )
-    if isinstance(advice, WealthAdvice) and _gives_up_the_top(advice, rival):
-        good = _outcomes(advice, [rival], 0.95)
-        yield "It gives up gains in good times: one future in 20 ends above {}, against {}".format(
-            *good
-        )
-    if not is_allowed(problem, rival):
-        yield f"The advice keeps to the limits, which {other} does not"
+    if not is_allowed(advice.problem, rival):
+        yield f"It keeps to the limits, which {other} does not"
 
 
-def _trades_chance_for_size(advice: WealthAdvice, rival: Rival) -> bool:
-    if not isinstance(advice.problem.objective, Shortfall):
-        return False
-    return bool((rival.score.chance_of_target or 0) > (advice.score.chance_of_target or 0) + 0.01)
-
-
-def _gives_up_the_top(advice: WealthAdvice, rival: Rival) -> bool:
-    ours, theirs = (np.quantile(each.final_wealth, 0.95) for each in (advice.score, rival.score))
-    return bool(ours < _CLEARLY_LESS * theirs)
-
-
-def _dangers(advice: Advice, rival: Rival, found: SideAnswers | None) -> Iterator[str]:
+def _dangers(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
     problem = advice.problem
-    against = " against the liability" if problem.liability else ""
-    ours, theirs = _both(advice, rival, "chance_of_fall")
-    yield (
-        f"The chance that the investments fall {FALL:.0%} from a peak{against} is {ours} "
-        f"({theirs} for {called(advice, rival)})"
-    )
-    if "worst_year" in advice.risks["advice"]:
-        yield "One year in 20 returns {} or worse ({})".format(*_both(advice, rival, "worst_year"))
-    if not problem.spending and (problem.wealth or advice.trade_list):
-        yield "One future in 20 ends at {} or less ({})".format(*_outcomes(advice, [rival], 0.05))
+    own = _measures(advice, "advice")
+    if "chance_of_target" in own:
+        chance, error = own["chance_of_target"]
+        missed = figure(problem, "chance", Measure(1 - chance, error))
+        yield f"The chance of missing the target is {missed}"
+    if "worst_year" in own:
+        against = " against the liability" if problem.liability else ""
+        bad = figure(problem, "worst_year", own["worst_year"])
+        yield f"In any year, there is a 1 in 20 chance of a return{against} of {bad} or worse"
     if isinstance(advice, WealthAdvice) and found and found.stresses:
         yield _in_the_worst(advice, found.stresses)
 
@@ -125,36 +150,22 @@ def _in_the_worst(advice: WealthAdvice, stresses: Sequence[Stress]) -> str:
     name = advice.headline
     worst = min(stresses, key=lambda stress: stress.unchanged[name].value)
     title = titles(advice.problem)[name].removeprefix("The ").lower()
-    title = "chance of the target" if name == "chance_of_target" else title
-    pair = [each[name] for each in (worst.unchanged, worst.current) if each]
-    ours, *theirs = figures(advice.problem, name, pair)
-    beside = f" ({theirs[0]})" if theirs else ""
-    return f"If {worst.condition}, the {title} is {ours}{beside}"
-
-
-def _outcomes(advice: Advice, rivals: list[Rival], level: float) -> list[str]:
-    """A quantile of final wealth, for the advice and the rivals."""
-    policies = ["advice", *(rival.name for rival in rivals)]
-    finals = [quantile(_final_wealth(advice, policy), level) for policy in policies]
-    return figures(advice.problem, "wealth", finals)
+    title = "chance of reaching the target" if name == "chance_of_target" else title
+    said = figure(advice.problem, name, worst.unchanged[name])
+    return f"If {worst.condition} than assumed, the {title} is {said}"
 
 
 def _measures(advice: Advice, policy: str) -> dict[str, Measure]:
-    own = advice.measures_by_policy[policy] if isinstance(advice, WealthAdvice) else {}
-    return own | advice.risks[policy]
-
-
-def _final_wealth(advice: Advice, policy: str) -> Floats:
-    """On all the paths of a score by wealth, so that every table has the same percentiles."""
-    if not isinstance(advice, WealthAdvice):
-        return advice.fund_paths[policy].wealth[-1]
-    scores = {"advice": advice.score} | {rival.name: rival.score for rival in advice.rivals}
-    return scores[policy].final_wealth
-
-
-def _both(advice: Advice, rival: Rival, name: str) -> list[str]:
-    pair = [_measures(advice, policy)[name] for policy in ("advice", rival.name)]
-    return figures(advice.problem, name, pair)
+    """With quantiles of final wealth, unless that is unknown for a rival of one who spends."""
+    found = advice.risks[policy]
+    final = advice.fund_paths[policy].wealth[-1]
+    if isinstance(advice, WealthAdvice):
+        scores = {"advice": advice.score} | {rival.name: rival.score for rival in advice.rivals}
+        found = advice.measures_by_policy[policy] | found
+        final = scores[policy].final_wealth  # all of them, as the fuller table has
+    if advice.problem.spending:
+        return found
+    return found | {name: quantile(final, level) for name, level in _RANGE.items()}
 
 
 def beside_the_current(advice: Advice, rivals: list[Rival]) -> Rows:
@@ -168,11 +179,8 @@ def beside_the_current(advice: Advice, rivals: list[Rival]) -> Rows:
     for name, place in shown.items() if rivals and len(shown) <= _MOST_HELD else ():
         rows.append([f"In {name} today", *(f"{share:z.0%}" for share in held[:, place])])
     every = [_measures(advice, policy) for policy in policies]
-    for name in _FIRST_ROWS:
+    for name in [*_FIRST_ROWS, *(_RANGE if rivals else ())]:
         if all(name in each for each in every) and any(each[name].value for each in every):
-            rows.append(
-                [titles(problem)[name], *figures(problem, name, [each[name] for each in every])]
-            )
-    for title, level in _RANGE.items() if rivals and not problem.spending else ():
-        rows.append([title, *_outcomes(advice, rivals, level)])
+            shown_figures = figures(problem, name, [each[name] for each in every])
+            rows.append([titles(problem).get(name, name), *shown_figures])
     return rows

@@ -26,18 +26,18 @@ _HELD = "#AAAAAA"
 _ROW_HEIGHT = 0.27  # inches
 
 
-def target_figure(shares: Allocation) -> Figure:
+def target_figure(shares: Allocation, label: str = "target") -> Figure:
     """What is held is as the table beside it has it: in money, that is before any payout."""
-    bars = [("target", shares.target, MAIN)]
+    bars = [(label, shares.target, MAIN)]
     if shares.in_portfolio is not None:
         bars.insert(0, ("held", shares.in_portfolio, _HELD))
     elif shares.held is not None:
         bars.insert(0, (shares.held_label, shares.held, _HELD))
     figure, axes = _rows(shares.names, least_height=0.7)
     thickness = 0.8 / len(bars)
-    for place, (label, weights, colour) in enumerate(bars):
+    for place, (name, weights, colour) in enumerate(bars):
         heights = np.arange(len(weights), dtype=float) + thickness * (place - (len(bars) - 1) / 2)
-        share_bars(axes, heights, weights, font_size=7, height=thickness, color=colour, label=label)
+        share_bars(axes, heights, weights, font_size=7, height=thickness, color=colour, label=name)
     figure.legend(loc="outside upper right", ncols=len(bars))
     return figure
 

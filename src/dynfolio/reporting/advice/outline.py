@@ -35,6 +35,7 @@ from dynfolio.reporting.render.outline import (
     bullets,
     folded,
     lead,
+    link,
     note,
     page_only,
     section,
@@ -63,7 +64,7 @@ def what_to_do(advice: Advice, found: SideAnswers | None = None) -> Outline:
         shares = shares._replace(
             held=with_cash(advice.current.weights), held_label=advice.current.name
         )
-    target = partial(target_figure, shares)
+    target = partial(target_figure, shares, "advice" if advice.baseline else "target")
     caption = "Each asset's target weight, beside any that is held today"
     notes = action.notes(advice)
     crossings = action.crossings(advice)
@@ -72,7 +73,7 @@ def what_to_do(advice: Advice, found: SideAnswers | None = None) -> Outline:
     if rival := advice.baseline:
         comparison = Listing(brief.beside_the_current(advice, [rival]), "main")
         has_trades = advice.trade_list or advice.without_costs
-        summary = brief.in_brief(advice, rival, found)
+        summary = brief.in_brief(advice, rival, found, pointer_to_warnings(advice))
         tables = [*summary, beside(comparison, chart), has_trades and rounded]
     return section(
         "What to do",
@@ -81,6 +82,13 @@ def what_to_do(advice: Advice, found: SideAnswers | None = None) -> Outline:
         page_only(*tables, Prose(crossings, "warning"), notes),
         style="opening",
     )
+
+
+def pointer_to_warnings(advice: Advice) -> str:
+    remarks = getattr(advice, "remarks", ())  # which come first, and need no pointer
+    count = len(in_plain_words([each for each in advice.cautions if each not in remarks]))
+    words = f"Read the {'warning' if count == 1 else f'{count} warnings'} below"
+    return link(WARNINGS, f"{words} before you act", words) if count else ""
 
 
 def reasons(

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.problem.mixes import is_feasible
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.grid.outcomes import Outcomes
 from dynfolio.solvers.grid.terminal import Terminal
@@ -20,6 +21,8 @@ _KINK_FOCUS = 0.06  # in deviations over the horizon
 # margin 0.18 % of wealth, times the root of the periods left: small slips cannot then undo it.
 _STEP_FOCUS = 0.007
 _WIDE_CELL = 2.0
+_DIGITS = 7  # of a weight, past which a search leaves only its rounding
+_ROUNDING = 1e-12
 _MARGIN = 1e-6  # by which safety overshoots the next node, so that rounding never picks a side
 
 
@@ -31,9 +34,13 @@ class Layout(NamedTuple):
     high: float
     deviation: float  # of the riskiest asset's log growth over the horizon
     safe_growth: float  # what the safest portfolio typically earns in a period, gross
+    safe: Floats  # its weights (n,)
+    is_riskless: bool  # whether it always earns just that
 
     @classmethod
-    def of(cls, problem: Problem, outcomes: Outcomes, candidates: Floats) -> Self:
+    def of(
+        cls, problem: Problem, outcomes: Outcomes, candidates: Floats, changes_with_date: bool
+    ) -> Self:
         """`candidates` (C, n) are some of today's portfolios."""
         budget = problem.budget
         n = problem.model.n_assets
@@ -47,9 +54,30 @@ class Layout(NamedTuple):
         above, below = (min(max(each, _LEAST_REACH), _MOST_REACH) for each in (above, below))
         paid_in = [budget.invested_today, *budget.flows[1:], budget.scale]
         first = next(amount for amount in paid_in if amount > 0) / budget.scale
+        reach = first * math.exp(-below), math.exp(above)
+        index = budget.index_mix
+        if index is not None and is_feasible(problem, index[None]):
+            return cls(problem, *reach, deviation, 1.0, index, is_riskless=True)
         means, variances = _log_moments(outcomes, candidates)
-        safe_growth = math.exp(means[variances.argmin()])
-        return cls(problem, first * math.exp(-below), math.exp(above), deviation, safe_growth)
+        safe = candidates[variances.argmin()].round(_DIGITS)
+        is_riskless = (
+            np.ptp(outcomes.cash + safe @ outcomes.excess) < _ROUNDING and not changes_with_date
+        )
+        return cls(
+            problem, *reach, deviation, math.exp(means[variances.argmin()]), safe, bool(is_riskless)
+        )
+
+    def enough(self, terminal: Terminal) -> Floats:
+        """The amounts (T,) that are sure to reach the top of utility, if today's wealth is one.
+
+        A grid would ask for a margin, and so gamble with a fund that has exactly enough.
+        """
+        budget = self.problem.budget
+        never = np.full(self.problem.horizon, math.inf)
+        if not (self.is_riskless and terminal.bend and terminal.is_flat_past_the_bend):
+            return never
+        needed = budget.required(terminal.bend * budget.scale, self.safe_growth) * (1 - _ROUNDING)
+        return needed / budget.scale if budget.invested_today >= needed[0] else never
 
     def grids(self, terminal: Terminal, cell: float) -> list[WealthGrid]:
         """For what is invested at each date, and then for final wealth."""

@@ -35,6 +35,8 @@ class GridRule(NamedTuple):
     coefficients: Floats  # (bundles, J, B, n), or with a menu (bundles, J, B, c)
     risk: Floats  # (n, n)
     threshold: float  # that a precommitted objective was solved at, in money; else NaN
+    enough: float  # from this amount up, `safe` is sure to reach the target; else infinite
+    safe: Floats  # (n,)
 
     def weights(self, problem: Problem, states: Floats, invested: Floats) -> Floats:
         """For states (m, k), and amounts (m,) in units of the problem's size."""
@@ -49,6 +51,7 @@ class GridRule(NamedTuple):
                 weights[rows] = problem.menu[fitted.argmax(axis=1)]
             else:
                 weights[rows] = best_weights(fitted, self.risk, problem.region)
+        weights[invested >= self.enough] = self.safe
         return weights
 
 

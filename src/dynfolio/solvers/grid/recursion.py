@@ -78,7 +78,9 @@ class Recursion:
         self._frame = Frame.around(anchors)
         self._monomials = self._frame.monomials(anchors)
         self._first = self._drawn(0, sizes.outcomes)
-        self.layout = Layout.of(problem, self._first.outcomes, self._first.candidates[0])
+        self.layout = Layout.of(
+            problem, self._first.outcomes, self._first.candidates[0], law.changes_with_date
+        )
 
     def solve(self, objective: Objective, threshold: float = math.nan) -> Solved:
         """`threshold` is only recorded in the rules."""
@@ -91,6 +93,7 @@ class Recursion:
         else:
             *grids, last = self.layout.grids(terminal, self._sizes.cell)
         later = self._at_the_horizon(last, terminal)
+        enough = self.layout.enough(terminal)
         rules = []
         for t in progress.steps("Solving", range(problem.horizon)[::-1]):
             period = self._first if shifts else self._period(t, terminal)
@@ -104,9 +107,8 @@ class Recursion:
                 raise NumericalError(f"sgbm-grid diverged at t = {t}: a value is not finite")
             logs[logs < terminal.floor + _NO_REGRET] = terminal.floor
             bundles, fitted, coefficients = self._regress(t, logs, targets, later.bundles)
-            rules.append(
-                GridRule(grids[t], self._frame, bundles, coefficients, period.risk, threshold)
-            )
+            fit = grids[t], self._frame, bundles, coefficients, period.risk
+            rules.append(GridRule(*fit, threshold, float(enough[t]), self.layout.safe))
             ahead = _next_date(
                 grids[t], budget.flows[t] / budget.scale, 1 - budget.payout, terminal
             )

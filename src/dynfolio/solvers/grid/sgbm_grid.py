@@ -188,7 +188,9 @@ def constant_policy(problem: Problem, weights: Floats, threshold: float) -> Grid
     grid = WealthGrid(1.0, 1.0, 1.0, 0.0, 2)
     coefficients = np.zeros((1, grid.size, n_terms, len(targets)))
     coefficients[:, :, 0] = targets
-    rule = GridRule(grid, frame, Bundles.one(n_terms), coefficients, np.eye(n), threshold)
+    rule = GridRule(
+        grid, frame, Bundles.one(n_terms), coefficients, np.eye(n), threshold, math.inf, weights
+    )
     return GridPolicy(problem, SGBMGrid(), [rule] * problem.horizon)
 
 

@@ -53,6 +53,14 @@ class Terminal(NamedTuple):
             floor = -math.inf
         return cls(objective, scale, top + regret, floor, bend and bend / scale, is_concave, False)
 
+    @property
+    def is_flat_past_the_bend(self) -> bool:
+        """Whether nothing is gained by more, as with a goal."""
+        if self.bend is None or self.floor == -math.inf:
+            return False
+        (utility,) = self.objective.utility(np.array([self.bend * self.scale]))
+        return bool(self.ceiling - utility <= math.exp(self.floor) * (1 + _ROUNDING))
+
     def on(self, grid: WealthGrid) -> Floats:
         """Log regret at the nodes. A step in utility is shared between them as it falls."""
         if self.is_steep:
