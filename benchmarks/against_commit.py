@@ -32,7 +32,7 @@ def against_commit(commit: str, rows: Sequence[str] = ()) -> str:
         export(commit, folder / "then")
         copy_working_tree(folder / "now")
         trees = [Tree(folder / "then"), Tree(folder / "now")]
-        for row in rows or ROWS:
+        for row in rows or (each for each in ROWS if each != "funds"):  # older commits lack those
             for line in work(row, folder):
                 body.append(race(line, trees))
                 print(*body[-1], file=sys.stderr, flush=True)

@@ -72,7 +72,7 @@ def test_a_rule_keeps_to_the_constraints(constraints):
         TWO_ASSETS, None, 8, constraints=constraints, objective=Shortfall(120), wealth=100
     )
     rule = rule_for(problem, solve(problem).policy, 0)
-    assert rule.uses_wealth and is_feasible(problem, rule.mixes.reshape(-1, 2))
+    assert rule.uses_wealth and is_feasible(problem, rule.mixes.reshape(-1, 2)) is True
 
 
 def test_any_market_is_stressed_alike():

@@ -47,7 +47,7 @@ def test_the_short_form_answers_in_the_goals_own_terms(run):
         assert rival["value"] < answer["value"] and rival["extra_wealth"] > 1
     text = run(*SHORT, "--goal", 130).out
     assert f"The chance of 130 in four years is {answer['value']:.0%}." in text
-    assert f"it is missed by {(130 - final[final < 130]).mean():.2g} on average" in text
+    assert f"it is missed by {(130 - final[final < 130]).mean():.3g} on average" in text
 
 
 def test_a_mandate_gives_trades_that_take_in_todays_flow_and_payout(run):

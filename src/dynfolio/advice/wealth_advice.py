@@ -149,17 +149,14 @@ class WealthAdvice(Advice):
 
     @cached_property
     def remarks(self) -> list[str]:
-        """A sentence if the money must run out, or the target is out of reach or needs no risk."""
+        """A sentence for too few scenarios, for each setback, and for a target that is sure."""
+        return [*self._unproven(), *self.setbacks, *self._sure_target()]
+
+    @cached_property
+    def setbacks(self) -> list[str]:
+        """A sentence if the money must run out, or if the target is out of reach."""
         problem = self.problem
-        objective = problem.objective
         found = []
-        if self.unproven:
-            found.append(
-                "there are too few scenarios to show that any policy beats a constant mix, so the "
-                f"advice is that mix. On the {self.score.n_paths:,} that were held out, the policy "
-                f"that was learned gains {self.unproven.value / (self.unproven.error or 1):z.1f} "
-                f"standard errors over it, and {_proof(self.score):.1f} would be needed"
-            )
         is_out = runs_out(self.score)
         if is_out.any(axis=0).mean() > 1 - _NEXT_TO_NEVER:
             year = np.median(is_out.argmax(axis=0)) / problem.model.periods_per_year
@@ -173,25 +170,36 @@ class WealthAdvice(Advice):
                 "these policies alike; this one mainly avoids running out. For figures that "
                 "compare, use an objective such as hara or shortfall"
             )
-        target = (
-            objective.mean if isinstance(objective, MeanVariance) else objective.reference_point
-        )
-        if target is None:
-            return found
-        if reaches(self._safe_wealth, target).all():
-            index = "what tracks the liability" if problem.liability else "the index alone"
-            safe = "cash alone" if problem.budget.index_mix is None else index
-            aim = problem.budget.in_words(target, 6)
-            least = problem.budget.in_words(self._safe_wealth.min(), 4)
-            since = f", since it ends with {least} or more" * (least != aim)
-            found.append(f"{safe} reaches {aim}{since}: that needs no risk")
-        elif objective.reference_point and not self._is_within_reach():
+        target = problem.objective.reference_point
+        if target and not self._is_within_reach():
             found.append(
                 f"{problem.budget.in_words(target, 6)} is out of reach: fewer than 1 in "
                 f"{1 / _NEXT_TO_NEVER:,.0f} simulated futures get there. It takes a lower target, "
                 "more money or more time"
             )
         return found
+
+    def _unproven(self) -> Iterator[str]:
+        if self.unproven:
+            yield (
+                "there are too few scenarios to show that any policy beats a constant mix, so the "
+                f"advice is that mix. On the {self.score.n_paths:,} that were held out, the policy "
+                f"that was learned gains {self.unproven.value / (self.unproven.error or 1):z.1f} "
+                f"standard errors over it, and {_proof(self.score):.1f} would be needed"
+            )
+
+    def _sure_target(self) -> Iterator[str]:
+        problem = self.problem
+        objective = problem.objective
+        is_of_a_mean = isinstance(objective, MeanVariance)
+        target = cast(MeanVariance, objective).mean if is_of_a_mean else objective.reference_point
+        if target and reaches(self._safe_wealth, target).all():
+            index = "what tracks the liability" if problem.liability else "the index alone"
+            safe = "cash alone" if problem.budget.index_mix is None else index
+            aim = problem.budget.in_words(target, 6)
+            least = problem.budget.in_words(self._safe_wealth.min(), 4)
+            since = f", since it ends with {least} or more" * (least != aim)
+            yield f"{safe} reaches {aim}{since}: that needs no risk"
 
     @property
     def cautions(self) -> list[str]:

@@ -47,7 +47,8 @@ def allowing(problem: Problem, policy: PolicyLike) -> Problem:
 def is_feasible(problem: Problem, weights: Floats) -> bool:
     """Whether weights (m, n) meet the constraints, and are on any menu."""
     gaps = np.abs(weights[:, None] - problem.menu).max(axis=2).min(axis=1, initial=np.inf)
-    return problem.region.holds(weights) and (not problem.constraints.menu or gaps.max() <= _SLACK)
+    is_on_the_menu = not problem.constraints.menu or bool(gaps.max() <= _SLACK)
+    return problem.region.holds(weights) and is_on_the_menu
 
 
 def _policy(problem: Problem, what: str, given: Any) -> PolicyLike:

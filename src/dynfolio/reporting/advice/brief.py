@@ -37,6 +37,7 @@ _FIRST_ROWS = ("chance_of_target", "mean_miss", "mean_of_worst", "chance_of_fall
 _COMPARED = {
     "chance_of_target": ("The chance of reaching the target is", 1),
     "mean_miss": ("A miss of the target averages", -1),
+    "chance_of_running_out": ("The chance of running out of money is", -1),
     "chance_of_fall": ("The chance of ever falling {fall} from a peak is", -1),
     _BAD: ("There is a 1 in 20 chance of ending below", 1),
     _MIDDLE: ("The middle outcome is", 1),
@@ -102,7 +103,7 @@ def _comparisons(advice: Advice, rival: Rival) -> Iterator[Comparison]:
     problem = advice.problem
     ours, theirs = (_measures(advice, policy) for policy in ("advice", rival.name))
     behind = " behind the liability" if problem.liability else ""
-    start = "" if problem.wealth or advice.trade_list else " times today's wealth"
+    start = "" if problem.wealth is not None or advice.trade_list else " times today's wealth"
     for name, (words, sign) in _COMPARED.items():
         if name in ours and name in theirs:
             own, other = figures(problem, name, [ours[name], theirs[name]])
@@ -134,6 +135,8 @@ def _all_told(advice: Advice, rival: Rival) -> Iterator[str]:
 def _dangers(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
     problem = advice.problem
     own = _measures(advice, "advice")
+    if isinstance(advice, WealthAdvice):
+        yield from (remark[0].upper() + remark[1:] for remark in advice.setbacks)
     if "chance_of_target" in own:
         chance, error = own["chance_of_target"]
         missed = figure(problem, "chance", Measure(1 - chance, error))
@@ -142,7 +145,7 @@ def _dangers(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
         against = " against the liability" if problem.liability else ""
         bad = figure(problem, "worst_year", own["worst_year"])
         yield f"In any year, there is a 1 in 20 chance of a return{against} of {bad} or worse"
-    if isinstance(advice, WealthAdvice) and found and found.stresses:
+    if isinstance(advice, WealthAdvice) and found and found.stresses and not advice.setbacks:
         yield _in_the_worst(advice, found.stresses)
 
 
