@@ -66,8 +66,10 @@ def test_a_new_field_of_a_problem_or_model_must_be_weighed_as_a_feature():
     features = {"strategy", "constraints", "spending", "costs", "jumps", "cash", "assets", "states"}
     features |= {"objective", "volatility", "limits", "groups", "min_total", "fully_invested"}
     features |= {"flows", "payout", "relative_to", "menu"}
+    features |= {"liability", "smoothing"}  # which come with an index and with a payout
     numbers = {
         "wealth",
+        "inflation",
         "gamma",
         "horizon",
         "multiplier",

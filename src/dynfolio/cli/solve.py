@@ -100,7 +100,7 @@ def solve(
         if as_json:
             with show_progress("Scoring"):
                 plain = advice.to_dict(whole=True if report else None)
-            show_json(plain | ({"title": stated.title} if stated.title else {}))
+            show_json(plain | {"title": stated.title} if "by_year" in plain else plain)
     _repeat_cautions(stated.problem.model, config)
     if not as_json:
         show_written(trades, by_year, report, save_policy)

@@ -14,6 +14,7 @@ from dynfolio.core.money import short_money
 from dynfolio.evaluation.fund_paths import FALL
 from dynfolio.evaluation.measures import Measure, quantile
 from dynfolio.evaluation.rivals import Rival
+from dynfolio.problem.utilities import Shortfall
 from dynfolio.reporting.advice import wealth_text
 from dynfolio.reporting.advice.amounts import figure, figures, span, target, titles
 from dynfolio.reporting.advice.side_sections import RULE
@@ -28,7 +29,7 @@ from dynfolio.reporting.render.wording import period_length
 
 _BAD, _MIDDLE, _GOOD = (
     "A bad end (1 in 20 is worse)",
-    "The middle outcome",
+    "A typical end",
     "A good end (1 in 20 is better)",
 )
 _RANGE = {_BAD: 0.05, _MIDDLE: 0.5, _GOOD: 0.95}
@@ -36,12 +37,12 @@ _FIRST_ROWS = ("chance_of_target", "mean_miss", "mean_of_worst", "chance_of_fall
 # The words before each figure, and 1 if more of it is better
 _COMPARED = {
     "chance_of_target": ("The chance of reaching the target is", 1),
-    "mean_miss": ("A miss of the target averages", -1),
+    "mean_miss": ("When the target is missed, {what} is short by an average of", -1),
     "chance_of_running_out": ("The chance of running out of money is", -1),
-    "chance_of_fall": ("The chance of ever falling {fall} from a peak is", -1),
-    _BAD: ("There is a 1 in 20 chance of ending below", 1),
-    _MIDDLE: ("The middle outcome is", 1),
-    _GOOD: ("There is a 1 in 20 chance of ending above", 1),
+    "chance_of_fall": ("The chance that markets cut {what} by {fall:.0%} from a peak is", -1),
+    _BAD: ("In a bad case (1 in 20 is worse), {what} ends at", 1),
+    _MIDDLE: ("In a typical case, {what} ends at", 1),
+    _GOOD: ("In a good case (1 in 20 is better), {what} ends at", 1),
 }
 _MOST_HELD = 5  # assets whose weights get a row
 
@@ -102,12 +103,12 @@ def _setting(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
 def _comparisons(advice: Advice, rival: Rival) -> Iterator[Comparison]:
     problem = advice.problem
     ours, theirs = (_measures(advice, policy) for policy in ("advice", rival.name))
-    behind = " behind the liability" if problem.liability else ""
+    what = "the funded ratio" if problem.liability else "wealth"
     start = "" if problem.wealth is not None or advice.trade_list else " times today's wealth"
     for name, (words, sign) in _COMPARED.items():
         if name in ours and name in theirs:
             own, other = figures(problem, name, [ours[name], theirs[name]])
-            said = words.format(fall=f"{FALL:.0%}{behind}") + f" {own}" + start * (name in _RANGE)
+            said = words.format(what=what, fall=FALL) + f" {own}" + start * (name in _RANGE)
             is_higher = ours[name].value > theirs[name].value
             if own != other:
                 yield Comparison(f"{said}, against {other}", sign if is_higher else -sign)
@@ -119,7 +120,9 @@ def _all_told(advice: Advice, rival: Rival) -> Iterator[str]:
     other = called(advice, rival)
     if isinstance(advice, WealthAdvice):
         needs = wealth_text.extra_wealth(advice, rival)
-        yield needs and f"Judged by the fund's objective, {needs[0].lower()}{needs[1:]}"
+        is_shortfall = isinstance(advice.problem.objective, Shortfall)
+        judge = "the size of its shortfalls" if is_shortfall else "the fund's objective"
+        yield needs and f"Judged by {judge}, {needs[0].lower()}{needs[1:]}"
     else:
         expected = advice.expected
         gain = expected.gains[rival.name].expected_bp if expected else advice.gain_bp(rival)
@@ -142,9 +145,9 @@ def _dangers(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
         missed = figure(problem, "chance", Measure(1 - chance, error))
         yield f"The chance of missing the target is {missed}"
     if "worst_year" in own:
-        against = " against the liability" if problem.liability else ""
+        kind = "that markets move the funded ratio by" if problem.liability else "of a return of"
         bad = figure(problem, "worst_year", own["worst_year"])
-        yield f"In any year, there is a 1 in 20 chance of a return{against} of {bad} or worse"
+        yield f"In any year, there is a 1 in 20 chance {kind} {bad} or worse"
     if isinstance(advice, WealthAdvice) and found and found.stresses and not advice.setbacks:
         yield _in_the_worst(advice, found.stresses)
 
