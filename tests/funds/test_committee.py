@@ -110,7 +110,8 @@ def test_a_mandates_benchmark_is_a_rival_for_power_utility(cli):
     exact = dynfolio.evaluate(Problem(PAPER, 5, 4), dynfolio.ConstantMix([0.6])).cer
     assert answer["rivals"]["benchmark"]["cer"] == pytest.approx(exact)
     assert answer["current_policy"] == "=now" and 1 < answer["outlook"]["median_wealth"] < 1.2
-    assert answer["by_year"][0]["p50"] == 1e6 and answer["rule"]["loss_bp"] > 0
+    assert answer["by_year"][0]["p50"] == 1e6
+    assert 0 < answer["rule"]["loss_bp"] < answer["rivals"]["constant mix"]["gain_bp"] + 0.5
     assert all(each["weights"] < answer["weights"] for each in answer["stresses"])
     assert "'=now,wealth,1," in Path("years.csv").read_text()
     body, _, appendix = Path("page.html").read_text().partition(">Appendix<")

@@ -1,5 +1,6 @@
 """Other objectives and markets, in studies that Snakemake runs."""
 
+import re
 import shutil
 
 import pandas as pd
@@ -49,13 +50,8 @@ experiments:
 
 
 def pending(folder):
-    lines = snakemake_in(folder, "-n").splitlines()
-    models = (
-        line.partition("model=")[2].partition("-")[0]
-        for line in lines
-        if "output: results/cells" in line
-    )
-    return set(models)
+    """The models of the cells that a run would solve again."""
+    return set(re.findall(r"output: results/cells.*?model=(\w+)", snakemake_in(folder, "-n")))
 
 
 def test_a_study_runs_only_what_an_edit_touches_and_its_archive_verifies(

@@ -123,6 +123,12 @@ class Advice(Displayed):
         return next(iter(self.stated), None)
 
     @property
+    def best_constant_mix(self) -> Rival | None:
+        """That rival, under whichever name the stated ones have left it."""
+        own = (rival for rival in self.rivals if rival.name not in self.compare)
+        return next((rival for rival in own if rival.name.endswith("constant mix")), None)
+
+    @property
     def mean_weights(self) -> Floats:
         """The policy's mean weights at each decision, shape (D, n)."""
         return self.outcomes.mean_weights

@@ -79,6 +79,12 @@ def rule_by_year(problem: Problem, mean_weights: Floats) -> Rule:
     return Rule(problem, starts, np.empty(0), np.array(mixes))
 
 
+def constant_rule(problem: Problem, weights: Floats) -> Rule:
+    return Rule(
+        problem, np.zeros(1, int), np.empty(0), _rounded(problem, weights[None])[None, None]
+    )
+
+
 def rule_for(problem: Problem, policy: PolicyLike, seed: int) -> Rule:
     n_paths = problem.model.available(_PATHS, for_scoring=False)
     paths = simulate(problem, n_paths, seed, stream=Stream.PILOT)

@@ -10,16 +10,16 @@ import numpy as np
 
 from dynfolio.advice import sensitivity
 from dynfolio.advice.advice import Advice
-from dynfolio.advice.rule import Rule, rule_by_year, rule_for
+from dynfolio.advice.rule import Rule, constant_rule, rule_by_year, rule_for
 from dynfolio.advice.sensitivity import Variation
 from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioError
 from dynfolio.estimation.expectations import weight_range
 from dynfolio.estimation.provenance import posterior_of
-from dynfolio.evaluation.measures import Measure, extra_wealth, measures
+from dynfolio.evaluation.measures import Measure, extra_wealth, measures, standing_of
 from dynfolio.evaluation.sampled import rough_scoring_paths
-from dynfolio.evaluation.score import evaluate
+from dynfolio.evaluation.score import Score, WealthScore, evaluate
 from dynfolio.market.base import Market
 from dynfolio.numerics.parallel import Task
 from dynfolio.numerics.processes import process_map
@@ -54,6 +54,7 @@ class Adopted(NamedTuple):
     """A rule, and what following it loses: in money today, or else in CER."""
 
     rule: Rule
+    is_constant_mix: bool
     measures: dict[str, Measure]
     extra_wealth: float | None = None
     loss_bp: Measure | None = None
@@ -150,22 +151,39 @@ def _stressed_by_wealth(advice: WealthAdvice, words: tuple[str, str], market: Ma
 
 
 def _adopted(advice: Advice) -> Adopted | None:
+    """An average of weights that time the market can be worse than the best constant mix."""
     problem = advice.problem
-    seed = advice.score.seed
     if problem.strategy != DYNAMIC:
         return None
     if isinstance(advice, WealthAdvice):
-        rule = rule_for(problem, advice.solution.policy, seed)
-        score = advice.score.of(rule)
-        return Adopted(rule, measures(score), extra_wealth(score, advice.score))
-    rule = rule_by_year(problem, advice.mean_weights)
+        rule = rule_for(problem, advice.solution.policy, advice.score.seed)
+    else:
+        rule = rule_by_year(problem, advice.mean_weights)
     try:
-        own = evaluate(problem, rule, n_paths=rough_scoring_paths(problem), seed=seed)
+        score = _score_of(advice, rule)
+        mix = advice.best_constant_mix
+        is_beaten = mix is not None and _standing(mix.score) > _standing(score)
+        if mix and is_beaten:
+            rule = constant_rule(problem, mix.weights)
+            score = _score_of(advice, rule)
     except DynfolioError:
         return None
-    errors = (each.cer_se if each.cer_exact is None else 0.0 for each in (own, advice.score))
-    loss = Measure(1e4 * (advice.score.cer - own.cer), 1e4 * math.hypot(*errors))
-    return Adopted(rule, {}, loss_bp=loss)
+    if isinstance(advice, WealthAdvice) and isinstance(score, WealthScore):
+        return Adopted(rule, is_beaten, measures(score), extra_wealth(score, advice.score))
+    errors = (each.cer_se if each.cer_exact is None else 0.0 for each in (score, advice.score))
+    loss = Measure(1e4 * (advice.score.cer - score.cer), 1e4 * math.hypot(*errors))
+    return Adopted(rule, is_beaten, {}, loss_bp=loss)
+
+
+def _score_of(advice: Advice, rule: Rule) -> Score:
+    if isinstance(advice, WealthAdvice):
+        return advice.score.of(rule)
+    problem = advice.problem
+    return evaluate(problem, rule, n_paths=rough_scoring_paths(problem), seed=advice.score.seed)
+
+
+def _standing(score: Score) -> float:
+    return standing_of(score) if isinstance(score, WealthScore) else score.cer
 
 
 def _ranges(advice: Advice) -> Floats | str:

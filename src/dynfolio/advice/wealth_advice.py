@@ -227,7 +227,7 @@ class WealthAdvice(Advice):
 
     @property
     def baseline(self) -> Rival | None:
-        return self.current or next(iter(self.rivals), None)
+        return self.current or self.best_constant_mix
 
     def _plain_values(self) -> dict[str, Any]:
         return wealth_values(self)

@@ -174,18 +174,20 @@ def _measures(advice: Advice, policy: str) -> dict[str, Measure]:
     return found | {name: quantile(final, level) for name, level in _RANGE.items()}
 
 
-def beside_the_current(advice: Advice, rivals: list[Rival]) -> Rows:
-    """The few rows that decide, on the same paths."""
+def beside_the_current(advice: Advice, rivals: list[Rival], with_weights: bool = True) -> Rows:
+    """The few rows that decide, on the same paths. With no rival, the outlook has most of them."""
     problem = advice.problem
     policies = ["advice", *(rival.name for rival in rivals)]
     rows = [[f"Over {span(problem)}", *policies]]
     today = [advice.solution.weights, *(rival.weights for rival in rivals)]
     held = np.array(list(map(with_cash, today)))
     shown = held_in(advice, held)
-    for name, place in shown.items() if rivals and len(shown) <= _MOST_HELD else ():
+    for name, place in (
+        shown.items() if with_weights and rivals and len(shown) <= _MOST_HELD else ()
+    ):
         rows.append([f"In {name} today", *(f"{share:z.0%}" for share in held[:, place])])
     every = [_measures(advice, policy) for policy in policies]
-    for name in [*_FIRST_ROWS, *(_RANGE if rivals else ())]:
+    for name in [*_FIRST_ROWS, *_RANGE] if rivals else ["chance_of_fall"]:
         if all(name in each for each in every) and any(each[name].value for each in every):
             shown_figures = figures(problem, name, [each[name] for each in every])
             rows.append([titles(problem).get(name, name), *shown_figures])

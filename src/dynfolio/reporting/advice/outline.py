@@ -60,7 +60,8 @@ def what_to_do(advice: Advice, found: SideAnswers | None = None) -> Outline:
     """Until there are rivals it needs no score, and so can be shown at once."""
     rounded = Listing(action.table(advice, 0), "main totalled" if advice.trade_list else "")
     shares = allocation(advice)
-    if advice.current and shares.held is None:
+    is_charted = advice.current and shares.held is None  # the current policy's weights
+    if advice.current and is_charted:
         shares = shares._replace(
             held=with_cash(advice.current.weights), held_label=advice.current.name
         )
@@ -71,7 +72,7 @@ def what_to_do(advice: Advice, found: SideAnswers | None = None) -> Outline:
     chart = Chart("target", target, caption, "small")
     tables: list[Any] = [beside(rounded, chart)]
     if rival := advice.baseline:
-        comparison = Listing(brief.beside_the_current(advice, [rival]), "main")
+        comparison = Listing(brief.beside_the_current(advice, [rival], not is_charted), "main")
         has_trades = advice.trade_list or advice.without_costs
         summary = brief.in_brief(advice, rival, found, pointer_to_warnings(advice))
         tables = [*summary, beside(comparison, chart), has_trades and rounded]

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynfolio.advice.advice import Advice
-from dynfolio.advice.allocation import held_in, with_cash
+from dynfolio.advice.allocation import held_in
 from dynfolio.advice.rule import Rule
 from dynfolio.advice.side_questions import HIGHER_VOLATILITY, Adopted, SideAnswers, Stress
 from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.money import short_money
 from dynfolio.evaluation.measures import Measure
-from dynfolio.reporting.advice import wealth_text
+from dynfolio.reporting.advice import action, wealth_text
 from dynfolio.reporting.advice.amounts import NONE, figures, titles, unit
-from dynfolio.reporting.advice.text import called
 from dynfolio.reporting.render.outline import (
+    Listing,
     Outline,
     note,
     section,
@@ -26,6 +26,7 @@ from dynfolio.reporting.render.table import Rows
 RULE = "rule"  # the anchor of its section
 
 _MOST_IN_A_CELL = 6  # shares, between slashes
+_CONSTANT = "This is the best constant mix, which does better than a table of the advice's averages"
 _SURE_RETURN = "The sure yearly return that is as good"
 
 
@@ -45,7 +46,7 @@ def _rule_to_adopt(advice: Advice, adopted: Adopted) -> Outline:
         "A rule to adopt",
         [
             f"In each period, rebalance to the mix for the year{by}",
-            "This is the advice in round numbers",
+            _CONSTANT if adopted.is_constant_mix else "This is the advice in round numbers",
             ignores,
         ],
         *_rule_table(advice, rule, level.capitalize()),
@@ -113,18 +114,18 @@ def _if_wrong(advice: Advice, found: SideAnswers) -> Outline:
         current = advice.measures_by_policy[advice.current.name] if advice.current else {}
         shown = {name: titles(problem)[name] for name in (advice.headline, next(iter(own)))}
     cases = [Stress("as assumed", "", advice.solution.weights, own, own, current), *found.stresses]
-    names = [case.name for case in cases]
-    weights = np.array([with_cash(case.weights) for case in cases])
-    held = [["The best mix today", *names]]
-    for asset, place in held_in(advice, np.nan_to_num(weights)).items():
-        shares = ["none" if math.isnan(each) else f"{each:z.0%}" for each in weights[:, place]]
-        held.append([asset, *shares])
-    tables = [[[title, *names], *_by_policy(advice, name, cases)] for name, title in shown.items()]
+    mixes = [
+        [
+            case.name,
+            action.mix(advice, case.weights) if np.isfinite(case.weights).all() else "not solved",
+        ]
+        for case in cases
+    ]
     return section(
         "If the assumptions are wrong",
         "In each of these other markets, the advice is followed as it is, and also solved again",
-        held,
-        *tables,
+        Listing([["Market", "the best mix today"], *mixes], numeric=[False, False]),
+        *(_by_policy(advice, name, title, cases) for name, title in shown.items()),
         note(
             "Lower means that an asset is expected to earn a point a year less. Cash is unchanged",
             f"Volatility rises by {HIGHER_VOLATILITY - 1:.0%}, at the same expected returns",
@@ -133,12 +134,16 @@ def _if_wrong(advice: Advice, found: SideAnswers) -> Outline:
     )
 
 
-def _by_policy(advice: Advice, name: str, cases: list[Stress]) -> Iterator[list[str]]:
+def _by_policy(advice: Advice, name: str, title: str, cases: list[Stress]) -> Rows:
     policies = {
         "the advice as it is": [case.unchanged for case in cases],
-        "the advice solved again": [case.solved_again for case in cases],
+        "solved again": [case.solved_again for case in cases],
     }
     if advice.current and cases[0].current:
-        policies[called(advice, advice.current)] = [case.current for case in cases]
-    for policy, found in policies.items():
-        yield [policy, *figures(advice.problem, name, [each.get(name, NONE) for each in found])]
+        policies[advice.current.name] = [case.current for case in cases]
+    columns = [
+        figures(advice.problem, name, [each.get(name, NONE) for each in found])
+        for found in policies.values()
+    ]
+    rows = zip((case.name for case in cases), *columns, strict=True)
+    return [[title, *policies], *map(list, rows)]
