@@ -14,7 +14,11 @@ PICTURES = {  # by the id of each figure
     "advice.html": ["band", "spending", "wealth"],
     "backtest.html": ["intervals"],
 }
-SCREENS = {"advice": "solve examples/fund.yaml", "plan": "plan examples/household.yaml"}
+SCREENS = {
+    "advice": "solve examples/fund.yaml",
+    "pension": "solve examples/pension.yaml",
+    "plan": "plan examples/household.yaml",
+}
 
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "examples").symlink_to(HERE.parents[1] / "examples")
