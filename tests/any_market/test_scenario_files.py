@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from samples import ROOT, SAMPLE
 
-from dynfolio import InputError, Problem, load_scenarios
+from dynfolio import InputError, Problem, Scenarios, Simulator, load_scenarios
 from dynfolio.data.history import read_history
 from dynfolio.data.scenarios import columns
 
@@ -184,3 +184,26 @@ def test_a_models_policy_is_tested_on_history_its_windows_and_a_simulator(cli):
     assert len(windows["by_start"]) == windows["n_paths"] == len(history.cash) - 3
     assert windows["value_se"] is None and "constant mix" in windows["rivals"]
     assert "ends lowest from the starts" in cli("solve", "fund.yaml").out
+
+
+def labelled_tables(folder, change):
+    for name in [*RETURNS, "yield"]:
+        wide = LONG.pivot(index="scenario", columns="year", values=name).dropna(axis=1)
+        (change(wide) if name == "bonds" else wide).to_csv(folder / f"{name}.csv")
+    return load_scenarios(folder, **NAMES, frequency="annual")
+
+
+def test_a_sorted_table_is_matched_to_the_others_by_its_scenarios_names(tmp_path):
+    market = labelled_tables(tmp_path, lambda wide: wide.sort_values(1))
+    assert arrays(market) == pytest.approx(TRUTH)
+    with pytest.raises(InputError, match=r"bonds\.csv has no scenario 3,"):
+        labelled_tables(tmp_path, lambda wide: wide.rename(index={3: 99}))
+
+
+@pytest.mark.parametrize("kind", [pd.Index, np.array])
+def test_names_may_be_the_columns_of_a_frame(kind):
+    names = {"assets": kind(["a", "b"]), "state_names": kind(["x", "y"])}
+    scenarios = Scenarios(np.zeros((1, 8, 2)), 0.0, np.zeros((2, 8, 2)), **names)
+    simulator = Simulator(lambda t, states, rng: (0 * states, 0.0, states), [0, 0], **names)
+    for market in (scenarios, simulator):
+        assert repr(market.assets + market.states) == "('a', 'b', 'x', 'y')"

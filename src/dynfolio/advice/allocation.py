@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from dynfolio.advice.advice import Advice
 
-_SLIVER = 0.005  # of wealth, which rounds to 0%
+SLIVER = 0.005  # of wealth, which rounds to 0%
 _MONEY = ["held", "trade", "cost", "after"]
 
 
@@ -70,7 +70,7 @@ def asset_table(advice: Advice) -> pd.DataFrame:
 
 def held_in(advice: Advice, shares: Floats) -> dict[str, int]:
     """By name, the places of the assets and cash that any of these mixes (m, n + 1) holds."""
-    is_held = np.abs(shares).max(axis=0) >= _SLIVER
+    is_held = np.abs(shares).max(axis=0) >= SLIVER
     return {name: place for place, name in enumerate(allocation(advice).names) if is_held[place]}
 
 

@@ -173,7 +173,7 @@ class WealthAdvice(Advice):
         target = problem.objective.reference_point
         if target and not self._is_within_reach():
             found.append(
-                f"{problem.budget.in_words(target, 6)} is out of reach: fewer than 1 in "
+                f"{problem.budget.in_words(target)} is out of reach: fewer than 1 in "
                 f"{1 / _NEXT_TO_NEVER:,.0f} simulated futures get there. It takes a lower target, "
                 "more money or more time"
             )
@@ -196,7 +196,7 @@ class WealthAdvice(Advice):
         if target and reaches(self._safe_wealth, target).all():
             index = "what tracks the liability" if problem.liability else "the index alone"
             safe = "cash alone" if problem.budget.index_mix is None else index
-            aim = problem.budget.in_words(target, 6)
+            aim = problem.budget.in_words(target)
             least = problem.budget.in_words(self._safe_wealth.min(), 4)
             since = f", since it ends with {least} or more" * (least != aim)
             yield f"{safe} reaches {aim}{since}: that needs no risk"

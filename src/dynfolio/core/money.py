@@ -9,6 +9,7 @@ from unicodedata import normalize
 
 from dynfolio.core.errors import InputError
 
+TYPED_DIGITS = 6  # so that an amount is shown as it was typed
 CENTS = 100  # in one unit of money
 
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "bn": 10**9}

@@ -77,16 +77,10 @@ class DescribedMarket(Market):
             "source": dict(self.source or {}),
         }
 
-    def _name(
-        self,
-        periods_per_year: float,
-        assets: Sequence[str] | int,
-        states: Sequence[str] | int,
-    ) -> None:
-        """Each of `assets` and `states` is its names, or how many there are."""
+    def _name(self, periods_per_year: float, assets: Sequence[str], states: Sequence[str]) -> None:
         self.periods_per_year = checks.positive("periods_per_year", periods_per_year)
-        self.assets = checks.names("assets", _numbered("asset", assets), limits.ASSETS)
-        self.states = checks.names("states", _numbered("state", states), limits.STATES, least=0)
+        self.assets = checks.names("assets", assets, limits.ASSETS)
+        self.states = checks.names("states", states, limits.STATES, least=0)
 
     def __repr__(self) -> str:
         return f"<{self.description}: {', '.join(self.assets)}>"
@@ -129,5 +123,8 @@ def log_growth(simple_returns: Floats) -> Floats:
     return np.log1p(np.maximum(simple_returns, LEAST_GROWTH - 1))
 
 
-def _numbered(kind: str, given: Sequence[str] | int) -> Sequence[str]:
-    return [f"{kind}{place + 1}" for place in range(given)] if isinstance(given, int) else given
+def or_numbered(names: Sequence[str] | None, kind: str, count: int) -> Sequence[str]:
+    """The names may be an array or an index of pandas, which has no truth value."""
+    if names is not None and len(names):
+        return names if isinstance(names, str) else np.array(names, dtype=object).tolist()
+    return [f"{kind}{place + 1}" for place in range(count)]

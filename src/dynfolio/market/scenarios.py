@@ -14,7 +14,7 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError
 from dynfolio.core.lazy import lazy
 from dynfolio.market.base import Market, Step
-from dynfolio.market.described import DescribedMarket, log_growth
+from dynfolio.market.described import DescribedMarket, log_growth, or_numbered
 
 HELD_OUT = 0.25  # which costs a policy little, and leaves its score twice the error of all
 
@@ -114,7 +114,8 @@ class Scenarios(RecordedMarket):
         shape = self.horizon, self.n_scenarios
         given = np.empty((self.horizon + 1, self.n_scenarios, 0)) if states is None else states
         self.state_paths = _with_columns("states", given, "(T + 1, N, k)")
-        self._name(periods_per_year, assets or n, state_names or self.state_paths.shape[2])
+        state_names = or_numbered(state_names, "state", self.state_paths.shape[2])
+        self._name(periods_per_year, or_numbered(assets, "asset", n), state_names)
         self.labels = labels or Labels(range(self.n_scenarios), range(self.horizon + 1))
         self.held_out = checks.number("held_out", held_out)
         self._check_shapes()

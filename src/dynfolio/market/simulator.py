@@ -11,7 +11,7 @@ from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.market.base import Step
-from dynfolio.market.described import DescribedMarket, log_growth
+from dynfolio.market.described import DescribedMarket, log_growth, or_numbered
 
 _SAMPLE_ROWS = 2**16
 _TRIAL_ROWS = 7  # unlike any usual count of assets or states, so that a transposed answer shows
@@ -58,16 +58,17 @@ class Simulator(DescribedMarket):
                 f"step must be a function of t, states and rng, not {reprlib.repr(step)}"
             )
         self.step = step
-        if isinstance(start, Mapping):
-            state_names = state_names or list(start)
+        if isinstance(start, Mapping) and state_names is None:
+            state_names = list(start)
         values = () if start is None else start
-        k = len(state_names) if state_names else np.size(np.array(values, dtype=object))
-        self._name(periods_per_year, assets or 1, state_names or k)
-        self._start = np.zeros(k)
-        self._start = self.as_state(values) if k else self._start
+        state_names = or_numbered(state_names, "state", np.size(np.array(values, dtype=object)))
+        self._name(periods_per_year, or_numbered(assets, "asset", 1), state_names)
+        self._start = np.zeros(self.n_states)
+        self._start = self.as_state(values) if self.states else self._start
         if assets is None:
             returns, *_ = self._called(0, self._trial_states, np.random.default_rng(0))
-            self._name(periods_per_year, max(np.size(returns) // _TRIAL_ROWS, 1), self.states)
+            n_assets = max(np.size(returns) // _TRIAL_ROWS, 1)
+            self._name(periods_per_year, or_numbered(None, "asset", n_assets), self.states)
         first, second = self.contents(), self.contents()
         if not all(map(np.array_equal, first, second)):
             raise InputError(

@@ -11,10 +11,10 @@ from dynfolio.core import labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
 from dynfolio.core.lazy import lazy
+from dynfolio.problem.mixes import is_on_the_menu
 from dynfolio.problem.policy import Action, ConstantMix, Policy, PolicyLike, State, checked_wealth
 from dynfolio.problem.problem import Problem
 
-_SLACK = 1e-6  # of wealth, as the bounds allow
 _NOT_WEALTH = (
     "the policy's argument named wealth is given the holdings (m, n), which are shares of wealth "
     "and not money: name it holdings, or leave it out"
@@ -78,19 +78,13 @@ class _Checked(Policy):
             raise NumericalError(f"the policy returned NaN or infinity at t = {t}")
         if not problem.region.holds(weights):
             raise InputError(f"the policy's weights at t = {t} {_breach(problem, weights)}")
-        if problem.constraints.menu and not _is_on_the_menu(weights, problem.menu):
+        if not is_on_the_menu(problem, weights):
             raise InputError(f"the policy's weights at t = {t} are not on the problem's menu")
         action.weights = weights
         return action
 
     def in_bulk(self) -> Policy:
         return replace(self, policy=self.policy.in_bulk())
-
-
-def _is_on_the_menu(weights: Floats, menu: Floats) -> bool:
-    # A squared distance, less the part that is the same for every portfolio.
-    nearest = menu[((menu**2).sum(axis=1) - 2 * weights @ menu.T).argmin(axis=1)]
-    return bool(np.abs(weights - nearest).max(initial=0) <= _SLACK)
 
 
 def _breach(problem: Problem, weights: Floats) -> str:

@@ -16,7 +16,7 @@ from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, blaming, unknown
 from dynfolio.core.labels import Axis
-from dynfolio.core.money import short_money
+from dynfolio.core.money import TYPED_DIGITS, short_money
 from dynfolio.market.base import Market
 
 _ROUNDING = 1e-9  # in a sum of weights
@@ -105,7 +105,7 @@ class Budget(NamedTuple):
         """What wealth (T + 1,) is divided by when it is shown: any liability, or else 1."""
         return np.ones(len(self.flows) + 1) if self.owed is None else self.owed
 
-    def in_words(self, final: float, digits: int) -> str:
+    def in_words(self, final: float, digits: int = TYPED_DIGITS) -> str:
         """An amount at the horizon, to at most so many digits."""
         if self.owed is None:
             return short_money(final, digits)

@@ -46,9 +46,17 @@ def allowing(problem: Problem, policy: PolicyLike) -> Problem:
 
 def is_feasible(problem: Problem, weights: Floats) -> bool:
     """Whether weights (m, n) meet the constraints, and are on any menu."""
-    gaps = np.abs(weights[:, None] - problem.menu).max(axis=2).min(axis=1, initial=np.inf)
-    is_on_the_menu = not problem.constraints.menu or bool(gaps.max() <= _SLACK)
-    return problem.region.holds(weights) and is_on_the_menu
+    return problem.region.holds(weights) and is_on_the_menu(problem, weights)
+
+
+def is_on_the_menu(problem: Problem, weights: Floats) -> bool:
+    """With no menu, all weights (m, n) are."""
+    if not problem.constraints.menu:
+        return True
+    menu = problem.menu
+    # A squared distance, less the part that is the same for every portfolio.
+    nearest = menu[((menu**2).sum(axis=1) - 2 * weights @ menu.T).argmin(axis=1)]
+    return bool(np.abs(weights - nearest).max(initial=0) <= _SLACK)
 
 
 def _policy(problem: Problem, what: str, given: Any) -> PolicyLike:

@@ -13,7 +13,7 @@ import numpy as np
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, unknown
-from dynfolio.core.money import short_money
+from dynfolio.core.money import TYPED_DIGITS, short_money
 from dynfolio.core.spelling import keyword
 from dynfolio.problem.objectives import Objective, power_utility
 
@@ -23,7 +23,6 @@ IN_MONEY = ("target", "mean", "floor", "reference")  # the keys that are amounts
 FUNDED_RATIO, SHARE = SHARES = ("funded_ratio", "share")  # which may stand for such a key
 
 _MOST_SHARE = 20  # more was surely meant as percent
-_TYPED_DIGITS = 6  # so that a label shows an amount as it was typed
 _REACHED = 1 - 1e-12  # of a target: rounding must not turn a sure success into a miss
 _MOST_AVERSION = 200  # times the money: past that, exp(-aversion W) is soon rounded to 0
 _ROUNDING = 1e-10  # of a utility's size, by which it may seem to fall
@@ -443,4 +442,4 @@ def _not_stored(wealth: Floats) -> Floats:
 
 
 def _typed(amount: float) -> str:
-    return short_money(amount, _TYPED_DIGITS)
+    return short_money(amount, TYPED_DIGITS)

@@ -19,6 +19,7 @@ _LISTS_OF_A_MODEL = {
     *("data", "assets", "excess_assets", "prices", "predictors", "log_predictors"),
     *("shrink", "debias", "states", "bootstrap", "files"),
 }
+_READ_THEIR_OWN_LISTS = ("Groups", "Menu")
 _LISTS_WITHIN = {"model": _LISTS_OF_A_MODEL, "liability": {"benefits"}}
 _FOLDERS = re.compile(r".*/(?=[^/]+\.[A-Za-z]\w*$)")  # before a file's name
 
@@ -32,10 +33,7 @@ def alternatives(key: Key, typed: object, in_study: bool, path: str) -> list[Any
         typed = [typed]
     if not typed:
         raise InputError(f"{path} is an empty list")
-    if not isinstance(key.type, str) or key.type in (
-        "Groups",
-        "Menu",
-    ):  # which read their own lists
+    if not isinstance(key.type, str) or key.type in _READ_THEIR_OWN_LISTS:
         return typed
     return [each for entry in typed for each in _inner_alternatives(entry, path)]
 

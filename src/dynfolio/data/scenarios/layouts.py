@@ -182,6 +182,7 @@ class Wide:
         self._mark = options.decimal
         self.names = list(tables)
         self.scenarios: Sequence[Any] = ()
+        self._labels: list[str] = []  # those of the first table that has any
 
     def read(self, names: Sequence[str]) -> Iterator[Series]:
         for name in names:
@@ -189,13 +190,15 @@ class Wide:
             table = self._tables[title]
             columns = [each for each in table.read(range(len(table.names))) if not _is_blank(each)]
             values, labels = self._block(table, columns)
-            self._check_scenarios(labels, table.where)
+            self._check_count(values.shape[1], table.where)
+            values = self._matched(values, labels, table.where)
+            self.scenarios = self._labels or range(1, values.shape[1] + 1)
             yield _with_unit(name, title, values, any(map(has_percent_signs, columns[:3])))
 
-    def _block(self, table: Table, columns: list[Any]) -> tuple[Floats, list[Any]]:
-        """The numbers (dates, scenarios), without any header of dates or column of scenarios."""
+    def _block(self, table: Table, columns: list[Any]) -> tuple[Floats, list[str]]:
+        """The numbers (dates, scenarios), without any header of dates; and any scenarios' names."""
         rows = []
-        labels = None
+        labels: list[str] = []
         for place, column in enumerate(columns):
             try:
                 rows.append(numbers(column, self._mark))
@@ -211,16 +214,16 @@ class Wide:
                         f"{table.where}: {text!r} is no number, in scenario {row + 1} and "
                         f"column {place + 1}"
                     ) from None
-                labels = column.to_pylist()
+                labels = [(label or "").strip() for label in column.to_pylist()]
         if not rows:
             raise InputError(f"{table.where} has no numbers")
         values = np.array(rows)
         corner = 0 if labels or _counts(values[:, 0]) else 1
         if not any(table.names) and _counts(values[corner:, 0]):  # a header of numbers
             values = values[:, 1:]
-            labels = labels and labels[1:]
+            labels = labels[1:]
         is_titled = bool(SCENARIO.fullmatch(squeezed(table.names[0])))
-        if labels is None and (is_titled or _counts(values[0])):
+        if not labels and (is_titled or _counts(values[0])):
             labels = [f"{label:.12g}" for label in values[0]]
             values = values[1:]
         if (
@@ -232,16 +235,27 @@ class Wide:
                 f"{table.where}: its first row is the same throughout, so it seems to have a row "
                 "for each date: give a row for each scenario"
             )
-        return values, labels or list(range(1, values.shape[1] + 1))
+        return values, labels
 
-    def _check_scenarios(self, labels: list[Any], where: str) -> None:
-        if self.scenarios and len(labels) != len(self.scenarios):
+    def _check_count(self, count: int, where: str) -> None:
+        if self.scenarios and count != len(self.scenarios):
             raise InputError(
-                f"{where} has {len(labels)} scenarios, and an earlier series has "
-                f"{len(self.scenarios)}: scenario {min(len(labels), len(self.scenarios)) + 1} is "
-                "missing at every date"
+                f"{where} has {count} scenarios, and an earlier series has {len(self.scenarios)}: "
+                f"scenario {min(count, len(self.scenarios)) + 1} is missing at every date"
             )
-        self.scenarios = self.scenarios or labels
+
+    def _matched(self, values: Floats, labels: list[str], where: str) -> Floats:
+        """Rows go by name where they have names, since one table may have been sorted."""
+        self._labels = self._labels or labels
+        if not labels or labels == self._labels:
+            return values
+        places = {label: place for place, label in enumerate(labels)}
+        for label in self._labels:
+            if label not in places:
+                raise InputError(f"{where} has no scenario {label}, which an earlier series has")
+        if len(set(self._labels)) < len(labels):
+            raise InputError(f"{where}: two scenarios of an earlier series have the same name")
+        return values[:, [places[label] for label in self._labels]]
 
 
 def _with_unit(name: str, title: str, values: Floats, has_signs: bool) -> Series:

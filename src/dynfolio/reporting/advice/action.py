@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from dynfolio.advice.advice import Advice
-from dynfolio.advice.allocation import allocation, with_cash
+from dynfolio.advice.allocation import SLIVER, allocation, with_cash
 from dynfolio.advice.trade_list import NO_TRADE, Order, TradeList
 from dynfolio.core.arrays import Floats
 from dynfolio.core.money import money_text
@@ -16,7 +16,6 @@ from dynfolio.reporting.render.table import Rows, by_name
 from dynfolio.reporting.render.wording import this_period
 
 _MOST_NAMED = 3  # assets on each side of a sentence; the table has them all
-_SLIVER = 0.005  # of wealth, which rounds to 0%
 _SMALL_PORTFOLIO = 10_000  # below this, a sentence keeps its cents
 
 
@@ -34,7 +33,7 @@ def headline(advice: Advice) -> str:
 def mix(advice: Advice, weights: Floats) -> str:
     """As in "60% in stocks and 40% in cash"."""
     shares = zip(allocation(advice).names, with_cash(weights), strict=True)
-    parts = [f"{share:.0%} in {name}" for name, share in shares if abs(share) >= _SLIVER]
+    parts = [f"{share:.0%} in {name}" for name, share in shares if abs(share) >= SLIVER]
     return listed(parts)
 
 
@@ -104,7 +103,7 @@ def _in_shares(advice: Advice) -> Iterator[str]:
         yield from _trading(advice, amounts, lambda share: f"{share:.1%} of wealth in")
         return
     shares = allocation(advice)
-    sizes = np.where(np.abs(shares.target) >= _SLIVER, shares.target, 0.0)
+    sizes = np.where(np.abs(shares.target) >= SLIVER, shares.target, 0.0)
     if np.count_nonzero(sizes) <= 2 * _MOST_NAMED:
         yield f"hold {mix(advice, advice.solution.weights)}"
     else:
@@ -129,7 +128,7 @@ def _why_no_trade(advice: Advice) -> str:
         return "the holdings are near enough"
     held = np.array([order.after for order in trades.by_asset[:-1]])
     wanted = advice.solution.weights * trades.invested - held
-    if np.abs(wanted).max() < _SLIVER * trades.invested:
+    if np.abs(wanted).max() < SLIVER * trades.invested:
         return "the holdings are near enough"
     to_buy = {asset for asset, own in zip(trades.portfolio.assets, wanted, strict=True) if own > 0}
     prices = [

@@ -10,7 +10,6 @@ from dynfolio.evaluation.measures import Measure
 from dynfolio.problem.problem import Problem
 from dynfolio.reporting.render.wealth_figures import FUNDED_RATIO
 
-TYPED_DIGITS = 6
 NONE = Measure(math.nan, math.nan)  # of a policy that lacks the measure
 
 _COUNTS = "zero one two three four five six seven eight nine ten eleven twelve"
@@ -39,7 +38,7 @@ def unit(problem: Problem) -> str:
 
 
 def target(problem: Problem) -> str:
-    return problem.budget.in_words(problem.objective.reference_point or 0, TYPED_DIGITS)
+    return problem.budget.in_words(problem.objective.reference_point or 0)
 
 
 def in_units(

@@ -88,9 +88,9 @@ def _setting(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
         yield f"The fund has {short_money(budget.wealth)}"
     if problem.objective.reference_point:
         is_real = problem.model.terms == "real" and problem.unit is None
-        yield (
-            f"The target is {target(problem)} in {span(problem)}" + ", in today's prices" * is_real
-        )
+        prices = ", in today's prices" * is_real
+        paid = f", after paying out {100 * problem.payout:g}% a year" * bool(problem.payout)
+        yield f"The target is {target(problem)} in {span(problem)}{prices}{paid}"
     if found and found.adopted:
         period = period_length(problem.model.periods_per_year).removeprefix("a ")
         yield link(
@@ -182,10 +182,9 @@ def beside_the_current(advice: Advice, rivals: list[Rival], with_weights: bool =
     today = [advice.solution.weights, *(rival.weights for rival in rivals)]
     held = np.array(list(map(with_cash, today)))
     shown = held_in(advice, held)
-    for name, place in (
-        shown.items() if with_weights and rivals and len(shown) <= _MOST_HELD else ()
-    ):
-        rows.append([f"In {name} today", *(f"{share:z.0%}" for share in held[:, place])])
+    if with_weights and rivals and len(shown) <= _MOST_HELD:
+        for name, place in shown.items():
+            rows.append([f"In {name} today", *(f"{share:z.0%}" for share in held[:, place])])
     every = [_measures(advice, policy) for policy in policies]
     for name in [*_FIRST_ROWS, *_RANGE] if rivals else ["chance_of_fall"]:
         if all(name in each for each in every) and any(each[name].value for each in every):

@@ -27,6 +27,10 @@ RULE = "rule"  # the anchor of its section
 
 _MOST_IN_A_CELL = 6  # shares, between slashes
 _CONSTANT = "This is the best constant mix, which does better than a table of the advice's averages"
+_NOT_THE_AIM = (
+    "The chance counts a narrow miss as a miss, so it can rise in a worse market. The advice is "
+    "chosen by the last table"
+)
 _SURE_RETURN = "The sure yearly return that is as good"
 
 
@@ -129,6 +133,7 @@ def _if_wrong(advice: Advice, found: SideAnswers) -> Outline:
         note(
             "Lower means that an asset is expected to earn a point a year less. Cash is unchanged",
             f"Volatility rises by {HIGHER_VOLATILITY - 1:.0%}, at the same expected returns",
+            _NOT_THE_AIM * (len(shown) > 1),
             "The liability moves with what tracks it" * (problem.liability is not None),
         ),
     )

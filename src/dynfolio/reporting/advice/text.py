@@ -53,7 +53,7 @@ def in_brief(advice: Advice) -> str:
     date = f", as of the end of {advice.today.date}" if advice.today.date else ""
     words = problem.objective.in_words
     if problem.liability and problem.objective.reference_point:
-        aim = problem.budget.in_words(problem.objective.reference_point, 6)
+        aim = problem.budget.in_words(problem.objective.reference_point)
         words = f"the objective {problem.objective.to_dict()['kind']}, at {aim},"
     return (
         f"For {words} over {problem.years:.3g} {unit}{date}. "

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dynfolio.advice.allocation import allocation, with_cash
+from dynfolio.advice.allocation import SLIVER, allocation, with_cash
 from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.arrays import Floats
-from dynfolio.core.money import short_money
+from dynfolio.core.money import TYPED_DIGITS, short_money
 from dynfolio.core.spelling import listed
 from dynfolio.evaluation.measures import Measure, measures, quantile
 from dynfolio.evaluation.rivals import Rival
@@ -21,7 +21,6 @@ from dynfolio.problem.problem import Problem
 from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Shortfall, Tail
 from dynfolio.reporting.advice.amounts import (
     NONE,
-    TYPED_DIGITS,
     figure,
     figures,
     span,
@@ -36,7 +35,6 @@ _PERCENTILES = {"5th percentile": 0.05, "Median": 0.5, "95th percentile": 0.95}
 _ALWAYS = ("chance_of_target", "sure_wealth")  # any other row is left out if it is all zero
 _NEGLIGIBLE = 0.0005  # a chance
 _MOST_NAMED = 4  # flows
-_SLIVER = 0.005  # of wealth, which rounds to 0%
 
 
 def answer(advice: WealthAdvice) -> list[str]:
@@ -146,7 +144,7 @@ def needed(problem: Problem, subject: str, extra: float) -> str:
     subject = subject[0].upper() + subject[1:]
     if extra == math.inf:
         return f"{subject} could not do as well with any amount of extra wealth"
-    if abs(extra) <= _SLIVER / 10 * budget.scale:
+    if abs(extra) <= SLIVER / 10 * budget.scale:
         return f"{subject} does as well as the advice"
     if extra < 0:
         return f"{subject} would do as well with {amount} less today{share.rstrip(',')}"
@@ -267,4 +265,4 @@ def _index(problem: Problem) -> str:
     if weights is None:
         return str(problem.unit_series)
     shares = zip([*problem.model.assets, "cash"], with_cash(weights), strict=True)
-    return listed([f"{share:.0%} {name}" for name, share in shares if share >= _SLIVER])
+    return listed([f"{share:.0%} {name}" for name, share in shares if share >= SLIVER])

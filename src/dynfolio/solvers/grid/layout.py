@@ -83,9 +83,8 @@ class Layout(NamedTuple):
         """For what is invested at each date, and then for final wealth."""
         problem = self.problem
         budget = problem.budget
-        if (
-            problem.is_scale_free and terminal.is_steep
-        ):  # log regret is a line, which any grid holds
+        if problem.is_scale_free and terminal.is_steep:
+            # Log regret is a line, which any grid holds.
             return [WealthGrid(1.0, 1.0, _WIDE_CELL, -1.0, 4)] * (problem.horizon + 1)
         bends = np.zeros(problem.horizon + 1)
         if terminal.bend:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from dynfolio.core.errors import InputError
-from dynfolio.core.money import short_money
+from dynfolio.core.money import TYPED_DIGITS, short_money
 from dynfolio.problem.utilities import MeanVariance, Precommitted
 from dynfolio.solvers.grid.policy import GridRule
 from dynfolio.solvers.grid.recursion import Recursion
@@ -66,8 +66,8 @@ def _target_for_mean(
             break
         if miss > 0 and target == farthest:
             raise InputError(
-                f"a mean of {short_money(objective.mean, 6)} is out of reach: the boldest policy "
-                f"has a mean of {short_money(mean)}"
+                f"a mean of {short_money(objective.mean, TYPED_DIGITS)} is out of reach: the "
+                f"boldest policy has a mean of {short_money(mean)}"
             )
         below, above = (target, above) if miss > 0 else (below, target)
         # The mean levels off as the target grows, and is nearer a line in the target's inverse.

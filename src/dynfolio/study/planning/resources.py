@@ -13,9 +13,7 @@ _BACKTEST_MB = 2000  # a back-test holds one solve at a time
 _START_MB = 1200  # for the libraries, and the compiler on a cold start
 _USUAL_PATHS = 2**14  # the default number, which also stands for a grid method's work
 _UNFITTED_ASSETS = 11  # a guess where a fit chooses the assets, with room for ten industries
-_WORK_WITH_COSTS = (
-    8  # times that without them, since the rounds and the score take more; a grid too
-)
+_HEAVY_WORK = 8  # times the usual: for the rounds that costs take, or a grid of wealth
 
 # A step is one period of one path. It has a value for each asset and state, and some more.
 _EXTRA_VALUES = 2  # room for what a method keeps beside the path, such as its value
@@ -47,7 +45,7 @@ def for_solving(
 ) -> Request:
     n_paths = n_paths or _USUAL_PATHS
     if cell.costs or cell.is_beyond_the_tilt:
-        n_paths = _WORK_WITH_COSTS * max(n_paths, _USUAL_PATHS)
+        n_paths = _HEAVY_WORK * max(n_paths, _USUAL_PATHS)
     return _for_steps(model, n_paths * cell.horizon, runs)
 
 
@@ -57,7 +55,7 @@ def for_backtest(spec: BacktestSpec, data: DataModel) -> Request:
     decisions = _TESTED_YEARS * periods_per_year
     steps = (spec.n_paths or _USUAL_PATHS) * spec.horizon
     if spec.costs:
-        steps *= _WORK_WITH_COSTS
+        steps *= _HEAVY_WORK
     n_assets, _ = size_of(data)
     minutes = int(decisions * steps * n_assets * _BACKTEST_MINUTES_PER_STEP)
     return {"mem_mb": _BACKTEST_MB, "runtime": 2 * START_MINUTES + minutes}
