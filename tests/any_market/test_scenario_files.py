@@ -207,3 +207,27 @@ def test_names_may_be_the_columns_of_a_frame(kind):
     simulator = Simulator(lambda t, states, rng: (0 * states, 0.0, states), [0, 0], **names)
     for market in (scenarios, simulator):
         assert repr(market.assets + market.states) == "('a', 'b', 'x', 'y')"
+
+
+@pytest.mark.parametrize("every", ["ME", "MS", "BME"])
+def test_months_of_unequal_length_are_no_gap(every):
+    dates = pd.date_range("2027-01-01", periods=25, freq=every)
+    rows = pd.MultiIndex.from_product([range(8), dates], names=["scenario", "date"])
+    frame = pd.DataFrame({"stocks": 0.01, "bonds": 0.002}, rows)
+    names = {"assets": frame.columns, "risk_free_rate": 0.0}
+    assert load_scenarios(frame, **names).periods_per_year == 12
+    with pytest.raises(InputError, match="no row between dates 2027-01"):
+        load_scenarios(frame.drop(dates[1], level="date"), **names)
+
+
+def test_a_simulators_frames_go_by_name():
+    def step(t, states, rng):
+        ones = np.ones(len(states))
+        returns = pd.DataFrame({"bonds": 0 * ones, "stocks": 0.1 * ones})
+        return returns, 0.0, pd.DataFrame({"y": 2 * ones, "x": ones})
+
+    market = Simulator(step, pd.Series({"x": 0.0, "y": 0.0}), assets=["stocks", "bonds"])
+    returns, states, _ = market.outcomes(0, np.zeros((1, 2)), None)
+    assert np.expm1(returns[0]) == pytest.approx([0.1, 0]) and states.tolist() == [[1, 2]]
+    assert Simulator(step, {"x": 0, "y": 0}).assets == ("bonds", "stocks")
+    assert Simulator(lambda t, states, rng: (np.zeros((7, 1)), 0.0, None), start={}).states == ()

@@ -137,3 +137,11 @@ def test_a_pension_plan_is_answered_in_funded_ratio(cli):
     current = answer["rivals"]["current policy"]
     assert f"a funded ratio of {today:.0%}" in page and "Funded ratio</th>" in page
     assert f"against {current['chance_of_fall']:.0%}" in page
+
+
+def test_the_whole_answer_comes_back_from_other_processes_with_code_that_cannot_be_pickled():
+    market = dynfolio.Simulator(lambda t, z, rng: (rng.normal(0.05, 0.1, (len(z), 1)), 0.0, z))
+    objective = dynfolio.Utility(lambda wealth: np.log1p(wealth))  # noqa: PLW0108
+    problem = Problem(market, horizon=2, objective=objective, wealth=100)
+    whole = advise(solve(problem), threads=2).to_dict(whole=True)
+    assert whole["rule"]["years"][-1][1] == 2 and len(whole["stresses"]) == 2

@@ -34,26 +34,35 @@ class Rule(Policy):
 
     Attributes
     ----------
-    starts
-        The first date of each span, shape (S,).
+    dates
+        The first of each span, and then the horizon, shape (S + 1,).
     edges
         Between the bands, shape (B - 1,): of what is invested, or of the funded ratio.
     mixes
         Weights, shape (S, B, n).
+    units, periods_per_year
+        The problem's. That may hold a user's code, which cannot pass between processes.
     """
 
-    problem: Problem
-    starts: Integers
+    dates: Integers
     edges: Floats
     mixes: Floats
+    units: Floats
+    periods_per_year: float
+
+    @classmethod
+    def of(cls, problem: Problem, starts: Integers, edges: Floats, mixes: Floats) -> "Rule":
+        """From the first date of each span."""
+        dates = np.append(starts, problem.horizon)
+        return cls(dates, edges, mixes, problem.budget.units, problem.model.periods_per_year)
 
     def decide(self, t: int, state: State) -> Action:
         m = len(state.market)
         bands = np.zeros(m, int)
         if self.uses_wealth:
-            levels = checked_wealth(state.wealth, m) / self.problem.budget.units[t + 1]
+            levels = checked_wealth(state.wealth, m) / self.units[t + 1]
             bands = _bands(self.edges, levels)
-        return Action(self.mixes[np.searchsorted(self.starts, t, "right") - 1, bands])
+        return Action(self.mixes[np.searchsorted(self.dates, t, "right") - 1, bands])
 
     @property
     def uses_wealth(self) -> bool:
@@ -62,8 +71,7 @@ class Rule(Policy):
     @property
     def years(self) -> list[tuple[float, float]]:
         """When each span begins and ends, from today."""
-        dates = np.append(self.starts, self.problem.horizon)
-        return list(itertools.pairwise((dates / self.problem.model.periods_per_year).tolist()))
+        return list(itertools.pairwise((self.dates / self.periods_per_year).tolist()))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values."""
@@ -76,13 +84,12 @@ def rule_by_year(problem: Problem, mean_weights: Floats) -> Rule:
     invested = mean_weights[: len(mean_weights) - problem.schedule.spends_all(problem.horizon - 1)]
     spans = np.split(invested, starts[1:])
     mixes = [[_rounded(problem, span if len(span) else invested[-1:])] for span in spans]
-    return Rule(problem, starts, np.empty(0), np.array(mixes))
+    return Rule.of(problem, starts, np.empty(0), np.array(mixes))
 
 
 def constant_rule(problem: Problem, weights: Floats) -> Rule:
-    return Rule(
-        problem, np.zeros(1, int), np.empty(0), _rounded(problem, weights[None])[None, None]
-    )
+    mix = _rounded(problem, weights[None])
+    return Rule.of(problem, np.zeros(1, int), np.empty(0), mix[None, None])
 
 
 def rule_for(problem: Problem, policy: PolicyLike, seed: int) -> Rule:
@@ -107,7 +114,7 @@ def rule_for(problem: Problem, policy: PolicyLike, seed: int) -> Rule:
             mixes.append(_rounded(problem, held))
     table = np.reshape(mixes, (len(starts), len(edges) + 1, -1))
     matters = (table[:, 1:] != table[:, :-1]).any(axis=(0, 2))  # an edge between unlike bands
-    return Rule(problem, starts, edges[matters], table[:, np.r_[True, matters]])
+    return Rule.of(problem, starts, edges[matters], table[:, np.r_[True, matters]])
 
 
 def _starts(problem: Problem) -> Integers:

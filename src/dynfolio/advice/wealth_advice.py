@@ -166,8 +166,8 @@ class WealthAdvice(Advice):
             )
         if self.score.value == -math.inf:
             found.append(
-                "power utility counts running out of money as infinitely bad, so it rates all "
-                "these policies alike; this one mainly avoids running out. For figures that "
+                "power utility counts any chance of running out of money as infinitely bad, so "
+                "this policy mainly avoids that, and has no finite value. For figures that "
                 "compare, use an objective such as hara or shortfall"
             )
         target = problem.objective.reference_point

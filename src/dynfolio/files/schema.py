@@ -69,7 +69,7 @@ def parse_integer(value: object) -> int:
 
 def parse_setting(value: object) -> float | None:
     """A method's setting: a number, whole where it can be, or none."""
-    if _is_none(value):
+    if is_none(value):
         return None
     number = parse_number(value)
     return int(number) if number.is_integer() else number
@@ -168,7 +168,7 @@ def _by_name(value: Any, parse_one: Callable[[object], float]) -> dict[str, floa
 
 def parse_costs(value: object) -> AssetValues | None:
     """As `parse_per_asset`, or none."""
-    return None if _is_none(value) else parse_per_asset(value)
+    return None if is_none(value) else parse_per_asset(value)
 
 
 def parse_treat(value: object) -> dict[str, str]:
@@ -187,12 +187,14 @@ def parse_treat(value: object) -> dict[str, str]:
     return found
 
 
-def _is_none(value: object) -> bool:
+def is_none(value: object) -> bool:
     return value is None or str(value).strip().lower() in ("none", "null")
 
 
 def as_list(value: object) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    """An array, or an index of pandas, counts as a list."""
+    is_several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return list(value) if is_several else [value]  # type: ignore[call-overload]
 
 
 def _text(value: object) -> str:
@@ -240,7 +242,7 @@ Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_ANY_TEXT)]
 Texts = Many[Text]
 Switch = bool
 OrNone = Annotated[  # `none` leaves it out
-    Item | None, BeforeValidator(lambda value: None if _is_none(value) else value)
+    Item | None, BeforeValidator(lambda value: None if is_none(value) else value)
 ]
 OrByName = Annotated[  # a list in the model's order, or a mapping from its names
     Annotated[Many[Item], Tag(_LIST)] | Annotated[dict[str, Item], Tag(_MAPPING)],

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynfolio.core import checks
+from dynfolio.core import checks, labels
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.market.base import Step
@@ -25,7 +25,7 @@ class Simulator(DescribedMarket):
     step
         `step(t, states, rng)` takes a date, states (m, k) and a NumPy generator. It returns the
         assets' simple total returns (m, n), cash's (m,), and the next states (m, k). Each row must
-        be drawn on its own, and only from `rng`.
+        be drawn on its own, and only from `rng`. The columns of a DataFrame go by name.
     start
         Today's states, as a list or by name. A policy sees all of them.
     periods_per_year
@@ -58,17 +58,19 @@ class Simulator(DescribedMarket):
                 f"step must be a function of t, states and rng, not {reprlib.repr(step)}"
             )
         self.step = step
-        if isinstance(start, Mapping) and state_names is None:
-            state_names = list(start)
-        values = () if start is None else start
-        state_names = or_numbered(state_names, "state", np.size(np.array(values, dtype=object)))
+        values: Any = () if start is None else start
+        if state_names is None:
+            state_names = _names(values.keys() if labels.has_labels(values) else ())
+        n_states = len(values) if isinstance(values, Mapping) else np.size(values)
+        state_names = or_numbered(state_names, "state", n_states)
         self._name(periods_per_year, or_numbered(assets, "asset", 1), state_names)
         self._start = np.zeros(self.n_states)
         self._start = self.as_state(values) if self.states else self._start
         if assets is None:
             returns, *_ = self._called(0, self._trial_states, np.random.default_rng(0))
             n_assets = max(np.size(returns) // _TRIAL_ROWS, 1)
-            self._name(periods_per_year, or_numbered(None, "asset", n_assets), self.states)
+            assets = or_numbered(_names(getattr(returns, "columns", ())), "asset", n_assets)
+            self._name(periods_per_year, assets, self.states)
         first, second = self.contents(), self.contents()
         if not all(map(np.array_equal, first, second)):
             raise InputError(
@@ -97,6 +99,8 @@ class Simulator(DescribedMarket):
         cash = cash[:, 0] if np.shape(cash) == (m, 1) else cash
         following = states if following is None and not self.states else following
         where = f"at t = {t}, from {self.description}"
+        returns = labels.columns_in_order(f"the returns {where},", returns, self.asset_axis)
+        following = labels.columns_in_order(f"the next states {where},", following, self.state_axis)
         returns = checks.array(
             f"the returns {where},", returns, (m, self.n_assets), "a column for each asset"
         )
@@ -134,3 +138,8 @@ class Simulator(DescribedMarket):
                 "next states"
             )
         return answer
+
+
+def _names(keys: Iterable[Any]) -> list[str]:
+    """Those of pandas' labels that are text, unlike its default 0, 1, 2."""
+    return [key for key in keys if isinstance(key, str)]

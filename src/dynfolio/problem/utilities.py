@@ -412,7 +412,8 @@ def objective_from(
         if known[0].name in keys:
             raise InputError(f"{known[0].name} and {share} say the same thing: give only one")
         if not whole:
-            raise InputError(f"{known[0].name} is a share of today's wealth, so give wealth too")
+            remedy = "so give wealth too" if whole is None else "which is 0: give an amount"
+            raise InputError(f"{known[0].name} is a share of today's wealth, {remedy}")
         if keys[share] > _MOST_SHARE:
             raise InputError(
                 f"{share} is {keys[share]:.0%}: for {keys[share]:g}%, write the % sign"

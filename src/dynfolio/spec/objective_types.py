@@ -16,6 +16,7 @@ from dynfolio.files.schema import (
     Section,
     Text,
     as_list,
+    is_none,
     parse,
     parse_benchmark,
     parse_number,
@@ -28,16 +29,11 @@ from dynfolio.problem.utilities import IN_MONEY, KINDS, SHARE, SHARES, Goal, obj
 _TABLE_FILE = re.compile(r".*\.[A-Za-z]\w*")
 
 
-def _is_none(value: object) -> bool:
-    """The word with which a flag or a sweep switches a key off."""
-    return isinstance(value, str) and value.strip().lower() == "none"
-
-
 def _objective(value: object) -> dict[str, Any] | None:
     """Its kind and keys, checked. A flag has them as KIND,KEY=VALUE,..."""
     if isinstance(value, str):
         kind, *rest = re.split(r"\s*[,:]\s*|\s+", value.strip(), maxsplit=1)
-        if _is_none(kind):
+        if is_none(kind):
             return None
         value = (
             named_values(value) if "=" in kind else {"kind": kind, **named_values("".join(rest))}
@@ -92,7 +88,7 @@ class FundFlowSection(Section):
 
 def _flows(value: object) -> str | list[Any] | None:
     """A file's name, a number for each period, or the keys of each flow."""
-    if _is_none(value):
+    if is_none(value):
         return None
     entries = as_list(value)
     if len(entries) == 1 and _TABLE_FILE.fullmatch(str(entries[0]).strip()):
@@ -111,7 +107,7 @@ def _flows(value: object) -> str | list[Any] | None:
 
 def _index(value: object) -> Any:
     if isinstance(value, str) and "=" not in value:
-        return None if _is_none(value) else value.strip()
+        return None if is_none(value) else value.strip()
     if not isinstance(value, Mapping | str):
         raise InputError("must be a name, or weights by name such as {bonds: 100%}")
     return parse_per_asset(value)
@@ -156,13 +152,13 @@ class SmoothingSection(Section):
 
 
 def _liability(value: object) -> dict[str, Any] | None:
-    if _is_none(value):
+    if is_none(value):
         return None
     return parse(LiabilitySection, value, "").model_dump(exclude_none=True)
 
 
 def _smoothing(value: object) -> dict[str, Any] | None:
-    if _is_none(value):
+    if is_none(value):
         return None
     typed = named_values(value) if isinstance(value, str) else value
     plain = parse(SmoothingSection, typed, "").model_dump(exclude_none=True)

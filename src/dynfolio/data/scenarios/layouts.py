@@ -33,7 +33,7 @@ _FREQUENCIES = {"year": "annual", "yr": "annual", "quarter": "quarterly", "month
 _MONTHS = {1: "monthly", 3: "quarterly", 12: "annual"}
 _DAYS_A_MONTH = 365.25 / 12
 _UNIT = re.compile(r"\s*[(\[]?\s*(in\s+)?(%|percent|pct)\s*[)\]]?$")
-_ROUNDED_STEP = 0.1  # of a step between dates, which may have been rounded to two decimals
+_GAP = 1.4  # times the shortest step: months differ in length, and dates may have been rounded
 
 
 class Series(NamedTuple):
@@ -146,7 +146,7 @@ class Long:
         times, is_calendar = _times(dates, self._table.where)
         steps = np.diff(times)
         step = float(steps.min()) if len(steps) else 1.0
-        for gap in np.flatnonzero(steps > step * (1 + _ROUNDED_STEP) + 0.011 * (step < 1))[:1]:
+        for gap in np.flatnonzero(steps > _GAP * step)[:1]:
             raise InputError(
                 f"{self._table.where}: scenario {self.scenarios[0]} and all the others have no row "
                 f"between dates {dates[gap]} and {dates[gap + 1]}"

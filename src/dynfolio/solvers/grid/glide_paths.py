@@ -21,6 +21,7 @@ from dynfolio.problem.simulator import Replay
 from dynfolio.problem.utilities import MeanVariance, Tail
 from dynfolio.solvers.common.wealth import log_growth_of
 from dynfolio.solvers.grid.policy import best_weights
+from dynfolio.solvers.grid.ruin import with_ruin_in_reach
 from dynfolio.solvers.grid.terminal import Terminal
 from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
@@ -34,6 +35,7 @@ _SHARES = (0.25, 0.6, 1.0)  # of the way from the safest portfolio to each corne
 _MISSED_MEAN = 1000.0  # what the square of a missed mean counts for, beside the variance
 _CELL = 0.003  # of the table of utility, in deviations of log final wealth
 _STEP_CELL = 0.03  # a step needs a ramp that many paths fall on
+_NEARLY_RUINED = 0.01  # of the money: likewise, for a step at zero
 _TIE_BREAK = 1e-6
 _TOLERANCE = 1e-9
 _DIGITS = 10  # of a weight, past which there is only rounding
@@ -181,7 +183,10 @@ def _merit_of(problem: Problem, finals: Floats) -> Merit:
     typical = float(np.median(finals.max(axis=0))) or 1.0
     logs = np.log(finals.clip(1e-3 * typical))
     low, high = math.exp(logs.min() - 1), math.exp(logs.max() + 1)
-    terminal = Terminal.of(objective, scale, low, high)
+    utility = with_ruin_in_reach(problem, _NEARLY_RUINED)
+    if problem.budget.pays_out and utility.reference_point:
+        low = min(low, utility.reference_point / scale / 2)
+    terminal = Terminal.of(utility, scale, low, high)
     cell = (_CELL if terminal.is_concave else _STEP_CELL) * max(logs.std(axis=1).max(), 0.02)
     grid = WealthGrid.over(low, high, terminal.bend or 1.0, 1.0, cell)
     table = terminal.on(grid)

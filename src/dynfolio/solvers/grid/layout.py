@@ -9,6 +9,7 @@ from dynfolio.core.arrays import Floats
 from dynfolio.problem.mixes import is_feasible
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.grid.outcomes import Outcomes
+from dynfolio.solvers.grid.ruin import with_ruin_in_reach
 from dynfolio.solvers.grid.terminal import Terminal
 from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
@@ -54,7 +55,10 @@ class Layout(NamedTuple):
         above, below = (min(max(each, _LEAST_REACH), _MOST_REACH) for each in (above, below))
         paid_in = [budget.invested_today, *budget.flows[1:], budget.scale]
         first = next(amount for amount in paid_in if amount > 0) / budget.scale
-        reach = first * math.exp(-below), math.exp(above)
+        low = first * math.exp(-below)
+        if budget.pays_out and (target := with_ruin_in_reach(problem).reference_point):
+            low = min(low, target / budget.scale * math.exp(-above))  # so that ruin misses it
+        reach = low, math.exp(above)
         index = budget.index_mix
         if index is not None and is_feasible(problem, index[None]):
             return cls(problem, *reach, deviation, 1.0, index, is_riskless=True)
@@ -86,19 +90,18 @@ class Layout(NamedTuple):
         if problem.is_scale_free and terminal.is_steep:
             # Log regret is a line, which any grid holds.
             return [WealthGrid(1.0, 1.0, _WIDE_CELL, -1.0, 4)] * (problem.horizon + 1)
-        bends = np.zeros(problem.horizon + 1)
-        if terminal.bend:
-            growth = self.safe_growth * (1 - _MARGIN)
-            bends[:-1] = budget.required(terminal.bend * budget.scale, growth) / budget.scale
-            bends[-1] = terminal.bend
+        # With no target, the value bends where safety just pays for all the withdrawals.
+        last = terminal.bend or (self.low if budget.pays_out else 0.0)
+        growth = self.safe_growth * (1 - _MARGIN)
+        bends = np.append(budget.required(last * budget.scale, growth) / budget.scale, last)
         grids = []
         for t, bend in enumerate(bends.tolist()):
             focus = _STEP_FOCUS * math.sqrt(max(problem.horizon - t, 1))
-            if terminal.is_concave:
+            if terminal.is_concave and terminal.bend:
                 focus = _KINK_FOCUS * self.deviation
             is_within = self.low < bend < self.high
-            centring = (bend, min(max(focus, _STEP_FOCUS), 1.0)) if is_within else (1.0, 1.0)
-            grids.append(WealthGrid.over(self.low, self.high, *centring, cell))
+            centre, focus = (bend, min(max(focus, _STEP_FOCUS), 1.0)) if is_within else (1.0, 1.0)
+            grids.append(WealthGrid.over(self.low, self.high, centre, focus, cell))
         return self._through_today(grids)
 
     def even_grids(self, terminal: Terminal, cell: float) -> list[WealthGrid]:

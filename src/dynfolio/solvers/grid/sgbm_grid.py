@@ -33,6 +33,7 @@ from dynfolio.solvers.grid.learned_law import LearnedLaw
 from dynfolio.solvers.grid.outcomes import GaussianLaw, OneStepLaw
 from dynfolio.solvers.grid.policy import GridPolicy, GridRule
 from dynfolio.solvers.grid.recursion import Recursion, Sizes
+from dynfolio.solvers.grid.ruin import with_ruin_in_reach
 from dynfolio.solvers.grid.sampled_law import SampledLaw
 from dynfolio.solvers.grid.thresholds import precommitted_rules
 from dynfolio.solvers.grid.wealth_grid import WealthGrid
@@ -131,7 +132,8 @@ class SGBMGrid(SimulationMethod):
         law = _law_of(problem, anchors, seed)
         recursion = Recursion(problem, law, anchors, self._sizes(problem, anchors), parallel_map)
         if not isinstance(problem.objective, Precommitted):
-            return Fit(GridPolicy(problem, self, recursion.solve(problem.objective).rules), {})
+            rules = recursion.solve(with_ruin_in_reach(problem)).rules
+            return Fit(GridPolicy(problem, self, rules), {})
 
         def mean_of(rules: list[GridRule], n_sets: int) -> float:
             policy = GridPolicy(problem, self, rules)
