@@ -291,3 +291,28 @@ def test_what_needs_the_gaussian_law_refuses_by_name():
             solve(Problem(market, 5, 4), method)
     with pytest.raises(InputError, match="plan needs a Gaussian model, and not the simulator"):
         dynfolio.plan(market, dynfolio.Household(60, 70, 100))
+
+
+def lognormal_stock(horizon, count=4000):
+    return np.expm1(np.random.default_rng(0).normal(0.07, 0.1, (horizon, count)))
+
+
+def test_a_goal_that_a_known_path_of_cash_just_reaches_is_held_in_cash_by_every_policy():
+    cash = np.tile([[0.02], [0.02], [0.08], [0.02]], 4000)
+    goal = Goal(100 * 1.02**3 * 1.08 - 0.01)
+    problem = Problem(Scenarios(lognormal_stock(4), cash), horizon=4, objective=goal, wealth=100)
+    assert evaluate(problem, solve(problem).policy).value == 1
+    assert [rival.score.value for rival in dynfolio.rivals(problem)] == [1, 1]
+
+
+@pytest.mark.parametrize("crash", [-1, -0.99])
+def test_log_utility_keeps_something_back_from_a_rare_ruinous_crash(crash):
+    returns = lognormal_stock(2, 20_000)
+    returns[:, 100::401] = crash
+    problem = Problem(Scenarios(returns, 0.02), 1, 2)
+    kelly = optimize.minimize_scalar(
+        lambda x: -np.log(1.02 + x * (returns - 0.02)).mean(), bounds=(0, 0.9999)
+    ).x
+    assert 0.9 < kelly < 0.97
+    assert solve(problem).weights == pytest.approx(kelly, abs=0.015)
+    assert dynfolio.rivals(problem)[0].weights == pytest.approx(kelly, abs=0.015)

@@ -14,6 +14,7 @@ import dynfolio
 from dynfolio import Constraints, Goal, Model, Problem, Scenarios, Shortfall, advise, solve
 from dynfolio.advice.rule import rule_for
 from dynfolio.problem.mixes import is_feasible
+from dynfolio.reporting.advice.brief import in_brief
 
 STOCK = Model(1, 0.02, ["stocks"], return_intercept=[0.04], covariance=[[0.04]])
 
@@ -145,3 +146,18 @@ def test_the_whole_answer_comes_back_from_other_processes_with_code_that_cannot_
     problem = Problem(market, horizon=2, objective=objective, wealth=100)
     whole = advise(solve(problem), threads=2).to_dict(whole=True)
     assert whole["rule"]["years"][-1][1] == 2 and len(whole["stresses"]) == 2
+
+
+def test_the_text_has_no_second_copy_of_what_a_page_puts_in_its_appendix(cli):
+    out = cli("solve", "--gamma", 5, "--horizon", 4).out
+    assert out.count("its CER") == 1 and out.count("Weights today") == 1
+
+
+def test_a_sure_rival_keeps_its_digits_and_its_lead_is_no_gain_of_the_advice():
+    problem = Problem(STOCK, horizon=2, objective=Goal(104), wealth=100)
+    bold = solve(problem, lambda problem, paths: dynfolio.ConstantMix([1.0]))
+    with pytest.warns(dynfolio.DynfolioWarning, match="not the optimum"):
+        found = advise(bold, compare={"bills": {"stocks": 0}})
+    _, _, gives_up, _ = (" ".join(part.lines) for part in in_brief(found, found.current, None))
+    assert gives_up.startswith("What it gives up:")
+    assert "against 104" in gives_up and "Judged by the fund's objective" in gives_up

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from markets import INDEPENDENT
 
-from dynfolio import Goal, Problem, Shortfall, Utility, evaluate, solve
+from dynfolio import Goal, InputError, MeanVariance, Problem, Shortfall, Utility, evaluate, solve
 from dynfolio.solvers.baselines import constant_mix
 
 CASH = 1 + INDEPENDENT.risk_free_rate
@@ -52,3 +52,9 @@ def test_an_aversion_to_ruin_lasts_as_often_as_a_harder_goal_does(flows, wants):
     for make in (lambda each: solve(each).policy, constant_mix):
         least = chance_of_lasting(flows, make(harder))
         assert chance_of_lasting(flows, make(problem)) > least - 0.005 > 0.3
+
+
+@pytest.mark.parametrize("mean", [45, 50, 51, 57, 60])
+def test_a_mean_that_the_withdrawals_put_out_of_reach_is_refused(mean):
+    with pytest.raises(InputError, match="out of reach"):
+        solve(withdrawing([-25] * 4, objective=MeanVariance(mean)))

@@ -27,7 +27,7 @@ from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.ledger import CostLedger
 from dynfolio.problem.policy import ConstantMix
 from dynfolio.problem.problem import DYNAMIC
-from dynfolio.problem.utilities import MeanVariance, Precommitted, Tail, reaches
+from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Tail, reaches
 from dynfolio.solvers.choosing import is_own
 from dynfolio.solvers.grid.policy import GridPolicy, best_weights
 from dynfolio.solvers.grid.sgbm_grid import SGBMGrid, constant_policy
@@ -41,6 +41,7 @@ _FINER = 1.5  # which takes about three times as long
 _NEXT_TO_NEVER = 1e-3  # a chance
 _STANDARD_ERRORS = 3  # by which a rival must lead, to be said to
 _BEATEN = 1e-3  # of the problem's money: a smaller lead is within what any grid loses
+_BEATEN_CHANCE = 0.005  # likewise
 _CONFIDENCE = 0.95  # that a gain is not luck
 _TO_A_CORNER = 1e3
 _SAME_WEIGHT = 1e-4
@@ -209,14 +210,19 @@ class WealthAdvice(Advice):
         allowed = [rival for rival in self.rivals if is_allowed(self.problem, rival)]
         for rival in () if self.unproven else allowed:
             lead, error = gain(_score_of(rival), self.score)
-            if lead > _STANDARD_ERRORS * error:
-                spare = -self.extra_wealth[rival.name]
-                if spare > _BEATEN * self.problem.budget.scale:
-                    yield (
-                        f"the rival {rival.name!r} would do as well with {short_money(spare, 2)} "
-                        "less, so this policy is not the optimum: try sgbm-grid with a higher "
-                        "refine"
-                    )
+            if lead > _STANDARD_ERRORS * error and (how := self._by_how_much(rival, lead)):
+                yield (
+                    f"the rival {rival.name!r} {how}, so this policy is not the optimum: try "
+                    "sgbm-grid with a higher refine"
+                )
+
+    def _by_how_much(self, rival: Rival, lead: float) -> str:
+        """Nothing, for a small lead. A sure win may have no money to spare."""
+        spare = -self.extra_wealth[rival.name]
+        if spare > _BEATEN * self.problem.budget.scale:
+            return f"would do as well with {short_money(spare, 2)} less"
+        is_likelier = isinstance(self.problem.objective, Goal) and lead > _BEATEN_CHANCE
+        return f"has a chance that is {100 * lead:.1f} points higher" if is_likelier else ""
 
     def table(self) -> "pd.DataFrame":
         """As `Advice.table`, without the myopic weights and the hedging demand."""

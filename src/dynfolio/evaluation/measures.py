@@ -15,6 +15,7 @@ from dynfolio.problem.utilities import Goal, Precommitted, Tail, reaches
 _BATCHES = 32  # of paths, whose spread gives a standard error to about an eighth of itself
 _MOST_TIMES = 64.0  # the problem's money: a rival that needs more than this never catches up
 _HALVINGS = 24
+_ROUNDING = 1e-12
 # By how much the log of today's money is moved. A loss is mostly small, so those are close.
 _LOG_SHIFTS = (-4.0, -2.0, -1.0, -0.5, -0.2, -0.06, -0.015, 0.0, 0.015)
 
@@ -40,7 +41,8 @@ def measures(score: WealthScore) -> dict[str, Measure]:
     if isinstance(objective, Tail):
         found["mean_of_worst"] = _batched(final, lambda part: _mean_of_worst(part, objective.level))
     found["mean"] = Measure(*mean_and_error(final))
-    found["sd"] = _batched(final - final[0], np.std)  # so that a sure amount has none at all
+    is_sure = np.ptp(final) <= _ROUNDING * final.max()
+    found["sd"] = Measure(0.0, 0.0) if is_sure else _batched(final, np.std)
     if score.problem.budget.flows.min() < 0:
         found["chance_of_running_out"] = Measure(
             *mean_and_error(np.asarray(runs_out(score).any(axis=0), float))

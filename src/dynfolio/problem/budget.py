@@ -145,11 +145,11 @@ class Budget(NamedTuple):
             low, high = (low, middle) if is_enough else (middle, high)
         return math.exp(high)
 
-    def required(self, target: float, growth: float) -> Floats:
-        """What must be invested at each date (T,), for that sure growth to end at the target."""
+    def required(self, target: float, growth: Floats) -> Floats:
+        """What must be invested at each date (T,), for a sure growth (T,) to end at the target."""
         amounts = np.empty(len(self.flows))
         for t in reversed(range(len(amounts))):
-            amounts[t] = target / growth
+            amounts[t] = target / growth[t]
             target = max(amounts[t] / (1 - self.payout) - self.flows[t], 0) if amounts[t] else 0
         return amounts
 

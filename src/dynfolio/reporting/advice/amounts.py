@@ -90,7 +90,9 @@ def figure(problem: Problem, name: str, measure: Measure, decimals: int = 0) -> 
 
 
 def figures(problem: Problem, name: str, row: Sequence[Measure], decimals: int = 0) -> list[str]:
-    """Of one measure for several policies, all to the digits of the least sure."""
+    """Of one measure for several policies. Percentages all have the digits of the least sure."""
+    if not (_is_share(name) or problem.liability):
+        return [figure(problem, name, each, decimals) for each in row]
     error = max((each.error for each in row if math.isfinite(each.error)), default=math.nan)
     return [figure(problem, name, Measure(each.value, error), decimals) for each in row]
 
@@ -99,11 +101,15 @@ def standard_error(problem: Problem, name: str, measure: Measure | None) -> str:
     if measure is None or not math.isfinite(measure.error):
         return ""
     error = measure.error if measure.error > 1e-9 * abs(measure.value) else 0.0
-    is_share = name.startswith("chance") or name in _RETURNS
+    is_share = _is_share(name)
     if not (is_share or problem.liability):
         return short_money(error, 1)
     points = 100 * error / (1 if is_share else problem.budget.units[-1])
     return f"{points:.{max(rough_decimals(points, 1), 0)}f}%"
+
+
+def _is_share(name: str) -> bool:
+    return name.startswith("chance") or name in _RETURNS
 
 
 def _percent(share: Measure, most_decimals: int, sign: str = "") -> str:

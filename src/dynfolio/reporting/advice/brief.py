@@ -65,7 +65,11 @@ def in_brief(
     by_sign: dict[int, list[str]] = {1: [], 0: [], -1: []}
     for sentence, sign in _comparisons(advice, rival):
         by_sign[sign].append(sentence)
-    gains = [*by_sign[1], *by_sign[0], *_all_told(advice, rival)]
+    gains = [*by_sign[1], *by_sign[0]]
+    verdict, sign = _all_told(advice, rival)
+    (by_sign[-1] if sign < 0 else gains).append(verdict)
+    if not is_allowed(advice.problem, rival):
+        gains.append(f"It keeps to the limits, which {other} does not")
     paragraphs = {
         f"What it gains over {other}:": gains,
         "What it gives up:": by_sign[-1],
@@ -109,30 +113,29 @@ def _comparisons(advice: Advice, rival: Rival) -> Iterator[Comparison]:
         if name in ours and name in theirs:
             own, other = figures(problem, name, [ours[name], theirs[name]])
             said = words.format(what=what, fall=FALL) + f" {own}" + start * (name in _RANGE)
-            is_higher = ours[name].value > theirs[name].value
-            if own != other:
-                yield Comparison(f"{said}, against {other}", sign if is_higher else -sign)
+            lead = sign * (ours[name].value - theirs[name].value)
+            is_clear = abs(lead) > max(ours[name].error, theirs[name].error)
+            if own != other and (is_clear or name == "chance_of_target"):
+                yield Comparison(f"{said}, against {other}", 1 if lead > 0 else -1)
             elif name == "chance_of_target":
                 yield Comparison(f"{said} under both", 0)
 
 
-def _all_told(advice: Advice, rival: Rival) -> Iterator[str]:
-    other = called(advice, rival)
+def _all_told(advice: Advice, rival: Rival) -> Comparison:
     if isinstance(advice, WealthAdvice):
         needs = wealth_text.extra_wealth(advice, rival)
         is_shortfall = isinstance(advice.problem.objective, Shortfall)
         judge = "the size of its shortfalls" if is_shortfall else "the fund's objective"
-        yield needs and f"Judged by {judge}, {needs[0].lower()}{needs[1:]}"
-    else:
-        expected = advice.expected
-        gain = expected.gains[rival.name].expected_bp if expected else advice.gain_bp(rival)
-        allowing = ", allowing for error in the fitted model" if expected else ""
-        yield (
-            f"All told, the advice is worth {abs(gain) / 1e4:.2%} a year "
-            f"{'less' if gain < 0 else 'more'}, as a sure return{allowing}"
-        )
-    if not is_allowed(advice.problem, rival):
-        yield f"It keeps to the limits, which {other} does not"
+        sentence = needs and f"Judged by {judge}, {needs[0].lower()}{needs[1:]}"
+        return Comparison(sentence, -1 if advice.extra_wealth[rival.name] < 0 else 1)
+    expected = advice.expected
+    gain = expected.gains[rival.name].expected_bp if expected else advice.gain_bp(rival)
+    allowing = ", allowing for error in the fitted model" if expected else ""
+    sentence = (
+        f"All told, the advice is worth {abs(gain) / 1e4:.2%} a year "
+        f"{'less' if gain < 0 else 'more'}, as a sure return{allowing}"
+    )
+    return Comparison(sentence, -1 if gain < 0 else 1)
 
 
 def _dangers(advice: Advice, found: SideAnswers | None) -> Iterator[str]:

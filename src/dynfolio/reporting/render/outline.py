@@ -131,7 +131,7 @@ def as_text(sections: Iterable[Outline]) -> Iterator[Outline]:
     """What a terminal or a notebook shows: each title, over its prose and tables."""
     for each in sections:
         parts = [part for part in leaves(each, without="page") if not isinstance(part, Chart)]
-        if parts:
+        if parts and each.style != "page":
             yield Outline(each.title, parts)
 
 

@@ -13,12 +13,13 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
+from dynfolio.problem.objectives import PowerUtility
 from dynfolio.problem.paths import Paths
 from dynfolio.problem.policy import ConstantMix, GlidePath
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, simulate
 from dynfolio.problem.simulator import Replay
-from dynfolio.problem.utilities import MeanVariance, Tail
+from dynfolio.problem.utilities import MeanVariance, Precommitted, Tail
 from dynfolio.solvers.common.wealth import log_growth_of
 from dynfolio.solvers.grid.policy import best_weights
 from dynfolio.solvers.grid.ruin import with_ruin_in_reach
@@ -71,20 +72,23 @@ class MixSearch:
         self._mix = guesses[np.argmax([self._worth(self._along(x[None])) for x in guesses])]
         if not problem.constraints.menu:
             (self._mix,) = self._climb(self._mix[None])
+        self._mix = max([self._mix, *guesses], key=lambda mix: self._true_worth(mix[None]))
 
     def constant_mix(self) -> ConstantMix:
         return ConstantMix(self._mix)
 
     def glide_path(self) -> GlidePath:
         """With a menu, it holds the portfolio nearest to the line."""
-        ends = np.array([self._mix, self._mix])
-        if not self._problem.constraints.menu:
-            return GlidePath(self._along(self._climb(ends)))
+        flat = np.array([self._mix, self._mix])
+        ends = self._best_of_menu(flat) if self._problem.constraints.menu else self._climb(flat)
+        return GlidePath(self._along(max(ends, flat, key=self._true_worth)))
+
+    def _best_of_menu(self, ends: Floats) -> Floats:
         for side in (1, 0, 1, 0):  # each end in turn
             trials = np.repeat(ends[None], len(self._problem.menu), axis=0)
             trials[:, side] = self._problem.menu
             ends = max(trials, key=lambda trial: self._worth(self._along(trial)))
-        return GlidePath(self._along(ends))
+        return ends
 
     def _guesses(self) -> Floats:
         problem = self._problem
@@ -94,7 +98,11 @@ class MixSearch:
         n = problem.model.n_assets
         corners = best_weights(1e3 * np.vstack([np.eye(n), np.ones(n)]), np.eye(n), region)
         pairs = itertools.product(_SHARES, corners - region.safest)
-        return region.safest + np.array([np.zeros(n), *(share * way for share, way in pairs)])
+        mixes = region.safest + np.array([np.zeros(n), *(share * way for share, way in pairs)])
+        index = problem.budget.index_mix
+        if index is not None and region.holds(index[None]):
+            return np.vstack([mixes, index])
+        return mixes
 
     def _along(self, ends: Floats) -> Floats:
         """The weights (T, n) between the first and the last of `ends`."""
@@ -116,6 +124,17 @@ class MixSearch:
         growth = self._growth(weights)
         merit, _ = self._merit(self._budget.final_wealth(growth))
         return merit - _TIE_BREAK * float(growth[0].var() + growth[-1].var())
+
+    def _true_worth(self, ends: Floats) -> float:
+        """The search smooths a step in utility, and so undervalues a sure amount just past it."""
+        objective = self._problem.objective
+        if isinstance(objective, Precommitted | PowerUtility):  # these have none
+            return 0.0
+        final = self._problem.budget.scale * self._final_wealth(self._along(ends))
+        try:
+            return float(objective.utility(final).mean())
+        except InputError:  # a user's utility may have no value where a bold mix runs out
+            return -math.inf
 
     def _with_gradient(self, ends: Floats) -> tuple[float, Floats]:
         budget = self._budget
@@ -183,6 +202,8 @@ def _merit_of(problem: Problem, finals: Floats) -> Merit:
     typical = float(np.median(finals.max(axis=0))) or 1.0
     logs = np.log(finals.clip(1e-3 * typical))
     low, high = math.exp(logs.min() - 1), math.exp(logs.max() + 1)
+    if not problem.budget.pays_out:  # any lower amount is then a crash, which must count in full
+        low = min(low, float(finals.min()) / math.e)
     utility = with_ruin_in_reach(problem, _NEARLY_RUINED)
     if problem.budget.pays_out and utility.reference_point:
         low = min(low, utility.reference_point / scale / 2)

@@ -1,6 +1,7 @@
 """Which amounts of wealth matter in a problem, and so where each date's nodes lie."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -34,42 +35,29 @@ class Layout(NamedTuple):
     low: float
     high: float
     deviation: float  # of the riskiest asset's log growth over the horizon
-    safe_growth: float  # what the safest portfolio typically earns in a period, gross
+    safe_growth: Floats  # (T,): what the safest portfolio typically earns in each period, gross
     safe: Floats  # its weights (n,)
     is_riskless: bool  # whether it always earns just that
 
     @classmethod
-    def of(
-        cls, problem: Problem, outcomes: Outcomes, candidates: Floats, changes_with_date: bool
-    ) -> Self:
-        """`candidates` (C, n) are some of today's portfolios."""
-        budget = problem.budget
+    def of(cls, problem: Problem, by_date: Sequence[Outcomes], candidates: Floats) -> Self:
+        """One set of outcomes may stand for every date. `candidates` (C, n) are portfolios."""
         n = problem.model.n_assets
-        means, variances = _log_moments(outcomes, np.eye(n + 1, n))
+        corners = np.eye(n + 1, n)
+        means, variances = np.mean([_log_moments(each, corners) for each in by_date], axis=0)
         deviation = math.sqrt(problem.horizon * variances.max())
-        drifts = problem.horizon * means
-        above = max(drifts.max(), 0) + _REACH * deviation
-        below = max(-drifts.min(), 0) + _REACH * deviation
-        below -= problem.horizon * math.log1p(-budget.payout)
-        below += _NEAR_RUIN if budget.pays_out else 0
-        above, below = (min(max(each, _LEAST_REACH), _MOST_REACH) for each in (above, below))
-        paid_in = [budget.invested_today, *budget.flows[1:], budget.scale]
-        first = next(amount for amount in paid_in if amount > 0) / budget.scale
-        low = first * math.exp(-below)
-        if budget.pays_out and (target := with_ruin_in_reach(problem).reference_point):
-            low = min(low, target / budget.scale * math.exp(-above))  # so that ruin misses it
-        reach = low, math.exp(above)
-        index = budget.index_mix
+        crash = min(_log_growth(each, corners).min() for each in by_date)
+        reach = _reach(problem, problem.horizon * means, deviation, crash)
+
+        index = problem.budget.index_mix
         if index is not None and is_feasible(problem, index[None]):
-            return cls(problem, *reach, deviation, 1.0, index, is_riskless=True)
-        means, variances = _log_moments(outcomes, candidates)
-        safe = candidates[variances.argmin()].round(_DIGITS)
-        is_riskless = (
-            np.ptp(outcomes.cash + safe @ outcomes.excess) < _ROUNDING and not changes_with_date
-        )
-        return cls(
-            problem, *reach, deviation, math.exp(means[variances.argmin()]), safe, bool(is_riskless)
-        )
+            return cls(problem, *reach, deviation, np.ones(problem.horizon), index, True)
+        means, variances = np.stack([_log_moments(each, candidates) for each in by_date], axis=1)
+        safest = variances.mean(axis=0).argmin()
+        safe = candidates[safest].round(_DIGITS)
+        growth = np.broadcast_to(np.exp(means[:, safest]), problem.horizon)
+        is_riskless = all(np.ptp(_log_growth(each, safe[None])) < _ROUNDING for each in by_date)
+        return cls(problem, *reach, deviation, growth, safe, is_riskless)
 
     def enough(self, terminal: Terminal) -> Floats:
         """The amounts (T,) that are sure to reach the top of utility, if today's wealth is one.
@@ -89,7 +77,8 @@ class Layout(NamedTuple):
         budget = problem.budget
         if problem.is_scale_free and terminal.is_steep:
             # Log regret is a line, which any grid holds.
-            return [WealthGrid(1.0, 1.0, _WIDE_CELL, -1.0, 4)] * (problem.horizon + 1)
+            wide = max(_WIDE_CELL, -math.log(self.low) / 3)
+            return [WealthGrid(1.0, 1.0, wide, -1.0, 4)] * (problem.horizon + 1)
         # With no target, the value bends where safety just pays for all the withdrawals.
         last = terminal.bend or (self.low if budget.pays_out else 0.0)
         growth = self.safe_growth * (1 - _MARGIN)
@@ -115,9 +104,30 @@ class Layout(NamedTuple):
         return [grids[0].through(today), *grids[1:]] if today else grids
 
 
+def _reach(problem: Problem, drifts: Floats, deviation: float, crash: float) -> tuple[float, float]:
+    """The least and the most wealth. `crash` is the worst log growth of any asset in a period."""
+    budget = problem.budget
+    above = max(drifts.max(), 0) + _REACH * deviation
+    below = max(-drifts.min(), 0) + _REACH * deviation
+    below -= problem.horizon * math.log1p(-budget.payout)
+    below += _NEAR_RUIN if budget.pays_out else 0
+    above, below = (min(max(each, _LEAST_REACH), _MOST_REACH) for each in (above, below))
+    paid_in = [budget.invested_today, *budget.flows[1:], budget.scale]
+    first = next(amount for amount in paid_in if amount > 0) / budget.scale
+    low = first * math.exp(min(-below, crash))
+    if budget.pays_out and (target := with_ruin_in_reach(problem).reference_point):
+        low = min(low, target / budget.scale * math.exp(-above))  # so that ruin misses it
+    return low, math.exp(above)
+
+
+def _log_growth(outcomes: Outcomes, portfolios: Floats) -> Floats:
+    """Of portfolios (C, n), in every outcome: shape (A, C, Q)."""
+    return np.log(outcomes.cash[:, None] + portfolios @ outcomes.excess)
+
+
 def _log_moments(outcomes: Outcomes, portfolios: Floats) -> tuple[Floats, Floats]:
     """The mean and variance (C,) of each portfolio's log growth, on average over the anchors."""
-    logs = np.log(outcomes.cash[:, None] + portfolios @ outcomes.excess)
+    logs = _log_growth(outcomes, portfolios)
     chances = outcomes.chances[..., None]
     means = logs @ chances
     return means.mean(axis=(0, 2)), ((logs - means) ** 2 @ chances).mean(axis=(0, 2))

@@ -30,6 +30,7 @@ _FEW_OUTCOMES = 32
 _FOR_A_TREE = Effort(stride=1, tolerance=1e-13, most_steps=60)
 _MORE_OUTCOMES = {1: 4, 2: 2}  # by the periods left, while a step in utility is still sharp
 _ANCHORS_AT_A_TIME = 8
+_ANCHORS_FOR_LAYOUT = 2  # at the later dates of a law that changes
 _PAST = 1 + 1e-9  # so that rounding does not decide for a node at the bend
 _MIDDLE_RUNG = 2  # among the candidates: the first guess at the last date
 
@@ -78,8 +79,11 @@ class Recursion:
         self._frame = Frame.around(anchors)
         self._monomials = self._frame.monomials(anchors)
         self._first = self._drawn(0, sizes.outcomes)
+        few = anchors[:: math.ceil(len(anchors) / _ANCHORS_FOR_LAYOUT)]
+        later = range(1, problem.horizon) if law.changes_with_date else ()
+        by_date = [Outcomes.of(problem, law.draws(t, few, sizes.outcomes)) for t in later]
         self.layout = Layout.of(
-            problem, self._first.outcomes, self._first.candidates[0], law.changes_with_date
+            problem, [self._first.outcomes, *by_date], self._first.candidates[0]
         )
 
     def solve(self, objective: Objective, threshold: float = math.nan) -> Solved:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from dynfolio.core.errors import InputError
+from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.money import TYPED_DIGITS, short_money
 from dynfolio.problem.utilities import MeanVariance, Precommitted
 from dynfolio.solvers.grid.policy import GridRule
@@ -13,6 +13,7 @@ from dynfolio.solvers.grid.recursion import Recursion
 MeanOf = Callable[[list[GridRule], int], float]
 
 _MEAN_TOLERANCE = 2e-3  # as a share of the mean, which is about the error of one set of paths
+_MOST_MISSED = 0.01  # likewise, when the search has run out of solves
 _FINE_SETS = 3
 _THRESHOLD_TOLERANCE = 0.004  # in its log
 _LATTICE = 2e-4  # in its log too
@@ -44,8 +45,7 @@ def precommitted_rules(
 
 
 def _safe_wealth(recursion: Recursion) -> float:
-    problem = recursion.problem
-    return float(problem.budget.final_wealth([recursion.layout.safe_growth] * problem.horizon))
+    return float(recursion.problem.budget.final_wealth(recursion.layout.safe_growth))
 
 
 def _target_for_mean(
@@ -74,9 +74,15 @@ def _target_for_mean(
         slope = (mean - earlier[1]) / (1 / target - 1 / max(earlier[0], 1e-3 * target) or math.inf)
         earlier = target, mean
         inverse = 1 / target + miss / slope if slope < 0 else 0.0
-        target = max(1 / max(inverse, 1 / farthest), min(safe, objective.mean))
+        target = 1 / inverse if inverse > 1 / farthest else farthest
+        target = max(target, min(safe, objective.mean))
         if not (below < target < above or target == above == farthest):
             target = math.sqrt(max(below, above / 4) * above)
+    if miss > _MOST_MISSED * objective.mean:
+        raise NumericalError(
+            f"no policy was found with a mean of {short_money(objective.mean, TYPED_DIGITS)}: the "
+            f"last that was tried has a mean of {short_money(mean)}"
+        )
     return rules
 
 
