@@ -250,3 +250,15 @@ def test_power_utility_with_savings_to_come_is_bolder():
     assert solve(saving).weights == pytest.approx(
         solve(plain).weights * (1 + ahead / 100), abs=0.003
     )
+
+
+def test_an_investor_who_is_neutral_to_risk_stays_bold_after_decades_of_luck():
+    wild = dynfolio.Model(1, 0.02, ["stocks"], return_intercept=[0.06], covariance=[[0.08]])
+    policy = solve(Problem(wild, horizon=40, objective=Utility(np.abs), wealth=1)).policy
+    assert policy(20, np.empty((3, 0)), wealth=[1, 100, 1000]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("horizon", "weight"), [(1, 0.5), (1, 0.9), (3, 0.7)])
+def test_a_cautious_tail_never_does_worse_than_cash(horizon, weight):
+    problem = Problem(INDEPENDENT, horizon=horizon, objective=Tail(weight=weight), wealth=100)
+    assert evaluate(problem, solve(problem).policy).value >= 100 * 1.015**horizon - 1e-9

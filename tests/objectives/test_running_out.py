@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 from markets import INDEPENDENT
 
-from dynfolio import Goal, InputError, MeanVariance, Problem, Shortfall, Utility, evaluate, solve
+from dynfolio import (
+    ConstantMix,
+    Goal,
+    InputError,
+    MeanVariance,
+    Problem,
+    Shortfall,
+    Smoothing,
+    Utility,
+    evaluate,
+    solve,
+)
+from dynfolio.evaluation.measures import measures
 from dynfolio.solvers.baselines import constant_mix
 
 CASH = 1 + INDEPENDENT.risk_free_rate
@@ -58,3 +70,16 @@ def test_an_aversion_to_ruin_lasts_as_often_as_a_harder_goal_does(flows, wants):
 def test_a_mean_that_the_withdrawals_put_out_of_reach_is_refused(mean):
     with pytest.raises(InputError, match="out of reach"):
         solve(withdrawing([-25] * 4, objective=MeanVariance(mean)))
+
+
+def test_a_smoothed_payout_that_empties_the_fund_counts_as_running_out():
+    smoothing = Smoothing(last_year=0.9)
+    problem = withdrawing([0] * 20, objective=Shortfall(50), payout=0.12, smoothing=smoothing)
+    score = evaluate(problem, ConstantMix([0.5]), n_paths=2000)
+    assert measures(score)["chance_of_running_out"].value == (score.final_wealth == 0).mean() > 0.3
+
+
+def test_a_fund_with_just_enough_takes_no_risk_however_little_will_be_left():
+    flows = [-11.11] * 9
+    problem = withdrawing(flows, objective=Shortfall(0.009, 1), relative_to="cash")
+    assert evaluate(problem, solve(problem).policy, n_paths=2000).value == 0

@@ -27,7 +27,7 @@ from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.ledger import CostLedger
 from dynfolio.problem.policy import ConstantMix
 from dynfolio.problem.problem import DYNAMIC
-from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Tail, reaches
+from dynfolio.problem.utilities import Goal, MeanVariance, Precommitted, Shortfall, Tail, reaches
 from dynfolio.solvers.choosing import is_own
 from dynfolio.solvers.grid.policy import GridPolicy, best_weights
 from dynfolio.solvers.grid.sgbm_grid import SGBMGrid, constant_policy
@@ -210,19 +210,22 @@ class WealthAdvice(Advice):
         allowed = [rival for rival in self.rivals if is_allowed(self.problem, rival)]
         for rival in () if self.unproven else allowed:
             lead, error = gain(_score_of(rival), self.score)
-            if lead > _STANDARD_ERRORS * error and (how := self._by_how_much(rival, lead)):
+            if lead > _STANDARD_ERRORS * error and (how := self._by_how_much(rival)):
                 yield (
                     f"the rival {rival.name!r} {how}, so this policy is not the optimum: try "
                     "sgbm-grid with a higher refine"
                 )
 
-    def _by_how_much(self, rival: Rival, lead: float) -> str:
+    def _by_how_much(self, rival: Rival) -> str:
         """Nothing, for a small lead. A sure win may have no money to spare."""
         spare = -self.extra_wealth[rival.name]
         if spare > _BEATEN * self.problem.budget.scale:
             return f"would do as well with {short_money(spare, 2)} less"
-        is_likelier = isinstance(self.problem.objective, Goal) and lead > _BEATEN_CHANCE
-        return f"has a chance that is {100 * lead:.1f} points higher" if is_likelier else ""
+        is_of_a_target = isinstance(self.problem.objective, Goal | Shortfall)
+        lead = (rival.score.chance_of_target or 0) - (self.score.chance_of_target or 0)
+        if is_of_a_target and lead > _BEATEN_CHANCE:
+            return f"does better, with a chance that is {100 * lead:.1f} points higher"
+        return ""
 
     def table(self) -> "pd.DataFrame":
         """As `Advice.table`, without the myopic weights and the hedging demand."""

@@ -43,7 +43,7 @@ def measures(score: WealthScore) -> dict[str, Measure]:
     found["mean"] = Measure(*mean_and_error(final))
     is_sure = np.ptp(final) <= _ROUNDING * final.max()
     found["sd"] = Measure(0.0, 0.0) if is_sure else _batched(final, np.std)
-    if score.problem.budget.flows.min() < 0:
+    if score.problem.budget.flows.min() < 0 or score.problem.smoothing:
         found["chance_of_running_out"] = Measure(
             *mean_and_error(np.asarray(runs_out(score).any(axis=0), float))
         )
@@ -58,9 +58,10 @@ def quantile(sample: Floats, level: float) -> Measure:
 
 
 def runs_out(score: WealthScore) -> np.ndarray:
-    """Whether a date's outflow cannot be paid in full, shape (T, N)."""
+    """Whether a date's outflow or smoothed payout cannot be paid in full, shape (T, N)."""
     accounts = score.accounts
-    return np.asarray(accounts.wealth[:-1] + accounts.flows < 0)
+    is_emptied = (accounts.at_hand() == 0) & (accounts.after_flows() > 0)
+    return np.asarray(is_emptied | (accounts.wealth[:-1] + accounts.flows < 0))
 
 
 def gain(score: WealthScore, other: WealthScore) -> Measure:

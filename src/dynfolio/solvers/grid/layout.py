@@ -9,6 +9,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.problem.mixes import is_feasible
 from dynfolio.problem.problem import Problem
+from dynfolio.problem.utilities import Precommitted
 from dynfolio.solvers.grid.outcomes import Outcomes
 from dynfolio.solvers.grid.ruin import with_ruin_in_reach
 from dynfolio.solvers.grid.terminal import Terminal
@@ -17,6 +18,7 @@ from dynfolio.solvers.grid.wealth_grid import WealthGrid
 _REACH = 3.0  # standard deviations of the riskiest asset, either way
 _LEAST_REACH = 0.7  # in log wealth, so that the policy also answers for other starts
 _MOST_REACH = 7.0
+_MOST_LUCK = 5.0  # beyond that; with more, ordinary amounts would all look alike
 _NEAR_RUIN = 4.0  # how much lower, in log wealth, the grid goes where money is taken out
 _KINK_FOCUS = 0.06  # in deviations over the horizon
 # A goal is locked in one node above the amount that cash would just carry to it. This makes that
@@ -117,7 +119,19 @@ def _reach(problem: Problem, drifts: Floats, deviation: float, crash: float) -> 
     low = first * math.exp(min(-below, crash))
     if budget.pays_out and (target := with_ruin_in_reach(problem).reference_point):
         low = min(low, target / budget.scale * math.exp(-above))  # so that ruin misses it
+    # The mean of a utility that grows like a power comes from paths that are that much luckier.
+    above += min(_elasticity(problem, math.exp(above)) * deviation**2, _MOST_LUCK)
     return low, math.exp(above)
+
+
+def _elasticity(problem: Problem, top: float) -> float:
+    """The power of wealth, from 0 to 1, at which utility grows near the top of the grid."""
+    objective = problem.objective
+    scale = problem.budget.scale
+    if isinstance(objective, Precommitted):
+        objective = objective.at(scale)
+    earlier, last = np.diff(objective.utility(scale * top * np.exp([-1.0, -0.5, 0.0])))
+    return min(2 * math.log(last / earlier), 1.0) if last > earlier > 0 else 0.0
 
 
 def _log_growth(outcomes: Outcomes, portfolios: Floats) -> Floats:

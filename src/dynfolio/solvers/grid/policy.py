@@ -35,7 +35,7 @@ class GridRule(NamedTuple):
     coefficients: Floats  # (bundles, J, B, n), or with a menu (bundles, J, B, c)
     risk: Floats  # (n, n)
     threshold: float  # that a precommitted objective was solved at, in money; else NaN
-    enough: float  # from this amount up, `safe` is sure to reach the target; else infinite
+    enough: float  # from this amount up, nothing is better than `safe`; else infinite
     safe: Floats  # (n,)
 
     def weights(self, problem: Problem, states: Floats, invested: Floats) -> Floats:

@@ -28,7 +28,7 @@ class _StepAtRuin(Objective):
 
     @property
     def reference_point(self) -> float:
-        return self.least
+        return max(self.least, self.objective.reference_point or 0.0)
 
     @property
     def label(self) -> str:

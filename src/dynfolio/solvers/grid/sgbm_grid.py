@@ -7,7 +7,6 @@ each node of wealth at some of the paths' states, and `bundles` regresses the re
 """
 
 import math
-import statistics
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -135,14 +134,14 @@ class SGBMGrid(SimulationMethod):
             rules = recursion.solve(with_ruin_in_reach(problem)).rules
             return Fit(GridPolicy(problem, self, rules), {})
 
-        def mean_of(rules: list[GridRule], n_sets: int) -> float:
+        def simulate(rules: list[GridRule], n_sets: int) -> Floats:
             policy = GridPolicy(problem, self, rules)
-            return statistics.fmean(_mean_wealth(policy, seed, run) for run in range(n_sets))
+            return np.concatenate([_final_wealth(policy, seed, run) for run in range(n_sets)])
 
         rough = self.refined_by(0.5)
         fewer = anchors_among(paths.states, problem.start, rough._anchors(problem))[: len(anchors)]
         coarse = Recursion(problem, law, fewer, rough._sizes(problem, fewer), parallel_map)
-        rules = precommitted_rules(problem.objective, coarse, recursion, mean_of)
+        rules = precommitted_rules(problem.objective, coarse, recursion, simulate)
         return Fit(GridPolicy(problem, self, rules), {})
 
     def decide(self, problem: Problem, rule: Any, states: Floats) -> Floats:
@@ -206,9 +205,9 @@ def _law_of(problem: Problem, anchors: Floats, seed: int) -> OneStepLaw:
     return SampledLaw(problem, anchors, seed)
 
 
-def _mean_wealth(policy: GridPolicy, seed: int, run: int) -> float:
-    """At the horizon, on one set of paths that no score uses."""
+def _final_wealth(policy: GridPolicy, seed: int, run: int) -> Floats:
+    """On one set of paths that no score uses."""
     problem = policy.problem
     n_paths = problem.model.available(plain_paths(problem), for_scoring=False)
     accounts = WealthAccounts(open_ledger(problem), n_paths)
-    return float(accounts.on_fresh_paths(policy, seed, run, Stream.PILOT).wealth[-1].mean())
+    return np.array(accounts.on_fresh_paths(policy, seed, run, Stream.PILOT).wealth[-1])

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 
+from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.money import TYPED_DIGITS, short_money
 from dynfolio.problem.utilities import MeanVariance, Precommitted
 from dynfolio.solvers.grid.policy import GridRule
 from dynfolio.solvers.grid.recursion import Recursion
 
-# The mean of final wealth under some rules, on so many sets of paths, which are always the same
-MeanOf = Callable[[list[GridRule], int], float]
+# Final wealth under some rules, on so many sets of paths, which are always the same
+Simulate = Callable[[list[GridRule], int], Floats]
 
 _MEAN_TOLERANCE = 2e-3  # as a share of the mean, which is about the error of one set of paths
 _MOST_MISSED = 0.01  # likewise, when the search has run out of solves
@@ -18,16 +19,17 @@ _FINE_SETS = 3
 _THRESHOLD_TOLERANCE = 0.004  # in its log
 _LATTICE = 2e-4  # in its log too
 _FARTHEST = 1e3  # times the mean: the policy for such a target is the boldest that there is
+_NEAR_SAFE = 1.02
 _MOST_SOLVES = 12
 
 
 def precommitted_rules(
-    objective: Precommitted, coarse: Recursion, fine: Recursion, mean_of: MeanOf
+    objective: Precommitted, coarse: Recursion, fine: Recursion, simulate: Simulate
 ) -> list[GridRule]:
     """The search runs on the `coarse` recursion, and the `fine` one has the last word."""
     if isinstance(objective, MeanVariance):
-        target = _target_for_mean(objective, coarse, mean_of, 2 * objective.mean, 1)[0].threshold
-        return _target_for_mean(objective, fine, mean_of, target, _FINE_SETS)
+        target = _target_for_mean(objective, coarse, simulate, 2 * objective.mean, 1)[0].threshold
+        return _target_for_mean(objective, fine, simulate, target, _FINE_SETS)
     from scipy.optimize import minimize_scalar  # slow to import
 
     scale = coarse.problem.budget.scale
@@ -41,7 +43,13 @@ def precommitted_rules(
     safe = _safe_wealth(coarse)
     if abs(threshold - safe) < _THRESHOLD_TOLERANCE / 2 * safe:  # the value has a kink there
         threshold = safe
-    return fine.solve(objective.at(threshold), threshold).rules
+    solved = fine.solve(objective.at(threshold), threshold)
+    if fine.layout.is_riskless and solved.value < _NEAR_SAFE * safe:
+        # The grid rounds that kink off, and so flatters a little risk beside it.
+        final = simulate(solved.rules, 1)
+        if objective.for_sample(final).utility(final).mean() < safe:
+            return [rule._replace(threshold=safe, enough=0.0) for rule in solved.rules]
+    return solved.rules
 
 
 def _safe_wealth(recursion: Recursion) -> float:
@@ -49,7 +57,7 @@ def _safe_wealth(recursion: Recursion) -> float:
 
 
 def _target_for_mean(
-    objective: MeanVariance, recursion: Recursion, mean_of: MeanOf, target: float, n_sets: int
+    objective: MeanVariance, recursion: Recursion, simulate: Simulate, target: float, n_sets: int
 ) -> list[GridRule]:
     """By secants from a first target. The mean rises with the target, from what is safe."""
     safe = _safe_wealth(recursion)
@@ -59,7 +67,7 @@ def _target_for_mean(
     for _ in range(_MOST_SOLVES):
         tried = objective.mean * _rounded(target / objective.mean)
         rules = recursion.solve(objective.at(tried), tried).rules
-        mean = mean_of(rules, n_sets)
+        mean = float(simulate(rules, n_sets).mean())
         miss = objective.mean - mean
         is_safe_enough = miss < 0 and target <= min(safe, objective.mean)
         if abs(miss) <= _MEAN_TOLERANCE / n_sets * objective.mean or is_safe_enough:
