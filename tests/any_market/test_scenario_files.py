@@ -231,3 +231,16 @@ def test_a_simulators_frames_go_by_name():
     assert np.expm1(returns[0]) == pytest.approx([0.1, 0]) and states.tolist() == [[1, 2]]
     assert Simulator(step, {"x": 0, "y": 0}).assets == ("bonds", "stocks")
     assert Simulator(lambda t, states, rng: (np.zeros((7, 1)), 0.0, None), start={}).states == ()
+
+
+def test_a_simulators_ragged_start_is_refused_in_words():
+    with pytest.raises(InputError, match="initial_state"):
+        Simulator(lambda t, states, rng: (states, 0.0, states), [0, [1, 2]])
+
+
+def test_a_table_that_lost_a_date_does_not_pass_its_start_for_a_return(tmp_path):
+    folder = shutil.copytree(SAMPLES / "by_series", tmp_path / "set")
+    rows = (folder / "bonds.csv").read_text().splitlines()
+    (folder / "bonds.csv").write_text("\n".join(row.rpartition(",")[0] + "," for row in rows))
+    with pytest.raises(InputError, match="bonds has returns for 35 periods, but stocks has 36"):
+        load_scenarios(folder, **NAMES, frequency="monthly")

@@ -61,7 +61,7 @@ class Simulator(DescribedMarket):
         values: Any = () if start is None else start
         if state_names is None:
             state_names = _names(values.keys() if labels.has_labels(values) else ())
-        n_states = len(values) if isinstance(values, Mapping) else np.size(values)
+        n_states = np.array(list(values) if isinstance(values, Mapping) else values, object).size
         state_names = or_numbered(state_names, "state", n_states)
         self._name(periods_per_year, or_numbered(assets, "asset", 1), state_names)
         self._start = np.zeros(self.n_states)

@@ -173,6 +173,7 @@ class _Reader:
         self._usual_kind = self._stated_kind(first.name) or units.evident_kind(first)
         has_start = units.has_start(first) or self._usual_kind == "level"
         self._n_periods = len(first.values) - has_start
+        self._has_start = has_start
         dates = list(layout.dates or range(1, self._n_periods + 1))
         if len(dates) == self._n_periods:
             dates.insert(0, dates[0] - 1 if isinstance(dates[0], int) else "today")
@@ -273,11 +274,16 @@ class _Reader:
                 f"the others, but {self._options.assets[0]} has {self._n_periods} periods"
             )
         is_state = series.name in self._options.states
-        is_whole = self._layout.dates is None and count > self._n_periods and not is_state
-        if is_whole and not units.has_start(series):
+        if self._layout.dates is not None or is_state:
+            return
+        has_start = units.has_start(series)
+        if count == self._n_periods:  # a table that lost a date must not pass its start for one
+            is_neutral = series.values[0, 0] in (0, 1) and np.ptp(series.values) > 0
+            has_start = has_start and self._has_start and is_neutral
+        if count - has_start != self._n_periods:
             raise InputError(
-                f"{series.name} has returns for {count} periods, but {self._options.assets[0]} has "
-                f"{self._n_periods}"
+                f"{series.name} has returns for {count - has_start} periods, but "
+                f"{self._options.assets[0]} has {self._n_periods}"
             )
 
     def _about(self, market: Scenarios) -> Iterator[str]:

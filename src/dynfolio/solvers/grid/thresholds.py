@@ -19,7 +19,7 @@ _FINE_SETS = 3
 _THRESHOLD_TOLERANCE = 0.004  # in its log
 _LATTICE = 2e-4  # in its log too
 _FARTHEST = 1e3  # times the mean: the policy for such a target is the boldest that there is
-_NEAR_SAFE = 1.02
+_NEAR_SAFE = 1.02  # times what is safe: a value that is no higher is checked on paths
 _MOST_SOLVES = 12
 
 
