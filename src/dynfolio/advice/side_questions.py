@@ -123,7 +123,7 @@ def _in(problem: Problem, market: Market) -> Problem:
 
 def _stressed_by_rate(advice: Advice, words: tuple[str, str], market: Market) -> Stress:
     found = sensitivity.vary(advice, _in(advice.problem, market))
-    error = advice.score.cer_se if advice.score.cer_exact is None else 0.0
+    error = advice.score.cer_error
     unchanged, again = ({"cer": Measure(rate, error)} for rate in (found.cer_unchanged, found.cer))
     return Stress(*words, found.weights, unchanged, again, {})
 
@@ -170,8 +170,8 @@ def _adopted(advice: Advice) -> Adopted | None:
         return None
     if isinstance(advice, WealthAdvice) and isinstance(score, WealthScore):
         return Adopted(rule, is_beaten, measures(score), extra_wealth(score, advice.score))
-    errors = (each.cer_se if each.cer_exact is None else 0.0 for each in (score, advice.score))
-    loss = Measure(1e4 * (advice.score.cer - score.cer), 1e4 * math.hypot(*errors))
+    error = math.hypot(score.cer_error, advice.score.cer_error)
+    loss = Measure(1e4 * (advice.score.cer - score.cer), 1e4 * error)
     return Adopted(rule, is_beaten, {}, loss_bp=loss)
 
 

@@ -79,6 +79,11 @@ class Score:
         value, error = self._fresh
         return (self.problem.cer(value + error) - self.problem.cer(value - error)) / 2
 
+    @property
+    def cer_error(self) -> float:
+        """The standard error of `cer`, which is 0 where that is exact."""
+        return self.cer_se if self.cer_exact is None else 0.0
+
     @lazy
     def cer_in_sample(self) -> float | None:
         """By plain simulation, on any paths given. On those it was fitted to, it is biased up.
@@ -110,7 +115,7 @@ class Score:
     @property
     def value_se(self) -> float | None:
         """The standard error of `value`, which is 0 where that is exact."""
-        error = self.cer_se if self.cer_exact is None else 0.0
+        error = self.cer_error
         low, high = (self._utility_at(self.cer + shift) for shift in (-error, error))
         return None if low is None or high is None else (high - low) / 2
 

@@ -278,7 +278,7 @@ class _Reader:
             return
         has_start = units.has_start(series)
         if count == self._n_periods:  # a table that lost a date must not pass its start for one
-            is_neutral = series.values[0, 0] in (0, 1) and np.ptp(series.values) > 0
+            is_neutral = series.values[0, 0] in (0, 1) and bool(np.ptp(series.values))
             has_start = has_start and self._has_start and is_neutral
         if count - has_start != self._n_periods:
             raise InputError(

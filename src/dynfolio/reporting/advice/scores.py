@@ -181,7 +181,7 @@ def _error_text(error_bp: float) -> str:
 
 
 def _error_bp(score: Score) -> float:
-    return 1e4 * score.cer_se if score.cer_exact is None else 0.0
+    return 1e4 * score.cer_error
 
 
 def _place(advice: Advice, error_bp: float) -> int:
