@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dynfolio.spec.keys import (
+from dynfolio.spec.key import (
     BACKTEST,
     CONSTRAINTS,
     EXPERIMENT,
@@ -13,8 +13,8 @@ from dynfolio.spec.keys import (
     UNSWEPT,
     Key,
     Place,
-    keys_at,
 )
+from dynfolio.spec.keys import keys_at
 
 INTRODUCTION = """\
 <!-- Written by make_keys.py, from src/dynfolio/spec/keys.py. -->

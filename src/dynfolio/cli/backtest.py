@@ -9,7 +9,8 @@ from dynfolio.cli import options
 from dynfolio.cli.data_flags import FLAGS, keys_in
 from dynfolio.cli.options import flag
 from dynfolio.core.errors import InputError
-from dynfolio.spec.keys import BACKTEST, flat_keys
+from dynfolio.spec.key import BACKTEST
+from dynfolio.spec.keys import flat_keys
 
 Files = Annotated[
     list[Path],

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from dynfolio.spec.keys import Key, Place
+from dynfolio.spec.key import Key, Place
 
 Files = Annotated[
     list[Path], Argument(help="Text, Excel, Parquet or Stata, perhaps zipped. Joined by date.")

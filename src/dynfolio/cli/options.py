@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from dynfolio.core.errors import InputError, blaming
-from dynfolio.spec.keys import Key
+from dynfolio.spec.key import Key
 
 Command = Callable[..., None]
 

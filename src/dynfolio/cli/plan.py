@@ -8,7 +8,8 @@ from typer import Argument, Option
 from dynfolio.cli import options
 from dynfolio.cli.options import flag
 from dynfolio.core.errors import InputError
-from dynfolio.spec.keys import HOUSEHOLD, flat_keys
+from dynfolio.spec.key import HOUSEHOLD
+from dynfolio.spec.keys import flat_keys
 
 _OUTPUT = "Output"  # a panel of the help
 

@@ -14,7 +14,8 @@ from dynfolio.cli.options import flag, integer
 from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.limits import THREADS
 from dynfolio.solvers.registry import GRID_METHOD
-from dynfolio.spec.keys import FUND, SOLVE, flat_keys
+from dynfolio.spec.key import FUND, SOLVE
+from dynfolio.spec.keys import flat_keys
 
 if TYPE_CHECKING:
     from dynfolio.advice.advice import Advice

@@ -21,18 +21,8 @@ from dynfolio.problem.household.defaults import DEFAULTS
 from dynfolio.problem.portfolio import Portfolio
 from dynfolio.problem.spending import Spending
 from dynfolio.spec.faults import FAULTY, Faults, sound
-from dynfolio.spec.keys import (
-    BACKTEST,
-    CONSTRAINTS,
-    HOUSEHOLD,
-    KINDS,
-    MANDATE,
-    REQUIRED,
-    Place,
-    flat_keys,
-    keys_at,
-    problem_keys,
-)
+from dynfolio.spec.key import BACKTEST, CONSTRAINTS, HOUSEHOLD, MANDATE, REQUIRED, Place
+from dynfolio.spec.keys import KINDS, flat_keys, keys_at, problem_keys
 from dynfolio.spec.money import READERS, located_objective
 from dynfolio.spec.reading import Values, read_flags, read_keys
 from dynfolio.spec.specification import (

@@ -14,7 +14,8 @@ from dynfolio.problem.costs import Costs
 from dynfolio.problem.spending import Spending
 from dynfolio.spec.config import Config
 from dynfolio.spec.faults import FAULTY, Faults, sound
-from dynfolio.spec.keys import CONSTRAINTS, keys_at
+from dynfolio.spec.key import CONSTRAINTS
+from dynfolio.spec.keys import keys_at
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from dynfolio.market.model import Model
 from dynfolio.market.starts import DEFAULT_START
 from dynfolio.spec.design import MODEL_OPTIONS, DataModel
 from dynfolio.spec.faults import FAULTY, Faults, sound
-from dynfolio.spec.keys import BACKTEST, EXPERIMENT, UNSWEPT, Place, keys_at
+from dynfolio.spec.key import BACKTEST, EXPERIMENT, UNSWEPT, Place
+from dynfolio.spec.keys import keys_at
 from dynfolio.spec.reading import Values
 from dynfolio.spec.resolved import in_sweep_order
 from dynfolio.spec.sweeps import combinations, labels_of

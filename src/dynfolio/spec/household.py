@@ -14,7 +14,7 @@ from dynfolio.spec.config import Config
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.household_types import RETIREMENT, FlowSection, GompertzSection, LifeTableSection
-from dynfolio.spec.keys import HOUSEHOLD
+from dynfolio.spec.key import HOUSEHOLD
 from dynfolio.spec.locating import locate
 
 

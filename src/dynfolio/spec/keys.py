@@ -6,97 +6,40 @@ A key of `PROBLEM` reaches `Problem` as the argument of its name, one of `BACKTE
 `make schemas`. This module imports little, since the command's help uses it.
 """
 
-import enum
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache
-from typing import Any
 
-from dynfolio.problem.household.defaults import DEFAULTS
 from dynfolio.solvers.names import NAMES
 from dynfolio.solvers.registry import DEFAULT_METHOD
-
-
-class Place(enum.Flag):
-    """Where a key may be given."""
-
-    SOLVE = enum.auto()  # as a flag of that command
-    MANDATE = enum.auto()
-    HOUSEHOLD = enum.auto()  # in its file, or as a flag of `plan`
-    STUDY = enum.auto()  # at the top of the file
-    EXPERIMENT = enum.auto()
-    BACKTEST = enum.auto()  # in a study's section, or as a flag of that command
-    HOUSEHOLDS = enum.auto()  # in a study's section
-    CONSTRAINTS = enum.auto()  # under that key, or as a flag wherever it is taken
-
-
-SOLVE, MANDATE, HOUSEHOLD, STUDY, EXPERIMENT, BACKTEST, HOUSEHOLDS, CONSTRAINTS = Place
-FUND = SOLVE | MANDATE
-PROBLEM = FUND | EXPERIMENT
-PLAN = HOUSEHOLD | HOUSEHOLDS
-FILES = MANDATE | HOUSEHOLD | STUDY
-SECTIONS = EXPERIMENT | BACKTEST | HOUSEHOLDS
-
-
-class Lists(enum.Enum):
-    """What a list means under a key."""
-
-    SWEEP = enum.auto()
-    NUMBERS = enum.auto()  # one for each asset, so a sweep is a list of lists or of mappings
-    ITEMS = enum.auto()  # texts or mappings, so a sweep is a list of lists
-    EITHER = enum.auto()  # a sweep in a study, and numbers elsewhere
-    UNSWEPT = enum.auto()  # whatever its type makes of it
-
-
-SWEEP, NUMBERS, ITEMS, EITHER, UNSWEPT = Lists
-REQUIRED: Any = object()
-
-
-@dataclass(frozen=True)
-class Key:
-    name: str
-    places: Place
-    type: str | Place  # the name of a type, which `reading.type_named` finds; or a section's keys
-    help: str
-    default: Any = None
-    flag: str | None = None  # the placeholder for its value, if it has a flag
-    lists: Lists = SWEEP
-    needs: str | None = None  # a key without which it means nothing
-    repeated: str | None = None  # the flag's name, if that is typed once for each entry
-    variants: Mapping[Place, Mapping[str, Any]] = field(default_factory=dict)  # of these fields
-    topic: str | None = None  # the panel of the help that shows it
-
-    @property
-    def flag_name(self) -> str:
-        return f"--{self.repeated or self.name.replace('_', '-')}"
-
-    @property
-    def description(self) -> str:
-        """Its help, and then its default."""
-        if self.default is None or self.default is REQUIRED or self.default is False:
-            return self.help
-        return f"{self.help} By default {str(self.default).removesuffix('.0')}."
-
-    def at(self, place: Place) -> "Key":
-        """As it is in one place."""
-        changes: dict[str, Any] = {}
-        if place & PLAN and self.name in DEFAULTS:
-            changes["default"] = DEFAULTS[self.name]
-        for places, variant in self.variants.items():
-            if place & places:
-                changes |= variant
-        return replace(self, **changes)
-
-
-def _topic(topic: str | None, *keys: Key) -> list[Key]:
-    return [replace(key, topic=topic) for key in keys]
-
+from dynfolio.spec.household_keys import HOUSEHOLD_KEYS, TEST_ON
+from dynfolio.spec.key import (
+    BACKTEST,
+    CONSTRAINTS,
+    EITHER,
+    EXPERIMENT,
+    FILES,
+    FUND,
+    HOUSEHOLDS,
+    ITEMS,
+    MANDATE,
+    MONEY,
+    NUMBERS,
+    PLAN,
+    PROBLEM,
+    REQUIRED,
+    SECTIONS,
+    SOLVE,
+    STUDY,
+    UNSWEPT,
+    Key,
+    Place,
+    topic,
+)
 
 _ANY = PROBLEM | BACKTEST | PLAN
-_MONEY = "Objectives and money"
 _PER_ASSET = "one number for every asset, a list, or NAME=VALUE,..."
 
-_PROBLEM = _topic(
+_PROBLEM = topic(
     None,
     Key(
         "model",
@@ -155,17 +98,11 @@ _PROBLEM = _topic(
         variants={
             PROBLEM: {
                 "help": "A year, such as 2.5%. All money is then in today's prices.",
-                "topic": _MONEY,
+                "topic": MONEY,
             }
         },
     ),
-    Key(
-        "test_on",
-        MANDATE,
-        "OtherMarkets",
-        "More markets in which to score the same policy: each as a `model`, or as `history:`.",
-        lists=UNSWEPT,
-    ),
+    TEST_ON,
     Key(
         "compare",
         MANDATE,
@@ -175,37 +112,8 @@ _PROBLEM = _topic(
     ),
     Key("constraints", _ANY | STUDY, CONSTRAINTS, "Bounds and limits. By default long only."),
 )
-_HOUSEHOLD = _topic(
-    "The household",
-    Key("household", HOUSEHOLDS, "Text", "The household's file.", REQUIRED),
-    Key("age", PLAN, "Number", "Today's age. Every other age is this person's too.", REQUIRED),
-    Key("until_age", PLAN, "Number", "The age at which the plan ends.", REQUIRED),
-    Key(
-        "wealth",
-        PLAN | PROBLEM,
-        "Money",
-        "All savings before this year's income and needs, as in 600k.",
-        REQUIRED,
-        flag="M",
-        variants={
-            PROBLEM: {
-                "help": "Money before today's flow, as in 100m. By default the portfolio's.",
-                "default": None,
-                "topic": _MONEY,
-            }
-        },
-    ),
-    Key("retirement_age", PLAN, "Number", "What `retirement` stands for as an age.", flag="AGE"),
-    Key("spend_from_age", PLAN, "Age", "Before it, only needs are spent. By default today."),
-    Key("income", PLAN, "Flows", "The flows that are received, after tax.", lists=ITEMS),
-    Key("needs", PLAN, "Flows", "The flows that must be paid, whatever markets do.", lists=ITEMS),
-    Key("reserve_rate", PLAN, "Number", "The sure real rate on the reserve. By default cash's."),
-    Key("mortality", PLAN, "Mortality", "man, woman, a life table, or Gompertz's parameters."),
-    Key("partner", PLAN, "PartnerEntry", "An `age` and a `mortality`."),
-    Key("income_risk", PLAN, "IncomeRiskEntry", "Shocks to every income. It excludes needs."),
-)
-_OBJECTIVES = _topic(
-    _MONEY,
+_OBJECTIVES = topic(
+    MONEY,
     Key(
         "objective",
         PROBLEM,
@@ -253,7 +161,7 @@ _OBJECTIVES = _topic(
         flag="MIX",
     ),
 )
-_CONSTRAINTS = _topic(
+_CONSTRAINTS = topic(
     "Constraints",
     Key(
         "lower",
@@ -291,7 +199,7 @@ _CONSTRAINTS = _topic(
     ),
     Key("menu", CONSTRAINTS, "Menu", "The only portfolios to hold, each with its weights by name."),
 )
-_SPENDING = _topic(
+_SPENDING = topic(
     "Spending",
     Key(
         "discount",
@@ -320,7 +228,7 @@ _SPENDING = _topic(
         needs="discount",
     ),
 )
-_COSTS = _topic(
+_COSTS = topic(
     "Trading costs",
     Key(
         "costs",
@@ -351,7 +259,7 @@ _COSTS = _topic(
         needs="costs",
     ),
 )
-_PORTFOLIO = _topic(
+_PORTFOLIO = topic(
     "Holdings in money",
     Key(
         "portfolio",
@@ -376,7 +284,7 @@ _PORTFOLIO = _topic(
     Key("decimal", SOLVE, "Text", "point or comma.", flag="WORD"),
     Key("encoding", SOLVE, "Text", "A code page, such as cp1251.", flag="NAME"),
 )
-_BACKTEST = _topic(
+_BACKTEST = topic(
     "Back-test",
     Key(
         "train",
@@ -404,12 +312,12 @@ _BACKTEST = _topic(
         variants={MANDATE: {"help": "A fixed mix to beat, in the advice and in a back-test."}},
     ),
 )
-ESTIMATION = _topic(
+ESTIMATION = topic(
     "Estimation error",
     Key("shrink", BACKTEST, "Switch", "Shrink the slopes as far as the data suggest.", flag=""),
     Key("debias", BACKTEST, "Switch", "Remove the slopes' small-sample bias.", flag=""),
 )
-_METHOD = _topic(
+_METHOD = topic(
     "Method",
     Key(
         "method",
@@ -462,10 +370,19 @@ _STUDY = [
     Key("description", MANDATE | PLAN | SECTIONS, "Text", "Likewise, at more length."),
     Key("format_version", FILES, "Integer", "The version of the file's format.", 1),
 ]
-KEYS = (
-    _PROBLEM + _OBJECTIVES + _HOUSEHOLD + _CONSTRAINTS + _SPENDING + _COSTS + _PORTFOLIO + _BACKTEST
-)
-KEYS += ESTIMATION + _METHOD + [replace(key, lists=UNSWEPT) for key in _STUDY]
+KEYS = [
+    *_PROBLEM,
+    *_OBJECTIVES,
+    *HOUSEHOLD_KEYS,
+    *_CONSTRAINTS,
+    *_SPENDING,
+    *_COSTS,
+    *_PORTFOLIO,
+    *_BACKTEST,
+    *ESTIMATION,
+    *_METHOD,
+    *(replace(key, lists=UNSWEPT) for key in _STUDY),
+]
 KINDS = {"experiments": EXPERIMENT, "backtests": BACKTEST, "households": HOUSEHOLDS}
 
 

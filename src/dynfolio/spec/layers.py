@@ -10,7 +10,8 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import as_list
 from dynfolio.files.versions import check_version
 from dynfolio.files.yaml_file import read_yaml
-from dynfolio.spec.keys import KINDS, STUDY
+from dynfolio.spec.key import STUDY
+from dynfolio.spec.keys import KINDS
 from dynfolio.spec.reading import Values, read_keys
 
 _COMMAND_LINE = "--config"

@@ -20,7 +20,8 @@ from dynfolio.spec.config import Config
 from dynfolio.spec.design import DataModel
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.faults import FAULTY, Faults, sound
-from dynfolio.spec.keys import BACKTEST, FUND, keys_at, problem_keys
+from dynfolio.spec.key import BACKTEST, FUND
+from dynfolio.spec.keys import keys_at, problem_keys
 from dynfolio.spec.locating import locate
 from dynfolio.spec.methods import one_method
 from dynfolio.spec.portfolio import stated_portfolio

@@ -11,19 +11,8 @@ from pydantic import TypeAdapter
 from dynfolio.core.errors import InputError
 from dynfolio.files import schema
 from dynfolio.spec.faults import FAULTY, Faults
-from dynfolio.spec.keys import (
-    CONSTRAINTS,
-    HOUSEHOLD,
-    KINDS,
-    MANDATE,
-    SECTIONS,
-    STUDY,
-    UNSWEPT,
-    Key,
-    Place,
-    flat_keys,
-    keys_at,
-)
+from dynfolio.spec.key import CONSTRAINTS, HOUSEHOLD, MANDATE, SECTIONS, STUDY, UNSWEPT, Key, Place
+from dynfolio.spec.keys import KINDS, flat_keys, keys_at
 from dynfolio.spec.sweeps import alternatives, combinations
 
 Values = dict[str, Any]  # by key. In a study, a key that can be swept has a list of them.

@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 from dynfolio.core.spelling import named_values
 from dynfolio.files.versions import version_for
 from dynfolio.market.starts import DEFAULT_START
-from dynfolio.spec.keys import (
+from dynfolio.spec.key import (
     BACKTEST,
     CONSTRAINTS,
     EXPERIMENT,
     HOUSEHOLD,
     HOUSEHOLDS,
-    KINDS,
     STUDY,
     UNSWEPT,
     Place,
-    keys_at,
 )
+from dynfolio.spec.keys import KINDS, keys_at
 from dynfolio.spec.reading import Values
 from dynfolio.spec.sweeps import plain
 

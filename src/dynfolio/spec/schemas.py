@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from dynfolio.files.model_file import ModelFile
 from dynfolio.files.schema import Many, Section
-from dynfolio.spec.keys import (
+from dynfolio.spec.key import (
     BACKTEST,
     CONSTRAINTS,
     EXPERIMENT,
@@ -20,8 +20,8 @@ from dynfolio.spec.keys import (
     STUDY,
     UNSWEPT,
     Place,
-    keys_at,
 )
+from dynfolio.spec.keys import keys_at
 from dynfolio.spec.reading import type_named
 from dynfolio.spec.types import BUILT_IN_SCHEMA, SectionName
 

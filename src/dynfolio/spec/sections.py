@@ -20,7 +20,8 @@ from dynfolio.spec.design import DataModel, Experiment, MarketSource, Solver, Sw
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.expansion import Models, expanded
 from dynfolio.spec.faults import FAULTY, Faults, sound
-from dynfolio.spec.keys import BACKTEST, EXPERIMENT, HOUSEHOLD, HOUSEHOLDS, keys_at
+from dynfolio.spec.key import BACKTEST, EXPERIMENT, HOUSEHOLD, HOUSEHOLDS
+from dynfolio.spec.keys import keys_at
 from dynfolio.spec.locating import locate
 from dynfolio.spec.methods import solvers_of
 from dynfolio.spec.model_types import DataSection, MarketSection

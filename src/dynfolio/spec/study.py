@@ -9,7 +9,8 @@ from dynfolio.files.atomic import PathLike
 from dynfolio.spec import sections
 from dynfolio.spec.design import Study
 from dynfolio.spec.faults import FAULTY, Faults, sound
-from dynfolio.spec.keys import HOUSEHOLD, KINDS, STUDY, keys_at
+from dynfolio.spec.key import HOUSEHOLD, STUDY
+from dynfolio.spec.keys import KINDS, keys_at
 from dynfolio.spec.layers import combine, read_layers
 from dynfolio.spec.methods import own_code
 from dynfolio.spec.models import outside_aliases

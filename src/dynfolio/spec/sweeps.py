@@ -12,7 +12,7 @@ from dynfolio.core import limits
 from dynfolio.core.errors import InputError
 from dynfolio.market.starts import number_label
 from dynfolio.spec.faults import FAULTY
-from dynfolio.spec.keys import EITHER, ITEMS, NUMBERS, Key, Lists
+from dynfolio.spec.key import EITHER, ITEMS, NUMBERS, Key, Lists
 
 # The keys of a model's section at which a flat list is one value, or is swept by the fit itself
 _LISTS_OF_A_MODEL = {
