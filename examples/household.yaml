@@ -11,8 +11,7 @@ wealth: 600,000 # all your savings, without your home
 retirement_age: 65 # the word `retirement` below stands for this age
 until_age: 100 # the plan ends here, so choose an age that you are unlikely to pass
 mortality: woman # or man
-# partner: {age: 57, mortality: man} # the plan then lasts while either of you lives
-# Every other age in this file is yours, even for a pension that your partner draws.
+# For a partner, accounts with tax, or an annuity, see couple.yaml.
 
 # Until then, your pay covers your everyday spending, and you list only what you save of it.
 # So a mortgage that your pay covers is a need only from retirement. Delete any line that is past.

@@ -16,6 +16,7 @@ from .estimation.fitting import fit as fit
 from .estimation.track_record import Backtest as Backtest
 from .evaluation.bound import Certificate as Certificate
 from .evaluation.bound import certify as certify
+from .evaluation.household.history import replay_history as replay_history
 from .evaluation.household.lives import simulate_lives as simulate_lives
 from .evaluation.household.rivals import compare_rivals as compare_rivals
 from .evaluation.household.what_if import after_a_fall as after_a_fall
@@ -39,6 +40,9 @@ from .problem.budget import Smoothing as Smoothing
 from .problem.constraints import Constraints as Constraints
 from .problem.costs import Costs as Costs
 from .problem.flows import Flow as Flow
+from .problem.household.accounts import Account as Account
+from .problem.household.annuity import Annuity as Annuity
+from .problem.household.claiming import social_security as social_security
 from .problem.household.household import Household as Household
 from .problem.household.household import IncomeRisk as IncomeRisk
 from .problem.household.household import Partner as Partner

@@ -7,9 +7,10 @@ import pytest
 from markets import CRASHES, INFLATION
 
 from dynfolio import Constraints, DynfolioWarning, InputError
-from dynfolio.evaluation.household.lives import Futures, log_equivalents, simulate_lives
+from dynfolio.evaluation.household.lives import log_equivalents, simulate_lives
 from dynfolio.problem.household.household import Flow, Household, IncomeRisk, Partner
 from dynfolio.problem.household.mortality import LifeTable
+from dynfolio.solvers.lifecycle.futures import Futures
 from dynfolio.solvers.lifecycle.planning import plan
 
 pytestmark = pytest.mark.filterwarnings("ignore:the plan ends at")  # short plans are quick
@@ -104,7 +105,7 @@ def test_lives_meet_their_needs_and_balance_their_books(models, seed):
     np.testing.assert_allclose(lives.wealth[:-1] + lives.income, uses, rtol=1e-12)
 
     sure_growth = (1 + timeline.reserve_rate) ** (1 / model.periods_per_year)
-    step = Futures.drawn(found.policy.problem, timeline, 100, seed).step
+    step = Futures.drawn(found.policy.problem, timeline, 100, seed).sampler.step
     states = np.tile(found.initial_state, (100, 1))
     for t in range(timeline.n_dates):
         returns, next_states = step(t, states)
@@ -135,7 +136,7 @@ def test_average_utility_agrees_with_the_recursion(models, seed):
 
     error = utility.std() / np.sqrt(len(utility))
     assert utility.mean() == pytest.approx(found.equivalent_spending**-2, abs=4 * error)
-    logs = log_equivalents(lives, found.policy.preferences, timeline.reserve)
+    logs = log_equivalents(lives, found.policy.preferences, lives.reserve)
     np.testing.assert_allclose(np.exp(-2 * logs), utility)
 
 

@@ -70,7 +70,9 @@ def test_the_safest_plan_is_sure_and_its_value_is_that_of_its_life(retiree_plan,
     assert np.ptp(outcome.lives.spending, axis=1).max() < 1e-6
     assert not outcome.lives.weights.any()
     reserve = retiree_plan.timeline.reserve
-    lived = np.exp(log_equivalents(outcome.lives, retiree_plan.policy.preferences, reserve)[0])
+    lived = np.exp(
+        log_equivalents(outcome.lives, retiree_plan.policy.preferences, reserve[:, None])[0]
+    )
     assert outcome.equivalent_spending == pytest.approx(lived, rel=1e-4)
 
 

@@ -38,10 +38,6 @@ def sixty(**changes):
         (lambda: sixty(mortality=LifeTable(60, [0.1] * 20)), "ends at age 80, but the plan needs"),
         (lambda: sixty(mortality=LifeTable(50, [0.1, 1])), "nobody lives to 52"),
         (lambda: sixty(income_risk=IncomeRisk(0.1, until_age=55)), "until_age 55 must be after"),
-        (
-            lambda: sixty(needs=[Flow("rent", 1)], income_risk=IncomeRisk(0.1)),
-            "needs cannot be combined with income_risk",
-        ),
         (lambda: Flow("wage"), "'wage': needs per_year, or an amount"),
         (lambda: Flow("wage", per_year=1, amount=1), "both per_year and amount"),
         (lambda: sixty(income=[Flow("wage", per_year=-1)]), "'wage': per_year cannot be negative"),

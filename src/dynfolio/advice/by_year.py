@@ -19,11 +19,11 @@ def by_year(plan: Plan, lives: Lives) -> pd.DataFrame:
     """See `Plan.table`."""
     years = Years.of(plan)
     starts = years.starts
-    spending = years.yearly(lives.spending + lives.needs)
+    spending = years.yearly(lives.outlays)
     columns = {
         "chance_alive": lives.alive[starts],
         "income": np.median(years.yearly(lives.income), axis=1),
-        "needs": years.yearly(plan.timeline.needs),
+        "needs": years.yearly(plan.timeline.all_needs),
         **_range("spending", spending),
         **_range("wealth", lives.wealth[starts]),
         "set_aside": plan.timeline.set_aside[starts],
@@ -43,7 +43,7 @@ def sources_of_spending(plan: Plan, lives: Lives) -> list[tuple[str, Floats]]:
     """
     timeline = plan.timeline
     years = Years.of(plan)
-    spending = np.median(years.yearly(lives.spending + lives.needs), axis=1)
+    spending = np.median(years.yearly(lives.outlays), axis=1)
     mean_income = years.yearly(timeline.income).clip(1e-300)
     luck = np.median(years.yearly(lives.income), axis=1) / mean_income
     one_offs = {flow.name for flow in plan.household.income if flow.is_one_off}
@@ -71,7 +71,7 @@ def hardest_times(plan: Plan, lives: Lives) -> float:
     if not alive.any():  # it starts to spend within its last year
         alive[-1] = 1
     is_likely = alive >= _FEW_ALIVE * alive.max()
-    leanest = years.yearly(lives.spending + lives.needs)[is_likely].min(axis=0)
+    leanest = years.yearly(lives.outlays)[is_likely].min(axis=0)
     return float(np.quantile(leanest, _HARDEST))
 
 

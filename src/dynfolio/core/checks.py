@@ -39,6 +39,15 @@ def positive(name: str, value: object) -> float:
     return result
 
 
+def share(name: str, value: object) -> float:
+    """A fraction from 0 to 1."""
+    result = number(name, value)
+    if not 0 <= result <= 1:
+        hint = f": for {result:g}%, write the % sign" if 1 < result <= 100 else ""
+        raise InputError(f"{name} must be a share from 0 to 1, not {result:g}{hint}")
+    return result
+
+
 def money(name: str, value: object, signed: bool = False) -> float:
     """An amount, which is not negative unless it is `signed`."""
     amount = number(name, value)

@@ -1,7 +1,7 @@
 """Plan files: a NumPy .npz archive of plain arrays with a JSON header. Nothing is pickled.
 
-The header holds what the plan was solved for. The arrays hold the nodes of money, and each date's
-fitted value of the next.
+The header holds what the plan was solved for. The arrays hold the nodes of money and of any
+permanent income, and each date's fitted value of the next, by who is alive.
 """
 
 import json
@@ -23,19 +23,22 @@ from dynfolio.market.model import Model
 from dynfolio.numerics.fitting.monomials import monomial_count
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.flows import shares_paid
+from dynfolio.problem.household.cash_flows import dates_of, owners_ages
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
-from dynfolio.problem.household.timeline import dates_of
 from dynfolio.problem.spending import Spending
-from dynfolio.solvers.lifecycle.money_grid import STENCIL, money_grid
+from dynfolio.solvers.lifecycle.money_grid import STENCIL, MoneyGrid, money_grid
+from dynfolio.solvers.lifecycle.permanent_income import permanent_grid
 from dynfolio.solvers.lifecycle.planning import Plan
 from dynfolio.solvers.lifecycle.policy import HouseholdPolicy
+from dynfolio.solvers.lifecycle.search import Alternatives
 from dynfolio.solvers.lifecycle.sizes import Sizes
 from dynfolio.solvers.lifecycle.state_cloud import Frame
 from dynfolio.solvers.lifecycle.tilted_law import Continuation
 
 _KIND = "plan"
+_PREFIXES = ("", "me.", "partner.")  # of each status's arrays
 _NOT_PRORATED = (
     "this plan was made by a release that counted a flow for a whole period or not at all, and it "
     "keeps those numbers: plan again to prorate the flows that start or end within a period"
@@ -70,13 +73,20 @@ def save_plan(plan: Plan, path: PathLike) -> None:
     }
     if _has_part_periods(plan.household, plan.model) and _NOT_PRORATED not in plan.cautions:
         header["prorated"] = True  # version 1 would pair this policy with other flows
+    if plan.needs_guaranteed < 1:
+        header["needs_guaranteed"] = plan.needs_guaranteed
+    if plan.alternatives:
+        header["alternatives"] = plan.alternatives.to_dict()
     header["format_version"] = version_of(_KIND, header)
     arrays: dict[str, Any] = {"nodes": policy.grid.logs}
-    for t, continuation in enumerate(policy.continuations):
-        if continuation is not None:
-            frame, centres, coefficients = continuation
-            parts = frame._asdict() | {"centres": centres, "coefficients": coefficients}
-            arrays |= {f"{t}.{name}": part for name, part in parts.items()}
+    if policy.levels:
+        arrays["levels"] = policy.levels.logs
+    for prefix, own in zip(_PREFIXES, [policy.continuations, *policy.survivors], strict=False):
+        for t, continuation in enumerate(own):
+            if continuation is not None:
+                frame, centres, coefficients = continuation
+                parts = frame._asdict() | {"centres": centres, "coefficients": coefficients}
+                arrays |= {f"{prefix}{t}.{name}": part for name, part in parts.items()}
     # Fitted numbers hardly compress, so they are stored as they are.
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, header=json.dumps(header, default=str), allow_pickle=False, **arrays)
@@ -124,6 +134,7 @@ def _rebuild(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Plan:
         Spending(**header["tastes"]),
         Constraints(**header["constraints"]),
         header["initial_state"],
+        checks.share("needs_guaranteed", header.get("needs_guaranteed", 1.0)),
     )
     cautions = tuple(header["cautions"])
     if is_outdated:
@@ -131,25 +142,39 @@ def _rebuild(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Plan:
         cautions = tuple(dict.fromkeys([*cautions, _NOT_PRORATED]))
         warnings.warn(_NOT_PRORATED, DynfolioWarning, stacklevel=3)
     sizes = Sizes(**header["sizes"])
-    nodes = _array(arrays, "nodes", sizes.n_nodes)
-    if len(nodes) < STENCIL or np.diff(nodes).min() <= 0:
-        raise ValueError("its nodes do not rise")
+    grid = _grid(arrays, "nodes", sizes.n_nodes)
+    has_levels = permanent_grid([statement.timeline]) is not None
+    levels = _grid(arrays, "levels", len(arrays["levels"])) if has_levels else None
     problem = statement.problem
-    preferences = statement.preferences
-    continuations = [
-        _continuation(arrays, t, problem.model.n_states, len(nodes))
-        if preferences.later(t)
-        else None
-        for t in range(problem.horizon)
-    ]
+    own, *survivors = (
+        [
+            _continuation(arrays, f"{prefix}{t}", problem.model.n_states, grid, levels)
+            if preferences.later(t)
+            else None
+            for t in range(problem.horizon)
+        ]
+        for prefix, preferences in zip(_PREFIXES, statement.preferences.statuses, strict=False)
+    )
     regions = [problem.region] * problem.horizon
-    policy = HouseholdPolicy(statement, money_grid(nodes), regions, continuations)
-    return Plan(policy, header["seed"], sizes, header["seconds"], cautions)
+    policy = HouseholdPolicy(statement, grid, regions, own, survivors, levels)
+    weighed = header.get("alternatives")
+    alternatives = Alternatives.from_dict(weighed) if weighed else None
+    return Plan(policy, header["seed"], sizes, header["seconds"], cautions, alternatives)
+
+
+def _grid(arrays: Mapping[str, Floats], name: str, size: int) -> MoneyGrid:
+    nodes = _array(arrays, name, size)
+    if len(nodes) < STENCIL or np.diff(nodes).min() <= 0:
+        raise ValueError(f"its {name} do not rise")
+    return money_grid(nodes)
 
 
 def _has_part_periods(household: Household, model: Model) -> bool:
     ages = dates_of(household, model.periods_per_year)
-    shares = (shares_paid(flow, ages, model.periods_per_year) for flow in household.flows)
+    shares = (
+        shares_paid(flow, owners_ages(household, flow, ages), model.periods_per_year)
+        for flow in household.flows
+    )
     return any((own % 1).any() for own in shares)
 
 
@@ -171,21 +196,23 @@ def _in_whole_periods(household: Household, model: Model) -> Household:
     return household.with_flows(moved)
 
 
-def _continuation(arrays: Mapping[str, Floats], t: int, k: int, n_nodes: int) -> Continuation:
-    n_bundles, n_axes = arrays[f"{t}.centres"].shape
+def _continuation(
+    arrays: Mapping[str, Floats], date: str, k: int, grid: MoneyGrid, levels: MoneyGrid | None
+) -> Continuation:
+    n_bundles, n_axes = arrays[f"{date}.centres"].shape
     checks.integer("the number of bundles", n_bundles, 1, limits.PATHS)
     checks.integer("the number of axes", n_axes, 0, k)
     frame = Frame(
-        origin=_array(arrays, f"{t}.origin", k),
-        axes=_array(arrays, f"{t}.axes", n_axes, k),
-        relevance=_array(arrays, f"{t}.relevance", n_axes),
-        reach=float(_array(arrays, f"{t}.reach")),
+        origin=_array(arrays, f"{date}.origin", k),
+        axes=_array(arrays, f"{date}.axes", n_axes, k),
+        relevance=_array(arrays, f"{date}.relevance", n_axes),
+        reach=float(_array(arrays, f"{date}.reach")),
     )
-    centres = _array(arrays, f"{t}.centres", n_bundles, n_axes)
-    coefficients = _array(
-        arrays, f"{t}.coefficients", n_bundles, monomial_count(n_axes, 2), n_nodes
-    )
-    return Continuation(frame, centres, coefficients)
+    centres = _array(arrays, f"{date}.centres", n_bundles, n_axes)
+    is_layered = len(arrays[f"{date}.coefficients"]) > n_bundles
+    n_layers = len(levels.logs) if levels and is_layered else 1
+    shape = n_layers * n_bundles, monomial_count(n_axes, 2), len(grid.logs)
+    return Continuation(frame, centres, _array(arrays, f"{date}.coefficients", *shape))
 
 
 def _array(arrays: Mapping[str, Floats], name: str, *shape: int) -> Floats:

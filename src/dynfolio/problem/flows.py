@@ -12,10 +12,14 @@ from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.market.model import yearly_rate
+from dynfolio.problem.household.accounts import checked_tax
+from dynfolio.problem.household.claiming import checked_claims
 from dynfolio.problem.household.mortality import SAME_AGE, checked_age
+from dynfolio.problem.household.survivors import checked_owner, checked_survivor
 
 UNNAMED = "flow"  # the name of one that a file gives none
 
+_OF_HOUSEHOLDS = ("owner", "survivor", "sure", "tax", "claims")
 _EVENTS = ("from", "until", "at")
 CALENDAR_YEARS = 1500  # from here up, a year is surely one of the calendar
 
@@ -45,6 +49,20 @@ class Flow:
         flow starts. Any `growth` is then a rise in money.
     inflation
         The yearly rate that erodes a flow that is fixed in money. `plan` sets it.
+    owner
+        In a household, "me" or "partner". Its ages are then the owner's, and it stops at the
+        owner's death.
+    survivor
+        The share that goes on after that death, by default none. With no owner, the share that goes
+        on after the first death, by default all. With "larger", the survivor gets the largest of
+        the flows so marked.
+    sure
+        The share of an income that `IncomeRisk` leaves alone, and that can guarantee needs.
+    tax
+        The share of an income that tax takes.
+    claims
+        In place of `per_year` and `from_age`: the yearly sum by the age at which it is claimed.
+        `plan` chooses the age.
 
     Examples
     --------
@@ -66,6 +84,11 @@ class Flow:
     from_year: float | None = None
     until_year: float | None = None
     at_year: float | None = None
+    owner: str | None = None
+    survivor: float | str | None = None
+    sure: float | None = None
+    tax: float | None = None
+    claims: Any = None  # kept as pairs of an age and a sum, from the earliest
 
     def __post_init__(self) -> None:
         checks.names("a flow", [self.name], most=1)
@@ -80,6 +103,11 @@ class Flow:
             checks.keep_if_given(self, "inflation", yearly_rate)
             if self.inflation is not None and not self.fixed_in_money:
                 raise InputError("inflation erodes only a flow that is fixed_in_money")
+            checks.keep_if_given(self, "owner", checked_owner)
+            checks.keep_if_given(self, "survivor", checked_survivor)
+            checks.keep_if_given(self, "sure", checks.share)
+            checks.keep_if_given(self, "tax", checked_tax)
+            self._check_claims()
             self._check_kind()
 
     @property
@@ -117,6 +145,20 @@ class Flow:
 
     def _dates(self, unit: str) -> tuple[float | None, ...]:
         return tuple(getattr(self, f"{event}_{unit}") for event in _EVENTS)
+
+    def _check_claims(self) -> None:
+        """Until an age is chosen, it is claimed at the earliest."""
+        checks.keep_if_given(self, "claims", checked_claims)
+        if self.claims is None:
+            return
+        if self.per_year is None and self.from_age is None:
+            checks.keep(self, from_age=self.claims[0][0], per_year=self.claims[0][1])
+        if (self.from_age, self.per_year) not in self.claims:
+            raise InputError("claims take the place of per_year and from_age: leave those out")
+        if self.until_age is not None:
+            checks.order(
+                "the last age of claiming", self.claims[-1][0], "until_age", self.until_age
+            )
 
     def _check_kind(self) -> None:
         has_years = self._dates("year") != (None, None, None)
@@ -171,6 +213,9 @@ def checked_flows(given: object, horizon: int | None = None) -> Flows:
                     f"flows: {flow.name!r} goes by ages, which only a household has: give "
                     "from_year, until_year or at_year"
                 )
+            for key in _OF_HOUSEHOLDS:
+                if getattr(flow, key) is not None:
+                    raise InputError(f"flows: {flow.name!r} has {key}, which is for a household")
         return entries
     amounts = tuple(checks.money("a flow", entry, signed=True) for entry in entries)
     if horizon and len(amounts) != horizon:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynfolio.core import checks, labels
-from dynfolio.core.arrays import Floats
+from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import InputError
 from dynfolio.core.lazy import lazy
 from dynfolio.problem.problem import DYNAMIC, Problem
@@ -31,6 +31,8 @@ class State(NamedTuple):
     market: Floats  # (m, k)
     holdings: Floats | None = None  # (m, n): shares of wealth, before any spending
     wealth: Floats | None = None  # (m,): the money at hand, after this date's flow and payout
+    alive: Integers | None = None  # (m,): a couple's status, as a place in `STATUSES`
+    permanent: Floats | None = None  # (m,): the product of the permanent shocks to income so far
 
 
 class Action:

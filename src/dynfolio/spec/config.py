@@ -81,7 +81,9 @@ class Config:
         """A household's file or else a mandate, with `changes` in place of some of its keys."""
         kind = "household" if place is HOUSEHOLD else "mandate"
         content = read_yaml(file)
-        is_household = place is HOUSEHOLD and {"wealth", "age"} <= content.keys()
+        is_household = (
+            place is HOUSEHOLD and "age" in content and {"wealth", "accounts"} & content.keys()
+        )
         for name, (other, advice) in _OTHER_FILES.items():
             if name in content and other != kind and not is_household:
                 raise InputError(f"{file} is no {kind}, but a {other}: {advice}")

@@ -8,14 +8,33 @@ from typing import Any
 
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.files.atomic import PathLike
+from dynfolio.problem.household.accounts import Account
+from dynfolio.problem.household.annuity import Annuity
+from dynfolio.problem.household.cash_flows import dates_of
+from dynfolio.problem.household.claiming import (
+    BEST,
+    EARLIEST,
+    FULL_AGE,
+    LATEST,
+    claimed_at,
+    social_security,
+)
 from dynfolio.problem.household.household import Flow, Household, IncomeRisk, Partner
 from dynfolio.problem.household.mortality import Gompertz
+from dynfolio.problem.household.survivors import LARGER
 from dynfolio.spec.config import Config
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.faults import FAULTY, Faults, sound
-from dynfolio.spec.household_types import RETIREMENT, FlowSection, GompertzSection, LifeTableSection
+from dynfolio.spec.household_types import (
+    RETIREMENT,
+    AnnuitySection,
+    FlowSection,
+    GompertzSection,
+    LifeTableSection,
+)
 from dynfolio.spec.key import HOUSEHOLD
 from dynfolio.spec.locating import locate
+from dynfolio.spec.model_types import WindowsSection
 
 
 def load_household(path: PathLike, **changes: Any) -> Household:
@@ -48,12 +67,14 @@ def load_household(path: PathLike, **changes: Any) -> Household:
 def stated_household(config: Config) -> tuple[Household, list[Path]]:
     """The household of a file and any flags, with its `choices`; and the files that were read."""
     assert config.file
-    model = FAULTY
+    model = household = FAULTY
     with config.checking() as faults:
         with faults.noting():
             model, model_files = config.model()
         with faults.noting():
             household, tables = household_of(config, [config.file.parent])
+        with faults.noting():
+            histories, history_files = _histories(config, household, model)
         with diagnosing(config, model):
             arguments = config.household_spec("", None).arguments("model", "household")
             if faults.has_failed:  # a sound file is matched to a model by `plan`, maybe another
@@ -61,8 +82,27 @@ def stated_household(config: Config) -> tuple[Household, list[Path]]:
     choices = {name: value for name, value in arguments.items() if config.has(name)}
     if arguments["constraints"]:
         choices["constraints"] = arguments["constraints"]
-    files = [config.file, *tables, *map(Path, model_files)]
+    if histories:
+        choices["test_on"] = histories
+    files = [config.file, *tables, *map(Path, [*model_files, *history_files])]
     return replace(household, choices=choices | {"model": model}), files
+
+
+def _histories(config: Config, household: Any, model: Any) -> tuple[tuple[Any, ...], list[str]]:
+    """The windows of each history in `test_on`, and their files."""
+    if not (config.file and config.has("test_on")):
+        return (), []
+    from dynfolio.spec.other_markets import markets_to_test_on  # most plans do not need it
+
+    entries = config["test_on"]
+    if not all(isinstance(entry, WindowsSection) for entry in entries):
+        raise InputError(
+            f"{config.source('test_on')}: a household's plan is replayed only in a history: give "
+            "each entry as `history: FILE`, with the columns to read"
+        )
+    per_year = sound(model).periods_per_year
+    years = len(dates_of(sound(household), per_year)) / per_year
+    return markets_to_test_on(entries, config["model"], model, years, config.file)
 
 
 def household_of(config: Config, folders: list[Path]) -> tuple[Household, list[Path]]:
@@ -87,6 +127,11 @@ class _Builder:
         names = ("age", "until_age", "wealth", "reserve_rate")
         parts = {name: Faults().attempt(config.__getitem__, name) for name in names}
         with Faults() as faults:
+            if not config.has("wealth"):
+                parts["wealth"] = 0.0
+                with faults.noting():
+                    if not config["accounts"]:
+                        raise InputError("wealth: is missing")
             for name, build in self._builders().items():
                 if config.has(name):
                     with faults.noting(name):
@@ -105,28 +150,72 @@ class _Builder:
             "spend_from_age": self._age,
             **dict.fromkeys(["income", "needs"], lambda flows: list(map(self._flow, flows))),
             "mortality": self._mortality,
-            "partner": lambda partner: Partner(partner.age, self._mortality(partner.mortality)),
+            "partner": lambda partner: Partner(
+                partner.age, self._mortality(partner.mortality), partner.survivor_spending
+            ),
+            "accounts": lambda accounts: [Account(**each.model_dump()) for each in accounts],
+            "annuity": self._annuity,
             "income_risk": lambda risk: IncomeRisk(
                 risk.permanent, risk.transitory, self._age(risk.until_age)
             ),
         }
 
     def _flow(self, flow: FlowSection) -> Flow:
+        keys = flow.model_dump(exclude={"social_security", "full_age"})
         with blaming(repr(flow.name)):
-            ages = {
-                key: self._age(getattr(flow, key)) for key in ("from_age", "until_age", "at_age")
-            }
-            amounts = {key: self._amount(getattr(flow, key)) for key in ("per_year", "amount")}
-        return Flow(
-            flow.name, growth=flow.growth, fixed_in_money=flow.fixed_in_money, **ages, **amounts
-        )
+            keys |= {key: self._age(keys[key]) for key in ("from_age", "until_age", "at_age")}
+            if flow.social_security is not None:
+                keys |= self._social_security(flow, keys["from_age"])
+            elif flow.full_age is not None:
+                raise InputError("full_age goes with social_security")
+            elif keys["from_age"] == BEST:
+                if not isinstance(flow.per_year, dict):
+                    raise InputError(
+                        f"`from_age: {BEST}` needs a sum for each age, as in `per_year: "
+                        "{62: 21k, 67: 30k, 70: 37k}`, or else `social_security`"
+                    )
+                keys |= {"claims": flow.per_year, "per_year": None, "from_age": None}
+            keys |= {key: self._amount(keys[key], flow.from_age) for key in ("per_year", "amount")}
+        return Flow(**keys)
+
+    def _social_security(self, flow: FlowSection, from_age: Any) -> dict[str, Any]:
+        """The keys that it stands for. It is sure, and a survivor keeps the larger of two."""
+        if flow.per_year is not None or flow.amount is not None:
+            raise InputError("social_security takes the place of per_year: give one")
+        partner = self._config["partner"]
+        if partner and flow.owner is None:
+            raise InputError("say whose Social Security it is: `owner: me` or `owner: partner`")
+        keys: dict[str, Any] = {}
+        if partner and flow.survivor is None:
+            keys["survivor"] = LARGER
+        if self._config.has("income_risk") and flow.sure is None:
+            keys["sure"] = 1.0
+        terms: Any = flow.social_security, FULL_AGE if flow.full_age is None else flow.full_age
+        if from_age not in (BEST, None):
+            return keys | {"per_year": claimed_at(from_age, *terms)}
+        claims = social_security(*terms)
+        age = partner.age if partner and flow.owner == "partner" else self._config["age"]
+        if EARLIEST < age < LATEST:  # it can also be claimed today
+            claims[age] = claimed_at(age, *terms)
+        return keys | {"claims": claims, "from_age": None}
+
+    def _annuity(self, annuity: AnnuitySection) -> Annuity:
+        keys = annuity.model_dump() | {"from_age": self._age(annuity.from_age)}
+        if annuity.owner == "both":
+            keys["owner"] = None
+        return Annuity(**keys)
 
     def _age(self, age: Any) -> Any:
         return self._retirement_age() if age == RETIREMENT else age
 
-    def _amount(self, amount: Any) -> Any:
+    def _amount(self, amount: Any, from_age: Any) -> Any:
+        """Of several, that for the age of retiring, or in a file without one, of claiming."""
         if not isinstance(amount, dict):
             return amount
+        if isinstance(from_age, float) and not self._config.has("retirement_age"):
+            if from_age not in amount:
+                raise InputError(f"has no amount for claiming at {from_age:g}")
+            return amount[from_age]
         age = self._retirement_age()
         if age not in amount:
             raise InputError(f"has no amount for retiring at {age:g}")

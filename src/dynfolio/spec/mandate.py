@@ -153,7 +153,9 @@ def _other_markets(config: Config, problem: Problem) -> tuple[tuple[Market, ...]
         return (), []
     from dynfolio.spec.other_markets import markets_to_test_on  # most mandates do not need it
 
-    return markets_to_test_on(config["test_on"], config["model"], problem, config.file)
+    return markets_to_test_on(
+        config["test_on"], config["model"], problem.model, problem.years, config.file
+    )
 
 
 def backtest_arguments(

@@ -1,4 +1,4 @@
-"""The markets of a mandate's `test_on`. What one leaves unsaid is taken from the mandate's own."""
+"""The markets of a file's `test_on`. What one leaves unsaid is taken from the file's own."""
 
 from pathlib import Path
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 from dynfolio.core.errors import blaming
 from dynfolio.data.tables.options import FREQUENCIES
 from dynfolio.market.base import Market
-from dynfolio.problem.problem import Problem
 from dynfolio.spec.locating import locate
 from dynfolio.spec.model_types import (
     BootstrapSection,
@@ -21,24 +20,23 @@ _OF_HISTORIES = DataSection | BootstrapSection | WindowsSection
 
 
 def markets_to_test_on(
-    entries: list[Any], own: Any, problem: Problem, file: Path
+    entries: list[Any], own: Any, model: Market, years: float, file: Path
 ) -> tuple[tuple[Market, ...], list[str]]:
-    """The markets, and the files that they were read from. `own` is the mandate's `model`."""
+    """The markets, and the files that they were read from. `own` is the file's `model`."""
     markets = []
     files = []
     for entry in entries:
         with blaming("test_on"):
-            market, read = _market(_completed(entry, own, problem), problem, file)
+            market, read = _market(_completed(entry, own, model), years, file)
         markets.append(market)
         files += read
     return tuple(markets), files
 
 
-def _completed(entry: Any, own: Any, problem: Problem) -> Any:
-    """An entry that names its files alone is read as the mandate's market is, if alike."""
+def _completed(entry: Any, own: Any, model: Market) -> Any:
+    """An entry that names its files alone is read as the file's market is, if alike."""
     if isinstance(entry, str):
         return entry
-    model = problem.model
     defaults: dict[str, Any] = {}
     if isinstance(entry, ScenariosSection):
         defaults = {"assets": list(model.assets), "states": list(model.states)}
@@ -54,11 +52,11 @@ def _completed(entry: Any, own: Any, problem: Problem) -> Any:
     return entry.model_copy(update={name: defaults[name] for name in unsaid})
 
 
-def _market(entry: Any, problem: Problem, file: Path) -> tuple[Market, list[str]]:
+def _market(entry: Any, years: float, file: Path) -> tuple[Market, list[str]]:
     if not isinstance(entry, WindowsSection):
         return model_of(entry, file)
     from dynfolio.data.scenarios.history import history_windows  # slow to import
 
     files = [str(locate(name, [file.parent])) for name in entry.history]
     options = entry.model_dump(by_alias=True, exclude={"history"}, exclude_defaults=True)
-    return history_windows(files, problem.years, **options), files
+    return history_windows(files, years, **options), files

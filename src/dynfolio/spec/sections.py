@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dynfolio.core.errors import InputError, blaming
+from dynfolio.core.errors import DynfolioWarning, InputError, blaming
 from dynfolio.core.features import Feature
 from dynfolio.market.model import Model
 from dynfolio.solvers.base import NO_COSTS, Method
@@ -158,12 +158,17 @@ def _plans(
 ) -> Iterator[tuple[HouseholdSpec, dict[str, Any]]]:
     """Those of one file, each with the section's numbers and the labels of what else is swept."""
     from dynfolio.problem.household.choices import as_chosen  # these are slow to import
-    from dynfolio.problem.household.timeline import ShortfallError
     from dynfolio.spec.household import household_of
 
     in_file = Config.read(file, HOUSEHOLD)
     keys = keys_at(HOUSEHOLD)
     written = {name: in_file.written[name] for name in keys if name in in_file.written}
+    if written.pop("test_on", None):
+        warnings.warn(
+            f"{file}: a study leaves out test_on, which `dynfolio plan` replays",
+            DynfolioWarning,
+            stacklevel=1,
+        )
     lists = {name: each for name, each in study.for_households.items() if name not in written}
     if "model" in written:
         lists["model"] = [written["model"]]
@@ -184,8 +189,7 @@ def _plans(
                         f"a household's plan does not serve {Feature.OTHER_MARKET.value}"
                     )
                 if isinstance(model := sound(model), Model):
-                    with contextlib.suppress(ShortfallError):  # that is a row of the table
-                        as_chosen(model, household, spec.arguments("model", "household"))
+                    as_chosen(model, household, spec.arguments("model", "household"))
                 given = {name: values[name] for name in values if name in section}
                 numbers = {name: each for name, each in given.items() if _is_number(name, each)}
                 yield spec, numbers | {name: labels[name] for name in labels if name not in numbers}

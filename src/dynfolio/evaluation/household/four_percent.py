@@ -3,27 +3,28 @@
 The sum is 4 % a year of wealth at retirement, and is spent on top of regular income. The rule keeps
 no reserve. So that it is not a straw man, it withdraws more where needs require it, pays one-off
 needs on top, and invests one-off income and then withdraws 4 % of that too. Until retirement it
-spends what the plan does on the same path.
+spends what the plan does on the same path. It buys the plan's annuity, and claims when the plan
+does.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.evaluation.household.lives import Futures, HouseholdAccounts, Lives, alike
 from dynfolio.problem.flows import payments
-from dynfolio.problem.household.household import Flow, Household
+from dynfolio.problem.household.cash_flows import owners_ages
+from dynfolio.problem.household.household import Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.mortality import SAME_AGE
 from dynfolio.problem.household.timeline import Timeline
 from dynfolio.problem.policy import Action, Policy, State
+from dynfolio.solvers.lifecycle.futures import Futures, alike
+from dynfolio.solvers.lifecycle.lives import ROUNDING, HouseholdAccounts, Lives
 from dynfolio.solvers.lifecycle.policy import share_of
 
 RATE = 0.04
 _LATEST_RETIREMENT = 75  # an income that ends later is a pension or an annuity, and not a wage
-_ROUNDING = 1e-9  # a smaller share of a payment is not missed
 
 
 def retirement_date(household: Household, timeline: Timeline) -> int:
@@ -35,13 +36,18 @@ def retirement_date(household: Household, timeline: Timeline) -> int:
         return timeline.n_dates
     first = int(timeline.spends.argmax())
     regular = [flow for flow in household.income if not flow.is_one_off]
-    paid = [payments(flow, timeline.ages, timeline.periods_per_year)[first] for flow in regular]
+    ages = [owners_ages(household, flow, timeline.ages) for flow in regular]
+    paid = [
+        payments(flow, own, timeline.periods_per_year)[first]
+        for flow, own in zip(regular, ages, strict=True)
+    ]
     if not any(paid):
         return first
-    ends = regular[int(np.argmax(paid))].until_age
-    if ends is None or ends > min(_LATEST_RETIREMENT, timeline.ages[-1]):
+    largest = int(np.argmax(paid))
+    ends = regular[largest].until_age
+    if ends is None or ends > min(_LATEST_RETIREMENT, ages[largest][-1]):
         return first
-    return int(np.searchsorted(timeline.ages + SAME_AGE, ends))
+    return int(np.searchsorted(ages[largest] + SAME_AGE, ends))
 
 
 class _FourPercent(Policy):
@@ -50,14 +56,19 @@ class _FourPercent(Policy):
     def __init__(
         self, statement: LifeCycleProblem, mix: Floats, planned: Lives, accounts: HouseholdAccounts
     ) -> None:
-        household = statement.household
         self.timeline = timeline = statement.timeline
         self.mix = mix
         self.planned = planned
         self.accounts = accounts
-        self.start = retirement_date(household, timeline)
-        self.windfalls = _one_offs(household.income, timeline)
-        self.regular_needs = timeline.needs - _one_offs(household.needs, timeline)
+        self.start = retirement_date(statement.household, timeline)
+        along = accounts.futures.along
+        statuses = timeline.statuses
+        self.one_off_shares = along(
+            np.array([own.one_off_income / own.income.clip(1e-300) for own in statuses])
+        )
+        self.regular_needs = along(
+            np.array([own.all_needs - own.one_off_needs for own in statuses])
+        )
         self.withdrawal = np.zeros(planned.n_lives)
         self.short = np.empty(planned.spending.shape, bool)
 
@@ -65,20 +76,20 @@ class _FourPercent(Policy):
         at_hand = self.accounts.at_hand(t)
         wanted = self._wanted(t, at_hand)
         cash = self.accounts.wealth[t] + self.planned.income[t]
-        self.short[t] = cash < (self.timeline.needs[t] + wanted) * (1 - _ROUNDING)
+        self.short[t] = cash < (self.planned.all_needs[t] + wanted) * (1 - ROUNDING)
         weights = np.tile(self.mix, (len(state.market), 1))
         return Action(weights, lambda: share_of(wanted, at_hand))
 
     def _wanted(self, t: int, at_hand: Floats) -> Floats:
-        """What it means to spend (N,), beyond needs."""
-        timeline = self.timeline
+        """What it means to spend (N,), beyond all its needs."""
+        planned = self.planned
         if t < self.start:
-            spare = np.maximum(at_hand - timeline.set_aside[t], 0)
-            return np.minimum(self.planned.spending[t], spare)
-        windfall = self.windfalls[t] * self.accounts.futures.luck[t]
+            beyond = planned.spending[t] - (planned.all_needs[t] - planned.needs[t])
+            return np.minimum(beyond, at_hand - planned.set_aside[t]).clip(0)
+        windfall = self.one_off_shares[t] * planned.income[t]
         savings = windfall + (t == self.start) * self.accounts.wealth[t]
-        self.withdrawal += RATE / timeline.periods_per_year * savings
-        regular_income = self.planned.income[t] - windfall
+        self.withdrawal += RATE / self.timeline.periods_per_year * savings
+        regular_income = planned.income[t] - windfall
         return np.maximum(regular_income + self.withdrawal - self.regular_needs[t], 0)
 
 
@@ -87,15 +98,17 @@ def follow_four_percent(
 ) -> Lives:
     """Follow the rule through the same futures that gave the `planned` lives."""
     timeline = statement.timeline
-    flows = planned.income - planned.needs
-    accounts = HouseholdAccounts(statement.problem, futures, statement.household.wealth, flows)
+    flows = planned.income - planned.all_needs
+    accounts = HouseholdAccounts(statement.problem, futures, timeline.wealth, flows)
     rule = _FourPercent(statement, mix, planned, accounts)
     spending, invested, weights = accounts.live(rule)
+    for_needs = np.minimum(planned.all_needs, accounts.wealth[:-1] + planned.income)
+    needs = np.minimum(for_needs, planned.needs)
     nothing = alike(np.zeros(timeline.n_dates), planned.n_lives)
     return replace(
         planned,
-        needs=np.minimum(planned.needs, accounts.wealth[:-1] + planned.income),
-        spending=spending,
+        needs=needs,
+        spending=spending + (for_needs - needs),
         reserve=nothing,
         set_aside=nothing,
         invested=invested,
@@ -103,11 +116,3 @@ def follow_four_percent(
         weights=weights,
         short=rule.short,
     )
-
-
-def _one_offs(flows: Sequence[Flow], timeline: Timeline) -> Floats:
-    total = np.zeros(timeline.n_dates)
-    for flow in flows:
-        if flow.is_one_off:
-            total += payments(flow, timeline.ages, timeline.periods_per_year)
-    return total

@@ -61,15 +61,14 @@ def spending_range(lives: Lives, timeline: Timeline) -> tuple[float, float, floa
     if timeline.spends.any():
         amounts, chances = _by_year(lives, timeline)
     else:
-        amounts, chances = lives.wealth[-1:], np.ones(1)
-    weights = np.broadcast_to(chances[:, None], amounts.shape)
-    low, middle, high = np.quantile(amounts, QUANTILES, weights=weights, method="inverted_cdf")
+        amounts, chances = lives.wealth[-1], np.ones(lives.n_lives)
+    low, middle, high = np.quantile(amounts, QUANTILES, weights=chances, method="inverted_cdf")
     return float(low), float(middle), float(high)
 
 
 def _by_year(lives: Lives, timeline: Timeline) -> tuple[Floats, Floats]:
-    """Spending in all in each year (Y, N), and the time (Y,) that the household lives in each."""
+    """Spending in all in each year (Y, N), and the time that the household lives in each."""
     first = int(timeline.spends.argmax())
     years = Years.over(timeline.ages[first:], timeline.periods_per_year)
-    spent = years.yearly(lives.spending[first:] + lives.needs[first:])
-    return spent, np.add.reduceat(timeline.alive[first:], years.starts)
+    spent = years.yearly(lives.outlays[first:])
+    return spent, np.add.reduceat(lives.chances[first:], years.starts)

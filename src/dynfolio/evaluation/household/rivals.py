@@ -13,19 +13,15 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.evaluation.household.four_percent import RATE, follow_four_percent, retirement_date
-from dynfolio.evaluation.household.lives import (
-    Futures,
-    Lives,
-    lives_of,
-    log_equivalents,
-    simulate_lives,
-)
+from dynfolio.evaluation.household.lives import log_equivalents, simulate_lives
 from dynfolio.evaluation.household.mixes import in_words, stocks_and_bonds
 from dynfolio.evaluation.household.outcome import Outcome
 from dynfolio.market.model import Model
 from dynfolio.numerics.maximising.region import Region
 from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.household.preferences import log_power_mean
+from dynfolio.solvers.lifecycle.futures import Futures
+from dynfolio.solvers.lifecycle.lives import Lives, lives_of
 from dynfolio.solvers.lifecycle.planning import Plan
 from dynfolio.solvers.lifecycle.policy import HouseholdPolicy
 from dynfolio.solvers.lifecycle.recursion import solve_backwards
@@ -81,14 +77,20 @@ def outcome_of(plan: Plan, n_lives: int = 4096, seed: int = 0) -> Outcome:
     return Outcome.of(plan, lives, description, plan.equivalent_spending)
 
 
+def balanced_mix(plan: Plan) -> Floats:
+    """What the 4 % rule holds."""
+    (mix,) = stocks_and_bonds(plan.policy.problem, np.array([_BALANCED]))
+    return np.asarray(mix)
+
+
 def _four_percent(plan: Plan, planned: Lives, seed: int) -> Outcome:
     timeline = plan.timeline
     problem = plan.policy.problem
-    (mix,) = stocks_and_bonds(problem, np.array([_BALANCED]))
+    mix = balanced_mix(plan)
     futures = Futures.drawn(problem, timeline, planned.n_lives, seed)
     lives = follow_four_percent(plan.statement, mix, planned, futures)
 
-    if timeline.spends.any() or timeline.needs.any():
+    if timeline.spends.any() or timeline.all_needs.any():
         equivalent = _by_average_utility(plan, lives, planned)
     else:  # it is only a mix, which the recursion values without noise
         _, equivalent = _best_with(plan, np.tile(mix, (timeline.n_dates, 1)))
@@ -102,7 +104,7 @@ def _by_average_utility(plan: Plan, lives: Lives, planned: Lives) -> float | Non
     means = []
     shares = []  # each life's utility, over the mean
     for each in (lives, planned):
-        logs = log_equivalents(each, preferences, plan.timeline.reserve)
+        logs = log_equivalents(each, preferences, planned.reserve)
         if logs is None:
             return None
         means.append(float(log_power_mean(logs, np.full(len(logs), 1 / len(logs)), power)))
@@ -118,11 +120,11 @@ def _four_percent_in_words(plan: Plan, mix: Floats) -> str:
     start = retirement_date(plan.household, timeline)
     holds = f"Always holds {in_words(plan.model, mix)}"
     if start == timeline.n_dates:
-        return f"{holds}, and withdraws nothing{' but needs' if timeline.needs.any() else ''}."
+        return f"{holds}, and withdraws nothing{' but needs' if timeline.all_needs.any() else ''}."
     age = f"{timeline.ages[start]:.4g}"
     before = f"spends like the plan until age {age}, " if timeline.spends[:start].any() else ""
     base = f"savings at age {age}" if start else "today's savings"
-    more = ", or more if needs require it" if timeline.needs.any() else ""
+    more = ", or more if needs require it" if timeline.all_needs.any() else ""
     return (
         f"{holds}, {before}and {'then ' if before else ''}withdraws {RATE:.0%} of {base} every "
         f"year, kept up with prices{more}."

@@ -5,7 +5,7 @@ shock to stocks. So other assets and the states move as the model says they then
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +13,16 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import DynfolioWarning, InputError, NumericalError
-from dynfolio.evaluation.household.lives import Futures, Lives, lives_in
 from dynfolio.evaluation.household.mixes import name_group, stocks_of
 from dynfolio.evaluation.household.outcome import Outcome
 from dynfolio.evaluation.household.rivals import outcome_of
 from dynfolio.market.base import Step
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import draw_paths
-from dynfolio.solvers.lifecycle.planning import Plan
+from dynfolio.problem.simulator import Stepping
+from dynfolio.solvers.lifecycle.futures import Futures
+from dynfolio.solvers.lifecycle.lives import Lives, lives_in
+from dynfolio.solvers.lifecycle.planning import Plan, solved
 
 _GAMMA_FACTORS = {"bolder": 0.5, "plan": 1, "more-careful": 2}
 
@@ -120,7 +122,7 @@ def after_a_fall(plan: Plan, fall: float = 0.3) -> Fall:
     calm, shocked = _log_returns(problem, _shocked(problem, stocks, 1.0, year), year) @ stocks
     step = _shocked(problem, stocks, (np.log1p(-fall) - calm) / (shocked - calm), year)
     returns = np.expm1(_log_returns(problem, step, year))
-    lives = lives_in(plan.policy, Futures.sure(step, timeline, n_lives=2))
+    lives = lives_in(plan.policy, Futures.sure(Stepping(problem, 2, step), timeline, n_lives=2))
 
     spending_dates = year + np.flatnonzero(timeline.spends[year:])[:year]
     ordinary, fallen = (
@@ -142,8 +144,9 @@ def by_risk_aversion(
 ) -> dict[str, Attitude]:
     """The plan at half its gamma, at its own, and at twice that, on the same futures.
 
-    All three have the plan's eis, so they differ only in their attitude to risk. Each equivalent
-    spending is by that plan's own attitude, so those cannot be compared.
+    All three have the plan's eis, annuity, ages of claiming and guarantee, so they differ only in
+    their attitude to risk. Each equivalent spending is by that plan's own attitude, so those
+    cannot be compared.
 
     Parameters
     ----------
@@ -189,8 +192,10 @@ def vary_gamma(plan: Plan, outcome: Outcome, seed: int) -> tuple[dict[str, Attit
         gamma = factor * plan.gamma
         subject = f"the {name.replace('-', ' ')} plan, at gamma {gamma:g}, is only for comparison"
         try:
-            with warnings.catch_warnings(action="ignore", category=DynfolioWarning):
-                other = plan.replanned(gamma=gamma, eis=eis)
+            tastes = replace(plan.statement.tastes, eis=eis)
+            problem = plan.statement.problem.quietly(gamma=gamma)
+            statement = replace(plan.statement, tastes=tastes, problem=problem)
+            other = solved(statement, plan.sizes, plan.seed)
             attitudes[name] = Attitude(other, outcome_of(other, outcome.lives.n_lives, seed))
         except NumericalError:
             cautions.append(f"{subject}, and is left out since it cannot be solved")
@@ -226,7 +231,7 @@ def _next_year(
 ) -> NextYear:
     timeline = plan.timeline
     has_ended = year == timeline.n_dates
-    outlays = lives.spending[spending_dates, life] + lives.needs[spending_dates, life]
+    outlays = lives.outlays[spending_dates, life]
     return NextYear(
         returns=returns,
         wealth=float(lives.wealth[year, life]),

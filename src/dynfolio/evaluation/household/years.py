@@ -29,7 +29,10 @@ class Years(NamedTuple):
         timeline = plan.timeline
         return cls.over(timeline.ages[timeline.alive > 0], timeline.periods_per_year)
 
+    def sums(self, flows: Floats) -> Floats:
+        """Flows per period (T, ...), added up by the year (Y, ...)."""
+        return np.add.reduceat(flows[: self.counts.sum()], self.starts)
+
     def yearly(self, flows: Floats) -> Floats:
         """Flows per period (T, ...), as each year's yearly rate (Y, ...)."""
-        sums = np.add.reduceat(flows[: self.counts.sum()], self.starts)
-        return (sums.T * self.periods_per_year / self.counts).T
+        return (self.sums(flows).T * self.periods_per_year / self.counts).T

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.problem.household.mortality import SAME_AGE
+from dynfolio.problem.household.survivors import LARGER
 from dynfolio.problem.household.timeline import Timeline
 
 _FAST_GROWTH = 0.1  # a year on top of inflation; more was probably meant as percent
@@ -12,7 +13,8 @@ _LIKELY_ALIVE = 0.05  # from this chance of outliving the plan, its end is too e
 
 def about(household: Household, timeline: Timeline) -> Iterator[str]:
     for flow in household.flows:
-        yield from _about_growth(flow, household.age)
+        yield from _about_growth(flow, household.owners_age(flow))
+    yield from _about_sure_money(household, timeline)
     if not timeline.spends.any():
         return
     for flow in household.income:
@@ -29,6 +31,26 @@ def about(household: Household, timeline: Timeline) -> Iterator[str]:
         yield (
             f"the plan ends at age {household.until_age:g}, and there is a chance of "
             f"{outlives:.0%} that {who} will outlive it: raise until_age"
+        )
+
+
+def _about_sure_money(household: Household, timeline: Timeline) -> Iterator[str]:
+    is_unmarked = household.income and all(flow.sure is None for flow in household.income)
+    if household.income_risk and is_unmarked and timeline.all_needs.any():
+        yield (
+            "income_risk hits every income, pensions included, so none counts toward the needs: "
+            "mark what is certain, as in `sure: 100%`"
+        )
+    for flow in household.flows:
+        if not household.partner and flow.survivor not in (None, LARGER):
+            yield f"{flow.name!r} has a survivor's share, but the household has no partner"
+    before_tax = sum(account.value for account in household.accounts)
+    if household.wealth and household.wealth in (before_tax, household.savings - household.wealth):
+        yield "wealth is added to the accounts: if it is the same money as they hold, delete it"
+    if timeline.annuity and timeline.annuity.load < 0:
+        yield (
+            f"the annuity costs {-timeline.annuity.load:.0%} less than its fair price, which no "
+            "insurer offers: if its payments do not rise with prices, add `fixed_in_money: true`"
         )
 
 

@@ -18,7 +18,10 @@ from dynfolio.problem.spending import Spending
 def as_chosen(
     model: Model | None, household: Household, given: Mapping[str, Any]
 ) -> tuple[LifeCycleProblem, int]:
-    """The checked problem in real terms, and the seed."""
+    """The checked problem in real terms, and the seed.
+
+    Any annuity, age of claiming or share of the needs is still to be chosen.
+    """
     if not isinstance(household, Household):
         raise InputError("household must be a Household, such as load_household(file) returns")
     chosen: dict[str, Any] = {**DEFAULTS, **household.choices, **given}
@@ -39,5 +42,6 @@ def as_chosen(
         Spending(chosen["discount"], chosen["eis"], chosen["bequest"]),
         chosen["constraints"],
         start,
+        guaranteed=None,
     )
     return statement, checks.integer("seed", chosen["seed"], 0, limits.SEED)

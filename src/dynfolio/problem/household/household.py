@@ -1,6 +1,7 @@
 """A household: its ages, its wealth, and what it will receive and must pay.
 
-All money is after tax, and in today's purchasing power unless a flow is fixed in money.
+All money is after tax unless it has a rate of tax, and in today's purchasing power unless a flow is
+fixed in money.
 """
 
 import reprlib
@@ -12,7 +13,11 @@ from dynfolio.core import checks
 from dynfolio.core.errors import InputError, blaming
 from dynfolio.market.model import yearly_rate
 from dynfolio.problem.flows import Flow as Flow
+from dynfolio.problem.household.accounts import Account
+from dynfolio.problem.household.annuity import Annuity
+from dynfolio.problem.household.income_risk import IncomeRisk as IncomeRisk
 from dynfolio.problem.household.mortality import (
+    SAME_AGE,
     Gompertz,
     LifeTable,
     Mortality,
@@ -20,45 +25,10 @@ from dynfolio.problem.household.mortality import (
     checked_age,
 )
 
-_MOST_INCOME_RISK = 1.0  # a yearly log deviation; more is surely percent
-
-
-@dataclass(frozen=True)
-class IncomeRisk:
-    """Lognormal shocks of mean one to all income after today, independent of the market.
-
-    Parameters
-    ----------
-    permanent
-        The yearly log standard deviation of shocks that carry into all later income.
-    transitory
-        That of shocks to one year's income alone.
-    until_age
-        No shock comes at or after this age. By default they never stop.
-
-    Examples
-    --------
-    >>> bool(IncomeRisk(permanent=0.1, until_age=65)), bool(IncomeRisk())
-    (True, False)
-    """
-
-    permanent: float = 0.0
-    transitory: float = 0.0
-    until_age: float | None = None
-
-    def __post_init__(self) -> None:
-        with blaming("income_risk"):
-            for key in ("permanent", "transitory"):
-                checks.keep(self, **{key: _deviation(key, getattr(self, key))})
-            checks.keep_if_given(self, "until_age", checked_age)
-
-    def __bool__(self) -> bool:
-        return self.permanent > 0 or self.transitory > 0
-
 
 @dataclass(frozen=True)
 class Partner:
-    """A second person. The household lasts while either lives, and its flows do not change.
+    """A second person. The household lasts while either lives.
 
     Parameters
     ----------
@@ -66,6 +36,9 @@ class Partner:
         The partner's age today.
     mortality
         "man", "woman", a `Gompertz` or a `LifeTable`.
+    survivor_spending
+        The share of a couple's spending that leaves one person as well off. By default it is all,
+        and 0.7 is usual.
 
     Examples
     --------
@@ -75,11 +48,14 @@ class Partner:
 
     age: float
     mortality: Mortality | str
+    survivor_spending: float | None = None
 
     def __post_init__(self) -> None:
         with blaming("partner"):
             age = checked_age("age", self.age)
             checks.keep(self, age=age, mortality=as_mortality(self.mortality))
+            checks.keep_if_given(self, "survivor_spending", checks.positive)
+            checks.keep_if_given(self, "survivor_spending", checks.share)
 
 
 @dataclass(frozen=True)
@@ -89,9 +65,10 @@ class Household:
     Parameters
     ----------
     age, until_age
-        Today's age, and that at which the plan ends. Every other age is this person's too.
+        Today's age, and that at which the plan ends. Every other age is this person's too, but
+        for those of a flow that the partner owns.
     wealth
-        All savings, before today's income and needs.
+        All savings outside the `accounts`, before today's income and needs.
     income, needs
         What it will receive, and what it must pay whatever markets do.
     spend_from_age
@@ -103,13 +80,19 @@ class Household:
     mortality
         "man", "woman", a `Gompertz` or a `LifeTable`. With None, it lives until `until_age`.
     partner
-        A second life.
+        A second life. The plan reacts to the first death if a flow has an `owner`, a `survivor` or
+        a `sure` share, if there is an annuity, or if the partner has `survivor_spending`.
     income_risk
-        With None, income is sure. Risky income cannot guarantee needs, so it excludes them.
+        With None, income is sure. Risky income cannot guarantee needs.
     choices
         Arguments of `plan` that its file gives, such as gamma. They apply unless others are given.
     notes
         How its file was read.
+    accounts
+        More savings, on which tax is still to be paid. They are drawn on in this order, after
+        `wealth`.
+    annuity
+        One that is to be bought today.
 
     Examples
     --------
@@ -137,6 +120,8 @@ class Household:
     income_risk: IncomeRisk | None = None
     choices: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    accounts: Sequence[Account] = ()
+    annuity: Annuity | None = None
 
     def __post_init__(self) -> None:
         checks.keep(
@@ -146,6 +131,7 @@ class Household:
             wealth=checks.money("wealth", self.wealth),
         )
         checks.order("age", self.age, "until_age", self.until_age)
+        self._check_lives()
         checks.keep(self, income=self._checked("income"), needs=self._checked("needs"))
         checks.keep_if_given(self, "spend_from_age", checked_age)
         checks.keep_if_given(self, "reserve_rate", yearly_rate)
@@ -153,8 +139,9 @@ class Household:
             raise InputError(
                 f"spend_from_age {self.spend_from_age:g} is after until_age {self.until_age:g}"
             )
-        self._check_lives()
         self._check_income_risk()
+        self._check_accounts()
+        self._check_annuity()
 
     @property
     def people(self) -> list[tuple[float, Mortality]]:
@@ -164,19 +151,46 @@ class Household:
 
     @property
     def flows(self) -> tuple[Flow, ...]:
-        """The income, and then the needs."""
-        return (*self.income, *self.needs)
+        """The income, the needs, and then a unit of any annuity."""
+        return (*self.income, *self.needs, *([self.annuity.unit] if self.annuity else []))
+
+    @property
+    def savings(self) -> float:
+        """Wealth and the accounts, after tax."""
+        return self.wealth + sum(account.after_tax for account in self.accounts)
+
+    @property
+    def reacts(self) -> bool:
+        """Whether it is a couple whose plan changes at the first death."""
+        if not self.partner:
+            return False
+        marks = [mark for flow in self.flows for mark in (flow.owner, flow.survivor, flow.sure)]
+        return any(mark is not None for mark in (*marks, self.partner.survivor_spending))
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether `plan` has an annuity or an age of claiming to weigh."""
+        return bool(self.annuity) or any(flow.claims for flow in self.income)
+
+    def owners_age(self, flow: Flow) -> float:
+        """Today's age of the person whose ages a flow goes by."""
+        return self.partner.age if self.partner and flow.owner == "partner" else self.age
 
     def with_flows(self, change: Callable[[Flow], Flow]) -> Self:
         """The household with that change made to each of its flows."""
         income = [change(flow) for flow in self.income]
         needs = [change(flow) for flow in self.needs]
-        return replace(self, income=income, needs=needs)
+        annuity = self.annuity
+        if annuity:
+            annuity = replace(annuity, inflation=change(annuity.unit).inflation)
+        return replace(self, income=income, needs=needs, annuity=annuity)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and numbers, without the keys that are not set."""
         plain = asdict(replace(self, choices={}))
-        return _plain(plain | {"choices": None, "notes": None})
+        return _plain(
+            plain | {"choices": None, "notes": None, "accounts": plain["accounts"] or None}
+        )
 
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
@@ -186,7 +200,11 @@ class Household:
             arguments[key] = [Flow(**flow) for flow in plain.get(key, ())]
         arguments["mortality"] = _mortality_from(plain.get("mortality"))
         if partner := plain.get("partner"):
-            arguments["partner"] = Partner(partner["age"], _mortality_from(partner["mortality"]))
+            mortality = _mortality_from(partner["mortality"])
+            arguments["partner"] = Partner(**{**partner, "mortality": mortality})
+        arguments["accounts"] = [Account(**account) for account in plain.get("accounts", ())]
+        if plain.get("annuity") is not None:
+            arguments["annuity"] = Annuity(**plain["annuity"])
         if plain.get("income_risk") is not None:
             arguments["income_risk"] = IncomeRisk(**plain["income_risk"])
         return cls(**arguments)
@@ -198,10 +216,64 @@ class Household:
             for flow in flows:
                 if not isinstance(flow, Flow):
                     raise InputError(f"must be a list of Flow, not {reprlib.repr(given)}")
-                with blaming(repr(flow.name)):
-                    checks.money("amount" if flow.is_one_off else "per_year", flow.size)
-                flow.by_age(self.age).check_within(self.age, self.until_age)
-        return tuple(flow.by_age(self.age) for flow in flows)
+                for mark in ("sure", "tax", "claims"):
+                    if key == "needs" and getattr(flow, mark) is not None:
+                        what = "`from_age: best`" if mark == "claims" else mark
+                        raise InputError(f"{flow.name!r}: {what} is for income, and not for needs")
+            claimed = [flow.name for flow in flows if flow.claims]
+            if len(set(claimed)) < len(claimed):
+                raise InputError("two flows whose age is to be chosen have one name: rename one")
+            return tuple(map(self._on_its_owners_ages, flows))
+
+    def _on_its_owners_ages(self, flow: Flow) -> Flow:
+        """With ages for any years from today, and without the ages of claiming that are past."""
+        age = self.owners_age(flow)
+        until_age = self.until_age + (age - self.age)
+        with blaming(repr(flow.name)):
+            checks.money("amount" if flow.is_one_off else "per_year", flow.size)
+            if flow.owner == "partner" and not self.partner:
+                raise InputError("its owner is the partner, but the household has no partner")
+            if flow.claims:
+                claims = tuple(
+                    each for each in flow.claims if age - SAME_AGE <= each[0] < until_age
+                )
+                if not claims:
+                    raise InputError(
+                        f"its owner is {age:g}, so no age is left at which to claim it: give the "
+                        "sum that is paid, as per_year"
+                    )
+                if claims != flow.claims:
+                    flow = replace(flow, claims=claims, per_year=None, from_age=None)
+        flow = flow.by_age(age)
+        flow.check_within(age, until_age)
+        return flow
+
+    def _check_accounts(self) -> None:
+        given = self.accounts
+        accounts = tuple(given) if isinstance(given, Iterable) else (given,)
+        if not all(isinstance(account, Account) for account in accounts):
+            raise InputError(f"accounts must be a list of Account, not {reprlib.repr(given)}")
+        checks.keep(self, accounts=accounts)
+
+    def _check_annuity(self) -> None:
+        annuity = self.annuity
+        if annuity is None:
+            return
+        if not isinstance(annuity, Annuity):
+            raise InputError(f"annuity must be an Annuity, not {reprlib.repr(annuity)}")
+        if not self.people:
+            raise InputError("an annuity is priced by how long you may live: give mortality")
+        age = self.owners_age(self._on_its_owners_ages(annuity.unit))
+        if annuity.from_age is not None and annuity.from_age < age - SAME_AGE:
+            raise InputError(
+                f"annuity: from_age {annuity.from_age:g} is past, at age {age:g}: if it is bought "
+                "already, list it as income"
+            )
+        if not annuity.is_open and float(annuity.amount) > self.savings:
+            raise InputError(
+                f"annuity: its amount of {annuity.amount:,.0f} is more than the savings, which are "
+                f"{self.savings:,.0f}"
+            )
 
     def _check_lives(self) -> None:
         if self.mortality is not None:
@@ -223,18 +295,6 @@ class Household:
             return
         if risk.until_age is not None:
             checks.order("age", self.age, "income_risk.until_age", risk.until_age)
-        if any(flow.per_year or flow.amount for flow in self.needs):
-            raise InputError(
-                "needs cannot be combined with income_risk, since risky income cannot guarantee "
-                "them: leave one out"
-            )
-
-
-def _deviation(name: str, value: object) -> float:
-    deviation = checks.number(name, value)
-    if not 0 <= deviation < _MOST_INCOME_RISK:
-        raise InputError(f"{name} must be a fraction from 0 to below 1, not {deviation:g}")
-    return deviation
 
 
 def _plain(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,10 +13,12 @@ from dynfolio.core.errors import DynfolioWarning, InputError
 from dynfolio.core.features import Feature
 from dynfolio.market.model import Model
 from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.household.cash_flows import Calendar, CashFlows
 from dynfolio.problem.household.cautions import about
 from dynfolio.problem.household.household import Household
 from dynfolio.problem.household.preferences import Preferences
-from dynfolio.problem.household.timeline import Timeline, timeline_of
+from dynfolio.problem.household.reserve import Shortfall, shortfall_of
+from dynfolio.problem.household.timeline import Timeline, laid_out, timeline_of
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.spending import Spending
 
@@ -43,9 +45,10 @@ class LifeCycleProblem:
         tastes: Spending,
         constraints: Constraints | None = None,
         initial_state: ArrayLike | Mapping[str, float] | None = None,
+        guaranteed: float | None = 1.0,
     ) -> Self:
-        """Refuses, by name, whatever a plan cannot serve."""
-        timeline = timeline_of(household, model)
+        """Refuses, by name, whatever a plan cannot serve. `guaranteed` is as for `timeline_of`."""
+        timeline = timeline_of(household, model, guaranteed)
         with warnings.catch_warnings():  # `cautions` has them
             warnings.simplefilter("ignore", DynfolioWarning)
             problem = Problem(
@@ -57,16 +60,38 @@ class LifeCycleProblem:
             )
         statement = cls(household, tastes, problem, timeline)
         statement._check_market()
+        if guaranteed is not None or not household.has_choices:
+            statement._check_means()
+        return statement
+
+    def with_flows(self, flows: CashFlows, guaranteed: float = 1.0) -> Self:
+        """The same market and tastes, for other choices or another share that is affordable."""
+        statement = replace(self, household=flows.household, timeline=laid_out(flows, guaranteed))
+        vars(statement)["preferences"] = self.preferences  # which no flow changes
         statement._check_means()
         return statement
 
     @cached_property
     def preferences(self) -> Preferences:
         """The weights of the recursion at each date."""
-        return Preferences.of(self.tastes, self.problem.power, self.timeline)
+        partner = self.household.partner
+        enough = (partner and partner.survivor_spending) or 1.0
+        return Preferences.of(self.tastes, self.problem.power, self.timeline, enough)
+
+    @cached_property
+    def flows(self) -> CashFlows:
+        """By status, before anything is set aside."""
+        return CashFlows.of(self.household, Calendar.of(self.household, self.problem.gaussian))
+
+    @cached_property
+    def shortfall(self) -> Shortfall | None:
+        """None if all the needs are guaranteed."""
+        return shortfall_of(self.flows) if self.timeline.guaranteed < 1 else None
 
     def cautions(self) -> Iterator[str]:
         """What is allowed, but may be a slip."""
+        if self.shortfall:
+            yield str(self.shortfall)
         yield from about(self.household, self.timeline)
         yield from self.problem.cautions()
         yield from self.tastes.cautions(self.timeline.periods_per_year)
@@ -102,6 +127,11 @@ class LifeCycleProblem:
             raise InputError(
                 f"the household has nothing beyond its needs {first_money}, and cannot borrow: "
                 "set spend_from_age to that age"
+            )
+        if timeline.survivors and is_penniless.any():
+            raise InputError(
+                f"the household has nothing beyond its needs {first_money}, so a survivor might "
+                "never have anything: give it some wealth"
             )
         if self.preferences.dead[is_penniless].any():
             raise InputError(

@@ -10,11 +10,14 @@ A_t is the certainty equivalent at power p, over returns, income and death. Aliv
 V_(t+1) and its weight s_t S_(t+1). Dead, it is wealth / B and its weight (1 - s_t) B. So V is the
 sure spending per period that is as good. A household that never spends has B = 1, and its V is a
 sure final wealth.
+
+A couple that reacts to the first death has this recursion in each status. Alive, its outcome is
+then the V of each status that can follow, weighed by its chance times its own S. A survivor's
+spending c counts as c / survivor_spending. A survivor's V is kept in that survivor's own money.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,26 +37,51 @@ class Preferences:
     power: float  # p
     eis: float
     discount: float  # d
-    bequest: float  # B
+    bequest: float  # B, over `enough`: what divides the wealth that is left
     now: Floats  # m_t
-    alive: Floats  # s_t S_(t+1)
+    alive: Floats  # s_t S_(t+1), for staying in this status
     dead: Floats  # (1 - s_t) B; at the horizon everyone leaves a bequest, so it counts there too
+    enough: float = 1.0  # the spending that leaves this status as well off as 1 leaves today's
+    survivors: tuple["Preferences", ...] = ()
+    widowed: tuple[Floats, ...] = ()  # like `alive`, for going to each of those
 
     @classmethod
-    def of(cls, spending: Spending, power: float, timeline: Timeline) -> Self:
+    def of(
+        cls, spending: Spending, power: float, timeline: Timeline, survivor_spending: float = 1.0
+    ) -> "Preferences":
         """For the dates of one household."""
         discount = spending.discount ** (1 / timeline.periods_per_year)
         bequest = spending.bequest if timeline.spends.any() else 1.0
-        survival = np.r_[timeline.survival[:-1], 0]
-        now = timeline.spends.astype(float)
-        dead = (1 - survival) * bequest
-        alive = np.zeros(timeline.n_dates)
-        for t in reversed(range(timeline.n_dates - 1)):
-            alive[t] = survival[t] * (now[t + 1] + discount * (alive[t + 1] + dead[t + 1]))
-        if now[0] + alive[0] + dead[0] == 0:
-            raise InputError("by its mortality, the household never lives to spend_from_age")
         eis = spending.eis or 1 / (1 - power)
-        return cls(power, eis, discount, bequest, now, alive, dead)
+        now = timeline.spends.astype(float)
+
+        def in_status(status: int, widowed: tuple[Floats, ...], enough: float) -> "Preferences":
+            own = timeline.statuses[status]
+            dead = (1 - np.r_[own.survival[:-1], 0]).clip(0) * bequest
+            gone = sum(widowed, dead)
+            alive = np.zeros(timeline.n_dates)
+            for t in reversed(range(timeline.n_dates - 1)):
+                later = discount * (alive[t + 1] + gone[t + 1])
+                alive[t] = own.moves[t, status] * (now[t + 1] + later)
+            return cls(
+                power, eis, discount, bequest / enough, now, alive, dead, enough, (), widowed
+            )
+
+        others = range(1, len(timeline.statuses))
+        survivors = tuple(in_status(status, (), survivor_spending) for status in others)
+        widowed = tuple(
+            timeline.moves[:, status] * np.r_[(now + discount * (own.alive + own.dead))[1:], 0]
+            for status, own in zip(others, survivors, strict=True)
+        )
+        found = in_status(0, widowed, 1.0)
+        if now[0] + found.later(0) == 0:
+            raise InputError("by its mortality, the household never lives to spend_from_age")
+        return replace(found, survivors=survivors)
+
+    @property
+    def statuses(self) -> tuple["Preferences", ...]:
+        """These, and then any survivor's."""
+        return (self, *self.survivors)
 
     @property
     def rho(self) -> float:
@@ -68,7 +96,8 @@ class Preferences:
 
     def later(self, t: int) -> float:
         """S_t - m_t, the weight of all that follows date t. At 0, nothing is worth keeping."""
-        return float(self.discount * (self.alive[t] + self.dead[t]))
+        widowed = sum(weights[t] for weights in self.widowed)
+        return float(self.discount * (self.alive[t] + widowed + self.dead[t]))
 
     def log_value(self, t: int, log_spent: Floats, log_worth: Floats) -> Floats:
         """log V_t, from log c and log A_t."""

@@ -1,40 +1,35 @@
-"""A household's flows and chances, date by date.
+"""A household's flows and chances, date by date, once its needs are set aside for.
 
-Needs are met for sure, from a reserve that grows by R a period:
+What is left to plan is a household with no needs. It has its wealth less today's reserve, and
 
-    reserve[t] = max(needs[t] - income[t] + reserve[t+1] / R, 0),        reserve[T] = 0
-    free_income[t] = income[t] - needs[t] + reserve[t] - reserve[t+1] / R
+    free_income[t] = income[t] - needs[t] + reserve[t] - set_aside[t]
 
-What is left to plan is a household with no needs, which has the free income and its wealth less
-reserve[0]. Unrolled, reserve[0] is the most by which discounted needs ever run ahead of discounted
-income. So the share of the needs that wealth can guarantee is a least ratio of two running sums.
+If the needs cannot all be guaranteed, `needs` are a share of them, and the rest compete as ordinary
+spending.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynfolio.core import limits
 from dynfolio.core.arrays import Floats
-from dynfolio.core.errors import InputError, blaming
 from dynfolio.market.model import Model
-from dynfolio.problem.flows import Flow, payments, shares_paid
+from dynfolio.problem.household.annuity import Purchase
+from dynfolio.problem.household.cash_flows import Calendar, CashFlows
 from dynfolio.problem.household.household import Household, IncomeRisk
 from dynfolio.problem.household.mortality import SAME_AGE
-
-_ROUNDING = 1e-12  # the share of a sum of money that is only the error in adding it up
-
-
-class ShortfallError(InputError):
-    """Wealth and income cannot guarantee the needs."""
+from dynfolio.problem.household.reserve import ShortfallError as ShortfallError
+from dynfolio.problem.household.reserve import reserves_for, shortfall_of
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Arrays with an entry for each of the T dates. Money is per period.
+    """Arrays with an entry for each of the T dates. Money is per period, and after tax.
+
+    For a couple whose plan reacts to the first death, the money is that while both live.
 
     Attributes
     ----------
@@ -42,6 +37,7 @@ class Timeline:
         The last is one period before `until_age`.
     income, needs
         Paid as the period begins, for as much of it as they cover. Risky income is at its mean.
+        The needs are those that are guaranteed.
     income_by_name
         The income, flow by flow. Flows that share a name are added up.
     reserve
@@ -55,7 +51,7 @@ class Timeline:
     alive
         The chance that the household is still there.
     survival
-        The chance that it lasts to the next date, if it is.
+        The chance that it lasts from this status to the next date.
     permanent, transitory
         The log standard deviations of the shocks to that date's income.
     free_wealth
@@ -64,6 +60,21 @@ class Timeline:
         What the reserve earns a year.
     periods_per_year
         The model's.
+    wealth
+        Today's savings, less the price of any annuity.
+    risky_income
+        The part of income that the shocks move. All of it is free.
+    all_needs, guaranteed
+        The needs in full, and the share of them that is guaranteed.
+    one_off_income, one_off_needs
+        The parts of income and of all the needs that are single sums.
+    annuity
+        The `price` and `per_year` of any that is bought today.
+    moves
+        Shape (T, S): the chance of each status at the next date, in the order of `statuses`.
+    survivors
+        The timelines of "me" and of "partner" alone, if the plan reacts to the first death. Their
+        `alive` is the chance of that status.
     """
 
     ages: Floats
@@ -81,6 +92,30 @@ class Timeline:
     free_wealth: float
     reserve_rate: float
     periods_per_year: float
+    wealth: float
+    risky_income: Floats
+    all_needs: Floats
+    guaranteed: float
+    one_off_income: Floats
+    one_off_needs: Floats
+    annuity: Purchase | None
+    moves: Floats
+    survivors: tuple["Timeline", ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of an earlier release lack the later fields."""
+        income = state["income"]
+        earlier = {
+            "wealth": state["free_wealth"] + float(state["reserve"][0]),
+            "risky_income": income * (state["permanent"] + state["transitory"]).any(),
+            "all_needs": state["needs"],
+            "guaranteed": 1.0,
+            "one_off_income": 0 * income,
+            "one_off_needs": 0 * income,
+            "annuity": None,
+            "moves": state["survival"][:, None],
+        }
+        vars(self).update(earlier | state)
 
     @property
     def n_dates(self) -> int:
@@ -92,131 +127,108 @@ class Timeline:
         """What there is to spend or invest today."""
         return self.free_wealth + float(self.free_income[0])
 
+    @property
+    def statuses(self) -> tuple["Timeline", ...]:
+        """This one, and then any survivor's."""
+        return (self, *self.survivors)
 
-def timeline_of(household: Household, model: Model) -> Timeline:
-    """Lay a household out on the dates of a model.
+    @property
+    def sure_income(self) -> Floats:
+        """The free income that no shock moves."""
+        return self.free_income - self.risky_income
+
+    @property
+    def paid_first(self) -> Floats:
+        """Needs that are not guaranteed, and that ordinary spending cannot be left to meet.
+
+        Those are single sums, and needs at dates when nothing else is spent.
+        """
+        return (1 - self.guaranteed) * np.where(self.spends, self.one_off_needs, self.all_needs)
+
+    @property
+    def unchanged(self) -> Floats:
+        """The chance that the household is still in today's status."""
+        return np.r_[1, self.moves[:-1, 0].cumprod()]
+
+    def released(self, status: int) -> Floats:
+        """What the reserve frees at each date, if the household has just come to that status."""
+        return self.reserve - self.statuses[status].reserve
+
+
+def timeline_of(household: Household, model: Model, guaranteed: float | None = 1.0) -> Timeline:
+    """Lay a household out on the dates of a model, with that share of its needs guaranteed.
+
+    With None, that is all of them if it can afford that, and else none.
 
     Raises
     ------
     InputError
-        If its needs cannot be guaranteed, or a flow falls on no date.
+        If that share cannot be guaranteed, or a flow falls on no date.
 
     Examples
     --------
+    >>> from dynfolio import Flow
     >>> model = Model(1, 0.0, ["stocks"], return_intercept=[0.04], covariance=[[0.03]])
     >>> needs = [Flow("rent", per_year=10)]
     >>> timeline_of(Household(60, 63, wealth=100, needs=needs), model).reserve
     array([30., 20., 10.])
     """
-    per_year = model.periods_per_year
-    ages = dates_of(household, per_year)
-    years = np.arange(len(ages) + 1) / per_year
-    with blaming("income"):
-        income_by_name = _by_name(household.income, ages, per_year)
-    with blaming("needs"):
-        needs_by_name = _by_name(household.needs, ages, per_year)
-    income = sum(income_by_name.values(), np.zeros(len(ages)))
-    needs = sum(needs_by_name.values(), np.zeros(len(ages)))
+    flows = CashFlows.of(household, Calendar.of(household, model))
+    shortfall = shortfall_of(flows)
+    if guaranteed is None:
+        guaranteed = 0.0 if shortfall else 1.0
+    if shortfall and guaranteed > shortfall.affordable:
+        raise ShortfallError(str(shortfall))
+    return laid_out(flows, guaranteed)
 
-    rate = usual_cash_rate(model) if household.reserve_rate is None else household.reserve_rate
-    growth = (1 + rate) ** (1 / per_year)
-    reserve = np.zeros(len(years))
-    for t in reversed(range(len(ages))):
-        reserve[t] = max(needs[t] - income[t] + reserve[t + 1] / growth, 0)
-    if reserve[0] * (1 - _ROUNDING) > household.wealth:
-        raise _shortfall(household.wealth, reserve[0], income, needs, growth)
-    set_aside = reserve[1:] / growth
 
-    log_alive = _log_alive(household, years)
+def laid_out(flows: CashFlows, guaranteed: float = 1.0) -> Timeline:
+    """Likewise, for a share that is known to be affordable."""
+    household = flows.household
+    calendar = flows.calendar
+    ages = calendar.ages
+    per_year = calendar.periods_per_year
+    required, carried = reserves_for(flows, guaranteed)
+    held = np.column_stack([required[:, 0], carried[:, :-1]])
+    set_aside = carried / calendar.growth
+    needs = guaranteed * flows.needs.paid
+    risky = flows.income.paid - flows.income.sure
+    free_income = np.maximum(flows.income.sure - needs - set_aside, 0) + (held - required) + risky
     risk = household.income_risk or IncomeRisk()
-    is_risky = (years[:-1] > 0) & (ages + SAME_AGE < (risk.until_age or math.inf))
-    return Timeline(
-        ages=ages,
-        income=income,
-        needs=needs,
-        income_by_name=income_by_name,
-        reserve=reserve[:-1],
-        set_aside=set_aside,
-        free_income=np.maximum(income - needs - set_aside, 0),
-        spends=ages + SAME_AGE >= (household.spend_from_age or 0),
-        alive=np.exp(log_alive[:-1]),
-        survival=np.exp(log_alive[1:] - np.nan_to_num(log_alive[:-1], neginf=0)).clip(max=1),
-        permanent=is_risky * risk.permanent / math.sqrt(per_year),
+    is_risky = (ages > ages[0]) & (ages + SAME_AGE < (risk.until_age or math.inf))
+    shared: dict[str, Any] = {
+        "ages": ages,
+        "spends": ages + SAME_AGE >= (household.spend_from_age or 0),
+        "permanent": is_risky * risk.permanent / math.sqrt(per_year),
         # It is a year's average that has the stated deviation, so one period's is larger.
-        transitory=is_risky * risk.transitory * math.sqrt(per_year),
-        free_wealth=max(household.wealth - float(reserve[0]), 0.0),
-        reserve_rate=rate,
-        periods_per_year=per_year,
-    )
-
-
-def usual_cash_rate(model: Model) -> float:
-    """What cash earns a year at the long-run mean, or at the start if the states have no mean."""
-    if model.cash is None:
-        return model.risk_free_rate
-    has_mean = model.persistence < 1 - _ROUNDING
-    state = model.long_run_state() if has_mean else model.default_start()
-    moving = float(model.cash_slopes.sum(axis=0) @ state) * model.periods_per_year
-    if abs(moving) >= 1:
-        raise InputError(
-            f"cash usually earns a log return of {moving:.3g} a year: its slopes give a log "
-            "return per period, as a fraction"
+        "transitory": is_risky * risk.transitory * math.sqrt(per_year),
+        "reserve_rate": calendar.reserve_rate,
+        "periods_per_year": per_year,
+        "wealth": flows.wealth,
+        "guaranteed": guaranteed,
+        "annuity": flows.annuity,
+    }
+    own, *survivors = (
+        Timeline(
+            income=flows.income.paid[status],
+            needs=needs[status],
+            income_by_name={name: paid[status] for name, paid in flows.income.by_name.items()},
+            reserve=held[status],
+            set_aside=set_aside[status],
+            free_income=free_income[status],
+            alive=calendar.chances[status, :-1],
+            survival=moves.sum(axis=1),
+            free_wealth=max(flows.wealth - float(required[status, 0]), 0.0),
+            risky_income=risky[status],
+            all_needs=flows.needs.paid[status],
+            one_off_income=flows.income.one_off[status],
+            one_off_needs=flows.needs.one_off[status],
+            moves=moves,
+            **shared,
         )
-    return (1 + model.risk_free_rate) * math.exp(moving) - 1
-
-
-def dates_of(household: Household, periods_per_year: float) -> Floats:
-    """The age at each date."""
-    return household.age + np.arange(_date_count(household, periods_per_year)) / periods_per_year
-
-
-def _date_count(household: Household, per_year: float) -> int:
-    count = round((household.until_age - household.age) * per_year)
-    span = f"from age {household.age:g} until {household.until_age:g}"
-    if count < 1:
-        raise InputError(f"{span} is less than one of the model's periods")
-    if count > limits.HORIZON:
-        raise InputError(f"{span} are {count} periods, above the limit of {limits.HORIZON}")
-    return count
-
-
-def _by_name(flows: Sequence[Flow], ages: Floats, per_year: float) -> dict[str, Floats]:
-    found: dict[str, Floats] = {}
-    for flow in flows:
-        if not shares_paid(flow, ages, per_year).any():
-            raise InputError(
-                f"{flow.name!r} falls on no date of the plan, which has {per_year:g} a year "
-                f"from age {ages[0]:g} to {ages[-1]:g}"
-            )
-        found[flow.name] = found.get(flow.name, 0) + payments(flow, ages, per_year)
-    return found
-
-
-def _log_alive(household: Household, years: Floats) -> Floats:
-    """Of anyone in it. In logs, the ratios keep their digits at ages that few reach."""
-    if not household.people:
-        return np.zeros(len(years))
-    log_alive = np.full(len(years), -np.inf)
-    for age, mortality in household.people:
-        with np.errstate(divide="ignore"):  # nobody is gone today
-            log_gone = np.log1p(-np.exp(log_alive))
-        log_alive = np.logaddexp(log_alive, log_gone + mortality.log_survival(age, years))
-    return log_alive.clip(max=0)
-
-
-def _shortfall(
-    wealth: float, reserve: float, income: Floats, needs: Floats, growth: float
-) -> InputError:
-    discounts = growth ** -np.arange(len(needs))
-    means = wealth + np.cumsum(income * discounts)
-    claims = np.cumsum(needs * discounts)
-    share = (means[claims > 0] / claims[claims > 0]).min()
-    # Both figures are rounded to the safe side, so that acting on either is enough.
-    digits = 0 if reserve >= 1000 else 2
-    gap = math.ceil(round((reserve - wealth) * 10**digits, 6)) / 10**digits
-    percent = math.floor(round(1000 * share, 9)) / 10
-    return ShortfallError(
-        f"the needs cannot be guaranteed: they take a reserve of {reserve:,.{digits}f} today, so "
-        f"wealth falls short by {gap:,.{digits}f}; it can guarantee {percent:.1f}% of every need. "
-        "Lower the needs, add income, or retire later"
+        for status, moves in enumerate(calendar.moves)
     )
+    if not survivors:
+        return own
+    alive = calendar.chances[:, :-1].sum(axis=0)
+    return replace(own, alive=alive, survivors=tuple(survivors))

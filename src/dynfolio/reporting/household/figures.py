@@ -9,6 +9,7 @@ import numpy as np
 
 from dynfolio.advice.by_year import sources_of_spending
 from dynfolio.core.arrays import Floats
+from dynfolio.evaluation.household.first_death import Survivor
 from dynfolio.evaluation.household.lives import Lives
 from dynfolio.evaluation.household.mixes import stocks_of
 from dynfolio.evaluation.household.years import Years
@@ -17,6 +18,7 @@ from dynfolio.reporting.render.charts import fan, money_ticks, share_bars, stack
 from dynfolio.reporting.render.style import (
     COLOURS,
     MAIN,
+    PLAIN,
     fill_style,
     name_rows,
     panels,
@@ -55,11 +57,40 @@ def spending_figure(plan: Plan, lives: Lives) -> Figure:
     years = Years.of(plan)
     figure, axes = _by_age("spending a year")
     edges = _edges(plan, years)
-    fan(axes, edges, _held_on(years.yearly(lives.spending + lives.needs)), _FAN, in_steps=True)
-    if plan.timeline.needs.any():
-        needs = _held_on(years.yearly(plan.timeline.needs))
-        axes.step(edges, needs, "--", where="post", color=COLOURS[1], label="needs")
+    fan(axes, edges, _held_on(years.yearly(lives.outlays)), _FAN, in_steps=True)
+    _needs(axes, edges, years.yearly(plan.timeline.all_needs))
     return _finished(figure, axes)
+
+
+def survivor_figure(plan: Plan, survivor: Survivor) -> Figure:
+    """By the survivor's own age."""
+    first = survivor.first_years[0]
+    alone = slice(first.years_from_now, None)
+    figure, axes = _by_age("spending a year", height=1.6)
+    edges = _edges(plan, Years.of(plan))[alone]
+    edges = edges + (first.age - edges[0])
+    fan(axes, edges, _held_on(survivor.spending[alone]), _FAN, in_steps=True)
+    _needs(axes, edges, survivor.needs[alone, 0])
+    income = _held_on(np.median(survivor.income[alone], axis=1))
+    axes.step(edges, income, ":", where="post", color=PLAIN, label="income")
+    axes.set(xlabel="your age" if survivor.alive == "me" else "your partner's age")
+    return _finished(figure, axes)
+
+
+def paths_figure(plan: Plan, spending: Mapping[str, Floats]) -> Figure:
+    """A line for each way of spending, by year (Y,)."""
+    years = Years.of(plan)
+    figure, axes = _by_age("spending a year")
+    edges = _edges(plan, years)
+    for (name, own), colour in zip(spending.items(), (MAIN, PLAIN), strict=True):
+        axes.step(edges, _held_on(own), where="post", color=colour, label=name)
+    _needs(axes, edges, years.yearly(plan.timeline.all_needs))
+    return _finished(figure, axes)
+
+
+def _needs(axes: Axes, edges: Floats, needs: Floats) -> None:
+    if needs.any():
+        axes.step(edges, _held_on(needs), "--", where="post", color=COLOURS[1], label="needs")
 
 
 def wealth_figure(plan: Plan, lives: Lives) -> Figure:

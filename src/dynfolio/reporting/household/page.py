@@ -8,7 +8,12 @@ from dynfolio.advice.review import Review
 from dynfolio.evaluation.household.outcome import Outcome
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import csv_text
-from dynfolio.reporting.household import figures, projection, setting, this_year
+from dynfolio.reporting.household import attitudes, figures, projection, setting, this_year
+from dynfolio.reporting.household.choices import annuity_section, claiming_section
+from dynfolio.reporting.household.first_death import first_death_section
+from dynfolio.reporting.household.history import history_section
+from dynfolio.reporting.household.reserve import reserve_section
+from dynfolio.reporting.household.shortfall import best_remedy, shortfall_section
 from dynfolio.reporting.render.forecasts import forecast_gaps
 from dynfolio.reporting.render.outline import (
     Chart,
@@ -40,9 +45,10 @@ def write_plan_page(review: Review, path: PathLike, preface: Sequence[str] = ())
     opening, *others = sections(review)
     again = "Make the plan again each year, with your new age and savings"
     pointer = note(*preface, again, link(_BASIS, "See what it rests on"))
-    page = section(
-        "Your plan", opening, warned(plan.cautions), pointer, *others, colophon(plan.seed)
-    )
+    cautions = (
+        each for each in plan.cautions if each != str(plan.statement.shortfall)
+    )  # a section
+    page = section("Your plan", opening, warned(cautions), pointer, *others, colophon(plan.seed))
     write_page(page, path, _FORMAT_VERSION)
 
 
@@ -53,25 +59,40 @@ def write_years(review: Review, path: PathLike) -> None:
 def sections(review: Review, preface: Sequence[str] = ()) -> list[Outline]:
     """`preface` has any lines that say whose plan this is."""
     return [
-        what_to_do(review.plan),
+        what_to_do(review.plan, best_remedy(review)),
+        shortfall_section(review),
+        _withdrawals(review.plan),
+        claiming_section(review.plan),
+        annuity_section(review.plan),
+        reserve_section(review.plan),
         _years_ahead(review),
+        first_death_section(review),
         _rivals(review),
+        history_section(review),
         _fall(review),
         _attitudes(review),
         _basis(review.plan, preface),
     ]
 
 
-def what_to_do(plan: Plan) -> Outline:
+def what_to_do(plan: Plan, remedy: Sequence[str] = ()) -> Outline:
     caption = "The share of your savings to keep in each place"
     target = Chart("target", partial(figures.today_figure, plan), caption, "small")
     return section(
         "What to do",
         lead(*this_year.headline(plan)),
+        *map(strong, [*this_year.choices(plan), *remedy]),
         beside(Listing(this_year.table(plan), "totalled"), target),
         this_year.notes(plan),
         style="opening",
     )
+
+
+def _withdrawals(plan: Plan) -> Outline:
+    if not (rows := this_year.withdrawals(plan)):
+        return section("")
+    notes = note(*this_year.withdrawal_notes(plan))
+    return section("What to withdraw", Listing(rows, "totalled"), notes)
 
 
 def _years_ahead(review: Review) -> Outline:
@@ -79,9 +100,9 @@ def _years_ahead(review: Review) -> Outline:
     spends = plan.timeline.spends.any()
 
     def chart(title: str, name: str, draw: Callable[..., Any], caption: str) -> Outline:
-        lives = review.outcomes["plan"].lives
-        return section(title, Chart(name, partial(draw, plan, lives), caption))
+        return section(title, Chart(name, partial(draw, plan, review.lives), caption))
 
+    who = "both of you live" if plan.timeline.survivors else "you live"
     spending = "All that you spend in a year, needs included, in today's prices."
     sources = "In the middle future. Income that is not spent is saved, and is not shown."
     savings = "All your savings as each year begins, in today's prices."
@@ -90,11 +111,11 @@ def _years_ahead(review: Review) -> Outline:
     return section(
         "The years ahead",
         strong(projection.in_brief(review)),
-        text_only(projection.by_year(review, briefly=True), projection.RANGE_MEANING),
+        text_only(projection.by_year(review, briefly=True), _ranges_meaning(plan)),
         page_only(
             "Nobody knows what markets will do, so the plan was followed through thousands of "
             f"possible futures. After good years it {'spends' if spends else 'has'} more, and "
-            "after bad years less. Each chart shows a life that lasts to that age",
+            f"after bad years less. Each chart is for futures in which {who} to that age",
             spends and chart("What you can spend", "spending", figures.spending_figure, spending),
             spends
             and chart("Where that money comes from", "sources", figures.sources_figure, sources),
@@ -106,9 +127,16 @@ def _years_ahead(review: Review) -> Outline:
     )
 
 
+def _ranges_meaning(plan: Plan) -> list[str]:
+    together = (
+        ["The table is for futures in which you both live"] if plan.timeline.survivors else []
+    )
+    return [*together, projection.RANGE_MEANING]
+
+
 def _year_by_year(review: Review) -> Outline:
     n_assets = review.plan.model.n_assets
-    lines = [projection.RANGE_MEANING, "Spending includes needs"]
+    lines = [*_ranges_meaning(review.plan), "Spending includes needs"]
     if n_assets <= projection.MOST_WEIGHTS:
         lines.append(
             f"The last {'column is' if n_assets == 1 else 'columns are'} the average share of what "
@@ -128,6 +156,7 @@ def _rivals(review: Review) -> Outline:
     )
     return section(
         "Against common rules",
+        projection.four_percent_in_brief(review),
         bullets(projection.meaning(name, own.description) for name, own in outcomes.items()),
         _ranges("rivals", review.plan, outcomes, caption),
         projection.rivals(review),
@@ -137,6 +166,8 @@ def _rivals(review: Review) -> Outline:
 
 def _fall(review: Review) -> Outline:
     later = ["Later years are taken to be ordinary"]
+    if review.plan.timeline.survivors:
+        later[0] += ", with both of you alive"
     if review.plan.model.states:
         later.append("The model's forecasts move with the fall, which may make up for part of it")
     return section(
@@ -160,7 +191,8 @@ def _attitudes(review: Review) -> Outline:
             "boldest plan whose hardest times you could live with"
         ),
         len(outcomes) > 1 and _ranges("attitudes", review.plan, outcomes, caption),
-        projection.attitudes(review),
+        bullets(attitudes.trade_offs(review)),
+        attitudes.table(review),
         page_only(warned(review.attitude_cautions)),
     )
 
@@ -179,9 +211,10 @@ def _basis(plan: Plan, preface: Sequence[str]) -> Outline:
     )
     return section(
         "What this rests on",
-        section("What is left out", bullets(setting.LEFT_OUT)),
+        section("What is left out", bullets(setting.left_out([plan.household]))),
         market,
         section("Your household", bullets([*preface, *setting.household(plan)])),
+        section("What to set in your file", bullets(setting.keys_to_set(plan))),
         anchor=_BASIS,
     )
 

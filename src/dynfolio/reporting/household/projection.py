@@ -2,12 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from dynfolio.advice.by_year import RANGE, hardest_times
+from dynfolio.advice.by_year import RANGE
 from dynfolio.advice.review import Review
-from dynfolio.evaluation.household.mixes import name_group, stocks_of
-from dynfolio.reporting.household.this_year import EXACT, money_of
+from dynfolio.reporting.household.this_year import EXACT, ignores_the_first_death, money_of
 from dynfolio.reporting.render.table import Rows
 from dynfolio.solvers.lifecycle.planning import Plan
 
@@ -62,6 +59,8 @@ def in_brief(review: Review) -> str:
         )
     since = "" if timeline.spends[0] else f" from age {timeline.ages[timeline.spends.argmax()]:.4g}"
     needs = _assurance(plan, "Your needs are met in every one")
+    if timeline.survivors:
+        needs += ". These figures count a survivor's years too"
     return (
         f"In a typical year{since}, expect to spend about {middle} in all. Nine years in ten are "
         f"between {low} and {high}{needs}"
@@ -69,10 +68,10 @@ def in_brief(review: Review) -> str:
 
 
 def _assurance(plan: Plan, promise: str) -> str:
-    """A last sentence about any needs. A couple's plan does not react to the first death."""
-    if not plan.timeline.needs.any():
+    """A last sentence about any needs."""
+    if not plan.timeline.needs.any() or plan.needs_guaranteed < 1:
         return ""
-    if plan.household.partner and plan.household.income:
+    if ignores_the_first_death(plan.household):
         return f". If no income stops or shrinks at the first death, {promise.lower()}"
     return f". {promise}"
 
@@ -84,7 +83,10 @@ def by_year(review: Review, briefly: bool = False) -> Rows:
     table = review.by_year
     columns: dict[str, tuple[str, Callable[[float], str]]] = {}
     if plan.household.people:
-        columns["chance_alive"] = "still alive", _chance
+        columns["chance_alive"] = (
+            "either alive" if plan.household.partner else "still alive",
+            chance_text,
+        )
     for key in ("income", "needs"):
         if table[key].any():
             columns[key] = key, money_of(plan, EXACT)
@@ -113,9 +115,40 @@ def rivals(review: Review) -> Rows:
     rows = [[measure(plan).capitalize(), *RANGE, "runs short", "worth"]]
     for name, outcome in review.outcomes.items():
         ranges = map(money_of(plan), outcome.spending_range)
-        worth = "" if name == "plan" else worth_text(outcome.loss)
+        worth = "" if name == "plan" else rival_worth(name, outcome.loss, outcome.chance_short)
         rows.append([NAMES[name], *ranges, short_text(outcome.chance_short), worth])
+    if plan.needs_guaranteed < 1:  # how far each falls short then matters as much as how often
+        per_year = plan.timeline.periods_per_year
+        lacks = (
+            money_of(plan)(per_year * own.lives.usual_lack) for own in review.outcomes.values()
+        )
+        for row, cell in zip(rows, ["then lacks, a year", *lacks], strict=True):
+            row.insert(-1, cell)
     return rows
+
+
+def rival_worth(name: str, loss: float | None, chance_short: float) -> str:
+    """The 4 % rule can seldom be rated, and is then judged by its other figures."""
+    if loss is None and name == "four-percent":
+        return "can run out" if chance_short else "never runs out"
+    return worth_text(loss)
+
+
+def four_percent_in_brief(review: Review) -> str:
+    """What it spends, and its chance of running out."""
+    plan = review.plan
+    if not plan.timeline.spends.any():
+        return ""
+    money = money_of(plan)
+    outcome = review.outcomes["four-percent"]
+    typical = [money(review.outcomes[name].spending_range[1]) for name in ("four-percent", "plan")]
+    spends = "In a typical year the 4% rule spends {}, and this plan {}".format(*typical)
+    if (age := outcome.lives.age_short) is None:
+        return f"{spends}. The rule never ran out of money in these futures"
+    return (
+        f"{spends}. The chance that the rule runs out of money while you live is "
+        f"{chance_text(outcome.chance_short)}, typically at age {age:.4g}"
+    )
 
 
 def worth_text(loss: float | None) -> str:
@@ -127,12 +160,14 @@ def worth_text(loss: float | None) -> str:
 
 def rival_notes(review: Review) -> list[str]:
     lines = [SHORT_MEANING, LOSS_MEANING]
-    losses = [outcome.loss for outcome in review.outcomes.values()]
-    if None in losses:
+    losses = [outcome.loss for name, outcome in review.outcomes.items() if name != "four-percent"]
+    if review.plan.needs_guaranteed < 1:
         lines.append(
-            "A rule is not rated if it can leave you with next to nothing, or cannot be weighed by "
-            "your preferences"
+            "Any cut in your needs counts as running short, however small. So look at what each "
+            "then lacks of them"
         )
+    if None in losses:
+        lines.append("A rule is not rated if it is too risky to be weighed by your preferences")
     if (review.outcomes["safest"].loss or 0) < -0.0005:
         lines.append(
             "The safest plan is worth more because it puts all savings where the reserve is, at a "
@@ -169,41 +204,11 @@ def fall(review: Review) -> Rows:
     return rows + [[name, *map(money, own)] for name, own in amounts.items()]
 
 
-def attitudes(review: Review) -> Rows:
-    """A column for each attitude to risk, with the keys that would choose it."""
-    plan = review.plan
-    money = money_of(plan)
-    is_stock = stocks_of(plan.model)
-    plans = [other for other, _ in review.attitudes.values()]
-    ranges = zip(*(outcome.spending_range for _, outcome in review.attitudes.values()), strict=True)
-    rows = [["", *(NAMES[name] for name in review.attitudes)]]
-    hardest = [hardest_times(other, outcome.lives) for other, outcome in review.attitudes.values()]
-    leanest = "Leanest year" if plan.timeline.spends.any() else measure(plan).capitalize()
-    rows.append([f"{leanest}, in a very bad future (1 in 100)", *map(money, hardest)])
-    for end, amounts in zip(RANGE, ranges, strict=True):
-        rows.append([f"{measure(plan).capitalize()}, {end}", *map(money, amounts)])
-    if plan.timeline.spends[0]:
-        per_year = plan.timeline.periods_per_year
-        now = [per_year * (other.spending + plan.timeline.needs[0]) for other in plans]
-        rows.append(["Spending this year", *map(money, now)])
-    held = [f"{_share_of_savings(other, is_stock):z.0%}" for other in plans]
-    rows.append([f"Savings in {name_group(plan.model, is_stock)} today", *held])
-    rows.append(["To choose it, put in your file", *(f"gamma: {own.gamma:.4g}" for own in plans)])
-    if plan.timeline.spends.any():
-        rows.append(
-            ["and on the next line", *(f"eis: {own.eis or 1 / own.gamma:.4g}" for own in plans)]
-        )
-    return rows
-
-
-def _share_of_savings(plan: Plan, is_counted: np.ndarray) -> float:
-    savings = max(plan.invested + plan.timeline.set_aside[0], 1e-300)
-    return float(plan.invested * plan.weights[is_counted].sum() / savings)
-
-
 def short_text(chance: float) -> str:
-    return _chance(chance) if chance else "never"
+    return chance_text(chance) if chance else "never"
 
 
-def _chance(chance: float) -> str:
+def chance_text(chance: float) -> str:
+    if 0.995 <= chance < 1 - 1e-9:
+        return "over 99%"
     return "under 1%" if chance < 0.005 else f"{chance:.0%}"

@@ -1,7 +1,7 @@
 """What a household's plan rests on, and what it leaves out, in plain sentences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.money import money_text, rough_decimals
@@ -12,17 +12,34 @@ from dynfolio.market.model import Model
 from dynfolio.market.real import assumed_inflation
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.problem.household.mortality import MORTALITIES, Gompertz, Mortality
+from dynfolio.problem.household.survivors import LARGER, shares_kept
+from dynfolio.reporting.household.this_year import has_tax, ignores_the_first_death
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import model_name, period_length
 from dynfolio.solvers.lifecycle.planning import Plan
 
-LEFT_OUT = [
-    "Taxes are left out, so give every amount after tax",
-    "Annuities are left out. One can pay more than this plan to those who live long",
-    "Estimation error is left out. Nobody knows what markets really earn, but the plan takes its "
-    "figures for them as true, so real life has a wider range than any shown here",
-    "Trading is taken to be free, and nothing can be borrowed",
-]
+
+def left_out(households: Sequence[Household]) -> Iterator[str]:
+    if any(map(has_tax, households)):
+        yield (
+            "Tax brackets are not modelled. Each account and income has the one rate that you "
+            "gave, and growth is not taxed. Nor are there required withdrawals or conversions"
+        )
+    else:
+        yield "Taxes are left out, so give every amount after tax, or give its rate of tax"
+    if not any(own.annuity for own in households):
+        yield "No annuity is bought. One can pay more than this plan to those who live long"
+    if any(flow.survivor == LARGER for own in households for flow in own.income):
+        yield (
+            "A survivor gets the other's larger pension only from when the other would have "
+            "claimed it, and in full. Benefits as a spouse are left out"
+        )
+    yield "Emergencies and long-term care are left out, unless you have listed them as needs"
+    yield (
+        "Estimation error is left out. Nobody knows what markets really earn, but the plan takes "
+        "its figures for them as true, so real life has a wider range than any shown here"
+    )
+    yield "Trading is taken to be free, and nothing can be borrowed"
 
 
 def market(model: Model) -> list[str]:
@@ -62,32 +79,76 @@ def returns(model: Model, start: Floats) -> Rows:
 def household(plan: Plan) -> list[str]:
     """What was read from the household's file, to be checked against it."""
     own = plan.household
+    after_tax = " after tax" if own.accounts else ""
     return [
-        f"You are {own.age:.4g}, with savings of {_money(own.wealth)}, and the plan runs until "
-        f"age {own.until_age:.4g}",
-        *(f"Income: {_flow(flow)}" for flow in own.income),
-        *(f"Need: {_flow(flow)}" for flow in own.needs),
+        f"You are {own.age:.4g}, with savings of {_money(own.savings)}{after_tax}, and the plan "
+        f"runs until age {own.until_age:.4g}",
+        *(
+            f"Account: {each.name}, {_money(each.value)}, taxed at {100 * each.tax:.3g}% on "
+            "withdrawal"
+            for each in own.accounts
+        ),
+        *([f"Other savings: {_money(own.wealth)}"] if own.accounts and own.wealth else []),
+        *(f"Income: {_flow(flow)}{_terms(own, flow)}" for flow in own.income),
+        *(f"Need: {_flow(flow)}{_terms(own, flow)}" for flow in own.needs),
         *_risks(own),
         *own.notes,
         *_preferences(plan),
     ]
 
 
+def keys_to_set(plan: Plan) -> Iterator[str]:
+    """For whoever keeps the file: what is still assumed, and the key that would say it."""
+    own = plan.household
+    asked = plan.alternatives.asked if plan.alternatives else own
+    if own.reserve_rate is None and plan.timeline.set_aside.any():
+        yield 'Today\'s yield on inflation-linked bonds, as in "reserve_rate: 1.5%"'
+    if ignores_the_first_death(own):
+        yield 'Whose each pension is and what a survivor keeps, as in "owner: me, survivor: 50%"'
+    if own.partner and own.reacts and not own.partner.survivor_spending:
+        yield 'How much less one person would spend: for the partner, "survivor_spending: 70%"'
+    if plan.statement.shortfall and own.people and not own.annuity:
+        yield 'To plan with an annuity: "annuity: {amount: best}"'
+    if asked.annuity and not asked.annuity.rate:
+        yield (
+            'The annuity\'s quote, as in "rate: 6.8%", with "fixed_in_money: true" if its payments '
+            "do not rise with prices"
+        )
+    if asked.annuity and asked.annuity.is_open and asked.annuity.at_most is None:
+        yield 'The most that you would pay for the annuity, as in "at_most: 25%"'
+
+
 def _flow(flow: Flow) -> str:
+    age = "your partner's age" if flow.owner == "partner" else "age"
     erosion = ""
     if flow.fixed_in_money:
         erosion = f", fixed in money, so inflation of {flow.inflation:.1%} erodes it from today"
     if flow.amount is not None:
-        return f"{flow.name}, {_money(flow.amount)} at age {flow.at_age:.4g}{erosion}"
+        return f"{flow.name}, {_money(flow.amount)} at {age} {flow.at_age:.4g}{erosion}"
     words = f"{flow.name}, {_money(flow.per_year or 0)} a year"
     if flow.from_age is not None:
-        words += f" from age {flow.from_age:.4g}"
+        words += f" from {age} {flow.from_age:.4g}"
     if flow.until_age is not None:
-        words += f" until age {flow.until_age:.4g}"
+        words += f" until {age} {flow.until_age:.4g}"
     if flow.growth:
         terms = "in money" if flow.fixed_in_money else "on top of inflation"
         words += f", growing by {100 * flow.growth:.3g}% a year {terms}"
     return words + erosion
+
+
+def _terms(own: Household, flow: Flow) -> str:
+    words = f", taxed at {100 * flow.tax:.3g}%" if flow.tax else ""
+    if flow.sure is not None:
+        words += f", of which {flow.sure:.0%} is sure"
+    if flow.survivor == LARGER:
+        return f"{words}. A survivor gets the larger of this and any other so marked"
+    if not own.reacts or isinstance(flow.survivor, str):
+        return words
+    death = {None: "the first", "me": "your", "partner": "your partner's"}[flow.owner]
+    kept = min(shares_kept(flow.owner, flow.survivor))
+    share = "All" if kept == 1 else f"{kept:.0%}"
+    after = f"{share} of it goes on after" if kept else "It stops at"
+    return f"{words}. {after} {death} death"
 
 
 def _risks(own: Household) -> Iterator[str]:
@@ -96,13 +157,14 @@ def _risks(own: Household) -> Iterator[str]:
     for whose, (age, mortality) in zip(("Your", "Your partner's"), own.people, strict=False):
         yield f"{whose} life, from age {age:.4g}, is as long as {_lifetime(mortality)}"
     if own.partner:
-        yield "The plan lasts while either of you lives, and does not change at the first death"
+        changes = "changes" if own.reacts else "does not change"
+        yield f"The plan lasts while either of you lives, and {changes} at the first death"
     if risk := own.income_risk:
         until = "" if risk.until_age is None else f" until age {risk.until_age:.4g}"
         yield (
             f"Income is uncertain{until}: in a year it typically changes by {risk.permanent:.0%} "
             f"for good, and by {risk.transitory:.0%} for that year alone. "
-            "These shocks hit every income in those years, pensions included"
+            "These shocks hit all income that is not marked as sure, pensions included"
         )
 
 

@@ -12,7 +12,7 @@ from dynfolio.market.model import Model
 from dynfolio.problem.household.inflation import real_model
 from dynfolio.reporting.household import projection, setting
 from dynfolio.reporting.household.figures import ranges_figure
-from dynfolio.reporting.household.this_year import FIRST_DEATH
+from dynfolio.reporting.household.this_year import FIRST_DEATH, ignores_the_first_death
 from dynfolio.reporting.render.outline import (
     Chart,
     Outline,
@@ -61,7 +61,7 @@ def write_households(study: Study, summary: PathLike, page: PathLike) -> None:
         "futures. Spending includes needs, and all money is in today's prices. "
         f"{projection.POOLED_MEANING}. The ranges do not count the cost of working longer",
         *(_section(sweep, figures, models) for sweep in study.households),
-        section("What is left out", bullets(setting.LEFT_OUT)),
+        section("What is left out", bullets(setting.left_out([spec.household for spec in specs]))),
         colophon(study.seed),
     )
     write_page(outline, page, study.format_version)
@@ -79,8 +79,9 @@ def _row(sweep: Sweep[HouseholdSpec], spec: HouseholdSpec, figures: Figures) -> 
     row = {"sweep": sweep.name, **sweep.specs[spec], "model": spec.model}
     row |= {key: getattr(spec, key) for key in ("gamma", "discount", "eis", "bequest")}
     row["shortfall"] = figures.get("shortfall")
-    if "shortfall" in figures:
+    if "weights" not in figures:
         return row
+    row |= _choices(figures)
     row |= {key: figures[key] for key in (*_TODAY, "periods_per_year")}
     for end, amount in zip(RANGE, figures["spending_range"], strict=True):
         row[f"spending_{end}"] = amount
@@ -92,28 +93,48 @@ def _row(sweep: Sweep[HouseholdSpec], spec: HouseholdSpec, figures: Figures) -> 
     return row | {"plan_file": layout.plan_of(layout.household_file(spec))}
 
 
+def _choices(figures: Figures) -> dict[str, Any]:
+    """Columns that only some households have."""
+    row = {f"claim age of {name}": age for name, age in figures.get("claim_ages", {}).items()}
+    if annuity := figures.get("annuity"):
+        row |= {f"annuity_{key}": annuity[key] for key in ("price", "per_year")}
+    if figures.get("shortfall"):
+        row |= {key: figures[key] for key in ("needs_guaranteed", "chance_short", "age_short")}
+    return row
+
+
+def _shortfall(label: str, own: Figures) -> str:
+    if "weights" not in own:
+        return f'There is no plan for "{label}", since {own["shortfall"]}'
+    return (
+        f'For "{label}", {own["shortfall"]}. Its plan guarantees {own["needs_guaranteed"]:.0%}, '
+        f"and its chance of falling short is {projection.chance_text(own['chance_short'])}"
+    )
+
+
 def _section(
     sweep: Sweep[HouseholdSpec],
     figures: Mapping[HouseholdSpec, Figures],
     models: Mapping[str, Model],
 ) -> Outline:
     labelled = dict(zip(_labels(sweep), (figures[spec] for spec in sweep.specs), strict=True))
-    planned = {label: own for label, own in labelled.items() if "shortfall" not in own}
+    planned = {label: own for label, own in labelled.items() if "weights" in own}
     kinds = {"spending a year" if own["spends"] else "final savings" for own in planned.values()}
     measure = " or ".join(sorted(kinds, reverse=True))
     ranges = {label: own["spending_range"] for label, own in list(planned.items())[:MOST_DRAWN]}
     markets = [
         real_model(models[spec.model], spec.household, spec.inflation) for spec in sweep.specs
     ]
-    cautions = [caution for own in planned.values() for caution in own["cautions"]]
-    cautions += in_plain_words(caution for model in markets for caution in model.cautions)
-    if any(spec.household.partner and spec.household.income for spec in sweep.specs):
-        cautions.append(FIRST_DEATH)
-    shortfalls = [
-        f'There is no plan for "{label}", since {own["shortfall"]}'
-        for label, own in labelled.items()
-        if label not in planned
+    cautions = [
+        caution
+        for own in planned.values()
+        for caution in own["cautions"]
+        if caution != own.get("shortfall")
     ]
+    cautions += in_plain_words(caution for model in markets for caution in model.cautions)
+    if any(ignores_the_first_death(spec.household) for spec in sweep.specs):
+        cautions.append(FIRST_DEATH)
+    shortfalls = [_shortfall(label, own) for label, own in labelled.items() if own.get("shortfall")]
     caption = "The range for each plan."
     if len(planned) > MOST_DRAWN:
         caption += f" The first {MOST_DRAWN} are shown."
@@ -124,6 +145,7 @@ def _section(
         Prose(shortfalls, "warning"),
         ranges and Chart("", partial(ranges_figure, ranges, measure), caption),
         _comparison(planned, measure),
+        _chosen(planned),
         *(_rivals(label, own) for label, own in planned.items()),
         note(*dict.fromkeys(line for model in markets for line in setting.market(model))),
         anchor=sweep.name,
@@ -155,6 +177,19 @@ def _comparison(planned: Mapping[str, Figures], measure: str) -> Rows:
     return rows
 
 
+def _chosen(planned: Mapping[str, Figures]) -> Rows:
+    """Any ages of claiming, and what is paid for any annuity."""
+    cells = {}
+    for label, own in planned.items():
+        ages = own.get("claim_ages", {})
+        cells[label] = {f"claim {name} at": f"{age:.4g}" for name, age in ages.items()}
+        if own.get("annuity"):
+            cells[label]["pay for an annuity"] = _money(own)(own["annuity"]["price"])
+    titles = list(dict.fromkeys(title for own in cells.values() for title in own))
+    rows = [[label, *(own.get(title, "") for title in titles)] for label, own in cells.items()]
+    return [["Choices", *titles], *rows] if titles else []
+
+
 def _rivals(label: str, own: Figures) -> Outline:
     """What each rival does, and how it fares."""
     meanings = [
@@ -163,7 +198,8 @@ def _rivals(label: str, own: Figures) -> Outline:
     rows = [["", *RANGE, "runs short", "worth"]]
     for name, rival in own["rivals"].items():
         ranges = map(_money(own), rival["spending_range"])
-        verdict = projection.short_text(rival["chance_short"]), projection.worth_text(rival["loss"])
+        short = rival["chance_short"]
+        verdict = projection.short_text(short), projection.rival_worth(name, rival["loss"], short)
         rows.append([projection.NAMES[name], *ranges, *verdict])
     terms = note(projection.SHORT_MEANING, projection.LOSS_MEANING)
     return folded(f"{label}: against common rules", bullets(meanings), rows, terms)

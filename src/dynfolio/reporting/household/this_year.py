@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from dynfolio.advice.allocation import with_cash
 from dynfolio.advice.trade_list import cash_name
 from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.core.spelling import listed
+from dynfolio.problem.household.household import Flow, Household
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import this_period
 from dynfolio.solvers.lifecycle.planning import Plan
@@ -16,7 +19,7 @@ EXACT = 15  # digits, for amounts that are known and not simulated
 FIRST_DEATH = (
     "The plan assumes that every income and need goes on in full while either of you lives. If a "
     "pension would stop or shrink at the first death, the survivor has less than is shown, and "
-    "needs may not be met: to be safe, list only the income that the survivor would keep"
+    "needs may not be met. To plan for that, say in your file who owns each pension"
 )
 
 _SMALL = 100  # spending below this keeps its cents
@@ -27,7 +30,7 @@ _SLIVER = 0.0005  # of what is invested: less is the solver's rounding
 def money_of(plan: Plan, digits: int = 3) -> Callable[[float], str]:
     """How to write this household's amounts: to so many digits of what it spends, or of each."""
     timeline = plan.timeline
-    usual = plan.equivalent_spending + float(timeline.needs.mean())
+    usual = plan.equivalent_spending + float(timeline.all_needs.mean())
     least = rough_decimals(usual, digits)
     if least > 0 and usual >= _SMALL:
         least = 0
@@ -35,8 +38,12 @@ def money_of(plan: Plan, digits: int = 3) -> Callable[[float], str]:
 
 
 def headline(plan: Plan) -> list[str]:
-    """What to spend, and then what to hold."""
-    return [_spending(plan), _holding(plan)]
+    """Any shortfall, what to spend, and then what to hold."""
+    return [*_shortfall(plan), _spending(plan), _holding(plan)]
+
+
+def ignores_the_first_death(household: Household) -> bool:
+    return bool(household.partner and household.income and not household.reacts)
 
 
 def holdings(plan: Plan) -> dict[str, float]:
@@ -52,20 +59,58 @@ def table(plan: Plan) -> Rows:
     money = money_of(plan, EXACT)
     kept = plan.invested + timeline.set_aside[0]
     rows = [[this_period(plan.model).capitalize(), "money", "share of savings"]]
-    if timeline.needs[0]:
-        rows.append(["Spend on needs", money(timeline.needs[0]), ""])
-    if timeline.spends[0]:
-        rows.append(["Spend as you wish", money(plan.spending), ""])
+    spent = plan.spending + timeline.needs[0]
+    on_needs = min(spent, timeline.all_needs[0])
+    if timeline.all_needs[0]:
+        rows.append(["Spend on needs", money(on_needs), ""])
+    if timeline.spends[0] and (spent > on_needs or not plan.statement.shortfall):
+        rows.append(["Spend as you wish", money(spent - on_needs), ""])
+    if plan.annuity and plan.annuity.price:
+        rows.append(["Pay for the annuity", money(plan.annuity.price), ""])
     savings = {f"Hold in {name}": amount for name, amount in holdings(plan).items()}
     if timeline.set_aside[0]:
         savings = {"Set aside for later needs": timeline.set_aside[0], **savings}
     for name, amount in savings.items():
         rows.append([name, money(amount), f"{amount / kept:z.0%}" if kept > 0 else ""])
-    means = plan.household.wealth + timeline.income[0]
-    return [
-        *rows,
-        ["Your savings and income" if timeline.income[0] else "Your savings", money(means), ""],
+    means = "Your savings and income" if timeline.income[0] else "Your savings"
+    means += ", after tax" if has_tax(plan.household) else ""
+    return [*rows, [means, money(plan.household.savings + timeline.income[0]), ""]]
+
+
+def has_tax(household: Household) -> bool:
+    return any(
+        [account.tax for account in household.accounts] + [flow.tax for flow in household.income]
+    )
+
+
+def withdrawals(plan: Plan) -> Rows:
+    """From each account in turn. It is empty if nothing is withdrawn."""
+    if not (plan.household.accounts and any(each.after_tax for each in plan.withdrawals)):
+        return []
+    money = money_of(plan, EXACT)
+    rows = [[this_period(plan.model).capitalize(), "balance", "withdraw", "tax", "after tax"]]
+    amounts = [
+        (each.account.value, each.before_tax, each.before_tax - each.after_tax, each.after_tax)
+        for each in plan.withdrawals
     ]
+    for each, own in zip(plan.withdrawals, amounts, strict=True):
+        rows.append([f"From {each.account.name}", *map(money, own)])
+    return [*rows, ["In all", *map(money, np.sum(amounts, axis=0))]]
+
+
+def withdrawal_notes(plan: Plan) -> list[str]:
+    lines = [
+        "Accounts are drawn on in the order in which you listed them. Each has one rate of tax: "
+        "tax brackets are not modelled, so a large withdrawal may be taxed more than is shown",
+        "Every other amount on this page is after tax. To hold the mix above, keep the same shares "
+        "in each account",
+    ]
+    if plan.annuity and plan.annuity.price:
+        lines.append(
+            "The withdrawal includes the annuity's price. An annuity that is bought inside an "
+            "account, with its payments taxed at the same rate, comes to the same"
+        )
+    return lines
 
 
 def notes(plan: Plan) -> list[str]:
@@ -85,14 +130,59 @@ def notes(plan: Plan) -> list[str]:
             f"Until age {age:.4g} the plan leaves out everyday spending, and takes the income "
             "that you listed as money to save, after any needs"
         )
-    if plan.household.partner and plan.household.income:
+    if ignores_the_first_death(plan.household):
         lines.append(FIRST_DEATH)
     if plan.model.return_slope.any() and plan.model.cautions:
         lines.append(
             "The mix follows forecasts of returns, which may be wrong: read the warnings under "
             '"What this rests on"'
         )
-    return [*lines, "Taxes, annuities and estimation error are left out"]
+    household = plan.household
+    left_out = ["tax brackets" if has_tax(household) else "taxes", "estimation error"]
+    left_out[1:1] = [] if household.annuity or plan.statement.shortfall else ["annuities"]
+    return [*lines, f"{listed(left_out).capitalize()} are left out"]
+
+
+def _shortfall(plan: Plan) -> list[str]:
+    if not plan.statement.shortfall:
+        return []
+    share = f"only {plan.needs_guaranteed:.0%}" if plan.needs_guaranteed else "none"
+    return [
+        f"You do not have enough to be sure of all your needs, so this plan guarantees {share} of "
+        "them"
+    ]
+
+
+def choices(plan: Plan) -> list[str]:
+    """When to claim, and any annuity to buy."""
+    lines = []
+    if plan.claim_ages:
+        flows = [flow for flow in plan.household.income if flow.name in plan.claim_ages]
+        lines.append(f"Claim {listed([claim(plan.household, flow) for flow in flows])}")
+    if plan.annuity and plan.annuity.price:
+        money = money_of(plan)
+        lines.append(
+            f"Today, also pay {money(plan.annuity.price)} for an annuity of "
+            f"{money(plan.annuity.per_year)} a year{annuity_start(plan.household)}"
+        )
+    return lines
+
+
+def claim(household: Household, flow: Flow) -> str:
+    """Such as "her pension when your partner is 64"."""
+    return f"{flow.name} {_when(household, flow) or 'now'}"
+
+
+def annuity_start(household: Household) -> str:
+    when = _when(household, household.annuity.unit) if household.annuity else ""
+    return f", starting {when}" if when else ""
+
+
+def _when(household: Household, flow: Flow) -> str:
+    """It is empty for a flow that starts today."""
+    if flow.from_age is None or flow.from_age <= household.owners_age(flow):
+        return ""
+    return f"when {'your partner is' if flow.owner == 'partner' else 'you are'} {flow.from_age:.4g}"
 
 
 def _spending(plan: Plan) -> str:

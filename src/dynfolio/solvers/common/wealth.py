@@ -92,7 +92,7 @@ class WealthAccounts:
         held = self.ledger.held(t)
         if held is not None and len(held) < len(states):
             held = held.repeat(len(states), axis=0)
-        return policy.decide(t, State(states, held, self._told(t)[: len(states)]))
+        return policy.decide(t, State(states, held, self.at_hand(t)[: len(states)]))
 
     def enter(self, t: int, action: Action, period: PeriodLike) -> None:
         problem = self.problem
@@ -123,10 +123,6 @@ class WealthAccounts:
     @property
     def _spends(self) -> bool:
         return self.problem.spending is not None
-
-    def _told(self, t: int) -> Floats:
-        """The wealth (N,) that the policy is told of."""
-        return self.at_hand(t)
 
 
 def log_growth_of(problem: Problem, weights: Floats, period: PeriodLike) -> Floats:

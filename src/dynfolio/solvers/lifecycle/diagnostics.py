@@ -34,7 +34,8 @@ class Diagnostics:
     shifts: dict[int, tuple[Floats, Frame]] = field(default_factory=dict)
 
     def note_flattening(self, chances: Floats, factors: Floats) -> None:
-        """Record the factors by which the bundles' curvatures were shrunk."""
+        """Record the factors by which the bundles' curvatures were shrunk, in each layer."""
+        factors = factors.reshape(-1, len(chances)).min(axis=0)
         self.flattened = max(self.flattened, float(chances[factors < 1].sum()))
 
     def note_searches(self, investment: Investment) -> None:
@@ -42,7 +43,8 @@ class Diagnostics:
         self.n_searches += investment.log_worth.size
         self.n_unsettled += investment.n_unsettled
         if investment.elasticity.max() > _MOST_ELASTICITY:
-            is_rough = (investment.elasticity > _MOST_ELASTICITY).any(axis=1)
+            steepest = investment.elasticity.max(axis=-1).reshape(-1, len(self.chances))
+            is_rough = steepest.max(axis=0) > _MOST_ELASTICITY
             self.rough = max(self.rough, float(self.chances[is_rough].sum()))
 
     def note_drift(self, t: int, continuation: Continuation, investment: Investment) -> None:
@@ -51,7 +53,7 @@ class Diagnostics:
         n_axes = centres.shape[1]
         (middle,) = nearest(np.zeros((1, n_axes)), centres, frame)
         gradient = coefficients[middle, 1 : 1 + n_axes, -1] @ frame.axes
-        exposure = np.r_[self.chances @ investment.weights, gradient]
+        exposure = np.r_[self.chances @ investment.weights[: len(self.chances)], gradient]
         _, covariance = self.problem.period.shock_moments()
         shift = self.problem.power * covariance[self.problem.model.n_assets :] @ exposure
         if np.isfinite(shift).all():

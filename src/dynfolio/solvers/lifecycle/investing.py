@@ -59,6 +59,13 @@ class StateInputs(NamedTuple):
         """Some of them."""
         return StateInputs._make(part[rows] for part in self)
 
+    def in_layers(self, n_layers: int, n_bundles: int) -> "StateInputs":
+        """All of them again for each layer, which has so many bundles of its own."""
+        if n_layers == 1:
+            return self
+        layers, rows = np.divmod(np.arange(n_layers * len(self.bundles)), len(self.bundles))
+        return self.at(rows)._replace(bundles=self.bundles[rows] + n_bundles * layers)
+
 
 class Investment(NamedTuple):
     """The best use of M amounts at each of m states."""
@@ -67,6 +74,11 @@ class Investment(NamedTuple):
     elasticity: Floats  # (m, M): its derivative in the log of the amount
     weights: Floats  # (m, n), for the last amount
     n_unsettled: int
+
+    def shaped(self, shape: tuple[int, ...]) -> "Investment":
+        """With its rows as several axes."""
+        worth, elasticity = self.log_worth.reshape(shape), self.elasticity.reshape(shape)
+        return Investment(worth, elasticity, self.weights, self.n_unsettled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +91,10 @@ class OnePeriodSolver:
     region: Region
 
     def inputs_at(self, states: Floats) -> tuple[StateInputs, TiltedDistribution]:
-        """For states (m, k), with the tilted laws of only those bundles that they lie in."""
+        """For states (m, k), with the tilted laws of only those bundles that they lie in.
+
+        Each layer gets m rows in turn.
+        """
         model = self.problem.model
         frame, centres, coefficients = self.continuation
         law = in_frame(self.problem.period, frame)
@@ -93,7 +108,10 @@ class OnePeriodSolver:
             means=np.ascontiguousarray(means.clip(-WILDEST_MEAN, WILDEST_MEAN)),
             log_cash=log_cash.clip(-WILDEST_MEAN, WILDEST_MEAN),
         )
-        return inputs, tilted_distribution(coefficients[used], law, self.problem.power)
+        n_layers = self.continuation.n_layers
+        in_use = (len(centres) * np.arange(n_layers)[:, None] + used).ravel()
+        tilted = tilted_distribution(coefficients[in_use], law, self.problem.power)
+        return inputs.in_layers(n_layers, len(used)), tilted
 
     def invest_on_grid(self, inputs: StateInputs, tilted: TiltedDistribution) -> Investment:
         """Invest every node's amount, for what it is worth."""

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -16,12 +16,16 @@ from dynfolio.core.display import Displayed, reporting
 from dynfolio.core.errors import DynfolioWarning, NumericalError
 from dynfolio.market.model import Model
 from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.household.accounts import Account, Withdrawal, withdrawals
+from dynfolio.problem.household.annuity import Purchase
 from dynfolio.problem.household.choices import as_chosen
 from dynfolio.problem.household.household import Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.timeline import Timeline
+from dynfolio.solvers.lifecycle.guarantee import with_best_guarantee
 from dynfolio.solvers.lifecycle.policy import Decision, HouseholdPolicy
 from dynfolio.solvers.lifecycle.recursion import solve_backwards
+from dynfolio.solvers.lifecycle.search import Alternatives, best_choices
 from dynfolio.solvers.lifecycle.sizes import Sizes, sizes_for
 
 if TYPE_CHECKING:
@@ -38,7 +42,7 @@ class Plan(Displayed):
     ----------
     policy
         `policy(t, states, cash_on_hand)` gives spending (m,) and weights (m, n), for states (m, k)
-        and cash on hand (m,) beyond the reserve.
+        and cash on hand (m,) beyond the reserve. For a survivor, add `alive="me"` or "partner".
     seed
         As `plan` was given it.
     sizes
@@ -47,6 +51,8 @@ class Plan(Displayed):
         How long it took.
     cautions
         What it warned of.
+    alternatives
+        How the other amounts of an annuity and ages of claiming were rated, if it had any.
     """
 
     policy: HouseholdPolicy
@@ -54,6 +60,7 @@ class Plan(Displayed):
     sizes: Sizes
     seconds: float
     cautions: tuple[str, ...] = ()
+    alternatives: Alternatives | None = None
 
     def __repr__(self) -> str:
         weights = dict(zip(self.model.assets, self.weights.round(3).tolist(), strict=True))
@@ -74,7 +81,7 @@ class Plan(Displayed):
 
     @property
     def household(self) -> Household:
-        """Whose plan it is."""
+        """Whose plan it is, with the annuity's amount and the ages of claiming as chosen."""
         return self.statement.household
 
     @property
@@ -128,6 +135,35 @@ class Plan(Displayed):
         return float(self.timeline.reserve[0])
 
     @property
+    def needs_guaranteed(self) -> float:
+        """The share of every need that is met for sure. `spending` is beyond that share."""
+        return self.timeline.guaranteed
+
+    @property
+    def annuity(self) -> Purchase | None:
+        """The `price` of the annuity that is bought today, and what it pays `per_year` at first."""
+        return self.timeline.annuity
+
+    @property
+    def claim_ages(self) -> dict[str, float]:
+        """By the flow's name: its owner's age at which to claim it, where that was open."""
+        asked = self.alternatives.asked if self.alternatives else self.household
+        pairs = zip(asked.income, self.household.income, strict=True)
+        return {flow.name: float(claimed.from_age or 0) for flow, claimed in pairs if flow.claims}
+
+    @property
+    def withdrawals(self) -> list[Withdrawal]:
+        """What to take from each account in this period, for spending and for any annuity."""
+        household = self.household
+        accounts = list(household.accounts)
+        if household.wealth:
+            accounts.insert(
+                0, Account("other savings" if accounts else "savings", household.wealth)
+            )
+        kept = self.invested + float(self.timeline.set_aside[0])
+        return withdrawals(accounts, household.savings - kept)
+
+    @property
     def invested(self) -> float:
         """What is left to invest today, after the reserve, needs and spending."""
         return self.timeline.cash_on_hand - self.spending
@@ -146,7 +182,7 @@ class Plan(Displayed):
             A row for each age. It has the `chance_alive`, the median `income`, the `needs`, and
             what is `set_aside` and `invested`. `spending`, which includes needs, and `wealth` each
             have a `_low`, `_middle` and `_high`: their 5 %, 50 % and 95 % points. Last come the
-            mean weights of what is invested.
+            mean weights of what is invested. For a couple, it is for lives in which both last.
         """
         return reporting("household.page").Review(self, with_rivals=False).by_year
 
@@ -160,6 +196,8 @@ class Plan(Displayed):
         names = ("model", "household", "gamma", "discount", "eis", "bequest", "constraints", "seed")
         arguments = {name: getattr(self, name) for name in names}
         arguments |= {"inflation": None, "initial_state": None}  # its model is real by now
+        if self.alternatives:
+            arguments["household"] = self.alternatives.asked
         if "model" not in changes:
             arguments |= self.sizes._asdict() | {"initial_state": self.policy.problem.initial_state}
         return plan(**arguments | changes)
@@ -225,14 +263,15 @@ def plan(
     Raises
     ------
     InputError
-        If the needs cannot be guaranteed. The message says by how much wealth falls short.
+        If the household or the market is one that a plan cannot serve.
     NumericalError
         If the recursion diverges.
 
     Warns
     -----
     DynfolioWarning
-        Of an input that may be a slip, or of figures that the recursion cannot vouch for.
+        Of needs that cannot all be guaranteed, of an input that may be a slip, or of figures that
+        the recursion cannot vouch for.
 
     Examples
     --------
@@ -258,11 +297,25 @@ def plan(
     given = {name: value for name, value in arguments.items() if value is not _AS_CHOSEN}
     statement, seed = as_chosen(model, household, given)
     sizes = sizes_for(statement, n_paths, bundles, n_nodes)
+    alternatives = None
+    if statement.household.has_choices:
+        flows, alternatives = best_choices(statement, seed)
+        statement = with_best_guarantee(statement, flows, seed)
+    elif statement.shortfall:
+        statement = with_best_guarantee(statement, statement.flows, seed)
+    found = solved(statement, sizes, seed)
+    found = replace(found, seconds=time.perf_counter() - started, alternatives=alternatives)
+    for caution in found.cautions:
+        warnings.warn(caution, DynfolioWarning, stacklevel=2)
+    return found
+
+
+def solved(statement: LifeCycleProblem, sizes: Sizes, seed: int) -> Plan:
+    """The plan for a problem that has nothing left to choose."""
+    started = time.perf_counter()
     policy, doubts = solve_backwards(statement, sizes, seed)
     cautions = (*statement.cautions(), *doubts)
     found = Plan(policy, seed, sizes, time.perf_counter() - started, cautions)
     if not np.isfinite([found.spending, found.equivalent_spending, *found.weights]).all():
         raise NumericalError("the plan diverged: today's spending and weights are not finite")
-    for caution in found.cautions:
-        warnings.warn(caution, DynfolioWarning, stacklevel=2)
     return found

@@ -6,6 +6,8 @@ At each date, from the last:
 2. In each bundle, regress its log on a quadratic in the next state (`state_cloud`).
 3. Tilt the law of returns by each node's quadratic (`tilted_law`).
 4. At each of today's states and nodes, find the best weights and their worth (`investing`).
+
+Each status has its own value, and they share the regression's design.
 """
 
 import math
@@ -18,15 +20,22 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
 from dynfolio.numerics.maximising.region import Region
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
+from dynfolio.problem.household.timeline import Timeline
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, seeded_generator
 from dynfolio.solvers.lifecycle.diagnostics import Diagnostics
-from dynfolio.solvers.lifecycle.investing import Investment, OnePeriodSolver
+from dynfolio.solvers.lifecycle.investing import Investment, OnePeriodSolver, StateInputs
 from dynfolio.solvers.lifecycle.money_grid import MoneyGrid, money_grid, nodes_for
+from dynfolio.solvers.lifecycle.permanent_income import permanent_grid
 from dynfolio.solvers.lifecycle.policy import HouseholdPolicy
 from dynfolio.solvers.lifecycle.sizes import Sizes
-from dynfolio.solvers.lifecycle.state_cloud import Clouds, Frame, bundle, count_axes, fit_quadratics
-from dynfolio.solvers.lifecycle.tilted_law import Continuation, flatten, in_frame
+from dynfolio.solvers.lifecycle.state_cloud import Clouds, Frame, bundle, count_axes, regression
+from dynfolio.solvers.lifecycle.tilted_law import (
+    Continuation,
+    TiltedDistribution,
+    flatten,
+    in_frame,
+)
 from dynfolio.solvers.lifecycle.values import ValueSteps
 
 
@@ -38,33 +47,74 @@ def solve_backwards(
     title: str = "Planning",
 ) -> tuple[HouseholdPolicy, list[str]]:
     """The best policy, and any doubts about it. `regions` replace the constraints, date by date."""
-    problem = statement.problem
     timeline = statement.timeline
-    preferences = statement.preferences
-    regions = regions or [problem.region] * timeline.n_dates
-    grid = money_grid(nodes_for(timeline, sizes.n_nodes))
-    values = ValueSteps(timeline, preferences, grid)
-    if count_axes(problem):
-        generator = seeded_generator(seed, 0, Stream.FITTING)
-        market: _Market = _Predictable(problem, grid, sizes, generator)
-    else:
-        market = _Independent(problem, grid)
+    regions = regions or [statement.problem.region] * timeline.n_dates
+    recursion = Recursion(statement, money_grid(nodes_for(timeline, sizes.n_nodes)), sizes, seed)
+    values = recursion.steps_for([timeline])
+    own, *survivors = recursion.continuations(values, regions, title)
+    policy = HouseholdPolicy(statement, values.grid, regions, own, survivors, values.levels)
+    return policy, list(recursion.market.diagnostics)
 
-    continuations: list[Continuation | None] = [None] * timeline.n_dates
-    investment = None
-    for t in progress.steps(title, range(timeline.n_dates)[::-1]):
-        if not preferences.later(t):
-            investment = None
-            continue
-        targets = values.on_arrival(t + 1, investment, market.revealed_cash(t + 1))
+
+class Recursion:
+    """For one household's market and preferences, with any flows."""
+
+    def __init__(
+        self, statement: LifeCycleProblem, grid: MoneyGrid, sizes: Sizes, seed: int
+    ) -> None:
+        self.problem = problem = statement.problem
+        self.preferences = statement.preferences
+        self.grid = grid
+        if count_axes(problem):
+            generator = seeded_generator(seed, 0, Stream.FITTING)
+            self.market: _Market = _Predictable(problem, grid, sizes, generator)
+        else:
+            self.market = _Independent(problem, grid)
+
+    def steps_for(self, timelines: Sequence[Timeline]) -> ValueSteps:
+        return ValueSteps(timelines, self.preferences, self.grid, permanent_grid(timelines))
+
+    def values_today(self, timelines: Sequence[Timeline]) -> Floats:
+        """V (C,) for each of several timelines, which are solved side by side."""
+        values = self.steps_for(timelines)
+        region = self.problem.region
+        own, *_ = self.continuations(values, [region] * self.problem.horizon, "Weighing choices")
+        investment = None
+        if own[0] is not None:
+            solver = OnePeriodSolver(self.problem, self.grid, own[0], region)
+            investment = solver.invest_on_grid(*solver.inputs_at(self.problem.start[None]))
+            shape = min(len(timelines), own[0].n_layers), -1, 1, len(self.grid.logs)
+            investment = investment.shaped(shape)
+        return values.today(investment, np.array([each.cash_on_hand for each in timelines]))
+
+    def continuations(
+        self, values: ValueSteps, regions: Sequence[Region], title: str
+    ) -> list[list[Continuation | None]]:
+        """By status and date."""
+        market = self.market
+        statuses = self.preferences.statuses
+        found: list[list[Continuation | None]] = [[None] * len(regions) for _ in statuses]
+        investments: list[Investment | None] = [None] * len(statuses)
+        for t in progress.steps(title, range(len(regions))[::-1]):
+            arrivals = values.on_arrival(t + 1, investments, market.revealed_cash(t + 1))
+            investments = [None] * len(statuses)
+            market.move_to(t)
+            for status, targets in reversed(list(enumerate(arrivals))):
+                if not statuses[status].later(t):
+                    continue
+                self._check_finite(targets)
+                continuation = market.fit(targets.reshape(-1, *targets.shape[2:]))
+                found[status][t] = continuation
+                if t:  # the policy itself solves today, at today's state
+                    investment = market.invest(t, continuation, regions[t])
+                    investments[status] = investment.shaped(targets.shape)
+        return found
+
+    def _check_finite(self, targets: Floats) -> None:
         if not math.isfinite(targets.sum()):
-            cause = market.diagnostics.cause_of_divergence()
-            raise NumericalError(f"the plan cannot be solved at gamma {problem.gamma:g}: {cause}")
-        continuation = market.fit(t, targets)
-        continuations[t] = continuation
-        if t:  # the policy itself solves today, at today's state
-            investment = market.invest(t, continuation, regions[t])
-    return HouseholdPolicy(statement, grid, regions, continuations), list(market.diagnostics)
+            cause = self.market.diagnostics.cause_of_divergence()
+            gamma = self.problem.gamma
+            raise NumericalError(f"the plan cannot be solved at gamma {gamma:g}: {cause}")
 
 
 class _Predictable:
@@ -83,19 +133,23 @@ class _Predictable:
         """The part (N,) of cash's last log return that date t's states reveal."""
         return self.clouds.states(t) @ self.problem.model.cash_slopes[1]
 
-    def fit(self, t: int, targets: Floats) -> Continuation:
-        """From the next date's log values (N, J)."""
-        frame = self.clouds.frames[t + 1]
-        law = in_frame(self.problem.period, frame)
-        expected = law.centre(self.clouds.states(t))[:, self.problem.model.n_assets :]
-        bundles = bundle(expected, self.clouds.chances, self.n_bundles, frame)
-        coefficients = fit_quadratics(self.clouds, targets, bundles, law)
-        factors = flatten(coefficients, law, self.problem.power)
-        self.diagnostics.note_flattening(bundles.chances, factors)
-        return Continuation(frame, bundles.centres, coefficients)
+    def move_to(self, t: int) -> None:
+        """Bundle that date's states."""
+        self._frame = self.clouds.frames[t + 1]
+        self._law = in_frame(self.problem.period, self._frame)
+        expected = self._law.centre(self.clouds.states(t))[:, self.problem.model.n_assets :]
+        self._bundles = bundle(expected, self.clouds.chances, self.n_bundles, self._frame)
+        self._regression = regression(self.clouds, self._bundles, self._law)
+
+    def fit(self, targets: Floats) -> Continuation:
+        """From the next date's log values (W, N, J)."""
+        coefficients = np.concatenate(self._regression @ targets[:, None])
+        factors = flatten(coefficients, self._law, self.problem.power)
+        self.diagnostics.note_flattening(self._bundles.chances, factors)
+        return Continuation(self._frame, self._bundles.centres, coefficients)
 
     def invest(self, t: int, continuation: Continuation, region: Region) -> Investment:
-        """At every state of date t, and every node."""
+        """In every layer, at every state of date t and every node."""
         solver = OnePeriodSolver(self.problem, self.grid, continuation, region)
         investment = solver.invest_on_grid(*solver.inputs_at(self.clouds.states(t)))
         self.diagnostics.note_searches(investment)
@@ -111,20 +165,24 @@ class _Independent:
         self.grid = grid
         self.diagnostics = Diagnostics(problem, chances=np.ones(1))
         self.frame = Frame(problem.start, np.zeros((0, len(problem.start))), np.zeros(0), 0.0)
-        flat = self.fit(0, np.zeros((1, len(grid.logs))))
-        solver = OnePeriodSolver(problem, grid, flat, problem.region)
-        self.inputs, self.tilted = solver.inputs_at(problem.start[None])
+        self._inputs: dict[int, tuple[StateInputs, TiltedDistribution]] = {}  # by layers
 
     def revealed_cash(self, t: int) -> Floats:
         return np.zeros(1)
 
-    def fit(self, t: int, targets: Floats) -> Continuation:
-        return Continuation(self.frame, np.zeros((1, 0)), targets[None])
+    def move_to(self, t: int) -> None:
+        pass
+
+    def fit(self, targets: Floats) -> Continuation:
+        return Continuation(self.frame, np.zeros((1, 0)), targets)
 
     def invest(self, t: int, continuation: Continuation, region: Region) -> Investment:
-        self.tilted.levels[:] = continuation.coefficients
         solver = OnePeriodSolver(self.problem, self.grid, continuation, region)
-        investment = solver.invest_on_grid(self.inputs, self.tilted)
+        if continuation.n_layers not in self._inputs:
+            self._inputs[continuation.n_layers] = solver.inputs_at(self.problem.start[None])
+        inputs, tilted = self._inputs[continuation.n_layers]
+        tilted.levels[:] = continuation.coefficients[:, None]
+        investment = solver.invest_on_grid(inputs, tilted)
         self.diagnostics.note_searches(investment)
         return investment
 

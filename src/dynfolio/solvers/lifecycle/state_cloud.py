@@ -150,12 +150,10 @@ def bundle(expected: Floats, chances: Floats, n_bundles: int, frame: Frame) -> L
     return LatticeBundles(totals, centres, (shares[:, :, None] * apart).mT @ apart)
 
 
-def fit_quadratics(
-    clouds: Clouds, values: Floats, bundles: LatticeBundles, law: Dynamics
-) -> Floats:
-    """Regress values (N, J) on the next date's cloud, which `law` has in its last variables.
+def regression(clouds: Clouds, bundles: LatticeBundles, law: Dynamics) -> Floats:
+    """The map (B, K, N) from values on the next date's cloud to quadratics about each centre.
 
-    Returns coefficients (B, K, J), about each bundle's centre.
+    `law` has that cloud's coordinates as its last variables.
     """
     apart = clouds.points - bundles.centres[:, None]
     basis = monomials(apart)
@@ -166,7 +164,7 @@ def fit_quadratics(
         weights *= clouds.chances / (bundles.chances @ weights + TINIEST)
         weights /= weights.sum(axis=1, keepdims=True)
     weighted = (weights[:, :, None] * basis).mT
-    return np.linalg.inv(weighted @ basis) @ (weighted @ values)
+    return np.linalg.inv(weighted @ basis) @ weighted
 
 
 def _log_reach(apart: Floats, bundles: LatticeBundles, law: Dynamics) -> Floats:

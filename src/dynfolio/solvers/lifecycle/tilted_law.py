@@ -31,7 +31,15 @@ class Continuation(NamedTuple):
 
     frame: Frame  # the next date's
     centres: Floats  # (B, f)
-    coefficients: Floats  # (B, K, J), about the centres
+    coefficients: Floats  # (W B, K, J), about the centres, for W layers that share the bundles
+
+    @property
+    def n_layers(self) -> int:
+        return len(self.coefficients) // len(self.centres)
+
+    def layer(self, place: int) -> "Continuation":
+        """One of them."""
+        return self._replace(coefficients=np.split(self.coefficients, self.n_layers)[place])
 
 
 class TiltedDistribution(NamedTuple):

@@ -113,7 +113,7 @@ class OwnPolicy(FittedPolicy):
 
     def _weights(self, t: int, state: State) -> Floats:
         problem = self.problem
-        states, holdings, wealth = state
+        states, holdings, wealth, *_ = state
         held = None
         if problem.costs and holdings is not None:
             held = checked_holdings(problem, holdings, len(states))
