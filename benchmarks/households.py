@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from markets import INDUSTRIES, made_up_model
 from timing import least_seconds, peak_megabytes
 
-from dynfolio import Model, Problem, load_model, solve
+from dynfolio import Model, Problem, load_household, load_model, solve
 from dynfolio.problem.household.household import Flow, Household, IncomeRisk
 from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 from dynfolio.solvers.lifecycle.planning import plan
@@ -37,6 +38,9 @@ MONTHLY = Model(
     state_intercept=[-0.0245],
     state_slope=[[0.993]],
     covariance=[[0.0019, -0.0018], [-0.0018, 0.0019]],
+)
+INDEPENDENT = Model(
+    1, 0.015, ["stocks"], return_intercept=[0.03], covariance=[[0.0289]], source={"terms": "real"}
 )
 TOLERANCES = (2e-3, 4e-4, 1e-4)  # of spending as a share, and of the weight
 FINE_HARK = {"points": 800, "shares": 101, "nodes": 9}  # the truth that both are measured against
@@ -162,7 +166,24 @@ def as_dates_grow() -> str:
     return _table("A monthly plan, with one state", ["Dates", "s", "ms per date"], rows)
 
 
+def couples() -> str:
+    """`examples/couple.yaml`, then with its choices made and no annuity, then as one person."""
+    choosing = load_household(Path(__file__).parents[1] / "examples/couple.yaml")
+    rows: list[Row] = []
+    for name, model in {
+        "one asset, no state": INDEPENDENT,
+        "us": load_model("us"),
+    }.items():
+        couple = replace(plan(model, choosing).household, annuity=None)
+        single = couple.with_flows(lambda flow: replace(flow, owner=None, survivor=None))
+        households = [replace(single, partner=None), couple, choosing]
+        one, two, chosen = least_seconds([functools.partial(plan, model, h) for h in households])
+        rows.append([name, Entry(one, 3), Entry(two / one, 1), Entry(chosen / two, 1)])
+    header = ["Market", "one person, s", "a couple, times that", "with choices, times a couple"]
+    return _table("The first death, and choosing two ages and an annuity", header, rows)
+
+
 def households() -> str:
     # A child inherits its parent's peak memory on Linux, and HARK's fine grid takes a gigabyte.
     large = against_sgbm_tilt()
-    return "\n".join([against_hark(), large, as_dates_grow()])
+    return "\n".join([against_hark(), large, as_dates_grow(), couples()])

@@ -3,6 +3,7 @@
 #
 #     dynfolio plan couple.yaml --report plan.html
 format_version: 2
+title: For a couple aged 63 and 61, in US dollars
 
 age: 63
 mortality: man
@@ -21,7 +22,7 @@ income: # a flow with an owner goes by that person's ages, and stops at that per
 needs:
   - {name: essentials, per_year: 58k, survivor: 80%}
 
-annuity: {owner: partner, from_age: 80, amount: best, at_most: 20%}
+annuity: {owner: partner, from_age: 80, amount: best, at_most: 20%, fixed_in_money: true}
 
-inflation: 2.5% # which erodes the company pension
+inflation: 2.5% # which erodes the company pension and the annuity
 reserve_rate: 1.5% # what inflation-linked bonds earn above inflation; look up today's rate

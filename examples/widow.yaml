@@ -3,6 +3,7 @@
 #
 #     dynfolio plan widow.yaml --report plan.html
 format_version: 1
+title: For a widow aged 75, in US dollars
 
 age: 75
 until_age: 100

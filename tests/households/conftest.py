@@ -1,10 +1,12 @@
 """Made-up markets and households. The optima in optima.csv are theirs, from a slow grid solver."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from markets import PAPER
 
-from dynfolio import Cash, Model
+from dynfolio import Cash, Model, load_household
 from dynfolio.problem.household.household import Flow, Household, IncomeRisk, Partner
 from dynfolio.problem.household.mortality import Gompertz
 from dynfolio.solvers.lifecycle.planning import plan
@@ -39,7 +41,13 @@ def models():
     )
     premium = np.log(1.06 / 1.02) - 0.157**2 / 2
     independent = Model(1, 0.02, ["stocks"], return_intercept=[premium], covariance=[[0.157**2]])
-    return {"annual": annual, "annual-bonds": with_bonds, "paper": PAPER, "iid": independent}
+    return {
+        "annual": annual,
+        "annual-bonds": with_bonds,
+        "paper": PAPER,
+        "iid": independent,
+        "independent": Model(1, 0.015, ["stocks"], return_intercept=[0.03], covariance=[[0.0289]]),
+    }
 
 
 @pytest.fixture(scope="session")
@@ -78,3 +86,10 @@ def households():
 @pytest.fixture(scope="session")
 def retiree_plan(models, households):
     return plan(models["annual-bonds"], households["retiree"])
+
+
+@pytest.fixture(scope="session")
+def clients():
+    """Those whose plans turn on who is alive, on sure income, or on too little money."""
+    files = Path(__file__).with_name("couples").glob("*.yaml")
+    return {file.stem: load_household(file) for file in files}

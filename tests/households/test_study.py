@@ -80,6 +80,7 @@ def test_a_sweep_is_one_table_and_runs_only_what_changed(tmp_path):
     table = pd.read_csv(tmp_path / "results/households.csv")
     rows = table.query("sweep == 'retire'").set_index("retirement_age")
     assert "falls short by" in rows["shortfall"][62] and table["shortfall"].count() == 1
+    assert 0 < rows["needs_guaranteed"][62] < 1 and rows["plan_file"].notna().all()
     assert rows["spending_middle"][65] < rows["spending_middle"][68]
     own = dynfolio.plan(None, dynfolio.load_household(tmp_path / "home.yaml", retirement_age=68))
     assert rows["equivalent_spending"][68] == pytest.approx(own.equivalent_spending)

@@ -25,7 +25,7 @@ PHONE, DESK, PAPER = 390, 1200, 673  # pixels; the last is A4 within its margins
 HEIGHTS = {PHONE: 844, DESK: 800}
 ADVICE = ["fund", "weights", "industries", "awkward", "volatility", "goal", "frontier"]
 ADVICE += ["foundation", "pension"]
-PLANS = ["saver", "worker", "pot"]
+PLANS = ["saver", "worker", "pot", "couple", "widow"]
 PAGES = [
     *ADVICE,
     *PLANS,
@@ -131,6 +131,8 @@ def folder(tmp_path_factory):
 
     shutil.copy(ROOT / "examples/household.yaml", folder)
     command("plan", folder / "household.yaml", "--report", folder / "saver.html")
+    for name in ("couple", "widow"):
+        command("plan", ROOT / f"examples/{name}.yaml", "--report", folder / f"{name}.html")
     for name, (model, household) in OTHER_PLANS.items():
         dynfolio.plan(dynfolio.load_model(model), household).save_report(folder / f"{name}.html")
 

@@ -63,7 +63,7 @@ def hardest_times(plan: Plan, lives: Lives) -> float:
 
     Years that few live to see are left out. For a household that never spends, it is final wealth.
     """
-    years = Years.of(plan)
+    years = Years.of(plan, widowed=True)
     timeline = plan.timeline
     if not timeline.spends.any():
         return float(np.quantile(lives.wealth[-1], _HARDEST))

@@ -178,7 +178,7 @@ def today(plan: Plan) -> dict[str, Any]:
 
 
 def _choices(plan: Plan) -> dict[str, Any]:
-    """A loss is null where that choice cannot guarantee the needs."""
+    """A loss is null where that choice cannot guarantee needs that the plan does."""
     weighed = plan.alternatives
     annuity: dict[str, Any] | None = None
     losses = {}

@@ -143,7 +143,7 @@ def _rebuild(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Plan:
         warnings.warn(_NOT_PRORATED, DynfolioWarning, stacklevel=3)
     sizes = Sizes(**header["sizes"])
     grid = _grid(arrays, "nodes", sizes.n_nodes)
-    has_levels = permanent_grid([statement.timeline]) is not None
+    has_levels = permanent_grid([statement.timeline], statement.problem.power) is not None
     levels = _grid(arrays, "levels", len(arrays["levels"])) if has_levels else None
     problem = statement.problem
     own, *survivors = (

@@ -136,14 +136,14 @@ def under_views(fitted: "FittedModel", model: DataModel) -> Model:
     return _assume(model.views.file, model=fitted.model, **model.views.options)
 
 
-def naming_keys(message: str, entry: Any) -> str:
+def naming_keys(message: str, entry: Any, place: str = "model's section") -> str:
     """Messages about a model name the flags of `fit` and `assume`, which a file has as keys."""
     flags = re.findall(r"(?<!\S)--([a-z-]+)", message)
     keys = [key for flag in flags if (key := flag.replace("-", "_")) in _MODEL_KEYS]
     if not keys or isinstance(entry, str):
         return message
     spelt = " or ".join(f"`{key}:`" for key in dict.fromkeys(keys))
-    return f"{message} (in this file, write {spelt} in the model's section)"
+    return f"{message} (in this file, write {spelt} in the {place})"
 
 
 def outside_aliases(entries: Iterable[NamedModel], folders: list[Path]) -> Aliases:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from dynfolio.core.errors import blaming
+from dynfolio.core.errors import InputError, blaming
 from dynfolio.data.tables.options import FREQUENCIES
 from dynfolio.market.base import Market
 from dynfolio.spec.locating import locate
@@ -13,7 +13,7 @@ from dynfolio.spec.model_types import (
     ScenariosSection,
     WindowsSection,
 )
-from dynfolio.spec.models import model_of
+from dynfolio.spec.models import model_of, naming_keys
 
 _OF_SCENARIOS = ("cash", "risk_free_rate", "frequency", "compound_to", "returns")
 _OF_HISTORIES = DataSection | BootstrapSection | WindowsSection
@@ -59,4 +59,7 @@ def _market(entry: Any, years: float, file: Path) -> tuple[Market, list[str]]:
 
     files = [str(locate(name, [file.parent])) for name in entry.history]
     options = entry.model_dump(by_alias=True, exclude={"history"}, exclude_defaults=True)
-    return history_windows(files, years, **options), files
+    try:
+        return history_windows(files, years, **options), files
+    except InputError as error:
+        raise InputError(*(naming_keys(fault, entry, "entry") for fault in error.args)) from None

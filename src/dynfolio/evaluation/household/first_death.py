@@ -40,7 +40,8 @@ class Survivor:
     first_years
         For each of those dates.
     income, needs, spending
-        Shape (Y, N), by year of the plan, in the lives with the earliest of them.
+        Shape (Y, N), in the lives with the earliest of them, for each year that this person
+        may live to see.
     """
 
     alive: str
@@ -64,12 +65,12 @@ def lives_together(plan: Plan, n_lives: int, seed: int) -> Lives:
 def survivors_of(plan: Plan, n_lives: int, seed: int) -> list[Survivor]:
     """Those whom the couple may leave, on the same futures."""
     timeline = plan.timeline
-    years = Years.of(plan)
+    years = Years.of(plan, widowed=True)
     together = timeline.unchanged
     ahead = [
         year
         for year in _YEARS_ON
-        if year < len(years.starts) and together[years.starts[year - 1]] >= _LEAST_CHANCE
+        if year < len(years.starts) and together[years.starts[year]] >= _LEAST_CHANCE
     ]
     if not ahead:
         return []
@@ -93,7 +94,9 @@ def survivors_of(plan: Plan, n_lives: int, seed: int) -> list[Survivor]:
             )
             for block, year in enumerate(ahead)
         ]
-        earliest = (own[:, blocks == 0] for own in (income, needs, spending))
+        may_live = timeline.statuses[status].alive[years.starts] > 0
+        last = np.flatnonzero(may_live).max(initial=ahead[0])
+        earliest = (own[: last + 1, blocks == 0] for own in (income, needs, spending))
         chance = float(together @ timeline.moves[:, status])
         found.append(Survivor(STATUSES[status], chance, first_years, *earliest))
     return found

@@ -24,10 +24,11 @@ class Years(NamedTuple):
         return cls(starts, counts, periods_per_year)
 
     @classmethod
-    def of(cls, plan: Plan) -> Self:
-        """Those that anyone may live to see."""
+    def of(cls, plan: Plan, widowed: bool = False) -> Self:
+        """Those that the household may live to see: as it is today, or else `widowed` too."""
         timeline = plan.timeline
-        return cls.over(timeline.ages[timeline.alive > 0], timeline.periods_per_year)
+        chances = timeline.alive if widowed else timeline.unchanged
+        return cls.over(timeline.ages[chances > 0], timeline.periods_per_year)
 
     def sums(self, flows: Floats) -> Floats:
         """Flows per period (T, ...), added up by the year (Y, ...)."""

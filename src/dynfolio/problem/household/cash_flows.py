@@ -43,12 +43,15 @@ class Calendar:
 
     @classmethod
     def of(cls, household: Household, model: Model) -> Self:
-        per_year = model.periods_per_year
+        rate = usual_cash_rate(model) if household.reserve_rate is None else household.reserve_rate
+        return cls.over(household, model.periods_per_year, rate)
+
+    @classmethod
+    def over(cls, household: Household, per_year: float, reserve_rate: float) -> Self:
         ages = dates_of(household, per_year)
         years = np.arange(len(ages) + 1) / per_year
         moves = transitions(household.people, years, household.reacts)
-        rate = usual_cash_rate(model) if household.reserve_rate is None else household.reserve_rate
-        return cls(ages, per_year, moves, chances_of(moves), rate)
+        return cls(ages, per_year, moves, chances_of(moves), reserve_rate)
 
     @property
     def growth(self) -> float:

@@ -1,13 +1,19 @@
 """What a household is allowed to say, but may be a slip. Each is one sentence."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
+from dynfolio.core.errors import InputError
+from dynfolio.problem.household.cash_flows import Calendar
 from dynfolio.problem.household.household import Flow, Household
-from dynfolio.problem.household.mortality import SAME_AGE
+from dynfolio.problem.household.mortality import OLDEST, SAME_AGE
 from dynfolio.problem.household.survivors import LARGER
 from dynfolio.problem.household.timeline import Timeline
 
 _FAST_GROWTH = 0.1  # a year on top of inflation; more was probably meant as percent
+_WIDOWS_AGE = 60
+_UNDERPRICED = 0.05
 _LIKELY_ALIVE = 0.05  # from this chance of outliving the plan, its end is too early
 
 
@@ -15,6 +21,7 @@ def about(household: Household, timeline: Timeline) -> Iterator[str]:
     for flow in household.flows:
         yield from _about_growth(flow, household.owners_age(flow))
     yield from _about_sure_money(household, timeline)
+    yield from _about_the_annuitys_end(household, timeline.reserve_rate)
     if not timeline.spends.any():
         return
     for flow in household.income:
@@ -44,6 +51,12 @@ def _about_sure_money(household: Household, timeline: Timeline) -> Iterator[str]
     for flow in household.flows:
         if not household.partner and flow.survivor not in (None, LARGER):
             yield f"{flow.name!r} has a survivor's share, but the household has no partner"
+        if flow.survivor == LARGER and (age := _survivors_first_age(household, flow)) < _WIDOWS_AGE:
+            yield (
+                f"the plan would pay {flow.name!r} to a survivor from age {age:.4g}, but US Social "
+                f"Security pays one only from {_WIDOWS_AGE}: if so, the needs are less safe than "
+                "shown"
+            )
     before_tax = sum(account.value for account in household.accounts)
     if household.wealth and household.wealth in (before_tax, household.savings - household.wealth):
         yield "wealth is added to the accounts: if it is the same money as they hold, delete it"
@@ -51,6 +64,33 @@ def _about_sure_money(household: Household, timeline: Timeline) -> Iterator[str]
         yield (
             f"the annuity costs {-timeline.annuity.load:.0%} less than its fair price, which no "
             "insurer offers: if its payments do not rise with prices, add `fixed_in_money: true`"
+        )
+
+
+def _survivors_first_age(household: Household, flow: Flow) -> float:
+    """That of the person who does not own it, as it begins."""
+    if not (household.partner and flow.owner):
+        return math.inf
+    wait = max((flow.from_age or 0) - household.owners_age(flow), 0)
+    return wait + (household.partner.age if flow.owner == "me" else household.age)
+
+
+def _about_the_annuitys_end(household: Household, rate: float) -> Iterator[str]:
+    """Its fair price counts only the payments within the plan."""
+    if not household.annuity or household.annuity.rate:
+        return
+    unit = household.annuity.unit
+    try:
+        for_life = replace(household, until_age=OLDEST)
+        lifelong = Calendar.over(for_life, 1, rate).fair_price(for_life, unit)
+        within = Calendar.over(household, 1, rate).fair_price(household, unit)
+    except InputError:  # a life table that does not close says nothing of later ages
+        return
+    if lifelong > (1 + _UNDERPRICED) * within > 0:
+        yield (
+            f"the annuity is priced only until age {household.until_age:g}, but an insurer pays "
+            f"for life and would charge {lifelong / within - 1:.0%} more: raise until_age, or give "
+            "a quoted rate"
         )
 
 

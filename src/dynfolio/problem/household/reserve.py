@@ -9,6 +9,7 @@ What was carried, less the reserve of the status that comes about, is released a
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from dynfolio.problem.household.cash_flows import CashFlows
 
 _ROUNDING = 1e-12  # the share of a sum of money that is only the error in adding it up
 _MOST_STEPS = 100
+_HALVINGS = 16
 
 
 class ShortfallError(InputError):
@@ -97,6 +99,19 @@ def shortfall_of(flows: CashFlows) -> Shortfall | None:
     if reserve * (1 - _ROUNDING) <= flows.wealth:
         return None
     return Shortfall(reserve, flows.wealth, _affordable(flows, flows.wealth - reserve))
+
+
+def least_sufficient_price(flows: CashFlows) -> float:
+    """The least that guarantees all the needs, of an annuity whose own price does."""
+    household = flows.household
+    assert household.annuity and flows.annuity
+    low, high = 0.0, flows.annuity.price
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        annuity = replace(household.annuity, amount=middle)
+        smaller = CashFlows.of(replace(household, annuity=annuity), flows.calendar)
+        low, high = (low, middle) if free_wealth(smaller) > 0 else (middle, high)
+    return high
 
 
 def _affordable(flows: CashFlows, free_at_all: float) -> float:

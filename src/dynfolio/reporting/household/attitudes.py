@@ -14,7 +14,7 @@ from dynfolio.reporting.household.this_year import money_of
 from dynfolio.reporting.render.table import Rows
 from dynfolio.solvers.lifecycle.planning import Plan
 
-_NOTICED = 0.01  # a smaller relative change in an amount is not mentioned
+_NOTICED = 0.005  # a smaller relative change in an amount is not mentioned
 
 
 class _Figures(NamedTuple):
@@ -29,7 +29,7 @@ class _Figures(NamedTuple):
 
 
 def table(review: Review) -> Rows:
-    """A column for each attitude to risk, with the keys that would choose it."""
+    """A column for each attitude to risk."""
     plan = review.plan
     money = money_of(plan)
     spends = plan.timeline.spends
@@ -47,17 +47,20 @@ def table(review: Review) -> Rows:
     rows += [row(f"{what}, {end}", end) for end in RANGE]
     if spends[0]:
         rows.append(row("Spending this year", "now"))
-    rows.append(
-        row(
-            f"Cut in {_cut_in(plan)} after a fall of {review.fall.fall:.0%}",
-            "cut",
-            "{:z.1%}".format,
-        )
-    )
+    if plan.needs_guaranteed == 1:
+        title = f"Cut in {_cut_in(plan)} after a fall of {review.fall.fall:.0%}"
+        rows.append(row(title, "cut", "{:z.1%}".format))
     held = [f"{_share_of_savings(other, is_stock):z.0%}" for other in plans]
     rows.append([f"Savings in {name_group(plan.model, is_stock)} today", *held])
+    return rows
+
+
+def keys(review: Review) -> Rows:
+    """Likewise, with the keys that would choose each."""
+    plans = [other for other, _ in review.attitudes.values()]
+    rows = [["", *(NAMES[name] for name in review.attitudes)]]
     rows.append(["To choose it, put in your file", *(f"gamma: {own.gamma:.4g}" for own in plans)])
-    if spends.any():
+    if review.plan.timeline.spends.any():
         rows.append(
             ["and on the next line", *(f"eis: {own.eis or 1 / own.gamma:.4g}" for own in plans)]
         )
@@ -89,6 +92,7 @@ def _changes(review: Review, own: _Figures, other: _Figures) -> Iterator[tuple[b
     if plan.timeline.spends.any():
         words = {
             "middle": "in a typical year",
+            "high": "in a good year",
             "now": "this year",
             "hardest": "in the leanest year of a very bad future",
         }
@@ -97,7 +101,7 @@ def _changes(review: Review, own: _Figures, other: _Figures) -> Iterator[tuple[b
         if abs(change) > _NOTICED * getattr(own, key):
             yield change > 0, f"{money(abs(change))} {'more' if change > 0 else 'less'} {where}"
     before, after = f"{own.cut:z.1%}", f"{other.cut:z.1%}"
-    if before != after:
+    if before != after and plan.needs_guaranteed == 1:  # else a slight cut may be waived
         size = "smaller" if other.cut < own.cut else "larger"
         cut = f"a {size} cut in {_cut_in(plan)} after a fall ({after} against {before})"
         yield other.cut < own.cut, cut

@@ -6,16 +6,17 @@ import numpy as np
 
 from dynfolio.problem.household.annuity import NAME, Annuity, Purchase
 from dynfolio.problem.household.household import Flow
+from dynfolio.problem.household.reserve import least_sufficient_price
 from dynfolio.reporting.household.projection import chance_text, worth_text
-from dynfolio.reporting.household.this_year import EXACT, annuity_start, claim, money_of
+from dynfolio.reporting.household.this_year import EXACT, annuity_terms, claim, money_of
 from dynfolio.reporting.render.outline import Outline, bullets, note, section, strong
 from dynfolio.reporting.render.table import Rows
 from dynfolio.solvers.lifecycle.planning import Plan
 from dynfolio.solvers.lifecycle.search import Alternatives, Rating
 
-_WORTH = (
-    '"Worth" allows for risk and for how long you may live: 1% less is as bad as cutting what you '
-    "spend beyond needs by 1%, for life"
+RARELY_SOLD = (
+    "In some countries few insurers sell one that rises with prices. If you are quoted a fixed "
+    "sum, which starts higher, make the plan again with that"
 )
 
 
@@ -34,7 +35,7 @@ def claiming_section(plan: Plan) -> Outline:
             )
             for asked, claimed in pensions
         ),
-        note(together if len(pensions) > 1 else "", _WORTH),
+        note(together if len(pensions) > 1 else "", _worth(plan)),
     )
 
 
@@ -43,17 +44,27 @@ def _ages(plan: Plan, weighed: Alternatives, flow: Flow) -> Rows:
     rows = [[f"{whose} age", "pays a year" + (", before tax" if flow.tax else ""), "worth"]]
     for age, paid in flow.claims:
         is_chosen = age == plan.claim_ages[flow.name]
-        verdict = "the best" if is_chosen else _verdict(weighed, weighed.claims[flow.name][age])
+        verdict = "this plan" if is_chosen else _verdict(weighed, weighed.claims[flow.name][age])
         rows.append([f"{age:.4g}", money_of(plan, EXACT)(paid), verdict])
     return rows
 
 
 def _verdict(weighed: Alternatives, rating: Rating) -> str:
+    if rating.value and weighed.chosen.value:
+        return worth_text(weighed.loss(rating))
     if rating.affordable < 1:
         return f"at most {np.floor(1000 * rating.affordable) / 10:g}% of needs guaranteed"
-    if not rating.value:
-        return "nothing beyond needs"
-    return worth_text(weighed.loss(rating)) if weighed.chosen.value else "all needs guaranteed"
+    return "nothing beyond needs"
+
+
+def _worth(plan: Plan) -> str:
+    meaning = '"Worth" allows for risk and for how long you may live: 1% less is as bad as cutting '
+    if not plan.statement.shortfall:
+        return f"{meaning}what you spend beyond needs by 1%, for life"
+    return (
+        f"{meaning}all your spending by 1%, for life. Since you may fall short of your needs, "
+        "smaller shortfalls count for more than that"
+    )
 
 
 def annuity_section(plan: Plan) -> Outline:
@@ -65,19 +76,42 @@ def annuity_section(plan: Plan) -> Outline:
     for amount, rating in weighed.amounts.items():
         verdict = "this plan" if amount == bought.price else _verdict(weighed, rating)
         rows.append([money(amount) if amount else "nothing", money(amount * bought.rate), verdict])
-    notes = note(*_pricing(terms, bought), "" if weighed.claims else _WORTH)
+    notes = note(
+        *_pricing(terms, bought, plan.household.until_age), "" if weighed.claims else _worth(plan)
+    )
     if not bought.price:
         verdict = "At this price, it is best to buy none" if weighed.cap else "You buy none"
+        if weighed.cap and plan.statement.shortfall:
+            verdict += ", since none would make your shortfalls smaller"
         return section("An annuity", strong(verdict), rows, notes)
     return section(
         "An annuity",
         strong(
-            f"For {money(bought.price)} today, it pays {money(bought.per_year)} a year"
-            f"{annuity_start(plan.household)}, {_duration(plan, terms)}"
+            f"{money(bought.price)} today buys {money(bought.per_year)} a year"
+            f"{annuity_terms(plan.household)}. It is paid {_duration(plan, terms)}"
         ),
-        bullets([_gain(weighed), *_given_up(plan, terms, bought), _cap(plan, weighed, bought)]),
+        bullets(
+            [
+                _gain(weighed),
+                least_sufficient(plan),
+                *_given_up(plan, terms, bought),
+                _cap(plan, weighed, bought),
+            ]
+        ),
         rows,
         notes,
+    )
+
+
+def least_sufficient(plan: Plan) -> str:
+    """Where it takes the plan's annuity to guarantee the needs: the least that would."""
+    weighed = plan.alternatives
+    if not (weighed and weighed.amounts[0].affordable < weighed.chosen.affordable == 1):
+        return ""
+    least = money_of(plan)(least_sufficient_price(plan.statement.flows))
+    return (
+        f"The smallest annuity that guarantees all of your needs costs about {least}. All your "
+        "other savings would then be set aside for needs, with nothing to spare"
     )
 
 
@@ -98,13 +132,11 @@ def _gain(weighed: Alternatives) -> str:
         share = "all" if now == 1 else f"up to {np.floor(100 * now):.0f}%"
         before = f"{np.floor(100 * without.affordable):.0f}%"
         if now < without.affordable:
-            return (
-                f"It does harm: {share} of your needs can be guaranteed, against {before} without"
-            )
+            return f"With it, {share} of your needs can be guaranteed, against {before} without"
         return (
             f"The gain: {share} of your needs can be guaranteed, against at most {before} without"
         )
-    if not weighed.chosen.value:
+    if weighed.chosen.affordable < 1:
         return "It does harm: without it, all of your needs could be guaranteed"
     if not without.value:
         return "The gain: without it, you would have nothing beyond your needs"
@@ -124,7 +156,7 @@ def _given_up(plan: Plan, terms: Annuity, bought: Purchase) -> Iterator[str]:
     )
     paid = np.cumsum(timeline.income_by_name[NAME])
     if paid[-1] < bought.price:
-        yield "Its payments do not add up to its price within the plan"
+        yield "In today's prices, its payments do not add up to its price within the plan"
         return
     date = int(np.argmax(paid >= bought.price))
     chances = [timeline.unchanged, *(own.alive for own in timeline.survivors)]
@@ -136,8 +168,8 @@ def _given_up(plan: Plan, terms: Annuity, bought: Purchase) -> Iterator[str]:
     age = plan.household.owners_age(terms.unit) + date // timeline.periods_per_year
     who = "your partner is" if terms.owner == "partner" else "you are"
     yield (
-        f"Its payments add up to its price when {who} {age:.4g}. The chance that death ends them "
-        f"before then is {chance_text(1 - chance)}"
+        f"In today's prices, its payments add up to its price when {who} {age:.4g}. The chance "
+        f"that death ends them before then is {chance_text(1 - chance)}"
     )
 
 
@@ -150,16 +182,17 @@ def _cap(plan: Plan, weighed: Alternatives, bought: Purchase) -> str:
     )
 
 
-def _pricing(terms: Annuity, bought: Purchase) -> Iterator[str]:
-    over = f"{abs(bought.load):.0%} {'above' if bought.load >= 0 else 'below'} its fair price"
+def _pricing(terms: Annuity, bought: Purchase, until_age: float) -> Iterator[str]:
+    over = f"{abs(bought.load):.0%} {'more' if bought.load >= 0 else 'less'} than its fair price"
     if terms.rate:
-        yield f"Your quote of {100 * terms.rate:.3g}% is {over}, by your mortality and reserve rate"
+        yield f"At your quote of {100 * terms.rate:.3g}%, it costs {over}"
     else:
         yield (
-            f"It is priced at {over}, which makes a year's payments {bought.rate:.1%} of the "
-            "price. Get a real quote before you buy"
+            f"It is taken to cost {over}, which makes a year's payments {bought.rate:.1%} of the "
+            f"price. It counts payments until you are {until_age:.4g}. Get a real quote before you "
+            "buy"
         )
     if terms.fixed_in_money:
         yield f"Its payments are fixed in money, so inflation of {terms.inflation:.1%} erodes them"
     else:
-        yield "Its payments rise with prices. Many annuities pay a fixed sum, which starts higher"
+        yield RARELY_SOLD

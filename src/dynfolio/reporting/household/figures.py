@@ -67,7 +67,7 @@ def survivor_figure(plan: Plan, survivor: Survivor) -> Figure:
     first = survivor.first_years[0]
     alone = slice(first.years_from_now, None)
     figure, axes = _by_age("spending a year", height=1.6)
-    edges = _edges(plan, Years.of(plan))[alone]
+    edges = _edges(plan, Years.of(plan, widowed=True))[: len(survivor.spending) + 1][alone]
     edges = edges + (first.age - edges[0])
     fan(axes, edges, _held_on(survivor.spending[alone]), _FAN, in_steps=True)
     _needs(axes, edges, survivor.needs[alone, 0])

@@ -1,5 +1,6 @@
 """The section on what each of a couple would have alone."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,10 @@ from dynfolio.evaluation.household.years import Years
 from dynfolio.reporting.household import figures
 from dynfolio.reporting.household.projection import chance_text
 from dynfolio.reporting.household.this_year import EXACT, money_of
-from dynfolio.reporting.render.outline import Chart, Outline, note, section, strong
+from dynfolio.reporting.render.outline import Chart, Outline, note, section, strong, warned
+from dynfolio.solvers.lifecycle.planning import Plan
+
+_THE_REST = "The two chances leave out that you both die in one period, or both outlive the plan"
 
 
 def first_death_section(review: Review) -> Outline:
@@ -19,7 +23,7 @@ def first_death_section(review: Review) -> Outline:
     if not (review.survivors and plan.household.partner):
         return section("")
     share = (
-        "Your needs are"
+        "The needs that you listed are"
         if plan.needs_guaranteed == 1
         else f"{plan.needs_guaranteed:.0%} of your needs is"
     )
@@ -33,9 +37,18 @@ def first_death_section(review: Review) -> Outline:
     return section(
         "After the first death",
         plan.timeline.needs.any() and strong(f"{share} covered whoever dies first, and whenever"),
+        warned(_unchecked(plan)),
         *(_alone(review, survivor) for survivor in review.survivors),
-        note("Each row is for the first year alone. Spending includes needs", tastes),
+        note("Each row is for the first year alone. Spending includes needs", tastes, _THE_REST),
     )
+
+
+def _unchecked(plan: Plan) -> Iterator[str]:
+    if not plan.timeline.spends[0]:
+        yield (
+            "until spending starts, the plan takes your pay to cover everyday spending. So it does "
+            "not check what a survivor would live on in those years, or what life cover you need"
+        )
 
 
 def _alone(review: Review, survivor: Survivor) -> Outline:
@@ -54,7 +67,7 @@ def _alone(review: Review, survivor: Survivor) -> Outline:
     return section(
         "If your partner dies first" if is_me else "If you die first",
         f"The chance that {'you outlive your partner' if is_me else 'your partner outlives you'} "
-        f"is {chance_text(survivor.chance)}",
+        f"within the plan is {chance_text(survivor.chance)}",
         rows,
         Chart(f"alone-{survivor.alive}", partial(figures.survivor_figure, plan, survivor), caption),
     )

@@ -9,6 +9,7 @@ from dynfolio.evaluation.household.outcome import Outcome
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import csv_text
 from dynfolio.reporting.household import attitudes, figures, projection, setting, this_year
+from dynfolio.reporting.household.accounts import accounts_section
 from dynfolio.reporting.household.choices import annuity_section, claiming_section
 from dynfolio.reporting.household.first_death import first_death_section
 from dynfolio.reporting.household.history import history_section
@@ -44,11 +45,13 @@ def write_plan_page(review: Review, path: PathLike, preface: Sequence[str] = ())
     plan = review.plan
     opening, *others = sections(review)
     again = "Make the plan again each year, with your new age and savings"
-    pointer = note(*preface, again, link(_BASIS, "See what it rests on"))
+    pointer = note(again, link(_BASIS, "See what it rests on"))
     cautions = (
         each for each in plan.cautions if each != str(plan.statement.shortfall)
     )  # a section
-    page = section("Your plan", opening, warned(cautions), pointer, *others, colophon(plan.seed))
+    page = section(
+        "Your plan", preface, opening, warned(cautions), pointer, *others, colophon(plan.seed)
+    )
     write_page(page, path, _FORMAT_VERSION)
 
 
@@ -61,7 +64,7 @@ def sections(review: Review, preface: Sequence[str] = ()) -> list[Outline]:
     return [
         what_to_do(review.plan, best_remedy(review)),
         shortfall_section(review),
-        _withdrawals(review.plan),
+        accounts_section(review.plan),
         claiming_section(review.plan),
         annuity_section(review.plan),
         reserve_section(review.plan),
@@ -71,7 +74,7 @@ def sections(review: Review, preface: Sequence[str] = ()) -> list[Outline]:
         history_section(review),
         _fall(review),
         _attitudes(review),
-        _basis(review.plan, preface),
+        _basis(review, preface),
     ]
 
 
@@ -86,13 +89,6 @@ def what_to_do(plan: Plan, remedy: Sequence[str] = ()) -> Outline:
         this_year.notes(plan),
         style="opening",
     )
-
-
-def _withdrawals(plan: Plan) -> Outline:
-    if not (rows := this_year.withdrawals(plan)):
-        return section("")
-    notes = note(*this_year.withdrawal_notes(plan))
-    return section("What to withdraw", Listing(rows, "totalled"), notes)
 
 
 def _years_ahead(review: Review) -> Outline:
@@ -192,19 +188,22 @@ def _attitudes(review: Review) -> Outline:
         ),
         len(outcomes) > 1 and _ranges("attitudes", review.plan, outcomes, caption),
         bullets(attitudes.trade_offs(review)),
-        attitudes.table(review),
+        text_only([*attitudes.table(review), *attitudes.keys(review)[1:]]),
+        page_only(attitudes.table(review)),
+        review.plan.timeline.survivors
+        and note("The leanest year may be a survivor's, who may need less"),
         page_only(warned(review.attitude_cautions)),
     )
 
 
-def _basis(plan: Plan, preface: Sequence[str]) -> Outline:
+def _basis(review: Review, preface: Sequence[str]) -> Outline:
+    plan = review.plan
     model = plan.model
     market = section(
         "The market",
         setting.market(model),
         warned(in_plain_words(model.cautions)),
         setting.returns(model, plan.initial_state),
-        forecast_gaps(model, plan.initial_state),
         page_only(
             note("Volatility is how far a year's return typically lands from what is expected")
         ),
@@ -214,7 +213,14 @@ def _basis(plan: Plan, preface: Sequence[str]) -> Outline:
         section("What is left out", bullets(setting.left_out([plan.household]))),
         market,
         section("Your household", bullets([*preface, *setting.household(plan)])),
-        section("What to set in your file", bullets(setting.keys_to_set(plan))),
+        folded(
+            "For whoever keeps your file",
+            bullets(
+                [*setting.advice_on(model), *setting.preferences(plan), *setting.keys_to_set(plan)]
+            ),
+            forecast_gaps(model, plan.initial_state),
+            review.with_attitudes and page_only(attitudes.keys(review)),
+        ),
         anchor=_BASIS,
     )
 

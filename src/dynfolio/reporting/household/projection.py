@@ -117,14 +117,16 @@ def rivals(review: Review) -> Rows:
         ranges = map(money_of(plan), outcome.spending_range)
         worth = "" if name == "plan" else rival_worth(name, outcome.loss, outcome.chance_short)
         rows.append([NAMES[name], *ranges, short_text(outcome.chance_short), worth])
-    if plan.needs_guaranteed < 1:  # how far each falls short then matters as much as how often
-        per_year = plan.timeline.periods_per_year
-        lacks = (
-            money_of(plan)(per_year * own.lives.usual_lack) for own in review.outcomes.values()
-        )
-        for row, cell in zip(rows, ["then lacks, a year", *lacks], strict=True):
-            row.insert(-1, cell)
+    if plan.needs_guaranteed < 1:  # what matters then is how far each falls short
+        for row, name in zip(rows[1:], review.outcomes, strict=True):
+            row[-1] = _lack(review, name)
+        rows[0][-1] = "then lacks, a year"
     return rows
+
+
+def _lack(review: Review, name: str) -> str:
+    lack = review.outcomes[name].lives.usual_lack
+    return money_of(review.plan)(review.plan.timeline.periods_per_year * lack)
 
 
 def rival_worth(name: str, loss: float | None, chance_short: float) -> str:
@@ -145,9 +147,15 @@ def four_percent_in_brief(review: Review) -> str:
     spends = "In a typical year the 4% rule spends {}, and this plan {}".format(*typical)
     if (age := outcome.lives.age_short) is None:
         return f"{spends}. The rule never ran out of money in these futures"
+    depth = ""
+    if plan.needs_guaranteed < 1:
+        lacks = (_lack(review, name) for name in ("four-percent", "plan"))
+        depth = ". You would then lack {} a year, against {} when this plan falls short".format(
+            *lacks
+        )
     return (
         f"{spends}. The chance that the rule runs out of money while you live is "
-        f"{chance_text(outcome.chance_short)}, typically at age {age:.4g}"
+        f"{chance_text(outcome.chance_short)}, typically at age {age:.4g}{depth}"
     )
 
 
@@ -159,13 +167,10 @@ def worth_text(loss: float | None) -> str:
 
 
 def rival_notes(review: Review) -> list[str]:
+    if review.plan.needs_guaranteed < 1:
+        return [SHORT_MEANING, "Any cut in your needs counts, so look also at what each then lacks"]
     lines = [SHORT_MEANING, LOSS_MEANING]
     losses = [outcome.loss for name, outcome in review.outcomes.items() if name != "four-percent"]
-    if review.plan.needs_guaranteed < 1:
-        lines.append(
-            "Any cut in your needs counts as running short, however small. So look at what each "
-            "then lacks of them"
-        )
     if None in losses:
         lines.append("A rule is not rated if it is too risky to be weighed by your preferences")
     if (review.outcomes["safest"].loss or 0) < -0.0005:
@@ -187,6 +192,8 @@ def fall_in_brief(review: Review) -> str:
         what = f"your spending at {fall.spending_age:.4g} would be"
         fallen, ordinary = fall.fallen.spending, fall.ordinary.spending
     needs = _assurance(review.plan, "Your needs would still be met")
+    if money(fallen) == money(ordinary):
+        return f"{start}{what.removesuffix(' be')} still be about {money(fallen)}{needs}"
     return f"{start}{what} about {money(fallen)} in place of {money(ordinary)}{needs}"
 
 

@@ -1,6 +1,7 @@
 """The section on the bonds that make up the reserve."""
 
 from dynfolio.advice.reserve_ladder import Rung, ladder
+from dynfolio.reporting.household.accounts import before_tax
 from dynfolio.reporting.household.this_year import EXACT, money_of
 from dynfolio.reporting.render.outline import (
     Listing,
@@ -15,6 +16,8 @@ from dynfolio.reporting.render.outline import (
 from dynfolio.reporting.render.table import Rows
 from dynfolio.solvers.lifecycle.planning import Plan
 
+_LONGEST_BOND = 30  # years
+_SAME = 1.005
 _BRIEF = 5  # years that a terminal shows
 
 
@@ -36,6 +39,15 @@ def reserve_section(plan: Plan) -> Outline:
         f"is at {timeline.reserve_rate:z.1%} a year above inflation, so check it against today's "
         "yields"
     ]
+    if (factor := before_tax(plan)) > _SAME:
+        lines.append(
+            f"These amounts are after tax, so in your accounts buy {factor:.2f} times as much"
+        )
+    if bought and bought[-1].years_from_now > _LONGEST_BOND:
+        lines.append(
+            f"Few bonds last beyond {_LONGEST_BOND} years, so keep the later amounts in the "
+            "longest that you can buy. That part is less sure"
+        )
     if timeline.survivors:
         lines.append(
             "It is large enough for either survivor, so while you both live, part of what falls "

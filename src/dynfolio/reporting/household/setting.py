@@ -53,11 +53,13 @@ def market(model: Model) -> list[str]:
             "taken as real, which is after inflation. If they are nominal, give --inflation"
         )
     if is_fitted(model) and not views_of(model):
-        lines.append(
-            "History may overstate the future. The command dynfolio assume puts returns of your "
-            "own choosing in place of history's"
-        )
+        lines.append("History may overstate the future")
     return lines
+
+
+def advice_on(model: Model) -> Iterator[str]:
+    if is_fitted(model) and not views_of(model):
+        yield "The command dynfolio assume puts returns of your own choosing in place of history's"
 
 
 def returns(model: Model, start: Floats) -> Rows:
@@ -93,7 +95,7 @@ def household(plan: Plan) -> list[str]:
         *(f"Need: {_flow(flow)}{_terms(own, flow)}" for flow in own.needs),
         *_risks(own),
         *own.notes,
-        *_preferences(plan),
+        *_limits(plan),
     ]
 
 
@@ -102,20 +104,20 @@ def keys_to_set(plan: Plan) -> Iterator[str]:
     own = plan.household
     asked = plan.alternatives.asked if plan.alternatives else own
     if own.reserve_rate is None and plan.timeline.set_aside.any():
-        yield 'Today\'s yield on inflation-linked bonds, as in "reserve_rate: 1.5%"'
+        yield 'Set today\'s yield on inflation-linked bonds, as in "reserve_rate: 1.5%"'
     if ignores_the_first_death(own):
-        yield 'Whose each pension is and what a survivor keeps, as in "owner: me, survivor: 50%"'
+        yield 'Say who owns each pension and what goes on, as in "owner: me, survivor: 50%"'
     if own.partner and own.reacts and not own.partner.survivor_spending:
-        yield 'How much less one person would spend: for the partner, "survivor_spending: 70%"'
+        yield 'Say how much less one person would spend: for the partner, "survivor_spending: 70%"'
     if plan.statement.shortfall and own.people and not own.annuity:
-        yield 'To plan with an annuity: "annuity: {amount: best}"'
+        yield 'To plan with an annuity, add "annuity: {amount: best}"'
     if asked.annuity and not asked.annuity.rate:
         yield (
-            'The annuity\'s quote, as in "rate: 6.8%", with "fixed_in_money: true" if its payments '
-            "do not rise with prices"
+            'Give the annuity\'s quote, as in "rate: 6.8%", with "fixed_in_money: true" if its '
+            "payments do not rise with prices"
         )
     if asked.annuity and asked.annuity.is_open and asked.annuity.at_most is None:
-        yield 'The most that you would pay for the annuity, as in "at_most: 25%"'
+        yield 'Set the most that you would pay for the annuity, as in "at_most: 25%"'
 
 
 def _flow(flow: Flow) -> str:
@@ -141,7 +143,7 @@ def _terms(own: Household, flow: Flow) -> str:
     if flow.sure is not None:
         words += f", of which {flow.sure:.0%} is sure"
     if flow.survivor == LARGER:
-        return f"{words}. A survivor gets the larger of this and any other so marked"
+        return f"{words}. A survivor keeps this or the other's, whichever is larger"
     if not own.reacts or isinstance(flow.survivor, str):
         return words
     death = {None: "the first", "me": "your", "partner": "your partner's"}[flow.owner]
@@ -177,13 +179,16 @@ def _lifetime(mortality: Mortality) -> str:
     return "the life table gives"
 
 
-def _preferences(plan: Plan) -> Iterator[str]:
+def preferences(plan: Plan) -> Iterator[str]:
     eis = f"{plan.eis:.4g}" if plan.eis else "1/gamma"
     yield f"A period is {period_length(plan.model.periods_per_year)}"
     yield (
         f"Preferences: gamma {plan.gamma:g}, discount {plan.discount:g} a year, eis {eis} and "
         f"bequest {plan.bequest:g}"
     )
+
+
+def _limits(plan: Plan) -> Iterator[str]:
     if plan.constraints.stated_limits:
         yield f"Limits on what is invested: {listed(plan.constraints.stated_limits)}"
 

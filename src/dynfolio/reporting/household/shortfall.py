@@ -7,7 +7,8 @@ from dynfolio.evaluation.household.outcome import Outcome
 from dynfolio.evaluation.household.years import Years
 from dynfolio.problem.household.claiming import LATEST
 from dynfolio.problem.household.household import Flow, Household
-from dynfolio.problem.household.reserve import Shortfall
+from dynfolio.problem.household.reserve import Shortfall, least_sufficient_price
+from dynfolio.reporting.household.choices import RARELY_SOLD, least_sufficient
 from dynfolio.reporting.household.projection import short_text
 from dynfolio.reporting.household.this_year import EXACT, money_of
 from dynfolio.reporting.render.outline import Outline, bullets, note, section, strong
@@ -33,10 +34,11 @@ def shortfall_section(review: Review) -> Outline:
             f"To be sure of every need until age {plan.household.until_age:.4g}{whoever}, you "
             f"would have to set aside {exact(shortfall.reserve)} today, and you have "
             f"{exact(shortfall.wealth)}{left}. That could guarantee at most {shortfall.percent:g}% "
-            "of every need, with nothing to spare",
-            f"This plan guarantees {plan.needs_guaranteed:.0%}, the share that kept the shortfalls "
-            "smallest. It pays the rest in full while it can afford to. When it cannot, it cuts a "
-            "little early, to spare you a deep cut later",
+            "of every need. It would leave nothing to spare, so you would be short in every year",
+            f"This plan guarantees {plan.needs_guaranteed:.0%} and invests what is left. Its "
+            "shortfalls are then smaller on the whole, though they can be larger in a bad future. "
+            "It pays your needs in full if it can afford to. If not, it cuts early, to spare you a "
+            "deeper cut later",
         ],
         _with_an_annuity(review),
         strong("These are the steps that are still open to you"),
@@ -49,9 +51,10 @@ def best_remedy(review: Review) -> list[str]:
     other = review.with_an_annuity
     if not (other and other.plan.annuity) or other.plan.statement.shortfall:
         return []
-    price = money_of(review.plan)(other.plan.annuity.price)
+    least = money_of(review.plan)(least_sufficient_price(other.plan.statement.flows))
     return [
-        f"An annuity that costs {price} would guarantee all of your needs, so consider it first"
+        f"An annuity that costs {least} or more would guarantee all of your needs, so ask for a "
+        "quote first"
     ]
 
 
@@ -85,9 +88,12 @@ def _with_an_annuity(review: Review) -> Outline:
         f"For {money(other.plan.annuity.price)} today, an insurer could pay about "
         f"{money(other.plan.annuity.per_year)} a year, rising with prices, for as long as {life}",
         rows,
+        least_sufficient(other.plan),
         note(
             f"That price is the fair one plus {other.plan.annuity.load:.0%}, and a real quote may "
-            "be worse. The money is gone for good, so it cannot pay for an emergency or go to heirs"
+            "be worse. The money is gone for good, so it cannot pay for an emergency or go to "
+            "heirs",
+            RARELY_SOLD,
         ),
     )
 
@@ -113,9 +119,9 @@ def _remedies(review: Review, shortfall: Shortfall) -> Iterator[str]:
     household = plan.household
     other = review.with_an_annuity
     if other and other.plan.statement.shortfall is None:
-        yield "Buy that annuity, which would guarantee all of your needs"
-    elif other and other.plan.needs_guaranteed > plan.needs_guaranteed:
-        yield "Buy that annuity, which helps in part"
+        yield "Buy an annuity, which would guarantee all of your needs"
+    elif other and other.plan.annuity and other.plan.annuity.price:
+        yield "Buy that annuity, which would make the shortfalls smaller"
     weighed = plan.alternatives
     if (
         weighed
@@ -124,6 +130,9 @@ def _remedies(review: Review, shortfall: Shortfall) -> Iterator[str]:
         and plan.annuity.price == weighed.cap < household.savings
     ):
         yield "Put more of your savings into the annuity than its cap allows"
+    for flow in household.needs:
+        if flow.is_one_off:
+            yield f"Put off {flow.name!r}, or spend less than {money_of(plan)(flow.size)} on it"
     if shortfall.percent:
         yearly = plan.timeline.all_needs[0] * plan.timeline.periods_per_year
         cut = 100 - shortfall.percent

@@ -147,7 +147,13 @@ def _section(
         _comparison(planned, measure),
         _chosen(planned),
         *(_rivals(label, own) for label, own in planned.items()),
-        note(*dict.fromkeys(line for model in markets for line in setting.market(model))),
+        note(
+            *dict.fromkeys(
+                line
+                for model in markets
+                for line in (*setting.market(model), *setting.advice_on(model))
+            )
+        ),
         anchor=sweep.name,
     )
 

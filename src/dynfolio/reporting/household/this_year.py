@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from dynfolio.advice.allocation import with_cash
 from dynfolio.advice.trade_list import cash_name
 from dynfolio.core.money import rough_decimals, rough_money
 from dynfolio.core.spelling import listed
+from dynfolio.problem.household.annuity import NAME
 from dynfolio.problem.household.household import Flow, Household
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import this_period
@@ -73,6 +72,8 @@ def table(plan: Plan) -> Rows:
     for name, amount in savings.items():
         rows.append([name, money(amount), f"{amount / kept:z.0%}" if kept > 0 else ""])
     means = "Your savings and income" if timeline.income[0] else "Your savings"
+    if timeline.income_by_name.get(NAME, [0])[0]:
+        means += ", with the annuity's"
     means += ", after tax" if has_tax(plan.household) else ""
     return [*rows, [means, money(plan.household.savings + timeline.income[0]), ""]]
 
@@ -83,39 +84,11 @@ def has_tax(household: Household) -> bool:
     )
 
 
-def withdrawals(plan: Plan) -> Rows:
-    """From each account in turn. It is empty if nothing is withdrawn."""
-    if not (plan.household.accounts and any(each.after_tax for each in plan.withdrawals)):
-        return []
-    money = money_of(plan, EXACT)
-    rows = [[this_period(plan.model).capitalize(), "balance", "withdraw", "tax", "after tax"]]
-    amounts = [
-        (each.account.value, each.before_tax, each.before_tax - each.after_tax, each.after_tax)
-        for each in plan.withdrawals
-    ]
-    for each, own in zip(plan.withdrawals, amounts, strict=True):
-        rows.append([f"From {each.account.name}", *map(money, own)])
-    return [*rows, ["In all", *map(money, np.sum(amounts, axis=0))]]
-
-
-def withdrawal_notes(plan: Plan) -> list[str]:
-    lines = [
-        "Accounts are drawn on in the order in which you listed them. Each has one rate of tax: "
-        "tax brackets are not modelled, so a large withdrawal may be taxed more than is shown",
-        "Every other amount on this page is after tax. To hold the mix above, keep the same shares "
-        "in each account",
-    ]
-    if plan.annuity and plan.annuity.price:
-        lines.append(
-            "The withdrawal includes the annuity's price. An annuity that is bought inside an "
-            "account, with its payments taxed at the same rate, comes to the same"
-        )
-    return lines
-
-
 def notes(plan: Plan) -> list[str]:
     timeline = plan.timeline
     lines = ["All money is in today's prices"]
+    if any(account.tax for account in plan.household.accounts):
+        lines.append('Savings are counted after tax, so see "Your accounts" for the amounts to buy')
     if timeline.set_aside.any():
         first = int((timeline.set_aside > 0).argmax())
         start = f"From age {timeline.ages[first]:.4g} the plan" if first else "The plan"
@@ -161,9 +134,11 @@ def choices(plan: Plan) -> list[str]:
         lines.append(f"Claim {listed([claim(plan.household, flow) for flow in flows])}")
     if plan.annuity and plan.annuity.price:
         money = money_of(plan)
+        is_quoted = plan.household.annuity and plan.household.annuity.rate
+        first = "Also pay" if is_quoted else "If an insurer's quote bears it out, also pay"
         lines.append(
-            f"Today, also pay {money(plan.annuity.price)} for an annuity of "
-            f"{money(plan.annuity.per_year)} a year{annuity_start(plan.household)}"
+            f"{first} {money(plan.annuity.price)} today for an annuity of "
+            f"{money(plan.annuity.per_year)} a year{annuity_terms(plan.household)}"
         )
     return lines
 
@@ -173,9 +148,12 @@ def claim(household: Household, flow: Flow) -> str:
     return f"{flow.name} {_when(household, flow) or 'now'}"
 
 
-def annuity_start(household: Household) -> str:
-    when = _when(household, household.annuity.unit) if household.annuity else ""
-    return f", starting {when}" if when else ""
+def annuity_terms(household: Household) -> str:
+    """Whether it rises with prices, and when it starts."""
+    assert household.annuity
+    kind = "does not rise" if household.annuity.fixed_in_money else "rises"
+    when = _when(household, household.annuity.unit)
+    return f", which {kind} with prices" + (f" and starts {when}" if when else "")
 
 
 def _when(household: Household, flow: Flow) -> str:

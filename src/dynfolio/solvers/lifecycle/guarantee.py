@@ -19,13 +19,13 @@ _TRIALS = (0.99, 0.95, 0.9, 0.85, 0.75, 0.65, 0.5, 0.25, 0.0)  # of the affordab
 _LIVES = 512
 
 
-def with_best_guarantee(
+def best_guarantee(
     statement: LifeCycleProblem, flows: CashFlows, seed: int
-) -> LifeCycleProblem:
-    """The problem with those flows."""
+) -> tuple[LifeCycleProblem, float]:
+    """The problem with those flows, and the root of its mean squared shortfall."""
     shortfall = shortfall_of(flows)
     if shortfall is None:
-        return statement.with_flows(flows)
+        return statement.with_flows(flows), 0.0
     trials = []
     for share in dict.fromkeys(int(100 * part * shortfall.affordable) / 100 for part in _TRIALS):
         try:
@@ -33,10 +33,10 @@ def with_best_guarantee(
         except InputError:  # it would have nothing else to spend
             if not share and not trials:
                 raise
-    return min(trials, key=lambda trial: _squared_shortfall(trial, seed))
+    return min(((each, _shortfall(each, seed)) for each in trials), key=lambda pair: pair[1])
 
 
-def _squared_shortfall(statement: LifeCycleProblem, seed: int) -> float:
+def _shortfall(statement: LifeCycleProblem, seed: int) -> float:
     policy, _ = solve_backwards(statement, coarse_sizes(statement), seed, title="Weighing needs")
     lives = lives_of(policy, _LIVES, seed)
-    return float(np.average(lives.unmet**2, weights=lives.chances))
+    return float(np.sqrt(np.average(lives.unmet**2, weights=lives.chances)))

@@ -16,13 +16,14 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.problem.household.timeline import Timeline
 from dynfolio.solvers.lifecycle.money_grid import MoneyGrid, money_grid
 
-_BELOW, _ABOVE = 4.0, 3.0  # standard deviations of the last log P; utility dwells on the low side
-_CLOSEST, _FARTHEST = 0.1, 0.6  # the spacing of the nodes, in logs
-_MOST_NODES = 21
+_REACH = 3.5  # standard deviations of the last log P
+_MOST_SHIFT = 3.5  # more of those on the low side, where utility dwells
+_CLOSEST, _FARTHEST = 0.1, 0.35  # the spacing of the nodes, in logs
+_MOST_NODES = 33
 _ROUNDING = 1e-9  # of the risky income
 
 
-def permanent_grid(timelines: Sequence[Timeline]) -> MoneyGrid | None:
+def permanent_grid(timelines: Sequence[Timeline], power: float) -> MoneyGrid | None:
     """Nodes of log P that serve all these timelines, of which one is 0. None if P is no state."""
     risky = sum(own.risky_income for timeline in timelines for own in timeline.statuses)
     last = np.flatnonzero(risky).max(initial=0)
@@ -30,9 +31,10 @@ def permanent_grid(timelines: Sequence[Timeline]) -> MoneyGrid | None:
     if not deviation or max(map(_largest_sure_sum, timelines)) <= _ROUNDING * np.max(risky):
         return None
     deviation = max(deviation, _CLOSEST)
-    spacing = max(min(deviation, _FARTHEST), (_BELOW + _ABOVE) * deviation / (_MOST_NODES - 1))
-    below, above = (round(reach * deviation / spacing) for reach in (_BELOW, _ABOVE))
-    return money_grid(spacing * np.arange(-below, above + 1.0))
+    above = _REACH * deviation
+    below = above + min(abs(power) * deviation / 2, _MOST_SHIFT) * deviation
+    spacing = max(min(deviation, _FARTHEST), (below + above) / (_MOST_NODES - 1))
+    return money_grid(spacing * np.arange(-round(below / spacing), int(above / spacing) + 1.0))
 
 
 class Blend(NamedTuple):

@@ -22,7 +22,7 @@ from dynfolio.problem.household.choices import as_chosen
 from dynfolio.problem.household.household import Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.timeline import Timeline
-from dynfolio.solvers.lifecycle.guarantee import with_best_guarantee
+from dynfolio.solvers.lifecycle.guarantee import best_guarantee
 from dynfolio.solvers.lifecycle.policy import Decision, HouseholdPolicy
 from dynfolio.solvers.lifecycle.recursion import solve_backwards
 from dynfolio.solvers.lifecycle.search import Alternatives, best_choices
@@ -299,10 +299,9 @@ def plan(
     sizes = sizes_for(statement, n_paths, bundles, n_nodes)
     alternatives = None
     if statement.household.has_choices:
-        flows, alternatives = best_choices(statement, seed)
-        statement = with_best_guarantee(statement, flows, seed)
+        statement, alternatives = best_choices(statement, seed)
     elif statement.shortfall:
-        statement = with_best_guarantee(statement, statement.flows, seed)
+        statement, _ = best_guarantee(statement, statement.flows, seed)
     found = solved(statement, sizes, seed)
     found = replace(found, seconds=time.perf_counter() - started, alternatives=alternatives)
     for caution in found.cautions:

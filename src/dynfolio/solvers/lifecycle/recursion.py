@@ -72,7 +72,8 @@ class Recursion:
             self.market = _Independent(problem, grid)
 
     def steps_for(self, timelines: Sequence[Timeline]) -> ValueSteps:
-        return ValueSteps(timelines, self.preferences, self.grid, permanent_grid(timelines))
+        levels = permanent_grid(timelines, self.problem.power)
+        return ValueSteps(timelines, self.preferences, self.grid, levels)
 
     def values_today(self, timelines: Sequence[Timeline]) -> Floats:
         """V (C,) for each of several timelines, which are solved side by side."""

@@ -3,7 +3,10 @@
 The search starts from the best of each pension's first, middle and last age. Each round tries every
 other age for each pension, the neighbouring ages of each two together, and amounts of the annuity
 in ever finer steps. It ends when none is better. A choice that guarantees all the needs beats any
-that does not, and among those that do not, the best is the one that guarantees the most.
+that does not.
+
+If none does, there are two contenders: the choice that can guarantee the most, and the one that is
+worth the most when all spending counts alike. The one whose simulated shortfalls are smaller wins.
 """
 
 import itertools
@@ -21,6 +24,7 @@ from dynfolio.problem.household.cash_flows import CashFlows
 from dynfolio.problem.household.household import Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
 from dynfolio.problem.household.reserve import free_wealth, shortfall_of
+from dynfolio.solvers.lifecycle.guarantee import best_guarantee
 from dynfolio.solvers.lifecycle.money_grid import money_grid, nodes_for
 from dynfolio.solvers.lifecycle.recursion import Recursion
 from dynfolio.solvers.lifecycle.sizes import coarse_sizes
@@ -32,13 +36,14 @@ _FIRST_GUESS = 16  # at which the first ages are tried
 _REACH = 3  # amounts that are tried on each side of the best so far
 _CAP_STEP = 5  # percent of savings
 _MOST_STARTS = 27
+_SAME_SHORTFALL = 0.001  # of the needs
 
 
 class Rating(NamedTuple):
     """How good a choice is. Ratings are in order from the worst."""
 
     affordable: float  # the share of the needs that it can guarantee
-    value: float  # V, which is 0 unless that share is 1
+    value: float  # V. It is 0 if that share is below 1, unless that of every choice is
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ class Alternatives:
     cap: float | None = None  # on that amount, if it was open
 
     def loss(self, rating: Rating) -> float | None:
-        """The share of the value that is given up. None unless both guarantee the needs."""
+        """The share of the value that is given up. None if either has no value."""
         return 1 - rating.value / self.chosen.value if rating.value and self.chosen.value else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,9 +88,27 @@ class _Choice(NamedTuple):
         return self._replace(places=tuple((dict(enumerate(self.places)) | dict(changes)).values()))
 
 
-def best_choices(statement: LifeCycleProblem, seed: int) -> tuple[CashFlows, Alternatives]:
-    """The flows of the household with its choices made, and what the others would have given."""
+def best_choices(statement: LifeCycleProblem, seed: int) -> tuple[LifeCycleProblem, Alternatives]:
+    """The problem with its choices made, and what the others would have given."""
     search = _Search(statement, seed)
+    best, centre = _climb(search)
+    if search.ratings[best].affordable == 1:
+        return statement.with_flows(search.flows(best)), search.alternatives(best, centre)
+
+    search = _Search(statement, seed, guaranteed=0.0)
+    choices = [_climb(search)[0], best]
+    if search.is_open:  # an annuity may leave too little in hand for the rest of the needs
+        choices += [own._replace(percent=own.percent // 2) for own in choices]
+        choices += [own._replace(percent=0) for own in choices]
+    trials = {own: best_guarantee(statement, search.flows(own), seed) for own in set(choices)}
+    least = min(shortfall for _, shortfall in trials.values())
+    slack = _SAME_SHORTFALL * statement.timeline.all_needs.mean()
+    chosen = search.best_of([own for own in choices if trials[own][1] <= least + slack])
+    return trials[chosen][0], search.alternatives(chosen, chosen)
+
+
+def _climb(search: "_Search") -> tuple[_Choice, _Choice]:
+    """The best choice, and the one beside it at which the other ages were last rated."""
     starts = search.starts(_FIRST_GUESS if search.is_open else _WHOLE)
     amounts = search.amounts(starts[len(starts) // 2], _FIRST_AMOUNTS)
     best = search.best_of([*starts, *amounts])
@@ -101,7 +124,7 @@ def best_choices(statement: LifeCycleProblem, seed: int) -> tuple[CashFlows, Alt
         ages = search.best_of([centre, *search.neighbours(centre)])
         is_inside = abs(bought.percent - centre.percent) < _REACH * step
         if ages == centre and best == bought and is_inside and (step == 1 or not search.is_open):
-            return search.flows(best), search.alternatives(best, centre)
+            return best, centre
         step = max(step // _REACH, 1) if is_inside else 2 * step
         # The best ages and the best amount are taken together, for as long as that leads upward.
         centre = best if best == before else ages._replace(percent=bought.percent)
@@ -113,9 +136,10 @@ def _paying(annuity: Annuity, amount: float) -> Annuity:
 
 
 class _Search:
-    """It rates each choice once."""
+    """It rates each choice once, by its value with all the needs guaranteed or with none."""
 
-    def __init__(self, statement: LifeCycleProblem, seed: int) -> None:
+    def __init__(self, statement: LifeCycleProblem, seed: int, guaranteed: float = 1.0) -> None:
+        self.guaranteed = guaranteed
         self.statement = statement
         self.seed = seed
         self.asked = statement.household
@@ -177,16 +201,16 @@ class _Search:
     def best_of(self, choices: list[_Choice]) -> _Choice:
         """The first of any that are as good."""
         self._rate(choices)
-        return max(choices, key=self.ratings.__getitem__)
+        if self.guaranteed:
+            return max(choices, key=self.ratings.__getitem__)
+        return max(choices, key=lambda choice: self.ratings[choice].value)
 
     def alternatives(self, chosen: _Choice, centre: _Choice) -> Alternatives:
         """The other ages were rated at `centre`, whose amount is all but the chosen one."""
-        rating = self.ratings[chosen]
-        if not self.ratings[centre].value:  # the share that is affordable does move with it
-            centre = chosen
         others = [chosen._replace(percent=each) for each in sorted({0, chosen.percent, _WHOLE})]
         others = others if self.asked.annuity else []
-        self._rate([*others, *self.neighbours(centre)])
+        self._rate([chosen, *others, *self.neighbours(centre)])
+        rating = self.ratings[chosen]
         gain = rating.value / (self.ratings[centre].value or 1)
         claims = {
             flow.name: {
@@ -207,8 +231,8 @@ class _Search:
             shortfall = shortfall_of(flows)
             self.ratings[choice] = Rating(shortfall.affordable if shortfall else 1.0, 0.0)
             try:
-                if not shortfall:
-                    sound[choice] = self.statement.with_flows(flows).timeline
+                if not (shortfall and self.guaranteed):
+                    sound[choice] = self.statement.with_flows(flows, self.guaranteed).timeline
             except InputError:  # at some date it would have nothing to spend, which is worth 0
                 continue
         if not sound:
@@ -219,7 +243,7 @@ class _Search:
             grid = money_grid(nodes_for(timelines[len(timelines) // 2], sizes.n_nodes))
             self._recursion = Recursion(self.statement, grid, sizes, self.seed)
         for choice, value in zip(sound, self._recursion.values_today(timelines), strict=True):
-            self.ratings[choice] = Rating(1.0, float(value))
+            self.ratings[choice] = self.ratings[choice]._replace(value=float(value))
 
     def _cap(self, annuity: Annuity) -> float:
         """Where the needs take more than half, it allows half of the most that could be free."""
