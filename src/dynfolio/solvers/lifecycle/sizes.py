@@ -31,6 +31,7 @@ _FEW_BUNDLES = 8  # likewise, since each then holds a large quadratic for every 
 _LEAST_PATHS_PER_COEFFICIENT = 4
 _LEAST_NODES = 24  # fewer would be more than a factor of two apart
 _COARSE_BUNDLES = 2
+_COARSE_NODES = 28, 36  # with no direction, and with any, whose full solve takes longer
 _MOST_NODES = 2048  # more would lose their slopes to rounding
 
 
@@ -38,9 +39,9 @@ def coarse_sizes(statement: LifeCycleProblem) -> Sizes:
     """Enough to rank choices, whose errors are much alike."""
     n_axes = count_axes(statement.problem)
     if not n_axes:
-        return Sizes(1, 1, _LEAST_NODES)
+        return Sizes(1, 1, _COARSE_NODES[0])
     n_paths = _LEAST_PATHS_PER_COEFFICIENT * monomial_count(n_axes, 2)
-    return Sizes(n_paths, _COARSE_BUNDLES, _LEAST_NODES)
+    return Sizes(n_paths, _COARSE_BUNDLES, _COARSE_NODES[1])
 
 
 def sizes_for(
