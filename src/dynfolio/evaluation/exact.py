@@ -41,6 +41,7 @@ _SERVES = frozenset(
 # By the number of assets: nodes along the state's shock, and along each other direction. The rule
 # is their product, so each asset takes fewer, and past four it is too large.
 _NODES = {1: (14, 0), 2: (12, 9), 3: (12, 7), 4: (10, 6)}
+_LEAST_ACROSS = 10  # over many dates, the outer nodes of fewer hold more than `_MOST_EDGE_MASS`
 _WIDTH = 7.0  # standard deviations each way, since risk aversion shifts the state by several
 _WIDER_WITH_JUMPS = 1.5  # their tails are heavier than a normal's
 _POINTS = 801  # so that even a narrow bundle spans a few of them
@@ -80,8 +81,9 @@ def value_grids(problem: Problem, policy: PolicyLike) -> ValueGrids | None:
         return value_grids(problem.with_a_state, lambda t, states: checked(t, states[:, :0]))
     n = problem.model.n_assets
     along, across = _NODES[n]
+    least = _LEAST_ACROSS if problem.decisions > 1 and not problem.gaussian.volatility else 0
     for widening in _WIDENINGS:
-        orders = (along * widening,) + (across * widening,) * (n - 1)
+        orders = (along * widening,) + (max(across * widening, least),) * (n - 1)
         if _is_too_large(problem, widening, orders):
             break
         found, edge_mass = _recurse(problem, checked, widening, orders)
