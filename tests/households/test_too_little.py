@@ -89,3 +89,10 @@ def test_a_worker_whose_pay_guarantees_nothing_still_claims_at_the_best_age(mode
     found = plan(models["independent"], worker)
     early, late = found.alternatives.claims["state"].values()
     assert found.claim_ages == {"state": 70} and early.affordable > late.affordable
+
+
+def test_the_gap_is_the_least_at_any_age_of_claiming(models):
+    income = [Flow("state", claims={62: 10_000, 66: 16_000})]
+    household = Household(62, 72, 5_000, income, [Flow("all", 20_000)], reserve_rate=0)
+    text = words(plan(models["independent"], household))
+    assert "Find more than 95,000 today" in text and "at most 52.5% of every need" in text

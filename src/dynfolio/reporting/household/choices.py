@@ -92,6 +92,7 @@ def annuity_section(plan: Plan) -> Outline:
         ),
         bullets(
             [
+                *_eroded(plan, terms, bought),
                 _gain(weighed),
                 least_sufficient(plan),
                 *_given_up(plan, terms, bought),
@@ -123,6 +124,13 @@ def _duration(plan: Plan, terms: Annuity) -> str:
     lives = {None: "you both live", "me": "you live", "partner": "your partner lives"}[terms.owner]
     after = f", and {terms.survivor:.0%} of that to the survivor" if terms.survivor else ""
     return f"for as long as {lives}{after}"
+
+
+def _eroded(plan: Plan, terms: Annuity, bought: Purchase) -> Iterator[str]:
+    wait = (terms.from_age or 0) - plan.household.owners_age(terms.unit)
+    if terms.inflation and wait > 0:
+        first = money_of(plan)(bought.per_year / (1 + terms.inflation) ** wait)
+        yield f"That is the sum that will be paid. In today's prices it starts at about {first}"
 
 
 def _gain(weighed: Alternatives) -> str:

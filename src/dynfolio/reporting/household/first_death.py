@@ -37,6 +37,8 @@ def first_death_section(review: Review) -> Outline:
     return section(
         "After the first death",
         plan.timeline.needs.any() and strong(f"{share} covered whoever dies first, and whenever"),
+        plan.statement.shortfall
+        and "A survivor may fall short too: compare spending with needs below",
         warned(_unchecked(plan)),
         *(_alone(review, survivor) for survivor in review.survivors),
         note("Each row is for the first year alone. Spending includes needs", tastes, _THE_REST),

@@ -34,15 +34,16 @@ def reserve_section(plan: Plan) -> Outline:
             f"Put {money(timeline.set_aside[0])} into inflation-linked bonds that fall due "
             f"{_ages(bought)}"
         )
+    if bought and (factor := before_tax(plan)) > _SAME:
+        verdict += (
+            f". Before tax that is {money(factor * timeline.set_aside[0])} in your accounts, so "
+            f"buy {factor:.2f} times each amount below"
+        )
     lines = [
         "Amounts are in today's prices, and count a bond's interest with its repayment. The cost "
         f"is at {timeline.reserve_rate:z.1%} a year above inflation, so check it against today's "
         "yields"
     ]
-    if (factor := before_tax(plan)) > _SAME:
-        lines.append(
-            f"These amounts are after tax, so in your accounts buy {factor:.2f} times as much"
-        )
     if bought and bought[-1].years_from_now > _LONGEST_BOND:
         lines.append(
             f"Few bonds last beyond {_LONGEST_BOND} years, so keep the later amounts in the "

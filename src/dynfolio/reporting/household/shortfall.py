@@ -14,16 +14,25 @@ from dynfolio.reporting.household.this_year import EXACT, money_of
 from dynfolio.reporting.render.outline import Outline, bullets, note, section, strong
 from dynfolio.reporting.render.table import Rows
 from dynfolio.solvers.lifecycle.planning import Plan
+from dynfolio.solvers.lifecycle.search import least_shortfall
 
 _LAST_WORKING_AGE = 70  # an income that ends later is taken to be no wage
+_USUAL_RETIREMENT = 67
 _FIRST_PENSION_AGE = 55
 
 
 def shortfall_section(review: Review) -> Outline:
     plan = review.plan
-    shortfall = plan.statement.shortfall
+    asked = plan.alternatives.asked if plan.alternatives else plan.household
+    shortfall = least_shortfall(plan.statement, asked)
     if not shortfall:
         return section("")
+    ages = " and at the best ages of claiming for that" if plan.claim_ages else ""
+    kept = (
+        f"guarantees {plan.needs_guaranteed:.0%}" if plan.needs_guaranteed else "sets nothing aside"
+    )
+    if floor := plan.timeline.needs[0] * plan.timeline.periods_per_year:
+        kept += f", which is {money_of(plan)(floor)} this year,"
     exact = money_of(plan, EXACT)
     whoever = ", whoever of you lives longer" if plan.timeline.survivors else ""
     left = " left after the annuity" if plan.annuity and plan.annuity.price else ""
@@ -31,11 +40,11 @@ def shortfall_section(review: Review) -> Outline:
         "Your needs are not all guaranteed",
         strong(_risk(plan, review.outcomes["plan"])),
         [
-            f"To be sure of every need until age {plan.household.until_age:.4g}{whoever}, you "
-            f"would have to set aside {exact(shortfall.reserve)} today, and you have "
+            f"To be sure of every need until age {plan.household.until_age:.4g}{whoever}{ages}, "
+            f"you would have to set aside {exact(shortfall.reserve)} today, and you have "
             f"{exact(shortfall.wealth)}{left}. That could guarantee at most {shortfall.percent:g}% "
             "of every need. It would leave nothing to spare, so you would be short in every year",
-            f"This plan guarantees {plan.needs_guaranteed:.0%} and invests what is left. Its "
+            f"This plan {kept} and invests what is left. Its "
             "shortfalls are then smaller on the whole, though they can be larger in a bad future. "
             "It pays your needs in full if it can afford to. If not, it cuts early, to spare you a "
             "deeper cut later",
@@ -53,8 +62,8 @@ def best_remedy(review: Review) -> list[str]:
         return []
     least = money_of(review.plan)(least_sufficient_price(other.plan.statement.flows))
     return [
-        f"An annuity that costs {least} or more would guarantee all of your needs, so ask for a "
-        "quote first"
+        f"An annuity that rises with prices and costs {least} or more would guarantee all of your "
+        "needs, so ask for a quote first"
     ]
 
 
@@ -65,7 +74,7 @@ def _risk(plan: Plan, outcome: Outcome) -> str:
     when = (
         "from now on"
         if lives.age_short == lives.ages[0]
-        else f"typically from age {lives.age_short:.4g}"
+        else f"and if you do, the first time is typically at age {lives.age_short:.4g}"
     )
     return (
         f"The chance that you fall short of your needs while alive is "
@@ -142,6 +151,11 @@ def _remedies(review: Review, shortfall: Shortfall) -> Iterator[str]:
         f"Find more than {money_of(plan, EXACT)(shortfall.gap)} today, for example from a home "
         "that you own"
     )
+    ages = [household.age, *([household.partner.age] if household.partner else [])]
+    if min(ages) < _USUAL_RETIREMENT and not any(
+        _is_wage(household, own) for own in household.income
+    ):
+        yield "Earn something for a few more years, if you can"
     for flow in household.income:
         if _is_wage(household, flow):
             yield f"Work for longer, if you can: {flow.name!r} now ends at {flow.until_age:.4g}"

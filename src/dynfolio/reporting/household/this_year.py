@@ -119,11 +119,9 @@ def notes(plan: Plan) -> list[str]:
 def _shortfall(plan: Plan) -> list[str]:
     if not plan.statement.shortfall:
         return []
-    share = f"only {plan.needs_guaranteed:.0%}" if plan.needs_guaranteed else "none"
-    return [
-        f"You do not have enough to be sure of all your needs, so this plan guarantees {share} of "
-        "them"
-    ]
+    share = f"guarantees {plan.needs_guaranteed:.0%} of them"
+    deed = share if plan.needs_guaranteed else "pays them as far as it can"
+    return [f"You do not have enough to be sure of all your needs. This plan {deed}"]
 
 
 def choices(plan: Plan) -> list[str]:
@@ -175,6 +173,8 @@ def _spending(plan: Plan) -> str:
     sentence = f"{period.capitalize()}, {what}"
     if timeline.periods_per_year != 1:
         sentence += f" (at that rate, {money(spent * timeline.periods_per_year)} a year)"
+    if money(unmet := max(timeline.all_needs[0] - spent, 0)) != money(0):
+        sentence += f" ({money(unmet)} less than your needs)"
     if not timeline.income[0] or money(saved) == money(0):
         return sentence
     if saved > 0:

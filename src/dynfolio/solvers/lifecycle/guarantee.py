@@ -5,6 +5,9 @@ shares are tried. The one that is kept has the least mean squared shortfall belo
 over simulated lives and while anyone lives.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 
 from dynfolio.core.errors import InputError
@@ -16,24 +19,37 @@ from dynfolio.solvers.lifecycle.recursion import solve_backwards
 from dynfolio.solvers.lifecycle.sizes import coarse_sizes
 
 _TRIALS = (0.99, 0.95, 0.9, 0.85, 0.75, 0.65, 0.5, 0.25, 0.0)  # of the affordable share
+_ROUGH_TRIALS = (0.9, 0.4)  # enough to tell two choices apart
 _LIVES = 512
+_NOISE = 1.02  # the largest share whose shortfall is within this of the least is as good
 
 
-def best_guarantee(
-    statement: LifeCycleProblem, flows: CashFlows, seed: int
-) -> tuple[LifeCycleProblem, float]:
-    """The problem with those flows, and the root of its mean squared shortfall."""
+def best_guarantee(statement: LifeCycleProblem, flows: CashFlows, seed: int) -> LifeCycleProblem:
+    """The problem with those flows."""
+    trials = _trials(statement, flows, _TRIALS)
+    if not trials:
+        return statement.with_flows(flows, 0.0)  # which says why there is nothing to plan
+    sizes = np.array([_shortfall(trial, seed) for trial in trials])
+    return trials[int(np.argmax(sizes <= _NOISE * sizes.min()))]
+
+
+def rough_shortfall(statement: LifeCycleProblem, flows: CashFlows, seed: int) -> float:
+    """The root of the mean squared shortfall with those flows, at the better of two shares."""
+    trials = _trials(statement, flows, _ROUGH_TRIALS)
+    return min((_shortfall(trial, seed) for trial in trials), default=np.inf)
+
+
+def _trials(
+    statement: LifeCycleProblem, flows: CashFlows, parts: Sequence[float]
+) -> list[LifeCycleProblem]:
     shortfall = shortfall_of(flows)
     if shortfall is None:
-        return statement.with_flows(flows), 0.0
+        return [statement.with_flows(flows)]
     trials = []
-    for share in dict.fromkeys(int(100 * part * shortfall.affordable) / 100 for part in _TRIALS):
-        try:
+    for share in dict.fromkeys(int(100 * part * shortfall.affordable) / 100 for part in parts):
+        with suppress(InputError):  # it would have nothing else to spend
             trials.append(statement.with_flows(flows, share))
-        except InputError:  # it would have nothing else to spend
-            if not share and not trials:
-                raise
-    return min(((each, _shortfall(each, seed)) for each in trials), key=lambda pair: pair[1])
+    return trials
 
 
 def _shortfall(statement: LifeCycleProblem, seed: int) -> float:

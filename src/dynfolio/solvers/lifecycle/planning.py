@@ -301,7 +301,7 @@ def plan(
     if statement.household.has_choices:
         statement, alternatives = best_choices(statement, seed)
     elif statement.shortfall:
-        statement, _ = best_guarantee(statement, statement.flows, seed)
+        statement = best_guarantee(statement, statement.flows, seed)
     found = solved(statement, sizes, seed)
     found = replace(found, seconds=time.perf_counter() - started, alternatives=alternatives)
     for caution in found.cautions:

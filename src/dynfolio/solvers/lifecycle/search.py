@@ -23,8 +23,8 @@ from dynfolio.problem.household.annuity import Annuity
 from dynfolio.problem.household.cash_flows import CashFlows
 from dynfolio.problem.household.household import Household
 from dynfolio.problem.household.life_cycle import LifeCycleProblem
-from dynfolio.problem.household.reserve import free_wealth, shortfall_of
-from dynfolio.solvers.lifecycle.guarantee import best_guarantee
+from dynfolio.problem.household.reserve import Shortfall, free_wealth, shortfall_of
+from dynfolio.solvers.lifecycle.guarantee import best_guarantee, rough_shortfall
 from dynfolio.solvers.lifecycle.money_grid import money_grid, nodes_for
 from dynfolio.solvers.lifecycle.recursion import Recursion
 from dynfolio.solvers.lifecycle.sizes import coarse_sizes
@@ -36,6 +36,7 @@ _FIRST_GUESS = 16  # at which the first ages are tried
 _REACH = 3  # amounts that are tried on each side of the best so far
 _CAP_STEP = 5  # percent of savings
 _MOST_STARTS = 27
+_MOST_TRIED = 400  # choices, where none needs a solve
 _SAME_SHORTFALL = 0.001  # of the needs
 
 
@@ -100,11 +101,29 @@ def best_choices(statement: LifeCycleProblem, seed: int) -> tuple[LifeCycleProbl
     if search.is_open:  # an annuity may leave too little in hand for the rest of the needs
         choices += [own._replace(percent=own.percent // 2) for own in choices]
         choices += [own._replace(percent=0) for own in choices]
-    trials = {own: best_guarantee(statement, search.flows(own), seed) for own in set(choices)}
-    least = min(shortfall for _, shortfall in trials.values())
+    trials = {own: rough_shortfall(statement, search.flows(own), seed) for own in set(choices)}
+    least = min(trials.values())
     slack = _SAME_SHORTFALL * statement.timeline.all_needs.mean()
-    chosen = search.best_of([own for own in choices if trials[own][1] <= least + slack])
-    return trials[chosen][0], search.alternatives(chosen, chosen)
+    chosen = search.best_of([own for own in choices if trials[own] <= least + slack])
+    settled = best_guarantee(statement, search.flows(chosen), seed)
+    return settled, search.alternatives(chosen, chosen)
+
+
+def least_shortfall(statement: LifeCycleProblem, asked: Household) -> Shortfall | None:
+    """The least reserve and the most that is affordable, at any ages of claiming."""
+    if not statement.shortfall or not any(flow.claims for flow in asked.income):
+        return statement.shortfall
+    search = _Search(
+        replace(statement, household=replace(asked, annuity=statement.household.annuity)), 0
+    )
+    choices = search.starts(_WHOLE)
+    if np.prod(search.counts) <= _MOST_TRIED:
+        choices = [_Choice(own, _WHOLE) for own in itertools.product(*map(range, search.counts))]
+    found = [
+        statement.shortfall,
+        *filter(None, (shortfall_of(search.flows(own)) for own in choices)),
+    ]
+    return min(found)._replace(affordable=max(own.affordable for own in found))
 
 
 def _climb(search: "_Search") -> tuple[_Choice, _Choice]:
