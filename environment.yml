@@ -17,6 +17,7 @@ dependencies:
   - numpy>=2.2
   - packaging>=24
   - pandas>=2.2.2
+  - psutil>=5.9
   - pyarrow>=17
   - pydantic>=2.11
   - python-calamine>=0.4

@@ -83,8 +83,10 @@ from .solvers.regression.vbb import VBB as VBB
 from .solvers.solution import Solution as Solution
 from .solvers.solve import solve as solve
 from .solvers.tilt.sgbm_tilt import SGBMTilt as SGBMTilt
+from .solvers.user.errors import Declined as Declined
 from .solvers.user.errors import MethodError as MethodError
 from .solvers.user.optimiser import Optimiser as Optimiser
+from .solvers.user.projection import project as project
 from .spec.household import load_household as load_household
 from .spec.mandate import Mandate as Mandate
 from .spec.mandate import load_mandate as load_mandate

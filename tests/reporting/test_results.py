@@ -126,7 +126,7 @@ def test_where_cos_cannot_serve_the_table_says_what_does(run):
     study, summary = run({"e": SMALL}, model="two.yaml", benchmark_paths=4096)
     assert set(summary["benchmark"]) == {"sgbm-tilt-large"}
     text = markdown(study_tables(study, read_results("runs.parquet").runs)["e"])
-    assert "the benchmark is SGBM-tilt on 4096 paths" in text
+    assert "The benchmark is SGBM-tilt on 4096 paths" in text
     gaps = summary["gap_bp"].dropna()
     assert list(gaps.index) == [("e", "sgbm-tilt-large")] and 0 < gaps.iloc[0] < 0.1
     assert "The benchmark's gap" in text and f"{gaps.iloc[0]:.3f}" in text
@@ -185,7 +185,7 @@ def test_every_exhibit_is_drawn_and_names_stay_text(exhibits, tmp_path):
     write_study_page(exhibits.study, runs_file, figures, tmp_path / "report.html", ROOT)
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert page.count("data:image/png") == 7 and "not tested" in page
+    assert page.count("data:image/png") == len(figures) and "not tested" in page
     assert page.count(NAMED_MODEL) >= 6
 
 
@@ -195,9 +195,9 @@ def test_every_table_and_figure_names_its_model(exhibits, tmp_path):
     write_tables(exhibits.study, exhibits.folder / "runs.parquet", files)
     for file in files:
         assert NAMED_MODEL in file.read_text().replace(r"\%", "%"), file.name
-    assert list(exhibits.figures) == list(figure_titles(exhibits.study))
+    assert exhibits.figures.keys() == figure_titles(exhibits.study).keys()
     for figure in exhibits.figures.values():
-        assert figure.get_suptitle().replace("\n", " ").endswith(NAMED_MODEL)
+        assert figure.get_label() == NAMED_MODEL and "Model" not in figure.get_suptitle()
 
 
 def test_each_of_several_models_is_named_by_its_key(exhibits):
@@ -205,7 +205,7 @@ def test_each_of_several_models_is_named_by_its_key(exhibits):
     models = {"paper": load_model("paper"), "a-1": DataModel(("/far/a.csv",), {})}
     study = replace(exhibits.study, models=models)
     paper, *rest = model_notes(study, {"a-1": fitted.to_dict()}, ["paper", "a-1", "paper"])
-    assert paper.startswith("Model paper: the paper's") and "chooses another" in paper
+    assert paper == "Model paper: the paper's (Cong and Oosterlee, 2017)."
     assert rest == [
         "A period is a quarter, and cash earns 6% a year.",
         "Model a-1: fitted to a.csv.",
@@ -232,7 +232,7 @@ def test_a_single_cell_plots_every_run_and_the_mean(exhibits):
         runs = exhibits.results.runs.query("experiment == 'sweep'")
         losses = runs.loc[runs["method"] == method, "loss_bp"]
         dots, mean = axes.lines[2 * place : 2 * place + 2]
-        assert_allclose(dots.get_xydata(), [[loss, place] for loss in losses])
+        assert_allclose(dots.get_xdata(), losses)
         assert_allclose(mean.get_xydata(), [[losses.mean(), place]])
 
 
@@ -279,7 +279,7 @@ def test_the_optimal_policy_is_the_benchmarks(exhibits):
     policy = solve(Problem(load_model("paper"), 5, 3), "cos").policy
     assert legend(figure) == ("periods left", ["2", "1"])
     assert titles(axes) == ("$^^$", f"{HOSTILE} weight")
-    assert figure.get_suptitle().startswith(f"{GAMMA} = 5, T = 3\n")
+    assert figure.get_suptitle() == f"{GAMMA} = 5, T = 3"
     for left, (states, weights) in lines(axes).items():
         assert_allclose(weights, policy(3 - int(left), states[:, None])[:, 0], atol=1e-9)
 
@@ -311,7 +311,7 @@ def test_latex_compiles(tmp_path):
 
 @pytest.mark.parametrize(
     ("lead", "verdict"),
-    [(5, "holds (3/0/0)"), (-5, "does not hold (0/3/0)"), (0, "within noise (0/0/3)")],
+    [(5, "holds: 3/0/0"), (-5, "does not hold: 0/3/0"), (0, "within noise: 0/0/3")],
 )
 def test_a_claims_verdict_follows_the_paired_differences(lead, verdict):
     cell = {"experiment": "table2", "model": "m", "strategy": "s", "multiplier": 1, "start": "d"}

@@ -30,6 +30,7 @@ rule write_tables:
         csv=exhibits(table_titles(study), "tables", "csv", "Tables"),
         markdown=exhibits(table_titles(study), "tables", "md"),
         latex=exhibits(table_titles(study), "tables", "tex"),
+        tabular=exhibits(table_titles(study), "tables", "tabular.tex"),
     log:
         "results/logs/write_tables.log",
     group:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dynfolio.problem.objectives import PowerUtility
 from dynfolio.problem.utilities import Goal, Precommitted, Tail, reaches
 
 _BATCHES = 32  # of paths, whose spread gives a standard error to about an eighth of itself
+JACKKNIFE_GROUPS = 16  # of paths, each of which is left out in turn
 _MOST_TIMES = 64.0  # the problem's money: a rival that needs more than this never catches up
 _HALVINGS = 24
 _ROUNDING = 1e-12
@@ -97,14 +98,16 @@ def extra_wealth(rival: WealthScore, wanted: WealthScore) -> float:
     return high
 
 
-def value_curve(score: WealthScore) -> dict[str, list[float]]:
+def value_curve(score: WealthScore) -> dict[str, Any]:
     """A policy's value had it started with less or more, on the same paths.
 
     The money that moves is what is invested today, or if that is nothing, every later inflow.
+    `left_out` has the same curve without each group of paths.
     """
     problem = score.problem
     budget = problem.budget
     standings = []
+    left_out = []
     for shift in _LOG_SHIFTS:
         flows = budget.flows.copy()
         wealth = budget.wealth
@@ -114,7 +117,15 @@ def value_curve(score: WealthScore) -> dict[str, list[float]]:
             flows[1:] += math.expm1(shift) * flows[1:].clip(0)
         moved = score.starting_from(wealth, flows) if shift else score.final_wealth
         standings.append(_standing(score, moved))
-    return {"log_shifts": list(_LOG_SHIFTS), "standings": standings}
+        left_out.append(standings_left_out(score, moved))
+    by_group = np.transpose(left_out).tolist()
+    return {"log_shifts": list(_LOG_SHIFTS), "standings": standings, "left_out": by_group}
+
+
+def standings_left_out(score: WealthScore, final_wealth: Floats) -> list[float]:
+    """Without each group of paths in turn, for the jackknife of any figure that follows."""
+    groups = np.arange(len(final_wealth)) * JACKKNIFE_GROUPS // len(final_wealth)
+    return [_standing(score, final_wealth[groups != group]) for group in range(JACKKNIFE_GROUPS)]
 
 
 def standing_of(score: WealthScore) -> float:

@@ -6,11 +6,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from dynfolio.core.features import Feature
 from dynfolio.files.versions import version_for
 from dynfolio.market.model import Model
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode, ProblemSpec
 
 EXHIBITS = ("sweep", "allocation", "dates", "errors", "drag")
+COS, BOUND = BENCHMARKS = ("cos", "bound")  # those that an experiment can ask for
 MODEL_OPTIONS = "model_options"  # the label that tells apart the swept sections under `model`
 
 # The tables and figures that belong to the whole study, and to no one experiment.
@@ -20,6 +22,11 @@ TIME = "loss_against_time"
 OVERVIEWS = (CLAIMS, POLICY, TIME)
 # The experiments of config/config.yaml on which the paper's claims are tested.
 CLAIM_EXPERIMENTS = ("figure1", "table2", "table3", "figure2", "table4", "table4_check", "table5")
+
+# COS is the benchmark unasked only with these, whatever else it serves, so that no result moves.
+COS_BY_DEFAULT = frozenset(
+    {Feature.JUMPS, Feature.MOVING_CASH, Feature.LEVERAGE, Feature.BUY_AND_HOLD, Feature.SPENDING}
+)
 
 _FIRST_BATCH = 10  # the default number of runs, so a default study has one job for each solver
 _LATER_BATCHES = 100  # the paper's number of runs, so that its study adds only one more
@@ -51,6 +58,14 @@ class Batch(NamedTuple):
     @property
     def runs(self) -> range:
         return range(self.first, self.last + 1)
+
+
+class Reference(NamedTuple):
+    """A known optimum: a CER for power utility, and otherwise the objective's value."""
+
+    value: float
+    error: float
+    source: str
 
 
 class ViewsFile(NamedTuple):
@@ -132,6 +147,8 @@ class Experiment(Sweep[ProblemSpec]):
     exhibit: str
     runs: int
     solvers: tuple[Solver, ...]
+    benchmark: str | None = None  # one of `BENCHMARKS`, if it asks
+    reference: Reference | None = None
 
     @property
     def cells(self) -> tuple[ProblemSpec, ...]:
@@ -156,6 +173,9 @@ class Study:
     resources: dict[str, dict[str, Any]] = field(default_factory=dict)  # of own methods, by name
     folders: tuple[Path, ...] = ()  # in which its files are looked for
     aliases: Mapping[Path, str] = field(default_factory=dict)  # of those outside the study
+    knows_model: Mapping[str, bool | None] = field(default_factory=dict)  # as own methods declare
+    labels: Mapping[str, str] = field(default_factory=dict)  # of methods, by name
+    formulas: tuple[str, ...] = ()  # in labels and titles: what is mathematics, with its dollars
 
     @property
     def tests_claims(self) -> bool:

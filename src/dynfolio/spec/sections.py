@@ -13,10 +13,22 @@ from dynfolio.market.model import Model
 from dynfolio.solvers.base import NO_COSTS, Method
 from dynfolio.solvers.choosing import blaming_if_own
 from dynfolio.solvers.names import NAMES
-from dynfolio.solvers.registry import GRID_METHOD, make_method
+from dynfolio.solvers.registry import GRID_METHOD
 from dynfolio.solvers.solution import check_solvable
+from dynfolio.solvers.user.errors import Declined
+from dynfolio.spec.benchmarks import check_benchmark
 from dynfolio.spec.config import Config
-from dynfolio.spec.design import DataModel, Experiment, MarketSource, Solver, Sweep
+from dynfolio.spec.design import (
+    BOUND,
+    COS,
+    COS_BY_DEFAULT,
+    DataModel,
+    Experiment,
+    MarketSource,
+    Reference,
+    Solver,
+    Sweep,
+)
 from dynfolio.spec.diagnosis import diagnosing
 from dynfolio.spec.expansion import Models, expanded
 from dynfolio.spec.faults import FAULTY, Faults, sound
@@ -30,8 +42,9 @@ from dynfolio.spec.named_method import named_method
 from dynfolio.spec.reading import Values
 from dynfolio.spec.specification import BacktestSpec, HouseholdSpec, OwnCode, ProblemSpec
 from dynfolio.spec.sweeps import check_size
+from dynfolio.spec.types import ReferenceSection
 
-_BENCHMARK = Solver("cos", (), None)  # COS at its defaults, which every experiment has already
+_PLAIN_COS = Solver(COS, (), None)  # at its defaults, as it is when it is the benchmark
 
 
 @dataclass
@@ -70,6 +83,7 @@ def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
     config = Config(EXPERIMENT, {key: section[key] for key in section if key != "constraints"})
     lists = {key: section[key] for key in section if key not in ("methods", "n_paths")}
     cells: dict[ProblemSpec, dict[str, Any]] = {}
+    has_cos_already = True
     with Faults() as faults, _warning_once():
         solvers: dict[Solver, Method] = {}
         if "methods" not in section and _needs_grid(section):
@@ -90,19 +104,49 @@ def experiment(name: str, section: Values, study: Surroundings) -> Experiment:
                     if isinstance(model := sound(model), DataModel):  # its job checks it
                         continue
                     problem = cell.problem(model)
-                if problem.is_beyond_the_tilt:
-                    with blaming("the benchmark"):
-                        check_solvable(problem, make_method(GRID_METHOD), None)
+                check_benchmark(problem, config["benchmark"])
+                is_default = config["benchmark"] is None and problem.features <= COS_BY_DEFAULT
+                has_cos_already &= is_default or config["benchmark"] == COS
                 for solver, method in solvers.items():
-                    with faults.noting(), blaming_if_own(method):
+                    with faults.noting(), contextlib.suppress(Declined), blaming_if_own(method):
                         check_solvable(problem, method, solver.n_paths)
         if config["exhibit"] == "drag" and any(cell.is_beyond_the_tilt for cell in cells):
             raise InputError("the exhibit drag needs a policy that plans for costs: use sweep")
         if config["exhibit"] == "drag" and cells and not any(cell.costs for cell in cells):
             raise InputError("the exhibit drag shows what trading costs take: give costs too")
+        with faults.noting("reference"):
+            reference = _reference(config["reference"], list(cells), config["benchmark"])
     section["constraints"] = lists["constraints"]
-    others = tuple(solver for solver in solvers if solver != _BENCHMARK)
-    return Experiment(*_heading(name, section), cells, config["exhibit"], config["runs"], others)
+    has_cos_already &= config["benchmark"] != BOUND
+    return Experiment(
+        *_heading(name, section),
+        specs=cells,
+        exhibit=config["exhibit"],
+        runs=config["runs"],
+        solvers=tuple(each for each in solvers if each != _PLAIN_COS or not has_cos_already),
+        benchmark=config["benchmark"],
+        reference=reference,
+    )
+
+
+def _reference(
+    given: ReferenceSection | None, cells: list[ProblemSpec], benchmark: str | None
+) -> Reference | None:
+    if given is None:
+        return None
+    if len(cells) > 1:
+        raise InputError(
+            f"it is the optimum of one problem, but this experiment sweeps {len(cells)}: give "
+            "each an experiment of its own"
+        )
+    if benchmark == BOUND:
+        raise InputError("losses are measured from it or from `benchmark: bound`: give only one")
+    if any(cell.gamma is not None for cell in cells) and abs(given.value) >= 1:
+        raise InputError(
+            f"its value is a CER, as a fraction a year: for {given.value:g} %, write "
+            f"{given.value:g}% or {given.value / 100:g}"
+        )
+    return Reference(given.value, given.error, given.source)
 
 
 def _check_serve_other_markets(methods: Iterable[Method]) -> None:

@@ -11,6 +11,7 @@ from dynfolio.spec.design import Study
 from dynfolio.spec.faults import FAULTY, Faults, sound
 from dynfolio.spec.key import HOUSEHOLD, STUDY
 from dynfolio.spec.keys import KINDS, keys_at
+from dynfolio.spec.labels import checked_labels, formulas_in
 from dynfolio.spec.layers import combine, read_layers
 from dynfolio.spec.methods import own_code
 from dynfolio.spec.models import outside_aliases
@@ -71,6 +72,10 @@ def _study(whole: Values, folders: list[Path], names_model: bool) -> Study:
             for name, section in built.get(kind, {}).items():
                 with faults.noting(f"{kind}.{name}"):
                     sweeps[kind].append(expand(name, section, study))
+        labels = faults.attempt(checked_labels, top["labels"] or {}, list(own_methods))
+        with faults.noting("math"):
+            texts = [*sound(labels).values(), *(each.title for each in sweeps["experiments"])]
+            formulas = formulas_in(texts) if sound(top["math"]) else ()
 
     unbuilt = {*KINDS, "own_methods", *_INHERITED["experiments"]}
     kept: Values = {name: whole[name] for name in whole if name not in unbuilt}
@@ -90,6 +95,9 @@ def _study(whole: Values, folders: list[Path], names_model: bool) -> Study:
         folders=tuple(folders),
         aliases=aliases,
         resources={name: each.resources for name, each in own_methods.items()},
+        knows_model={name: each.knows_model for name, each in own_methods.items()},
+        labels=labels,
+        formulas=formulas,
     )
 
 

@@ -40,7 +40,7 @@ from dynfolio.files.schema import (
 from dynfolio.problem.problem import STRATEGIES
 from dynfolio.solvers.names import NAMES, is_file_entry, name_or_entry
 from dynfolio.solvers.registry import METHODS, method_class
-from dynfolio.spec.design import EXHIBITS, OVERVIEWS
+from dynfolio.spec.design import BENCHMARKS, EXHIBITS, OVERVIEWS
 
 _BENCHMARKS = ("sgbm-tilt-large", "sgbm-grid-fine")
 _WHOLE_RESOURCES = ("mem_mb", "runtime", "cpus_per_task")
@@ -91,8 +91,25 @@ Seed = Annotated[Integer, _between("seed", 0, limits.SEED)]
 Periods = OrNone[Integer]
 Strategy = Annotated[str, one_of("strategy", STRATEGIES)]
 Exhibit = Annotated[str, one_of("exhibit", EXHIBITS)]
+Benchmark = Annotated[str, one_of("benchmark", BENCHMARKS)]
 SectionName = Annotated[Text, AfterValidator(_section_name)]
 Groups = dict[Text, Many[Text]]
+
+
+def _not_negative(error: float) -> float:
+    if error < 0:
+        raise InputError(f"must be 0 or more, not {error:g}")
+    return error
+
+
+class ReferenceSection(Section):
+    """A known optimum."""
+
+    value: Number = Field(description="Its CER a year, or with an objective, that one's value.")
+    error: Annotated[Number, AfterValidator(_not_negative)] = Field(
+        description="How far off the value may be, in the same unit."
+    )
+    source: Text = Field(description="Where it comes from.")
 
 
 def _own_name(name: str) -> str:
@@ -128,6 +145,9 @@ class OwnMethodSection(Section):
     files: Many[Text] = Field([], description="Other files that it reads, such as weights.")
     resources: Annotated[dict[Text, Resource], AfterValidator(_resources)] = Field(
         {}, description="For each job on a cluster: mem_mb, runtime in minutes, and any other."
+    )
+    knows_model: bool | None = Field(
+        None, description="Whether it uses the market's law, or learns from paths alone."
     )
 
 
@@ -181,6 +201,7 @@ MethodName = Annotated[
     BeforeValidator(_method_name),
     WithJsonSchema({"anyOf": [{"enum": list(NAMES)}, {"type": "string"}]}),
 ]
+Labels = dict[MethodName, Text]
 Settings = Annotated[
     dict[MethodName, dict[str, Many[Setting]]], WrapValidator(_settings), described(_with_settings)
 ]

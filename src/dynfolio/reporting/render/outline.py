@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from dynfolio.reporting.render.formulas import as_html
 from dynfolio.reporting.render.table import Rows
 
 if TYPE_CHECKING:
@@ -116,6 +117,22 @@ def strong(sentence: str, words: str = "") -> Marked:
 
 def link(anchor: str, sentence: str, words: str = "") -> Marked:
     return marked("a", sentence, words, href=f"#{anchor}")
+
+
+def with_formulas(part: Any, formulas: Sequence[str]) -> Any:
+    """An outline whose titles, sentences and cells show these as mathematics."""
+    if not formulas or isinstance(part, Chart):
+        return part
+    if isinstance(part, str):
+        found = Marked(part)
+        found.html = as_html(part.html if isinstance(part, Marked) else escape(part), formulas)
+        return found
+    if isinstance(part, Outline):
+        title, parts = (with_formulas(each, formulas) for each in (part.title, part.parts))
+        return part._replace(title=title, parts=parts) if part.style != "appendix" else part
+    if isinstance(part, Prose | Listing):
+        return type(part)(with_formulas(part[0], formulas), *part[1:])
+    return [with_formulas(each, formulas) for each in part]
 
 
 def leaves(outline: Outline, without: str) -> Iterator[Part]:

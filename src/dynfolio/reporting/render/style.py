@@ -20,7 +20,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.files.atomic import PathLike, replacing
-from dynfolio.solvers.registry import METHODS
+from dynfolio.solvers.names import NAMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,8 +33,12 @@ MAIN = "#0072B2"  # for a figure's subject
 PLAIN = "#777777"  # for what it is compared with
 
 _MARKERS = "os^vDPX"
-_ENTRANT_COLOURS = ("#332288", "#999933", "#AA4499", "#664400", "#44AA99")
-_ENTRANT_MARKERS = "<>hp*"
+# For sgbm-grid, the three rivals, and then users' methods
+_MORE_COLOURS = (
+    *("#117733", "#999933", "#664400", "#8899AA"),
+    *("#332288", "#EE3377", "#9944DD", "#BB0000", "#44AA99", "#77CC00"),
+)
+_MORE_MARKERS = "dhp<>Hos"
 _DASHES = ("-", "--", ":", "-.")
 _SERIES_STRIDE = 4  # through the colours, since neighbours among them look alike
 _WIDTH = 6.8  # inches: the text width of a page
@@ -76,26 +80,29 @@ def styled() -> Iterator[None]:
         yield
 
 
-def line_style(method: str, variant: int = 0, own_methods: Sequence[str] = ()) -> dict[str, Any]:
-    """`variant` tells apart one method's solvers. `own_methods` are the methods not built in."""
-    if method in own_methods:
-        place = own_methods.index(method)
-        return {
-            "color": _cycled(_ENTRANT_COLOURS, place),
-            "marker": _cycled(_ENTRANT_MARKERS, place + place // len(_ENTRANT_COLOURS)),
-            "ls": _cycled(_DASHES, variant),
-        }
+def line_style(method: str, own_methods: Sequence[str] = ()) -> dict[str, Any]:
+    """`own_methods` are those of a whole study that are not built in."""
     if method == "quadrature":
         return {"color": PLAIN, "marker": "o", "markerfacecolor": "none", "markersize": 7, "ls": ""}
-    if method == "cos" or method not in METHODS:  # a benchmark
-        return {"color": "black", "marker": "", "ls": _cycled(_DASHES, variant + 1), "zorder": 3}
-    place = list(METHODS).index(method)
-    lap = place // len(COLOURS)  # a colour that comes round again gets another marker
+    methods = [name for name in NAMES if name not in ("cos", "quadrature")] + list(own_methods)
+    if method not in methods:  # a benchmark
+        return {"color": "black", "marker": "", "ls": "--", "zorder": 3}
+    place = methods.index(method)
+    if place < len(COLOURS):
+        return {"color": COLOURS[place], "marker": _MARKERS[place], "ls": "-"}
+    place -= len(COLOURS)
     return {
-        "color": _cycled(COLOURS, place),
-        "marker": _cycled(_MARKERS, place + lap),
-        "ls": _cycled(_DASHES, variant),
+        "color": _cycled(_MORE_COLOURS, place),
+        "marker": _cycled(_MORE_MARKERS, place),
+        "ls": "-",
     }
+
+
+def variant_of(style: dict[str, Any], variant: int) -> dict[str, Any]:
+    """For one of a method's several solvers."""
+    if not style["ls"]:
+        return dict(style)
+    return style | {"ls": _cycled(_DASHES, _DASHES.index(style["ls"]) + variant)}
 
 
 def series_style(place: int) -> dict[str, Any]:
@@ -140,18 +147,22 @@ def add_heading(figure: Figure, sentences: Sequence[str]) -> None:
     figure.suptitle("\n".join([*title, *lines]), fontsize="medium")
 
 
-def shared_legend(figure: Figure, title: str | None = None, with_areas: bool = False) -> None:
-    """One legend below all the panels, with each label once."""
+def shared_legend(
+    figure: Figure, title: str | None = None, with_areas: bool = False, grows: bool = False
+) -> None:
+    """One legend below all the panels, with each label once. A figure that `grows` makes room."""
     shown = {}
     for axes in figure.axes:
         for line in [*axes.lines, *(axes.collections if with_areas else [])]:
             label = str(line.get_label())
             if not label.startswith("_child"):  # matplotlib's name for a line without a label
                 shown[label] = line
+    if not shown:
+        return
     widths = [len(label) + _SAMPLE_WIDTH for label in shown]
     room = int(_LEGEND_WIDTH * figure.get_figwidth() / _WIDTH)
     columns = len(shown) if sum(widths) <= room else max(room // max(widths), 1)
-    if room < _LEGEND_WIDTH:  # on a phone, the legend's rows would squash the panels
+    if grows or room < _LEGEND_WIDTH:  # or the legend's rows would squash the panels
         extra_rows = math.ceil(len(shown) / columns) - 1
         figure.set_figheight(figure.get_figheight() + _HEADING_LINE * extra_rows)
     # A leading space, since matplotlib hides a label that starts with an underscore.
@@ -163,7 +174,7 @@ def plain_ticks(axis: Axis, values: Sequence[float] | None = None) -> None:
     """Numbers as people write them, on any scale."""
     if values is not None:
         axis.set_ticks(values)
-    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_major_formatter(lambda value, _: f"{value:.10g}".replace("-", "\N{MINUS SIGN}"))
     axis.set_minor_formatter("")
 
 
@@ -193,10 +204,13 @@ def picture_format(path: PathLike) -> str:
     return form
 
 
-def save(figure: Figure, path: PathLike) -> None:
+def save(figure: Figure, path: PathLike, subject: str = "") -> None:
+    """`subject` goes among the file's properties."""
     form = picture_format(path)
     # Without its date, a PDF is the same from run to run.
-    metadata = {"CreationDate": None} if form == "pdf" else {}
+    metadata: dict[str, Any] = {"CreationDate": None} if form == "pdf" else {}
+    if subject:
+        metadata["Subject" if form == "pdf" else "Description"] = subject
     with replacing(path) as draft:
         figure.savefig(draft, format=form, metadata=metadata)
 
@@ -211,15 +225,19 @@ def png(draw: Callable[[], Figure], for_phone: bool = False) -> bytes:
         _width.reset(before)
 
 
-def _as_png(figure: Figure) -> bytes:
+def lay_out(figure: Figure) -> None:
+    """Left to itself, matplotlib would draw the whole figure once more each time it is saved."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    content = io.BytesIO()
-    # Left to itself, matplotlib would draw the whole figure once more, just to lay it out.
     figure.set_dpi(_SETTINGS["savefig.dpi"])
     if engine := figure.get_layout_engine():
         FigureCanvasAgg(figure)
         engine.execute(figure)
         figure.set_layout_engine(None)
+
+
+def _as_png(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    lay_out(figure)
     figure.savefig(content, format="png", pil_kwargs={"compress_level": _COMPRESSION})
     return content.getvalue()

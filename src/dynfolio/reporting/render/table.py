@@ -1,47 +1,40 @@
-"""A table, and its forms in CSV, Markdown and LaTeX. Every text in it is plain text."""
+"""A table, and its forms in CSV, Markdown and LaTeX. All but its formulas is plain text."""
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dynfolio.files.atomic import PathLike, write_text
 from dynfolio.files.csv_file import write_csv
+from dynfolio.reporting.render.formulas import pieces
+from dynfolio.reporting.render.latex import bare_tabulars, floats
 
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # these mean more after \\
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "\N{GREEK SMALL LETTER GAMMA}": r"$\gamma$",
-    "\N{DAGGER}": r"\dag{}",
-}
-_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
-_PROSE_WIDTH = 40  # characters, past which a LaTeX column holds sentences and so must wrap
+BARE = ".tabular.tex"  # the ending of a file that has no caption or notes
 
 
 class Entry(NamedTuple):
-    """A number, with its spread in brackets and a mark after it."""
+    """A number, with its standard error in brackets and a mark after it."""
 
     value: float
     digits: int
-    spread: float = math.nan
-    mark: str = ""
+    spread: float = math.nan  # over runs, which only a CSV file has
+    mark: str = ""  # with no number, a word here takes its place
+    error: float = math.nan
+
+    @property
+    def parts(self) -> tuple[str, str, str]:
+        """The number, the brackets and the mark."""
+        if math.isnan(self.value):
+            return (self.mark, "", "") if self.mark.isalpha() else ("n/a", "", self.mark)
+        brackets = "" if math.isnan(self.error) else f"({self.error:.{self.digits}f})"
+        return f"{self.value:z.{self.digits}f}", brackets, self.mark
 
     def __str__(self) -> str:
-        if math.isnan(self.value):
-            return f"n/a {self.mark}".strip()
-        spread = "" if math.isnan(self.spread) else f" ({self.spread:.{self.digits}f})"
-        return f"{self.value:z.{self.digits}f}{spread} {self.mark}".strip()
+        return " ".join(filter(None, self.parts))
 
 
 Row = Sequence[str | Entry]
@@ -69,6 +62,8 @@ class ResultTable:
     panels: Sequence[Panel]
     notes: Sequence[str] = ()
     source: str = ""  # what the numbers rest on, which even a CSV file must say
+    formulas: Sequence[str] = ()  # each `$...$` that is to be set as mathematics
+    grouped: int = 0  # how many of the first columns LaTeX shows as titles over their rows
 
     @property
     def footnotes(self) -> list[str]:
@@ -85,21 +80,22 @@ class ResultTable:
         return list(zip(*rows, strict=True))
 
     def save(self, path: PathLike) -> None:
-        """In the form that the suffix names: .csv, .md or .tex."""
-        suffix = Path(path).suffix
-        if suffix == ".csv":
+        """In the form that the ending names: .csv, .md, .tex or `BARE`."""
+        file = Path(path)
+        if file.suffix == ".csv":
             header, rows = _csv(self)
             write_csv(path, header, rows)
+        elif file.name.endswith(BARE):
+            write_text(path, bare_tabulars(self))
         else:
-            as_text = {".md": markdown, ".tex": latex}[suffix]
-            write_text(path, as_text(self))
+            write_text(path, markdown(self) if file.suffix == ".md" else latex(self, file.stem))
 
 
 def _csv(table: ResultTable) -> tuple[list[str], list[list[object]]]:
-    """An entry's value, spread and mark go in columns of their own. Empty columns are left out."""
+    """Each part of an entry has a column of its own. Empty columns are left out."""
     header = ["panel"]
     for name in table.header:
-        header += [name, f"{name} spread", f"{name} mark"]
+        header += [name, f"{name} spread", f"{name} mark", f"{name} se"]
     header.append("source")
     rows: list[list[object]] = []
     for panel in table.panels:
@@ -112,86 +108,39 @@ def _csv(table: ResultTable) -> tuple[list[str], list[list[object]]]:
 
 def _csv_fields(cell: str | Entry) -> list[object]:
     if not isinstance(cell, Entry):
-        return [cell, "", ""]
-    value = "" if math.isnan(cell.value) else cell.value
-    spread = "" if math.isnan(cell.spread) else cell.spread
-    return [value, spread, cell.mark]
+        return [cell, "", "", ""]
+    numbers = cell.value, cell.spread, cell.error
+    value, spread, error = ("" if math.isnan(number) else number for number in numbers)
+    return [value, spread, cell.mark, error]
 
 
 def markdown(table: ResultTable) -> str:
+    def text(cell: str | Entry) -> str:
+        return _markdown_text(str(cell), table.formulas)
+
     def line(cells: Row) -> str:
-        return f"| {' | '.join(_markdown_text(str(cell)) for cell in cells)} |"
+        return f"| {' | '.join(map(text, cells))} |"
 
     alignments = ["--:" if numeric else "---" for numeric in table.numeric]
     rule = f"|{'|'.join(alignments)}|"
-    blocks = [f"### {_markdown_text(table.title)}"]
+    blocks = [f"### {text(table.title)}"]
     for title, rows in table.panels:
         if title:
-            blocks.append(f"**{_markdown_text(title)}**")
+            blocks.append(f"**{text(title)}**")
         blocks.append("\n".join([line(table.header), rule, *map(line, rows)]))
-    blocks += map(_markdown_text, table.footnotes)
+    if table.footnotes:
+        blocks.append("\n".join(map(text, table.footnotes)))
     return "\n\n".join(blocks) + "\n"
 
 
-def _markdown_text(text: str) -> str:
-    text = re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", " ".join(text.split()))
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+def _markdown_text(text: str, formulas: Sequence[str]) -> str:
+    parts = pieces(" ".join(text.split()), formulas)
+    parts[::2] = [re.sub(r"([\\`*_\[\]$~#])", r"\\\1", part) for part in parts[::2]]
+    parts[::2] = [escape(part, quote=False) for part in parts[::2]]
+    parts[1::2] = [part.replace("<", r"\lt ").replace(">", r"\gt ") for part in parts[1::2]]
+    return "".join(parts).replace("|", r"\|")
 
 
-def latex(table: ResultTable) -> str:
-    """A float that needs only the booktabs package."""
-    alignments = "".join(map(_latex_alignment, table.columns, table.numeric))
-    lines = [
-        r"\begin{table}[htbp]",
-        r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{_latex_text(_unnumbered(table.title))}}}",
-        r"\makebox[\linewidth]{%",  # so that a wide table stays centred
-        rf"\begin{{tabular}}{{{alignments}}}",
-        r"\toprule",
-        _latex_row(table.header),
-    ]
-    width = len(table.header)
-    for title, rows in table.panels:
-        lines.append(r"\midrule")
-        if title:
-            lines.append(rf"\multicolumn{{{width}}}{{l}}{{\itshape {_latex_text(title)}}} \\")
-        lines += map(_latex_row, rows)
-    lines += [
-        r"\bottomrule",
-        r"\end{tabular}}",
-        rf"\par\smallskip\raggedright {' '.join(map(_latex_text, table.footnotes))}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _unnumbered(title: str) -> str:
-    """LaTeX gives a caption its own number."""
-    return re.sub(r"^(?:Table|Figure) \d+: (.)", lambda match: match[1].upper(), title)
-
-
-def _latex_alignment(column: Row, numeric: bool) -> str:
-    if numeric:
-        return "r"
-    is_prose = max(len(str(cell)) for cell in column) > _PROSE_WIDTH
-    return r"p{0.45\linewidth}" if is_prose else "l"
-
-
-def _latex_row(cells: Row) -> str:
-    return " & ".join(_latex_text(str(cell)) for cell in cells) + r" \\"
-
-
-def _latex_text(text: str) -> str:
-    return "".join(map(_latex_character, " ".join(text.split())))
-
-
-def _latex_character(character: str) -> str:
-    """What plain LaTeX has no glyph for is named by its code point, so that it still compiles."""
-    if character in _LATEX or (character.isascii() and character.isprintable()):
-        return _LATEX.get(character, character)
-    parts = unicodedata.normalize("NFD", character)
-    letter = parts[0]
-    accent = parts[1:]
-    if letter.isascii() and accent in _ACCENTS:
-        return f"\\{_ACCENTS[accent]}{{{letter}}}"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
+def latex(table: ResultTable, name: str = "table") -> str:
+    """With its caption, its notes and the label `tab:NAME`."""
+    return floats(table, name)

@@ -192,7 +192,7 @@ def claims_table(title: str, runs: pd.DataFrame) -> ResultTable:
                 verdicts = _verdict(claim, in_sample), _verdict(claim, exact)
                 rows.append([claim.section, claim.words, *verdicts])
     notes = [
-        "Each claim is a set of comparisons, paired by run. In brackets: how many are clearly for "
+        "Each claim is a set of comparisons, paired by run. The counts are of those clearly for "
         f"it, clearly against it, and within {_CLEAR:g} standard errors. One against is enough to "
         "fail a claim. The wording and the tolerances are ours.",
         "The paper does not say if its CERs are from the fitting paths. Claims about weights "
@@ -224,4 +224,4 @@ def _verdict(claim: _Claim, sample: RunSample) -> str:
         verdict = "within noise"
     else:
         verdict = "holds"
-    return f"{verdict} ({n_for}/{n_against}/{n_unclear})"
+    return f"{verdict}: {n_for}/{n_against}/{n_unclear}"

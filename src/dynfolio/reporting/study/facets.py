@@ -1,5 +1,6 @@
 """How a study's rows are dealt out to panels, and drawn there with a line for each solver."""
 
+import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
@@ -9,17 +10,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from dynfolio.reporting.render.style import line_style, plain_ticks
+from dynfolio.reporting.render.style import line_style, plain_ticks, variant_of
 from dynfolio.reporting.study.labels import GAMMA, cell_label, varying
-from dynfolio.solvers.registry import METHODS
+from dynfolio.solvers.names import NAMES
 from dynfolio.study.jobs.gathering import CELL, FINE_GRID, LARGE_TILT
 from dynfolio.study.jobs.summary import by_keys
 
 _MOST_PANELS = 24  # a figure with more is too long to take in
 _TITLE_WIDTH = 32  # characters that fit over one panel
-_MOST_TICKS = 8  # values that can each have a tick without their labels touching
-_LINEAR_BP = 0.01  # the loss axis is logarithmic beyond this, so one blow-up flattens nothing
-_HEADROOM = 1.8  # a quarter of a decade past the largest loss, so that its marker is whole
+_LEAST_TICK_GAP = 0.08  # of an axis: closer values cannot each have a label
+_MOST_COUNTS = 6  # of paths, whose labels are long
+_FILLS: dict[Any, dict[str, Any]] = {True: {}, False: {"markerfacecolor": "white"}}
+_HALF_FILLED = {"fillstyle": "left", "markerfacecoloralt": "white"}
 _AXIS_TITLES = {  # in the order in which they are chosen for the x axis
     "horizon": "horizon T, periods",
     "gamma": f"risk aversion {GAMMA}",
@@ -28,7 +30,6 @@ _AXIS_TITLES = {  # in the order in which they are chosen for the x axis
     "eis": "elasticity of intertemporal substitution",
     "bequest": "bequest, periods of spending",
     "n_paths": "paths",
-    "cpu_seconds": "CPU seconds for one solve",
 }
 
 
@@ -66,43 +67,54 @@ def choose_x_axis(rows: pd.DataFrame) -> tuple[str | None, list[str]]:
     return x, [key for key in varying(rows) if key != x]
 
 
+def styled_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """With a `style` for each method, which is then the same in all of a study's figures."""
+    own_methods = sorted(set(runs["method"]) - {*NAMES, LARGE_TILT, FINE_GRID})
+    styles = {method: line_style(method, own_methods) for method in set(runs["method"])}
+    return runs.assign(style=runs["method"].astype(object).map(styles))
+
+
 def by_solver(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """Each solver's rows, and the style of its line."""
+    """Each solver's rows, and its style. A marker is as full as the method knows the model."""
     seen = Counter[str]()
-    own_methods = sorted(set(rows["method"]) - {*METHODS, LARGE_TILT, FINE_GRID})
     for label, own in rows.groupby("label", sort=False):
         method = own["method"].iloc[0]
-        yield own, {**line_style(method, seen[method], own_methods), "label": label}
+        style = variant_of(own["style"].iloc[0], seen[method]) | {"label": label}
         seen[method] += 1
+        if own["weight"].notna().any():  # or else it failed or declined
+            yield own, style | _FILLS.get(own["knows_model"].iloc[0], _HALF_FILLED)
 
 
-def draw_solvers(axes: Axes, rows: pd.DataFrame, x: str, y: str, scale: float = 1) -> None:
+def draw_solvers(
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, error: str, scale: float = 1
+) -> None:
     """A line for each solver, of one column against another."""
     for own, style in by_solver(rows):
-        ordered = own.sort_values("n_paths" if x == "cpu_seconds" else x)
-        mark_if_lone(style, len(ordered))
-        axes.plot(ordered[x].astype(float), scale * ordered[y], **style)
+        line = own.sort_values(x)
+        draw_points(axes, line[x].astype(float), scale * line[y], scale * line[error], style)
     axes.set_xlabel(_AXIS_TITLES[x])
-    if x in CELL and rows[x].nunique() <= _MOST_TICKS:
-        plain_ticks(axes.xaxis, sorted(rows[x].unique()))
+    values = sorted(map(float, rows[x].dropna().unique()))
+    if x == "n_paths":
+        axes.set_xscale("log")
+        axes.set_xticks([], minor=True)
+        plain_ticks(axes.xaxis, values[:: math.ceil(len(values) / _MOST_COUNTS) or 1])
+    elif np.diff(values).min(initial=math.inf) >= _LEAST_TICK_GAP * np.ptp(values):
+        plain_ticks(axes.xaxis, values)
+
+
+def draw_points(
+    axes: Axes, x: pd.Series, y: pd.Series, errors: pd.Series, style: dict[str, Any]
+) -> None:
+    """With a bar of one standard error each way."""
+    mark_if_lone(style, len(x))
+    axes.plot(x, y, **style)
+    has_bar = errors > 0
+    if has_bar.any():
+        low, high = (y - errors)[has_bar], (y + errors)[has_bar]
+        axes.vlines(x[has_bar], low, high, color=style["color"], lw=0.9)
 
 
 def mark_if_lone(style: dict[str, Any], n_points: int) -> None:
     """A line of one point cannot be seen without a marker."""
     if n_points == 1 and not style["marker"]:
-        style["marker"] = "*"
-
-
-def set_loss_axis(axes: Axes, losses: pd.Series, horizontal: bool = False) -> None:
-    """Make room for all these losses, and for zero."""
-    least, most = np.nan_to_num([losses.min(), losses.max()])
-    low = min(_HEADROOM * least, 0) - _LINEAR_BP / 4
-    high = max(_HEADROOM * most, _LINEAR_BP)
-    if horizontal:
-        axes.set_xscale("symlog", linthresh=_LINEAR_BP, linscale=0.5)
-        axes.set(xlim=(low, high), xlabel="loss, bp a year")
-        plain_ticks(axes.xaxis)
-    else:
-        axes.set_yscale("symlog", linthresh=_LINEAR_BP, linscale=0.5)
-        axes.set(ylim=(low, high), ylabel="loss, bp a year")
-        plain_ticks(axes.yaxis)
+        style |= {"marker": "*", "markersize": 6}

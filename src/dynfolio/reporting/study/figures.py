@@ -1,4 +1,4 @@
-"""A study's figures: one for each experiment, by its `exhibit`, and two overviews."""
+"""A study's figures: three for each experiment, the first by its `exhibit`, and two overviews."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,18 +12,19 @@ from matplotlib.ticker import MaxNLocator
 
 from dynfolio.evaluation.behaviour import WealthMap
 from dynfolio.files.atomic import PathLike
+from dynfolio.reporting.render.formulas import set_in_figure
 from dynfolio.reporting.render.policy_figure import band_figure, policy_figure
 from dynfolio.reporting.render.style import (
-    add_heading,
+    lay_out,
     name_rows,
     panels,
-    plain_ticks,
     save,
     series_style,
     shared_legend,
     styled,
 )
 from dynfolio.reporting.render.wealth_figures import map_figure
+from dynfolio.reporting.study.comparison_figures import policies_figure, time_figure
 from dynfolio.reporting.study.facets import (
     Facet,
     by_solver,
@@ -31,17 +32,33 @@ from dynfolio.reporting.study.facets import (
     draw_solvers,
     facets_of,
     mark_if_lone,
-    set_loss_axis,
+    styled_runs,
 )
-from dynfolio.reporting.study.labels import GAMMA, cell_label, labelled, varying
+from dynfolio.reporting.study.labels import (
+    GAMMA,
+    cell_label,
+    labelled,
+    model_labels,
+    named,
+    varying,
+)
+from dynfolio.reporting.study.loss_axis import set_loss_axis
 from dynfolio.reporting.study.model_notes import model_notes
+from dynfolio.reporting.study.rows import rows_of
 from dynfolio.spec.design import POLICY, TIME, Study
 from dynfolio.study.jobs.gathering import CELL, Results
-from dynfolio.study.jobs.summary import read_results, summarise
-from dynfolio.study.planning.contents import policy_experiment, timed_experiment
+from dynfolio.study.jobs.summary import read_results
+from dynfolio.study.planning.contents import (
+    POLICIES,
+    TIMES,
+    figure_titles,
+    policy_experiment,
+    timed_experiment,
+)
 
 _CROWDED_ROWS = 3  # of paired panels: from this many, each is drawn lower
-_CROWDED_LADDERS = 7  # from this many panels, two columns would outgrow a page
+_RUNS_BELOW = 0.28  # of a row, so that the runs do not hide their mean
+_CROWDED_PANELS = 7  # from this many panels, two columns would outgrow a page
 _MARGIN = 0.08  # of the range of values, so that markers clear the frame
 _LEAST_MARGIN = 0.005  # of a weight, or of a percent, so that rounding noise is not magnified
 _MARKS_ALONG_DATES = 5  # a marker at every date would hide the lines
@@ -52,12 +69,13 @@ def draw_figures(study: Study, runs_file: PathLike, outputs: Iterable[PathLike])
     with styled():
         figures = study_figures(study, read_results(runs_file))
         for output in outputs:
-            save(figures[Path(output).stem], output)
+            figure = figures[Path(output).stem]
+            lay_out(figure)
+            save(figure, output, subject=str(figure.get_label()))
 
 
 def study_figures(study: Study, results: Results) -> dict[str, Figure]:
-    """Every figure by its name, each headed by the models that it rests on."""
-    runs = dict(list(results.runs.groupby("experiment")))
+    """Every figure by its name. Each one's label names the models that it rests on."""
     draw = {
         "sweep": _losses,
         "allocation": _allocation,
@@ -65,22 +83,32 @@ def study_figures(study: Study, results: Results) -> dict[str, Figure]:
         "errors": _loss_by_paths,
         "drag": _drag,
     }
+    titles = figure_titles(study)
+    labels = model_labels(study.models)
+    assets = {labels[key]: model["assets"] for key, model in results.models.items()}
+    shown = styled_runs(named(study, results.runs))
     figures = {}
-    model_keys = {}
+
+    def add(name: str, figure: Figure, models: Iterable[str]) -> None:
+        figure.set_label(" ".join(model_notes(study, results.models, models)))
+        set_in_figure(figure, study.formulas)
+        figures[name] = figure
+
     for experiment in study.experiments:
-        figures[experiment.name] = draw[experiment.exhibit](runs[experiment.name])
-        model_keys[experiment.name] = list(runs[experiment.name]["model"])
-
-    timed = timed_experiment(study).name
-    figures[TIME] = _loss_by_time(runs[timed])
-    model_keys[TIME] = model_keys[timed]
-
+        name = experiment.name
+        runs = shown[shown["experiment"] == name]
+        rows = rows_of(runs)
+        models = results.runs.loc[runs.index, "model"]
+        add(name, draw[experiment.exhibit](rows, runs), models)
+        if name + TIMES in titles:
+            add(name + TIMES, time_figure(experiment, rows), models)
+            add(name + POLICIES, policies_figure(rows, assets), models)
+        elif experiment is timed_experiment(study):
+            add(TIME, time_figure(experiment, rows), models)
+    if TIME not in figures:
+        figures[TIME] = figures[timed_experiment(study).name + TIMES]
     profile = results.profiles[policy_experiment(study).name]
-    figures[POLICY] = _policy(results.models[profile["model"]], profile)
-    model_keys[POLICY] = [profile["model"]]
-
-    for name, figure in figures.items():
-        add_heading(figure, model_notes(study, results.models, model_keys[name]))
+    add(POLICY, _policy(results.models[profile["model"]], profile), [profile["model"]])
     return figures
 
 
@@ -105,68 +133,87 @@ def _policy(model: Mapping[str, Any], profile: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def _losses(runs: pd.DataFrame) -> Figure:
+def _losses(rows: pd.DataFrame, runs: pd.DataFrame) -> Figure:
     """Each solver's mean loss against the key that has the most values."""
-    rows = labelled(summarise(runs))
     x, keys = choose_x_axis(rows)
     if x is None:
-        return _run_by_run(labelled(runs), keys)
+        return _run_by_run(labelled(rows), keys)
+    return _losses_against(x, labelled(rows), keys)
+
+
+def _loss_by_paths(rows: pd.DataFrame, runs: pd.DataFrame) -> Figure:
+    simulated = rows[rows["n_paths"].notna()]
+    if simulated.empty:
+        return _losses(rows, runs)
+    return _losses_against("n_paths", labelled(simulated, with_paths=False), varying(rows))
+
+
+def _losses_against(x: str, rows: pd.DataFrame, keys: list[str]) -> Figure:
     facets = facets_of(rows, keys)
-    figure, all_axes = panels(len(facets))
-    for axes, facet in zip(all_axes, facets, strict=True):
-        draw_solvers(axes, facet.rows, x, "loss_bp")
-        set_loss_axis(axes, rows["loss_bp"])
-        axes.set_title(facet.title)
-    shared_legend(figure)
+    is_crowded = len(facets) >= _CROWDED_PANELS
+    figure, all_axes = panels(len(facets), *((3, 1.6) if is_crowded else (2, 2.2)))
+    for axes, (title, own) in zip(all_axes, facets, strict=True):
+        draw_solvers(axes, own, x, "loss_bp", "loss_se")
+        set_loss_axis(axes, own["loss_bp"], own["loss_se"])
+        axes.set_title(title)
+    shared_legend(figure, grows=True)
     return figure
 
 
-def _run_by_run(runs: pd.DataFrame, keys: list[str]) -> Figure:
-    """With nothing to put on an axis: every run's loss, and the mean."""
-    facets = facets_of(runs, keys)
-    n_lines = runs["label"].nunique() + max(facet.title.count("\n") for facet in facets)
+def _run_by_run(rows: pd.DataFrame, keys: list[str]) -> Figure:
+    """With nothing to put on an axis: every run's loss, and the mean with its error."""
+    facets = facets_of(rows, keys)
+    n_lines = rows["label"].nunique() + max(facet.title.count("\n") for facet in facets)
     figure, all_axes = panels(len(facets), height=0.7 + 0.22 * n_lines)
-    for axes, facet in zip(all_axes, facets, strict=True):
-        for place, (own, style) in enumerate(by_solver(facet.rows)):
-            losses = own["loss_bp"]
-            colour = style["color"]
-            axes.plot(losses, np.full(len(own), place), "o", color=colour, alpha=0.4, mew=0)
-            axes.plot(losses.mean(), place, "|", color=colour, markersize=14, mew=1.8)
-        name_rows(axes, list(facet.rows["label"].unique()))
-        set_loss_axis(axes, runs["loss_bp"], horizontal=True)
-        axes.set_title(facet.title)
+    for axes, (title, cell) in zip(all_axes, facets, strict=True):
+        names = []
+        for place, (own, style) in enumerate(by_solver(cell)):
+            by_run, mean, error = own[["losses", "loss_bp", "loss_se"]].iloc[0]
+            heights = np.full(len(by_run.by_run), place + _RUNS_BELOW)
+            axes.plot(by_run.by_run, heights, ".", color=style["color"], alpha=0.5, mew=0, ms=5)
+            mark_if_lone(style, 1)
+            style["markersize"] = 6
+            axes.plot(mean, place, **style)
+            axes.hlines(place, mean - error, mean + error, color=style["color"], lw=0.9)
+            names.append(style["label"])
+        name_rows(axes, names)
+        every = np.concatenate([losses.by_run for losses in cell["losses"]])
+        errors = np.append(cell["loss_se"], np.zeros(len(every)))
+        set_loss_axis(axes, np.append(cell["loss_bp"], every), errors, horizontal=True)
+        axes.set_title(title)
     return figure
 
 
-def _allocation(runs: pd.DataFrame) -> Figure:
+def _allocation(rows: pd.DataFrame, runs: pd.DataFrame) -> Figure:
     """The initial risky weight, and beside it the CER."""
-    rows = labelled(summarise(runs))
+    rows = labelled(rows)
     x, keys = choose_x_axis(rows)
     facets = facets_of(rows, keys)
     figure, pairs = _paired_panels(facets, height=2.2 if len(facets) < _CROWDED_ROWS else 1.5)
     for (title, own), left, right in pairs:
-        draw_solvers(left, own, x or "horizon", "weight")
-        draw_solvers(right, own, x or "horizon", "cer", scale=100)
+        draw_solvers(left, own, x or "horizon", "weight", "weight_error")
+        draw_solvers(right, own, x or "horizon", "cer", "cer_error", scale=100)
         left.set(title=title, ylabel="initial risky weight")
         right.set(title=title, ylabel="CER, % a year")
         sound = own[own["diverged"] == 0]  # a blow-up leaves by the edge
-        _frame(left, own["weight"])
-        _frame(right, 100 * sound["cer"])
-    shared_legend(figure)
+        _frame(left, own["weight"], own["weight_error"])
+        _frame(right, 100 * sound["cer"], 100 * sound["cer_error"])
+    shared_legend(figure, grows=True)
     return figure
 
 
-def _frame(axes: Axes, values: pd.Series) -> None:
+def _frame(axes: Axes, means: pd.Series, errors: pd.Series) -> None:
+    values = pd.concat([means - errors.fillna(0), means + errors.fillna(0)])
     if values.isna().all():  # as are the CERs of a goal
         return
     margin = max(_MARGIN * (values.max() - values.min()), _LEAST_MARGIN)
     axes.set_ylim(values.min() - margin, values.max() + margin)
 
 
-def _drag(runs: pd.DataFrame) -> Figure:
+def _drag(rows: pd.DataFrame, runs: pd.DataFrame) -> Figure:
     """The benchmark's drag and turnover against the cost, with a line for each gamma."""
-    rows = summarise(runs[runs["is_benchmark"] & runs["costs"].notna()])
-    rows["rate"] = rows["costs"].map(_mean_percent)
+    rows = rows[rows["is_benchmark"] & rows["costs"].notna()]
+    rows = rows.assign(rate=rows["costs"].map(_mean_percent))
     others = [key for key in CELL if key not in ("gamma", "costs")]
     keys = [key for key in others if rows[key].nunique(dropna=False) > 1]
     differs_by_asset = rows["costs"].str.contains(" ").any()
@@ -179,7 +226,7 @@ def _drag(runs: pd.DataFrame) -> Figure:
             right.plot(line["rate"], 100 * line["turnover"], **style)
         left.set(title=title, xlabel=xlabel, ylabel="drag, bp a year", ylim=(0, None))
         right.set(title=title, xlabel=xlabel, ylabel="turnover, % of wealth a year", ylim=(0, None))
-    shared_legend(figure)
+    shared_legend(figure, grows=True)
     return figure
 
 
@@ -187,9 +234,9 @@ def _mean_percent(rates: str) -> float:
     return 100 * float(np.mean([float(rate) for rate in rates.split()]))
 
 
-def _dates(runs: pd.DataFrame) -> Figure:
+def _dates(rows: pd.DataFrame, runs: pd.DataFrame) -> Figure:
     """The average weight at each date, then its distance from the benchmark's with a band."""
-    finished = labelled(runs[runs["failure"].isna()])
+    finished = labelled(runs[runs["weight"].notna()])
     figure, pairs = _paired_panels(facets_of(finished, varying(runs)), height=2.0)
     for (title, cell), left, right in pairs:
         best = _risky_totals(cell[cell["is_benchmark"]])[0]
@@ -209,7 +256,7 @@ def _dates(runs: pd.DataFrame) -> Figure:
         right.set(title=title, xlabel="date", ylabel="less the optimum, \N{PLUS-MINUS SIGN} 1 sd")
     for axes in figure.axes:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    shared_legend(figure)
+    shared_legend(figure, grows=True)
     return figure
 
 
@@ -224,40 +271,3 @@ def _paired_panels(
     """A row for each facet, with a left panel and a right one."""
     figure, all_axes = panels(2 * len(facets), height=height)
     return figure, list(zip(facets, all_axes[::2], all_axes[1::2], strict=True))
-
-
-def _loss_by_paths(runs: pd.DataFrame) -> Figure:
-    figure, facets = _ladders(labelled(summarise(runs), with_paths=False), "n_paths")
-    for axes, facet in zip(figure.axes, facets, strict=True):
-        plain_ticks(axes.xaxis, sorted(facet.rows["n_paths"].dropna().unique()))
-    return figure
-
-
-def _loss_by_time(runs: pd.DataFrame) -> Figure:
-    rows = labelled(summarise(runs), with_paths=False)
-    figure, facets = _ladders(rows, "cpu_seconds")
-    # Whole decades and a tenth more, so that there are ticks to read.
-    decades = np.log10(rows.loc[rows["cpu_seconds"] > 0, "cpu_seconds"])
-    shortest = 10 ** np.floor(decades.min()) / 1.1
-    longest = 10 ** np.ceil(decades.max()) * 1.1
-    for axes in figure.axes:
-        plain_ticks(axes.xaxis)
-        axes.set_xlim(shortest, longest)
-        if len(facets) >= _CROWDED_LADDERS:
-            axes.set_xlabel("CPU seconds")
-    return figure
-
-
-def _ladders(rows: pd.DataFrame, x: str) -> tuple[Figure, list[Facet]]:
-    """Loss against paths or CPU time, cell by cell. A method's line joins its numbers of paths."""
-    facets = facets_of(rows, varying(rows))
-    if len(facets) < _CROWDED_LADDERS:
-        figure, all_axes = panels(len(facets), columns=2, height=2.4)
-    else:
-        figure, all_axes = panels(len(facets), columns=4, height=1.6)
-    for axes, (title, own) in zip(all_axes, facets, strict=True):
-        draw_solvers(axes, own[own[x] > 0], x, "loss_bp")
-        set_loss_axis(axes, rows["loss_bp"])
-        axes.set(title=title, xscale="log")
-    shared_legend(figure)
-    return figure, facets

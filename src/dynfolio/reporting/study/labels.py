@@ -1,12 +1,14 @@
 """Short names for the cells and solvers of an experiment, which say only what varies."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from dynfolio.reporting.render.wording import GAMMA as GAMMA
 from dynfolio.solvers.registry import method_label
+from dynfolio.spec.design import Study
 from dynfolio.study.jobs.gathering import CELL, FINE_GRID, LABELS, LARGE_TILT
 
 SYMBOLS = {
@@ -25,6 +27,7 @@ SYMBOLS = {
 }
 
 _BENCHMARKS = {LARGE_TILT: "SGBM-tilt, large", FINE_GRID: "SGBM-grid, fine"}
+_DIGEST = re.compile(r"-[0-9a-f]{8}$")
 _LONGEST_START = 23  # characters: a start of several numbers is cut, so that it fits in a title
 
 
@@ -67,17 +70,34 @@ def name_of(method: str) -> str:
     return _BENCHMARKS.get(method) or method_label(method)
 
 
+def model_labels(keys: Iterable[str]) -> dict[str, str]:
+    """Each key without its digest. Those that would then be alike are numbered."""
+    stems = {key: _DIGEST.sub("", key) for key in keys}
+    labels = {}
+    for key, stem in stems.items():
+        alike = [other for other in stems if stems[other] == stem]
+        labels[key] = f"{stem} {alike.index(key) + 1}" if len(alike) > 1 else stem
+    return labels
+
+
+def named(study: Study, runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs as a reader sees them: with a `name` for each method, and labels for models."""
+    names = {method: study.labels.get(method, name_of(method)) for method in set(runs["method"])}
+    models = model_labels(dict.fromkeys([*study.models, *runs["model"].unique()]))
+    return runs.assign(name=runs["method"].map(names), model=runs["model"].map(models))
+
+
 def labelled(rows: pd.DataFrame, with_paths: bool = True) -> pd.DataFrame:
     """The rows with a `label` for each solver. It has the number of paths only if that varies."""
     paths_vary = rows.loc[~rows["is_benchmark"], "n_paths"].nunique() > 1
 
-    def label(method: str, settings: str, n_paths: Any, is_benchmark: bool) -> str:
-        parts = [name_of(method)]
+    def label(name: str, settings: str, n_paths: Any, is_benchmark: bool) -> str:
+        parts = [name]
         if settings:
             parts.append(settings)
         if with_paths and paths_vary and not is_benchmark and not pd.isna(n_paths):
             parts.append(f"{n_paths} paths")
         return ", ".join(parts)
 
-    labels = map(label, rows["method"], rows["settings"], rows["n_paths"], rows["is_benchmark"])
+    labels = map(label, rows["name"], rows["settings"], rows["n_paths"], rows["is_benchmark"])
     return rows.assign(label=list(labels))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,18 +16,20 @@ _MOST_DIGITS = 12
 Record = Mapping[Any, Any]  # a row of the summary
 Measure = Callable[[Record], str | Entry]
 
+DECLINED = Entry(math.nan, 0, mark="declined")
+
 
 def measures_for(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
     """By their titles, in the order of the panels. One that fills no cell is left out later."""
     if exhibit == "allocation":  # its methods differ so little that they need one more digit
-        weight = _mean("weight", digits=4, spread="weight_sd")
+        weight = _mean("weight", digits=4, spread="weight_sd", error="weight_error")
         return {"Initial risky weight": weight, **_worth(rows, 4), **_SPENDING, **_TRADING, **_GAP}
     if exhibit == "drag" and rows["costs"].notna().any():
-        weight = _mean("weight", digits=3)
+        weight = _mean("weight", digits=3, error="weight_error")
         return {**_TRADING, "Initial risky weight": weight, **_worth(rows, 3), **_SPENDING}
     measures = {**_worth(rows, 3), **_SPENDING, **_TRADING, **_GAP}
     if rows["cer_in_sample"].notna().any():
-        in_sample = _mean("cer_in_sample", digits=3, scale=100, spread="cer_in_sample_sd")
+        in_sample = _mean("cer_in_sample", 3, 100, "cer_in_sample_sd", "cer_in_sample_error")
         measures["CER in % a year, in sample"] = _not_for_benchmark(in_sample)
     if exhibit == "dates":
         title = "Average weight's distance from the benchmark's, root mean square over dates"
@@ -34,8 +37,16 @@ def measures_for(exhibit: str, rows: pd.DataFrame) -> dict[str, Measure]:
     return measures
 
 
-def divergence_mark(n_diverged: int) -> str:
-    return f"\N{DAGGER}{n_diverged}" if n_diverged else ""
+def marks(*rows: Record) -> str:
+    """How many of their runs diverged, and how many were declined."""
+    signs = {"diverged": "\N{DAGGER}", "declined": "\N{DOUBLE DAGGER}"}
+    counts = {name: sum(row[name] for row in rows if row[name] > 0) for name in signs}
+    return " ".join(f"{signs[name]}{count:.0f}" for name, count in counts.items() if count)
+
+
+def standard_error(error: float) -> float:
+    """An exact figure has no brackets."""
+    return error or math.nan
 
 
 def _worth(rows: pd.DataFrame, cer_digits: int) -> dict[str, Measure]:
@@ -47,16 +58,19 @@ def _worth(rows: pd.DataFrame, cer_digits: int) -> dict[str, Measure]:
         )
     if rows["objective"].notna().any():
         measures["Expected utility, on fresh paths"] = _expected_utility
-        measures["Final wealth: its mean, and its standard deviation in brackets"] = _final_wealth
+        measures["Mean of final wealth"] = partial(_final_wealth, "final_mean")
+        measures["Standard deviation of final wealth"] = partial(_final_wealth, "final_sd")
     if rows["objective"].isna().any():
-        measures[f"CER in % a year, {score}"] = _mean("cer", cer_digits, scale=100, spread="cer_sd")
-    return measures | {"Loss in bp a year": _not_for_benchmark(_mean("loss_bp", cer_digits - 1))}
+        measures[f"CER in % a year, {score}"] = _mean("cer", cer_digits, 100, "cer_sd", "cer_error")
+    loss = _mean("loss_bp", cer_digits - 1, error="loss_se")
+    is_from_benchmark = rows["loss_from"].isna().all()
+    return measures | {"Loss in bp a year": _not_for_benchmark(loss) if is_from_benchmark else loss}
 
 
-def _final_wealth(row: Record) -> str | Entry:
+def _final_wealth(column: str, row: Record) -> str | Entry:
     if pd.isna(row["final_mean"]):
         return ""
-    return Entry(row["final_mean"], max(rough_decimals(row["final_mean"], 4), 0), row["final_sd"])
+    return Entry(row[column], max(rough_decimals(row["final_mean"], 4), 0))
 
 
 def _expected_utility(row: Record) -> str | Entry:
@@ -64,16 +78,17 @@ def _expected_utility(row: Record) -> str | Entry:
     if pd.isna(row["value"]):
         return ""
     error = row["value_se"] or 1e-3 * abs(row["value"]) or 1.0
-    return Entry(row["value"], min(max(1 - math.floor(math.log10(error)), 0), _MOST_DIGITS))
+    digits = min(max(1 - math.floor(math.log10(error)), 0), _MOST_DIGITS)
+    return Entry(row["value"], digits, error=standard_error(row["value_error"]))
 
 
-def _mean(column: str, digits: int, scale: float = 1, spread: str | None = None) -> Measure:
-    """A mean over runs, with their spread and a mark if any diverged."""
+def _mean(column: str, digits: int, scale: float = 1, spread: str = "", error: str = "") -> Measure:
+    """A mean over runs. `spread` and `error` name the columns that have those."""
 
     def measure(row: Record) -> Entry:
         deviation = row[spread] if spread and row["runs"] > 1 else math.nan
-        mark = divergence_mark(row["diverged"])
-        return Entry(scale * row[column], digits, scale * deviation, mark)
+        brackets = standard_error(scale * row[error]) if error else math.nan
+        return Entry(scale * row[column], digits, scale * deviation, marks(row), brackets)
 
     return measure
 

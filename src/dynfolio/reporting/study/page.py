@@ -16,6 +16,7 @@ from dynfolio.reporting.render.outline import (
     Outline,
     Prose,
     bullets,
+    folded,
     link,
     marked,
     note,
@@ -23,14 +24,16 @@ from dynfolio.reporting.render.outline import (
     source_text,
     strong,
     warned,
+    with_formulas,
 )
 from dynfolio.reporting.render.page import write_page
-from dynfolio.reporting.render.table import Entry, Panel, ResultTable
-from dynfolio.reporting.render.wording import GAMMA
-from dynfolio.reporting.study.labels import labelled
-from dynfolio.reporting.study.tables import failure_notes, study_tables
+from dynfolio.reporting.render.table import ResultTable
+from dynfolio.reporting.render.wording import GAMMA, PAPER
+from dynfolio.reporting.study.labels import labelled, named
+from dynfolio.reporting.study.model_notes import model_notes
+from dynfolio.reporting.study.notes import failure_notes
+from dynfolio.reporting.study.tables import study_tables
 from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
-from dynfolio.study.jobs.gathering import CELL, SOLVER
 from dynfolio.study.jobs.summary import (
     VersionsUsed,
     read_results,
@@ -38,16 +41,16 @@ from dynfolio.study.jobs.summary import (
     resolved_text,
     summarise,
 )
-from dynfolio.study.planning.contents import figure_titles, policy_experiment, timed_experiment
+from dynfolio.study.planning.contents import (
+    PAIRS,
+    POLICIES,
+    TIMES,
+    figure_titles,
+    policy_experiment,
+    summary_name,
+    timed_experiment,
+)
 
-_OVERVIEW_HEADER = [
-    "Method",
-    "cells",
-    "median loss, bp",
-    "worst loss, bp",
-    "runs diverged",
-    "CPU ms",
-]
 _PROVENANCE = "_provenance"  # an anchor that no experiment can have for a name
 _INTRODUCTION = (
     f"Each method finds a policy for an investor with constant relative risk aversion {GAMMA} and "
@@ -60,6 +63,7 @@ _BY_WEALTH = (
     "Its loss is how much less the benchmark method could start with and still do as well, in "
     "basis points a year (1 bp is 0.01 %)"
 )
+_OWN_MODEL = "This study uses the paper's model. A study file's model key chooses another"
 _GLOSSARY = {
     "benchmark method": (
         "The {} is the most accurate one for the problem, and stands in for the true optimum"
@@ -69,15 +73,19 @@ _GLOSSARY = {
     "M": "{} multiplies the model's normal shocks, so M = 2 doubles their volatility",
     "start": "The {} is the value of the states, which predict returns, at the first date",
 }
-_LOSS_AXIS = "The loss axis is logarithmic beyond 0.01 bp."
+_MARKS = (
+    "Bars reach one standard error each way. A full marker is a method that knows the model, a "
+    "hollow one learns from paths alone, and a half-full one does not say."
+)
+_LOSS_AXIS = "Where losses differ greatly in size, their axis is logarithmic beyond its first tick."
 _CAPTIONS = {
-    "sweep": f"Each method's loss against the benchmark. {_LOSS_AXIS}",
-    "allocation": "The initial risky weight and the CER, as means over runs.",
+    "sweep": f"Each method's mean loss. {_MARKS} {_LOSS_AXIS}",
+    "allocation": f"The initial risky weight and the CER, as means over runs. {_MARKS}",
     "dates": (
         "Left: the risky weight, averaged over paths and runs. Right: the same less the "
         "benchmark's, with a band of one standard deviation over runs."
     ),
-    "errors": f"The mean loss against the number of paths. {_LOSS_AXIS}",
+    "errors": f"The mean loss against the number of paths. {_MARKS} {_LOSS_AXIS}",
     "drag": (
         "The benchmark's drag, which is the CER without trading costs less the CER with them, and "
         "its purchases plus sales."
@@ -88,8 +96,12 @@ _CAPTIONS = {
     ),
     "map": "How much risk the benchmark takes, by date and by wealth, at the median states.",
     TIME: (
-        "Lower and further left is better. A line joins one method's numbers of paths. Times are "
-        f"medians over runs, for the recursion alone. {_LOSS_AXIS}"
+        "Lower and further left is better. A line joins one method's numbers of paths, or the "
+        f"values of one setting. Times are medians over runs, without scoring. {_MARKS}"
+    ),
+    POLICIES: (
+        "Each method's first run, in the cell where the median method loses most. It shows the "
+        "weights that move most, as one state or wealth moves alone."
     ),
     POLICY: (
         "The benchmark's weights as each state moves alone. With time left, the investor also "
@@ -110,22 +122,33 @@ def write_study_page(
     tables = study_tables(study, runs, models)
     pictures = {Path(file).stem: Path(file).read_bytes() for file in figures}
     titles = figure_titles(study)
+    shown = named(study, runs)
 
-    def exhibit(name: str, caption: str, before: object, after: object = None) -> Outline:
-        chart = Chart("", pictures[name], _CAPTIONS[caption])
-        return section(titles[name], before, chart, after, anchor=name)
+    def chart(name: str, caption: str, keys: Iterable[str]) -> Chart:
+        words = [_CAPTIONS[caption], *model_notes(study, models, keys)]
+        return Chart("", pictures[name], " ".join(words))
 
     sections = []
     for experiment in study.experiments:
         name = experiment.name
-        said = section("", experiment.description, _finding(runs[runs["experiment"] == name]))
-        sections.append(exhibit(name, experiment.exhibit, said, _shown(tables[name])))
+        is_own = runs["experiment"] == name
+        keys = runs.loc[is_own, "model"]
+        parts = [experiment.description, _finding(shown[is_own])]
+        exhibits = [chart(name, experiment.exhibit, keys), _shown(tables[name])]
+        if name + PAIRS in tables:
+            exhibits += [
+                folded("Paired differences", _shown(tables[name + PAIRS])),
+                folded(titles[name + TIMES], chart(name + TIMES, TIME, keys)),
+                folded(titles[name + POLICIES], chart(name + POLICIES, POLICIES, keys)),
+            ]
+        sections.append(section(titles[name], *parts, *exhibits, anchor=name))
     for name, source in {TIME: timed_experiment(study), POLICY: policy_experiment(study)}.items():
-        shown = profiles[source.name] if name == POLICY else {}
-        caption = "map" if "risky_share" in shown else "band" if "costs" in shown else name
-        sections.append(
-            exhibit(name, caption, link(source.name, f"From {source.title}", source.title))
-        )
+        profile = profiles[source.name] if name == POLICY else {}
+        caption = "map" if "risky_share" in profile else "band" if "costs" in profile else name
+        keys = runs.loc[runs["experiment"] == source.name, "model"]
+        origin = link(source.name, f"From {source.title}")
+        picture = chart(name, caption, [profile["model"]] if profile else keys)
+        sections.append(section(titles[name], origin, picture, anchor=name))
     if claims := tables.get(CLAIMS):
         sections.append(section(claims.title, _shown(claims), anchor=CLAIMS))
     versions = read_versions(runs_file)
@@ -135,21 +158,23 @@ def write_study_page(
     if study.backtests:
         words = "The back-tests, on a page of their own"
         contents.insert(-1, marked("a", words, href="backtests.html"))
+    is_papers = any(getattr(model, "origin", None) == PAPER for model in study.models.values())
     mixed = "this study mixes versions. Its results were not all computed with the same software"
     page = section(
         study.title,
         _INTRODUCTION if runs["objective"].isna().any() else "",
         _BY_WEALTH if runs["value"].notna().any() else "",
         bullets(strong(meaning.format(term), term) for term, meaning in _GLOSSARY.items()),
-        warned([*_cautions(study, models), *failure_notes(runs)]),
+        warned([*_cautions(study, models), *failure_notes(shown)]),
+        _OWN_MODEL if is_papers else "",
         len(versions) > 1
         and Prose([link(_PROVENANCE, f"Warning: {mixed}", "software")], "warning"),
-        _shown(_overview(runs)),
+        _shown(tables[summary_name(study)]),
         claims and _verdicts(claims),
         Prose(contents, "contents"),
         *sections,
     )
-    write_page(page, output, study.format_version)
+    write_page(with_formulas(page, study.formulas), output, study.format_version)
 
 
 def _shown(table: ResultTable) -> Outline:
@@ -196,33 +221,9 @@ def _software(used: VersionsUsed) -> str:
     return ", ".join(named) or "versions that were not recorded"
 
 
-def _overview(runs: pd.DataFrame) -> ResultTable:
-    """Each solver over the distinct cells that it solved at the study's commonest size."""
-    rows = summarise(runs).drop_duplicates([*CELL, *SOLVER])
-    simulated = rows[~rows["is_benchmark"] & rows["n_paths"].notna()]
-    usual = simulated["n_paths"].mode().max()
-    body = []
-    if len(simulated):
-        shown = labelled(simulated[simulated["n_paths"] == usual])
-        body = [_overview_row(str(label), own) for label, own in shown.groupby("label", sort=False)]
-    note = f"On {usual} paths. A cell's loss is its mean over runs. Methods may differ in cells."
-    return ResultTable("At a glance", _OVERVIEW_HEADER, [Panel("", body)], [note])
-
-
-def _overview_row(label: str, cells: pd.DataFrame) -> list[str | Entry]:
-    return [
-        label,
-        Entry(len(cells), 0),
-        Entry(cells["loss_bp"].median(), 3),
-        Entry(cells["loss_bp"].max(), 3),
-        Entry(cells["diverged"].sum(), 0),
-        Entry(1e3 * cells["cpu_seconds"].median(), 0),
-    ]
-
-
 def _verdicts(claims: ResultTable) -> str:
-    """How many claims have each verdict. That is a row's last cell, before any brackets."""
-    counts = Counter(str(row[-1]).partition(" (")[0] for row in claims.panels[0].rows)
+    """How many claims have each verdict. That is a row's last cell, before its counts."""
+    counts = Counter(str(row[-1]).partition(":")[0] for row in claims.panels[0].rows)
     sentence = (
         f"Of the paper's claims, scored exactly, {counts['holds']} hold, "
         f"{counts['does not hold']} do not, and {counts['within noise']} are within noise"
@@ -243,7 +244,9 @@ def _cautions(study: Study, contents: dict[str, dict[str, Any]]) -> list[str]:
 
 def _finding(runs: pd.DataFrame) -> str:
     """The solvers from the least loss to the most, in a sentence."""
-    rows = labelled(summarise(runs), with_paths=False)
+    names = dict(zip(runs["method"], runs["name"], strict=True))
+    rows = summarise(runs)
+    rows = labelled(rows.assign(name=rows["method"].map(names)), with_paths=False)
     most_paths = rows.groupby("label")["n_paths"].transform("max")
     is_largest = rows["n_paths"].isna() | (rows["n_paths"] == most_paths)
     compared = rows[is_largest & ~rows["is_benchmark"]]

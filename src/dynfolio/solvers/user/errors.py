@@ -22,6 +22,26 @@ class MethodError(DynfolioError):
     """A user's method raised, or its policy gave weights that cannot be held."""
 
 
+class Declined(MethodError):
+    """Raise this in your method, with the reason, for a problem that it is not meant for.
+
+    A study then shows the problem as declined, and counts no failure.
+
+    Examples
+    --------
+    >>> print(Declined("it serves one asset"))
+    the method declines this problem: it serves one asset
+    """
+
+    @property
+    def reason(self) -> str:
+        """On one line."""
+        return " ".join(super().__str__().split()) or "it gave no reason"
+
+    def __str__(self) -> str:
+        return f"the method declines this problem: {self.reason}"
+
+
 @contextlib.contextmanager
 def blaming_method(culprit: Any) -> Iterator[None]:
     """Turn any failure into a `MethodError`. If no line of the user's raised, it is `culprit`'s."""

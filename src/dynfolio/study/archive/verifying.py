@@ -13,6 +13,7 @@ from dynfolio.study.archive.comparing import Row, differences, rows_of
 from dynfolio.study.archive.requirements import pinned_versions
 from dynfolio.study.archive.wheel_file import library_files
 from dynfolio.study.planning import layout
+from dynfolio.study.planning.contents import PAIRS
 from dynfolio.study.scaffold import files_under
 from dynfolio.study.storage.software import NUMERICAL_PACKAGES, installed_version
 
@@ -94,10 +95,12 @@ class Archive:
         experiments = [name for name, summary in self._sections.items() if summary == _SUMMARY]
         if not experiments or any(self._differences(folder, _SUMMARY, tolerance_bp=0)):
             return None
+        names = [*experiments, *(name + PAIRS for name in experiments)]
         return [
             f"{file.removeprefix('results/')} is not as it was rebuilt"
-            for file in layout.exhibit_files("tables", experiments)
-            if self._file(manifest.published(file)) != (folder / file).read_bytes()
+            for file in layout.exhibit_files("tables", names)
+            if (folder / file).exists()  # an older release made fewer
+            and self._file(manifest.published(file)) != (folder / file).read_bytes()
         ]
 
     def _differences(self, folder: Path, summary: str, tolerance_bp: float) -> Iterator[str]:

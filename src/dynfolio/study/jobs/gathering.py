@@ -16,10 +16,10 @@ from dynfolio.market.described import market_from_dict
 from dynfolio.market.model import Model
 from dynfolio.market.starts import number_label
 from dynfolio.problem.utilities import SHARES, objective_from
-from dynfolio.spec.design import MODEL_OPTIONS, Study
+from dynfolio.spec.design import BOUND, MODEL_OPTIONS, Experiment, Study
 from dynfolio.spec.keys import problem_keys
 from dynfolio.spec.specification import ProblemSpec
-from dynfolio.study.jobs.losses import loss_along
+from dynfolio.study.jobs.losses import Baseline, Row
 from dynfolio.study.planning.jobs import Job
 from dynfolio.study.planning.plan import StudyPlan
 from dynfolio.study.planning.tasks import Solving, Task
@@ -39,6 +39,9 @@ LABELS = [MODEL_OPTIONS] + [
 ]
 CELL = [*_ALWAYS, *LABELS]
 SOLVER = ["method", "settings", "n_paths"]
+# Like `VALUES`, these are stored only by a study that has a use for them.
+OCCASIONAL = ["declined", "loss_from", "reference", "reference_error", "reference_source"]
+_OF_NEWER_RUNS = ["knows_model", "losses_left_out", "policy"]
 _RATES = ["cer", "cer_exact", "cer_in_sample", "cer_out_of_sample", "cer_se"]
 _NUMBERS = [
     *_RATES,
@@ -50,10 +53,12 @@ _NUMBERS = [
     "turnover",
     "drag_bp",
     "cpu_seconds",
+    "query_seconds",
+    "reference",
+    "reference_error",
 ]
+_ONLY_FOR_LOSSES = ("standing", "standings_left_out", "cers_left_out")
 _LEAST_BLOW_UP_BP = 10.0  # where the optimum is nearly all cash, a sound run may fall just below it
-
-Row = dict[str, Any]
 
 
 class Results(NamedTuple):
@@ -95,36 +100,43 @@ def gather(plan: StudyPlan, stored: Mapping[str, StoredResult]) -> Results:
     rows: dict[tuple[Any, ...], list[Row]] = {}
     models = {}
     profiles: dict[str, list[dict[str, Any]]] = {}
-    labels = {experiment.name: experiment.specs for experiment in plan.study.experiments}
+    experiments = {experiment.name: experiment for experiment in plan.study.experiments}
     for (experiment, cell), names in plan.cell_files.items():
         benchmark, *others = (stored[name] for name in names)
         problem = benchmark.about["problem"]
         keys = _cell_keys(cell, problem)
-        swept = {name: text for name, text in labels[experiment][cell].items() if name in LABELS}
+        labels = experiments[experiment].specs[cell]
+        swept = {name: text for name, text in labels.items() if name in LABELS}
         keys = keys | swept | _objective_keys(cell)
         models[cell.market.model] = problem["model"]
         profile = {**keys, "benchmark": _benchmark_name(benchmark), **benchmark.about["profile"]}
         profiles.setdefault(experiment, []).append(profile)
         # A mapping and a list can state the same costs, and their runs must not count twice.
         identity = experiment, *keys.items()
-        rows.setdefault(identity, _rows_of_cell(experiment, keys, benchmark, others))
+        rows.setdefault(identity, _rows_of_cell(experiments[experiment], keys, benchmark, others))
     runs = pd.DataFrame([row for of_cell in rows.values() for row in of_cell])
+    declared = zip(runs["method"], runs["knows_model"], strict=True)
+    runs["knows_model"] = [plan.study.knows_model.get(*each) for each in declared]
     shown = {name: max(of_cells, key=_prominence) for name, of_cells in profiles.items()}
     return Results(with_every_column(runs), models, shown)
 
 
 def with_every_column(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs with the right types, and with the columns that an older release did not write."""
-    absent = [column for column in (*_NUMBERS, *TRADING, *LABELS) if column not in runs]
+    every = dict.fromkeys([*_NUMBERS, *TRADING, *LABELS, *OCCASIONAL, *_OF_NEWER_RUNS])
+    absent = [column for column in every if column not in runs]
     types: dict[str, Any] = {"n_paths": "Int64", **dict.fromkeys(_NUMBERS, float)}
     return runs.assign(**dict.fromkeys(absent, np.nan)).astype(types)
 
 
 def without_idle_labels(rows: pd.DataFrame) -> pd.DataFrame:
     """As they are stored: a key that no experiment sweeps has no column."""
-    return rows.drop(
-        columns=[name for name in [*LABELS, *VALUES] if name in rows and rows[name].isna().all()]
-    )
+    optional = [name for name in [*LABELS, *VALUES, *OCCASIONAL, "losses_left_out"] if name in rows]
+    return rows.drop(columns=[name for name in optional if rows[name].isna().all()])
+
+
+def settings_text(settings: Iterable[tuple[str, Any]]) -> str:
+    return " ".join(f"{name}={value}" for name, value in settings)
 
 
 def _cell_keys(cell: ProblemSpec, problem: dict[str, Any]) -> Row:
@@ -173,23 +185,31 @@ def _benchmark_name(benchmark: StoredResult) -> str:
 
 
 def _rows_of_cell(
-    experiment: str, keys: Row, benchmark: StoredResult, others: list[StoredResult]
+    experiment: Experiment, keys: Row, benchmark: StoredResult, others: list[StoredResult]
 ) -> list[Row]:
     problem = benchmark.about["problem"]
     (best,) = benchmark.records
     shared = {
-        "experiment": experiment,
+        "experiment": experiment.name,
         **keys,
         "initial_state": _spaced(problem["initial_state"]),
         "benchmark": _benchmark_name(benchmark),
     }
+    if reference := experiment.reference:
+        shared |= {"loss_from": "reference", "reference": reference.value}
+        shared |= {"reference_error": reference.error, "reference_source": reference.source}
+    elif experiment.benchmark == BOUND:
+        shared["loss_from"] = BOUND
+    baseline = Baseline(best, benchmark.about, reference, has_cer=keys["gamma"] is not None)
     rows = []
     for result in [*others, benchmark]:
         solver = _solver_keys(result)
+        is_alike = (solver["method"], solver["settings"]) == (shared["benchmark"], "")
+        if is_alike and result is not benchmark:  # COS, where only some cells have it unasked
+            continue
         for record in result.records:
-            row = shared | solver | record | _comparison(record, best, benchmark.about)
-            row.pop("standing", None)
-            rows.append(row)
+            row = shared | solver | record | _comparison(record, baseline)
+            rows.append({name: row[name] for name in row if name not in _ONLY_FOR_LOSSES})
     return rows
 
 
@@ -202,28 +222,26 @@ def _solver_keys(result: StoredResult) -> Row:
         settings = ()
     return {
         "method": method,
-        "settings": " ".join(f"{name}={value}" for name, value in settings),
+        "settings": settings_text(settings),
         "n_paths": result.about["n_paths"],
         "is_benchmark": not isinstance(result.task, Solving),
+        "knows_model": result.about.get("knows_model"),
     }
 
 
-def _comparison(record: Row, best: Row, about: Row) -> Row:
-    """How far a run falls from the benchmark, whose result has this `about`."""
-    if record["failure"]:
-        return {"diverged": True}
-    problem = about["problem"]
-    if "curve" in about:
-        years = problem["horizon"] / problem["model"]["periods_per_year"]
-        loss_bp = loss_along(about["curve"], record["standing"]) / years
-        diverged = False
-    else:
-        loss_bp = 1e4 * (best["cer"] - record["cer"])
-        cash_cer = about.get("cash_cer", problem["model"]["risk_free_rate"])
-        diverged = record["cer"] < cash_cer and loss_bp > _LEAST_BLOW_UP_BP
+def _comparison(record: Row, baseline: Baseline) -> Row:
+    """How far a run falls from the benchmark, or from what else its loss is measured from."""
+    if record["failure"] or record.get("declined"):
+        return {"diverged": bool(record["failure"])}
+    best, about, *_ = baseline
+    diverged = False
+    if "curve" not in about:
+        cash_cer = about.get("cash_cer", about["problem"]["model"]["risk_free_rate"])
+        behind_bp = 1e4 * (best["cer"] - record["cer"])
+        diverged = record["cer"] < cash_cer and behind_bp > _LEAST_BLOW_UP_BP
     apart = np.subtract(record["average_weights"], best["average_weights"])
     return {
-        "loss_bp": loss_bp,
+        **baseline.loss(record),
         "diverged": diverged,
         "weight": math.fsum(record["weights"]),  # `sum` rounds differently from Python 3.12 on
         "weight_gap": np.sqrt((apart**2).sum(axis=1).mean()),

@@ -1,9 +1,46 @@
-"""The loss of a policy under any objective: how much less the benchmark could start with."""
+"""The loss of a policy. Under any objective, it is how much less the best could start with."""
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from dynfolio.spec.design import Reference
+
+Row = dict[str, Any]
+
+
+class Baseline(NamedTuple):
+    """What a cell's losses are measured from: its benchmark, its bound, or a known optimum."""
+
+    best: Row  # the benchmark's record
+    about: Row  # and what its result says of itself
+    reference: Reference | None
+    has_cer: bool  # whether the reference is a CER, and not a value of the objective
+
+    def loss(self, record: Row) -> Row:
+        """In bp a year. Where all runs share their scoring paths, also without each group."""
+        curve = self.about.get("curve")
+        found: Row = {"loss_bp": self._loss_bp(record["cer"], record.get("standing"), curve)}
+        if curve:
+            parts = record["cers_left_out"], record["standings_left_out"], curve["left_out"]
+            found["losses_left_out"] = [
+                self._loss_bp(cer, standing, curve | {"standings": standings})
+                for cer, standing, standings in zip(*parts, strict=True)
+            ]
+        return found
+
+    def _loss_bp(self, cer: float | None, standing: float | None, curve: Row | None) -> float:
+        if self.reference and self.has_cer:
+            return math.nan if cer is None else 1e4 * (self.reference.value - cer)
+        if curve is None:
+            gap_bp = self.best["gap_bp"] if self.about.get("is_bound") else 0.0
+            return 1e4 * (self.best["cer"] - cer) + gap_bp
+        problem = self.about["problem"]
+        years = problem["horizon"] / problem["model"]["periods_per_year"]
+        of_reference = loss_along(curve, self.reference.value) if self.reference else 0.0
+        return (loss_along(curve, standing) - of_reference) / years
 
 
 def loss_along(curve: Mapping[str, Sequence[float]], standing: float | None) -> float:

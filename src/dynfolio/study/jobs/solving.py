@@ -3,11 +3,11 @@
 Most jobs of a study are these, so they import neither pandas, pydantic nor matplotlib.
 """
 
+import contextlib
 import functools
 import io
 import json
 import sys
-import time
 import traceback
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,10 +18,10 @@ from pyarrow import json as arrow_json
 
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats, finite_or_none
-from dynfolio.core.errors import NumericalError
+from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile, wealth_map
 from dynfolio.evaluation.grid_shift import can_guide
-from dynfolio.evaluation.measures import standing_of, value_curve
+from dynfolio.evaluation.measures import standing_of, standings_left_out, value_curve
 from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
 from dynfolio.evaluation.score import Score, evaluate, score_of, unscored
 from dynfolio.evaluation.simulated import expected_turnover
@@ -29,23 +29,28 @@ from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.policy_file import save_policy
 from dynfolio.market.base import Market
+from dynfolio.market.scenarios import RecordedMarket
 from dynfolio.problem.constraints import Constraints
+from dynfolio.problem.objectives import PowerUtility
 from dynfolio.problem.paths import Paths, most_paths
 from dynfolio.problem.policy import ConstantMix
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import simulate
 from dynfolio.problem.utilities import Precommitted
-from dynfolio.solvers.base import FittedPolicy, Method
+from dynfolio.solvers.base import FittedPolicy, Method, SimulationMethod
 from dynfolio.solvers.choosing import blaming_if_own, is_own, seeded
 from dynfolio.solvers.registry import GRID_METHOD, make_method
 from dynfolio.solvers.solution import Solution, check_solvable, solve
 from dynfolio.solvers.tilt.trading_policy import TradingPolicy
-from dynfolio.solvers.user.errors import MethodError
+from dynfolio.solvers.user.errors import Declined, MethodError
 from dynfolio.solvers.user.function_method import FunctionMethod
-from dynfolio.spec.design import Batch
+from dynfolio.spec.benchmarks import check_benchmark
+from dynfolio.spec.design import BOUND, COS, COS_BY_DEFAULT, Batch
 from dynfolio.spec.named_method import named_method
 from dynfolio.study.jobs.failures import causes_text
+from dynfolio.study.jobs.policy_grid import policy_record
 from dynfolio.study.jobs.simulating import read_paths
+from dynfolio.study.jobs.timing import timed
 from dynfolio.study.planning.tasks import Benchmarking, Solving
 from dynfolio.study.storage import software
 from dynfolio.study.storage.store import JobOutput, read_about
@@ -69,13 +74,16 @@ _RECORD = pa.schema(
         "average_weights": pa.list_(pa.list_(pa.float64())),
         "diagnostics": pa.string(),
         "cpu_seconds": pa.float64(),
+        "query_seconds": pa.float64(),
+        "declined": pa.string(),
+        "policy": pa.string(),
     }
 )
 # Only for a policy that is judged by its final wealth. Losses are measured in `standing`.
 _BY_WEALTH = [
     pa.field(name, pa.float64())
     for name in ("value", "value_se", "chance_of_target", "final_mean", "final_sd", "standing")
-]
+] + [pa.field(name, pa.list_(pa.float64())) for name in ("standings_left_out", "cers_left_out")]
 _FINE = 2  # the benchmark's `refine`, where that is `sgbm-grid`
 _BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its own
 _BENCHMARK_SCORING_PATHS = 4 * SCORING_PATHS  # its error is in every loss, so it is halved
@@ -94,12 +102,14 @@ def solve_runs(task: Solving, model: Market, path_files: Sequence[PathLike]) -> 
         print(f"warning: {message}: {causes_text(failures)}", file=sys.stderr)
     n_paths = solver.n_paths and model.available(solver.n_paths, for_scoring=False)
     about = {"method": solver.method, "n_paths": n_paths}
+    about["knows_model"] = _knows_model(problem, method)
     return _output(problem, records, about, path_files)
 
 
 def find_benchmark(task: Benchmarking, model: Market, policy_file: PathLike) -> JobOutput:
-    """COS where it vouches for its result; else `sgbm-tilt` on many paths, or a fine grid."""
+    """The one that is asked for. Else COS, or `sgbm-tilt` on many paths, or a fine grid."""
     problem = task.cell.problem(model)
+    check_benchmark(problem, task.asked)
     if problem.is_beyond_the_tilt:
         return _fine_grid(task, problem, policy_file)
     solution, seconds = _best_solution(task, problem)
@@ -108,10 +118,16 @@ def find_benchmark(task: Benchmarking, model: Market, policy_file: PathLike) -> 
     n_fresh = max(_BENCHMARK_SCORING_PATHS, scoring_paths(problem))
     record = _record(solution, seconds, task.seed, _BENCHMARK_RUN, n_fresh)
     record |= {"run": 0, "cer_in_sample": None, "gap_bp": _gap_bp(policy, record)}
+    if task.asked == BOUND and record["gap_bp"] is None:
+        reason = policy.method.gap(policy.ignoring_costs()).reason
+        raise InputError(f"benchmark: there is no bound, since {reason}; leave this key out")
+    record |= policy_record(policy, task.seed, with_grid=True)
     save_policy(policy, policy_file)
     about = {
         "method": policy.method.name,
         "n_paths": solution.paths.n_paths if solution.paths else None,
+        "knows_model": True,
+        "is_bound": task.asked == BOUND,
         "cash_cer": _cash_cer(problem),
         "profile": _profile(policy),
     }
@@ -129,10 +145,22 @@ def _fine_grid(task: Benchmarking, problem: Problem, policy_file: PathLike) -> J
     about = {
         "method": method.name,
         "n_paths": paths.n_paths,
+        "knows_model": _knows_model(problem, method),
         "curve": value_curve(score),
         "profile": {name: values.tolist() for name, values in found._asdict().items()},
     }
-    return _output(problem, [_wealth_record(solution, seconds, score, 0)], about, path_files=[])
+    record = _wealth_record(solution, seconds, score, 0)
+    record |= policy_record(solution.policy, task.seed, with_grid=True)
+    return _output(problem, [record], about, path_files=[])
+
+
+def _knows_model(problem: Problem, method: Method) -> bool | None:
+    """Whether it uses the market's law, and not paths alone. Only its author can tell of some."""
+    if is_own(method):
+        return None
+    if isinstance(problem.model, RecordedMarket):  # which has no law
+        return False
+    return not isinstance(method, SimulationMethod) or bool(method.taken_from_model(problem))
 
 
 # Solving
@@ -144,6 +172,9 @@ def _outcome(
     try:
         paths = _paths_of_run(task, problem, path_files, run)
         return _run(problem, method, paths, task.batch, run)
+    except Declined as declined:
+        print(f"run {run}: {declined}")
+        return {"run": run, "declined": declined.reason}
     except (NumericalError, MethodError) as error:
         print(f"run {run}: {error}")
         if error.__cause__:
@@ -168,16 +199,22 @@ def _run(problem: Problem, method: Method, paths: Paths | None, batch: Batch, ru
         solution, seconds = _timed(problem, seeded(method, batch.seed, run), paths, warm_up)
         if problem.is_beyond_the_tilt:
             score = _common_score(problem, batch.seed).of(solution.policy)
-            return _wealth_record(solution, seconds, score, run)
-        return _record(solution, seconds, batch.seed, run, _fresh_paths(problem))
+            record = _wealth_record(solution, seconds, score, run)
+        else:
+            record = _record(solution, seconds, batch.seed, run, _fresh_paths(problem))
+        if run == batch.first:
+            record |= policy_record(solution.policy, batch.seed, with_grid=run == 0)
+        return record
 
 
 def _best_solution(task: Benchmarking, problem: Problem) -> tuple[Solution, float]:
-    cos = make_method("cos")
-    if problem.features <= cos.serves:
+    if task.asked == COS or (task.asked is None and problem.features <= COS_BY_DEFAULT):
         try:
-            return _timed(problem, cos, None, warm_up=True)
+            return _timed(problem, make_method(COS), None, warm_up=True)
         except NumericalError as error:
+            if task.asked:
+                cause = str(error).partition("; use ")[0]
+                raise NumericalError(f"benchmark: {cause}; leave this key out") from None
             print(error)
     n_paths = min(task.n_paths, most_paths(problem))
     paths = simulate(problem, n_paths, task.seed, _BENCHMARK_RUN)
@@ -192,10 +229,9 @@ def _timed(
         short = problem.shortened(_WARM_UP_HORIZON)
         if isinstance(short.objective, Precommitted):  # whose mean may need the whole horizon
             short = short.quietly(objective=short.objective.at(problem.budget.scale))
-        solve(short, method, paths=paths)
-    before = time.process_time()
-    solution = solve(problem, method, paths=paths)
-    return solution, time.process_time() - before
+        with contextlib.suppress(Declined):  # the short problem may not be its kind
+            solve(short, method, paths=paths)
+    return timed(lambda: solve(problem, method, paths=paths), is_own(method))
 
 
 # Scoring
@@ -245,7 +281,20 @@ def _wealth_record(solution: Solution, seconds: float, score: WealthScore, run: 
         record["turnover"] = expected_turnover(score.problem, score.policy, score.seed).traded
     final = score.final_wealth
     record |= {"final_mean": float(final.mean()), "final_sd": float(final.std())}
-    return record | {"standing": finite_or_none(standing_of(score))}
+    standings = standings_left_out(score, final)
+    return record | {
+        "standing": finite_or_none(standing_of(score)),
+        "standings_left_out": list(map(finite_or_none, standings)),
+        "cers_left_out": [_cer_of(score.problem, standing) for standing in standings],
+    }
+
+
+def _cer_of(problem: Problem, standing: float) -> float | None:
+    """With power utility, a standing is a sure amount."""
+    if not isinstance(problem.objective, PowerUtility):
+        return None
+    growth = problem.budget.growth_to(standing)
+    return finite_or_none(float(growth**problem.model.periods_per_year - 1))
 
 
 def _rates(solution: Solution, score: Score) -> Record:

@@ -14,6 +14,7 @@ from dynfolio.spec.design import Study
 from dynfolio.study.jobs.gathering import (
     CELL,
     LABELS,
+    OCCASIONAL,
     PREFERENCES,
     SOLVER,
     TRADING,
@@ -31,7 +32,7 @@ from dynfolio.study.planning.plan import StudyPlan
 from dynfolio.study.storage.software import Versions, distinct, versions_behind
 from dynfolio.study.storage.store import JobOutput, read_about, read_parquet
 
-_ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmark"]
+ROW = ["experiment", *CELL, "initial_state", *SOLVER, "benchmark", "is_benchmark"]
 _LEADING = ["experiment", "method", "gamma", "horizon", "multiplier", "initial_state", "runs"]
 _FIRST_COLUMNS = [*_LEADING, "cer", "cer_sd", "loss_bp"]
 # Columns that format 1 lacks come last, so that its own keep their places.
@@ -44,8 +45,10 @@ _LAST_COLUMNS = [
     "drag_bp",
     *LABELS,
     *VALUES,
+    *OCCASIONAL,
 ]
-_TIMING_COLUMNS = ["experiment", *CELL, *SOLVER, "cpu_seconds", "format_version"]
+_TIMING_COLUMNS = ["experiment", *CELL, *SOLVER, "cpu_seconds", "format_version", "query_seconds"]
+_TIMES = ["cpu_seconds", "query_seconds"]
 
 
 class VersionsUsed(NamedTuple):
@@ -65,7 +68,9 @@ def summarise_study(
     results = gather(plan, stored)
     rows = summarise(results.runs).assign(format_version=study.format_version)
     # Times and versions go apart, so that the summary is the same on every machine and day.
-    _write_rows(summary, without_idle_labels(rows.drop(columns="cpu_seconds")))
+    _write_rows(
+        summary, without_idle_labels(rows.drop(columns=_TIMES).astype({"declined": "Int64"}))
+    )
     _write_rows(timings, without_idle_labels(rows[_TIMING_COLUMNS]))
     write_text(config, resolved_text(study.resolved))
     diverged = rows["diverged"].sum()
@@ -118,10 +123,10 @@ def read_versions(path: PathLike) -> list[VersionsUsed]:
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each experiment, cell and solver.
 
-    `failed` runs have no numbers, so the means are over the rest. `diverged` counts those and the
-    runs that did worse than cash, which stay in the means.
+    `failed` and `declined` runs have no numbers, so the means are over the rest. `diverged` counts
+    those that failed and those that did worse than cash, which stay in the means.
     """
-    groups = runs.groupby(_ROW, sort=False, dropna=False)
+    groups = runs.groupby(ROW, sort=False, dropna=False)
     rows = groups.agg(
         runs=("run", "size"),
         cer=("cer", "mean"),
@@ -145,7 +150,11 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         drag_bp=("drag_bp", "mean"),
         **{name: (name, "mean") for name in VALUES},
         cpu_seconds=("cpu_seconds", "median"),
+        query_seconds=("query_seconds", "median"),
+        declined=("declined", "count"),
+        **{name: (name, "first") for name in OCCASIONAL if name != "declined"},
     ).reset_index()
+    rows["declined"] = rows["declined"].where(rows["declined"] > 0)
     rows.loc[rows["n_paths"].isna(), "cer_sd"] = 0.0  # nothing random went into them
     middle = [column for column in rows if column not in _FIRST_COLUMNS + _LAST_COLUMNS]
     return rows[[*_FIRST_COLUMNS, *middle, *_LAST_COLUMNS]]

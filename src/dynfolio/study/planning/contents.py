@@ -3,16 +3,36 @@
 from dynfolio.problem.problem import DYNAMIC
 from dynfolio.spec.design import CLAIMS, POLICY, TIME, Experiment, Study
 
+# The endings of an experiment's further tables and figures. Its own name can have no dot.
+PAIRS = ".pairs"
+TIMES = ".time"
+POLICIES = ".policy"
+
+
+def summary_name(study: Study) -> str:
+    """That of the table of all experiments, which gives way to one of them."""
+    is_taken = any(experiment.name.lower() == "summary" for experiment in study.experiments)
+    return "summary.all" if is_taken else "summary"
+
 
 def table_titles(study: Study) -> dict[str, str]:
-    titles = {experiment.name: experiment.title for experiment in study.experiments}
+    titles = {summary_name(study): "Every method in every experiment"} if study.experiments else {}
+    for experiment in study.experiments:
+        titles[experiment.name] = experiment.title
+        if experiment.solvers:
+            titles[experiment.name + PAIRS] = f"{experiment.title}: paired differences"
     if study.tests_claims:
         titles[CLAIMS] = "The paper's claims, tested"
     return titles
 
 
 def figure_titles(study: Study) -> dict[str, str]:
-    titles = {experiment.name: experiment.title for experiment in study.experiments}
+    titles = {}
+    for experiment in study.experiments:
+        titles[experiment.name] = experiment.title
+        if experiment.solvers:
+            titles[experiment.name + TIMES] = "Loss against CPU time"
+            titles[experiment.name + POLICIES] = "Each policy against the benchmark's"
     if titles:  # a study of back-tests alone has no overviews
         titles[TIME] = "Loss against CPU time"
         titles[POLICY] = "The optimal policy"

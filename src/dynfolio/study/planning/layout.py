@@ -35,7 +35,7 @@ HOUSEHOLD = "results/households/model={model}/{variant}.json"
 HOUSEHOLD_SUMMARY = "results/households.csv"
 HOUSEHOLD_REPORT = "results/households.html"
 TRIAL, CASE = BACKTEST, HOUSEHOLD  # as the workflows of earlier releases name them
-FORMS = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}  # by folder
+FORMS = {"tables": ("csv", "md", "tex", "tabular.tex"), "figures": ("png", "pdf")}  # by folder
 
 # Stored results are found by name, so this cannot change.
 _LONGEST_PART = 80  # well within the 255 bytes that file systems allow a name
@@ -81,8 +81,11 @@ def runs_file(cell: ProblemSpec, solver: Solver, batch: Batch) -> str:
     return RUNS.format(**_cell(cell), **_batch(batch), solver=_solver(solver))
 
 
-def benchmark_file(cell: ProblemSpec, seed: int) -> str:
-    return BENCHMARK.format(**_cell(cell), seed=seed)
+def benchmark_file(cell: ProblemSpec, seed: int, asked: str | None = None) -> str:
+    parts = _cell(cell)
+    if asked:  # another experiment may have the same cell, with the usual benchmark
+        parts["investor"] += f"-{asked}"
+    return BENCHMARK.format(**parts, seed=seed)
 
 
 def backtest_file(spec: BacktestSpec) -> str:

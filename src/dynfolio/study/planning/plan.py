@@ -114,17 +114,17 @@ class StudyPlan:
         return self._add(Job("fit_model", model, outputs, data=model))
 
     def _add_cell(self, experiment: Experiment, cell: ProblemSpec) -> list[str]:
-        files = [self._add_benchmark(cell)]
+        files = [self._add_benchmark(cell, experiment.benchmark)]
         for solver in experiment.solvers:
             runs = experiment.runs if solver.n_paths else 1  # a grid method's runs would be equal
             for batch in self.study.batches(runs):
                 files.append(self._add_runs(cell, solver, batch))
         return files
 
-    def _add_benchmark(self, cell: ProblemSpec) -> str:
+    def _add_benchmark(self, cell: ProblemSpec, asked: str | None) -> str:
         key = cell.market.model
-        task = Benchmarking(cell, self.study.seed, self.study.benchmark_paths)
-        file = layout.benchmark_file(cell, task.seed)
+        task = Benchmarking(cell, self.study.seed, self.study.benchmark_paths, asked)
+        file = layout.benchmark_file(cell, task.seed, asked)
         outputs = file, file.removesuffix(".parquet") + ".npz"
         return self._add(
             Job("solve_benchmark", task, outputs, self._models[key], group="cells"),

@@ -33,6 +33,7 @@ class Benchmarking(NamedTuple):
     cell: ProblemSpec
     seed: int
     n_paths: int  # for where COS cannot serve
+    asked: str | None = None  # one of `design.BENCHMARKS`
 
 
 Task = Simulation | Solving | Benchmarking

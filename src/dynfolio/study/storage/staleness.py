@@ -104,8 +104,9 @@ class Audit:
 
 def leftovers(results: PathLike, names: Iterable[str]) -> list[str]:
     """A notice of tables and figures that an earlier study made, and that this one leaves."""
-    found = {file.stem for folder in layout.FORMS for file in Path(results, folder).glob("*")}
-    others = sorted(name for name in found - set(names) if not name.startswith("."))
+    files = [file for folder in layout.FORMS for file in Path(results, folder).glob("*")]
+    found = {file.name.partition(".")[0] for file in files}
+    others = sorted(found - {"", *(name.partition(".")[0] for name in names)})
     notice = f"{Path(results)} keeps tables or figures that are not part of this study"
     return [f"{notice}, and may be stale: {', '.join(others)}"] if others else []
 
