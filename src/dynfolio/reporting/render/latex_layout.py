@@ -1,4 +1,4 @@
-"""A table as tabulars that fit the text width of an `article`, at the size of its text.
+"""A table as tabulars that fit a given width.
 
 A table that is too wide has its headings and its text wrapped, then each standard error put below
 its number, and then its columns dealt out to several tabulars. Widths are in ems.
@@ -16,10 +16,8 @@ from dynfolio.reporting.render.latex_text import Word, lines_of, paragraph, word
 if TYPE_CHECKING:
     from dynfolio.reporting.render.table import Entry, ResultTable, Row
 
-TEXT_WIDTH = 31.5  # the least at 10, 11 and 12 points, less a paragraph's indent
-
 _GAP = 0.8  # between columns
-_NARROW = 5.0  # a column is not wrapped to less
+_NARROW = 4.0  # a column is not wrapped to less
 _LONGEST_WORD = 9.0  # in a column: a longer one is cut
 _MOST_FOR_NAMES = 0.6  # of the width, for the columns that say what a row is
 _ITALIC = 1.06  # times as wide
@@ -32,6 +30,9 @@ class Line(NamedTuple):
 
     latex: str
     height: float
+
+
+_RULE = Line(r"\midrule", 0.5)
 
 
 class Block(NamedTuple):
@@ -47,24 +48,24 @@ class Tabular(NamedTuple):
 class _Column(NamedTuple):
     place: int
     is_numeric: bool
+    is_stacked: bool  # whether a standard error goes below its number
     least: float  # with all that can be wrapped
     body: float  # with no cell wrapped
     whole: float  # nor its heading
 
 
-def tabulars_of(table: ResultTable) -> list[Tabular]:
-    columns = _columns(table, is_stacked=False)
-    n_names = next((each.place for each in columns if each.is_numeric), 0)
+def tabulars_of(table: ResultTable, room: float) -> list[Tabular]:
+    inline = _columns(table, is_stacked=False)
+    n_names = next((each.place for each in inline if each.is_numeric), 0)
     n_grouped = table.grouped
-    while n_grouped < n_names and _width(columns[n_grouped:n_names]) > _MOST_FOR_NAMES * TEXT_WIDTH:
+    while n_grouped < n_names and _width(inline[n_grouped:n_names]) > _MOST_FOR_NAMES * room:
         n_grouped += 1
-    is_stacked = _width(columns[n_grouped:]) > TEXT_WIDTH
-    if is_stacked:
-        columns = _columns(table, is_stacked)
-    names = columns[n_grouped:n_names]
-    parts = _dealt(names, columns[max(n_names, n_grouped) :])
+    names = inline[n_grouped:n_names]
+    first = max(n_names, n_grouped)
+    parts = _dealt(names, inline[first:], room)
+    stacked = _dealt(names, _columns(table, is_stacked=True)[first:], room) if parts[1:] else parts
     groups = list(_groups(table, n_grouped))
-    return [_tabular(table, groups, names, part, is_stacked) for part in parts]
+    return [_tabular(table, groups, names, part, room) for part in min(parts, stacked, key=len)]
 
 
 def _columns(table: ResultTable, is_stacked: bool) -> list[_Column]:
@@ -79,7 +80,7 @@ def _columns(table: ResultTable, is_stacked: bool) -> list[_Column]:
         words += _words(table, heading, at_hyphens=True)
         least = max([*numbers, *(word.width for word in words), min(body, _NARROW)])
         whole = max(body, _unwrapped(table, heading), least)
-        found.append(_Column(place, bool(entries), least, max(body, least), whole))
+        found.append(_Column(place, bool(entries), is_stacked, least, max(body, least), whole))
     return found
 
 
@@ -87,12 +88,12 @@ def _width(columns: Sequence[_Column]) -> float:
     return sum(column.least + _GAP for column in columns) - _GAP
 
 
-def _dealt(names: list[_Column], others: list[_Column]) -> list[list[_Column]]:
+def _dealt(names: list[_Column], others: list[_Column], room: float) -> list[list[_Column]]:
     """The other columns, in as few parts as fit beside the names, and of about equal length."""
     for count in range(1, len(others)):
         edges = [math.ceil(len(others) * part / count) for part in range(count + 1)]
         parts = [others[first:end] for first, end in itertools.pairwise(edges)]
-        if all(_width(names + part) <= TEXT_WIDTH for part in parts):
+        if all(_width(names + part) <= room for part in parts):
             return parts
     return [[column] for column in others]
 
@@ -102,11 +103,11 @@ def _groups(table: ResultTable, n_grouped: int) -> Iterator[tuple[str, list[Row]
     for title, rows in table.panels:
         for names, own in itertools.groupby(rows, key=lambda row: row[:n_grouped]):
             pairs = zip(table.header, names, strict=False)
-            keys = "; ".join(f"{heading}: {name}" for heading, name in pairs if name)
+            keys = ", ".join(table.group_form.format(*pair) for pair in pairs if pair[1])
             yield "; ".join(filter(None, [title, keys])), list(own)
 
 
-def _widths(table: ResultTable, columns: Sequence[_Column]) -> list[float]:
+def _widths(table: ResultTable, columns: Sequence[_Column], room: float) -> list[float]:
     """Room to spare goes to whole words in the headings, then to the cells, then to headings."""
     widths = [column.least for column in columns]
     headings = [_words(table, table.header[column.place]) for column in columns]
@@ -115,7 +116,7 @@ def _widths(table: ResultTable, columns: Sequence[_Column]) -> list[float]:
         needs = [max(want - width, 0.0) for want, width in zip(wanted, widths, strict=True)]
         by_need = sorted(range(len(columns)), key=needs.__getitem__)
         for n_done, place in enumerate(by_need):
-            spare = max(TEXT_WIDTH - sum(widths) - _GAP * (len(widths) - 1), 0.0)
+            spare = max(room - sum(widths) - _GAP * (len(widths) - 1), 0.0)
             if needs[place] <= spare / (len(columns) - n_done) or wanted is whole_words:
                 widths[place] += needs[place] * (needs[place] <= spare)
             elif not columns[place].is_numeric:
@@ -128,35 +129,32 @@ def _tabular(
     groups: list[tuple[str, list[Row]]],
     names: list[_Column],
     others: list[_Column],
-    is_stacked: bool,
+    room: float,
 ) -> Tabular:
     columns = names + others
-    widths = dict(zip(columns, _widths(table, columns), strict=True))
-    kinds = f"@{{\\hspace{{{_GAP}em}}}}".join(map(_kind, columns, widths.values()))
-    headings = [
-        lines_of(_words(table, table.header[column.place], at_hyphens=True), width)
-        for column, width in widths.items()
-    ]
-    depth = max(map(len, headings))
-    heading_rows = zip(
-        *([""] * (depth - len(each)) + [line.latex for line in each] for each in headings),
-        strict=True,
-    )
-    opening = [rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", r"\toprule", *map(_joined, heading_rows)]
-    room = max(sum(widths.values()) + _GAP * (len(columns) - 1), _LEAST_TITLE_ROOM) / _ITALIC
+    widths = dict(zip(columns, _widths(table, columns, room), strict=True))
+    title_room = max(sum(widths.values()) + _GAP * (len(columns) - 1), _LEAST_TITLE_ROOM) / _ITALIC
+    span = rf"\multicolumn{{{len(columns)}}}{{@{{}}l@{{}}}}"
     blocks = []
     for title, rows in groups:
         if any(row[column.place] != "" for row in rows for column in others):
-            lines = lines_of(words_of(title, table.formulas, room), room)
-            spans = [
-                rf"\multicolumn{{{len(columns)}}}{{@{{}}l@{{}}}}{{\itshape {each.latex}}} \\"
-                for each in lines
-            ]
-            body = [_row(table, row, widths, is_stacked) for row in rows]
-            blocks.append(
-                Block([Line(r"\midrule", 0.45), *(Line(span, 1) for span in spans)], body)
-            )
-    return Tabular(Line("\n".join(opening), depth + 0.6), blocks)
+            lines = lines_of(words_of(title, table.formulas, title_room), title_room)
+            spans = [Line(rf"{span}{{\itshape {line.latex}}} \\", 1) for line in lines]
+            blocks.append(Block([_RULE, *spans], [_row(table, row, widths) for row in rows]))
+    return Tabular(_opening(table, widths), blocks)
+
+
+def _opening(table: ResultTable, widths: dict[_Column, float]) -> Line:
+    kinds = rf"@{{\hspace{{{_GAP}em}}}}".join(map(_kind, widths, widths.values()))
+    headings = []
+    for column, width in widths.items():
+        words = _words(table, table.header[column.place])
+        if any(word.width > width for word in words):
+            words = _words(table, table.header[column.place], at_hyphens=True)
+        headings.append([line.latex for line in reversed(lines_of(words, width))])
+    rows = [*map(_joined, itertools.zip_longest(*headings, fillvalue=""))][::-1]
+    lines = [rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", r"\toprule", *rows]
+    return Line("\n".join(lines), len(rows) + _RULE.height)
 
 
 def _kind(column: _Column, width: float) -> str:
@@ -165,7 +163,7 @@ def _kind(column: _Column, width: float) -> str:
     return f"p{{{math.ceil(100 * width) / 100}em}}" if width < column.body else "l"
 
 
-def _row(table: ResultTable, row: Row, widths: dict[_Column, float], is_stacked: bool) -> Line:
+def _row(table: ResultTable, row: Row, widths: dict[_Column, float]) -> Line:
     first = []
     second = []
     height = 1
@@ -179,7 +177,7 @@ def _row(table: ResultTable, row: Row, widths: dict[_Column, float], is_stacked:
                 latex = rf"\raggedright {latex}"
                 height = max(height, len(lines_of(words, width)))
         else:
-            latex, below, *_ = *(line.latex for line in _number(cell, is_stacked)), ""
+            latex, below, *_ = *(line.latex for line in _number(cell, column.is_stacked)), ""
         first.append(latex)
         second.append(below)
     if not any(second):

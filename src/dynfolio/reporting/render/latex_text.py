@@ -19,8 +19,8 @@ _LATEX = {
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
     "\N{GREEK SMALL LETTER GAMMA}": r"$\gamma$",
-    "\N{DAGGER}": r"\dag{}",
-    "\N{DOUBLE DAGGER}": r"\ddag{}",
+    "\N{DAGGER}": r"$\dagger$",
+    "\N{DOUBLE DAGGER}": r"$\ddagger$",
     "\N{MINUS SIGN}": "$-$",
     "\N{PLUS-MINUS SIGN}": r"$\pm$",
 }
@@ -32,9 +32,9 @@ _WIDTHS = {
         0.28: "il.,:;'![]|",
         0.34: "fj-",
         0.40: "rst()I",
-        0.45: "cez\N{DAGGER}\N{DOUBLE DAGGER}",
+        0.45: "cez",
         0.50: "0123456789ago/$*{}\\?_",
-        0.58: 'bdhknpquvxyJS"\N{GREEK SMALL LETTER GAMMA}',
+        0.58: 'bdhknpquvxyJS"\N{DAGGER}\N{DOUBLE DAGGER}\N{GREEK SMALL LETTER GAMMA}',
         0.72: "BCEFLPTZ",
         0.84: "m%#",
         1.03: "MW",
@@ -43,6 +43,7 @@ _WIDTHS = {
 }
 _OTHER_WIDTH = 0.79
 _CODE_POINT_WIDTH = 5.5
+_BREAK = r"\hfil\allowbreak\hfilneg{}"  # within a word, whose line need not then be full
 _SPACE = 0.34
 _AFTER_A_STOP = 0.12  # TeX leaves that much more
 
@@ -90,7 +91,7 @@ def lines_of(words: Sequence[Word], room: float) -> list[Word]:
 
 def paragraph(words: Sequence[Word]) -> str:
     """For TeX to break into lines."""
-    parts = [(r"\allowbreak{}" if word.is_joined else " ") + word.latex for word in words]
+    parts = [(_BREAK if word.is_joined else " ") + word.latex for word in words]
     return "".join(parts).strip()
 
 

@@ -64,6 +64,7 @@ class ResultTable:
     source: str = ""  # what the numbers rest on, which even a CSV file must say
     formulas: Sequence[str] = ()  # each `$...$` that is to be set as mathematics
     grouped: int = 0  # how many of the first columns LaTeX shows as titles over their rows
+    group_form: str = "{} = {}"  # of such a title's parts, from a heading and a cell
 
     @property
     def footnotes(self) -> list[str]:

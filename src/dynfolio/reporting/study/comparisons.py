@@ -89,7 +89,7 @@ def summary_table(title: str, by_experiment: Mapping[str, pd.DataFrame]) -> Resu
         *mark_notes(every),
     ]
     cells: list[Row] = [[row.get(name, "") for name in header] for row in body]
-    return ResultTable(title, header, [Panel("", cells)], notes, grouped=2)
+    return ResultTable(title, header, [Panel("", cells)], notes, grouped=2, group_form="{} {}")
 
 
 def _summary_rows(rows: pd.DataFrame) -> Iterator[dict[str, str | Entry]]:
@@ -102,7 +102,7 @@ def _summary_rows(rows: pd.DataFrame) -> Iterator[dict[str, str | Entry]]:
     for label, own in rows.groupby("label", sort=False):
         records = own.to_dict("records")
         tried = [row for row in records if row["declined"] != row["runs"]]
-        uses = dict.fromkeys(_USES.get(row["knows_model"], "not stated") for row in tried)
+        uses = dict.fromkeys(_USES.get(row["knows_model"], "unstated") for row in tried)
         names = {
             "Experiment": records[0]["experiment"],
             "Loss from": " or ".join(baselines),

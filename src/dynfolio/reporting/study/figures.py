@@ -1,6 +1,7 @@
 """A study's figures: three for each experiment, the first by its `exhibit`, and two overviews."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -63,53 +64,60 @@ _MARGIN = 0.08  # of the range of values, so that markers clear the frame
 _LEAST_MARGIN = 0.005  # of a weight, or of a percent, so that rounding noise is not magnified
 _MARKS_ALONG_DATES = 5  # a marker at every date would hide the lines
 
+Drawer = Callable[[], Figure]
+
 
 def draw_figures(study: Study, runs_file: PathLike, outputs: Iterable[PathLike]) -> None:
     """Each output is named for its figure, and its suffix gives the form."""
+    drawers = _drawers(study, read_results(runs_file))
+    files: dict[Drawer, list[PathLike]] = {}
+    for output in outputs:
+        files.setdefault(drawers[Path(output).stem], []).append(output)
     with styled():
-        figures = study_figures(study, read_results(runs_file))
-        for output in outputs:
-            figure = figures[Path(output).stem]
+        for draw, own in files.items():
+            figure = draw()
             lay_out(figure)
-            save(figure, output, subject=str(figure.get_label()))
+            for file in own:
+                save(figure, file, subject=str(figure.get_label()))
 
 
 def study_figures(study: Study, results: Results) -> dict[str, Figure]:
     """Every figure by its name. Each one's label names the models that it rests on."""
-    draw = {
+    return {name: draw() for name, draw in _drawers(study, results).items()}
+
+
+def _drawers(study: Study, results: Results) -> dict[str, Drawer]:
+    exhibits = {
         "sweep": _losses,
         "allocation": _allocation,
         "dates": _dates,
         "errors": _loss_by_paths,
         "drag": _drag,
     }
-    titles = figure_titles(study)
     labels = model_labels(study.models)
     assets = {labels[key]: model["assets"] for key, model in results.models.items()}
     shown = styled_runs(named(study, results.runs))
-    figures = {}
 
-    def add(name: str, figure: Figure, models: Iterable[str]) -> None:
+    def finished(models: Iterable[str], draw: Callable[..., Figure], *arguments: Any) -> Figure:
+        figure = draw(*arguments)
         figure.set_label(" ".join(model_notes(study, results.models, models)))
         set_in_figure(figure, study.formulas)
-        figures[name] = figure
+        return figure
 
+    drawers: dict[str, Drawer] = {}
     for experiment in study.experiments:
         name = experiment.name
         runs = shown[shown["experiment"] == name]
         rows = rows_of(runs)
         models = results.runs.loc[runs.index, "model"]
-        add(name, draw[experiment.exhibit](rows, runs), models)
-        if name + TIMES in titles:
-            add(name + TIMES, time_figure(experiment, rows), models)
-            add(name + POLICIES, policies_figure(rows, assets), models)
-        elif experiment is timed_experiment(study):
-            add(TIME, time_figure(experiment, rows), models)
-    if TIME not in figures:
-        figures[TIME] = figures[timed_experiment(study).name + TIMES]
+        drawers[name] = partial(finished, models, exhibits[experiment.exhibit], rows, runs)
+        drawers[name + TIMES] = partial(finished, models, time_figure, experiment, rows)
+        drawers[name + POLICIES] = partial(finished, models, policies_figure, rows, assets)
+    drawers[TIME] = drawers[timed_experiment(study).name + TIMES]
     profile = results.profiles[policy_experiment(study).name]
-    add(POLICY, _policy(results.models[profile["model"]], profile), [profile["model"]])
-    return figures
+    key = profile["model"]
+    drawers[POLICY] = partial(finished, [key], _policy, results.models[key], profile)
+    return {name: drawers[name] for name in figure_titles(study)}
 
 
 def _policy(model: Mapping[str, Any], profile: Mapping[str, Any]) -> Figure:
