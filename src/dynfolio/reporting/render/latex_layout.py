@@ -6,6 +6,7 @@ its number, and then its columns dealt out to several tabulars. Widths are in em
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -17,12 +18,16 @@ if TYPE_CHECKING:
     from dynfolio.reporting.render.table import Entry, ResultTable, Row
 
 _GAP = 0.8  # between columns
+_WIDEST_GAP = 1.5
 _NARROW = 4.0  # a column is not wrapped to less
 _LONGEST_WORD = 9.0  # in a column: a longer one is cut
 _MOST_FOR_NAMES = 0.6  # of the width, for the columns that say what a row is
 _ITALIC = 1.06  # times as wide
 _LEAST_TITLE_ROOM = 22.0
 _SUPERSCRIPT = 0.8  # times as wide
+
+
+_cached_words = functools.lru_cache(maxsize=1024)(words_of)  # the same names fill many rows
 
 
 class Line(NamedTuple):
@@ -110,18 +115,20 @@ def _groups(table: ResultTable, n_grouped: int) -> Iterator[tuple[str, list[Row]
 def _widths(table: ResultTable, columns: Sequence[_Column], room: float) -> list[float]:
     """Room to spare goes to whole words in the headings, then to the cells, then to headings."""
     widths = [column.least for column in columns]
-    headings = [_words(table, table.header[column.place]) for column in columns]
-    whole_words = [max((word.width for word in words), default=0.0) for words in headings]
-    for wanted in (whole_words, [each.body for each in columns], [each.whole for each in columns]):
-        needs = [max(want - width, 0.0) for want, width in zip(wanted, widths, strict=True)]
-        by_need = sorted(range(len(columns)), key=needs.__getitem__)
-        for n_done, place in enumerate(by_need):
-            spare = max(room - sum(widths) - _GAP * (len(widths) - 1), 0.0)
-            if needs[place] <= spare / (len(columns) - n_done) or wanted is whole_words:
-                widths[place] += needs[place] * (needs[place] <= spare)
-            elif not columns[place].is_numeric:
-                widths[place] += spare / (len(columns) - n_done)
-    return [width + 1e-6 for width in widths]  # so that rounding wraps nothing
+
+    def spare() -> float:
+        return max(room - sum(widths) - _GAP * (len(widths) - 1), 0.0)
+
+    for place, column in enumerate(columns):
+        longest = max((word.width for word in _words(table, table.header[column.place])), default=0)
+        if longest <= widths[place] + spare():
+            widths[place] = max(widths[place], longest)
+    needs = [max(column.body - width, 0.0) for column, width in zip(columns, widths, strict=True)]
+    share = min(spare() / sum(needs), 1.0) if any(needs) else 0.0
+    widths = [width + share * need for width, need in zip(widths, needs, strict=True)]
+    whole = [column.whole for column in columns]
+    fits = sum(whole) <= sum(widths) + spare()
+    return [width + 1e-6 for width in (whole if fits else widths)]  # so that rounding wraps nothing
 
 
 def _tabular(
@@ -133,7 +140,9 @@ def _tabular(
 ) -> Tabular:
     columns = names + others
     widths = dict(zip(columns, _widths(table, columns, room), strict=True))
-    title_room = max(sum(widths.values()) + _GAP * (len(columns) - 1), _LEAST_TITLE_ROOM) / _ITALIC
+    spare = (room - sum(widths.values())) / max(len(columns) - 1, 1)
+    gap = min(max(math.floor(10 * spare) / 10, _GAP), _WIDEST_GAP)
+    title_room = max(sum(widths.values()) + gap * (len(columns) - 1), _LEAST_TITLE_ROOM) / _ITALIC
     span = rf"\multicolumn{{{len(columns)}}}{{@{{}}l@{{}}}}"
     blocks = []
     for title, rows in groups:
@@ -141,11 +150,11 @@ def _tabular(
             lines = lines_of(words_of(title, table.formulas, title_room), title_room)
             spans = [Line(rf"{span}{{\itshape {line.latex}}} \\", 1) for line in lines]
             blocks.append(Block([_RULE, *spans], [_row(table, row, widths) for row in rows]))
-    return Tabular(_opening(table, widths), blocks)
+    return Tabular(_opening(table, widths, gap), blocks)
 
 
-def _opening(table: ResultTable, widths: dict[_Column, float]) -> Line:
-    kinds = rf"@{{\hspace{{{_GAP}em}}}}".join(map(_kind, widths, widths.values()))
+def _opening(table: ResultTable, widths: dict[_Column, float], gap: float) -> Line:
+    kinds = rf"@{{\hspace{{{gap}em}}}}".join(map(_kind, widths, widths.values()))
     headings = []
     for column, width in widths.items():
         words = _words(table, table.header[column.place])
@@ -214,7 +223,7 @@ def _number(entry: Entry, is_stacked: bool) -> list[Word]:
 
 
 def _words(table: ResultTable, text: str, at_hyphens: bool = False) -> list[Word]:
-    return words_of(text, table.formulas, _LONGEST_WORD, at_hyphens)
+    return _cached_words(text, tuple(table.formulas), _LONGEST_WORD, at_hyphens)
 
 
 def _unwrapped(table: ResultTable, text: str) -> float:

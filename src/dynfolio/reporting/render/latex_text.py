@@ -1,6 +1,7 @@
 """Plain text in LaTeX, and how wide it comes out. Widths are in ems of Computer Modern."""
 
 import functools
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,16 +22,18 @@ _LATEX = {
     "\N{GREEK SMALL LETTER GAMMA}": r"$\gamma$",
     "\N{DAGGER}": r"$\dagger$",
     "\N{DOUBLE DAGGER}": r"$\ddagger$",
+    "\xa0": "~",
     "\N{MINUS SIGN}": "$-$",
     "\N{PLUS-MINUS SIGN}": r"$\pm$",
 }
+_EQUATION = re.compile(r"\b(\w) = (?=\S)")  # such as T = 20, which stays on one line
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
 # Each is the widest of its characters.
 _WIDTHS = {
     character: width
     for width, characters in {
         0.28: "il.,:;'![]|",
-        0.34: "fj-",
+        0.34: "fj-\xa0",
         0.40: "rst()I",
         0.45: "cez",
         0.50: "0123456789ago/$*{}\\?_",
@@ -64,11 +67,11 @@ def words_of(
     is_after_space = True
     is_after_hyphen = False
     for odd, part in enumerate(pieces(" ".join(text.split()), formulas)):
-        for atom in [part] if odd % 2 else part:
+        for atom in [part] if odd % 2 else _EQUATION.sub("\\1\xa0=\xa0", part):
             if atom == " ":
                 is_after_space = True
                 continue
-            latex, width = (atom, size_of(atom)[0]) if odd % 2 else _character(atom)
+            latex, width = (atom, _formula_width(atom)) if odd % 2 else _character(atom)
             if is_after_space or is_after_hyphen or words[-1].width + width > room:
                 words.append(Word("", 0.0, not is_after_space))
             words[-1] = Word(words[-1].latex + latex, words[-1].width + width, words[-1].is_joined)
@@ -100,6 +103,11 @@ def _extended(line: Word, word: Word) -> Word:
         return Word(line.latex + word.latex, line.width + word.width)
     space = _SPACE + _AFTER_A_STOP * (line.latex[-1] in ".:?!")
     return Word(f"{line.latex} {word.latex}", line.width + space + word.width)
+
+
+def _formula_width(formula: str) -> float:
+    """TeX leaves more room around symbols than a figure does."""
+    return 1.25 * size_of(formula)[0] + 0.2
 
 
 @functools.cache

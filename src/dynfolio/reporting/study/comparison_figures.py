@@ -27,7 +27,7 @@ from dynfolio.study.jobs.summary import by_keys
 _MOST_TIMED_CELLS = 4  # with more, their mean and the hardest stand for them
 _MOST_POLICY_ROWS = 3
 _TIME_MARGIN = 1.5
-_FEW_DECADES = 2.0  # of time, which leave room for ticks at 2 and 5
+_FEW_DECADES = 2.2  # of time, which leave room for ticks at 2 and 5
 _MARKS_ALONG_A_LINE = 4
 _FLAT = 1e-3  # a weight that moves less needs no panel
 _BESIDE: dict[str, Any] = {"xytext": (3, 3), "textcoords": "offset points", "in_layout": False}
@@ -50,7 +50,7 @@ def time_figure(experiment: Experiment, rows: pd.DataFrame) -> Figure:
             for time, loss, text in line[["cpu_seconds", "loss_bp", "text"]].dropna().to_numpy():
                 axes.annotate(text, (time, loss), color=style["color"], size="small", **_BESIDE)
         set_loss_axis(axes, cell["loss_bp"], cell["loss_se"])
-        _set_time_axis(axes, rows["cpu_seconds"])
+        _set_time_axis(axes, pd.concat(each.rows["cpu_seconds"] for each in facets))
         axes.set_title(title)
     shared_legend(figure, grows=True)
     return figure

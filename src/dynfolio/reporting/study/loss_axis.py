@@ -31,13 +31,15 @@ def set_loss_axis(
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         plain_ticks(axis)
     else:
-        first = math.floor(math.log10(smallest))
+        first = round(math.log10(smallest))
         above, below = (_exponents(first, end) for end in (high, -low))
         stride = math.ceil((len(above) + len(below)) / _MOST_TICKS)
         # Zero is as far from the first tick as that is from the next.
         set_scale = axes.set_xscale if horizontal else axes.set_yscale
         set_scale("symlog", linthresh=10.0**first, linscale=0.9 * stride)
         ticks = [*-(10.0 ** below[::stride]), 0, *10.0 ** above[::stride]]
+        if 2 * (len(above) + len(below)) <= _MOST_TICKS:
+            ticks += [3 * tick for tick in ticks if tick]
         plain_ticks(axis, sorted(ticks))
         axis.set_ticks([], minor=True)
     scale = axis.get_transform()

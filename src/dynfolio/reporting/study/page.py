@@ -34,12 +34,12 @@ from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.reporting.study.notes import failure_notes
 from dynfolio.reporting.study.tables import study_tables
 from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
+from dynfolio.study.jobs.gathering import CELL, SOLVER
 from dynfolio.study.jobs.summary import (
     VersionsUsed,
     read_results,
     read_versions,
     resolved_text,
-    summarise,
 )
 from dynfolio.study.planning.contents import (
     PAIRS,
@@ -244,9 +244,8 @@ def _cautions(study: Study, contents: dict[str, dict[str, Any]]) -> list[str]:
 
 def _finding(runs: pd.DataFrame) -> str:
     """The solvers from the least loss to the most, in a sentence."""
-    names = dict(zip(runs["method"], runs["name"], strict=True))
-    rows = summarise(runs)
-    rows = labelled(rows.assign(name=rows["method"].map(names)), with_paths=False)
+    solvers = runs.groupby([*CELL, *SOLVER, "name", "is_benchmark"], sort=False, dropna=False)
+    rows = labelled(solvers["loss_bp"].mean().reset_index(), with_paths=False)
     most_paths = rows.groupby("label")["n_paths"].transform("max")
     is_largest = rows["n_paths"].isna() | (rows["n_paths"] == most_paths)
     compared = rows[is_largest & ~rows["is_benchmark"]]

@@ -1,6 +1,7 @@
 """The summary's rows, with what tables and figures add to them: standard errors and names."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,16 @@ def rows_of(runs: pd.DataFrame) -> pd.DataFrame:
     runs = runs.assign(reason=runs["declined"])
     groups = runs.groupby(places)
     rows = rows.join(groups[[name for name in _CARRIED if name in runs]].first())
-    rows["losses"] = pd.Series([_losses(own) for _, own in groups], dtype=object)
+    is_sampled = runs["cer_exact"].isna() & runs["value"].isna()
+    columns = {
+        "loss_bp": runs["loss_bp"].to_numpy(),
+        "losses_left_out": runs["losses_left_out"].to_numpy(),
+        "own_noise": 1e4 * runs["cer_se"].where(is_sampled, 0.0).to_numpy(),
+        "is_random": (runs["n_paths"].notna() & ~runs["is_benchmark"]).to_numpy(),
+    }
+    own_runs = (groups.indices[place] for place in rows.index)
+    losses = [_losses({name: each[own] for name, each in columns.items()}) for own in own_runs]
+    rows["losses"] = pd.Series(losses, dtype=object)
     rows["from_baseline"] = pd.concat(map(_from_baseline, by_keys(rows, CELL)))
     rows["loss_se"] = [losses.estimate().error for losses in rows["from_baseline"]]
 
@@ -47,19 +57,16 @@ def hardest_cell(rows: pd.DataFrame) -> pd.DataFrame:
     return max(by_keys(rows, CELL), key=hardness)
 
 
-def _losses(runs: pd.DataFrame) -> Losses:
+def _losses(runs: Mapping[str, np.ndarray]) -> Losses:
     """Of one solver in one cell."""
-    by_run = runs["loss_bp"].to_numpy(float)
-    left_out = np.zeros((len(runs), JACKKNIFE_GROUPS))
+    by_run = runs["loss_bp"].astype(float)
+    left_out = np.zeros((len(by_run), JACKKNIFE_GROUPS))
     for place, losses in enumerate(runs["losses_left_out"]):
-        if np.ndim(losses):
+        if isinstance(losses, np.ndarray | list):
             left_out[place] = np.asarray(losses, float) - by_run[place]
-    scored = runs[np.isfinite(by_run)].head(2).to_dict("records")
-    is_lone = len(scored) == 1 and math.isnan(scored[0]["cer_exact"])
-    has_own_paths = is_lone and math.isnan(scored[0]["value"])
-    noise = 1e4 * scored[0]["cer_se"] if has_own_paths else 0.0
-    is_random = runs["n_paths"].notna().all() and not runs["is_benchmark"].any()
-    return Losses(by_run, left_out, noise, bool(is_random))
+    noises = runs["own_noise"][np.isfinite(by_run)]
+    noise = float(noises[0]) if len(noises) == 1 else 0.0
+    return Losses(by_run, left_out, noise, bool(runs["is_random"][0]))
 
 
 def _from_baseline(cell: pd.DataFrame) -> pd.Series:
