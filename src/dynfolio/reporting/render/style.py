@@ -5,6 +5,7 @@ A terminal reads the same outlines as a page, so matplotlib is imported only onc
 
 from __future__ import annotations
 
+import colorsys
 import io
 import math
 import textwrap
@@ -39,6 +40,7 @@ _MORE_COLOURS = (
     *("#332288", "#EE3377", "#9944DD", "#BB0000", "#44AA99", "#77CC00"),
 )
 _MORE_MARKERS = "dhp<>Hos"
+_GOLDEN = 0.618  # of the circle of hues, so that any more colours never come round again
 _DASHES = ("-", "--", ":", "-.")
 _SERIES_STRIDE = 4  # through the colours, since neighbours among them look alike
 _WIDTH = 6.8  # inches: the text width of a page
@@ -91,11 +93,11 @@ def line_style(method: str, own_methods: Sequence[str] = ()) -> dict[str, Any]:
     if place < len(COLOURS):
         return {"color": COLOURS[place], "marker": _MARKERS[place], "ls": "-"}
     place -= len(COLOURS)
-    return {
-        "color": _cycled(_MORE_COLOURS, place),
-        "marker": _cycled(_MORE_MARKERS, place),
-        "ls": "-",
-    }
+    if place < len(_MORE_COLOURS):
+        colour: Any = _MORE_COLOURS[place]
+    else:
+        colour = colorsys.hsv_to_rgb(place * _GOLDEN % 1, 0.55, 0.65)
+    return {"color": colour, "marker": _cycled(_MORE_MARKERS, place), "ls": "-"}
 
 
 def variant_of(style: dict[str, Any], variant: int) -> dict[str, Any]:

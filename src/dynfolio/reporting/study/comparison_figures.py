@@ -140,7 +140,7 @@ def policies_figure(rows: pd.DataFrame, models: Mapping[str, Sequence[str]]) -> 
                 held = largest(np.abs(best["weights"]).mean(axis=(0, 1)), 2 * _MOST_POLICY_ROWS)
                 points: dict[str, Any] = style | {"ls": ""}
                 mark_if_lone(points, 1)
-                axes.plot(weights[0, held], **points)
+                axes.plot(weights[grid["points"].index(grid["centre"]), held], **points)
                 axes.set_xticks(range(len(held)), [folded_name(assets[i], 8) for i in held])
                 axes.set(ylabel="weight", xlim=(-0.5, len(held) - 0.5))
                 continue

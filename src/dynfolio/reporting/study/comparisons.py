@@ -136,4 +136,4 @@ def _losses(cells: Sequence[Record], keys: list[str], mark: str) -> dict[str, st
 
 def _time(value: float) -> Entry:
     """To two significant digits."""
-    return Entry(value, min(max(1 - math.floor(math.log10(value)), 0), 3) if value > 0 else 0)
+    return Entry(value, min(max(1 - math.floor(math.log10(value)), 0), 4) if value > 0 else 0)

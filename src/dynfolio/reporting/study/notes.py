@@ -47,7 +47,8 @@ def runs_notes(rows: pd.DataFrame) -> Iterator[str]:
     if n_runs == [1]:
         yield f"One run{paths}."
     elif n_runs:
-        yield f"Means over {' or '.join(map(str, n_runs))} runs{paths}."
+        fewest = f"{n_runs[0]} to " * (len(n_runs) > 1)
+        yield f"Means over {fewest}{n_runs[-1]} runs{paths}."
     yield "Standard errors are in brackets."
     if 1 in n_runs:
         yield "With one run, they have only the noise of scoring, and not that of fitting."

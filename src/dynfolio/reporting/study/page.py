@@ -51,6 +51,7 @@ from dynfolio.study.planning.contents import (
     timed_experiment,
 )
 
+_MOST_PAIRS = 1000  # rows, past which a page is slow to open
 _PROVENANCE = "_provenance"  # an anchor that no experiment can have for a name
 _INTRODUCTION = (
     f"Each method finds a policy for an investor with constant relative risk aversion {GAMMA} and "
@@ -137,7 +138,7 @@ def write_study_page(
         exhibits = [chart(name, experiment.exhibit, keys), _shown(tables[name])]
         if name + PAIRS in tables:
             exhibits += [
-                folded("Paired differences", _shown(tables[name + PAIRS])),
+                folded("Paired differences", _pairs(tables[name + PAIRS], name + PAIRS)),
                 folded(titles[name + TIMES], chart(name + TIMES, TIME, keys)),
                 folded(titles[name + POLICIES], chart(name + POLICIES, POLICIES, keys)),
             ]
@@ -186,6 +187,11 @@ def _shown(table: ResultTable) -> Outline:
         listing = Listing(cells, numeric=table.numeric)
         panels.append(section(title, listing, style=style if title else ""))
     return section("", *panels, table.columns and note(*table.footnotes))
+
+
+def _pairs(table: ResultTable, name: str) -> Outline | str:
+    count = len(table.panels[0].rows)
+    return _shown(table) if count <= _MOST_PAIRS else f"All {count} are in tables/{name}.csv"
 
 
 def _provenance(

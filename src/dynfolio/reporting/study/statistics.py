@@ -45,6 +45,10 @@ class Losses(NamedTuple):
             self.is_random or other.is_random,
         )
 
+    def times(self, factor: float) -> "Losses":
+        by_run, left_out, noise, is_random = self
+        return Losses(factor * by_run, factor * left_out, abs(factor) * noise, is_random)
+
     def estimate(self) -> Estimate:
         """Their mean. Its degrees of freedom are Welch and Satterthwaite's."""
         is_known = np.isfinite(self.by_run)

@@ -30,7 +30,7 @@ from dynfolio.reporting.study.measures import (
 from dynfolio.reporting.study.model_notes import StoredModels, model_notes
 from dynfolio.reporting.study.notes import experiment_notes, failure_notes
 from dynfolio.reporting.study.rows import rows_of
-from dynfolio.reporting.study.statistics import Losses, asymptotic_loss
+from dynfolio.reporting.study.statistics import Losses
 from dynfolio.spec.design import CLAIM_EXPERIMENTS, CLAIMS, Study
 from dynfolio.study.jobs.gathering import CELL
 from dynfolio.study.jobs.summary import by_keys, read_results
@@ -133,12 +133,9 @@ def _ladder(rows: pd.DataFrame, counts: list[int]) -> list[Entry]:
     few, many = counts[-2:]
     if few not in rungs or many not in rungs:
         return [*entries, absent, absent]
-    first, second = rungs[few]["from_baseline"], rungs[many]["from_baseline"]
-    remains = second._replace(
-        by_run=asymptotic_loss((few, many), (first.by_run, second.by_run)),
-        left_out=asymptotic_loss((few, many), (first.left_out, second.left_out)),
-    )
-    return [*entries, _mean_and_error(remains), _mean_and_error(first.less(remains))]
+    fall = rungs[few]["losses"].less(rungs[many]["losses"])
+    remains = rungs[many]["from_baseline"].less(fall.times(few / (many - few)))
+    return [*entries, _mean_and_error(remains), _mean_and_error(fall.times(many / (many - few)))]
 
 
 def _rung(row: Record) -> Entry:

@@ -17,13 +17,14 @@ from dynfolio.problem.paths import most_paths
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import Stream, simulate
 from dynfolio.solvers.base import FittedPolicy
-from dynfolio.solvers.choosing import is_own
+from dynfolio.solvers.choosing import blaming_if_own, is_own
 from dynfolio.study.jobs.timing import timed
 
 QUERIED_STATES = 1000  # the time to query is that for so many
 
 _PATHS = 250  # which show where the states go, and make up one query
 _POINTS = 41  # along each axis
+_LONE_POINTS = 101  # where there is only one
 _TAIL = 0.005  # the share of the states that lies beyond each end of an axis
 _MOST_CROSSED = 2  # axes: with more, each moves alone
 _MOST_WEALTH = 2.0  # times the larger of the target and the problem's money
@@ -32,9 +33,10 @@ _MOST_WEALTH = 2.0  # times the larger of the target and the problem's money
 def policy_record(policy: FittedPolicy, seed: int, with_grid: bool) -> dict[str, Any]:
     """Its part of a run's row. It comes after the score, which a failure here leaves standing."""
     try:
-        found: dict[str, Any] = {"query_seconds": _query_seconds(policy, seed)}
-        if with_grid:
-            found["policy"] = json.dumps(_on_grid(policy, seed))
+        with blaming_if_own(policy.method):
+            found: dict[str, Any] = {"query_seconds": _query_seconds(policy, seed)}
+            if with_grid:
+                found["policy"] = json.dumps(_on_grid(policy, seed))
     except DynfolioError as error:
         print(f"the policy could not be kept on a grid: {error}")
         return {}
@@ -91,7 +93,8 @@ def _grid(problem: Problem, seed: int) -> tuple[list[str], Floats, Floats]:
     """The names of the d axes, a point (d,) that lies on each, and all the points (P, d)."""
     states = _states(problem, seed)
     pooled = states.reshape(len(states) * states.shape[1], -1)
-    axes = [_values_taken(values) for values in pooled.T] + _amounts(problem, _POINTS)
+    count = _LONE_POINTS if pooled.shape[1] + (problem.wealth is not None) == 1 else _POINTS
+    axes = [_values_taken(values, count) for values in pooled.T] + _amounts(problem, count)
     middles = [*np.median(pooled, axis=0), problem.budget.invested_today or problem.budget.scale]
     centre = np.array(
         [axis[np.abs(axis - middle).argmin()] for axis, middle in zip(axes, middles, strict=False)]
@@ -104,11 +107,11 @@ def _grid(problem: Problem, seed: int) -> tuple[list[str], Floats, Floats]:
     return names, centre, np.unique(lines.reshape(-1, len(axes)), axis=0)
 
 
-def _values_taken(values: Floats) -> Floats:
+def _values_taken(values: Floats, count: int) -> Floats:
     """About evenly spaced, but only such as paths have taken: a state may be a regime."""
     taken = np.unique(values)
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
-    wanted = np.linspace(low, high, _POINTS)
+    wanted = np.linspace(low, high, count)
     return taken[np.abs(taken - wanted[:, None]).argmin(axis=1)]
 
 
@@ -122,5 +125,6 @@ def _amounts(problem: Problem, count: int) -> list[Floats]:
 
 @functools.lru_cache(maxsize=1)
 def _states(problem: Problem, seed: int) -> Floats:
+    """Those (D, N, k) at which decisions are taken."""
     n_paths = min(_PATHS, most_paths(problem))
-    return simulate(problem, n_paths, seed, stream=Stream.SCORING).states
+    return simulate(problem, n_paths, seed, stream=Stream.SCORING).states[: problem.decisions]

@@ -1,4 +1,4 @@
-"""The jobs that solve and score: a batch of runs of one method, and a cell's benchmark.
+"""The job that solves and scores a batch of runs of one method.
 
 Most jobs of a study are these, so they import neither pandas, pydantic nor matplotlib.
 """
@@ -18,40 +18,35 @@ from pyarrow import json as arrow_json
 
 from dynfolio.core import limits
 from dynfolio.core.arrays import Floats, finite_or_none
-from dynfolio.core.errors import InputError, NumericalError
-from dynfolio.evaluation.behaviour import average_weights, no_trade_band, profile, wealth_map
+from dynfolio.core.errors import NumericalError
+from dynfolio.evaluation.behaviour import average_weights
 from dynfolio.evaluation.grid_shift import can_guide
-from dynfolio.evaluation.measures import standing_of, standings_left_out, value_curve
-from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths, scoring_paths
+from dynfolio.evaluation.measures import standing_of, standings_left_out
+from dynfolio.evaluation.sampled import SCORING_PATHS, rough_scoring_paths
 from dynfolio.evaluation.score import Score, evaluate, score_of, unscored
 from dynfolio.evaluation.simulated import expected_turnover
 from dynfolio.evaluation.wealth_score import WealthScore
 from dynfolio.files.atomic import PathLike
-from dynfolio.files.policy_file import save_policy
 from dynfolio.market.base import Market
 from dynfolio.market.scenarios import RecordedMarket
-from dynfolio.problem.constraints import Constraints
 from dynfolio.problem.objectives import PowerUtility
-from dynfolio.problem.paths import Paths, most_paths
+from dynfolio.problem.paths import Paths
 from dynfolio.problem.policy import ConstantMix
 from dynfolio.problem.problem import Problem
 from dynfolio.problem.simulation import simulate
 from dynfolio.problem.utilities import Precommitted
 from dynfolio.solvers.base import FittedPolicy, Method, SimulationMethod
 from dynfolio.solvers.choosing import blaming_if_own, is_own, seeded
-from dynfolio.solvers.registry import GRID_METHOD, make_method
-from dynfolio.solvers.solution import Solution, check_solvable, solve
-from dynfolio.solvers.tilt.trading_policy import TradingPolicy
+from dynfolio.solvers.solution import Solution, solve
 from dynfolio.solvers.user.errors import Declined, MethodError
 from dynfolio.solvers.user.function_method import FunctionMethod
-from dynfolio.spec.benchmarks import check_benchmark
-from dynfolio.spec.design import BOUND, COS, COS_BY_DEFAULT, Batch
+from dynfolio.spec.design import Batch
 from dynfolio.spec.named_method import named_method
 from dynfolio.study.jobs.failures import causes_text
 from dynfolio.study.jobs.policy_grid import policy_record
 from dynfolio.study.jobs.simulating import read_paths
 from dynfolio.study.jobs.timing import timed
-from dynfolio.study.planning.tasks import Benchmarking, Solving
+from dynfolio.study.planning.tasks import Solving
 from dynfolio.study.storage import software
 from dynfolio.study.storage.store import JobOutput, read_about
 
@@ -84,9 +79,7 @@ _BY_WEALTH = [
     pa.field(name, pa.float64())
     for name in ("value", "value_se", "chance_of_target", "final_mean", "final_sd", "standing")
 ] + [pa.field(name, pa.list_(pa.float64())) for name in ("standings_left_out", "cers_left_out")]
-_FINE = 2  # the benchmark's `refine`, where that is `sgbm-grid`
-_BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its own
-_BENCHMARK_SCORING_PATHS = 4 * SCORING_PATHS  # its error is in every loss, so it is halved
+BENCHMARK_RUN = limits.RUNS  # an index that no run has, so its paths are its own
 _WARM_UP_HORIZON = 2  # the shortest with both a last date and an earlier one
 
 
@@ -95,66 +88,23 @@ def solve_runs(task: Solving, model: Market, path_files: Sequence[PathLike]) -> 
     solver = task.solver
     problem = task.cell.problem(model)
     method = named_method(solver.method, solver.own, dict(solver.settings))
-    records = [_outcome(task, problem, method, path_files, run) for run in task.batch.runs]
+    records: list[Record] = []
+    for run in task.batch.runs:
+        record, policy = _outcome(task, problem, method, path_files, run)
+        if policy and not any("weights" in earlier for earlier in records):
+            record |= policy_record(policy, task.batch.seed, with_grid=task.batch.first == 0)
+        records.append(record)
     failures = [record["failure"] for record in records if "failure" in record]
     if solver.own and failures:
         message = f"{solver.method} failed in {len(failures)} of {len(records)} runs"
         print(f"warning: {message}: {causes_text(failures)}", file=sys.stderr)
     n_paths = solver.n_paths and model.available(solver.n_paths, for_scoring=False)
     about = {"method": solver.method, "n_paths": n_paths}
-    about["knows_model"] = _knows_model(problem, method)
-    return _output(problem, records, about, path_files)
+    about["knows_model"] = knows_model(problem, method)
+    return job_output(problem, records, about, path_files)
 
 
-def find_benchmark(task: Benchmarking, model: Market, policy_file: PathLike) -> JobOutput:
-    """The one that is asked for. Else COS, or `sgbm-tilt` on many paths, or a fine grid."""
-    problem = task.cell.problem(model)
-    check_benchmark(problem, task.asked)
-    if problem.is_beyond_the_tilt:
-        return _fine_grid(task, problem, policy_file)
-    solution, seconds = _best_solution(task, problem)
-    policy = solution.policy
-
-    n_fresh = max(_BENCHMARK_SCORING_PATHS, scoring_paths(problem))
-    record = _record(solution, seconds, task.seed, _BENCHMARK_RUN, n_fresh)
-    record |= {"run": 0, "cer_in_sample": None, "gap_bp": _gap_bp(policy, record)}
-    if task.asked == BOUND and record["gap_bp"] is None:
-        reason = policy.method.gap(policy.ignoring_costs()).reason
-        raise InputError(f"benchmark: there is no bound, since {reason}; leave this key out")
-    record |= policy_record(policy, task.seed, with_grid=True)
-    save_policy(policy, policy_file)
-    about = {
-        "method": policy.method.name,
-        "n_paths": solution.paths.n_paths if solution.paths else None,
-        "knows_model": True,
-        "is_bound": task.asked == BOUND,
-        "cash_cer": _cash_cer(problem),
-        "profile": _profile(policy),
-    }
-    return _output(problem, [record], about, path_files=[])
-
-
-def _fine_grid(task: Benchmarking, problem: Problem, policy_file: PathLike) -> JobOutput:
-    """With its value from other starts, which turns any other policy's value into a loss."""
-    method = make_method(GRID_METHOD, refine=_FINE)
-    paths = simulate(problem, check_solvable(problem, method, None) or 0, task.seed, _BENCHMARK_RUN)
-    solution, seconds = _timed(problem, method, paths, warm_up=True)
-    score = _common_score(problem, task.seed).of(solution.policy)
-    save_policy(solution.policy, policy_file)
-    found = wealth_map(solution.policy, score.accounts, task.seed)
-    about = {
-        "method": method.name,
-        "n_paths": paths.n_paths,
-        "knows_model": _knows_model(problem, method),
-        "curve": value_curve(score),
-        "profile": {name: values.tolist() for name, values in found._asdict().items()},
-    }
-    record = _wealth_record(solution, seconds, score, 0)
-    record |= policy_record(solution.policy, task.seed, with_grid=True)
-    return _output(problem, [record], about, path_files=[])
-
-
-def _knows_model(problem: Problem, method: Method) -> bool | None:
+def knows_model(problem: Problem, method: Method) -> bool | None:
     """Whether it uses the market's law, and not paths alone. Only its author can tell of some."""
     if is_own(method):
         return None
@@ -168,18 +118,18 @@ def _knows_model(problem: Problem, method: Method) -> bool | None:
 
 def _outcome(
     task: Solving, problem: Problem, method: Method, path_files: Sequence[PathLike], run: int
-) -> Record:
+) -> tuple[Record, FittedPolicy | None]:
     try:
         paths = _paths_of_run(task, problem, path_files, run)
         return _run(problem, method, paths, task.batch, run)
     except Declined as declined:
         print(f"run {run}: {declined}")
-        return {"run": run, "declined": declined.reason}
+        return {"run": run, "declined": declined.reason}, None
     except (NumericalError, MethodError) as error:
         print(f"run {run}: {error}")
         if error.__cause__:
             print(*traceback.format_exception(error.__cause__), sep="")
-        return {"run": run, "failure": str(error)}
+        return {"run": run, "failure": str(error)}, None
 
 
 def _paths_of_run(
@@ -192,36 +142,22 @@ def _paths_of_run(
     return None
 
 
-def _run(problem: Problem, method: Method, paths: Paths | None, batch: Batch, run: int) -> Record:
+def _run(
+    problem: Problem, method: Method, paths: Paths | None, batch: Batch, run: int
+) -> tuple[Record, FittedPolicy]:
     # A user's function may be slow, or fit only the horizon that it was written for.
     warm_up = run == batch.first and not (isinstance(method, FunctionMethod) and is_own(method))
     with blaming_if_own(method):
-        solution, seconds = _timed(problem, seeded(method, batch.seed, run), paths, warm_up)
+        solution, seconds = timed_solution(problem, seeded(method, batch.seed, run), paths, warm_up)
         if problem.is_beyond_the_tilt:
-            score = _common_score(problem, batch.seed).of(solution.policy)
-            record = _wealth_record(solution, seconds, score, run)
+            score = common_score(problem, batch.seed).of(solution.policy)
+            record = wealth_record(solution, seconds, score, run)
         else:
-            record = _record(solution, seconds, batch.seed, run, _fresh_paths(problem))
-        if run == batch.first:
-            record |= policy_record(solution.policy, batch.seed, with_grid=run == 0)
-        return record
+            record = rate_record(solution, seconds, batch.seed, run, _fresh_paths(problem))
+        return record, solution.policy
 
 
-def _best_solution(task: Benchmarking, problem: Problem) -> tuple[Solution, float]:
-    if task.asked == COS or (task.asked is None and problem.features <= COS_BY_DEFAULT):
-        try:
-            return _timed(problem, make_method(COS), None, warm_up=True)
-        except NumericalError as error:
-            if task.asked:
-                cause = str(error).partition("; use ")[0]
-                raise NumericalError(f"benchmark: {cause}; leave this key out") from None
-            print(error)
-    n_paths = min(task.n_paths, most_paths(problem))
-    paths = simulate(problem, n_paths, task.seed, _BENCHMARK_RUN)
-    return _timed(problem, make_method("sgbm-tilt"), paths, warm_up=True)
-
-
-def _timed(
+def timed_solution(
     problem: Problem, method: Method, paths: Paths | None, warm_up: bool
 ) -> tuple[Solution, float]:
     """A solution, and the CPU seconds that it took."""
@@ -244,7 +180,7 @@ def _fresh_paths(problem: Problem) -> int:
     return SCORING_PATHS // 2 if can_guide(problem) else SCORING_PATHS
 
 
-def _record(solution: Solution, seconds: float, seed: int, run: int, n_fresh: int) -> Record:
+def rate_record(solution: Solution, seconds: float, seed: int, run: int, n_fresh: int) -> Record:
     policy = solution.policy
     score = score_of(solution, n_fresh, seed, run)
     if score.in_sample:
@@ -269,13 +205,13 @@ def _of_solution(solution: Solution, seconds: float, averages: Floats, run: int)
 
 
 @functools.lru_cache(maxsize=1)
-def _common_score(problem: Problem, seed: int) -> WealthScore:
+def common_score(problem: Problem, seed: int) -> WealthScore:
     """Plain paths are noisy, so all of a cell's runs share them with its benchmark."""
     score = unscored(problem, ConstantMix(problem.region.safest), seed)
-    return cast(WealthScore, replace(score, run=_BENCHMARK_RUN))
+    return cast(WealthScore, replace(score, run=BENCHMARK_RUN))
 
 
-def _wealth_record(solution: Solution, seconds: float, score: WealthScore, run: int) -> Record:
+def wealth_record(solution: Solution, seconds: float, score: WealthScore, run: int) -> Record:
     record = _of_solution(solution, seconds, score.accounts.mean_weights, run) | score.to_dict()
     if score.problem.costs:
         record["turnover"] = expected_turnover(score.problem, score.policy, score.seed).traded
@@ -311,38 +247,10 @@ def _trading(policy: FittedPolicy, score: Score) -> Record:
     return {"turnover": turnover.traded, "drag_bp": 1e4 * (free_score.cer - score.cer)}
 
 
-def _gap_bp(policy: FittedPolicy, record: Record) -> float | None:
-    """The most that any policy could gain. With costs, the bound is the optimum without them."""
-    if isinstance(policy, TradingPolicy):
-        gap = policy.method.gap(policy.ignoring_costs())
-        gap_bp = max(gap.bp + record["drag_bp"], 0.0)
-    else:
-        gap = policy.method.gap(policy)
-        gap_bp = gap.bp
-    return None if gap.reason else gap_bp
-
-
-def _profile(policy: FittedPolicy) -> dict[str, Any]:
-    """What the figure of the optimal policy shows."""
-    if isinstance(policy, TradingPolicy):
-        arrays = no_trade_band(policy)._asdict()
-    else:
-        arrays = profile(policy.problem, policy)._asdict()
-    return {name: values.tolist() for name, values in arrays.items()}
-
-
-def _cash_cer(problem: Problem) -> float:
-    """What staying in cash earns, had nothing to be sold."""
-    if not problem.model.cash:
-        return problem.model.risk_free_rate
-    unconstrained = replace(problem, constraints=Constraints(), costs=None)
-    return evaluate(unconstrained, ConstantMix([0.0] * problem.model.n_assets)).cer
-
-
 # Storing
 
 
-def _output(
+def job_output(
     problem: Problem, records: list[Record], about: dict[str, Any], path_files: Sequence[PathLike]
 ) -> JobOutput:
     """With the versions that drew the stored paths, and that fitted the model if a study did."""

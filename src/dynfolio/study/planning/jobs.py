@@ -79,7 +79,9 @@ KINDS = {
     "fit_model": JobKind("study.jobs.fitting:fitted_model"),
     "simulate_paths": JobKind("study.jobs.simulating:draw_paths"),
     "solve_batch": JobKind("study.jobs.solving:solve_runs", lambda job: (job.inputs,)),
-    "solve_benchmark": JobKind("study.jobs.solving:find_benchmark", lambda job: job.outputs[1:]),
+    "solve_benchmark": JobKind(
+        "study.jobs.benchmarking:find_benchmark", lambda job: job.outputs[1:]
+    ),
     "run_backtest": JobKind("study.jobs.backtesting:track_record", lambda job: (job.data,)),
     "plan_household": JobKind("study.jobs.households:household_figures", lambda job: job.outputs),
     "summarise_runs": JobKind(
