@@ -21,9 +21,9 @@ class Entry(NamedTuple):
 
     value: float
     digits: int
-    spread: float = math.nan  # over runs, which only a CSV file has
-    mark: str = ""  # with no number, a word here takes its place
     error: float = math.nan
+    mark: str = ""  # with no number, a word here takes its place
+    spread: float = math.nan  # over runs, which only a CSV file has
 
     @property
     def parts(self) -> tuple[str, str, str]:

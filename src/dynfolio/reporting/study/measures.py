@@ -88,7 +88,7 @@ def _mean(column: str, digits: int, scale: float = 1, spread: str = "", error: s
     def measure(row: Record) -> Entry:
         deviation = row[spread] if spread and row["runs"] > 1 else math.nan
         brackets = standard_error(scale * row[error]) if error else math.nan
-        return Entry(scale * row[column], digits, scale * deviation, marks(row), brackets)
+        return Entry(scale * row[column], digits, brackets, marks(row), scale * deviation)
 
     return measure
 

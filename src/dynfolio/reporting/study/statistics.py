@@ -58,7 +58,8 @@ class Losses(NamedTuple):
         moves = self.left_out[is_known].mean(axis=0)
         parts = [(self.noise**2, math.inf), ((len(moves) - 1) * moves.var(), len(moves) - 1)]
         if len(losses) > 1:
-            parts.append((losses.var(ddof=1) / len(losses), len(losses) - 1))
+            spreads = losses - losses[0]  # so that equal runs have no error at all
+            parts.append((spreads.var(ddof=1) / len(losses), len(losses) - 1))
         variance = sum(part for part, _ in parts)
         if variance == 0 and self.is_random and len(losses) == 1:
             variance = math.nan

@@ -146,4 +146,4 @@ def _rung(row: Record) -> Entry:
 
 def _mean_and_error(losses: Losses, mark: str = "") -> Entry:
     value, error, _ = losses.estimate()
-    return Entry(value, 2, error, mark, standard_error(error))
+    return Entry(value, 2, standard_error(error), mark, spread=error)
