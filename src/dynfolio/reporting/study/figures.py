@@ -178,7 +178,7 @@ def _run_by_run(rows: pd.DataFrame, keys: list[str]) -> Figure:
         for place, (own, style) in enumerate(by_solver(cell)):
             by_run, mean, error = own[["losses", "loss_bp", "loss_se"]].iloc[0]
             heights = np.full(len(by_run.by_run), place + _RUNS_BELOW)
-            axes.plot(by_run.by_run, heights, ".", color=style["color"], alpha=0.5, mew=0, ms=5)
+            axes.plot(by_run.by_run, heights, ".", color=style["color"], alpha=0.4, mew=0, ms=5)
             mark_if_lone(style, 1)
             style["markersize"] = 6
             axes.plot(mean, place, **style)

@@ -50,7 +50,8 @@ def standard_error(error: float) -> float:
 
 
 def _worth(rows: pd.DataFrame, cer_digits: int) -> dict[str, Measure]:
-    score = "exact" if rows["cer_exact"].notna().all() else "on fresh paths where not exact"
+    is_exact = rows["cer_exact"].notna() | (rows["declined"] == rows["runs"])
+    score = "exact" if is_exact.all() else "on fresh paths where not exact"
     measures: dict[str, Measure] = {}
     if rows["chance_of_target"].notna().any():
         measures["Chance of the target, %"] = _only_with(
