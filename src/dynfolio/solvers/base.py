@@ -209,7 +209,7 @@ class SimulationMethod(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class GridMethod(Method):
-    """A deterministic method, on a grid over one state, for one asset."""
+    """A deterministic method, on a grid over one state."""
 
     serves: ClassVar[frozenset[Feature]] = _SERVED_BY_DEFAULT - {
         Feature.SEVERAL_ASSETS,

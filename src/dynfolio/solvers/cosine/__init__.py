@@ -1,1 +1,1 @@
-"""COS: the method, its cosine series, and its search over a grid of weights."""
+"""COS: its cosine series and grid search for one asset, and its lattice for two or three."""

@@ -1,12 +1,13 @@
-"""COS (section 4.1): expectations from the characteristic function, and a grid search.
+"""COS (section 4.1): expectations from the characteristic function, and a search over weights.
 
 The value h is kept on a grid of states at each date. The policy at any state is the same search
-that filled the grid, so it has no interpolation error of its own. See `series`.
+that filled the grid, so it has no interpolation error of its own. See `series` for one asset, and
+`lattice` for two or three.
 """
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,9 @@ from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.base import Fit, FittedPolicy, GridMethod
 from dynfolio.solvers.common.frames import state_grids
+from dynfolio.solvers.cosine.lattice import MOST_ASSETS, Lattice, whitened_lattice
+from dynfolio.solvers.cosine.newton import newton_search
+from dynfolio.solvers.cosine.outcomes import Period
 from dynfolio.solvers.cosine.search import search
 from dynfolio.solvers.cosine.series import CosineSeries, cosine_series
 
@@ -36,6 +40,7 @@ _FINER = 1.6  # a refinement has about four times the work of the solve before
 _MOST_REFINEMENTS = 4  # the default midpoints are then 656, and a fifth would pass their limit
 _WIDTH_EXPONENT = 1 / 3  # the range grows more slowly than the sizes, so the spacing shrinks too
 _WEIGHT_TOLERANCE = 1e-3  # the CER is flat near the best weight, so that is checked as well
+_TABLE_POINTS = 512  # over the paths' states, so that a line between two loses under 1e-4 bp
 
 
 class ContinuationGrid(NamedTuple):
@@ -46,10 +51,10 @@ class ContinuationGrid(NamedTuple):
 
 
 class _Attempt(NamedTuple):
-    """One solve, with its weight at t = 0 and its own estimate of its CER."""
+    """One solve, with its weights at t = 0 and its own estimate of its CER."""
 
     policy: FittedPolicy
-    weight: float
+    weights: Floats
     cer: float
 
 
@@ -58,7 +63,7 @@ class COS(GridMethod):
     """The settings of the Fourier cosine method, of the paper's section 4.1.
 
     It solves the Bellman equation (equation 13) on a grid of states, and simulates nothing. It
-    serves one asset and up to one state. The defaults are those of the paper's equation 15.
+    serves up to three assets and one state. The defaults are those of the paper's equation 15.
 
     Parameters
     ----------
@@ -67,9 +72,10 @@ class COS(GridMethod):
     width
         How far the series and the grid of states reach each way, in standard deviations: L.
     midpoints
-        The number of points in each cosine transform, Q. It is at least N1 and N2.
+        The number of points in each cosine transform, Q. It is at least N1 and N2. With several
+        assets, each whitened shock has a fifth as many.
     weight_steps
-        The number of steps in the grid of weights, M.
+        The number of steps in the grid of weights, M, for one asset. More take Newton's method.
     state_points
         The size of the grid of states on which the value is kept.
     tolerance_bp
@@ -97,6 +103,8 @@ class COS(GridMethod):
     rule_type: ClassVar[type] = ContinuationGrid
     serves: ClassVar[frozenset[Feature]] = frozenset(
         {
+            Feature.SEVERAL_ASSETS,
+            Feature.LIMITS,
             Feature.JUMPS,
             Feature.MOVING_CASH,
             Feature.LEVERAGE,
@@ -119,6 +127,14 @@ class COS(GridMethod):
                 f"({self.return_terms}) and state_terms ({self.state_terms})"
             )
 
+    def check_features(self, problem: Problem) -> None:
+        """Refuse a problem with any feature that it does not list, or with too many assets."""
+        super().check_features(problem)
+        if problem.model.n_assets > MOST_ASSETS:
+            raise self.refusal(f"it does not serve more than {MOST_ASSETS} assets")
+        if problem.model.n_assets > 1 and self.weight_steps != COS.weight_steps:
+            raise InputError("weight_steps applies only to one asset: more have no grid of weights")
+
     def fit(self, problem: Problem) -> Fit:
         """Run the recursion, and refine it until it agrees with a coarser one."""
         current = self._attempt(problem)
@@ -132,7 +148,7 @@ class COS(GridMethod):
                 previous = current
                 current = settings._attempt(problem)
             gap_bp = 1e4 * abs(current.cer - previous.cer)
-            weight_gap = abs(current.weight - previous.weight)
+            weight_gap = np.abs(current.weights - previous.weights).max()
             if gap_bp <= self.tolerance_bp and weight_gap < _WEIGHT_TOLERANCE:
                 diagnostics = {"refinements": refinements, "error_estimate_bp": gap_bp}
                 return Fit(current.policy, diagnostics)
@@ -142,7 +158,7 @@ class COS(GridMethod):
         )
 
     def decide(self, problem: Problem, rule: ContinuationGrid, states: Floats) -> Floats:
-        """The weights (m, 1) that one date's rule gives at states (m, 1)."""
+        """The weights (m, n) that one date's rule gives at states (m, 1)."""
         weights, _ = self._search(problem, rule, states)
         return weights
 
@@ -150,6 +166,12 @@ class COS(GridMethod):
         """The one-period values (m,) of those weights, as log certainty equivalents."""
         _, gains = self._search(problem, rule, states)
         return gains
+
+    def rough(self, problem: Problem) -> "COS":
+        """With several assets a search is slow, so paths follow a table of its results."""
+        if problem.model.n_assets == 1 or type(self) is not COS:  # a subclass may decide otherwise
+            return self
+        return TabulatedCOS(**asdict(self))
 
     def _attempt(self, problem: Problem) -> _Attempt:
         """Equation 13, backwards from the horizon, at these settings."""
@@ -165,15 +187,19 @@ class COS(GridMethod):
             values = problem.value(t, states, gains)
             next_states = states
         cer = problem.cer(values[0]) if math.isfinite(values[0]) else math.nan
-        return _Attempt(FittedPolicy(problem, self, rules[::-1]), weights[0, 0], cer)
+        return _Attempt(FittedPolicy(problem, self, rules[::-1]), weights[0], cer)
 
     def _search(
         self, problem: Problem, continuation: ContinuationGrid, states: Floats
     ) -> tuple[Floats, Floats]:
-        sums = _series(problem, self.return_terms, self.state_terms, self.width, self.midpoints)
+        sizes = self.return_terms, self.state_terms, self.width, self.midpoints
+        if problem.model.n_assets > 1:
+            lattice = _lattice(problem, *sizes)
+            period = Period(problem.dynamics, lattice, *continuation, problem.power)
+            return newton_search(period, problem.region, states)
         return search(
             problem.dynamics,
-            sums,
+            _series(problem, *sizes),
             continuation.grid,
             continuation.values,
             problem.power,
@@ -191,8 +217,31 @@ class COS(GridMethod):
         return replace(self, width=self.width * factor**_WIDTH_EXPONENT, **sizes)
 
 
+@dataclass(frozen=True, kw_only=True)
+class TabulatedCOS(COS):
+    """Interpolates between searches. A mix of two feasible portfolios is feasible too."""
+
+    def _search(
+        self, problem: Problem, continuation: ContinuationGrid, states: Floats
+    ) -> tuple[Floats, Floats]:
+        if len(states) <= _TABLE_POINTS:
+            return super()._search(problem, continuation, states)
+        points = np.unique(np.linspace(states.min(), states.max(), _TABLE_POINTS))
+        weights, gains = super()._search(problem, continuation, points[:, None])
+        columns = [np.interp(states[:, 0], points, column) for column in weights.T]
+        return np.column_stack(columns), np.interp(states[:, 0], points, gains)
+
+
 @functools.lru_cache(maxsize=4)  # every date asks again, for a solve, its check and refinements
 def _series(
     problem: Problem, return_terms: int, state_terms: int, width: float, midpoints: int
 ) -> CosineSeries:
     return cosine_series(problem.dynamics, return_terms, state_terms, width, midpoints)
+
+
+@functools.lru_cache(maxsize=4)
+def _lattice(
+    problem: Problem, return_terms: int, state_terms: int, width: float, midpoints: int
+) -> Lattice:
+    law = problem.dynamics
+    return whitened_lattice(law, problem.region, return_terms, state_terms, width, midpoints)

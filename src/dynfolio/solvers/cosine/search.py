@@ -30,8 +30,8 @@ from dynfolio.solvers.cosine.series import CosineSeries
 
 # The damping suits only weights near those that it was set for, so it is set again until the
 # payoff's exponent moves by less than this over one standard deviation of the return.
-_DAMPING_TOLERANCE = 0.25
-_MOST_PASSES = 8  # each starts from the last one's weight, so more would mean that they cycle
+DAMPING_TOLERANCE = 0.25
+MOST_PASSES = 8  # each starts from the last one's weight, so more would mean that they cycle
 _LEAST_REACH = 1e-3  # in grid steps: a state with no noise still needs a distance for its slope
 
 
@@ -71,11 +71,11 @@ def search(
     for p in range(len(states)):
         state = states[p, 0]
         x = _mean_variance(law, grid, continuation, power, region, state)
-        for _ in range(_MOST_PASSES):
+        for _ in range(MOST_PASSES):
             guess = x
             level = _damp(law, sums, grid, continuation, power, guess, state, at)
             x, value = _search_grid(at, power, region, steps, guess)
-            if abs(power * (x - guess)) * risk < _DAMPING_TOLERANCE:
+            if abs(power * (x - guess)) * risk < DAMPING_TOLERANCE:
                 break
         weights[p, 0] = x
         values[p] = level + value
@@ -83,16 +83,16 @@ def search(
 
 
 @inlined
-def _place_on(grid: Grid, state: float) -> float:
+def place_on(grid: Grid, state: float) -> float:
     """A state's fractional index, held within one grid's length of the ends."""
     return clip((state - grid.first) / grid.spacing, -grid.size, 2.0 * grid.size)
 
 
 @inner
-def _tangent(grid: Grid, continuation: Floats, state: float, spread: float) -> tuple[float, float]:
+def tangent(grid: Grid, continuation: Floats, state: float, spread: float) -> tuple[float, float]:
     """The continuation value near a state, and its slope there."""
     reach = max(spread, _LEAST_REACH * grid.spacing)
-    place = _place_on(grid, state)
+    place = place_on(grid, state)
     below = cubic(continuation, place - reach / grid.spacing)
     above = cubic(continuation, place + reach / grid.spacing)
     return (above + below) / 2, (above - below) / (2 * reach)
@@ -104,7 +104,7 @@ def _mean_variance(
 ) -> float:
     """A first guess at the weight, hedging included."""
     next_state = law.intercept[1] + law.slope[1, 0] * state
-    _, slope = _tangent(grid, continuation, next_state, math.sqrt(law.covariances[0, 1, 1]))
+    _, slope = tangent(grid, continuation, next_state, math.sqrt(law.covariances[0, 1, 1]))
     mean = law.intercept[0] + law.slope[0, 0] * state
     variance = 0.0
     for c, probability in enumerate(law.probabilities):
@@ -134,7 +134,7 @@ def _damp(
         mean = law.intercept[0] + law.slope[0, 0] * state + law.means[c, 0]
         mean = clip(mean, -WILDEST_MEAN, WILDEST_MEAN)
         next_state = law.intercept[1] + law.slope[1, 0] * state + law.means[c, 1]
-        value, slope = _tangent(grid, continuation, next_state, math.sqrt(covariance[1, 1]))
+        value, slope = tangent(grid, continuation, next_state, math.sqrt(covariance[1, 1]))
         gross = exp(mean)
         growth = max(1 + x * (gross - 1), LEAST_SHARE_OF_RISKY * abs(x) * gross, LEAST_GROWTH)
         share = x * gross / growth
@@ -150,7 +150,7 @@ def _damp(
         largest = max(largest, at.levels[c])
 
         # What is left of the value at the midpoints, and then of the payoff.
-        place = _place_on(grid, next_state)
+        place = place_on(grid, next_state)
         for q in range(n_midpoints):
             apart = state_move + sums.offsets[c, 1, q]
             there = cubic(continuation, place + apart * (1 / grid.spacing))

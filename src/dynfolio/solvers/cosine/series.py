@@ -38,6 +38,12 @@ def cosine_series(
     return CosineSeries(matrices, offsets, np.exp(offsets[:, 0]))
 
 
+def standard_masses(n_terms: int, width: float, midpoints: int) -> Floats:
+    """The probabilities (Q,) that the series gives the midpoints, for one whitened shock."""
+    density = _density_coefficients(np.zeros(1), n_terms, 1, width)[0, :, 0]
+    return density @ _cosine_transform(n_terms, (np.arange(midpoints) + 0.5) / midpoints)
+
+
 def _density_coefficients(
     correlations: Floats, return_terms: int, state_terms: int, width: float
 ) -> Floats:

@@ -174,7 +174,7 @@ def _run(problem: Problem, method: Method, paths: Paths | None, batch: Batch, ru
 
 def _best_solution(task: Benchmarking, problem: Problem) -> tuple[Solution, float]:
     cos = make_method("cos")
-    if problem.features <= cos.serves:
+    if problem.model.n_assets == 1 and problem.features <= cos.serves:
         try:
             return _timed(problem, cos, None, warm_up=True)
         except NumericalError as error:
