@@ -25,7 +25,7 @@ MOST_ASSETS = 3  # two are padded with a third that earns nothing, so one loop s
 _THINNING = 5  # midpoints of one asset to each of an axis here; the default is 0.8 deviations apart
 _REACH = 0.72  # of the width. Only the chance of ruin makes the rest matter
 _LEAST_MASS = 1e-15  # below this, the series gives only rounding
-_MOST_MIDPOINTS = 2_000_000  # over all terms, which keeps the arrays to about 100 MB
+_MOST_MIDPOINTS = 400_000  # over all terms: a date then takes about a second
 _ROUNDING = 1e-10
 
 
@@ -66,8 +66,8 @@ def whitened_lattice(
     inside = np.flatnonzero(squares <= max(radius**2, squares.min()))
     if len(inside) * len(law.probabilities) > _MOST_MIDPOINTS:
         raise NumericalError(
-            f"cos cannot be trusted on this problem: {midpoints} midpoints are too many for {n} "
-            f"assets and {len(law.probabilities)} term(s) of the shock; use sgbm-tilt"
+            f"cos cannot be trusted on this problem: its {n} assets would take more than "
+            f"{_MOST_MIDPOINTS:,} midpoints; use sgbm-tilt"
         )
     inside = inside[np.argsort(squares[inside], kind="stable")]
     places = places[:, inside]

@@ -22,6 +22,8 @@ from dynfolio.solvers.cosine.search import DAMPING_TOLERANCE, MOST_PASSES, tange
 _LEAST_GAIN = 1e-9  # a step that promises less is the last, and what it leaves is far smaller
 _MOST_UPHILL = 1e-9  # what a vertex may promise, for rounding
 _MOST_STEPS = 200  # near ruin, each divides the utility by only about e
+_STEEP = 2.0  # the fall in the log of the loss, on the way to the safest weights, by its slope
+_RETREAT = 0.2  # the share of that way that a start which is too steep is moved
 _RIDGE = 1e-12  # keeps the curvature positive where a few outcomes hold all the utility
 
 
@@ -110,6 +112,10 @@ def _climb(
             for i in range(len(x)):
                 x[i] = (x[i] + before[i]) / 2
             continue
+        if best == -np.inf and _is_ruinous(region, sums, x, total, power):
+            for i in range(len(x)):
+                x[i] += _RETREAT * (before[i] - x[i])
+            continue
         best = value
         copy(before, x)
         for i in range(len(x)):
@@ -123,6 +129,15 @@ def _climb(
             return value + gain if is_proved else np.nan
     copy(x, before)
     return np.nan
+
+
+@inner
+def _is_ruinous(region: Region, sums: Floats, x: Floats, total: float, power: float) -> bool:
+    """Whether a few bad outcomes swamp the utility at x, so that Newton's steps would crawl."""
+    slope = 0.0
+    for i in range(len(x)):
+        slope += sums[MOST_ASSETS, i] * (region.safest[i] - x[i])
+    return -power * slope > _STEEP * total
 
 
 @inner
