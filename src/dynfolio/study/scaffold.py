@@ -10,12 +10,17 @@ _PACKAGE = Path(dynfolio.__file__).parent
 _PARTS = ("Snakefile", "environment.yml", "workflow", "profiles", "examples", "config/config.yaml")
 _CONFIG = Path("config/config.yaml")
 _README = Path("README.md")
-_STARTER = Path("examples/starter")  # its files go at the top of the new folder
+# The files of one of these two go at the top of the new folder.
+_STARTER = Path("examples/starter")
+_SUITE = Path("examples/suite")
 
 
-def lay_out(folder: Path, paper: bool) -> None:
+def lay_out(folder: Path, paper: bool, suite: bool = False) -> None:
     """Write every file, or none if one of them would replace something else."""
-    sources = {folder / name: source for name, source in _sources(paper).items()}
+    if paper and suite:
+        raise InputError("--paper and --suite are different studies: give one of them")
+    chosen = _sources(_SUITE if suite else _STARTER, paper)
+    sources = {folder / name: source for name, source in chosen.items()}
     if (folder / _README).exists():  # the folder has its own
         del sources[folder / _README]
     for target, source in sources.items():
@@ -28,12 +33,11 @@ def lay_out(folder: Path, paper: bool) -> None:
                 draft.write_bytes(source.read_bytes())  # not its mode, which may be read-only
 
 
-def _sources(paper: bool) -> dict[Path, Path]:
+def _sources(study: Path, paper: bool) -> dict[Path, Path]:
     """The file to copy, under its name in the new folder."""
     files = _scaffold_files()
-    sources = {name: file for name, file in files.items() if not name.is_relative_to(_STARTER)}
-    for name in files.keys() - sources.keys():
-        sources[name.relative_to(_STARTER)] = files[name]
+    sources = {name: files[name] for name in files if {_STARTER, _SUITE}.isdisjoint(name.parents)}
+    sources |= {name.relative_to(study): files[name] for name in files if study in name.parents}
     if paper:
         sources[_CONFIG] = files[_CONFIG]
     return sources

@@ -20,7 +20,7 @@ from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.base import Fit, FittedPolicy, GridMethod
 from dynfolio.solvers.common.frames import state_grids
-from dynfolio.solvers.cosine.lattice import MOST_ASSETS, Lattice, whitened_lattice
+from dynfolio.solvers.cosine.lattice import MOST_ASSETS, Lattice, low_pass, whitened_lattice
 from dynfolio.solvers.cosine.newton import newton_search
 from dynfolio.solvers.cosine.outcomes import Period
 from dynfolio.solvers.cosine.search import search
@@ -137,11 +137,13 @@ class COS(GridMethod):
 
     def fit(self, problem: Problem) -> Fit:
         """Run the recursion, and refine it until it agrees with a coarser one."""
-        current = self._attempt(problem)
         if self.tolerance_bp is None:
-            return Fit(current.policy, {})
-        previous = self._scaled(_COARSER)._attempt(problem)
+            return Fit(self._attempt(problem).policy, {})
         settings = self
+        if problem.model.n_assets > 1 and problem.decisions > 1:
+            settings = self._with_enough_states(problem, self.tolerance_bp)
+        current = settings._attempt(problem)
+        previous = settings._scaled(_COARSER)._attempt(problem)
         for refinements in range(_MOST_REFINEMENTS + 1):
             if refinements > 0:
                 settings = settings._scaled(_FINER)
@@ -173,6 +175,27 @@ class COS(GridMethod):
             return self
         return TabulatedCOS(**asdict(self))
 
+    def _with_enough_states(self, problem: Problem, tolerance_bp: float) -> Self:
+        """Double the grid of states until it no longer matters where its points fall.
+
+        Weights that swing from asset to asset put kinks in the value. Two grids of different sizes
+        can then agree by chance, but a shift of half a cell turns the error's sign.
+        """
+        quick = replace(self._scaled(_COARSER), width=self.width)
+        size = self.state_points
+        for _ in range(_MOST_REFINEMENTS + 1):
+            # One point fewer is that shift, in the middle of the grid.
+            sizes = size, (size - 1 if size > _SIZES["state_points"][0] else size + 1)
+            first, second = (replace(quick, state_points=n)._attempt(problem).cer for n in sizes)
+            gap_bp = 1e4 * abs(first - second)
+            if gap_bp <= tolerance_bp / 2:
+                return replace(self, state_points=size)
+            size = min(2 * size, _SIZES["state_points"][1])
+        raise NumericalError(
+            f"cos cannot be trusted on this problem: on {sizes[0]} states, its CER still moves by "
+            f"{gap_bp:.2g} bp when their grid is shifted; use sgbm-tilt"
+        )
+
     def _attempt(self, problem: Problem) -> _Attempt:
         """Equation 13, backwards from the horizon, at these settings."""
         grids = state_grids(problem, self.width, self.state_points)
@@ -195,7 +218,8 @@ class COS(GridMethod):
         sizes = self.return_terms, self.state_terms, self.width, self.midpoints
         if problem.model.n_assets > 1:
             lattice = _lattice(problem, *sizes)
-            period = Period(problem.dynamics, lattice, *continuation, problem.power)
+            values = low_pass(lattice, *continuation)
+            period = Period(problem.dynamics, lattice, continuation.grid, values, problem.power)
             return newton_search(period, problem.region, states)
         return search(
             problem.dynamics,

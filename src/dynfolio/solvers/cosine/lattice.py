@@ -17,6 +17,7 @@ import numpy as np
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import NumericalError
 from dynfolio.market.dynamics import Dynamics
+from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.maximising.region import Region
 from dynfolio.solvers.cosine.series import standard_masses
 
@@ -27,6 +28,8 @@ _REACH = 0.72  # of the width. Only the chance of ruin makes the rest matter
 _LEAST_MASS = 1e-15  # below this, the series gives only rounding
 _MOST_MIDPOINTS = 400_000  # over all terms: a date then takes about a second
 _ROUNDING = 1e-10
+_WINDOW = 1.9  # the filter's standard deviation in midpoints; a narrower one would bend a parabola
+_WINDOW_REACH = 6  # in those deviations
 
 
 class Axis(NamedTuple):
@@ -46,6 +49,7 @@ class Lattice(NamedTuple):
     places: Integers  # (N,): where e[0] is on the first axis
     first_axis: Floats
     state_axis: Axis  # u
+    spacing: float  # of the midpoints on any axis
     loadings: Floats  # (c, 3, 3)
     along: Floats  # (c,)
     residuals: Floats  # (c,)
@@ -79,16 +83,37 @@ def whitened_lattice(
         points=points,
         squares=squares[inside],
         log_masses=np.log(masses),
-        log_totals=np.log(masses.cumsum()),
+        log_totals=np.log(masses.cumsum(dtype=np.longdouble)).astype(float),
         places=places[0].astype(np.int64),
         first_axis=axis.points,
         state_axis=_axis(state_terms, width, size, radius),
+        spacing=2 * width / size,
         loadings=loadings,
         along=along,
         residuals=residuals,
         shocks=np.exp(loadings @ points),
         vertices=_vertices(region),
     )
+
+
+def low_pass(lattice: Lattice, grid: Grid, continuation: Floats) -> Floats:
+    """The continuation value (c, size) without the cosines that each term's midpoints would alias.
+
+    It has a kink wherever a limit starts to bind. The characteristic function all but vanishes at
+    those frequencies, so the expectation does not need them.
+    """
+    strides = lattice.spacing * np.hypot(lattice.along, lattice.residuals) / grid.spacing
+    filtered = np.empty((len(strides), grid.size))
+    for row, stride in zip(filtered, strides.clip(min=1.0), strict=True):
+        reach = int(_WINDOW_REACH * _WINDOW * stride)
+        places = np.arange(-reach, reach + 1) / stride
+        weights = np.sinc(places) * np.exp(-0.5 * (places / _WINDOW) ** 2)
+        beyond = np.arange(1, reach + 1)  # where the value is a line, as in `cubic`
+        before = continuation[0] - beyond[::-1] * (continuation[1] - continuation[0])
+        after = continuation[-1] + beyond * (continuation[-1] - continuation[-2])
+        extended = np.concatenate([before, continuation, after])
+        row[:] = np.convolve(extended, weights / weights.sum(), mode="valid")
+    return filtered
 
 
 def _axis(n_terms: int, width: float, size: int, radius: float) -> Axis:

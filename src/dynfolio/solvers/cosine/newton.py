@@ -20,6 +20,7 @@ from dynfolio.solvers.cosine.outcomes import Outcomes, Period, new_outcomes, set
 from dynfolio.solvers.cosine.search import DAMPING_TOLERANCE, MOST_PASSES, tangent
 
 _LEAST_GAIN = 1e-9  # a step that promises less is the last, and what it leaves is far smaller
+_ROUNDING = 1e-12  # of a sum of utilities, which near log utility is divided by a tiny power
 _MOST_UPHILL = 1e-9  # what a vertex may promise, for rounding
 _MOST_STEPS = 200  # near ruin, each divides the utility by only about e
 _STEEP = 2.0  # the fall in the log of the loss, on the way to the safest weights, by its slope
@@ -56,10 +57,10 @@ def _mean_variance(
     period: Period, region: Region, state: float, model: Quadratic, x: Floats
 ) -> None:
     """Set x to a first guess, hedging included."""
-    law, _, grid, continuation, power = period
+    law, _, grid, continuations, power = period
     n = len(x)
     next_state = law.intercept[n] + law.slope[n, 0] * state
-    _, slope = tangent(grid, continuation, next_state, np.sqrt(law.covariances[0, n, n]))
+    _, slope = tangent(grid, continuations[0], next_state, np.sqrt(law.covariances[0, n, n]))
     copy(x, region.safest)
     for i in range(n):
         mean = clip(law.intercept[i] + law.slope[i, 0] * state, -WILDEST_MEAN, WILDEST_MEAN)
@@ -108,7 +109,7 @@ def _climb(
     for _ in range(_MOST_STEPS):
         total = _sum_utility(at, count, power, region.floor, x, sums)
         value = log(total) / power if 0 < total < np.inf else np.nan
-        if not value > best - _LEAST_GAIN:  # the step went too far
+        if not value > best - _ROUNDING / abs(power):  # the step went too far
             for i in range(len(x)):
                 x[i] = (x[i] + before[i]) / 2
             continue

@@ -27,7 +27,7 @@ class Period(NamedTuple):
     law: Dynamics
     lattice: Lattice
     grid: Grid
-    continuation: Floats
+    continuations: Floats  # (c, size): as each term sees it, from `low_pass`
     power: float
 
 
@@ -94,7 +94,7 @@ def _count_within(squares: Floats, most: float) -> int:
 @inner
 def _find_peak(period: Period, c: int, state: float, x: Floats, at: Outcomes) -> None:
     """Climb the log of one term's integrand, by steps that its curvature shortens."""
-    law, lattice, grid, continuation, power = period
+    law, lattice, grid, continuations, power = period
     n = len(x)
     shift = at.shifts[c]
     gross = at.centres[c]
@@ -112,7 +112,7 @@ def _find_peak(period: Period, c: int, state: float, x: Floats, at: Outcomes) ->
         growth = max(growth, LEAST_SHARE_OF_RISKY * exposure, LEAST_GROWTH)
         next_state = law.intercept[n] + law.slope[n, 0] * state + law.means[c, n]
         next_state += lattice.along[c] * shift[0] + lattice.residuals[c] * shift[MOST_ASSETS]
-        value, slope = tangent(grid, continuation, next_state, spread)
+        value, slope = tangent(grid, continuations[c], next_state, spread)
         if step == _PEAK_STEPS:
             at.next_states[c] = next_state
             at.levels[c] = _log_density(law, c, shift) + power * (log(growth) + value)
@@ -163,7 +163,8 @@ def _set_term(period: Period, c: int, level: float, first: int, size: int, at: O
 @inner
 def _set_log_values(period: Period, c: int, at: Outcomes) -> None:
     """Sum over the state's own shock, on which no return depends."""
-    _, lattice, grid, continuation, power = period
+    _, lattice, grid, continuations, power = period
+    continuation = continuations[c]
     points, masses = lattice.state_axis
     tilt = at.shifts[c, MOST_ASSETS]
     stride = lattice.residuals[c] / grid.spacing
