@@ -20,7 +20,7 @@ from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.base import Fit, FittedPolicy, GridMethod
 from dynfolio.solvers.common.frames import state_grids
-from dynfolio.solvers.cosine.lattice import MOST_ASSETS, Lattice, low_pass, whitened_lattice
+from dynfolio.solvers.cosine.lattice import MOST_ASSETS, low_pass, whitened_lattice
 from dynfolio.solvers.cosine.newton import newton_search
 from dynfolio.solvers.cosine.outcomes import Period
 from dynfolio.solvers.cosine.search import search
@@ -217,7 +217,7 @@ class COS(GridMethod):
     ) -> tuple[Floats, Floats]:
         sizes = self.return_terms, self.state_terms, self.width, self.midpoints
         if problem.model.n_assets > 1:
-            lattice = _lattice(problem, *sizes)
+            lattice = whitened_lattice(problem, *sizes)
             values = low_pass(lattice, *continuation)
             period = Period(problem.dynamics, lattice, continuation.grid, values, problem.power)
             return newton_search(period, problem.region, states)
@@ -261,11 +261,3 @@ def _series(
     problem: Problem, return_terms: int, state_terms: int, width: float, midpoints: int
 ) -> CosineSeries:
     return cosine_series(problem.dynamics, return_terms, state_terms, width, midpoints)
-
-
-@functools.lru_cache(maxsize=4)
-def _lattice(
-    problem: Problem, return_terms: int, state_terms: int, width: float, midpoints: int
-) -> Lattice:
-    law = problem.dynamics
-    return whitened_lattice(law, problem.region, return_terms, state_terms, width, midpoints)

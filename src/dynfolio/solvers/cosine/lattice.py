@@ -9,6 +9,7 @@ product, so one cosine series for each axis recovers the density, once for all s
 The midpoints outside a ball have next to no mass, and are left out.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -16,9 +17,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.errors import NumericalError
-from dynfolio.market.dynamics import Dynamics
 from dynfolio.numerics.fitting.interpolation import Grid
 from dynfolio.numerics.maximising.region import Region
+from dynfolio.problem.problem import Problem
 from dynfolio.solvers.cosine.series import standard_masses
 
 MOST_ASSETS = 3  # two are padded with a third that earns nothing, so one loop serves both
@@ -27,6 +28,7 @@ _THINNING = 5  # midpoints of one asset to each of an axis here; the default is 
 _REACH = 0.72  # of the width. Only the chance of ruin makes the rest matter
 _LEAST_MASS = 1e-15  # below this, the series gives only rounding
 _MOST_MIDPOINTS = 400_000  # over all terms: a date then takes about a second
+_MOST_FOR_ONE_DECISION = 2_000_000  # where one state is searched, so only memory counts
 _ROUNDING = 1e-10
 _WINDOW = 1.9  # the filter's standard deviation in midpoints; a narrower one would bend a parabola
 _WINDOW_REACH = 6  # in those deviations
@@ -57,10 +59,13 @@ class Lattice(NamedTuple):
     vertices: Floats  # (V, n), of the feasible weights
 
 
+@functools.lru_cache(maxsize=4)  # every date asks again, for a solve, its checks and refinements
 def whitened_lattice(
-    law: Dynamics, region: Region, return_terms: int, state_terms: int, width: float, midpoints: int
+    problem: Problem, return_terms: int, state_terms: int, width: float, midpoints: int
 ) -> Lattice:
-    """The lattice for a law of two or three assets and one state."""
+    """The lattice for two or three assets and one state."""
+    law = problem.dynamics
+    region = problem.region
     n = len(region.lower)
     size = max(round(midpoints / _THINNING), 2)
     radius = width if region.allows_ruin else _REACH * width
@@ -68,10 +73,11 @@ def whitened_lattice(
     places = np.indices((len(axis.points),) * n, dtype=np.int32).reshape(n, -1)
     squares = (axis.points[places] ** 2).sum(axis=0).round(9)  # so that mirror images tie
     inside = np.flatnonzero(squares <= max(radius**2, squares.min()))
-    if len(inside) * len(law.probabilities) > _MOST_MIDPOINTS:
+    most = _MOST_MIDPOINTS if problem.decisions > 1 else _MOST_FOR_ONE_DECISION
+    if len(inside) * len(law.probabilities) > most:
         raise NumericalError(
             f"cos cannot be trusted on this problem: its {n} assets would take more than "
-            f"{_MOST_MIDPOINTS:,} midpoints; use sgbm-tilt"
+            f"{most:,} midpoints; use sgbm-tilt"
         )
     inside = inside[np.argsort(squares[inside], kind="stable")]
     places = places[:, inside]
