@@ -34,12 +34,12 @@ from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.reporting.study.notes import failure_notes
 from dynfolio.reporting.study.tables import study_tables
 from dynfolio.spec.design import CLAIMS, POLICY, TIME, Study
+from dynfolio.study.jobs.gathering import CELL, SOLVER
 from dynfolio.study.jobs.summary import (
     VersionsUsed,
     read_results,
     read_versions,
     resolved_text,
-    summarise,
 )
 from dynfolio.study.planning.contents import (
     PAIRS,
@@ -51,6 +51,7 @@ from dynfolio.study.planning.contents import (
     timed_experiment,
 )
 
+_MOST_PAIRS = 1000  # rows, past which a page is slow to open
 _PROVENANCE = "_provenance"  # an anchor that no experiment can have for a name
 _INTRODUCTION = (
     f"Each method finds a policy for an investor with constant relative risk aversion {GAMMA} and "
@@ -137,7 +138,7 @@ def write_study_page(
         exhibits = [chart(name, experiment.exhibit, keys), _shown(tables[name])]
         if name + PAIRS in tables:
             exhibits += [
-                folded("Paired differences", _shown(tables[name + PAIRS])),
+                folded("Paired differences", _pairs(tables[name + PAIRS], name + PAIRS)),
                 folded(titles[name + TIMES], chart(name + TIMES, TIME, keys)),
                 folded(titles[name + POLICIES], chart(name + POLICIES, POLICIES, keys)),
             ]
@@ -186,6 +187,11 @@ def _shown(table: ResultTable) -> Outline:
         listing = Listing(cells, numeric=table.numeric)
         panels.append(section(title, listing, style=style if title else ""))
     return section("", *panels, table.columns and note(*table.footnotes))
+
+
+def _pairs(table: ResultTable, name: str) -> Outline | str:
+    count = len(table.panels[0].rows)
+    return _shown(table) if count <= _MOST_PAIRS else f"All {count} are in tables/{name}.csv"
 
 
 def _provenance(
@@ -244,9 +250,8 @@ def _cautions(study: Study, contents: dict[str, dict[str, Any]]) -> list[str]:
 
 def _finding(runs: pd.DataFrame) -> str:
     """The solvers from the least loss to the most, in a sentence."""
-    names = dict(zip(runs["method"], runs["name"], strict=True))
-    rows = summarise(runs)
-    rows = labelled(rows.assign(name=rows["method"].map(names)), with_paths=False)
+    solvers = runs.groupby([*CELL, *SOLVER, "name", "is_benchmark"], sort=False, dropna=False)
+    rows = labelled(solvers["loss_bp"].mean().reset_index(), with_paths=False)
     most_paths = rows.groupby("label")["n_paths"].transform("max")
     is_largest = rows["n_paths"].isna() | (rows["n_paths"] == most_paths)
     compared = rows[is_largest & ~rows["is_benchmark"]]
