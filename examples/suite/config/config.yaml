@@ -7,7 +7,6 @@ title: The standard suite
 runs: 3
 seed: 0
 n_paths: 16384
-benchmark_paths: 16384
 
 own_methods: # to add another, name it here and in the two lists of methods below
   mine: methods/mine.py:solve
