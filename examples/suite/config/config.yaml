@@ -63,6 +63,7 @@ experiments:
     gamma: 10
     horizon: 20
     constraints: {limits: [stocks + property <= 40%, cash <= 20%]}
+    runs: 2 # the exact score of three assets is slow
     benchmark: cos
     methods: *gaussian
     reference:
@@ -75,6 +76,7 @@ experiments:
     model: models/ten-assets.yaml
     gamma: 5
     horizon: 12
+    runs: 2 # bgss is slow here
     methods: *gaussian
     reference:
       value: 0.05317816
