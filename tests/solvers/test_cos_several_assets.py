@@ -46,6 +46,7 @@ def check(problem, weights, cer):
     assert own_cer(solution.policy) == pytest.approx(cer, abs=0.01 * BP)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", WITH_TWO, ids=name)
 def test_the_reference_optima(row):
     check(posed(row), numbers(row["weights"]), float(row["cer"]))
