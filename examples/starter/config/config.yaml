@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../workflow/schemas/study.schema.json
 # A small study to start from. Run it with `dynfolio run`, or with `snakemake --cores 2`.
 # dynfolio's docs/formats.md lists every key.
-format_version: 3
+format_version: 4
 title: My study
 
 model: paper # or a model file, such as examples/five-assets.yaml
@@ -10,7 +10,7 @@ seed: 0
 n_paths: 16384
 
 own_methods: # each is a file, and the name of a function or a class in it
-  mine: methods/mine.py:solve
+  mine: {entry: "methods/mine.py:solve", knows_model: false} # it learns from paths alone
 
 experiments:
   my_sweep: # the product of its lists

@@ -9,7 +9,7 @@ seed: 0
 n_paths: 16384
 
 own_methods: # to add another, name it here and in the two lists of methods below
-  mine: methods/mine.py:solve
+  mine: {entry: "methods/mine.py:solve", knows_model: false} # it learns from paths alone
 
 experiments:
   worst_cell:
@@ -63,7 +63,6 @@ experiments:
     gamma: 10
     horizon: 20
     constraints: {limits: [stocks + property <= 40%, cash <= 20%]}
-    runs: 2 # the exact score of three assets is slow
     benchmark: cos
     methods: *gaussian
     reference:

@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 from dynfolio.core.arrays import Floats
 from dynfolio.core.spelling import listed
 from dynfolio.market.model import Model
-from dynfolio.numerics.jit.compiler import row_kernel
-from dynfolio.numerics.maximising.constrained import maximise_quadratic, new_quadratic
-from dynfolio.numerics.maximising.region import Region
+from dynfolio.numerics.maximising.projection import nearest_feasible
 from dynfolio.problem.problem import Problem
 
 _STOCK_NAMES = re.compile(r"stock|equit|(?<![a-z])shares?(?![a-z])", re.IGNORECASE)
@@ -52,22 +50,7 @@ def stocks_and_bonds(problem: Problem, stock_shares: Floats) -> Floats:
     # What a cap keeps out of one asset goes to its group, then to the other, and last to cash.
     in_one_group = is_stock[:, None] == is_stock
     metric = np.eye(len(is_stock)) + _PRIORITY * in_one_group + _PRIORITY**2
-    return _nearest(problem.region, wanted, metric)
-
-
-@row_kernel
-def _nearest(region: Region, wanted: Floats, metric: Floats) -> Floats:
-    model = new_quadratic(region)
-    weights = np.empty(wanted.shape)
-    for row in range(len(wanted)):
-        for i in range(len(metric)):
-            weights[row, i] = region.safest[i]
-            model.gradient[i] = 0.0
-            for j in range(len(metric)):
-                model.curvature[i, j] = metric[i, j]
-                model.gradient[i] += metric[i, j] * (wanted[row, j] - region.safest[j])
-        maximise_quadratic(model, region, weights[row])
-    return weights
+    return nearest_feasible(problem.region, wanted, metric)
 
 
 def in_words(model: Model, weights: Floats) -> str:
