@@ -53,7 +53,7 @@ class Diagnostics:
         n_axes = centres.shape[1]
         (middle,) = nearest(np.zeros((1, n_axes)), centres, frame)
         gradient = coefficients[middle, 1 : 1 + n_axes, -1] @ frame.axes
-        exposure = np.r_[self.chances @ investment.weights[: len(self.chances)], gradient]
+        exposure = np.r_[self.chances @ investment.weights[: len(self.chances), -1], gradient]
         _, covariance = self.problem.period.shock_moments()
         shift = self.problem.power * covariance[self.problem.model.n_assets :] @ exposure
         if np.isfinite(shift).all():

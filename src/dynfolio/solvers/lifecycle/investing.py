@@ -72,7 +72,7 @@ class Investment(NamedTuple):
 
     log_worth: Floats  # (m, M): log A
     elasticity: Floats  # (m, M): its derivative in the log of the amount
-    weights: Floats  # (m, n), for the last amount
+    weights: Floats  # (m, M, n)
     n_unsettled: int
 
     def shaped(self, shape: tuple[int, ...]) -> "Investment":
@@ -133,9 +133,7 @@ class OnePeriodSolver:
         is_volatile = tilted.covariances[-1].max() > VOLATILE
         rule = hermite_rule(_SHOCKS_IF_VOLATILE if is_volatile else _SHOCKS)
         search = _Search(self.grid, rule, self.region, per_period)
-        weights = start.copy()
-        found = _invest(search, tilted, inputs, log_saved.copy(), weights)
-        return Investment(found[0], found[1], weights, found[2])
+        return Investment(*_invest(search, tilted, inputs, log_saved.copy(), start.copy()))
 
 
 class _Search(NamedTuple):
@@ -151,12 +149,13 @@ def _invest(
     tilted: TiltedDistribution,
     inputs: StateInputs,
     log_saved: Floats,
-    weights: Floats,
-) -> tuple[Floats, Floats, int]:
+    starts: Floats,
+) -> tuple[Floats, Floats, Floats, int]:
     grid = search.grid
     n_terms, n = tilted.means.shape
     log_worth = np.zeros(log_saved.shape)
     elasticity = np.zeros(log_saved.shape)
+    weights = np.zeros((len(log_saved), log_saved.shape[1], n))
     mixture = new_mixture(n_terms, len(grid.logs), n)
     work = new_workspace(n, len(search.rule.weights), len(grid.logs))
     model = new_quadratic(search.region)
@@ -171,10 +170,11 @@ def _invest(
             j = find_piece(grid.logs, log_wealth, j)
             set_wealth(mixture, tilted, grid, b, inputs.means[p], j, log_wealth, wealth)
             log_worth[p, i], elasticity[p, i], is_settled = _maximise(
-                search, tilted, b, mixture, j, log_wealth, wealth, weights[p], work, model
+                search, tilted, b, mixture, j, log_wealth, wealth, starts[p], work, model
             )
+            copy(weights[p, i], starts[p])
             n_unsettled += not is_settled
-    return log_worth, elasticity, n_unsettled
+    return log_worth, elasticity, weights, n_unsettled
 
 
 @inner

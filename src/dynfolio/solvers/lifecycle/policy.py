@@ -4,7 +4,7 @@ It keeps only the fitted value of each next date, and solves every decision agai
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,9 +24,11 @@ from dynfolio.solvers.lifecycle.investing import OnePeriodSolver
 from dynfolio.solvers.lifecycle.money_grid import MoneyGrid
 from dynfolio.solvers.lifecycle.permanent_income import blends
 from dynfolio.solvers.lifecycle.saving import save
+from dynfolio.solvers.lifecycle.saving_table import save_by_table
 from dynfolio.solvers.lifecycle.tilted_law import Continuation
 
 _LEAST_CASH = 1e-30  # times the lowest node; none at all would have no logarithm
+_MANY_DATES = 256  # with fewer, even thousands of lives take only a second or two
 _SLIGHT = 0.05  # of needs that are not guaranteed: nobody would cut them by less while money lasts
 
 
@@ -52,6 +54,7 @@ class HouseholdPolicy(Policy):
     continuations: Sequence[Continuation | None]  # None where nothing is worth keeping
     survivors: Sequence[Sequence[Continuation | None]] = ()  # likewise, for "me" and "partner"
     levels: MoneyGrid | None = None  # the nodes of permanent income, if that is a state
+    is_tabulated: bool = False  # see `in_bulk`
 
     @property
     def problem(self) -> Problem:
@@ -87,6 +90,11 @@ class HouseholdPolicy(Policy):
         cash = _checked("cash_on_hand", states.wealth, len(states.market))
         spending, weights, _ = self._solve(t, states.market, cash, states.alive, states.permanent)
         return Action(weights, lambda: share_of(spending, cash))
+
+    def in_bulk(self) -> "HouseholdPolicy":
+        """A long plan with at most one state reads its decisions from a table."""
+        is_long = self.timeline.n_dates >= _MANY_DATES
+        return replace(self, is_tabulated=is_long and self.problem.model.n_states <= 1)
 
     def today(self) -> Decision:
         """The decision at the start."""
@@ -156,7 +164,8 @@ class HouseholdPolicy(Policy):
         lowest, highest = self.grid.span
         within = cash.clip(_LEAST_CASH * lowest, highest)
         solver = OnePeriodSolver(self.problem, self.grid, continuation, self.regions[t])
-        saved, weights, log_worth = save(solver, preferences, t, states, within)
+        solve = save_by_table if self.is_tabulated else save
+        saved, weights, log_worth = solve(solver, preferences, t, states, within)
         share = 1 - saved / within
         log_value = log_worth
         if preferences.now[t]:

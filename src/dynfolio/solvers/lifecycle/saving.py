@@ -36,6 +36,9 @@ def save(
     solver: OnePeriodSolver, preferences: Preferences, t: int, states: Floats, cash: Floats
 ) -> Saving:
     """Solve date t at states (m, k) and cash on hand (m,), which is above 0 and within the grid."""
+    if len(cash) > 1 and not (np.ptp(cash) or np.ptp(states, axis=0).any()):  # lives with no risk
+        alike = save(solver, preferences, t, states[:1], cash[:1])
+        return Saving._make(part.repeat(len(cash), axis=0) for part in alike)
     logs = solver.grid.logs
     typical = solver.continuation.frame.origin
     inputs, tilted = solver.inputs_at(np.vstack([states, typical]))
@@ -52,7 +55,7 @@ def save(
         saved *= np.interp(cash, np.exp(logs) + spending, 1 / (1 + spending / np.exp(logs)))
         steepness = np.gradient(np.log(spending), logs)
     node = np.searchsorted((logs[1:] + logs[:-1]) / 2, np.log(saved))
-    weights = guide.weights[node]
+    weights = guide.weights[node, 0]
     search = _Secants.start(cash, steepness[node], lowest=solver.grid.span[0])
 
     log_worth = np.empty(len(cash))
@@ -63,7 +66,7 @@ def save(
         found = solver.invest(inputs.at(rows), tilted, log_tried[:, None], weights[rows])
         worth = found.log_worth[:, 0]
         elasticity = found.elasticity[:, 0]
-        weights[rows] = found.weights
+        weights[rows] = found.weights[:, 0]
         is_settled = np.ones(len(rows), bool)
         if preferences.now[t]:
             spent = preferences.spending(t, log_tried, worth, elasticity)

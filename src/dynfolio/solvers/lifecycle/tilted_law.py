@@ -94,12 +94,13 @@ def tilted_distribution(coefficients: Floats, law: Dynamics, power: float) -> Ti
     gradient = at_centre + hessian @ jump
 
     precision = np.eye(n_axes) - power * hessian @ spread
-    bent = np.linalg.inv(precision) @ np.concatenate([gradient, hessian], axis=-1)  # K [g H]
+    inverse, determinant = _inverse_and_determinant(precision)
+    bent = inverse @ np.concatenate([gradient, hessian], axis=-1)  # K [g H]
     bent_gradient = bent[..., :1]
     bent_hessian = bent[..., 1:]
     rise = (at_centre + gradient).mT @ jump + power * gradient.mT @ (spread @ bent_gradient)
     constant = coefficients[:, None, 0] + rise[..., 0, 0] / 2
-    constant -= np.log(np.linalg.det(precision)) / (2 * power)
+    constant -= np.log(determinant) / (2 * power)
 
     recipe = recipes(n_axes, 2)[1 + n_axes :]
     rows = recipe[:, 0] - 1
@@ -118,6 +119,12 @@ def tilted_distribution(coefficients: Floats, law: Dynamics, power: float) -> Ti
         pulls=np.moveaxis(pulls, -1, 2).copy().reshape(n_bundles, n_terms, 1 + n_axes, -1),
         widenings=widenings.reshape(n_bundles, n_terms, n_nodes, -1),
     )
+
+
+def _inverse_and_determinant(matrices: Floats) -> tuple[Floats, Floats]:
+    if matrices.shape[-1] == 1:  # thousands of calls to LAPACK would cost far more than the sums
+        return 1 / matrices, matrices[..., 0, 0]
+    return np.linalg.inv(matrices), np.linalg.det(matrices)
 
 
 def _sizes(law: Dynamics, coefficients: Floats) -> tuple[int, int]:
