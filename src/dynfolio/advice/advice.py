@@ -313,6 +313,49 @@ class Advice(Displayed):
         whole
             Whether to add all else that the page has, which takes further solves. By default it
             does if the page would start with a comparison.
+
+        Notes
+        -----
+        These are the keys of `dynfolio solve --json`. One that does not apply is None.
+
+        - What to do: `weights`, `hedging_demand`, `spending` and `spending_per_year`.
+        - In the model: `cer`, `cer_exact`, `cer_out_of_sample`, `cer_se` and `cer_in_sample`. The
+          bound is `cer_upper_bound` and `gap_bp`, with `no_bound_reason` and `bound_is_loose`.
+        - Allowing for estimation error: `expected_cer`, `expectations_err_high` and
+          `no_expectations_reason`.
+        - `rivals` has by name the `weights`, `allowed`, `may_drift_past_limits`, `value`, `cer` and
+          `gain_bp`. Allowing for estimation error, it has `expected_gain_bp`, its simulation error
+          `expected_gain_se_bp`, `chance_of_gain` and `gain_range_bp`.
+        - `limits` has each one's `amounts` today and whether it `binds`, and `limits_cost_bp` is
+          what they cost together.
+        - `value` is the mean utility, beside `value_se` and `chance_of_target`. `final_wealth` has
+          a `mean`, an `sd` and `quantiles`.
+        - With `sgbm-grid`: `sure_wealth`, `mean_miss`, `mean_of_worst`, `chance_of_running_out`,
+          `threshold` and `finer_solve`. A rival has such figures too, with its `extra_wealth`. A
+          standard error has the suffix `_se`.
+        - The market: `model_name`, `periods_per_year`, `cash_rate`, `date`, `state_percentiles`,
+          `expected_returns`, `cautions`, the files of any `assumptions`, and any `views` with their
+          `file` and the assets that they are `on`. Other markets have `market`, `notes`,
+          `advises_constant_mix` and `test_on`.
+        - Only if volatility moves: `volatility`, `volatility_today` and `volatility_percentile`.
+        - Only with `costs`: `holdings`, `sell_at_horizon`, `trades`, `cost_now`, `turnover`,
+          `costs_per_year`, `drag_bp`, `weights_without_costs` and `cer_without_costs`.
+        - Only with a portfolio: `trade_list` has each `asset` with `held`, `trade`, `cost`,
+          `after`, any `shares` and `price`, and the same for its securities under `orders`.
+          `portfolio` has the `value`, `deposit`, `spending`, `cost`, `after` and `crossed_limits`.
+        - `diagnostics` counts the safeguards. `method`, `settings`, `gamma` and the like say what
+          was solved.
+
+        The whole answer adds these:
+
+        - `title` and `current_policy`, which is the name of the first stated rival.
+        - `chance_of_fall`, `worst_year` and `funded_ratio`, for the advice and for each rival.
+        - `by_year`, the rows that `save_by_year` writes.
+        - `rule`, with its `years`, the `edges` of its bands, its `weights` by span and band, and
+          its `extra_wealth` or `loss_bp`.
+        - `stresses`, each with the `weights` if solved again, and the figures of the advice
+          `unchanged`, `solved_again` and of the `current` policy.
+        - `frontier`, or for power utility `outlook`, `weight_ranges`, `by_gamma` and `by_slope`.
         """
         is_whole = self.baseline is not None if whole is None else whole
         plain = self._plain_values()

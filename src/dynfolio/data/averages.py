@@ -1,4 +1,9 @@
-"""Cautions for data that are averaged over each period, where a fit needs its last day."""
+"""Cautions for data that are averaged over each period, where a fit needs its last day.
+
+Prices count as averaged if the file is Shiller's, if a header says "monthly average" or the like,
+or if the returns have an autocorrelation above 0.19 that is 3.3 standard errors from zero.
+Averaging gives 0.25. Among predictors, FRED's monthly Treasury and federal funds rates count too.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""Cautions for assets whose prices or returns leave out dividends."""
+"""Cautions for assets whose prices or returns leave out dividends.
+
+Those are a plain `Close` or `PX_LAST`, an `Adj Close` that equals the close, a well-known price
+index, or a table with a line such as "Index Level: Price". A name such as `^SP500TR` or "total
+return" stops the warning.
+"""
 
 import re
 from collections import defaultdict

@@ -69,7 +69,7 @@ def assume(
     correlations, covariance : path or DataFrame, optional
         The matrix, if it is not with the returns.
     **options
-        The flags of `dynfolio assume`, with ``_`` for ``-``. docs/assumptions.md describes them
+        The flags of `dynfolio assume`, with ``_`` for ``-``. docs/keys.md describes them
         all, and the usual ones follow.
 
     Other Parameters
@@ -104,6 +104,28 @@ def assume(
     DynfolioWarning
         If the correlations needed a small repair, if the kind of return had to be guessed, or if
         inflation was taken off.
+
+    Notes
+    -----
+    Assets may run down the side or across the top. Titles, footnotes, classes, headings and totals
+    are passed over, and headers may take several rows or form a staircase.
+
+    - Returns are found by words such as "return", "arithmetic", "compound", "geometric" or "CAGR".
+      A bare "return" is arithmetic, unless the header says "annualised" or a footnote mentions
+      compound returns, when `returns` must say. Cash is added to an "excess return" or a "premium"
+      if there is no total return.
+    - Given both kinds of return, the arithmetic one is used, and the compound one must agree with
+      it and the volatility.
+    - Of several yearly editions the newest is used. Of several horizons, you must choose one.
+    - Volatilities are found by words such as "volatility", "risk" or "standard deviation". With
+      covariances they may be left out.
+    - `7.5%`, `7.5` and `0.075` are told apart by the sizes in the table, or else by `units`.
+    - The matrix may be in any order, in fractions or percent, and headed by names, numbers or
+      abbreviations. It has correlations if its diagonal is ones or is blank.
+    - A row such as "Cash", "T-bills" or "Risk-free" sets the risk-free rate. Its volatility and
+      correlations are not used.
+    - `currency` chooses among rows, columns or sheets that repeat the assets for each currency.
+    - `null` or `nan` is no name, but `NA` and `ND` in capitals are.
 
     Examples
     --------

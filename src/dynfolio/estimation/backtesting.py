@@ -93,7 +93,7 @@ def backtest(
     shrink, debias
         Whether to adjust the slopes of every fit, as in `fit`.
     benchmark
-        A fixed mix, as shares of wealth, with the rest in cash. It is a list in the assets'
+        The strategic mix, as shares of wealth, with the rest in cash. It is a list in the assets'
         order, or a mapping or Series by name, in which assets that are left out hold nothing. A
         `cash` entry must make the sum 1. By default it is 60 % in a single asset, or equal
         weights in several.

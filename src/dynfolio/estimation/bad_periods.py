@@ -2,6 +2,10 @@
 
 A cautious investor's CER hangs on how often the worst periods come, and a history that holds two
 crashes might as well have held none, or four. No interval drawn from it can be trusted then.
+
+"A few" is up to one period in 30, and five at most. They decide if they cause over half of the
+difference's sampling variance, and if over half of the difference would go had they not come, or
+had they come twice.
 """
 
 import math

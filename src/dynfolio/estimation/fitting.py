@@ -116,7 +116,7 @@ def fit(
     debias : bool
         Remove the bias that a short sample gives the slopes.
     **options
-        The flags of `dynfolio fit`, with ``_`` for ``-``. docs/own-data.md describes them all, and
+        The flags of `dynfolio fit`, with ``_`` for ``-``. docs/keys.md describes them all, and
         the usual ones follow. Columns are given as one name, or as any iterable of names.
 
     Other Parameters
@@ -152,6 +152,51 @@ def fit(
     -----
     DynfolioWarning
         If the data may have been misread, or if the fit is too weak to lean on.
+
+    Notes
+    -----
+    Names ignore case and surrounding spaces. A column also answers to a number in its header, to a
+    central bank's code such as `IUMAJNB`, and to its name before another program made it `Mkt.RF`.
+    Without `sheet`, the sheets that have the named columns or a known layout are read. Among sheets
+    that are alike, it is the one at `frequency`, or else the next more frequent one. A name that
+    the chosen sheet lacks is looked for on the others.
+
+    When several files could supply the assets or cash, the more specialised one does. Several Yahoo
+    files give one asset each. A file of bill rates that is named as a predictor does not also
+    supply cash. A file from which nothing is used is an error.
+
+    Tables may have these shapes:
+
+    - With a header of several rows, name a column by one or two of its cells, as in "AAA Index
+      PX_LAST".
+    - With dates across the top, the table is transposed, and a message's row is the file's column.
+    - In long format, `assets="ret"` takes every security, and "AAA ret" one. A column that all of
+      them repeat is one series.
+    - Securities that follow one another with no date in common are one series. That gives a
+      warning, unless a permanent code such as `PERMNO` shows that only the ticker changed.
+    - Series side by side each take the dates beside them, if those have a usual header such as
+      `Date.1`. Other dates, such as an expiry, are not used, with a warning if that matters.
+    - A column that is missing throughout is left out, or refused if it was named.
+
+    `NA`, `.`, `#N/A`, `-99.99`, `-999` and the like mean missing. A code such as CRSP's `C` before
+    the first value only starts the series later. A column that is filled only at month or quarter
+    ends has that frequency, and a blank day is a holiday.
+
+    Months may be named in any language of Unicode's CLDR, and a year of two digits is never put in
+    the future. A fiscal period of pandas is dated by its last day, with a warning if two files'
+    quarters or years end in different months. In text, `2001Q1` is the calendar's quarter. If
+    months or weeks are dated by their first day, an extra last row for today's quote is ignored.
+    Two kinds of date are corrected, with a note:
+
+    - Local midnight can fall on the day before when it is written in UTC. Such rows move to the
+      next day if their times shift with some zone's summer time, or else if that keeps them off
+      weekends. If neither settles it, a warning says which reading was taken.
+    - Weekly closing prices that are dated Monday are taken as Friday's. Other weeks that are dated
+      Monday or Sunday are taken as given, with a warning.
+
+    With `excess_assets`, cash is added back to each row before the rows compound into periods. A
+    constant or quoted rate is shared equally among the rows. Log excess returns are simply added
+    up. French's factors are over his own `RF`, so with other cash they compound as they are.
 
     Examples
     --------

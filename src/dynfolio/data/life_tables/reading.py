@@ -1,4 +1,9 @@
-"""The one series of a file that is wanted, as chances of dying."""
+"""The one series of a file that is wanted, as chances of dying.
+
+A central death rate m is read only if there is no chance of dying or its column is named, and it
+becomes m / (1 + m / 2). A plain "death rate" counts as central and a "mortality rate" as a chance,
+each with a warning. A heading may give a unit, such as "per 1,000".
+"""
 
 import datetime
 import math

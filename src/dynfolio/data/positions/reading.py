@@ -80,6 +80,37 @@ def load_portfolio(
     InputError
         If a holding is not understood, or the holdings do not add up to the file's total.
 
+    Notes
+    -----
+    Titles, footers and a table of transactions are passed over. An activity statement from
+    Interactive Brokers is read from its open positions and its net asset value. A file with several
+    dates is refused, and the sheets of a workbook are never added up.
+
+    - A holding is matched by its symbol, name or asset class, in any case, and `treat` can name any
+      of the three. Several rows or accounts are added up. A symbol such as `null` or `nan` is an
+      empty cell.
+    - A short position has a minus, or `Short` in a column named `Side` or `Long/Short`.
+    - Cash, a money-market fund or pending activity counts as cash, unless it has a price other than
+      1. Cash outside the table counts once, under a label such as `Total cash`. An amount that is
+      only "available" counts where no other is given, with a warning unless the account's value
+      bears it out.
+    - A total or a subtotal must match the sum of its rows to within rounding, with or without those
+      that are ignored. A heading, or a row with another account's name, may be such a sum too.
+    - Where lots stand beside their sum, only the sum counts. A lot is marked as one, or has a date
+      where the sum has none.
+    - A bond with no value is priced per 100 if its price has a `%`, or if the row has two signs of
+      a bond, such as a coupon and a maturity. With one sign, a price near par gives a warning. It
+      is then per 100 only if the symbol has digits and the quantity is a multiple of 1,000.
+    - An option or a future with no value needs a column named `Multiplier`.
+
+    A currency may be named by an ISO code or a sign, in a title, beside an amount or in a column.
+    Several are refused, unless the file has values in its base currency or rates such as
+    `FXRateToBase`. Minor units (`p`, `GBX`, `GBp`, `ZAc`, `ILA`, `cents`) become whole ones. A
+    unit, or a scale such as thousands, may also stand under the titles or in a note. Where no
+    currency is named, exchanges such as `.L` and `.TO` that point to several give a warning. They
+    give an error if the values would come from prices in different currencies, or from prices that
+    may be in pence.
+
     Examples
     --------
     >>> import dynfolio

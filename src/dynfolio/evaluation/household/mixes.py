@@ -3,6 +3,9 @@
 An asset is a stock or a bond if its name says so. Otherwise it is a stock if its yearly volatility
 is at least 12 %. If that leaves no stock, the most volatile asset stands in for one. Each group is
 held in equal parts, and cash stands in for bonds where there are none.
+
+Under constraints, a rival holds the nearest mix that is allowed. What a cap keeps out of one asset
+goes first to the others in its group, then to the other group, and last to cash.
 """
 
 import re

@@ -52,6 +52,21 @@ def compare_rivals(plan: Plan, n_lives: int = 4096, seed: int = 0) -> dict[str, 
         safest plan puts everything where the reserve is, which the plan cannot. So its loss is
         negative if `reserve_rate` is so good that risk is not worth taking.
 
+    Notes
+    -----
+    The glide path holds the reserve, and 110 minus its age as a percentage in stocks. The safest
+    plan holds cash if that is constant and pays at least `reserve_rate`. The 4 % rule holds 60 % in
+    stocks and 40 % in bonds, and starts at the first date of spending. But if the largest regular
+    income then ends by age 75, as a wage would, it starts when that income ends.
+
+    A rival has no loss in these cases:
+
+    - The 4 % rule leaves nothing to spend, or nothing for a bequest that counts, on some path.
+    - The 4 % rule spends, and `eis` is not 1 / gamma, so its utility is no average over paths.
+    - The sampled loss has a standard error above 2 percentage points, or one simulated life
+      accounts for over a quarter of the utility.
+    - The recursion for the rival's mix gives a warning.
+
     Examples
     --------
     >>> from dynfolio import Household, load_model, plan

@@ -3,6 +3,11 @@
 To guarantee all that it can would leave it nothing else, and so short in every year. So several
 shares are tried. The one that is kept has the least mean squared shortfall below the needs in full,
 over simulated lives and while anyone lives.
+
+Nine shares are tried on 512 lives, and a larger share wins if its root mean square is within 2 % of
+the least. Two rules are laid over the policy, and its value does not count them. The rest of a
+single sum, or of a need before `spend_from_age`, is paid first. And while money lasts, a cut of
+less than 5 % of the needs is not made, since it would save little and count as falling short.
 """
 
 from collections.abc import Sequence

@@ -7,6 +7,10 @@ that does not.
 
 If none does, there are two contenders: the choice that can guarantee the most, and the one that is
 worth the most when all spending counts alike. The one whose simulated shortfalls are smaller wins.
+
+Each is tried with all, half or none of its annuity, and the value breaks a tie. If the needs cannot
+be guaranteed without an annuity, its default cap rises until half of the most that any amount could
+leave free is free.
 """
 
 import itertools

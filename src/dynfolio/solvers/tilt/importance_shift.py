@@ -3,6 +3,10 @@
 The fit's errors count under the tilted law, whose states drift one or two standard deviations from
 the model's own. With several states, few paths lie there, and each bundle's quadratic would have to
 extrapolate. So a small pilot finds that drift, and each path takes its own multiple of it.
+
+The multiples run from 0 to 2, so the paths cover both laws. With six or more assets, four or more
+states and no costs, the paths stay as they are, and as many again are drawn and moved. Each bundle
+is then half as large as usual.
 """
 
 import functools
