@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../workflow/schemas/study.schema.json
 # Section 5 of Cong and Oosterlee (2017), with sgbm-tilt beside the paper's methods.
-# docs/formats.md lists every key. An experiment is the product of its lists.
+# docs/keys.md lists every key. An experiment is the product of its lists.
 format_version: 1
 title: Cong and Oosterlee (2017), rebuilt
 

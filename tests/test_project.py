@@ -39,7 +39,23 @@ def test_every_data_option_has_a_flag():
 
 
 def test_every_key_is_documented():
-    own_data = (ROOT / "docs/own-data.md").read_text()
     page = runpy.run_path(str(ROOT / "docs/make_keys.py"))["page"]()
     assert (ROOT / "docs/keys.md").read_text() == page, "run `make schemas`"
-    assert [key for key in DATA_KEYS if f"`--{key.replace('_', '-')}" not in own_data] == []
+    about_data = page.split("## Data to fit")[1].split("##")[0]
+    assert [key for key in DATA_KEYS if f"`--{key.replace('_', '-')}" not in about_data] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def test_every_link_of_the_manual_leads_somewhere():
+    broken = []
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")]:
+        for link in re.findall(r"\]\((?!http)(\S+?)\)", page.read_text(encoding="utf-8")):
+            file, _, anchor = link.partition("#")
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {link}")
+    assert broken == []

@@ -74,7 +74,7 @@ def test_bad_input_exits_with_one_line(cli, flags, cause):
 
 def test_every_option_has_a_flag_and_is_documented():
     keys = {key for flags in FLAGS.values() for key in flags}
-    page = (ROOT / "docs/assumptions.md").read_text()
+    page = (ROOT / "docs/keys.md").read_text().split("## Assumptions")[1].split("##")[0]
     assert keys == set(AssumptionOptions.model_fields)
     assert [key for key in keys if f"`--{key.replace('_', '-')}" not in page] == []
 

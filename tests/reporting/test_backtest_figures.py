@@ -35,7 +35,7 @@ def test_each_strategy_has_its_wealth_weight_and_drawdown(result):
         assert_allclose(wealth[label], [1700.25 + np.arange(31) / 4, result.wealth(name)])
         assert_allclose(weight[label][1, :-1], held.sum(axis=1))
         assert drawdown[label][1].min() == pytest.approx(-100 * result.summary()["drawdown"][name])
-    assert legend(figure)[1] == ["dynamic", "cash", "benchmark mix"]
+    assert legend(figure)[1] == ["dynamic", "cash", "strategic mix"]
     labels = [axes.get_ylabel() for axes in figure.axes]
     assert labels == ["nominal wealth, from 1", "risky weight", "drawdown, %"]
     assert figure.axes[0].get_yscale() == "log"
@@ -45,7 +45,7 @@ def test_each_strategy_has_its_wealth_weight_and_drawdown(result):
 def test_each_row_has_its_own_difference_and_interval_in_basis_points(result):
     differences = result.differences()
     (axes,) = figures.interval_figure(differences).axes
-    assert row_names(axes) == ["cash", "benchmark mix"]
+    assert row_names(axes) == ["cash", "strategic mix"]
     dots = axes.lines[-1].get_xydata()
     bars = axes.collections[0].get_segments()
     for row, (centre, low, high) in enumerate(differences.values()):

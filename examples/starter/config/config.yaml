@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../workflow/schemas/study.schema.json
 # A small study to start from. Run it with `dynfolio run`, or with `snakemake --cores 2`.
-# dynfolio's docs/formats.md lists every key.
+# dynfolio's docs/keys.md lists every key.
 format_version: 4
 title: My study
 

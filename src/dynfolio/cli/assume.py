@@ -18,8 +18,8 @@ FLAGS = {
         "assets": (NAMES, "The rows to use, in this order. By default, all."),
     },
     _MATRIX: {
-        "matrix_sheet": ("NAME", "The workbook's sheet that has it."),
-        "matrix_units": ("WORD", "fraction, percent or percent-squared."),
+        "matrix_sheet": ("NAME", "The workbook's sheet that has the matrix."),
+        "matrix_units": ("WORD", "fraction (0.0256), percent (2.56) or percent-squared (256)."),
     },
     "Where a file is ambiguous": {
         "returns": ("WORD", "The kind of return: arithmetic, compound or log."),
@@ -29,7 +29,7 @@ FLAGS = {
         "return_column": ("NAME", "The column of returns, by its header or its number."),
         "volatility_column": ("NAME", "The column of volatilities, likewise."),
         "name_column": ("NAME", "The column of the assets' names, likewise."),
-        "cash_row": ("NAME", "The row that is cash, or `none`."),
+        "cash_row": ("NAME", "The row that is cash, or `none` if every row is risky."),
         "inflation_row": ("NAME", "The row that is inflation, or `none`."),
         "sheet": ("NAME", "The workbook's sheet that has the returns."),
         "block": ("N", "Which of several stacked tables of returns, from 1."),

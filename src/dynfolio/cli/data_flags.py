@@ -17,8 +17,8 @@ NAMES = "NAME[,NAME...]"
 # By the panel of the help that shows them: each key, with its placeholder and its help.
 FLAGS = {
     "Window": {
-        "from": ("DATE", "The first return, such as 1952Q1. By default, the first there is."),
-        "to": ("DATE", "The last return."),
+        "from": ("DATE", "The first return, as in 1952Q1, 1952-03 or 1952."),
+        "to": ("DATE", "The last return. By default the window is the longest there is."),
         "frequency": ("WORD", "Of rebalancing: monthly, quarterly (the default) or annual."),
     },
     "Cash": {
@@ -43,7 +43,7 @@ FLAGS = {
     },
     "Where a file is ambiguous": {
         "units": ("WORD", "Of returns: percent, fraction or log."),
-        "risk_free_units": ("WORD", "percent or fraction."),
+        "risk_free_units": ("WORD", "Of cash: percent or fraction."),
         "risk_free_basis": (
             "WORD",
             "annual for a quoted rate, period for returns, level for an index.",
@@ -53,10 +53,10 @@ FLAGS = {
         "volatility_kind": ("WORD", "variance or volatility: what that column holds."),
         "date_column": ("NAME", "The column of dates."),
         "date_order": ("WORD", "dmy, mdy or ymd."),
-        "weeks_dated": ("WORD", "start or end: which day of its week a weekly row names."),
+        "weeks_dated": ("WORD", "start if a row dated Monday holds Friday's value, or else end."),
         "decimal": ("WORD", "point or comma."),
         "encoding": ("NAME", "A code page, such as cp1251."),
-        "sheet": ("NAME", "The workbook's sheet."),
+        "sheet": ("NAME", "The workbook's sheet, or the archive's file."),
         "block": ("N", "Which of several stacked tables, from 1."),
     },
 }

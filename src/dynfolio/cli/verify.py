@@ -31,13 +31,22 @@ def verify(
     ] = None,
     rebuild: Annotated[bool, flag("Without it, only the checksums are checked.")] = True,
     tolerance_bp: Annotated[
-        str | None, flag("How far a rate may differ. By default 0.01.", "BP")
+        str | None,
+        flag(
+            "How far a rate may differ, by default 0.01. Other numbers may differ by a hundredth "
+            "of this, which for a large number is relative.",
+            "BP",
+        ),
     ] = None,
     max_size: Annotated[str, flag("The most that it may unpack to, in MiB.", "MIB")] = "1024",
     cores: Annotated[str, flag("Jobs at once, or all.", "N")] = "all",
     keep: Annotated[Path | None, flag("Rebuild in this new folder, and keep it.", "FOLDER")] = None,
 ) -> None:
-    """Check an archive's checksums, rebuild it and compare. This runs the archive's code."""
+    """Check an archive's checksums, rebuild it and compare. This runs the archive's code.
+
+    It exits with 0 if all agrees, 1 if a checksum, the rebuild or a row fails, 2 if the archive is
+    refused, and 130 on Ctrl-C.
+    """
     from dynfolio.core import checks
     from dynfolio.files.schema import parse_number
     from dynfolio.study.archive.comparing import TOLERANCE_BP, tolerance_text

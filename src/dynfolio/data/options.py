@@ -31,7 +31,7 @@ VOLATILITY = ("volatility",)
 
 
 class DataOptions(TableOptions):
-    """docs/own-data.md describes each."""
+    """docs/keys.md describes each."""
 
     start: DateText | None = Field(None, alias="from")
     end: DateText | None = Field(None, alias="to")

@@ -93,11 +93,11 @@ _PROBLEM = topic(
         "inflation",
         PLAN | PROBLEM,
         "Number",
-        "A year, such as 2.5%, for a nominal model and for flows that are fixed in money.",
+        "An annual rate, such as 2.5%, for a nominal model and for flows that are fixed in money.",
         flag="RATE",
         variants={
             PROBLEM: {
-                "help": "A year, such as 2.5%. All money is then in today's prices.",
+                "help": "An annual rate, such as 2.5%. All money is then in today's prices.",
                 "topic": MONEY,
             }
         },
@@ -272,7 +272,7 @@ _PORTFOLIO = topic(
         "treat",
         FUND,
         "Treat",
-        "The asset, or cash, that each symbol counts as.",
+        "The asset that each symbol counts as, or cash, or ignore.",
         flag="SYMBOL=ASSET,...",
         lists=UNSWEPT,
         repeated="treat",
@@ -305,11 +305,11 @@ _BACKTEST = topic(
         "benchmark",
         BACKTEST | MANDATE,
         "Mix",
-        "A fixed mix to beat, in the assets' order or as NAME=VALUE,... By default 60/40 for one "
-        "asset, or else equal weights.",
+        "The strategic mix to beat, in the assets' order or as NAME=VALUE,... By default 60/40 for "
+        "one asset, or else equal weights.",
         flag="W[,W...]",
         lists=NUMBERS,
-        variants={MANDATE: {"help": "A fixed mix to beat, in the advice and in a back-test."}},
+        variants={MANDATE: {"help": "The strategic mix to beat, in advice and in a back-test."}},
     ),
 )
 ESTIMATION = topic(
@@ -332,7 +332,7 @@ _METHOD = topic(
         "methods",
         EXPERIMENT | MANDATE,
         "MethodName",
-        "The methods to compare. The benchmark method is added.",
+        "The methods to compare. The benchmark is added.",
         DEFAULT_METHOD,
         variants={MANDATE: {"help": "Another name for `method`.", "default": None}},
     ),
@@ -362,12 +362,19 @@ _STUDY = [
     Key("households", STUDY, HOUSEHOLDS, "Households' plans, by name."),
     Key("build", STUDY, "Texts", "Which of those to run. By default all."),
     Key("runs", STUDY | EXPERIMENT, "Runs", "Independent sets of paths.", 10),
-    Key("exhibit", EXPERIMENT, "Exhibit", "The kind of table and figure.", "sweep"),
+    Key(
+        "exhibit",
+        EXPERIMENT,
+        "Exhibit",
+        "sweep (losses), allocation (weight and CER), dates (average weights), errors (loss "
+        "against n_paths) or drag (against costs).",
+        "sweep",
+    ),
     Key(
         "benchmark",
         EXPERIMENT,
         "Benchmark",
-        "cos, or bound for the upper bound on the optimum. By default it suits the problem.",
+        "What losses are measured from: cos, or bound for the upper bound on the optimum.",
     ),
     Key(
         "reference",
@@ -378,7 +385,7 @@ _STUDY = [
     Key("labels", STUDY, "Labels", "By method: its name in tables and figures."),
     Key("math", STUDY, "Switch", "Set $...$ in labels and experiments' titles as TeX.", False),
     Key("batch_size", STUDY, "Runs", "Runs in one job."),
-    Key("benchmark_paths", STUDY, "PathCount", "For a benchmark that COS cannot give.", 2**16),
+    Key("benchmark_paths", STUDY, "PathCount", "Paths for a benchmark other than COS.", 2**16),
     Key("store_paths_up_to", STUDY, "Integer", "Larger sets of paths are not stored.", 2**15),
     Key("title", FILES | SECTIONS, "Text", "Any text, for tables and pages."),
     Key("description", MANDATE | PLAN | SECTIONS, "Text", "Likewise, at more length."),

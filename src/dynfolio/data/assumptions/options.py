@@ -19,7 +19,7 @@ ReturnKind = Annotated[
 
 
 class ViewOptions(Section):
-    """How to read expected returns and volatilities. docs/assumptions.md describes each."""
+    """How to read expected returns and volatilities. docs/keys.md describes each."""
 
     assets: Many[Text] = Field(default=[])
     risk_free_rate: YearlyRate | None = None

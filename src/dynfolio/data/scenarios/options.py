@@ -14,7 +14,7 @@ Kind = Annotated[str, one_of("kind of returns", KINDS, index="level", levels="le
 
 
 class ScenarioOptions(Section):
-    """docs/markets.md describes each."""
+    """docs/keys.md lists these with their descriptions."""
 
     assets: Many[Text] = Field([], description="The series that can be held.")
     cash: Text | None = Field(None, description="The series of cash's returns. By default, `cash`.")
@@ -23,12 +23,18 @@ class ScenarioOptions(Section):
     start: dict[Text, Number] | None = Field(
         None, description="Today's states, if the file has none."
     )
-    frequency: Frequency | None = Field(None, description="The file's own.")
-    compound_to: Frequency | None = Field(None, description="A slower one, at which to trade.")
-    returns: Kind | dict[Text, Kind] | None = Field(None, description="For all series, or by name.")
+    frequency: Frequency | None = Field(
+        None, description="The file's own, unless its dates show it."
+    )
+    compound_to: Frequency | None = Field(
+        None, description="A slower frequency, at which to trade."
+    )
+    returns: Kind | dict[Text, Kind] | None = Field(
+        None, description=f"{', '.join(KINDS)}: for all series, or by name."
+    )
     held_out: Number = Field(0.25, description="The share of the scenarios that only scores.")
-    scenario_column: Text | None = None
-    date_column: Text | None = None
-    decimal: Mark | None = None
-    encoding: Text | None = None
-    sheet: Text | None = None
+    scenario_column: Text | None = Field(None, description="The column that names the scenario.")
+    date_column: Text | None = Field(None, description="The column of dates.")
+    decimal: Mark | None = Field(None, description="point or comma.")
+    encoding: Text | None = Field(None, description="A code page, such as cp1251.")
+    sheet: Text | None = Field(None, description="The workbook's sheet.")

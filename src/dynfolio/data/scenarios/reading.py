@@ -36,7 +36,7 @@ def load_scenarios(source: PathLike | pd.DataFrame, **options: Any) -> Scenarios
         a table for each series, with a row for each scenario: a folder, or a workbook's sheets.
     **options
         `assets`, `cash` and `states` name the series, and `frequency` is the file's own.
-        docs/markets.md describes those and the rest, such as `returns` and `compound_to`.
+        docs/keys.md describes those and the rest, such as `returns` and `compound_to`.
 
     Returns
     -------

@@ -12,7 +12,7 @@ Mark = Annotated[str, one_of("mark", _MARKS.values(), **_MARKS)]
 
 
 class TableOptions(Section):
-    """docs/own-data.md describes each."""
+    """docs/keys.md describes each."""
 
     date_column: Text | None = None
     date_order: Annotated[str, one_of("order", ("dmy", "mdy", "ymd"))] | None = None

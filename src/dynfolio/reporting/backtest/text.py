@@ -37,7 +37,7 @@ def setting(result: Backtest) -> list[str]:
         f"Tested: {len(periods)} periods, {periods[0]} to {periods[-1]}, {charged}",
         *data(result),
         _decisions(result),
-        f"The benchmark mix is rebalanced to {_benchmark_mix(result)}",
+        f"The strategic mix is rebalanced to {_benchmark_mix(result)}",
         *limits(result),
     ]
 

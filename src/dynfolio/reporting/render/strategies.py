@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 _NAMES = {"ignores costs": "cost-blind trading", "one-period": "one-period trading"}
-_NAMES_IN_A_BACKTEST = {"constant mix": "untimed mix", "benchmark": "benchmark mix"}
+_NAMES_IN_A_BACKTEST = {"constant mix": "untimed mix", "benchmark": "strategic mix"}
 
 _MEANINGS = {
     "dynamic": "plans for the whole horizon, and is what dynfolio advises",
@@ -18,7 +18,7 @@ _MEANINGS = {
         "ignores the predictors, and holds the best weights for the past's average returns and "
         'risks (files call it "constant mix")'
     ),
-    "benchmark mix": "rebalances in every period to weights that were chosen beforehand",
+    "strategic mix": "rebalances in every period to weights that were chosen beforehand",
 }
 
 
