@@ -14,7 +14,7 @@ run: install  # the paper's study with 10 runs, in results/
 paper: install  # with its 100 runs, reusing those 10
 	@$(BIN)/dynfolio run --cores $(CORES) --config runs=100
 
-docs: paper  # put its headline results, and the worked example's pictures, in docs/
+docs: paper  # put its headline results, and the guides' pictures, in docs/
 	cp results/tables/table2.md results/tables/paper_claims.md docs/results/
 	cp results/figures/table2.png results/figures/loss_against_time.png docs/results/
 	PATH="$(CURDIR)/$(BIN):$$PATH" python docs/example/make_pictures.py

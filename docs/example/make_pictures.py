@@ -1,4 +1,4 @@
-"""Run the worked example in a scratch folder, print its output, and keep its pages' pictures.
+"""Run the analyst's guide in a scratch folder, print its output, and keep its pages' pictures.
 
 It also photographs the first screen of the other pages that the docs show, which needs Chromium.
 """
@@ -10,10 +10,7 @@ import tempfile
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PICTURES = {  # by the id of each figure
-    "advice.html": ["band", "spending", "wealth"],
-    "backtest.html": ["intervals"],
-}
+PICTURES = {"spending.html": ["band"]}  # by the id of each figure
 SCREENS = {
     "advice": "solve examples/fund.yaml",
     "pension": "solve examples/pension.yaml",
@@ -22,7 +19,7 @@ SCREENS = {
 
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "examples").symlink_to(HERE.parents[1] / "examples")
-    page = (HERE.parent / "example.md").read_text(encoding="utf-8")
+    page = (HERE.parent / "guide-fund.md").read_text(encoding="utf-8")
     for commands in re.findall(r"<!-- example -->\n```sh\n(.*?)```", page, re.DOTALL):
         subprocess.run(["bash", "-euc", commands], cwd=folder, check=True)
     for report, names in PICTURES.items():
