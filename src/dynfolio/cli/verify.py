@@ -44,8 +44,8 @@ def verify(
 ) -> None:
     """Check an archive's checksums, rebuild it and compare. This runs the archive's code.
 
-    It exits with 0 if all agrees, 1 if a checksum, the rebuild or a row fails, 2 if the archive is
-    refused, and 130 on Ctrl-C.
+    It exits with 0 if all agrees, and 1 if a checksum, rebuild or row fails.
+    It exits with 2 if the archive is refused, and 130 on Ctrl-C.
     """
     from dynfolio.core import checks
     from dynfolio.files.schema import parse_number
