@@ -1,8 +1,9 @@
-"""Names for the two kinds of array in use."""
+"""Names for the kinds of array in use."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 

@@ -7,14 +7,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.bundling import Members, by_window
+from dynfolio.numerics.fitting.many_targets import blocked_products, solve_together
 from dynfolio.numerics.fitting.monomials import recipes
-from dynfolio.numerics.fitting.regression import (
-    Targets,
-    cross_products,
-    put,
-    solve_normal_equations,
-    take,
-)
+from dynfolio.numerics.fitting.regression import Targets, put, take
 from dynfolio.numerics.jit.compiler import kernel
 from dynfolio.numerics.jit.linear import add_scaled
 from dynfolio.numerics.parallel import ParallelMap, pieces
@@ -131,14 +126,15 @@ def regress(
         span = block.span
         variables = regressors(block)
         recipe = recipes(len(variables), degree)
-        return cross_products(variables, centres[span.bundles], recipe, targets(block), span.starts)
+        own_centres = centres[span.bundles]
+        return blocked_products(variables, own_centres, recipe, targets(block), span.starts)
 
     if len(blocks) == 1:
-        return solve_normal_equations(products(blocks[0]))
+        return solve_together(products(blocks[0]))
     total = None
     for block, part in zip(blocks, parallel_map(products, blocks), strict=True):
         if total is None:
             total = np.zeros((len(centres), *part.shape[1:]))
         total[block.span.bundles] += part
     assert total is not None
-    return solve_normal_equations(total)
+    return solve_together(total)

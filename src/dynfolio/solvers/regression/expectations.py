@@ -10,7 +10,8 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.bundling import Members
-from dynfolio.numerics.fitting.regression import TILE, combine, tiles
+from dynfolio.numerics.fitting.monomials import recipes
+from dynfolio.numerics.fitting.regression import TILE, combine, take, tiles
 from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import clip, exp
 from dynfolio.numerics.jit.linear import fill
@@ -32,6 +33,11 @@ class Forecast(NamedTuple):
     covariance: Floats  # (d, d)
     simple: int
 
+    @classmethod
+    def of_today(cls, n_states: int) -> "Forecast":
+        """Where the regressors are today's states, which are their own forecast."""
+        return cls(np.zeros(n_states), np.eye(n_states), np.zeros((n_states, n_states)), simple=0)
+
 
 class Conditioning(NamedTuple):
     """States in bundle order, with all it takes to find the basis's expectation at each."""
@@ -42,6 +48,11 @@ class Conditioning(NamedTuple):
     forecast: Forecast
     centres: Floats  # (b, d)
     recipe: Integers
+
+    def among(self, chosen: Integers) -> "Conditioning":
+        """For some of the states, in rising order of place. A bundle may be left empty."""
+        today = take(self.today, chosen)
+        return self._replace(today=today, starts=chosen.searchsorted(self.starts))
 
 
 class Expectation(Protocol):
@@ -120,3 +131,41 @@ def expectations_at(coefficients: Floats, at: Conditioning) -> Floats:
         for row in range(len(out)):
             combine(out[row, first:end], coefficients[b, row], basis)
     return out
+
+
+def in_todays_states(coefficients: Floats, at: Conditioning) -> tuple[Floats, Conditioning]:
+    """The same expectations, from a shorter basis if that saves work.
+
+    Where the regressors' means are linear in today's states, the expectation of any quadratic in
+    them is a quadratic in those states, however many assets there are.
+    """
+    forecast = at.forecast
+    n_regressors, n_states = forecast.slope.shape
+    recipe = recipes(n_states, 2)
+    n_bundles = len(coefficients)
+    is_shorter = n_regressors > n_states and len(at.recipe) > len(recipe)
+    if forecast.simple or not is_shorter or at.today.shape[1] < n_bundles * len(recipe):
+        return coefficients, at
+
+    # The constant and each regressor's mean less its centre, on the constant and the states
+    means = np.zeros((n_bundles, n_regressors + 1, n_states + 1))
+    means[:, 0, 0] = 1.0
+    means[:, 1:, 0] = forecast.intercept - at.centres
+    means[:, 1:, 1:] = forecast.slope
+    # E[a b] = E[a] E[b] + Cov(a, b)
+    i, j = _pairs(at.recipe)
+    k, m = _pairs(recipe)
+    left = means[:, i]
+    right = means[:, j]
+    basis = left[..., k] * right[..., m] + (k != m) * left[..., m] * right[..., k]
+    basis[..., 0] += np.where(i > 0, forecast.covariance[i - 1, j - 1], 0.0)
+    centres = np.zeros((n_bundles, n_states))
+    today = at._replace(forecast=Forecast.of_today(n_states), centres=centres, recipe=recipe)
+    return coefficients @ basis, today
+
+
+def _pairs(recipe: Integers) -> tuple[Integers, Integers]:
+    """The two factors of each monomial of a quadratic, where 0 is the constant."""
+    second = recipe[:, 1] + 1
+    second[0] = 0
+    return recipe[:, 0], second

@@ -29,11 +29,4 @@ class GlobalRegression:
         return np.zeros((1, len(tomorrow)))  # whitened states are centred already
 
     def forecasts(self, problem: Problem, frames: Frames) -> list[Forecast]:
-        n_states = problem.model.n_states
-        itself = Forecast(
-            intercept=np.zeros(n_states),
-            slope=np.eye(n_states),
-            covariance=np.zeros((n_states, n_states)),
-            simple=0,
-        )
-        return [itself] * problem.decisions
+        return [Forecast.of_today(problem.model.n_states)] * problem.decisions

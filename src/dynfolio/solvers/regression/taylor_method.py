@@ -9,21 +9,20 @@ from typing import ClassVar
 import numpy as np
 
 from dynfolio.core import checks
-from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
 from dynfolio.numerics.fitting.monomials import monomial_count, recipes
 from dynfolio.numerics.fitting.regression import TILE, Targets, combine, tiles
-from dynfolio.numerics.jit.compiler import inner, kernel
-from dynfolio.numerics.maximising.region import Region
+from dynfolio.numerics.jit.compiler import kernel, row_kernel
+from dynfolio.numerics.maximising.polynomials import Newton
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.regression.blocks import PathBlock
 from dynfolio.solvers.regression.expectations import Conditioning, expected_basis
 from dynfolio.solvers.regression.recursion import OptimiserLike, RegressionMethod
+from dynfolio.solvers.regression.several_assets import best_weights
 from dynfolio.solvers.regression.taylor_polynomials import (
     QUARTIC_ROWS,
-    derivative_terms,
-    maximise_polynomials,
     maximise_quartics,
     moments_to_polynomial,
 )
@@ -85,20 +84,17 @@ class _Taylor:
         n_assets = self.problem.model.n_assets
         gamma = self.problem.gamma
         matrix = moments_to_polynomial(n_assets, settings.order, gamma, settings.in_logs)
-        return matrix @ coefficients
+        return _sparse_product(matrix, coefficients)
 
     def choose(self, objective: Floats, at: Conditioning) -> tuple[Floats, int]:
-        n_assets = self.problem.model.n_assets
+        settings = self.settings
         region = self.problem.region
-        tolerance = self.settings.tolerance
-        max_steps = self.settings.max_steps
-        if n_assets == 1:
-            low = region.lower[0]
-            high = region.upper[0]
-            return _one_weight(objective, at, low, high, tolerance, max_steps)
-        recipe = recipes(n_assets, self.settings.order)
-        derivatives = derivative_terms(n_assets, self.settings.order)
-        return _many_weights(objective, at, recipe, derivatives, region, tolerance, max_steps)
+        if self.problem.model.n_assets > 1:
+            newton = Newton(settings.order, region, settings.tolerance, settings.max_steps)
+            return best_weights(objective, at, newton)
+        low = region.lower[0]
+        high = region.upper[0]
+        return _one_weight(objective, at, low, high, settings.tolerance, settings.max_steps)
 
 
 @kernel
@@ -111,41 +107,23 @@ def _one_weight(
     quartics = np.zeros((QUARTIC_ROWS, TILE))  # at order two, the higher coefficients stay zero
     n_irregular = 0
     for b, first, end in tiles(at.starts):
-        _expect(quartics, objective[b], basis, at, b, first, end)
+        expected_basis(basis, at, b, first, end)
+        for row in range(objective.shape[1]):
+            combine(quartics[row, : end - first], objective[b, row], basis)
         n_irregular += maximise_quartics(
             quartics, low, high, tolerance, max_steps, weights[0, first:end]
         )
     return weights, n_irregular
 
 
-@kernel
-def _many_weights(
-    objective: Floats,
-    at: Conditioning,
-    recipe: Integers,
-    derivatives: Integers,
-    region: Region,
-    tolerance: float,
-    max_steps: int,
-) -> tuple[Floats, int]:
-    """`OptimiserLike.choose` for several assets."""
-    weights = np.empty((len(region.lower), at.today.shape[1]))
-    basis = np.empty((len(at.recipe), TILE))
-    polynomials = np.empty((objective.shape[1], TILE))
-    n_irregular = 0
-    for b, first, end in tiles(at.starts):
-        _expect(polynomials, objective[b], basis, at, b, first, end)
-        n_irregular += maximise_polynomials(
-            polynomials, recipe, derivatives, region, tolerance, max_steps, weights[:, first:end]
-        )
-    return weights, n_irregular
-
-
-@inner
-def _expect(
-    out: Floats, objective: Floats, basis: Floats, at: Conditioning, b: int, first: int, end: int
-) -> None:
-    """Fill a tile with the polynomial's coefficients at states first:end, of bundle b."""
-    expected_basis(basis, at, b, first, end)
-    for row in range(len(objective)):
-        combine(out[row, : end - first], objective[row], basis)
+@row_kernel
+def _sparse_product(matrix: Floats, stacked: Floats) -> Floats:
+    """matrix @ stacked, for a square matrix that is mostly zeros."""
+    out = np.zeros(stacked.shape)
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            if matrix[i, j] != 0:
+                for b in range(len(stacked)):
+                    for k in range(stacked.shape[2]):
+                        out[b, i, k] += matrix[i, j] * stacked[b, j, k]
+    return out

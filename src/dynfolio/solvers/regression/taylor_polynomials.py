@@ -1,4 +1,4 @@
-"""Taylor polynomials of expected utility in the weights, and their constrained maxima.
+"""Taylor polynomials of expected utility in the weights, and their maxima for one asset.
 
 The paper expands utility, W ** (1 - gamma) with W = 1 + x'R, about a return of zero in two ways.
 
@@ -25,13 +25,10 @@ from collections import Counter
 
 import numpy as np
 
-from dynfolio.core.arrays import Floats, Integers
+from dynfolio.core.arrays import Floats
 from dynfolio.numerics.fitting.monomials import factors
-from dynfolio.numerics.jit.compiler import helper, inlined, inner
+from dynfolio.numerics.jit.compiler import inlined, inner
 from dynfolio.numerics.jit.elementary import TINIEST, blend, clip
-from dynfolio.numerics.jit.linear import cholesky, copy, fill
-from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
-from dynfolio.numerics.maximising.region import Region
 
 QUARTIC_ROWS = 5  # for `maximise_quartics`: four coefficients, and the status of each search
 
@@ -41,13 +38,6 @@ _TOGETHER = 64  # states that step together: enough for vectors, and few wait on
 _SETTLED = 0.0
 _MOVING = 1.0
 _CONVEX = 2.0
-
-# The columns of `derivative_terms`.
-_FIRST_ASSET = 0
-_SECOND_ASSET = 1  # -1 in a term of the gradient
-_COEFFICIENT = 2
-_MONOMIAL = 3
-_MULTIPLE = 4
 
 
 @functools.lru_cache(maxsize=8)  # a matrix can take 15 MB
@@ -91,27 +81,6 @@ def _expm1_power(a: int, b: int) -> float:
     return sum((-1) ** (a - j) * math.comb(a, j) * j**b for j in range(a + 1)) / math.factorial(b)
 
 
-@functools.cache
-def derivative_terms(n: int, order: int) -> Integers:
-    """Rows (i, j, coefficient, monomial, multiple) that sum to derivatives; j = -1 for a first."""
-    monomials = {term: row for row, term in enumerate(factors(n, order))}
-    rows = []
-    for term, monomial in monomials.items():
-        coefficient = monomial - 1  # the polynomial has none for the constant
-        for i in set(term):
-            once = _without(term, i)
-            rows.append((i, -1, coefficient, monomials[once], term.count(i)))
-            for j in set(once):
-                twice = _without(once, j)
-                rows.append((i, j, coefficient, monomials[twice], term.count(i) * once.count(j)))
-    return np.array(sorted(rows, key=lambda row: row[_MONOMIAL]))
-
-
-def _without(term: tuple[int, ...], variable: int) -> tuple[int, ...]:
-    place = term.index(variable)
-    return term[:place] + term[place + 1 :]
-
-
 @inner
 def maximise_quartics(
     quartics: Floats, low: float, high: float, tolerance: float, max_steps: int, weights: Floats
@@ -119,8 +88,8 @@ def maximise_quartics(
     """For one asset: set the weights (m,), and count the states with no concave maximum.
 
     Newton's method starts from the second-order solution, and such states fall back on it. This is
-    `maximise_polynomials` with the states side by side, so that the loops vectorise. `quartics` has
-    four rows of coefficients and one of room.
+    `maximise_polynomials` with no need of matrices. `quartics` has four rows of coefficients and
+    one of room.
     """
     n_irregular = 0
     for first in range(0, len(weights), _TOGETHER):
@@ -179,94 +148,3 @@ def _newton_step(
     next_status = if_concave if bend < 0 else _CONVEX
     active = 1.0 if status == _MOVING else 0.0
     return blend(x, newton, active), blend(status, next_status, active)
-
-
-@helper
-def maximise_polynomials(
-    polynomials: Floats,
-    recipe: Integers,
-    derivatives: Integers,
-    region: Region,
-    tolerance: float,
-    max_steps: int,
-    weights: Floats,
-) -> int:
-    """For any number of assets: set the weights (n, m), and count those with no concave maximum."""
-    n_assets, n_points = weights.shape
-    model = new_quadratic(region)
-    polynomial = np.empty(len(polynomials))
-    powers = np.empty(len(recipe))
-    x = np.empty(n_assets)
-    before = np.empty(n_assets)
-    second_order = np.empty(n_assets)
-    n_irregular = 0
-    for p in range(n_points):
-        for row in range(len(polynomial)):
-            polynomial[row] = polynomials[row, p]
-
-        # Equation 8: the second-order solution maximises the quadratic about zero.
-        fill(x, 0.0)
-        if not _expand(polynomial, recipe, derivatives, x, powers, model):
-            for i in range(n_assets):  # the moments are no covariance: keep only their sizes
-                size = abs(model.curvature[i, i]) + TINIEST
-                fill(model.curvature[i], 0.0)
-                model.curvature[i, i] = size
-        copy(x, region.safest)  # zero may not be feasible, so the gradient is moved here
-        for i in range(n_assets):
-            for j in range(n_assets):
-                model.gradient[i] -= model.curvature[i, j] * x[j]
-        maximise_quadratic(model, region, x)
-        copy(second_order, x)
-
-        # Equation 9: Newton's method goes on from there.
-        squared_move = np.inf
-        for _ in range(max_steps):
-            if not _expand(polynomial, recipe, derivatives, x, powers, model):
-                copy(x, second_order)
-                break
-            copy(before, x)
-            maximise_quadratic(model, region, x)
-            squared_move = 0.0
-            for i in range(n_assets):
-                squared_move += (x[i] - before[i]) ** 2
-            if squared_move < tolerance**2:
-                break
-        n_irregular += not squared_move < tolerance**2
-        for i in range(n_assets):
-            weights[i, p] = x[i]
-    return n_irregular
-
-
-@inner
-def _expand(
-    polynomial: Floats,
-    recipe: Integers,
-    derivatives: Integers,
-    x: Floats,
-    powers: Floats,
-    model: Quadratic,
-) -> bool:
-    """Set the model to the gradient and curvature at x. Returns whether it is concave there."""
-    n_assets = len(x)
-    powers[0] = 1.0
-    last_monomial = derivatives[-1, _MONOMIAL]
-    for row in range(1, last_monomial + 1):
-        powers[row] = powers[recipe[row, 0]] * x[recipe[row, 1]]
-    fill(model.gradient, 0.0)
-    for i in range(n_assets):
-        fill(model.curvature[i], 0.0)
-    for row in range(len(derivatives)):
-        i = derivatives[row, _FIRST_ASSET]
-        j = derivatives[row, _SECOND_ASSET]
-        power = powers[derivatives[row, _MONOMIAL]]
-        if power != 0:
-            coefficient = polynomial[derivatives[row, _COEFFICIENT]]
-            term = derivatives[row, _MULTIPLE] * coefficient * power
-            if j < 0:
-                model.gradient[i] += term
-            else:
-                model.curvature[i, j] -= term
-    factor = model.face.factor  # the solver's own room, which it fills afresh
-    for i in range(n_assets):
-        copy(factor[i], model.curvature[i])
-    return cholesky(factor, n_assets)
