@@ -7,12 +7,13 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.regression import TILE, Targets, expand, tiles
-from dynfolio.numerics.jit.compiler import inner, row_kernel
+from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
 from dynfolio.numerics.jit.linear import add_scaled, cholesky, copy, set_product
 
 # The shape of a block. Its twelve sums and their operands fill sixteen vector registers.
 _ROWS = 4
 _COLUMNS = 3
+_LINE = 64  # bytes in a line of the cache
 
 
 @row_kernel
@@ -26,7 +27,7 @@ def blocked_products(
     n_basis = len(recipe)
     n_rows = n_basis + len(targets.recipe) - 1
     out = np.zeros((len(starts) - 1, n_rows, n_basis))
-    rows = np.empty((n_rows, TILE))
+    rows = _aligned_tile(n_rows)
     sums = np.empty((_ROWS, _COLUMNS))
     for b, first, end in tiles(starts):
         expand(rows, variables, centres[b], recipe, first, end)
@@ -37,6 +38,14 @@ def blocked_products(
             for left in range(0, min(bottom, n_basis), _COLUMNS):
                 _add_block(out[b], rows, top, left, end - first, sums)
     return out
+
+
+@helper
+def _aligned_tile(n_rows: int) -> Floats:
+    """Rows that begin on a line of the cache, since a load across two lines costs twice."""
+    room = np.empty(n_rows * TILE + _LINE)
+    first = -np.int64(room.ctypes.data) % _LINE // room.itemsize
+    return room[first : first + n_rows * TILE].reshape(n_rows, TILE)
 
 
 @inner

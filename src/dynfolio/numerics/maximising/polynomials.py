@@ -42,7 +42,39 @@ class Newton(NamedTuple):
     max_steps: int
 
     def maximise(self, polynomials: Floats) -> tuple[Floats, Flags]:
-        """As `improve`, from the maxima of the terms up to the second order."""
+        """The weights (n, m), and whether each search settled.
+
+        It starts from the maximum of the terms up to the second order. It falls back on that if it
+        meets a point where its polynomial is not concave.
+        """
+        start = self._second_order(polynomials)
+        x = start.copy()
+        weights = np.empty(start.shape)
+        is_settled = np.empty(start.shape[1], bool)
+        places = np.arange(start.shape[1])  # of the searches that go on
+        for _ in range(self.max_steps):
+            is_concave, is_short = self.step(polynomials, x)
+            is_settled[places] = is_concave & is_short
+            if not is_concave.all():
+                x[:, ~is_concave] = start[:, places[~is_concave]]
+            for row, values in zip(weights, x, strict=True):
+                put(row, places, values)
+            moving = np.flatnonzero(is_concave & ~is_short)
+            if len(moving) == 0:
+                break
+            if len(moving) < len(places):
+                polynomials, x, places = take(polynomials, moving), take(x, moving), places[moving]
+        return weights, is_settled
+
+    def step(self, polynomials: Floats, x: Floats) -> tuple[Flags, Flags]:
+        """Move feasible x (n, m). Returns where it was concave, and where the step was short."""
+        gradients, curvatures, is_concave = _expand(polynomials, _terms(len(x), self.degree), x)
+        moves = x.copy()
+        maximise_quadratics(gradients, curvatures, self.region, x)
+        moves -= x
+        return is_concave, np.einsum("ip,ip->p", moves, moves) < self.tolerance**2
+
+    def _second_order(self, polynomials: Floats) -> Floats:
         safest = self.region.safest
         x = np.zeros((len(safest), polynomials.shape[1]))
         gradients, curvatures, _ = _expand(polynomials, _terms(len(x), 2), x)
@@ -50,36 +82,7 @@ class Newton(NamedTuple):
             x += safest[:, None]
             gradients -= np.einsum("j,jip->ip", safest, curvatures)
         maximise_quadratics(gradients, curvatures, self.region, x)
-        return self.improve(polynomials, x)
-
-    def improve(self, polynomials: Floats, start: Floats) -> tuple[Floats, Flags]:
-        """The weights (n, m) that a feasible start leads to, and whether each search settled.
-
-        One that meets a point where its polynomial is not concave falls back on its start.
-        """
-        terms = _terms(len(start), self.degree)
-        x = start.copy()
-        weights = np.empty(start.shape)
-        is_settled = np.empty(start.shape[1], bool)
-        places = np.arange(start.shape[1])  # of the searches that go on
-        for _ in range(self.max_steps):
-            gradients, curvatures, is_concave = _expand(polynomials, terms, x)
-            stepped = x.copy()
-            maximise_quadratics(gradients, curvatures, self.region, stepped)
-            moves = stepped - x
-            is_short = np.einsum("ip,ip->p", moves, moves) < self.tolerance**2
-            is_settled[places] = is_concave & is_short
-            if not is_concave.all():
-                stepped[:, ~is_concave] = start[:, places[~is_concave]]
-            for row, values in zip(weights, stepped, strict=True):
-                put(row, places, values)
-            moving = np.flatnonzero(is_concave & ~is_short)
-            if len(moving) == 0:
-                break
-            x = stepped
-            if len(moving) < len(places):
-                polynomials, x, places = take(polynomials, moving), take(x, moving), places[moving]
-        return weights, is_settled
+        return x
 
 
 @functools.cache
