@@ -7,13 +7,13 @@ cash. To the cent,
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynfolio.advice.rounding import Lots, TargetTrade, whole_lots
+from dynfolio.advice.rounding import TargetTrades, whole_lots
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.money import CENTS
@@ -166,69 +166,77 @@ def trade_list(problem: Problem, weights: Floats, spent: float, portfolio: Portf
     for _ in range(_COST_PASSES):  # the weights are shares of what the costs leave
         amounts = np.where(is_left_alone, 0.0, weights * invested - held)
         invested = saved - float(np.abs(amounts) @ problem.cost_rates)
-    targets = list(_targets(problem, portfolio, amounts, weights))
-    places = [portfolio.assets.index(target.position.asset) for target in targets]
-    rooms = _rooms(problem)
+    positions, targets = _targets(problem, portfolio, amounts, weights)
+    limits, rooms = _rooms(problem)
 
-    def crossings(lots: Lots) -> list[Crossing]:
-        after = held + np.bincount(places, list(map(TargetTrade.trade, targets, lots)), len(held))
-        total = max(saved - sum(map(TargetTrade.cost, targets, lots)), 1)
-        least = max(_UNSEEN, len(targets) / total)  # a cent for each order is no crossing
-        return [Crossing(text, -room) for text, room in rooms(after / total) if room < -least]
+    def crossed(traded: Floats, costs: Floats) -> Floats:
+        """The shares (limits, m) by which each asset's trades (m, n) at these costs miss each."""
+        totals = np.maximum(saved - costs, 1)
+        least = np.maximum(_UNSEEN, len(positions) / totals)  # a cent for each order is no crossing
+        shares = -rooms((held + traded) / totals[:, None])
+        return np.where(shares > least, shares, 0.0)
 
     cash = saved - int(held.sum())
     borrowing = max(weights.sum() - 1, 0.0)
     budget = cash + (math.floor(borrowing * invested) if borrowing > _UNSEEN else 0)
-    lots = whole_lots(targets, budget, lambda lots: saved * sum(c.share for c in crossings(lots)))
-    cash -= sum(map(TargetTrade.outlay, targets, lots))
+    orders = whole_lots(targets, budget, lambda traded, costs: saved * crossed(traded, costs).sum(0))
+    cash -= int(orders.outlay.sum())
+    shares = crossed(targets.by_asset(orders.trade)[None], orders.cost.sum(keepdims=True))[:, 0]
     return TradeList(
         portfolio=portfolio,
-        orders=tuple(map(_order, targets, lots)),
+        orders=tuple(map(_order, positions, orders.lots, orders.trade, orders.cost)),
         cash=_in_money(cash_name(portfolio.assets), portfolio.cash_cents, cash, cost=0),
         spending=spending / CENTS,
-        crossings=tuple(crossings(lots)),
+        crossings=tuple(Crossing(limits[i], float(shares[i])) for i in np.flatnonzero(shares)),
     )
 
 
 def _targets(
     problem: Problem, portfolio: Portfolio, amounts: Floats, weights: Floats
-) -> Iterator[TargetTrade]:
+) -> tuple[list[Position], TargetTrades]:
     """An asset's securities keep their proportions, unless some are long and others short."""
+    positions: list[Position] = []
+    columns = []
     for place, asset in enumerate(portfolio.assets):
         own = [position for position in portfolio.positions if position.asset == asset]
         own = own or [Position(asset, asset, cents=0)]
         sizes = np.array([position.cents for position in own], dtype=float)
+        is_hedged = (len(own) > 1) & (sizes < 0)
+        may_go_short = (weights[place] < -NO_TRADE) | is_hedged
         if (sizes > 0).any():
             sizes = sizes.clip(0)
-        shares = sizes / sizes.sum() if sizes.any() else np.eye(len(own))[0]
-        for position, share in zip(own, shares, strict=True):
-            is_hedged = len(own) > 1 and position.cents < 0
-            may_go_short = bool(weights[place] < -NO_TRADE or is_hedged)
-            rate = float(problem.cost_rates[place])
-            yield TargetTrade(position, float(share * amounts[place]), rate, may_go_short)
+        shares = sizes / sizes.sum() if sizes.any() else np.eye(1, len(own))[0]
+        positions += own
+        columns.append((np.full(len(own), place), shares * amounts[place], may_go_short))
+    places, cents, may_go_short = map(np.concatenate, zip(*columns, strict=True))
+    rates = problem.cost_rates[places]
+    return positions, TargetTrades.of(positions, places, cents, rates, may_go_short)
 
 
-def _rooms(problem: Problem) -> Callable[[Floats], Iterator[tuple[str, float]]]:
-    """How far some weights are inside each bound and limit."""
+def _rooms(problem: Problem) -> tuple[list[str], Callable[[Floats], Floats]]:
+    """Each bound and limit in words, and how far (limits, m) some weights (m, n) are inside it."""
     assets = problem.model.assets
     box = problem.constraints.bounds_alone().region(assets)
+    texts = []
+    for asset, low, high in zip(assets, box.lower, box.upper, strict=True):
+        texts += [f"{asset} >= {100 * low:g}%", f"{asset} <= {100 * high:g}%"]
+    texts.append(f"at most {100 * box.cap:g}% invested")
+    texts += [limit.text for limit in problem.linear_limits]
 
-    def rooms(weights: Floats) -> Iterator[tuple[str, float]]:
-        for asset, weight, low, high in zip(assets, weights, box.lower, box.upper, strict=True):
-            yield f"{asset} >= {100 * low:g}%", float(weight - low)
-            yield f"{asset} <= {100 * high:g}%", float(high - weight)
-        yield f"at most {100 * box.cap:g}% invested", float(box.cap - weights.sum())
-        for limit in problem.linear_limits:
-            yield limit.text, float(limit.room(weights))
+    def rooms(weights: Floats) -> Floats:
+        rows = []
+        for weight, low, high in zip(weights.T, box.lower, box.upper, strict=True):
+            rows += [weight - low, high - weight]
+        rows.append(box.cap - weights.sum(axis=1))
+        rows += [limit.room(weights) for limit in problem.linear_limits]
+        return np.array(rows)
 
-    return rooms
+    return texts, rooms
 
 
-def _order(target: TargetTrade, lots: int) -> Order:
-    position = target.position
-    after = position.cents + target.trade(lots)
-    order = _in_money(position.asset, position.cents, after, target.cost(lots))
-    shares = None if position.price is None else lots
+def _order(position: Position, lots: float, trade: float, cost: float) -> Order:
+    order = _in_money(position.asset, position.cents, position.cents + int(trade), int(cost))
+    shares = None if position.price is None else int(lots)
     return order._replace(shares=shares, price=position.price, symbol=position.symbol)
 
 
