@@ -2,8 +2,8 @@
 
     python benchmarks/against_commit.py COMMIT [ROW...]
 
-The rows are report, backtest, first, large, assets, run and paper. Both trees run at once, so that
-a slow spell of the machine hits both. The last row takes about twenty minutes.
+`waiting.ROWS` names the rows. Both trees run at once, so that a slow spell of the machine hits
+both. The last row takes about twenty minutes.
 """
 
 import io

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dynfolio import Model, Problem, Volatility, load_model, simulate
+from dynfolio import Jumps, Model, Problem, Volatility, load_model, simulate
 
 ROOT = Path(__file__).parents[1]
 INDUSTRIES = ROOT / "benchmarks/industries.yaml"
@@ -52,3 +52,18 @@ def industry_history(n_periods: int, n_predictors: int) -> tuple[pd.DataFrame, d
     table.index = pd.period_range("1950Q1", periods=n_periods, freq="Q", name="quarter")
     reading = {"assets": ",".join(model.assets), "predictors": ",".join(predictors)}
     return table, reading | {"risk_free": "bills", "risk_free_basis": "period"}
+
+
+def with_jumps(model: Model) -> Model:
+    """Twice a year, all assets fall by about 5 % and the first state rises."""
+    exposure = np.zeros(len(model.covariance))
+    exposure[: model.n_assets] = -np.linspace(0.7, 1.3, model.n_assets)
+    exposure[model.n_assets] = 0.8
+    covariance = 0.04**2 * np.outer(exposure, exposure) + 0.01**2 * np.diag(exposure**2)
+    expected_fall = 2 / model.periods_per_year * 0.05 * exposure
+    return replace(
+        model,
+        return_intercept=model.return_intercept - expected_fall[: model.n_assets],
+        state_intercept=model.state_intercept - expected_fall[model.n_assets :],
+        jumps=Jumps(2, 0.05 * exposure, covariance),
+    )

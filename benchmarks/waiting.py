@@ -12,14 +12,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import slow_cases
 from markets import INDUSTRIES, ROOT, industry_history, made_up_model
 
 import dynfolio
 from dynfolio.reporting.render.table import Entry, Panel, ResultTable, Row, markdown
 
 PARTS = ("src", "Snakefile", "workflow", "profiles", "config", "environment.yml")
-ROWS = ("report", "funds", "backtest", "first", "large", "assets", "run", "paper")
-COMMANDS = ROWS[:5]  # the rest are kernels alone, or take many minutes
+COMMANDS = ("first", "large", "jumps", "taylor", "limits", "shares", "household")
+COMMANDS += ("report", "funds", "backtest")
+ROWS = (*COMMANDS, "assets", "run", "paper")  # these are kernels alone, or take many minutes
 TURNS = 3  # for warm rows: the first turn compiles, and the best of the other two counts
 QUARTERS = 280  # of simulated history, of which a back-test decides the last twelve
 
@@ -113,9 +115,29 @@ def work(row: str, folder: Path) -> Iterator[Work]:
         title = "The first solve of the paper's problem, compiling included"
         yield Work(title, lambda tree: tree.cold().solve("--gamma", 10, "--horizon", 20))
     elif row == "large":
-        title = "solve for 10 assets, 5 states and 40 periods, with its rivals"
         flags = "--model", INDUSTRIES, "--gamma", 5, "--horizon", 40
-        yield Work(title, lambda tree: tree.solve(*flags), TURNS)
+        yield _solve("10 assets, 5 states and 40 periods", *flags)
+    elif row == "jumps":
+        yield _solve("10 assets with jumps, 5 states and 20 periods", *slow_cases.jumps(folder))
+    elif row == "taylor":
+        model = folder / "3.yaml"
+        dynfolio.save_model(made_up_model(3, 1), model)
+        problem = "--model", model, "--gamma", 5, "--horizon", 20, "--n-paths", 2**17
+        for method in ("bgss", "sgbm-lt"):
+            yield _solve(f"3 assets by {method}, on 2^17 paths", *problem, "--method", method)
+    elif row == "limits":
+        flags = slow_cases.many_limits(folder)
+        for horizon in (1, 2, 20):
+            subject = f"30 assets with 100 limits and no states, at horizon {horizon}"
+            yield _solve(subject, *flags, "--horizon", horizon)
+    elif row == "shares":
+        for count in (400, 5000):
+            subject = f"whole shares of {count:,} securities, with limits"
+            yield _solve(subject, *slow_cases.securities(folder, count))
+    elif row == "household":
+        title = "plan --report for a monthly household over 70 years"
+        command = "-m", "dynfolio", "plan", *slow_cases.monthly_household(folder)
+        yield Work(title, lambda tree: tree.seconds(*command), turns=2)
     elif row == "assets":
         for n_assets in (2, 5):
             model = folder / f"{n_assets}.yaml"
@@ -126,6 +148,11 @@ def work(row: str, folder: Path) -> Iterator[Work]:
         yield Work("make run from a cold cache", lambda tree: tree.cold().study(10))
     elif row == "paper":
         yield Work("make paper, reusing what is there", lambda tree: tree.study(100))
+
+
+def _solve(subject: str, *flags: object) -> Work:
+    """The first turn compiles."""
+    return Work(f"solve for {subject}", lambda tree: tree.solve(*flags), turns=2)
 
 
 def _real_problem(row: str, folder: Path) -> Iterator[Work]:

@@ -179,7 +179,9 @@ def trade_list(problem: Problem, weights: Floats, spent: float, portfolio: Portf
     cash = saved - int(held.sum())
     borrowing = max(weights.sum() - 1, 0.0)
     budget = cash + (math.floor(borrowing * invested) if borrowing > _UNSEEN else 0)
-    orders = whole_lots(targets, budget, lambda traded, costs: saved * crossed(traded, costs).sum(0))
+    orders = whole_lots(
+        targets, budget, lambda traded, costs: saved * crossed(traded, costs).sum(0)
+    )
     cash -= int(orders.outlay.sum())
     shares = crossed(targets.by_asset(orders.trade)[None], orders.cost.sum(keepdims=True))[:, 0]
     return TradeList(
