@@ -84,6 +84,11 @@ class Tree:
     def solve(self, *flags: object) -> float:
         return self.seconds("-m", "dynfolio", "solve", *flags)
 
+    def long_solve(self, flags: slow_cases.Flags) -> float:
+        """Two periods compile the kernels, where a whole first turn could take minutes."""
+        self.solve(*flags, "--horizon", 2, "--no-rivals")
+        return self.solve(*flags)
+
     def study(self, runs: int) -> float:
         return self.seconds("-m", "snakemake", "--cores", 1, "--config", f"runs={runs}")
 
@@ -118,7 +123,8 @@ def work(row: str, folder: Path) -> Iterator[Work]:
         flags = "--model", INDUSTRIES, "--gamma", 5, "--horizon", 40
         yield _solve("10 assets, 5 states and 40 periods", *flags)
     elif row == "jumps":
-        yield _solve("10 assets with jumps, 5 states and 20 periods", *slow_cases.jumps(folder))
+        title = "solve for 10 assets with jumps, 5 states and 20 periods"
+        yield Work(title, functools.partial(Tree.long_solve, flags=slow_cases.jumps(folder)))
     elif row == "taylor":
         model = folder / "3.yaml"
         dynfolio.save_model(made_up_model(3, 1), model)

@@ -10,8 +10,9 @@ import pytest
 import dynfolio
 from dynfolio.numerics.fitting.bundling import locate, split, tails
 from dynfolio.numerics.fitting.interpolation import add_interpolated, cubic, cubic_pieces, shifted
+from dynfolio.numerics.fitting.many_targets import Targets, blocked_products, solve_together
 from dynfolio.numerics.fitting.monomials import recipes
-from dynfolio.numerics.fitting.regression import Targets, cross_products, solve_normal_equations
+from dynfolio.numerics.fitting.regression import cross_products, solve_normal_equations
 from dynfolio.numerics.jit import fingerprint
 from dynfolio.numerics.quadrature import sparse_rule
 from dynfolio.solvers.common.growth import log_scaled, scaled_exp
@@ -40,12 +41,16 @@ def test_tails_are_order_statistics(share):
     assert np.array_equal(tails(points, share).T, np.sort(points)[:, [rank, -1 - rank]])
 
 
-def test_regression_matches_least_squares():
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+def test_regression_matches_least_squares(degree):
     x, y, weight = RANDOM.normal(size=(3, 1, 1500))
-    targets = Targets(y, recipes(1, 2), weight[0])
-    products = cross_products(x, np.zeros((1, 1)), recipes(1, 3), targets, np.array([0, 1500]))
-    expected = np.linalg.lstsq(np.vander(x[0], 4, True), (np.r_[y, y**2] * weight).T)[0].T
-    assert solve_normal_equations(products)[0] == pytest.approx(expected, abs=1e-10)
+    basis, starts = (x, np.zeros((1, 1)), recipes(1, degree)), np.array([0, 1500])
+    values = np.r_[y, y**2] * weight
+    expected = np.linalg.lstsq(np.vander(x[0], degree + 1, True), values.T)[0].T
+    products = blocked_products(*basis, Targets(y, recipes(1, 2), weight[0]), starts)
+    assert solve_together(products)[0] == pytest.approx(expected, abs=1e-10)
+    products = cross_products(*basis, values[0], starts)
+    assert solve_normal_equations(products)[0] == pytest.approx(expected[0], abs=1e-10)
 
 
 @pytest.mark.parametrize("move", [-12.5, -1.3, 0.0, 0.4, 3.0])

@@ -1,15 +1,18 @@
 """With independent returns, the best weights are the one-period ones at every date."""
 
 import json
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from samples import SAMPLE
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 
 import dynfolio
 from dynfolio import InputError, Problem, evaluate, load_model, solve
+from dynfolio.evaluation import sampled
 
 FILE = "periods_per_year: 4\nrisk_free_rate: 3%\nassets: a\nreturn_intercept: 0.012\n"
 FILE += "covariance: 0.0064\n"
@@ -63,3 +66,62 @@ def test_from_data_to_advice_and_a_backtest(cli):
     )
     weights = json.loads(tested.out)["weights"]
     assert np.ravel(weights["dynamic"]) == pytest.approx(np.ravel(weights["constant mix"]))
+
+
+def crowded(horizon, **more):
+    """Eight assets under forty limits, which is more than are solved side by side."""
+    random = np.random.default_rng(1)
+    assets = [f"a{place}" for place in range(8)]
+    covariance = 0.002 + np.diag(random.uniform(0.001, 0.006, 8))
+    premia = random.uniform(0.005, 0.015, 8)
+    model = dynfolio.Model(4, 0.03, assets, return_intercept=premia, covariance=covariance)
+    groups = [random.choice(assets, 3, replace=False) for _ in range(40)]
+    limits = [f"{' + '.join(group)} <= {random.integers(30, 50)}%" for group in groups]
+    return Problem(model, 4, horizon, constraints=dynfolio.Constraints(limits=limits), **more)
+
+
+def test_under_many_limits_every_horizon_has_the_best_weights_of_one_period():
+    problem = crowded(1)
+    shocks = np.random.default_rng(0).standard_normal((50_000, 8))
+    shocks = np.r_[shocks, -shocks]
+    shocks = shocks @ np.linalg.inv(np.linalg.cholesky(np.cov(shocks.T, bias=True))).T
+    root = np.linalg.cholesky(problem.model.covariance)
+    returns = np.expm1(problem.model.return_intercept + shocks @ root.T)
+    rooms = [{"type": "ineq", "fun": limit.room} for limit in problem.linear_limits]
+    rooms.append({"type": "ineq", "fun": lambda x: 1 - x.sum()})
+    bounds = [(0, 1)] * 8
+
+    def loss(x):
+        return np.mean((1 + returns @ x) ** -3)
+
+    best = minimize(loss, np.zeros(8), bounds=bounds, constraints=rooms, tol=1e-12)
+    for horizon in (1, 2, 50):
+        longer = crowded(horizon)
+        solution = solve(longer)
+        assert solution.weights == pytest.approx(best.x, abs=0.002)
+        cer = 1.03 * best.fun ** (-4 / 3) - 1
+        assert evaluate(longer, solution.policy).cer == pytest.approx(cer, abs=1e-5)
+
+
+@pytest.mark.parametrize("spending", [None, dynfolio.Spending(0.95)])
+def test_a_schedule_of_weights_is_scored_as_paths_would_score_it(spending, monkeypatch):
+    problem = crowded(5, spending=spending)
+
+    def glide(t, states):
+        return np.full((len(states), 8), 0.09 - 0.015 * t)
+
+    summed = evaluate(problem, glide)
+    monkeypatch.setattr(sampled, "repeats", lambda _: False)
+    assert summed.cer == pytest.approx(evaluate(problem, glide).cer, abs=1e-7)
+
+
+def test_a_solutions_paths_are_those_of_its_seed_though_it_read_none(tmp_path):
+    problem = crowded(3)
+    paths = solve(problem, seed=7, n_paths=64).paths
+    expected = dynfolio.simulate(problem, 64, 7).returns
+    assert (paths.horizon, paths.n_paths) == (3, 64)
+    assert np.array_equal(pickle.loads(pickle.dumps(paths)).returns, expected)
+    assert np.array_equal(paths.returns, expected) and paths.is_as_drawn
+    edited = replace(paths, returns=2 * expected)
+    assert np.array_equal(edited.returns, 2 * expected) and not edited.is_as_drawn
+    assert edited.between_decisions(crowded(2)).returns.shape == (2, 64, 8)

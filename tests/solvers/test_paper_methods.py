@@ -3,12 +3,14 @@ import functools
 import numpy as np
 import pytest
 from markets import BP, PAPER, PAPER_METHODS, TWO_ASSETS, TWO_STATES, UNPREDICTABLE
+from scipy.optimize import minimize
 
 from dynfolio import (
     BGSS,
     SGBM,
     SGBMLT,
     VBB,
+    Constraints,
     InputError,
     Problem,
     evaluate,
@@ -16,6 +18,8 @@ from dynfolio import (
     simulate,
     solve,
 )
+from dynfolio.numerics.fitting.monomials import factors
+from dynfolio.numerics.maximising.polynomials import Newton
 from dynfolio.solvers.regression import blocks
 from dynfolio.solvers.regression.taylor_polynomials import moments_to_polynomial
 from dynfolio.solvers.tilt import bellman
@@ -187,3 +191,32 @@ def test_safeguards_are_counted():
 def test_refusals(call, cause):
     with pytest.raises(InputError, match=cause):
         call(Problem(PAPER, 5, 5))
+
+
+@pytest.mark.parametrize("limits", [(), ("stocks <= bonds + 30%",)])
+@pytest.mark.parametrize("method", ["bgss", "sgbm-lt"])
+def test_starting_from_the_neighbours_finds_the_weights_of_a_search_alone(method, limits):
+    problem = Problem(TWO_ASSETS, 6, 3, constraints=Constraints(limits=limits))
+    solution = solve(problem, method, n_paths=2**13)
+    states = solution.paths.states[1]
+    alone = np.concatenate([solution.policy(1, few) for few in np.split(states, 32)])
+    assert solution.policy(1, states) == pytest.approx(alone, abs=1e-4)
+
+
+def test_the_maxima_of_quartics_side_by_side_are_those_of_a_general_solver():
+    random = np.random.default_rng(0)
+    terms = factors(3, 4)[1:]
+    returns = random.normal(0.02, 0.12, (40, 300, 3)) + random.normal(0, 0.03, (40, 1, 3))
+    moments = np.array([returns[..., list(term)].prod(axis=-1).mean(axis=1) for term in terms])
+    polynomials = moments_to_polynomial(3, 4, 5.0, False) @ moments
+    region = Constraints(upper=0.6).region(["a", "b", "c"])
+    weights, is_settled = Newton(4, region, 1e-7, 30).maximise(polynomials)
+    assert is_settled.all()
+    cap = {"type": "ineq", "fun": lambda x: 1 - x.sum()}
+    for column, found in zip(polynomials.T, weights.T, strict=True):
+
+        def loss(x, column=column):
+            return -column @ [x[list(term)].prod() for term in terms]
+
+        best = minimize(loss, np.zeros(3), bounds=[(0, 0.6)] * 3, constraints=cap, tol=1e-14)
+        assert found == pytest.approx(best.x, abs=1e-4)

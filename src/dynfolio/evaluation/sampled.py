@@ -30,6 +30,7 @@ from dynfolio.solvers.common.frames import frames
 from dynfolio.solvers.common.return_rule import return_rule
 from dynfolio.solvers.tilt.bellman import BellmanOperator, ContinuationValue
 from dynfolio.solvers.tilt.importance_shift import needs_shift, shifted_states
+from dynfolio.solvers.tilt.repeating import repeated_residuals, repeats
 from dynfolio.solvers.tilt.residuals import Estimate, Residuals
 from dynfolio.solvers.tilt.sampler import sample
 from dynfolio.solvers.tilt.value_fit import MANY_ASSETS, bundles_for, fit_value_function
@@ -92,7 +93,7 @@ def fresh_estimate(
     if Feature.BUY_AND_HOLD in problem.features and problem.features & _TOO_ROUGH_TO_HOLD:
         seeds = range(seed * _BUY_AND_HOLD_REPEATS, (seed + 1) * _BUY_AND_HOLD_REPEATS)
         return _plain_estimate(problem, policy, n_paths, seeds, run)
-    bellman = BellmanOperator(problem, return_rule(problem))
+    bellman = BellmanOperator(problem, return_rule(problem)).merged()
     continuations = _kept_fit(problem, policy)
     if continuations is None:
         pilot = simulate(problem, _pilot_paths(problem, n_paths), seed, run, Stream.PILOT)
@@ -108,11 +109,13 @@ def fresh_estimate(
 def own_residuals(
     problem: Problem, policy: PolicyLike, n_paths: int, seed: int, run: int
 ) -> Residuals | None:
-    """Without costs, those of a `_kept_fit`. They give the policy's score and its bound at once."""
+    """Those that take no pilot, where trading is free. They give a score and a bound at once."""
+    if repeats(problem) and (residuals := repeated_residuals(problem, policy)):
+        return residuals
     continuations = None if problem.costs else _kept_fit(problem, policy)
     if continuations is None:
         return None
-    bellman = BellmanOperator(problem, return_rule(problem))
+    bellman = BellmanOperator(problem, return_rule(problem)).merged()
     generator = seeded_generator(seed, run, Stream.SCORING)
     residuals = Residuals.along(problem, sample(bellman, continuations, n_paths, generator))
     residuals.warn_of_trouble()
@@ -190,9 +193,10 @@ def _fanned_out(problem: Problem, paths: Paths) -> Paths:
 def _plain_estimate(
     problem: Problem, policy: PolicyLike, n_paths: int, seeds: Sequence[int], run: int
 ) -> Estimate:
-    """From sets of the market's own paths."""
+    """Of buying and holding, from sets of the market's own paths."""
+    bought = ConstantMix(first_weights(problem, policy))  # asking a policy can take a whole solve
     growths = []
     for seed in seeds:
         paths = simulate(problem, n_paths, seed, run, Stream.SCORING)
-        growths.append(roll_out(problem, policy, paths).log_growth.sum(axis=0))
+        growths.append(roll_out(problem, bought, paths).log_growth.sum(axis=0))
     return problem.value_of(np.concatenate(growths))

@@ -31,6 +31,7 @@ def compounded(period: Dynamics, horizon: int, start: Floats | None = None) -> D
     d, k = period.slope.shape
     carry = _carry(period)
     new_jumps = np.arange(len(period.probabilities))
+    n_parts = _TERMS_PER_JUMP_COUNT if _jumps_move_states(period) else 1
     law = period
     jumps = new_jumps  # in each of the law's terms
     for _ in range(horizon - 1):
@@ -41,7 +42,7 @@ def compounded(period: Dynamics, horizon: int, start: Floats | None = None) -> D
         covariances = (carried.covariances[:, None] + period.covariances).reshape(-1, d, d)
         jumps = np.add.outer(jumps, new_jumps).ravel()
 
-        groups = _alike(jumps, means[:, : d - k].sum(axis=1), probabilities)
+        groups = _alike(jumps, means[:, : d - k].sum(axis=1), probabilities, n_parts)
         merged = [merge(probabilities[group], means[group], covariances[group]) for group in groups]
         masses = np.array([probabilities[group].sum() for group in groups])
         jumps = np.array([jumps[group[0]] for group in groups])
@@ -80,14 +81,23 @@ def _carry(period: Dynamics) -> Floats:
     return carry
 
 
-def _alike(counts: np.ndarray, position: Floats, probabilities: Floats) -> list[np.ndarray]:
-    """Groups of terms with one jump count and neighbouring positions."""
+def _jumps_move_states(period: Dynamics) -> bool:
+    """If they do not, an early jump adds to the summed returns just what a late one does."""
+    d, k = period.slope.shape
+    added = period.covariances[-1] - period.covariances[0]
+    return bool(period.means[:, d - k :].any() or added[d - k :].any())
+
+
+def _alike(
+    counts: np.ndarray, position: Floats, probabilities: Floats, n_parts: int
+) -> list[np.ndarray]:
+    """Groups of terms with one jump count and neighbouring positions, `n_parts` for each count."""
     groups = []
     for count in np.unique(counts):
         members = np.flatnonzero(counts == count)
         if probabilities[members].sum() > _NEGLIGIBLE_HISTORY:
             ranked = members[np.argsort(position[members], kind="stable")]
-            groups += np.array_split(ranked, min(len(ranked), _TERMS_PER_JUMP_COUNT))
+            groups += np.array_split(ranked, min(len(ranked), n_parts))
     return groups
 
 

@@ -1,4 +1,4 @@
-"""Rules for expectations over a standard normal vector."""
+"""Rules for expectations over a standard normal vector, and over a Poisson count."""
 
 import functools
 import itertools
@@ -36,6 +36,15 @@ def hermite_rule(*orders: int) -> Rule:
         nodes, weights = hermegauss(order)
         rules.append(Rule(nodes[None], weights))
     return product_rule(*rules)
+
+
+@functools.lru_cache(maxsize=256)
+def poisson_rule(rate: float, size: int) -> Rule:
+    """Gauss-Charlier, by Golub and Welsch's method: exact to degree 2 size - 1. Its nodes rise."""
+    orders = np.arange(size)
+    jacobi = np.diag(rate + orders) + np.diag(np.sqrt(rate * orders[1:]), -1)
+    nodes, vectors = np.linalg.eigh(jacobi)
+    return Rule(nodes[None].clip(0), vectors[0] ** 2)
 
 
 def even_rule(reach: float, size: int) -> Rule:

@@ -9,6 +9,7 @@ import numpy as np
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.core.lazy import lazy
 from dynfolio.market.described import DescribedMarket
 from dynfolio.problem.problem import Problem
 
@@ -83,12 +84,17 @@ class Paths:
     @property
     def horizon(self) -> int:
         """T, the number of periods."""
-        return self.returns.shape[0]
+        return self._shape[0]
 
     @property
     def n_paths(self) -> int:
         """N, the number of paths."""
-        return self.returns.shape[1]
+        return self._shape[1]
+
+    @lazy
+    def _shape(self) -> tuple[int, ...]:
+        """T, N, n and k."""
+        return *self.returns.shape, self.states.shape[2]
 
     def between_decisions(self, problem: Problem) -> "Paths":
         """These paths with one step for each decision of `problem`, once seen to be its own."""
@@ -112,7 +118,7 @@ class Paths:
 
     def check_fit(self, problem: Problem) -> None:
         """Refuse paths of another shape, start or digest than the problem's."""
-        shape = self.returns.shape[2], self.states.shape[2]
+        shape = self._shape[2:]
         needed = problem.model.n_assets, problem.model.n_states
         if shape != needed:
             raise InputError(f"the paths have (assets, states) {shape}, but the model {needed}")

@@ -2,15 +2,18 @@
 
 import enum
 import hashlib
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import NumericalError
+from dynfolio.core.lazy import lazy
 from dynfolio.market.base import Step
 from dynfolio.market.scenarios import RecordedMarket
-from dynfolio.problem.paths import Paths, checked_path_count
+from dynfolio.problem.paths import Paths, checked_path_count, market_digest
 from dynfolio.problem.problem import Problem
 
 DEFAULT_PATHS = 2**14  # as in the paper
@@ -83,6 +86,47 @@ def simulate(
     if not np.abs(states[-1]).max(initial=0) < _FARTHEST_STATE:
         raise NumericalError(f"the states explode within {problem.horizon} periods")
     return Paths.drawn(problem, returns, states, *cash)
+
+
+class DeferredPaths(Paths):
+    """What `simulate` gives in a Gaussian model, drawn only if it is ever read."""
+
+    _draw: Callable[[], Paths]
+
+    @classmethod
+    def of(cls, problem: Problem, n_paths: int, seed: int) -> Paths:
+        seeded_generator(seed, 0, Stream.FITTING)  # a bad seed should fail here
+        shape = problem.horizon, n_paths, problem.model.n_assets, problem.model.n_states
+        return cls._from(partial(simulate, problem, n_paths, seed), shape, market_digest(problem))
+
+    @classmethod
+    def _from(cls, draw: Callable[[], Paths], shape: tuple[int, ...], market: str | None) -> Paths:
+        paths = cls.__new__(cls)
+        checks.keep(paths, _draw=draw, _shape=shape, market=market)
+        return paths
+
+    def between_decisions(self, problem: Problem) -> Paths:
+        self.check_fit(problem)
+        if self.horizon == problem.decisions:
+            return self
+        shape = problem.decisions, *self._shape[1:]
+        return self._from(partial(Paths.between_decisions, self, problem), shape, self.market)
+
+    @lazy
+    def _drawn(self) -> Paths:
+        return self._draw()
+
+    @lazy
+    def returns(self) -> Floats:  # type: ignore[override]
+        return self._drawn.returns
+
+    @lazy
+    def states(self) -> Floats:  # type: ignore[override]
+        return self._drawn.states
+
+    @property
+    def is_as_drawn(self) -> bool:
+        return "_draw" in vars(self) and self._drawn.is_as_drawn  # an edited copy has no `_draw`
 
 
 def draw_paths(problem: Problem, step: Step, n_paths: int, n_periods: int) -> tuple[Floats, ...]:

@@ -20,6 +20,7 @@ from dynfolio.solvers.common.return_rule import return_rule
 from dynfolio.solvers.common.smooth_search import maximise_net_of_costs, maximise_smooth
 from dynfolio.solvers.solution import solve
 from dynfolio.solvers.tilt.bellman import BellmanOperator
+from dynfolio.solvers.tilt.repeating import best_weights, repeats
 from dynfolio.solvers.tilt.trades.trading import without_holding_value
 from dynfolio.solvers.tilt.trading_policy import TradingPolicy
 from dynfolio.solvers.tilt.value_fit import MANY_ASSETS, fit_value_function
@@ -123,6 +124,8 @@ def constant_mix(problem: Problem) -> Policy:
     problem = problem.dynamic
     if problem.is_beyond_the_tilt:
         return _mix_search(problem).constant_mix()
+    if repeats(problem):
+        return ConstantMix(best_weights(problem))
     is_slow = problem.model.n_assets >= MANY_ASSETS and not problem.costs
     bundles, per_coefficient = _SMALL_PILOT if is_slow else _PILOT
     n_paths = per_coefficient * bundles * monomial_count(problem.model.n_states, 2)

@@ -9,11 +9,12 @@ from dynfolio.core import checks, limits
 from dynfolio.core.arrays import Floats
 from dynfolio.core.display import Displayed
 from dynfolio.core.errors import InputError, NumericalError
+from dynfolio.market.model import Model
 from dynfolio.numerics.parallel import thread_pool
 from dynfolio.problem.paths import InSample, Paths, checked_path_count
 from dynfolio.problem.policy import State
 from dynfolio.problem.problem import Problem
-from dynfolio.problem.simulation import simulate
+from dynfolio.problem.simulation import DeferredPaths, simulate
 from dynfolio.solvers.base import FittedPolicy, GridMethod, Method, SimulationMethod
 from dynfolio.solvers.registry import default_method, make_method
 
@@ -69,7 +70,9 @@ def solve(
         check_solvable(problem, settings, paths.n_paths)
 
     if isinstance(settings, SimulationMethod):
-        paths = paths or simulate(problem, n_paths or 0, seed or 0)
+        is_stateless = isinstance(problem.model, Model) and problem.model.n_states == 0
+        draw = DeferredPaths.of if is_stateless else simulate  # `sgbm-tilt` then reads none
+        paths = paths or draw(problem, n_paths or 0, seed or 0)
         with thread_pool(threads) as parallel_map:
             fit = settings.fit(problem, paths.between_decisions(problem), parallel_map)
             fit, paths = settings.refined(fit, paths, parallel_map)

@@ -296,7 +296,7 @@ def _counted(positions: list[Position], cash: list[Valuation]) -> Iterator[str]:
     symbols.setdefault("cash", []).extend(bare(row.line.labels[0]) for row in cash)
     for asset, own in symbols.items():
         if any(key_of(symbol) != key_of(asset) for symbol in own):
-            yield f"Counted as {asset}: {listed(list(dict.fromkeys(own)))}"
+            yield f"Counted as {asset}: {some_of(own)}"
 
 
 def _warn_if_shares(rows: list[Valuation], table: Sheet) -> None:

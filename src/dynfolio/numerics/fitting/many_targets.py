@@ -3,10 +3,13 @@
 The products are taken in blocks that stay in registers, and all targets are solved for together.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.fitting.regression import TILE, Targets, expand, tiles
+from dynfolio.numerics.fitting.monomials import recipes
+from dynfolio.numerics.fitting.regression import TILE, expand, tiles
 from dynfolio.numerics.jit.compiler import helper, inner, row_kernel
 from dynfolio.numerics.jit.linear import add_scaled, cholesky, copy, set_product
 
@@ -14,6 +17,19 @@ from dynfolio.numerics.jit.linear import add_scaled, cholesky, copy, set_product
 _ROWS = 4
 _COLUMNS = 3
 _LINE = 64  # bytes in a line of the cache
+
+
+class Targets(NamedTuple):
+    """What is regressed: each monomial of the variables after the constant, times the weight."""
+
+    variables: Floats  # (v, m)
+    recipe: Integers  # (M + 1, 2)
+    weight: Floats  # (m,)
+
+
+def as_target(values: Floats, chosen: Integers) -> Targets:
+    """values[chosen], as the one target."""
+    return Targets(values.take(chosen)[None], recipes(1, 1), np.ones(len(chosen)))
 
 
 @row_kernel

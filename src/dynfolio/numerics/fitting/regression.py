@@ -1,29 +1,19 @@
-"""Least squares in each bundle at once.
+"""Least squares in each bundle at once, for one target. `many_targets` has the rest.
 
 Arrays hold a variable in each row and a point in each column, with each bundle's points together:
 bundle b is columns starts[b] : starts[b + 1]. The inner loops then run over adjacent memory.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.fitting.monomials import raise_degree, recipes
+from dynfolio.numerics.fitting.monomials import raise_degree
 from dynfolio.numerics.jit.compiler import helper, inner, kernel, row_kernel
 from dynfolio.numerics.jit.linear import add_scaled, cholesky, cholesky_solve, copy, dot, fill
 
 # Points handled at a time, so that all their rows stay in the fastest cache. Not a power of two,
 # or the rows would compete for the same lines of it.
 TILE = 544
-
-
-class Targets(NamedTuple):
-    """What is regressed: each monomial of the variables after the constant, times the weight."""
-
-    variables: Floats  # (v, m)
-    recipe: Integers  # (M + 1, 2)
-    weight: Floats  # (m,)
 
 
 @helper
@@ -50,11 +40,6 @@ def take(rows: Floats, chosen: Integers) -> Floats:
         for p in range(len(chosen)):
             target[p] = source[np.uint64(chosen[p])]  # unsigned skips the check for negatives
     return out
-
-
-def as_target(values: Floats, chosen: Integers) -> Targets:
-    """values[chosen], as the one target."""
-    return Targets(values.take(chosen)[None], recipes(1, 1), np.ones(len(chosen)))
 
 
 @kernel
@@ -93,28 +78,17 @@ def expand(
 
 @row_kernel
 def cross_products(
-    variables: Floats, centres: Floats, recipe: Integers, targets: Targets, starts: Integers
+    variables: Floats, centres: Floats, recipe: Integers, target: Floats, starts: Integers
 ) -> Floats:
-    """Each bundle's normal equations (b, K + M, K): the Gram matrix, then a row a target."""
+    """Each bundle's normal equations (b, K + 1, K): the Gram matrix, then the target's row."""
     n_basis = len(recipe)
-    n_targets = len(targets.recipe) - 1
-    width = min(TILE, starts[-1])
-    out = np.zeros((len(starts) - 1, n_basis + n_targets, n_basis))
-    basis = np.empty((n_basis, width))
-    target_rows = np.empty((n_targets, width))
+    out = np.zeros((len(starts) - 1, n_basis + 1, n_basis))
+    basis = np.empty((n_basis, min(TILE, starts[-1])))
     for b, first, end in tiles(starts):
         expand(basis, variables, centres[b], recipe, first, end)
         for i in range(n_basis):
             _add_dots(out[b, i, : i + 1], basis[i, : end - first], basis)
-        for i in range(n_targets):
-            # Each target is an earlier one, or the weight, times a variable.
-            parent, factor = targets.recipe[i + 1]
-            earlier = target_rows[parent - 1] if parent else targets.weight[first:end]
-            variable = targets.variables[factor, first:end]
-            target = target_rows[i, : end - first]
-            for p in range(len(target)):
-                target[p] = earlier[p] * variable[p]
-            _add_dots(out[b, n_basis + i], target, basis)
+        _add_dots(out[b, n_basis], target[first:end], basis)
     return out
 
 
@@ -142,24 +116,17 @@ def _add_dots(out: Floats, row: Floats, basis: Floats) -> None:
 
 @row_kernel
 def solve_normal_equations(products: Floats) -> Floats:
-    """Coefficients (b, M, K). A basis function that those before it explain gets zero."""
+    """Coefficients (b, K). A basis function that those before it explain gets zero."""
     n_basis = products.shape[2]
-    n_targets = products.shape[1] - n_basis
-    coefficients = np.empty((len(products), n_targets, n_basis))
-    _solve_each(products, np.empty((n_basis, n_basis)), coefficients)
-    return coefficients
-
-
-@inner
-def _solve_each(products: Floats, factor: Floats, coefficients: Floats) -> None:
-    n_basis = len(factor)
+    coefficients = np.empty((len(products), n_basis))
+    factor = np.empty((n_basis, n_basis))
     for b in range(len(products)):
         for row in range(n_basis):
             copy(factor[row], products[b, row])
         cholesky(factor, n_basis)
-        for row in range(coefficients.shape[1]):
-            copy(coefficients[b, row], products[b, n_basis + row])
-            cholesky_solve(factor, n_basis, coefficients[b, row])
+        copy(coefficients[b], products[b, n_basis])
+        cholesky_solve(factor, n_basis, coefficients[b])
+    return coefficients
 
 
 @inner

@@ -2,7 +2,8 @@
 
 Neighbouring programmes mostly bind the same constraints. So each guesses its active set, solves on
 that face, and corrects the guess, with every loop running across the columns. The few that are
-still wrong after some rounds go one by one to `constrained`, which cannot fail.
+still wrong after some rounds go one by one to `constrained`, which cannot fail. So do all
+of them where there are many limits, each from its neighbour's maximum.
 """
 
 import numpy as np
@@ -36,6 +37,7 @@ _FEW_ASSETS = 5  # up to here the matrices are small, and setting up a tile is m
 _WIDE_TILE = 528
 _MOST_ROUNDS = 8  # the guesses can cycle, so a column that is still wrong is better solved alone
 _FEW = 4  # when one column in this many is left, a round costs more than it saves
+_MOST_ROWS = 16  # a round prices them all, at the cube of their number, though few may bind
 
 
 @row_kernel
@@ -50,19 +52,23 @@ def maximise_quadratics(gradients: Floats, curvatures: Floats, region: Region, x
     single = np.empty(n_assets)  # the weights of the last column that was solved alone
     copy(single, region.safest)
     tile = _WIDE_TILE if n_assets <= _FEW_ASSETS else _TILE
+    has_few_rows = len(region.rows) <= _MOST_ROWS
     for first in range(0, n_columns, tile):
         end = min(first + tile, n_columns)
         start = columns(x, first, end)
         slopes = columns(gradients, first, end)
         hessians = columns(curvatures.reshape(n_assets * n_assets, n_columns), first, end)
         best = columns(start, 0, end - first)
-        if _ends_alike(start):  # the start says nothing of the face: ask one
+        if has_few_rows and _ends_alike(start):  # the start says nothing of the face: ask one
             _solve_one(model, slopes, hessians, region, start, (end - first) // 2, single)
             for i in range(n_assets):
                 fill(best[i], single[i])
-        wrong = _solve_on_faces(
-            slopes, hessians, region, model.upper, start, best, gains[first:end]
-        )
+        wrong = np.empty(end - first)
+        fill(wrong, 1.0)
+        if has_few_rows:
+            _solve_on_faces(
+                slopes, hessians, region, model.upper, start, best, gains[first:end], wrong
+            )
         for i in range(n_assets):
             copy(x[i, first:end], best[i])
         for p in range(end - first):
@@ -122,8 +128,9 @@ def _solve_on_faces(
     start: Floats,
     x: Floats,
     gains: Floats,
-) -> Floats:
-    """From the faces on which x lie. Returns a number above zero where x is not yet the best."""
+    wrong: Floats,
+) -> None:
+    """From the faces on which x lie. Leaves `wrong` above zero where x is not yet the best."""
     n_assets, n_columns = x.shape
     n_rows = len(region.rows)
     free = np.empty((n_assets, n_columns))
@@ -135,7 +142,6 @@ def _solve_on_faces(
     factors = np.empty((n_assets, n_assets, n_columns))
     prices = np.zeros((n_rows, n_columns))
     charges = np.empty(n_columns)  # what those prices charge for one asset
-    wrong = np.empty(n_columns)
     for i in range(n_assets):
         _flag_free(free[i], x[i], region.lower[i], upper[i])
     _slopes_at(x, start, gradients, hessians, slopes, moves)
@@ -174,7 +180,6 @@ def _solve_on_faces(
         add_product(gains, 0.5, moves[i], gradients[i])
         add_product(gains, 0.5, moves[i], slopes[i])
         _hold_below(x[i], region.upper[i])  # rounding can pass a bound that the cap implies
-    return wrong
 
 
 @inner

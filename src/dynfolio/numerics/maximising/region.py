@@ -41,6 +41,8 @@ class Region(NamedTuple):
             least = weights.min(initial=np.inf)
             most = weights.max(initial=-np.inf)
             return bool(least >= self.lower[0] - slack and most <= self.upper[0] + slack)
+        if len(self.rows) > len(self.lower) and (weights == weights[:1]).all():
+            weights = weights[:1]  # comparing them costs far less than summing so many limits
         totals = weights @ self.rows.T
         return bool(
             (weights >= self.lower - slack).all()

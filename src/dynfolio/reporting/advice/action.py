@@ -156,6 +156,7 @@ def _largest(names: list[str], sizes: Floats, sized: Callable[[float], str]) -> 
 def _orders(trades: TradeList, decimals: int) -> Rows:
     money = partial(money_text, decimals=decimals)
     rows = [["Trade today", "held", "trade", "shares", "cost", "after", "weight"]]
+    invested = trades.invested
     for order in [*trades.orders, trades.cash]:
         rows.append(
             [
@@ -165,12 +166,12 @@ def _orders(trades: TradeList, decimals: int) -> Rows:
                 f"{order.shares:+,}" if order.shares else "",
                 money(order.cost) if order.cost else "",
                 money(order.after),
-                f"{order.after / max(trades.invested, 0.01):z.1%}",
+                f"{order.after / max(invested, 0.01):z.1%}",
             ]
         )
     value = money(trades.portfolio.value)
     cost = money(trades.cost) if trades.cost else ""
-    rows.append(["total", value, "", "", cost, money(trades.invested), ""])
+    rows.append(["total", value, "", "", cost, money(invested), ""])
     used = [place for place in range(len(rows[0])) if any(row[place] for row in rows[1:])]
     return [[row[place] for place in used] for row in rows]
 

@@ -1,5 +1,7 @@
 """Which quadrature rule a problem's returns call for."""
 
+import math
+
 import numpy as np
 
 from dynfolio.core.features import Feature
@@ -19,7 +21,8 @@ VOLATILE = 0.02
 
 ROUGH_ASSETS = 5  # with fewer, the nodes are not what takes the time
 _ROUGH_VARIANCE = 0.05  # a deviation of 22 %
-_BEND_TOO_SHARPLY = {Feature.JUMPS, Feature.LEVERAGE, Feature.BUY_AND_HOLD}
+_BEND_TOO_SHARPLY = {Feature.LEVERAGE, Feature.BUY_AND_HOLD}
+_FEWEST_COUNTS = 2  # of jumps, which no rule improves on
 
 _RESIDUAL_NODES = 6  # a state that only predicts returns moves the value little
 _RESIDUAL_NODES_WITH_CASH = 20  # one that moves cash moves it by far more
@@ -50,14 +53,24 @@ def has_rough_rule(problem: Problem) -> bool:
     return (
         problem.model.n_assets >= ROUGH_ASSETS
         and problem.features.isdisjoint(_BEND_TOO_SHARPLY)
-        and _largest_variance(problem) < _ROUGH_VARIANCE
+        and _largest_variance(problem, math.ceil(problem.gaussian.jump_rate)) < _ROUGH_VARIANCE
     )
 
 
-def _largest_variance(problem: Problem) -> float:
-    """Of a log return over one step with no jump, today or at a scale of one."""
+def has_few_counts(problem: Problem) -> bool:
+    """Whether `jump_counts` saves much, and knows how far a jump can move utility."""
+    return (
+        problem.model.n_assets >= ROUGH_ASSETS
+        and len(problem.dynamics.probabilities) > _FEWEST_COUNTS
+        and problem.features.isdisjoint(_BEND_TOO_SHARPLY | {Feature.MOVING_VOLATILITY})
+    )
+
+
+def _largest_variance(problem: Problem, n_jumps: int = 0) -> float:
+    """Of a log return over one step with so many jumps, today or at a scale of one."""
     law = problem.dynamics
-    widest = np.maximum(law.covariances[0], law.frozen(problem.start).covariances[0])
+    term = min(n_jumps, len(law.probabilities) - 1)
+    widest = np.maximum(law.covariances[term], law.frozen(problem.start).covariances[term])
     return float(widest.diagonal()[: problem.model.n_assets].max())
 
 

@@ -2,7 +2,7 @@
 
 With one state or none, a date's decisions lie on a surface over the state and cash on hand. It is
 solved at endogenous points that span the lives, and each life is interpolated between four of them.
-That moves a life's spending by about 0.01 %, far less than the sampling error of any summary.
+That moves a life's spending by about 0.1 %, which is less than the sampling error of any summary.
 """
 
 import numpy as np

@@ -7,9 +7,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.bundling import Members, by_window
-from dynfolio.numerics.fitting.many_targets import blocked_products, solve_together
+from dynfolio.numerics.fitting.many_targets import Targets, blocked_products, solve_together
 from dynfolio.numerics.fitting.monomials import recipes
-from dynfolio.numerics.fitting.regression import Targets, put, take
+from dynfolio.numerics.fitting.regression import put, take
 from dynfolio.numerics.jit.compiler import kernel
 from dynfolio.numerics.jit.linear import add_scaled
 from dynfolio.numerics.parallel import ParallelMap, pieces

@@ -21,8 +21,9 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.numerics.fitting.bundling import Members
+from dynfolio.numerics.fitting.many_targets import as_target
 from dynfolio.numerics.fitting.monomials import recipes
-from dynfolio.numerics.fitting.regression import as_target, predict, put, take
+from dynfolio.numerics.fitting.regression import predict, put, take
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.solvers.common.growth import dominant, log_scaled, scaled_exp
 from dynfolio.solvers.regression.blocks import PathBlock, regress

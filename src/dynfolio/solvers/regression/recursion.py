@@ -22,8 +22,9 @@ from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError, NumericalError
 from dynfolio.core.features import Feature
 from dynfolio.numerics.fitting.bundling import Bundles, Members, locate, split, tails
+from dynfolio.numerics.fitting.many_targets import Targets
 from dynfolio.numerics.fitting.monomials import monomial_count, recipes
-from dynfolio.numerics.fitting.regression import Targets, take
+from dynfolio.numerics.fitting.regression import take
 from dynfolio.numerics.parallel import ParallelMap
 from dynfolio.problem.paths import InSample, Paths
 from dynfolio.problem.problem import Problem

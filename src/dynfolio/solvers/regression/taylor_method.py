@@ -12,8 +12,9 @@ from dynfolio.core import checks
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
 from dynfolio.core.features import Feature
+from dynfolio.numerics.fitting.many_targets import Targets
 from dynfolio.numerics.fitting.monomials import monomial_count, recipes
-from dynfolio.numerics.fitting.regression import TILE, Targets, combine, tiles
+from dynfolio.numerics.fitting.regression import TILE, combine, tiles
 from dynfolio.numerics.jit.compiler import kernel, row_kernel
 from dynfolio.numerics.maximising.polynomials import Newton
 from dynfolio.problem.problem import Problem

@@ -17,8 +17,9 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from dynfolio.core import checks
 from dynfolio.core.arrays import Floats, Integers
 from dynfolio.core.features import Feature
+from dynfolio.numerics.fitting.many_targets import Targets
 from dynfolio.numerics.fitting.monomials import recipes
-from dynfolio.numerics.fitting.regression import TILE, Targets, combine, take
+from dynfolio.numerics.fitting.regression import TILE, combine, take
 from dynfolio.numerics.jit.compiler import inlined, inner, kernel
 from dynfolio.numerics.jit.elementary import blend, exp, larger
 from dynfolio.numerics.jit.linear import add_scaled, fill

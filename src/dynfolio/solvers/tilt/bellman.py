@@ -4,6 +4,7 @@ This is the maximum in the paper's equation 5, with no Taylor expansion. Each st
 quadratic continuation value. That tilts the law of returns, and leaves a one-period problem.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,15 +20,20 @@ from dynfolio.numerics.parallel import ParallelMap, pieces
 from dynfolio.numerics.quadrature import Rule, axial_rule
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.common.frames import whiten
-from dynfolio.solvers.common.return_rule import has_rough_rule
+from dynfolio.solvers.common.return_rule import has_few_counts, has_rough_rule
 from dynfolio.solvers.tilt import one_asset, one_period
 from dynfolio.solvers.tilt.integration import integrate
+from dynfolio.solvers.tilt.jump_counts import with_few_counts
 from dynfolio.solvers.tilt.piecewise import Quadratics
 from dynfolio.solvers.tilt.tilted_law import tilted
 
 # States in one piece of work for a thread. Each costs more with more assets, so a piece has fewer.
 _PIECE = 2**14  # with one asset, the paper's number of paths are one piece
 _LEAST_PIECE = 128  # added to every piece, so that even with 50 assets it repays Python's overhead
+
+# With no states
+_ONE_BUNDLE = Bundles(np.empty(0, np.int64), np.empty(0))
+_NO_QUADRATIC = Quadratics(np.empty((1, 0)), np.zeros(1), np.empty((1, 0)), np.empty((1, 0, 0)))
 
 
 class ContinuationValue(NamedTuple):
@@ -38,6 +44,12 @@ class ContinuationValue(NamedTuple):
     bundles: Bundles
     law: Dynamics  # of (r, u') given z, in tomorrow's frame
     quadratics: Quadratics
+
+    @classmethod
+    def constant(cls, law: Dynamics, value: float) -> "ContinuationValue":
+        """In a market with no states."""
+        quadratics = _NO_QUADRATIC._replace(levels=np.array([value]))
+        return cls(np.empty(0), np.empty((0, 0)), _ONE_BUNDLE, law, quadratics)
 
     def members(self, states: Floats) -> Members:
         """Which of the states (m, k) lie in each bundle."""
@@ -67,6 +79,7 @@ class BellmanOperator:
     problem: Problem
     rule: Rule
     parallel_map: ParallelMap = map
+    merges_counts: bool = False  # of jumps
 
     def __call__(
         self,
@@ -76,7 +89,34 @@ class BellmanOperator:
         held: Floats | None = None,
     ) -> tuple[Floats, Floats, int]:
         """Weights (the best, or those `held`), their values, and how many did not converge."""
-        law = continuation.law
+        m, n_states = states.shape
+        if n_states or held is not None:
+            return self._solve(continuation, states, members, held)
+        weights, gain, unconverged = self.without_states()
+        values = np.full(m, gain + continuation.quadratics.levels[0])
+        return np.tile(weights, (m, 1)), values, m * unconverged
+
+    def without_states(self, held: Floats | None = None) -> tuple[Floats, float, int]:
+        """Likewise for the one problem of a market with no states, with nothing after it."""
+        if held is not None:
+            return self._solve_once(held[None])
+        known = _solutions(self.problem)
+        key = self.rule.weights.tobytes(), self.merges_counts  # no two rules have the same weights
+        if key not in known:
+            known[key] = self._solve_once(None)
+        weights, gain, unconverged = known[key]
+        return weights.copy(), gain, unconverged
+
+    def _solve_once(self, held: Floats | None) -> tuple[Floats, float, int]:
+        nothing = ContinuationValue.constant(self.problem.dynamics, 0.0)
+        state = np.empty((1, 0))
+        weights, values, unconverged = self._solve(nothing, state, nothing.members(state), held)
+        return weights[0], float(values[0]), unconverged
+
+    def _solve(
+        self, continuation: ContinuationValue, states: Floats, members: Members, held: Floats | None
+    ) -> tuple[Floats, Floats, int]:
+        law = self._law(continuation)
         quadratics = continuation.quadratics
         power = self.problem.power
         region = self.problem.region
@@ -97,15 +137,20 @@ class BellmanOperator:
 
         return weights, values, sum(self._in_pieces(work, members))
 
+    def merged(self) -> "BellmanOperator":
+        """With fewer counts of jumps, where those give the same values to a thousandth of a bp."""
+        return replace(self, merges_counts=has_few_counts(self.problem))
+
     def rough(self) -> "BellmanOperator":
-        """With far fewer nodes, where those choose nearly the same weights."""
+        """With far fewer nodes too, where those choose nearly the same weights."""
         if not has_rough_rule(self.problem):
-            return self
-        return replace(self, rule=axial_rule(self.problem.model.n_assets))
+            return self.merged()
+        return replace(self.merged(), rule=axial_rule(self.problem.model.n_assets))
 
     def expand(self, continuation: ContinuationValue, states: Floats, weights: Floats) -> Expansion:
         """The one-period value about the given weights."""
         n_points, n_assets = weights.shape
+        law = self._law(continuation)
         power = self.problem.power
         floor = self.problem.region.floor
         out = Expansion(
@@ -118,7 +163,7 @@ class BellmanOperator:
         def work(piece: Members) -> int:
             chosen, starts = piece
             here = rows(states, chosen)
-            laws = tilted(continuation.law, continuation.quadratics, power, here, starts)
+            laws = tilted(law, continuation.quadratics, power, here, starts)
             x = rows(weights, chosen)
             values, slopes, curvatures = integrate(
                 laws, self.rule, power, floor, near=x, weights=x, derivatives=True
@@ -132,6 +177,11 @@ class BellmanOperator:
 
         self._in_pieces(work, continuation.members(states))
         return out
+
+    def _law(self, continuation: ContinuationValue) -> Dynamics:
+        if self.merges_counts:
+            return with_few_counts(self.problem, continuation.law, continuation.quadratics)
+        return continuation.law
 
     def _in_pieces(self, work: Callable[[Members], int], members: Members) -> list[int]:
         """Do work on all the states, some at a time."""
@@ -148,3 +198,9 @@ class BellmanOperator:
             )
 
         return list(self.parallel_map(work_on, pieces(len(order), size)))
+
+
+@functools.lru_cache(maxsize=32)  # a policy is asked at every date, and advice has a few of them
+def _solutions(problem: Problem) -> dict[tuple[bytes, bool], tuple[Floats, float, int]]:
+    """Where `without_states` keeps what it has found for a problem."""
+    return {}

@@ -4,6 +4,8 @@ The objective is concave, and nearly quadratic at any risk aversion, so Newton's
 or two steps from the mean-variance weights. States are solved side by side, one in each column.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dynfolio.core.arrays import Floats
@@ -15,12 +17,13 @@ from dynfolio.numerics.maximising.programmes import maximise_quadratics
 from dynfolio.numerics.maximising.region import Region
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.solvers.common.growth import MOST_LOG_RATIO
-from dynfolio.solvers.tilt.integration import integrate
+from dynfolio.solvers.tilt import integration, one_state
 from dynfolio.solvers.tilt.one_asset import last_gain
 from dynfolio.solvers.tilt.tilted_law import Tilted, covariance_of
 
 _ROUNDING = 1e-9  # a value that falls by less has not fallen: `last_gain` errs by as much
 _MOST_STEPS = 300  # each halving counts as a step, and only the states that need them take them
+_LARGE_RULE = 2**10  # nodes; with fewer, NumPy's overhead outweighs the kernel's idle lanes
 
 
 def solve(
@@ -32,7 +35,9 @@ def solve(
     Newton's method did not converge.
     """
     if not optimise:
-        values, _, _ = integrate(laws, rule, power, region.floor, weights, weights, False)
+        values, _, _ = _integrator(laws, rule)(
+            laws, rule, power, region.floor, weights, weights, False
+        )
         return values, 0
     weights[:] = region.safest[:, None]
     gradients, curvatures = _mean_variance(laws, power, region.safest)
@@ -40,10 +45,16 @@ def solve(
     return _newton(laws, rule, power, region, weights)
 
 
+def _integrator(laws: Tilted, rule: Rule) -> Callable[..., tuple[Floats, Floats, Floats]]:
+    is_lone = laws.log_masses.shape[1] == 1 and len(rule.weights) > _LARGE_RULE
+    return one_state.integrate if is_lone else integration.integrate
+
+
 def _newton(
     laws: Tilted, rule: Rule, power: float, region: Region, weights: Floats
 ) -> tuple[Floats, int]:
     """Move the weights to the best ones. Returns their values, and how many did not converge."""
+    integrate = _integrator(laws, rule)
     values = np.empty(weights.shape[1])
     # These have a column for each state that is still moving, as does `laws`.
     moving = np.arange(len(values))

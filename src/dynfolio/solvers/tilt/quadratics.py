@@ -8,8 +8,6 @@ from dynfolio.core.arrays import Floats, Integers
 from dynfolio.numerics.fitting.bundling import Members
 from dynfolio.numerics.fitting.monomials import factors, recipes
 from dynfolio.numerics.fitting.regression import (
-    Targets,
-    as_target,
     cross_products,
     solve_normal_equations,
     take,
@@ -25,9 +23,9 @@ def fit_quadratics(
 ) -> tuple[Quadratics, int]:
     """Regress values on a quadratic in each bundle. Counts those flattened for a proper tilt."""
     k = len(points)
-    targets = as_target(values, members.order)
+    target = values.take(members.order)
     basis = recipes(k, 2), to_hessian(k)
-    *fields, hessians, is_doubtful = _regress(points, targets, *members, *basis, covariances, power)
+    *fields, hessians, is_doubtful = _regress(points, target, *members, *basis, covariances, power)
     quadratics = Quadratics._make([*fields, hessians.reshape(len(hessians), k, k)])
     # Usually a crude bound settles it, and then there is nothing more to compile.
     return quadratics, flatten(quadratics.hessians, covariances, power) if is_doubtful else 0
@@ -36,7 +34,7 @@ def fit_quadratics(
 @row_kernel
 def _regress(
     points: Floats,
-    targets: Targets,
+    target: Floats,
     order: Integers,
     starts: Integers,
     recipe: Integers,
@@ -52,13 +50,13 @@ def _regress(
     for b in range(n_bundles):
         for j in range(k):
             centres[b, j] = ordered[j, starts[b]]  # the bundle's first point
-    products = cross_products(ordered, centres, recipe, targets, starts)
+    products = cross_products(ordered, centres, recipe, target, starts)
     coefficients = solve_normal_equations(products)
     levels = np.empty(n_bundles)
     gradients = np.empty((n_bundles, k))
     hessians = np.empty((n_bundles, k * k))
     for b in range(n_bundles):
-        own = coefficients[b, 0]
+        own = coefficients[b]
         levels[b] = own[0]
         copy(gradients[b], own[1:])
         fill(hessians[b], 0.0)

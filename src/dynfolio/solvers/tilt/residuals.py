@@ -37,10 +37,10 @@ from dynfolio.solvers.common.growth import WILDEST_MEAN
 from dynfolio.solvers.tilt.sampler import TiltedPeriod
 
 MARGIN = 2.0  # standard errors that are added to a gap, so that noise seldom makes it too small
+NOTABLE_BP = 0.05  # a smaller error in the quadrature changes no printed digit
 TOO_HEAVY_TAILED = "the policy's utility is too heavy-tailed to score from paths"
 
 _SIGNIFICANT = 4.0  # standard errors, so that thousands of scores raise hardly a false alarm
-_NOTABLE_BP = 0.05  # a smaller error in the quadrature changes no printed digit
 _DOUBTFUL_SHARE = 0.25  # of the paths, as an effective sample; a sound tilt leaves nearly all
 _HOPELESS_SHARE = 0.005  # about ten of the default paths, too few for a standard error
 _MAX_EXPONENT = 700  # e^709 is the largest float
@@ -160,7 +160,7 @@ class Residuals:
 
     @property
     def _is_off(self) -> bool:
-        return abs(self._in_bp(self._drift)) > _NOTABLE_BP
+        return abs(self._in_bp(self._drift)) > NOTABLE_BP
 
     @cached_property
     def _drift(self) -> float:

@@ -27,6 +27,7 @@ from dynfolio.solvers.common.growth import WILDEST_MEAN
 from dynfolio.solvers.common.return_rule import has_rough_rule, return_rule
 from dynfolio.solvers.tilt.bellman import BellmanOperator, ContinuationValue
 from dynfolio.solvers.tilt.importance_shift import needs_shift, shifted_states, with_shifted_paths
+from dynfolio.solvers.tilt.repeating import repeated_fit, repeats
 from dynfolio.solvers.tilt.residuals import TOO_HEAVY_TAILED, Residuals
 from dynfolio.solvers.tilt.sampler import sample
 from dynfolio.solvers.tilt.trades.holding_value import fit_trading_rules
@@ -199,7 +200,7 @@ class SGBMTilt(SimulationMethod):
             return Gap(math.inf, _RUIN)
         if not problem.has_exact_law:
             return Gap(math.inf, _ROUGH_LAW)
-        bellman = self._bellman(problem)
+        bellman = self._bellman(problem).merged()
         generator = seeded_generator(0, 0, Stream.BOUNDING)
         count = _BOUNDING_PATHS // min(problem.model.n_assets, 4)
         try:
@@ -218,6 +219,8 @@ class SGBMTilt(SimulationMethod):
 
     def _fit_value(self, bellman: BellmanOperator, paths: Paths) -> ValueFit:
         problem = bellman.problem
+        if repeats(problem):
+            return repeated_fit(bellman)
         bundles = self._bundles(problem, paths.n_paths)
         if self.nodes is None:  # the rough rule errs by far less than a quadratic does
             bellman = bellman.rough()

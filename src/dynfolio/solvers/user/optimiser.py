@@ -7,8 +7,8 @@ import numpy as np
 
 from dynfolio.core.arrays import Floats
 from dynfolio.core.errors import InputError
+from dynfolio.numerics.fitting.many_targets import Targets
 from dynfolio.numerics.fitting.monomials import recipes
-from dynfolio.numerics.fitting.regression import Targets
 from dynfolio.problem.problem import Problem
 from dynfolio.solvers.regression.blocks import PathBlock
 from dynfolio.solvers.regression.expectations import Conditioning, expectations_at
