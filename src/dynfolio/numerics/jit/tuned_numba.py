@@ -18,11 +18,14 @@ from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 from numba.core.typing.templates import infer_global
 
-from dynfolio.numerics.jit import background, linking
+from dynfolio.numerics.jit import background, instructions, linking, lowering, pipeline, shortcuts
 from dynfolio.numerics.jit.kernel_cache import KernelCache
 
-# These two modules shape the machine code, so their bytecode is part of every kernel's stamp.
-_COMPILER_CODE = (sys._getframe().f_code, linking.MODULE_CODE)
+# These modules shape the machine code, so their bytecode is part of every kernel's stamp.
+_COMPILER_CODE = (
+    sys._getframe().f_code,
+    *(module.MODULE_CODE for module in (pipeline, shortcuts, lowering, instructions, linking)),
+)
 
 _SHORTCUTS = {
     "no_cfunc_wrapper": True,  # no kernel is called from C
@@ -51,7 +54,7 @@ class _Part(CPUDispatcher):
         self, function: Callable[..., Any], options: dict[str, Any], allocates: bool
     ) -> None:
         own = {"no_cpython_wrapper": True, "_nrt": allocates}
-        super().__init__(function, targetoptions=_SHORTCUTS | options | own)
+        super().__init__(function, targetoptions=_SHORTCUTS | options | own, pipeline_class=pipeline.Pipeline)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Numba would compile a function again for each constant that it is given."""
@@ -67,7 +70,7 @@ class _Kernel(CPUDispatcher):
         self, function: Callable[..., Any], options: dict[str, Any], inlines: bool
     ) -> None:
         own = {"nogil": True, "_nrt": True}
-        super().__init__(function, targetoptions=options | _SHORTCUTS | own)
+        super().__init__(function, targetoptions=options | _SHORTCUTS | own, pipeline_class=pipeline.Pipeline)
         self._options = options
         self._inlines = inlines
 
