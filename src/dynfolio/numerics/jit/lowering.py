@@ -191,6 +191,8 @@ class Lowering(Lower):
 
     def _attribute(self, owner: Any, name: str, kind: Kind) -> Value | None:
         whole = self.typeof(owner.name)
+        if isinstance(kind, types.BoundFunction):
+            return self._as(owner, kind.this)
         if isinstance(whole, types.BaseNamedTuple) and name in whole.fields:
             return self._member(owner, whole.fields.index(name), kind)
         if isinstance(whole, types.Array) and name == "size":
