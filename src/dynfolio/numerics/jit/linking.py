@@ -62,6 +62,9 @@ class _Library(JITCodeLibrary):
                 part.linkage = "internal"  # so that unused arguments can go
                 if not self.inlines and b"alwaysinline" not in b" ".join(part.attributes):
                     part.add_function_attribute("noinline")
+            elif part.name.startswith(_WRAPPER_SYMBOL):  # it is long, and runs once in each call
+                part.add_function_attribute("noinline")
+                part.add_function_attribute("optnone")
 
     def _finalize_final_module(self) -> None:
         is_from_the_cache = self._shared_module is not None

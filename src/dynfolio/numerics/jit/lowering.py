@@ -30,6 +30,7 @@ class Lowering(Lower):
         self._graph = compute_cfg_from_blocks(self.func_ir.blocks)
         self._settled = _settled_variables(self.func_ir.blocks, self._graph)
         self._values: dict[str, Value] = {}
+        self._exits: dict[int, Value] = {}  # the last instruction of each block
 
     def setup_function(self, fndesc: Any) -> None:
         super().setup_function(fndesc)
@@ -51,6 +52,8 @@ class Lowering(Lower):
             for statement in self.blocks[label].body:
                 self.loc = statement.loc
                 self._lower_statement(statement)
+            self._exits[label] = self.builder.block.terminator
+        self._keep_loops_rolled()
         self.post_lower()
         return entry
 
@@ -64,6 +67,16 @@ class Lowering(Lower):
         if name not in self.varmap:
             self.varmap[name] = self.alloca(name, self.typeof(name))
         return self.varmap[name]
+
+    def _keep_loops_rolled(self) -> None:
+        """Unrolling a loop of unknown length is slow to compile, and gains nothing."""
+        hint = self.module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+        for header, loop in self._graph.loops().items():
+            node = self.module.add_metadata([str(header), hint])
+            node.operands = node, hint  # LLVM tells loops apart by nodes that name themselves
+            for label, _ in self._graph.predecessors(header):
+                if label in loop.body:
+                    self._exits[label].set_metadata("llvm.loop", node)
 
     def _lower_statement(self, statement: Any) -> None:
         if isinstance(statement, ir.Assign):
