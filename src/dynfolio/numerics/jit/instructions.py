@@ -26,6 +26,8 @@ OPEN_END = INDEX(sys.maxsize)  # the stop of a slice that has none
 # The fields of an array.
 _OWNER, _PARENT, SIZE, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(7)
 
+_PURE = (ir.InsertValue, ir.ExtractValue)
+
 _COMPARISONS = {
     operator.lt: "<",
     operator.le: "<=",
@@ -46,6 +48,12 @@ def constant(value: Value) -> int | None:
     """The whole number that a value is known to be."""
     is_known = isinstance(value, ir.Constant) and isinstance(value.constant, int)
     return value.constant if is_known else None
+
+
+def _operands(instruction: Value) -> Sequence[Value]:
+    if isinstance(instruction, ir.PhiInstr):
+        return [value for value, _ in instruction.incomings]
+    return instruction.operands
 
 
 class Builder(ir.IRBuilder):
@@ -71,6 +79,27 @@ class Builder(ir.IRBuilder):
         for place, member in enumerate(members):
             whole = self.insert_value(whole, member, place)
         return whole
+
+    def drop_unused_structures(self) -> None:
+        """Most are only ever taken apart again, and are slower to print than to find."""
+        blocks = self.function.blocks
+        used = set()
+        waiting = [
+            operand
+            for block in blocks
+            for instruction in block.instructions
+            if not isinstance(instruction, _PURE)
+            for operand in _operands(instruction)
+        ]
+        while waiting:
+            value = waiting.pop()
+            if isinstance(value, _PURE) and value not in used:
+                used.add(value)
+                waiting += value.operands
+        for block in blocks:
+            block.instructions[:] = [
+                each for each in block.instructions if each in used or not isinstance(each, _PURE)
+            ]
 
     def members(self, whole: Value) -> list[Value]:
         return [self.extract_value(whole, place) for place in range(len(whole.type.elements))]

@@ -13,6 +13,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
+from numba.core.runtime import rtsys
 
 MODULE_CODE = sys._getframe().f_code  # as it was imported, for the stamps of cached kernels
 
@@ -31,6 +32,13 @@ class _Library(JITCodeLibrary):
         if any(function.name.startswith(_WRAPPER_SYMBOL) for function in ir_module.functions):
             self.is_kernel = True
         self.add_llvm_module(llvm.parse_assembly(str(ir_module)))
+
+    def finalize(self) -> None:
+        if not self.is_kernel:  # whatever calls it links Numba's runtime in
+            self._linking_libraries: list[Any] = [
+                library for library in self._linking_libraries if library is not rtsys.library
+            ]
+        super().finalize()
 
     def _optimize_functions(self, module: Any) -> None:
         """Only enough to shrink it, and to drop the reference counts that cancel."""

@@ -54,6 +54,7 @@ class Lowering(Lower):
                 self._lower_statement(statement)
             self._exits[label] = self.builder.block.terminator
         self._keep_loops_rolled()
+        self.builder.drop_unused_structures()
         self.post_lower()
         return entry
 

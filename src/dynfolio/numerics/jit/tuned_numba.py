@@ -95,4 +95,16 @@ class _Kernel(CPUDispatcher):
                     stack.enter_context(cache.reserved())
                 rtsys.initialize(self.targetctx)  # users' code shares it, so it is built as usual
                 stack.enter_context(linking.optimising_once(codegen, self._inlines))
-            return super().compile(sig)
+            return _on_a_deep_stack(super().compile, sig)
+
+
+def _on_a_deep_stack(function: Callable[[Any], Any], argument: Any) -> Any:
+    """Python maps a new block of memory whenever its calls outgrow the last, and unmaps it on return.
+
+    The compiler would cross such a boundary a hundred thousand times. This function claims so large
+    a stack that it gets a block with room for all the calls below it.
+    """
+    return function(argument)
+
+
+_on_a_deep_stack.__code__ = _on_a_deep_stack.__code__.replace(co_stacksize=2**16)
