@@ -64,7 +64,7 @@ class TargetTrades(NamedTuple):
 
     def by_asset(self, amounts: Floats) -> Floats:
         """Their sum for each asset. Every asset has a position."""
-        return np.bincount(self.assets, amounts)
+        return np.bincount(self.assets, amounts).astype(float)
 
 
 class Orders(NamedTuple):

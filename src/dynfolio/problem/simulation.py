@@ -117,11 +117,11 @@ class DeferredPaths(Paths):
         return self._draw()
 
     @lazy
-    def returns(self) -> Floats:  # type: ignore[override]
+    def returns(self) -> Floats:
         return self._drawn.returns
 
     @lazy
-    def states(self) -> Floats:  # type: ignore[override]
+    def states(self) -> Floats:
         return self._drawn.states
 
     @property

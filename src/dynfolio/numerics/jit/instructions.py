@@ -199,7 +199,7 @@ class Builder(ir.IRBuilder):
         context = self.context
         item = context.get_data_type(kind.dtype)
         item_size = INDEX(context.get_abi_sizeof(item))
-        strides = []
+        strides: list[Value] = []
         n_bytes = item_size
         is_impossible = cgutils.false_bit
         for length in reversed(shape):

@@ -229,7 +229,9 @@ class Lowering(Lower):
     def _static_item(self, source: Any, kind: Kind) -> Value | None:
         if isinstance(self.typeof(source.value.name), types.BaseTuple):
             return self._member(source.value, source.index, kind)
-        return None if source.index_var is None else self._item(source.value, source.index_var, kind)
+        return (
+            None if source.index_var is None else self._item(source.value, source.index_var, kind)
+        )
 
     def _item(self, owner: Any, index: Any, kind: Kind) -> Value | None:
         whole = self.typeof(owner.name)

@@ -13,8 +13,8 @@ import numba
 # finding all the names below is not enough.
 _KNOWN_RELEASES = [("0.68", "0.50")]
 
-# What `tuned_numba`, `linking` and `kernel_cache` override or call, from `numba.core`, with the
-# number of parameters of each. An override of a method that has gone would fail in silence.
+# What `tuned_numba` and its modules override or call, from `numba.core`, with the number of
+# parameters of each. An override of a method that has gone would fail in silence.
 _METHODS = {
     "caching.FunctionCache.__init__": 2,
     "caching.FunctionCache.load_overload": 3,
@@ -31,10 +31,19 @@ _METHODS = {
     "codegen.JITCPUCodegen.magic_tuple": 1,
     "codegen.JITCPUCodegen.set_env": 3,
     "codegen.JitEngine.is_symbol_defined": 2,
+    "compiler.Compiler._compile_core": 1,
+    "lowering.Lower.getvar": 2,
+    "lowering.Lower.init": 1,
+    "lowering.Lower.loadvar": 2,
+    "lowering.Lower.lower_assign": 3,
+    "lowering.Lower.lower_function_body": 1,
+    "lowering.Lower.lower_inst": 2,
+    "lowering.Lower.setup_function": 2,
     "registry.CPUDispatcher.compile": 2,
     "registry.CPUDispatcher.get_call_template": 3,
     "registry.CPUDispatcher.get_overload": 2,
     "serialize.dumps": 1,
+    "typed_passes.PreLowerStripPhis._strip_phi_nodes": 2,
 }
 _CODEGEN_ATTRIBUTES = ("_data_layout", "_engine", "_library_class", "_tm")
 _LLVM_NAMES = (

@@ -1,7 +1,8 @@
 """Compile kernels through Numba's internals, which is quicker than `plain_numba`.
 
-Each part is compiled once for all its callers, `linking` optimises each kernel once, and
-`kernel_cache` keeps the machine code. `recognition` lists the internals that these three rely on.
+Each part is compiled once for all its callers, `pipeline` writes it in few instructions, `linking`
+optimises each kernel once, and `kernel_cache` keeps the machine code. `recognition` lists the
+internals that these rely on.
 """
 
 import contextlib
@@ -54,7 +55,9 @@ class _Part(CPUDispatcher):
         self, function: Callable[..., Any], options: dict[str, Any], allocates: bool
     ) -> None:
         own = {"no_cpython_wrapper": True, "_nrt": allocates}
-        super().__init__(function, targetoptions=_SHORTCUTS | options | own, pipeline_class=pipeline.Pipeline)
+        super().__init__(
+            function, targetoptions=_SHORTCUTS | options | own, pipeline_class=pipeline.Pipeline
+        )
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Numba would compile a function again for each constant that it is given."""
@@ -70,7 +73,9 @@ class _Kernel(CPUDispatcher):
         self, function: Callable[..., Any], options: dict[str, Any], inlines: bool
     ) -> None:
         own = {"nogil": True, "_nrt": True}
-        super().__init__(function, targetoptions=options | _SHORTCUTS | own, pipeline_class=pipeline.Pipeline)
+        super().__init__(
+            function, targetoptions=options | _SHORTCUTS | own, pipeline_class=pipeline.Pipeline
+        )
         self._options = options
         self._inlines = inlines
 
@@ -99,7 +104,7 @@ class _Kernel(CPUDispatcher):
 
 
 def _on_a_deep_stack(function: Callable[[Any], Any], argument: Any) -> Any:
-    """Python maps a new block of memory whenever its calls outgrow the last, and unmaps it on return.
+    """Python maps a block of memory whenever its calls outgrow the last, and unmaps it on return.
 
     The compiler would cross such a boundary a hundred thousand times. This function claims so large
     a stack that it gets a block with room for all the calls below it.

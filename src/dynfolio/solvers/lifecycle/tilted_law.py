@@ -123,7 +123,7 @@ def tilted_distribution(coefficients: Floats, law: Dynamics, power: float) -> Ti
 
 def _inverse_and_determinant(matrices: Floats) -> tuple[Floats, Floats]:
     if matrices.shape[-1] == 1:  # thousands of calls to LAPACK would cost far more than the sums
-        return 1 / matrices, matrices[..., 0, 0]
+        return np.reciprocal(matrices), matrices[..., 0, 0]
     return np.linalg.inv(matrices), np.linalg.det(matrices)
 
 

@@ -97,5 +97,5 @@ def _shift(factor: Floats, shares: Floats, power: float) -> Floats:
     """One Newton step up power log W - |node|^2 / 2, along its gradient."""
     gradient = power * shares @ factor
     moves = factor @ gradient
-    bend = max(-power * (shares @ moves**2 - (shares @ moves) ** 2), TINIEST)
+    bend = max(-power * float(shares @ moves**2 - (shares @ moves) ** 2), TINIEST)
     return gradient * (gradient @ gradient / (gradient @ gradient + bend))
