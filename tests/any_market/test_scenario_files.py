@@ -1,6 +1,7 @@
 """Scenarios as generators write them, and the mandates that name them."""
 
 import json
+import pickle
 import re
 import shutil
 from pathlib import Path
@@ -77,6 +78,19 @@ def test_the_three_layouts_give_the_same_arrays(name, options):
 def test_each_form_of_a_long_table_is_read_alike(written, frame, form, options):
     market = load_scenarios(written(frame, **form), **NAMES, **options)
     assert arrays(market) == pytest.approx(TRUTH, abs=1e-9)
+
+
+def test_a_vendors_preamble_is_passed_over_and_its_codes_are_renamed(written):
+    codes = {"ESG.Equity.TRI": "stocks", "ESG.Spot(15)": "yield", "ESG.Cash": "cash"}
+    file = written(LONG.rename(columns={name: code for code, name in codes.items()}))
+    file.write_text(f"A generator\nCalibration date,31/12/2026\nTrials,4000\n\n{file.read_text()}")
+    market = load_scenarios(file, **NAMES, rename=codes)
+    assert arrays(market) == pytest.approx(TRUTH) and market.notes[1].startswith("stocks: ")
+    assert pickle.loads(pickle.dumps(market)).assets == ("stocks", "bonds")
+    with pytest.raises(InputError, match="rename: unknown series 'Gold'"):
+        load_scenarios(file, **NAMES, rename={"Gold": "gold"})
+    with pytest.raises(InputError, match="2 series named 'bonds'"):
+        load_scenarios(file, **NAMES, rename=codes | {"ESG.Spot(15)": "bonds"})
 
 
 def test_so_are_a_data_frame_and_parquet(tmp_path):

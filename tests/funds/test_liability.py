@@ -23,6 +23,7 @@ from dynfolio import (
     save_model,
     solve,
 )
+from dynfolio.evaluation.behaviour import wealth_map
 from dynfolio.problem.simulation import Stream
 
 PENSIONS = Liability(value=120, tracks={"bonds": 1}, benefits=Flow("pensions", per_year=8))
@@ -91,6 +92,21 @@ def test_a_series_of_scenarios_may_be_the_liability():
     assert solve(by_series).weights == pytest.approx(solve(by_mix).weights, abs=0.03)
     finals = (evaluate(each, ConstantMix([0.5, 0.5])).final_wealth for each in (by_mix, by_series))
     assert next(finals) == pytest.approx(next(finals))
+    for problem in (by_mix, by_series):
+        for weights, volatility in (([0, 1], 0), ([0, 0], 0.078)):
+            mix = ConstantMix(weights)
+            found = wealth_map(mix, evaluate(problem, mix).accounts, 0).volatility
+            assert found == pytest.approx(volatility, abs=0.003)
+
+
+def test_a_liabilitys_values_do_not_pass_for_its_returns_in_silence(recwarn):
+    returns = np.random.default_rng(1).normal([0.07, 0.03], [0.15, 0.08], (4, 2000, 2))
+    series = {"index": returns[..., 1], "values": (1 + returns[..., 1]) * (1 - 8 / 120) - 1}
+    market = Scenarios(returns, 0.02, assets=["stocks", "bonds"], series=series)
+    Problem(market, 5, 4, wealth=100, liability=replace(PENSIONS, tracks="index"))
+    assert not recwarn
+    with pytest.warns(match="counted twice"):
+        Problem(market, 5, 4, wealth=100, liability=replace(PENSIONS, tracks="values"))
 
 
 def test_an_actuarys_payments_are_discounted_and_stored(stated, tmp_path):

@@ -8,6 +8,7 @@ from dynfolio.solvers.lifecycle import policy
 from dynfolio.solvers.lifecycle.planning import plan
 
 
+@pytest.mark.filterwarnings("ignore:the plan ends at age")
 @pytest.mark.parametrize(
     ("model", "household"), [("annual", "retiree"), ("annual", "worker"), ("iid", "couple")]
 )

@@ -166,6 +166,7 @@ def test_a_saved_utility_runs_no_code(tmp_path):
     [
         "year,amount\n1,2000\n4,-10500.5\n",
         "1,2k\n4,-10500.5\n",
+        "Year,Pensioners,Deferred,Total\n1,1500,500,2000\n4,-10000,-500.5,-10500.5\n",
         'Planned flows\n\nNote,Net cash flow,Year\ngift,"$2,000",1\nwing,"(10,500.50)",4\n',
         "Year;Amount\n1;2.000,00\n4;-10.500,50\nTotal;-8.500,50\n",
     ],

@@ -69,11 +69,13 @@ def _layout(rows: list[Cells]) -> tuple[int, int, int]:
         years = [column for column, name in names.items() if _YEAR.fullmatch(name)]
         others = [column for column in names if column not in years]
         amounts = [column for column in others if _AMOUNT.fullmatch(names[column])] or others
+        if len(amounts) > 1:  # parts, such as pensioners and deferred members
+            amounts = [column for column in others if _TOTAL.fullmatch(names[column])]
         if len(years) != 1 or len(amounts) != 1:
             is_other_time = not years and any(map(_OTHER_TIME.fullmatch, names.values()))
             hint = ", which counts years from today" if is_other_time else ""
             raise InputError(
-                f"needs one column named year{hint}, and one named amount, but has "
+                f"needs one column named year{hint}, and one named amount or total, but has "
                 f"{listed(list(names.values()))}"
             )
         if _MULTIPLE.search(cell_text(row[amounts[0]]).lower()):

@@ -68,7 +68,9 @@ class WealthMap(NamedTuple):
     years: Floats  # (T + 1,): the edges of the periods
     amounts: Floats  # (P,): money, or with a liability, funded ratios
     risky_share: Floats  # (T, P)
-    volatility: Floats  # (T, P), annualised, and against any mix that wealth is counted in
+    volatility: (
+        Floats  # (T, P), annualised, and against any mix or series that wealth is counted in
+    )
 
 
 def wealth_map(policy: PolicyLike, accounts: WealthAccounts, seed: int) -> WealthMap:
@@ -85,13 +87,20 @@ def wealth_map(policy: PolicyLike, accounts: WealthAccounts, seed: int) -> Wealt
     weights = np.array(
         [rule(t, medians[t], held, units[t] * wealth) for t in range(problem.decisions)]
     )
+    years = np.linspace(0, problem.years, problem.decisions + 1)
+    return WealthMap(years, wealth, weights.sum(axis=2), _volatility(problem, paths, weights))
+
+
+def _volatility(problem: Problem, paths: Paths, weights: Floats) -> Floats:
+    """Of weights (T, P, n): annualised, and against the unit that wealth is counted in."""
     returns = paths.returns.reshape(-1, problem.model.n_assets)
-    covariance = problem.model.periods_per_year * np.atleast_2d(np.cov(returns.T))
     index = problem.budget.index_mix
     active = weights if index is None else weights - index
-    volatility = np.sqrt(((active @ covariance) * active).sum(axis=2).clip(0))
-    years = np.linspace(0, problem.years, problem.decisions + 1)
-    return WealthMap(years, wealth, weights.sum(axis=2), volatility)
+    if problem.unit_series and paths.cash is not None:  # all wealth earns cash less the series
+        returns = np.column_stack([returns, paths.cash.ravel()])
+        active = np.insert(active, active.shape[2], 1.0, axis=2)
+    covariance = problem.model.periods_per_year * np.atleast_2d(np.cov(returns.T))
+    return np.sqrt(((active @ covariance) * active).sum(axis=2).clip(0))
 
 
 class Band(NamedTuple):

@@ -148,7 +148,14 @@ class Scenarios(RecordedMarket):
     def series_returns(self, name: str) -> Floats:
         """The simple returns (T, N) of one of its `series`, which a file may be read again for."""
         given = self._series[name]
-        return self._checked(name, given() if callable(given) else given, self.cash_returns.shape)
+        if callable(given):
+            given = self._series[name] = given()
+        return self._checked(name, given, self.cash_returns.shape)
+
+    def annualised(self, series: str | None = None) -> tuple[float, float]:
+        """The mean and volatility of a series' returns, or else of cash's."""
+        returns = self.series_returns(series) if series else self.cash_returns
+        return annualised(returns, self.periods_per_year)
 
     def counted_in(self, series: str) -> Self:
         return self._copy(_unit=self.series_returns(series))
@@ -303,6 +310,12 @@ class ResampledHistory(RecordedMarket):
         return Record(
             self._under_stress(returns)[None], np.array([states[:-1], states[1:]]), cash[None]
         )
+
+
+def annualised(returns: Floats, periods_per_year: float) -> tuple[float, float]:
+    """The mean and the volatility of simple returns."""
+    mean = (1 + returns.mean()) ** periods_per_year - 1
+    return float(mean), float(returns.std() * math.sqrt(periods_per_year))
 
 
 def check_size(n_values: int, what: object) -> None:

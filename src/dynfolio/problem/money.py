@@ -14,6 +14,7 @@ from dynfolio.core.errors import InputError
 from dynfolio.market.base import Market
 from dynfolio.market.model import yearly_rate
 from dynfolio.market.real import assumed_inflation, deflated
+from dynfolio.market.scenarios import Scenarios
 from dynfolio.problem.budget import Budget, Smoothing, checked_payout, index_weights
 from dynfolio.problem.flows import Flow, by_period, checked_flows, flows_from, plain_flows
 from dynfolio.problem.liability import Liability
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from dynfolio.problem.problem import Problem
 
 _UNITS = ("liability", "relative_to", "inflation")
+_LAGS_CASH = 0.015  # a year: more than an index of prices usually does
 
 
 def settle_unit(problem: Problem) -> None:
@@ -60,6 +62,7 @@ def settle_money(problem: Problem) -> None:
 def cautions(problem: Problem) -> Iterator[str]:
     if problem.liability:
         yield from problem.liability.cautions(problem.model.periods_per_year)
+        yield from _about_the_tracked_series(problem)
     if problem.inflation and assumed_inflation(problem.model) is None:
         yield "the market's returns are real already, so inflation changes nothing"
     dated = [flow for flow in problem.flows if isinstance(flow, Flow) and flow.size]
@@ -69,6 +72,24 @@ def cautions(problem: Problem) -> Iterator[str]:
         yield (
             f"the last date for a flow is year {problem.years - 1 / per_year:g}, when the last "
             f"period begins, so these are left out: {', '.join(dict.fromkeys(idle))}"
+        )
+
+
+def _about_the_tracked_series(problem: Problem) -> Iterator[str]:
+    """A liability's projected values fall by each benefit, so they lag cash by about that much."""
+    market = problem.model
+    series = problem.unit_series
+    owed = problem.budget.owed
+    if not (isinstance(market, Scenarios) and series and owed is not None):
+        return
+    paid_a_year = 1 - (owed[-1] / owed[0]) ** (1 / problem.years)
+    mean, _ = market.annualised(series)
+    cash, _ = market.annualised()
+    if paid_a_year > 0 and cash - mean > max(paid_a_year / 4, _LAGS_CASH):
+        yield (
+            f"the liability tracks {series}, which earns {mean:z.1%} a year while cash earns "
+            f"{cash:z.1%}. If it holds the liability's values after benefits, those are counted "
+            "twice and the advice is wrong: give its total return, before any benefit is paid"
         )
 
 

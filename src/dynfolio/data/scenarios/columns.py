@@ -275,7 +275,8 @@ def _from_cells(cells: Cells) -> Any:
 def _head_of(rows: list[Cells]) -> _Head:
     """Titles have one cell, and a header is the last row before the numbers."""
     header: _Head | None = None
-    for place, row in enumerate(rows):
+    first = _past_the_preamble(rows)
+    for place, row in enumerate(rows[first:], first):
         cells = filled(row)
         is_data = 2 * count_numbers(cells) >= len(cells) - (header is not None)
         if is_data and count_numbers(cells) and not (header is None and _is_corner(cells[0])):
@@ -283,6 +284,14 @@ def _head_of(rows: list[Cells]) -> _Head:
         if len(cells) > 1:
             header = _Head(list(map(cell_text, row[: _width(row)])), place + 1)
     return header or _Head([], len(rows))
+
+
+def _past_the_preamble(rows: list[Cells]) -> int:
+    """A vendor's pairs, as in "Trials, 4000", may stand above a wider header."""
+    for place, cells in enumerate(map(filled, rows)):
+        if len(cells) > 2:
+            return place if _is_corner(cells[0]) or not count_numbers(cells) else 0
+    return 0
 
 
 def _is_corner(cell: Any) -> bool:

@@ -69,6 +69,24 @@ def is_long(table: Table, options: ScenarioOptions) -> bool:
     return bool(options.date_column) or any(_DATE.fullmatch(squeezed(name)) for name in table.names)
 
 
+class Renamed:
+    """A layout whose series have the user's names, in place of a vendor's codes."""
+
+    def __init__(self, layout: Layout, rename: Mapping[str, str]) -> None:
+        self._layout = layout
+        self.names = list(layout.names)
+        for old, new in rename.items():
+            self.names[place_of(old, layout.names, "rename")] = new
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_layout"), name)
+
+    def read(self, names: Sequence[str]) -> Iterator[Series]:
+        own = [self._layout.names[place_of(name, self.names, "after rename")] for name in names]
+        for name, series in zip(names, self._layout.read(own), strict=True):
+            yield series._replace(name=name)
+
+
 class Long:
     def __init__(self, table: Table, options: ScenarioOptions) -> None:
         self._table = table

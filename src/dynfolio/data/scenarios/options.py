@@ -20,6 +20,9 @@ class ScenarioOptions(Section):
     cash: Text | None = Field(None, description="The series of cash's returns. By default, `cash`.")
     risk_free_rate: YearlyRate | None = Field(None, description="In its place: one yearly rate.")
     states: Many[Text] = Field([], description="The series that a policy may react to.")
+    rename: dict[Text, Text] = Field(
+        {}, description="A name for each of the file's, which the other keys and the output use."
+    )
     start: dict[Text, Number] | None = Field(
         None, description="Today's states, if the file has none."
     )

@@ -1,6 +1,5 @@
 """From a generator's files to `Scenarios`."""
 
-import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -15,13 +14,20 @@ from dynfolio.core.spelling import listed
 from dynfolio.data.scenarios import units
 from dynfolio.data.scenarios.columns import Frame, Table, open_tables
 from dynfolio.data.scenarios.files import files_in
-from dynfolio.data.scenarios.layouts import Layout, Long, Series, Wide, is_long, place_of
+from dynfolio.data.scenarios.layouts import Layout, Long, Renamed, Series, Wide, is_long, place_of
 from dynfolio.data.scenarios.options import ScenarioOptions
 from dynfolio.data.tables.cells import folded
 from dynfolio.data.tables.options import FREQUENCIES
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import parse
-from dynfolio.market.scenarios import Labels, Scenarios, check_size, refuse_gaps, refuse_losses
+from dynfolio.market.scenarios import (
+    Labels,
+    Scenarios,
+    annualised,
+    check_size,
+    refuse_gaps,
+    refuse_losses,
+)
 
 _MISSING_CODES = (-99.99, -999.0, -9999.0)
 
@@ -58,6 +64,7 @@ def load_scenarios(source: PathLike | pd.DataFrame, **options: Any) -> Scenarios
     chosen = parse(ScenarioOptions, options, "")
     layout, name = _layout(source, chosen)
     try:
+        layout = Renamed(layout, chosen.rename) if chosen.rename else layout
         return _Reader(layout, chosen).scenarios(name)
     except InputError as error:  # a table's own faults name it already
         raise InputError(
@@ -228,8 +235,7 @@ class _Reader:
         if self._stride > 1:
             whole = returns[: self._n_periods // self._stride * self._stride] + 1
             returns = whole.reshape(-1, self._stride, whole.shape[1]).prod(axis=1) - 1
-        mean = (1 + returns.mean()) ** self._per_year - 1
-        volatility = returns.std() * math.sqrt(self._per_year)
+        mean, volatility = annualised(returns, self._per_year)
         words = units.IN_WORDS["percent" if series.says_percent else kind]
         self._notes.append(
             f"{name}: read as {words}, with an annualised mean of {mean:z.2%} and a volatility of "

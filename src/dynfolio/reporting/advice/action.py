@@ -182,6 +182,8 @@ def _title(order: Order) -> str:
 
 
 def _about_money(advice: Advice, trades: TradeList) -> Iterator[str]:
+    if advice.problem.liability and trades.portfolio.deposit < 0:
+        yield "What is taken out pays today's benefits, net of any other flows"
     if advice.without_costs:
         yield f"These trades cost {trades.portfolio.text(trades.cost)}, which cash pays"
     else:

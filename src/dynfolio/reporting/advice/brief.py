@@ -8,7 +8,7 @@ import numpy as np
 from dynfolio.advice.advice import Advice
 from dynfolio.advice.allocation import held_in, with_cash
 from dynfolio.advice.limits import is_allowed
-from dynfolio.advice.side_questions import SideAnswers, Stress
+from dynfolio.advice.side_questions import Adopted, SideAnswers, Stress
 from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.money import short_money
 from dynfolio.evaluation.fund_paths import FALL
@@ -44,6 +44,7 @@ _COMPARED = {
     _MIDDLE: ("In a typical case, {what} ends at", 1),
     _GOOD: ("In a good case (1 in 20 is better), {what} ends at", 1),
 }
+_NOTABLE_CHANCE = 0.03  # a rule that loses more of it is mentioned at the top of the page
 _MOST_HELD = 5  # assets whose weights get a row
 
 RISKS_MEANING = (
@@ -102,6 +103,22 @@ def _setting(advice: Advice, found: SideAnswers | None) -> Iterator[str]:
             f"Move to this mix now, and adjust it every {period}: see the rule below",
             "the rule below",
         )
+        yield _against_the_rule(advice, found.adopted)
+
+
+def _against_the_rule(advice: Advice, adopted: Adopted) -> str:
+    """The brief's figures are those of the full advice, which the rule may fall well short of."""
+    name = "chance_of_target"
+    if not isinstance(advice, WealthAdvice) or name not in adopted.measures:
+        return ""
+    rule, full = adopted.measures[name], advice.measures[name]
+    if full.value - rule.value <= _NOTABLE_CHANCE:
+        return ""
+    by_rule, by_advice = figures(advice.problem, name, [rule, full])
+    return (
+        f"That table alone reaches the target with a chance of {by_rule}. The {by_advice} and the "
+        "other figures here need the advice to be solved again in every period"
+    )
 
 
 def _comparisons(advice: Advice, rival: Rival) -> Iterator[Comparison]:

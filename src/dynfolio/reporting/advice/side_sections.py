@@ -13,6 +13,7 @@ from dynfolio.advice.side_questions import HIGHER_VOLATILITY, Adopted, SideAnswe
 from dynfolio.advice.wealth_advice import WealthAdvice
 from dynfolio.core.money import short_money
 from dynfolio.evaluation.measures import Measure
+from dynfolio.problem.problem import Problem
 from dynfolio.reporting.advice import action, wealth_text
 from dynfolio.reporting.advice.amounts import NONE, figures, titles, unit
 from dynfolio.reporting.render.outline import (
@@ -134,9 +135,17 @@ def _if_wrong(advice: Advice, found: SideAnswers) -> Outline:
             "Lower means that an asset is expected to earn a point a year less. Cash is unchanged",
             f"Volatility rises by {HIGHER_VOLATILITY - 1:.0%}, at the same expected returns",
             _NOT_THE_AIM * (len(shown) > 1),
-            "The liability moves with what tracks it" * (problem.liability is not None),
+            _liability_under_stress(problem),
         ),
     )
+
+
+def _liability_under_stress(problem: Problem) -> str:
+    if problem.liability is None:
+        return ""
+    if problem.unit_series:
+        return "The liability is not stressed, so an asset that hedges it then falls behind it"
+    return "The liability moves with what tracks it"
 
 
 def _by_policy(advice: Advice, name: str, title: str, cases: list[Stress]) -> Rows:

@@ -225,7 +225,9 @@ def money(problem: Problem) -> Iterator[str]:
         which = f" ({listed(list(names))})" if 0 < len(names) <= _MOST_NAMED else ""
         ways = {"pay in": paid_in, "take out": paid_out}
         moves = " and ".join(f"{way} {amount}" for way, amount in ways.items() if amount != "0")
-        yield moves and f"Over the horizon, flows {moves}{which}"
+        is_discounted = problem.liability and problem.liability.discount_rate is not None
+        basis = ", before discounting" * bool(is_discounted)
+        yield moves and f"Over the horizon, flows {moves}{which}{basis}"
     if problem.payout:
         yield f"The payout is {100 * problem.payout:g}% of wealth a year"
     if problem.smoothing:
@@ -251,7 +253,11 @@ def _liability(problem: Problem) -> Iterator[str]:
         f"The liability is {short_money(today, 4)}, so the funded ratio today is "
         f"{budget.wealth / today:.0%}"
     )
-    yield f"The liability earns the return on {_index(problem)}"
+    earns = f"The liability earns the return on {_index(problem)}"
+    if problem.unit_series and isinstance(problem.model, Scenarios):
+        mean, volatility = problem.model.annualised(problem.unit_series)
+        earns += f", with an annualised mean of {mean:z.2%} and a volatility of {volatility:.2%}"
+    yield earns
     if last < today:
         yield f"Benefits worth {short_money(today - last)} today fall due before the horizon"
     rate = problem.liability.discount_rate

@@ -99,7 +99,7 @@ def map_figure(found: WealthMap, unit: str = "wealth") -> Figure:
     # Where little cash is ever held, the share hides how the risk moves among the assets.
     is_invested = risky_share > 1 - _VARIES
     hides_risk = is_invested.any() and np.ptp(volatility[is_invested]) > _VARIES
-    shows_share = not hides_risk
+    shows_share = not hides_risk and unit != FUNDED_RATIO  # what hedges a liability is no risk
     values = np.transpose(risky_share if shows_share else volatility)
     edges = np.linspace(wealth[0], wealth[-1], len(wealth) + 1)
     most = 1 if shows_share and values.max() <= 1 + _VARIES else None

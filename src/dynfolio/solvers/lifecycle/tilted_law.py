@@ -123,8 +123,8 @@ def tilted_distribution(coefficients: Floats, law: Dynamics, power: float) -> Ti
 
 def _inverse_and_determinant(matrices: Floats) -> tuple[Floats, Floats]:
     if matrices.shape[-1] == 1:  # thousands of calls to LAPACK would cost far more than the sums
-        return np.reciprocal(matrices), matrices[..., 0, 0]
-    return np.linalg.inv(matrices), np.linalg.det(matrices)
+        return 1 / matrices, matrices[..., 0, 0]
+    return np.linalg.inv(matrices).astype(float, copy=False), np.linalg.det(matrices)
 
 
 def _sizes(law: Dynamics, coefficients: Floats) -> tuple[int, int]:
