@@ -262,3 +262,17 @@ def test_an_investor_who_is_neutral_to_risk_stays_bold_after_decades_of_luck():
 def test_a_cautious_tail_never_does_worse_than_cash(horizon, weight):
     problem = Problem(INDEPENDENT, horizon=horizon, objective=Tail(weight=weight), wealth=100)
     assert evaluate(problem, solve(problem).policy).value >= 100 * 1.015**horizon - 1e-9
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda w: w - 0.2 * np.maximum(110 - w, 0) ** 2, lambda w: 1 / (1 + np.exp((105 - w) / 3))],
+    ids=["a steep penalty", "a smooth step"],
+)
+def test_a_utility_that_bends_sharply_gets_a_grid_that_follows_it(function):
+    problem = Problem(PAPER, horizon=12, objective=Utility(function), wealth=100)
+    usual, fine = (
+        problem.objective.sure_wealth(evaluate(problem, solve(problem, method).policy).value)
+        for method in (SGBMGrid(), SGBMGrid(cell=0.01))
+    )
+    assert usual == pytest.approx(fine, rel=2e-4)

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.workflow
 STUDY = """\
 runs: 1
 n_paths: 4096
-own_methods: {by-regime: ../examples/markets/by_regime.py}
+own_methods: {by-regime: ../examples/markets/by_regime.py, half: ../half.py}
 experiments:
   race:
     model: {simulator: ../examples/markets/regimes.py}
@@ -46,6 +46,7 @@ experiments:
     horizon: 2
     wealth: 100
     objective: {kind: utility, function: "../mine.py:utility"}
+    methods: [sgbm-grid, half]
 """
 
 
@@ -65,6 +66,9 @@ def test_a_study_runs_only_what_an_edit_touches_and_its_archive_verifies(
     (folder / "flows.csv").write_text("year,amount\n1,5\n")
     (folder / "benefits.csv").write_text("year,amount\n1,5\n")
     (folder / "mine.py").write_text("def utility(wealth):\n    return -1 / (wealth + 1)\n")
+    (folder / "half.py").write_text(
+        "def solve(problem, paths):\n    return lambda t, states: 0 * states + 0.5\n"
+    )
     snakemake_in(folder)
 
     summary = pd.read_csv(folder / "results/summary.csv")
@@ -72,6 +76,7 @@ def test_a_study_runs_only_what_an_edit_touches_and_its_archive_verifies(
     assert abs(losses["sgbm-grid"]) < 0.5 < losses["bgss"] < losses["constant-mix"]
     assert summary.value.notna().all() and list((folder / "results/paths").rglob("*.parquet"))
     assert pending(folder) == set()
+    assert not any("does not list" in log.read_text() for log in folder.rglob("*.log"))
     for file, old, new, touched in [
         ("examples/markets/regimes.py", "# Calm", "# Quiet", set()),
         ("examples/markets/regimes.py", "0.024", "0.025", {"regimes"}),

@@ -69,7 +69,7 @@ class WealthMap(NamedTuple):
     amounts: Floats  # (P,): money, or with a liability, funded ratios
     risky_share: Floats  # (T, P)
     volatility: (
-        Floats  # (T, P), annualised, and against any mix or series that wealth is counted in
+        Floats  # (T, P), annualised, and against the unit that wealth is counted in
     )
 
 

@@ -16,7 +16,7 @@ _COUNTS = "zero one two three four five six seven eight nine ten eleven twelve"
 _RETURNS = ("worst_year", "cer")
 _DIFFERENCES = ("mean_miss", "sd")  # between funded ratios, these are in points
 _DIGITS = 3
-_VERY_SURE = 1e-4  # of itself: with a smaller error, an amount gets one more digit
+_VERY_SURE = 1e-3  # of itself: with a smaller error, an amount gets one more digit
 _RARE = 0.015  # a chance that keeps a decimal even in a sentence
 _TOO_RARE = 0.0005
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dynfolio.reporting.render.style import plain_ticks
 
 _LEAST_BP = 0.01  # smaller losses are not told apart from zero
+_STANDARD_ERRORS = 2.0
 _MOST_LINEAR = 15.0  # the largest loss over the smallest, which then still clears the axis
 _MOST_TICKS = 6  # beside zero
 _MARGIN = 0.06  # of the axis, so that markers clear the frame
@@ -24,7 +25,9 @@ def set_loss_axis(
     ends = np.concatenate([losses - reach, losses + reach, [0.0]])
     low = ends[np.isfinite(ends)].min()
     high = max(ends[np.isfinite(ends)].max(), _LEAST_BP)
-    sizes = np.abs(losses[np.isfinite(losses)])
+    # A loss that is within its noise of zero deserves no decade of its own.
+    is_told_apart = np.isfinite(losses) & ~(np.abs(losses) < _STANDARD_ERRORS * reach)
+    sizes = np.abs(losses[is_told_apart])
     smallest = sizes[sizes >= _LEAST_BP].min(initial=math.inf)
     name, axis = ("x", axes.xaxis) if horizontal else ("y", axes.yaxis)
     if max(high, -low) <= _MOST_LINEAR * smallest:

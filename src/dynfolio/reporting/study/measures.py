@@ -14,6 +14,9 @@ from dynfolio.study.jobs.gathering import LARGE_TILT
 _MOST_DIGITS = 12
 
 Record = Mapping[Any, Any]  # a row of the summary
+EXPECTED_UTILITY = "Expected utility, on fresh paths"
+LOSS = "Loss in bp a year"
+
 Measure = Callable[[Record], str | Entry]
 
 DECLINED = Entry(math.nan, 0, mark="declined")
@@ -58,14 +61,14 @@ def _worth(rows: pd.DataFrame, cer_digits: int) -> dict[str, Measure]:
             "chance_of_target", "chance_of_target", 2, 100
         )
     if rows["objective"].notna().any():
-        measures["Expected utility, on fresh paths"] = _expected_utility
+        measures[EXPECTED_UTILITY] = _expected_utility
         measures["Mean of final wealth"] = partial(_final_wealth, "final_mean")
         measures["Standard deviation of final wealth"] = partial(_final_wealth, "final_sd")
     if rows["objective"].isna().any():
         measures[f"CER in % a year, {score}"] = _mean("cer", cer_digits, 100, "cer_sd", "cer_error")
     loss = _mean("loss_bp", cer_digits - 1, error="loss_se")
     is_from_benchmark = rows["loss_from"].isna().all()
-    return measures | {"Loss in bp a year": _not_for_benchmark(loss) if is_from_benchmark else loss}
+    return measures | {LOSS: _not_for_benchmark(loss) if is_from_benchmark else loss}
 
 
 def _final_wealth(column: str, row: Record) -> str | Entry:

@@ -105,6 +105,8 @@ def _knowledge_notes(rows: pd.DataFrame) -> Iterator[str]:
         names = solvers.loc[solvers["knows_model"].eq(knows), "name"].unique()
         if len(names):
             yield f"{words}: {listed(list(names))}."
+    if solvers["knows_model"].eq(True).any() and solvers["n_paths"].nunique() > 1:
+        yield "A method that knows the model also integrates or samples it, beyond its paths."
 
 
 def _fixed_keys(rows: pd.DataFrame) -> list[str]:

@@ -2,7 +2,7 @@
 
 import subprocess
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from dynfolio.reporting.render.page import write_page
 from dynfolio.reporting.render.table import ResultTable
 from dynfolio.reporting.render.wording import GAMMA, PAPER
 from dynfolio.reporting.study.labels import labelled, named
+from dynfolio.reporting.study.measures import EXPECTED_UTILITY, LOSS
 from dynfolio.reporting.study.model_notes import model_notes
 from dynfolio.reporting.study.notes import failure_notes
 from dynfolio.reporting.study.tables import study_tables
@@ -60,16 +61,16 @@ _INTRODUCTION = (
     "CER less its own, in basis points (1 bp is 0.01 % a year)"
 )
 _BY_WEALTH = (
-    "A policy for another objective or market is worth its expected utility on fresh paths. "
-    "Its loss is how much less the benchmark method could start with and still do as well, in "
-    "basis points a year (1 bp is 0.01 %)"
+    "{} is scored by its expected utility of final wealth on fresh paths. Its loss is how much "
+    "less the benchmark method could start with and still do as well, in basis points a year (1 bp "
+    "is 0.01 %)"
 )
 _OWN_MODEL = "This study uses the paper's model. A study file's model key chooses another"
 _GLOSSARY = {
     "benchmark method": (
         "The {} is the most accurate one for the problem, and stands in for the true optimum"
     ),
-    "cell": f"A {{}} is one problem: one value each of {GAMMA}, T and whatever else is varied",
+    "cell": "A {} is one problem: one value of the horizon T and of whatever else is varied",
     "run": "A {} solves a cell on one set of simulated paths, which all methods share",
     "M": "{} multiplies the model's normal shocks, so M = 2 doubles their volatility",
     "start": "The {} is the value of the states, which predict returns, at the first date",
@@ -163,9 +164,7 @@ def write_study_page(
     mixed = "this study mixes versions. Its results were not all computed with the same software"
     page = section(
         study.title,
-        _INTRODUCTION if runs["objective"].isna().any() else "",
-        _BY_WEALTH if runs["value"].notna().any() else "",
-        bullets(strong(meaning.format(term), term) for term, meaning in _GLOSSARY.items()),
+        *_introduction(runs),
         warned([*_cautions(study, models), *failure_notes(shown)]),
         _OWN_MODEL if is_papers else "",
         len(versions) > 1
@@ -178,10 +177,25 @@ def write_study_page(
     write_page(with_formulas(page, study.formulas), output, study.format_version)
 
 
+def _introduction(runs: pd.DataFrame) -> Iterator[Any]:
+    """Only what this study uses is explained."""
+    has_gamma = runs["objective"].isna().any()
+    if has_gamma:
+        yield _INTRODUCTION
+    if runs["value"].notna().any():
+        subject = "For any other objective or market, a policy" if has_gamma else "Each policy"
+        yield _BY_WEALTH.format(subject)
+    terms = [term for term in _GLOSSARY if term != "M" or (runs["multiplier"] != 1).any()]
+    yield bullets(strong(_GLOSSARY[term].format(term), term) for term in terms)
+
+
 def _shown(table: ResultTable) -> Outline:
-    """Any titled panels are folded, but for the first."""
+    """Any titled panels are folded, but for the first. Raw utility makes way for the loss."""
+    ordered = list(table.panels)
+    if ordered and ordered[0].title == EXPECTED_UTILITY:
+        ordered.sort(key=lambda panel: panel.title != LOSS)
     panels: list[Outline] = []
-    for title, rows in table.panels:
+    for title, rows in ordered:
         cells = [list(map(str, row)) for row in [table.header, *rows]]
         style = "folded" if panels else "unfolded"
         listing = Listing(cells, numeric=table.numeric)

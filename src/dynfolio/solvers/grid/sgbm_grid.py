@@ -34,6 +34,7 @@ from dynfolio.solvers.grid.policy import GridPolicy, GridRule
 from dynfolio.solvers.grid.recursion import Recursion, Sizes
 from dynfolio.solvers.grid.ruin import with_ruin_in_reach
 from dynfolio.solvers.grid.sampled_law import SampledLaw
+from dynfolio.solvers.grid.terminal import cell_for
 from dynfolio.solvers.grid.thresholds import precommitted_rules
 from dynfolio.solvers.grid.wealth_grid import WealthGrid
 
@@ -41,6 +42,7 @@ _PATHS = 2**10  # they only show where the states go
 _CELL = 0.25
 _OWN_CELL = 0.1  # for a user's utility, which may have kinks in several places
 _OWN_CELL_WITH_NO_STATES = 0.02  # one anchor leaves time for more nodes
+_NARROWEST_OWN_CELL = 0.025  # for one that bends sharply
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +160,8 @@ class SGBMGrid(SimulationMethod):
             bundles = math.ceil(bundles * len(anchors) / self._anchors(problem))
         cell = self.cell or _CELL
         if self.cell is None and isinstance(problem.objective, Utility):
-            cell = _OWN_CELL if problem.model.n_states else _OWN_CELL_WITH_NO_STATES
+            widest = _OWN_CELL if problem.model.n_states else _OWN_CELL_WITH_NO_STATES
+            cell = cell_for(problem.objective, problem.budget.scale, widest, _NARROWEST_OWN_CELL)
         return Sizes(bundles, self._outcomes(problem), cell / math.sqrt(self.refine))
 
     def _bundles(self, problem: Problem) -> int:

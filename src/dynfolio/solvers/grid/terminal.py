@@ -20,6 +20,9 @@ _LEAST_REGRET = 3.0
 _SHARP = 5.0  # times the turn of its neighbours, for a turn in utility to be a kink
 _ZOOMS = 4
 _ROUNDING = 1e-9
+_NEARBY = 3.0  # times today's wealth, either way
+_MIDPOINT_ERROR = 3 / 128  # of a cubic between its middle nodes, per unit of fourth difference
+_CLOSE = 2e-4  # of wealth
 
 
 class Terminal(NamedTuple):
@@ -75,6 +78,20 @@ class Terminal(NamedTuple):
         return np.log(
             regrets.clip(max(math.exp(self.floor), _ROUNDING * regrets[regrets > 0].min()))
         )
+
+
+def cell_for(objective: Objective, scale: float, widest: float, narrowest: float) -> float:
+    """Halve a gap in log wealth until cubics follow the utility closely about today's wealth."""
+    terminal = Terminal.of(objective, scale, 1 / _NEARBY, _NEARBY)
+    cell = widest
+    while cell > narrowest and not terminal.bend:  # the nodes crowd about a kink as it is
+        log_regrets = terminal.on(WealthGrid.over(1 / _NEARBY, _NEARBY, 1.0, 1.0, cell))
+        errors = _MIDPOINT_ERROR * np.abs(np.diff(log_regrets, 4))
+        slopes = np.abs(log_regrets[3:-1] - log_regrets[1:-3]) / (2 * cell)
+        if (errors <= _CLOSE * slopes).all():
+            break
+        cell /= 2
+    return cell
 
 
 def _headroom(objective: Objective, top: float) -> float:

@@ -36,6 +36,7 @@ def watching_files(job: Job, script: PathLike | None) -> Iterator[dict[str, Any]
     method, own = job.solver.method, job.solver.own
     code = local_files(Path(own.file))
     inputs = [*job.sources, *(job.data.files if job.data else ()), script]
+    inputs += _problems_files(job)
     known = {Path(file).resolve() for file in [*code, *own.other_files, *filter(None, inputs)]}
     homes = [Path.cwd().resolve(), code[0].resolve().parent]
     libraries = _library_folders(homes)
@@ -53,6 +54,15 @@ def watching_files(job: Job, script: PathLike | None) -> Iterator[dict[str, Any]
     if names:
         record[UNDECLARED] = {method: sorted(names)}
         print(f"warning: {undeclared_warning(method, names)}", file=sys.stderr)
+
+
+def _problems_files(job: Job) -> Iterator[PathLike]:
+    """A user's market and utility have digests of their own."""
+    market = job.market
+    yield from market.files if market else ()
+    for own in (market and market.code, job.cell and job.cell.own):
+        if own:
+            yield from [*local_files(Path(own.file)), *own.other_files]
 
 
 def undeclared_warning(method: str, files: Iterable[str]) -> str:
