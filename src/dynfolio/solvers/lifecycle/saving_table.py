@@ -8,6 +8,8 @@ That moves a life's spending by about 0.1 %, which is less than the sampling err
 import numpy as np
 
 from dynfolio.core.arrays import Floats
+from dynfolio.numerics.jit.compiler import inner, kernel
+from dynfolio.numerics.jit.elementary import TINIEST, clip
 from dynfolio.problem.household.preferences import Preferences
 from dynfolio.solvers.lifecycle.investing import OnePeriodSolver
 from dynfolio.solvers.lifecycle.saving import Saving, rising, save
@@ -23,30 +25,22 @@ def save_by_table(
     """Like `save`, for states (m, 1) or (m, 0)."""
     if len(cash) < _LEAST_LIVES or not np.ptp(cash):
         return save(solver, preferences, t, states, cash)
-    knots, rows, shares = _between_knots(states)
+    knots, places = _knots(states)
     logs = solver.grid.logs[1:-1]
     first, last = np.searchsorted(logs, np.log([_USUAL_SAVING * cash.min(), cash.max()]))
     points, table = _table(solver, preferences, t, knots, logs[max(first - 1, 0) : last + 2])
     if first > 1 and points[:, 0].max() > cash.min():
         points, table = _table(solver, preferences, t, knots, logs[: last + 2])
-
-    # Below the grid, saving keeps the share that it has at the lowest node.
-    within = np.maximum(cash, points[rows, 0])
-    found = _interpolate(points, table, rows, within)
-    found[0] *= cash / within
-    saved, log_worth, *weights = (shares * found).sum(axis=1)
-    return Saving(saved, np.column_stack(weights), log_worth)
+    found = _interpolate(points, table, places, np.ascontiguousarray(cash))
+    return Saving(found[:, 0], found[:, 2:], found[:, 1])
 
 
-def _between_knots(states: Floats) -> tuple[Floats, np.ndarray, Floats]:
-    """Even states (S, k), the one or two (c, m) that each life lies between, and their shares."""
+def _knots(states: Floats) -> tuple[Floats, Floats]:
+    """Even states (S, k), and each life's fractional place (m,) among them."""
     if not np.ptp(states, axis=0).any():
-        return states[:1], np.zeros((1, len(states)), int), np.ones((1, len(states)))
+        return states[:1], np.zeros(len(states))
     knots = np.linspace(states.min(), states.max(), _STATES)
-    places = (states[:, 0] - knots[0]) * ((_STATES - 1) / (knots[-1] - knots[0]))
-    below = np.minimum(places.astype(int), _STATES - 2)
-    beyond = places - below
-    return knots[:, None], np.array([below, below + 1]), np.array([1 - beyond, beyond])
+    return knots[:, None], (states[:, 0] - knots[0]) * ((_STATES - 1) / (knots[-1] - knots[0]))
 
 
 def _table(
@@ -60,15 +54,34 @@ def _table(
     points = saved
     if preferences.now[t]:
         points = saved + rising(preferences.spending(t, logs, found.log_worth, found.elasticity))
-    return points, np.array([saved, found.log_worth, *np.moveaxis(found.weights, -1, 0)])
+    return np.ascontiguousarray(points), np.dstack([saved, found.log_worth, found.weights])
 
 
-def _interpolate(points: Floats, table: Floats, rows: np.ndarray, cash: Floats) -> Floats:
-    """Each part of a table (p, S, M), along its `rows` (c, m) at cash on hand (c, m)."""
-    # With the rows laid end to end, one search serves them all.
-    length = 2 * points.max()
-    ends = points + length * np.arange(len(points))[:, None]
-    places = np.interp(cash + length * rows, ends.ravel(), np.arange(float(ends.size)))
-    before = np.minimum(places.astype(int), ends.size - 2)
-    flat = table.reshape(len(table), -1)
-    return flat.take(before, axis=1) + (places - before) * np.diff(flat).take(before, axis=1)
+@kernel
+def _interpolate(points: Floats, table: Floats, places: Floats, cash: Floats) -> Floats:
+    """Each part of a table (S, M, p) for each life, shape (m, p)."""
+    out = np.zeros((len(cash), table.shape[2]))
+    last = len(points) - 1
+    for life in range(len(cash)):
+        below = min(int(places[life]), last)
+        above = min(below + 1, last)
+        share = places[life] - below
+        _add_at_cash(out[life], 1 - share, points[below], table[below], cash[life])
+        _add_at_cash(out[life], share, points[above], table[above], cash[life])
+    return out
+
+
+@inner
+def _add_at_cash(out: Floats, share: float, points: Floats, table: Floats, cash: float) -> None:
+    """Add a share of one state's table (M, p), at some cash on hand."""
+    j = 0
+    width = len(points) - 1
+    while width > 1:  # a binary search with no branch to mispredict
+        half = width // 2
+        j += half * (points[j + half] <= cash)
+        width -= half
+    beyond = clip((cash - points[j]) / max(points[j + 1] - points[j], TINIEST), 0.0, 1.0)
+    for part in range(len(out)):
+        out[part] += share * (table[j, part] + beyond * (table[j + 1, part] - table[j, part]))
+    if cash < points[0]:  # below the grid, saving keeps the share that it has at the lowest node
+        out[0] -= share * table[0, 0] * (1 - cash / points[0])
