@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynfolio.core.arrays import Floats, Integers
-from dynfolio.numerics.jit.compiler import inner, row_kernel
+from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import TINIEST, exp, log
 from dynfolio.numerics.jit.linear import copy, dot, fill, set_scaled
 from dynfolio.numerics.maximising.constrained import Quadratic, maximise_quadratic, new_quadratic
@@ -143,7 +143,7 @@ class _Search(NamedTuple):
     tolerance: float
 
 
-@row_kernel
+@kernel
 def _invest(
     search: _Search,
     tilted: TiltedDistribution,
