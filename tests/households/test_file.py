@@ -58,6 +58,30 @@ def test_money_is_read_as_people_type_it(loaded, typed):
     assert household.wealth == household.needs[0].per_year == 600_000
 
 
+def test_a_partner_may_retire_at_another_age(saved):
+    text = """
+age: 61
+wealth: 500k
+until_age: 100
+mortality: man
+retirement_age: 65
+spend_from_age: retirement
+partner: {age: 57, mortality: woman, retirement_age: 62}
+income:
+  - {name: his pay, owner: me, per_year: 9k, until_age: retirement}
+  - {name: her pay, owner: partner, per_year: 9k, until_age: retirement}
+  - {name: her pension, owner: partner, per_year: {62: 18k, 65: 24k}, from_age: retirement}
+"""
+    own = load_household(saved(text, "own.yaml"))
+    assert [flow.until_age for flow in own.income[:2]] == [65, 62] and not own.notes
+    assert (own.income[2].from_age, own.income[2].per_year) == (62, 18_000)
+    alike = load_household(saved(text.replace(", retirement_age: 62", ""), "alike.yaml"))
+    assert (alike.income[1].until_age, alike.income[2].per_year) == (65, 24_000)
+    assert "retire on turning 65" in alike.notes[0]
+    with pytest.raises(InputError, match=r"partner\.retirement_age changes nothing"):
+        load_household(saved(text.replace("owner: partner", "owner: me"), "idle.yaml"))
+
+
 def test_one_retirement_age_moves_all_that_names_it(loaded):
     text = f"""{BASE}
 retirement_age: 65

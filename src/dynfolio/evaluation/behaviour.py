@@ -68,9 +68,7 @@ class WealthMap(NamedTuple):
     years: Floats  # (T + 1,): the edges of the periods
     amounts: Floats  # (P,): money, or with a liability, funded ratios
     risky_share: Floats  # (T, P)
-    volatility: (
-        Floats  # (T, P), annualised, and against the unit that wealth is counted in
-    )
+    volatility: Floats  # (T, P), annualised, and against the unit that wealth is counted in
 
 
 def wealth_map(policy: PolicyLike, accounts: WealthAccounts, seed: int) -> WealthMap:

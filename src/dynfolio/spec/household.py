@@ -118,7 +118,7 @@ class _Builder:
     def __init__(self, config: Config, folders: list[Path]) -> None:
         self._config = config
         self._folders = folders
-        self._uses_retirement = False
+        self._retiring: set[str] = set()  # those whose age of retiring is used
         self._notes: list[str] = []
         self.files: list[Path] = []
 
@@ -136,10 +136,15 @@ class _Builder:
                 if config.has(name):
                     with faults.noting(name):
                         parts[name] = build(config[name])
-        if config.has("retirement_age") and not self._uses_retirement:
+        if config.has("retirement_age") and "me" not in self._retiring:
             raise InputError(
                 "retirement_age changes nothing until an age is given as `retirement`, as in "
                 "`spend_from_age: retirement` or a flow's `until_age: retirement`"
+            )
+        if self._partners_age("partner") is not None and "partner" not in self._retiring:
+            raise InputError(
+                "partner.retirement_age changes nothing until a flow with `owner: partner` gives "
+                "an age as `retirement`"
             )
         parts = {name: sound(part) for name, part in parts.items()}  # `diagnosing` names any gap
         return Household(**parts, notes=tuple(self._notes))
@@ -163,7 +168,8 @@ class _Builder:
     def _flow(self, flow: FlowSection) -> Flow:
         keys = flow.model_dump(exclude={"social_security", "full_age"})
         with blaming(repr(flow.name)):
-            keys |= {key: self._age(keys[key]) for key in ("from_age", "until_age", "at_age")}
+            for key in ("from_age", "until_age", "at_age"):
+                keys[key] = self._age(keys[key], flow.owner)
             if flow.social_security is not None:
                 keys |= self._social_security(flow, keys["from_age"])
             elif flow.full_age is not None:
@@ -175,7 +181,7 @@ class _Builder:
                         "{62: 21k, 67: 30k, 70: 37k}`, or else `social_security`"
                     )
                 keys |= {"claims": flow.per_year, "per_year": None, "from_age": None}
-            keys |= {key: self._amount(keys[key], flow.from_age) for key in ("per_year", "amount")}
+            keys |= {key: self._amount(keys[key], flow) for key in ("per_year", "amount")}
         return Flow(**keys)
 
     def _social_security(self, flow: FlowSection, from_age: Any) -> dict[str, Any]:
@@ -200,32 +206,46 @@ class _Builder:
         return keys | {"claims": claims, "from_age": None}
 
     def _annuity(self, annuity: AnnuitySection) -> Annuity:
-        keys = annuity.model_dump() | {"from_age": self._age(annuity.from_age)}
+        keys = annuity.model_dump() | {"from_age": self._age(annuity.from_age, annuity.owner)}
         if annuity.owner == "both":
             keys["owner"] = None
         return Annuity(**keys)
 
-    def _age(self, age: Any) -> Any:
-        return self._retirement_age() if age == RETIREMENT else age
+    def _age(self, age: Any, owner: str | None = None) -> Any:
+        return self._retirement_age(owner) if age == RETIREMENT else age
 
-    def _amount(self, amount: Any, from_age: Any) -> Any:
+    def _amount(self, amount: Any, flow: FlowSection) -> Any:
         """Of several, that for the age of retiring, or in a file without one, of claiming."""
         if not isinstance(amount, dict):
             return amount
-        if isinstance(from_age, float) and not self._config.has("retirement_age"):
+        from_age = flow.from_age
+        retires = self._config.has("retirement_age") or self._partners_age(flow.owner)
+        if isinstance(from_age, float) and not retires:
             if from_age not in amount:
                 raise InputError(f"has no amount for claiming at {from_age:g}")
             return amount[from_age]
-        age = self._retirement_age()
+        age = self._retirement_age(flow.owner)
         if age not in amount:
             raise InputError(f"has no amount for retiring at {age:g}")
         return amount[age]
 
-    def _retirement_age(self) -> float:
+    def _partners_age(self, owner: str | None) -> float | None:
+        """Of retiring, if the partner is the owner and has one."""
+        partner = self._config["partner"] if owner == "partner" else None
+        return partner.retirement_age if partner else None
+
+    def _retirement_age(self, owner: str | None) -> float:
+        if (own := self._partners_age(owner)) is not None:
+            self._retiring.add("partner")
+            return own
         if not self._config.has("retirement_age"):
             raise InputError("depends on when you retire: give retirement_age")
-        self._uses_retirement = True
-        return float(self._config["retirement_age"])
+        self._retiring.add("me")
+        age = float(self._config["retirement_age"])
+        note = f"Your partner is taken to retire on turning {age:g}, since no other age is given"
+        if owner == "partner" and note not in self._notes:
+            self._notes.append(note)
+        return age
 
     def _mortality(self, entry: Any) -> Any:
         if isinstance(entry, GompertzSection):

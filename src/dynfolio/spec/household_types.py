@@ -186,6 +186,9 @@ Mortality = Annotated[
 class PartnerSection(Section):
     age: Number = Field(description="The partner's age today.")
     mortality: Mortality = Field(description="As for the household.")
+    retirement_age: Number | None = Field(
+        None, description="What `retirement` stands for in the partner's flows. By default, yours."
+    )
     survivor_spending: Number | None = Field(
         None, description="The share of your spending that leaves one as well off, such as 70%."
     )

@@ -1,5 +1,6 @@
 """`dynfolio solve --report`: the advice's outline on one page, with its side questions."""
 
+import importlib
 from collections.abc import Sequence
 from functools import partial
 from typing import cast
@@ -42,6 +43,7 @@ def _drawn_meanwhile(advice: Advice) -> Pictures:
     """The charts that need no side answer are drawn while those are found."""
     if "side_answers" in vars(advice):
         return {}
+    importlib.import_module("matplotlib.figure")  # before the fork, or both processes would
     draw = partial(draw_charts, section("", what_to_do(advice), *reasons(advice)))
     found, (drawn,) = side_answers(advice, draw)
     vars(advice)["side_answers"] = found

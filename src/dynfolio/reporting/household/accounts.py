@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from dynfolio.reporting.household.this_year import EXACT, holdings, money_of
+from dynfolio.reporting.household.this_year import (
+    EXACT,
+    holdings,
+    money_of,
+    saved_from_income,
+    saves_taxed_income,
+)
 from dynfolio.reporting.render.outline import Listing, Outline, note, section
 from dynfolio.reporting.render.table import Rows
 from dynfolio.reporting.render.wording import this_period
@@ -18,10 +24,17 @@ def accounts_section(plan: Plan) -> Outline:
         "Accounts are drawn on in the order in which you listed them. Each has one rate of tax: "
         "tax brackets are not modelled, so a large withdrawal may be taxed more than is shown"
     ]
+    saved = saved_from_income(plan)
     if plan.annuity and plan.annuity.price:
+        net = f", less the {money_of(plan, EXACT)(saved)} that you save from income" * (saved > 0)
         lines.append(
-            "The withdrawal includes the annuity's price. An annuity that is bought inside an "
-            "account, with its payments taxed at the same rate, comes to the same"
+            f"The withdrawal includes the annuity's price{net}. An annuity that is bought inside "
+            "an account, with its payments taxed at the same rate, comes to the same"
+        )
+    if saved > 0 and saves_taxed_income(plan):
+        lines.append(
+            "What you save now is counted after tax. Into an account that defers tax, you pay the "
+            "larger amount before tax"
         )
     return section(
         "Your accounts",

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FAN = ("9 futures in 10", "half of them", "middle")
-_RESERVE = {"color": "#44AA99", "lw": 0}  # a teal that no asset or income has
+_RESERVE = {"color": "#332288", "lw": 0}  # an indigo that no asset or income has
 _DUST = 1e-6  # of the usual savings: what rounding leaves when all is spent
 
 

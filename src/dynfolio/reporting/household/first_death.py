@@ -61,7 +61,9 @@ def _alone(review: Review, survivor: Survivor) -> Outline:
     header = ["income", "needs", *(f"spending, {end}" for end in RANGE), "middle, had both lived"]
     rows = [[f"{'You' if is_me else 'Your partner'}, alone from age", *header]]
     for year in survivor.first_years:
-        spending = map(money, [*year.spending_range, together[year.years_from_now]])
+        amounts = [*year.spending_range, together[year.years_from_now]]
+        is_planned = any(amounts) or plan.timeline.spends[0]
+        spending = [money(amount) if is_planned else "not planned" for amount in amounts]
         rows.append([f"{year.age:.4g}", exact(year.income), exact(year.needs), *spending])
     first = survivor.first_years[0]
     whose = "Your" if is_me else "Your partner's"

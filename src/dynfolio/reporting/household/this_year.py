@@ -84,6 +84,16 @@ def has_tax(household: Household) -> bool:
     )
 
 
+def saved_from_income(plan: Plan) -> float:
+    """In this period, after tax. It is negative if savings are drawn on."""
+    return float(plan.timeline.income[0] - (plan.spending + plan.timeline.needs[0]))
+
+
+def saves_taxed_income(plan: Plan) -> bool:
+    today = {name for name, amounts in plan.timeline.income_by_name.items() if amounts[0]}
+    return any(flow.tax for flow in plan.household.income if flow.name in today)
+
+
 def notes(plan: Plan) -> list[str]:
     timeline = plan.timeline
     lines = ["All money is in today's prices"]
@@ -166,9 +176,10 @@ def _spending(plan: Plan) -> str:
     money = money_of(plan)
     period = this_period(plan.model)
     spent = plan.spending + timeline.needs[0]
-    saved = timeline.income[0] - spent
+    saved = saved_from_income(plan)
+    saves = f"save {money(saved)}" + " after tax" * saves_taxed_income(plan)
     if not spent:
-        return f"{period.capitalize()}, {f'save {money(saved)}' if saved else 'spend no savings'}"
+        return f"{period.capitalize()}, {saves if saved else 'spend no savings'}"
     what = f"spend {money(spent)} in all" if timeline.spends[0] else f"pay {money(spent)} for needs"
     sentence = f"{period.capitalize()}, {what}"
     if timeline.periods_per_year != 1:
@@ -178,7 +189,7 @@ def _spending(plan: Plan) -> str:
     if not timeline.income[0] or money(saved) == money(0):
         return sentence
     if saved > 0:
-        return f"{sentence}, and save {money(saved)}"
+        return f"{sentence}, and {saves}"
     return f"{sentence}, of which {money(-saved)} comes from your savings"
 
 
