@@ -133,13 +133,13 @@ def work(row: str, folder: Path) -> Iterator[Work]:
             yield _solve(f"3 assets by {method}, on 2^17 paths", *problem, "--method", method)
     elif row == "limits":
         flags = slow_cases.many_limits(folder)
-        for horizon in (1, 2, 20):
+        for horizon, turns in ((1, 2), (2, 1), (10, 1)):
             subject = f"30 assets with 100 limits and no states, at horizon {horizon}"
-            yield _solve(subject, *flags, "--horizon", horizon)
+            yield _solve(subject, *flags, "--horizon", horizon, turns=turns)
     elif row == "shares":
-        for count in (400, 5000):
+        for count, turns in ((400, 2), (5000, 1)):
             subject = f"whole shares of {count:,} securities, with limits"
-            yield _solve(subject, *slow_cases.securities(folder, count))
+            yield _solve(subject, *slow_cases.securities(folder, count), turns=turns)
     elif row == "household":
         title = "plan --report for a monthly household over 70 years"
         command = "-m", "dynfolio", "plan", *slow_cases.monthly_household(folder)
@@ -156,9 +156,9 @@ def work(row: str, folder: Path) -> Iterator[Work]:
         yield Work("make paper, reusing what is there", lambda tree: tree.study(100))
 
 
-def _solve(subject: str, *flags: object) -> Work:
-    """The first turn compiles."""
-    return Work(f"solve for {subject}", lambda tree: tree.solve(*flags), turns=2)
+def _solve(subject: str, *flags: object, turns: int = 2) -> Work:
+    """The first turn compiles, unless an earlier line has."""
+    return Work(f"solve for {subject}", lambda tree: tree.solve(*flags), turns)
 
 
 def _real_problem(row: str, folder: Path) -> Iterator[Work]:
