@@ -60,9 +60,10 @@ def _problems_files(job: Job) -> Iterator[PathLike]:
     """A user's market and utility have digests of their own."""
     market = job.market
     yield from market.files if market else ()
-    for own in (market and market.code, job.cell and job.cell.own):
+    for own in (market.code if market else None, job.cell.own if job.cell else None):
         if own:
-            yield from [*local_files(Path(own.file)), *own.other_files]
+            yield from local_files(Path(own.file))
+            yield from own.other_files
 
 
 def undeclared_warning(method: str, files: Iterable[str]) -> str:
