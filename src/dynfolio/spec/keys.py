@@ -50,7 +50,11 @@ _PROBLEM = topic(
         "paper",
         flag="FILE",
         variants={
-            PLAN: {"default": "us"},
+            PLAN: {
+                "help": "A built-in name or a model file. In a file, also data to fit, or "
+                "assumptions.",
+                "default": "us",
+            },
             BACKTEST: {
                 "help": "The data, as `data:` with a window.",
                 "default": None,
