@@ -276,3 +276,9 @@ def test_a_utility_that_bends_sharply_gets_a_grid_that_follows_it(function):
         for method in (SGBMGrid(), SGBMGrid(cell=0.01))
     )
     assert usual == pytest.approx(fine, rel=2e-4)
+
+
+def test_a_utility_is_not_asked_about_amounts_that_are_out_of_reach():
+    quadratic = Utility(lambda w: w - w**2 / 520)  # it falls past 260
+    problem = Problem(PAPER, horizon=2, objective=quadratic, wealth=100)
+    assert solve(problem).weights == pytest.approx(solve(problem, SGBMGrid(cell=0.05)).weights)

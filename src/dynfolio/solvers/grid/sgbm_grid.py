@@ -160,8 +160,7 @@ class SGBMGrid(SimulationMethod):
             bundles = math.ceil(bundles * len(anchors) / self._anchors(problem))
         cell = self.cell or _CELL
         if self.cell is None and isinstance(problem.objective, Utility):
-            widest = _OWN_CELL if problem.model.n_states else _OWN_CELL_WITH_NO_STATES
-            cell = cell_for(problem.objective, problem.budget.scale, widest, _NARROWEST_OWN_CELL)
+            cell = _own_cell(problem)
         return Sizes(bundles, self._outcomes(problem), cell / math.sqrt(self.refine))
 
     def _bundles(self, problem: Problem) -> int:
@@ -196,6 +195,12 @@ def constant_policy(problem: Problem, weights: Floats, threshold: float) -> Grid
         grid, frame, Bundles.one(n_terms), coefficients, np.eye(n), threshold, math.inf, weights
     )
     return GridPolicy(problem, SGBMGrid(), [rule] * problem.horizon)
+
+
+def _own_cell(problem: Problem) -> float:
+    if problem.model.n_states == 0:
+        return _OWN_CELL_WITH_NO_STATES
+    return cell_for(problem.objective, problem.budget.scale, _OWN_CELL, _NARROWEST_OWN_CELL)
 
 
 def _law_of(problem: Problem, anchors: Floats, seed: int) -> OneStepLaw:

@@ -20,7 +20,7 @@ _LEAST_REGRET = 3.0
 _SHARP = 5.0  # times the turn of its neighbours, for a turn in utility to be a kink
 _ZOOMS = 4
 _ROUNDING = 1e-9
-_NEARBY = 3.0  # times today's wealth, either way
+_NEARBY = 2.0  # times today's wealth, either way: every grid reaches that far
 _MIDPOINT_ERROR = 3 / 128  # of a cubic between its middle nodes, per unit of fourth difference
 _CLOSE = 2e-4  # of wealth
 
