@@ -40,6 +40,20 @@ class Labels(NamedTuple):
         return f"scenario {self.scenarios[scenario]} at date {self.dates[date]}"
 
 
+class Annualised(NamedTuple):
+    mean: float
+    volatility: float
+
+    @classmethod
+    def of(cls, simple_returns: Floats, periods_per_year: float) -> Self:
+        mean = (1 + simple_returns.mean()) ** periods_per_year - 1
+        return cls(float(mean), float(simple_returns.std() * math.sqrt(periods_per_year)))
+
+    @property
+    def in_words(self) -> str:
+        return f"an annualised mean of {self.mean:z.2%} and a volatility of {self.volatility:.2%}"
+
+
 class RecordedMarket(DescribedMarket):
     """It gives whole paths, and cannot say what would follow any other state."""
 
@@ -152,10 +166,10 @@ class Scenarios(RecordedMarket):
             given = self._series[name] = given()
         return self._checked(name, given, self.cash_returns.shape)
 
-    def annualised(self, series: str | None = None) -> tuple[float, float]:
+    def annualised(self, series: str | None = None) -> Annualised:
         """The mean and volatility of a series' returns, or else of cash's."""
         returns = self.series_returns(series) if series else self.cash_returns
-        return annualised(returns, self.periods_per_year)
+        return Annualised.of(returns, self.periods_per_year)
 
     def counted_in(self, series: str) -> Self:
         return self._copy(_unit=self.series_returns(series))
@@ -310,12 +324,6 @@ class ResampledHistory(RecordedMarket):
         return Record(
             self._under_stress(returns)[None], np.array([states[:-1], states[1:]]), cash[None]
         )
-
-
-def annualised(returns: Floats, periods_per_year: float) -> tuple[float, float]:
-    """The mean and the volatility of simple returns."""
-    mean = (1 + returns.mean()) ** periods_per_year - 1
-    return float(mean), float(returns.std() * math.sqrt(periods_per_year))
 
 
 def check_size(n_values: int, what: object) -> None:

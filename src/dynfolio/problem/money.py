@@ -83,8 +83,8 @@ def _about_the_tracked_series(problem: Problem) -> Iterator[str]:
     if not (isinstance(market, Scenarios) and series and owed is not None):
         return
     paid_a_year = 1 - (owed[-1] / owed[0]) ** (1 / problem.years)
-    mean, _ = market.annualised(series)
-    cash, _ = market.annualised()
+    mean = market.annualised(series).mean
+    cash = market.annualised().mean
     if paid_a_year > 0 and cash - mean > max(paid_a_year / 4, _LAGS_CASH):
         yield (
             f"the liability tracks {series}, which earns {mean:z.1%} a year while cash earns "

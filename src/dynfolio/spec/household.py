@@ -141,7 +141,7 @@ class _Builder:
                 "retirement_age changes nothing until an age is given as `retirement`, as in "
                 "`spend_from_age: retirement` or a flow's `until_age: retirement`"
             )
-        if self._partners_age("partner") is not None and "partner" not in self._retiring:
+        if self._partners_retirement("partner") is not None and "partner" not in self._retiring:
             raise InputError(
                 "partner.retirement_age changes nothing until a flow with `owner: partner` gives "
                 "an age as `retirement`"
@@ -219,7 +219,7 @@ class _Builder:
         if not isinstance(amount, dict):
             return amount
         from_age = flow.from_age
-        retires = self._config.has("retirement_age") or self._partners_age(flow.owner)
+        retires = self._config.has("retirement_age") or self._partners_retirement(flow.owner)
         if isinstance(from_age, float) and not retires:
             if from_age not in amount:
                 raise InputError(f"has no amount for claiming at {from_age:g}")
@@ -229,13 +229,13 @@ class _Builder:
             raise InputError(f"has no amount for retiring at {age:g}")
         return amount[age]
 
-    def _partners_age(self, owner: str | None) -> float | None:
-        """Of retiring, if the partner is the owner and has one."""
+    def _partners_retirement(self, owner: str | None) -> float | None:
+        """The age, if the partner is the owner and has one."""
         partner = self._config["partner"] if owner == "partner" else None
         return partner.retirement_age if partner else None
 
     def _retirement_age(self, owner: str | None) -> float:
-        if (own := self._partners_age(owner)) is not None:
+        if (own := self._partners_retirement(owner)) is not None:
             self._retiring.add("partner")
             return own
         if not self._config.has("retirement_age"):

@@ -21,9 +21,9 @@ from dynfolio.data.tables.options import FREQUENCIES
 from dynfolio.files.atomic import PathLike
 from dynfolio.files.schema import parse
 from dynfolio.market.scenarios import (
+    Annualised,
     Labels,
     Scenarios,
-    annualised,
     check_size,
     refuse_gaps,
     refuse_losses,
@@ -235,12 +235,9 @@ class _Reader:
         if self._stride > 1:
             whole = returns[: self._n_periods // self._stride * self._stride] + 1
             returns = whole.reshape(-1, self._stride, whole.shape[1]).prod(axis=1) - 1
-        mean, volatility = annualised(returns, self._per_year)
+        annualised = Annualised.of(returns, self._per_year)
         words = units.IN_WORDS["percent" if series.says_percent else kind]
-        self._notes.append(
-            f"{name}: read as {words}, with an annualised mean of {mean:z.2%} and a volatility of "
-            f"{volatility:.2%}"
-        )
+        self._notes.append(f"{name}: read as {words}, with {annualised.in_words}")
         return returns
 
     def _states(self, series: Series) -> Floats:

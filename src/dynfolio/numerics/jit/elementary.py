@@ -13,7 +13,7 @@ TINIEST = 1e-300  # keeps a divisor off zero, and is too small to change any oth
 _LOG_2 = 0.6931471805599453
 _LOG_2_HEAD = 0.6931471803691238  # its low bits are zero, so a small whole multiple of it is exact
 _LOG_2_TAIL = 1.9082149292705877e-10  # the rest of log 2
-_LARGEST_EXPONENT = 700.0  # a float overflows past e ** 709, and loses digits below e ** -708
+LARGEST_EXPONENT = 700.0  # a float overflows past e ** 709, and loses digits below e ** -708
 
 # The layout of a 64-bit float.
 _MANTISSA_BITS = 52
@@ -27,8 +27,8 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 @inlined
 def exp(x: float) -> float:
     """e ** x, with x held within +-700 so that the result is finite and positive."""
-    x = -_LARGEST_EXPONENT if x < -_LARGEST_EXPONENT else x
-    x = _LARGEST_EXPONENT if x > _LARGEST_EXPONENT else x
+    x = -LARGEST_EXPONENT if x < -LARGEST_EXPONENT else x
+    x = LARGEST_EXPONENT if x > LARGEST_EXPONENT else x
     # e ** x = 2 ** halvings e ** r, with r within log(2) / 2 of zero.
     halvings = np.floor(x * (1 / _LOG_2) + 0.5)
     r = (x - halvings * _LOG_2_HEAD) - halvings * _LOG_2_TAIL

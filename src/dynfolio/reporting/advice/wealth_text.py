@@ -255,8 +255,7 @@ def _liability(problem: Problem) -> Iterator[str]:
     )
     earns = f"The liability earns the return on {_index(problem)}"
     if problem.unit_series and isinstance(problem.model, Scenarios):
-        mean, volatility = problem.model.annualised(problem.unit_series)
-        earns += f", with an annualised mean of {mean:z.2%} and a volatility of {volatility:.2%}"
+        earns += f", with {problem.model.annualised(problem.unit_series).in_words}"
     yield earns
     if last < today:
         yield f"Benefits worth {short_money(today - last)} today fall due before the horizon"

@@ -11,12 +11,12 @@ from dynfolio.core.money import rough_decimals
 from dynfolio.reporting.render.table import Entry
 from dynfolio.study.jobs.gathering import LARGE_TILT
 
-_MOST_DIGITS = 12
-
-Record = Mapping[Any, Any]  # a row of the summary
 EXPECTED_UTILITY = "Expected utility, on fresh paths"
 LOSS = "Loss in bp a year"
 
+_MOST_DIGITS = 12
+
+Record = Mapping[Any, Any]  # a row of the summary
 Measure = Callable[[Record], str | Entry]
 
 DECLINED = Entry(math.nan, 0, mark="declined")

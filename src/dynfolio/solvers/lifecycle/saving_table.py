@@ -12,6 +12,7 @@ from dynfolio.numerics.jit.compiler import inner, kernel
 from dynfolio.numerics.jit.elementary import TINIEST, clip
 from dynfolio.problem.household.preferences import Preferences
 from dynfolio.solvers.lifecycle.investing import OnePeriodSolver
+from dynfolio.solvers.lifecycle.mixture import mix
 from dynfolio.solvers.lifecycle.saving import Saving, rising, save
 
 _STATES = 41  # from the lowest life's to the highest's
@@ -82,6 +83,6 @@ def _add_at_cash(out: Floats, share: float, points: Floats, table: Floats, cash:
         width -= half
     beyond = clip((cash - points[j]) / max(points[j + 1] - points[j], TINIEST), 0.0, 1.0)
     for part in range(len(out)):
-        out[part] += share * (table[j, part] + beyond * (table[j + 1, part] - table[j, part]))
+        out[part] += share * mix(table[j, part], table[j + 1, part], beyond)
     if cash < points[0]:  # below the grid, saving keeps the share that it has at the lowest node
         out[0] -= share * table[0, 0] * (1 - cash / points[0])

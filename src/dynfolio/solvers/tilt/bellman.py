@@ -138,7 +138,7 @@ class BellmanOperator:
         return weights, values, sum(self._in_pieces(work, members))
 
     def merged(self) -> "BellmanOperator":
-        """With fewer counts of jumps, where those give the same values to a thousandth of a bp."""
+        """With fewer counts of jumps, where those give the same values to 0.002 bp."""
         return replace(self, merges_counts=has_few_counts(self.problem))
 
     def rough(self) -> "BellmanOperator":

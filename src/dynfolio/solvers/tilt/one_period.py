@@ -35,9 +35,8 @@ def solve(
     Newton's method did not converge.
     """
     if not optimise:
-        values, _, _ = _integrator(laws, rule)(
-            laws, rule, power, region.floor, weights, weights, False
-        )
+        integrate = _integrator(laws, rule)
+        values, _, _ = integrate(laws, rule, power, region.floor, weights, weights, False)
         return values, 0
     weights[:] = region.safest[:, None]
     gradients, curvatures = _mean_variance(laws, power, region.safest)

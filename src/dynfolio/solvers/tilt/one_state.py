@@ -7,8 +7,8 @@ Here the loops run across the nodes, which are placed and summed in the same way
 import numpy as np
 
 from dynfolio.core.arrays import Floats
-from dynfolio.numerics.jit.elementary import TINIEST
-from dynfolio.numerics.jit.linear import COLLINEAR
+from dynfolio.numerics.jit.elementary import LARGEST_EXPONENT, TINIEST
+from dynfolio.numerics.jit.linear import root
 from dynfolio.numerics.quadrature import Rule
 from dynfolio.solvers.common.growth import (
     LEAST_GROWTH,
@@ -17,8 +17,6 @@ from dynfolio.solvers.common.growth import (
     ruin_extension,
 )
 from dynfolio.solvers.tilt.tilted_law import Tilted
-
-_LARGEST_EXPONENT = 700.0  # as in the kernels' `exp`
 
 
 def integrate(
@@ -41,7 +39,7 @@ def integrate(
     first = np.zeros(n_slopes)
     second = np.zeros((n_slopes, n_slopes))
     for c, covariance in enumerate(_covariances(laws)):
-        factor = _root(covariance)
+        factor = root(covariance)
         shift = _shift(factor, shares[c], power)
         returns = factor @ rule.nodes
         returns += (means[c] + factor @ shift)[:, None]
@@ -51,7 +49,7 @@ def integrate(
         floored = growth.clip(floor)
         exponents = log_masses[c] - peak - shift @ shift / 2 - shift @ rule.nodes
         exponents += power * np.log(floored)
-        utility = rule.weights * np.exp(exponents.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        utility = rule.weights * np.exp(exponents.clip(-LARGEST_EXPONENT, LARGEST_EXPONENT))
         if not derivatives:
             total += utility.sum()
             continue
@@ -73,16 +71,6 @@ def _covariances(laws: Tilted) -> Floats:
     if laws.covariances.ndim == 4:
         return laws.covariances[np.diff(laws.starts).argmax()]
     return laws.covariances.reshape(n_terms, n_assets, n_assets)
-
-
-def _root(covariance: Floats) -> Floats:
-    """As `linear.root`, which is slow outside a kernel."""
-    factor = np.zeros_like(covariance)
-    for j in range(len(factor)):
-        column = covariance[j:, j] - factor[j:, :j] @ factor[j, :j]
-        if column[0] > COLLINEAR * abs(covariance[j, j]):
-            factor[j:, j] = column / np.sqrt(column[0])
-    return factor
 
 
 def _shares_of_wealth(means: Floats, x: Floats) -> tuple[Floats, Floats]:
